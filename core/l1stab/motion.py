@@ -1,0 +1,78 @@
+"""What the analysis finds: how the camera moved."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from .errors import UsageError
+from .hints import Array
+from .storage import Stored
+
+FILLED_IN: Any = None  # the default of array fields that get theirs once the length is known
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Motion(Stored):
+    """The camera's motion through a clip of n frames, in pixels of the upright picture.
+
+    to_previous   (n-1, 3, 3); entry i maps frame i+1 to frame i
+    size          (width, height)
+    times         (n,) seconds
+    pixel_aspect  a pixel's width over its height
+    confidence    (n,) from 0 to 1, in the step that leads to each frame
+    cuts          the first frame of every shot but the first
+    areas         (shots, 4): x, y, width and height of the picture inside any black bars
+    fingerprints  (n,) checksums of the analysed frames, or None
+    """
+
+    _KIND = "motion"
+    _VERSION = 1
+
+    to_previous: Array
+    size: tuple[int, int]
+    times: Array
+    pixel_aspect: float = 1.0
+    confidence: Array = FILLED_IN
+    cuts: Array | Sequence[int] = ()
+    areas: Array = FILLED_IN
+    fingerprints: Array | None = None
+
+    def __post_init__(self) -> None:
+        self._freeze("to_previous", np.float64, (-1, 3, 3))
+        self._freeze_size("size")
+        self._freeze("times", np.float64, (len(self),))
+        self._freeze("confidence", np.float32, (len(self),), default=1.0)
+        self._freeze("fingerprints", np.uint32, (len(self),))
+        self._freeze_shots(len(self), self.size)
+        if (np.linalg.det(self.to_previous) == 0).any():
+            raise UsageError("to_previous holds a singular matrix; give invertible homographies.")
+        if (np.diff(self.times) < 0).any():
+            raise UsageError("times go backwards; give them in the order shown.")
+        if not 0.01 < self.pixel_aspect < 100:
+            raise UsageError(f"pixel_aspect is {self.pixel_aspect}; give a pixel's width over its height.")
+
+    @classmethod
+    def from_homographies(
+        cls, to_previous: Any, size: tuple[int, int], fps: float | Fraction = 30, **fields: Any
+    ) -> Self:
+        """Motion measured elsewhere. Keywords set other fields, such as `times` for a variable rate, or `cuts`."""
+        if not 0 < fps < np.inf:
+            raise UsageError(f"fps is {fps}; give a positive frame rate.")
+        matrices = np.asarray(to_previous, np.float64) if len(to_previous) else np.empty((0, 3, 3))
+        fields.setdefault("times", np.arange(len(matrices) + 1) / float(fps))
+        return cls(to_previous=matrices, size=size, **fields)
+
+    def __len__(self) -> int:
+        return len(self.to_previous) + 1
+
+    def __repr__(self) -> str:
+        return f"<Motion: {len(self)} frames of {self.size[0]}x{self.size[1]}, {len(self.shots)} shots>"
+
+    @property
+    def shots(self) -> list[slice]:
+        """The frames of each shot."""
+        return [slice(int(start), int(stop)) for start, stop in pairwise([0, *self.cuts, len(self)])]

@@ -1,0 +1,5 @@
+"""Motion + Settings -> Plan."""
+
+from .planner import solve
+
+__all__ = ["solve"]

@@ -1,0 +1,86 @@
+"""The crop constraints of section 2.3. Each is a pair: its exact value, and its Jacobian at zero correction."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import geometry
+from ..geometry import CORNERS, KEYSTONE_X, KEYSTONE_Y, SHEAR, STRETCH
+from ..hints import Array
+
+# The other elements are already bounded by the corners and the sides.
+ELEMENT_BOUNDS = {STRETCH: 0.06, SHEAR: 0.06, KEYSTONE_X: 0.25, KEYSTONE_Y: 0.25}
+
+
+def valid_pixels(quads: Array) -> Array:
+    """(n, 8): how far out each corner lies, along x and along y."""
+    return (quads * CORNERS).reshape(-1, 8)
+
+
+def valid_pixels_jacobian(window: Array) -> Array:
+    return (geometry.point_jacobian(CORNERS * window) * CORNERS[:, :, None]).reshape(8, 8)
+
+
+def side_lengths_jacobian(window: Array) -> Array:
+    corners = geometry.point_jacobian(CORNERS * window)
+    along = (np.roll(CORNERS, -1, axis=0) - CORNERS) / 2
+    return np.einsum("ki,kij->kj", along, np.roll(corners, -1, axis=0) - corners)
+
+
+def area_jacobian(window: Array) -> Array:
+    # A corner that moves outwards along one axis sweeps a triangle whose base is the side along the other.
+    return np.einsum("ki,kij->j", CORNERS * window[::-1], geometry.point_jacobian(CORNERS * window))[None]
+
+
+def element_bounds(d: int) -> tuple[Array, Array]:
+    """Rows and limits of lb <= p <= ub."""
+    elements = [element for element in ELEMENT_BOUNDS if element < d]
+    rows = np.eye(8)[elements]
+    return np.vstack([rows, -rows]), np.tile([ELEMENT_BOUNDS[element] for element in elements], 2)
+
+
+@dataclass(frozen=True)
+class Crop:
+    """What the corrected window must stay within and must cover. All three are half-sizes, in unit coordinates."""
+
+    window: Array  # before correction
+    outer: Array  # the picture
+    inner: Array  # the least that may be kept
+
+    def quads(self, corrections: Array) -> Array:
+        """(n, 4, 2): the window's corners under (n, 3, 3) corrections."""
+        return geometry.apply(corrections, CORNERS * self.window)
+
+    def excess(self, corrections: Array) -> Array:
+        """(n, 13), exact: valid pixels, side lengths, area. A frame keeps the promise if none is above zero."""
+        quads = self.quads(corrections)
+        return np.hstack(
+            [
+                valid_pixels(quads) - np.tile(self.outer, 4),
+                np.tile(2 * self.inner, 2) - geometry.quad_sides(quads),
+                (4 * self.inner.prod() - geometry.quad_area(quads))[:, None],
+            ]
+        )
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """(13, 8): of `excess`."""
+        window = self.window
+        return np.vstack([valid_pixels_jacobian(window), -side_lengths_jacobian(window), -area_jacobian(window)])
+
+    def enforce(self, p: Array) -> Array:
+        """(n, d) corrections, each shrunk towards zero, which always fits, until its exact matrix fits."""
+
+        def fits(candidates: Array) -> Array:
+            return (self.excess(geometry.exp(candidates)) <= 1e-12).all(axis=1)
+
+        broken = ~fits(p)
+        if not broken.any():
+            return p
+        p, share = p.copy(), np.zeros((int(broken.sum()), 1))
+        for halving in range(1, 25):
+            trial = share + 0.5**halving
+            share = np.where(fits(trial * p[broken])[:, None], trial, share)
+        p[broken] *= share
+        return p

@@ -1,0 +1,95 @@
+"""Solving a clip shot by shot, and turning corrections into pixel matrices."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import geometry
+from ..hints import Array, Progress, silent
+from ..motion import Motion
+from ..plan import Plan
+from ..settings import Settings
+from ..threads import serial_libraries
+from . import zoom
+from .constraints import Crop
+from .measures import total_shake
+from .shot import Shot, blocks
+from .windows import CLEARANCE, solve_shot
+
+SIZE_STEP = 4  # a smaller output loses a multiple of this many pixels, which suits every chroma subsampling
+NEGLIGIBLE = 1e-4  # a crop of a fifth of a pixel at 1080p
+
+
+def solve(motion: Motion, settings: Settings | None = None, *, progress: Progress = silent) -> Plan:
+    """Find the steadiest camera path that the crop allows.
+
+    No output pixel comes from outside the source, and no frame keeps less than `1 - settings.crop` of any side.
+    """
+    settings = settings or Settings()
+    strength, locked = np.full(len(motion), settings.strength), np.full(len(motion), settings.lock)
+    with serial_libraries:
+        shots = [Shot.of(motion, index, strength, locked) for index in range(len(motion.areas))]
+        crops = [_crop(motion, shot, settings) for shot in shots]
+        paths = [_path(shot, crop, settings, progress, len(motion)) for shot, crop in zip(shots, crops, strict=True)]
+        return _plan(motion, settings, shots, crops, paths)
+
+
+def _crop(motion: Motion, shot: Shot, settings: Settings) -> Crop:
+    share = settings.crop
+    if settings.upscale and not settings.fixed_zoom and not shot.locked.any():
+        share = zoom.budget(shot, share)
+    lost = share if settings.model == "translation" else share * (1 - zoom.ZOOM_ROOM)
+    window = shot.half_size * (1 - lost)
+    if not settings.upscale:  # one output size has to serve every shot
+        pixels = np.floor(lost * motion.areas[:, 2:].min(axis=0) / SIZE_STEP) * SIZE_STEP
+        window = shot.half_size - pixels / 2 * shot.to_unit.diagonal()[:2]
+    return Crop(window=window, outer=shot.half_size, inner=shot.half_size * (1 - share))
+
+
+def _path(shot: Shot, crop: Crop, settings: Settings, progress: Progress, total: int) -> Array:
+    idle = not shot.strength.any() and not shot.locked.any()
+    if idle or len(shot) == 1 or (crop.window > crop.outer * (1 - NEGLIGIBLE)).any():
+        return np.zeros((len(shot), geometry.MODEL_SIZES[settings.model]))
+    return solve_shot(shot, crop, settings, lambda done: progress("Solving", done, total))
+
+
+def _plan(motion: Motion, settings: Settings, shots: list[Shot], crops: list[Crop], paths: list[Array]) -> Plan:
+    windows = [
+        crop.window * (1.0 if settings.fixed_zoom else zoom.largest_growth(crop, p))
+        for crop, p in zip(crops, paths, strict=True)
+    ]
+    lost = np.zeros(2, int)
+    if not settings.upscale:
+        pitches = [shot.to_unit.diagonal()[:2] for shot in shots]
+        needed = [2 * (shot.half_size - w) / pitch for shot, w, pitch in zip(shots, windows, pitches, strict=True)]
+        lost = np.ceil(np.max(needed, axis=0) / SIZE_STEP - 1e-6).astype(int) * SIZE_STEP
+        windows = [shot.half_size - lost / 2 * pitch for shot, pitch in zip(shots, pitches, strict=True)]
+
+    output_to_source, kept = np.empty((len(motion), 3, 3)), np.empty(len(motion))
+    limited = np.empty(len(motion), bool)
+    for shot, crop, window, p, area in zip(shots, crops, windows, paths, motion.areas, strict=True):
+        output_to_unit, half_size = geometry.pixels_to_unit(area - [0, 0, *lost], motion.pixel_aspect)
+        output_to_window = geometry.scale_and_shift(window / half_size) @ output_to_unit
+        for block in blocks(len(shot)):
+            corrections = geometry.exp(p[block])
+            matrices = np.linalg.inv(shot.to_unit) @ corrections @ output_to_window
+            output_to_source[shot.frames][block] = matrices / matrices[:, 2:, 2:]
+            shown = geometry.quad_area(replace(crop, window=window).quads(corrections))
+            kept[shot.frames][block] = np.sqrt(shown / (4 * shot.half_size.prod()))
+            near = 5 * CLEARANCE * (crop.outer - crop.window).max()
+            limited[shot.frames][block] = crop.excess(corrections)[:, :8].max(axis=1) > -near
+
+    measured = max(sum(max(len(shot) - 2, 0) for shot in shots), 1)
+    return Plan(
+        output_to_source=output_to_source,
+        size=motion.size,
+        output_size=(motion.size[0] - lost[0], motion.size[1] - lost[1]),
+        interpolation=settings.interpolation,
+        confidence=motion.confidence,
+        cuts=motion.cuts,
+        areas=motion.areas,
+        kept=kept,
+        limited=limited,
+        shake_before=sum(total_shake(shot, np.zeros((len(shot), 2))) for shot in shots) / measured,
+        shake_after=sum(total_shake(shot, p) for shot, p in zip(shots, paths, strict=True)) / measured,
+    )

@@ -1,0 +1,73 @@
+"""One shot's motion in the solver's terms: unit coordinates, and time in thirtieths of a second."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from .. import geometry
+from ..hints import Array
+from ..motion import Motion
+
+REFERENCE_RATE = 30.0
+BLOCK = 4096  # frames handled at once, where a whole shot's temporaries would grow with its length
+
+
+@dataclass(frozen=True)
+class Shot:
+    frames: slice  # within the clip
+    to_unit: Array  # from pixels
+    half_size: Array  # (2,) of the picture
+    steps: Array  # (n-1, 8): the paper's f, the logarithm of `to_previous`
+    intervals: Array  # (n-1,) between frames
+    strength: Array  # (n,)
+    locked: Array  # (n,) bool
+
+    @classmethod
+    def of(cls, motion: Motion, index: int, strength: Array, locked: Array) -> Self:
+        frames = motion.shots[index]
+        to_unit, half_size = geometry.pixels_to_unit(motion.areas[index], motion.pixel_aspect)
+        to_previous = motion.to_previous[frames.start : frames.stop - 1]
+        steps = np.zeros((len(to_previous), 8))
+        for block in blocks(len(steps)):
+            steps[block] = geometry.log(geometry.change_coordinates(to_previous[block], to_unit))
+        # No crop can absorb a step like a half turn or a mirroring, so it is passed through as it is.
+        steps[~(np.abs(steps).max(axis=1, initial=0) < 2)] = 0
+        return cls(frames, to_unit, half_size, steps, intervals(motion.times[frames]), strength[frames], locked[frames])
+
+    def __len__(self) -> int:
+        return self.frames.stop - self.frames.start
+
+    def part(self, start: int, stop: int) -> Self:
+        frames, between = slice(start, stop), slice(start, stop - 1)
+        return replace(
+            self,
+            frames=slice(self.frames.start + start, self.frames.start + stop),
+            steps=self.steps[between],
+            intervals=self.intervals[between],
+            strength=self.strength[frames],
+            locked=self.locked[frames],
+        )
+
+    @property
+    def durations(self) -> Array:
+        """(n,) the time that each frame stands for."""
+        if len(self) == 1:
+            return np.ones(1)
+        padded = np.pad(self.intervals, 1, mode="edge")
+        return (padded[1:] + padded[:-1]) / 2
+
+
+def blocks(length: int) -> list[slice]:
+    return [slice(start, min(start + BLOCK, length)) for start in range(0, length, BLOCK)]
+
+
+def intervals(times: Array) -> Array:
+    """The time between frames, with the container's rounding removed and glitches bounded."""
+    gaps = np.diff(times)
+    usual = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1 / REFERENCE_RATE
+    # Matroska rounds to milliseconds. Taken literally, that would put a 3% jitter into every even pan.
+    regular = (np.abs(gaps - usual) <= min(1.1e-3, 0.4 * usual)) & (gaps > 0)
+    if regular.any():
+        gaps[regular] = gaps[regular].mean()
+    return np.clip(gaps, usual / 10, max(usual, 1.0)) * REFERENCE_RATE

@@ -1,0 +1,118 @@
+"""Solving a shot: overlapping windows (section 3), each re-linearized until its model is true."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from .. import geometry
+from ..errors import L1StabError
+from ..hints import Array
+from ..settings import Settings
+from . import objective
+from .banded import solve_banded
+from .constraints import Crop, element_bounds
+from .osqp_solver import solve_with_osqp
+from .problem import Problem, SolverError
+from .shot import Shot
+
+WINDOW, STRIDE, PINNED = 1800, 1500, 3
+MAX_PASSES = 4
+TOLERANCE = 1e-6
+STEP_TOLERANCE = 3e-6  # 0.003 px at 1080p
+CLEARANCE = 2e-3  # the share of each limit's room that is left free, for what the last linearization gets wrong
+
+
+def solve_shot(
+    shot: Shot,
+    crop: Crop,
+    settings: Settings,
+    done: Callable[[int], None] = lambda frames: None,
+    window: int = WINDOW,
+    stride: int = STRIDE,
+) -> Array:
+    """(n, d) corrections whose exact matrices keep the crop's promise. `done` hears of each window's last frame."""
+    p = np.zeros((len(shot), geometry.MODEL_SIZES[settings.model]))
+    ratio = objective.keystone_ratio(shot.steps)
+    start = pins = 0
+    while True:
+        stop = min(start + window, len(shot))
+        p[start:stop] = _solve_window(shot.part(start, stop), crop, settings, ratio, p[start : start + pins])
+        done(shot.frames.start + stop)
+        if stop == len(shot):
+            return p
+        start, pins = start + stride - PINNED, PINNED
+
+
+class Linearization:
+    """A window's problem, with offsets that make it exact at given corrections.
+
+    The paper's model is first order about zero: steps add, and corners move linearly. Its Jacobians are kept, and
+    what it gets wrong at the last solution goes into the offsets, so that a fixed point is a true path.
+    """
+
+    def __init__(self, shot: Shot, crop: Crop, settings: Settings, ratio: float, pinned: Array) -> None:
+        self.shot, self.crop, self.settings = shot, crop, settings
+        d, n = geometry.MODEL_SIZES[settings.model], len(shot)
+        self.to_previous = geometry.exp(shot.steps)
+        self.projection = objective.model_projection(shot.half_size, d)
+        self.jacobian = crop.jacobian[:, :d]
+        self.active = np.abs(self.jacobian).max(axis=1) > 1e-12  # a translation changes no side and no area
+        self.clearance = -CLEARANCE * crop.excess(np.eye(3)[None])
+        bounds, self.bounds = element_bounds(d)
+        self.base = Problem(
+            quadratic=objective.quadratic(shot, settings, ratio),
+            linear=np.zeros((d, n)),
+            derivatives=(),
+            rows=np.vstack([self.jacobian[self.active], bounds[:, :d]]),
+            limits=np.zeros((0, n)),
+            pinned=pinned.T,
+            soft_rows=np.zeros((0, d, n)),
+            soft_limits=np.zeros((0, n)),
+        )
+        self.steps = shot.steps @ self.projection
+
+    def _true_steps(self, p: Array, corrections: Array) -> Array:
+        """What f must be for `p[t+1] + f - p[t]` to be the step that the viewer sees."""
+        seen = geometry.log(geometry.inverse(corrections[:-1]) @ self.to_previous @ corrections[1:])
+        steps = seen @ self.projection - np.diff(p, axis=0)
+        return np.where(np.isfinite(steps), steps, self.steps)
+
+    def at(self, p: Array) -> Problem:
+        """The problem about (d, n) corrections."""
+        corrections = geometry.exp(p.T)
+        self.steps = self._true_steps(p.T, corrections)
+        limits = (self.jacobian @ p - self.crop.excess(corrections).T - self.clearance.T)[self.active]
+        limits = np.vstack([limits, np.repeat(self.bounds[:, None], p.shape[1], axis=1)])
+        limits[:, : self.base.pinned.shape[1]] += 1  # pinned frames have been checked
+        return replace(
+            self.base, derivatives=objective.derivatives(self.shot, self.settings, self.steps), limits=limits
+        )
+
+    def holds_at(self, p: Array) -> bool:
+        """Whether the last problem made is true at these corrections."""
+        corrections = geometry.exp(p.T)
+        error = np.abs(self._true_steps(p.T, corrections) - self.steps).max(initial=0)
+        return bool(error < STEP_TOLERANCE and self.crop.excess(corrections).max() <= 1e-12)
+
+
+def _solve_window(shot: Shot, crop: Crop, settings: Settings, ratio: float, pinned: Array) -> Array:
+    model = Linearization(shot, crop, settings, ratio, pinned)
+    p = np.zeros_like(model.base.linear)
+    for _ in range(MAX_PASSES):
+        p = _solve(model, p, settings.solver)
+        if model.holds_at(p):
+            break
+    return crop.enforce(p.T)
+
+
+def _solve(model: Linearization, about: Array, solver: str) -> Array:
+    if solver == "banded":
+        for relinearize in model.at, None:
+            with suppress(SolverError):
+                return solve_banded(model.at(about), TOLERANCE, relinearize)
+    try:
+        return solve_with_osqp(model.at(about))
+    except SolverError as error:
+        raise L1StabError(f"No camera path was found ({error}). Use weights nearer the defaults.") from None

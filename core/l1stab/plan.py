@@ -1,0 +1,65 @@
+"""What the solver decides: where each output frame looks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .hints import Array
+from .motion import FILLED_IN
+from .settings import Settings
+from .storage import Stored
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Plan(Stored):
+    """A correction for each of n frames, in pixels of the upright picture.
+
+    output_to_source  (n, 3, 3); maps a pixel of the output to the place in the source that it shows
+    size, output_size (width, height) of the source and of the output
+    interpolation     as in `Settings`
+    confidence, cuts, areas   as in `Motion`
+    kept              (n,) the share of the source's side length that each frame shows
+    limited           (n,) true where the crop stops the correction from going further
+    shake_before, shake_after   mean second difference of a point's position, in source pixels
+    """
+
+    _KIND = "plan"
+    _VERSION = 1
+
+    output_to_source: Array
+    size: tuple[int, int]
+    output_size: tuple[int, int]
+    interpolation: str = Settings.interpolation
+    confidence: Array = FILLED_IN
+    cuts: Array | Sequence[int] = ()
+    areas: Array = FILLED_IN
+    kept: Array = FILLED_IN
+    limited: Array = FILLED_IN
+    shake_before: float = 0.0
+    shake_after: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._freeze("output_to_source", np.float64, (-1, 3, 3))
+        self._freeze_size("size")
+        self._freeze_size("output_size")
+        self._freeze("confidence", np.float32, (len(self),), default=1.0)
+        self._freeze("kept", np.float32, (len(self),), default=1.0)
+        self._freeze("limited", np.bool_, (len(self),), default=False)
+        self._freeze_shots(len(self), self.size)
+        Settings(interpolation=self.interpolation)
+
+    def __len__(self) -> int:
+        return len(self.output_to_source)
+
+    def __repr__(self) -> str:
+        return f"<Plan: {self.summary()}>"
+
+    def summary(self) -> str:
+        """One line for the user: shake before and after, field of view kept, and shots."""
+        shots = len(self.cuts) + 1
+        return (
+            f"shake {self.shake_before:.2f} -> {self.shake_after:.2f} px, "
+            f"field of view {self.kept.mean():.0%} kept (at least {self.kept.min():.0%}), "
+            f"{shots} shot{'s' * (shots > 1)}, {len(self)} frame{'s' * (len(self) > 1)}"
+        )

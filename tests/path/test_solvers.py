@@ -1,0 +1,98 @@
+from dataclasses import replace
+
+import clarabel
+import numpy as np
+import pytest
+from scipy.linalg import LinAlgError
+
+import l1stab
+from l1stab import Settings, geometry
+from l1stab.path import banded, objective, windows
+from l1stab.path.constraints import Crop
+from l1stab.path.shot import Shot
+from l1stab.synthetic import Take
+from support import motion_of, seen
+
+
+def shot_and_crop(motion, lock=False):
+    shot = Shot.of(motion, 0, np.ones(len(motion)), np.full(len(motion), lock))
+    return shot, Crop(0.82 * shot.half_size, shot.half_size, 0.8 * shot.half_size)
+
+
+def random_problem(seed):
+    """Uneven times and any model; some with pinned frames outside the crop, and some with soft limits."""
+    rng = np.random.default_rng(seed)
+    n, model = int(rng.integers(5, 70)), list(geometry.MODEL_SIZES)[seed % 4]
+    d = geometry.MODEL_SIZES[model]
+    take = Take(frames=n, seed=seed, shake=rng.uniform(0.2, 4), pan=rng.uniform(0, 20))
+    motion = motion_of(take, times=np.cumsum(rng.uniform(0.02, 0.05, n)))
+    weights = {name: getattr(Settings, name) * rng.uniform(0.2, 5) for name in ("still_weight", "ease_weight")}
+    pinned = np.tile(rng.normal(0, 0.1, d), (3 * (seed % 3 == 0), 1))
+    problem = windows.Linearization(*shot_and_crop(motion), Settings(model=model, **weights), -0.4, pinned).at(
+        np.zeros((d, n))
+    )
+    if seed % 5 < 2:
+        soft = {"soft_rows": rng.normal(size=(2, d, n)), "soft_limits": rng.normal(0.05, 0.05, (2, n))}
+        problem = replace(problem, linear=rng.normal(0, 0.1, (d, n)), soft_weight=50.0, **soft)
+    return problem
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_banded_solver_finds_clarabels_objective(seed):
+    problem = random_problem(seed)
+    p, q, a, b = problem.as_sparse_qp()
+    options = clarabel.DefaultSettings()
+    options.verbose = False
+    oracle = clarabel.DefaultSolver(p, q, a, b, [clarabel.NonnegativeConeT(len(b))], options).solve()
+    ours = banded.solve_banded(problem, windows.TOLERANCE)
+    assert problem.objective(ours) == pytest.approx(oracle.obj_val, rel=1e-5)
+    assert (problem.rows @ ours <= problem.limits + 1e-7).all()
+    np.testing.assert_array_equal(ours[:, : problem.pinned.shape[1]], problem.pinned)
+
+
+def test_the_crop_jacobian_matches_finite_differences():
+    _, crop = shot_and_crop(motion_of(Take(frames=2)))
+    slopes = (crop.excess(geometry.exp(1e-7 * np.eye(8))) - crop.excess(np.eye(3)[None])) / 1e-7
+    np.testing.assert_allclose(crop.jacobian, slopes.T, atol=1e-5)
+
+
+def test_the_keystone_ratio_of_a_turning_camera_is_found():
+    shot, _ = shot_and_crop(motion_of(Take(frames=90)))
+    assert objective.keystone_ratio(shot.steps) == pytest.approx(-1 / 1.6**2, rel=1e-3)
+
+
+def test_windows_come_within_a_percent_of_the_global_path_and_leave_no_seam():
+    rng = np.random.default_rng(0)
+    take = Take(size=(1920, 1080), frames=3400)
+    pans = np.repeat(rng.normal(0, 0.003, (34, 3)) * [0.3, 1, 0.05] * (np.arange(34) % 2)[:, None], 100, axis=0)
+    lens = geometry.scale_and_shift((take.focal_length,) * 2, (959.5, 539.5))
+    steps = take.to_previous @ geometry.change_coordinates(geometry.rotation(pans[1:]), lens)
+    shot, crop = shot_and_crop(l1stab.Motion.from_homographies(steps, take.size))
+    model = windows.Linearization(shot, crop, Settings(), objective.keystone_ratio(shot.steps), np.zeros((0, 8)))
+    windowed = windows.solve_shot(shot, crop, Settings()).T
+    whole = windows.solve_shot(shot, crop, Settings(), window=len(shot)).T
+    assert model.at(windowed).objective(windowed) < 1.01 * model.at(whole).objective(whole)
+    # A jump, a kink or a jerk at a seam would show in the differences of what windowing changed.
+    for order in 1, 2, 3:
+        assert np.abs(np.diff(windowed - whole, order)).max() < 0.02 / 960
+
+
+def test_osqp_finds_nearly_the_same_path():
+    take = Take(frames=40, pan=10)
+    first, second = (l1stab.solve(motion_of(take), Settings(solver=name)) for name in ("banded", "osqp"))
+    assert np.abs(seen(first, take.views) - seen(second, take.views)).max() < 3
+    assert second.shake_after < 0.1 * second.shake_before
+
+
+@pytest.mark.parametrize("failures", [2, 10**6])
+def test_a_failed_factorization_is_retried_and_then_left_to_osqp(monkeypatch, failures):
+    real, calls = banded.cholesky_banded, iter(range(10**7))
+
+    def failing(*arguments, **options):
+        if next(calls) < failures:
+            raise LinAlgError
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(banded, "cholesky_banded", failing)
+    plan = l1stab.solve(motion_of(Take(frames=30)))
+    assert plan.shake_after < 0.05 * plan.shake_before

@@ -1,0 +1,99 @@
+"""Making clips, and reading them back by other means than l1stab's own."""
+
+import json
+import subprocess
+import sys
+from fractions import Fraction
+from itertools import pairwise
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+
+import l1stab
+from l1stab import geometry
+
+ROOT = Path(__file__).parent.parent
+L1STAB = [sys.executable, "-m", "l1stab"]
+
+
+def write(path, pictures, fps=30):
+    """RGB pictures as nearly lossless H.264."""
+    with av.open(f"file:{path}", "w") as container:
+        stream = container.add_stream("libx264", Fraction(fps), {"crf": "10", "preset": "veryfast"})
+        for index, picture in enumerate(pictures):
+            if not index:
+                stream.codec_context.height, stream.codec_context.width = picture.shape[:2]
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(picture, "rgb24")))
+        container.mux(stream.encode())
+    return path
+
+
+def read(path, format="gray"):
+    with av.open(f"file:{path}") as container:
+        return [np.rot90(f.to_ndarray(format=format), round(f.rotation / 90)) for f in container.decode(video=0)]
+
+
+def ffmpeg(*arguments):
+    subprocess.run(["ffmpeg", "-nostdin", "-v", "error", "-y", *map(str, arguments)], check=True)
+    return arguments[-1]
+
+
+def probe(path, *show):
+    command = ["ffprobe", "-v", "error", "-of", "json", *(show or ["-show_streams", "-show_format", "-show_chapters"])]
+    return json.loads(subprocess.run([*command, f"file:{path}"], check=True, capture_output=True).stdout)
+
+
+def run(*arguments, **options):
+    """The command line in a process of its own."""
+    result = subprocess.run([*L1STAB, *map(str, arguments)], capture_output=True, text=True, **options)
+    assert "Traceback" not in result.stderr, result.stderr
+    return result
+
+
+def analyze(pictures, fps=30, **options):
+    return l1stab.analyze_frames((l1stab.Picture(p[..., 1], i / fps) for i, p in enumerate(pictures)), **options)
+
+
+def motion_of(take, **fields):
+    return l1stab.Motion.from_homographies(take.to_previous, take.size, take.fps, **fields)
+
+
+def shifts(positions, size=(1920, 1080), **fields):
+    """The motion of a camera that slides to these (n, 2) pixel positions."""
+    steps = [geometry.scale_and_shift((1, 1), step) for step in np.diff(positions, axis=0)]
+    return l1stab.Motion.from_homographies(steps, size, **fields)
+
+
+def corners(size):
+    return (geometry.CORNERS + 1) / 2 * size - 0.5
+
+
+def seen(plan, views):
+    """(n, 4, 2): where the output's corners lie in the scene, given each frame's true view of it."""
+    return geometry.apply(views @ plan.output_to_source, corners(plan.output_size))
+
+
+def views_of(motion):
+    views = [np.eye(3)]
+    for step in motion.to_previous:
+        views.append(views[-1] @ step)
+    return np.array(views)
+
+
+def shift_between(first, second):
+    """(x, y): how far the second picture's content lies from the first's."""
+    matrix = np.eye(2, 3, dtype=np.float32)
+    first, second = (np.ascontiguousarray(image, np.float32) for image in (first, second))
+    criteria = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 100, 1e-8)
+    return cv2.findTransformECC(first, second, matrix, cv2.MOTION_TRANSLATION, criteria, None, 5)[1][:, 2]
+
+
+def jitter(pictures):
+    """The mean shift between consecutive grey pictures, in pixels."""
+    return np.mean([np.hypot(*shift_between(a, b)) for a, b in pairwise(pictures)])
+
+
+def psnr(first, second, peak=255):
+    return 10 * np.log10(peak**2 / (np.mean((np.asarray(first, float) - second) ** 2) + 1e-20))
