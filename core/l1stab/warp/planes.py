@@ -1,0 +1,65 @@
+"""Each plane's own mapping: its subsampling and siting, the picture's area, and its order in memory."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import geometry
+from ..hints import Array
+from ..orientation import Orientation
+from ..plan import Plan
+from .reference import resample
+
+
+@dataclass(frozen=True)
+class Plane:
+    """One plane of a source frame and of its output. Both arrays are upright; turned or mirrored views cost nothing.
+
+    source, target  (height, width) of uint8, uint16, float16 or float32
+    step    luma pixels between samples, along x and y: (2, 2) for 4:2:0 chroma
+    offset  the first sample's position in luma pixels: (0, 0.5) for left-sited 4:2:0 chroma
+    peak    the largest legal value, if less than the type's: 1023 for 10 bits
+    target_offset  the output's `offset`, if it is sited differently
+    """
+
+    source: Array
+    target: Array
+    step: tuple[int, int] = (1, 1)
+    offset: tuple[float, float] = (0.0, 0.0)
+    peak: int | None = None
+    target_offset: tuple[float, float] | None = None
+
+
+def warp_frame(plan: Plan, index: int, planes: Iterable[Plane]) -> None:
+    """Fill each plane's target with frame `index` of the plan, in one resampling. Thread-safe."""
+    area = plan.areas[np.searchsorted(plan.cuts, index, side="right")]
+    for plane in planes:
+        # Black bars are copied as they are, and never sampled.
+        first = area[:2] // plane.step
+        after = np.array(plane.source.shape[::-1]) + -(area[:2] + area[2:]) // plane.step
+        source, target = (_inside(array, first, after) for array in (plane.source, plane.target))
+        if first.any() or after.any():
+            _copy_bars(plane, first, after)
+
+        orientation = Orientation.of(plane.source)
+        source, target = orientation.stored(source), orientation.stored(target)
+        source_to_luma, target_to_luma = (
+            geometry.scale_and_shift(plane.step, first * plane.step + offset)
+            @ orientation.to_upright(array.shape[::-1])
+            for array, offset in [(source, plane.offset), (target, plane.target_offset or plane.offset)]
+        )
+        matrix = np.linalg.inv(source_to_luma) @ plan.output_to_source[index] @ target_to_luma
+        resample(source, target, matrix, plan.interpolation, plane.peak)
+
+
+def _inside(array: Array, first: Array, after: Array) -> Array:
+    return array[first[1] : array.shape[0] - after[1], first[0] : array.shape[1] - after[0]]
+
+
+def _copy_bars(plane: Plane, first: Array, after: Array) -> None:
+    for axis in 0, 1:
+        source, target = (array if axis else array.T for array in (plane.source, plane.target))
+        length = target.shape[1]
+        target[: first[axis]] = source[: first[axis], :length]
+        target[len(target) - after[axis] :] = source[len(source) - after[axis] :, :length]
