@@ -1,0 +1,82 @@
+"""The calls that work on files."""
+
+from contextlib import closing
+
+from . import rendering
+from .analysis import analyze_frames
+from .hints import PathLike, Progress, silent
+from .media.sinks import check_output, open_sink
+from .media.source import Source
+from .motion import Motion
+from .path import solve
+from .plan import Plan
+from .settings import Clip, Encoding, Settings
+from .threads import read_ahead, thread_count
+
+
+def analyze(source: Clip | PathLike, *, threads: int | None = None, progress: Progress = silent) -> Motion:
+    """Measure the camera's motion in a video. `Motion.times` count from the beginning of the file."""
+    opened = Source(source)
+    with read_ahead(opened.frames(thread_count(threads)), 2) as frames:
+        return analyze_frames(
+            (rendering.picture_of(opened, frame) for frame in frames),
+            pixel_aspect=float(opened.video.upright_aspect or 1),
+            count=opened.expected_frames,
+            threads=threads,
+            progress=progress,
+        )
+
+
+def render(
+    source: Clip | PathLike,
+    plan: Plan,
+    output: PathLike,
+    encoding: Encoding | None = None,
+    *,
+    overwrite: bool = False,
+    motion: Motion | None = None,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> None:
+    """Write the source with the plan applied, and all else in it unchanged. The output appears whole or not at all.
+
+    The source must have the plan's size and length. Given `motion`, it must also be the very pictures analysed.
+    """
+    opened, threads = Source(source), thread_count(threads)
+    rendering.check_size(opened, plan.size)
+    check_output(opened, output, overwrite)
+    with open_sink(opened, output, plan.output_size, encoding or Encoding(), threads) as sink:
+        rendering.render_into(sink, opened, plan, threads, progress, motion.fingerprints if motion else None)
+
+
+def stabilize(
+    source: Clip | PathLike,
+    output: PathLike,
+    settings: Settings | None = None,
+    encoding: Encoding | None = None,
+    *,
+    overwrite: bool = False,
+    motion: Motion | None = None,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Plan:
+    """Analyse (unless `motion` is given), solve and render. What would stop the render is found before the analysis."""
+    rehearse(source, output, encoding, overwrite, motion)
+    plan = solve(motion or analyze(source, threads=threads, progress=progress), settings, progress=progress)
+    render(source, plan, output, encoding, overwrite=overwrite, motion=motion, threads=threads, progress=progress)
+    return plan
+
+
+def rehearse(
+    source: Clip | PathLike, output: PathLike | None, encoding: Encoding | None, overwrite: bool, motion: Motion | None
+) -> None:
+    """Open the source, the encoder and the output, and compare the first frame with `motion`. Nothing is kept."""
+    opened = Source(source)
+    if output is not None:
+        check_output(opened, output, overwrite)
+        with open_sink(opened, output, opened.video.upright_size, encoding or Encoding(), 1):
+            pass
+    if motion:
+        rendering.check_size(opened, motion.size)
+        with closing(opened.frames(1)) as frames:
+            rendering.check_frame(opened, next(frames), 0, motion.fingerprints)

@@ -1,0 +1,34 @@
+"""The command line: arguments, progress and messages."""
+
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+
+from ..errors import L1StabError, UsageError
+from .arguments import build_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done, 1 a problem with the input or output, 2 wrong usage, 128 + n stopped by signal n."""
+    arguments = build_parser().parse_args(argv)
+    for name in "SIGINT", "SIGTERM", "SIGHUP":
+        if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
+            signal.signal(getattr(signal, name), _stop)
+    try:
+        from . import commands  # heavy, so not before the arguments are known to be right
+
+        return getattr(commands, arguments.command)(arguments) or 0
+    except L1StabError as error:
+        print(f"l1stab: {error}", file=sys.stderr)
+        return 2 if isinstance(error, UsageError) else 1
+    except MemoryError:
+        print("l1stab: Out of memory. Close other programs, or lower --threads.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt as stop:
+        print("l1stab: Stopped. Nothing unfinished was kept.", file=sys.stderr)
+        return 128 + (stop.args[0] if stop.args else signal.SIGINT)
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    raise KeyboardInterrupt(number)

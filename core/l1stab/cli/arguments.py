@@ -1,0 +1,89 @@
+"""The commands' arguments. Those for settings are made from the settings' own declarations."""
+
+import argparse
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..settings import Clip, Encoding, Settings
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)  # an abbreviation would break when a flag is added
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(
+            2, f"{self.prog}: {message}. See {self.prog} --help; write a name that starts with a dash as ./-name.\n"
+        )
+
+
+def seconds(text: str) -> float:
+    """From 90, 1:30 or 0:01:30.0."""
+    return sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":", 2))))
+
+
+def count(text: str) -> int:
+    if not 1 <= int(text) <= 256:
+        raise argparse.ArgumentTypeError("give a number from 1 to 256")
+    return int(text)
+
+
+def _add_fields(parser: argparse.ArgumentParser, record: type, title: str) -> None:
+    everyday, experts = parser.add_argument_group(title), parser.add_argument_group("for experts")
+    for item in fields(record):
+        if item.default is MISSING:
+            continue
+        rules, flag = item.metadata, item.name.replace("_", "-")
+        group, text = experts if rules.get("expert") else everyday, rules["help"].replace("%", "%%")
+        if item.default is True:
+            group.add_argument(
+                f"--{flag}", action=argparse.BooleanOptionalAction, default=True, help=f"{text} (default: on)"
+            )
+        elif item.default is False:
+            group.add_argument(f"--{flag}", action="store_true", help=text)
+        else:
+            kind = seconds if item.name in ("start", "end") else rules["type"]
+            text += "" if item.default is None else f" (default: {item.default})"
+            metavar = None if "choices" in rules else {float: "N", seconds: "TIME"}.get(kind)
+            group.add_argument(
+                f"--{flag}", type=kind, default=item.default, choices=rules.get("choices"), metavar=metavar, help=text
+            )
+
+
+def build(record: Any, arguments: argparse.Namespace, *first: Any) -> Any:
+    """A `Settings`, `Encoding` or `Clip` from the arguments of the same names."""
+    return record(*first, **{item.name: getattr(arguments, item.name) for item in fields(record) if item.metadata})
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="l1stab", description="Make handheld video look shot from a tripod, dolly or Steadicam.")
+    parser.add_argument("--version", action="version", version=f"l1stab {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", parser_class=_Parser)
+
+    def command(name: str, usage: str, text: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=text, description=text, usage=f"%(prog)s {usage} [options]")
+        sub.add_argument("--overwrite", action="store_true", help="Replace outputs that exist")
+        sub.add_argument("-q", "--quiet", action="store_true", help="Print only warnings and errors")
+        if name != "demo":
+            sub.add_argument("--threads", type=count, metavar="N", help="Cores to use (default: all)")
+        return sub
+
+    source = "A video, a folder of images, or a pattern such as frame%%04d.png"
+    stabilize = command("stabilize", "IN -o OUT", "Stabilize one video")
+    stabilize.add_argument("input", metavar="IN", type=Path, help=source)
+    stabilize.add_argument("-o", "--output", metavar="OUT", required=True, help="A video, or a pattern for images")
+    stabilize.add_argument("--motion", type=Path, metavar="FILE", help="Reuse what `l1stab analyze` found")
+    _add_fields(stabilize, Settings, "camera path")
+    _add_fields(stabilize, Clip, "source")
+    _add_fields(stabilize, Encoding, "encoding")
+
+    analyze = command("analyze", "IN -o MOTION", "Measure a video's motion once, to try settings quickly")
+    analyze.add_argument("input", metavar="IN", type=Path, help=source)
+    analyze.add_argument("-o", "--output", metavar="MOTION", type=Path, required=True, help="The motion file to write")
+    _add_fields(analyze, Clip, "source")
+
+    demo = command("demo", "[FOLDER]", "Make a shaky clip, stabilize it, and write a before/after video")
+    demo.add_argument("folder", metavar="FOLDER", type=Path, nargs="?", default=Path("l1stab-demo"))
+    return parser

@@ -1,0 +1,69 @@
+"""Progress and warnings, on stderr."""
+
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from ..errors import L1StabWarning
+from ..hints import Progress, silent
+
+LOG_INTERVAL = 10.0  # seconds between lines when stderr is not a terminal
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def reporting(quiet: bool) -> Iterator[Progress]:
+    """Show each warning once, as a plain line, and unless `quiet` show progress."""
+    seen = set()
+
+    def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
+        if issubclass(category, L1StabWarning) and str(message) not in seen:
+            seen.add(str(message))
+            say(f"l1stab: warning: {message}")
+
+    with warnings.catch_warnings(), ExitStack() as stack:
+        warnings.simplefilter("always", L1StabWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield silent if quiet else stack.enter_context(_bars()) if sys.stderr.isatty() else _Lines()
+
+
+@contextmanager
+def _bars() -> Iterator[Progress]:
+    from rich import progress
+    from rich.console import Console
+
+    name = progress.TextColumn("{task.description:10}", markup=False)
+    eta = progress.TimeRemainingColumn(elapsed_when_finished=True)
+    columns = name, progress.BarColumn(), progress.MofNCompleteColumn(), eta
+    console, tasks = Console(stderr=True, soft_wrap=True), {}
+    with progress.Progress(*columns, console=console, refresh_per_second=4, redirect_stdout=False) as bars:
+
+        def update(stage: str, done: int, total: int) -> None:
+            if stage not in tasks:
+                tasks[stage] = bars.add_task(stage, total=None)
+            bars.update(tasks[stage], completed=done, total=max(total, done) if total else None)
+
+        yield update
+
+
+class _Lines:
+    """Progress for a log file."""
+
+    def __init__(self) -> None:
+        self._stage, self._began, self._said = "", 0.0, 0.0
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        now = time.monotonic()
+        if stage != self._stage:
+            self._stage, self._began, self._said = stage, now, now
+            say(f"{stage}...")
+        elif now - self._said > LOG_INTERVAL and done:
+            self._said = now
+            eta = f"/{total}, ETA {(now - self._began) * (total - done) / done:.0f} s" if total >= done else ""
+            say(f"{stage} {done}{eta}")

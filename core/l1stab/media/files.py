@@ -1,0 +1,94 @@
+"""Opening files with FFmpeg so that a name is only ever a name."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import av
+
+from ..errors import L1StabError, reason
+from ..hints import PathLike
+
+IMAGE_ENCODERS = {
+    ".png": "png",
+    ".tif": "tiff",
+    ".tiff": "tiff",
+    ".exr": "exr",
+    ".dpx": "dpx",
+    ".jpg": "mjpeg",
+    ".jpeg": "mjpeg",
+    ".bmp": "bmp",
+    ".tga": "targa",
+}
+_COUNTER = re.compile(r"%(0\d{1,2})?d")
+_NOT_VIDEO = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg draws text files as pictures
+OLD_PYAV = av.__version__.startswith("18.")  # the last line for Python 3.11
+
+
+def url(path: PathLike) -> str:
+    """A form of the path that FFmpeg cannot take for an option or a protocol."""
+    return "file:" + os.path.abspath(path)
+
+
+def open_container(where: Any, mode: str = "r", **options: Any) -> Any:
+    """`av.open`, passing tags in any encoding through unchanged."""
+    return av.open(where, mode, **options, **({"metadata_errors": "surrogateescape"} if OLD_PYAV else {}))
+
+
+def open_input(path: PathLike) -> Any:
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise L1StabError(f"{path} is not a regular file. The source is read twice, so save it to a file first.")
+    try:
+        if not os.path.getsize(path):
+            raise L1StabError(f"{path} is empty. Copy or export it again.")
+        container = open_container(url(path), container_options={"protocol_whitelist": "file", "pattern_type": "none"})
+        if container.format.name not in _NOT_VIDEO:
+            return container
+        container.close()
+    except OSError as error:
+        raise L1StabError(f"Cannot read {path}: {reason(error)}. Check the name and the permissions.") from None
+    except av.FFmpegError:
+        pass
+    raise L1StabError(f"{path} is not a video, or is too damaged to open. Check that it plays.")
+
+
+def is_pattern(path: PathLike) -> bool:
+    """Whether this names numbered images. A % in any other name is just a character."""
+    return Path(path).suffix.lower() in IMAGE_ENCODERS and len(_COUNTER.findall(Path(path).name)) == 1
+
+
+def numbered(pattern: PathLike, number: int) -> Path:
+    return Path(pattern).with_name(_COUNTER.sub(lambda counter: counter[0] % number, Path(pattern).name))
+
+
+def last_number(path: PathLike) -> int | None:
+    digits = re.findall(r"\d+", Path(path).stem)
+    return int(digits[-1]) if digits else None
+
+
+def matching(pattern: PathLike) -> list[Path]:
+    """The images that a pattern names, in order."""
+    before, _, after = _COUNTER.split(Path(pattern).name)
+    rule = re.compile(re.escape(before) + r"(\d+)" + re.escape(after))
+    matches = (rule.fullmatch(path.name) for path in Path(pattern).parent.glob("*"))
+    paths = (numbered(pattern, number) for number in sorted({int(match[1]) for match in matches if match}))
+    return [path for path in paths if path.exists()]
+
+
+def image_files(source: Any) -> list[Path] | None:
+    """The images of a sequence, or None if `source` is one file."""
+    if not isinstance(source, str | os.PathLike):
+        images = [Path(path) for path in source]
+    elif os.path.isdir(source):
+        images = [p for p in Path(source).glob("*") if p.suffix.lower() in IMAGE_ENCODERS and p.name[0] != "."]
+        if len({re.sub(r"\d+", "#", path.name) for path in images}) > 1:
+            raise L1StabError(f"{source} holds several series of images. Name one, such as frame%04d.png.")
+        images.sort(key=lambda path: [int(digits) for digits in re.findall(r"\d+", path.name)])
+    elif is_pattern(source) and not os.path.exists(source):
+        images = matching(source)
+    else:
+        return None
+    if not images:
+        raise L1StabError(f"No images were found at {source}. Name a video file; for a folder of videos, use batch.")
+    return images

@@ -1,0 +1,74 @@
+from dataclasses import fields
+
+import numpy as np
+import pytest
+
+import l1stab
+from l1stab import L1StabError, Motion, Plan, Settings
+
+
+@pytest.fixture(scope="module")
+def motion(shaky):
+    return l1stab.analyze(shaky)
+
+
+def test_motion_and_plan_come_back_whole(motion, tmp_path):
+    for record in motion, l1stab.solve(motion, Settings(interpolation="lanczos")):
+        record.save(tmp_path / "file")
+        again = type(record).load(tmp_path / "file")
+        for item in fields(record):
+            np.testing.assert_array_equal(getattr(again, item.name), getattr(record, item.name), strict=True)
+
+
+def test_a_file_cut_anywhere_is_refused(motion, tmp_path):
+    motion.save(tmp_path / "whole")
+    data = (tmp_path / "whole").read_bytes()
+    for length in np.linspace(0, len(data) - 1, 25).astype(int):
+        (tmp_path / "cut").write_bytes(data[:length])
+        with pytest.raises(L1StabError, match="truncated"):
+            Motion.load(tmp_path / "cut")
+
+
+def test_other_kinds_newer_versions_and_pickles_are_refused(motion, tmp_path):
+    path = tmp_path / "file.npz"
+    motion.save(path)
+    with pytest.raises(L1StabError, match="not an l1stab plan"):
+        Plan.load(path)
+    arrays = dict(np.load(path))
+    np.savez(path, **arrays | {"version": 99})
+    with pytest.raises(L1StabError, match="newer"):
+        Motion.load(path)
+    np.savez(path, **arrays | {"times": arrays["times"].astype(object)})
+    with pytest.raises(L1StabError, match="damaged"):
+        Motion.load(path)
+
+
+def test_a_motion_shares_nothing_that_can_change():
+    steps = np.array([np.eye(3)])
+    motion = Motion.from_homographies(steps, (64, 48))
+    steps[0, 0, 2] = 9
+    assert motion.to_previous[0, 0, 2] == 0
+    with pytest.raises(ValueError, match="read-only"):
+        motion.to_previous[0, 0, 2] = 9
+
+
+@pytest.mark.parametrize(
+    ("steps", "options", "words"),
+    [
+        (np.zeros((2, 3, 3)), {}, "singular"),
+        (np.full((2, 3, 3), np.nan), {}, "NaN"),
+        (np.eye(3), {}, "shape"),
+        ([np.eye(3)], {"fps": 0}, "fps"),
+        ([np.eye(3)], {"times": [1, 0]}, "backwards"),
+        ([np.eye(3)], {"cuts": [2]}, "cuts"),
+    ],
+)
+def test_bad_homographies_are_named(steps, options, words):
+    with pytest.raises(ValueError, match=words):
+        Motion.from_homographies(steps, (64, 48), **options)
+
+
+@pytest.mark.parametrize("bad", [{"crop": 1}, {"crop": float("nan")}, {"model": "mesh"}, {"lock": "yes"}])
+def test_bad_settings_are_named(bad):
+    with pytest.raises(ValueError, match=next(iter(bad))):
+        Settings(**bad)
