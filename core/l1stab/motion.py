@@ -26,7 +26,8 @@ class Motion(Stored):
     confidence    (n,) from 0 to 1, in the step that leads to each frame
     cuts          the first frame of every shot but the first
     areas         (shots, 4): x, y, width and height of the picture inside any black bars
-    fingerprints  (n,) checksums of the analysed frames, or None
+    fingerprints  (n, 2) checksums of the analysed frames, or None
+    features      what was tracked, packed; `tracked` reads it. May be None
     """
 
     _KIND = "motion"
@@ -40,13 +41,15 @@ class Motion(Stored):
     cuts: Array | Sequence[int] = ()
     areas: Array = FILLED_IN
     fingerprints: Array | None = None
+    features: Array | None = None
 
     def __post_init__(self) -> None:
         self._freeze("to_previous", np.float64, (-1, 3, 3))
         self._freeze_size("size")
         self._freeze("times", np.float64, (len(self),))
         self._freeze("confidence", np.float32, (len(self),), default=1.0)
-        self._freeze("fingerprints", np.uint32, (len(self),))
+        self._freeze("fingerprints", np.uint32, (len(self), 2))
+        self._freeze("features", np.uint8, (len(self), -1, -1))
         self._freeze_shots(len(self), self.size)
         if (np.linalg.det(self.to_previous) == 0).any():
             raise UsageError("to_previous holds a singular matrix; give invertible homographies.")
@@ -76,3 +79,19 @@ class Motion(Stored):
     def shots(self) -> list[slice]:
         """The frames of each shot."""
         return [slice(int(start), int(stop)) for start, stop in pairwise([0, *self.cuts, len(self)])]
+
+    def tracked(self, index: int) -> tuple[Array, Array]:
+        """A frame's features, to within a few pixels: (k, 2) positions, and (k,) whether each steered the camera."""
+        cells = np.zeros((1, 1), np.uint8) if self.features is None else self.features[index]
+        row, column = np.nonzero(cells)
+        codes = cells[row, column]
+        eighths = np.column_stack([8 * column + (codes & 7), 8 * row + (codes >> 3 & 7)])
+        return (eighths + 0.5) / 8 / cells.shape[::-1] * self.size - 0.5, codes >= 128
+
+
+def pack_features(places: Array, used: Array, grid: tuple[int, int]) -> Array:
+    """One frame of `Motion.features`, from (k, 2) places given as shares of the width and height."""
+    x, y = (places * 8 * grid[::-1]).astype(int).T
+    cells = np.zeros(grid, np.uint8)
+    cells[y // 8, x // 8] = np.where(used, 128, 64) + y % 8 * 8 + x % 8
+    return cells

@@ -1,14 +1,18 @@
 """What the solver decides: where each output frame looks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+from . import geometry
 from .hints import Array
 from .motion import FILLED_IN
 from .settings import Settings
 from .storage import Stored
+
+SIZE_STEP = 4  # a smaller output loses a multiple of this many pixels, which suits every chroma subsampling
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -54,6 +58,28 @@ class Plan(Stored):
 
     def __repr__(self) -> str:
         return f"<Plan: {self.summary()}>"
+
+    def resized(self, size: tuple[int, int]) -> Self:
+        """The same plan for a larger or smaller copy of the clip."""
+        if size == self.size:
+            return self
+        scale = np.divide(size, self.size)
+        lost = np.round(np.subtract(self.size, self.output_size) * scale / SIZE_STEP).astype(int) * SIZE_STEP
+        output_size = (size[0] - lost[0], size[1] - lost[1])
+        first, last = np.round(self.areas[:, :2] * scale), np.round((self.areas[:, :2] + self.areas[:, 2:]) * scale)
+        to_old_output, to_new_source = (
+            geometry.resizing(output_size, self.output_size),
+            geometry.resizing(self.size, size),
+        )
+        return replace(
+            self,
+            output_to_source=to_new_source @ self.output_to_source @ to_old_output,
+            size=size,
+            output_size=output_size,
+            areas=np.hstack([first, last - first]),
+            shake_before=self.shake_before * scale[1],
+            shake_after=self.shake_after * scale[1],
+        )
 
     def summary(self) -> str:
         """One line for the user: shake before and after, field of view kept, and shots."""

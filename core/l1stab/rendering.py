@@ -33,7 +33,7 @@ def check_size(source: Source, size: tuple[int, int]) -> None:
 
 
 def check_frame(source: Source, frame: Any, index: int, fingerprints: Array | None) -> None:
-    if fingerprints is not None and picture_of(source, frame).fingerprint() != fingerprints[index]:
+    if fingerprints is not None and picture_of(source, frame).fingerprint()[0] != fingerprints[index, 0]:
         raise mismatch(source, f"frame {index} is a different picture")
 
 

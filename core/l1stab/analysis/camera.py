@@ -7,7 +7,7 @@ import numpy as np
 from .. import geometry
 from ..hints import Array
 from . import fitting
-from .pictures import Layout
+from .pictures import Frame, Layout
 from .tracking import Pair
 
 LEAST_MATCHES = 8
@@ -19,6 +19,10 @@ class Step:
     confidence: float
     agreement: float  # the share of all features that move as the step says
     weights: Array  # what each of the later frame's features counted for
+
+    @classmethod
+    def unknown(cls, to: Frame) -> "Step":
+        return cls(np.eye(3), 0.0, 0.0, np.zeros(len(to.points)))
 
 
 class Camera:
@@ -32,7 +36,7 @@ class Camera:
         quality = np.concatenate([pair.forward.quality, pair.backward.quality])
         found = quality > 0
         if np.count_nonzero(found) < LEAST_MATCHES:
-            return Step(np.eye(3), 0.0, 0.0, np.zeros(len(pair.later.points)))
+            return Step.unknown(pair.later)
         earlier = geometry.apply(self.to_unit, np.vstack([pair.earlier.points, pair.backward.points])[found])
         later = geometry.apply(self.to_unit, np.vstack([pair.forward.points, pair.later.points])[found])
         weights = quality[found].astype(float)

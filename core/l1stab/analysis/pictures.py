@@ -34,9 +34,12 @@ class Picture:
     cut: bool | None = None
     ignore: Array | None = None
 
-    def fingerprint(self) -> int:
-        """A checksum of the picture, as kept in `Motion.fingerprints`."""
-        return zlib.crc32(np.ascontiguousarray(self.luma[::5, ::5]).data)
+    def fingerprint(self) -> tuple[int, int]:
+        """Checksums of the picture, and of `cut` and `ignore`, as kept in `Motion.fingerprints`."""
+        guidance = 0 if self.cut is None else 1 + bool(self.cut)
+        if self.ignore is not None:
+            guidance = zlib.crc32(np.packbits(self.ignore != 0).data, guidance)
+        return zlib.crc32(np.ascontiguousarray(self.luma[::5, ::5]).data), guidance
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,7 @@ class Frame:
 
     time: float
     cut: bool | None
-    fingerprint: int
+    fingerprint: tuple[int, int]
     bars: Array
     small: Array
     fine: Array  # band-passed and normalized, so that exposure does not matter

@@ -9,10 +9,10 @@ import numpy as np
 from .. import geometry
 from ..errors import L1StabError
 from ..hints import Array, Progress, silent
-from ..motion import Motion
+from ..motion import Motion, pack_features
 from ..threads import ordered_map, serial_libraries, thread_count, workers
 from . import bars, gaps
-from .camera import Camera
+from .camera import Camera, Step
 from .cuts import CutFinder
 from .pictures import Frame, Layout, Picture, prepare
 from .tracking import track_pair
@@ -32,16 +32,16 @@ def analyze_frames(
     if first is None:
         raise L1StabError("There are no frames to analyse. Check the source, and any start and end.")
     layout = Layout.of(first)
-    camera, finder, log = Camera(layout, pixel_aspect), CutFinder(), _Log()
+    camera, finder, log = Camera(layout, pixel_aspect), CutFinder(), _Log(layout)
     with serial_libraries, workers(threads) as pool:
         last = prepare(first, layout)
-        log.add(last, to_previous=np.eye(3), confidence=1.0)
+        log.add(last, Step.unknown(last))
         frames = ordered_map(pool, lambda picture: prepare(picture, layout), _same_size(pictures, first), threads)
         pairs = ordered_map(pool, lambda both: track_pair(*both), pairwise(chain([last], frames)), threads + 1)
         for index, pair in enumerate(pairs, 1):
             step, last = camera.step(pair), pair.later
             finder.see(index, pair, step.agreement)
-            log.add(last, to_previous=step.to_previous, confidence=step.confidence)
+            log.add(last, step)
             progress("Analysing", index + 1, count)
         finder.resume(log.count - 1, last)
         progress("Analysing", log.count, log.count)
@@ -58,12 +58,19 @@ def _same_size(pictures: Iterator[Picture], first: Picture) -> Iterator[Picture]
 class _Log:
     """Per-frame results packed into buffers, since a long clip's small arrays would outweigh their contents."""
 
-    def __init__(self) -> None:
-        self.count = 0
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.count = layout, 0
         self._columns: dict[str, tuple[bytearray, Array]] = {}
 
-    def add(self, frame: Frame, **values: Any) -> None:
-        values |= {"time": float(frame.time), "fingerprint": np.uint32(frame.fingerprint), "bars": frame.bars}
+    def add(self, frame: Frame, step: Step) -> None:
+        values: dict[str, Any] = {
+            "time": float(frame.time),
+            "fingerprint": np.array(frame.fingerprint, np.uint32),
+            "bars": frame.bars.astype(np.int16),
+            "to_previous": step.to_previous,
+            "confidence": float(step.confidence),
+            "features": pack_features((frame.points + 0.5) / self.layout.size, step.weights > 0.2, self.layout.grid),
+        }
         for name, value in values.items():
             buffer, model = self._columns.setdefault(name, (bytearray(), np.asarray(value)))
             buffer += np.asarray(value, model.dtype).tobytes()
@@ -92,4 +99,5 @@ def _assemble(log: _Log, cuts: list[int], layout: Layout, pixel_aspect: float) -
         cuts=cuts,
         areas=np.array(areas),
         fingerprints=log["fingerprint"],
+        features=log["features"],
     )

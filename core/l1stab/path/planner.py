@@ -7,7 +7,7 @@ import numpy as np
 from .. import geometry
 from ..hints import Array, Progress, silent
 from ..motion import Motion
-from ..plan import Plan
+from ..plan import SIZE_STEP, Plan
 from ..settings import Settings
 from ..threads import serial_libraries
 from . import zoom
@@ -16,7 +16,6 @@ from .measures import total_shake
 from .shot import Shot, blocks
 from .windows import CLEARANCE, solve_shot
 
-SIZE_STEP = 4  # a smaller output loses a multiple of this many pixels, which suits every chroma subsampling
 NEGLIGIBLE = 1e-4  # a crop of a fifth of a pixel at 1080p
 
 

@@ -1,0 +1,79 @@
+"""What the benchmarks share: generated clips, and timing a whole process."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+L1STAB = [sys.executable, "-m", "l1stab"]
+FFMPEG = ["ffmpeg", "-nostdin", "-v", "error", "-y"]
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    megabytes: float
+
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(self.seconds + other.seconds, max(self.megabytes, other.megabytes))
+
+
+def measure(*command: object) -> Cost:
+    """Wall time and peak resident memory of a command and its children."""
+    began = time.perf_counter()
+    with tempfile.TemporaryFile() as log:
+        process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = status
+        if status:
+            log.seek(0)
+            sys.exit(f"{command} failed:\n{log.read().decode(errors='replace')}")
+    return Cost(time.perf_counter() - began, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+
+
+@contextmanager
+def workspace() -> Iterator[Path]:
+    """A temporary working directory, with vspipe on the PATH and configured."""
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        os.environ["XDG_CONFIG_HOME"] = folder
+        os.chdir(folder)
+        measure("vapoursynth", "config")
+        yield Path(folder)
+
+
+def film(path: str, size: tuple[int, int], frames: int, codec: str = "libx264", format: str = "yuv420p") -> str:
+    """A handheld clip: 75 frames, played forwards and backwards to the length asked.
+
+    It is made in another process, since a child's peak memory starts from its parent's.
+    """
+    script = (
+        "import sys; from l1stab.synthetic import Take\n"
+        f"pictures = list(Take(size={size}, frames={min(frames, 75)}, pan=4).pictures())\n"
+        "for picture in pictures + pictures[::-1]: sys.stdout.buffer.write(picture)"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as camera:
+        raw = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-s", f"{size[0]}x{size[1]}", "-r", "30", "-i", "-"]
+        coded = ["-vf", f"format={format}", "-c:v", codec, "-crf", "18", "-preset", "veryfast", "loop.mp4"]
+        subprocess.run([*FFMPEG, *raw, *coded], stdin=camera.stdout, stderr=subprocess.DEVNULL, check=True)
+    measure(*FFMPEG, "-stream_loop", "-1", "-i", "loop.mp4", "-c", "copy", "-frames:v", frames, path)
+    return path
+
+
+def vspipe(source: str, body: str) -> Cost:
+    """Run `body`, which turns `clip` into `result`, to the last frame."""
+    head = f"import vapoursynth as vs\ncore = vs.core\nclip = core.bs.VideoSource({source!r})\n"
+    Path("script.vpy").write_text(f"{head}{body}\nresult.set_output()\n")
+    return measure("vspipe", "script.vpy", "--")
+
+
+OUR_FILTER = "import vs_l1stab\nresult = vs_l1stab.stabilize(clip)"
+DEPAN = (
+    "vectors = core.mv.Analyse(core.mv.Super(clip), isb=False)\n"
+    "result = core.mv.DepanStabilise(clip, core.mv.DepanAnalyse(clip, vectors))"
+)

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+import vapoursynth as vs
+
+import vs_l1stab
+
+
+@pytest.fixture
+def cache(clip, tmp_path):
+    vs_l1stab.analyze(clip[:-1], cache=tmp_path / "cache", quiet=True)
+    return tmp_path / "cache"
+
+
+def test_a_reload_with_other_settings_reads_only_a_few_frames(clip, cache, capfd):
+    asked = set()
+    counting = clip.std.ModifyFrame(clip, lambda n, f: asked.add(n) or f)[:-1]
+    cached = vs_l1stab.stabilize(counting, cache=cache, crop=0.1)
+    assert len(asked) <= 5
+    assert capfd.readouterr() == ("", "")
+    np.testing.assert_array_equal(cached.get_frame(9)[0], vs_l1stab.stabilize(clip[:-1], crop=0.1).get_frame(9)[0])
+
+
+CHANGES = {
+    "shorter": lambda clip: {"clip": clip[:-2]},
+    "slipped": lambda clip: {"clip": clip[1:]},
+    "moved": lambda clip: {"clip": clip[:-1].resize.Bicubic(src_left=0.5)},
+    "retimed": lambda clip: {"clip": clip[:-1].std.AssumeFPS(fpsnum=60)},
+    "reshaped": lambda clip: {"clip": clip[:-1].std.SetFrameProps(_SARNum=4, _SARDen=3)},
+    "marked": lambda clip: {"clip": clip[:-1].std.SetFrameProps(_SceneChangePrev=0)},
+    "masked": lambda clip: {"clip": clip[:-1], "mask": clip},
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_cache_of_anything_else_is_rebuilt(clip, cache, capfd, change):
+    for rebuilt in True, False:
+        vs_l1stab.analyze(**CHANGES[change](clip), cache=cache)
+        out, err = capfd.readouterr()
+        assert (out, "Analysing" in err) == ("", rebuilt)
+
+
+def test_a_change_between_the_samples_is_caught_when_its_frame_is_rendered(clip, cache):
+    changed = clip[:3] + clip[3].std.FlipHorizontal() + clip[4:-1]
+    with pytest.raises(vs.Error, match="Reload"):
+        vs_l1stab.stabilize(changed, cache=cache).get_frame(3)
+    assert vs_l1stab.stabilize(changed, cache=cache).get_frame(3).width == clip.width
+
+
+def test_a_truncated_cache_is_rebuilt_and_a_strangers_file_is_left_alone(clip, cache, capfd):
+    whole = cache.read_bytes()
+    cache.write_bytes(whole[:500])
+    vs_l1stab.analyze(clip[:-1], cache=cache)
+    assert len(cache.read_bytes()) == len(whole)
+    cache.write_text("notes")
+    vs_l1stab.analyze(clip[:-1], cache=cache)
+    assert cache.read_text() == "notes"
+    assert "left alone" in capfd.readouterr().err
+
+
+def test_an_unwritable_cache_fails_before_the_analysis(clip, tmp_path, capfd):
+    with pytest.raises(vs.Error, match="writable"):
+        vs_l1stab.analyze(clip, cache=tmp_path / "missing" / "cache")
+    assert capfd.readouterr().err == ""

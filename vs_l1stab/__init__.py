@@ -1,0 +1,5 @@
+"""l1stab as a VapourSynth filter: `clip = vs_l1stab.stabilize(clip, crop=0.2)`."""
+
+from ._filter import analyze, apply, solve, stabilize
+
+__all__ = ["analyze", "apply", "solve", "stabilize"]
