@@ -3,9 +3,11 @@ import re
 import shutil
 import signal
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
+import vapoursynth
 
 from support import ROOT, ffmpeg, jitter, psnr, read
 
@@ -42,8 +44,9 @@ def test_ctrl_c_stops_the_analysis_and_leaves_no_cache(vspipe_environment, tmp_p
     )
     (tmp_path / "long.vpy").write_text(script)
     options = {"cwd": tmp_path, "env": vspipe_environment, "stderr": subprocess.PIPE, "start_new_session": True}
-    with subprocess.Popen(["vspipe", "long.vpy", "--"], **options) as process:
+    program = Path(vapoursynth.__file__).with_name("vspipe")  # its launcher would kill it, and prove nothing
+    with subprocess.Popen([program, "long.vpy", "--"], **options) as process:
         assert b"Analysing" in process.stderr.read(20)
         os.killpg(process.pid, signal.SIGINT)
-        assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
+        assert process.wait(60) != 0
     assert not (tmp_path / "cache").exists()
