@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from .analysis import Picture, analyze_frames
-    from .api import analyze, render, stabilize
+    from .api import analyze, probe, render, stabilize
     from .errors import L1StabError, L1StabWarning
     from .motion import Motion
     from .path import solve
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "analysis": ("Picture", "analyze_frames"),
-    "api": ("analyze", "render", "stabilize"),
+    "api": ("analyze", "probe", "render", "stabilize"),
     "errors": ("L1StabError", "L1StabWarning"),
     "motion": ("Motion",),
     "path": ("solve",),
@@ -42,6 +42,7 @@ __all__ = [
     "Settings",
     "analyze",
     "analyze_frames",
+    "probe",
     "render",
     "solve",
     "stabilize",

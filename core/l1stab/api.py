@@ -1,6 +1,8 @@
 """The calls that work on files."""
 
 from contextlib import closing
+from dataclasses import dataclass
+from fractions import Fraction
 
 from . import rendering
 from .analysis import analyze_frames
@@ -12,6 +14,27 @@ from .path import solve
 from .plan import Plan
 from .settings import Clip, Encoding, Settings
 from .threads import read_ahead, thread_count
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A source's video stream: upright size, nominal rate, first timestamp and the timestamps' unit, in seconds."""
+
+    size: tuple[int, int]
+    rate: Fraction
+    start: Fraction
+    tick: Fraction
+
+
+def probe(source: Clip | PathLike) -> Probe:
+    """What a host with its own decoder needs to match its frames to `Motion.times`."""
+    opened = Source(source)
+    return Probe(
+        opened.video.upright_size,
+        opened.video.rate,
+        opened.decoder.begins - opened.decoder.zero,
+        opened.video.time_base,
+    )
 
 
 def analyze(source: Clip | PathLike, *, threads: int | None = None, progress: Progress = silent) -> Motion:

@@ -1,7 +1,7 @@
 """What the analysis finds: how the camera moved."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any, Self
@@ -13,6 +13,7 @@ from .hints import Array
 from .storage import Stored
 
 FILLED_IN: Any = None  # the default of array fields that get theirs once the length is known
+_PER_FRAME = ("times", "confidence", "fingerprints", "features")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -79,6 +80,21 @@ class Motion(Stored):
     def shots(self) -> list[slice]:
         """The frames of each shot."""
         return [slice(int(start), int(stop)) for start, stop in pairwise([0, *self.cuts, len(self)])]
+
+    def __getitem__(self, frames: slice) -> Self:
+        """The motion of a run of frames: `motion[30:90]`."""
+        start, stop, step = frames.indices(len(self))
+        if step != 1 or start >= stop:
+            raise UsageError("A part of a Motion is one or more consecutive frames.")
+        first, last = np.searchsorted(self.cuts, [start, stop - 1], side="right")
+        per_frame = {name: getattr(self, name) for name in _PER_FRAME if getattr(self, name) is not None}
+        return replace(
+            self,
+            to_previous=self.to_previous[start : stop - 1],
+            cuts=np.asarray(self.cuts)[first:last] - start,
+            areas=self.areas[first : last + 1],
+            **{name: values[start:stop] for name, values in per_frame.items()},
+        )
 
     def tracked(self, index: int) -> tuple[Array, Array]:
         """A frame's features, to within a few pixels: (k, 2) positions, and (k,) whether each steered the camera."""

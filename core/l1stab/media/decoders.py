@@ -48,6 +48,7 @@ class FileDecoder:
             if 0 < 4 * fraction(stream.average_rate) < self.rate:  # a variable rate, on a fine grid
                 self.rate = fraction(stream.average_rate).limit_denominator(1001)
             self.zero = Fraction(container.start_time or 0, av.time_base)  # what start and end count from
+            self.begins = stream.start_time * self.time_base if stream.start_time is not None else self.zero
             self.is_broadcast = container.format.name in ("mpegts", "mpeg")  # its clock begins anywhere
             self._declared = _declared_end(stream)
             self.duration = (
@@ -146,7 +147,7 @@ def _declared_end(stream: Any) -> float:
 
 
 class ImageDecoder:
-    zero, is_broadcast, stream_index = Fraction(0), False, None
+    zero, begins, is_broadcast, stream_index = Fraction(0), Fraction(0), False, None
 
     def __init__(self, files: list[Path], fps: float) -> None:
         self.name, self.files = files[0], files

@@ -1,0 +1,67 @@
+"""F-curves in the scene's action."""
+
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import bpy
+import numpy as np
+
+Channel = tuple[str, int]  # a data path and an index
+OURS = "l1stab"  # marks an action that this add-on made
+CONSTANT = 0  # a picture does not move between frames, so neither may its correction
+
+
+def _collection(scene: bpy.types.Scene) -> Any:
+    data = scene.animation_data
+    if not (data and data.action and data.action_slot and data.action.layers and data.action.layers[0].strips):
+        return None
+    bag = data.action.layers[0].strips[0].channelbag(data.action_slot)
+    return bag.fcurves if bag else None
+
+
+def find(scene: bpy.types.Scene, channel: Channel) -> Any:
+    curves = _collection(scene)
+    return curves.find(channel[0], index=channel[1]) if curves else None
+
+
+def is_driven(scene: bpy.types.Scene, channel: Channel) -> bool:
+    return bool(scene.animation_data and scene.animation_data.drivers.find(channel[0], index=channel[1]))
+
+
+def checksum(scene: bpy.types.Scene, channels: Sequence[Channel]) -> int:
+    """Of the keys, wherever on the timeline they have been moved."""
+    total = 0
+    for curve in filter(None, (find(scene, channel) for channel in channels)):
+        points = np.empty(2 * len(curve.keyframe_points), np.float32)
+        curve.keyframe_points.foreach_get("co", points)
+        points[::2] -= points[:1].copy()
+        total = zlib.crc32(points.tobytes() + bytes(len(curve.modifiers)), total)
+    return total
+
+
+def write(scene: bpy.types.Scene, channels: Sequence[Channel], frames: np.ndarray, values: np.ndarray) -> None:
+    """Replace each channel's keys with a column of `values`."""
+    data = scene.animation_data or scene.animation_data_create()
+    if not data.action:
+        data.action = bpy.data.actions.new(f"{scene.name}Action")
+        data.action[OURS] = True
+    for (path, index), column in zip(channels, values.T, strict=True):
+        curve = data.action.fcurve_ensure_for_datablock(scene, path, index=index)
+        keys = curve.keyframe_points
+        keys.clear()
+        keys.add(len(frames))
+        keys.foreach_set("co", np.column_stack([frames, column]).astype(np.float32).ravel())
+        keys.foreach_set("interpolation", np.full(len(frames), CONSTANT, np.int32))
+        curve.update()
+
+
+def remove(scene: bpy.types.Scene, channels: Sequence[Channel]) -> None:
+    for channel in channels:
+        if curve := find(scene, channel):
+            _collection(scene).remove(curve)
+    data = scene.animation_data
+    if data and data.action and data.action.get(OURS) and data.action.users == 1 and not _collection(scene):
+        bpy.data.actions.remove(data.action)
+        if not data.drivers and not data.nla_tracks:
+            scene.animation_data_clear()

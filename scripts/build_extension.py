@@ -1,0 +1,61 @@
+"""Build the Blender extension, one zip for each platform, with every wheel that it needs."""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import zipfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+PLATFORMS = {
+    "linux-x64": ["manylinux_2_28_x86_64", "manylinux_2_27_x86_64", "manylinux2014_x86_64"],
+    "windows-x64": ["win_amd64"],
+    "macos-arm64": ["macosx_14_0_arm64"],
+}
+# Blender brings NumPy: 1.26 with 4.5's Python, and 2 with 5.2's. These versions serve both.
+SHARED = ["av>=18.1,<19", "opencv-python-headless>=4.11,<4.12", "threadpoolctl>=3.1,<4"]
+BY_PYTHON = {"3.11": [*SHARED, "scipy>=1.15,<1.17"], "3.13": ["scipy>=1.15,<1.17"]}
+
+
+def pip(*arguments: object) -> None:
+    command = [sys.executable, "-m", "pip", "--disable-pip-version-check", "--quiet", *map(str, arguments), "--no-deps"]
+    if subprocess.run(command).returncode:
+        sys.exit("pip failed, as it says above. The build needs pip and a way to the package index.")
+
+
+def build(platform: str, folder: Path) -> Path:
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        pip("wheel", ROOT, "--wheel-dir", scratch)
+        version = next(Path(scratch).glob("l1stab-*.whl")).name.split("-")[1]
+        for python, requirements in BY_PYTHON.items():
+            tags = [f"--platform={tag}" for tag in PLATFORMS[platform]]
+            pip("download", *requirements, *tags, "--python-version", python, "--only-binary=:all:", "--dest", scratch)
+        wheels = sorted(Path(scratch).glob("*.whl"))
+        listing = {"version": version, "platforms": [platform], "wheels": [f"./wheels/{w.name}" for w in wheels]}
+        manifest = "".join(f"{key} = {json.dumps(value)}\n" for key, value in listing.items())
+        unfinished = Path(scratch) / "unfinished"
+        with zipfile.ZipFile(unfinished, "w") as archive:
+            archive.writestr(
+                "blender_manifest.toml", manifest + (ROOT / "blender_addon/blender_manifest.toml").read_text()
+            )
+            for path in [ROOT / "LICENSE", *sorted((ROOT / "blender_addon").glob("*.py"))]:
+                archive.write(path, path.name)
+            for wheel in wheels:
+                archive.write(wheel, f"wheels/{wheel.name}")
+        return unfinished.replace(folder / f"l1stab-{version}-{platform}.zip")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--platform", action="append", choices=list(PLATFORMS), help="default: all")
+    parser.add_argument("--output", type=Path, default=ROOT / "dist", help="default: dist")
+    arguments = parser.parse_args()
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    for platform in arguments.platform or PLATFORMS:
+        print(build(platform, arguments.output))
+
+
+if __name__ == "__main__":
+    main()

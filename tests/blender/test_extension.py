@@ -1,0 +1,34 @@
+import os
+import subprocess
+import sys
+from importlib.metadata import distribution
+
+from support import ROOT, jitter, read
+
+INSTALL_AND_RUN = """
+import importlib.util, runpy, sys, bpy
+assert not any(importlib.util.find_spec(name) for name in ("l1stab", "cv2", "av", "scipy"))
+bpy.ops.extensions.package_install_files(filepath=sys.argv[1], repo="user_default", enable_on_install=True)
+runpy.run_path(sys.argv[2])
+scene = bpy.context.scene
+scene.render.compositor_device, scene.render.filepath, scene.frame_end = "CPU", "//frame", 6
+bpy.ops.render.render(animation=True)
+"""
+
+
+def test_the_zip_is_valid_and_works_where_there_is_only_bpy(shaky, tmp_path):
+    build = [sys.executable, ROOT / "scripts/build_extension.py", "--platform", "linux-x64", "--output", tmp_path]
+    archive = subprocess.run(build, check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
+    blender = distribution("bpy")
+    validator = next(file for file in blender.files if file.name == "blender_ext.py").locate()
+    subprocess.run([sys.executable, validator, "validate", archive], check=True)
+
+    uv = [sys.executable, "-m", "uv", "--quiet"]
+    subprocess.run([*uv, "venv", "--python", sys.executable, tmp_path / "env"], check=True)
+    subprocess.run([*uv, "pip", "install", "--python", tmp_path / "env", f"bpy=={blender.version}"], check=True)
+    example = [ROOT / "examples/blender_stabilize.py", "--", shaky, "out.blend"]
+    environment = {"BLENDER_USER_RESOURCES": str(tmp_path / "user"), "HOME": str(tmp_path), "PATH": os.defpath}
+    command = [tmp_path / "env/bin/python", "-c", INSTALL_AND_RUN, archive, *example]
+    subprocess.run(command, check=True, cwd=tmp_path, env=environment)
+    frames = [read(path)[0] for path in sorted(tmp_path.glob("frame*.png"))]
+    assert jitter(frames) < 0.2 * jitter(read(shaky)[:6])

@@ -1,0 +1,146 @@
+"""Blender's own renders against the core's plan."""
+
+import shutil
+from dataclasses import replace
+
+import bpy
+import cv2
+import pytest
+
+import l1stab
+from blender_addon.panels import status
+from blender_support import (
+    OUTPUTS,
+    add,
+    add_as_a_user,
+    distance,
+    edit,
+    editor,
+    in_sequencer,
+    new_scene,
+    plan_for,
+    registered,
+    render,
+    which,
+)
+from l1stab import geometry
+from support import ffmpeg, read
+
+pytestmark = [pytest.mark.parametrize("output", OUTPUTS), pytest.mark.usefixtures("scene")]
+
+
+def check(source, output, frames, pictures=None):
+    """Stabilize the selection, and compare renders with the plan for the source frames that Blender shows."""
+    pictures = pictures or read(source)
+    plain = [render(frame) for frame in frames]
+    shown = [which(picture, pictures) for picture in plain]
+    assert bpy.ops.l1stab.stabilize(output=output) == {"FINISHED"}
+    plan = plan_for(l1stab.analyze(source)[min(shown) : max(shown) + 1], output)
+    for frame, picture, index in zip(frames, plain, shown, strict=True):
+        assert distance(render(frame), picture, plan.output_to_source[index - min(shown)]) < 0.1, frame
+
+
+def test_keys_survive_move_trim_split_and_reopening_without_the_addon(addon, shaky, tmp_path, output):
+    strip = add(shaky)
+    plain = {frame: render(frame) for frame in (5, 14, 15, 26)}
+    check(shaky, output, [1, 12, 30])
+    edit(strip, content_start=101)
+    edit(strip, left_handle=105, right_handle=127)
+    strip.split(115, "SOFT")
+    assert not any("stale" in text for part in editor().strips for text, _ in status(part))
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "edit.blend"))
+    addon.unregister()
+    try:
+        bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "edit.blend"))
+        plan = plan_for(l1stab.analyze(shaky), output)
+        for frame, picture in plain.items():
+            assert distance(render(frame + 100), picture, plan.output_to_source[frame - 1]) < 0.1
+    finally:
+        addon.register()
+
+
+def test_hard_and_soft_trims_inside_a_meta(shaky, output):
+    strip = add(shaky, start=11)
+    edit(strip, content_trim_start=6)
+    edit(strip, left_handle=15, right_handle=30)
+    with in_sequencer():
+        bpy.ops.sequencer.meta_make()
+    check(shaky, output, [15, 20, 29])
+
+
+def test_a_reversed_strip(shaky, output):
+    add(shaky).use_reverse_frames = True
+    check(shaky, output, [1, 9, 30])
+
+
+@pytest.mark.parametrize(("fps", "by_operator"), [(24, True), (50, True), (24, False)])
+def test_a_scene_of_another_rate(shaky, output, fps, by_operator):
+    new_scene(fps=fps)
+    add_as_a_user(shaky) if by_operator else add(shaky)
+    edit(editor().strips[0], right_handle=fps)
+    check(shaky, output, [1, 3, 7, 8, 11, fps - 1])
+
+
+@pytest.mark.parametrize("extension", ["mp4", "mkv"])
+def test_a_variable_rate_that_starts_after_its_sound(shaky, tmp_path, output, extension):
+    times = "settb=1/600,setpts=200+N*20+20*gt(N\\,9)+60*gt(N\\,15)+mod(N\\,3)*3"
+    arguments = ["-vf", times, "-vsync", "passthrough", "-enc_time_base", "1/600", "-crf", 10]
+    source = ffmpeg("-i", shaky, "-f", "lavfi", "-i", "sine=d=2", *arguments, tmp_path / f"vfr.{extension}")
+    strip = add_as_a_user(source)
+    edit(strip, left_handle=3, right_handle=28)
+    check(source, output, [3, 4, 5, 11, 12, 18, 19, 20, 21, 27])
+
+
+def test_a_rotated_phone_clip_at_a_relative_path(shaky, tmp_path, output):
+    source = ffmpeg("-i", shaky, "-c", "copy", "-metadata:s:v", "rotate=90", tmp_path / "phone.mp4")
+    new_scene(size=(180, 320))
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "edit.blend"))
+    add(source).filepath = "//phone.mp4"
+    check(source, output, [1, 17, 30])
+
+
+def test_an_image_sequence(shaky, tmp_path, output):
+    ffmpeg("-i", shaky, tmp_path / "%02d.png")
+    strip = editor().strips.new_image("images", str(tmp_path / "01.png"), 1, 1)
+    for number in range(2, 31):
+        strip.elements.append(f"{number:02}.png")
+    edit(strip, content_trim_start=4, content_start=1)
+    check(l1stab.Clip(tmp_path, fps=30), output, [1, 12, 26], read(shaky))
+
+
+@pytest.mark.parametrize("flip", [False, True])
+def test_the_strips_own_fit_and_transform_are_kept(shaky, output, flip):
+    new_scene(size=(401, 240))
+    strip = add(shaky, fit_method="FILL")
+    edit(
+        strip.transform,
+        offset_x=9,
+        offset_y=-4,
+        rotation=0.03,
+        origin=(0.45, 0.55),
+        scale_x=1.7,
+        scale_y=1.55,
+        filter="BILINEAR",
+    )
+    plain, source = render(12), read(shaky)[11]
+    guess = geometry.scale_and_shift((1 / 1.7, 1 / 1.55), (33, 11))
+    to_source = registered(plain, cv2.GaussianBlur(source, (0, 0), 3), guess)
+    to_source = registered(plain, source, to_source)
+    strip.use_flip_x = flip
+    bpy.ops.l1stab.stabilize(output=output)
+    motion = l1stab.analyze(shaky)
+    plan = plan_for(replace(motion, pixel_aspect=1.7 / 1.55) if output == "TRANSFORM" else motion, output)
+    assert distance(render(12)[:, :: -1 if flip else 1], source, plan.output_to_source[11] @ to_source) < 0.1
+
+
+def test_a_slip_is_stale_until_it_is_updated(shaky, tmp_path, output):
+    strip = add(shutil.copy(shaky, tmp_path / "slip.mp4"))
+    edit(strip, left_handle=6, right_handle=21)
+    plain = render(17)
+    bpy.ops.l1stab.stabilize(output=output)
+    with in_sequencer():
+        bpy.ops.sequencer.slip(offset=-5)
+    assert any("stale" in text for text, _ in status(strip))
+    bpy.ops.l1stab.update()
+    assert not any("stale" in text for text, _ in status(strip))
+    assert distance(render(12), plain, plan_for(l1stab.analyze(shaky)[10:25], output).output_to_source[6]) < 0.1
