@@ -97,3 +97,18 @@ def jitter(pictures):
 
 def psnr(first, second, peak=255):
     return 10 * np.log10(peak**2 / (np.mean((np.asarray(first, float) - second) ** 2) + 1e-20))
+
+
+def streams(path, kind):
+    return [stream for stream in probe(path)["streams"] if stream["codec_type"] == kind]
+
+
+def frame_times(path, stream="v:0"):
+    frames = probe(path, "-select_streams", stream, "-show_entries", "frame=best_effort_timestamp_time")["frames"]
+    return np.array([float(frame.get("best_effort_timestamp_time", "nan")) for frame in frames])
+
+
+def raw(path, *selection):
+    """A stream, decoded by the system's ffmpeg."""
+    command = ["ffmpeg", "-v", "error", "-i", f"file:{path}", "-vsync", "passthrough", *selection, "-"]
+    return subprocess.run(command, check=True, capture_output=True).stdout

@@ -1,13 +1,13 @@
 """The calls that work on files."""
 
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from . import rendering
 from .analysis import analyze_frames
 from .hints import PathLike, Progress, silent
-from .media.sinks import check_output, open_sink
+from .media.output import check_output, open_sink
 from .media.source import Source
 from .motion import Motion
 from .path import solve
@@ -93,13 +93,15 @@ def stabilize(
 def rehearse(
     source: Clip | PathLike, output: PathLike | None, encoding: Encoding | None, overwrite: bool, motion: Motion | None
 ) -> None:
-    """Open the source, the encoder and the output, and compare the first frame with `motion`. Nothing is kept."""
+    """Take the first frame through the whole render, and compare it with `motion`. Nothing is kept."""
     opened = Source(source)
-    if output is not None:
-        check_output(opened, output, overwrite)
-        with open_sink(opened, output, opened.video.upright_size, encoding or Encoding(), 1):
-            pass
+    with closing(opened.frames(1)) as frames:
+        first = next(frames)
     if motion:
         rendering.check_size(opened, motion.size)
-        with closing(opened.frames(1)) as frames:
-            rendering.check_frame(opened, next(frames), 0, motion.fingerprints)
+        rendering.check_frame(opened, first, 0, motion.fingerprints)
+    if output is not None:
+        check_output(opened, output, overwrite)
+        opened.clip = replace(opened.clip, end=max(opened.seconds(first), opened.clip.start or 0) + 0.5)
+        with open_sink(opened, output, opened.video.upright_size, encoding or Encoding(), 1) as sink:
+            rendering.write_blank(sink, first.pts)

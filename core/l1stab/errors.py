@@ -1,6 +1,7 @@
 """How problems reach the user."""
 
 import warnings
+from contextvars import ContextVar
 
 
 class L1StabError(Exception):
@@ -15,8 +16,15 @@ class L1StabWarning(UserWarning):
     """The job goes on, but something was converted, left out or could not be achieved."""
 
 
+# A job that shares its process with others sets a list here, since `warnings` cannot tell threads apart.
+collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, L1StabWarning, stacklevel=2)
+    if (messages := collected.get()) is None:
+        warnings.warn(message, L1StabWarning, stacklevel=2)
+    elif message not in messages:
+        messages.append(message)
 
 
 def reason(error: Exception) -> str:

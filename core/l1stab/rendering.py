@@ -64,6 +64,17 @@ def render_into(
             sink.write(frame)
             progress("Rendering", done, len(plan))
     sink.finish()
+    sink.publish()
+
+
+def write_blank(sink: Sink, pts: int) -> None:
+    """Have a sink encode one frame and finish, since much can only fail then."""
+    frame = av.VideoFrame(*sink.encoder.warped.size, sink.encoder.warped.format.name)
+    for plane in pixels.planes(frame):
+        plane[:] = 0
+    frame.pts = pts
+    sink.write(sink.encoder.finish_frame(frame))
+    sink.finish()
 
 
 def _warp(frame: Any, video: Video, warped: Video, plan: Plan, index: int, in_place: bool) -> Any:

@@ -72,11 +72,14 @@ class Encoding:
     crf: float | None = _setting(None, "Constant quality; lower is better and larger", type=float, range=(0, 63))
     preset: str | None = _setting(None, "The encoder's speed preset, such as ultrafast or slow", type=str)
     lossless: bool = _setting(False, "Compress without any loss")
+    ffmpeg: str | None = _setting(None, "Have your own ffmpeg encode, with these output options", type=str)
 
     def __post_init__(self) -> None:
         _check(self)
         if self.lossless and self.crf is not None:
             raise UsageError("lossless and crf contradict each other; give only one.")
+        if self.ffmpeg is not None and (self.lossless or {self.codec, self.crf, self.preset} != {None}):
+            raise UsageError("With ffmpeg, the codec and its quality go in ffmpeg's own options; leave out ours.")
 
 
 @dataclass(frozen=True)

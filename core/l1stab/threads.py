@@ -11,22 +11,27 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from .errors import collected
+
 T = TypeVar("T")
 R = TypeVar("R")
 
 MAX_THREADS = 16  # more workers hold more frames and gain nothing: the stages that run in order set the pace
 
 
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def thread_count(wanted: int | None = None) -> int:
     """As many as wanted, or else as this process has cores."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return wanted or min(cores, MAX_THREADS)
+    return wanted or min(core_count(), MAX_THREADS)
 
 
 @contextmanager
 def workers(threads: int) -> Iterator[ThreadPoolExecutor]:
     """A pool that drops its queued work when the block ends."""
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="l1stab")
+    pool = ThreadPoolExecutor(threads, "l1stab", initializer=collected.set, initargs=(collected.get(),))
     try:
         yield pool
     finally:

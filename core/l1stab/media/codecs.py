@@ -45,6 +45,7 @@ TRANSPARENT = {
 }
 LOSSLESS = {X264: {"qp": "0"}, X264_RGB: {"qp": "0"}, X265: {}, VP9: {"lossless": "1"}}
 QUANTIZED = {"mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "msmpeg4", "msmpeg4v2", "wmv2", "flv", "dnxhd"}
+STATES_ASPECT = {X264, X264_RGB, X265, "ffv1", "mpeg4", "mpeg2video", "mjpeg"}  # in the bitstream
 EVEN_ONLY = {X264, X265, AV1}  # these need whole chroma samples
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
 PRORES_PROFILES = {"Proxy": "0", "LT": "1", "Standard": "2", "HQ": "3", "4444": "4", "XQ": "5"}
@@ -67,7 +68,8 @@ def choose(video: Video, stored: Format, usual: tuple[str, ...], encoding: Encod
 
     def rank(name: str) -> tuple[int, bool, bool]:
         last_resort = name in LARGE and name != candidates[0] and not encoding.lossless
-        return len(stored.losses(formats[name])), last_resort, not stored.same_samples(formats[name])
+        misshapen = video.sample_aspect not in (0, 1) and name in (VP9, AV1)
+        return len(stored.losses(formats[name])) + misshapen, last_resort, not stored.same_samples(formats[name])
 
     name = min(candidates, key=rank)
     if encoding.lossless and not _can_be_lossless(name):
@@ -89,7 +91,8 @@ def _candidates(video: Video, usual: tuple[str, ...], encoding: Encoding) -> lis
         return [name for name in names if name in (X264, X264_RGB, X265)] or names
     if encoding.crf is not None:
         return [name for name in names if name not in LARGE] or names
-    return names
+    # ProRes 4444 decodes to 12 bits and is encoded from 10, which is no reason to leave ProRes.
+    return names[:1] if names[0] == video.codec == "prores" else names
 
 
 @cache

@@ -9,6 +9,7 @@ import av
 from ..errors import L1StabError, UsageError, reason, warn
 from ..settings import Encoding
 from . import codecs, pixels
+from .files import IMAGE_ENCODERS
 from .source import Source
 from .video import CHROMA_NAMES, Video
 
@@ -55,6 +56,7 @@ class Encoder:
         self._given = {"crf": encoding.crf, "preset": encoding.preset}
         self._durations: dict[int, int] = {}
         self._last: int | None = None
+        self._count = 0
         self._origin = source.origin
         self.context: Any = None
 
@@ -86,7 +88,7 @@ class Encoder:
             context.sample_aspect_ratio = video.sample_aspect
         for tag, value in video.colour.items():
             setattr(context, tag, value)
-        siting = CHROMA_NAMES[video.chroma_location if video.format.step != (1, 1) else 0]
+        siting = CHROMA_NAMES[video.chroma_location]
         context.options = self.choice.options | {"chroma_sample_location": siting} | (options or {})
         asked = ", ".join(f"{name} {value}" for name, value in self._given.items() if value is not None)
         try:
@@ -120,9 +122,12 @@ class Encoder:
                 warn("The output has a fixed frame rate and the source does not, so times shift. Use .mkv or .mp4.")
                 pts = self._last + 1
             self._last, self._durations[pts] = pts, max(round(frame.duration * tick), 1)
+            self._count += 1
             frame.pts, frame.time_base, frame.pict_type = pts, self._time_base, 0  # 0: the encoder picks the type
         packets = self.context.encode(frame)
         for packet in packets:
+            if frame is None and self._count <= 2:  # x265 leaves the decoding times of so short a clip unset
+                packet.dts = packet.pts
             packet.duration = self._durations.pop(packet.pts, packet.duration)
         return packets
 
@@ -136,6 +141,8 @@ def _colour(video: Video, choice: codecs.Choice) -> dict[str, int]:
     if video.format.rgb:
         matrix = 9 if video.colour["color_primaries"] == 9 else pixels.BT709
         return video.colour | {"colorspace": matrix, "color_range": pixels.LIMITED_RANGE}
-    if video.colour["colorspace"] == pixels.RGB_MATRIX:  # grey images are tagged so
+    if (
+        video.colour["colorspace"] == pixels.RGB_MATRIX and choice.encoder not in IMAGE_ENCODERS.values()
+    ):  # grey images are tagged so
         return video.colour | {"colorspace": pixels.UNSPECIFIED}
     return video.colour

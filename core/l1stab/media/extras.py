@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import chain, islice
 from typing import Any
 
 import av
 from av.stream import Discard, Disposition
 
 from . import tracks
-from .files import open_input
+from .files import OLD_PYAV, open_input
 from .source import Source
+from .timecode import advance_timecode
 from .video import fraction
 
 QUICKTIME = ("mp4", "mov")
 HOLDS_CHAPTERS = (*QUICKTIME, "matroska", "webm", "nut")
+HOLDS_TAGS, NOTABLE_TAGS = (*HOLDS_CHAPTERS, "mxf"), ("timecode", "creation_time", "location")
 _COVERS = {"mjpeg": ("cover.jpg", "image/jpeg"), "png": ("cover.png", "image/png"), "bmp": ("cover.bmp", "image/bmp")}
 # Tags about the old file's encoding, which would be false of the new one.
 _STALE = (
@@ -38,6 +41,11 @@ _QUICKTIME_TAGS = {
     "creation_time",
     "timecode",
     "location",
+    "album_artist",
+    "composer",
+    "description",
+    "track",
+    "show",
 }
 
 
@@ -51,6 +59,13 @@ def _describe(stream: Any) -> str:
     return f"{kind} stream {stream.index} ({tracks.codec_name(stream)}{'' if language == 'und' else ', ' + language})"
 
 
+def real_streams(container: Any) -> list[Any]:
+    """All but the timecode and chapter tracks, which a muxer makes anew."""
+    return [
+        s for s in container.streams if s.type != "data" or not ("timecode" in s.metadata or s.discard == Discard.all)
+    ]
+
+
 class Extras:
     """Reads the source a second time, for all but the video. `notes` names what was converted or left out."""
 
@@ -59,6 +74,8 @@ class Extras:
         self._input = None if source.decoder.stream_index is None else open_input(source.name)
         self._tracks: dict[int, Any] = {}
         self._covers: list[Any] = []
+        self.covers_attached: list[tuple[str, str, bytes]] = []  # name, MIME type and data, as the last streams
+        self._hides_lead_in = False
         self._packets, self._held = self._read(), None
 
     def close(self) -> None:
@@ -66,10 +83,9 @@ class Extras:
             self._input.close()
 
     def _others(self) -> list[Any]:
-        """The streams to carry. Timecode and chapter tracks are not among them: the muxer makes those anew."""
-        streams = [s for s in self._input.streams if s.index != self.source.decoder.stream_index] if self._input else []
-        remade = [s for s in streams if s.type == "data" and ("timecode" in s.metadata or s.discard == Discard.all)]
-        return [stream for stream in streams if stream not in remade]
+        return (
+            [s for s in real_streams(self._input) if s.index != self.source.decoder.stream_index] if self._input else []
+        )
 
     def leave_all(self, where: str) -> None:
         if streams := self._others():
@@ -81,34 +97,52 @@ class Extras:
             return ""
         unusual = [key for key in _tags(self._input.metadata) if key.lower().split("-")[0] not in _QUICKTIME_TAGS]
         if unusual and muxer == "mp4" and any(s.disposition & Disposition.attached_pic for s in self._others()):
+            self.notes.append(f"left out, as mp4 cannot hold them beside cover art: the tags {', '.join(unusual)}")
             return ""
         return "+use_metadata_tags" if unusual else ""
 
-    def attach(self, output: Any, video: Any, blu_ray: bool = False) -> None:
-        """Add the streams, chapters and tags to an output whose video stream, if any, is `video`."""
+    def attach_tags(self, output: Any, video: Any, muxer: str) -> None:
+        """Copy the tags, timecode and chapters, as far as `muxer` holds them. `video` is the new stream, if any."""
         if not self._input:
             return
-        muxer, left = output.format.name, []
         output.metadata.update(_tags(self._input.metadata))
         if video is not None:
             original = self._input.streams[self.source.decoder.stream_index]
             video.metadata.update(_tags(original.metadata))
             video.disposition = original.disposition
         self._carry_timecode(output, video)
+        chapters = self._chapters()
+        if chapters and muxer in HOLDS_CHAPTERS:
+            output.set_chapters(chapters)
+        lost = ["chapters"] if chapters and muxer not in HOLDS_CHAPTERS else []
+        lost += [key for key in output.metadata if key.lower() in NOTABLE_TAGS and muxer not in HOLDS_TAGS]
+        if lost:
+            self.notes.append(f"left out, as {muxer} cannot hold them: {', '.join(lost)}")
+
+    def attach_streams(self, output: Any, blu_ray: bool) -> None:
+        muxer, left = output.format.name, []
         # Matroska wants its attachments after its tracks.
         for stream in sorted(
-            self._others(), key=lambda s: s.type == "attachment" or bool(s.disposition & Disposition.attached_pic)
+            self._others(), key=lambda s: (s.disposition & Disposition.attached_pic, s.type == "attachment")
         ):
             if not self._carry(stream, output, blu_ray):
                 left.append(_describe(stream))
-        if chapters := self._chapters():
-            if muxer in HOLDS_CHAPTERS:
-                output.set_chapters(chapters)
-            else:
-                left.append("chapters")
+        self._hides_lead_in = muxer in QUICKTIME
+        if muxer == "matroska" and not OLD_PYAV:
+            self._state_lead_in()
         if left:
             remedy = "; .mkv holds the most" if muxer != "matroska" and any("data" not in item for item in left) else ""
             self.notes.append(f"left out, as {muxer} cannot hold them: {', '.join(left)}{remedy}")
+
+    def _state_lead_in(self) -> None:
+        """Sound before zero only primes its decoder. Unless Matroska is told so, it plays it and delays the rest."""
+        first = list(islice(self._packets, 64))
+        self._packets = chain(first, self._packets)
+        for track in self._tracks.values():
+            packet = next((packet for packet in first if packet.stream is track.stream), None)
+            if isinstance(track, tracks.Copied) and track.stream.type == "audio" and packet and packet.pts < 0:
+                context = track.stream.codec_context
+                context.initial_padding = round(-packet.pts * float(packet.time_base) * context.sample_rate)
 
     def _carry(self, stream: Any, output: Any, blu_ray: bool) -> bool:
         muxer = output.format.name
@@ -138,7 +172,8 @@ class Extras:
         with open_input(self.source.name) as again:
             packet = next(again.demux(again.streams[stream.index]))
         if muxer == "matroska":
-            output.add_attachment(stream.metadata.get("filename", known[0]), known[1], bytes(packet))
+            self.covers_attached.append((stream.metadata.get("filename", known[0]), known[1], bytes(packet)))
+            output.add_attachment(*self.covers_attached[-1])
         else:
             cover = output.add_stream_from_template(stream, opaque=True)
             cover.disposition = Disposition.attached_pic
@@ -217,25 +252,11 @@ class Extras:
         shift, end = round(self.source.origin / base), round(self._end / base)
         if packet.pts >= end or (self.source.clip.start and packet.pts + max(duration, 1) <= shift):
             return False
+        if packet.is_discard and not self._hides_lead_in and packet.pts + 2 * duration <= shift:
+            return False  # an edit list hid it, and it is not needed for priming
         if packet.stream.type == "subtitle" and duration:  # a cue across a start or an end is shortened
             first = max(packet.pts, shift)
             packet.duration, packet.pts, packet.dts = min(packet.pts + duration, end) - first, first, first
         packet.pts -= shift
         packet.dts = None if packet.dts is None else packet.dts - shift
         return True
-
-
-def advance_timecode(code: str, seconds: Fraction, rate: Fraction, doubled: bool) -> str:
-    """A timecode some seconds later, at `rate`; `doubled` if it was counted at half that rate."""
-    parts = code.replace(";", ":").split(":")
-    if (not seconds and not doubled) or len(parts) != 4 or not all(part.isdigit() for part in parts):
-        return code
-    hours, minutes, second, frame = map(int, parts)
-    base = max(round(rate), 1)
-    dropped = base // 15 if ";" in code else 0  # numbers skipped each minute, except every tenth
-    minutes += 60 * hours
-    count = (60 * minutes + second) * base + frame * (1 + doubled) - dropped * (minutes - minutes // 10)
-    tens, rest = divmod(count + round(seconds * rate), 600 * base - 9 * dropped)
-    count = tens * 600 * base + rest + dropped * max((rest - dropped) // (60 * base - dropped), 0)
-    second, frame = divmod(count, base)
-    return f"{second // 3600 % 24:02}:{second // 60 % 60:02}:{second % 60:02}{';' if dropped else ':'}{frame:02}"

@@ -42,7 +42,8 @@ def open_input(path: PathLike) -> Any:
     try:
         if not os.path.getsize(path):
             raise L1StabError(f"{path} is empty. Copy or export it again.")
-        container = open_container(url(path), container_options={"protocol_whitelist": "file", "pattern_type": "none"})
+        literal = {"pattern_type": "none"} if "%" in url(path) and Path(path).suffix.lower() in IMAGE_ENCODERS else {}
+        container = open_container(url(path), container_options={"protocol_whitelist": "file", **literal})
         if container.format.name not in _NOT_VIDEO:
             return container
         container.close()

@@ -8,6 +8,8 @@ import io
 import struct
 from typing import Any
 
+import av
+
 from .files import open_container
 from .video import Video
 
@@ -39,4 +41,6 @@ def add_hdr10_stream(output: Any, encoder: str, video: Video) -> Any:
     segment = _element(0x18538067, _element(0x1654AE6B, track), _element(0x1F43B675, _element(0xE7, 0)))
     header = _element(0x1A45DFA3, _element(0x4282, b"matroska"))
     with open_container(io.BytesIO(header + segment), format="matroska") as template:
-        return output.add_stream_from_template(template.streams[0], opaque=False)
+        stream = output.add_stream_from_template(template.streams[0], opaque=False)
+    stream.codec_context.flags = av.codec.context.Flags.global_header
+    return stream

@@ -45,7 +45,7 @@ class Format:
             return self
         if self.grey and not self.alpha:
             family = "gray"
-        elif self.rgb or self.grey:
+        elif self.rgb or self.floating:
             family = "gbrap" if self.alpha else "gbrp"
         else:
             family = f"yuv{'a' * self.alpha}{'444' if full_chroma else _SUBSAMPLING[self.step]}p"
@@ -113,6 +113,8 @@ def convert(frame: Any, name: str, matrix: int | None = None, levels: int | None
         options |= {"src_colorspace": space, "dst_colorspace": space}
     have = frame.color_range or (FULL_RANGE if source.rgb or source.grey else LIMITED_RANGE)
     want = FULL_RANGE if target.rgb else levels or have
+    if (source.grey or target.grey) and not (source.rgb or target.rgb):  # FFmpeg takes all grey for full range
+        have = want = FULL_RANGE
     result = frame.reformat(format=name, src_color_range=have, dst_color_range=want, threads=1, **options)
     if want == have:
         result.color_range = frame.color_range

@@ -8,7 +8,7 @@ import av
 from .. import atomic
 from ..hints import Array, PathLike
 from . import files, pixels
-from .sinks import muxer_for
+from .containers import muxer_for
 from .source import Source
 
 

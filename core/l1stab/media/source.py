@@ -39,8 +39,8 @@ class Source:
 
         self.side_data = set(side_data(first[0]))
         self.interlaced = clip.deinterlace and any(frame.interlaced_frame for frame in first)
-        self.stored_format = self.decoder.video.format
-        self.video = replace(self.decoder.video, format=self.stored_format.planar())
+        self.stored_format, size = pixels.describe(first[0].format.name), (first[0].width, first[0].height)
+        self.video = replace(self.decoder.video, size=size, format=self.stored_format.planar())
         if self.interlaced:
             fields = (
                 self.video.rate if self.video.rate > 45 else 2 * self.video.rate

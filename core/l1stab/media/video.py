@@ -65,13 +65,7 @@ def fraction(value: Any) -> Fraction:
 def side_data(frame: Any) -> dict[str, bytes]:
     """By name. `frame.side_data` would tie the frame into a cycle, and hold its memory until the collector runs."""
     container = SideDataContainer(frame)
-    found = {}
-    for index in range(len(container)):
-        try:
-            found[container[index].type.name] = bytes(container[index])
-        except (ValueError, AttributeError):  # a kind newer than PyAV
-            continue
-    return found
+    return {kind.name: bytes(container[kind]) for kind in container}
 
 
 def describe_video(stream: Any, frame: Any, time_base: Fraction, rate: Fraction) -> Video:
@@ -100,10 +94,12 @@ def describe_video(stream: Any, frame: Any, time_base: Fraction, rate: Fraction)
 def _listed_chroma_location(stream: Any) -> int:
     """PyAV 18 shows the siting only in FFmpeg's verbose listing of the streams."""
     level = av.logging.get_level()
+    av.logging.set_libav_level(av.logging.VERBOSE)
     av.logging.set_level(av.logging.VERBOSE)
     try:
         listing = stream.container.dumps_format()
     finally:
         av.logging.set_level(level)
+        av.logging.set_libav_level(av.logging.INFO)
     found = re.search(rf"Stream #\d+:{stream.index}\b.*?[(, ]({'|'.join(CHROMA_NAMES)})\)", listing)
     return CHROMA_NAMES.index(found[1]) if found else 0
