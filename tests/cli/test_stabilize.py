@@ -99,6 +99,6 @@ def test_what_would_fail_later_fails_before_the_analysis(cli, shaky, tmp_path, m
 
 
 def test_importing_and_asking_for_help_load_nothing_heavy():
-    code = "import sys, l1stab.cli; l1stab.Settings(); l1stab.cli.build_parser().format_help(); print(*sys.modules)"
+    code = "import sys, l1stab.cli; l1stab.Settings(); l1stab.cli.parse(['demo']); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout.split()
     assert not {"numpy", "scipy", "cv2", "av", "rich", "numba", "osqp", "matplotlib"} & set(loaded)

@@ -1,17 +1,20 @@
 """The command line: arguments, progress and messages."""
 
+import io
 import signal
 import sys
 from collections.abc import Sequence
 from types import FrameType
 
 from ..errors import L1StabError, UsageError
-from .arguments import build_parser
+from .arguments import parse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 a problem with the input or output, 2 wrong usage, 128 + n stopped by signal n."""
-    arguments = build_parser().parse_args(argv)
+    arguments = parse(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a file's name may be in any encoding
     for name in "SIGINT", "SIGTERM", "SIGHUP":
         if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
             signal.signal(getattr(signal, name), _stop)
@@ -31,4 +34,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
+    signal.signal(number, signal.SIG_IGN)  # a second one must not break off the clean-up
     raise KeyboardInterrupt(number)

@@ -1,6 +1,9 @@
 """The commands' arguments. Those for settings are made from the settings' own declarations."""
 
 import argparse
+import os
+import re
+from collections.abc import Sequence
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any, NoReturn
@@ -14,9 +17,7 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)  # an abbreviation would break when a flag is added
 
     def error(self, message: str) -> NoReturn:
-        self.exit(
-            2, f"{self.prog}: {message}. See {self.prog} --help; write a name that starts with a dash as ./-name.\n"
-        )
+        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
 
 
 def seconds(text: str) -> float:
@@ -57,6 +58,19 @@ def build(record: Any, arguments: argparse.Namespace, *first: Any) -> Any:
     return record(*first, **{item.name: getattr(arguments, item.name) for item in fields(record) if item.metadata})
 
 
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """Like argparse, except that ffmpeg's options, and file names with an extension, may start with a dash."""
+    plain: list[str] = []
+    for word in words:
+        before = plain[-1] if plain else ""
+        is_name = re.fullmatch(r"-[^=]*\.\w*[A-Za-z]\w*", word) and (before.startswith("-") or os.path.exists(word))
+        if before == "--ffmpeg":
+            plain[-1] += f"={word}"
+        else:
+            plain.append(os.path.join(os.curdir, word) if is_name else word)
+    return build_parser().parse_args(plain)
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="l1stab", description="Make handheld video look shot from a tripod, dolly or Steadicam.")
     parser.add_argument("--version", action="version", version=f"l1stab {__version__}")
@@ -83,6 +97,17 @@ def build_parser() -> argparse.ArgumentParser:
     analyze.add_argument("input", metavar="IN", type=Path, help=source)
     analyze.add_argument("-o", "--output", metavar="MOTION", type=Path, required=True, help="The motion file to write")
     _add_fields(analyze, Clip, "source")
+
+    batch = command("batch", "IN... -o FOLDER", "Stabilize many videos, skipping those already done")
+    batch.add_argument("inputs", metavar="IN", type=Path, nargs="+", help="Videos, and folders to search for them")
+    batch.add_argument("-o", "--output", metavar="FOLDER", type=Path, required=True, help="Where the outputs go")
+    batch.add_argument("--extension", metavar="EXT", help="The outputs' format, such as mkv (default: each input's)")
+    batch.add_argument("--jobs", type=count, metavar="N", help="Files at a time (default: from the cores)")
+    batch.add_argument("--json", action="store_true", help="Print the results as JSON instead of a table")
+    batch.add_argument("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, whose workers share the paths")
+    _add_fields(batch, Settings, "camera path")
+    _add_fields(batch, Clip, "source")
+    _add_fields(batch, Encoding, "encoding")
 
     demo = command("demo", "[FOLDER]", "Make a shaky clip, stabilize it, and write a before/after video")
     demo.add_argument("folder", metavar="FOLDER", type=Path, nargs="?", default=Path("l1stab-demo"))

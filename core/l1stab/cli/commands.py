@@ -7,6 +7,7 @@ from ..media.source import Source
 from ..motion import Motion
 from ..settings import Clip, Encoding, Settings
 from .arguments import build
+from .batch import batch as batch
 from .display import reporting, say
 
 

@@ -1,0 +1,112 @@
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import psutil
+
+from l1stab.batch import naming
+from support import L1STAB, read
+
+SLOW = ["--codec", "libx265", "--preset", "slow", "--lossless"]
+
+
+def place(shaky, *paths):
+    for path in paths:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(shaky, path)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+def writer(processes):
+    """The process that has an unfinished output open."""
+    return next((p for p in processes if any(".part/" in file.path for file in p.open_files())), None)
+
+
+def test_it_goes_past_a_failure_and_skips_what_is_done(cli, shaky, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    place(shaky, Path("in/a.mp4"), Path("in/day 2/b.MOV"), Path("other/a.mp4"))
+    Path("in/broken.mp4").write_text("no")
+    Path("in/notes.txt").write_text("no")
+    command = ["batch", "in", "other/a.mp4", "in/a.mp4", "-o", "in/out", "--end", 0.2]
+    first = cli(*command)
+    assert first.status == 1
+    assert first.out.endswith("3 done, 0 skipped, 1 failed\n")
+    assert [len(read(Path("in/out", name))) for name in ("a.mp4", "day 2/b.MOV", "a-2.mp4")] == [6, 6, 6]
+    place(shaky, Path("in/broken.mp4"))
+    second = cli(*command, "--json")
+    assert second.status == 0
+    assert [row["status"] for row in json.loads(second.out)] == ["skipped", "done", "skipped", "skipped"]
+
+
+def test_no_two_inputs_share_an_output_even_across_runs(tmp_path):
+    def assign(*names):
+        inputs = naming.find_inputs([tmp_path / name for name in names], tmp_path / "out")
+        outputs = list(naming.assign_outputs(inputs, tmp_path / "out", None, False).values())
+        for output in outputs:
+            output.write_text("finished")
+        return [output.name for output in outputs]
+
+    for name in "a/clip.mkv", "a/clip.dv", "b/CLIP.mkv", "c/clip.mkv":
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(name)
+    assert assign("a", "b") == ["clip.mkv", "clip-2.mkv", "CLIP-3.mkv"]
+    assert assign("c", "b") == ["clip-4.mkv", "CLIP-3.mkv"]
+    (tmp_path / "c").rename(tmp_path / "d")
+    assert assign("d") == ["clip-4.mkv"]
+    (tmp_path / "d/clip.mkv").write_text("the next memory card")
+    assert assign("d") == ["clip-5.mkv"]
+
+
+def test_outputs_may_not_go_among_the_inputs(cli, shaky, tmp_path):
+    place(shaky, tmp_path / "a.mp4")
+    assert "another output folder" in cli("batch", tmp_path, "-o", tmp_path, "--overwrite").err
+
+
+def test_a_crash_costs_one_file_and_sigterm_leaves_nothing_unfinished(shaky, tmp_path):
+    place(shaky, *(tmp_path / f"in/{name}.mp4" for name in "abc"))
+    with subprocess.Popen([*L1STAB, "batch", "in", "-o", "out", "--jobs", "1", *SLOW], cwd=tmp_path) as batch:
+        children = psutil.Process(batch.pid).children
+        victim = wait_for(lambda: writer(children()))
+        victim.kill()
+        wait_for((tmp_path / "out/b.mp4").exists)
+        time.sleep(0.1)
+        batch.send_signal(signal.SIGTERM)
+    assert batch.returncode == 143
+    assert [path.name for path in (tmp_path / "out").glob("[!.]*")] == ["b.mp4"]
+    assert len(list((tmp_path / "out").glob(".*.part"))) == 1  # the killed worker's
+
+
+def test_a_cluster_finishes_although_a_worker_is_killed(shaky, tmp_path):
+    place(shaky, *(tmp_path / f"in/{name}.mp4" for name in "abc"))
+    address_file, common = tmp_path / "scheduler.json", ["--host", "127.0.0.1", "--no-dashboard"]
+    with ExitStack() as stack:
+
+        def start(*command, **options):
+            process = stack.enter_context(psutil.Popen(list(map(str, command)), cwd=tmp_path, **options))
+            stack.callback(lambda: process.is_running() and process.kill())
+            return process
+
+        dask, common = [sys.executable, "-m", "dask"], [*common, "--dashboard-address", "127.0.0.1:0"]
+        start(*dask, "scheduler", "--port", 0, "--scheduler-file", address_file, *common)
+        address = json.loads(wait_for(lambda: address_file.exists() and address_file.read_text()))["address"]
+        workers = [start(*dask, "worker", address, "--nthreads", 1, "--no-nanny", *common) for _ in range(2)]
+        batch = start(
+            *L1STAB, "batch", "in", "-o", "out", "--scheduler", address, "--json", *SLOW, stdout=subprocess.PIPE
+        )
+        wait_for(lambda: writer(workers)).kill()
+        rows = json.loads(batch.communicate(timeout=240)[0])
+    assert [row["status"] for row in rows] == ["done"] * 3
+    assert [len(read(path)) for path in (tmp_path / "out").glob("*.mp4")] == [30] * 3
+    assert not list((tmp_path / "out").glob(".*.part"))
