@@ -42,6 +42,15 @@ def test_the_promise_holds_through_a_half_turn_and_a_mirroring():
     assert_promise(l1stab.solve(Motion.from_homographies(steps, (640, 360))), 0.2)
 
 
+def test_the_promise_holds_when_a_wide_crop_lets_the_window_spin():
+    spin = geometry.change_coordinates(
+        geometry.exp(np.array([0.02, 0, 0.15, 0])), geometry.scale_and_shift((500, 500), (500, 500))
+    )
+    assert_promise(
+        l1stab.solve(Motion.from_homographies([spin] * 30, (1000, 1000)), Settings(crop=0.6, lock=True)), 0.6
+    )
+
+
 def test_a_gentle_shot_gives_back_all_the_crop_that_it_does_not_need():
     take = Take(frames=60, shake=0.15)
     plan = l1stab.solve(motion_of(take))

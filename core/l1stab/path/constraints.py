@@ -6,16 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from .. import geometry
-from ..geometry import CORNERS, KEYSTONE_X, KEYSTONE_Y, SHEAR, STRETCH
+from ..geometry import CORNERS, KEYSTONE_X, KEYSTONE_Y, SHEAR, STRETCH, ZOOM
 from ..hints import Array
 
 # The other elements are already bounded by the corners and the sides.
 ELEMENT_BOUNDS = {STRETCH: 0.06, SHEAR: 0.06, KEYSTONE_X: 0.25, KEYSTONE_Y: 0.25}
+FIXED_ZOOM_BOUND = 0.03
 
 
 def valid_pixels(quads: Array) -> Array:
-    """(n, 8): how far out each corner lies, along x and along y."""
-    return (quads * CORNERS).reshape(-1, 8)
+    """(n, 8): how far out each corner lies, along x and along y. A large roll can carry it out at the far side."""
+    return np.abs(quads).reshape(-1, 8)
 
 
 def valid_pixels_jacobian(window: Array) -> Array:
@@ -33,11 +34,12 @@ def area_jacobian(window: Array) -> Array:
     return np.einsum("ki,kij->j", CORNERS * window[::-1], geometry.point_jacobian(CORNERS * window))[None]
 
 
-def element_bounds(d: int) -> tuple[Array, Array]:
+def element_bounds(d: int, zoom_is_fixed: bool) -> tuple[Array, Array]:
     """Rows and limits of lb <= p <= ub."""
-    elements = [element for element in ELEMENT_BOUNDS if element < d]
+    bounds = ELEMENT_BOUNDS | ({ZOOM: FIXED_ZOOM_BOUND} if zoom_is_fixed else {})
+    elements = [element for element in bounds if element < d]
     rows = np.eye(8)[elements]
-    return np.vstack([rows, -rows]), np.tile([ELEMENT_BOUNDS[element] for element in elements], 2)
+    return np.vstack([rows, -rows]), np.tile([bounds[element] for element in elements], 2)
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,10 @@ def largest_growth(crop: Crop, p: Array) -> float:
         matrices = geometry.exp(p[block])
         # A corner is at (centre + g * arm) in homogeneous coordinates, so each edge is a linear bound on g.
         centre, arms = matrices[:, None, :, 2], (CORNERS * crop.window) @ matrices[:, :, :2].transpose(0, 2, 1)
-        room = crop.outer * centre[..., 2:] - CORNERS * centre[..., :2]
-        use = CORNERS * arms[..., :2] - crop.outer * arms[..., 2:]
-        growth = min(growth, float(np.min(room[use > 0] / use[use > 0], initial=np.inf)))
+        for side in -1, 1:
+            room, use = (
+                (crop.outer * centre[..., 2:] - side * centre[..., :2]),
+                side * arms[..., :2] - crop.outer * arms[..., 2:],
+            )
+            growth = min(growth, float(np.min(np.divide(room, use, np.full(use.shape, np.inf), where=use > 0))))
     return max(growth, 1.0)
