@@ -7,24 +7,14 @@ import clarabel
 import numpy as np
 
 import l1stab
-from l1stab import geometry
 from l1stab.path.constraints import Crop
 from l1stab.path.shot import Shot
 from l1stab.path.windows import WINDOW, Linearization, solve_shot
-from l1stab.synthetic import Take
-
-
-def wandering(frames: int) -> l1stab.Motion:
-    """A handheld 1080p camera that holds and pans by turns, so that the crop binds in every window."""
-    take, spells = Take(size=(1920, 1080), frames=frames), frames // 120 + 1
-    speeds = np.random.default_rng(0).normal(0, 0.004, (spells, 3)) * [0.3, 1, 0.05] * (np.arange(spells) % 2)[:, None]
-    lens = geometry.scale_and_shift((take.focal_length,) * 2, (959.5, 539.5))
-    pans = geometry.change_coordinates(geometry.rotation(np.repeat(speeds, 120, axis=0)[: frames - 1]), lens)
-    return l1stab.Motion.from_homographies(take.to_previous @ pans, take.size)
+from l1stab.synthetic import wandering
 
 
 def shot_and_crop(frames: int) -> tuple[Shot, Crop]:
-    shot = Shot.of(wandering(frames), 0, np.ones(frames), np.zeros(frames, bool))
+    shot = Shot.of(wandering(frames), 0, l1stab.Settings(), l1stab.Direction())
     return shot, Crop(0.82 * shot.half_size, shot.half_size, 0.8 * shot.half_size)
 
 

@@ -64,9 +64,9 @@ def render(frame):
         return cv2.imread(scene.render.filepath, cv2.IMREAD_GRAYSCALE)
 
 
-def plan_for(motion, output, **settings):
+def plan_for(motion, output, direction=None):
     return l1stab.solve(
-        motion, l1stab.Settings(model="homography" if output == "PERSPECTIVE" else "similarity", **settings)
+        motion, l1stab.Settings(model="homography" if output == "PERSPECTIVE" else "similarity"), direction
     )
 
 

@@ -1,10 +1,13 @@
 import signal
 from types import SimpleNamespace
 
+import cv2
+import numpy as np
 import pytest
 
+from l1stab import geometry
 from l1stab.cli import main
-from l1stab.synthetic import Take
+from l1stab.synthetic import Take, town
 from support import write
 
 
@@ -36,3 +39,19 @@ def cli(capfd):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return call
+
+
+@pytest.fixture(scope="session")
+def kite(tmp_path_factory):
+    """A shaky clip with a magenta-framed square that drifts into a corner. Gives the path and its true boxes."""
+    take = Take(size=(480, 270), frames=60, shake=0.35)
+    face = cv2.copyMakeBorder(
+        cv2.resize(town(320, 180, 7)[100:130, 100:130], (32, 32)), *[4] * 4, 0, value=(255, 0, 255)
+    )
+    drift = np.sin(np.linspace(0, np.pi / 2, 60))[:, None] * [160, 82] + [260 + 240, 130 + 135]
+    places = geometry.apply(geometry.inverse(take.views), drift[:, None])[:, 0].round().astype(int)
+    pictures = list(take.pictures())
+    for picture, (x, y) in zip(pictures, places, strict=True):
+        picture[y : y + 40, x : x + 40] = face
+    path = write(tmp_path_factory.mktemp("clips") / "kite.mp4", pictures)
+    return SimpleNamespace(path=path, boxes=np.hstack([places, np.full((60, 2), 40)]), pictures=pictures)

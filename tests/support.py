@@ -112,3 +112,10 @@ def raw(path, *selection):
     """A stream, decoded by the system's ffmpeg."""
     command = ["ffmpeg", "-v", "error", "-i", f"file:{path}", "-vsync", "passthrough", *selection, "-"]
     return subprocess.run(command, check=True, capture_output=True).stdout
+
+
+def margins(plan, boxes):
+    """(n,) how far inside the output each (x, y, width, height) box lies; negative if it is cut off."""
+    points = boxes[:, None, :2] - 0.5 + (geometry.CORNERS + 1) / 2 * boxes[:, None, 2:]
+    shown = geometry.apply(geometry.inverse(plan.output_to_source), points)
+    return np.minimum(shown + 0.5, np.array(plan.output_size) - 0.5 - shown).min(axis=(1, 2))

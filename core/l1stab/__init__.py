@@ -10,44 +10,41 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .analysis import Picture, analyze_frames
-    from .api import analyze, probe, render, stabilize
-    from .errors import L1StabError, L1StabWarning
-    from .motion import Motion
-    from .path import solve
-    from .plan import Plan
-    from .settings import Clip, Encoding, Settings
-    from .warp import Plane, warp_frame
+    from .analysis import Picture as Picture
+    from .analysis import analyze_frames as analyze_frames
+    from .api import analyze as analyze
+    from .api import probe as probe
+    from .api import render as render
+    from .api import stabilize as stabilize
+    from .api import track as track
+    from .direction import Direction as Direction
+    from .direction import Subject as Subject
+    from .errors import L1StabError as L1StabError
+    from .errors import L1StabWarning as L1StabWarning
+    from .motion import Motion as Motion
+    from .path import solve as solve
+    from .plan import Plan as Plan
+    from .settings import Clip as Clip
+    from .settings import Encoding as Encoding
+    from .settings import Gyro as Gyro
+    from .settings import Settings as Settings
+    from .sidefiles.marks import read_subject as read_subject
+    from .warp import Plane as Plane
+    from .warp import warp_frame as warp_frame
 
 _HOMES = {
     "analysis": ("Picture", "analyze_frames"),
-    "api": ("analyze", "probe", "render", "stabilize"),
+    "api": ("analyze", "probe", "render", "stabilize", "track"),
+    "direction": ("Direction", "Subject"),
     "errors": ("L1StabError", "L1StabWarning"),
     "motion": ("Motion",),
     "path": ("solve",),
     "plan": ("Plan",),
-    "settings": ("Clip", "Encoding", "Settings"),
+    "settings": ("Clip", "Encoding", "Gyro", "Settings"),
+    "sidefiles.marks": ("read_subject",),
     "warp": ("Plane", "warp_frame"),
 }
-
-__all__ = [
-    "Clip",
-    "Encoding",
-    "L1StabError",
-    "L1StabWarning",
-    "Motion",
-    "Picture",
-    "Plan",
-    "Plane",
-    "Settings",
-    "analyze",
-    "analyze_frames",
-    "probe",
-    "render",
-    "solve",
-    "stabilize",
-    "warp_frame",
-]
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,19 +1,22 @@
 """The calls that work on files."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Any
 
-from . import rendering
-from .analysis import analyze_frames
+from . import comparison, reading, rendering
+from .analysis.subjects import Reader, track_subject
+from .direction import Direction, Subject
 from .hints import PathLike, Progress, silent
 from .media.output import check_output, open_sink
 from .media.source import Source
 from .motion import Motion
 from .path import solve
 from .plan import Plan
-from .settings import Clip, Encoding, Settings
-from .threads import read_ahead, thread_count
+from .settings import Clip, Encoding, Gyro, Settings
+from .threads import thread_count
 
 
 @dataclass(frozen=True)
@@ -37,17 +40,46 @@ def probe(source: Clip | PathLike) -> Probe:
     )
 
 
-def analyze(source: Clip | PathLike, *, threads: int | None = None, progress: Progress = silent) -> Motion:
-    """Measure the camera's motion in a video. `Motion.times` count from the beginning of the file."""
+def analyze(
+    source: Clip | PathLike,
+    *,
+    ignore: Sequence[Any] = (),
+    gyro: Gyro | None = None,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Motion:
+    """Measure the camera's motion in a video. `Motion.times` count from the beginning of the file.
+
+    `ignore` lists what not to use: boxes (x, y, width, height), polygons, mask arrays, and paths of mask images or
+    of files of per-frame boxes. With `gyro`, the motion comes from a log, and only a few seconds are looked at.
+    """
+    if gyro:
+        return reading.analyze_gyro(Source(source), gyro, ignore, thread_count(threads), progress)
+    return reading.analyze_pictures(Source(source), ignore, thread_count(threads), progress)
+
+
+def track(
+    source: Clip | PathLike | Reader,
+    motion: Motion,
+    box: tuple[float, ...],
+    frame: int = 0,
+    *,
+    progress: Progress = silent,
+) -> Subject:
+    """Follow the box (x, y, width, height) on one frame through its shot, both ways, for as long as it can be seen.
+
+    A host that decodes its own frames gives, as `source`, a function from (start, stop) to those `Picture`s.
+    """
+    if callable(source):
+        return track_subject(source, motion, box, frame, progress)
     opened = Source(source)
-    with read_ahead(opened.frames(thread_count(threads)), 2) as frames:
-        return analyze_frames(
-            (rendering.picture_of(opened, frame) for frame in frames),
-            pixel_aspect=float(opened.video.upright_aspect or 1),
-            count=opened.expected_frames,
-            threads=threads,
-            progress=progress,
-        )
+    return track(
+        lambda a, b: reading.pictures_at(opened, motion.times[a:b], thread_count()),
+        motion,
+        box,
+        frame,
+        progress=progress,
+    )
 
 
 def render(
@@ -57,6 +89,7 @@ def render(
     encoding: Encoding | None = None,
     *,
     overwrite: bool = False,
+    compare: bool = False,
     motion: Motion | None = None,
     threads: int | None = None,
     progress: Progress = silent,
@@ -64,11 +97,13 @@ def render(
     """Write the source with the plan applied, and all else in it unchanged. The output appears whole or not at all.
 
     The source must have the plan's size and length. Given `motion`, it must also be the very pictures analysed.
+    `compare` puts the source beside the result.
     """
     opened, threads = Source(source), thread_count(threads)
     rendering.check_size(opened, plan.size)
     check_output(opened, output, overwrite)
-    with open_sink(opened, output, plan.output_size, encoding or Encoding(), threads) as sink:
+    size = comparison.paired_size(plan) if compare else plan.output_size
+    with open_sink(opened, output, size, encoding or Encoding(), threads) as sink:
         rendering.render_into(sink, opened, plan, threads, progress, motion.fingerprints if motion else None)
 
 
@@ -78,6 +113,7 @@ def stabilize(
     settings: Settings | None = None,
     encoding: Encoding | None = None,
     *,
+    direction: Direction | None = None,
     overwrite: bool = False,
     motion: Motion | None = None,
     threads: int | None = None,
@@ -85,7 +121,7 @@ def stabilize(
 ) -> Plan:
     """Analyse (unless `motion` is given), solve and render. What would stop the render is found before the analysis."""
     rehearse(source, output, encoding, overwrite, motion)
-    plan = solve(motion or analyze(source, threads=threads, progress=progress), settings, progress=progress)
+    plan = solve(motion or analyze(source, threads=threads, progress=progress), settings, direction, progress=progress)
     render(source, plan, output, encoding, overwrite=overwrite, motion=motion, threads=threads, progress=progress)
     return plan
 

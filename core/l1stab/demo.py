@@ -5,15 +5,15 @@ from fractions import Fraction
 from pathlib import Path
 
 from . import atomic
-from .api import stabilize
-from .comparison import write_comparison
+from .api import render, stabilize
 from .hints import Array, Progress
 from .media.simple import write_rgb
 from .plan import Plan
+from .settings import Encoding
 from .synthetic import Take
 
 NAMES = ("shaky.mp4", "steady.mp4", "before-after.mp4")
-TAKE = Take(size=(960, 540), frames=180, shake=0.7, pan=14)
+TAKE = Take(size=(960, 540), frames=210, shake=0.7, pan=14, hold=0.35)
 
 
 def run_demo(folder: Path, overwrite: bool, progress: Progress) -> Plan:
@@ -31,6 +31,9 @@ def run_demo(folder: Path, overwrite: bool, progress: Progress) -> Plan:
             progress("Filming", index + 1, TAKE.frames)
 
     write_rgb(shaky, filmed(), Fraction(TAKE.fps))
-    plan = stabilize(shaky, steady, overwrite=overwrite, progress=progress)
-    write_comparison(shaky, plan, both, progress)
+    quick = Encoding(preset="veryfast")
+    plan = stabilize(shaky, steady, encoding=quick, overwrite=overwrite, progress=progress)
+    render(
+        shaky, plan, both, quick, overwrite=overwrite, compare=True, progress=lambda _, *n: progress("Comparing", *n)
+    )
     return plan

@@ -13,7 +13,7 @@ from .hints import Array
 from .storage import Stored
 
 FILLED_IN: Any = None  # the default of array fields that get theirs once the length is known
-_PER_FRAME = ("times", "confidence", "fingerprints", "features")
+_PER_FRAME = ("times", "confidence", "blur", "fingerprints", "features")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -27,7 +27,9 @@ class Motion(Stored):
     confidence    (n,) from 0 to 1, in the step that leads to each frame
     cuts          the first frame of every shot but the first
     areas         (shots, 4): x, y, width and height of the picture inside any black bars
-    fingerprints  (n, 2) checksums of the analysed frames, or None
+    blur          (n,) from 0 to 1: the sharpness that each frame lost to motion
+    calibration   for motion from a gyro, what was assumed of it, in words
+    fingerprints  (n, 2) checksums of the analysed frames, 0 for any not seen; or None
     features      what was tracked, packed; `tracked` reads it. May be None
     """
 
@@ -41,6 +43,8 @@ class Motion(Stored):
     confidence: Array = FILLED_IN
     cuts: Array | Sequence[int] = ()
     areas: Array = FILLED_IN
+    blur: Array = FILLED_IN
+    calibration: str = ""
     fingerprints: Array | None = None
     features: Array | None = None
 
@@ -49,6 +53,7 @@ class Motion(Stored):
         self._freeze_size("size")
         self._freeze("times", np.float64, (len(self),))
         self._freeze("confidence", np.float32, (len(self),), default=1.0)
+        self._freeze("blur", np.float32, (len(self),), default=0.0)
         self._freeze("fingerprints", np.uint32, (len(self), 2))
         self._freeze("features", np.uint8, (len(self), -1, -1))
         self._freeze_shots(len(self), self.size)
@@ -95,6 +100,12 @@ class Motion(Stored):
             areas=self.areas[first : last + 1],
             **{name: values[start:stop] for name, values in per_frame.items()},
         )
+
+    def frames_at(self, times: Array | float) -> Array:
+        """The nearest frame to each time: -1 before the clip, and n after it."""
+        half = np.ptp(self.times) / max(len(self) - 1, 1) / 2 + 1e-6
+        middles = (self.times[1:] + self.times[:-1]) / 2
+        return np.asarray(np.searchsorted([self.times[0] - half, *middles, self.times[-1] + half], times) - 1)
 
     def tracked(self, index: int) -> tuple[Array, Array]:
         """A frame's features, to within a few pixels: (k, 2) positions, and (k,) whether each steered the camera."""

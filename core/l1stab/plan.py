@@ -25,6 +25,7 @@ class Plan(Stored):
     confidence, cuts, areas   as in `Motion`
     kept              (n,) the share of the source's side length that each frame shows
     limited           (n,) true where the crop stops the correction from going further
+    missed            (n,) true where a subject to keep could not be kept whole
     shake_before, shake_after   mean second difference of a point's position, in source pixels
     """
 
@@ -40,6 +41,7 @@ class Plan(Stored):
     areas: Array = FILLED_IN
     kept: Array = FILLED_IN
     limited: Array = FILLED_IN
+    missed: Array = FILLED_IN
     shake_before: float = 0.0
     shake_after: float = 0.0
 
@@ -50,6 +52,7 @@ class Plan(Stored):
         self._freeze("confidence", np.float32, (len(self),), default=1.0)
         self._freeze("kept", np.float32, (len(self),), default=1.0)
         self._freeze("limited", np.bool_, (len(self),), default=False)
+        self._freeze("missed", np.bool_, (len(self),), default=False)
         self._freeze_shots(len(self), self.size)
         Settings(interpolation=self.interpolation)
 

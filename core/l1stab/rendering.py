@@ -5,7 +5,7 @@ from typing import Any
 
 import av
 
-from .analysis import Picture
+from . import comparison
 from .errors import L1StabError, warn
 from .hints import Array, Progress
 from .media import pixels
@@ -13,12 +13,9 @@ from .media.sinks import Sink
 from .media.source import Source
 from .media.video import Video
 from .plan import Plan
+from .reading import picture_of
 from .threads import ordered_map, read_ahead, serial_libraries, workers
 from .warp import Plane, warp_frame
-
-
-def picture_of(source: Source, frame: Any) -> Picture:
-    return Picture(source.luma(frame), source.seconds(frame), source.video.format.white)
 
 
 def mismatch(source: Source, what: str) -> L1StabError:
@@ -33,7 +30,7 @@ def check_size(source: Source, size: tuple[int, int]) -> None:
 
 
 def check_frame(source: Source, frame: Any, index: int, fingerprints: Array | None) -> None:
-    if fingerprints is not None and picture_of(source, frame).fingerprint()[0] != fingerprints[index, 0]:
+    if fingerprints is not None and fingerprints[index, 0] not in (0, picture_of(source, frame).fingerprint()[0]):
         raise mismatch(source, f"frame {index} is a different picture")
 
 
@@ -95,5 +92,10 @@ def _warp(frame: Any, video: Video, warped: Video, plan: Plan, index: int, in_pl
         offset = video.sampling(number)[1] if step != (1, 1) else target_offset
         upright = video.orientation.upright(source), warped.orientation.upright(target)
         planes.append(Plane(*upright, step, offset, peak, target_offset))
-    warp_frame(plan, index, planes)
+    if warped.upright_size == plan.output_size:
+        warp_frame(plan, index, planes)
+    else:
+        warp_frame(plan, index, [comparison.put_before(plane, plan) for plane in planes])
+        for plane in planes[: 3 if warped.format.rgb else 1]:
+            comparison.label(plane.target, plan, warped.format.white)
     return result

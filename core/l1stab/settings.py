@@ -1,5 +1,6 @@
 """Every setting, declared once with its default, range and help. The hosts build their controls from these fields."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
@@ -53,9 +54,11 @@ class Settings:
 
     fidelity_weight: float = _weight(1.0, "Cost of leaving the original path", low=1e-3)
     still_weight: float = _weight(10.0, "Cost of moving at all: favours tripod segments")
-    pan_weight: float = _weight(1.0, "Cost of changing speed: favours even pans")
+    pan_weight: float = _weight(10.0, "Cost of changing speed: favours even pans")
     ease_weight: float = _weight(100.0, "Cost of changing acceleration: favours gentle starts and stops")
     distortion_weight: float = _weight(300.0, "Cost of stretch, shear and keystone that no turning camera produces")
+    follow_weight: float = _weight(30.0, "Cost of a followed subject's distance from the centre")
+    blur_weight: float = _weight(3000.0, "How much motion blur adds to the cost of leaving the original path")
     solver: str = _setting(
         "banded", "The path's solver; osqp is slower and less exact", choices=("banded", "osqp"), expert=True
     )
@@ -100,3 +103,28 @@ class Clip:
         _check(self)
         if self.end is not None and self.end <= (self.start or 0):
             raise UsageError(f"end ({self.end:g} s) must come after start ({self.start or 0:g} s).")
+
+
+def is_axes(text: object) -> bool:
+    return isinstance(text, str) and sorted(text.lower()) == ["x", "y", "z"]
+
+
+@dataclass(frozen=True)
+class Gyro:
+    """A .gcsv or CSV log, or with no path the source's own GoPro track. What is left at None is estimated."""
+
+    path: str | os.PathLike[str] | None = None
+    _: KW_ONLY
+    offset: float | None = _setting(
+        None, "The log's time, in seconds, at the video's start", type=float, range=(-1e10, 1e10)
+    )
+    axes: str | None = _setting(None, "The sensor's axes in Gyroflow's notation, such as YxZ", type=str)
+    bias: tuple[float, ...] | None = _setting(None, "What the sensor reads at rest, in rad/s: X,Y,Z", type=tuple)
+    focal: float | None = _setting(None, "The focal length in pixels", type=float, range=(10, 1e6))
+
+    def __post_init__(self) -> None:
+        _check(self)
+        if self.axes is not None and not is_axes(self.axes):
+            raise UsageError(f"axes is {self.axes!r}; give x, y and z once each, in lower case to negate, as in YxZ.")
+        if self.bias is not None and (len(self.bias) != 3 or not all(map(math.isfinite, self.bias))):
+            raise UsageError(f"bias is {self.bias!r}; give three numbers.")

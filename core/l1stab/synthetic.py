@@ -9,6 +9,7 @@ import numpy as np
 
 from . import geometry
 from .hints import Array
+from .motion import Motion
 
 
 @lru_cache(maxsize=4)
@@ -52,7 +53,9 @@ class Take:
     seed: int = 0
     shake: float = 0.6  # degrees RMS about each axis
     pan: float = 0.0  # degrees, evenly over the take; the scene has room for 20
+    hold: float = 0.0  # the share of the take, at each end, in which it does not pan
     readout: float = 0.0  # rolling shutter, in frame times
+    exposure: float = 0.0  # motion blur, in frame times
     passer_by: float = 0.0  # share of the frame's width covered by a figure that crosses it
     caption: bool = False  # a burned-in date stamp
 
@@ -70,7 +73,7 @@ class Take:
         degrees = np.zeros((len(times), 3))
         for size, rate, start in zip(amplitude, hertz, phase, strict=True):
             degrees += size * np.sin(2 * np.pi * rate * times[:, None] + start)
-        degrees[:, 1] += self.pan * (times * self.fps / self.frames - 0.5)
+        degrees[:, 1] += self.pan * np.clip((times * self.fps / self.frames - 0.5) / (1 - 2 * self.hold), -0.5, 0.5)
         return np.radians(degrees)
 
     def to_scene(self, times: Array) -> Array:
@@ -96,21 +99,37 @@ class Take:
         figure = (
             town(width, 3 * height, self.seed + 1)[height:, : round(self.passer_by * width)] if self.passer_by else None
         )
-        for index, view in enumerate(self.views):
+        for index in range(self.frames):
             stage = scene
             if figure is not None:
                 stage, left = scene.copy(), (2 * width - figure.shape[1]) * index // self.frames
                 stage[:, left : left + figure.shape[1]] = figure
-            if self.readout:
-                rows = self.to_scene((index + self.readout * np.linspace(-0.5, 0.5, height)) / self.fps)
-                lookup = geometry.apply(rows, np.dstack(np.meshgrid(np.arange(width), np.arange(height))))
-                picture = cv2.remap(stage, lookup.astype(np.float32), None, cv2.INTER_CUBIC, None, cv2.BORDER_REFLECT)
-            else:
-                flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
-                picture = cv2.warpPerspective(stage, view, self.size, None, flags, cv2.BORDER_REFLECT)
+            moments = index + self.exposure * np.linspace(-0.5, 0.5, 7 if self.exposure else 1)
+            looks = [self._look(stage, moment) for moment in moments]
+            picture = np.mean(looks, axis=0).round().astype(np.uint8) if self.exposure else looks[0]
             if self.caption:
                 where, stroke = (width // 10, height * 9 // 10), max(width // 320, 1)
                 cv2.putText(
                     picture, "12 JUN 2009  17:45:10", where, 0, width / 640, (255, 255, 255), stroke, cv2.LINE_AA
                 )
             yield picture
+
+    def _look(self, stage: Array, moment: float) -> Array:
+        width, height = self.size
+        if not self.readout:
+            view = self.to_scene(np.array([moment / self.fps]))[0]
+            return cv2.warpPerspective(
+                stage, view, self.size, None, cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP, cv2.BORDER_REFLECT
+            )
+        rows = self.to_scene((moment + self.readout * np.linspace(-0.5, 0.5, height)) / self.fps)
+        lookup = geometry.apply(rows, np.dstack(np.meshgrid(np.arange(width), np.arange(height))))
+        return cv2.remap(stage, lookup.astype(np.float32), None, cv2.INTER_CUBIC, None, cv2.BORDER_REFLECT)
+
+
+def wandering(frames: int) -> Motion:
+    """A handheld 1080p camera that holds and pans by turns, so that the crop binds in every window."""
+    take, spells = Take(size=(1920, 1080), frames=frames), frames // 120 + 1
+    speeds = np.random.default_rng(0).normal(0, 0.004, (spells, 3)) * [0.3, 1, 0.05] * (np.arange(spells) % 2)[:, None]
+    lens = geometry.scale_and_shift((take.focal_length,) * 2, (959.5, 539.5))
+    pans = geometry.change_coordinates(geometry.rotation(np.repeat(speeds, 120, axis=0)[: frames - 1]), lens)
+    return Motion.from_homographies(take.to_previous @ pans, take.size)

@@ -10,12 +10,12 @@ from l1stab import Settings, geometry
 from l1stab.path import banded, objective, windows
 from l1stab.path.constraints import Crop
 from l1stab.path.shot import Shot
-from l1stab.synthetic import Take
+from l1stab.synthetic import Take, wandering
 from support import motion_of, seen
 
 
-def shot_and_crop(motion, lock=False):
-    shot = Shot.of(motion, 0, np.ones(len(motion)), np.full(len(motion), lock))
+def shot_and_crop(motion):
+    shot = Shot.of(motion, 0, Settings(), l1stab.Direction())
     return shot, Crop(0.82 * shot.half_size, shot.half_size, 0.8 * shot.half_size)
 
 
@@ -62,12 +62,7 @@ def test_the_keystone_ratio_of_a_turning_camera_is_found():
 
 
 def test_windows_come_within_a_percent_of_the_global_path_and_leave_no_seam():
-    rng = np.random.default_rng(0)
-    take = Take(size=(1920, 1080), frames=3400)
-    pans = np.repeat(rng.normal(0, 0.003, (34, 3)) * [0.3, 1, 0.05] * (np.arange(34) % 2)[:, None], 100, axis=0)
-    lens = geometry.scale_and_shift((take.focal_length,) * 2, (959.5, 539.5))
-    steps = take.to_previous @ geometry.change_coordinates(geometry.rotation(pans[1:]), lens)
-    shot, crop = shot_and_crop(l1stab.Motion.from_homographies(steps, take.size))
+    shot, crop = shot_and_crop(wandering(3400))
     model = windows.Linearization(shot, crop, Settings(), objective.keystone_ratio(shot.steps), np.zeros((0, 8)))
     windowed = windows.solve_shot(shot, crop, Settings()).T
     whole = windows.solve_shot(shot, crop, Settings(), window=len(shot)).T

@@ -9,7 +9,7 @@ import numpy as np
 from .. import geometry
 from ..hints import Array
 from ..orientation import Orientation
-from . import bars
+from . import bars, blur
 
 WORK_SIDE, LEAST_SIDE = 640, 48
 COARSE = 4  # the first stage of tracking works on pictures this much smaller
@@ -85,6 +85,7 @@ class Frame:
     cut: bool | None
     fingerprint: tuple[int, int]
     bars: Array
+    sharpness: Array
     small: Array
     fine: Array  # band-passed and normalized, so that exposure does not matter
     coarse: Array
@@ -112,7 +113,18 @@ def prepare(picture: Picture, layout: Layout) -> Frame:
     contrast = _contrast(half, points)
     keep = contrast >= FLAT * gain
     points = 2 * points[keep].astype(np.float32)
-    return Frame(picture.time, picture.cut, picture.fingerprint(), found, small, fine, coarse, points, contrast[keep])
+    return Frame(
+        picture.time,
+        picture.cut,
+        picture.fingerprint(),
+        found,
+        blur.sharpness(fine),
+        small,
+        fine,
+        coarse,
+        points,
+        contrast[keep],
+    )
 
 
 def equalize(first: Frame, second: Frame) -> tuple[Frame, Frame]:

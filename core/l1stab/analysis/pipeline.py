@@ -11,7 +11,7 @@ from ..errors import L1StabError
 from ..hints import Array, Progress, silent
 from ..motion import Motion, pack_features
 from ..threads import ordered_map, serial_libraries, thread_count, workers
-from . import bars, gaps
+from . import bars, blur, gaps
 from .camera import Camera, Step
 from .cuts import CutFinder
 from .pictures import Frame, Layout, Picture, prepare
@@ -67,6 +67,7 @@ class _Log:
             "time": float(frame.time),
             "fingerprint": np.array(frame.fingerprint, np.uint32),
             "bars": frame.bars.astype(np.int16),
+            "sharpness": frame.sharpness,
             "to_previous": step.to_previous,
             "confidence": float(step.confidence),
             "features": pack_features((frame.points + 0.5) / self.layout.size, step.weights > 0.2, self.layout.grid),
@@ -83,10 +84,11 @@ class _Log:
 
 def _assemble(log: _Log, cuts: list[int], layout: Layout, pixel_aspect: float) -> Motion:
     size, times, confidence, to_previous = layout.source_size, log["time"], log["confidence"], log["to_previous"]
-    areas = []
+    areas, blurs = [], []
     for start, stop in pairwise([0, *cuts, log.count]):
         to_previous[start], confidence[start] = np.eye(3), 1.0
         gaps.bridge(to_previous[start + 1 : stop], confidence[start + 1 : stop], times[start:stop])
+        blurs.append(blur.estimate(log["sharpness"][start:stop], to_previous[start:stop]))
         areas.append(bars.picture_area(log["bars"][start:stop], size))
     to_pixels = np.linalg.inv(geometry.pixels_to_unit((0, 0, *size), pixel_aspect)[0])
     to_previous = geometry.change_coordinates(to_previous[1:], to_pixels)
@@ -98,6 +100,7 @@ def _assemble(log: _Log, cuts: list[int], layout: Layout, pixel_aspect: float) -
         confidence=confidence,
         cuts=cuts,
         areas=np.array(areas),
+        blur=np.concatenate(blurs),
         fingerprints=log["fingerprint"],
         features=log["features"],
     )

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..settings import Clip, Encoding, Settings
+from ..settings import Clip, Encoding, Gyro, Settings
+from .values import box_or_file, count, frame_range, numbers, region, seconds
 
 
 class _Parser(argparse.ArgumentParser):
@@ -18,17 +19,6 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
-
-
-def seconds(text: str) -> float:
-    """From 90, 1:30 or 0:01:30.0."""
-    return sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":", 2))))
-
-
-def count(text: str) -> int:
-    if not 1 <= int(text) <= 256:
-        raise argparse.ArgumentTypeError("give a number from 1 to 256")
-    return int(text)
 
 
 def _add_fields(parser: argparse.ArgumentParser, record: type, title: str) -> None:
@@ -53,18 +43,46 @@ def _add_fields(parser: argparse.ArgumentParser, record: type, title: str) -> No
             )
 
 
+def _add_directing(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "directing", "SUBJECT is X,Y,W,H@FRAME (or @2.5s) to track, or a CSV or JSON file of boxes"
+    )
+    many: dict[str, Any] = {"action": "append", "default": []}
+    group.add_argument(
+        "--keep", type=box_or_file, metavar="SUBJECT", help="Keep this whole in view; repeatable", **many
+    )
+    group.add_argument("--follow", type=box_or_file, metavar="SUBJECT", help="Draw this towards the centre")
+    group.add_argument(
+        "--lock-range", type=frame_range, metavar="A-B", help="Lock frames (30-90) or times (1s-3s); repeatable", **many
+    )
+    group.add_argument("--strength-file", type=Path, metavar="CSV", help="Strengths by frame or by time")
+
+
+def _add_analysis(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("analysis")
+    text = "Do not use this: X,Y,W,H, a mask image (white is ignored) or a file of boxes; repeatable"
+    group.add_argument("--ignore", type=region, action="append", default=[], metavar="REGION", help=text)
+    text = "Take the motion from a .gcsv or CSV log, or with no FILE from a GoPro video's own track"
+    group.add_argument("--gyro", type=Path, nargs="?", const=True, metavar="FILE", help=text)
+    for item in fields(Gyro)[1:]:
+        kind, text = numbers if item.name == "bias" else item.metadata["type"], item.metadata["help"]
+        group.add_argument(
+            f"--gyro-{item.name}", type=kind, metavar=item.name.upper(), help=f"{text} (default: estimated)"
+        )
+
+
 def build(record: Any, arguments: argparse.Namespace, *first: Any) -> Any:
     """A `Settings`, `Encoding` or `Clip` from the arguments of the same names."""
     return record(*first, **{item.name: getattr(arguments, item.name) for item in fields(record) if item.metadata})
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
-    """Like argparse, except that ffmpeg's options, and file names with an extension, may start with a dash."""
+    """Like argparse, but ffmpeg's options, lists of numbers and names with an extension may start with a dash."""
     plain: list[str] = []
     for word in words:
         before = plain[-1] if plain else ""
         is_name = re.fullmatch(r"-[^=]*\.\w*[A-Za-z]\w*", word) and (before.startswith("-") or os.path.exists(word))
-        if before == "--ffmpeg":
+        if before in ("--ffmpeg", "--gyro-bias") or (before.startswith("--") and re.match(r"-[\d.]+,", word)):
             plain[-1] += f"={word}"
         else:
             plain.append(os.path.join(os.curdir, word) if is_name else word)
@@ -87,15 +105,24 @@ def build_parser() -> argparse.ArgumentParser:
     source = "A video, a folder of images, or a pattern such as frame%%04d.png"
     stabilize = command("stabilize", "IN -o OUT", "Stabilize one video")
     stabilize.add_argument("input", metavar="IN", type=Path, help=source)
-    stabilize.add_argument("-o", "--output", metavar="OUT", required=True, help="A video, or a pattern for images")
+    stabilize.add_argument("-o", "--output", metavar="OUT", help="A video, or a pattern for images")
     stabilize.add_argument("--motion", type=Path, metavar="FILE", help="Reuse what `l1stab analyze` found")
     _add_fields(stabilize, Settings, "camera path")
+    _add_directing(stabilize)
+    seeing = stabilize.add_argument_group("seeing the result")
+    seeing.add_argument("--dry-run", action="store_true", help="Print the summary, and encode nothing")
+    seeing.add_argument("--compare", action="store_true", help="Make the output show before and after, side by side")
+    seeing.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="Write a page with the paths, to choose a crop by"
+    )
+    _add_analysis(stabilize)
     _add_fields(stabilize, Clip, "source")
     _add_fields(stabilize, Encoding, "encoding")
 
     analyze = command("analyze", "IN -o MOTION", "Measure a video's motion once, to try settings quickly")
     analyze.add_argument("input", metavar="IN", type=Path, help=source)
     analyze.add_argument("-o", "--output", metavar="MOTION", type=Path, required=True, help="The motion file to write")
+    _add_analysis(analyze)
     _add_fields(analyze, Clip, "source")
 
     batch = command("batch", "IN... -o FOLDER", "Stabilize many videos, skipping those already done")

@@ -1,11 +1,17 @@
 """One function for each command."""
 
+import os
 from argparse import Namespace
+from pathlib import Path
 
 from .. import api, atomic
+from ..errors import UsageError
+from ..hints import Progress
 from ..media.source import Source
 from ..motion import Motion
-from ..settings import Clip, Encoding, Settings
+from ..path import solve
+from ..settings import Clip, Encoding, Gyro, Settings
+from . import directing
 from .arguments import build
 from .batch import batch as batch
 from .display import reporting, say
@@ -17,26 +23,66 @@ def stabilize(arguments: Namespace) -> None:
         build(Settings, arguments),
         build(Encoding, arguments),
     )
+    output = None if arguments.dry_run else arguments.output
+    _check_combination(arguments)
     with reporting(arguments.quiet) as progress:
-        motion = Motion.load(arguments.motion) if arguments.motion else None
-        plan = api.stabilize(
-            clip,
-            arguments.output,
-            settings,
-            encoding,
-            overwrite=arguments.overwrite,
-            motion=motion,
-            threads=arguments.threads,
-            progress=progress,
-        )
-    _conclude(arguments, f"{arguments.output}: {plan.summary()}")
+        source = Source(clip)
+        for target in filter(None, [arguments.report, output]):
+            _check_target(arguments, target, source)
+        directing.check(arguments, source.video.upright_size)
+        stored = Motion.load(arguments.motion) if arguments.motion else None
+        api.rehearse(clip, output, encoding, arguments.overwrite, stored)
+
+        motion = stored or _analyze(arguments, clip, progress)
+        plan = solve(motion, settings, directing.direction(arguments, clip, motion, progress), progress=progress)
+        if output:
+            options = {name: getattr(arguments, name) for name in ("overwrite", "compare", "threads")}
+            api.render(clip, plan, output, encoding, motion=stored, progress=progress, **options)
+        if arguments.report:
+            from ..report import write_report
+
+            write_report(arguments.report, arguments.input.name, motion, plan, settings, progress)
+    if output:
+        _conclude(arguments, f"{output}: {plan.summary()}")
+    else:
+        print(f"{arguments.input}: {plan.summary()}")
+
+
+def _check_combination(arguments: Namespace) -> None:
+    if not arguments.output and not arguments.dry_run:
+        raise UsageError("There is no output. Give -o OUT, or --dry-run.")
+    if arguments.motion and (arguments.gyro or arguments.ignore):
+        raise UsageError("--gyro and --ignore shape the analysis, which --motion skips. Give them to `l1stab analyze`.")
+    if arguments.compare and not arguments.upscale:
+        raise UsageError("--compare shows both pictures at one size. Leave out --no-upscale.")
+    if (
+        arguments.report
+        and arguments.output
+        and os.path.realpath(arguments.report) == os.path.realpath(arguments.output)
+    ):
+        raise UsageError("The report and the video have the same name. Give each its own.")
+
+
+def _check_target(arguments: Namespace, target: Path, source: Source) -> None:
+    atomic.check_target(target, arguments.overwrite, [*source.decoder.files, *directing.side_files(arguments)])
+
+
+def _analyze(arguments: Namespace, clip: Clip, progress: Progress) -> Motion:
+    known = {name: getattr(arguments, f"gyro_{name}") for name in ("offset", "axes", "bias", "focal")}
+    if not arguments.gyro and any(value is not None for value in known.values()):
+        raise UsageError("A gyro's calibration is given, but no log. Add --gyro.")
+    gyro = Gyro(None if arguments.gyro is True else arguments.gyro, **known) if arguments.gyro else None
+    motion = api.analyze(clip, ignore=arguments.ignore, gyro=gyro, threads=arguments.threads, progress=progress)
+    if gyro:
+        _conclude(arguments, f"Gyro: {motion.calibration}")
+    return motion
 
 
 def analyze(arguments: Namespace) -> None:
     clip = build(Clip, arguments, arguments.input)
     with reporting(arguments.quiet) as progress:
-        atomic.check_target(arguments.output, arguments.overwrite, Source(clip).decoder.files)
-        motion = api.analyze(clip, threads=arguments.threads, progress=progress)
+        _check_target(arguments, arguments.output, Source(clip))
+        motion = _analyze(arguments, clip, progress)
         motion.save(arguments.output)
     _conclude(arguments, f"{arguments.output}: frames {len(motion)}, shots {len(motion.shots)}")
 

@@ -1,6 +1,7 @@
 """Raw frames from a video file or from a series of images."""
 
 from collections.abc import Generator
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -69,6 +70,16 @@ class FileDecoder:
                 return
             frames.close()
         yield from self._decode(0, threads)
+
+    def listed_times(self) -> list[int] | None:
+        """The frames' timestamps without decoding, if the container has one whole packet for each."""
+        with open_input(self.name) as container, suppress(av.FFmpegError):
+            if container.format.name.startswith(("mov", "matroska")):
+                packets = container.demux(container.streams[self.stream_index])
+                times = [None if p.is_corrupt else p.pts for p in packets if p.size and not p.is_discard]
+                if len(sure := {time for time in times if time is not None}) == len(times):
+                    return sorted(sure)
+        return None
 
     def _decode(self, seek: float, threads: int) -> Generator[Any]:
         with open_input(self.name) as container:

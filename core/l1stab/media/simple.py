@@ -1,6 +1,6 @@
-"""Plain RGB pictures to and from H.264, for what l1stab draws itself."""
+"""Plain RGB pictures to H.264, for the footage that l1stab makes itself."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from fractions import Fraction
 
 import av
@@ -9,7 +9,6 @@ from .. import atomic
 from ..hints import Array, PathLike
 from . import files, pixels
 from .containers import muxer_for
-from .source import Source
 
 
 def write_rgb(path: PathLike, pictures: Iterable[tuple[float, Array]], rate: Fraction) -> None:
@@ -28,10 +27,3 @@ def write_rgb(path: PathLike, pictures: Iterable[tuple[float, Array]], rate: Fra
             frame.time_base, frame.duration = Fraction(1, 90000), round(90000 / rate)
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
-
-
-def read_rgb(source: Source, threads: int) -> Iterator[tuple[float, Array]]:
-    """(seconds from the first frame, upright picture) pairs."""
-    for frame in source.frames(threads):
-        seconds = float(frame.pts * source.video.time_base - source.first_time)
-        yield seconds, source.video.orientation.upright(pixels.convert(frame, "rgb24").to_ndarray())

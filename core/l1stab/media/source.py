@@ -1,5 +1,6 @@
 """A clip as the analysis and the render both read it: progressive, planar frames within its start and end."""
 
+import math
 from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -71,6 +72,15 @@ class Source:
         with closing(self._decoded(threads)) as decoded:
             for frame in self._progressive(self._within(decoded), threads):
                 yield pixels.convert(frame, self.video.format.name)
+
+    def frame_times(self, threads: int) -> list[float]:
+        """`seconds` for every frame, from the container alone where that is safe."""
+        listed = self.decoder.listed_times() if isinstance(self.decoder, FileDecoder) and not self.interlaced else None
+        if listed is None:
+            return [self.seconds(frame) for frame in self.frames(threads)]
+        times = (pts * self.video.time_base - self.decoder.zero for pts in listed)
+        first, end = self.first_time - self.decoder.zero, (self.clip.end or math.inf) - ROUNDING
+        return [float(time) for time in times if first <= time < end]
 
     def _decoded(self, threads: int) -> Generator[Any]:
         return self.decoder.frames(self.clip.start or 0.0, threads)

@@ -9,9 +9,13 @@ from ..settings import Settings
 from .problem import Derivative
 from .shot import Shot
 
-# The share of `still_weight` that each coordinate gets. Walking forward zooms and shears the picture without end;
-# holding those still only stores up a surge for when the crop runs out.
-STILLNESS = np.array([1.0, 1.0, 1.0, 0.1, 0.1, 0.1, 0.1, 0.1])
+# What the weights are multiplied by for each coordinate: x, y, roll, zoom, stretch, shear and the two keystones.
+# Walking forward zooms and shears the picture without end. Holding that still only stores up a surge for when the
+# crop runs out, so evenness counts for more there. Zoom is kept near the original, or it would breathe to make room.
+FIDELITY = np.array([1.0, 1, 1, 5, 1, 1, 1, 1])
+SHARES = np.array(
+    [[1.0, 1, 1, 1, 0.1, 0.1, 0.1, 0.1], [1, 1, 1, 15, 1, 1, 1, 1], [1, 1, 1, 5, 1, 1, 1, 1]]
+)  # e1, e2, e3
 
 # What locking multiplies the three derivative weights by: enough to outweigh every quadratic term.
 LOCK = (1000.0, 100.0, 100.0)
@@ -19,8 +23,9 @@ LOCK = (1000.0, 100.0, 100.0)
 
 def fidelity(shot: Shot, settings: Settings) -> Array:
     """(n, 8, 8): w0 |p|², section 2.4. The time scale of the smoothing goes with the cube root of 1 / w0."""
-    weight = settings.fidelity_weight / np.maximum(shot.strength, 5e-3) ** 3
-    return weight[:, None, None] * np.eye(8)
+    weight = settings.fidelity_weight / np.maximum(shot.strength, 2e-3) ** 3
+    weight *= 1 + settings.blur_weight * shot.blur**3  # blur in a picture that does not move looks like a pulse
+    return weight[:, None, None] * np.diag(FIDELITY)
 
 
 def diagonal() -> Array:
@@ -67,9 +72,8 @@ def derivatives(shot: Shot, settings: Settings, steps: Array) -> tuple[Derivativ
     weights = settings.still_weight, settings.pan_weight, settings.ease_weight
     terms = []
     for order in range(min(3, len(dt))):
-        share = STILLNESS[:d, None] if order == 0 else np.ones((d, 1))
         held = LOCK[order] * (max(weights[0], Settings.still_weight) if order == 0 else weights[order])
-        terms.append(Derivative(stencil, np.where(locked, held, weights[order] * share), offset))
+        terms.append(Derivative(stencil, np.where(locked, held, weights[order] * SHARES[order, :d, None]), offset))
         rate = stencil / dt
         stencil = np.pad(rate[:, 1:], ((1, 0), (0, 0))) - np.pad(rate[:, :-1], ((0, 1), (0, 0)))
         offset, dt, locked = np.diff(offset / dt), (dt[1:] + dt[:-1]) / 2, locked[1:] & locked[:-1]

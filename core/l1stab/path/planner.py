@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from .. import geometry
+from ..direction import Direction, name_frames
+from ..errors import warn
 from ..hints import Array, Progress, silent
 from ..motion import Motion
 from ..plan import SIZE_STEP, Plan
@@ -19,23 +21,28 @@ from .windows import CLEARANCE, solve_shot
 NEGLIGIBLE = 1e-4  # a crop of a fifth of a pixel at 1080p
 
 
-def solve(motion: Motion, settings: Settings | None = None, *, progress: Progress = silent) -> Plan:
+def solve(
+    motion: Motion, settings: Settings | None = None, direction: Direction | None = None, *, progress: Progress = silent
+) -> Plan:
     """Find the steadiest camera path that the crop allows.
 
     No output pixel comes from outside the source, and no frame keeps less than `1 - settings.crop` of any side.
     """
-    settings = settings or Settings()
-    strength, locked = np.full(len(motion), settings.strength), np.full(len(motion), settings.lock)
+    settings, direction = settings or Settings(), direction or Direction()
+    direction.check(len(motion))
     with serial_libraries:
-        shots = [Shot.of(motion, index, strength, locked) for index in range(len(motion.areas))]
+        shots = [Shot.of(motion, index, settings, direction) for index in range(len(motion.areas))]
         crops = [_crop(motion, shot, settings) for shot in shots]
         paths = [_path(shot, crop, settings, progress, len(motion)) for shot, crop in zip(shots, crops, strict=True)]
-        return _plan(motion, settings, shots, crops, paths)
+        plan = _plan(motion, settings, shots, crops, paths)
+    if plan.missed.any():
+        warn(f"The crop cuts off the subject in frames {name_frames(plan.missed)}. Lower the crop, or free the zoom.")
+    return plan
 
 
 def _crop(motion: Motion, shot: Shot, settings: Settings) -> Crop:
     share = settings.crop
-    if settings.upscale and not settings.fixed_zoom and not shot.locked.any():
+    if settings.upscale and not settings.fixed_zoom and not shot.locked.any() and np.isnan(shot.follow).all():
         share = zoom.budget(shot, share)
     lost = share if settings.model == "translation" else share * (1 - zoom.ZOOM_ROOM)
     window = shot.half_size * (1 - lost)
@@ -46,8 +53,8 @@ def _crop(motion: Motion, shot: Shot, settings: Settings) -> Crop:
 
 
 def _path(shot: Shot, crop: Crop, settings: Settings, progress: Progress, total: int) -> Array:
-    idle = not shot.strength.any() and not shot.locked.any()
-    if idle or len(shot) == 1 or (crop.window > crop.outer * (1 - NEGLIGIBLE)).any():
+    idle = not shot.strength.any() and not shot.locked.any() and np.isnan(shot.follow).all() and not shot.keep.size
+    if idle or (crop.window > crop.outer * (1 - NEGLIGIBLE)).any():
         return np.zeros((len(shot), geometry.MODEL_SIZES[settings.model]))
     return solve_shot(shot, crop, settings, lambda done: progress("Solving", done, total))
 
@@ -65,7 +72,7 @@ def _plan(motion: Motion, settings: Settings, shots: list[Shot], crops: list[Cro
         windows = [shot.half_size - lost / 2 * pitch for shot, pitch in zip(shots, pitches, strict=True)]
 
     output_to_source, kept = np.empty((len(motion), 3, 3)), np.empty(len(motion))
-    limited = np.empty(len(motion), bool)
+    limited, missed = np.empty(len(motion), bool), np.zeros(len(motion), bool)
     for shot, crop, window, p, area in zip(shots, crops, windows, paths, motion.areas, strict=True):
         output_to_unit, half_size = geometry.pixels_to_unit(area - [0, 0, *lost], motion.pixel_aspect)
         output_to_window = geometry.scale_and_shift(window / half_size) @ output_to_unit
@@ -75,6 +82,8 @@ def _plan(motion: Motion, settings: Settings, shots: list[Shot], crops: list[Cro
             output_to_source[shot.frames][block] = matrices / matrices[:, 2:, 2:]
             shown = geometry.quad_area(replace(crop, window=window).quads(corrections))
             kept[shot.frames][block] = np.sqrt(shown / (4 * shot.half_size.prod()))
+            if inclusion := shot.part(block.start, block.stop).inclusion(replace(crop, window=window)):
+                missed[shot.frames][block] = inclusion.overshoot(corrections).max(axis=1) > shot.to_unit[1, 1] / 2
             near = 5 * CLEARANCE * (crop.outer - crop.window).max()
             limited[shot.frames][block] = crop.excess(corrections)[:, :8].max(axis=1) > -near
 
@@ -89,6 +98,7 @@ def _plan(motion: Motion, settings: Settings, shots: list[Shot], crops: list[Cro
         areas=motion.areas,
         kept=kept,
         limited=limited,
+        missed=missed,
         shake_before=sum(total_shake(shot, np.zeros((len(shot), 2))) for shot in shots) / measured,
         shake_after=sum(total_shake(shot, p) for shot, p in zip(shots, paths, strict=True)) / measured,
     )

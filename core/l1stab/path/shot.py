@@ -6,8 +6,12 @@ from typing import Self
 import numpy as np
 
 from .. import geometry
+from ..direction import Direction
 from ..hints import Array
 from ..motion import Motion
+from ..settings import Settings
+from . import saliency
+from .constraints import Crop
 
 REFERENCE_RATE = 30.0
 BLOCK = 4096  # frames handled at once, where a whole shot's temporaries would grow with its length
@@ -22,32 +26,54 @@ class Shot:
     intervals: Array  # (n-1,) between frames
     strength: Array  # (n,)
     locked: Array  # (n,) bool
+    blur: Array  # (n,)
+    keep: Array  # (n, k, 2) points to keep in view, NaN where absent; k may be 0
+    follow: Array  # (n, 2) places to centre on, NaN where absent
 
     @classmethod
-    def of(cls, motion: Motion, index: int, strength: Array, locked: Array) -> Self:
-        frames = motion.shots[index]
+    def of(cls, motion: Motion, index: int, settings: Settings, direction: Direction) -> Self:
+        frames = slice(motion.cuts[index - 1] if index else 0, [*motion.cuts[index : index + 1], len(motion)][0])
         to_unit, half_size = geometry.pixels_to_unit(motion.areas[index], motion.pixel_aspect)
-        to_previous = motion.to_previous[frames.start : frames.stop - 1]
+        to_previous, numbers = motion.to_previous[frames.start : frames.stop - 1], np.arange(frames.start, frames.stop)
         steps = np.zeros((len(to_previous), 8))
         for block in blocks(len(steps)):
             steps[block] = geometry.log(geometry.change_coordinates(to_previous[block], to_unit))
         # No crop can absorb a step like a half turn or a mirroring, so it is passed through as it is.
         steps[~(np.abs(steps).max(axis=1, initial=0) < 2)] = 0
-        return cls(frames, to_unit, half_size, steps, intervals(motion.times[frames]), strength[frames], locked[frames])
+
+        locked = np.full(len(numbers), settings.lock, bool)
+        for start, stop in direction.lock_ranges:
+            locked |= (start <= numbers) & (numbers < stop)
+        strength = np.full(len(numbers), settings.strength, float)
+        if direction.strengths is not None:
+            strength[:] = direction.strengths[frames]
+        strength[locked] = 1.0
+        keep = np.hstack([np.empty((len(numbers), 0, 2)), *(subject.points[frames] for subject in direction.keep)])
+        follow = direction.follow.points[frames] if direction.follow else np.full((len(numbers), 1, 2), np.nan)
+        return cls(
+            frames=frames,
+            to_unit=to_unit,
+            half_size=half_size,
+            steps=steps,
+            intervals=intervals(motion.times[frames]),
+            strength=strength,
+            locked=locked,
+            blur=motion.blur[frames],
+            keep=geometry.apply(to_unit, keep),
+            follow=saliency.centres(geometry.apply(to_unit, follow)),
+        )
 
     def __len__(self) -> int:
-        return self.frames.stop - self.frames.start
+        return int(self.frames.stop - self.frames.start)
 
     def part(self, start: int, stop: int) -> Self:
-        frames, between = slice(start, stop), slice(start, stop - 1)
-        return replace(
-            self,
-            frames=slice(self.frames.start + start, self.frames.start + stop),
-            steps=self.steps[between],
-            intervals=self.intervals[between],
-            strength=self.strength[frames],
-            locked=self.locked[frames],
-        )
+        per_frame = {name: getattr(self, name)[start:stop] for name in ("strength", "locked", "blur", "keep", "follow")}
+        between = slice(start, stop - 1)
+        frames = slice(self.frames.start + start, self.frames.start + stop)
+        return replace(self, frames=frames, steps=self.steps[between], intervals=self.intervals[between], **per_frame)
+
+    def inclusion(self, crop: Crop) -> saliency.Inclusion | None:
+        return saliency.Inclusion(self.keep, crop, self.to_unit[1, 1]) if np.isfinite(self.keep).any() else None
 
     @property
     def durations(self) -> Array:

@@ -10,7 +10,7 @@ from .. import geometry
 from ..errors import L1StabError
 from ..hints import Array
 from ..settings import Settings
-from . import objective
+from . import objective, saliency
 from .banded import solve_banded
 from .constraints import Crop, element_bounds
 from .osqp_solver import solve_with_osqp
@@ -60,16 +60,22 @@ class Linearization:
         self.jacobian = crop.jacobian[:, :d]
         self.active = np.abs(self.jacobian).max(axis=1) > 1e-12  # a translation changes no side and no area
         self.clearance = -CLEARANCE * crop.excess(np.eye(3)[None])
-        bounds, self.bounds = element_bounds(d)
+        bounds, self.bounds = element_bounds(d, settings.fixed_zoom or not settings.upscale)
+        quadratic, linear = objective.quadratic(shot, settings, ratio), np.zeros((d, n))
+        pull, linear[:2] = saliency.centring(shot.follow, crop, settings.follow_weight * shot.durations)
+        quadratic[:, [0, 1], [0, 1]] += pull[:, None]
+        self.inclusion = shot.inclusion(crop)
+        terms = objective.derivatives(shot, settings, shot.steps[:, :d])
         self.base = Problem(
-            quadratic=objective.quadratic(shot, settings, ratio),
-            linear=np.zeros((d, n)),
-            derivatives=(),
+            quadratic=quadratic,
+            linear=linear,
+            derivatives=terms,
             rows=np.vstack([self.jacobian[self.active], bounds[:, :d]]),
             limits=np.zeros((0, n)),
             pinned=pinned.T,
-            soft_rows=np.zeros((0, d, n)),
+            soft_rows=self.inclusion.rows(d) if self.inclusion else np.zeros((0, d, n)),
             soft_limits=np.zeros((0, n)),
+            soft_weight=saliency.INCLUSION_WEIGHT * max([Settings.ease_weight, *(term.weight.max() for term in terms)]),
         )
         self.steps = shot.steps @ self.projection
 
@@ -86,9 +92,11 @@ class Linearization:
         limits = (self.jacobian @ p - self.crop.excess(corrections).T - self.clearance.T)[self.active]
         limits = np.vstack([limits, np.repeat(self.bounds[:, None], p.shape[1], axis=1)])
         limits[:, : self.base.pinned.shape[1]] += 1  # pinned frames have been checked
-        return replace(
-            self.base, derivatives=objective.derivatives(self.shot, self.settings, self.steps), limits=limits
+        soft_limits = (
+            self.base.soft(p) - self.inclusion.excess(corrections).T if self.inclusion else self.base.soft_limits
         )
+        terms = objective.derivatives(self.shot, self.settings, self.steps)
+        return replace(self.base, derivatives=terms, limits=limits, soft_limits=soft_limits)
 
     def holds_at(self, p: Array) -> bool:
         """Whether the last problem made is true at these corrections."""

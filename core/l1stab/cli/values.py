@@ -1,0 +1,66 @@
+"""The values that options take. A ValueError here becomes a usage message."""
+
+import math
+import os
+import re
+from argparse import ArgumentTypeError
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Moment(NamedTuple):
+    value: float
+    is_time: bool
+
+
+class Box(NamedTuple):
+    box: tuple[float, ...]
+    at: Moment
+
+
+def seconds(text: str) -> float:
+    """From 90, 90s, 1:30 or 0:01:30.0."""
+    total = sum(float(part) * 60**place for place, part in enumerate(reversed(text.removesuffix("s").split(":", 2))))
+    if not math.isfinite(total):
+        raise ValueError
+    return total
+
+
+def count(text: str) -> int:
+    if not 1 <= int(text) <= 256:
+        raise ArgumentTypeError("give a number from 1 to 256")
+    return int(text)
+
+
+def numbers(text: str) -> tuple[float, ...]:
+    return tuple(float(part) for part in text.split(","))
+
+
+def _moment(text: str) -> Moment:
+    if not re.fullmatch(r"\d+|[\d.]+s|[\d:]+:[\d.]+", text):
+        raise ArgumentTypeError(f"{text!r} is neither a frame such as 90 nor a time such as 3.5s or 1:30")
+    return Moment(int(text), False) if text.isdigit() else Moment(seconds(text), True)
+
+
+def frame_range(text: str) -> tuple[Moment, Moment]:
+    first, _, last = map(str.strip, text.partition("-"))
+    ends = _moment(first), _moment(last)
+    if ends[0].is_time != ends[1].is_time or ends[0].value >= ends[1].value:
+        raise ArgumentTypeError("give two frames or two times, in order, as in 30-90 or 1s-3s")
+    return ends
+
+
+def box_or_file(text: str) -> Box | Path:
+    if os.path.exists(text) or not re.fullmatch(r"[-\d., ]+(@.*)?", text):
+        return Path(text)
+    box, _, at = text.partition("@")
+    if len(values := numbers(box)) != 4 or min(values[2:]) <= 0:
+        raise ArgumentTypeError("give a box as X,Y,WIDTH,HEIGHT in pixels")
+    return Box(values, _moment(at or "0"))
+
+
+def region(text: str) -> tuple[float, ...] | Path:
+    found = box_or_file(text)
+    if isinstance(found, Box) and "@" in text:
+        raise ArgumentTypeError("a box to ignore holds for the whole clip; for one that moves, give a file of boxes")
+    return found if isinstance(found, Path) else found.box

@@ -1,0 +1,1 @@
+"""Text files that users hand in: boxes, strengths and gyro logs."""
