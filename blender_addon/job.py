@@ -12,6 +12,8 @@ import numpy as np
 import l1stab
 
 from . import cache
+from .directing import Guidance
+from .properties import ANIMATABLE, CORE
 from .timing import Timing, search_times
 
 
@@ -24,6 +26,7 @@ class Request:
     adapts_rate: bool
     timing: Timing
     settings: dict[str, Any]
+    guidance: Guidance
     aspect: float | None  # for the Transform output: how the strip's own scale shapes a pixel
 
 
@@ -67,7 +70,10 @@ class Job(threading.Thread):
         self.fraction = (finished + done / max(total, done, 1)) / len(self.requests)
 
     def _stabilize(self, request: Request) -> Result:
-        settings = {name: value for name, value in request.settings.items() if name != "output"}
+        settings = {item.name: request.settings[item.name] for item in CORE}
+        for name in ANIMATABLE:
+            if getattr(request.guidance, name):
+                del settings[name]
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", l1stab.L1StabWarning)
             motion, shown = self._motion(request)
@@ -75,7 +81,9 @@ class Job(threading.Thread):
             if request.aspect:
                 motion = replace(motion, pixel_aspect=request.aspect)
                 settings["model"] = "translation" if settings["model"] == "translation" else "similarity"
-            plan = l1stab.solve(motion, l1stab.Settings(**settings), progress=self._progress)
+            plan = l1stab.solve(
+                motion, l1stab.Settings(**settings), _direction(request, motion, shown), progress=self._progress
+            )
         notes = {str(warning.message) for warning in caught if warning.category is l1stab.L1StabWarning}
         kept = float(plan.kept.mean())
         return Result(plan.output_to_source[shown], plan.size, plan.shake_before, plan.shake_after, kept, tuple(notes))
@@ -103,3 +111,29 @@ class Job(threading.Thread):
             if motion.times[0] <= first or not clip.start:
                 break
         return motion, np.maximum(np.searchsorted(motion.times, times, side="right") - 1, 0)
+
+
+def _direction(request: Request, motion: l1stab.Motion, shown: np.ndarray) -> l1stab.Direction:
+    """The strip's guidance, moved from its timeline frames to the source frames that they show."""
+    frames, first_showing = np.unique(shown, return_index=True)
+
+    def resampled(values: tuple[float, ...]) -> np.ndarray:
+        return np.interp(np.arange(len(motion)), frames, np.array(values)[first_showing])
+
+    guidance, subject, ranges = request.guidance, None, []
+    if guidance.lock:
+        edges = np.flatnonzero(np.diff(resampled(guidance.lock) > 0.5, prepend=False, append=False))
+        ranges = list(zip(edges[::2], edges[1::2], strict=True))
+    if guidance.outlines:
+        marked = ((int(frame), outline) for frame, outline in zip(shown, guidance.outlines, strict=True) if outline)
+        shapes = {
+            frame: [(x * motion.size[0] - 0.5, (1 - y) * motion.size[1] - 0.5) for x, y in outline]
+            for frame, outline in marked
+        }
+        subject = l1stab.Subject.from_shapes(shapes, motion)
+    return l1stab.Direction(
+        keep=[subject] if subject and request.settings["keep"] else [],
+        follow=subject if request.settings["follow"] else None,
+        strengths=resampled(guidance.strength).clip(0, 10) if guidance.strength else None,
+        lock_ranges=ranges,
+    )

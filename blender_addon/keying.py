@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from . import curves, keymath, pinning, properties, record, strips
+from . import curves, directing, keymath, pinning, properties, record, strips
 from .job import Request, Result
 from .keymath import Placement
 from .properties import HAS_PERSPECTIVE, PERSPECTIVE, TRANSFORM
@@ -58,9 +58,9 @@ def request(strip: bpy.types.Strip, settings: dict[str, Any]) -> Request:
         aspect = abs(base.scale_x / base.scale_y)
     adapts, is_movie = strips.adapts_rate(strip), strip.type == "MOVIE"
     fps = strip.fps if is_movie else strips.scene_fps(scene)
-    return Request(
-        strip.name, strips.files(strip), is_movie, fps, adapts, strips.timing(strip, adapts), settings, aspect
-    )
+    timing = strips.timing(strip, adapts)
+    guidance = directing.read(strip, settings, timing)
+    return Request(strip.name, strips.files(strip), is_movie, fps, adapts, timing, settings, guidance, aspect)
 
 
 def apply(strip: bpy.types.Strip, job: Request, result: Result) -> list[str]:

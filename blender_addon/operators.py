@@ -135,7 +135,7 @@ class L1STAB_OT_stabilize(_Keying):
 
     def targets(self, context: bpy.types.Context) -> list[tuple[bpy.types.Strip, dict[str, Any]]]:
         active = strips.active(context)
-        return [(strip, properties.read(active)) for strip in strips.selected(context)]
+        return [(strip, properties.read(strip, active)) for strip in strips.selected(context)]
 
 
 class L1STAB_OT_update(_Keying):
@@ -161,6 +161,6 @@ class L1STAB_OT_remove(_Operator):
 
 # A script may give any setting as an argument. In the interface they are the strip's, so these stay hidden.
 for _operator in L1STAB_OT_stabilize, L1STAB_OT_update:
-    _operator.__annotations__ = properties.declare({"HIDDEN", "SKIP_SAVE"})
+    _operator.__annotations__ = properties.declare(hidden=True)
 
 CLASSES = (L1STAB_OT_stabilize, L1STAB_OT_update, L1STAB_OT_remove)

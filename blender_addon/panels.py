@@ -59,13 +59,26 @@ class L1STAB_PT_main(_Panel):
                 box.label(text=text, icon=icon)
 
 
+class L1STAB_PT_subject(_Panel):
+    bl_label, bl_parent_id = "Subject", "L1STAB_PT_main"
+    bl_options: ClassVar = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: bpy.types.Context) -> None:
+        if strip := strips.active(context):
+            self.layout.use_property_split = True
+            self.layout.prop_search(strip, PREFIX + "clip", bpy.data, "movieclips")
+            if clip := bpy.data.movieclips.get(strip.l1stab_clip):
+                self.layout.prop_search(strip, PREFIX + "track", clip.tracking, "tracks")
+            self.show(strip, ("keep", "follow"))
+
+
 class L1STAB_PT_more(_Panel):
     bl_label, bl_parent_id = "More Settings", "L1STAB_PT_main"
     bl_options: ClassVar = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
         if strip := strips.active(context):
-            self.show(strip, [name for name in properties.NAMES if name not in EVERYDAY])
+            self.show(strip, [name for name in properties.NAMES if name not in EVERYDAY + properties.SUBJECT])
 
 
-CLASSES = (L1STAB_PT_main, L1STAB_PT_more)
+CLASSES = (L1STAB_PT_main, L1STAB_PT_subject, L1STAB_PT_more)

@@ -10,16 +10,21 @@ import bpy
 
 import l1stab
 
+from . import curves
+
 PREFIX = "l1stab_"
 PERSPECTIVE, TRANSFORM = "PERSPECTIVE", "TRANSFORM"
 HAS_PERSPECTIVE = bpy.app.version >= (5, 2, 0)
 # Blender does the resampling, at the strip's size, and the extension carries one solver.
 CORE = [item for item in fields(l1stab.Settings) if item.name not in ("upscale", "interpolation", "solver")]
-NAMES = ["output", *(item.name for item in CORE)]
+SUBJECT = ("clip", "track", "keep", "follow")
+NAMES = ["output", *(item.name for item in CORE), *SUBJECT]
+ANIMATABLE = ("strength", "lock")
 
 
-def declare(options: set[str]) -> dict[str, Any]:
+def declare(hidden: bool) -> dict[str, Any]:
     """A Blender property for each setting, with the core's default, range and help."""
+    options = {"HIDDEN", "SKIP_SAVE"} if hidden else set()
     outputs = [
         (PERSPECTIVE, "Perspective", "Key a Corner Pin modifier: the steadiest, but slower to play", 0),
         (TRANSFORM, "Transform", "Key the strip's position, rotation and scale, which play in real time", 1),
@@ -27,10 +32,19 @@ def declare(options: set[str]) -> dict[str, Any]:
     declared = {
         "output": bpy.props.EnumProperty(
             name="Output", description="What is keyframed", items=outputs, default=outputs[0][0], options=options
-        )
+        ),
+        "clip": bpy.props.StringProperty(name="Clip", description="A movie clip of the same footage", options=options),
+        "track": bpy.props.StringProperty(name="Track", description="The clip's track of the subject", options=options),
+        "keep": bpy.props.BoolProperty(
+            name="Keep", description="Keep the track's pattern whole in view", default=True, options=options
+        ),
+        "follow": bpy.props.BoolProperty(
+            name="Follow", description="Draw the track towards the centre", options=options
+        ),
     }
     for item in CORE:
         rules = item.metadata
+        options = options - {"ANIMATABLE"} | ({"ANIMATABLE"} if item.name in ANIMATABLE and not hidden else set())
         common = {"name": item.name.replace("_", " ").title(), "description": rules["help"], "default": item.default}
         if "choices" in rules:
             items = [(choice, choice.title(), "") for choice in rules["choices"]]
@@ -44,8 +58,16 @@ def declare(options: set[str]) -> dict[str, Any]:
     return declared
 
 
-def read(strip: bpy.types.Strip) -> dict[str, Any]:
-    values = {name: getattr(strip, PREFIX + name) for name in NAMES}
+def channel(strip: bpy.types.Strip, name: str) -> curves.Channel:
+    return f"{strip.path_from_id()}.{PREFIX}{name}", 0
+
+
+def read(strip: bpy.types.Strip, shared: bpy.types.Strip | None = None) -> dict[str, Any]:
+    """The strip's settings, or those of `shared` but for the subject. An animated one is a checksum of its keys."""
+    values = {name: getattr(strip if name in SUBJECT else shared or strip, PREFIX + name) for name in NAMES}
+    for name in ANIMATABLE:
+        if keys := curves.checksum(strip.id_data, [channel(strip, name)]):
+            values[name] = f"animated {keys:08x}"
     values["output"] = values["output"] if HAS_PERSPECTIVE else TRANSFORM
     return rounded(values)
 
@@ -57,11 +79,12 @@ def rounded(values: dict[str, Any]) -> dict[str, Any]:
 
 def write(strip: bpy.types.Strip, values: dict[str, Any]) -> None:
     for name, value in values.items():
-        setattr(strip, PREFIX + name, value)
+        if not (name in ANIMATABLE and isinstance(value, str)):
+            setattr(strip, PREFIX + name, value)
 
 
 def register() -> None:
-    for name, declaration in declare(set()).items():
+    for name, declaration in declare(hidden=False).items():
         setattr(bpy.types.Strip, PREFIX + name, declaration)
 
 

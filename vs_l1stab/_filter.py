@@ -2,14 +2,14 @@
 
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import vapoursynth as vs
 
 import l1stab
 
-from . import _frames, _overlay
+from . import _frames, _overlay, _subjects
 from ._cache import Cache
 from ._console import ProgressLine
 
@@ -34,12 +34,17 @@ def stabilize(
     cache: CachePath = None,
     show: bool = False,
     quiet: bool = False,
+    keep: Any = None,
+    follow: Any = None,
+    strengths: Sequence[float] | None = None,
+    lock_ranges: Sequence[tuple[int, int]] = (),
     **settings: Any,
 ) -> vs.VideoNode:
     """The clip, stabilized: `analyze`, `solve` and `apply` in one. The analysis runs as the script is evaluated."""
-    checked = l1stab.Settings(**settings)
+    l1stab.Settings(**settings)  # a mistake in them should not wait for the analysis
     motion, guarded = _analyze(clip, mask, cache, quiet)
-    return apply(guarded, l1stab.solve(motion, checked), show=show, motion=motion)
+    plan = solve(motion, clip=clip, keep=keep, follow=follow, strengths=strengths, lock_ranges=lock_ranges, **settings)
+    return apply(guarded, plan, show=show, motion=motion)
 
 
 def analyze(
@@ -72,9 +77,29 @@ def _analyze(
 
 
 @_takes_settings
-def solve(motion: l1stab.Motion, **settings: Any) -> l1stab.Plan:
-    """Plan the camera's path."""
-    return l1stab.solve(motion, l1stab.Settings(**settings))
+def solve(
+    motion: l1stab.Motion,
+    *,
+    clip: vs.VideoNode | None = None,
+    keep: Any = None,
+    follow: Any = None,
+    strengths: Sequence[float] | None = None,
+    lock_ranges: Sequence[tuple[int, int]] = (),
+    **settings: Any,
+) -> l1stab.Plan:
+    """Plan the camera's path. `keep`, `follow`, `strengths` and `lock_ranges` are as in `l1stab.Direction`.
+
+    A subject is a mask clip, the path of a file of boxes, an `l1stab.Subject`, or a tuple (x, y, width, height) or
+    (x, y, width, height, frame) to be tracked through `clip`. `keep` may also be a list of subjects.
+    """
+    to_keep = [] if keep is None else keep if isinstance(keep, list) and not _subjects.is_box(keep) else [keep]
+    direction = l1stab.Direction(
+        keep=[_subjects.subject(given, motion, clip) for given in to_keep],
+        follow=None if follow is None else _subjects.subject(follow, motion, clip),
+        strengths=strengths,
+        lock_ranges=lock_ranges,
+    )
+    return l1stab.solve(motion, l1stab.Settings(**settings), direction)
 
 
 def apply(

@@ -53,13 +53,16 @@ def duration(frame: vs.VideoFrame, clip: vs.VideoNode) -> float:
 
 
 def with_mask(clip: vs.VideoNode, mask: vs.VideoNode | None) -> vs.VideoNode:
-    """The clip, each frame carrying its mask. A short mask's last frame serves for the rest."""
+    """The clip, each frame carrying its mask."""
     if mask is None:
         return clip
+    return clip.std.ClipToProp(lengthened(mask, len(clip)), prop=MASK_PROP)
+
+
+def lengthened(mask: vs.VideoNode, frames: int) -> vs.VideoNode:
+    """A short mask's last frame serves for the rest."""
     check_format(mask, "mask")
-    if len(mask) < len(clip):
-        mask += mask[-1] * (len(clip) - len(mask))
-    return clip.std.ClipToProp(mask[: len(clip)], prop=MASK_PROP)
+    return mask[:frames] if len(mask) >= frames else mask + mask[-1] * (frames - len(mask))
 
 
 def marked(mask: vs.VideoFrame) -> Any:

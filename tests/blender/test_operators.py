@@ -29,7 +29,7 @@ def state(strip):
 def test_the_properties_are_the_cores(shaky):
     values = properties.read(add(shaky))
     assert values.pop("output") == OUTPUTS[0]
-    assert all(getattr(l1stab.Settings(), name) == value for name, value in values.items())
+    assert all(values[item.name] == getattr(l1stab.Settings(), item.name) for item in properties.CORE)
 
 
 @each_output

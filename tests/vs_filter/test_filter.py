@@ -8,7 +8,7 @@ import vapoursynth as vs
 
 import l1stab
 import vs_l1stab
-from support import jitter, psnr, shift_between
+from support import jitter, margins, psnr, shift_between
 
 core = vs.core
 
@@ -145,3 +145,22 @@ def test_unusable_clips_are_refused_with_a_remedy(clip, plan):
             vs_l1stab.stabilize(bad)
     with pytest.raises(vs.Error, match="Trim"):
         vs_l1stab.apply(clip[1:], plan)
+
+
+@pytest.mark.parametrize("form", ["mask", "box"])
+def test_a_subject_is_kept(kite, form):
+    source = core.bs.VideoSource(str(kite.path), cachemode=0)
+    red, green, blue = source.resize.Bicubic(format=vs.RGB24, matrix_in=6).std.SplitPlanes()
+    keep = (
+        core.std.Expr([red, green, blue], "x z min y - 150 > 255 0 ?")
+        if form == "mask"
+        else (*kite.boxes[30].tolist(), 30)
+    )
+    motion = vs_l1stab.analyze(source)
+    assert margins(vs_l1stab.solve(motion, fixed_zoom=True), kite.boxes).min() < -5
+    assert margins(vs_l1stab.solve(motion, clip=source, keep=keep), kite.boxes).min() > -1
+
+
+def test_strengths_and_ranges_reach_the_solver(clip):
+    result = lumas(vs_l1stab.stabilize(clip, strengths=[0] * 30, lock_ranges=[(0, 10)]))
+    assert jitter(result[:10]) < 0.05 < 0.5 < jitter(result[15:])

@@ -1,0 +1,26 @@
+"""Remake the README's pictures from the demo."""
+
+import tempfile
+from itertools import islice
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+
+import l1stab
+from l1stab.demo import NAMES, run_demo
+from l1stab.hints import silent
+from l1stab.report.charts import path_chart
+from l1stab.report.paths import trace
+
+IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
+
+with tempfile.TemporaryDirectory() as folder:
+    plan = run_demo(Path(folder), False, silent)
+    motion = l1stab.analyze(Path(folder, NAMES[0]))
+    (IMAGES / "path.svg").write_text(path_chart(motion, plan, trace(motion, plan)), encoding="utf-8")
+    with av.open(str(Path(folder, NAMES[2]))) as video:  # a long exposure shows shake in a still picture
+        exposure = np.mean([frame.to_ndarray(format="bgr24") for frame in islice(video.decode(video=0), 30)], axis=0)
+    small = cv2.resize(exposure.astype(np.uint8), (1280, 360), interpolation=cv2.INTER_AREA)
+    cv2.imwrite(str(IMAGES / "before-after.jpg"), small, [cv2.IMWRITE_JPEG_QUALITY, 85])

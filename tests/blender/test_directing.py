@@ -1,0 +1,48 @@
+import bpy
+import pytest
+
+import l1stab
+from blender_addon.panels import status
+from blender_support import OUTPUTS, add, distance, new_scene, plan_for, render
+from support import jitter, read
+
+pytestmark = pytest.mark.usefixtures("scene")
+
+
+def test_animated_strength_and_lock_direct_the_path(shaky):
+    strip = add(shaky)
+    for frame, strength, lock in (1, 0, True), (12, 0, False):
+        strip.l1stab_strength, strip.l1stab_lock = strength, lock
+        for name in "l1stab_strength", "l1stab_lock":
+            strip.keyframe_insert(name, frame=frame)
+    bpy.ops.l1stab.stabilize()
+    assert (
+        jitter([render(frame) for frame in range(2, 6)])
+        < 0.1
+        < 0.5
+        < jitter([render(frame) for frame in range(20, 26)])
+    )
+    assert "stale" not in str(status(strip))
+    strip.l1stab_strength = 1
+    strip.keyframe_insert("l1stab_strength", frame=13)
+    assert "stale" in str(status(strip))
+    bpy.ops.l1stab.update()
+    assert jitter([render(frame) for frame in range(20, 26)]) < 0.3
+
+
+def test_a_motion_tracking_track_is_kept_in_view(kite):
+    new_scene(size=(480, 270))
+    add(kite.path)
+    clip = bpy.data.movieclips.load(str(kite.path))
+    track = clip.tracking.tracks.new(name="kite", frame=1)
+    for frame, (x, y, width, height) in enumerate(kite.boxes, 1):
+        marker = track.markers.insert_frame(frame, co=((x + width / 2) / 480, 1 - (y + height / 2) / 270))
+        marker.pattern_corners = [(sx * 20 / 480, sy * 20 / 270) for sx, sy in [(-1, -1), (1, -1), (1, 1), (-1, 1)]]
+    with pytest.raises(RuntimeError, match='no track "other"'):
+        bpy.ops.l1stab.stabilize(clip=clip.name, track="other")
+    bpy.ops.l1stab.stabilize(clip=clip.name, track="kite")
+
+    motion = l1stab.analyze(kite.path)
+    subject = l1stab.Subject.from_shapes(dict(enumerate(kite.boxes)), motion)
+    plan = plan_for(motion, OUTPUTS[0], l1stab.Direction(keep=[subject]))
+    assert distance(render(58), read(kite.path)[57], plan.output_to_source[57]) < 0.3
