@@ -12,7 +12,7 @@ from l1stab.path.shot import Shot
 from l1stab.path.windows import solve_shot
 from l1stab.synthetic import wandering
 
-MOTION, DEFAULTS = wandering(2400), l1stab.Settings()
+MOTION, DEFAULTS = wandering(2400, spell=300), l1stab.Settings()
 SHOT = Shot.of(MOTION, 0, DEFAULTS, l1stab.Direction())
 
 

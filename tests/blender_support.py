@@ -66,7 +66,9 @@ def render(frame):
 
 def plan_for(motion, output, direction=None):
     return l1stab.solve(
-        motion, l1stab.Settings(model="homography" if output == "PERSPECTIVE" else "similarity"), direction
+        motion,
+        l1stab.Settings(model="homography" if output == "PERSPECTIVE" else "similarity", dewobble=False),
+        direction,
     )
 
 

@@ -13,7 +13,7 @@ from .hints import Array
 from .storage import Stored
 
 FILLED_IN: Any = None  # the default of array fields that get theirs once the length is known
-_PER_FRAME = ("times", "confidence", "blur", "fingerprints", "features")
+_PER_FRAME = ("times", "confidence", "blur", "wobble", "fingerprints", "features")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -28,6 +28,7 @@ class Motion(Stored):
     cuts          the first frame of every shot but the first
     areas         (shots, 4): x, y, width and height of the picture inside any black bars
     blur          (n,) from 0 to 1: the sharpness that each frame lost to motion
+    wobble        (n, rows, columns, 2) or None: a spline of how far each part of a frame is from where it belongs
     calibration   for motion from a gyro, what was assumed of it, in words
     fingerprints  (n, 2) checksums of the analysed frames, 0 for any not seen; or None
     features      what was tracked, packed; `tracked` reads it. May be None
@@ -44,6 +45,7 @@ class Motion(Stored):
     cuts: Array | Sequence[int] = ()
     areas: Array = FILLED_IN
     blur: Array = FILLED_IN
+    wobble: Array | None = None
     calibration: str = ""
     fingerprints: Array | None = None
     features: Array | None = None
@@ -54,6 +56,7 @@ class Motion(Stored):
         self._freeze("times", np.float64, (len(self),))
         self._freeze("confidence", np.float32, (len(self),), default=1.0)
         self._freeze("blur", np.float32, (len(self),), default=0.0)
+        self._freeze_wobble(len(self))
         self._freeze("fingerprints", np.uint32, (len(self), 2))
         self._freeze("features", np.uint8, (len(self), -1, -1))
         self._freeze_shots(len(self), self.size)

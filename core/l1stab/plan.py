@@ -21,6 +21,7 @@ class Plan(Stored):
 
     output_to_source  (n, 3, 3); maps a pixel of the output to the place in the source that it shows
     size, output_size (width, height) of the source and of the output
+    wobble            (n, rows, columns, 2) or None: a spline over the source of a small shift added to that place
     interpolation     as in `Settings`
     confidence, cuts, areas   as in `Motion`
     kept              (n,) the share of the source's side length that each frame shows
@@ -35,6 +36,7 @@ class Plan(Stored):
     output_to_source: Array
     size: tuple[int, int]
     output_size: tuple[int, int]
+    wobble: Array | None = None
     interpolation: str = Settings.interpolation
     confidence: Array = FILLED_IN
     cuts: Array | Sequence[int] = ()
@@ -53,6 +55,7 @@ class Plan(Stored):
         self._freeze("kept", np.float32, (len(self),), default=1.0)
         self._freeze("limited", np.bool_, (len(self),), default=False)
         self._freeze("missed", np.bool_, (len(self),), default=False)
+        self._freeze_wobble(len(self))
         self._freeze_shots(len(self), self.size)
         Settings(interpolation=self.interpolation)
 
@@ -78,6 +81,7 @@ class Plan(Stored):
             self,
             output_to_source=to_new_source @ self.output_to_source @ to_old_output,
             size=size,
+            wobble=None if self.wobble is None else self.wobble * scale.astype(np.float16),
             output_size=output_size,
             areas=np.hstack([first, last - first]),
             shake_before=self.shake_before * scale[1],

@@ -48,17 +48,20 @@ class Settings:
         "What a correction may do: all of perspective, or less",
         choices=("homography", "affine", "similarity", "translation"),
     )
+    dewobble: bool = _setting(True, "Also bend the picture slightly, against rolling shutter and parallax shake")
     fixed_zoom: bool = _setting(False, "Zoom every shot alike, even one that needs less than the crop")
     upscale: bool = _setting(True, "Scale the crop up to the source's size; without it the output is smaller")
     interpolation: str = _setting("bicubic", "How pixels are resampled", choices=("bicubic", "bilinear", "lanczos"))
 
     fidelity_weight: float = _weight(1.0, "Cost of leaving the original path", low=1e-3)
-    still_weight: float = _weight(10.0, "Cost of moving at all: favours tripod segments")
-    pan_weight: float = _weight(10.0, "Cost of changing speed: favours even pans")
-    ease_weight: float = _weight(100.0, "Cost of changing acceleration: favours gentle starts and stops")
-    distortion_weight: float = _weight(300.0, "Cost of stretch, shear and keystone that no turning camera produces")
-    follow_weight: float = _weight(30.0, "Cost of a followed subject's distance from the centre")
-    blur_weight: float = _weight(3000.0, "How much motion blur adds to the cost of leaving the original path")
+    still_weight: float = _weight(20.0, "Cost of moving at all: favours tripod segments")
+    pan_weight: float = _weight(20.0, "Cost of changing speed: favours even pans")
+    ease_weight: float = _weight(400.0, "Cost of changing acceleration: favours gentle starts and stops")
+    distortion_weight: float = _weight(60.0, "Cost of stretch, shear and keystone that no turning camera produces")
+    follow_weight: float = _weight(60.0, "Cost of a followed subject's distance from the centre")
+    blur_weight: float = _weight(
+        300.0, "Added cost of leaving the original path where motion blur halves the sharpness"
+    )
     solver: str = _setting(
         "banded", "The path's solver; osqp is slower and less exact", choices=("banded", "osqp"), expert=True
     )

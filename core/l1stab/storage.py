@@ -70,6 +70,11 @@ class Stored:
             raise UsageError(f"{name} is {size}; give a positive (width, height).")
         self._set(name, size)
 
+    def _freeze_wobble(self, frames: int) -> None:
+        self._freeze("wobble", np.float16, (frames, -1, -1, 2))
+        if (wobble := vars(self)["wobble"]) is not None and min(wobble.shape[1:3]) < 4:
+            raise UsageError("wobble must have at least 4 rows and 4 columns of control points.")
+
     def _freeze_shots(self, frames: int, size: tuple[int, int]) -> None:
         """Check the fields `cuts` and `areas`."""
         self._freeze("cuts", np.int64, (-1,))

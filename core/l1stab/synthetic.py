@@ -126,10 +126,10 @@ class Take:
         return cv2.remap(stage, lookup.astype(np.float32), None, cv2.INTER_CUBIC, None, cv2.BORDER_REFLECT)
 
 
-def wandering(frames: int) -> Motion:
-    """A handheld 1080p camera that holds and pans by turns, so that the crop binds in every window."""
-    take, spells = Take(size=(1920, 1080), frames=frames), frames // 120 + 1
+def wandering(frames: int, spell: int = 120) -> Motion:
+    """A handheld 1080p camera that holds and pans by turns, `spell` frames each, so that the crop keeps binding."""
+    take, spells = Take(size=(1920, 1080), frames=frames), frames // spell + 1
     speeds = np.random.default_rng(0).normal(0, 0.004, (spells, 3)) * [0.3, 1, 0.05] * (np.arange(spells) % 2)[:, None]
     lens = geometry.scale_and_shift((take.focal_length,) * 2, (959.5, 539.5))
-    pans = geometry.change_coordinates(geometry.rotation(np.repeat(speeds, 120, axis=0)[: frames - 1]), lens)
+    pans = geometry.change_coordinates(geometry.rotation(np.repeat(speeds, spell, axis=0)[: frames - 1]), lens)
     return Motion.from_homographies(take.to_previous @ pans, take.size)

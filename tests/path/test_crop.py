@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import l1stab
-from l1stab import Motion, Settings, geometry
+from l1stab import Motion, Settings, geometry, mesh
 from l1stab.synthetic import Take
 from support import corners, motion_of, shifts
 
@@ -79,3 +79,17 @@ def test_without_upscaling_a_pixel_stays_a_pixel():
     plan = l1stab.solve(motion_of(Take(frames=40)), Settings(upscale=False, model="translation"))
     assert 512 <= plan.output_size[0] < 640
     np.testing.assert_allclose(plan.output_to_source[:, :2, :2], np.tile(np.eye(2), (40, 1, 1)), atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_the_promise_covers_the_dewobbling(seed):
+    rng = np.random.default_rng(seed)
+    take, crop = Take(frames=30, seed=seed, shake=rng.choice([0.02, 1, 5])), rng.choice([0, 0.01, 0.2, 0.5])
+    motion = motion_of(take, wobble=rng.normal(0, rng.choice([0.3, 6]), (30, 6, 8, 2)))
+    plan = l1stab.solve(motion, Settings(crop=crop, lock=seed % 2 == 1, upscale=seed % 3 > 0))
+    outline = np.linspace(corners(plan.output_size), np.roll(corners(plan.output_size), -1, axis=0), 30).reshape(-1, 2)
+    for matrix, wobble in zip(plan.output_to_source, plan.wobble, strict=True):
+        places = geometry.apply(matrix, outline)
+        places += mesh.at(wobble, places, plan.size)
+        assert (np.abs(places + 0.5 - np.array(plan.size) / 2) <= np.array(plan.size) / 2 + 1e-6).all()
+        assert (geometry.quad_sides(places[:4]) >= (1 - crop) * np.tile(plan.size, 2) - 1e-6).all()

@@ -85,3 +85,14 @@ def test_shots_are_solved_alone():
     steps = np.concatenate([first.to_previous, [geometry.scale_and_shift((1, 1), (200, 0))], second.to_previous])
     both = l1stab.solve(Motion.from_homographies(steps, first.size, cuts=[30]))
     np.testing.assert_allclose(both.output_to_source[30:], l1stab.solve(motion_of(second)).output_to_source, atol=1e-6)
+
+
+def test_a_forward_walk_advances_evenly():
+    take, stride = Take(frames=240, shake=0.4), 1 + 0.6 * np.sin(np.arange(239) * 2 * np.pi / 16)
+    to_pixels = np.linalg.inv(geometry.pixels_to_unit((0, 0, *take.size))[0])
+    advance = geometry.change_coordinates(geometry.exp(np.outer(-0.003 * stride, [0, 0, 0, 1])), to_pixels)
+    motion = Motion.from_homographies(take.to_previous @ advance, take.size)
+    matrices = l1stab.solve(motion).output_to_source
+    steps = geometry.inverse(matrices[:-1]) @ motion.to_previous @ matrices[1:]
+    speeds = geometry.log(geometry.change_coordinates(steps, np.linalg.inv(to_pixels)))[:, geometry.ZOOM]
+    np.testing.assert_allclose(speeds, -0.003, rtol=0.15)

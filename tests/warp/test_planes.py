@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from l1stab import Plan, Plane, geometry, warp_frame
+from l1stab import Plan, Plane, geometry, mesh, warp_frame
 from l1stab.synthetic import town
 from support import psnr
 
@@ -49,3 +49,16 @@ def test_turned_views_give_the_same_picture():
     turned = np.rot90(np.rot90(upright, -1).copy())
     for target in np.zeros(SIZE[::-1], np.uint8), np.rot90(np.zeros(SIZE, np.uint8)):
         assert psnr(warped(turned, target=target), warped(upright)) > 55
+
+
+@pytest.mark.parametrize("turns", range(4))
+def test_the_wobble_is_added_in_the_same_lookup(turns):
+    wobble = np.random.default_rng(0).normal(0, 1, (1, 6, 7, 2))
+    plan = Plan(output_to_source=[MATRIX], size=SIZE, output_size=SIZE, wobble=wobble, interpolation="bilinear")
+    places = np.dstack(np.meshgrid(np.arange(160) * 2.0, np.arange(100) * 2 + 0.5))
+    expected = geometry.apply(MATRIX, places).reshape(-1, 2)
+    expected += mesh.at(plan.wobble[0], expected, SIZE)
+    for axis in 0, 1:
+        source = np.rot90(np.rot90(places[..., axis], turns).astype(np.float32, order="C"), -turns)
+        warp_frame(plan, 0, [Plane(source, result := np.zeros_like(source), (2, 2), (0, 0.5))])
+        assert np.abs(result.ravel() - expected[:, axis]).max() < 0.08

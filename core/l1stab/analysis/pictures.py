@@ -15,6 +15,7 @@ WORK_SIDE, LEAST_SIDE = 640, 48
 COARSE = 4  # the first stage of tracking works on pictures this much smaller
 MARGIN = 6  # no feature is picked this near an edge or an ignored region
 FLAT = 0.6  # mean local contrast, in 8-bit levels, below which a patch has nothing to track
+FAINT = 6.0  # contrast in the fine image, whose mean is 16, at which encoders begin to drag whole blocks about
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The analysis from end to end: frames are prepared and tracked in parallel, and fitted in order."""
+"""The analysis from end to end. Only the camera's fit runs in order; the rest runs in parallel."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
@@ -12,10 +12,12 @@ from ..hints import Array, Progress, silent
 from ..motion import Motion, pack_features
 from ..threads import ordered_map, serial_libraries, thread_count, workers
 from . import bars, blur, gaps
+from .anchor import anchored
 from .camera import Camera, Step
 from .cuts import CutFinder
-from .pictures import Frame, Layout, Picture, prepare
-from .tracking import track_pair
+from .pictures import Layout, Picture, prepare
+from .tracking import Pair, track_pair
+from .wobble import Wobble
 
 
 def analyze_frames(
@@ -32,20 +34,28 @@ def analyze_frames(
     if first is None:
         raise L1StabError("There are no frames to analyse. Check the source, and any start and end.")
     layout = Layout.of(first)
-    camera, finder, log = Camera(layout, pixel_aspect), CutFinder(), _Log(layout)
     with serial_libraries, workers(threads) as pool:
-        last = prepare(first, layout)
-        log.add(last, Step.unknown(last))
         frames = ordered_map(pool, lambda picture: prepare(picture, layout), _same_size(pictures, first), threads)
-        pairs = ordered_map(pool, lambda both: track_pair(*both), pairwise(chain([last], frames)), threads + 1)
-        for index, pair in enumerate(pairs, 1):
-            step, last = camera.step(pair), pair.later
-            finder.see(index, pair, step.agreement)
-            log.add(last, step)
-            progress("Analysing", index + 1, count)
-        finder.resume(log.count - 1, last)
-        progress("Analysing", log.count, log.count)
-        return _assemble(log, finder.cuts, layout, pixel_aspect)
+        start = prepare(first, layout)
+        # The first frame is paired with itself, so that every frame has a step that leads to it.
+        pairs = ordered_map(pool, lambda both: track_pair(*both), pairwise(chain([start, start], frames)), threads + 1)
+        return _from_pairs(pairs, layout, pixel_aspect, pool, threads, count, progress)
+
+
+def _from_pairs(
+    pairs: Iterable[Pair], layout: Layout, pixel_aspect: float, pool: Any, threads: int, count: int, progress: Progress
+) -> Motion:
+    camera, finder, log = Camera(layout, pixel_aspect), CutFinder(), _Log(layout)
+    bending = Wobble(camera)
+    steps: Iterator[Any] = pairwise(chain(anchored(map(camera.step, pairs), camera), [None]))
+    for step, layers in ordered_map(pool, lambda two: (two[0], bending.measure(*two)), steps, threads):
+        if log.count:
+            finder.see(log.count, step.pair, step.agreement)
+        log.add(step, *layers)
+        progress("Analysing", log.count, count)
+    finder.resume(log.count - 1, step.pair.later)
+    progress("Analysing", log.count, log.count)
+    return _assemble(log, finder.cuts, bending, pixel_aspect)
 
 
 def _same_size(pictures: Iterator[Picture], first: Picture) -> Iterator[Picture]:
@@ -62,7 +72,8 @@ class _Log:
         self.layout, self.count = layout, 0
         self._columns: dict[str, tuple[bytearray, Array]] = {}
 
-    def add(self, frame: Frame, step: Step) -> None:
+    def add(self, step: Step, broad: Array, local: Array) -> None:
+        frame = step.pair.later
         values: dict[str, Any] = {
             "time": float(frame.time),
             "fingerprint": np.array(frame.fingerprint, np.uint32),
@@ -70,7 +81,10 @@ class _Log:
             "sharpness": frame.sharpness,
             "to_previous": step.to_previous,
             "confidence": float(step.confidence),
-            "features": pack_features((frame.points + 0.5) / self.layout.size, step.weights > 0.2, self.layout.grid),
+            "placed": step.placed,
+            "features": pack_features((frame.points + 0.5) / self.layout.size, step.used, self.layout.grid),
+            "broad": broad.astype(np.float16),
+            "wobble": local.astype(np.float16),
         }
         for name, value in values.items():
             buffer, model = self._columns.setdefault(name, (bytearray(), np.asarray(value)))
@@ -82,14 +96,18 @@ class _Log:
         return np.frombuffer(buffer, model.dtype).reshape(-1, *model.shape)
 
 
-def _assemble(log: _Log, cuts: list[int], layout: Layout, pixel_aspect: float) -> Motion:
-    size, times, confidence, to_previous = layout.source_size, log["time"], log["confidence"], log["to_previous"]
-    areas, blurs = [], []
+def _assemble(log: _Log, cuts: list[int], bending: Wobble, pixel_aspect: float) -> Motion:
+    size, times, confidence, to_previous = log.layout.source_size, log["time"], log["confidence"], log["to_previous"]
+    areas, blurs, wobbles, features = [], [], log["wobble"], log["features"]
     for start, stop in pairwise([0, *cuts, log.count]):
+        shot, later = slice(start, stop), slice(start + 1, stop)
         to_previous[start], confidence[start] = np.eye(3), 1.0
-        gaps.bridge(to_previous[start + 1 : stop], confidence[start + 1 : stop], times[start:stop])
-        blurs.append(blur.estimate(log["sharpness"][start:stop], to_previous[start:stop]))
-        areas.append(bars.picture_area(log["bars"][start:stop], size))
+        gaps.bridge(to_previous[later], np.maximum(confidence[later], log["placed"][later]), times[shot])
+        blurs.append(blur.estimate(log["sharpness"][shot], to_previous[shot]))
+        areas.append(bars.picture_area(log["bars"][shot], size))
+        bending.integrate(log["broad"][shot], wobbles[shot], times[shot])
+    wobbles *= np.divide(size, log.layout.size).astype(np.float16)
+    wobbles.flags.writeable = features.flags.writeable = False  # so that Motion need not copy them
     to_pixels = np.linalg.inv(geometry.pixels_to_unit((0, 0, *size), pixel_aspect)[0])
     to_previous = geometry.change_coordinates(to_previous[1:], to_pixels)
     return Motion(
@@ -101,6 +119,7 @@ def _assemble(log: _Log, cuts: list[int], layout: Layout, pixel_aspect: float) -
         cuts=cuts,
         areas=np.array(areas),
         blur=np.concatenate(blurs),
+        wobble=wobbles if wobbles.any() else None,
         fingerprints=log["fingerprint"],
-        features=log["features"],
+        features=features,
     )

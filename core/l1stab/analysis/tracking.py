@@ -8,7 +8,7 @@ import numpy as np
 from ..hints import Array
 from .pictures import COARSE, Frame, equalize
 
-MISMATCH = 0.6  # a patch whose mean difference is above this share of its contrast was not found
+MISMATCH = 0.8  # a patch whose mean difference is above this share of its contrast was not found
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,12 @@ from ..hints import Array
 # The other elements are already bounded by the corners and the sides.
 ELEMENT_BOUNDS = {STRETCH: 0.06, SHEAR: 0.06, KEYSTONE_X: 0.25, KEYSTONE_Y: 0.25}
 FIXED_ZOOM_BOUND = 0.03
+NO_REACH = np.zeros((1, 2, 2))
 
 
-def valid_pixels(quads: Array) -> Array:
-    """(n, 8): how far out each corner lies, along x and along y. A large roll can carry it out at the far side."""
-    return np.abs(quads).reshape(-1, 8)
+def valid_pixels(quads: Array, reach: Array) -> Array:
+    """(n, 8): how far out each corner may land, along x and along y. A large roll can carry it out at the far side."""
+    return np.maximum(quads + reach[:, 1:], -quads - reach[:, :1]).reshape(-1, 8)
 
 
 def valid_pixels_jacobian(window: Array) -> Array:
@@ -54,14 +55,18 @@ class Crop:
         """(n, 4, 2): the window's corners under (n, 3, 3) corrections."""
         return geometry.apply(corrections, CORNERS * self.window)
 
-    def excess(self, corrections: Array) -> Array:
-        """(n, 13), exact: valid pixels, side lengths, area. A frame keeps the promise if none is above zero."""
+    def excess(self, corrections: Array, reach: Array = NO_REACH) -> Array:
+        """(n, 13), exact: valid pixels, side lengths, area. A frame keeps the promise if none is above zero.
+
+        `reach` is `Shot.reach`. The warp can bring two points closer by no more than its range.
+        """
         quads = self.quads(corrections)
+        least = 2 * self.inner + np.linalg.norm(reach[:, 1] - reach[:, 0], axis=1, keepdims=True)
         return np.hstack(
             [
-                valid_pixels(quads) - np.tile(self.outer, 4),
-                np.tile(2 * self.inner, 2) - geometry.quad_sides(quads),
-                (4 * self.inner.prod() - geometry.quad_area(quads))[:, None],
+                valid_pixels(quads, reach) - np.tile(self.outer, 4),
+                np.tile(least, 2) - geometry.quad_sides(quads),
+                (least.prod(axis=1) - geometry.quad_area(quads))[:, None],
             ]
         )
 
@@ -71,18 +76,18 @@ class Crop:
         window = self.window
         return np.vstack([valid_pixels_jacobian(window), -side_lengths_jacobian(window), -area_jacobian(window)])
 
-    def enforce(self, p: Array) -> Array:
+    def enforce(self, p: Array, reach: Array) -> Array:
         """(n, d) corrections, each shrunk towards zero, which always fits, until its exact matrix fits."""
 
-        def fits(candidates: Array) -> Array:
-            return (self.excess(geometry.exp(candidates)) <= 1e-12).all(axis=1)
+        def fits(candidates: Array, which: Array | slice) -> Array:
+            return (self.excess(geometry.exp(candidates), reach[which]) <= 1e-12).all(axis=1)
 
-        broken = ~fits(p)
+        broken = ~fits(p, slice(None))
         if not broken.any():
             return p
         p, share = p.copy(), np.zeros((int(broken.sum()), 1))
         for halving in range(1, 25):
             trial = share + 0.5**halving
-            share = np.where(fits(trial * p[broken])[:, None], trial, share)
+            share = np.where(fits(trial * p[broken], broken)[:, None], trial, share)
         p[broken] *= share
         return p

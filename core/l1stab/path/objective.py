@@ -7,24 +7,29 @@ from ..geometry import KEYSTONE_X, KEYSTONE_Y, SHEAR, STRETCH, X, Y
 from ..hints import Array
 from ..settings import Settings
 from .problem import Derivative
-from .shot import Shot
+from .shot import REFERENCE_RATE, Shot
 
 # What the weights are multiplied by for each coordinate: x, y, roll, zoom, stretch, shear and the two keystones.
-# Walking forward zooms and shears the picture without end. Holding that still only stores up a surge for when the
-# crop runs out, so evenness counts for more there. Zoom is kept near the original, or it would breathe to make room.
-FIDELITY = np.array([1.0, 1, 1, 5, 1, 1, 1, 1])
+FIDELITY = np.array([1.0, 1, 1, 5, 1, 1, 1, 1])  # or the zoom would breathe, to make room
 SHARES = np.array(
-    [[1.0, 1, 1, 1, 0.1, 0.1, 0.1, 0.1], [1, 1, 1, 15, 1, 1, 1, 1], [1, 1, 1, 5, 1, 1, 1, 1]]
+    [[1.0, 1, 1, 1, 0.1, 0.1, 0.4, 0.4], [1, 1, 1, 1, 1, 1, 1, 1], [1, 1, 1, 1, 1, 1, 1, 1]]
 )  # e1, e2, e3
+# Walking forward zooms and shears the picture without end. Holding that still would only store up a surge for when
+# the crop runs out, so there it is asked to be even instead.
+ADVANCING_SHARES = np.array(
+    [[1.0, 1, 1, 0.05, 0.03, 0.03, 0.1, 0.1], [1, 1, 1, 15, 1, 1, 1, 1], [1, 1, 1, 5, 1, 1, 1, 1]]
+)
+ADVANCE = 6e-4  # the zoom per thirtieth of a second, over two seconds, that counts as half way to a walk
 
 # What locking multiplies the three derivative weights by: enough to outweigh every quadratic term.
-LOCK = (1000.0, 100.0, 100.0)
+LOCK = (500.0, 30.0, 30.0)
 
 
 def fidelity(shot: Shot, settings: Settings) -> Array:
     """(n, 8, 8): w0 |p|², section 2.4. The time scale of the smoothing goes with the cube root of 1 / w0."""
     weight = settings.fidelity_weight / np.maximum(shot.strength, 2e-3) ** 3
-    weight *= 1 + settings.blur_weight * shot.blur**3  # blur in a picture that does not move looks like a pulse
+    # Blur in a picture that does not move looks like a pulse. Slight blur is not worth any shake, hence the power.
+    weight *= 1 + settings.blur_weight * (2 * shot.blur.clip(0, 0.8)) ** 8
     return weight[:, None, None] * np.diag(FIDELITY)
 
 
@@ -64,20 +69,36 @@ def quadratic(shot: Shot, settings: Settings, ratio: float) -> Array:
     return total[:, :d, :d] * shot.durations[:, None, None]
 
 
-def derivatives(shot: Shot, settings: Settings, steps: Array) -> tuple[Derivative, ...]:
-    """The L1 terms e1, e2 and e3 of section 2.2, as divided differences, for the (n-1, d) `steps`."""
-    d, dt = steps.shape[1], shot.intervals
-    stencil, offset = np.array([-np.ones_like(dt), np.ones_like(dt)]), steps.T
-    locked = shot.locked[1:] & shot.locked[:-1]
-    weights = settings.still_weight, settings.pan_weight, settings.ease_weight
-    terms = []
-    for order in range(min(3, len(dt))):
+def derivatives(shot: Shot, settings: Settings) -> tuple[Derivative, ...]:
+    """The L1 terms e1, e2 and e3 of section 2.2, as divided differences, with the offsets of the first-order model."""
+    d, dt, advancing = geometry.MODEL_SIZES[settings.model], shot.intervals, _advancing(shot)
+    stencil, locked = np.array([-np.ones_like(dt), np.ones_like(dt)]), shot.locked[1:] & shot.locked[:-1]
+    weights, terms = (settings.still_weight, settings.pan_weight, settings.ease_weight), []
+    for order, offset in enumerate(offsets(shot, shot.steps[:, :d])):
+        share = SHARES[order, :d, None] + np.outer((ADVANCING_SHARES - SHARES)[order, :d], advancing[order:])
         held = LOCK[order] * (max(weights[0], Settings.still_weight) if order == 0 else weights[order])
-        terms.append(Derivative(stencil, np.where(locked, held, weights[order] * SHARES[order, :d, None]), offset))
+        terms.append(Derivative(stencil, np.where(locked, held, weights[order] * share), offset))
         rate = stencil / dt
         stencil = np.pad(rate[:, 1:], ((1, 0), (0, 0))) - np.pad(rate[:, :-1], ((0, 1), (0, 0)))
-        offset, dt, locked = np.diff(offset / dt), (dt[1:] + dt[:-1]) / 2, locked[1:] & locked[:-1]
+        dt, locked = (dt[1:] + dt[:-1]) / 2, locked[1:] & locked[:-1]
     return tuple(terms)
+
+
+def offsets(shot: Shot, steps: Array) -> list[Array]:
+    """What the (n-1, d) `steps` add to e1, e2 and e3: the values that those have with no correction."""
+    dt, found = shot.intervals, [np.ascontiguousarray(steps.T)]
+    for _ in range(2):
+        found.append(np.diff(found[-1] / dt))
+        dt = (dt[1:] + dt[:-1]) / 2
+    return found[: len(steps)]
+
+
+def _advancing(shot: Shot) -> Array:
+    """(n-1,) from 0 to 1: how surely the camera walks or zooms at each step."""
+    times, zooms = np.cumsum([0, *shot.intervals]), np.cumsum([0, *shot.steps[:, geometry.ZOOM]])
+    around = np.clip(times[1:] + np.array([[-REFERENCE_RATE], [REFERENCE_RATE]]), 0, times[-1])
+    speed = np.diff(np.interp(around, times, zooms), axis=0)[0] / (around[1] - around[0])
+    return speed**4 / (speed**4 + ADVANCE**4)
 
 
 def model_projection(half_size: Array, d: int) -> Array:

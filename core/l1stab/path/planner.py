@@ -14,6 +14,7 @@ from ..settings import Settings
 from ..threads import serial_libraries
 from . import zoom
 from .constraints import Crop
+from .dewobble import fit_wobble
 from .measures import total_shake
 from .shot import Shot, blocks
 from .windows import CLEARANCE, solve_shot
@@ -33,11 +34,26 @@ def solve(
     with serial_libraries:
         shots = [Shot.of(motion, index, settings, direction) for index in range(len(motion.areas))]
         crops = [_crop(motion, shot, settings) for shot in shots]
+        wobble = _wobble(motion, settings, shots)
+        if wobble is not None:
+            shots = [
+                fit_wobble(shot, crop, wobble[shot.frames], motion.size)
+                for shot, crop in zip(shots, crops, strict=True)
+            ]
+            wobble.flags.writeable = False  # so that the plan need not copy it
         paths = [_path(shot, crop, settings, progress, len(motion)) for shot, crop in zip(shots, crops, strict=True)]
-        plan = _plan(motion, settings, shots, crops, paths)
+        plan = replace(_plan(motion, settings, shots, crops, paths), wobble=wobble)
     if plan.missed.any():
         warn(f"The crop cuts off the subject in frames {name_frames(plan.missed)}. Lower the crop, or free the zoom.")
     return plan
+
+
+def _wobble(motion: Motion, settings: Settings, shots: list[Shot]) -> Array | None:
+    """It is what a homography leaves, so a smaller model has no use for it. A low strength takes it down too."""
+    if motion.wobble is None or not settings.dewobble or settings.model != "homography":
+        return None
+    gain = np.concatenate([np.minimum(2 * shot.strength, 1) for shot in shots]).astype(np.float16)
+    return motion.wobble * gain[:, None, None, None]
 
 
 def _crop(motion: Motion, shot: Shot, settings: Settings) -> Crop:
@@ -61,8 +77,8 @@ def _path(shot: Shot, crop: Crop, settings: Settings, progress: Progress, total:
 
 def _plan(motion: Motion, settings: Settings, shots: list[Shot], crops: list[Crop], paths: list[Array]) -> Plan:
     windows = [
-        crop.window * (1.0 if settings.fixed_zoom else zoom.largest_growth(crop, p))
-        for crop, p in zip(crops, paths, strict=True)
+        crop.window * (1.0 if settings.fixed_zoom else zoom.largest_growth(crop, p, shot.reach))
+        for shot, crop, p in zip(shots, crops, paths, strict=True)
     ]
     lost = np.zeros(2, int)
     if not settings.upscale:
@@ -85,7 +101,7 @@ def _plan(motion: Motion, settings: Settings, shots: list[Shot], crops: list[Cro
             if inclusion := shot.part(block.start, block.stop).inclusion(replace(crop, window=window)):
                 missed[shot.frames][block] = inclusion.overshoot(corrections).max(axis=1) > shot.to_unit[1, 1] / 2
             near = 5 * CLEARANCE * (crop.outer - crop.window).max()
-            limited[shot.frames][block] = crop.excess(corrections)[:, :8].max(axis=1) > -near
+            limited[shot.frames][block] = crop.excess(corrections, shot.reach[block])[:, :8].max(axis=1) > -near
 
     measured = max(sum(max(len(shot) - 2, 0) for shot in shots), 1)
     return Plan(

@@ -27,6 +27,7 @@ class Shot:
     strength: Array  # (n,)
     locked: Array  # (n,) bool
     blur: Array  # (n,)
+    reach: Array  # (n, 2, 2): the least and the most that dewobbling adds to x and y
     keep: Array  # (n, k, 2) points to keep in view, NaN where absent; k may be 0
     follow: Array  # (n, 2) places to centre on, NaN where absent
 
@@ -59,6 +60,7 @@ class Shot:
             strength=strength,
             locked=locked,
             blur=motion.blur[frames],
+            reach=np.broadcast_to(0.0, (len(numbers), 2, 2)),
             keep=geometry.apply(to_unit, keep),
             follow=saliency.centres(geometry.apply(to_unit, follow)),
         )
@@ -67,7 +69,9 @@ class Shot:
         return int(self.frames.stop - self.frames.start)
 
     def part(self, start: int, stop: int) -> Self:
-        per_frame = {name: getattr(self, name)[start:stop] for name in ("strength", "locked", "blur", "keep", "follow")}
+        per_frame = {
+            name: getattr(self, name)[start:stop] for name in ("strength", "locked", "blur", "reach", "keep", "follow")
+        }
         between = slice(start, stop - 1)
         frames = slice(self.frames.start + start, self.frames.start + stop)
         return replace(self, frames=frames, steps=self.steps[between], intervals=self.intervals[between], **per_frame)

@@ -53,7 +53,7 @@ class Linearization:
     """
 
     def __init__(self, shot: Shot, crop: Crop, settings: Settings, ratio: float, pinned: Array) -> None:
-        self.shot, self.crop, self.settings = shot, crop, settings
+        self.shot, self.crop = shot, crop
         d, n = geometry.MODEL_SIZES[settings.model], len(shot)
         self.to_previous = geometry.exp(shot.steps)
         self.projection = objective.model_projection(shot.half_size, d)
@@ -65,7 +65,7 @@ class Linearization:
         pull, linear[:2] = saliency.centring(shot.follow, crop, settings.follow_weight * shot.durations)
         quadratic[:, [0, 1], [0, 1]] += pull[:, None]
         self.inclusion = shot.inclusion(crop)
-        terms = objective.derivatives(shot, settings, shot.steps[:, :d])
+        terms = objective.derivatives(shot, settings)
         self.base = Problem(
             quadratic=quadratic,
             linear=linear,
@@ -89,20 +89,21 @@ class Linearization:
         """The problem about (d, n) corrections."""
         corrections = geometry.exp(p.T)
         self.steps = self._true_steps(p.T, corrections)
-        limits = (self.jacobian @ p - self.crop.excess(corrections).T - self.clearance.T)[self.active]
+        limits = (self.jacobian @ p - self.crop.excess(corrections, self.shot.reach).T - self.clearance.T)[self.active]
         limits = np.vstack([limits, np.repeat(self.bounds[:, None], p.shape[1], axis=1)])
         limits[:, : self.base.pinned.shape[1]] += 1  # pinned frames have been checked
         soft_limits = (
             self.base.soft(p) - self.inclusion.excess(corrections).T if self.inclusion else self.base.soft_limits
         )
-        terms = objective.derivatives(self.shot, self.settings, self.steps)
+        offsets = objective.offsets(self.shot, self.steps)
+        terms = tuple(replace(term, offset=offset) for term, offset in zip(self.base.derivatives, offsets, strict=True))
         return replace(self.base, derivatives=terms, limits=limits, soft_limits=soft_limits)
 
     def holds_at(self, p: Array) -> bool:
         """Whether the last problem made is true at these corrections."""
         corrections = geometry.exp(p.T)
         error = np.abs(self._true_steps(p.T, corrections) - self.steps).max(initial=0)
-        return bool(error < STEP_TOLERANCE and self.crop.excess(corrections).max() <= 1e-12)
+        return bool(error < STEP_TOLERANCE and self.crop.excess(corrections, self.shot.reach).max() <= 1e-12)
 
 
 def _solve_window(shot: Shot, crop: Crop, settings: Settings, ratio: float, pinned: Array) -> Array:
@@ -112,7 +113,7 @@ def _solve_window(shot: Shot, crop: Crop, settings: Settings, ratio: float, pinn
         p = _solve(model, p, settings.solver)
         if model.holds_at(p):
             break
-    return crop.enforce(p.T)
+    return crop.enforce(p.T, shot.reach)
 
 
 def _solve(model: Linearization, about: Array, solver: str) -> Array:

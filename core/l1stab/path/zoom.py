@@ -32,17 +32,15 @@ def budget(shot: Shot, crop: float) -> float:
     return min(crop, 4 * found / shot.half_size.min() + crop * (found / (2 * STEADY)) ** 4)
 
 
-def largest_growth(crop: Crop, p: Array) -> float:
+def largest_growth(crop: Crop, p: Array, reach: Array) -> float:
     """The largest factor by which the window can grow with all its corners still in the picture."""
-    growth = float((crop.outer / crop.window).min())
+    growth = np.inf
     for block in blocks(len(p)):
         matrices = geometry.exp(p[block])
         # A corner is at (centre + g * arm) in homogeneous coordinates, so each edge is a linear bound on g.
         centre, arms = matrices[:, None, :, 2], (CORNERS * crop.window) @ matrices[:, :, :2].transpose(0, 2, 1)
-        for side in -1, 1:
-            room, use = (
-                (crop.outer * centre[..., 2:] - side * centre[..., :2]),
-                side * arms[..., :2] - crop.outer * arms[..., 2:],
-            )
+        for side, margin in (-1, -reach[block, :1]), (1, reach[block, 1:]):
+            edge = crop.outer - margin
+            room, use = edge * centre[..., 2:] - side * centre[..., :2], side * arms[..., :2] - edge * arms[..., 2:]
             growth = min(growth, float(np.min(np.divide(room, use, np.full(use.shape, np.inf), where=use > 0))))
-    return max(growth, 1.0)
+    return float(np.clip(growth, 1, (crop.outer / crop.window).min()))

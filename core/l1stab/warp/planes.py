@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import geometry
+from .. import geometry, mesh
 from ..hints import Array
 from ..orientation import Orientation
 from ..plan import Plan
 from .reference import resample
+
+NODES = 25  # the wobble is smooth enough to be interpolated between this many points each way
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Plane:
 def warp_frame(plan: Plan, index: int, planes: Iterable[Plane]) -> None:
     """Fill each plane's target with frame `index` of the plan, in one resampling. Thread-safe."""
     area = plan.areas[np.searchsorted(plan.cuts, index, side="right")]
+    offsets = _wobble_offsets(plan, index, area)
     for plane in planes:
         # Black bars are copied as they are, and never sampled.
         first = area[:2] // plane.step
@@ -50,7 +53,18 @@ def warp_frame(plan: Plan, index: int, planes: Iterable[Plane]) -> None:
             for array, offset in [(source, plane.offset), (target, plane.target_offset or plane.offset)]
         )
         matrix = np.linalg.inv(source_to_luma) @ plan.output_to_source[index] @ target_to_luma
-        resample(source, target, matrix, plan.interpolation, plane.peak)
+        turned = None if offsets is None else orientation.stored(offsets) @ np.linalg.inv(source_to_luma)[:2, :2].T
+        resample(source, target, matrix, turned, plan.interpolation, plane.peak)
+
+
+def _wobble_offsets(plan: Plan, index: int, area: Array) -> Array | None:
+    """(NODES, NODES, 2): what the wobble adds to the source position, on a grid over the output's picture."""
+    if plan.wobble is None or not plan.wobble[index].any():
+        return None
+    extent = area[2:] + plan.output_size - plan.size - 1
+    nodes = area[:2] + np.indices((NODES, NODES))[::-1].reshape(2, -1).T / (NODES - 1) * extent
+    places = geometry.apply(plan.output_to_source[index], nodes)
+    return mesh.at(plan.wobble[index].astype(float), places, plan.size).reshape(NODES, NODES, 2)
 
 
 def _inside(array: Array, first: Array, after: Array) -> Array:

@@ -1,0 +1,134 @@
+"""What one homography leaves: rolling shutter, lens distortion and the parallax of a shaking hand.
+
+It is measured as each feature's acceleration against the camera's. Whatever moves evenly, be it near ground or a
+passer-by, has none, and so bends nothing. The field has two layers: a broad one, from the background alone, and a
+local one, which is held to a fraction of a pixel so that nothing can ripple. Lengths are in working pixels.
+"""
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from .. import geometry, mesh
+from ..hints import Array
+from .camera import Camera, Step
+from .fitting import weighted_median
+from .pictures import FAINT
+
+LEAST_FEATURES = 20
+# In Hz. Slower broad bending is true perspective, and slower local bending is someone's gait.
+BROAD_CUTOFF, LOCAL_CUTOFF = 2.0, 4.0
+BROAD_BOUND, LOCAL_BOUND = 0.01, 0.001  # of the long side
+LOCAL_ACCELERATION = 1.5  # the largest that the local layer follows in full
+TRACKING_NOISE = 0.07
+
+
+class Wobble:
+    def __init__(self, camera: Camera) -> None:
+        self._camera = camera
+        self.shape = tuple(3 + max(round(0.6 * cells), 1) for cells in camera.layout.grid)
+        self._modes = _broad_modes(self.shape, camera.layout.size)
+
+    def measure(self, into: Step, onward: Step | None) -> tuple[Array, Array]:
+        """The accelerations at the frame between two steps: broad (modes, 2), local (rows, columns, 2). Thread-safe."""
+        frame, local = into.pair.later, np.zeros((*self.shape, 2))
+        nothing = np.zeros((self._modes.shape[1], 2)), local
+        if onward is None or into.pair.earlier is frame or not (sure := min(into.confidence, onward.confidence)):
+            return nothing
+        quality = into.pair.backward.quality * onward.pair.forward.quality
+        found = quality > 0
+        if np.count_nonzero(found) < LEAST_FEATURES:
+            return nothing
+
+        values, unrest = self._accelerations(into, onward, found)
+        x, y = ((frame.points[found] + 0.5) / self._camera.layout.size).T
+        down, across = mesh.basis(y, self.shape[0]), mesh.basis(x, self.shape[1])
+        design = (down[:, :, None] * across[:, None]).reshape(len(x), -1) @ self._modes
+        quality, trust = quality[found], np.sqrt(into.trust[found])
+        broad, noise = _fit_broad(design, values, quality * trust, unrest)
+
+        # Wobble comes of the camera's motion. With a still camera, or none above the noise, there is no local layer.
+        bound = min(LOCAL_ACCELERATION, unrest, 10 * (noise - TRACKING_NOISE))
+        if bound > 0:
+            # Faint texture is followed even if it is not trusted: it stutters, and bending it cannot be seen.
+            weights = np.sqrt(quality) * np.maximum(trust, 1 / (1 + (frame.contrast[found] / FAINT) ** 4))
+            local = _fit_local(down, across, values - design @ broad, weights, bound)
+        return sure * broad, sure * local
+
+    def integrate(self, broad: Array, local: Array, times: Array) -> None:
+        """Turn one shot's accelerations into displacements, quick and bounded, and leave their sum in `local`."""
+        if len(times) < 5:
+            local[:] = 0
+            return
+        long_side, amounts = max(self._camera.layout.size), _displacements(broad, times, BROAD_CUTOFF)
+        for point, (row, column) in enumerate(np.ndindex(self.shape)):  # which keeps a long shot's temporaries small
+            layers = [
+                (self._modes[point] @ amounts, BROAD_BOUND),
+                (_displacements(local[:, row, column], times, LOCAL_CUTOFF), LOCAL_BOUND),
+            ]
+            local[:, row, column] = sum(
+                share * long_side * np.tanh(layer / (share * long_side)) for layer, share in layers
+            )
+
+    def _accelerations(self, into: Step, onward: Step, found: Array) -> tuple[Array, float]:
+        """(k, 2) for the features; and how restless the camera itself is."""
+        frame, to_pixels = into.pair.later, np.linalg.inv(self._camera.to_unit)
+        points = frame.points[found]
+        before, after = geometry.change_coordinates(np.array([into.to_previous, onward.to_previous]), to_pixels)
+        lag = geometry.apply(np.linalg.inv(before), into.pair.backward.points[found]) - points
+        lead = geometry.apply(after, onward.pair.forward.points[found]) - points
+        gaps = np.array([frame.time - into.pair.earlier.time, onward.pair.later.time - frame.time]).clip(1e-3)
+        scales = (gaps.mean() / gaps).clip(0.25, 4) if np.ptp(gaps) > 1.5e-3 else (1, 1)
+        back, forth = geometry.apply(np.array([before, np.linalg.inv(after)]), points[::8]) - points[::8]
+        return lag * scales[0] + lead * scales[1], float(np.abs(back + forth).mean() + 0.2 * np.abs(back).mean())
+
+
+def _broad_modes(shape: tuple[int, ...], size: tuple[int, int]) -> Array:
+    """(control points, modes): the likely broad fields, as the main axes of a Gaussian prior.
+
+    One part varies by sensor row alone. Rows run along the long side, whichever way the picture is turned.
+    """
+    xs, ys = ((np.arange(n) - 1) / (n - 3) * side / max(size) for n, side in zip(shape[::-1], size, strict=True))
+    places = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+    squares = (places[:, None] - places) ** 2
+    by_row, by_distance = squares[..., int(size[0] >= size[1])], squares.sum(axis=2)
+    parts = [(1.0, by_row, 0.1), (1.0, by_distance, 0.4), (0.25, by_distance, 0.15)]
+    values, vectors = np.linalg.eigh(sum(share * np.exp(-square / (2 * reach**2)) for share, square, reach in parts))
+    likely = values > 1e-3 * values[-1]
+    return vectors[:, likely] * np.sqrt(values[likely])
+
+
+def _fit_broad(design: Array, values: Array, weights: Array, unrest: float) -> tuple[Array, float]:
+    """The modes' (m, 2) amounts, zero unless they explain more than chance would; and the usual error left."""
+    sizes = errors = np.hypot(*values.T)
+    for least_scale in 0.3 * unrest, 0.0, 0.0:
+        noise = max(weighted_median(errors, weights), 0.03)
+        robust = weights / (1 + (errors / max(5 * noise, least_scale)) ** 2) ** 2
+        weighted = design.T * robust
+        amounts = np.linalg.solve(weighted @ design + np.eye(design.shape[1]), weighted @ values)
+        errors = np.hypot(*(values - design @ amounts).T)
+    explained = 1 - robust @ errors**2 / (robust @ sizes**2 + 1e-12)
+    chance = 0.7 * design.shape[1] * (robust @ robust) / robust.sum() ** 2
+    return amounts * np.clip(explained / chance - 1, 0, 1), noise
+
+
+def _fit_local(down: Array, across: Array, values: Array, weights: Array, bound: float) -> Array:
+    """(rows, columns, 2) by a few Jacobi sweeps of ridge regression. What lies far beyond `bound` is a subject's."""
+    sizes, ridge = np.hypot(*values.T), 0.03
+    weighted = down.T * (weights / np.maximum(sizes / bound, 1) * (sizes < 6 * bound))
+    mass, field = weighted @ across + ridge, np.zeros((2, down.shape[1], across.shape[1]))
+    for _ in range(6):
+        left = values.T - (down @ field * across).sum(axis=2)
+        field += (weighted * left[:, None] @ across - ridge * field) / mass
+    return np.moveaxis(field.clip(-2 * bound, 2 * bound), 0, 2)
+
+
+def _displacements(accelerations: Array, times: Array, cutoff: float) -> Array:
+    """(n, ...) with the least |second difference - acceleration|² + stiffness |displacement|²."""
+    n, stencil = len(times), (1, -2, 1)
+    band, forces = np.zeros((3, n)), np.zeros((n, accelerations[0].size), order="F")
+    for first in range(3):
+        forces[first : first + n - 2] += stencil[first] * accelerations[1:-1].reshape(n - 2, -1)
+        for second in range(first, 3):
+            band[second - first, first : first + n - 2] += stencil[first] * stencil[second]
+    band[0] += (2 * np.pi * cutoff * max(np.ptp(times) / (n - 1), 1e-3)) ** 4
+    return solveh_banded(band, forces, overwrite_b=True, lower=True).reshape(accelerations.shape)
