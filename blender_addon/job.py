@@ -82,7 +82,10 @@ class Job(threading.Thread):
                 motion = replace(motion, pixel_aspect=request.aspect)
                 settings["model"] = "translation" if settings["model"] == "translation" else "similarity"
             plan = l1stab.solve(
-                motion, l1stab.Settings(**settings), _direction(request, motion, shown), progress=self._progress
+                motion,
+                l1stab.Settings(dewobble=False, **settings),
+                _direction(request, motion, shown),
+                progress=self._progress,
             )
         notes = {str(warning.message) for warning in caught if warning.category is l1stab.L1StabWarning}
         kept = float(plan.kept.mean())

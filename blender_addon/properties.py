@@ -15,8 +15,8 @@ from . import curves
 PREFIX = "l1stab_"
 PERSPECTIVE, TRANSFORM = "PERSPECTIVE", "TRANSFORM"
 HAS_PERSPECTIVE = bpy.app.version >= (5, 2, 0)
-# Blender does the resampling, at the strip's size, and the extension carries one solver.
-CORE = [item for item in fields(l1stab.Settings) if item.name not in ("upscale", "interpolation", "solver")]
+# Blender does the resampling, by one homography at the strip's size, and the extension carries one solver.
+CORE = [item for item in fields(l1stab.Settings) if item.name not in ("dewobble", "upscale", "interpolation", "solver")]
 SUBJECT = ("clip", "track", "keep", "follow")
 NAMES = ["output", *(item.name for item in CORE), *SUBJECT]
 ANIMATABLE = ("strength", "lock")
