@@ -47,19 +47,29 @@ def workspace() -> Iterator[Path]:
         yield Path(folder)
 
 
-def film(path: str, size: tuple[int, int], frames: int, codec: str = "libx264", format: str = "yuv420p") -> str:
-    """A handheld clip: 75 frames, played forwards and backwards to the length asked.
+def film(path: str, size: tuple[int, int], frames: int) -> str:
+    """A grainy handheld clip: 75 frames, played forwards and backwards to the length asked.
 
     It is made in another process, since a child's peak memory starts from its parent's.
     """
     script = (
         "import sys; from l1stab.synthetic import Take\n"
-        f"pictures = list(Take(size={size}, frames={min(frames, 75)}, pan=4).pictures())\n"
+        f"pictures = list(Take(size={size}, frames={min(frames // 2, 75)}, pan=4).pictures())\n"
         "for picture in pictures + pictures[::-1]: sys.stdout.buffer.write(picture)"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as camera:
         raw = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-s", f"{size[0]}x{size[1]}", "-r", "30", "-i", "-"]
-        coded = ["-vf", f"format={format}", "-c:v", codec, "-crf", "18", "-preset", "veryfast", "loop.mp4"]
+        coded = [
+            "-vf",
+            "format=yuv420p,noise=alls=3:allf=t",
+            "-bf",
+            "0",
+            "-crf",
+            "18",
+            "-preset",
+            "veryfast",
+            "loop.mp4",
+        ]
         subprocess.run([*FFMPEG, *raw, *coded], stdin=camera.stdout, stderr=subprocess.DEVNULL, check=True)
     measure(*FFMPEG, "-stream_loop", "-1", "-i", "loop.mp4", "-c", "copy", "-frames:v", frames, path)
     return path

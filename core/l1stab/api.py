@@ -139,5 +139,5 @@ def rehearse(
     if output is not None:
         check_output(opened, output, overwrite)
         opened.clip = replace(opened.clip, end=max(opened.seconds(first), opened.clip.start or 0) + 0.5)
-        with open_sink(opened, output, opened.video.upright_size, encoding or Encoding(), 1) as sink:
+        with open_sink(opened, output, opened.video.upright_size, encoding or Encoding(), 1, rehearsal=True) as sink:
             rendering.write_blank(sink, first.pts)

@@ -96,14 +96,15 @@ def inverse(matrices: Array) -> Array:
 
 def unimodular(homographies: Array) -> Array:
     """The same homographies, scaled to determinant 1."""
+    (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(homographies, (-2, -1), (0, 1))
     with np.errstate(all="ignore"):
-        return homographies / np.cbrt(np.linalg.det(homographies))[..., None, None]
+        return homographies / np.cbrt(a * (e * i - f * h) + b * (f * g - d * i) + c * (d * h - e * g))[..., None, None]
 
 
 def apply(homographies: Array, points: Array) -> Array:
     """Map (..., k, 2) points by (..., 3, 3) homographies."""
-    mapped = points @ np.swapaxes(homographies[..., :2], -1, -2) + homographies[..., None, :, 2]
-    return mapped[..., :2] / mapped[..., 2:]
+    mapped = homographies[..., :2] @ np.swapaxes(points, -1, -2) + homographies[..., 2:]  # long rows are quicker
+    return np.swapaxes(mapped[..., :2, :] / mapped[..., 2:, :], -1, -2)
 
 
 def point_jacobian(points: Array) -> Array:

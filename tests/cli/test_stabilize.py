@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from l1stab.synthetic import Take
-from support import ffmpeg, jitter, read, write
+from support import L1STAB, ffmpeg, jitter, read, write
 
 
 def test_the_output_is_steady_and_the_closing_line_says_so(cli, shaky, tmp_path):
@@ -102,3 +102,20 @@ def test_importing_and_asking_for_help_load_nothing_heavy():
     code = "import sys, l1stab.cli; l1stab.Settings(); l1stab.cli.parse(['demo']); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout.split()
     assert not {"numpy", "scipy", "cv2", "av", "rich", "numba", "osqp", "matplotlib"} & set(loaded)
+
+
+def test_pipes_raw_files_and_any_number_of_threads_give_the_same_pictures(cli, shaky, tmp_path):
+    piped = subprocess.run([*L1STAB, "stabilize", shaky, "-o", "-", "--threads", "1"], capture_output=True, check=True)
+    (tmp_path / "piped.y4m").write_bytes(piped.stdout)
+    assert cli("stabilize", shaky, "-o", tmp_path / "raw.nut", "--codec", "rawvideo", "--threads", 7).status == 0
+    np.testing.assert_array_equal(read(tmp_path / "piped.y4m", "yuv420p"), read(tmp_path / "raw.nut", "yuv420p"))
+    assert len(read(tmp_path / "piped.y4m")) == 30
+
+
+def test_a_reader_that_goes_away_gets_one_line(shaky):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*L1STAB, "stabilize", shaky, "-o", "-", "--quiet"], **pipes) as process:
+        assert process.stdout.read(9) == b"YUV4MPEG2"
+        process.stdout.close()
+        assert process.stderr.read().count(b"\n") == 1
+    assert process.returncode == 1

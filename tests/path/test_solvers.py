@@ -37,7 +37,7 @@ def random_problem(seed):
     return problem
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(60))
 def test_the_banded_solver_finds_clarabels_objective(seed):
     problem = random_problem(seed)
     p, q, a, b = problem.as_sparse_qp()

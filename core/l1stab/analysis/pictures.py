@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -58,12 +59,12 @@ class Layout:
         size = max(round(width * scale), LEAST_SIDE), max(round(height * scale), LEAST_SIDE)
         return cls((width, height), size, 2 * int(np.clip(round(np.sqrt(size[0] * size[1]) / 40), 5, 13)))
 
-    @property
+    @cached_property
     def grid(self) -> tuple[int, int]:
         """(rows, columns) of cells."""
         return (self.size[1] - 2 * MARGIN) // self.cell, (self.size[0] - 2 * MARGIN) // self.cell
 
-    @property
+    @cached_property
     def origin(self) -> Array:
         """The first cell's top-left pixel."""
         return (np.array(self.size) - np.array(self.grid[::-1]) * self.cell) // 4 * 2
@@ -74,8 +75,8 @@ class Layout:
 
     def cells(self, points: Array) -> Array:
         """The flat index of the cell nearest to each point."""
-        column, row = np.clip((points - self.origin) // self.cell, 0, np.array(self.grid[::-1]) - 1).astype(int).T
-        return row * self.grid[1] + column
+        column, row = ((points - self.origin) / self.cell).astype(int).T
+        return row.clip(0, self.grid[0] - 1) * self.grid[1] + column.clip(0, self.grid[1] - 1)
 
 
 @dataclass(frozen=True)

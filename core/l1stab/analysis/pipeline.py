@@ -16,7 +16,7 @@ from .anchor import anchored
 from .camera import Camera, Step
 from .cuts import CutFinder
 from .pictures import Layout, Picture, prepare
-from .tracking import Pair, track_pair
+from .tracking import track_pair
 from .wobble import Wobble
 
 
@@ -39,23 +39,17 @@ def analyze_frames(
         start = prepare(first, layout)
         # The first frame is paired with itself, so that every frame has a step that leads to it.
         pairs = ordered_map(pool, lambda both: track_pair(*both), pairwise(chain([start, start], frames)), threads + 1)
-        return _from_pairs(pairs, layout, pixel_aspect, pool, threads, count, progress)
-
-
-def _from_pairs(
-    pairs: Iterable[Pair], layout: Layout, pixel_aspect: float, pool: Any, threads: int, count: int, progress: Progress
-) -> Motion:
-    camera, finder, log = Camera(layout, pixel_aspect), CutFinder(), _Log(layout)
-    bending = Wobble(camera)
-    steps: Iterator[Any] = pairwise(chain(anchored(map(camera.step, pairs), camera), [None]))
-    for step, layers in ordered_map(pool, lambda two: (two[0], bending.measure(*two)), steps, threads):
-        if log.count:
-            finder.see(log.count, step.pair, step.agreement)
-        log.add(step, *layers)
-        progress("Analysing", log.count, count)
-    finder.resume(log.count - 1, step.pair.later)
-    progress("Analysing", log.count, log.count)
-    return _assemble(log, finder.cuts, bending, pixel_aspect)
+        camera, finder, log = Camera(layout, pixel_aspect), CutFinder(), _Log(layout)
+        bending = Wobble(camera)
+        steps: Iterator[Any] = pairwise(chain(anchored(map(camera.step, pairs), camera), [None]))
+        for step, layers in ordered_map(pool, lambda two: (two[0], bending.measure(*two)), steps, threads):
+            if log.count:
+                finder.see(log.count, step.pair, step.agreement)
+            log.add(step, *layers)
+            progress("Analysing", log.count, count)
+        finder.resume(log.count - 1, step.pair.later)
+        progress("Analysing", log.count, log.count)
+        return _assemble(log, finder.cuts, bending, pixel_aspect)
 
 
 def _same_size(pictures: Iterator[Picture], first: Picture) -> Iterator[Picture]:

@@ -105,7 +105,9 @@ def build_parser() -> argparse.ArgumentParser:
     source = "A video, a folder of images, or a pattern such as frame%%04d.png"
     stabilize = command("stabilize", "IN -o OUT", "Stabilize one video")
     stabilize.add_argument("input", metavar="IN", type=Path, help=source)
-    stabilize.add_argument("-o", "--output", metavar="OUT", help="A video, or a pattern for images")
+    stabilize.add_argument(
+        "-o", "--output", metavar="OUT", help="A video, a pattern for images, or - for Y4M on stdout"
+    )
     stabilize.add_argument("--motion", type=Path, metavar="FILE", help="Reuse what `l1stab analyze` found")
     _add_fields(stabilize, Settings, "camera path")
     _add_directing(stabilize)

@@ -7,6 +7,7 @@ from pathlib import Path
 from .. import api, atomic
 from ..errors import UsageError
 from ..hints import Progress
+from ..media.files import STDOUT
 from ..media.source import Source
 from ..motion import Motion
 from ..path import solve
@@ -27,7 +28,7 @@ def stabilize(arguments: Namespace) -> None:
     _check_combination(arguments)
     with reporting(arguments.quiet) as progress:
         source = Source(clip)
-        for target in filter(None, [arguments.report, output]):
+        for target in filter(None, [arguments.report, None if output == STDOUT else output]):
             _check_target(arguments, target, source)
         directing.check(arguments, source.video.upright_size)
         stored = Motion.load(arguments.motion) if arguments.motion else None

@@ -26,8 +26,14 @@ USUAL = {
     "flv": (X264,),
     "mpeg": ("mpeg2video",),
     "mxf": ("prores",),
-    "yuv4mpegpipe": ("rawvideo",),
+    "yuv4mpegpipe": ("wrapped_avframe",),
 }
+Y4M_FORMATS = [
+    "gray",
+    "gray16le",
+    "yuv411p",
+    *(f"yuv{s}p{d}" for s in (420, 422, 444) for d in ("", "10le", "12le", "16le")),
+]
 LARGE = {"ffv1", "prores", "png"}
 SUCCESSORS = {"hevc": X265, "vp9": VP9, "vp8": VP9, "av1": AV1, "prores": "prores", "dnxhd": "prores"}
 ALIASES = {"x264": X264, "h264": X264, "x265": X265, "h265": X265, "hevc": X265, "vp9": VP9, "av1": AV1}
@@ -60,7 +66,9 @@ class Choice:
 
 def choose(video: Video, stored: Format, usual: tuple[str, ...], encoding: Encoding) -> Choice:
     """`video` is what will be encoded, and `stored` the source's own pixel format."""
-    if encoding.codec:
+    if usual == USUAL["yuv4mpegpipe"] and encoding.codec in (None, "rawvideo"):
+        candidates = list(usual)
+    elif encoding.codec:
         candidates = [ALIASES.get(encoding.codec, encoding.codec)]
     else:
         candidates = _candidates(video, usual, encoding)
@@ -107,11 +115,13 @@ def _encoder(name: str) -> av.Codec:
 
 
 def _can_be_lossless(name: str) -> bool:
-    return name in LOSSLESS or name == "exr" or (_encoder(name).lossless and not _encoder(name).lossy)
+    return (
+        name in LOSSLESS or name in ("exr", "wrapped_avframe") or (_encoder(name).lossless and not _encoder(name).lossy)
+    )
 
 
 def _best_format(name: str, video: Video, stored: Format) -> Format:
-    offered = [known.name for known in _encoder(name).video_formats or ()]
+    offered = Y4M_FORMATS if name == "wrapped_avframe" else [known.name for known in _encoder(name).video_formats or ()]
     formats = [pixels.describe(known) for known in offered] or [video.format]
     if name in EVEN_ONLY:
         formats = [f for f in formats if not (video.size[0] % f.step[0] or video.size[1] % f.step[1])] or formats

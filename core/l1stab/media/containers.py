@@ -31,6 +31,8 @@ MUXERS = {
 
 def muxer_for(output: PathLike) -> str:
     output = Path(output)
+    if str(output) == files.STDOUT:
+        return MUXERS[".y4m"]
     if output.suffix.lower() not in MUXERS:
         raise UsageError(
             f"The output {output} has no extension that names a format. "

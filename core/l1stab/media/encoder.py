@@ -56,7 +56,7 @@ class Encoder:
         self._given = {"crf": encoding.crf, "preset": encoding.preset}
         self._durations: dict[int, int] = {}
         self._last: int | None = None
-        self._count = 0
+        self._count, self.has_timestamps = 0, True
         self._origin = source.origin
         self.context: Any = None
 
@@ -118,7 +118,7 @@ class Encoder:
         if frame is not None:
             tick = self.warped.time_base / self._time_base
             pts = round(frame.pts * tick - self._origin / self._time_base)
-            if self._last is not None and pts <= self._last:
+            if self._last is not None and (pts <= self._last or (pts > self._last + 1 and not self.has_timestamps)):
                 warn("The output has a fixed frame rate and the source does not, so times shift. Use .mkv or .mp4.")
                 pts = self._last + 1
             self._last, self._durations[pts] = pts, max(round(frame.duration * tick), 1)

@@ -23,6 +23,7 @@ IMAGE_ENCODERS = {
 }
 _COUNTER = re.compile(r"%(0\d{1,2})?d")
 _NOT_VIDEO = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg draws text files as pictures
+STDOUT = "-"
 OLD_PYAV = av.__version__.startswith("18.")  # the last line for Python 3.11
 
 

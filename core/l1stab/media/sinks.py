@@ -32,6 +32,7 @@ class Order:
     extras: Extras
     folder: Path  # scratch
     stack: ExitStack  # unwound before the folder is removed
+    to_stdout: bool
 
 
 class Sink(Protocol):
@@ -52,7 +53,10 @@ class FileSink:
         self._order, self._unfinished, muxer = order, order.folder / "unfinished", muxer_for(order.output)
         warped = warped_video(order.source, order.size, keep_turned=muxer in QUICKTIME)
         self.encoder = Encoder(order.source, warped, codecs.USUAL[muxer], order.encoding)
-        self._container = create_container(files.url(self._unfinished), order.output, order.extras, order.stack)
+        self.encoder.has_timestamps = muxer != "yuv4mpegpipe"
+        self._container = create_container(
+            "pipe:1" if order.to_stdout else files.url(self._unfinished), order.output, order.extras, order.stack
+        )
         self._stream = self._add_video(muxer)
         order.extras.attach_tags(self._container, self._stream, muxer)
         order.extras.attach_streams(self._container, is_blu_ray(order.output))
@@ -99,7 +103,8 @@ class FileSink:
         self._container.close()
 
     def publish(self) -> None:
-        atomic.publish(self._unfinished, self._order.output)
+        if not self._order.to_stdout:
+            atomic.publish(self._unfinished, self._order.output)
 
 
 class ImageSink:

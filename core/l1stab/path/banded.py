@@ -21,7 +21,7 @@ from .problem import Problem, SolverError
 MAX_ITERATIONS = 150
 HARD = 1e4  # a hard limit's weight over the largest other force in the problem
 START = 30.0  # the first mu over the mean cost of a row; a smaller one wastes its first steps on the boundary
-REFRESH = 0.25  # how far the gap shrinks between two linearizations
+REFRESH = 0.2  # how far the gap shrinks between two linearizations
 TO_BOUNDARY = 0.99
 
 
@@ -110,8 +110,8 @@ class _Rows:
         across = np.zeros((4, d, n))
         for term, part in zip(problem.derivatives, derivatives, strict=True):
             for first, coefficient in enumerate(term.stencil):
-                for gap, other in enumerate(term.stencil[first:]):
-                    across[gap, :, first : first + len(other)] += coefficient * other * part
+                for gap, product in enumerate(coefficient * term.stencil[first:]):
+                    across[gap, :, first : first + len(product)] += product * part
         for boost in (0.0, 1e-14, 1e-11, 1e-8):  # rounding can make a stiff system look indefinite
             np.matmul(hard.T, self.products.reshape(len(hard), -1), out=band.reshape(n, -1))
             band[:, :, :d] += blocks
@@ -202,13 +202,15 @@ class _Point:
         dp, dy, *blocking = direction()
         up += np.divide(aim_plus, plus, out=spare)  # now the relative changes of plus and of minus
         np.subtract(np.divide(aim_minus, minus, out=spare), down, out=down)
-        length = TO_BOUNDARY / max(TO_BOUNDARY, *blocking, -up.min(), -down.min())
+        # The quadratic is weak beside the rows, so p and y may go their own lengths, as in a linear program.
+        length = TO_BOUNDARY / max(TO_BOUNDARY, -up.min(), -down.min())
+        dual_length = TO_BOUNDARY / max(TO_BOUNDARY, *blocking)
         for value, change in (plus, up), (minus, down):
             change *= length
             change += 1
             value *= change
-        dy *= length
+        dy *= dual_length
         self.above_low += dy
         self.below_high -= dy
         self.p += length * dp
-        return length
+        return min(length, dual_length)

@@ -8,6 +8,7 @@ import numpy as np
 from .. import geometry
 from ..geometry import CORNERS, KEYSTONE_X, KEYSTONE_Y, SHEAR, STRETCH, ZOOM
 from ..hints import Array
+from ..settings import Settings
 
 # The other elements are already bounded by the corners and the sides.
 ELEMENT_BOUNDS = {STRETCH: 0.06, SHEAR: 0.06, KEYSTONE_X: 0.25, KEYSTONE_Y: 0.25}
@@ -35,11 +36,12 @@ def area_jacobian(window: Array) -> Array:
     return np.einsum("ki,kij->j", CORNERS * window[::-1], geometry.point_jacobian(CORNERS * window))[None]
 
 
-def element_bounds(d: int, zoom_is_fixed: bool) -> tuple[Array, Array]:
+def element_bounds(settings: Settings) -> tuple[Array, Array]:
     """Rows and limits of lb <= p <= ub."""
+    d, zoom_is_fixed = geometry.MODEL_SIZES[settings.model], settings.fixed_zoom or not settings.upscale
     bounds = ELEMENT_BOUNDS | ({ZOOM: FIXED_ZOOM_BOUND} if zoom_is_fixed else {})
     elements = [element for element in bounds if element < d]
-    rows = np.eye(8)[elements]
+    rows = np.eye(d)[elements]
     return np.vstack([rows, -rows]), np.tile([bounds[element] for element in elements], 2)
 
 

@@ -19,7 +19,7 @@ from .shot import Shot
 
 WINDOW, STRIDE, PINNED = 1800, 1500, 3
 MAX_PASSES = 4
-TOLERANCE = 1e-6
+TOLERANCE = 5e-6
 STEP_TOLERANCE = 3e-6  # 0.003 px at 1080p
 CLEARANCE = 2e-3  # the share of each limit's room that is left free, for what the last linearization gets wrong
 
@@ -52,7 +52,9 @@ class Linearization:
     what it gets wrong at the last solution goes into the offsets, so that a fixed point is a true path.
     """
 
-    def __init__(self, shot: Shot, crop: Crop, settings: Settings, ratio: float, pinned: Array) -> None:
+    def __init__(
+        self, shot: Shot, crop: Crop, settings: Settings, ratio: float, pinned: Array, bounded: bool = True
+    ) -> None:
         self.shot, self.crop = shot, crop
         d, n = geometry.MODEL_SIZES[settings.model], len(shot)
         self.to_previous = geometry.exp(shot.steps)
@@ -60,7 +62,7 @@ class Linearization:
         self.jacobian = crop.jacobian[:, :d]
         self.active = np.abs(self.jacobian).max(axis=1) > 1e-12  # a translation changes no side and no area
         self.clearance = -CLEARANCE * crop.excess(np.eye(3)[None])
-        bounds, self.bounds = element_bounds(d, settings.fixed_zoom or not settings.upscale)
+        bounds, self.bounds = (part if bounded else part[:0] for part in element_bounds(settings))
         quadratic, linear = objective.quadratic(shot, settings, ratio), np.zeros((d, n))
         pull, linear[:2] = saliency.centring(shot.follow, crop, settings.follow_weight * shot.durations)
         quadratic[:, [0, 1], [0, 1]] += pull[:, None]
@@ -70,7 +72,7 @@ class Linearization:
             quadratic=quadratic,
             linear=linear,
             derivatives=terms,
-            rows=np.vstack([self.jacobian[self.active], bounds[:, :d]]),
+            rows=np.vstack([self.jacobian[self.active], bounds]),
             limits=np.zeros((0, n)),
             pinned=pinned.T,
             soft_rows=self.inclusion.rows(d) if self.inclusion else np.zeros((0, d, n)),
@@ -107,11 +109,16 @@ class Linearization:
 
 
 def _solve_window(shot: Shot, crop: Crop, settings: Settings, ratio: float, pinned: Array) -> Array:
-    model = Linearization(shot, crop, settings, ratio, pinned)
-    p = np.zeros_like(model.base.linear)
-    for _ in range(MAX_PASSES):
-        p = _solve(model, p, settings.solver)
-        if model.holds_at(p):
+    rows, limits = element_bounds(settings)
+    for bounded in False, True:  # the bounds seldom bind, and a solution that respects them unasked is the same one
+        model = Linearization(shot, crop, settings, ratio, pinned, bounded)
+        p = np.zeros_like(model.base.linear)
+        for _ in range(MAX_PASSES):
+            p = _solve(model, p, settings.solver)
+            within = bounded or (rows @ p <= limits[:, None]).all()
+            if not within or model.holds_at(p):
+                break
+        if within:
             break
     return crop.enforce(p.T, shot.reach)
 

@@ -1,7 +1,8 @@
 """Each plane's own mapping: its subsampling and siting, the picture's area, and its order in memory."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .. import geometry, mesh
 from ..hints import Array
 from ..orientation import Orientation
 from ..plan import Plan
-from .reference import resample
+from . import reference
 
 NODES = 25  # the wobble is smooth enough to be interpolated between this many points each way
 
@@ -54,7 +55,18 @@ def warp_frame(plan: Plan, index: int, planes: Iterable[Plane]) -> None:
         )
         matrix = np.linalg.inv(source_to_luma) @ plan.output_to_source[index] @ target_to_luma
         turned = None if offsets is None else orientation.stored(offsets) @ np.linalg.inv(source_to_luma)[:2, :2].T
-        resample(source, target, matrix, turned, plan.interpolation, plane.peak)
+        fast = plan.interpolation == "bicubic" and _kernel()
+        if not (fast and fast(source, target, matrix, turned, plane.peak)):
+            reference.resample(source, target, matrix, turned, plan.interpolation, plane.peak)
+
+
+@cache
+def _kernel() -> Callable[..., bool] | None:
+    try:
+        from .kernel import resample
+    except ImportError:  # no numba, or one that refuses this NumPy
+        return None
+    return resample
 
 
 def _wobble_offsets(plan: Plan, index: int, area: Array) -> Array | None:
