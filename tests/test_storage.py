@@ -5,6 +5,7 @@ import pytest
 
 import l1stab
 from l1stab import L1StabError, Motion, Plan, Settings
+from support import ROOT
 
 
 @pytest.fixture(scope="module")
@@ -72,3 +73,12 @@ def test_bad_homographies_are_named(steps, options, words):
 def test_bad_settings_are_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         Settings(**bad)
+
+
+@pytest.mark.parametrize(("kind", "name"), [(Motion, "motion-1.npz"), (Plan, "plan-1.npz")])
+def test_files_of_every_released_version_open_whole(kind, name):
+    """The files in tests/stored are never rewritten. A new version adds its own."""
+    record, entries = kind.load(ROOT / "tests/stored" / name), dict(np.load(ROOT / "tests/stored" / name))
+    assert (len(record), list(record.cuts)) == (14, [7])
+    for field in entries.keys() - {"format", "version"}:
+        np.testing.assert_array_equal(getattr(record, field), entries[field])

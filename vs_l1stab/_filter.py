@@ -9,7 +9,7 @@ import vapoursynth as vs
 
 import l1stab
 
-from . import _frames, _overlay, _subjects
+from . import _frames, _heap, _overlay, _subjects
 from ._cache import Cache
 from ._console import ProgressLine
 
@@ -123,6 +123,7 @@ def apply(
 
     def render(n: int, f: vs.VideoFrame) -> vs.VideoFrame:
         _frames.check_progressive(f)
+        _heap.release(n)
         result = _overlay.draw(f, n, plan, motion) if show else warp(n, f)
         if "_Alpha" in f.props and not show:
             result.props["_Alpha"] = alpha = warp(n, f.props["_Alpha"])
@@ -134,7 +135,18 @@ def apply(
 
     width, height = plan.size if show else plan.output_size
     shape = clip.std.BlankClip(width=width, height=height, keep=True)
-    # One ModifyFrame runs one callback at a time. One for each frame uses every core.
-    rendered = shape.std.FrameEval(lambda n: shape.std.ModifyFrame(clip, render), clip_src=[clip])
+    # A ModifyFrame runs one callback at a time, so several take turns.
+    lanes = min(2 * core.num_threads, len(clip))
+    rendered = core.std.Interleave(
+        [_lane(shape, clip, lane, lanes, render) for lane in range(lanes)], extend=True, modify_duration=False
+    )[: len(clip)]
     # The source's props are copied natively, since a trip through Python would change some of their types.
     return rendered.std.CopyFrameProps(clip).std.CopyFrameProps(rendered, props=[*OWN_PROPS, "_Alpha"])
+
+
+def _lane(shape: vs.VideoNode, clip: vs.VideoNode, lane: int, lanes: int, render: Callable[..., Any]) -> vs.VideoNode:
+    """Every so many frames of the clip, rendered."""
+    shape, clip = (
+        node.std.SelectEvery(lanes, lane, modify_duration=False) if lanes > 1 else node for node in (shape, clip)
+    )
+    return shape.std.ModifyFrame(clip, lambda n, f: render(n * lanes + lane, f))

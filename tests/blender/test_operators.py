@@ -160,3 +160,14 @@ def test_a_record_from_a_newer_release_is_left_alone(shaky):
     add(shaky)[record.KEY] = '{"version": 99}'
     with pytest.raises(RuntimeError, match="newer"):
         bpy.ops.l1stab.remove()
+
+
+def test_a_record_of_version_1_still_restores_its_strip(shaky):
+    strip = add(shaky)
+    strip[record.KEY] = """{"version": 1, "settings": {"output": "TRANSFORM", "crop": 0.2}, "source": "shaky.mp4",
+        "timing": {"start": 1.0, "length": 30, "trim": 0, "rate": 1.0, "reverse": false, "strobe": 0.0, "left": 1,
+        "right": 31}, "adapts_rate": false, "checksum": 1, "placement": [4, 5, 0, 2, 2], "filter": "BOX",
+        "shake_before": 2.0, "shake_after": 0.5, "kept": 0.9}"""
+    assert status(strip)[0][0] == "Shake removed: 75%"
+    bpy.ops.l1stab.remove()
+    assert state(strip)[0] == [4, 5, 0, 2, 2, "BOX"]
