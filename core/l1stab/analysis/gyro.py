@@ -17,6 +17,7 @@ from . import gaps
 EXCERPT = 5.0  # seconds of pictures to calibrate on
 SEARCH = 30.0  # seconds of offset tried each way
 MATCH = 0.7  # the share of the pictures' shake (as variance) that a true log explains, at least
+NOISE = 2e-5  # in half-widths: what no log explains, so that a picture without shake matches none
 FOCAL_RANGE = (0.2, 12.0)  # in long sides of the picture
 ALL_AXES = ["".join(letters) for order in permutations(["Xx", "Yy", "Zz"]) for letters in product(*order)]
 
@@ -99,7 +100,7 @@ def calibrate(log: GyroLog, given: Gyro, excerpt: Motion) -> Calibration:
         camera = gain * felt @ sensor_to_camera(axes).T
         best = np.vdot(camera[:, :2], shake[:, :2]) / (np.vdot(camera[:, :2], camera[:, :2]) + 1e-20)
         focal = given.focal * to_unit[1, 1] if given.focal else float(np.clip(best, *2 * np.array(FOCAL_RANGE)))
-        left = ((shake - camera * [focal, focal, 1]) ** 2).sum() / ((shake**2).sum() + 1e-20)
+        left = (((shake - camera * [focal, focal, 1]) ** 2).mean() + NOISE**2) / ((shake**2).mean() + NOISE**2)
         return left * (0.95 if axes == log.axes else 1), axes, focal, gain  # the file's own word settles a near tie
 
     left, axes, focal, gain = min(
