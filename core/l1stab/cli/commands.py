@@ -36,6 +36,8 @@ def stabilize(arguments: Namespace) -> None:
 
         motion = stored or _analyze(arguments, clip, progress)
         plan = solve(motion, settings, directing.direction(arguments, clip, motion, progress), progress=progress)
+        if not arguments.report:
+            del motion  # a long clip's is as large as its plan
         if output:
             options = {name: getattr(arguments, name) for name in ("overwrite", "compare", "threads")}
             api.render(clip, plan, output, encoding, motion=stored, progress=progress, **options)
