@@ -210,36 +210,14 @@ def test_video_to_images_and_back_keeps_its_colours(through, shaky, tmp_path):
     through(source, "f%02d.jpg", "--crop", 0)
     video, _ = through(tmp_path / "f%02d.png", "out.mp4", "--crop", 0, "--fps", 29.97, "--codec", "libx264")
     assert streams(video, "video")[0]["avg_frame_rate"] == "30000/1001"
-    expected = np.frombuffer(
-        raw(
-            source,
-            "-frames:v",
-            "1",
-            "-sws_flags",
-            "accurate_rnd+full_chroma_int",
-            "-pix_fmt",
-            "rgb24",
-            "-f",
-            "rawvideo",
-        ),
-        np.uint8,
-    )
+
+    def first_frame(path):
+        options = "-frames:v 1 -sws_flags accurate_rnd+full_chroma_int -pix_fmt rgb24 -f rawvideo"
+        return np.frombuffer(raw(path, *options.split()), np.uint8)
+
+    expected = first_frame(source)
     for path in tmp_path / "f01.png", tmp_path / "f01.jpg", video:
-        found = np.frombuffer(
-            raw(
-                path,
-                "-frames:v",
-                "1",
-                "-sws_flags",
-                "accurate_rnd+full_chroma_int",
-                "-pix_fmt",
-                "rgb24",
-                "-f",
-                "rawvideo",
-            ),
-            np.uint8,
-        )
-        assert psnr(found, expected) > 35, path
+        assert psnr(first_frame(path), expected) > 35, path
 
 
 def test_what_a_forced_codec_cannot_hold_is_named(through, shaky, tmp_path):
