@@ -1,8 +1,9 @@
 """The ways in which a script can name a subject."""
 
 import os
+from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeGuard, cast
 
 import cv2
 import numpy as np
@@ -11,13 +12,22 @@ import vapoursynth as vs
 import l1stab
 
 from . import _frames
+from ._arguments import Subject, Subjects
 
 
-def is_box(given: Any) -> bool:
+def is_box(given: object) -> TypeGuard[Sequence[Any]]:
     return isinstance(given, tuple | list) and len(given) in (4, 5) and all(isinstance(v, Real) for v in given)
 
 
-def subject(given: Any, motion: l1stab.Motion, clip: vs.VideoNode | None) -> l1stab.Subject:
+def listed(given: Subjects | None) -> Sequence[Subject]:
+    if given is None:
+        return []
+    if isinstance(given, tuple | list) and not is_box(given):
+        return cast(Sequence[Subject], given)
+    return [cast(Subject, given)]
+
+
+def subject(given: Subject, motion: l1stab.Motion, clip: vs.VideoNode | None) -> l1stab.Subject:
     if isinstance(given, l1stab.Subject):
         return given
     if isinstance(given, str | os.PathLike):
