@@ -1,66 +1,174 @@
-"""The analysis kept in a motion file between evaluations of a script."""
+"""The analysis kept in a motion file, and its plans, shared between evaluations of a script and between processes."""
 
 import os
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
-import numpy as np
 import vapoursynth as vs
 
 import l1stab
 
-from . import _frames
-from ._console import say
+from . import _checks, _frames, _places, _store
+from ._arguments import CacheName
+from ._console import say, warn
+from ._script import Script
 
-SAMPLES = 5  # each costs the source a seek
+# A motion file is a zip, and the name of its first entry lies at a fixed place.
+ZIP_SIGNATURE, FIRST_NAME_AT, FIRST_NAME = b"PK\3\4", 30, b"to_previous.npy"
+
+# Where each cached motion that has been handed out keeps its plans.
+_stores: WeakKeyDictionary[l1stab.Motion, _store.Store] = WeakKeyDictionary()
 
 
 class Cache:
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).absolute()
+    """One call's use of a motion file."""
 
-    def load(self, clip: vs.VideoNode) -> l1stab.Motion | None:
-        """The stored motion, if it has the clip's size and length and agrees with frames from all over it."""
-        try:
-            motion = l1stab.Motion.load(self.path)
-        except l1stab.L1StabError:
+    def __init__(self, name: CacheName, clip: vs.VideoNode, mask: vs.VideoNode | None, quiet: bool) -> None:
+        script = Script()
+        if name is True:
+            self._path = _places.automatic(script, clip, mask)
+        elif isinstance(name, str | os.PathLike) and Path(name).name:
+            self._path = Path(os.path.realpath(name))
+        else:
+            raise _frames.ClipError(f"l1stab: cache is {name!r}. Give a file's path, True or False.")
+        self._earlier_clips = script.claim(self._path, clip, mask)
+        self._state = script.state(self._path)
+        self._clip = _frames.with_mask(clip, mask)
+        self._quiet = quiet
+        self._store = _store.Store(self._path, quiet)
+        self.needs_guard = False  # whether `motion` gave one that it had not compared with every frame
+        self._stale = ""  # the key of a motion that was found not to match, which need not be checked again
+
+    def motion(self, analyze: Callable[[], l1stab.Motion], *, will_guard: bool) -> l1stab.Motion:
+        """The clip's motion: the stored one if it matches, or else a new one, stored for next time.
+
+        Every frame is compared, unless the caller will `guard` what it renders and the script is as it was when every
+        frame last matched.
+        """
+        if self._is_some_other_file():
+            say(
+                f"l1stab: the analysis is not cached. {self._path} is some other file, and is left alone. "
+                "Name another cache.\n"
+            )
+            return analyze()
+        motion = self._load_vouched() if will_guard else self._load_checked()
+        if motion is None:
+            with self._store.turn("analysis"):
+                # Another process may have done the work meanwhile.
+                motion = (self._load_vouched() if will_guard else None) or self._load_checked()
+                is_taken = bool(self._stale and self._earlier_clips)
+                if motion is None and not is_taken:
+                    motion = self._rebuild(analyze)
+        if motion is None:
+            warn(
+                f"Two calls use the cache {self._path} for different clips or masks, so the later one is not cached. "
+                "Give each its own name, or use cache=True."
+            )
+            return analyze()
+        _stores[motion] = self._store
+        return motion
+
+    def guard(self, motion: l1stab.Motion) -> vs.VideoNode:
+        """The clip, failing on a frame that has changed in some way that the script does not show."""
+
+        def discard(n: int) -> str:
+            self._store.forget_checks()
+            remedy = "Reload to rebuild it"
+            try:
+                if _store.key(self._load()) == _store.key(motion):  # or else another process has rebuilt it
+                    self._path.unlink(missing_ok=True)
+            except OSError:
+                remedy = "Name a cache in a writable folder"
+            return f"l1stab: frame {n} has changed since {self._path} was made. {remedy}, and render all frames again."
+
+        return _checks.guarded(motion, self._clip, discard).std.RemoveFrameProps(_frames.MASK_PROP)
+
+    def _load(self) -> l1stab.Motion | None:
+        with suppress(l1stab.L1StabError):
+            return l1stab.Motion.load(self._path)
+        return None
+
+    def _load_vouched(self) -> l1stab.Motion | None:
+        """The stored motion, if every frame has matched it with the script as it is now, and a few still do."""
+        motion = self._load()
+        if motion is None or not self._store.was_checked(self._check_name(motion)):
             return None
-        if (len(motion), motion.size) != (len(clip), (clip.width, clip.height)):
+        self.needs_guard = _checks.samples_match(motion, self._clip)
+        return motion if self.needs_guard else None
+
+    def _load_checked(self) -> l1stab.Motion | None:
+        """The stored motion, if every frame matches it."""
+        motion = self._load()
+        if motion is None or _store.key(motion) == self._stale:
             return None
-        samples = np.unique(np.linspace(0, len(clip) - 1, SAMPLES).astype(int)).tolist()
-        return motion if all(_matches(motion, clip, n, clip.get_frame(n)) for n in samples) else None
+        if not _checks.all_match(motion, self._clip, self._quiet):
+            self._stale = _store.key(motion)
+            return None
+        self._note_checked(motion)
+        return motion
 
-    def guard(self, clip: vs.VideoNode, motion: l1stab.Motion) -> vs.VideoNode:
-        """The clip, checking every frame as it is asked for, since a change may lie between the samples."""
-
-        def check(n: int, f: vs.VideoFrame) -> vs.VideoFrame:
-            if not _matches(motion, clip, n, f):
-                self.path.unlink(missing_ok=True)
-                raise _frames.ClipError(
-                    f"l1stab: frame {n} has changed since {self.path} was made. Reload to rebuild it."
-                )
-            return f
-
-        return clip.std.ModifyFrame(clip, check)
-
-    def check_writable(self) -> None:
-        if self.path.is_dir() or not (self.path.parent.is_dir() and os.access(self.path.parent, os.W_OK)):
-            raise _frames.ClipError(f"l1stab: cannot write the cache {self.path}. Name a file in a writable folder.")
-
-    def save(self, motion: l1stab.Motion) -> None:
-        """A failure costs only the next evaluation's time, so it does not stop this one."""
+    def _rebuild(self, analyze: Callable[[], l1stab.Motion]) -> l1stab.Motion:
+        folder = self._path.parent
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise self._unwritable()
+        if self._stale and not self._quiet:
+            say(
+                f"l1stab: {self._path} is of another clip or mask, and is rebuilt. "
+                "If two scripts share it, give each its own.\n"
+            )
+        motion = analyze()
         try:
-            if self.path.exists():
-                with open(self.path, "rb") as file:
-                    head = file.read(45)
-                if not (b"PK\3\4".startswith(head[:4]) and b"to_previous.npy".startswith(head[30:])):
-                    raise l1stab.L1StabError(f"{self.path} is some other file, and is left alone. Name another cache.")
-            motion.save(self.path)
-        except (OSError, l1stab.L1StabError) as error:
+            if not self._is_some_other_file():  # the analysis may have taken hours
+                motion.save(self._path)
+                self._note_checked(motion)
+        except l1stab.L1StabError as error:  # it costs only the next evaluation's time, so it does not stop this one
             say(f"l1stab: the analysis is not cached. {error}\n")
+        return motion
+
+    def _check_name(self, motion: l1stab.Motion) -> str:
+        return _store.key(motion, self._state, self._earlier_clips)
+
+    def _note_checked(self, motion: l1stab.Motion) -> None:
+        if self._state is not None:
+            self._store.note_checked(self._check_name(motion))
+
+    def _is_some_other_file(self) -> bool:
+        """A motion file that was cut short is still ours."""
+        if not os.path.exists(self._path):
+            return False
+        if not self._path.is_file():
+            raise self._unwritable()
+        try:
+            with open(self._path, "rb") as file:
+                head = file.read(FIRST_NAME_AT + len(FIRST_NAME))
+        except OSError:
+            return os.path.exists(self._path)
+        is_zip = ZIP_SIGNATURE.startswith(head[: len(ZIP_SIGNATURE)])
+        return not (is_zip and FIRST_NAME.startswith(head[FIRST_NAME_AT:]))
+
+    def _unwritable(self) -> _frames.ClipError:
+        return _frames.ClipError(f"l1stab: cannot write the cache {self._path}. Name a file in a writable folder.")
 
 
-def _matches(motion: l1stab.Motion, clip: vs.VideoNode, n: int, frame: vs.VideoFrame) -> bool:
-    if motion.fingerprints is None or tuple(motion.fingerprints[n]) != _frames.picture(frame).fingerprint():
-        return False
-    timed = n + 1 == len(motion) or abs(motion.times[n + 1] - motion.times[n] - _frames.duration(frame, clip)) < 1e-3
-    return timed and (n > 0 or abs(motion.pixel_aspect - _frames.pixel_aspect(frame)) < 1e-6)
+def solve(motion: l1stab.Motion, settings: l1stab.Settings, direction: l1stab.Direction) -> l1stab.Plan:
+    """`l1stab.solve`, done only once for a motion that came from a cache."""
+    store = _stores.get(motion)
+    if store is None:
+        return l1stab.solve(motion, settings, direction)
+    name = _store.key(l1stab.__version__, motion, settings, direction)
+    plan = store.load_plan(name)
+    if plan is None:
+        with store.turn("plan"):
+            plan = store.load_plan(name)
+            if plan is None:
+                plan = l1stab.solve(motion, settings, direction)
+                store.save_plan(name, plan)
+                return plan
+    if plan.missed.any():  # as the solver warned when it made the plan
+        warn(
+            f"The crop cuts off the subject in {plan.missed.sum()} frames, from frame {plan.missed.argmax()}. "
+            "Lower the crop, or free the zoom."
+        )
+    return plan

@@ -1,7 +1,13 @@
-"""Progress on stderr. Under vspipe, stdout is the video."""
+"""Progress and warnings on stderr. Under vspipe, stdout is the video."""
 
+import os
 import sys
 import time
+import warnings
+
+import l1stab
+
+INTERVAL = 0.5  # seconds between updates, which a log keeps all of
 
 
 def say(text: str) -> None:
@@ -10,14 +16,24 @@ def say(text: str) -> None:
         sys.stderr.flush()
 
 
+def warn(message: str) -> None:
+    """Warn at the script's own line. VapourSynth passes it to its host's log."""
+    warnings.warn(message, l1stab.L1StabWarning, stacklevel=2, skip_file_prefixes=(os.path.dirname(__file__) + os.sep,))
+
+
 class ProgressLine:
     def __init__(self, quiet: bool) -> None:
         self._quiet, self._began, self._said, self._finished = quiet, time.monotonic(), 0.0, False
 
     def __call__(self, stage: str, done: int, total: int) -> None:
         now = time.monotonic()
-        if self._quiet or self._finished or (done < total and now - self._said < 0.5):
+        if self._quiet or self._finished or (done < total and now - self._said < INTERVAL):
             return
         self._said, self._finished = now, done >= total
         eta = (now - self._began) * (total - done) / done
         say(f"\rl1stab: {stage} {done}/{total}, ETA {eta:.0f} s  " + "\n" * self._finished)
+
+    def abandon(self) -> None:
+        """End the line short of its total."""
+        if self._said:
+            say("\n")

@@ -1,105 +1,108 @@
 """The four public functions."""
 
-import inspect
-import os
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Unpack
 
+import numpy as np
 import vapoursynth as vs
 
 import l1stab
 
-from . import _frames, _heap, _overlay, _subjects
-from ._cache import Cache
-from ._console import ProgressLine
+from . import _cache, _frames, _heap, _overlay, _ranges, _subjects
+from ._arguments import CacheName, FrameRanges, Settings, Subject, Subjects, takes_settings
+from ._console import ProgressLine, warn
 
-F = TypeVar("F", bound=Callable[..., Any])
-CachePath = str | os.PathLike[str] | None
 OWN_PROPS = ["L1StabOutputToSource", "L1StabConfidence", "L1StabKept", "L1StabLimited"]
+SIDE_ROUNDING = 2  # pixels that a scaled copy's side moves by when it is rounded to a multiple of 4
+
+Render = Callable[[int, vs.VideoFrame], vs.VideoFrame]
 
 
-def _takes_settings(function: F) -> F:
-    """Spell `**settings` out in the signature, from the core's declaration, for `help` and for editors."""
-    signature = inspect.signature(function)
-    parameters = [*list(signature.parameters.values())[:-1], *inspect.signature(l1stab.Settings).parameters.values()]
-    function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    return function
-
-
-@_takes_settings
+@takes_settings
 def stabilize(
     clip: vs.VideoNode,
     *,
     mask: vs.VideoNode | None = None,
-    cache: CachePath = None,
+    cache: CacheName = None,
     show: bool = False,
     quiet: bool = False,
-    keep: Any = None,
-    follow: Any = None,
+    keep: Subjects | None = None,
+    follow: Subject | None = None,
     strengths: Sequence[float] | None = None,
-    lock_ranges: Sequence[tuple[int, int]] = (),
-    **settings: Any,
+    lock_ranges: FrameRanges = (),
+    **settings: Unpack[Settings],
 ) -> vs.VideoNode:
     """The clip, stabilized: `analyze`, `solve` and `apply` in one. The analysis runs as the script is evaluated."""
-    l1stab.Settings(**settings)  # a mistake in them should not wait for the analysis
-    motion, guarded = _analyze(clip, mask, cache, quiet)
+    # A mistake in the arguments should not wait for the analysis.
+    _check_clip(clip)
+    l1stab.Settings(**settings)
+    lock_ranges = _ranges.lock_ranges(lock_ranges, len(clip))
+    l1stab.Direction(strengths=strengths).check(len(clip))
+
+    if cache is None or cache is False:
+        motion, source = _measure(clip, mask, quiet), clip
+    else:
+        stored = _cache.Cache(cache, clip, mask, quiet)
+        motion = stored.motion(lambda: _measure(clip, mask, quiet), will_guard=True)
+        source = stored.guard(motion) if stored.needs_guard else clip
     plan = solve(motion, clip=clip, keep=keep, follow=follow, strengths=strengths, lock_ranges=lock_ranges, **settings)
-    return apply(guarded, plan, show=show, motion=motion)
+    return apply(source, plan, show=show, motion=motion)
 
 
 def analyze(
-    clip: vs.VideoNode, *, mask: vs.VideoNode | None = None, cache: CachePath = None, quiet: bool = False
+    clip: vs.VideoNode, *, mask: vs.VideoNode | None = None, cache: CacheName = None, quiet: bool = False
 ) -> l1stab.Motion:
-    """Measure the camera's motion. `mask` is white on what to ignore; `cache` names a file to keep the result in."""
-    return _analyze(clip, mask, cache, quiet)[0]
+    """Measure the camera's motion. `mask` is white on what to ignore.
+
+    `cache` names a file to keep the result in, or is True for one in the user's cache folder. A cached motion is
+    compared with every frame, since it may be put to any use.
+    """
+    _check_clip(clip)
+    if cache is None or cache is False:
+        return _measure(clip, mask, quiet)
+    return _cache.Cache(cache, clip, mask, quiet).motion(lambda: _measure(clip, mask, quiet), will_guard=False)
 
 
-def _analyze(
-    clip: vs.VideoNode, mask: vs.VideoNode | None, path: CachePath, quiet: bool
-) -> tuple[l1stab.Motion, vs.VideoNode]:
-    """The motion, and a node of the clip that fails on any frame which a cached motion does not describe."""
+def _check_clip(clip: vs.VideoNode) -> None:
     _frames.check_format(clip)
-    guided, cache = _frames.with_mask(clip, mask), None if path is None else Cache(path)
-    if cache:
-        if motion := cache.load(guided):
-            return motion, cache.guard(guided, motion).std.RemoveFrameProps(_frames.MASK_PROP)
-        cache.check_writable()
-    motion = l1stab.analyze_frames(
-        _frames.pictures(guided),
+    _frames.check_whole_frames(clip)
+
+
+def _measure(clip: vs.VideoNode, mask: vs.VideoNode | None, quiet: bool) -> l1stab.Motion:
+    return l1stab.analyze_frames(
+        _frames.pictures(_frames.with_mask(clip, mask)),
         pixel_aspect=_frames.pixel_aspect(clip.get_frame(0)),
         count=len(clip),
         threads=min(vs.core.num_threads, 16),
         progress=ProgressLine(quiet),
     )
-    if cache:
-        cache.save(motion)
-    return motion, clip
 
 
-@_takes_settings
+@takes_settings
 def solve(
     motion: l1stab.Motion,
     *,
     clip: vs.VideoNode | None = None,
-    keep: Any = None,
-    follow: Any = None,
+    keep: Subjects | None = None,
+    follow: Subject | None = None,
     strengths: Sequence[float] | None = None,
-    lock_ranges: Sequence[tuple[int, int]] = (),
-    **settings: Any,
+    lock_ranges: FrameRanges = (),
+    **settings: Unpack[Settings],
 ) -> l1stab.Plan:
     """Plan the camera's path. `keep`, `follow`, `strengths` and `lock_ranges` are as in `l1stab.Direction`.
 
     A subject is a mask clip, the path of a file of boxes, an `l1stab.Subject`, or a tuple (x, y, width, height) or
     (x, y, width, height, frame) to be tracked through `clip`. `keep` may also be a list of subjects.
+    `lock_ranges` may be a single range, and None leaves an end open. The plan of a cached motion is cached with it.
     """
-    to_keep = [] if keep is None else keep if isinstance(keep, list) and not _subjects.is_box(keep) else [keep]
+    checked = l1stab.Settings(**settings)
     direction = l1stab.Direction(
-        keep=[_subjects.subject(given, motion, clip) for given in to_keep],
+        lock_ranges=_ranges.lock_ranges(lock_ranges, len(motion)),
+        strengths=None if strengths is None else np.asarray(strengths, float),
+        keep=[_subjects.subject(given, motion, clip) for given in _subjects.listed(keep)],
         follow=None if follow is None else _subjects.subject(follow, motion, clip),
-        strengths=strengths,
-        lock_ranges=lock_ranges,
     )
-    return l1stab.solve(motion, l1stab.Settings(**settings), direction)
+    return _cache.solve(motion, checked, direction)
 
 
 def apply(
@@ -109,10 +112,15 @@ def apply(
 
     With `show`, the clip is left where it is, and the crop window and the features of `motion` are drawn on it.
     """
-    _frames.check_format(clip)
+    _check_clip(clip)
     if len(clip) != len(plan):
         raise _frames.ClipError(f"l1stab: the plan has {len(plan)} frames and the clip {len(clip)}. Trim both alike.")
     _frames.check_progressive(clip.get_frame(0))
+    if not _is_same_shape(plan.size, (clip.width, clip.height)):
+        warn(
+            f"The plan is for {plan.size[0]}x{plan.size[1]} and the clip is {clip.width}x{clip.height}, another "
+            "aspect ratio. That is right only if one is the whole of the other, stretched. Crop or pad both alike."
+        )
     plan = plan.resized((clip.width, clip.height))
     core = vs.core.core  # the proxy finds no environment on VapourSynth's own threads
 
@@ -144,7 +152,13 @@ def apply(
     return rendered.std.CopyFrameProps(clip).std.CopyFrameProps(rendered, props=[*OWN_PROPS, "_Alpha"])
 
 
-def _lane(shape: vs.VideoNode, clip: vs.VideoNode, lane: int, lanes: int, render: Callable[..., Any]) -> vs.VideoNode:
+def _is_same_shape(size: tuple[int, int], other: tuple[int, int]) -> bool:
+    """Whether some scale takes the larger size to the smaller, but for the rounding of each side."""
+    (small_width, small_height), (width, height) = sorted([size, other])
+    return abs(small_width * height - small_height * width) <= SIDE_ROUNDING * (width + height)
+
+
+def _lane(shape: vs.VideoNode, clip: vs.VideoNode, lane: int, lanes: int, render: Render) -> vs.VideoNode:
     """Every so many frames of the clip, rendered."""
     shape, clip = (
         node.std.SelectEvery(lanes, lane, modify_duration=False) if lanes > 1 else node for node in (shape, clip)

@@ -1,9 +1,9 @@
 """VapourSynth's clips and frames in the core's terms."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 import vapoursynth as vs
 
 import l1stab
@@ -31,10 +31,25 @@ def check_format(clip: vs.VideoNode, name: str = "clip") -> None:
 
 
 def check_progressive(frame: vs.VideoFrame) -> None:
-    if frame.props.get("_FieldBased", 0) or "_Field" in frame.props:
+    if frame.props.get("_FieldBased", 0):
         raise ClipError(
             "l1stab: the clip is interlaced. Deinterlace it first, with QTGMC or Bwdif, "
             "or if it is really progressive use std.SetFieldBased(0)."
+        )
+
+
+def check_whole_frames(clip: vs.VideoNode) -> None:
+    """Refuse separated fields. `resize.Bob` leaves the very same props, so only the filter graph tells them apart."""
+    node = clip
+    while node.node_name != "SeparateFields":
+        inputs = [other for other in node.dependencies if isinstance(other, vs.VideoNode)]
+        if not inputs or inputs[0].height != clip.height:
+            return
+        node = inputs[0]
+    if "_Field" in clip.get_frame(0).props:
+        raise ClipError(
+            "l1stab: the clip is separated fields. Deinterlace it instead, with QTGMC, Bwdif or resize.Bob, "
+            "or to treat each field as a frame use std.SetFieldBased(0)."
         )
 
 
@@ -65,7 +80,7 @@ def lengthened(mask: vs.VideoNode, frames: int) -> vs.VideoNode:
     return mask[:frames] if len(mask) >= frames else mask + mask[-1] * (frames - len(mask))
 
 
-def marked(mask: vs.VideoFrame) -> Any:
+def marked(mask: vs.VideoFrame) -> npt.NDArray[np.bool_]:
     """Where a mask is nearer white than black."""
     return np.asarray(mask[0]) > (peak(mask.format) or 1.0) / 2
 

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import vapoursynth as vs
 
+import l1stab
 import vs_l1stab
 
 
@@ -27,6 +30,7 @@ CHANGES = {
     "retimed": lambda clip: {"clip": clip[:-1].std.AssumeFPS(fpsnum=60)},
     "reshaped": lambda clip: {"clip": clip[:-1].std.SetFrameProps(_SARNum=4, _SARDen=3)},
     "marked": lambda clip: {"clip": clip[:-1].std.SetFrameProps(_SceneChangePrev=0)},
+    "edited": lambda clip: {"clip": clip[:3] + clip[3].std.FlipHorizontal() + clip[4:-1]},
     "masked": lambda clip: {"clip": clip[:-1], "mask": clip},
 }
 
@@ -61,3 +65,42 @@ def test_an_unwritable_cache_fails_before_the_analysis(clip, tmp_path, capfd):
     with pytest.raises(vs.Error, match="writable"):
         vs_l1stab.analyze(clip, cache=tmp_path / "missing" / "cache")
     assert capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize("name", ["", 3])
+def test_a_cache_that_is_no_name_is_refused(clip, name):
+    with pytest.raises(vs.Error, match="path, True or False"):
+        vs_l1stab.analyze(clip, cache=name)
+
+
+def test_a_plan_is_reused_only_for_the_same_wishes_and_few_are_kept(clip, tmp_path, monkeypatch):
+    folder = tmp_path / "cache.l1stab"
+
+    def solve(**wishes):
+        return vs_l1stab.solve(vs_l1stab.analyze(clip[:8], cache=tmp_path / "cache"), **wishes)
+
+    plan = solve()
+    (path,) = folder.glob("*.plan")
+    marked = replace(plan, shake_after=99.0, missed=np.arange(8) > 5)
+    marked.save(path)
+    marked.save(folder / "mine.plan")
+    with pytest.warns(l1stab.L1StabWarning, match="2 frames, from frame 6"):
+        assert solve().shake_after == 99
+
+    subject = l1stab.Subject(np.full((8, 1, 2), 90.0))
+    for wishes in (
+        {"crop": 0.1},
+        {"lock_ranges": (0, 4)},
+        {"strengths": [2] * 8},
+        {"keep": subject},
+        {"follow": subject},
+    ):
+        assert solve(**wishes).shake_after != 99
+    with monkeypatch.context() as patch:
+        patch.setattr(l1stab, "__version__", "99")
+        assert solve().shake_after != 99
+    assert vs_l1stab.solve(vs_l1stab.analyze(clip[1:9], cache=tmp_path / "cache")).shake_after != 99
+
+    solve(crop=0.15)
+    assert len(list(folder.glob("*.plan"))) == 8 + 1
+    assert (folder / "mine.plan").exists()

@@ -1,5 +1,7 @@
 import inspect
-from dataclasses import asdict
+import warnings
+from dataclasses import asdict, fields
+from typing import Literal, get_args
 
 import cv2
 import numpy as np
@@ -32,6 +34,19 @@ def test_settings_have_the_cores_names_and_defaults(clip):
         assert {name: parameters[name].default for name in asdict(l1stab.Settings())} == asdict(l1stab.Settings())
     with pytest.raises(ValueError, match="crop"):
         vs_l1stab.stabilize(clip, crop=3)
+
+
+@pytest.mark.parametrize("function", [vs_l1stab.stabilize, vs_l1stab.solve])
+def test_settings_have_the_cores_types_for_help_and_for_type_checkers(function):
+    expected = {
+        item.name: Literal[item.metadata["choices"]] if "choices" in item.metadata else item.type
+        for item in fields(l1stab.Settings)
+    }
+    (unpacked,) = get_args(function.__annotations__["settings"])
+    assert unpacked.__annotations__ == expected
+    signature = inspect.signature(function)
+    assert {name: signature.parameters[name].annotation for name in expected} == expected
+    assert "Any" not in str(signature)
 
 
 @pytest.mark.parametrize(
@@ -137,6 +152,7 @@ def test_show_draws_the_window_and_the_features_on_the_source(clip):
 def test_unusable_clips_are_refused_with_a_remedy(clip, plan):
     cases = {
         "Deinterlace": clip.std.SetFieldBased(2),
+        "separated fields": clip.std.SeparateFields(tff=True).std.Invert(),
         "format=": core.std.Splice([clip, clip.resize.Bicubic(format=vs.YUV444P8)], mismatch=True),
         "Scale it": core.std.Splice([clip, clip.resize.Bicubic(160, 90)], mismatch=True),
     }
@@ -164,3 +180,39 @@ def test_a_subject_is_kept(kite, form):
 def test_strengths_and_ranges_reach_the_solver(clip):
     result = lumas(vs_l1stab.stabilize(clip, strengths=[0] * 30, lock_ranges=[(0, 10)]))
     assert jitter(result[:10]) < 0.05 < 0.5 < jitter(result[15:])
+
+
+def test_a_bobbed_clip_is_stabilized(clip):
+    woven = clip.std.SeparateFields(tff=True).std.SelectEvery(4, [0, 3]).std.DoubleWeave()[::2]
+    bobbed = woven.resize.Bob(tff=True)[:12]
+    assert "_Field" in bobbed.get_frame(0).props
+    assert jitter(lumas(vs_l1stab.stabilize(bobbed, lock=True))) < 0.2 * jitter(lumas(bobbed))
+
+
+def test_a_range_to_lock_may_be_bare_or_open(clip):
+    motion = vs_l1stab.analyze(clip[:12])
+    forms = {
+        (3, 8): [(3, 8), [3, 8], range(3, 8), [range(3, 8)], np.array([[3, 8]])],
+        (3, 12): [(3, None), [(3, None)], (3, 99)],
+        (0, 8): [(None, 8)],
+    }
+    for closed, alike in forms.items():
+        expected = l1stab.solve(motion, direction=l1stab.Direction(lock_ranges=[closed])).output_to_source
+        for form in alike:
+            np.testing.assert_array_equal(vs_l1stab.solve(motion, lock_ranges=form).output_to_source, expected)
+
+
+@pytest.mark.parametrize("given", [5, "1-5", (5,), (1, 2, 3), (8, 3), (-5, None), (30, None), (1.5, 4), range(0, 9, 2)])
+def test_nonsense_to_lock_is_refused_before_the_analysis(clip, capfd, given):
+    with pytest.raises(vs.Error, match=r"lock_ranges has .* Give \(start, stop\)"):
+        vs_l1stab.stabilize(clip, lock_ranges=given)
+    assert capfd.readouterr().err == ""
+
+
+def test_apply_warns_of_another_aspect_ratio_but_not_of_rounding(clip, plan):
+    with pytest.warns(l1stab.L1StabWarning, match="320x180 and the clip is 320x172") as caught:
+        vs_l1stab.apply(clip.std.Crop(bottom=8), plan)
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        for size in (854, 480), (108, 60), (1920, 1088):
+            vs_l1stab.apply(clip.resize.Point(*size), plan)

@@ -1,0 +1,64 @@
+"""Whether a stored motion is that of a clip."""
+
+from collections.abc import Callable
+
+import numpy as np
+import vapoursynth as vs
+
+import l1stab
+
+from . import _frames
+from ._console import ProgressLine
+
+SAMPLES = 5  # each costs the source a seek
+TIME_TOLERANCE = 1e-3  # seconds; Matroska rounds to this, and the motion may come from the command line
+ASPECT_TOLERANCE = 1e-6  # the rounding of a ratio
+
+
+def samples(clip: vs.VideoNode) -> list[int]:
+    """A few frames from all over the clip."""
+    return np.unique(np.linspace(0, len(clip) - 1, SAMPLES).astype(int)).tolist()
+
+
+def samples_match(motion: l1stab.Motion, clip: vs.VideoNode) -> bool:
+    if (len(motion), motion.size) != (len(clip), (clip.width, clip.height)):
+        return False
+    return all(_matches(motion, clip, n, clip.get_frame(n)) for n in samples(clip))
+
+
+def all_match(motion: l1stab.Motion, clip: vs.VideoNode, quiet: bool) -> bool:
+    if not samples_match(motion, clip):
+        return False
+    progress = ProgressLine(quiet)
+    for n, frame in enumerate(clip.frames()):
+        if not _matches(motion, clip, n, frame):
+            progress.abandon()
+            return False
+        progress("Checking the cache", n + 1, len(clip))
+    return True
+
+
+def guarded(motion: l1stab.Motion, clip: vs.VideoNode, on_change: Callable[[int], str]) -> vs.VideoNode:
+    """The clip, checking each frame that is asked for. From the first that differs, all fail with `on_change(n)`."""
+    failure = ""
+
+    def check(n: int, f: vs.VideoFrame) -> vs.VideoFrame:
+        nonlocal failure
+        if not failure and not _matches(motion, clip, n, f):
+            failure = on_change(n)
+        if failure:
+            raise _frames.ClipError(failure)
+        return f
+
+    return clip.std.ModifyFrame(clip, check)
+
+
+def _matches(motion: l1stab.Motion, clip: vs.VideoNode, n: int, frame: vs.VideoFrame) -> bool:
+    if motion.fingerprints is None or tuple(motion.fingerprints[n]) != _frames.picture(frame).fingerprint():
+        return False
+    if n == 0 and abs(motion.pixel_aspect - _frames.pixel_aspect(frame)) >= ASPECT_TOLERANCE:
+        return False
+    if n + 1 == len(motion):
+        return True
+    stored_duration = motion.times[n + 1] - motion.times[n]
+    return abs(stored_duration - _frames.duration(frame, clip)) < TIME_TOLERANCE

@@ -1,0 +1,107 @@
+"""The folder beside a cached motion file, for locks and for what is derived from the motion.
+
+All of it only saves time, so where the folder cannot be written the filter goes on without.
+"""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+
+import filelock
+import numpy as np
+
+import l1stab
+
+from ._console import say
+
+SUFFIX = ".l1stab"
+KEY_DIGITS = 32  # 128 bits do not collide by chance
+MOST_PLANS = 8  # enough to compare settings side by side; a plan is nearly as large as its motion
+MOST_CHECKS = 64  # empty files, one for each call and state of a script
+
+
+def key(*values: object) -> str:
+    """A file name that depends on everything in some records, arrays and plain values."""
+    digest = hashlib.sha256()
+    for piece in _pieces(values):
+        digest.update(piece)
+    return digest.hexdigest()[:KEY_DIGITS]
+
+
+def is_key(name: str) -> bool:
+    return re.fullmatch(f"[0-9a-f]{{{KEY_DIGITS}}}", name) is not None
+
+
+def _pieces(value: object) -> Iterator[bytes | memoryview]:
+    if is_dataclass(value):
+        yield from _pieces([getattr(value, item.name) for item in fields(value)])
+    elif isinstance(value, tuple | list):
+        yield b"("
+        for item in value:
+            yield from _pieces(item)
+        yield b")"
+    elif isinstance(value, np.ndarray):
+        yield f"{value.dtype}{value.shape}".encode()
+        yield value.ravel().data
+    else:
+        plain = value.item() if isinstance(value, np.generic) else value
+        yield f"{plain!r},".encode()
+
+
+class Store:
+    def __init__(self, motion_file: Path, quiet: bool) -> None:
+        self.folder = motion_file.with_name(motion_file.name + SUFFIX)
+        self._motion_file = motion_file
+        self._quiet = quiet
+
+    @contextmanager
+    def turn(self, work: str) -> Iterator[None]:
+        """Wait until no other process is doing this work. The lock dies with its holder."""
+        with ExitStack() as stack:
+            with suppress(OSError, NotImplementedError):  # read-only, or a file system without locks
+                self.folder.mkdir(exist_ok=True)
+                lock = filelock.FileLock(self.folder / f"{work}.lock")
+                try:
+                    stack.enter_context(lock.acquire(timeout=0))
+                except filelock.Timeout:
+                    if not self._quiet:
+                        say(f"l1stab: waiting for another process's {work} of {self._motion_file}\n")
+                    stack.enter_context(lock.acquire())
+            yield
+
+    def was_checked(self, name: str) -> bool:
+        return os.path.exists(self.folder / f"{name}.checked")
+
+    def note_checked(self, name: str) -> None:
+        with suppress(OSError):
+            (self.folder / f"{name}.checked").touch()
+            self._prune(".checked", MOST_CHECKS)
+
+    def forget_checks(self) -> None:
+        with suppress(OSError):
+            self._prune(".checked", 0)
+
+    def load_plan(self, name: str) -> l1stab.Plan | None:
+        path = self.folder / f"{name}.plan"
+        try:
+            plan = l1stab.Plan.load(path)
+        except l1stab.L1StabError:
+            return None
+        with suppress(OSError):
+            os.utime(path)  # the least recently used is the first to go
+        return plan
+
+    def save_plan(self, name: str, plan: l1stab.Plan) -> None:
+        with suppress(OSError, l1stab.L1StabError):
+            plan.save(self.folder / f"{name}.plan")
+            self._prune(".plan", MOST_PLANS)
+
+    def _prune(self, suffix: str, most: int) -> None:
+        ours = [path for path in self.folder.glob(f"*{suffix}") if is_key(path.stem)]
+        ours.sort(key=os.path.getmtime, reverse=True)
+        for path in ours[most:]:
+            path.unlink(missing_ok=True)
