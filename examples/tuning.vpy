@@ -1,6 +1,13 @@
 # Analyses a small, smoothed copy without its date stamp, and warps the original.
 # Output 0 is the result; output 1 shows the crop window and what was tracked, for a previewer.
-# vspipe -c y4m -a source="$PWD/in.mp4" -o 1 examples/tuning.vpy - | ffmpeg -i - show.mkv
+#
+#   eval "$(ffprobe -v error -select_streams v:0 -of default=nw=1 in.mp4 \
+#     -show_entries stream=color_range,color_space,color_transfer,color_primaries,chroma_location,sample_aspect_ratio |
+#     sed 's,N/A,0,; s,:,/,')"
+#   tags=setparams=range=$color_range:colorspace=$color_space:color_trc=$color_transfer:color_primaries=$color_primaries
+#   vspipe -c y4m -a source="$PWD/in.mp4" -o 1 examples/tuning.vpy - |
+#     ffmpeg -i - -vf "$tags,setsar=$sample_aspect_ratio:max=65535" \
+#     -chroma_sample_location "$chroma_location" show.mkv
 import vapoursynth as vs
 
 import vs_l1stab

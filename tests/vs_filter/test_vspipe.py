@@ -9,18 +9,66 @@ import numpy as np
 import pytest
 import vapoursynth
 
-from support import ROOT, ffmpeg, jitter, psnr, read
+from support import ROOT, ffmpeg, jitter, probe, psnr, read
+
+TAGS = {
+    "color_range": "pc",
+    "color_space": "bt2020nc",
+    "color_primaries": "bt2020",
+    "color_transfer": "arib-std-b67",
+    "chroma_location": "topleft",
+    "sample_aspect_ratio": "4:3",
+}
+
+
+def tags(path):
+    stream = probe(path)["streams"][0]
+    return {name: stream.get(name) for name in TAGS}
+
+
+def tagged(source, target):
+    colours = "setparams=range=pc:colorspace=bt2020nc:color_primaries=bt2020:color_trc=arib-std-b67"
+    ffmpeg("-i", source, "-vf", f"{colours},setsar=4/3", "-chroma_sample_location", "topleft", "-crf", 12, target)
+    assert tags(target) == TAGS
+
+
+def run(commands, folder, environment):
+    subprocess.run(["bash", "-e", "-o", "pipefail", "-c", commands], check=True, cwd=folder, env=environment)
 
 
 @pytest.mark.parametrize(("name", "output"), [("basic", "out.mkv"), ("tuning", "show.mkv")])
-def test_the_examples_run_by_the_line_that_they_give(vspipe_environment, shaky, tmp_path, name, output):
-    shutil.copy(shaky, tmp_path / "in.mp4")
+def test_the_examples_run_by_the_commands_that_they_give(vspipe_environment, shaky, tmp_path, name, output):
+    tagged(shaky, tmp_path / "in.mp4")
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    line = re.search(r"# (vspipe .*)", (ROOT / f"examples/{name}.vpy").read_text())[1]
-    subprocess.run(["bash", "-o", "pipefail", "-c", line], check=True, cwd=tmp_path, env=vspipe_environment)
+    lines = re.findall(r"^#   (.*)", (ROOT / f"examples/{name}.vpy").read_text(), re.MULTILINE)
+    run("\n".join(lines), tmp_path, vspipe_environment)
     pictures = read(tmp_path / output)
     assert len(pictures) == 30
     assert (jitter(pictures) < 0.5 * jitter(read(shaky))) == (name == "basic")
+    assert tags(tmp_path / output) == TAGS
+
+
+@pytest.mark.parametrize("prepare", [tagged, shutil.copy])
+def test_the_manuals_commands_keep_the_tags_or_their_absence(vspipe_environment, shaky, tmp_path, prepare):
+    prepare(shaky, tmp_path / "in.mp4")
+    (tmp_path / "script.vpy").write_text(
+        "import vapoursynth as vs\nvs.core.bs.VideoSource('in.mp4', cachemode=0).set_output()"
+    )
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/vapoursynth.md").read_text(), re.DOTALL)
+    run(next(block for block in blocks if "vspipe" in block), tmp_path, vspipe_environment)
+    before, after = tags(tmp_path / "in.mp4"), tags(tmp_path / "out.mkv")
+    assert all(after[name] == value for name, value in before.items() if value)
+    assert after["color_space"] == before["color_space"]
+
+
+def test_a_warning_shows_under_vspipe(vspipe_environment, tmp_path):
+    (tmp_path / "script.vpy").write_text(
+        "import vapoursynth as vs, numpy, l1stab, vs_l1stab\n"
+        "plan = l1stab.Plan(output_to_source=[numpy.eye(3)], size=(64, 36), output_size=(64, 36))\n"
+        "vs_l1stab.apply(vs.core.std.BlankClip(length=1), plan).set_output()"
+    )
+    result = subprocess.run(["vspipe", "-i", tmp_path / "script.vpy"], env=vspipe_environment, capture_output=True)
+    assert b"script.vpy:3: L1StabWarning: The plan is for 64x36" in result.stderr
 
 
 @pytest.mark.parametrize("format", ["yuv420p", "yuv422p10le"])
