@@ -29,13 +29,19 @@ def is_driven(scene: bpy.types.Scene, channel: Channel) -> bool:
     return bool(scene.animation_data and scene.animation_data.drivers.find(channel[0], index=channel[1]))
 
 
+def keys(curve: bpy.types.FCurve) -> np.ndarray:
+    """(n, 2) frames and values."""
+    points = np.empty(2 * len(curve.keyframe_points), np.float32)
+    curve.keyframe_points.foreach_get("co", points)
+    return points.reshape(-1, 2)
+
+
 def checksum(scene: bpy.types.Scene, channels: Sequence[Channel]) -> int:
     """Of the keys, wherever on the timeline they have been moved."""
     total = 0
     for curve in filter(None, (find(scene, channel) for channel in channels)):
-        points = np.empty(2 * len(curve.keyframe_points), np.float32)
-        curve.keyframe_points.foreach_get("co", points)
-        points[::2] -= points[:1].copy()
+        points = keys(curve)
+        points[:, 0] -= points[:1, 0].copy()
         total = zlib.crc32(points.tobytes() + bytes(len(curve.modifiers)), total)
     return total
 
@@ -48,11 +54,11 @@ def write(scene: bpy.types.Scene, channels: Sequence[Channel], frames: np.ndarra
         data.action[OURS] = True
     for (path, index), column in zip(channels, values.T, strict=True):
         curve = data.action.fcurve_ensure_for_datablock(scene, path, index=index)
-        keys = curve.keyframe_points
-        keys.clear()
-        keys.add(len(frames))
-        keys.foreach_set("co", np.column_stack([frames, column]).astype(np.float32).ravel())
-        keys.foreach_set("interpolation", np.full(len(frames), CONSTANT, np.int32))
+        points = curve.keyframe_points
+        points.clear()
+        points.add(len(frames))
+        points.foreach_set("co", np.column_stack([frames, column]).astype(np.float32).ravel())
+        points.foreach_set("interpolation", np.full(len(frames), CONSTANT, np.int32))
         curve.update()
 
 

@@ -1,49 +1,65 @@
-"""A strip's animated settings and its motion-tracking track, frame by frame."""
+"""What the user marked for a strip: animated settings, a motion-tracking track and a mask."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import bpy
+import numpy as np
+from mathutils.geometry import interpolate_bezier
 
 from . import curves
-from .properties import ANIMATABLE, channel
+from .properties import channel
 from .strips import Refusal
-from .timing import Timing
+from .worker.messages import Outline, Track
 
-Outline = tuple[tuple[float, float], ...]  # in the unit square, with y up
-
-
-@dataclass(frozen=True)
-class Guidance:
-    """Each has an entry for every timeline frame of the strip, or none at all."""
-
-    strength: tuple[float, ...]
-    lock: tuple[float, ...]
-    outlines: tuple[Outline | None, ...]
+CURVE_POINTS = 9  # along each segment of a mask, which keeps a round one within 0.5% of its radius
 
 
-def read(strip: bpy.types.Strip, settings: dict[str, object], timing: Timing) -> Guidance:
-    animated = {}
-    for name in ANIMATABLE:
-        curve = curves.find(strip.id_data, channel(strip, name))
-        animated[name] = tuple(map(curve.evaluate, timing.frames.tolist())) if curve else ()
-    return Guidance(**animated, outlines=_outlines(str(settings["clip"]), str(settings["track"]), timing))
+def values(strip: bpy.types.Strip, settings: dict[str, Any], name: str, frames: range) -> np.ndarray:
+    """A setting that may be animated, on each of these timeline frames."""
+    if curve := curves.find(strip.id_data, channel(strip, name)):
+        return np.array([curve.evaluate(frame) for frame in frames])
+    return np.full(len(frames), float(settings[name]))
 
 
-def _outlines(clip_name: str, track_name: str, timing: Timing) -> tuple[Outline | None, ...]:
-    if not track_name:
+def find_track(settings: dict[str, Any]) -> bpy.types.MovieTrackingTrack | None:
+    if not settings["track"]:
+        return None
+    clip = bpy.data.movieclips.get(settings["clip"])
+    found = clip.tracking.tracks.get(settings["track"]) if clip else None
+    if found is None:
+        raise Refusal(
+            f'there is no track "{settings["track"]}" in the movie clip "{settings["clip"]}". Choose another, or none'
+        )
+    return found
+
+
+def track(settings: dict[str, Any]) -> Track:
+    found = find_track(settings)
+    return {
+        marker.frame - 1: tuple((marker.co[0] + x, marker.co[1] + y) for x, y in marker.pattern_corners)
+        for marker in (found.markers if found else ())  # a movie clip counts its frames from 1
+        if not marker.mute
+    }
+
+
+def ignored(settings: dict[str, Any]) -> tuple[Outline, ...]:
+    """The mask's shapes, as they are on the current frame."""
+    if not settings["ignore"]:
         return ()
-    clip = bpy.data.movieclips.get(clip_name)
-    track = clip.tracking.tracks.get(track_name) if clip else None
-    if track is None:
-        raise Refusal(f'there is no track "{track_name}" in the movie clip "{clip_name}". Choose another, or none')
-    # A movie clip counts its frames from 1.
-    markers = (track.markers.find_frame(int(position) + 1) for position in timing.positions(timing.frames))
-    outlines = tuple(
-        tuple((marker.co[0] + x, marker.co[1] + y) for x, y in marker.pattern_corners)
-        if marker and not marker.mute
-        else None
-        for marker in markers
-    )
-    if not any(outlines):
-        raise Refusal(f'the track "{track_name}" has no marker in the part that the strip uses. Track it there')
+    mask = bpy.data.masks.get(settings["ignore"])
+    if mask is None:
+        raise Refusal(f'there is no mask "{settings["ignore"]}" to ignore. Choose another, or none')
+    splines = [spline for layer in mask.layers if not layer.hide_render for spline in layer.splines]
+    outlines = tuple(_outline(list(spline.points)) for spline in splines if len(spline.points) > 1)
+    if not outlines:
+        raise Refusal(f'the mask "{mask.name}" is empty. Draw around what to ignore, or choose no mask')
     return outlines
+
+
+def _outline(points: list[bpy.types.MaskSplinePoint]) -> Outline:
+    segments = zip(points, [*points[1:], points[0]], strict=True)
+    return tuple(
+        (place.x, place.y)
+        for start, end in segments
+        for place in interpolate_bezier(start.co, start.handle_right, end.handle_left, end.co, CURVE_POINTS)[:-1]
+    )

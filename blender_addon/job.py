@@ -1,142 +1,127 @@
-"""Analysing and solving on a thread of its own, which never touches bpy."""
+"""One run: the survey and then the worker, each a process of its own, so that no thread of ours lives in Blender."""
 
-import threading
-import warnings
-from dataclasses import dataclass, replace
-from fractions import Fraction
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
 
-import numpy as np
+import bpy
 
-import l1stab
+from . import shots, swapping
+from .pieces import Piece
+from .properties import RENDERED
+from .shots import Shot
+from .strips import Refusal
+from .survey import Survey
+from .worker import messages
+from .worker.messages import Result
 
-from . import cache
-from .directing import Guidance
-from .properties import ANIMATABLE, CORE
-from .timing import Timing, search_times
-
-
-@dataclass(frozen=True)
-class Request:
-    name: str
-    files: tuple[str, ...]
-    is_movie: bool
-    fps: float
-    adapts_rate: bool
-    timing: Timing
-    settings: dict[str, Any]
-    guidance: Guidance
-    aspect: float | None  # for the Transform output: how the strip's own scale shapes a pixel
+LOG_TAIL = 4096  # bytes of a child's output in which to look for its last words
 
 
-@dataclass(frozen=True)
-class Result:
-    output_to_source: np.ndarray  # for each of the strip's timeline frames
-    size: tuple[int, int]
-    shake_before: float
-    shake_after: float
-    kept: float
-    warnings: tuple[str, ...]
+class Job:
+    """Call `advance` until it returns True, and then or at any time before, `close`."""
 
+    def __init__(self, scene: bpy.types.Scene, chosen: list[Piece], neighbours: list[Piece], cache: Path) -> None:
+        self.status, self.fraction = "Starting", 0.0
+        self.outcomes: list[tuple[Shot, Result]] = []
+        self.refusals: list[tuple[str, str]] = []  # a chosen piece's name, and the reason
+        self.seams: list[tuple[str, str]] = []
+        self.chosen = {piece.name for piece in chosen}
+        self._stack = ExitStack()
+        self._steps = self._run(scene, chosen + neighbours, cache)
 
-class _Cancelled(Exception):
-    pass
+    def advance(self) -> bool:
+        try:
+            return next(self._steps, True)
+        except Refusal as error:
+            why = str(error)
+        except OSError as error:
+            why = f"the work could not be started: {error.strerror}. Check the space in {tempfile.gettempdir()}"
+        self.refusals = [(name, why) for name in sorted(self.chosen)]
+        return True
 
+    def close(self) -> None:
+        """Stop any child, and remove all that is unfinished."""
+        self._stack.close()
+        self._steps = iter(())
 
-class Job(threading.Thread):
-    """Fills `outcomes` with a `Result`, or the reason that there is none, for each request."""
+    def _run(self, scene: bpy.types.Scene, pieces: list[Piece], cache: Path) -> Iterator[bool]:
+        if not self.chosen:
+            return
+        folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory("l1stab", ignore_cleanup_errors=True)))
+        survey = Survey(scene, pieces, folder)
+        if survey.command:
+            yield from self._child(survey.command, folder, survey.environment)
+        showings = survey.showings()
+        hidden = {showing.piece.name for showing in showings if (showing.positions < 0).all()}
+        self.refusals += [
+            (name, "it is never on screen. Check its trims and its file") for name in hidden & self.chosen
+        ]
+        joined, seams = shots.join([showing for showing in showings if showing.piece.name not in hidden])
+        wanted = [shot for shot in joined if any(member.piece.name in self.chosen for member in shot.members)]
+        self.seams = [names for names in seams if self.chosen.intersection(names)]
 
-    def __init__(self, requests: list[Request], cache_folder: Path) -> None:
-        super().__init__(name="l1stab", daemon=True)
-        self.requests, self._folder = requests, cache_folder
-        self.outcomes: list[Result | str] = []
-        self.status, self.fraction, self.cancelled = "Starting", 0.0, False
+        renders = scratch = ""
+        if any(shot.members[0].piece.settings["output"] == RENDERED for shot in wanted):
+            renders = swapping.folder()
+            scratch = os.path.join(renders, f".unfinished-{secrets.token_hex(4)}")
+            self._stack.callback(_tidy, scratch)
+        messages.send(folder / messages.TASKS, [shot.task(renders, scratch) for shot in wanted])
+        worker = [sys.executable, "-s", "-P", "-m", "worker", str(folder), str(cache)]
+        yield from self._child(worker, folder, _worker_environment())
+        for shot, outcome in zip(wanted, messages.receive_outcomes(folder), strict=True):
+            if isinstance(outcome, str):
+                names = [member.piece.name for member in shot.members]
+                self.refusals += [(name, outcome) for name in names if name in self.chosen]
+            else:
+                self.outcomes.append((shot, outcome))
 
-    def run(self) -> None:
-        for request in self.requests:
-            try:
-                self.outcomes.append(self._stabilize(request))
-            except _Cancelled:
-                return
-            except Exception as error:  # nothing else would show the user what happened on this thread
-                self.outcomes.append(str(error) if isinstance(error, l1stab.L1StabError) else repr(error))
-
-    def _progress(self, stage: str, done: int, total: int) -> None:
-        if self.cancelled:
-            raise _Cancelled
-        finished = len(self.outcomes)
-        self.status = f"{stage} {self.requests[finished].name}: {done}/{total}"
-        self.fraction = (finished + done / max(total, done, 1)) / len(self.requests)
-
-    def _stabilize(self, request: Request) -> Result:
-        settings = {item.name: request.settings[item.name] for item in CORE}
-        for name in ANIMATABLE:
-            if getattr(request.guidance, name):
-                del settings[name]
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", l1stab.L1StabWarning)
-            motion, shown = self._motion(request)
-            motion, shown = motion[shown.min() : shown.max() + 1], shown - shown.min()
-            if request.aspect:
-                motion = replace(motion, pixel_aspect=request.aspect)
-                settings["model"] = "translation" if settings["model"] == "translation" else "similarity"
-            plan = l1stab.solve(
-                motion,
-                l1stab.Settings(dewobble=False, **settings),
-                _direction(request, motion, shown),
-                progress=self._progress,
+    def _child(self, command: list[str], folder: Path, environment: dict[str, str]) -> Iterator[bool]:
+        """Run a command, yielding while it does. Its output goes to a file, since a pipe would need a thread."""
+        log = folder / "log"
+        with open(log, "wb") as output:
+            process = subprocess.Popen(
+                command,
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                env=os.environ | environment,
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
-        notes = {str(warning.message) for warning in caught if warning.category is l1stab.L1StabWarning}
-        kept = float(plan.kept.mean())
-        return Result(plan.output_to_source[shown], plan.size, plan.shake_before, plan.shake_after, kept, tuple(notes))
-
-    def _motion(self, request: Request) -> tuple[l1stab.Motion, np.ndarray]:
-        """Motion that covers the strip, and the frame of it that each timeline frame shows."""
-        positions = request.timing.positions(request.timing.frames)
-        source: Any = request.files[0] if request.is_movie else request.files
-        whole = l1stab.Clip(source, fps=request.fps or 1, deinterlace=False)  # Blender shows frames, not fields
-        stream = l1stab.probe(whole if request.is_movie else replace(whole, path=[source[positions.min()]]))
-        rate = (
-            stream.rate if abs(stream.rate - request.fps) < 1e-3 else Fraction(request.fps or 1).limit_denominator(1001)
-        )
-        times = search_times(positions, rate, stream.start, stream.tick)
-        first, last = float(times.min()), float(times.max())
-        # At a variable rate, the frame on screen at the strip's start may have begun long before.
-        for margin in (0.1, 2.0, first) if request.is_movie else (float(1 / (2 * rate)),):
-            clip = replace(whole, start=max(first - margin, 0.0), end=last + 0.002)
-            try:
-                motion = cache.analysis(self._folder, request.files, clip, self._progress)
-            except l1stab.L1StabError:
-                if not clip.start or not request.is_movie:
-                    raise
-                continue
-            if motion.times[0] <= first or not clip.start:
-                break
-        return motion, np.maximum(np.searchsorted(motion.times, times, side="right") - 1, 0)
+        self._stack.enter_context(process)
+        self._stack.callback(process.kill)
+        while process.poll() is None:
+            reports = [line for line in _last_lines(log) if line.startswith(messages.PROGRESS)]
+            if reports:
+                _, fraction, self.status = reports[-1].split(" ", 2)
+                self.fraction = float(fraction)
+            yield False
+        if process.returncode:
+            said = [line for line in _last_lines(log) if line and not line.startswith(messages.PROGRESS)]
+            cause = said[-1] if said and process.returncode > 0 else f"status {process.returncode}"
+            raise Refusal(f"the background process failed ({cause}). Free some memory and disk space, and try again")
 
 
-def _direction(request: Request, motion: l1stab.Motion, shown: np.ndarray) -> l1stab.Direction:
-    """The strip's guidance, moved from its timeline frames to the source frames that they show."""
-    frames, first_showing = np.unique(shown, return_index=True)
+def _worker_environment() -> dict[str, str]:
+    """The worker finds itself, the core and the extension's wheels where we do."""
+    places = [str(Path(__file__).parent), *filter(None, sys.path)]
+    return {"PYTHONPATH": os.pathsep.join(places), "PYTHONIOENCODING": "utf-8:replace"}
 
-    def resampled(values: tuple[float, ...]) -> np.ndarray:
-        return np.interp(np.arange(len(motion)), frames, np.array(values)[first_showing])
 
-    guidance, subject, ranges = request.guidance, None, []
-    if guidance.lock:
-        edges = np.flatnonzero(np.diff(resampled(guidance.lock) > 0.5, prepend=False, append=False))
-        ranges = list(zip(edges[::2], edges[1::2], strict=True))
-    if guidance.outlines:
-        marked = ((int(frame), outline) for frame, outline in zip(shown, guidance.outlines, strict=True) if outline)
-        shapes = {
-            frame: [(x * motion.size[0] - 0.5, (1 - y) * motion.size[1] - 0.5) for x, y in outline]
-            for frame, outline in marked
-        }
-        subject = l1stab.Subject.from_shapes(shapes, motion)
-    return l1stab.Direction(
-        keep=[subject] if subject and request.settings["keep"] else [],
-        follow=subject if request.settings["follow"] else None,
-        strengths=resampled(guidance.strength).clip(0, 10) if guidance.strength else None,
-        lock_ranges=ranges,
-    )
+def _last_lines(log: Path) -> list[str]:
+    """Whole ones only."""
+    with open(log, "rb") as file:
+        file.seek(max(log.stat().st_size - LOG_TAIL, 0))
+        return [line.strip() for line in file.read().decode(errors="replace").split("\n")[:-1]]
+
+
+def _tidy(scratch: str) -> None:
+    shutil.rmtree(scratch, ignore_errors=True)
+    with suppress(OSError):  # it holds renders
+        os.rmdir(os.path.dirname(scratch))

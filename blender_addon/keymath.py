@@ -39,10 +39,24 @@ def transform(
     `base` scales it, or the product would hold a shear.
     """
     correction, pivot = _source_to_output(output_to_source, size), np.multiply(origin, size)
-    cos, sin = np.cos(base.rotation), np.sin(base.rotation)
     scale = np.array([base.scale_x, base.scale_y])
     inner = scale[:, None] * correction[:, :2, :2] / scale
     roll, zoom = np.arctan2(inner[:, 1, 0], inner[:, 0, 0]), np.hypot(inner[:, 1, 0], inner[:, 0, 0])
     moved = (correction[:, :2, :2] @ pivot + correction[:, :2, 2] - pivot) * scale
-    offset = moved @ np.array([[cos, sin], [-sin, cos]]) + [base.offset_x, base.offset_y]
+    offset = moved @ _turn(base.rotation) + [base.offset_x, base.offset_y]
     return np.column_stack([offset, base.rotation + roll, zoom[:, None] * scale])
+
+
+def rebased(keys: np.ndarray, old: Placement, new: Placement) -> np.ndarray:
+    """(n, 5) keys that `transform` made for one base, as it would make them for another of the same shape."""
+    scale = np.array([new.scale_x / old.scale_x, new.scale_y / old.scale_y])
+    moved = (keys[:, :2] - [old.offset_x, old.offset_y]) @ _turn(-old.rotation) * scale
+    offset = moved @ _turn(new.rotation) + [new.offset_x, new.offset_y]
+    roll = (keys[:, 2] - old.rotation) * np.sign(scale.prod())  # a mirrored picture rolls the other way
+    return np.column_stack([offset, new.rotation + roll, keys[:, 3:] * scale])
+
+
+def _turn(angle: float) -> np.ndarray:
+    """Turns row vectors counter-clockwise."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.array([[cos, sin], [-sin, cos]])

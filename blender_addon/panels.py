@@ -5,25 +5,51 @@ from typing import ClassVar
 
 import bpy
 
-from . import keying, operators, properties, record, strips
-from .properties import PREFIX
+from . import keying, operators, pieces, properties, raw_cache, staleness, strips
+from .properties import ANALYSIS, ANIMATABLE, PREFIX, RENDERED, RENDERED_ONLY, SUBJECT
+from .strips import Refusal
 
-EVERYDAY = ("crop", "strength", "lock")
+Line = tuple[str, str]  # a text and its icon
+LINE_LENGTH = 32  # characters that the sidebar holds at its usual width
 
 
-def status(strip: bpy.types.Strip) -> list[tuple[str, str]]:
-    """Lines of text about the strip's result, each with its icon."""
+def status(strip: bpy.types.Strip) -> list[Line]:
+    """What there is to say about the strip's result."""
     try:
-        old = record.load(strip)
-    except strips.Refusal as why:
-        return [(line, "ERROR") for line in textwrap.wrap(f"Unavailable: {why}", 32)]
-    if not old:
+        made = keying.load(strip)
+    except Refusal as why:
+        return _wrapped(f"Unavailable: {why}", "ERROR")
+    if not made:
         return []
-    removed = max(1 - old.shake_after / old.shake_before, 0) if old.shake_before else 0
-    lines = [(f"Shake removed: {removed:.0%}", "CHECKMARK"), (f"Field of view kept: {old.kept:.0%}", "VIEW_CAMERA")]
-    if stale := keying.staleness(strip, old):
-        lines += [("Keys are stale; press Update", "ERROR"), (stale.capitalize(), "BLANK1")]
+    stale = staleness.cause(strip, made)
+    removed = max(1 - made.shake_after / made.shake_before, 0) if made.shake_before else 0
+    lines = [
+        (f"Shake removed: {removed:.0%}", "QUESTION" if stale else "CHECKMARK"),
+        (f"Field of view kept: {made.kept:.0%}", "VIEW_CAMERA"),
+    ]
+    if stale:
+        what = "The render is stale" if made.output == RENDERED else "Keys are stale"
+        if obstacle := _obstacle_to_update(strip):
+            return [*lines, (what, "ERROR"), (stale.capitalize(), "BLANK1"), *_wrapped(f"But {obstacle}", "BLANK1")]
+        return [*lines, (f"{what}; press Update", "ERROR"), (stale.capitalize(), "BLANK1")]
+    if staleness.has_spare_keys(strip, made) and not _obstacle_to_update(strip):
+        lines += _wrapped("Unused keys swell the file; Update prunes them", "INFO")
+    if raw_cache.misleads(strip, made):
+        lines += _wrapped("These keys need the raw cache to stay off", "INFO")
     return lines
+
+
+def _obstacle_to_update(strip: bpy.types.Strip) -> str | None:
+    try:
+        pieces.check(strip, properties.read(strip))
+    except Refusal as why:
+        return str(why)
+    return None
+
+
+def _wrapped(text: str, icon: str) -> list[Line]:
+    first, *rest = textwrap.wrap(text, LINE_LENGTH)
+    return [(first, icon), *((line, "BLANK1") for line in rest)]
 
 
 class _Panel(bpy.types.Panel):
@@ -42,7 +68,8 @@ class L1STAB_PT_main(_Panel):
     def draw(self, context: bpy.types.Context) -> None:
         layout, strip = self.layout, strips.active(context)
         if strip:
-            self.show(strip, EVERYDAY)
+            layout.row().prop(strip, PREFIX + "output", expand=True)
+            self.show(strip, ("crop_percent", *ANIMATABLE))
         else:
             layout.label(text="Select a movie strip")
         if job := operators.running:
@@ -56,7 +83,9 @@ class L1STAB_PT_main(_Panel):
         if strip and (lines := status(strip)):
             box = layout.box().column(align=True)
             for text, icon in lines:
-                box.label(text=text, icon=icon)
+                line = box.row()
+                line.active = icon != "QUESTION"  # a figure that no longer holds
+                line.label(text=text, icon=icon)
 
 
 class L1STAB_PT_subject(_Panel):
@@ -72,13 +101,26 @@ class L1STAB_PT_subject(_Panel):
             self.show(strip, ("keep", "follow"))
 
 
+class L1STAB_PT_analysis(_Panel):
+    bl_label, bl_parent_id = "Analysis", "L1STAB_PT_main"
+    bl_options: ClassVar = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: bpy.types.Context) -> None:
+        if strip := strips.active(context):
+            self.layout.use_property_split = True
+            self.layout.prop_search(strip, PREFIX + "ignore", bpy.data, "masks")
+            self.show(strip, ("gyro",))
+
+
 class L1STAB_PT_more(_Panel):
     bl_label, bl_parent_id = "More Settings", "L1STAB_PT_main"
     bl_options: ClassVar = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
         if strip := strips.active(context):
-            self.show(strip, [name for name in properties.NAMES if name not in EVERYDAY + properties.SUBJECT])
+            elsewhere = ("output", "crop", *ANIMATABLE, *SUBJECT, *ANALYSIS)
+            unused = () if strip.l1stab_output == RENDERED else RENDERED_ONLY
+            self.show(strip, [name for name in properties.NAMES if name not in elsewhere + unused])
 
 
-CLASSES = (L1STAB_PT_main, L1STAB_PT_subject, L1STAB_PT_more)
+CLASSES = (L1STAB_PT_main, L1STAB_PT_subject, L1STAB_PT_analysis, L1STAB_PT_more)

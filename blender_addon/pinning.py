@@ -1,5 +1,7 @@
-"""The compositor modifier that carries a homography."""
+"""The Perspective output: a compositor modifier that carries a homography."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import bpy
@@ -13,12 +15,41 @@ def find(strip: bpy.types.Strip) -> Any:
     return next(ours, None)
 
 
-def add(strip: bpy.types.Strip) -> None:
-    workspace = bpy.context.workspace
-    if workspace and not workspace.sequencer_scene:  # without one, adding a modifier crashes Blender
-        workspace.sequencer_scene = strip.id_data
-    group = next((g for g in bpy.data.node_groups if g.get(OURS) and not g.library), None) or _new_group()
-    strip.modifiers.new("l1stab", "COMPOSITOR").node_group = group
+def is_first(strip: bpy.types.Strip) -> bool:
+    """A mask or anything else that has a place in the picture must come after the correction, or it moves with it."""
+    return bool(strip.modifiers) and strip.modifiers[0] == find(strip)
+
+
+def put_first(strip: bpy.types.Strip) -> None:
+    """Add the modifier if it is missing, and bring it to the top of the stack."""
+    if is_first(strip):
+        return
+    with _made_active(strip):
+        if not find(strip):
+            group = next((g for g in bpy.data.node_groups if g.get(OURS) and not g.library), None) or _new_group()
+            strip.modifiers.new("l1stab", "COMPOSITOR").node_group = group
+        if not is_first(strip):
+            bpy.ops.sequencer.strip_modifier_move_to_index(modifier=find(strip).name, index=0)
+
+
+@contextmanager
+def _made_active(strip: bpy.types.Strip) -> Iterator[None]:
+    """Only an operator can move a modifier, and only on the active strip. Adding one needs a sequencer scene."""
+    scene, workspace = strip.id_data, bpy.context.workspace
+    editor = scene.sequence_editor
+    active_strip, active_modifier = editor.active_strip, strip.modifiers.active
+    shown_scene = workspace.sequencer_scene if workspace else None
+    if workspace and shown_scene != scene:
+        workspace.sequencer_scene = scene
+    editor.active_strip = strip
+    try:
+        yield
+    finally:
+        editor.active_strip = active_strip
+        if active_modifier:
+            strip.modifiers.active = active_modifier
+        if workspace and shown_scene != scene:
+            workspace.sequencer_scene = shown_scene
 
 
 def remove(strip: bpy.types.Strip) -> None:

@@ -8,21 +8,31 @@ import bpy
 
 from .strips import Refusal
 
-KEY, VERSION = "l1stab", 1
+KEY, VERSION = "l1stab", 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Record:
-    settings: dict[str, Any]  # as keyed, including the output
+    """docs/formats.md describes each field. Version 1 has none of those with a default."""
+
+    settings: dict[str, Any]
     source: str
     timing: dict[str, Any]
-    adapts_rate: bool
-    checksum: int  # of the keys as written
-    placement: list[float]  # the strip's own transform and filter, to restore
-    filter: str
+    adapts_rate: bool | None
+    checksum: int
+    placement: list[float]
+    filter: str | None
     shake_before: float
     shake_after: float
     kept: float
+    retiming: str = ""
+    span: list[float] | None = None
+    framing: dict[str, list[float]] | None = None
+    rendered: dict[str, Any] | None = None
+
+    @property
+    def output(self) -> str:
+        return str(self.settings["output"])
 
 
 def load(strip: bpy.types.Strip) -> Record | None:
@@ -32,9 +42,19 @@ def load(strip: bpy.types.Strip) -> Record | None:
         values = json.loads(strip[KEY])
         if values.pop("version") > VERSION:
             raise Refusal("a newer l1stab stabilized it. Upgrade the add-on")
+        if "output" not in values["settings"]:
+            raise ValueError
         return Record(**values)
     except (ValueError, TypeError, KeyError, AttributeError):
         raise Refusal(f'its custom property "{KEY}" is damaged. Delete that and the old keys') from None
+
+
+def readable(strip: bpy.types.Strip) -> Record | None:
+    """The record, for a caller that only looks at the strip, and passes over one that it cannot read."""
+    try:
+        return load(strip)
+    except Refusal:
+        return None
 
 
 def store(strip: bpy.types.Strip, record: Record) -> None:

@@ -1,7 +1,6 @@
-"""Which source frame Blender shows at each frame of the timeline. Needs no bpy."""
+"""Which position of its footage a strip that is not retimed shows at each frame of the timeline. Needs no bpy."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
@@ -22,15 +21,19 @@ class Timing:
         return np.arange(self.left, self.right)
 
     def positions(self, frames: np.ndarray) -> np.ndarray:
-        """Blender's numbers for the source frames. It works in single precision, and so must this."""
+        """Blender's numbers for the source frames."""
+        return self.trim + np.floor(self._indices(frames) + np.float32(0.5)).astype(int)
+
+    @property
+    def rounds_up(self) -> bool:
+        """Whether any frame falls in the later half of the time between two source frames."""
+        return bool((self._indices(self.frames) % 1 >= 0.5).any())
+
+    def _indices(self, frames: np.ndarray) -> np.ndarray:
+        """Blender works in single precision, and so must this."""
         offset = self.start + self.length - 1 - frames if self.reverse else frames - self.start
         index = np.maximum(offset, 0).astype(np.float32) * np.float32(self.rate)
         index = np.minimum(index, np.float32(np.ceil(self.length * self.rate - 1e-3) - 1))
         if self.strobe > 1:
             index -= np.fmod(index, np.float32(self.strobe))
-        return self.trim + np.floor(index + np.float32(0.5)).astype(int)
-
-
-def search_times(positions: np.ndarray, rate: Fraction, start: Fraction, tick: Fraction) -> np.ndarray:
-    """Blender lays a constant grid over a movie, and shows the last frame at or before each of these times."""
-    return float(start) + (np.floor(positions * float(1 / (rate * tick)) + 0.5) + 0.01) * float(tick)
+        return index

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -17,6 +18,7 @@ PLATFORMS = {
 # Blender brings NumPy: 1.26 with 4.5's Python, and 2 with 5.2's. These versions serve both.
 SHARED = ["av>=18.1,<19", "opencv-python-headless>=4.11,<4.12", "threadpoolctl>=3.1,<4"]
 BY_PYTHON = {"3.11": [*SHARED, "scipy>=1.15,<1.17"], "3.13": ["scipy>=1.15,<1.17"]}
+UNUSED_IN_BLENDER = ("__main__", "batch", "cli", "demo", "report", "synthetic")  # parts of the core
 
 
 def pip(*arguments: object) -> None:
@@ -25,25 +27,32 @@ def pip(*arguments: object) -> None:
         sys.exit("pip failed, as it says above. The build needs pip and a way to the package index.")
 
 
+def sources() -> dict[str, Path]:
+    """The zip's files by their names in it. The core goes in as source: the platform takes only published wheels."""
+    addon, core = ROOT / "blender_addon", ROOT / "core"
+    files = {"LICENSE": ROOT / "LICENSE", "COPYING": addon / "COPYING"}
+    files |= {path.relative_to(addon).as_posix(): path for path in sorted(addon.rglob("*.py"))}
+    for path in sorted(core.rglob("*.py")):
+        if path.relative_to(core).parts[1].removesuffix(".py") not in UNUSED_IN_BLENDER:
+            files[path.relative_to(core).as_posix()] = path
+    return files
+
+
 def build(platform: str, folder: Path) -> Path:
+    version = runpy.run_path(str(ROOT / "core/l1stab/__init__.py"))["__version__"]
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        pip("wheel", ROOT, "--wheel-dir", scratch)
-        version = next(Path(scratch).glob("l1stab-*.whl")).name.split("-")[1]
         for python, requirements in BY_PYTHON.items():
             tags = [f"--platform={tag}" for tag in PLATFORMS[platform]]
             pip("download", *requirements, *tags, "--python-version", python, "--only-binary=:all:", "--dest", scratch)
-        wheels = sorted(Path(scratch).glob("*.whl"))
-        listing = {"version": version, "platforms": [platform], "wheels": [f"./wheels/{w.name}" for w in wheels]}
+        wheels = {f"wheels/{path.name}": path for path in sorted(Path(scratch).glob("*.whl"))}
+        listing = {"version": version, "platforms": [platform], "wheels": [f"./{name}" for name in wheels]}
         manifest = "".join(f"{key} = {json.dumps(value)}\n" for key, value in listing.items())
+        manifest += (ROOT / "blender_addon/blender_manifest.toml").read_text()
         unfinished = Path(scratch) / "unfinished"
         with zipfile.ZipFile(unfinished, "w") as archive:
-            archive.writestr(
-                "blender_manifest.toml", manifest + (ROOT / "blender_addon/blender_manifest.toml").read_text()
-            )
-            for path in [ROOT / "LICENSE", *sorted((ROOT / "blender_addon").glob("*.py"))]:
-                archive.write(path, path.name)
-            for wheel in wheels:
-                archive.write(wheel, f"wheels/{wheel.name}")
+            archive.writestr("blender_manifest.toml", manifest)
+            for name, path in (sources() | wheels).items():
+                archive.write(path, name)
         return unfinished.replace(folder / f"l1stab-{version}-{platform}.zip")
 
 

@@ -8,10 +8,12 @@ import numpy as np
 
 import l1stab
 from blender_addon import properties, strips
+from blender_addon.panels import status
 from l1stab import geometry
-from support import corners
+from support import corners, ffmpeg
 
-OUTPUTS = ["PERSPECTIVE", "TRANSFORM"][not properties.HAS_PERSPECTIVE :]
+OUTPUTS = ["PERSPECTIVE", "TRANSFORM"][not properties.HAS_PERSPECTIVE :]  # those that are keys
+ALL_OUTPUTS = [*OUTPUTS, "RENDERED"]
 
 
 def new_scene(size=(320, 180), fps=30):
@@ -20,7 +22,7 @@ def new_scene(size=(320, 180), fps=30):
     scene.render.resolution_x, scene.render.resolution_y = size
     scene.render.fps, scene.render.dither_intensity, scene.render.compositor_device = fps, 0, "CPU"
     scene.view_settings.view_transform = "Standard"
-    scene.sequence_editor_create().use_cache_raw = False
+    scene.sequence_editor_create()
     if hasattr(bpy.context.workspace, "sequencer_scene"):
         bpy.context.workspace.sequencer_scene = scene
     return scene
@@ -40,14 +42,55 @@ def in_sequencer():
     return bpy.context.temp_override(area=area, region=next(r for r in area.regions if r.type == "WINDOW"))
 
 
-def add_as_a_user(path):
-    """By the operator, whose strips keep their own speed in a scene of another rate."""
+def add_as_a_user(path, start=1, channel=1):
+    """By the operator, whose strips come with their sound and keep their own speed in a scene of another rate."""
     options = {"move_strips": False} if bpy.app.version >= (5, 0) else {}
     with in_sequencer():
         bpy.ops.sequencer.movie_strip_add(
-            filepath=str(path), frame_start=1, sound=False, use_framerate=False, **options
+            filepath=str(path), frame_start=start, channel=channel, use_framerate=False, **options
         )
-    return editor().active_strip
+    return next(strip for strip in editor().strips if strip.select and strip.type == "MOVIE")
+
+
+def add_images(source, folder):
+    ffmpeg("-i", source, folder / "%02d.png")
+    strip = editor().strips.new_image("images", str(folder / "01.png"), 1, 1)
+    for number in range(2, 31):
+        strip.elements.append(f"{number:02}.png")
+    return strip
+
+
+def add_effect(kind, channel, start=1, length=10, **inputs):
+    extent = {"length": length} if bpy.app.version >= (5, 0) else {"frame_end": start + length}
+    return editor().strips.new_effect(kind.lower(), kind, channel, start, **extent, **inputs)
+
+
+def select(*chosen):
+    for strip in editor().strips_all:
+        strip.select = strip in chosen
+    editor().active_strip = chosen[0]
+
+
+def set_speed(strip, percent):
+    """As Strip > Retiming > Set Speed does."""
+    select(strip)
+    bpy.context.scene.frame_set(strips.frames(strip).start)
+    with in_sequencer():
+        bpy.ops.sequencer.retiming_segment_speed_set(speed=percent)
+
+
+def save(folder):
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "edit.blend"))
+
+
+def said(strip):
+    """The panel's text about a strip."""
+    return " ".join(text for text, _ in status(strip))
+
+
+def curves():
+    data = bpy.context.scene.animation_data
+    return list(data.action.layers[0].strips[0].channelbag(data.action_slot).fcurves) if data and data.action else []
 
 
 def edit(strip, **values):
@@ -64,10 +107,20 @@ def render(frame):
         return cv2.imread(scene.render.filepath, cv2.IMREAD_GRAYSCALE)
 
 
-def plan_for(motion, output, direction=None):
+def play(frames):
+    """Render in order and in one go, as Render Animation does."""
+    scene = bpy.context.scene
+    scene.frame_start, scene.frame_end = frames[0], frames[-1]
+    with tempfile.TemporaryDirectory() as folder:
+        scene.render.filepath = f"{folder}/"
+        bpy.ops.render.render(animation=True)
+        return [cv2.imread(f"{folder}/{frame:04}.png", cv2.IMREAD_GRAYSCALE) for frame in frames]
+
+
+def plan_for(motion, output, direction=None, **settings):
     return l1stab.solve(
         motion,
-        l1stab.Settings(model="homography" if output == "PERSPECTIVE" else "similarity", dewobble=False),
+        l1stab.Settings(model="homography" if output == "PERSPECTIVE" else "similarity", dewobble=False, **settings),
         direction,
     )
 

@@ -1,10 +1,12 @@
 import bpy
+import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import l1stab
 from blender_addon.panels import status
-from blender_support import OUTPUTS, add, distance, new_scene, plan_for, render
-from support import jitter, read
+from blender_support import OUTPUTS, add, distance, new_scene, plan_for, play, render, save
+from support import jitter, read, write
 
 pytestmark = pytest.mark.usefixtures("scene")
 
@@ -46,3 +48,33 @@ def test_a_motion_tracking_track_is_kept_in_view(kite):
     subject = l1stab.Subject.from_shapes(dict(enumerate(kite.boxes)), motion)
     plan = plan_for(motion, OUTPUTS[0], l1stab.Direction(keep=[subject]))
     assert distance(render(58), read(kite.path)[57], plan.output_to_source[57]) < 0.3
+
+
+def test_what_a_mask_surrounds_does_not_steer(shaky, tmp_path):
+    pictures = np.array(read(shaky, "rgb24"))
+    pictures[:, 45:, :230] = pictures[0, 45:, :230]  # an inset, fixed to the frame
+    add(write(tmp_path / "inset.mp4", pictures))
+    spline = bpy.data.masks.new("inset").layers.new().splines.new()
+    spline.points.add(3)
+    spline.use_cyclic = True
+    for point, (x, y) in zip(spline.points, [(0, 40), (235, 40), (235, 180), (0, 180)], strict=True):
+        point.co = point.handle_left = point.handle_right = (x / 320, 0.5 + (90 - y) / 320)
+        point.handle_type = "VECTOR"
+    bpy.ops.l1stab.stabilize(ignore="inset", lock=True)
+    assert jitter([picture[:, 275:] for picture in play(range(10, 20))]) < 0.15
+
+
+def test_a_gyro_log_gives_the_motion(take, shaky, tmp_path):
+    times = np.arange(-100, 400) / 200
+    before, after = (Rotation.from_rotvec(take.angles(times + step)) for step in (-1e-4, 1e-4))
+    rates = (before.inv() * after).as_rotvec() / 2e-4
+    save(tmp_path)
+    strip = add(shaky)
+    for name, values in ("wrong.csv", rates[::-1] ** 3), ("log.csv", rates):
+        np.savetxt(tmp_path / name, np.column_stack([times, values]), "%.6f", ",", header="t,gx,gy,gz", comments="")
+    with pytest.raises(RuntimeError, match=r"wrong\.csv does not match"):
+        bpy.ops.l1stab.stabilize(gyro="//wrong.csv")
+    strip.l1stab_gyro = "//log.csv"
+    bpy.ops.l1stab.stabilize(lock=True)
+    plan = plan_for(l1stab.analyze(shaky, gyro=l1stab.Gyro(tmp_path / "log.csv")), OUTPUTS[0], lock=True)
+    assert distance(render(20), read(shaky)[19], plan.output_to_source[19]) < 0.1

@@ -1,6 +1,8 @@
 import os
 import subprocess
 import sys
+import tomllib
+import zipfile
 from importlib.metadata import distribution
 
 from support import ROOT, jitter, read
@@ -10,6 +12,8 @@ import importlib.util, runpy, sys, bpy
 assert not any(importlib.util.find_spec(name) for name in ("l1stab", "cv2", "av", "scipy"))
 bpy.ops.extensions.package_install_files(filepath=sys.argv[1], repo="user_default", enable_on_install=True)
 runpy.run_path(sys.argv[2])
+bpy.ops.l1stab.update(output="RENDERED")
+assert not {"l1stab", "cv2", "av", "scipy"} & sys.modules.keys()  # they stay out of Blender's process
 scene = bpy.context.scene
 scene.render.compositor_device, scene.render.filepath, scene.frame_end = "CPU", "//frame", 6
 bpy.ops.render.render(animation=True)
@@ -22,6 +26,11 @@ def test_the_zip_is_valid_and_works_where_there_is_only_bpy(shaky, tmp_path):
     blender = distribution("bpy")
     validator = next(file for file in blender.files if file.name == "blender_ext.py").locate()
     subprocess.run([sys.executable, validator, "validate", archive], check=True)
+    with zipfile.ZipFile(archive) as contents:
+        manifest = tomllib.loads(contents.read("blender_manifest.toml").decode())
+    assert manifest["license"] == ["SPDX:GPL-3.0-or-later"]
+    assert not any("l1stab" in wheel for wheel in manifest["wheels"])
+    assert os.path.getsize(archive) < 200e6
 
     uv = [sys.executable, "-m", "uv", "--quiet"]
     subprocess.run([*uv, "venv", "--python", sys.executable, tmp_path / "env"], check=True)
@@ -29,6 +38,6 @@ def test_the_zip_is_valid_and_works_where_there_is_only_bpy(shaky, tmp_path):
     example = [ROOT / "examples/blender_stabilize.py", "--", shaky, "out.blend"]
     environment = {"BLENDER_USER_RESOURCES": str(tmp_path / "user"), "HOME": str(tmp_path), "PATH": os.defpath}
     command = [tmp_path / "env/bin/python", "-c", INSTALL_AND_RUN, archive, *example]
-    subprocess.run(command, check=True, cwd=tmp_path, env=environment)
+    subprocess.run(command, check=True, cwd=tmp_path, env=environment, timeout=300)
     frames = [read(path)[0] for path in sorted(tmp_path.glob("frame*.png"))]
     assert jitter(frames) < 0.2 * jitter(read(shaky)[:6])

@@ -1,21 +1,20 @@
 import shutil
+import threading
+import time
 
 import bpy
 import numpy as np
+import psutil
 import pytest
 
 import l1stab
-from blender_addon import job, keying, properties, record
+from blender_addon import job, operators, pieces, properties, record
 from blender_addon.panels import status
-from blender_support import OUTPUTS, add, edit, editor, in_sequencer, render
+from blender_support import OUTPUTS, add, add_effect, curves, edit, editor, render, said, save
+from support import ffmpeg
 
 pytestmark = pytest.mark.usefixtures("scene")
 each_output = pytest.mark.parametrize("output", OUTPUTS)
-
-
-def curves():
-    data = bpy.context.scene.animation_data
-    return list(data.action.layers[0].strips[0].channelbag(data.action_slot).fcurves) if data and data.action else []
 
 
 def state(strip):
@@ -93,23 +92,20 @@ def test_edits_to_our_keys_are_not_overwritten_either(shaky, output):
         bpy.ops.l1stab.update()
 
 
-def retime(strip):
-    editor().active_strip = strip
-    with in_sequencer():
-        bpy.ops.sequencer.retiming_segment_speed_set(speed=200)
+def blend_frames(strip):
+    add_effect("SPEED", 2, input1=strip).use_frame_interpolate = True
 
 
-def speed_up(strip):
-    length = {"length": 10} if bpy.app.version >= (5, 0) else {"frame_end": 11}
-    editor().strips.new_effect("fast", "SPEED", 2, 1, input1=strip, **length)
+def retime_an_effect(strip):
+    add_effect("SPEED", 3, input1=add_effect("GLOW", 2, input1=strip))
 
 
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
         (lambda strip: edit(strip, filepath="//gone.mp4"), "Cannot read"),
-        (retime, "retiming"),
-        (speed_up, "speed effect"),
+        (blend_frames, "frame interpolation.*Rendered"),
+        (retime_an_effect, "speed effect.*Rendered"),
         (lambda strip: edit(strip, lock=True), "locked"),
     ],
 )
@@ -125,14 +121,11 @@ def test_what_cannot_be_done_is_named_and_the_rest_is_done(shaky, spoil, words):
     assert (record.KEY in good, record.KEY in bad) == (True, False)
 
 
-def test_only_the_part_in_use_is_analysed_and_only_once(shaky, tmp_path, monkeypatch):
-    lengths, analyze = [], l1stab.analyze
+def test_only_the_part_in_use_is_analysed_and_only_once(shaky, tmp_path):
+    def analyses():
+        return set(operators._cache_folder().glob("*.motion")) - earlier
 
-    def counting(*arguments, **options):
-        lengths.append(len(motion := analyze(*arguments, **options)))
-        return motion
-
-    monkeypatch.setattr(l1stab, "analyze", counting)
+    earlier = set(operators._cache_folder().glob("*.motion"))
     strip = add(shutil.copy(shaky, tmp_path / "own.mp4"))
     edit(strip, left_handle=11, right_handle=21)
     bpy.ops.l1stab.stabilize()
@@ -140,20 +133,58 @@ def test_only_the_part_in_use_is_analysed_and_only_once(shaky, tmp_path, monkeyp
     assert "settings changed" in status(strip)[-1][0]
     edit(strip, left_handle=13)
     bpy.ops.l1stab.update()
-    assert len(lengths) == 1
-    assert lengths[0] <= 13
+    assert len(analyses()) == 1
+    assert len(l1stab.Motion.load(*analyses())) <= 13
     (tmp_path / "own.mp4").touch()
     bpy.ops.l1stab.update()
-    assert len(lengths) == 2
+    assert len(analyses()) == 2
 
 
-def test_a_cancelled_job_gives_nothing(shaky, tmp_path):
+def test_the_work_is_a_process_that_reports_progress_and_leaves_nothing_when_cancelled(shaky, tmp_path):
+    (tmp_path / "project").mkdir()
+    save(tmp_path / "project")
+    strip = add(ffmpeg("-stream_loop", 4, "-i", shaky, "-c", "copy", tmp_path / "long.mp4"))
+    threads, children = threading.active_count(), psutil.Process().children()
+    piece = pieces.read(strip, properties.read(strip) | {"output": "RENDERED"})
+    work = job.Job(bpy.context.scene, [piece], [], tmp_path / "cache")
+    while not work.status.startswith("Rendering long"):
+        assert not work.advance()
+        time.sleep(0.005)
+    assert threading.active_count() == threads
+    assert len(psutil.Process().children()) == len(children) + 1
+    work.close()
+    assert psutil.Process().children() == children
+    assert work.outcomes == []
+    assert [path.name for path in (tmp_path / "project").iterdir()] == ["edit.blend"]
+
+
+def test_the_panel_never_advises_an_update_that_would_be_refused(shaky):
     strip = add(shaky)
-    work = job.Job([keying.request(strip, properties.read(strip))], tmp_path)
-    work.cancelled = True
-    work.start()
-    work.join()
-    assert work.outcomes == list(tmp_path.iterdir()) == []
+    bpy.ops.l1stab.stabilize()
+    strip.l1stab_crop = 0.1
+    assert "press Update" in said(strip)
+    obstacles = [
+        ("locked", "lock", True),
+        ("missing", "filepath", "//gone.mp4"),
+        ("no track", "l1stab_track", "gone"),
+        ("no mask", "l1stab_ignore", "gone"),
+        ("missing", "l1stab_gyro", "//gone.gcsv"),
+        ("Save the project", "l1stab_output", "RENDERED"),
+    ]
+    for words, name, value in obstacles:
+        before = getattr(strip, name)
+        setattr(strip, name, value)
+        assert words in said(strip) and "press Update" not in said(strip)
+        with pytest.raises(RuntimeError, match=words):
+            bpy.ops.l1stab.update()
+        setattr(strip, name, before)
+
+
+def test_the_crop_is_shown_in_percent(shaky):
+    strip = add(shaky)
+    assert strip.l1stab_crop_percent == pytest.approx(20)
+    strip.l1stab_crop_percent = 5
+    assert strip.l1stab_crop == pytest.approx(0.05)
 
 
 def test_a_record_from_a_newer_release_is_left_alone(shaky):

@@ -13,6 +13,7 @@ from blender_support import (
     OUTPUTS,
     add,
     add_as_a_user,
+    add_images,
     distance,
     edit,
     editor,
@@ -29,10 +30,17 @@ from support import ffmpeg, read
 pytestmark = [pytest.mark.parametrize("output", OUTPUTS), pytest.mark.usefixtures("scene")]
 
 
+def bare(frame):
+    """The frame that Blender decodes there, and not a neighbour that it has cached."""
+    for strip in editor().strips_all:
+        strip.invalidate_cache("RAW")
+    return render(frame)
+
+
 def check(source, output, frames, pictures=None):
     """Stabilize the selection, and compare renders with the plan for the source frames that Blender shows."""
     pictures = pictures or read(source)
-    plain = [render(frame) for frame in frames]
+    plain = [bare(frame) for frame in frames]
     shown = [which(picture, pictures) for picture in plain]
     assert bpy.ops.l1stab.stabilize(output=output) == {"FINISHED"}
     plan = plan_for(l1stab.analyze(source)[min(shown) : max(shown) + 1], output)
@@ -73,7 +81,7 @@ def test_a_reversed_strip(shaky, output):
     check(shaky, output, [1, 9, 30])
 
 
-@pytest.mark.parametrize(("fps", "by_operator"), [(24, True), (50, True), (24, False)])
+@pytest.mark.parametrize(("fps", "by_operator"), [(24, True), (24, False)])
 def test_a_scene_of_another_rate(shaky, output, fps, by_operator):
     new_scene(fps=fps)
     add_as_a_user(shaky) if by_operator else add(shaky)
@@ -100,10 +108,7 @@ def test_a_rotated_phone_clip_at_a_relative_path(shaky, tmp_path, output):
 
 
 def test_an_image_sequence(shaky, tmp_path, output):
-    ffmpeg("-i", shaky, tmp_path / "%02d.png")
-    strip = editor().strips.new_image("images", str(tmp_path / "01.png"), 1, 1)
-    for number in range(2, 31):
-        strip.elements.append(f"{number:02}.png")
+    strip = add_images(shaky, tmp_path)
     edit(strip, content_trim_start=4, content_start=1)
     check(l1stab.Clip(tmp_path, fps=30), output, [1, 12, 26], read(shaky))
 

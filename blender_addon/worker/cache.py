@@ -1,29 +1,35 @@
-"""Analyses on disk, found again by their files and the span that they cover. Needs no bpy."""
+"""Analyses on disk, found again by what went into them and the span that they cover."""
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import l1stab
 
 MAX_BYTES = 1 << 30
 
 
-def analysis(folder: Path, files: Sequence[str], clip: l1stab.Clip, progress: Any) -> l1stab.Motion:
-    """The motion of the clip, or of some longer span of the same files."""
+def digest(files: Iterable[str], *details: object) -> str:
+    """A name that changes with the files, the details and the release."""
     stats = [(path, stat.st_size, stat.st_mtime_ns) for path in files if (stat := _stat(path))]
-    name = hashlib.sha256(ascii((l1stab.__version__, clip.fps, stats)).encode()).hexdigest()[:24]
+    return hashlib.sha256(ascii((l1stab.__version__, stats, details)).encode()).hexdigest()[:24]
+
+
+def analysis(
+    folder: Path, name: str, clip: l1stab.Clip, analyze: Callable[[], l1stab.Motion], exact: bool
+) -> l1stab.Motion:
+    """The motion of the clip, or unless `exact` perhaps of a longer span of it."""
     start, end = clip.start or 0.0, clip.end or float("inf")
     for path in sorted(folder.glob(f"{name}_*.motion")):
         with suppress(l1stab.L1StabError, OSError, ValueError):
             first, last = map(float, path.stem.split("_")[1:])
-            if first <= start and end <= last:
+            serves = (first, last) == (start, end) if exact else first <= start and end <= last
+            if serves:
                 path.touch()
                 return l1stab.Motion.load(path)
-    motion = l1stab.analyze(clip, progress=progress)
+    motion = analyze()
     with suppress(l1stab.L1StabError, OSError):  # a cache that cannot be written only costs time
         folder.mkdir(parents=True, exist_ok=True)
         _prune(folder)

@@ -1,0 +1,144 @@
+"""A strip as plain values, which stay as they are while the user works on; and why a strip cannot be taken."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import bpy
+import numpy as np
+
+from . import directing, keying, placing, properties, record, strips, swapping
+from .properties import ANIMATABLE, RENDERED, TRANSFORM
+from .retiming import Route
+from .strips import Refusal
+from .timing import Timing
+from .worker.messages import Outline, Track
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that a result depends on and that the user could change during a run."""
+
+    files: tuple[str, ...]
+    timing: Timing  # as if the strip kept its own speed
+    retiming: str  # `Route.signature`
+    frames: range  # of the scene, which get the keys
+    aspect: float | None  # for Transform
+    crop: tuple[int, ...]  # for Transform
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    name: str
+    settings: dict[str, Any]
+    situation: Situation
+    is_movie: bool
+    fps: float
+    adapts_rate: bool | None  # None if not yet known
+    route: list[str]
+    has_detour: bool
+    strengths: np.ndarray  # for each of the situation's frames
+    locked: np.ndarray
+    track: Track
+    ignore: tuple[Outline, ...]
+    gyro: str
+
+    def solves_like(self, other: "Piece") -> bool:
+        """Whether one solve can serve both. Strength, lock and subject may differ from frame to frame."""
+        return self._shared() == other._shared()
+
+    def _shared(self) -> tuple[object, ...]:
+        settings = {name: self.settings[name] for name in self.settings.keys() - {*ANIMATABLE, *properties.SUBJECT}}
+        return settings, self.situation.aspect, self.situation.crop
+
+
+def check(strip: bpy.types.Strip, settings: dict[str, Any]) -> None:
+    """Raise `Refusal` for whatever can be foreseen. Changes nothing, so a panel may ask."""
+    old = keying.load(strip)
+    if strip.lock:
+        raise Refusal("it is locked. Unlock it first")
+    if strip.use_multiview or getattr(strip, "stream_index", 0):
+        raise Refusal("only a file's main, single view can be analysed. Export the view that you want first")
+    if old and keying.is_edited(strip, old):
+        raise Refusal("its stabilizing keys were edited. Press Remove first to give up the edits")
+    if settings["output"] == RENDERED:
+        swapping.folder()
+    elif obstacle := Route.of(strip).obstacle:
+        raise Refusal(f"keys cannot follow {obstacle}. Use the Rendered output")
+    if settings["output"] == TRANSFORM:
+        placing.check(strip, old)
+    for path in filter(None, [swapping.original(strip, old), settings["gyro"]]):
+        if not os.path.exists(strips.absolute(strip, path)):
+            raise Refusal(
+                f"Cannot read {strips.absolute(strip, path)}, which is missing. Put it back, or correct the path"
+            )
+    directing.find_track(settings)
+    directing.ignored(settings)
+
+
+def original_files(strip: bpy.types.Strip) -> tuple[str, ...]:
+    return strips.files(strip, swapping.original(strip, record.readable(strip)))
+
+
+def situation(strip: bpy.types.Strip, settings: dict[str, Any]) -> Situation:
+    route, is_transform = Route.of(strip), settings["output"] == TRANSFORM
+    return Situation(
+        files=original_files(strip),
+        timing=strips.timing(strip, adapts_rate=True),
+        retiming=route.signature(),
+        frames=strips.frames(route.outermost),
+        aspect=placing.aspect(placing.own(strip, record.load(strip))) if is_transform else None,
+        crop=placing.crop(strip) if is_transform else (0, 0, 0, 0),
+    )
+
+
+def read(strip: bpy.types.Strip, settings: dict[str, Any]) -> Piece:
+    old, route, now = record.load(strip), Route.of(strip), situation(strip, settings)
+    is_movie = strip.type == "MOVIE"
+    return Piece(
+        name=strip.name,
+        settings=settings,
+        situation=now,
+        is_movie=is_movie,
+        fps=(strip.fps or strip.elements[0].orig_fps) if is_movie else strips.scene_fps(strip.id_data),
+        adapts_rate=old.adapts_rate if old else None,
+        route=[member.name for member in route.members],
+        has_detour=bool(route.detour),
+        strengths=directing.values(strip, settings, "strength", now.frames),
+        locked=directing.values(strip, settings, "lock", now.frames),
+        track=directing.track(settings),
+        ignore=directing.ignored(settings),
+        gyro=settings["gyro"] and strips.absolute(strip, settings["gyro"]),
+    )
+
+
+def neighbours(scene: bpy.types.Scene, chosen: list[Piece]) -> list[Piece]:
+    """The other stabilized strips that may be parts of the same shots, with the settings that they were keyed by."""
+    names = {piece.name for piece in chosen}
+    others = [(strip, record.readable(strip)) for strip in scene.sequence_editor.strips_all if strip.name not in names]
+    by_edge: dict[int, list[tuple[bpy.types.Strip, record.Record]]] = {}
+    for strip, made in others:
+        if made and strips.is_footage(strip):
+            for edge in strips.frames(strip).start, strips.frames(strip).stop:
+                by_edge.setdefault(edge, []).append((strip, made))
+
+    found = list(chosen)
+    for piece in found:  # which grows, so a neighbour's neighbours are found too
+        timing = piece.situation.timing
+        for strip, made in by_edge.get(timing.left, []) + by_edge.get(timing.right, []):
+            if strip.name in names or original_files(strip) != piece.situation.files:
+                continue
+            names.add(strip.name)
+            try:
+                found.append(read(strip, _as_keyed(strip, made)))
+            except Refusal:  # its track or its mask is gone
+                continue
+    return found[len(chosen) :]
+
+
+def _as_keyed(strip: bpy.types.Strip, made: record.Record) -> dict[str, Any]:
+    """The record has only a checksum of an animated setting, so that is taken as it is now."""
+    now = properties.read(strip)
+    settings = now | properties.with_defaults(made.settings)
+    animated = [name for name in ANIMATABLE if isinstance(settings[name], str) or isinstance(now[name], str)]
+    return settings | {name: now[name] for name in animated}

@@ -1,0 +1,88 @@
+"""Joining the pieces that a split made into shots, each of which is solved as one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .properties import ANIMATABLE, CORE, RENDERED
+from .survey import Showing
+from .worker.messages import Task, Track
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    members: list[Showing]  # in the timeline's order
+
+    def task(self, renders: str, scratch: str) -> Task:
+        first = self.members[0].piece
+        is_rendered = first.settings["output"] == RENDERED
+        visible = np.concatenate([member.positions >= 0 for member in self.members])
+        tracks = [(member.piece.settings, _marked(member)) for member in self.members]
+        kept: dict[tuple[str, str], Track] = {}
+        for settings, track in tracks:
+            if track and settings["keep"]:
+                kept.setdefault((settings["clip"], settings["track"]), {}).update(track)
+        return Task(
+            name=first.name,
+            files=first.situation.files,
+            is_movie=first.is_movie,
+            fps=first.fps,
+            positions=np.concatenate([member.positions for member in self.members])[visible],
+            strengths=np.concatenate([member.piece.strengths for member in self.members])[visible],
+            locked=np.concatenate([member.piece.locked for member in self.members])[visible],
+            settings={item.name: first.settings[item.name] for item in CORE if item.name not in ANIMATABLE},
+            keep=list(kept.values()),
+            follow={at: outline for settings, track in tracks if settings["follow"] for at, outline in track.items()},
+            ignore=first.ignore,
+            gyro=first.gyro,
+            aspect=first.situation.aspect,
+            crop=first.situation.crop,
+            length=self.members[0].length,
+            renders=renders if is_rendered else "",
+            scratch=scratch,
+        )
+
+    def share(self, values: np.ndarray) -> list[np.ndarray]:
+        """Values for the task's positions, as each member's for all its frames. Off screen, the last one holds."""
+        shares, start = [], 0
+        for member in self.members:
+            seen = np.cumsum(member.positions >= 0)
+            shares.append(values[start + np.maximum(seen - 1, 0)])
+            start += seen[-1]
+        return shares
+
+    @property
+    def lacks_markers(self) -> bool:
+        """Whether a track was chosen that marks none of the shot."""
+        wanted = any(member.piece.settings["track"] for member in self.members)
+        return wanted and not any(map(_marked, self.members))
+
+
+def join(showings: list[Showing]) -> tuple[list[Shot], list[tuple[str, str]]]:
+    """The shots; and the names of pieces that run on into each other, but that one solve cannot serve."""
+    shots: list[Shot] = []
+    seams = []
+    for showing in sorted(showings, key=lambda showing: showing.piece.situation.timing.left):
+        before = [shot for shot in shots if _runs_on(shot.members[-1], showing)]
+        alike = [shot for shot in before if shot.members[-1].piece.solves_like(showing.piece)]
+        if alike:
+            alike[0].members.append(showing)
+        else:
+            seams += [(shot.members[-1].piece.name, showing.piece.name) for shot in before]
+            shots.append(Shot([showing]))
+    return shots, seams
+
+
+def _runs_on(first: Showing, second: Showing) -> bool:
+    """Whether the second begins where the first ends, both on the timeline and in the footage."""
+    earlier, later = first.piece.situation, second.piece.situation
+    if earlier.timing.right != later.timing.left or earlier.files != later.files:
+        return False
+    before, after = (showing.positions[showing.positions >= 0] for showing in (first, second))
+    longest_step = max(np.abs(np.diff(positions)).max(initial=1) for positions in (before, after))
+    return bool(abs(after[0] - before[-1]) <= longest_step + 1)  # a hard split rounds to a source frame
+
+
+def _marked(showing: Showing) -> Track:
+    shown = set(showing.positions.tolist())
+    return {position: outline for position, outline in showing.piece.track.items() if position in shown}

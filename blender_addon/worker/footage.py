@@ -1,0 +1,72 @@
+"""A task's footage: which of its frames Blender shows at each position, and their motion."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import l1stab
+
+from . import cache
+from .messages import Task
+
+Progress = Callable[[str, int, int], None]
+
+# Seconds read before the first position. At a variable rate, the frame on screen there may have begun long before.
+LEAD_INS = (0.1, 2.0, float("inf"))
+PAST = 0.002  # seconds read after the last position, to get beyond the core's rounding of an end
+SAME_RATE = 1e-3  # frames a second by which Blender's single precision may be off
+HAIR = 0.01  # of a tick: puts a time clearly after the frame that is stamped with it
+
+
+class Footage:
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        source = task.files[0] if task.is_movie else task.files
+        # Keys move a whole frame, as Blender shows it. Only a render can take its fields apart.
+        self._whole = l1stab.Clip(source, fps=task.fps or 1, deinterlace=bool(task.renders))
+        probed = source if task.is_movie else [task.files[task.positions.min()]]
+        self._stream = l1stab.probe(replace(self._whole, path=probed, deinterlace=False))
+        self.size = self._stream.size
+        self.rate = self._stream.rate
+        if abs(self.rate - task.fps) >= SAME_RATE:
+            self.rate = Fraction(task.fps or 1).limit_denominator(1001)
+        self.name = cache.digest([*task.files, task.gyro], task.fps, task.ignore, self._whole.deinterlace)
+
+    def times(self, positions: np.ndarray) -> np.ndarray:
+        """Blender lays a constant grid over a movie, and shows the last frame at or before each of these times."""
+        tick = self._stream.tick
+        ticks = np.floor(positions * float(1 / (self.rate * tick)) + 0.5)
+        return float(self._stream.start) + (ticks + HAIR) * float(tick)
+
+    def frames(self, motion: l1stab.Motion, positions: np.ndarray) -> np.ndarray:
+        """The frame of the motion that each position shows."""
+        return np.maximum(np.searchsorted(motion.times, self.times(positions), side="right") - 1, 0)
+
+    def analysed(
+        self, first: int, last: int, cache_folder: Path, progress: Progress
+    ) -> tuple[l1stab.Clip, l1stab.Motion]:
+        """A clip that covers these positions, and its motion. For keys, the motion may cover more."""
+        begins, ends = self.times(np.array([first, last])).tolist()
+        for lead_in in LEAD_INS if self._task.is_movie else (float(1 / (2 * self.rate)),):
+            clip = replace(self._whole, start=max(begins - lead_in, 0.0), end=ends + PAST)
+            analyze = partial(self._analyze, clip, progress)
+            try:
+                motion = cache.analysis(cache_folder, self.name, clip, analyze, exact=bool(self._task.renders))
+            except l1stab.L1StabError:
+                if not clip.start or not self._task.is_movie:
+                    raise
+                continue
+            if motion.times[0] <= begins or not clip.start:
+                break
+        return clip, motion
+
+    def _analyze(self, clip: l1stab.Clip, progress: Progress) -> l1stab.Motion:
+        centre = (np.array(self.size) - 1) / 2
+        to_pixels = np.array([1, -1]) * max(self.size)
+        ignore = [centre + (np.array(outline) - 0.5) * to_pixels for outline in self._task.ignore]
+        gyro = l1stab.Gyro(self._task.gyro) if self._task.gyro else None
+        return l1stab.analyze(clip, ignore=ignore, gyro=gyro, progress=progress)

@@ -1,0 +1,65 @@
+"""What the add-on and its worker tell each other. They know this module by two names, so only fields are pickled."""
+
+import pickle
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+PROGRESS = "l1stab-progress"  # starts a line of a child's output: then the share done, and a text
+TASKS, OUTCOMES = "tasks", "outcomes"  # files in the job's folder
+
+Outline = tuple[tuple[float, float], ...]  # in the picture's unit square, with y up
+Track = dict[int, Outline]  # by position
+
+
+@dataclass(frozen=True)
+class Task:
+    """One shot to stabilize. A position is Blender's number for a frame of the footage."""
+
+    name: str
+    files: tuple[str, ...]
+    is_movie: bool
+    fps: float
+    positions: np.ndarray  # (n,) what the timeline shows, frame by frame
+    strengths: np.ndarray  # (n,)
+    locked: np.ndarray  # (n,)
+    settings: dict[str, Any]  # the rest of the core's
+    keep: list[Track]
+    follow: Track
+    ignore: tuple[Outline, ...]  # in a mask's square, which spans the picture's longer side
+    gyro: str  # a path, or empty
+    aspect: float | None  # Transform: how the strip's own scale shapes a pixel
+    crop: tuple[int, ...]  # Transform: pixels cut off the strip at the left, top, right and bottom
+    length: int  # Rendered: how many positions the footage has
+    renders: str  # Rendered: the folder for the result. Otherwise empty
+    scratch: str  # Rendered: a folder within that, for what is unfinished
+
+
+@dataclass(frozen=True)
+class Result:
+    output_to_source: np.ndarray  # (n, 3, 3), for the task's positions
+    size: tuple[int, int]
+    shake_before: float
+    shake_after: float
+    kept: float
+    warnings: tuple[str, ...]
+    rendered: str = ""  # the movie, or the folder of images
+    covers: tuple[int, int] = (0, 0)  # the first and last position in it
+    is_whole: bool = False  # whether those are the footage's own
+
+
+def send(path: Path, messages: Sequence[Task | Result | str]) -> None:
+    path.write_bytes(pickle.dumps([item if isinstance(item, str) else vars(item) for item in messages]))
+
+
+def receive_tasks(folder: Path) -> list[Task]:
+    return [Task(**values) for values in pickle.loads((folder / TASKS).read_bytes())]
+
+
+def receive_outcomes(folder: Path) -> list[Result | str]:
+    """A result for each task, or the reason that there is none."""
+    items = pickle.loads((folder / OUTCOMES).read_bytes())
+    return [item if isinstance(item, str) else Result(**item) for item in items]

@@ -1,0 +1,82 @@
+"""One task, from its footage to its result."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import l1stab
+
+from . import stand_in
+from .footage import Footage, Progress
+from .messages import Result, Task, Track
+
+HANDLE = 1.0  # seconds rendered beyond each end of the part in use: room for a trim or a dissolve
+
+
+def stabilize(task: Task, cache_folder: Path, progress: Progress) -> Result:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", l1stab.L1StabWarning)
+        result = (_rendered if task.renders else _keyed)(task, Footage(task), cache_folder, progress)
+    notes = dict.fromkeys(str(warning.message) for warning in caught if warning.category is l1stab.L1StabWarning)
+    return replace(result, warnings=tuple(notes))
+
+
+def _keyed(task: Task, footage: Footage, cache_folder: Path, progress: Progress) -> Result:
+    _, motion = footage.analysed(task.positions.min(), task.positions.max(), cache_folder, progress)
+    shown = footage.frames(motion, task.positions)
+    motion = motion[shown.min() : shown.max() + 1]
+    settings = replace(l1stab.Settings(**task.settings), dewobble=False)  # a key holds one homography
+    if task.aspect:
+        motion = replace(motion, pixel_aspect=task.aspect, areas=_within_crop(motion, task.crop))
+        settings = replace(settings, model="translation" if settings.model == "translation" else "similarity")
+    plan = l1stab.solve(motion, settings, _direction(task, footage, motion), progress=progress)
+    return _result(plan, footage.frames(motion, task.positions))
+
+
+def _rendered(task: Task, footage: Footage, cache_folder: Path, progress: Progress) -> Result:
+    handle = round(HANDLE * task.fps)
+    first = max(int(task.positions.min()) - handle, 0)
+    last = min(int(task.positions.max()) + handle, task.length - 1)
+    clip, motion = footage.analysed(first, last, cache_folder, progress)
+    plan = l1stab.solve(motion, l1stab.Settings(**task.settings), _direction(task, footage, motion), progress=progress)
+    path = stand_in.render(task, footage, clip, motion, plan, progress)
+    result = _result(plan, footage.frames(motion, task.positions))
+    return replace(result, rendered=str(path), covers=(first, last), is_whole=last - first + 1 == task.length)
+
+
+def _result(plan: l1stab.Plan, shown: np.ndarray) -> Result:
+    kept = float(plan.kept[shown].mean())
+    return Result(plan.output_to_source[shown], plan.size, plan.shake_before, plan.shake_after, kept, warnings=())
+
+
+def _within_crop(motion: l1stab.Motion, crop: tuple[int, ...]) -> np.ndarray:
+    """Each shot's picture, less what the strip's crop takes before its transform can show it."""
+    top_left = np.maximum(motion.areas[:, :2], crop[:2])
+    bottom_right = np.minimum(motion.areas[:, :2] + motion.areas[:, 2:], np.subtract(motion.size, crop[2:]))
+    if (bottom_right <= top_left).any():
+        raise l1stab.L1StabError("its crop leaves none of the picture. Crop it less")
+    return np.hstack([top_left, bottom_right - top_left])
+
+
+def _direction(task: Task, footage: Footage, motion: l1stab.Motion) -> l1stab.Direction:
+    """The strips' guidance, moved from the timeline's frames to the source frames that they show."""
+    frames, first_showing = np.unique(footage.frames(motion, task.positions), return_index=True)
+
+    def resampled(values: np.ndarray) -> np.ndarray:
+        return np.interp(np.arange(len(motion)), frames, values[first_showing])
+
+    def subject(track: Track) -> l1stab.Subject:
+        width, height = motion.size
+        marked = footage.frames(motion, np.array(list(track))).tolist()
+        outlines = [[(x * width - 0.5, (1 - y) * height - 0.5) for x, y in outline] for outline in track.values()]
+        return l1stab.Subject.from_shapes(dict(zip(marked, outlines, strict=True)), motion)
+
+    edges = np.flatnonzero(np.diff(resampled(task.locked) > 0.5, prepend=False, append=False))
+    return l1stab.Direction(
+        keep=[subject(track) for track in task.keep],
+        follow=subject(task.follow) if task.follow else None,
+        strengths=resampled(task.strengths).clip(0, 10),
+        lock_ranges=list(zip(edges[::2], edges[1::2], strict=True)),
+    )

@@ -1,0 +1,109 @@
+"""The Rendered output's files, which a strip can show in place of its footage with no other change.
+
+A movie has the footage's length and rate, and each picture at its old position. So trims, retiming and reversal mean
+what they did. Outside the rendered range it has no frames, and Blender holds one. Images keep their names.
+"""
+
+import os
+import warnings
+import zlib
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+
+import l1stab
+
+from . import cache
+from .footage import Footage, Progress
+from .messages import Task
+
+TICK = Fraction(1, 1000)  # Matroska's clock, in seconds
+EARLY = 0.25  # of a frame by which each is stamped early, so that rounding to that clock never makes it late
+NAME_DIGITS = 10  # of the digest in a file's name
+LONGEST_STEM = 40  # characters of the footage's name, which keeps the whole within any file system's limit
+
+
+def render(
+    task: Task, footage: Footage, clip: l1stab.Clip, motion: l1stab.Motion, plan: l1stab.Plan, progress: Progress
+) -> Path:
+    """Render, unless these very pictures are there already. No file is ever replaced: a saved project may use it."""
+    corrections = [zlib.crc32(array.tobytes()) for array in (plan.output_to_source, plan.wobble) if array is not None]
+    digest = cache.digest([], footage.name, clip.start, clip.end, task.length, plan.interpolation, corrections)
+    name = f"{Path(task.files[0]).stem[:LONGEST_STEM]}-{digest[:NAME_DIGITS]}"
+    target = Path(task.renders, name + ".mkv" * task.is_movie)
+    if target.exists():
+        return target
+
+    scratch = Path(task.scratch, name)
+    scratch.mkdir(parents=True)
+    output = scratch / ("range.mkv" if task.is_movie else "%d" + Path(task.files[0]).suffix)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", l1stab.L1StabWarning)  # they name tracks and tags, which a strip does not show
+        l1stab.render(clip, plan, output, motion=motion, progress=progress)
+    positions = np.searchsorted(footage.times(np.arange(task.length)), motion.times)
+    if task.is_movie:
+        finished = scratch / "whole.mkv"
+        _spread(output, finished, positions, task.length, footage.rate)
+        output.unlink()
+    else:
+        finished = _renamed(scratch, [Path(task.files[position]).name for position in positions])
+    os.rename(finished, target)
+    return target
+
+
+def _renamed(folder: Path, names: list[str]) -> Path:
+    """A new folder with the numbered images of this one, under these names."""
+    images = sorted(folder.iterdir(), key=lambda path: int(path.stem))
+    named = folder / "named"
+    named.mkdir()
+    for image, name in zip(images, names, strict=True):
+        image.replace(named / name)
+    return named
+
+
+def _spread(source: Path, target: Path, positions: np.ndarray, length: int, rate: Fraction) -> None:
+    """Copy a movie's pictures, each stamped for its position, into one of `length` positions."""
+    with av.open(f"file:{source}") as container:
+        stamps = [packet.pts for packet in container.demux(video=0) if packet.size]
+    ranks = np.argsort(np.argsort(stamps))  # from the order stored to the order shown
+
+    # The first picture, which decodes alone, is repeated at each end that the range does not reach.
+    before = [0] if positions[0] > 0 else []
+    after = [length - 1] if positions[-1] < length - 1 else []
+    shown_at = _ticks(np.array([*before, *positions, *after]).clip(max=length - 1), rate)
+    durations = np.diff(shown_at, append=round(length / rate / TICK))
+    order = [*range(len(before)), *(ranks + len(before)), *[len(shown_at) - 1] * len(after)]
+    timings = iter(zip(shown_at[order], _rising(shown_at[order]), durations[order], strict=True))
+
+    with av.open(f"file:{source}") as container, av.open(f"file:{target}", "w") as output:
+        stream = output.add_stream_from_template(container.streams.video[0], opaque=True)
+        stream.codec_context.framerate = rate
+
+        def write(data: bytes, is_keyframe: bool) -> None:
+            packet = av.Packet(data)
+            packet.stream, packet.time_base, packet.is_keyframe = stream, TICK, is_keyframe
+            packet.pts, packet.dts, packet.duration = map(int, next(timings))
+            output.mux_one(packet)
+
+        packets = (packet for packet in container.demux(video=0) if packet.size)
+        first = bytes(next(packets))
+        for _ in range(len(before) + 1):
+            write(first, True)
+        for packet in packets:
+            write(bytes(packet), packet.is_keyframe)
+        if after:
+            write(first, True)
+
+
+def _ticks(positions: np.ndarray, rate: Fraction) -> np.ndarray:
+    """Rising stamps from zero. Of frames that share a position, as at a variable rate, the last gets it."""
+    ticks = _rising(np.round((positions - EARLY) / float(rate * TICK)).astype(int))
+    return np.maximum(ticks, np.arange(len(ticks)))
+
+
+def _rising(values: np.ndarray) -> np.ndarray:
+    """The largest strictly rising integers that are nowhere above these."""
+    steps = np.arange(len(values))
+    return np.minimum.accumulate((values - steps)[::-1])[::-1] + steps
