@@ -24,7 +24,7 @@ def put_first(strip: bpy.types.Strip) -> None:
     """Add the modifier if it is missing, and bring it to the top of the stack."""
     if is_first(strip):
         return
-    with _made_active(strip):
+    with _as_sequencer_scene(strip.id_data), _made_active(strip):
         if not find(strip):
             group = next((g for g in bpy.data.node_groups if g.get(OURS) and not g.library), None) or _new_group()
             strip.modifiers.new("l1stab", "COMPOSITOR").node_group = group
@@ -33,14 +33,24 @@ def put_first(strip: bpy.types.Strip) -> None:
 
 
 @contextmanager
+def _as_sequencer_scene(scene: bpy.types.Scene) -> Iterator[None]:
+    """Without one, adding or removing a modifier can crash Blender."""
+    workspace = bpy.context.workspace
+    if not workspace or workspace.sequencer_scene == scene:
+        yield
+        return
+    before, workspace.sequencer_scene = workspace.sequencer_scene, scene
+    try:
+        yield
+    finally:
+        workspace.sequencer_scene = before
+
+
+@contextmanager
 def _made_active(strip: bpy.types.Strip) -> Iterator[None]:
-    """Only an operator can move a modifier, and only on the active strip. Adding one needs a sequencer scene."""
-    scene, workspace = strip.id_data, bpy.context.workspace
-    editor = scene.sequence_editor
+    """Only an operator can move a modifier, and only on the active strip."""
+    editor = strip.id_data.sequence_editor
     active_strip, active_modifier = editor.active_strip, strip.modifiers.active
-    shown_scene = workspace.sequencer_scene if workspace else None
-    if workspace and shown_scene != scene:
-        workspace.sequencer_scene = scene
     editor.active_strip = strip
     try:
         yield
@@ -48,14 +58,13 @@ def _made_active(strip: bpy.types.Strip) -> Iterator[None]:
         editor.active_strip = active_strip
         if active_modifier:
             strip.modifiers.active = active_modifier
-        if workspace and shown_scene != scene:
-            workspace.sequencer_scene = shown_scene
 
 
 def remove(strip: bpy.types.Strip) -> None:
     if modifier := find(strip):
         group = modifier.node_group
-        strip.modifiers.remove(modifier)
+        with _as_sequencer_scene(strip.id_data):
+            strip.modifiers.remove(modifier)
         if not bpy.data.user_map(subset=[group])[group]:
             bpy.data.node_groups.remove(group)
 

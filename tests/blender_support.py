@@ -44,7 +44,8 @@ def in_sequencer():
 
 def add_as_a_user(path, start=1, channel=1):
     """By the operator, whose strips come with their sound and keep their own speed in a scene of another rate."""
-    options = {"move_strips": False} if bpy.app.version >= (5, 0) else {}
+    names = bpy.ops.sequencer.movie_strip_add.get_rna_type().properties.keys()
+    options = {name: False for name in names if name.startswith("move_strips")}  # which would wait for the mouse
     with in_sequencer():
         bpy.ops.sequencer.movie_strip_add(
             filepath=str(path), frame_start=start, channel=channel, use_framerate=False, **options

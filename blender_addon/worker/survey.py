@@ -145,6 +145,8 @@ def main(folder: Path) -> None:
         loaded.scenes = [order["scene"]]
     scene, questions = loaded.scenes[0], order["questions"]
     answers: list[dict[str, Any]] = []
+    if hasattr(bpy.context.workspace, "sequencer_scene"):  # without one, touching a modifier crashes Blender
+        bpy.context.workspace.sequencer_scene = scene
     keep_only_timing(scene)
     for question in questions:
         print(order["progress"], len(answers) / len(questions), "Reading the timing", flush=True)
