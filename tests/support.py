@@ -18,10 +18,10 @@ ROOT = Path(__file__).parent.parent
 L1STAB = [sys.executable, "-m", "l1stab"]
 
 
-def write(path, pictures, fps=30):
-    """RGB pictures as nearly lossless H.264."""
+def write(path, pictures, fps=30, crf=10):
+    """RGB pictures as H.264, by default nearly lossless."""
     with av.open(f"file:{path}", "w") as container:
-        stream = container.add_stream("libx264", Fraction(fps), {"crf": "10", "preset": "veryfast"})
+        stream = container.add_stream("libx264", Fraction(fps), {"crf": str(crf), "preset": "veryfast"})
         for index, picture in enumerate(pictures):
             if not index:
                 stream.codec_context.height, stream.codec_context.width = picture.shape[:2]

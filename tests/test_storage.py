@@ -75,10 +75,16 @@ def test_bad_settings_are_named(bad):
         Settings(**bad)
 
 
-@pytest.mark.parametrize(("kind", "name"), [(Motion, "motion-1.npz"), (Plan, "plan-1.npz")])
+@pytest.mark.parametrize(("kind", "name"), [(Motion, "motion-1.npz"), (Motion, "motion-2.npz"), (Plan, "plan-1.npz")])
 def test_files_of_every_released_version_open_whole(kind, name):
     """The files in tests/stored are never rewritten. A new version adds its own."""
     record, entries = kind.load(ROOT / "tests/stored" / name), dict(np.load(ROOT / "tests/stored" / name))
     assert (len(record), list(record.cuts)) == (14, [7])
     for field in entries.keys() - {"format", "version"}:
         np.testing.assert_array_equal(getattr(record, field), entries[field])
+
+
+def test_a_motion_of_version_1_still_solves():
+    plan = l1stab.solve(Motion.load(ROOT / "tests/stored/motion-1.npz"))
+    assert len(plan) == 14
+    assert 0 <= plan.shake_after < 0.2 * plan.shake_before

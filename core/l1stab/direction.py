@@ -104,8 +104,12 @@ class Direction:
                 )
 
 
+def runs(marked: Array) -> Array:
+    """(k, 2) the start and the stop of each run of true flags."""
+    return np.flatnonzero(np.diff(marked.astype(int), prepend=0, append=0)).reshape(-1, 2)
+
+
 def name_frames(marked: Array, most: int = 8) -> str:
     """Such as "3, 10-24, 40-41", from a flag for each frame."""
-    edges = np.flatnonzero(np.diff(marked.astype(int), prepend=0, append=0)).reshape(-1, 2)
-    runs = [f"{start}" if stop == start + 1 else f"{start}-{stop - 1}" for start, stop in edges]
-    return ", ".join(runs[:most]) + (f" and {len(runs) - most} more stretches" if len(runs) > most else "")
+    names = [f"{start}" if stop == start + 1 else f"{start}-{stop - 1}" for start, stop in runs(marked)]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more stretches" if len(names) > most else "")

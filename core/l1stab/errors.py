@@ -1,6 +1,8 @@
 """How problems reach the user."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 
@@ -18,6 +20,17 @@ class L1StabWarning(UserWarning):
 
 # A job that shares its process with others sets a list here, since `warnings` cannot tell threads apart.
 collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Within the block, this thread's warnings and its workers' go into the list, and nowhere else."""
+    messages: list[str] = []
+    token = collected.set(messages)
+    try:
+        yield messages
+    finally:
+        collected.reset(token)
 
 
 def warn(message: str) -> None:

@@ -13,7 +13,10 @@ from .hints import Array
 from .storage import Stored
 
 FILLED_IN: Any = None  # the default of array fields that get theirs once the length is known
-_PER_FRAME = ("times", "confidence", "blur", "wobble", "fingerprints", "features")
+_PER_FRAME = ("times", "confidence", "blur", "wobble", "fingerprints", "features", "repeats", "samples")
+# The picture is judged in 3 by 4 regions. Each has three samples, one above another, so that a median can drop one.
+SAMPLE_GRID, SAMPLES_TO_A_REGION = (9, 4), 3
+SAMPLES = SAMPLE_GRID[0] * SAMPLE_GRID[1]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -32,10 +35,12 @@ class Motion(Stored):
     calibration   for motion from a gyro, what was assumed of it, in words
     fingerprints  (n, 2) checksums of the analysed frames, 0 for any not seen; or None
     features      what was tracked, packed; `tracked` reads it. May be None
+    repeats       (n,) true for a frame that shows the same instant as the one before
+    samples       (n, 36, 3, 2) or None: features to judge a plan by; see docs/formats.md
     """
 
     _KIND = "motion"
-    _VERSION = 1
+    _VERSION = 2
 
     to_previous: Array
     size: tuple[int, int]
@@ -49,6 +54,8 @@ class Motion(Stored):
     calibration: str = ""
     fingerprints: Array | None = None
     features: Array | None = None
+    repeats: Array = FILLED_IN
+    samples: Array | None = None
 
     def __post_init__(self) -> None:
         self._freeze("to_previous", np.float64, (-1, 3, 3))
@@ -59,6 +66,8 @@ class Motion(Stored):
         self._freeze_wobble(len(self))
         self._freeze("fingerprints", np.uint32, (len(self), 2))
         self._freeze("features", np.uint8, (len(self), -1, -1))
+        self._freeze("repeats", np.bool_, (len(self),), default=False)
+        self._freeze("samples", np.float16, (len(self), SAMPLES, 3, 2))
         self._freeze_shots(len(self), self.size)
         if (np.linalg.det(self.to_previous) == 0).any():
             raise UsageError("to_previous holds a singular matrix; give invertible homographies.")
@@ -103,6 +112,12 @@ class Motion(Stored):
             areas=self.areas[first : last + 1],
             **{name: values[start:stop] for name, values in per_frame.items()},
         )
+
+    def _of_frames(self, frames: Array) -> Self:
+        """The motion without its other frames, which must be repeats."""
+        per_frame = {name: getattr(self, name)[frames] for name in _PER_FRAME if getattr(self, name) is not None}
+        cuts = np.searchsorted(frames, self.cuts)
+        return replace(self, to_previous=self.to_previous[frames[1:] - 1], cuts=cuts, **per_frame)
 
     def frames_at(self, times: Array | float) -> Array:
         """The nearest frame to each time: -1 before the clip, and n after it."""

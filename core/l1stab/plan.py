@@ -27,7 +27,7 @@ class Plan(Stored):
     kept              (n,) the share of the source's side length that each frame shows
     limited           (n,) true where the crop stops the correction from going further
     missed            (n,) true where a subject to keep could not be kept whole
-    shake_before, shake_after   mean second difference of a point's position, in source pixels
+    shake_before, shake_after   the tracked features' mean acceleration, in source pixels per (1/30 s)²
     """
 
     _KIND = "plan"

@@ -13,7 +13,7 @@ from .hints import Array, Progress
 from .ignoring import Ignored
 from .media.gpmf import read_gpmf
 from .media.source import Source
-from .motion import Motion
+from .motion import SAMPLES, Motion
 from .settings import Gyro
 from .sidefiles.gyro_logs import read_gyro_log
 from .threads import read_ahead
@@ -59,8 +59,10 @@ def analyze_gyro(source: Source, given: Gyro, ignore: Sequence[Any], threads: in
     found = gyro.calibrate(log, given, excerpt)
     to_previous, confidence = gyro.gyro_steps(log, found, times, excerpt)
     fingerprints = np.zeros((len(times), 2), np.uint32)
-    assert excerpt.fingerprints is not None
-    fingerprints[np.searchsorted(times, excerpt.times - 1e-6).clip(max=len(times) - 1)] = excerpt.fingerprints
+    samples = np.full((len(times), SAMPLES, 3, 2), -1, np.float16)
+    assert excerpt.fingerprints is not None and excerpt.samples is not None
+    seen = np.searchsorted(times, excerpt.times - 1e-6).clip(max=len(times) - 1)
+    fingerprints[seen], samples[seen] = excerpt.fingerprints, excerpt.samples
     return Motion(
         to_previous=to_previous,
         size=excerpt.size,
@@ -69,5 +71,6 @@ def analyze_gyro(source: Source, given: Gyro, ignore: Sequence[Any], threads: in
         confidence=confidence,
         areas=excerpt.areas[:1],
         fingerprints=fingerprints,
+        samples=samples,
         calibration=str(found),
     )

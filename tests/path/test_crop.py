@@ -6,6 +6,8 @@ from l1stab import Motion, Settings, geometry, mesh
 from l1stab.synthetic import Take
 from support import corners, motion_of, shifts
 
+pytestmark = pytest.mark.filterwarnings("ignore:Much of the shake")  # these motions are meant to exceed the crop
+
 
 def assert_promise(plan, crop):
     quads = geometry.apply(plan.output_to_source, corners(plan.output_size))

@@ -122,11 +122,11 @@ def test_durations_aspect_and_scene_marks_reach_the_analysis(clip):
     assert vs_l1stab.analyze(clip[:20] + clip[20:].std.FlipVertical()).cuts.tolist() == [20]
 
 
-def test_a_mask_keeps_the_analysis_off_a_frozen_part(clip):
-    frozen = core.std.StackHorizontal([(clip[0] * len(clip)).std.Crop(right=100), clip.std.Crop(left=220)])
+def test_a_mask_decides_which_part_steers(clip):
+    both = core.std.StackHorizontal([clip.std.Reverse().std.Crop(right=100), clip.std.Crop(left=220)])
     mask = core.std.BlankClip(width=110, height=90, format=vs.GRAYS, color=1, length=1).std.AddBorders(right=50)
     masked, plain = (
-        jitter([luma[:, 270:] for luma in lumas(vs_l1stab.stabilize(frozen, mask=m, lock=True))]) for m in (mask, None)
+        jitter([luma[:, 270:] for luma in lumas(vs_l1stab.stabilize(both, mask=m, lock=True))]) for m in (mask, None)
     )
     assert masked < 0.2 * plain
 

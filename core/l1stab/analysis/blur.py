@@ -7,7 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .. import geometry
 from ..hints import Array
 
-NEIGHBOURS = 12  # frames each way
+NEIGHBOURS = 12  # frames each way: near enough to show the same things, and far enough to hold a calm one
+PROBES = geometry.CORNERS * 0.4  # half-widths: where the speed is taken, so that roll counts too
+LEAST_VARIANCE = 1e-6  # of the speed, in half-widths a frame, squared. An even speed shows nothing of its blur
 
 
 def sharpness(fine: Array) -> Array:
@@ -22,11 +24,10 @@ def estimate(sharpnesses: Array, to_previous: Array) -> Array:
     Sharpness alone also varies with compression and content, so only the part that goes with speed is counted.
     A fast shutter then gives no blur, however violent the motion.
     """
-    points = geometry.CORNERS * 0.4
-    steps = np.abs(geometry.apply(to_previous, points) - points).mean(axis=1)
+    steps = np.abs(geometry.apply(to_previous, PROBES) - PROBES).mean(axis=1)
     speeds = (steps + np.vstack([steps[1:], steps[-1]])) / 2
     faster, sharper = (values - _around(values).mean(axis=2) for values in (speeds, sharpnesses))
-    slope = max(-np.vdot(faster, sharper) / (np.vdot(faster, faster) + 1e-6 * len(speeds)), 0)
+    slope = max(-np.vdot(faster, sharper) / (np.vdot(faster, faster) + LEAST_VARIANCE * len(speeds)), 0)
     return 1 - np.exp(-slope * (speeds - _around(speeds).min(axis=2)).max(axis=1))
 
 

@@ -6,8 +6,16 @@ import numpy as np
 
 from ..hints import Array
 
-HYPOTHESES, VOTERS = 20, 300
-_DRAWS = np.random.default_rng(0).random(2 * HYPOTHESES)  # fixed, so that results repeat
+HYPOTHESES, VOTERS = 24, 300  # pairs of matches that are tried, and matches that judge each
+LEVER = 0.055  # half-widths between two matches below which they say little of roll and zoom
+REWEIGHTINGS = 4  # after which the fit moves by less than its noise
+# A match counts half at this many times the noise, but within these bounds in working pixels. Below the first, good
+# matches would be lost to chance; above the second, a subject would be let in.
+SCALE, SCALE_RANGE = 4.0, (0.4, 3.0)
+LEAST_NOISE = 0.02  # working pixels: the tracker's own, on a perfect picture
+PRIOR_FACTOR = 2.0  # neighbouring matches err alike, so each is taken to be this much noisier than it looks
+NEAR = 2.0  # working pixels within which a match has a say in the noise
+_DRAWS = np.random.default_rng(0).random((2, HYPOTHESES))  # fixed, so that results repeat
 
 
 @dataclass(frozen=True)
@@ -18,47 +26,26 @@ class Fit:
     noise: float  # the usual error of the matches that count
 
 
-def rough_similarity(
-    source: Array, target: Array, weights: Array, trust: Array, tolerance: float
-) -> tuple[Array, bool]:
-    """Each match's error under the similarity that best describes the background (RANSAC); and if `trust` was wrong.
+def rough_similarity(source: Array, target: Array, weights: Array, tolerance: float) -> Array:
+    """Each match's error under the similarity that best describes the background (RANSAC).
 
-    A hypothesis scores by the trusted weight that agrees with it, times the spread of that weight. But a large
-    group all round the rim is the background whatever was believed, since it surrounds a subject such as a face.
+    A hypothesis scores by the weight that agrees with it, times the spread of that weight.
     """
     a, b = source[:, 0] + 1j * source[:, 1], target[:, 0] + 1j * target[:, 1]
-    trusted, rim = weights * trust, weights * np.abs(a) ** 4
-    first, second = np.hstack([_pick(chances, _DRAWS).reshape(2, -1) for chances in (trusted, rim)])
+    cumulative = np.cumsum(weights)
+    first, second = np.searchsorted(cumulative, _DRAWS * cumulative[-1])
     span = a[first] - a[second]
-    # Matches close together say little about roll and zoom, so their hypothesis leans towards a translation.
-    factor = 1 + (b[first] - b[second] - span) * span.conj() / (np.abs(span) ** 2 + 0.003)
+    factor = 1 + (b[first] - b[second] - span) * span.conj() / (np.abs(span) ** 2 + LEVER**2)
     shift = (b[first] + b[second] - factor * (a[first] + a[second])) / 2
 
     every = slice(None, None, 1 + len(a) // VOTERS)
     misses = factor[:, None] * a[every] + shift[:, None] - b[every]
     votes = 1 / (1 + (misses.real**2 + misses.imag**2) / tolerance**2) ** 2
     moments = np.column_stack([np.ones(len(a)), source, np.abs(a) ** 2])[every]
-    mass, spread = _mass_and_spread(votes * trusted[every] @ moments)
-    best = (mass * spread).argmax()
-
-    total, overall = _mass_and_spread(weights[every] @ moments)
-    mass, spread = _mass_and_spread(votes * (1 - votes[best]) * weights[every] @ moments)  # of those who differ
-    surrounds = (mass > 0.12 * total) & (spread > 1.4 * overall)
-    rival = (mass * surrounds).argmax()
-    overruled = bool(surrounds[rival] and _mass_and_spread(votes[best] * weights[every] @ moments)[1] < 0.8 * overall)
-    best = rival if overruled else best
-    return np.abs(factor[best] * a + shift[best] - b), overruled
-
-
-def _pick(chances: Array, draws: Array) -> Array:
-    cumulative = np.cumsum(chances)
-    return np.searchsorted(cumulative, draws * cumulative[-1])
-
-
-def _mass_and_spread(sums: Array) -> tuple[Array, Array]:
-    """From weighted sums of 1, x, y and x² + y²."""
-    mass, x, y, squares = sums.T + 1e-12
-    return mass, squares / mass - (x * x + y * y) / mass**2
+    mass, x, y, squares = (votes * weights[every] @ moments).T + 1e-12
+    spread = squares / mass - (x * x + y * y) / mass**2
+    best = (mass * (spread + LEVER**2)).argmax()
+    return np.abs(factor[best] * a + shift[best] - b)
 
 
 def fit_homography(
@@ -84,11 +71,11 @@ def fit_homography(
     ]
     design = np.concatenate([part for row in rows for part in row]).reshape(9, -1)
     noise = _noise(errors, weights, pixel)
-    for _ in range(4):
-        scale = min(max(4 * noise, 0.4 * pixel), 3 * pixel)
+    for _ in range(REWEIGHTINGS):
+        scale = min(max(SCALE * noise, SCALE_RANGE[0] * pixel), SCALE_RANGE[1] * pixel)
         robust = weights / (1 + (errors / scale) ** 2)
         normal = design[:8] * np.concatenate([robust, robust]) @ design.T
-        prior = (2 * (noise + 0.02 * pixel) / slack) ** 2
+        prior = (PRIOR_FACTOR * (noise + LEAST_NOISE * pixel) / slack) ** 2
         solution = np.linalg.solve(normal[:, :8] + np.diag(prior), normal[:, 8] + prior * expected)
         errors = np.hypot(*(solution @ design[:8] - design[8]).reshape(2, -1))
         noise = _noise(errors, weights, pixel)
@@ -99,7 +86,7 @@ def fit_homography(
 
 def _noise(errors: Array, weights: Array, pixel: float) -> float:
     """The median error of the matches that are anywhere near the fit."""
-    return weighted_median(errors, weights / (1 + (errors / (2 * pixel)) ** 4))
+    return weighted_median(errors, weights / (1 + (errors / (NEAR * pixel)) ** 4))
 
 
 def weighted_median(values: Array, weights: Array) -> float:

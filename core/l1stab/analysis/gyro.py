@@ -19,6 +19,15 @@ SEARCH = 30.0  # seconds of offset tried each way
 MATCH = 0.7  # the share of the pictures' shake (as variance) that a true log explains, at least
 NOISE = 2e-5  # in half-widths: what no log explains, so that a picture without shake matches none
 FOCAL_RANGE = (0.2, 12.0)  # in long sides of the picture
+LEAST_FRAMES = 20  # to calibrate on: a few for each unknown
+COARSE_STEP, FINE_STEP = 0.005, 0.0002  # seconds between the offsets tried: well within a shake's period, and its error
+OFFSETS_AT_ONCE = 500  # which bounds the memory
+TREND = 9  # steps whose mean is not shake
+STATED_AXES = 0.95  # what the file's own axes' misfit is multiplied by, so that they settle a near tie
+MOST_BIAS = 0.05  # rad/s; a sensor has less, and more is the scene's own motion
+STEADY = 1e-4  # half-widths a frame of shake, below which a picture is steady already
+OVERHANG = 0.02  # seconds by which a frame may lie outside the log: a few samples
+UNCOVERED = 0.25  # seconds outside it that are worth a warning
 ALL_AXES = ["".join(letters) for order in permutations(["Xx", "Yy", "Zz"]) for letters in product(*order)]
 
 
@@ -72,14 +81,16 @@ def liveliest(log: GyroLog, given: Gyro, times: Array) -> slice:
 
 
 def _shake(turns: Array) -> Array:
-    """Less the mean of nine steps. Bias, pans and parallax are slow, and would mislead the fit."""
-    sums = np.cumsum(np.pad(turns, [*[(0, 0)] * (turns.ndim - 2), (5, 4), (0, 0)], mode="edge"), axis=-2)
-    return turns - (sums[..., 9:, :] - sums[..., :-9, :]) / 9
+    """Less their running mean. Bias, pans and parallax are slow, and would mislead the fit."""
+    sums = np.cumsum(
+        np.pad(turns, [*[(0, 0)] * (turns.ndim - 2), (TREND // 2 + 1, TREND // 2), (0, 0)], mode="edge"), axis=-2
+    )
+    return turns - (sums[..., TREND:, :] - sums[..., :-TREND, :]) / TREND
 
 
 def calibrate(log: GyroLog, given: Gyro, excerpt: Motion) -> Calibration:
     """Estimate whatever is not given. Raises if the log does not describe these pictures."""
-    if len(excerpt) < 20:
+    if len(excerpt) < LEAST_FRAMES:
         raise L1StabError("The clip is too short to calibrate a gyro log on. Leave out --gyro.")
     to_unit, _ = geometry.pixels_to_unit((0, 0, *excerpt.size), excerpt.pixel_aspect)
     steps = np.nan_to_num(geometry.log(geometry.change_coordinates(excerpt.to_previous, to_unit)))
@@ -90,9 +101,9 @@ def calibrate(log: GyroLog, given: Gyro, excerpt: Motion) -> Calibration:
     offset = given.offset
     if offset is None:
         offset = _best_offset(
-            angles, excerpt.times, shake, _nominal_offset(log, given) + np.arange(-SEARCH, SEARCH, 0.005)
+            angles, excerpt.times, shake, _nominal_offset(log, given) + np.arange(-SEARCH, SEARCH, COARSE_STEP)
         )
-        offset = _best_offset(angles, excerpt.times, shake, offset + np.arange(-0.006, 0.006, 0.0002))
+        offset = _best_offset(angles, excerpt.times, shake, offset + np.arange(-COARSE_STEP, COARSE_STEP, FINE_STEP))
     turns = angles.turns(excerpt.times + offset)
     felt = _shake(turns) * weights
 
@@ -101,25 +112,24 @@ def calibrate(log: GyroLog, given: Gyro, excerpt: Motion) -> Calibration:
         best = np.vdot(camera[:, :2], shake[:, :2]) / (np.vdot(camera[:, :2], camera[:, :2]) + 1e-20)
         focal = given.focal * to_unit[1, 1] if given.focal else float(np.clip(best, *2 * np.array(FOCAL_RANGE)))
         left = (((shake - camera * [focal, focal, 1]) ** 2).mean() + NOISE**2) / ((shake**2).mean() + NOISE**2)
-        return left * (0.95 if axes == log.axes else 1), axes, focal, gain  # the file's own word settles a near tie
+        return left * (STATED_AXES if axes == log.axes else 1), axes, focal, gain
 
     left, axes, focal, gain = min(
         fit(a, g) for a in ([given.axes] if given.axes else ALL_AXES) for g in (1.0, np.pi / 180)
     )
-    drift = (gain * turns - seen / [focal, focal, 1] @ sensor_to_camera(axes)) / np.diff(excerpt.times).clip(1e-4)[
-        :, None
-    ]
-    bias = np.array(given.bias) if given.bias is not None else np.median(drift, axis=0).clip(-0.05, 0.05)
+    unseen = gain * turns - seen / [focal, focal, 1] @ sensor_to_camera(axes)
+    drift = unseen / np.diff(excerpt.times).clip(gaps.LEAST_INTERVAL)[:, None]
+    bias = np.array(given.bias) if given.bias is not None else np.median(drift, axis=0).clip(-MOST_BIAS, MOST_BIAS)
     found = Calibration(offset, axes, bias, focal / to_unit[1, 1], gain, max(1 - left, 0.0))
     if found.match < MATCH:
-        _complain(log, given, found, still=np.sqrt((shake**2).mean()) < 1e-4)
+        _complain(log, given, found, still=np.sqrt((shake**2).mean()) < STEADY)
     return found
 
 
 def _best_offset(angles: _Angles, times: Array, shake: Array, offsets: Array) -> float:
     """The offset at which some linear map of the gyro's shake explains most of the pictures'."""
     explained = []
-    for some in np.array_split(offsets, len(offsets) // 500 + 1):
+    for some in np.array_split(offsets, len(offsets) // OFFSETS_AT_ONCE + 1):
         felt = _shake(angles.turns(times + some[:, None]))
         cross, gram = felt.transpose(0, 2, 1) @ shake, felt.transpose(0, 2, 1) @ felt
         ridge = (1e-6 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-18) * np.eye(3)
@@ -140,9 +150,9 @@ def _complain(log: GyroLog, given: Gyro, found: Calibration, still: bool) -> Non
 def gyro_steps(log: GyroLog, found: Calibration, times: Array, excerpt: Motion) -> tuple[Array, Array]:
     """`Motion.to_previous` and `Motion.confidence` for frames at these times."""
     on_log = times + found.offset
-    covered = (on_log >= log.times[0] - 0.02) & (on_log <= log.times[-1] + 0.02)
+    covered = (on_log >= log.times[0] - OVERHANG) & (on_log <= log.times[-1] + OVERHANG)
     confidence = np.concatenate([[True], covered[1:] & covered[:-1]])
-    if np.diff(times) @ ~confidence[1:] > 0.25:
+    if np.diff(times) @ ~confidence[1:] > UNCOVERED:
         warn(f"{log.name} does not cover frames {name_frames(~confidence)}, so they are not stabilized.")
     turns = found.gain * _Angles(log).turns(on_log) - found.bias * np.diff(times)[:, None]
     rotations = geometry.rotation(turns @ sensor_to_camera(found.axes).T)

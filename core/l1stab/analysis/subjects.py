@@ -19,6 +19,15 @@ CHUNK = 150  # frames held at once to go backwards
 PATCH, SEARCH = 40, 4  # the side of the subject's likeness, and how far around it is looked for
 PATIENCE = 8  # frames in a row on which it may look wrong
 PADDING = 1.04  # for the tracker's error
+UNCHANGED, RECOGNIZED = 0.75, 0.5  # correlations: with its first likeness, to undo drift; with either, to be seen
+CORRECTION = 0.5  # of that drift undone in a frame, since it is found only to a pixel
+RENEWAL = 0.03  # of the recent likeness in a frame, so that it lasts about a second
+GRID = 9  # points tracked along each side of the box
+WINDOW, LEVELS, PRECISION = 12, 3, 0.02  # their tracking: pixels, levels of the pyramid, pixels
+ROUND_TRIP = 1.0  # pixels within which a point must come back
+LEAST_POINTS = 5
+CORE = 0.7  # the share of the points that move most alike; the rest are the background in the box's corners
+GROWTH = (0.9, 1.1)  # of the box in one frame
 
 
 def track_subject(read: Reader, motion: Motion, box: tuple[float, ...], frame: int, progress: Progress) -> Subject:
@@ -62,32 +71,31 @@ def _follow(images: Iterator[Array], centre: Array, half: Array) -> Iterator[tup
         previous, centre, half = image, centre + shift, half * scale
         around = _patch(image, centre, half, SEARCH)
         likeness, slip = _locate(around, original)
-        if likeness > 0.75:  # it still looks as it did, so the flow's drift can be undone
-            centre = centre + 0.5 * slip * 2 * half / PATCH
-        if (
-            max(likeness, _locate(around, recent)[0]) < 0.5
-            or not (np.abs(centre / image.shape[::-1] - 0.5) < 0.5).all()
-        ):
+        if likeness > UNCHANGED:  # it still looks as it did, so the flow's drift can be undone
+            centre = centre + CORRECTION * slip * 2 * half / PATCH
+        is_recognized = max(likeness, _locate(around, recent)[0]) >= RECOGNIZED
+        is_in_picture = (np.abs(centre / image.shape[::-1] - 0.5) < 0.5).all()
+        if not (is_recognized and is_in_picture):
             if (doubts := doubts + 1) > PATIENCE:
                 return
             continue
-        doubts, recent = 0, 0.97 * recent + 0.03 * _patch(image, centre, half)
+        doubts, recent = 0, (1 - RENEWAL) * recent + RENEWAL * _patch(image, centre, half)
         yield count, centre, half
 
 
 def _median_flow(first: Array, second: Array, centre: Array, half: Array) -> tuple[Array, float]:
-    points = (centre + geometry.grid(half, 9)).astype(np.float32)
-    there, difference = flow(first, second, points, points, window=12, levels=3, precision=0.02)
-    back, _ = flow(second, first, there, there, window=12, levels=3, precision=0.02)
-    good = np.isfinite(difference) & (np.linalg.norm(back - points, axis=1) < 1)
-    if good.sum() < 5:
+    points = (centre + geometry.grid(half, GRID)).astype(np.float32)
+    there, difference = flow(first, second, points, points, WINDOW, LEVELS, PRECISION)
+    back, _ = flow(second, first, there, there, WINDOW, LEVELS, PRECISION)
+    good = np.isfinite(difference) & (np.linalg.norm(back - points, axis=1) < ROUND_TRIP)
+    if good.sum() < LEAST_POINTS:
         return np.zeros(2), 1.0
     points, there = points[good], there[good]
     shift = np.median(there - points, axis=0)
     stray = np.linalg.norm(there - points - shift, axis=1)
-    points, there = (array[stray <= np.quantile(stray, 0.7)] for array in (points, there))  # not the background
+    points, there = (array[stray <= np.quantile(stray, CORE)] for array in (points, there))
     before, after = (np.linalg.norm(array[:, None] - array, axis=2) for array in (points, there))
-    return shift, float(np.clip(np.median(after[before > 0] / before[before > 0]), 0.9, 1.1))
+    return shift, float(np.clip(np.median(after[before > 0] / before[before > 0]), *GROWTH))
 
 
 def _patch(image: Array, centre: Array, half: Array, border: int = 0) -> Array:

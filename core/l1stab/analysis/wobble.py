@@ -14,32 +14,53 @@ from .camera import Camera, Step
 from .fitting import weighted_median
 from .pictures import FAINT
 
-LEAST_FEATURES = 20
+LEAST_FEATURES = 20  # about as many as the broad layer has modes
+CONTROLS_PER_CELL = 0.6  # along each axis, which is about one control point for three features
 # In Hz. Slower broad bending is true perspective, and slower local bending is someone's gait.
 BROAD_CUTOFF, LOCAL_CUTOFF = 2.0, 4.0
-BROAD_BOUND, LOCAL_BOUND = 0.01, 0.001  # of the long side
+BROAD_BOUND, LOCAL_BOUND = 0.01, 0.001  # of the long side: the most that a rolling shutter needs, and what is not seen
+LEAST_FRAMES = 5  # in a shot, to tell quick bending from slow
+
+ROUNDING = 1e-3  # seconds: Matroska's, which is no uneven rate
+MOST_UNEVEN = 4.0  # the ratio of two intervals that is made up for
+PROBE_STEP = 8  # every so many features show how restless the camera is
+SPEED_UNREST = 0.2  # of the camera's speed that is added to its acceleration for that
+
+# The broad layer's prior: the variance of each part, and its reach in long sides.
+BY_ROW, SMOOTH, DETAIL = (1.0, 0.1), (1.0, 0.4), (0.25, 0.15)
+LIKELY = 1e-3  # of the strongest mode's variance, below which a mode is dropped
+FIRST_SCALE = 0.3  # of the unrest within which features count at first, when the wobble still looks like noise
+NOISES, LEAST_NOISE = 5.0, 0.03  # a feature counts a quarter at so many times the noise, which is at least this
+CHANCE = 0.7  # of one degree of freedom that each mode explains by chance, since the prior holds it back
+
 LOCAL_ACCELERATION = 1.5  # the largest that the local layer follows in full
-TRACKING_NOISE = 0.07
+TRACKING_NOISE = 0.07  # what a clean picture leaves, which is no wobble
+NOISE_GAIN = 10.0  # the local layer's bound, over the noise beyond that
+SUBJECT = 6.0  # times that bound, from which an acceleration is a subject's
+OVERSHOOT = 2.0  # times that bound that a control point may reach, since the spline averages them
+RIDGE = 0.03  # in features: holds a control point that has none at zero
+SWEEPS = 6  # after which the fit is within the noise
 
 
 class Wobble:
     def __init__(self, camera: Camera) -> None:
         self._camera = camera
-        self.shape = tuple(3 + max(round(0.6 * cells), 1) for cells in camera.layout.grid)
+        self.shape = tuple(3 + max(round(CONTROLS_PER_CELL * cells), 1) for cells in camera.layout.grid)
         self._modes = _broad_modes(self.shape, camera.layout.size)
 
-    def measure(self, into: Step, onward: Step | None) -> tuple[Array, Array]:
+    def nothing(self) -> tuple[Array, Array]:
+        return np.zeros((self._modes.shape[1], 2)), np.zeros((*self.shape, 2))
+
+    def measure(self, into: Step, onward: Step, misses: tuple[Array, Array]) -> tuple[Array, Array]:
         """The accelerations at the frame between two steps: broad (modes, 2), local (rows, columns, 2). Thread-safe."""
         frame, local = into.pair.later, np.zeros((*self.shape, 2))
-        nothing = np.zeros((self._modes.shape[1], 2)), local
-        if onward is None or into.pair.earlier is frame or not (sure := min(into.confidence, onward.confidence)):
-            return nothing
-        quality = into.pair.backward.quality * onward.pair.forward.quality
+        sure = min(into.confidence, onward.confidence)
+        quality = into.pair.backward.quality * onward.pair.forward.quality * ~into.fixed
         found = quality > 0
-        if np.count_nonzero(found) < LEAST_FEATURES:
-            return nothing
+        if not sure or np.count_nonzero(found) < LEAST_FEATURES:
+            return self.nothing()
 
-        values, unrest = self._accelerations(into, onward, found)
+        values, unrest = self._accelerations(into, onward, misses, found)
         x, y = ((frame.points[found] + 0.5) / self._camera.layout.size).T
         down, across = mesh.basis(y, self.shape[0]), mesh.basis(x, self.shape[1])
         design = (down[:, :, None] * across[:, None]).reshape(len(x), -1) @ self._modes
@@ -47,7 +68,7 @@ class Wobble:
         broad, noise = _fit_broad(design, values, quality * trust, unrest)
 
         # Wobble comes of the camera's motion. With a still camera, or none above the noise, there is no local layer.
-        bound = min(LOCAL_ACCELERATION, unrest, 10 * (noise - TRACKING_NOISE))
+        bound = min(LOCAL_ACCELERATION, unrest, NOISE_GAIN * (noise - TRACKING_NOISE))
         if bound > 0:
             # Faint texture is followed even if it is not trusted: it stutters, and bending it cannot be seen.
             weights = np.sqrt(quality) * np.maximum(trust, 1 / (1 + (frame.contrast[found] / FAINT) ** 4))
@@ -56,7 +77,7 @@ class Wobble:
 
     def integrate(self, broad: Array, local: Array, times: Array) -> None:
         """Turn one shot's accelerations into displacements, quick and bounded, and leave their sum in `local`."""
-        if len(times) < 5:
+        if len(times) < LEAST_FRAMES:
             local[:] = 0
             return
         long_side, amounts = max(self._camera.layout.size), _displacements(broad, times, BROAD_CUTOFF)
@@ -69,17 +90,20 @@ class Wobble:
                 share * long_side * np.tanh(layer / (share * long_side)) for layer, share in layers
             )
 
-    def _accelerations(self, into: Step, onward: Step, found: Array) -> tuple[Array, float]:
+    def _accelerations(
+        self, into: Step, onward: Step, misses: tuple[Array, Array], found: Array
+    ) -> tuple[Array, float]:
         """(k, 2) for the features; and how restless the camera itself is."""
-        frame, to_pixels = into.pair.later, np.linalg.inv(self._camera.to_unit)
-        points = frame.points[found]
-        before, after = geometry.change_coordinates(np.array([into.to_previous, onward.to_previous]), to_pixels)
-        lag = geometry.apply(np.linalg.inv(before), into.pair.backward.points[found]) - points
-        lead = geometry.apply(after, onward.pair.forward.points[found]) - points
-        gaps = np.array([frame.time - into.pair.earlier.time, onward.pair.later.time - frame.time]).clip(1e-3)
-        scales = (gaps.mean() / gaps).clip(0.25, 4) if np.ptp(gaps) > 1.5e-3 else (1, 1)
-        back, forth = geometry.apply(np.array([before, np.linalg.inv(after)]), points[::8]) - points[::8]
-        return lag * scales[0] + lead * scales[1], float(np.abs(back + forth).mean() + 0.2 * np.abs(back).mean())
+        lag, lead = misses[0][found], misses[1][found]
+        gaps = np.array([into.pair.interval, onward.pair.interval]).clip(ROUNDING)
+        is_uneven = np.ptp(gaps) > 1.5 * ROUNDING
+        scales = (gaps.mean() / gaps).clip(1 / MOST_UNEVEN, MOST_UNEVEN) if is_uneven else (1, 1)
+
+        before, after = self._camera.in_pixels(np.array([into.to_previous, onward.to_previous]))
+        points = into.pair.later.points[found][::PROBE_STEP]
+        back, forth = geometry.apply(np.array([before, np.linalg.inv(after)]), points) - points
+        unrest = np.abs(back + forth).mean() + SPEED_UNREST * np.abs(back).mean()
+        return lag * scales[0] + lead * scales[1], float(unrest)
 
 
 def _broad_modes(shape: tuple[int, ...], size: tuple[int, int]) -> Array:
@@ -91,35 +115,36 @@ def _broad_modes(shape: tuple[int, ...], size: tuple[int, int]) -> Array:
     places = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
     squares = (places[:, None] - places) ** 2
     by_row, by_distance = squares[..., int(size[0] >= size[1])], squares.sum(axis=2)
-    parts = [(1.0, by_row, 0.1), (1.0, by_distance, 0.4), (0.25, by_distance, 0.15)]
-    values, vectors = np.linalg.eigh(sum(share * np.exp(-square / (2 * reach**2)) for share, square, reach in parts))
-    likely = values > 1e-3 * values[-1]
+    parts = [(*BY_ROW, by_row), (*SMOOTH, by_distance), (*DETAIL, by_distance)]
+    covariance = sum(variance * np.exp(-square / (2 * reach**2)) for variance, reach, square in parts)
+    values, vectors = np.linalg.eigh(covariance)
+    likely = values > LIKELY * values[-1]
     return vectors[:, likely] * np.sqrt(values[likely])
 
 
 def _fit_broad(design: Array, values: Array, weights: Array, unrest: float) -> tuple[Array, float]:
     """The modes' (m, 2) amounts, zero unless they explain more than chance would; and the usual error left."""
     sizes = errors = np.hypot(*values.T)
-    for least_scale in 0.3 * unrest, 0.0, 0.0:
-        noise = max(weighted_median(errors, weights), 0.03)
-        robust = weights / (1 + (errors / max(5 * noise, least_scale)) ** 2) ** 2
+    for least_scale in FIRST_SCALE * unrest, 0.0, 0.0:
+        noise = max(weighted_median(errors, weights), LEAST_NOISE)
+        robust = weights / (1 + (errors / max(NOISES * noise, least_scale)) ** 2) ** 2
         weighted = design.T * robust
         amounts = np.linalg.solve(weighted @ design + np.eye(design.shape[1]), weighted @ values)
         errors = np.hypot(*(values - design @ amounts).T)
     explained = 1 - robust @ errors**2 / (robust @ sizes**2 + 1e-12)
-    chance = 0.7 * design.shape[1] * (robust @ robust) / robust.sum() ** 2
+    chance = CHANCE * design.shape[1] * (robust @ robust) / robust.sum() ** 2
     return amounts * np.clip(explained / chance - 1, 0, 1), noise
 
 
 def _fit_local(down: Array, across: Array, values: Array, weights: Array, bound: float) -> Array:
     """(rows, columns, 2) by a few Jacobi sweeps of ridge regression. What lies far beyond `bound` is a subject's."""
-    sizes, ridge = np.hypot(*values.T), 0.03
-    weighted = down.T * (weights / np.maximum(sizes / bound, 1) * (sizes < 6 * bound))
-    mass, field = weighted @ across + ridge, np.zeros((2, down.shape[1], across.shape[1]))
-    for _ in range(6):
+    sizes = np.hypot(*values.T)
+    weighted = down.T * (weights / np.maximum(sizes / bound, 1) * (sizes < SUBJECT * bound))
+    mass, field = weighted @ across + RIDGE, np.zeros((2, down.shape[1], across.shape[1]))
+    for _ in range(SWEEPS):
         left = values.T - (down @ field * across).sum(axis=2)
-        field += (weighted * left[:, None] @ across - ridge * field) / mass
-    return np.moveaxis(field.clip(-2 * bound, 2 * bound), 0, 2)
+        field += (weighted * left[:, None] @ across - RIDGE * field) / mass
+    return np.moveaxis(field.clip(-OVERSHOOT * bound, OVERSHOOT * bound), 0, 2)
 
 
 def _displacements(accelerations: Array, times: Array, cutoff: float) -> Array:
@@ -130,5 +155,5 @@ def _displacements(accelerations: Array, times: Array, cutoff: float) -> Array:
         forces[first : first + n - 2] += stencil[first] * accelerations[1:-1].reshape(n - 2, -1)
         for second in range(first, 3):
             band[second - first, first : first + n - 2] += stencil[first] * stencil[second]
-    band[0] += (2 * np.pi * cutoff * max(np.ptp(times) / (n - 1), 1e-3)) ** 4
+    band[0] += (2 * np.pi * cutoff * max(np.ptp(times) / (n - 1), ROUNDING)) ** 4
     return solveh_banded(band, forces, overwrite_b=True, lower=True).reshape(accelerations.shape)

@@ -1,6 +1,6 @@
 """Solving a clip shot by shot, and turning corrections into pixel matrices."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,14 +12,15 @@ from ..motion import Motion
 from ..plan import SIZE_STEP, Plan
 from ..settings import Settings
 from ..threads import serial_libraries
-from . import zoom
+from . import guard, measures, verdict, zoom
 from .constraints import Crop
 from .dewobble import fit_wobble
-from .measures import total_shake
+from .instants import Instants
 from .shot import Shot, blocks
 from .windows import CLEARANCE, solve_shot
 
 NEGLIGIBLE = 1e-4  # a crop of a fifth of a pixel at 1080p
+MOST_EASINGS = 2  # times that the guard has a shot solved again: the second catches what the first moved next door
 
 
 def solve(
@@ -31,21 +32,57 @@ def solve(
     """
     settings, direction = settings or Settings(), direction or Direction()
     direction.check(len(motion))
+    instants = Instants(motion)
     with serial_libraries:
-        shots = [Shot.of(motion, index, settings, direction) for index in range(len(motion.areas))]
-        crops = [_crop(motion, shot, settings) for shot in shots]
-        wobble = _wobble(motion, settings, shots)
-        if wobble is not None:
-            shots = [
-                fit_wobble(shot, crop, wobble[shot.frames], motion.size)
-                for shot, crop in zip(shots, crops, strict=True)
-            ]
-            wobble.flags.writeable = False  # so that the plan need not copy it
-        paths = [_path(shot, crop, settings, progress, len(motion)) for shot, crop in zip(shots, crops, strict=True)]
-        plan = replace(_plan(motion, settings, shots, crops, paths), wobble=wobble)
+        plan = _solve_instants(instants.motion(), settings, instants.direction(direction), progress)
+    plan = instants.for_all_frames(plan)
     if plan.missed.any():
         warn(f"The crop cuts off the subject in frames {name_frames(plan.missed)}. Lower the crop, or free the zoom.")
     return plan
+
+
+@dataclass(frozen=True)
+class _Solved:
+    shot: Shot
+    crop: Crop
+    path: Array  # (n, d) corrections
+    shake: measures.Shake
+    eased: Array  # (n,) the frames that the guard left alone
+
+
+def _solve_instants(motion: Motion, settings: Settings, direction: Direction, progress: Progress) -> Plan:
+    shots = [Shot.of(motion, index, settings, direction) for index in range(len(motion.areas))]
+    wobble = _wobble(motion, settings, shots)
+    solved = [_guarded(motion, shot, settings, wobble, progress) for shot in shots]
+    if wobble is not None:
+        wobble.flags.writeable = False  # so that the plan need not copy it
+    before, after = measures.overall(shots, [one.shake for one in solved])
+    plan = replace(_plan(motion, settings, solved), wobble=wobble, shake_before=float(before), shake_after=float(after))
+    if settings.crop > NEGLIGIBLE:
+        eased = np.concatenate([one.eased for one in solved])
+        shaky = np.concatenate(
+            [verdict.stays_shaky(one.shot, one.shake, plan.confidence[one.shot.frames]) for one in solved]
+        )
+        verdict.tell(motion, eased, shaky, plan.limited)
+    return plan
+
+
+def _guarded(motion: Motion, shot: Shot, settings: Settings, wobble: Array | None, progress: Progress) -> _Solved:
+    """Solve a shot, and again if the guard finds harm. The shot's part of `wobble` is scaled in place to fit."""
+    crop, own_wobble = _crop(motion, shot, settings), None if wobble is None else wobble[shot.frames]
+    eased = np.zeros(len(shot), bool)
+    for easings in range(MOST_EASINGS + 1):
+        bent = shot if own_wobble is None else fit_wobble(shot, crop, own_wobble, motion.size)
+        path = _path(bent, crop, settings, progress, len(motion))
+        shake = measures.measure(motion, bent, crop.window, path, own_wobble)
+        harmed = guard.harmed(bent, shake) & ~eased
+        if not harmed.any() or easings == MOST_EASINGS:
+            break
+        eased |= harmed
+        shot, gain = guard.eased(shot, harmed)
+        if own_wobble is not None:
+            own_wobble *= gain[:, None, None, None].astype(np.float16)
+    return _Solved(bent, crop, path, shake, eased)
 
 
 def _wobble(motion: Motion, settings: Settings, shots: list[Shot]) -> Array | None:
@@ -75,7 +112,8 @@ def _path(shot: Shot, crop: Crop, settings: Settings, progress: Progress, total:
     return solve_shot(shot, crop, settings, lambda done: progress("Solving", done, total))
 
 
-def _plan(motion: Motion, settings: Settings, shots: list[Shot], crops: list[Crop], paths: list[Array]) -> Plan:
+def _plan(motion: Motion, settings: Settings, solved: list[_Solved]) -> Plan:
+    shots, crops, paths = [one.shot for one in solved], [one.crop for one in solved], [one.path for one in solved]
     windows = [
         crop.window * (1.0 if settings.fixed_zoom else zoom.largest_growth(crop, p, shot.reach))
         for shot, crop, p in zip(shots, crops, paths, strict=True)
@@ -103,7 +141,6 @@ def _plan(motion: Motion, settings: Settings, shots: list[Shot], crops: list[Cro
             near = 5 * CLEARANCE * (crop.outer - crop.window).max()
             limited[shot.frames][block] = crop.excess(corrections, shot.reach[block])[:, :8].max(axis=1) > -near
 
-    measured = max(sum(max(len(shot) - 2, 0) for shot in shots), 1)
     return Plan(
         output_to_source=output_to_source,
         size=motion.size,
@@ -115,6 +152,4 @@ def _plan(motion: Motion, settings: Settings, shots: list[Shot], crops: list[Cro
         kept=kept,
         limited=limited,
         missed=missed,
-        shake_before=sum(total_shake(shot, np.zeros((len(shot), 2))) for shot in shots) / measured,
-        shake_after=sum(total_shake(shot, p) for shot, p in zip(shots, paths, strict=True)) / measured,
     )

@@ -88,8 +88,8 @@ class Shot:
         return (padded[1:] + padded[:-1]) / 2
 
 
-def blocks(length: int) -> list[slice]:
-    return [slice(start, min(start + BLOCK, length)) for start in range(0, length, BLOCK)]
+def blocks(length: int, size: int = BLOCK) -> list[slice]:
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
 
 def intervals(times: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import atomic
 from ..direction import name_frames
+from ..errors import collecting
 from ..hints import PathLike, Progress, silent
 from ..motion import Motion
 from ..path import solve
@@ -67,7 +68,8 @@ def _crops(motion: Motion, settings: Settings, progress: Progress) -> str:
     first = max(len(motion) - LONGEST, 0) // 2
     part, crops, plans = motion[first : first + LONGEST], sorted({*CROPS, settings.crop}), []
     for crop in crops:
-        plans.append(solve(part, replace(settings, crop=crop)))
+        with collecting():  # these plans are only tried, so their warnings do not concern the user
+            plans.append(solve(part, replace(settings, crop=crop)))
         progress("Reporting", len(plans), len(crops))
     rows = [
         ["--crop", *(f"{crop:g}" for crop in crops)],
