@@ -53,7 +53,7 @@ def film(path: str, size: tuple[int, int], frames: int) -> str:
     It is made in another process, since a child's peak memory starts from its parent's.
     """
     script = (
-        "import sys; from l1stab.synthetic import Take\n"
+        "import sys; from l1stab.demo.synthetic import Take\n"
         f"pictures = list(Take(size={size}, frames={min(frames // 2, 75)}, pan=4).pictures())\n"
         "for picture in pictures + pictures[::-1]: sys.stdout.buffer.write(picture)"
     )

@@ -7,10 +7,10 @@ import clarabel
 import numpy as np
 
 import l1stab
+from l1stab.demo.synthetic import wandering
 from l1stab.path.constraints import Crop
 from l1stab.path.shot import Shot
 from l1stab.path.windows import WINDOW, Linearization, solve_shot
-from l1stab.synthetic import wandering
 
 
 def shot_and_crop(frames: int) -> tuple[Shot, Crop]:

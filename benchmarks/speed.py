@@ -8,7 +8,7 @@ CLIPS = {"1080p": ((1920, 1080), 600), "4K": ((3840, 2160), 100)}
 STAGES = """
 import sys, time
 marks = [time.perf_counter()]
-import l1stab, l1stab.api, l1stab.warp.kernel
+import l1stab, l1stab.jobs.api, l1stab.warp.kernel
 marks.append(time.perf_counter())
 motion = l1stab.analyze(sys.argv[1])
 marks.append(time.perf_counter())

@@ -7,10 +7,10 @@ from scipy.ndimage import gaussian_filter1d
 
 import l1stab
 from l1stab import geometry  # this and the next three are private: an ablation has to look inside
+from l1stab.demo.synthetic import wandering
 from l1stab.path.constraints import Crop
 from l1stab.path.shot import Shot
 from l1stab.path.windows import solve_shot
-from l1stab.synthetic import wandering
 
 MOTION, DEFAULTS = wandering(2400, spell=300), l1stab.Settings()
 SHOT = Shot.of(MOTION, 0, DEFAULTS, l1stab.Direction())

@@ -18,7 +18,7 @@ PLATFORMS = {
 # Blender brings NumPy: 1.26 with 4.5's Python, and 2 with 5.2's. These versions serve both.
 SHARED = ["av>=18.1,<19", "opencv-python-headless>=4.11,<4.12", "threadpoolctl>=3.1,<4"]
 BY_PYTHON = {"3.11": [*SHARED, "scipy>=1.15,<1.17"], "3.13": ["scipy>=1.15,<1.17"]}
-UNUSED_IN_BLENDER = ("__main__", "batch", "cli", "demo", "report", "synthetic")  # parts of the core
+UNUSED_IN_BLENDER = ("__main__", "cli/", "demo/", "jobs/batch/", "jobs/demo", "report/")  # how their paths begin
 
 
 def pip(*arguments: object) -> None:
@@ -33,7 +33,7 @@ def sources() -> dict[str, Path]:
     files = {"LICENSE": ROOT / "LICENSE", "COPYING": addon / "COPYING"}
     files |= {path.relative_to(addon).as_posix(): path for path in sorted(addon.rglob("*.py"))}
     for path in sorted(core.rglob("*.py")):
-        if path.relative_to(core).parts[1].removesuffix(".py") not in UNUSED_IN_BLENDER:
+        if not path.relative_to(core / "l1stab").as_posix().startswith(UNUSED_IN_BLENDER):
             files[path.relative_to(core).as_posix()] = path
     return files
 

@@ -7,7 +7,7 @@ import pytest
 
 from l1stab import geometry
 from l1stab.cli import main
-from l1stab.synthetic import Take, town
+from l1stab.demo.synthetic import Take, town
 from support import write
 
 

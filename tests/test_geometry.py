@@ -6,7 +6,7 @@ import scipy.linalg
 from scipy.spatial.transform import Rotation
 
 from l1stab import geometry
-from l1stab.orientation import Orientation
+from l1stab.geometry.orientation import Orientation
 
 
 @pytest.mark.parametrize("size", [1e-6, 0.02, 0.4])

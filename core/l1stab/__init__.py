@@ -12,35 +12,35 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from .analysis import Picture as Picture
     from .analysis import analyze_frames as analyze_frames
-    from .api import analyze as analyze
-    from .api import probe as probe
-    from .api import render as render
-    from .api import stabilize as stabilize
-    from .api import track as track
-    from .direction import Direction as Direction
-    from .direction import Subject as Subject
     from .errors import L1StabError as L1StabError
     from .errors import L1StabWarning as L1StabWarning
-    from .motion import Motion as Motion
+    from .jobs.api import analyze as analyze
+    from .jobs.api import probe as probe
+    from .jobs.api import render as render
+    from .jobs.api import stabilize as stabilize
+    from .jobs.api import track as track
     from .path import solve as solve
-    from .plan import Plan as Plan
-    from .settings import Clip as Clip
-    from .settings import Encoding as Encoding
-    from .settings import Gyro as Gyro
-    from .settings import Settings as Settings
+    from .records.direction import Direction as Direction
+    from .records.direction import Subject as Subject
+    from .records.motion import Motion as Motion
+    from .records.plan import Plan as Plan
+    from .records.settings import Clip as Clip
+    from .records.settings import Encoding as Encoding
+    from .records.settings import Gyro as Gyro
+    from .records.settings import Settings as Settings
     from .sidefiles.marks import read_subject as read_subject
     from .warp import Plane as Plane
     from .warp import warp_frame as warp_frame
 
 _HOMES = {
     "analysis": ("Picture", "analyze_frames"),
-    "api": ("analyze", "probe", "render", "stabilize", "track"),
-    "direction": ("Direction", "Subject"),
+    "jobs.api": ("analyze", "probe", "render", "stabilize", "track"),
+    "records.direction": ("Direction", "Subject"),
     "errors": ("L1StabError", "L1StabWarning"),
-    "motion": ("Motion",),
+    "records.motion": ("Motion",),
     "path": ("solve",),
-    "plan": ("Plan",),
-    "settings": ("Clip", "Encoding", "Gyro", "Settings"),
+    "records.plan": ("Plan",),
+    "records.settings": ("Clip", "Encoding", "Gyro", "Settings"),
     "sidefiles.marks": ("read_subject",),
     "warp": ("Plane", "warp_frame"),
 }

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import l1stab
-from l1stab import Settings, geometry, mesh
-from l1stab.synthetic import Take, town
+from l1stab import Settings, geometry
+from l1stab.demo.synthetic import Take, town
+from l1stab.geometry import mesh
 from support import analyze, corners, seen
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import l1stab
 from l1stab import geometry
-from l1stab.synthetic import Take
+from l1stab.demo.synthetic import Take
 from support import analyze, corners
 
 

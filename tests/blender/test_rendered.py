@@ -23,7 +23,7 @@ from blender_support import (
     select,
     which,
 )
-from l1stab.synthetic import Take
+from l1stab.demo.synthetic import Take
 from support import ffmpeg, jitter, psnr, read, write
 
 pytestmark = pytest.mark.usefixtures("scene")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from l1stab.batch import naming
+from l1stab.jobs.batch import naming
 from support import L1STAB, read
 
 SLOW = ["--codec", "libx265", "--preset", "slow", "--lossless"]

@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from l1stab.synthetic import Take
+from l1stab.demo.synthetic import Take
 from support import L1STAB, ffmpeg, jitter, read, write
 
 

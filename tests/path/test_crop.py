@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import l1stab
-from l1stab import Motion, Settings, geometry, mesh
-from l1stab.synthetic import Take
+from l1stab import Motion, Settings, geometry
+from l1stab.demo.synthetic import Take
+from l1stab.geometry import mesh
 from support import corners, motion_of, shifts
 
 pytestmark = pytest.mark.filterwarnings("ignore:Much of the shake")  # these motions are meant to exceed the crop

@@ -3,7 +3,7 @@ import pytest
 
 import l1stab
 from l1stab import Motion, Settings, geometry
-from l1stab.synthetic import Take
+from l1stab.demo.synthetic import Take
 from support import motion_of, seen, shifts, views_of
 
 

@@ -7,10 +7,10 @@ from scipy.linalg import LinAlgError
 
 import l1stab
 from l1stab import Settings, geometry
+from l1stab.demo.synthetic import Take, wandering
 from l1stab.path import banded, objective, windows
 from l1stab.path.constraints import Crop
 from l1stab.path.shot import Shot
-from l1stab.synthetic import Take, wandering
 from support import motion_of, seen
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from l1stab import geometry
-from l1stab.synthetic import town
+from l1stab.demo.synthetic import town
 from l1stab.warp import kernel, reference
 from support import corners, psnr
 

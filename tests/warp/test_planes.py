@@ -2,8 +2,9 @@ import cv2
 import numpy as np
 import pytest
 
-from l1stab import Plan, Plane, geometry, mesh, warp_frame
-from l1stab.synthetic import town
+from l1stab import Plan, Plane, geometry, warp_frame
+from l1stab.demo.synthetic import town
+from l1stab.geometry import mesh
 from support import psnr
 
 SIZE = (320, 200)

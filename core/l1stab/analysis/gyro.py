@@ -6,12 +6,12 @@ from itertools import permutations, product
 import numpy as np
 
 from .. import geometry
-from ..direction import name_frames
 from ..errors import L1StabError, warn
-from ..gyro_log import GyroLog
 from ..hints import Array
-from ..motion import Motion
-from ..settings import Gyro
+from ..records.direction import name_frames
+from ..records.gyro_log import GyroLog
+from ..records.motion import Motion
+from ..records.settings import Gyro
 from . import gaps
 
 EXCERPT = 5.0  # seconds of pictures to calibrate on

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import geometry
 from ..hints import Array
-from ..motion import Motion, pack_features
+from ..records.motion import Motion, pack_features
 from . import bars, blur, gaps
 from .camera import Step
 from .pictures import Frame, Layout

@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 
 from .. import geometry
+from ..geometry.orientation import Orientation
 from ..hints import Array
-from ..orientation import Orientation
 from . import bars, blur
 
 # Lengths in this package are in working pixels, those of the picture as it is reduced here, unless they say otherwise.

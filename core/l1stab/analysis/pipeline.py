@@ -5,8 +5,8 @@ from itertools import chain, pairwise, starmap
 
 from ..errors import L1StabError
 from ..hints import Array, Progress, silent
-from ..motion import Motion
-from ..threads import ordered_map, serial_libraries, thread_count, workers
+from ..records.motion import Motion
+from ..system.threads import ordered_map, serial_libraries, thread_count, workers
 from . import ground, repeats
 from .anchor import anchored
 from .camera import Camera, Step

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..hints import Array
-from ..motion import SAMPLE_GRID, SAMPLES
+from ..records.motion import SAMPLE_GRID, SAMPLES
 from .camera import Step
 from .pictures import Layout
 from .tracking import Tracks, as_complex

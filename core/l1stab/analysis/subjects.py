@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 
 from .. import geometry
-from ..direction import Subject, outline
 from ..errors import UsageError, warn
 from ..hints import Array, Progress
-from ..motion import Motion
+from ..records.direction import Subject, outline
+from ..records.motion import Motion
 from .pictures import Layout, Picture, shrink
 from .tracking import flow
 

@@ -8,7 +8,8 @@ local one, which is held to a fraction of a pixel so that nothing can ripple. Le
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from .. import geometry, mesh
+from .. import geometry
+from ..geometry import mesh
 from ..hints import Array
 from .camera import Camera, Step
 from .fitting import weighted_median

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..settings import Clip, Encoding, Gyro, Settings
+from ..records.settings import Clip, Encoding, Gyro, Settings
 from .values import box_or_file, count, frame_range, numbers, region, seconds
 
 

@@ -7,12 +7,12 @@ from collections import Counter
 from contextlib import closing
 from dataclasses import asdict
 
-from ..batch import naming
-from ..batch.cluster import run_on_cluster
-from ..batch.jobs import DONE, FAILED, SKIPPED, Job, Outcome
-from ..batch.local import run_locally
-from ..media.containers import muxer_for
-from ..settings import Clip, Encoding, Settings
+from ..jobs.batch import naming
+from ..jobs.batch.cluster import run_on_cluster
+from ..jobs.batch.jobs import DONE, FAILED, SKIPPED, Job, Outcome
+from ..jobs.batch.local import run_locally
+from ..media.write.containers import muxer_for
+from ..records.settings import Clip, Encoding, Settings
 from .arguments import build
 from .display import reporting, say
 

@@ -4,14 +4,15 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from .. import api, atomic
 from ..errors import UsageError
 from ..hints import Progress
+from ..jobs import api
 from ..media.files import STDOUT
-from ..media.source import Source
-from ..motion import Motion
+from ..media.read.source import Source
 from ..path import solve
-from ..settings import Clip, Encoding, Gyro, Settings
+from ..records.motion import Motion
+from ..records.settings import Clip, Encoding, Gyro, Settings
+from ..system import atomic
 from . import directing
 from .arguments import build
 from .batch import batch as batch
@@ -91,7 +92,7 @@ def analyze(arguments: Namespace) -> None:
 
 
 def demo(arguments: Namespace) -> None:
-    from ..demo import NAMES, run_demo
+    from ..jobs.demo import NAMES, run_demo
 
     with reporting(arguments.quiet) as progress:
         plan = run_demo(arguments.folder, arguments.overwrite, progress)

@@ -3,12 +3,12 @@
 from argparse import Namespace
 from pathlib import Path
 
-from .. import api
-from ..direction import Direction, Subject
 from ..errors import UsageError
 from ..hints import Progress
-from ..motion import Motion
-from ..settings import Clip
+from ..jobs import api
+from ..records.direction import Direction, Subject
+from ..records.motion import Motion
+from ..records.settings import Clip
 from ..sidefiles.marks import read_marks, read_strengths, read_subject
 from .values import Box, Moment
 

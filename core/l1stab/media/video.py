@@ -10,7 +10,7 @@ import av
 import numpy as np
 from av.sidedata.sidedata import SideDataContainer
 
-from ..orientation import Orientation
+from ..geometry.orientation import Orientation
 from . import pixels
 from .files import OLD_PYAV
 from .pixels import Format

@@ -8,7 +8,7 @@ import numpy as np
 from .. import geometry
 from ..geometry import CORNERS, KEYSTONE_X, KEYSTONE_Y, SHEAR, STRETCH, ZOOM
 from ..hints import Array
-from ..settings import Settings
+from ..records.settings import Settings
 
 # The other elements are already bounded by the corners and the sides.
 ELEMENT_BOUNDS = {STRETCH: 0.06, SHEAR: 0.06, KEYSTONE_X: 0.25, KEYSTONE_Y: 0.25}

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .. import geometry, mesh
+from .. import geometry
+from ..geometry import mesh
 from ..hints import Array
 from .constraints import Crop
 from .shot import Shot, blocks

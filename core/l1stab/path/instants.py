@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from .. import geometry
-from ..direction import Direction, Subject
 from ..hints import Array
-from ..motion import Motion
-from ..plan import Plan
+from ..records.direction import Direction, Subject
+from ..records.motion import Motion
+from ..records.plan import Plan
 from .shot import intervals
 
 

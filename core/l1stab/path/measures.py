@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from .. import geometry, mesh
+from .. import geometry
+from ..geometry import mesh
 from ..hints import Array
-from ..motion import SAMPLES, SAMPLES_TO_A_REGION, Motion
+from ..records.motion import SAMPLES, SAMPLES_TO_A_REGION, Motion
 from .shot import Shot, blocks
 
 BLOCK = 512  # frames measured at once, which keeps the splines' temporaries to a few megabytes

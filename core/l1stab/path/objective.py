@@ -5,7 +5,7 @@ import numpy as np
 from .. import geometry
 from ..geometry import KEYSTONE_X, KEYSTONE_Y, SHEAR, STRETCH, X, Y
 from ..hints import Array
-from ..settings import Settings
+from ..records.settings import Settings
 from .problem import Derivative
 from .shot import REFERENCE_RATE, Shot
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import geometry
-from ..direction import Direction, name_frames
 from ..errors import warn
 from ..hints import Array, Progress, silent
-from ..motion import Motion
-from ..plan import SIZE_STEP, Plan
-from ..settings import Settings
-from ..threads import serial_libraries
+from ..records.direction import Direction, name_frames
+from ..records.motion import Motion
+from ..records.plan import SIZE_STEP, Plan
+from ..records.settings import Settings
+from ..system.threads import serial_libraries
 from . import guard, measures, verdict, zoom
 from .constraints import Crop
 from .dewobble import fit_wobble

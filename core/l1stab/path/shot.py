@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from .. import geometry
-from ..direction import Direction
 from ..hints import Array
-from ..motion import Motion
-from ..settings import Settings
+from ..records.direction import Direction
+from ..records.motion import Motion
+from ..records.settings import Settings
 from . import saliency
 from .constraints import Crop
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..direction import runs
 from ..errors import warn
 from ..hints import Array
-from ..motion import Motion
+from ..records.direction import runs
+from ..records.motion import Motion
 from .measures import SURE, Shake, smoothed
 from .shot import Shot
 

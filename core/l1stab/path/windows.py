@@ -9,7 +9,7 @@ import numpy as np
 from .. import geometry
 from ..errors import L1StabError
 from ..hints import Array
-from ..settings import Settings
+from ..records.settings import Settings
 from . import objective, saliency
 from .banded import solve_banded
 from .constraints import Crop, element_bounds

@@ -5,8 +5,8 @@ from html import escape
 import numpy as np
 
 from ..hints import Array
-from ..motion import Motion
-from ..plan import Plan
+from ..records.motion import Motion
+from ..records.plan import Plan
 from .paths import Paths
 
 WIDTH, LEFT, RIGHT = 1000, 120, 20

@@ -5,14 +5,14 @@ from html import escape
 
 import numpy as np
 
-from .. import atomic
-from ..direction import name_frames
 from ..errors import collecting
 from ..hints import PathLike, Progress, silent
-from ..motion import Motion
 from ..path import solve
-from ..plan import Plan
-from ..settings import Settings
+from ..records.direction import name_frames
+from ..records.motion import Motion
+from ..records.plan import Plan
+from ..records.settings import Settings
+from ..system import atomic
 from .charts import KINDS, crop_chart, path_chart
 from .paths import trace
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from .. import geometry
 from ..hints import Array
-from ..motion import Motion
-from ..plan import Plan
+from ..records.motion import Motion
+from ..records.plan import Plan
 
 STILL, PAN, ACCELERATING = range(3)
 STILL_SPEED, EVEN_SPEED = 1e-3, 2e-3  # half-widths a second, and a second squared: 1 and 2 px at 1080p

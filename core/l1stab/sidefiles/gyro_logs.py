@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from ..errors import L1StabError
-from ..gyro_log import GyroLog
 from ..hints import PathLike
-from ..settings import is_axes
+from ..records.gyro_log import GyroLog
+from ..records.settings import is_axes
 from .tables import Table, plain_name
 
 CLOCK = re.compile(r"(t|time|timestamp|seconds)(s|sec|ms|us|ns)?")

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..direction import Subject, outline
 from ..errors import L1StabError, UsageError, warn
 from ..hints import Array, PathLike
-from ..motion import Motion
+from ..records.direction import Subject, outline
+from ..records.motion import Motion
 from .tables import Table, plain_name, read_text
 
 FRAME = ("frame", "frameid", "frameindex", "frameidx", "framenumber", "frameno", "framenum", "imageid")

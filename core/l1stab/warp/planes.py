@@ -6,10 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from .. import geometry, mesh
+from .. import geometry
+from ..geometry import mesh
+from ..geometry.orientation import Orientation
 from ..hints import Array
-from ..orientation import Orientation
-from ..plan import Plan
+from ..records.plan import Plan
 from . import reference
 
 NODES = 25  # the wobble is smooth enough to be interpolated between this many points each way

@@ -1,0 +1,37 @@
+"""Jobs on a Dask cluster whose workers see the same paths."""
+
+import logging
+from collections.abc import Generator, Sequence
+
+from ...errors import L1StabError
+from ...system.threads import core_count, thread_count
+from .jobs import FAILED, Job, Outcome
+
+CONNECT_SECONDS = 10
+
+
+def run_on_cluster(jobs: Sequence[Job], address: str, threads: int | None) -> Generator[Outcome]:
+    """Outcomes, as the jobs end. Dask gives a dead worker's job to another."""
+    try:
+        import distributed
+    except ImportError:
+        raise L1StabError('--scheduler needs Dask. Install l1stab with its extra: pip install ".[cluster]"') from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # what matters comes back in the outcomes
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise L1StabError(f"No Dask scheduler answers at {address}. Check the address, and that it runs.") from None
+    with client:
+        futures = {client.submit(_run, job, threads, pure=False): job for job in jobs}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = futures[future].ended(FAILED, f"The cluster could not run it: {error!r}")
+            yield outcome
+
+
+def _run(job: Job, threads: int | None) -> Outcome:
+    from distributed import get_worker
+
+    return job.run(threads or min(max(core_count() // get_worker().state.nthreads, 1), thread_count()))

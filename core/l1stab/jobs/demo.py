@@ -1,0 +1,39 @@
+"""A shaky clip made from nothing, stabilized, and shown beside its original."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+
+from ..demo.synthetic import Take
+from ..hints import Array, Progress
+from ..media.write.simple import write_rgb
+from ..records.plan import Plan
+from ..records.settings import Encoding
+from ..system import atomic
+from .api import render, stabilize
+
+NAMES = ("shaky.mp4", "steady.mp4", "before-after.mp4")
+TAKE = Take(size=(960, 540), frames=210, shake=0.7, pan=14, hold=0.35)
+
+
+def run_demo(folder: Path, overwrite: bool, progress: Progress) -> Plan:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise atomic.write_error(folder, error) from None
+    shaky, steady, both = paths = [folder / name for name in NAMES]
+    for path in paths:
+        atomic.check_target(path, overwrite)
+
+    def filmed() -> Iterator[tuple[float, Array]]:
+        for index, picture in enumerate(TAKE.pictures()):
+            yield index / TAKE.fps, picture
+            progress("Filming", index + 1, TAKE.frames)
+
+    write_rgb(shaky, filmed(), Fraction(TAKE.fps))
+    quick = Encoding(preset="veryfast")
+    plan = stabilize(shaky, steady, encoding=quick, overwrite=overwrite, progress=progress)
+    render(
+        shaky, plan, both, quick, overwrite=overwrite, compare=True, progress=lambda _, *n: progress("Comparing", *n)
+    )
+    return plan

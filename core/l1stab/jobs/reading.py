@@ -1,0 +1,76 @@
+"""Feeding the analysis from a file: all of it, some frames again, or only enough to calibrate a gyro."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..analysis import Picture, analyze_frames, gyro
+from ..hints import Array, Progress
+from ..media.read.gpmf import read_gpmf
+from ..media.read.source import Source
+from ..records.motion import SAMPLES, Motion
+from ..records.settings import Gyro
+from ..sidefiles.gyro_logs import read_gyro_log
+from ..system.threads import read_ahead
+from .ignoring import Ignored
+
+
+def picture_of(source: Source, frame: Any) -> Picture:
+    return Picture(source.luma(frame), source.seconds(frame), source.video.format.white)
+
+
+def pictures_at(source: Source, times: Array, threads: int) -> Iterator[Picture]:
+    """The run of frames that are at these times."""
+    part = replace(source.clip, start=max(times[0] - 0.5, source.clip.start or 0), end=times[-1] + 0.5)
+    again = Source(part)
+    with closing(again.frames(threads)) as frames:
+        yield from (picture_of(again, f) for f in frames if times[0] - 1e-6 <= again.seconds(f) <= times[-1] + 1e-6)
+
+
+def analyze_pictures(source: Source, ignore: Sequence[Any], threads: int, progress: Progress) -> Motion:
+    with read_ahead(source.frames(threads), 2) as frames:
+        pictures = (picture_of(source, frame) for frame in frames)
+        return _analyze(source, pictures, slice(0, source.expected_frames), ignore, threads, progress)
+
+
+def _analyze(
+    source: Source, pictures: Iterator[Picture], frames: slice, ignore: Sequence[Any], threads: int, progress: Progress
+) -> Motion:
+    if len(ignore):
+        ignored = Ignored(ignore, source.video.upright_size)
+        pictures = (replace(p, ignore=ignored.at(index, p.time)) for index, p in enumerate(pictures, frames.start))
+    aspect = float(source.video.upright_aspect or 1)
+    return analyze_frames(
+        pictures, pixel_aspect=aspect, count=frames.stop - frames.start, threads=threads, progress=progress
+    )
+
+
+def analyze_gyro(source: Source, given: Gyro, ignore: Sequence[Any], threads: int, progress: Progress) -> Motion:
+    path = Path(given.path or source.name)
+    embedded = given.path is None or path.suffix.lower() in (".mp4", ".mov", ".lrv")
+    log = read_gpmf(path) if embedded else read_gyro_log(path)
+    times = np.array(source.frame_times(threads))
+    frames = gyro.liveliest(log, given, times)
+    excerpt = _analyze(source, pictures_at(source, times[frames], threads), frames, ignore, threads, progress)
+    found = gyro.calibrate(log, given, excerpt)
+    to_previous, confidence = gyro.gyro_steps(log, found, times, excerpt)
+    fingerprints = np.zeros((len(times), 2), np.uint32)
+    samples = np.full((len(times), SAMPLES, 3, 2), -1, np.float16)
+    assert excerpt.fingerprints is not None and excerpt.samples is not None
+    seen = np.searchsorted(times, excerpt.times - 1e-6).clip(max=len(times) - 1)
+    fingerprints[seen], samples[seen] = excerpt.fingerprints, excerpt.samples
+    return Motion(
+        to_previous=to_previous,
+        size=excerpt.size,
+        times=times,
+        pixel_aspect=excerpt.pixel_aspect,
+        confidence=confidence,
+        areas=excerpt.areas[:1],
+        fingerprints=fingerprints,
+        samples=samples,
+        calibration=str(found),
+    )

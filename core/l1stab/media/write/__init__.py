@@ -1,0 +1,1 @@
+"""From frames to a file, with all else that the source held."""

@@ -1,0 +1,29 @@
+"""Plain RGB pictures to H.264, for the footage that l1stab makes itself."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+import av
+
+from ...hints import Array, PathLike
+from ...system import atomic
+from .. import files, pixels
+from .containers import muxer_for
+
+
+def write_rgb(path: PathLike, pictures: Iterable[tuple[float, Array]], rate: Fraction) -> None:
+    """Write (seconds, picture) pairs of an even size, atomically."""
+    with atomic.writing(path) as unfinished, av.open(files.url(unfinished), "w", format=muxer_for(path)) as container:
+        options = {"crf": "17", "preset": "veryfast", "colorspace": "bt709", "color_range": "tv"}
+        stream = container.add_stream("libx264", rate, options, time_base=Fraction(1, 90000))
+        last = -1
+        for seconds, picture in pictures:
+            if last < 0:
+                stream.codec_context.height, stream.codec_context.width = picture.shape[:2]
+            frame = pixels.convert(
+                av.VideoFrame.from_ndarray(picture, "rgb24"), "yuv420p", pixels.BT709, pixels.LIMITED_RANGE
+            )
+            frame.pts = last = max(round(seconds * 90000), last + 1)
+            frame.time_base, frame.duration = Fraction(1, 90000), round(90000 / rate)
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())

@@ -1,0 +1,115 @@
+"""The user's wishes for particular frames: subjects, strengths and ranges to lock."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from .. import geometry
+from ..errors import UsageError
+from ..hints import Array
+from .motion import Motion
+
+LONGEST_GAP = 2.0  # seconds for which a subject that is not marked is taken to be still there
+
+
+def outline(shape: Any) -> Array:
+    """(k, 2) pixel positions, from a point (x, y), a box (x, y, width, height) or a polygon [(x, y), ...]."""
+    try:
+        values = np.asarray(shape, float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.size and np.isfinite(values).all():
+        if values.shape == (4,) and (values[2:] > 0).all():
+            return values[:2] - 0.5 + (geometry.CORNERS + 1) / 2 * values[2:]
+        if values.shape[-1:] == (2,) and values.ndim <= 2:
+            return values.reshape(-1, 2)
+    raise UsageError(f"{shape!r} is not a shape. Give x, y, width and height, with a positive size, or points (x, y).")
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """Where something is in each frame: `points` is (n, k, 2) upright pixels, NaN where it is not seen."""
+
+    points: Array
+
+    def __post_init__(self) -> None:
+        points = np.array(self.points, float)
+        if points.ndim != 3 or points.shape[2] != 2 or not points.shape[1] or np.isinf(points).any():
+            raise UsageError(f"A subject's points have shape {points.shape}; they must be (frames, points, 2).")
+        points.flags.writeable = False
+        object.__setattr__(self, "points", points)
+
+    @classmethod
+    def from_shapes(cls, shapes: Mapping[int, Any], motion: Motion) -> Self:
+        """From a point, a box (x, y, width, height) or a polygon on some frames.
+
+        Gaps of up to two seconds within a shot are filled in, allowing for the camera's motion.
+        """
+        outlines = {frame: outline(shape) for frame, shape in sorted(shapes.items()) if 0 <= frame < len(motion)}
+        count = max(map(len, outlines.values()), default=1)
+        points = np.full((len(motion), count, 2), np.nan)
+        for frame, corners in outlines.items():
+            points[frame] = np.resize(corners, (count, 2))
+        shot_of = np.searchsorted(motion.cuts, np.arange(len(motion)), side="right")
+        for first, last in pairwise(outlines):
+            if last > first + 1 and shot_of[first] == shot_of[last]:
+                _fill(points, first, last, motion)
+        return cls(points)
+
+
+def _fill(points: Array, first: int, last: int, motion: Motion) -> None:
+    if motion.times[last] - motion.times[first] > LONGEST_GAP:
+        return
+    to_first = [np.eye(3)]
+    for step in motion.to_previous[first:last]:
+        to_first.append(to_first[-1] @ step)
+    share = np.linspace(0, 1, last - first + 1)[:, None, None]
+    between = (1 - share) * points[first] + share * geometry.apply(to_first[-1], points[last])
+    points[first + 1 : last] = geometry.apply(geometry.inverse(np.array(to_first)), between)[1:-1]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Direction:
+    """What to do on particular frames, beyond the `Settings`.
+
+    keep         subjects that must stay inside the output
+    follow       a subject to draw towards the centre, by `Settings.follow_weight`
+    strengths    (n,) a strength for each frame, in place of `Settings.strength`
+    lock_ranges  (start, stop) frames to lock; as in `range`, stop is not included
+    """
+
+    keep: Sequence[Subject] = ()
+    follow: Subject | None = None
+    strengths: Array | Sequence[float] | None = None
+    lock_ranges: Sequence[tuple[int, int]] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "keep", (self.keep,) if isinstance(self.keep, Subject) else tuple(self.keep))
+
+    def check(self, frames: int) -> None:
+        for subject in [*self.keep, *filter(None, [self.follow])]:
+            if len(subject.points) != frames:
+                raise UsageError(f"A subject has {len(subject.points)} frames and the clip {frames}. Make them agree.")
+        if self.strengths is not None:
+            values = np.asarray(self.strengths, float)
+            if values.shape != (frames,) or not ((values >= 0) & (values <= 10)).all():
+                raise UsageError(f"strengths must be one number from 0 to 10 for each of the {frames} frames.")
+        for start, stop in self.lock_ranges:
+            if not 0 <= start < min(stop, frames):
+                raise UsageError(
+                    f"The range to lock from frame {start} is empty, or beyond the clip's {frames} frames."
+                )
+
+
+def runs(marked: Array) -> Array:
+    """(k, 2) the start and the stop of each run of true flags."""
+    return np.flatnonzero(np.diff(marked.astype(int), prepend=0, append=0)).reshape(-1, 2)
+
+
+def name_frames(marked: Array, most: int = 8) -> str:
+    """Such as "3, 10-24, 40-41", from a flag for each frame."""
+    names = [f"{start}" if stop == start + 1 else f"{start}-{stop - 1}" for start, stop in runs(marked)]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more stretches" if len(names) > most else "")

@@ -1,0 +1,98 @@
+"""What the solver decides: where each output frame looks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from .. import geometry
+from ..hints import Array
+from .motion import FILLED_IN
+from .settings import Settings
+from .storage import Stored
+
+SIZE_STEP = 4  # a smaller output loses a multiple of this many pixels, which suits every chroma subsampling
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Plan(Stored):
+    """A correction for each of n frames, in pixels of the upright picture.
+
+    output_to_source  (n, 3, 3); maps a pixel of the output to the place in the source that it shows
+    size, output_size (width, height) of the source and of the output
+    wobble            (n, rows, columns, 2) or None: a spline over the source of a small shift added to that place
+    interpolation     as in `Settings`
+    confidence, cuts, areas   as in `Motion`
+    kept              (n,) the share of the source's side length that each frame shows
+    limited           (n,) true where the crop stops the correction from going further
+    missed            (n,) true where a subject to keep could not be kept whole
+    shake_before, shake_after   the tracked features' mean acceleration, in source pixels per (1/30 s)²
+    """
+
+    _KIND = "plan"
+    _VERSION = 1
+
+    output_to_source: Array
+    size: tuple[int, int]
+    output_size: tuple[int, int]
+    wobble: Array | None = None
+    interpolation: str = Settings.interpolation
+    confidence: Array = FILLED_IN
+    cuts: Array | Sequence[int] = ()
+    areas: Array = FILLED_IN
+    kept: Array = FILLED_IN
+    limited: Array = FILLED_IN
+    missed: Array = FILLED_IN
+    shake_before: float = 0.0
+    shake_after: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._freeze("output_to_source", np.float64, (-1, 3, 3))
+        self._freeze_size("size")
+        self._freeze_size("output_size")
+        self._freeze("confidence", np.float32, (len(self),), default=1.0)
+        self._freeze("kept", np.float32, (len(self),), default=1.0)
+        self._freeze("limited", np.bool_, (len(self),), default=False)
+        self._freeze("missed", np.bool_, (len(self),), default=False)
+        self._freeze_wobble(len(self))
+        self._freeze_shots(len(self), self.size)
+        Settings(interpolation=self.interpolation)
+
+    def __len__(self) -> int:
+        return len(self.output_to_source)
+
+    def __repr__(self) -> str:
+        return f"<Plan: {self.summary()}>"
+
+    def resized(self, size: tuple[int, int]) -> Self:
+        """The same plan for a larger or smaller copy of the clip."""
+        if size == self.size:
+            return self
+        scale = np.divide(size, self.size)
+        lost = np.round(np.subtract(self.size, self.output_size) * scale / SIZE_STEP).astype(int) * SIZE_STEP
+        output_size = (size[0] - lost[0], size[1] - lost[1])
+        first, last = np.round(self.areas[:, :2] * scale), np.round((self.areas[:, :2] + self.areas[:, 2:]) * scale)
+        to_old_output, to_new_source = (
+            geometry.resizing(output_size, self.output_size),
+            geometry.resizing(self.size, size),
+        )
+        return replace(
+            self,
+            output_to_source=to_new_source @ self.output_to_source @ to_old_output,
+            size=size,
+            wobble=None if self.wobble is None else self.wobble * scale.astype(np.float16),
+            output_size=output_size,
+            areas=np.hstack([first, last - first]),
+            shake_before=self.shake_before * scale[1],
+            shake_after=self.shake_after * scale[1],
+        )
+
+    def summary(self) -> str:
+        """One line for the user: shake before and after, field of view kept, and shots."""
+        shots = len(self.cuts) + 1
+        return (
+            f"shake {self.shake_before:.2f} -> {self.shake_after:.2f} px, "
+            f"field of view {self.kept.mean():.0%} kept (at least {self.kept.min():.0%}), "
+            f"{shots} shot{'s' * (shots > 1)}, {len(self)} frame{'s' * (len(self) > 1)}"
+        )

@@ -1,0 +1,133 @@
+"""Every setting, declared once with its default, range and help. The hosts build their controls from these fields."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields
+from numbers import Real
+from typing import Any
+
+from ..errors import UsageError
+
+
+def _setting(default: Any, help: str, **limits: Any) -> Any:
+    """A field whose metadata holds `help` and, as they apply, `range`, `choices`, `type` and `expert`."""
+    return field(default=default, metadata={"help": help, "type": type(default), **limits})
+
+
+def _weight(default: float, help: str, low: float = 0.0) -> Any:
+    return _setting(default, help, range=(low, 1e5), expert=True)
+
+
+def _check(record: Any) -> None:
+    for item in fields(record):
+        value, rules = getattr(record, item.name), item.metadata
+        if not rules or (value is None and item.default is None):
+            continue
+        if "range" in rules:
+            low, high = rules["range"]
+            if not isinstance(value, Real) or not low <= value <= high:
+                raise UsageError(f"{item.name} is {value!r}; give a number from {low:g} to {high:g}.")
+        elif "choices" in rules and value not in rules["choices"]:
+            raise UsageError(f"{item.name} is {value!r}; choose one of {', '.join(rules['choices'])}.")
+        elif rules["type"] is bool and value not in (True, False):
+            raise UsageError(f"{item.name} is {value!r}; give True or False.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How the camera should move. Weights are stated for 30 fps and mean the same at any rate and size."""
+
+    crop: float = _setting(0.2, "Largest share of the width and of the height that may be lost", range=(0.0, 0.6))
+    strength: float = _setting(
+        1.0, "How hard to smooth: 0 leaves the motion alone, 2 smooths over twice as long as 1", range=(0.0, 10.0)
+    )
+    lock: bool = _setting(False, "Hold the camera still, as on a tripod, wherever the crop allows")
+    model: str = _setting(
+        "homography",
+        "What a correction may do: all of perspective, or less",
+        choices=("homography", "affine", "similarity", "translation"),
+    )
+    dewobble: bool = _setting(True, "Also bend the picture slightly, against rolling shutter and parallax shake")
+    fixed_zoom: bool = _setting(False, "Zoom every shot alike, even one that needs less than the crop")
+    upscale: bool = _setting(True, "Scale the crop up to the source's size; without it the output is smaller")
+    interpolation: str = _setting("bicubic", "How pixels are resampled", choices=("bicubic", "bilinear", "lanczos"))
+
+    fidelity_weight: float = _weight(1.0, "Cost of leaving the original path", low=1e-3)
+    still_weight: float = _weight(20.0, "Cost of moving at all: favours tripod segments")
+    pan_weight: float = _weight(20.0, "Cost of changing speed: favours even pans")
+    ease_weight: float = _weight(400.0, "Cost of changing acceleration: favours gentle starts and stops")
+    distortion_weight: float = _weight(60.0, "Cost of stretch, shear and keystone that no turning camera produces")
+    follow_weight: float = _weight(60.0, "Cost of a followed subject's distance from the centre")
+    blur_weight: float = _weight(
+        300.0, "Added cost of leaving the original path where motion blur halves the sharpness"
+    )
+    solver: str = _setting(
+        "banded", "The path's solver; osqp is slower and less exact", choices=("banded", "osqp"), expert=True
+    )
+
+    def __post_init__(self) -> None:
+        _check(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Encoding:
+    """How the output's video is compressed. What is left at None follows from the extension and the source."""
+
+    codec: str | None = _setting(None, "FFmpeg video encoder, such as libx264, libx265, prores or ffv1", type=str)
+    crf: float | None = _setting(None, "Constant quality; lower is better and larger", type=float, range=(0, 63))
+    preset: str | None = _setting(None, "The encoder's speed preset, such as ultrafast or slow", type=str)
+    lossless: bool = _setting(False, "Compress without any loss")
+    ffmpeg: str | None = _setting(None, "Have your own ffmpeg encode, with these output options", type=str)
+
+    def __post_init__(self) -> None:
+        _check(self)
+        if self.lossless and self.crf is not None:
+            raise UsageError("lossless and crf contradict each other; give only one.")
+        if self.ffmpeg is not None and (self.lossless or {self.codec, self.crf, self.preset} != {None}):
+            raise UsageError("With ffmpeg, the codec and its quality go in ffmpeg's own options; leave out ours.")
+
+
+@dataclass(frozen=True)
+class Clip:
+    """A source, and how to read it. Wherever a Clip is taken, a bare path will do.
+
+    `path` is a video file, a folder of images, a pattern such as `frame%04d.png`, or a list of images.
+    """
+
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+    _: KW_ONLY
+    start: float | None = _setting(None, "Begin this many seconds into the source", type=float, range=(0, 1e7))
+    end: float | None = _setting(None, "Stop this many seconds into the source", type=float, range=(0, 1e7))
+    fps: float = _setting(25.0, "Frame rate of an image sequence", range=(0.01, 1000))
+    deinterlace: bool = _setting(True, "Turn each field of a source flagged as interlaced into a frame")
+
+    def __post_init__(self) -> None:
+        _check(self)
+        if self.end is not None and self.end <= (self.start or 0):
+            raise UsageError(f"end ({self.end:g} s) must come after start ({self.start or 0:g} s).")
+
+
+def is_axes(text: object) -> bool:
+    return isinstance(text, str) and sorted(text.lower()) == ["x", "y", "z"]
+
+
+@dataclass(frozen=True)
+class Gyro:
+    """A .gcsv or CSV log, or with no path the source's own GoPro track. What is left at None is estimated."""
+
+    path: str | os.PathLike[str] | None = None
+    _: KW_ONLY
+    offset: float | None = _setting(
+        None, "The log's time, in seconds, at the video's start", type=float, range=(-1e10, 1e10)
+    )
+    axes: str | None = _setting(None, "The sensor's axes in Gyroflow's notation, such as YxZ", type=str)
+    bias: tuple[float, ...] | None = _setting(None, "What the sensor reads at rest, in rad/s: X,Y,Z", type=tuple)
+    focal: float | None = _setting(None, "The focal length in pixels", type=float, range=(10, 1e6))
+
+    def __post_init__(self) -> None:
+        _check(self)
+        if self.axes is not None and not is_axes(self.axes):
+            raise UsageError(f"axes is {self.axes!r}; give x, y and z once each, in lower case to negate, as in YxZ.")
+        if self.bias is not None and (len(self.bias) != 3 or not all(map(math.isfinite, self.bias))):
+            raise UsageError(f"bias is {self.bias!r}; give three numbers.")

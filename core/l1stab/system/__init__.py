@@ -1,0 +1,1 @@
+"""What the operating system is asked for: whole-or-nothing files, and threads."""

@@ -1,0 +1,89 @@
+"""Running stages side by side, in a fixed order and in bounded memory."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+from itertools import repeat, takewhile
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from ..errors import collected
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+MAX_THREADS = 16  # more workers hold more frames and gain nothing: the stages that run in order set the pace
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count(wanted: int | None = None) -> int:
+    """As many as wanted, or else as this process has cores."""
+    return wanted or min(core_count(), MAX_THREADS)
+
+
+@contextmanager
+def workers(threads: int) -> Iterator[ThreadPoolExecutor]:
+    """A pool that drops its queued work when the block ends."""
+    pool = ThreadPoolExecutor(threads, "l1stab", initializer=collected.set, initargs=(collected.get(),))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def ordered_map(pool: ThreadPoolExecutor, function: Callable[[T], R], items: Iterable[T], ahead: int) -> Iterator[R]:
+    """`map` on a pool, with at most `ahead` items waiting behind the one that is due."""
+    pending: deque[Future[R]] = deque()
+    for item in items:
+        pending.append(pool.submit(function, item))
+        if len(pending) > ahead:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+class _SerialLibraries:
+    """A block within which BLAS and OpenCV start no threads of their own.
+
+    Ours already fill the cores, and BLAS rounds differently with each thread count. The setting is the
+    process's, so the first job in changes it and the last one out restores it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._jobs, self._restore = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        import cv2
+
+        with self._lock:
+            if not self._jobs:
+                self._restore.enter_context(threadpool_limits(1, "blas"))
+                self._restore.callback(cv2.setNumThreads, cv2.getNumThreads())
+                cv2.setNumThreads(1)
+            self._jobs += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._jobs -= 1
+            if not self._jobs:
+                self._restore.close()
+
+
+serial_libraries = _SerialLibraries()
+
+
+@contextmanager
+def read_ahead(items: Generator[T], ahead: int) -> Iterator[Iterator[T]]:
+    """Run a generator on a thread of its own, at most `ahead` items early, and close it when the block ends."""
+    end: Any = object()
+    with closing(items), workers(1) as pool:
+        yield takewhile(
+            lambda item: item is not end, ordered_map(pool, lambda _: next(items, end), repeat(None), ahead)
+        )
