@@ -1,5 +1,6 @@
 """A clip as the analysis and the render both read it: progressive, planar frames within its start and end."""
 
+import copy
 import math
 from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
@@ -48,10 +49,19 @@ class Source:
             )  # some streams state their field rate
             self.video = replace(self.video, time_base=self.video.time_base / 2, rate=fields)
         self.first_time = first[0].pts * self.decoder.time_base
-        length = min(clip.end or self.decoder.duration, self.decoder.duration) - float(
-            self.first_time - self.decoder.zero
-        )
-        self.expected_frames = max(round(length * self.video.rate), 0)
+
+    def until(self, end: float) -> "Source":
+        """The same source with its clip ending at `end` seconds. The file is not opened again."""
+        shorter = copy.copy(self)
+        shorter.clip = replace(self.clip, end=end)
+        return shorter
+
+    @property
+    def expected_frames(self) -> int:
+        """An estimate from the header, for showing progress."""
+        end = min(self.clip.end or self.decoder.duration, self.decoder.duration)
+        start = float(self.first_time - self.decoder.zero)
+        return max(round((end - start) * self.video.rate), 0)
 
     @property
     def origin(self) -> Fraction:

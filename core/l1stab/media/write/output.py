@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,14 +20,14 @@ from .extras import Extras
 from .sinks import FileSink, ImageSink, Order, Sink
 
 
-def check_output(source: Source, output: PathLike, overwrite: bool) -> None:
-    """Raise now if `output` may not or cannot be written."""
+def check_output(source: Source, output: PathLike, overwrite: bool, side_files: Iterable[Path] = ()) -> None:
+    """Raise now if `output` may not or cannot be written. `side_files` are inputs too, and never overwritten."""
     if os.fspath(output) == files.STDOUT:
         if os.isatty(1):
             raise UsageError("-o - writes video to stdout, which is a terminal. Pipe it to a player or an encoder.")
         return
     targets = (files.matching(output) or [files.numbered(output, 0)]) if files.is_pattern(output) else [Path(output)]
-    inputs = {path.resolve() for path in source.decoder.files}
+    inputs = {path.resolve() for path in [*source.decoder.files, *side_files]}
     atomic.check_target(next((t for t in targets if t.resolve() in inputs), targets[0]), overwrite, inputs)
 
 
