@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from .. import geometry
-from ..geometry import mesh
+from ..geometry import mesh, siting
 from ..geometry.orientation import Orientation
 from ..hints import Array
 from ..records.plan import Plan
@@ -33,6 +33,14 @@ class Plane:
     offset: tuple[float, float] = (0.0, 0.0)
     peak: int | None = None
     target_offset: tuple[float, float] | None = None
+
+    @staticmethod
+    def offset_for(location: int, step: tuple[int, int]) -> tuple[float, float]:
+        """The `offset` of a plane with this `step`, from the frame's chroma location.
+
+        H.273 numbers those from 0: left, centre, top left, top, bottom left, bottom. Any other is taken for left.
+        """
+        return siting.offset(location, step)
 
 
 def warp_frame(plan: Plan, index: int, planes: Iterable[Plane]) -> None:
