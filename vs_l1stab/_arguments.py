@@ -3,13 +3,13 @@
 import inspect
 import os
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
+from typing import Literal, TypeAlias, TypedDict, TypeVar
 
 import vapoursynth as vs
 
 import l1stab
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 CacheName: TypeAlias = str | os.PathLike[str] | bool | None
 Box: TypeAlias = tuple[float, float, float, float] | tuple[float, float, float, float, int]

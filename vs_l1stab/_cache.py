@@ -14,6 +14,7 @@ from . import _checks, _frames, _places, _store
 from ._arguments import CacheName
 from ._console import say, warn
 from ._script import Script
+from ._std import std
 
 # A motion file is a zip, and the name of its first entry lies at a fixed place.
 ZIP_SIGNATURE, FIRST_NAME_AT, FIRST_NAME = b"PK\3\4", 30, b"to_previous.npy"
@@ -57,9 +58,12 @@ class Cache:
         if motion is None:
             with self._store.turn("analysis"):
                 # Another process may have done the work meanwhile.
-                motion = (self._load_vouched() if will_guard else None) or self._load_checked()
-                is_taken = bool(self._stale and self._earlier_clips)
-                if motion is None and not is_taken:
+                if will_guard:
+                    motion = self._load_vouched()
+                if motion is None:
+                    motion = self._load_checked()
+                is_taken_by_earlier_call = bool(self._stale and self._earlier_clips)
+                if motion is None and not is_taken_by_earlier_call:
                     motion = self._rebuild(analyze)
         if motion is None:
             warn(
@@ -83,7 +87,8 @@ class Cache:
                 remedy = "Name a cache in a writable folder"
             return f"l1stab: frame {n} has changed since {self._path} was made. {remedy}, and render all frames again."
 
-        return _checks.guarded(motion, self._clip, discard).std.RemoveFrameProps(_frames.MASK_PROP)
+        guarded = _checks.guarded(motion, self._clip, discard)
+        return std(guarded).RemoveFrameProps(_frames.MASK_PROP)
 
     def _load(self) -> l1stab.Motion | None:
         with suppress(l1stab.L1StabError):
@@ -146,7 +151,8 @@ class Cache:
         except OSError:
             return os.path.exists(self._path)
         is_zip = ZIP_SIGNATURE.startswith(head[: len(ZIP_SIGNATURE)])
-        return not (is_zip and FIRST_NAME.startswith(head[FIRST_NAME_AT:]))
+        has_our_first_entry = FIRST_NAME.startswith(head[FIRST_NAME_AT:])
+        return not (is_zip and has_our_first_entry)
 
     def _unwritable(self) -> _frames.ClipError:
         return _frames.ClipError(f"l1stab: cannot write the cache {self._path}. Name a file in a writable folder.")

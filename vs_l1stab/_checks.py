@@ -9,15 +9,17 @@ import l1stab
 
 from . import _frames
 from ._console import ProgressLine
+from ._std import std
 
-SAMPLES = 5  # each costs the source a seek
+SAMPLES = 5  # frames; few, since each costs the source a seek
 TIME_TOLERANCE = 1e-3  # seconds; Matroska rounds to this, and the motion may come from the command line
 ASPECT_TOLERANCE = 1e-6  # the rounding of a ratio
 
 
 def samples(clip: vs.VideoNode) -> list[int]:
     """A few frames from all over the clip."""
-    return np.unique(np.linspace(0, len(clip) - 1, SAMPLES).astype(int)).tolist()
+    evenly_spaced = np.linspace(0, len(clip) - 1, SAMPLES).astype(int)
+    return np.unique(evenly_spaced).tolist()
 
 
 def samples_match(motion: l1stab.Motion, clip: vs.VideoNode) -> bool:
@@ -50,7 +52,7 @@ def guarded(motion: l1stab.Motion, clip: vs.VideoNode, on_change: Callable[[int]
             raise _frames.ClipError(failure)
         return f
 
-    return clip.std.ModifyFrame(clip, check)
+    return std(clip).ModifyFrame(clip, check)
 
 
 def _matches(motion: l1stab.Motion, clip: vs.VideoNode, n: int, frame: vs.VideoFrame) -> bool:
@@ -58,7 +60,7 @@ def _matches(motion: l1stab.Motion, clip: vs.VideoNode, n: int, frame: vs.VideoF
         return False
     if n == 0 and abs(motion.pixel_aspect - _frames.pixel_aspect(frame)) >= ASPECT_TOLERANCE:
         return False
-    if n + 1 == len(motion):
+    if n + 1 == len(motion):  # the last frame's duration is not stored
         return True
     stored_duration = motion.times[n + 1] - motion.times[n]
     return abs(stored_duration - _frames.duration(frame, clip)) < TIME_TOLERANCE

@@ -23,17 +23,24 @@ def warn(message: str) -> None:
 
 class ProgressLine:
     def __init__(self, quiet: bool) -> None:
-        self._quiet, self._began, self._said, self._finished = quiet, time.monotonic(), 0.0, False
+        self._quiet = quiet
+        self._began_at = time.monotonic()
+        self._said_at = 0.0
+        self._finished = False
 
     def __call__(self, stage: str, done: int, total: int) -> None:
         now = time.monotonic()
-        if self._quiet or self._finished or (done < total and now - self._said < INTERVAL):
+        is_last = done >= total
+        is_due = is_last or now - self._said_at >= INTERVAL
+        if self._quiet or self._finished or not is_due:
             return
-        self._said, self._finished = now, done >= total
-        eta = (now - self._began) * (total - done) / done
-        say(f"\rl1stab: {stage} {done}/{total}, ETA {eta:.0f} s  " + "\n" * self._finished)
+        self._said_at = now
+        self._finished = is_last
+        eta = (now - self._began_at) * (total - done) / done
+        ending = "\n" if is_last else ""
+        say(f"\rl1stab: {stage} {done}/{total}, ETA {eta:.0f} s  {ending}")
 
     def abandon(self) -> None:
         """End the line short of its total."""
-        if self._said:
+        if self._said_at:
             say("\n")

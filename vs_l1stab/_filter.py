@@ -11,9 +11,17 @@ import l1stab
 from . import _cache, _frames, _heap, _overlay, _ranges, _subjects
 from ._arguments import CacheName, FrameRanges, Settings, Subject, Subjects, takes_settings
 from ._console import ProgressLine, warn
+from ._std import core_std, std
 
-OWN_PROPS = ["L1StabOutputToSource", "L1StabConfidence", "L1StabKept", "L1StabLimited"]
+MATRIX_PROP = "L1StabOutputToSource"
+CONFIDENCE_PROP = "L1StabConfidence"
+KEPT_PROP = "L1StabKept"
+LIMITED_PROP = "L1StabLimited"
+OWN_PROPS = [MATRIX_PROP, CONFIDENCE_PROP, KEPT_PROP, LIMITED_PROP]
+
 SIDE_ROUNDING = 2  # pixels that a scaled copy's side moves by when it is rounded to a multiple of 4
+MOST_THREADS = 16  # for the analysis; more hold more frames and gain nothing, as its ordered stages set the pace
+LANES_PER_THREAD = 2  # so that a thread that finishes a frame is likely to find a lane free
 
 Render = Callable[[int, vs.VideoFrame], vs.VideoFrame]
 
@@ -73,7 +81,7 @@ def _measure(clip: vs.VideoNode, mask: vs.VideoNode | None, quiet: bool) -> l1st
         _frames.pictures(_frames.with_mask(clip, mask)),
         pixel_aspect=_frames.pixel_aspect(clip.get_frame(0)),
         count=len(clip),
-        threads=min(vs.core.num_threads, 16),
+        threads=min(vs.core.num_threads, MOST_THREADS),
         progress=ProgressLine(quiet),
     )
 
@@ -129,38 +137,52 @@ def apply(
         l1stab.warp_frame(plan, n, _frames.planes(source, target))
         return target
 
-    def render(n: int, f: vs.VideoFrame) -> vs.VideoFrame:
-        _frames.check_progressive(f)
+    def render(n: int, source: vs.VideoFrame) -> vs.VideoFrame:
+        _frames.check_progressive(source)
         _heap.release(n)
-        result = _overlay.draw(f, n, plan, motion) if show else warp(n, f)
-        if "_Alpha" in f.props and not show:
-            result.props["_Alpha"] = alpha = warp(n, f.props["_Alpha"])
-            alpha.props.update(f.props["_Alpha"].props)
-        matrix = plan.output_to_source[n].ravel().tolist()
-        values = matrix, float(plan.confidence[n]), float(plan.kept[n]), int(plan.limited[n])
-        result.props.update(zip(OWN_PROPS, values, strict=True))
+        result = _overlay.draw(source, n, plan, motion) if show else warp(n, source)
+        alpha = _frames.attached(source, "_Alpha")
+        if alpha is not None and not show:
+            warped_alpha = warp(n, alpha)
+            result.props["_Alpha"] = warped_alpha
+            warped_alpha.props.update(alpha.props)
+        _set_own_props(result, n, plan)
         return result
 
     width, height = plan.size if show else plan.output_size
-    shape = clip.std.BlankClip(width=width, height=height, keep=True)
-    # A ModifyFrame runs one callback at a time, so several take turns.
-    lanes = min(2 * core.num_threads, len(clip))
-    rendered = core.std.Interleave(
-        [_lane(shape, clip, lane, lanes, render) for lane in range(lanes)], extend=True, modify_duration=False
-    )[: len(clip)]
+    blank = std(clip).BlankClip(width=width, height=height, keep=True)
+    rendered = _in_lanes(core, blank, clip, render)
     # The source's props are copied natively, since a trip through Python would change some of their types.
-    return rendered.std.CopyFrameProps(clip).std.CopyFrameProps(rendered, props=[*OWN_PROPS, "_Alpha"])
+    with_source_props = std(rendered).CopyFrameProps(clip)
+    return std(with_source_props).CopyFrameProps(rendered, props=[*OWN_PROPS, "_Alpha"])
+
+
+def _set_own_props(frame: vs.VideoFrame, n: int, plan: l1stab.Plan) -> None:
+    frame.props[MATRIX_PROP] = plan.output_to_source[n].ravel().tolist()
+    frame.props[CONFIDENCE_PROP] = float(plan.confidence[n])
+    frame.props[KEPT_PROP] = float(plan.kept[n])
+    frame.props[LIMITED_PROP] = int(plan.limited[n])
 
 
 def _is_same_shape(size: tuple[int, int], other: tuple[int, int]) -> bool:
     """Whether some scale takes the larger size to the smaller, but for the rounding of each side."""
     (small_width, small_height), (width, height) = sorted([size, other])
-    return abs(small_width * height - small_height * width) <= SIDE_ROUNDING * (width + height)
+    mismatch = abs(small_width * height - small_height * width)  # 0 for equal ratios
+    most_from_rounding = SIDE_ROUNDING * (width + height)
+    return mismatch <= most_from_rounding
 
 
-def _lane(shape: vs.VideoNode, clip: vs.VideoNode, lane: int, lanes: int, render: Render) -> vs.VideoNode:
-    """Every so many frames of the clip, rendered."""
-    shape, clip = (
-        node.std.SelectEvery(lanes, lane, modify_duration=False) if lanes > 1 else node for node in (shape, clip)
-    )
-    return shape.std.ModifyFrame(clip, lambda n, f: render(n * lanes + lane, f))
+def _in_lanes(core: vs.Core, blank: vs.VideoNode, clip: vs.VideoNode, render: Render) -> vs.VideoNode:
+    """The clip, rendered to the size of `blank`. A ModifyFrame runs one callback at a time, so several take turns."""
+    count = min(LANES_PER_THREAD * core.num_threads, len(clip))
+    lanes = [_lane(blank, clip, lane, count, render) for lane in range(count)]
+    padded = core_std(core).Interleave(lanes, extend=True, modify_duration=False)
+    return padded[: len(clip)]
+
+
+def _lane(blank: vs.VideoNode, clip: vs.VideoNode, lane: int, count: int, render: Render) -> vs.VideoNode:
+    """One frame in every `count`, from frame `lane` on, rendered."""
+    if count > 1:
+        blank = std(blank).SelectEvery(count, lane, modify_duration=False)
+        clip = std(clip).SelectEvery(count, lane, modify_duration=False)
+    return std(blank).ModifyFrame(clip, lambda n, f: render(n * count + lane, f))

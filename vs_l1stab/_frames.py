@@ -1,6 +1,7 @@
 """VapourSynth's clips and frames in the core's terms."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 import numpy.typing as npt
@@ -8,9 +9,11 @@ import vapoursynth as vs
 
 import l1stab
 
+from ._std import std
+
 MASK_PROP = "L1StabIgnore"
-# By _ChromaLocation: 0 is the first luma sample that a chroma sample covers, and 1 is the last.
-SITING = ((0, 0.5), (0.5, 0.5), (0, 0), (0.5, 0), (0, 1), (0.5, 1))
+MOST_INTEGER_BITS = 16  # the widest integers that `l1stab.Plane` takes
+FALLBACK_RATE = 30  # frames a second, where neither a frame nor its clip says; the commonest in handheld footage
 
 
 class ClipError(l1stab.L1StabError, vs.Error, ValueError):
@@ -26,8 +29,11 @@ def check_format(clip: vs.VideoNode, name: str = "clip") -> None:
         )
     if not clip.width:
         raise ClipError(f"l1stab: the {name} has a variable size. Scale it first, as in resize.Bicubic(width, height).")
-    if clip.format.sample_type == vs.INTEGER and clip.format.bits_per_sample > 16:
-        raise ClipError(f"l1stab: the {name} has integers of more than 16 bits. Convert it to 16 bits or to float.")
+    if clip.format.sample_type == vs.INTEGER and clip.format.bits_per_sample > MOST_INTEGER_BITS:
+        raise ClipError(
+            f"l1stab: the {name} has integers of more than {MOST_INTEGER_BITS} bits. "
+            f"Convert it to {MOST_INTEGER_BITS} bits or to float."
+        )
 
 
 def check_progressive(frame: vs.VideoFrame) -> None:
@@ -40,58 +46,85 @@ def check_progressive(frame: vs.VideoFrame) -> None:
 
 def check_whole_frames(clip: vs.VideoNode) -> None:
     """Refuse separated fields. `resize.Bob` leaves the very same props, so only the filter graph tells them apart."""
-    node = clip
-    while node.node_name != "SeparateFields":
-        inputs = [other for other in node.dependencies if isinstance(other, vs.VideoNode)]
-        if not inputs or inputs[0].height != clip.height:
-            return
-        node = inputs[0]
-    if "_Field" in clip.get_frame(0).props:
+    if _is_from_separate_fields(clip) and "_Field" in clip.get_frame(0).props:
         raise ClipError(
             "l1stab: the clip is separated fields. Deinterlace it instead, with QTGMC, Bwdif or resize.Bob, "
             "or to treat each field as a frame use std.SetFieldBased(0)."
         )
 
 
+def _is_from_separate_fields(clip: vs.VideoNode) -> bool:
+    """Whether the clip comes from `std.SeparateFields`, with no change of height since."""
+    node = clip
+    while node.node_name != "SeparateFields":
+        inputs = [other for other in node.dependencies if isinstance(other, vs.VideoNode)]
+        if not inputs or inputs[0].height != clip.height:
+            return False
+        node = inputs[0]
+    return True
+
+
 def peak(format: vs.VideoFormat) -> int | None:
     return 2**format.bits_per_sample - 1 if format.sample_type == vs.INTEGER else None
 
 
+def white(format: vs.VideoFormat) -> float:
+    return peak(format) or 1.0
+
+
+def attached(frame: vs.VideoFrame, prop: str) -> vs.VideoFrame | None:
+    """The frame that a property holds, such as the alpha or the mask."""
+    return cast(vs.VideoFrame | None, frame.props.get(prop))
+
+
+def _integer(frame: vs.VideoFrame, prop: str) -> int:
+    """A property that VapourSynth defines as an integer, or 0 if it is not set."""
+    return cast(int, frame.props.get(prop, 0))
+
+
+def _ratio(frame: vs.VideoFrame, numerator_prop: str, denominator_prop: str) -> float | None:
+    numerator, denominator = _integer(frame, numerator_prop), _integer(frame, denominator_prop)
+    return numerator / denominator if numerator > 0 and denominator > 0 else None
+
+
 def pixel_aspect(frame: vs.VideoFrame) -> float:
-    top, bottom = frame.props.get("_SARNum", 0), frame.props.get("_SARDen", 0)
-    return top / bottom if top > 0 and bottom > 0 else 1.0
+    return _ratio(frame, "_SARNum", "_SARDen") or 1.0
 
 
 def duration(frame: vs.VideoFrame, clip: vs.VideoNode) -> float:
-    top, bottom = frame.props.get("_DurationNum", 0), frame.props.get("_DurationDen", 0)
-    return top / bottom if top > 0 and bottom > 0 else float(1 / (clip.fps or 30))
+    """In seconds: the frame's own, or else that of the clip's rate."""
+    rate = clip.fps or FALLBACK_RATE
+    return _ratio(frame, "_DurationNum", "_DurationDen") or float(1 / rate)
 
 
 def with_mask(clip: vs.VideoNode, mask: vs.VideoNode | None) -> vs.VideoNode:
     """The clip, each frame carrying its mask."""
     if mask is None:
         return clip
-    return clip.std.ClipToProp(lengthened(mask, len(clip)), prop=MASK_PROP)
+    return std(clip).ClipToProp(lengthened(mask, len(clip)), prop=MASK_PROP)
 
 
 def lengthened(mask: vs.VideoNode, frames: int) -> vs.VideoNode:
     """A short mask's last frame serves for the rest."""
     check_format(mask, "mask")
-    return mask[:frames] if len(mask) >= frames else mask + mask[-1] * (frames - len(mask))
+    missing = frames - len(mask)
+    return mask + mask[-1] * missing if missing > 0 else mask[:frames]
 
 
 def marked(mask: vs.VideoFrame) -> npt.NDArray[np.bool_]:
     """Where a mask is nearer white than black."""
-    return np.asarray(mask[0]) > (peak(mask.format) or 1.0) / 2
+    return np.asarray(mask[0]) > white(mask.format) / 2
 
 
 def picture(frame: vs.VideoFrame, time: float = 0.0) -> l1stab.Picture:
     check_progressive(frame)
-    cut, mask = frame.props.get("_SceneChangePrev"), frame.props.get(MASK_PROP)
+    brightness_plane = 1 if frame.format.color_family == vs.RGB else 0  # green stands in for luma
+    cut = frame.props.get("_SceneChangePrev")
+    mask = attached(frame, MASK_PROP)
     return l1stab.Picture(
-        np.asarray(frame[1 if frame.format.color_family == vs.RGB else 0]),
+        np.asarray(frame[brightness_plane]),
         time,
-        peak(frame.format) or 1.0,
+        white(frame.format),
         None if cut is None else bool(cut),
         None if mask is None else marked(mask),
     )
@@ -106,12 +139,12 @@ def pictures(clip: vs.VideoNode) -> Iterator[l1stab.Picture]:
 
 def steps(format: vs.VideoFormat) -> list[tuple[int, int]]:
     """Each plane's subsampling."""
-    return [(1, 1), *[(1 << format.subsampling_w, 1 << format.subsampling_h)] * (format.num_planes - 1)]
+    chroma_step = 2**format.subsampling_w, 2**format.subsampling_h
+    return [(1, 1) if number == 0 else chroma_step for number in range(format.num_planes)]
 
 
 def planes(source: vs.VideoFrame, target: vs.VideoFrame) -> Iterator[l1stab.Plane]:
-    location = int(source.props.get("_ChromaLocation", 0))
-    x, y = SITING[location if 0 <= location < len(SITING) else 0]
+    location = int(_integer(source, "_ChromaLocation"))  # numbered as in H.273
     for number, step in enumerate(steps(source.format)):
-        offset = x * (step[0] - 1), y * (step[1] - 1)
+        offset = l1stab.Plane.offset_for(location, step)
         yield l1stab.Plane(np.asarray(source[number]), np.asarray(target[number]), step, offset, peak(source.format))

@@ -7,7 +7,7 @@ planes and a Python callback's objects make exactly that pattern, and the proces
 import ctypes
 import sys
 
-INTERVAL = 64  # frames
+INTERVAL = 64  # frames; a trim walks the whole heap, and only some tens of planes gather in between
 
 _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 

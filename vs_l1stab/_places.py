@@ -36,6 +36,9 @@ def automatic(script: Script, clip: vs.VideoNode, mask: vs.VideoNode | None) -> 
 
 def _remove_unused(folder: Path) -> None:
     for path in folder.glob("*.motion"):
-        if _store.is_key(path.stem) and time.time() - path.stat().st_mtime > LIFETIME:
+        if not _store.is_key(path.stem):
+            continue
+        unused_for = time.time() - path.stat().st_mtime
+        if unused_for > LIFETIME:
             shutil.rmtree(f"{path}{_store.SUFFIX}", ignore_errors=True)
             path.unlink(missing_ok=True)

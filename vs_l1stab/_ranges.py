@@ -13,8 +13,10 @@ def lock_ranges(given: object, frames: int) -> list[tuple[int, int]]:
     if isinstance(given, range | str) or not isinstance(given, Iterable):
         return [_closed(given, frames)]
     items = list(given)
-    is_bare = bool(items) and all(map(_is_end, items))
-    return [_closed(item, frames) for item in ([tuple(items)] if is_bare else items)]
+    is_one_pair = bool(items) and all(map(_is_end, items))
+    if is_one_pair:
+        return [_closed(tuple(items), frames)]
+    return [_closed(item, frames) for item in items]
 
 
 def _is_end(value: object) -> bool:

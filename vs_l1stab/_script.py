@@ -7,6 +7,7 @@ the clip is far cheaper to compare: the script's text, its arguments and the fil
 import ast
 import inspect
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -60,8 +61,8 @@ class Script:
         variables = {name: value for name, value in self._frame.f_globals.items() if not name.startswith("__")}
         texts = {name: os.fsdecode(value) for name, value in variables.items() if isinstance(value, str | bytes | Path)}
         literals = [node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)]
-        names = [*texts.values(), *literals, *map(_defining_file, variables.values())]
-        files = {Path(name).resolve() for name in names if isinstance(name, str) and os.path.isfile(name)}
+        imported = [_defining_file(value) for value in variables.values()]
+        files = _existing_files([*texts.values(), *literals, *imported])
         versions = [(str(file), *_version(file)) for file in sorted(files - {self.path, cache})]
         return repr((ast.dump(tree), sorted(texts.items()), versions))
 
@@ -73,7 +74,8 @@ class Script:
             return None
         if not _is_top_level(self._frame):
             return tree
-        if compile(text, self.path, "exec", dont_inherit=True) != self._frame.f_code:  # an editor's unsaved text
+        saved_code = compile(text, self.path, "exec", dont_inherit=True)
+        if saved_code != self._frame.f_code:  # an editor's unsaved text
             return None
         tree.body = [statement for statement in tree.body if statement.lineno <= self._frame.f_lineno]
         if self._caller.f_code.co_filename == self._frame.f_code.co_filename:
@@ -103,7 +105,9 @@ def _callers() -> list[FrameType]:
 def _find_file(name: str) -> Path:
     """vspipe keeps the name as it was typed, and then moves to the script's folder."""
     path = Path(name)
-    return (path if os.path.isfile(path) else Path(path.name)).resolve()
+    if not os.path.isfile(path):
+        path = Path(path.name)
+    return path.resolve()
 
 
 def _drop_settings(tree: ast.Module, caller: FrameType) -> None:
@@ -114,7 +118,8 @@ def _drop_settings(tree: ast.Module, caller: FrameType) -> None:
     end = running.end_lineno, running.end_col_offset
     for node in ast.walk(tree):
         if isinstance(node, ast.Call) and (node.end_lineno, node.end_col_offset) == end:
-            node.keywords = [keyword for keyword in node.keywords if keyword.arg in (*ANALYSED, None)]
+            kept = (*ANALYSED, None)  # None is a ** argument, which may hold either
+            node.keywords = [keyword for keyword in node.keywords if keyword.arg in kept]
 
 
 def _defining_file(value: object) -> str | None:
@@ -122,6 +127,10 @@ def _defining_file(value: object) -> str | None:
         with suppress(TypeError, OSError):  # built in
             return inspect.getfile(value)
     return None
+
+
+def _existing_files(candidates: Iterable[object]) -> set[Path]:
+    return {Path(name).resolve() for name in candidates if isinstance(name, str) and os.path.isfile(name)}
 
 
 def _version(file: Path) -> tuple[int, int]:
