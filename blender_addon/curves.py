@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Sequence
-from typing import Any
 
 import bpy
 import numpy as np
@@ -12,7 +11,7 @@ OURS = "l1stab"  # marks an action that this add-on made
 CONSTANT = 0  # a picture does not move between frames, so neither may its correction
 
 
-def _collection(scene: bpy.types.Scene) -> Any:
+def _collection(scene: bpy.types.Scene) -> bpy.types.ActionChannelbagFCurves | None:
     data = scene.animation_data
     if not (data and data.action and data.action_slot and data.action.layers and data.action.layers[0].strips):
         return None
@@ -20,7 +19,7 @@ def _collection(scene: bpy.types.Scene) -> Any:
     return bag.fcurves if bag else None
 
 
-def find(scene: bpy.types.Scene, channel: Channel) -> Any:
+def find(scene: bpy.types.Scene, channel: Channel) -> bpy.types.FCurve | None:
     curves = _collection(scene)
     return curves.find(channel[0], index=channel[1]) if curves else None
 
@@ -63,9 +62,10 @@ def write(scene: bpy.types.Scene, channels: Sequence[Channel], frames: np.ndarra
 
 
 def remove(scene: bpy.types.Scene, channels: Sequence[Channel]) -> None:
+    curves = _collection(scene)
     for channel in channels:
-        if curve := find(scene, channel):
-            _collection(scene).remove(curve)
+        if curves and (curve := find(scene, channel)):
+            curves.remove(curve)
     data = scene.animation_data
     if data and data.action and data.action.get(OURS) and data.action.users == 1 and not _collection(scene):
         bpy.data.actions.remove(data.action)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import bpy
 
@@ -10,7 +9,7 @@ from .curves import OURS, Channel
 from .keymath import CORNER_NAMES
 
 
-def find(strip: bpy.types.Strip) -> Any:
+def find(strip: bpy.types.Strip) -> bpy.types.StripModifier | None:
     ours = (m for m in strip.modifiers if m.type == "COMPOSITOR" and m.node_group and m.node_group.get(OURS))
     return next(ours, None)
 
@@ -25,11 +24,13 @@ def put_first(strip: bpy.types.Strip) -> None:
     if is_first(strip):
         return
     with _as_sequencer_scene(strip.id_data), _made_active(strip):
-        if not find(strip):
+        modifier = find(strip)
+        if not modifier:
             group = next((g for g in bpy.data.node_groups if g.get(OURS) and not g.library), None) or _new_group()
-            strip.modifiers.new("l1stab", "COMPOSITOR").node_group = group
+            modifier = strip.modifiers.new("l1stab", "COMPOSITOR")
+            modifier.node_group = group
         if not is_first(strip):
-            bpy.ops.sequencer.strip_modifier_move_to_index(modifier=find(strip).name, index=0)
+            bpy.ops.sequencer.strip_modifier_move_to_index(modifier=modifier.name, index=0)
 
 
 @contextmanager

@@ -1,8 +1,8 @@
 """Reading strips, in Blender 4.5's names and in 5.2's."""
 
 import os
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Literal, overload
 
 import bpy
 
@@ -23,7 +23,15 @@ class Refusal(Exception):
     """Why a strip is left as it is."""
 
 
-def get(strip: bpy.types.Strip, name: str) -> Any:
+WholeFrames = Literal["content_duration", "content_trim_start", "content_trim_end", "left_handle", "right_handle"]
+
+
+@overload
+def get(strip: bpy.types.Strip, name: WholeFrames) -> int: ...
+@overload
+def get(strip: bpy.types.Strip, name: str) -> float: ...
+def get(strip: bpy.types.Strip, name: str) -> float:
+    """A property of `OLD_NAMES`, by its new name. Only the content's start can lie between frames."""
     return getattr(strip, name if hasattr(strip, name) else OLD_NAMES[name])
 
 
@@ -59,7 +67,7 @@ def active(context: bpy.types.Context) -> bpy.types.Strip | None:
     )
 
 
-def _footage(strips: Any) -> Iterator[bpy.types.Strip]:
+def _footage(strips: Iterable[bpy.types.Strip]) -> Iterator[bpy.types.Strip]:
     for strip in strips:
         if strip.type == "META":
             yield from _footage(strip.strips)

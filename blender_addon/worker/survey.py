@@ -15,7 +15,7 @@ import struct
 import sys
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import bpy
 
@@ -27,7 +27,19 @@ TARGA_HEADER = struct.pack("<3B5x4H2B", 0, 0, 3, 0, 0, WIDTH, HEIGHT, 8, 0)  # u
 TIMING_PROPERTIES = ("speed_factor", "speed_frame_number", "speed_length", "strobe", "use_reverse_frames")
 
 
-def length_of(strip: Any) -> int:
+class Question(TypedDict):
+    route: list[str]  # the names of a strip and of the metas and effects that it is seen through
+    movie: str | None  # the file, unless the strip shows images
+    frames: list[int] | None  # the start and the stop of the timeline frames to render, if any
+
+
+class Answer(TypedDict):
+    length: int
+    positions: list[int] | None
+    adapts_rate: NotRequired[bool]  # added last, since finding out changes the scene
+
+
+def length_of(strip: bpy.types.Strip) -> int:
     return int(strip.content_duration if hasattr(strip, "content_duration") else strip.frame_duration)
 
 
@@ -51,7 +63,7 @@ def number_in(image: bytes) -> int:
     return sum((2 * level > black + white) << bit for bit, level in enumerate(row))
 
 
-def show_numbered_movie(strip: Any, length: int, fps: float, folder: Path) -> None:
+def show_numbered_movie(strip: bpy.types.Strip, length: int, fps: float, folder: Path) -> None:
     rate = Fraction(fps).limit_denominator(1001)
     path = folder / f"{length}-{rate.numerator}-{rate.denominator}.y4m"
     if not path.exists():
@@ -62,14 +74,14 @@ def show_numbered_movie(strip: Any, length: int, fps: float, folder: Path) -> No
     strip.filepath = str(path)
 
 
-def show_numbered_images(strip: Any, folder: Path) -> None:
+def show_numbered_images(strip: bpy.types.Strip, folder: Path) -> None:
     strip.directory = str(folder)
     for number, element in enumerate(strip.elements):
         element.filename = f"{number}.tga"
         (folder / element.filename).write_bytes(TARGA_HEADER + numbered_picture(number))
 
 
-def keep_only_timing(scene: Any) -> None:
+def keep_only_timing(scene: bpy.types.Scene) -> None:
     """Take off the animation, and set the scene to render its sequencer plainly."""
     if data := scene.animation_data:
         layers = data.action.layers if data.action else []
@@ -95,7 +107,7 @@ def keep_only_timing(scene: Any) -> None:
             channel.mute = False
 
 
-def show_plainly(strip: Any) -> None:
+def show_plainly(strip: bpy.types.Strip) -> None:
     strip.mute = strip.use_flip_x = strip.use_flip_y = strip.use_deinterlace = False
     strip.blend_type, strip.blend_alpha, strip.color_multiply = "ALPHA_OVER", 1, 1
     strip.modifiers.clear()
@@ -107,7 +119,7 @@ def show_plainly(strip: Any) -> None:
         strip.use_frame_interpolate = False
 
 
-def positions_shown(scene: Any, route: list[str], frames: range, folder: Path) -> list[int]:
+def positions_shown(scene: bpy.types.Scene, route: list[str], frames: range, folder: Path) -> list[int]:
     """What each timeline frame shows of a numbered strip, through the metas and effects of its route."""
     for strip in scene.sequence_editor.strips_all:
         if strip.name in route:
@@ -126,7 +138,7 @@ def positions_shown(scene: Any, route: list[str], frames: range, folder: Path) -
     return [-1] * (len(frames) - len(rendered)) + numbers
 
 
-def answer(scene: Any, question: dict[str, Any], folder: Path) -> dict[str, Any]:
+def answer(scene: bpy.types.Scene, question: Question, folder: Path) -> Answer:
     strip = scene.sequence_editor.strips_all[question["route"][0]]
     length, fps = measure_footage(question["movie"]) if question["movie"] else (len(strip.elements), 0.0)
     positions = None
@@ -144,7 +156,7 @@ def main(folder: Path) -> None:
     with bpy.data.libraries.load(str(folder / "scene.blend")) as (_, loaded):
         loaded.scenes = [order["scene"]]
     scene, questions = loaded.scenes[0], order["questions"]
-    answers: list[dict[str, Any]] = []
+    answers: list[Answer] = []
     if hasattr(bpy.context.workspace, "sequencer_scene"):  # without one, touching a modifier crashes Blender
         bpy.context.workspace.sequencer_scene = scene
     keep_only_timing(scene)

@@ -20,15 +20,19 @@ class Orientation:
     @classmethod
     def of(cls, view: Array) -> Self:
         """The orientation of a 2-D view relative to its memory, in whose order it is much faster to process."""
-        transpose = min(view.shape) > 1 and abs(view.strides[0]) < abs(view.strides[1])
+        has_two_axes = min(view.shape) > 1  # the stride along a side of 1 means nothing
+        transpose = has_two_axes and abs(view.strides[0]) < abs(view.strides[1])
         along_y, along_x = view.strides[::-1] if transpose else view.strides
-        return cls(along_x < 0, along_y < 0, transpose)
+        return cls(flip_x=along_x < 0, flip_y=along_y < 0, transpose=transpose)
 
     def _flip(self, array: Array) -> Array:
-        return array[:: -1 if self.flip_y else 1, :: -1 if self.flip_x else 1]
+        step_x = -1 if self.flip_x else 1
+        step_y = -1 if self.flip_y else 1
+        return array[::step_y, ::step_x]
 
     def upright(self, stored: Array) -> Array:
-        return self._flip(stored).swapaxes(0, 1) if self.transpose else self._flip(stored)
+        flipped = self._flip(stored)
+        return flipped.swapaxes(0, 1) if self.transpose else flipped
 
     def stored(self, upright: Array) -> Array:
         return self._flip(upright.swapaxes(0, 1) if self.transpose else upright)
@@ -40,5 +44,6 @@ class Orientation:
     def to_upright(self, stored_size: tuple[int, int]) -> Array:
         """The matrix from stored pixels to upright ones."""
         flips = np.array([self.flip_x, self.flip_y])
-        matrix = scale_and_shift(1 - 2 * flips, flips * (np.array(stored_size) - 1))
+        last_pixel = np.array(stored_size) - 1
+        matrix = scale_and_shift(np.where(flips, -1, 1), np.where(flips, last_pixel, 0))
         return matrix[[1, 0, 2]] if self.transpose else matrix

@@ -23,6 +23,15 @@ BASIS = np.array(
 _TO_COORDINATES = np.linalg.pinv(BASIS.reshape(8, 9))
 _EYE = np.eye(3)
 
+# Both series are short, so each is summed only close to the identity, where the terms left out are negligible.
+_EXP_RADIUS = 1 / 16  # the largest coordinate
+_EXP_DEGREE = 8
+_LOG_RADIUS = 0.1  # the largest entry of M - I
+_LOG_DEGREE = 11
+_LOG_ROOTS = 6  # square roots of a matrix beyond that radius; they bring a half turn down to 0.05 radians
+_ROOT_TOLERANCE = 1e-12  # in the entries of root² - M: a little above what rounding leaves
+_ROOT_ITERATIONS = 30  # convergence is quadratic, so a matrix that needs more is taken to have no real root
+
 # Clockwise on screen from the top left, for a rectangle of half-size 1.
 CORNERS = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
 
@@ -31,10 +40,12 @@ def exp(coordinates: Array) -> Array:
     """(..., d) coordinates, d <= 8, to (..., 3, 3) homographies of determinant 1."""
     size = coordinates.shape[-1]
     matrix = (coordinates @ BASIS[:size].reshape(size, 9)).reshape(*coordinates.shape[:-1], 3, 3)
-    squarings = int(np.ceil(np.log2(max(np.abs(coordinates).max(initial=0.0) * 16, 1.0))))
+    # exp M = exp(M / 2^k)^(2^k)
+    excess = np.abs(coordinates).max(initial=0.0) / _EXP_RADIUS
+    squarings = int(np.ceil(np.log2(max(excess, 1.0))))
     matrix = matrix / 2**squarings
-    result = _EYE + matrix / 8
-    for order in range(7, 0, -1):
+    result = _EYE + matrix / _EXP_DEGREE
+    for order in range(_EXP_DEGREE - 1, 0, -1):
         result = _EYE + matrix @ result / order
     for _ in range(squarings):
         result = result @ result
@@ -44,20 +55,30 @@ def exp(coordinates: Array) -> Array:
 def log(homographies: Array) -> Array:
     """(..., 3, 3) homographies of any scale to (..., 8) coordinates. NaN where no real logarithm exists."""
     matrices = unimodular(homographies).reshape(-1, 3, 3)
-    far = ~(np.abs(matrices - _EYE).max(axis=(1, 2)) < 0.1)
-    factor = np.full(len(matrices), 2.0)
+    # log M = 2^k log(M^(1 / 2^k))
+    distances = np.abs(matrices - _EYE).max(axis=(1, 2))
+    far = ~(distances < _LOG_RADIUS)  # NaN counts as far
+    powers = np.ones(len(matrices))
     if far.any():
         roots = matrices[far]
-        for _ in range(6):
+        for _ in range(_LOG_ROOTS):
             roots = _square_root(roots)
-        matrices[far], factor[far] = roots, 2.0 * 2**6
+        matrices[far] = roots
+        powers[far] = 2**_LOG_ROOTS
     # log M = 2 artanh(Z), where Z = (M - I)(M + I)^-1
     z = (matrices - _EYE) @ inverse(matrices + _EYE)
-    square, series = z @ z, _EYE / 11
-    for order in (9, 7, 5, 3, 1):
-        series = _EYE / order + square @ series
-    coordinates = (z @ series).reshape(-1, 9) @ _TO_COORDINATES * factor[:, None]
+    halves = _artanh(z).reshape(-1, 9) @ _TO_COORDINATES
+    coordinates = halves * (2 * powers[:, None])
     return coordinates.reshape(*homographies.shape[:-2], 8)
+
+
+def _artanh(z: Array) -> Array:
+    """Z + Z³/3 + Z⁵/5 + ..., by Horner's rule."""
+    square = z @ z
+    series = _EYE / _LOG_DEGREE
+    for order in range(_LOG_DEGREE - 2, 0, -2):
+        series = _EYE / order + square @ series
+    return z @ series
 
 
 def rotation(vectors: Array) -> Array:
@@ -71,9 +92,9 @@ def _square_root(matrices: Array) -> Array:
     """The Denman-Beavers iteration. NaN where it does not converge."""
     root, inverse_root = matrices, np.broadcast_to(_EYE, matrices.shape)
     with np.errstate(all="ignore"):
-        for _ in range(30):
+        for _ in range(_ROOT_ITERATIONS):
             root, inverse_root = (root + inverse(inverse_root)) / 2, (inverse_root + inverse(root)) / 2
-            converged = np.abs(root @ root - matrices).max(axis=(1, 2)) < 1e-12
+            converged = np.abs(root @ root - matrices).max(axis=(1, 2)) < _ROOT_TOLERANCE
             if converged.all():
                 break
     return np.where(converged[:, None, None], root, np.nan)
@@ -90,7 +111,8 @@ def inverse(matrices: Array) -> Array:
         ]
     )
     with np.errstate(all="ignore"):
-        result = adjugate / (a * adjugate[0, 0] + b * adjugate[1, 0] + c * adjugate[2, 0])
+        determinant = a * adjugate[0, 0] + b * adjugate[1, 0] + c * adjugate[2, 0]
+        result = adjugate / determinant
     return np.ascontiguousarray(np.moveaxis(result, (0, 1), (-2, -1)))
 
 
@@ -98,13 +120,16 @@ def unimodular(homographies: Array) -> Array:
     """The same homographies, scaled to determinant 1."""
     (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(homographies, (-2, -1), (0, 1))
     with np.errstate(all="ignore"):
-        return homographies / np.cbrt(a * (e * i - f * h) + b * (f * g - d * i) + c * (d * h - e * g))[..., None, None]
+        determinant = a * (e * i - f * h) + b * (f * g - d * i) + c * (d * h - e * g)
+        return homographies / np.cbrt(determinant)[..., None, None]
 
 
 def apply(homographies: Array, points: Array) -> Array:
     """Map (..., k, 2) points by (..., 3, 3) homographies."""
-    mapped = homographies[..., :2] @ np.swapaxes(points, -1, -2) + homographies[..., 2:]  # long rows are quicker
-    return np.swapaxes(mapped[..., :2, :] / mapped[..., 2:, :], -1, -2)
+    by_axis = np.swapaxes(points, -1, -2)  # long rows are quicker
+    mapped = homographies[..., :2] @ by_axis + homographies[..., 2:]
+    projected = mapped[..., :2, :] / mapped[..., 2:, :]
+    return np.swapaxes(projected, -1, -2)
 
 
 def point_jacobian(points: Array) -> Array:
@@ -126,9 +151,12 @@ def pixels_to_unit(area: Array | tuple[int, ...], pixel_aspect: float = 1.0) -> 
     Returns the matrix from pixels to these coordinates, and the area's half-size in them.
     """
     origin, size = np.array(area[:2], float), np.array(area[2:], float)
-    shape = np.array([pixel_aspect, 1.0])
-    scale = 2 * shape / (size * shape).max()
-    return scale_and_shift(scale, -scale * (origin + (size - 1) / 2)), scale * size / 2
+    pixel_shape = np.array([pixel_aspect, 1.0])
+    long_side = (size * pixel_shape).max()
+    scale = 2 * pixel_shape / long_side
+    centre = origin + (size - 1) / 2
+    half_size = scale * size / 2
+    return scale_and_shift(scale, -scale * centre), half_size
 
 
 def resizing(old: Array | tuple[int, ...], new: Array | tuple[int, ...]) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,18 +13,26 @@ from ..hints import Array
 from .motion import Motion
 
 LONGEST_GAP = 2.0  # seconds for which a subject that is not marked is taken to be still there
+MAX_STRENGTH = 10  # as for `Settings.strength`, which a frame's strength replaces
+
+# A point (x, y), a box (x, y, width, height) or a polygon [(x, y), ...], in pixels.
+Shape = Sequence[float] | Sequence[Sequence[float]] | Array
 
 
-def outline(shape: Any) -> Array:
+def outline(shape: Shape) -> Array:
     """(k, 2) pixel positions, from a point (x, y), a box (x, y, width, height) or a polygon [(x, y), ...]."""
     try:
         values = np.asarray(shape, float)
     except (TypeError, ValueError):
         values = np.empty(0)
     if values.size and np.isfinite(values).all():
-        if values.shape == (4,) and (values[2:] > 0).all():
-            return values[:2] - 0.5 + (geometry.CORNERS + 1) / 2 * values[2:]
-        if values.shape[-1:] == (2,) and values.ndim <= 2:
+        is_box = values.shape == (4,) and (values[2:] > 0).all()
+        if is_box:
+            top_left = values[:2] - 0.5  # the outer corner of that pixel
+            unit_square = (geometry.CORNERS + 1) / 2
+            return top_left + unit_square * values[2:]
+        is_points = values.shape[-1:] == (2,) and values.ndim <= 2
+        if is_points:
             return values.reshape(-1, 2)
     raise UsageError(f"{shape!r} is not a shape. Give x, y, width and height, with a positive size, or points (x, y).")
 
@@ -37,13 +45,14 @@ class Subject:
 
     def __post_init__(self) -> None:
         points = np.array(self.points, float)
-        if points.ndim != 3 or points.shape[2] != 2 or not points.shape[1] or np.isinf(points).any():
+        is_well_shaped = points.ndim == 3 and points.shape[1] > 0 and points.shape[2] == 2
+        if not is_well_shaped or np.isinf(points).any():
             raise UsageError(f"A subject's points have shape {points.shape}; they must be (frames, points, 2).")
         points.flags.writeable = False
         object.__setattr__(self, "points", points)
 
     @classmethod
-    def from_shapes(cls, shapes: Mapping[int, Any], motion: Motion) -> Self:
+    def from_shapes(cls, shapes: Mapping[int, Shape], motion: Motion) -> Self:
         """From a point, a box (x, y, width, height) or a polygon on some frames.
 
         Gaps of up to two seconds within a shot are filled in, allowing for the camera's motion.
@@ -52,23 +61,27 @@ class Subject:
         count = max(map(len, outlines.values()), default=1)
         points = np.full((len(motion), count, 2), np.nan)
         for frame, corners in outlines.items():
-            points[frame] = np.resize(corners, (count, 2))
+            points[frame] = np.resize(corners, (count, 2))  # a shorter outline repeats its points
         shot_of = np.searchsorted(motion.cuts, np.arange(len(motion)), side="right")
         for first, last in pairwise(outlines):
-            if last > first + 1 and shot_of[first] == shot_of[last]:
+            is_gap = last > first + 1
+            if is_gap and shot_of[first] == shot_of[last]:
                 _fill(points, first, last, motion)
         return cls(points)
 
 
 def _fill(points: Array, first: int, last: int, motion: Motion) -> None:
+    """Between two marked frames, move the points evenly through the scene as the first of them shows it."""
     if motion.times[last] - motion.times[first] > LONGEST_GAP:
         return
     to_first = [np.eye(3)]
     for step in motion.to_previous[first:last]:
         to_first.append(to_first[-1] @ step)
     share = np.linspace(0, 1, last - first + 1)[:, None, None]
-    between = (1 - share) * points[first] + share * geometry.apply(to_first[-1], points[last])
-    points[first + 1 : last] = geometry.apply(geometry.inverse(np.array(to_first)), between)[1:-1]
+    destination = geometry.apply(to_first[-1], points[last])
+    between = (1 - share) * points[first] + share * destination
+    from_first = geometry.inverse(np.array(to_first))
+    points[first + 1 : last] = geometry.apply(from_first, between)[1:-1]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -90,13 +103,17 @@ class Direction:
         object.__setattr__(self, "keep", (self.keep,) if isinstance(self.keep, Subject) else tuple(self.keep))
 
     def check(self, frames: int) -> None:
-        for subject in [*self.keep, *filter(None, [self.follow])]:
+        subjects = [*self.keep, self.follow] if self.follow else self.keep
+        for subject in subjects:
             if len(subject.points) != frames:
                 raise UsageError(f"A subject has {len(subject.points)} frames and the clip {frames}. Make them agree.")
         if self.strengths is not None:
             values = np.asarray(self.strengths, float)
-            if values.shape != (frames,) or not ((values >= 0) & (values <= 10)).all():
-                raise UsageError(f"strengths must be one number from 0 to 10 for each of the {frames} frames.")
+            in_range = (values >= 0) & (values <= MAX_STRENGTH)
+            if values.shape != (frames,) or not in_range.all():
+                raise UsageError(
+                    f"strengths must be one number from 0 to {MAX_STRENGTH} for each of the {frames} frames."
+                )
         for start, stop in self.lock_ranges:
             if not 0 <= start < min(stop, frames):
                 raise UsageError(
@@ -106,10 +123,14 @@ class Direction:
 
 def runs(marked: Array) -> Array:
     """(k, 2) the start and the stop of each run of true flags."""
-    return np.flatnonzero(np.diff(marked.astype(int), prepend=0, append=0)).reshape(-1, 2)
+    changes = np.diff(marked.astype(int), prepend=0, append=0)
+    return np.flatnonzero(changes).reshape(-1, 2)
 
 
 def name_frames(marked: Array, most: int = 8) -> str:
     """Such as "3, 10-24, 40-41", from a flag for each frame."""
     names = [f"{start}" if stop == start + 1 else f"{start}-{stop - 1}" for start, stop in runs(marked)]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more stretches" if len(names) > most else "")
+    listed = ", ".join(names[:most])
+    if len(names) > most:
+        return f"{listed} and {len(names) - most} more stretches"
+    return listed

@@ -4,19 +4,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
+import numpy.typing as npt
 
 from ..errors import UsageError
 from ..hints import Array
 from .storage import Stored
 
-FILLED_IN: Any = None  # the default of array fields that get theirs once the length is known
+FILLED_IN = cast(Array, None)  # the default of array fields that get theirs once the length is known
 _PER_FRAME = ("times", "confidence", "blur", "wobble", "fingerprints", "features", "repeats", "samples")
 # The picture is judged in 3 by 4 regions. Each has three samples, one above another, so that a median can drop one.
 SAMPLE_GRID, SAMPLES_TO_A_REGION = (9, 4), 3
 SAMPLES = SAMPLE_GRID[0] * SAMPLE_GRID[1]
+_MOST_ASPECT = 100  # either way; no format has pixels near so oblong, so such a number is a mistake
+_TIME_SLACK = 1e-6  # seconds beyond the clip's ends, for rounding, and so that a single frame has a length
+
+# A byte of `Motion.features` is 0 for an empty cell, or else one of these flags + _STEPS * y + x.
+_USED, _REJECTED = 128, 64
+_STEPS = 8  # places each way within a cell: the three bits each that the flags leave to x and y
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -73,12 +80,16 @@ class Motion(Stored):
             raise UsageError("to_previous holds a singular matrix; give invertible homographies.")
         if (np.diff(self.times) < 0).any():
             raise UsageError("times go backwards; give them in the order shown.")
-        if not 0.01 < self.pixel_aspect < 100:
+        if not 1 / _MOST_ASPECT < self.pixel_aspect < _MOST_ASPECT:
             raise UsageError(f"pixel_aspect is {self.pixel_aspect}; give a pixel's width over its height.")
 
     @classmethod
     def from_homographies(
-        cls, to_previous: Any, size: tuple[int, int], fps: float | Fraction = 30, **fields: Any
+        cls,
+        to_previous: Array | Sequence[npt.ArrayLike],
+        size: tuple[int, int],
+        fps: float | Fraction = 30,
+        **fields: Any,
     ) -> Self:
         """Motion measured elsewhere. Keywords set other fields, such as `times` for a variable rate, or `cuts`."""
         if not 0 < fps < np.inf:
@@ -103,40 +114,51 @@ class Motion(Stored):
         start, stop, step = frames.indices(len(self))
         if step != 1 or start >= stop:
             raise UsageError("A part of a Motion is one or more consecutive frames.")
-        first, last = np.searchsorted(self.cuts, [start, stop - 1], side="right")
-        per_frame = {name: getattr(self, name) for name in _PER_FRAME if getattr(self, name) is not None}
+        first_shot, last_shot = np.searchsorted(self.cuts, [start, stop - 1], side="right")
         return replace(
             self,
             to_previous=self.to_previous[start : stop - 1],
-            cuts=np.asarray(self.cuts)[first:last] - start,
-            areas=self.areas[first : last + 1],
-            **{name: values[start:stop] for name, values in per_frame.items()},
+            cuts=np.asarray(self.cuts)[first_shot:last_shot] - start,
+            areas=self.areas[first_shot : last_shot + 1],
+            **self._per_frame(slice(start, stop)),
         )
+
+    def _per_frame(self, frames: slice | Array) -> dict[str, Any]:
+        """These frames of each field that has an entry for every frame, as keywords for `replace`."""
+        present = [name for name in _PER_FRAME if getattr(self, name) is not None]
+        return {name: getattr(self, name)[frames] for name in present}
 
     def _of_frames(self, frames: Array) -> Self:
         """The motion without its other frames, which must be repeats."""
-        per_frame = {name: getattr(self, name)[frames] for name in _PER_FRAME if getattr(self, name) is not None}
+        steps = self.to_previous[frames[1:] - 1]
         cuts = np.searchsorted(frames, self.cuts)
-        return replace(self, to_previous=self.to_previous[frames[1:] - 1], cuts=cuts, **per_frame)
+        return replace(self, to_previous=steps, cuts=cuts, **self._per_frame(frames))
 
     def frames_at(self, times: Array | float) -> Array:
         """The nearest frame to each time: -1 before the clip, and n after it."""
-        half = np.ptp(self.times) / max(len(self) - 1, 1) / 2 + 1e-6
+        frame_time = np.ptp(self.times) / max(len(self) - 1, 1)
+        margin = frame_time / 2 + _TIME_SLACK
         middles = (self.times[1:] + self.times[:-1]) / 2
-        return np.asarray(np.searchsorted([self.times[0] - half, *middles, self.times[-1] + half], times) - 1)
+        borders = [self.times[0] - margin, *middles, self.times[-1] + margin]
+        return np.asarray(np.searchsorted(borders, times) - 1)
 
     def tracked(self, index: int) -> tuple[Array, Array]:
         """A frame's features, to within a few pixels: (k, 2) positions, and (k,) whether each steered the camera."""
         cells = np.zeros((1, 1), np.uint8) if self.features is None else self.features[index]
         row, column = np.nonzero(cells)
         codes = cells[row, column]
-        eighths = np.column_stack([8 * column + (codes & 7), 8 * row + (codes >> 3 & 7)])
-        return (eighths + 0.5) / 8 / cells.shape[::-1] * self.size - 0.5, codes >= 128
+        x = _STEPS * column + codes % _STEPS
+        y = _STEPS * row + codes // _STEPS % _STEPS
+        in_cells = (np.column_stack([x, y]) + 0.5) / _STEPS
+        shares = in_cells / cells.shape[::-1]
+        return shares * self.size - 0.5, codes >= _USED
 
 
 def pack_features(places: Array, used: Array, grid: tuple[int, int]) -> Array:
     """One frame of `Motion.features`, from (k, 2) places given as shares of the width and height."""
-    x, y = (places * 8 * grid[::-1]).astype(int).T
+    x, y = (places * _STEPS * grid[::-1]).astype(int).T
+    column, x_in_cell = np.divmod(x, _STEPS)
+    row, y_in_cell = np.divmod(y, _STEPS)
     cells = np.zeros(grid, np.uint8)
-    cells[y // 8, x // 8] = np.where(used, 128, 64) + y % 8 * 8 + x % 8
+    cells[row, column] = np.where(used, _USED, _REJECTED) + _STEPS * y_in_cell + x_in_cell
     return cells

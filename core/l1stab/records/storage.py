@@ -2,22 +2,26 @@
 
 import zipfile
 import zlib
-from dataclasses import fields
+from dataclasses import Field, fields
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import numpy.typing as npt
 
 from ..errors import L1StabError, UsageError, reason
 from ..hints import PathLike
 from ..system.atomic import writing
 
-MAX_BYTES = 4 << 30
+MAX_BYTES = 4 << 30  # unpacked; a small zip can claim more than the memory holds
+_FEWEST_CONTROLS = 4  # each way: one span of a cubic spline
+# What zipfile, NumPy and the records' own checks raise for a file that is not ours, or not whole.
+_DAMAGE = (ValueError, TypeError, KeyError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
 class Stored:
     """Base of the frozen dataclasses whose fields are arrays, plain values or None."""
 
-    __dataclass_fields__: ClassVar[dict[str, Any]]
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
     _KIND: ClassVar[str]
     _VERSION: ClassVar[int]
 
@@ -25,8 +29,9 @@ class Stored:
         """Write the file atomically, replacing any that is there."""
         values = {item.name: getattr(self, item.name) for item in fields(self)}
         values |= {"format": f"l1stab {self._KIND}", "version": self._VERSION}
+        present = {name: value for name, value in values.items() if value is not None}
         with writing(path) as temporary, open(temporary, "wb") as file:
-            np.savez_compressed(file, **{name: value for name, value in values.items() if value is not None})
+            np.savez_compressed(file, **present)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -35,29 +40,33 @@ class Stored:
             values = _read_arrays(path)
             if str(values.pop("format", "")) != f"l1stab {cls._KIND}":
                 raise ValueError
-            if (version := int(values.pop("version"))) > cls._VERSION:
+            version = int(values.pop("version"))
+            if version > cls._VERSION:
                 raise L1StabError(f"{path} has {cls._KIND} format {version}, from a newer l1stab. Upgrade to read it.")
             return cls(**values)
         except OSError as error:
             raise L1StabError(f"Cannot read {path}: {reason(error)}. Check the name.") from None
-        except (ValueError, TypeError, KeyError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        except _DAMAGE:
             raise L1StabError(
                 f"{path} is not an l1stab {cls._KIND} file, or it is truncated or damaged. Make it again."
             ) from None
 
-    def _set(self, name: str, value: Any) -> None:
+    def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
-    def _freeze(self, name: str, dtype: Any, shape: tuple[int, ...], default: Any = None) -> None:
+    def _freeze(
+        self, name: str, dtype: npt.DTypeLike, shape: tuple[int, ...], default: npt.ArrayLike | None = None
+    ) -> None:
         """Make a field a read-only, finite array of this shape (-1: any length). None takes the default, if any."""
         value = getattr(self, name)
         if value is None:
             if default is None:
                 return
             value = np.broadcast_to(default, shape)
+        # An array that the caller could still change is copied.
         shared = isinstance(value, np.ndarray) and not value.flags.writeable
         array = np.asarray(value, dtype) if shared else np.array(value, dtype)
-        if array.ndim != len(shape) or any(want not in (-1, got) for want, got in zip(shape, array.shape, strict=True)):
+        if not _fits(array.shape, shape):
             raise UsageError(f"{name} has shape {array.shape}; it must be {shape}.".replace("-1", "n"))
         if not np.isfinite(array).all():
             raise UsageError(f"{name} holds NaN or infinity; give finite numbers.")
@@ -72,8 +81,11 @@ class Stored:
 
     def _freeze_wobble(self, frames: int) -> None:
         self._freeze("wobble", np.float16, (frames, -1, -1, 2))
-        if (wobble := vars(self)["wobble"]) is not None and min(wobble.shape[1:3]) < 4:
-            raise UsageError("wobble must have at least 4 rows and 4 columns of control points.")
+        wobble = vars(self)["wobble"]
+        if wobble is not None and min(wobble.shape[1:3]) < _FEWEST_CONTROLS:
+            raise UsageError(
+                f"wobble must have at least {_FEWEST_CONTROLS} rows and {_FEWEST_CONTROLS} columns of control points."
+            )
 
     def _freeze_shots(self, frames: int, size: tuple[int, int]) -> None:
         """Check the fields `cuts` and `areas`."""
@@ -87,9 +99,16 @@ class Stored:
             raise UsageError("areas must be (x, y, width, height) rectangles inside the frame.")
 
 
+def _fits(shape: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
+    if len(shape) != len(wanted):
+        return False
+    return all(want in (-1, got) for want, got in zip(wanted, shape, strict=True))
+
+
 def _read_arrays(path: PathLike) -> dict[str, Any]:
     with zipfile.ZipFile(path) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
+        unpacked = sum(entry.file_size for entry in archive.infolist())
+        if unpacked > MAX_BYTES:
             raise L1StabError(f"{path} unpacks to more than {MAX_BYTES >> 30} GiB. Analyse the clip in parts.")
         values = {}
         for name in archive.namelist():

@@ -13,11 +13,12 @@ from ..records.motion import Motion
 from ..records.plan import Plan
 from ..records.settings import Settings
 from ..system import atomic
-from .charts import KINDS, crop_chart, path_chart
-from .paths import trace
+from .charts import KINDS, LOW_CONFIDENCE, crop_chart, cut_flags, path_chart
+from .paths import Paths, trace
 
-CROPS = (0.0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4)
-LONGEST = 3600  # frames on which the other crops are tried
+CROPS = (0.0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4)  # closer together where the shake falls fastest
+LONGEST = 3600  # frames on which the other crops are tried: two minutes at 30 fps, since each costs a whole solve
+MOST_CUTS, MOST_STRETCHES = 30, 12  # that are listed, so that each fact takes a line or two
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 1000px; margin: 2em auto;
        padding: 0 1em }
@@ -31,19 +32,6 @@ def write_report(
     path: PathLike, title: str, motion: Motion, plan: Plan, settings: Settings, progress: Progress = silent
 ) -> None:
     paths = trace(motion, plan)
-    facts = {
-        "Shake": f"{plan.shake_before:.2f} px before, {plan.shake_after:.2f} px after",
-        "Field of view kept": f"{plan.kept.mean():.0%}, and never less than {plan.kept.min():.0%}",
-        "Settings": f"crop {settings.crop:g}, strength {settings.strength:g}, {settings.model}"
-        + ", lock" * settings.lock,
-        "The camera is": ", ".join(f"{name} {(paths.kinds == kind).mean():.0%}" for kind, name in enumerate(KINDS)),
-        "Frames": f"{len(plan)}, of {plan.size[0]}x{plan.size[1]}",
-        "Cuts at": name_frames(np.isin(np.arange(len(plan)), plan.cuts), 30) or "none",
-        "The crop limit binds at": name_frames(plan.limited, 12) or "none",
-        "Low confidence at": name_frames(plan.confidence < 0.5, 12) or "none",
-        "Subject cut off at": name_frames(plan.missed, 12),
-        "Gyro": motion.calibration,
-    }
     page = f"""<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -51,7 +39,7 @@ def write_report(
 <title>{escape(title)}: l1stab report</title>
 <style>{STYLE}</style>
 <h1>{escape(title)}</h1>
-{_table([[name, value] for name, value in facts.items() if value])}
+{_table(_facts(motion, plan, settings, paths))}
 <h2>Camera path</h2>
 <p>Where the crop limit binds, the output's edge touches the source's, and more crop would give a steadier picture.
 Point at a band for its frame numbers.</p>
@@ -64,9 +52,31 @@ Point at a band for its frame numbers.</p>
         unfinished.write_text(page, encoding="utf-8", errors="replace")
 
 
+def _facts(motion: Motion, plan: Plan, settings: Settings, paths: Paths) -> list[list[str]]:
+    """Rows of a name and a value. A fact with no value does not apply, and is left out."""
+    lock = ", lock" if settings.lock else ""
+    shares = [f"{name} {(paths.kinds == kind).mean():.0%}" for kind, name in enumerate(KINDS)]
+    facts = {
+        "Shake": f"{plan.shake_before:.2f} px before, {plan.shake_after:.2f} px after",
+        "Field of view kept": f"{plan.kept.mean():.0%}, and never less than {plan.kept.min():.0%}",
+        "Settings": f"crop {settings.crop:g}, strength {settings.strength:g}, {settings.model}{lock}",
+        "The camera is": ", ".join(shares),
+        "Frames": f"{len(plan)}, of {plan.size[0]}x{plan.size[1]}",
+        "Cuts at": name_frames(cut_flags(plan), MOST_CUTS) or "none",
+        "The crop limit binds at": name_frames(plan.limited, MOST_STRETCHES) or "none",
+        "Low confidence at": name_frames(plan.confidence < LOW_CONFIDENCE, MOST_STRETCHES) or "none",
+        "Subject cut off at": name_frames(plan.missed, MOST_STRETCHES),
+        "Gyro": motion.calibration,
+    }
+    return [[name, value] for name, value in facts.items() if value]
+
+
 def _crops(motion: Motion, settings: Settings, progress: Progress) -> str:
+    """The section that compares crops, on the middle of a long clip."""
     first = max(len(motion) - LONGEST, 0) // 2
-    part, crops, plans = motion[first : first + LONGEST], sorted({*CROPS, settings.crop}), []
+    part = motion[first : first + LONGEST]
+    crops = sorted({*CROPS, settings.crop})
+    plans = []
     for crop in crops:
         with collecting():  # these plans are only tried, so their warnings do not concern the user
             plans.append(solve(part, replace(settings, crop=crop)))
@@ -76,17 +86,19 @@ def _crops(motion: Motion, settings: Settings, progress: Progress) -> str:
         ["Shake left (px)", *(f"{plan.shake_after:.2f}" for plan in plans)],
         ["Field of view kept", *(f"{plan.kept.mean():.0%}" for plan in plans)],
     ]
+    shakes = np.array([plan.shake_after for plan in plans])
+    chart = crop_chart(np.array(crops), shakes, settings.crop)
     scope = f", on frames {first} to {first + LONGEST - 1}" if len(part) < len(motion) else ""
     return (
         f"<p>The shake that each crop leaves, with these settings and no subject{scope}. The large dot is this run's."
         " A good crop is where the curve flattens.</p>\n"
-        f"{crop_chart(np.array(crops), np.array([plan.shake_after for plan in plans]), settings.crop)}\n{_table(rows)}"
+        f"{chart}\n{_table(rows)}"
     )
 
 
 def _table(rows: list[list[str]]) -> str:
-    lines = (
-        f"<tr><th>{escape(name)}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
-        for name, *cells in rows
-    )
+    lines = []
+    for name, *values in rows:
+        cells = "".join(f"<td>{escape(value)}</td>" for value in values)
+        lines.append(f"<tr><th>{escape(name)}</th>{cells}</tr>")
     return f"<div><table>{''.join(lines)}</table></div>"

@@ -18,7 +18,8 @@ def check_target(target: PathLike, overwrite: bool, inputs: Iterable[PathLike | 
     path = Path(target)
     try:
         if path.exists():
-            if any(other and os.path.exists(other) and path.samefile(other) for other in inputs):
+            existing_inputs = (other for other in inputs if other and os.path.exists(other))
+            if any(path.samefile(other) for other in existing_inputs):
                 raise L1StabError(
                     f"{path} is an input of this job, and inputs are never overwritten. Name another output."
                 )
@@ -30,7 +31,7 @@ def check_target(target: PathLike, overwrite: bool, inputs: Iterable[PathLike | 
             raise L1StabError(f"The folder {path.parent} does not exist. Create it, or name another output.")
     except OSError as error:
         raise write_error(path, error) from None
-    with scratch_folder(path):
+    with scratch_folder(path):  # the only sure test of permission is to write
         pass
 
 
@@ -42,12 +43,11 @@ def write_error(target: PathLike, error: Exception) -> L1StabError:
 def scratch_folder(target: PathLike) -> Iterator[Path]:
     """A hidden folder on the target's file system, removed afterwards. OSErrors become errors about the target."""
     path = Path(os.path.realpath(target))
-    prefix = f".l1stab-{zlib.crc32(os.fsencode(path.name)):08x}-"
+    name_hash = zlib.crc32(os.fsencode(path.name))  # the name itself may be too long to add to, or upset the glob
+    prefix = f".l1stab-{name_hash:08x}-"
     folder = path.parent / f"{prefix}{secrets.token_hex(4)}.part"
     try:
-        for other in path.parent.glob(f"{prefix}*.part"):
-            with suppress(OSError), _claim(other, sweeping=True):  # its job was killed
-                shutil.rmtree(other)
+        _sweep(path.parent, prefix)
         folder.mkdir()
         with _claim(folder):
             yield folder
@@ -55,6 +55,13 @@ def scratch_folder(target: PathLike) -> Iterator[Path]:
         raise write_error(target, error) from None
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _sweep(parent: Path, prefix: str) -> None:
+    """Remove the scratch folders that killed jobs left: those whose lock nobody holds."""
+    for folder in parent.glob(f"{prefix}*.part"):
+        with suppress(OSError), _claim(folder, sweeping=True):
+            shutil.rmtree(folder)
 
 
 @contextmanager
@@ -71,7 +78,7 @@ def _claim(folder: Path, sweeping: bool = False) -> Iterator[None]:
 
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError:
-            if sweeping:
+            if sweeping:  # a job goes on without its lock, as some file systems have none
                 raise
         yield
 
@@ -87,5 +94,6 @@ def publish(finished: Path, target: PathLike) -> None:
 def writing(target: PathLike) -> Iterator[Path]:
     """A temporary path that becomes `target` if the block ends without an exception."""
     with scratch_folder(target) as folder:
-        yield folder / "unfinished"
-        publish(folder / "unfinished", target)
+        unfinished = folder / "unfinished"
+        yield unfinished
+        publish(unfinished, target)

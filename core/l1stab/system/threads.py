@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from itertools import repeat, takewhile
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
@@ -20,7 +20,9 @@ MAX_THREADS = 16  # more workers hold more frames and gain nothing: the stages t
 
 
 def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):  # a process may be confined to some of the machine's cores
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def thread_count(wanted: int | None = None) -> int:
@@ -31,6 +33,7 @@ def thread_count(wanted: int | None = None) -> int:
 @contextmanager
 def workers(threads: int) -> Iterator[ThreadPoolExecutor]:
     """A pool that drops its queued work when the block ends."""
+    # A new thread inherits no context, and its warnings must go where the caller's do.
     pool = ThreadPoolExecutor(threads, "l1stab", initializer=collected.set, initargs=(collected.get(),))
     try:
         yield pool
@@ -57,7 +60,9 @@ class _SerialLibraries:
     """
 
     def __init__(self) -> None:
-        self._lock, self._jobs, self._restore = threading.Lock(), 0, ExitStack()
+        self._lock = threading.Lock()
+        self._jobs = 0
+        self._restore = ExitStack()
 
     def __enter__(self) -> None:
         import cv2
@@ -82,8 +87,11 @@ serial_libraries = _SerialLibraries()
 @contextmanager
 def read_ahead(items: Generator[T], ahead: int) -> Iterator[Iterator[T]]:
     """Run a generator on a thread of its own, at most `ahead` items early, and close it when the block ends."""
-    end: Any = object()
+    end = cast(T, object())  # StopIteration cannot pass through `ordered_map`, so this marks the end
+
+    def take_next(_: None) -> T:
+        return next(items, end)
+
     with closing(items), workers(1) as pool:
-        yield takewhile(
-            lambda item: item is not end, ordered_map(pool, lambda _: next(items, end), repeat(None), ahead)
-        )
+        results = ordered_map(pool, take_next, repeat(None), ahead)
+        yield takewhile(lambda item: item is not end, results)

@@ -16,22 +16,33 @@ def resample(
     `matrix` maps the target's samples to the source's. `offsets`, (rows, columns, 2), are added to the result: a grid
     that is stretched from the target's first sample to its last, and interpolated linearly.
     """
-    if source.dtype == np.float16:
+    if source.dtype == np.float16:  # OpenCV resamples no half floats
         source = source.astype(np.float32)
     flags, edge = _FLAGS[interpolation], cv2.BORDER_REPLICATE
+    height, width = target.shape
     if offsets is None:
-        result = cv2.warpPerspective(source, matrix, target.shape[::-1], None, flags | cv2.WARP_INVERSE_MAP, edge)
+        result = cv2.warpPerspective(source, matrix, (width, height), None, flags | cv2.WARP_INVERSE_MAP, edge)
     else:
-        ys, xs = (np.arange(side, dtype=np.float32) for side in target.shape)
-        x, y, depth = (a * xs + (b * ys + c)[:, None] for a, b, c in matrix.astype(np.float32))
-        down, across = map(_stretching, offsets.shape[:2], target.shape)
-        for axis, place in enumerate((x, y)):
-            place /= depth
-            place += down @ offsets[..., axis].astype(np.float32) @ across.T
+        x, y = _source_places(matrix, offsets, width, height)
         result = cv2.remap(source, x, y, flags, None, edge)
     target[:] = result if peak is None else np.minimum(result, peak)
 
 
+def _source_places(matrix: Array, offsets: Array, width: int, height: int) -> tuple[Array, Array]:
+    """The source's x and y for each sample of the target: (height, width), in the single precision `remap` takes."""
+    columns = np.arange(width, dtype=np.float32)
+    rows = np.arange(height, dtype=np.float32)[:, None]
+    x, y, depth = [a * columns + (b * rows + c) for a, b, c in matrix.astype(np.float32)]
+    down = _stretching(offsets.shape[0], height)
+    across = _stretching(offsets.shape[1], width)
+    for axis, place in enumerate((x, y)):
+        place /= depth
+        place += down @ offsets[..., axis].astype(np.float32) @ across.T
+    return x, y
+
+
 def _stretching(nodes: int, samples: int) -> Array:
     """(samples, nodes) weights of linear interpolation."""
-    return (1 - np.abs(np.linspace(0, nodes - 1, samples)[:, None] - np.arange(nodes))).clip(0).astype(np.float32)
+    places = np.linspace(0, nodes - 1, samples)
+    distances = np.abs(places[:, None] - np.arange(nodes))
+    return (1 - distances).clip(0).astype(np.float32)
