@@ -2,10 +2,13 @@
 
 import os
 import re
+from collections.abc import Iterable
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import av
+from av.container import InputContainer, OutputContainer
 
 from ..errors import L1StabError, reason
 from ..hints import PathLike
@@ -25,6 +28,8 @@ _COUNTER = re.compile(r"%(0\d{1,2})?d")
 _NOT_VIDEO = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg draws text files as pictures
 STDOUT = "-"
 OLD_PYAV = av.__version__.startswith("18.")  # the last line for Python 3.11
+# Lets tags in any encoding pass through unchanged, which later versions of PyAV do unasked.
+_RAW_TAGS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if OLD_PYAV else {}
 
 
 def url(path: PathLike) -> str:
@@ -32,19 +37,27 @@ def url(path: PathLike) -> str:
     return "file:" + os.path.abspath(path)
 
 
-def open_container(where: Any, mode: str = "r", **options: Any) -> Any:
-    """`av.open`, passing tags in any encoding through unchanged."""
-    return av.open(where, mode, **options, **({"metadata_errors": "surrogateescape"} if OLD_PYAV else {}))
+def open_demuxer(
+    where: str | BytesIO, demuxer: str | None = None, options: dict[str, str] | None = None
+) -> InputContainer:
+    return av.open(where, "r", format=demuxer, container_options=options, **_RAW_TAGS)
 
 
-def open_input(path: PathLike) -> Any:
+def open_muxer(where: str | BytesIO, muxer: str, options: dict[str, str] | None = None) -> OutputContainer:
+    return av.open(where, "w", format=muxer, container_options=options, **_RAW_TAGS)
+
+
+def open_input(path: PathLike) -> InputContainer:
+    """One of the user's files, or an error that says what is wrong with it."""
     if os.path.exists(path) and not os.path.isfile(path):
         raise L1StabError(f"{path} is not a regular file. The source is read twice, so save it to a file first.")
     try:
         if not os.path.getsize(path):
             raise L1StabError(f"{path} is empty. Copy or export it again.")
-        literal = {"pattern_type": "none"} if "%" in url(path) and Path(path).suffix.lower() in IMAGE_ENCODERS else {}
-        container = open_container(url(path), container_options={"protocol_whitelist": "file", **literal})
+        options = {"protocol_whitelist": "file"}
+        if _is_image(path) and "%" in url(path):
+            options["pattern_type"] = "none"  # this one image, not a series
+        container = open_demuxer(url(path), options=options)
         if container.format.name not in _NOT_VIDEO:
             return container
         container.close()
@@ -55,9 +68,13 @@ def open_input(path: PathLike) -> Any:
     raise L1StabError(f"{path} is not a video, or is too damaged to open. Check that it plays.")
 
 
+def _is_image(path: PathLike) -> bool:
+    return Path(path).suffix.lower() in IMAGE_ENCODERS
+
+
 def is_pattern(path: PathLike) -> bool:
     """Whether this names numbered images. A % in any other name is just a character."""
-    return Path(path).suffix.lower() in IMAGE_ENCODERS and len(_COUNTER.findall(Path(path).name)) == 1
+    return _is_image(path) and len(_COUNTER.findall(Path(path).name)) == 1
 
 
 def numbered(pattern: PathLike, number: int) -> Path:
@@ -74,19 +91,26 @@ def matching(pattern: PathLike) -> list[Path]:
     before, _, after = _COUNTER.split(Path(pattern).name)
     rule = re.compile(re.escape(before) + r"(\d+)" + re.escape(after))
     matches = (rule.fullmatch(path.name) for path in Path(pattern).parent.glob("*"))
-    paths = (numbered(pattern, number) for number in sorted({int(match[1]) for match in matches if match}))
+    numbers = {int(match[1]) for match in matches if match}
+    paths = [numbered(pattern, number) for number in sorted(numbers)]
     return [path for path in paths if path.exists()]
 
 
-def image_files(source: Any) -> list[Path] | None:
+def _series_in(folder: PathLike) -> list[Path]:
+    """A folder's images in the order of their numbers. Their names may differ in nothing else."""
+    images = [path for path in Path(folder).glob("*") if _is_image(path) and not path.name.startswith(".")]
+    series = {re.sub(r"\d+", "#", path.name) for path in images}
+    if len(series) > 1:
+        raise L1StabError(f"{folder} holds several series of images. Name one, such as frame%04d.png.")
+    return sorted(images, key=lambda path: [int(digits) for digits in re.findall(r"\d+", path.name)])
+
+
+def image_files(source: PathLike | Iterable[PathLike]) -> list[Path] | None:
     """The images of a sequence, or None if `source` is one file."""
     if not isinstance(source, str | os.PathLike):
         images = [Path(path) for path in source]
     elif os.path.isdir(source):
-        images = [p for p in Path(source).glob("*") if p.suffix.lower() in IMAGE_ENCODERS and p.name[0] != "."]
-        if len({re.sub(r"\d+", "#", path.name) for path in images}) > 1:
-            raise L1StabError(f"{source} holds several series of images. Name one, such as frame%04d.png.")
-        images.sort(key=lambda path: [int(digits) for digits in re.findall(r"\d+", path.name)])
+        images = _series_in(source)
     elif is_pattern(source) and not os.path.exists(source):
         images = matching(source)
     else:

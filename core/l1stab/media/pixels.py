@@ -7,17 +7,26 @@ from typing import Any
 
 import av
 import numpy as np
+from av.video.reformatter import Interpolation
 
 from ..hints import Array
 
 _PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gbra?p|gray)((9|1\d|f16|f32)le)?")
 _SUBSAMPLING = {(1, 1): "444", (2, 1): "422", (2, 2): "420", (4, 1): "411", (4, 4): "410", (1, 2): "440"}
 
-# FFmpeg's chroma locations: 0 is the first luma sample that a chroma sample covers, and 1 is the last.
-LEFT, CENTRE, TOP_LEFT = 1, 2, 3
-SITING = {LEFT: (0, 0.5), CENTRE: (0.5, 0.5), TOP_LEFT: (0, 0), 4: (0.5, 0), 5: (0, 1), 6: (0.5, 1)}
+_PLANAR_DEPTHS = (8, 10, 12, 16)  # bits
+_PROBE_SIDE = 64  # pixels; any size that every subsampling divides would do
+
+# Colour matrices, as H.273 and FFmpeg number them.
 RGB_MATRIX, BT709, UNSPECIFIED, BT601 = 0, 1, 2, 6
+FCC, BT470BG, SMPTE240M, BT2020, BT2020_CONSTANT = 4, 5, 7, 9, 10
+BT2020_PRIMARIES = 9
 LIMITED_RANGE, FULL_RANGE = 1, 2
+
+_SCALER_MATRICES = {BT709: "itu709", FCC: "fcc", SMPTE240M: "smpte240m", BT2020: "bt2020", BT2020_CONSTANT: "bt2020"}
+# The scaler's flags for exact rounding, and for using all of the chroma on the way in and out.
+_ACCURATE_ROUNDING, _FULL_CHROMA_INPUT, _FULL_CHROMA_OUTPUT = 0x40000, 0x4000, 0x2000
+_EXACT_BICUBIC = Interpolation.BICUBIC | _ACCURATE_ROUNDING | _FULL_CHROMA_INPUT | _FULL_CHROMA_OUTPUT
 
 
 @dataclass(frozen=True)
@@ -36,33 +45,40 @@ class Format:
         return 1.0 if self.floating else 2**self.depth - 1
 
     @property
-    def dtype(self) -> Any:
-        return np.dtype(f"f{self.depth // 8}" if self.floating else "u1" if self.depth == 8 else "u2")
+    def dtype(self) -> np.dtype:
+        if self.floating:
+            return np.dtype(f"f{self.depth // 8}")
+        return np.dtype("u1" if self.depth == 8 else "u2")
 
     def planar(self, full_chroma: bool = False) -> "Format":
         """The format with one plane per component that holds this one without loss."""
         if _PLANAR.fullmatch(self.name) and not full_chroma:
             return self
-        if self.grey and not self.alpha:
-            family = "gray"
-        elif self.rgb or self.floating:
-            family = "gbrap" if self.alpha else "gbrp"
+        family = self._planar_family(full_chroma)
+        if self.floating:
+            names = [f"{family}f32le"]
         else:
-            family = f"yuv{'a' * self.alpha}{'444' if full_chroma else _SUBSAMPLING[self.step]}p"
-        depths = (
-            ["f32le"]
-            if self.floating
-            else [f"{d}le" if d > 8 else "" for d in (8, 10, 12, 16) if d >= min(self.depth, 16)]
-        )
-        return describe(next(family + depth for depth in depths if family + depth in av.video.format.names))
+            needed = min(self.depth, max(_PLANAR_DEPTHS))
+            names = [family if depth == 8 else f"{family}{depth}le" for depth in _PLANAR_DEPTHS if depth >= needed]
+        return describe(next(name for name in names if name in av.video.format.names))
+
+    def _planar_family(self, full_chroma: bool) -> str:
+        """The planar format's name, without its depth."""
+        if self.grey and not self.alpha:
+            return "gray"
+        if self.rgb or self.floating:
+            return "gbrap" if self.alpha else "gbrp"
+        subsampling = "444" if full_chroma else _SUBSAMPLING[self.step]
+        return f"yuva{subsampling}p" if self.alpha else f"yuv{subsampling}p"
 
     def losses(self, other: "Format") -> list[str]:
         """What a conversion to `other` throws away."""
+        is_coarser = other.step[0] > self.step[0] or other.step[1] > self.step[1]
         lost = {
             "alpha": self.alpha and not other.alpha,
             "colour": other.grey and not self.grey,
             "bit depth": other.depth < self.depth,
-            "chroma resolution": not self.grey and bool((np.array(other.step) > self.step).any()),
+            "chroma resolution": not self.grey and is_coarser,
         }
         return [what for what, gone in lost.items() if gone]
 
@@ -74,13 +90,14 @@ class Format:
 
 @cache
 def describe(name: str) -> Format:
-    known = av.VideoFormat(name, 64, 64)
+    known = av.VideoFormat(name, _PROBE_SIDE, _PROBE_SIDE)
     rgb = known.is_rgb or known.has_palette or known.is_bayer or name.startswith("xyz")
     count = len(known.components)
+    widest = max([8, *(component.bits for component in known.components)])
     return Format(
         name=name,
-        depth=max([8, *(component.bits for component in known.components)]) if not known.is_bayer else 16,
-        step=(64 // known.chroma_width(64), 64 // known.chroma_height(64)),
+        depth=16 if known.is_bayer else widest,
+        step=(_PROBE_SIDE // known.chroma_width(_PROBE_SIDE), _PROBE_SIDE // known.chroma_height(_PROBE_SIDE)),
         rgb=rgb,
         grey=count < 3 and not rgb,
         alpha=count in (2, 4) or known.has_palette,
@@ -89,7 +106,7 @@ def describe(name: str) -> Format:
     )
 
 
-def planes(frame: Any) -> list[Array]:
+def planes(frame: av.VideoFrame) -> list[Array]:
     """Views of a planar frame's planes, without their padding."""
     dtype = describe(frame.format.name).dtype
     arrays = []
@@ -99,21 +116,21 @@ def planes(frame: Any) -> list[Array]:
     return arrays
 
 
-def convert(frame: Any, name: str, matrix: int | None = None, levels: int | None = None) -> Any:
+def convert(frame: av.VideoFrame, name: str, matrix: int | None = None, levels: int | None = None) -> av.VideoFrame:
     """The frame in another format, with its matrix and range unless others are given."""
     if frame.format.name == name:
         return frame
-    matrices = {BT709: "itu709", 4: "fcc", 7: "smpte240m", 9: "bt2020", 10: "bt2020"}
     source, target = describe(frame.format.name), describe(name)
-    options: dict[str, Any] = {
-        "interpolation": av.video.reformatter.Interpolation.BICUBIC | 0x46000
-    }  # exact, full chroma
+    options: dict[str, Any] = {"interpolation": _EXACT_BICUBIC}
     if source.rgb != target.rgb:
-        space = matrices.get(frame.colorspace if matrix is None or target.rgb else matrix, "itu601")
-        options |= {"src_colorspace": space, "dst_colorspace": space}
+        if matrix is None or target.rgb:
+            matrix = frame.colorspace
+        options["src_colorspace"] = options["dst_colorspace"] = _SCALER_MATRICES.get(matrix, "itu601")
     have = frame.color_range or (FULL_RANGE if source.rgb or source.grey else LIMITED_RANGE)
     want = FULL_RANGE if target.rgb else levels or have
-    if (source.grey or target.grey) and not (source.rgb or target.rgb):  # FFmpeg takes all grey for full range
+    has_grey = source.grey or target.grey
+    has_rgb = source.rgb or target.rgb
+    if has_grey and not has_rgb:  # FFmpeg takes all grey for full range
         have = want = FULL_RANGE
     result = frame.reformat(format=name, src_color_range=have, dst_color_range=want, threads=1, **options)
     if want == have:

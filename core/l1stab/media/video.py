@@ -4,12 +4,13 @@ import re
 import struct
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Protocol, cast
 
 import av
 import numpy as np
 from av.sidedata.sidedata import SideDataContainer
 
+from ..geometry import siting
 from ..geometry.orientation import Orientation
 from . import pixels
 from .files import OLD_PYAV
@@ -17,6 +18,17 @@ from .pixels import Format
 
 COLOUR_TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
 CHROMA_NAMES = ("unspecified", "left", "center", "topleft", "top", "bottomleft", "bottom")
+_MASTERING = struct.Struct("22i")  # FFmpeg's AVMasteringDisplayMetadata: ten rationals, then two flags
+
+
+class Rational(Protocol):
+    """A Fraction from PyAV 18, or an AVRational from later versions."""
+
+    @property
+    def numerator(self) -> int: ...
+
+    @property
+    def denominator(self) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -27,7 +39,7 @@ class Video:
     rate: Fraction
     sample_aspect: Fraction  # as stored; 0 if the file does not say
     colour: dict[str, int]
-    chroma_location: int = 0
+    chroma_location: int = 0  # an index into CHROMA_NAMES
     display_matrix: tuple[int, ...] | None = None
     mastering_display: tuple[float, ...] | None = None  # x, y of red, green, blue and white; least and most cd/m²
     light_level: tuple[int, ...] | None = None  # MaxCLL, MaxFALL
@@ -37,7 +49,12 @@ class Video:
     @property
     def orientation(self) -> Orientation:
         a, b, _, c, d, *_ = self.display_matrix or (1, 0, 0, 0, 1)
-        return Orientation(b < 0, c < 0, True) if abs(b) > abs(a) else Orientation(a < 0, d < 0)
+        is_on_its_side = abs(b) > abs(a)
+        return Orientation(b < 0, c < 0, True) if is_on_its_side else Orientation(a < 0, d < 0)
+
+    @property
+    def has_hdr10(self) -> bool:
+        return bool(self.mastering_display or self.light_level)
 
     @property
     def upright_size(self) -> tuple[int, int]:
@@ -50,31 +67,43 @@ class Video:
     def sampling(self, plane: int) -> tuple[tuple[int, int], tuple[float, float]]:
         """A plane's step and its first sample's position, in upright luma pixels."""
         step = self.format.step if plane in (1, 2) else (1, 1)
-        usual = pixels.CENTRE if self.format.name.startswith("yuvj") and self.codec == "mjpeg" else pixels.LEFT
-        first = np.multiply(pixels.SITING[self.chroma_location or usual], np.subtract(step, 1))
+        first = np.array(siting.offset(self._siting, step))
         last = first + (np.array(self.size) - 1) // step * step
-        ends = np.array([[*first, 1], [*last, 1]]) @ self.orientation.to_upright(self.size).T
+        # Turning or flipping the picture can make the last sample the first.
+        stored_to_upright = self.orientation.to_upright(self.size)
+        ends = np.array([[*first, 1], [*last, 1]]) @ stored_to_upright.T
         return self.orientation.swap(step), (ends[:, 0].min(), ends[:, 1].min())
 
+    @property
+    def _siting(self) -> int:
+        """The chroma location in H.273's numbering, which is FFmpeg's less one."""
+        if self.chroma_location:
+            return self.chroma_location - 1
+        is_jpeg = self.format.name.startswith("yuvj") and self.codec == "mjpeg"
+        return siting.CENTRE if is_jpeg else siting.LEFT
 
-def fraction(value: Any) -> Fraction:
+
+def fraction(value: Rational | None) -> Fraction:
     """PyAV's rationals, which may be None or have a zero denominator."""
-    return Fraction(value.numerator, value.denominator) if value is not None and value.denominator else Fraction(0)
+    if value is None or not value.denominator:
+        return Fraction(0)
+    return Fraction(value.numerator, value.denominator)
 
 
-def side_data(frame: Any) -> dict[str, bytes]:
+def pts_of(frame: av.VideoFrame) -> int:
+    """The timestamp of a frame that has come through one of our decoders, which give every frame one."""
+    return cast(int, frame.pts)
+
+
+def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
     """By name. `frame.side_data` would tie the frame into a cycle, and hold its memory until the collector runs."""
-    container = SideDataContainer(frame)
+    container = SideDataContainer(frame)  # type: ignore[call-arg]  # the stub lacks the constructor
     return {kind.name: bytes(container[kind]) for kind in container}
 
 
-def describe_video(stream: Any, frame: Any, time_base: Fraction, rate: Fraction) -> Video:
+def describe_video(stream: av.VideoStream, frame: av.VideoFrame, time_base: Fraction, rate: Fraction) -> Video:
     """From a stream and its first frame, which knows more than the stream's header."""
     extra, context = side_data(frame), stream.codec_context
-    mastering = None
-    if len(data := extra.get("MASTERING_DISPLAY_METADATA", b"")) >= 88:
-        numbers = struct.unpack("22i", data[:88])
-        mastering = tuple(top / (bottom or 1) for top, bottom in zip(numbers[:20:2], numbers[1:20:2], strict=True))
     return Video(
         size=(frame.width, frame.height),
         format=pixels.describe(frame.format.name),
@@ -84,14 +113,22 @@ def describe_video(stream: Any, frame: Any, time_base: Fraction, rate: Fraction)
         colour={tag: int(getattr(frame, tag)) for tag in COLOUR_TAGS},
         chroma_location=_listed_chroma_location(stream) if OLD_PYAV else frame.chroma_location,
         display_matrix=struct.unpack("9i", extra["DISPLAYMATRIX"]) if "DISPLAYMATRIX" in extra else None,
-        mastering_display=mastering,
+        mastering_display=_mastering_display(extra.get("MASTERING_DISPLAY_METADATA", b"")),
         light_level=struct.unpack("2I", extra["CONTENT_LIGHT_LEVEL"]) if "CONTENT_LIGHT_LEVEL" in extra else None,
         codec=context.codec.canonical_name,
         profile=context.profile or "",
     )
 
 
-def _listed_chroma_location(stream: Any) -> int:
+def _mastering_display(data: bytes) -> tuple[float, ...] | None:
+    if len(data) < _MASTERING.size:
+        return None
+    *rationals, _has_primaries, _has_luminance = _MASTERING.unpack_from(data)
+    numerators, denominators = rationals[::2], rationals[1::2]
+    return tuple(top / (bottom or 1) for top, bottom in zip(numerators, denominators, strict=True))
+
+
+def _listed_chroma_location(stream: av.VideoStream) -> int:
     """PyAV 18 shows the siting only in FFmpeg's verbose listing of the streams."""
     level = av.logging.get_level()
     av.logging.set_libav_level(av.logging.VERBOSE)

@@ -4,33 +4,45 @@ from collections.abc import Generator
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import av
+from av.container import InputContainer
+from av.stream import Disposition
 
 from ...errors import L1StabError, warn
 from ..files import open_input
-from ..video import Video, describe_video, fraction
+from ..video import Video, describe_video, fraction, pts_of
 
-MIN_SIDE, MAX_SIDE = 8, 16384
+MIN_SIDE, MAX_SIDE = 8, 16384  # pixels
 PRE_ROLL = 3.0  # seconds decoded before a start time, for open GOPs and formats that seek loosely
+FALLBACK_RATE = Fraction(25)  # frames a second for a stream that states none, as in FFmpeg
+FINE_GRID = 4  # a guessed rate over this many times the average is only the grid that a variable rate lies on
+NTSC = 1001  # the denominator of television's rates, such as 30000/1001
+RATE_ROUNDING = 0.005  # frames a second by which a rate written with two decimals may be off
+CLOCK_RESET = 1  # seconds; a step back this long is a new clock, where a shorter one is jitter
+# Headers state lengths loosely, so a stream counts as truncated only if it falls short by more than both of these.
+SHORTFALL_SECONDS, SHORTFALL_FRAMES = 0.25, 4
+TAG_SLACK = 0.1  # seconds by which a true DURATION tag may outlast the file, through rounding
 
 
-def main_stream(container: Any, name: object) -> Any:
+def main_stream(container: InputContainer, name: Path) -> av.VideoStream:
     """The stream to stabilize: the default one, or else the largest. Cover art does not count."""
-    streams = [s for s in container.streams.video if not s.disposition & av.stream.Disposition.attached_pic]
+    streams = [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
     if not streams:
         raise L1StabError(f"{name} has no video stream. Give a video file.")
     streams = [stream for stream in streams if stream.codec_context is not None]
     if not streams:
         raise L1StabError(f"There is no decoder for the video in {name}. Convert it to another codec first.")
-    stream = max(streams, key=lambda s: (s.disposition & av.stream.Disposition.default, s.codec_context.width))
+    stream = max(streams, key=lambda s: (s.disposition & Disposition.default, s.codec_context.width))
     check_size(stream.codec_context.width, stream.codec_context.height, name)
     return stream
 
 
-def check_size(width: int, height: int, name: object) -> None:
-    if width and (min(width, height) < MIN_SIDE or max(width, height) > MAX_SIDE):
+def check_size(width: int, height: int, name: Path) -> None:
+    """A width of 0 is one that is not known yet, and passes."""
+    is_in_range = min(width, height) >= MIN_SIDE and max(width, height) <= MAX_SIDE
+    if width and not is_in_range:
         raise L1StabError(
             f"{name} is {width}x{height}, and sides must be {MIN_SIDE} to {MAX_SIDE} pixels. Scale it first."
         )
@@ -45,26 +57,25 @@ class FileDecoder:
             stream = main_stream(container, path)
             self.stream_index = stream.index
             self.time_base = fraction(stream.time_base)
-            self.rate = fraction(stream.guessed_rate) or fraction(stream.average_rate) or Fraction(25)
-            if 0 < 4 * fraction(stream.average_rate) < self.rate:  # a variable rate, on a fine grid
-                self.rate = fraction(stream.average_rate).limit_denominator(1001)
+            self.rate = _nominal_rate(stream)
             self.zero = Fraction(container.start_time or 0, av.time_base)  # what start and end count from
             self.begins = stream.start_time * self.time_base if stream.start_time is not None else self.zero
             self.is_broadcast = container.format.name in ("mpegts", "mpeg")  # its clock begins anywhere
-            self._declared = _declared_end(stream)
-            self.duration = (
-                (self._declared - float(self.zero)) if self._declared else (container.duration or 0) / av.time_base
-            )
+            self._declared_end = _declared_end(container, stream)
+            if self._declared_end:
+                self.duration = self._declared_end - float(self.zero)
+            else:
+                self.duration = (container.duration or 0) / av.time_base
             # AVI stores no presentation times; with B-frames FFmpeg's guesses come out shuffled.
             self._by_order = container.format.name == "avi"
         self.video: Video | None = None
 
-    def frames(self, start: float, threads: int) -> Generator[Any]:
+    def frames(self, start: float, threads: int) -> Generator[av.VideoFrame]:
         """From the beginning, or from some point before `start`."""
         if start > PRE_ROLL and not self._by_order:
             frames = self._decode(start - PRE_ROLL, threads)
             first = next(frames, None)
-            if first is not None and first.pts * self.time_base - self.zero <= start:
+            if first is not None and pts_of(first) * self.time_base - self.zero <= start:
                 yield first
                 yield from frames
                 return
@@ -77,47 +88,43 @@ class FileDecoder:
             if container.format.name.startswith(("mov", "matroska")):
                 packets = container.demux(container.streams[self.stream_index])
                 times = [None if p.is_corrupt else p.pts for p in packets if p.size and not p.is_discard]
-                if len(sure := {time for time in times if time is not None}) == len(times):
+                sure = {time for time in times if time is not None}
+                if len(sure) == len(times):
                     return sorted(sure)
         return None
 
-    def _decode(self, seek: float, threads: int) -> Generator[Any]:
+    def _decode(self, seek: float, threads: int) -> Generator[av.VideoFrame]:
         with open_input(self.name) as container:
-            stream = container.streams[self.stream_index]
-            context = stream.codec_context
-            if (
-                context.name == "vp9"
-                and {key.lower(): value for key, value in stream.metadata.items()}.get("alpha_mode") == "1"
-            ):
-                context = av.CodecContext.create("libvpx-vp9", "r")  # FFmpeg's own decoder drops the alpha
-            context.thread_type, context.thread_count = "AUTO", threads
+            stream = cast(av.VideoStream, container.streams[self.stream_index])
+            context = _decoding_context(stream, threads)
             if seek:
                 try:
                     container.seek(int((seek + self.zero) / self.time_base), stream=stream)
                 except av.FFmpegError:
                     return
-            usual, slots = max(round(1 / (self.rate * self.time_base)), 1), list[int]()
-            last, shift, damaged = None, 0, False
+            clock = _Clock(self.time_base, self.rate)
+            slots: list[int | None] = []
+            is_damaged = False
             for frame in self._survive(container, stream, context, slots):
-                damaged |= frame is None or frame.is_corrupt
+                is_damaged |= frame is None or frame.is_corrupt
                 if frame is None:
                     continue
-                pts = slots.pop(0) if self._by_order and slots else frame.pts
-                if pts is None and seek:
+                stated = slots.pop(0) if self._by_order and slots else frame.pts
+                if stated is None and seek:  # there is no telling where the seek landed
                     return
-                if pts is None:
-                    pts = 0 if last is None else last + usual
-                elif last is not None and pts + shift <= last - 1 / self.time_base:  # the clock was reset
-                    shift = last + usual - pts
-                frame.pts = last = pts + shift if last is None else max(pts + shift, last + 1)
-                frame.time_base, frame.duration = self.time_base, frame.duration or usual
+                clock.stamp(frame, stated)
                 self.video = self.video or describe_video(stream, frame, self.time_base, self.rate)
-                ends = float((frame.pts + frame.duration) * self.time_base)
                 yield frame
-            if last is not None and (damaged or ends < self._declared - max(0.25, 4 / float(self.rate))):
+            if clock.end is not None and (is_damaged or self._is_early(clock.end)):
                 warn(f"{self.name} is damaged or truncated; all that could be decoded is used.")
 
-    def _survive(self, container: Any, stream: Any, context: Any, slots: list[int]) -> Generator[Any]:
+    def _is_early(self, end: float) -> bool:
+        """Whether frames that run out at this time fall short of what the header promised."""
+        return end < self._declared_end - max(SHORTFALL_SECONDS, SHORTFALL_FRAMES / float(self.rate))
+
+    def _survive(
+        self, container: InputContainer, stream: av.VideoStream, context: av.VideoCodecContext, slots: list[int | None]
+    ) -> Generator[av.VideoFrame | None]:
         """Decoded frames, and None for each piece of damage. Under `_by_order`, packets' times go into `slots`."""
         try:
             for packet in container.demux(stream):
@@ -140,7 +147,51 @@ class FileDecoder:
             yield None
 
 
-def _declared_end(stream: Any) -> float:
+class _Clock:
+    """Gives frames timestamps that always increase, whatever the file states."""
+
+    def __init__(self, time_base: Fraction, rate: Fraction) -> None:
+        self._time_base = time_base
+        self._usual_duration = max(round(1 / (rate * time_base)), 1)
+        self._shift = 0  # ticks added since the file's clock was last reset
+        self._last: int | None = None
+        self.end: float | None = None  # seconds at which the latest frame ends
+
+    def stamp(self, frame: av.VideoFrame, stated: int | None) -> None:
+        frame.pts = self._last = self._next(stated)
+        frame.time_base = self._time_base
+        frame.duration = frame.duration or self._usual_duration
+        self.end = float((self._last + frame.duration) * self._time_base)
+
+    def _next(self, stated: int | None) -> int:
+        if self._last is None:
+            return stated or 0
+        expected = self._last + self._usual_duration
+        if stated is None:
+            stated = expected
+        elif stated + self._shift <= self._last - CLOCK_RESET / self._time_base:
+            self._shift = expected - stated
+        return max(stated + self._shift, self._last + 1)
+
+
+def _nominal_rate(stream: av.VideoStream) -> Fraction:
+    average = fraction(stream.average_rate)
+    rate = fraction(stream.guessed_rate) or average or FALLBACK_RATE
+    is_only_a_grid = 0 < FINE_GRID * average < rate
+    return average.limit_denominator(NTSC) if is_only_a_grid else rate
+
+
+def _decoding_context(stream: av.VideoStream, threads: int) -> av.VideoCodecContext:
+    context = stream.codec_context
+    tags = {key.lower(): value for key, value in stream.metadata.items()}
+    if context.name == "vp9" and tags.get("alpha_mode") == "1":  # FFmpeg's own decoder drops the alpha
+        context = cast(av.VideoCodecContext, av.CodecContext.create("libvpx-vp9", "r"))
+    context.thread_type = "AUTO"
+    context.thread_count = threads
+    return context
+
+
+def _declared_end(container: InputContainer, stream: av.VideoStream) -> float:
     """When the header says that the stream ends, in seconds; 0 if it does not say."""
     if stream.duration:
         return float(((stream.start_time or 0) + stream.duration) * fraction(stream.time_base))
@@ -150,37 +201,41 @@ def _declared_end(stream: Any) -> float:
         return 0.0
     # Tags survive a trim by other tools, so one that outlasts the whole file is stale.
     end = 3600 * hours + 60 * minutes + seconds
-    return (
-        end
-        if end <= ((stream.container.duration or 0) + (stream.container.start_time or 0)) / av.time_base + 0.1
-        else 0.0
-    )
+    file_end = ((container.start_time or 0) + (container.duration or 0)) / av.time_base
+    return end if end <= file_end + TAG_SLACK else 0.0
+
+
+def _exact_rate(fps: float) -> Fraction:
+    """The rate that a decimal stands for: 29.97 and 23.976 are television's 30000/1001 and 24000/1001."""
+    television = Fraction(round(fps * (NTSC / 1000)) * 1000, NTSC)
+    is_near_television = abs(television - fps) < RATE_ROUNDING
+    is_fractional = abs(fps - round(fps)) > RATE_ROUNDING
+    return television if is_near_television and is_fractional else Fraction(fps).limit_denominator(1000)
 
 
 class ImageDecoder:
-    zero, begins, is_broadcast, stream_index = Fraction(0), Fraction(0), False, None
+    """Yields one frame for each image, at a fixed rate."""
+
+    zero = begins = Fraction(0)
+    is_broadcast = False
+    stream_index = None
 
     def __init__(self, files: list[Path], fps: float) -> None:
         self.name, self.files = files[0], files
-        television = Fraction(round(fps * 1.001) * 1000, 1001)  # what 29.97 and 23.976 stand for
-        self.rate = (
-            television
-            if abs(television - fps) < 0.005 < abs(fps - round(fps))
-            else Fraction(fps).limit_denominator(1000)
-        )
-        self.time_base, self.duration = 1 / self.rate, len(files) / fps
+        self.rate = _exact_rate(fps)
+        self.time_base = 1 / self.rate
+        self.duration = len(files) / fps
         self.video: Video | None = None
 
-    def frames(self, start: float, threads: int) -> Generator[Any]:
+    def frames(self, start: float, threads: int) -> Generator[av.VideoFrame]:
         for index in range(int(start * self.rate), len(self.files)):
-            with open_input(self.files[index]) as container:
-                stream = main_stream(container, self.files[index])
+            path = self.files[index]
+            with open_input(path) as container:
+                stream = main_stream(container, path)
                 try:
                     frame = next(container.decode(stream))
                 except (av.FFmpegError, StopIteration):
-                    raise L1StabError(
-                        f"{self.files[index]} is damaged. Replace it, or take it out of the series."
-                    ) from None
+                    raise L1StabError(f"{path} is damaged. Replace it, or take it out of the series.") from None
                 frame.pts, frame.time_base, frame.duration = index, self.time_base, 1
                 self.video = self.video or describe_video(stream, frame, self.time_base, self.rate)
             yield frame

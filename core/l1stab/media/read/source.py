@@ -8,19 +8,21 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import av
+import av.filter
 
 from ...errors import L1StabError, warn
 from ...hints import Array, PathLike
 from ...records.settings import Clip
 from .. import pixels
 from ..files import image_files
-from ..video import side_data
+from ..video import Video, pts_of, side_data
 from .decoders import FileDecoder, ImageDecoder, check_size
 
 ROUNDING = 5e-4  # seconds by which a frame may precede a start or an end and still count as at it
+MAX_FRAME_RATE = 45  # per second; an interlaced stream that states more is stating its field rate
 
 
 class Source:
@@ -41,14 +43,11 @@ class Source:
 
         self.side_data = set(side_data(first[0]))
         self.interlaced = clip.deinterlace and any(frame.interlaced_frame for frame in first)
-        self.stored_format, size = pixels.describe(first[0].format.name), (first[0].width, first[0].height)
-        self.video = replace(self.decoder.video, size=size, format=self.stored_format.planar())
-        if self.interlaced:
-            fields = (
-                self.video.rate if self.video.rate > 45 else 2 * self.video.rate
-            )  # some streams state their field rate
-            self.video = replace(self.video, time_base=self.video.time_base / 2, rate=fields)
-        self.first_time = first[0].pts * self.decoder.time_base
+        self.stored_format = pixels.describe(first[0].format.name)
+        size = (first[0].width, first[0].height)
+        video = replace(self.decoder.video, size=size, format=self.stored_format.planar())
+        self.video = _at_field_rate(video) if self.interlaced else video
+        self.first_time = pts_of(first[0]) * self.decoder.time_base
 
     def until(self, end: float) -> "Source":
         """The same source with its clip ending at `end` seconds. The file is not opened again."""
@@ -70,35 +69,38 @@ class Source:
             return self.first_time
         return self.decoder.zero if self.decoder.is_broadcast else Fraction(0)
 
-    def seconds(self, frame: Any) -> float:
+    def seconds(self, frame: av.VideoFrame) -> float:
         """A frame's time from the beginning of the file."""
-        return float(frame.pts * self.video.time_base - self.decoder.zero)
+        return float(pts_of(frame) * self.video.time_base - self.decoder.zero)
 
-    def luma(self, frame: Any) -> Array:
+    def luma(self, frame: av.VideoFrame) -> Array:
         """Upright. For RGB it is the green plane."""
         return self.video.orientation.upright(pixels.planes(frame)[0])
 
-    def frames(self, threads: int) -> Generator[Any]:
+    def frames(self, threads: int) -> Generator[av.VideoFrame]:
         with closing(self._decoded(threads)) as decoded:
             for frame in self._progressive(self._within(decoded), threads):
                 yield pixels.convert(frame, self.video.format.name)
 
     def frame_times(self, threads: int) -> list[float]:
         """`seconds` for every frame, from the container alone where that is safe."""
-        listed = self.decoder.listed_times() if isinstance(self.decoder, FileDecoder) and not self.interlaced else None
+        listed = None
+        if isinstance(self.decoder, FileDecoder) and not self.interlaced:
+            listed = self.decoder.listed_times()
         if listed is None:
             return [self.seconds(frame) for frame in self.frames(threads)]
         times = (pts * self.video.time_base - self.decoder.zero for pts in listed)
-        first, end = self.first_time - self.decoder.zero, (self.clip.end or math.inf) - ROUNDING
+        first = self.first_time - self.decoder.zero
+        end = (self.clip.end or math.inf) - ROUNDING
         return [float(time) for time in times if first <= time < end]
 
-    def _decoded(self, threads: int) -> Generator[Any]:
+    def _decoded(self, threads: int) -> Generator[av.VideoFrame]:
         return self.decoder.frames(self.clip.start or 0.0, threads)
 
-    def _within(self, frames: Iterator[Any]) -> Iterator[Any]:
+    def _within(self, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
         size = None
         for frame in frames:
-            time = float(frame.pts * self.decoder.time_base - self.decoder.zero) + ROUNDING
+            time = float(pts_of(frame) * self.decoder.time_base - self.decoder.zero) + ROUNDING
             if self.clip.end is not None and time >= self.clip.end:
                 return
             if self.clip.start and time < self.clip.start:
@@ -111,7 +113,7 @@ class Source:
                 )
             yield frame
 
-    def _progressive(self, frames: Iterator[Any], threads: int) -> Iterator[Any]:
+    def _progressive(self, frames: Iterator[av.VideoFrame], threads: int) -> Iterator[av.VideoFrame]:
         """Warping woven fields would mix two moments. A clip that turns interlaced only later keeps its rate."""
         for frame in frames:
             if self.interlaced or (self.clip.deinterlace and frame.interlaced_frame):
@@ -121,23 +123,34 @@ class Source:
                 return
             yield frame
 
-    def _deinterlace(self, frames: Iterator[Any], threads: int) -> Iterator[Any]:
-        video, graph = self.video, av.filter.Graph()
-        graph.threads = threads
-        graph.link_nodes(
-            graph.add_buffer(
-                width=video.size[0], height=video.size[1], format=video.format.name, time_base=self.decoder.time_base
-            ),
-            graph.add("bwdif", mode="send_field" if self.interlaced else "send_frame", deint="interlaced"),
-            graph.add("buffersink"),
-        ).configure()
+    def _deinterlace(self, frames: Iterator[av.VideoFrame], threads: int) -> Iterator[av.VideoFrame]:
+        graph = self._deinterlacer(threads)
+        duration = max(round(1 / (self.video.rate * self.video.time_base)), 1)
         last = None
-        for frame in chain(frames, [None]):
-            graph.push(frame and pixels.convert(frame, video.format.name))
+        for frame in chain(frames, [None]):  # None flushes the filter
+            graph.push(None if frame is None else pixels.convert(frame, self.video.format.name))
             with suppress(av.BlockingIOError, av.EOFError):
                 while True:
-                    field = graph.pull()
-                    pts = field.pts if self.interlaced else field.pts // 2  # the filter halves the time base
+                    field = cast(av.VideoFrame, graph.pull())
+                    pts = pts_of(field) if self.interlaced else pts_of(field) // 2  # the filter halves the time base
                     field.pts = last = pts if last is None else max(pts, last + 1)
-                    field.time_base, field.duration = video.time_base, max(round(1 / (video.rate * video.time_base)), 1)
+                    field.time_base = self.video.time_base
+                    field.duration = duration
                     yield field
+
+    def _deinterlacer(self, threads: int) -> av.filter.Graph:
+        graph = av.filter.Graph()
+        graph.threads = threads
+        width, height = self.video.size
+        entry = graph.add_buffer(
+            width=width, height=height, format=self.video.format.name, time_base=self.decoder.time_base
+        )
+        bwdif = graph.add("bwdif", mode="send_field" if self.interlaced else "send_frame", deint="interlaced")
+        graph.link_nodes(entry, bwdif, graph.add("buffersink")).configure()
+        return graph
+
+
+def _at_field_rate(video: Video) -> Video:
+    """The video once each field has become a frame."""
+    rate = video.rate if video.rate > MAX_FRAME_RATE else 2 * video.rate
+    return replace(video, time_base=video.time_base / 2, rate=rate)

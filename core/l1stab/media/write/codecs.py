@@ -51,10 +51,21 @@ TRANSPARENT = {
 }
 LOSSLESS = {X264: {"qp": "0"}, X264_RGB: {"qp": "0"}, X265: {}, VP9: {"lossless": "1"}}
 QUANTIZED = {"mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "msmpeg4", "msmpeg4v2", "wmv2", "flv", "dnxhd"}
+# A fixed quantizer of 2 for those. FFmpeg counts global_quality in 118ths of a quantizer step.
+FINE_QUANTIZER = {"flags": "+qscale", "global_quality": str(2 * 118), "qmin": "1", "qmax": "2"}
 STATES_ASPECT = {X264, X264_RGB, X265, "ffv1", "mpeg4", "mpeg2video", "mjpeg"}  # in the bitstream
 EVEN_ONLY = {X264, X265, AV1}  # these need whole chroma samples
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
-PRORES_PROFILES = {"Proxy": "0", "LT": "1", "Standard": "2", "HQ": "3", "4444": "4", "XQ": "5"}
+HAS_PRESETS = (X264, X264_RGB, X265)
+PRORES_PROFILES = {"Proxy": 0, "LT": 1, "Standard": 2, "HQ": 3, "4444": 4, "XQ": 5}
+# The names of each encoder's parameters for the mastering display and for the light level.
+HDR10_KEYS = {
+    X264: ("mastering-display", "cll"),
+    X265: ("master-display", "max-cll"),
+    AV1: ("mastering-display", "content-light"),
+}
+# H.264 and HEVC state a mastering display in whole steps: this many to a unit of x or y, and to a cd/m².
+CHROMATICITY_STEPS, LUMINANCE_STEPS = 50000, 10000
 
 
 @dataclass(frozen=True)
@@ -77,7 +88,9 @@ def choose(video: Video, stored: Format, usual: tuple[str, ...], encoding: Encod
     def rank(name: str) -> tuple[int, bool, bool]:
         last_resort = name in LARGE and name != candidates[0] and not encoding.lossless
         misshapen = video.sample_aspect not in (0, 1) and name in (VP9, AV1)
-        return len(stored.losses(formats[name])) + misshapen, last_resort, not stored.same_samples(formats[name])
+        losses = len(stored.losses(formats[name])) + misshapen
+        is_converted = not stored.same_samples(formats[name])
+        return losses, last_resort, is_converted
 
     name = min(candidates, key=rank)
     if encoding.lossless and not _can_be_lossless(name):
@@ -87,8 +100,7 @@ def choose(video: Video, stored: Format, usual: tuple[str, ...], encoding: Encod
 
 def _candidates(video: Video, usual: tuple[str, ...], encoding: Encoding) -> list[str]:
     """The source's kind of codec comes first, unless the options ask for another kind."""
-    source = av.Codec(video.codec, "r")
-    if encoding.lossless or (source.lossless and not source.lossy):
+    if _is_always_lossless(av.Codec(video.codec, "r")) or encoding.lossless:
         favourite = "ffv1"
     else:
         favourite = SUCCESSORS.get(video.codec, X265 if video.format.depth > 8 else X264)
@@ -96,7 +108,7 @@ def _candidates(video: Video, usual: tuple[str, ...], encoding: Encoding) -> lis
     if encoding.lossless:
         return [name for name in names if _can_be_lossless(name)] or names
     if encoding.preset is not None:
-        return [name for name in names if name in (X264, X264_RGB, X265)] or names
+        return [name for name in names if name in HAS_PRESETS] or names
     if encoding.crf is not None:
         return [name for name in names if name not in LARGE] or names
     # ProRes 4444 decodes to 12 bits and is encoded from 10, which is no reason to leave ProRes.
@@ -115,80 +127,116 @@ def _encoder(name: str) -> av.Codec:
 
 
 def _can_be_lossless(name: str) -> bool:
-    return (
-        name in LOSSLESS or name in ("exr", "wrapped_avframe") or (_encoder(name).lossless and not _encoder(name).lossy)
-    )
+    return name in LOSSLESS or name in ("exr", "wrapped_avframe") or _is_always_lossless(_encoder(name))
 
 
-def _best_format(name: str, video: Video, stored: Format) -> Format:
+def _is_always_lossless(codec: av.Codec) -> bool:
+    return codec.lossless and not codec.lossy
+
+
+def _usable_formats(name: str, video: Video) -> list[Format]:
     offered = Y4M_FORMATS if name == "wrapped_avframe" else [known.name for known in _encoder(name).video_formats or ()]
     formats = [pixels.describe(known) for known in offered] or [video.format]
     if name in EVEN_ONLY:
-        formats = [f for f in formats if not (video.size[0] % f.step[0] or video.size[1] % f.step[1])] or formats
+        width, height = video.size
+        dividing = [known for known in formats if width % known.step[0] == 0 and height % known.step[1] == 0]
+        formats = dividing or formats
     if name == X265:  # its alpha layer is one that few decoders read
-        formats = [f for f in formats if not f.alpha]
-    full = video.colour["color_range"] == pixels.FULL_RANGE or name == "mjpeg"
+        formats = [known for known in formats if not known.alpha]
+    return formats
 
-    def rank(candidate: Format) -> tuple[object, ...]:
+
+def _is_coarse(candidate: Format) -> bool:
+    """Whether it has a palette or under 8 bits a component, neither of which `Format.depth` shows."""
+    least_bits = 24 if candidate.rgb else 8
+    return candidate.name == "pal8" or candidate.bits_per_pixel < least_bits
+
+
+def _best_format(name: str, video: Video, stored: Format) -> Format:
+    is_full_range = video.colour["color_range"] == pixels.FULL_RANGE
+    wants_yuvj = name == "mjpeg" or (is_full_range and stored.name.startswith("yuvj"))
+
+    def faults(candidate: Format) -> tuple[int, ...]:
+        """The gravest first."""
         return (
-            candidate.name == "pal8"
-            or candidate.bits_per_pixel < 8
-            or (candidate.rgb and candidate.bits_per_pixel < 24),
+            _is_coarse(candidate),
             len(stored.losses(candidate)),
             not stored.same_samples(candidate),
             candidate.rgb != stored.rgb,
             max(stored.depth - candidate.depth, 0),
-            candidate.name.startswith("yuvj") != (name == "mjpeg" or (full and stored.name.startswith("yuvj"))),
+            candidate.name.startswith("yuvj") != wants_yuvj,
             candidate.bits_per_pixel,
             candidate != video.format,
             candidate != candidate.planar(),
         )
 
-    return min(formats, key=rank)
+    return min(_usable_formats(name, video), key=faults)
 
 
 def _options(name: str, chosen: Format, video: Video, encoding: Encoding) -> dict[str, str]:
     options = dict(TRANSPARENT.get(name, {}))
     if name in QUANTIZED:
-        options |= {"flags": "+qscale", "global_quality": "236", "qmin": "1", "qmax": "2"}  # quantizer 2
+        options |= FINE_QUANTIZER
     if name.startswith("prores"):
-        kept = int(PRORES_PROFILES.get(video.profile, "3")) if video.codec == "prores" else 3
-        options["profile"] = str(max(kept, 4) if chosen.step == (1, 1) else min(kept, 3))
+        options["profile"] = str(_prores_profile(chosen, video))
     if encoding.lossless and name in LOSSLESS:
         del options["crf"]
         options |= LOSSLESS[name]
     if encoding.crf is not None:
         options["crf"] = f"{encoding.crf:g}"
     if encoding.preset is not None:
-        if name in (X264, X264_RGB, X265) and encoding.preset not in PRESETS:
+        if name in HAS_PRESETS and encoding.preset not in PRESETS:
             raise UsageError(f"{name} has no preset {encoding.preset}. Choose one of {', '.join(PRESETS)}.")
         options["preset"] = encoding.preset
-
-    if name == X265:
-        options["x265-params"] = ":".join(["log-level=none", *["lossless=1"] * encoding.lossless, *_hdr10(video, name)])
-    elif name == X264 and (hdr10 := _hdr10(video, name)):
-        options["x264-params"] = ":".join(hdr10)
-    elif name == AV1:
+    if name == AV1:
         os.environ.setdefault("SVT_LOG", "0")  # it has no option to keep quiet
-        options |= {"svtav1-params": ":".join(hdr10)} if (hdr10 := _hdr10(video, name)) else {}
-    return options
+    return options | _library_options(name, video, encoding)
+
+
+def _prores_profile(chosen: Format, video: Video) -> int:
+    """The source's own profile, or else HQ, as far as the chroma allows: 4444 and XQ are for 4:4:4 alone."""
+    profile = PRORES_PROFILES["HQ"]
+    if video.codec == "prores":
+        profile = PRORES_PROFILES.get(video.profile, profile)
+    if chosen.step == (1, 1):
+        return max(profile, PRORES_PROFILES["4444"])
+    return min(profile, PRORES_PROFILES["HQ"])
+
+
+def _library_options(name: str, video: Video, encoding: Encoding) -> dict[str, str]:
+    """What FFmpeg has no option for, and hands to the encoder's library as one string."""
+    option = {X264: "x264-params", X265: "x265-params", AV1: "svtav1-params"}.get(name)
+    if option is None:
+        return {}
+    parameters = []
+    if name == X265:
+        parameters.append("log-level=none")
+        if encoding.lossless:
+            parameters.append("lossless=1")
+    parameters += _hdr10(video, name)
+    return {option: ":".join(parameters)} if parameters else {}
 
 
 def _hdr10(video: Video, name: str) -> list[str]:
     """Encoder parameters that put the static HDR metadata in the bitstream."""
-    keys = {
-        X264: ("mastering-display", "cll"),
-        X265: ("master-display", "max-cll"),
-        AV1: ("mastering-display", "content-light"),
-    }
+    display_key, light_key = HDR10_KEYS[name]
     parameters = []
     if video.mastering_display:
-        *xy, least, most = video.mastering_display
-        values = [f"{v:.5f}" if name == AV1 else str(round(v * 50000)) for v in xy]
-        values += [f"{v:.4f}" if name == AV1 else str(round(v * 10000)) for v in (most, least)]
-        parameters.append(
-            "{}=G({3},{4})B({5},{6})R({1},{2})WP({7},{8})L({9},{10})".replace("{}", keys[name][0]).format("", *values)
-        )
+        parameters.append(f"{display_key}={_mastering_display(video.mastering_display, name)}")
     if video.light_level:
-        parameters.append(f"{keys[name][1]}={video.light_level[0]},{video.light_level[1]}")
+        max_content, max_average = video.light_level
+        parameters.append(f"{light_key}={max_content},{max_average}")
     return parameters
+
+
+def _mastering_display(display: tuple[float, ...], name: str) -> str:
+    """In the notation that the encoders share. SVT-AV1 takes decimals, and the others whole steps."""
+    *chromaticities, least, most = display
+    if name == AV1:
+        xy = [f"{value:.5f}" for value in chromaticities]
+        luminance = f"{most:.4f},{least:.4f}"
+    else:
+        xy = [str(round(value * CHROMATICITY_STEPS)) for value in chromaticities]
+        luminance = f"{round(most * LUMINANCE_STEPS)},{round(least * LUMINANCE_STEPS)}"
+    red_x, red_y, green_x, green_y, blue_x, blue_y, white_x, white_y = xy
+    return f"G({green_x},{green_y})B({blue_x},{blue_y})R({red_x},{red_y})WP({white_x},{white_y})L({luminance})"

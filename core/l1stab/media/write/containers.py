@@ -2,14 +2,13 @@
 
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
 
 import av
+from av.container import OutputContainer
 
 from ...errors import UsageError
 from ...hints import PathLike
 from .. import files
-from .extras import QUICKTIME, Extras
 
 MUXERS = {
     ".mp4": "mp4",
@@ -27,6 +26,9 @@ MUXERS = {
     ".nut": "nut",
     ".y4m": "yuv4mpegpipe",
 }
+QUICKTIME = ("mp4", "mov")
+FIXED_RATE = ("avi", "mxf", "yuv4mpegpipe")  # these count frames, and hold no timestamps
+MPEG_CLOCK = 90000  # ticks a second, fine enough for every usual frame rate
 
 
 def muxer_for(output: PathLike) -> str:
@@ -41,16 +43,20 @@ def muxer_for(output: PathLike) -> str:
     return MUXERS[output.suffix.lower()]
 
 
-def create_container(where: Any, output: Path, extras: Extras, stack: ExitStack) -> Any:
-    """A muxer of the kind that `output` names, writing to `where`, closed with the stack."""
-    muxer, options = muxer_for(output), {}
+def create_container(where: str, output: Path, movflags: str, stack: ExitStack) -> OutputContainer:
+    """A muxer of the kind that `output` names, writing to `where`, closed with the stack.
+
+    `movflags` are further flags for the QuickTime muxers.
+    """
+    muxer = muxer_for(output)
+    options = {}
     if muxer in QUICKTIME:
-        options = {"movflags": "+faststart" + extras.muxer_flags(muxer), "movie_timescale": "90000"}
+        options = {"movflags": "+faststart" + movflags, "movie_timescale": str(MPEG_CLOCK)}
     elif muxer == "mpegts":
         options = {"mpegts_m2ts_mode": str(int(is_blu_ray(output)))}
     elif muxer == "yuv4mpegpipe":
         options = {"strict": "-1"}  # for more than 8 bits
-    container = files.open_container(where, "w", format=muxer, container_options=options)
+    container = files.open_muxer(where, muxer, options)
 
     def abandon() -> None:
         with suppress(av.FFmpegError, OSError):

@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import av
+from av.video.frame import PictureType
 
 from ...errors import L1StabError, UsageError, reason, warn
 from ...records.settings import Encoding
 from .. import pixels
 from ..files import IMAGE_ENCODERS
 from ..read.source import Source
-from ..video import CHROMA_NAMES, Video
+from ..video import CHROMA_NAMES, Video, pts_of
 from . import codecs
 
 # Side data that describes the source's bitstream or geometry in ways that an encoder here cannot write again.
@@ -27,6 +27,8 @@ PER_FRAME = {
     "A53_CC": ("closed captions", {codecs.X264, codecs.X265, "mpeg2video"}),
     "ICC_PROFILE": ("ICC profile", {"png", "mjpeg", "tiff"}),
 }
+PROGRESSIVE = 1  # FFmpeg's field order
+X265_DELAY = 2  # frames; x265 leaves the decoding times of a clip no longer than this unset
 
 
 def warped_video(source: Source, upright_size: tuple[int, int], keep_turned: bool) -> Video:
@@ -53,44 +55,61 @@ class Encoder:
         self.encoded = replace(warped, format=choice.format, colour=_colour(warped, choice))
         # yuvj formats are the plain ones at full range, so the warp can write either.
         same = choice.format == choice.format.planar() and choice.format.same_samples(warped.format)
-        self.warped = replace(warped, format=choice.format) if same and self.encoded.colour == warped.colour else warped
+        needs_no_conversion = same and self.encoded.colour == warped.colour
+        self.warped = replace(warped, format=choice.format) if needs_no_conversion else warped
         self._given = {"crf": encoding.crf, "preset": encoding.preset}
         self._durations: dict[int, int] = {}
         self._last: int | None = None
-        self._count, self.has_timestamps = 0, True
+        self._count = 0
+        self.has_timestamps = True
         self._origin = source.origin
-        self.context: Any = None
 
         self.notes = [note for kind, note in NOT_CARRIED.items() if kind in source.side_data]
         self.keeps_side_data = False
-        for kind, (what, writers) in PER_FRAME.items():
-            if kind in source.side_data and choice.encoder in writers and warped.size == source.video.size:
-                self.keeps_side_data = True
-            elif kind in source.side_data:
-                self.notes.append(f"its {what} cannot be written with {choice.encoder}")
+        self._settle_side_data(source)
         if not stored.same_samples(choice.format):
-            lost = stored.losses(choice.format)
-            if lost and encoding.lossless:
-                raise UsageError(
-                    f"{choice.encoder} would lose the {' and '.join(lost)}. Write FFV1 to an .mkv file instead."
-                )
-            self.notes.append(
-                f"{choice.encoder} cannot hold {stored.name} at this size, so the output is {choice.format.name}"
-                + (f" and loses {' and '.join(lost)}; FFV1 in .mkv keeps all" if lost else "")
-            )
+            self._note_conversion(stored, encoding.lossless)
 
-    def open(self, context: Any, time_base: Fraction, threads: int, options: dict[str, str] | None = None) -> None:
-        video, self.context, self._time_base = self.encoded, context, time_base
+    def _settle_side_data(self, source: Source) -> None:
+        """Keep what travels with each frame where the encoder writes it, and note it where not."""
+        name = self.choice.encoder
+        for kind, (what, writers) in PER_FRAME.items():
+            if kind not in source.side_data:
+                continue
+            if name in writers and self.warped.size == source.video.size:
+                self.keeps_side_data = True
+            else:
+                self.notes.append(f"its {what} cannot be written with {name}")
+
+    def _note_conversion(self, stored: pixels.Format, must_be_lossless: bool) -> None:
+        name, chosen = self.choice.encoder, self.choice.format
+        lost = " and ".join(stored.losses(chosen))
+        if lost and must_be_lossless:
+            raise UsageError(f"{name} would lose the {lost}. Write FFV1 to an .mkv file instead.")
+        note = f"{name} cannot hold {stored.name} at this size, so the output is {chosen.name}"
+        if lost:
+            note += f" and loses {lost}; FFV1 in .mkv keeps all"
+        self.notes.append(note)
+
+    def open(
+        self, context: av.VideoCodecContext, time_base: Fraction, threads: int, options: dict[str, str] | None = None
+    ) -> None:
+        self.context = context
+        self._time_base = time_base
+        video = self.encoded
         context.width, context.height = video.size
-        context.pix_fmt, context.time_base, context.framerate = video.format.name, time_base, video.rate
-        context.thread_type, context.thread_count = "AUTO", threads
-        context.field_order = 1  # progressive
+        context.pix_fmt = video.format.name
+        context.time_base = time_base
+        context.framerate = video.rate
+        context.thread_type = "AUTO"
+        context.thread_count = threads
+        context.field_order = PROGRESSIVE
         if video.sample_aspect:
             context.sample_aspect_ratio = video.sample_aspect
         for tag, value in video.colour.items():
             setattr(context, tag, value)
         siting = CHROMA_NAMES[video.chroma_location]
-        context.options = self.choice.options | {"chroma_sample_location": siting} | (options or {})
+        context.options = {**self.choice.options, "chroma_sample_location": siting, **(options or {})}
         asked = ", ".join(f"{name} {value}" for name, value in self._given.items() if value is not None)
         try:
             context.open()
@@ -99,12 +118,13 @@ class Encoder:
                 f"{self.choice.encoder} cannot encode {video.size[0]}x{video.size[1]} {video.format.name}"
                 f"{asked and ' with ' + asked}: {reason(error)}. Check the options, or choose another --codec."
             ) from None
+        # Opening takes away the options that the encoder knows.
         for name in self._given.keys() & context.options.keys():
             raise UsageError(
                 f"{self.choice.encoder} has no {name} setting. Leave out --{name}, or choose another --codec."
             )
 
-    def finish_frame(self, frame: Any) -> Any:
+    def finish_frame(self, frame: av.VideoFrame) -> av.VideoFrame:
         """Convert a warped frame to the encoder's format and tag it. Thread-safe."""
         for tag, value in self.warped.colour.items():
             setattr(frame, tag, value)
@@ -114,23 +134,34 @@ class Encoder:
             setattr(frame, tag, value)
         return frame
 
-    def encode(self, frame: Any) -> list[Any]:
+    def encode(self, frame: av.VideoFrame | None) -> list[av.Packet]:
         """Packets that are ready, with times counted from the output's zero. None flushes."""
         if frame is not None:
-            tick = self.warped.time_base / self._time_base
-            pts = round(frame.pts * tick - self._origin / self._time_base)
-            if self._last is not None and (pts <= self._last or (pts > self._last + 1 and not self.has_timestamps)):
+            self._retime(frame)
+            self._count += 1
+            frame.pict_type = PictureType.NONE  # the encoder picks the type
+        packets = self.context.encode(frame)
+        lacks_decoding_times = frame is None and self._count <= X265_DELAY
+        for packet in packets:
+            if lacks_decoding_times:
+                packet.dts = packet.pts
+            if packet.pts is not None:
+                packet.duration = self._durations.pop(packet.pts, packet.duration)
+        return packets
+
+    def _retime(self, frame: av.VideoFrame) -> None:
+        """Move a frame to the output's clock, and remember its duration for its packet."""
+        tick = self.warped.time_base / self._time_base
+        pts = round(pts_of(frame) * tick - self._origin / self._time_base)
+        if self._last is not None:
+            collides = pts <= self._last
+            leaves_gap = pts > self._last + 1 and not self.has_timestamps
+            if collides or leaves_gap:
                 warn("The output has a fixed frame rate and the source does not, so times shift. Use .mkv or .mp4.")
                 pts = self._last + 1
-            self._last, self._durations[pts] = pts, max(round(frame.duration * tick), 1)
-            self._count += 1
-            frame.pts, frame.time_base, frame.pict_type = pts, self._time_base, 0  # 0: the encoder picks the type
-        packets = self.context.encode(frame)
-        for packet in packets:
-            if frame is None and self._count <= 2:  # x265 leaves the decoding times of so short a clip unset
-                packet.dts = packet.pts
-            packet.duration = self._durations.pop(packet.pts, packet.duration)
-        return packets
+        self._durations[pts] = max(round(frame.duration * tick), 1)
+        frame.pts = self._last = pts
+        frame.time_base = self._time_base
 
 
 def _colour(video: Video, choice: codecs.Choice) -> dict[str, int]:
@@ -138,12 +169,12 @@ def _colour(video: Video, choice: codecs.Choice) -> dict[str, int]:
     if choice.format.rgb:
         return video.colour | {"colorspace": pixels.RGB_MATRIX, "color_range": pixels.FULL_RANGE}
     if choice.encoder == "mjpeg":
-        return video.colour | {"color_range": pixels.FULL_RANGE} | ({"colorspace": 5} if video.format.rgb else {})
+        matrix = pixels.BT470BG if video.format.rgb else video.colour["colorspace"]
+        return video.colour | {"colorspace": matrix, "color_range": pixels.FULL_RANGE}
     if video.format.rgb:
-        matrix = 9 if video.colour["color_primaries"] == 9 else pixels.BT709
+        matrix = pixels.BT2020 if video.colour["color_primaries"] == pixels.BT2020_PRIMARIES else pixels.BT709
         return video.colour | {"colorspace": matrix, "color_range": pixels.LIMITED_RANGE}
-    if (
-        video.colour["colorspace"] == pixels.RGB_MATRIX and choice.encoder not in IMAGE_ENCODERS.values()
-    ):  # grey images are tagged so
+    is_tagged_rgb = video.colour["colorspace"] == pixels.RGB_MATRIX  # as grey images are
+    if is_tagged_rgb and choice.encoder not in IMAGE_ENCODERS.values():
         return video.colour | {"colorspace": pixels.UNSPECIFIED}
     return video.colour

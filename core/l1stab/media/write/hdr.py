@@ -6,11 +6,12 @@ with one empty track.
 
 import io
 import struct
-from typing import Any
+from enum import IntEnum
 
 import av
+from av.container import OutputContainer
 
-from ..files import open_container
+from ..files import open_demuxer
 from ..video import Video
 
 CODEC_IDS = {
@@ -20,27 +21,73 @@ CODEC_IDS = {
     "libx264": b"V_MPEG4/ISO/AVC",
     "libx265": b"V_MPEGH/ISO/HEVC",
 }
+_VIDEO_TRACK = 1  # Matroska's track type
+_TWO_BYTE_LENGTH = 0x4000  # the bit that marks an EBML length as two bytes long
+
+
+class _Id(IntEnum):
+    """Matroska's elements."""
+
+    EBML = 0x1A45DFA3
+    DOC_TYPE = 0x4282
+    SEGMENT = 0x18538067
+    TRACKS = 0x1654AE6B
+    TRACK_ENTRY = 0xAE
+    TRACK_NUMBER = 0xD7
+    TRACK_TYPE = 0x83
+    CODEC_ID = 0x86
+    VIDEO = 0xE0
+    PIXEL_WIDTH = 0xB0
+    PIXEL_HEIGHT = 0xBA
+    COLOUR = 0x55B0
+    MAX_CLL = 0x55BC
+    MAX_FALL = 0x55BD
+    MASTERING_METADATA = 0x55D0
+    RED_X = 0x55D1  # the other chromaticities follow it, and then the most and the least luminance
+    CLUSTER = 0x1F43B675
+    TIMESTAMP = 0xE7
+
+
+def add_hdr10_stream(output: OutputContainer, encoder: str, video: Video) -> av.VideoStream:
+    """A new, unopened encoding stream that carries the video's mastering display and light level."""
+    with open_demuxer(io.BytesIO(_template(encoder, video)), "matroska") as template:
+        stream = output.add_stream_from_template(template.streams.video[0], opaque=False)
+    stream.codec_context.flags = av.codec.context.Flags.global_header
+    return stream
+
+
+def _template(encoder: str, video: Video) -> bytes:
+    width, height = video.size
+    picture = _element(_Id.VIDEO, _element(_Id.PIXEL_WIDTH, width), _element(_Id.PIXEL_HEIGHT, height), _colour(video))
+    number = _element(_Id.TRACK_NUMBER, 1)
+    kind = _element(_Id.TRACK_TYPE, _VIDEO_TRACK)
+    codec = _element(_Id.CODEC_ID, CODEC_IDS[encoder])
+    tracks = _element(_Id.TRACKS, _element(_Id.TRACK_ENTRY, number, kind, codec, picture))
+    empty_cluster = _element(_Id.CLUSTER, _element(_Id.TIMESTAMP, 0))
+    header = _element(_Id.EBML, _element(_Id.DOC_TYPE, b"matroska"))
+    return header + _element(_Id.SEGMENT, tracks, empty_cluster)
+
+
+def _colour(video: Video) -> bytes:
+    parts = []
+    if video.light_level:
+        max_content, max_average = video.light_level
+        parts += [_element(_Id.MAX_CLL, max_content), _element(_Id.MAX_FALL, max_average)]
+    if video.mastering_display:
+        *chromaticities, least, most = video.mastering_display
+        values = [*chromaticities, most, least]
+        fields = [_element(_Id.RED_X + index, value) for index, value in enumerate(values)]
+        parts.append(_element(_Id.MASTERING_METADATA, *fields))
+    return _element(_Id.COLOUR, *parts)
 
 
 def _element(identifier: int, *content: bytes | int | float) -> bytes:
-    packers = {int: struct.Struct(">Q").pack, float: struct.Struct(">d").pack}
-    body = b"".join(part if isinstance(part, bytes) else packers[type(part)](part) for part in content)
-    return identifier.to_bytes(4).lstrip(b"\0") + (0x4000 | len(body)).to_bytes(2) + body
+    body = b"".join(_packed(part) for part in content)
+    length = (_TWO_BYTE_LENGTH | len(body)).to_bytes(2)
+    return identifier.to_bytes(4).lstrip(b"\0") + length + body
 
 
-def add_hdr10_stream(output: Any, encoder: str, video: Video) -> Any:
-    """A new, unopened encoding stream that carries the video's mastering display and light level."""
-    colour = []
-    if video.light_level:
-        colour += [_element(0x55BC, video.light_level[0]), _element(0x55BD, video.light_level[1])]
-    if video.mastering_display:
-        *xy, least, most = video.mastering_display
-        colour.append(_element(0x55D0, *(_element(0x55D1 + i, value) for i, value in enumerate([*xy, most, least]))))
-    picture = _element(0xE0, _element(0xB0, video.size[0]), _element(0xBA, video.size[1]), _element(0x55B0, *colour))
-    track = _element(0xAE, _element(0xD7, 1), _element(0x83, 1), _element(0x86, CODEC_IDS[encoder]), picture)
-    segment = _element(0x18538067, _element(0x1654AE6B, track), _element(0x1F43B675, _element(0xE7, 0)))
-    header = _element(0x1A45DFA3, _element(0x4282, b"matroska"))
-    with open_container(io.BytesIO(header + segment), format="matroska") as template:
-        stream = output.add_stream_from_template(template.streams[0], opaque=False)
-    stream.codec_context.flags = av.codec.context.Flags.global_header
-    return stream
+def _packed(value: bytes | int | float) -> bytes:
+    if isinstance(value, bytes):
+        return value
+    return struct.pack(">Q" if isinstance(value, int) else ">d", value)

@@ -5,7 +5,6 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import Any
 
 import av
 
@@ -26,9 +25,13 @@ def check_output(source: Source, output: PathLike, overwrite: bool, side_files: 
         if os.isatty(1):
             raise UsageError("-o - writes video to stdout, which is a terminal. Pipe it to a player or an encoder.")
         return
-    targets = (files.matching(output) or [files.numbered(output, 0)]) if files.is_pattern(output) else [Path(output)]
+    targets = [Path(output)]
+    if files.is_pattern(output):
+        targets = files.matching(output) or [files.numbered(output, 0)]
     inputs = {path.resolve() for path in [*source.decoder.files, *side_files]}
-    atomic.check_target(next((t for t in targets if t.resolve() in inputs), targets[0]), overwrite, inputs)
+    # One image answers for a whole series, unless another of them is an input.
+    clashes = (target for target in targets if target.resolve() in inputs)
+    atomic.check_target(next(clashes, targets[0]), overwrite, inputs)
 
 
 @contextmanager
@@ -36,25 +39,31 @@ def open_sink(
     source: Source, output: PathLike, size: tuple[int, int], encoding: Encoding, threads: int, rehearsal: bool = False
 ) -> Iterator[Sink]:
     """A sink for frames of this upright size. Whatever it has not published is removed when the block ends."""
-    kind = ImageSink if files.is_pattern(output) else FileSink if encoding.ffmpeg is None else FfmpegSink
     piped = os.fspath(output) == files.STDOUT
-    if piped and (encoding.ffmpeg is not None or encoding.codec not in (None, "rawvideo")):
+    asks_for_encoder = encoding.ffmpeg is not None or encoding.codec not in (None, "rawvideo")
+    if piped and asks_for_encoder:
         raise UsageError("-o - writes uncompressed Y4M. Leave out --codec and --ffmpeg, or name a file.")
     with ExitStack() as stack:
-        scratch: Any = tempfile.TemporaryDirectory() if piped else atomic.scratch_folder(output)
-        folder = Path(stack.enter_context(scratch))
+        if piped:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        else:
+            folder = Path(stack.enter_context(atomic.scratch_folder(output)))
         extras = stack.enter_context(closing(Extras(source)))
+        to_stdout = piped and not rehearsal
+        order = Order(source, Path(output), size, encoding, threads, extras, folder, stack, to_stdout)
         try:
-            yield kind(
-                Order(source, Path(output), size, encoding, threads, extras, folder, stack, piped and not rehearsal)
-            )
+            yield _sink_for(order)
         except av.FFmpegError as error:
             if piped:
-                raise L1StabError(
-                    f"Cannot write to stdout: {reason(error)}. Check the program that reads it."
-                ) from None
-            if isinstance(error, OSError):
+                message = f"Cannot write to stdout: {reason(error)}. Check the program that reads it."
+            elif isinstance(error, OSError):
                 raise
-            raise L1StabError(
-                f"Cannot write {output}: {reason(error)}. Try another --codec, or an .mkv file."
-            ) from None
+            else:
+                message = f"Cannot write {output}: {reason(error)}. Try another --codec, or an .mkv file."
+            raise L1StabError(message) from None
+
+
+def _sink_for(order: Order) -> Sink:
+    if files.is_pattern(order.output):
+        return ImageSink(order)
+    return FileSink(order) if order.encoding.ffmpeg is None else FfmpegSink(order)

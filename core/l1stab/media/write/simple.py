@@ -8,22 +8,22 @@ import av
 from ...hints import Array, PathLike
 from ...system import atomic
 from .. import files, pixels
-from .containers import muxer_for
+from .containers import MPEG_CLOCK, muxer_for
 
 
 def write_rgb(path: PathLike, pictures: Iterable[tuple[float, Array]], rate: Fraction) -> None:
     """Write (seconds, picture) pairs of an even size, atomically."""
     with atomic.writing(path) as unfinished, av.open(files.url(unfinished), "w", format=muxer_for(path)) as container:
         options = {"crf": "17", "preset": "veryfast", "colorspace": "bt709", "color_range": "tv"}
-        stream = container.add_stream("libx264", rate, options, time_base=Fraction(1, 90000))
+        stream = container.add_stream("libx264", rate, options, time_base=Fraction(1, MPEG_CLOCK))
         last = -1
         for seconds, picture in pictures:
             if last < 0:
                 stream.codec_context.height, stream.codec_context.width = picture.shape[:2]
-            frame = pixels.convert(
-                av.VideoFrame.from_ndarray(picture, "rgb24"), "yuv420p", pixels.BT709, pixels.LIMITED_RANGE
-            )
-            frame.pts = last = max(round(seconds * 90000), last + 1)
-            frame.time_base, frame.duration = Fraction(1, 90000), round(90000 / rate)
+            rgb = av.VideoFrame.from_ndarray(picture, "rgb24")
+            frame = pixels.convert(rgb, "yuv420p", pixels.BT709, pixels.LIMITED_RANGE)
+            frame.pts = last = max(round(seconds * MPEG_CLOCK), last + 1)
+            frame.time_base = Fraction(1, MPEG_CLOCK)
+            frame.duration = round(MPEG_CLOCK / rate)
             container.mux(stream.encode(frame))
         container.mux(stream.encode())

@@ -4,7 +4,7 @@ import math
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol, cast
 
 import av
 
@@ -14,11 +14,10 @@ from ...system import atomic
 from .. import files
 from ..read.source import Source
 from . import codecs, hdr
-from .containers import create_container, is_blu_ray, muxer_for
+from .containers import FIXED_RATE, QUICKTIME, create_container, is_blu_ray, muxer_for
 from .encoder import Encoder, warped_video
-from .extras import QUICKTIME, Extras
-
-FIXED_RATE = ("avi", "mxf", "yuv4mpegpipe")
+from .extras import Extras
+from .packets import decoding_time
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class Sink(Protocol):
     encoder: Encoder
     notes: list[str]  # what the user should know was converted or left out
 
-    def write(self, frame: Any) -> None: ...
+    def write(self, frame: av.VideoFrame | None) -> None: ...
 
     def finish(self) -> None: ...
 
@@ -51,49 +50,54 @@ class FileSink:
     """One container, with all of the source's other streams that it can hold."""
 
     def __init__(self, order: Order) -> None:
-        self._order, self._unfinished, muxer = order, order.folder / "unfinished", muxer_for(order.output)
+        self._order = order
+        self._unfinished = order.folder / "unfinished"
+        muxer = muxer_for(order.output)
         warped = warped_video(order.source, order.size, keep_turned=muxer in QUICKTIME)
         self.encoder = Encoder(order.source, warped, codecs.USUAL[muxer], order.encoding)
         self.encoder.has_timestamps = muxer != "yuv4mpegpipe"
-        self._container = create_container(
-            "pipe:1" if order.to_stdout else files.url(self._unfinished), order.output, order.extras, order.stack
-        )
+        where = "pipe:1" if order.to_stdout else files.url(self._unfinished)
+        self._container = create_container(where, order.output, order.extras.muxer_flags(muxer), order.stack)
         self._stream = self._add_video(muxer)
         order.extras.attach_tags(self._container, self._stream, muxer)
         order.extras.attach_streams(self._container, is_blu_ray(order.output))
         self._container.start_encoding()
         self.notes = self.encoder.notes + order.extras.notes
 
-    def _add_video(self, muxer: str) -> Any:
+    def _add_video(self, muxer: str) -> av.VideoStream:
         name, video = self.encoder.choice.encoder, self.encoder.encoded
-        hdr10 = video.mastering_display or video.light_level
-        in_container = hdr10 and name in hdr.CODEC_IDS and muxer in (*QUICKTIME, "matroska", "webm")
-        if hdr10 and not in_container and name not in (codecs.X264, codecs.X265, codecs.AV1):
-            self.encoder.notes.append(f"its HDR10 metadata cannot be written with {name} in {muxer}")
-        try:
-            if in_container:
-                stream = hdr.add_hdr10_stream(self._container, name, video)
-            else:
-                stream = self._container.add_stream(name, rate=video.rate)
-        except ValueError:
-            raise UsageError(f"{muxer} cannot hold {name}. Choose another --codec, or write an .mkv file.") from None
-
-        stream.time_base = time_base = (
-            1 / video.rate if muxer in FIXED_RATE or name.startswith("mpeg") else video.time_base
-        )
+        stream = self._new_stream(muxer)
+        counts_frames = muxer in FIXED_RATE or name.startswith("mpeg")
+        stream.time_base = time_base = 1 / video.rate if counts_frames else video.time_base
         if video.display_matrix:
             stream.set_display_matrix(video.display_matrix)
-        if video.sample_aspect not in (0, 1) and muxer not in QUICKTIME and name not in codecs.STATES_ASPECT:
+        can_state_aspect = muxer in QUICKTIME or name in codecs.STATES_ASPECT
+        if video.sample_aspect not in (0, 1) and not can_state_aspect:
             self.encoder.notes.append(f"its pixel shape {video.sample_aspect} cannot be written with {name} in {muxer}")
         if name == codecs.X265 and muxer in QUICKTIME:
             stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse hev1
-        self.encoder.open(stream.codec_context, time_base, self._order.threads, {"bf": "0"} if muxer == "avi" else None)
+        options = {"bf": "0"} if muxer == "avi" else None  # AVI has no presentation times to order B-frames by
+        self.encoder.open(stream.codec_context, time_base, self._order.threads, options)
         return stream
 
-    def write(self, frame: Any) -> None:
+    def _new_stream(self, muxer: str) -> av.VideoStream:
+        """An unopened stream, with the HDR10 metadata if the container has a place for it."""
+        name, video = self.encoder.choice.encoder, self.encoder.encoded
+        container_holds_hdr10 = name in hdr.CODEC_IDS and muxer in (*QUICKTIME, "matroska", "webm")
+        bitstream_holds_hdr10 = name in codecs.HDR10_KEYS
+        if video.has_hdr10 and not (container_holds_hdr10 or bitstream_holds_hdr10):
+            self.encoder.notes.append(f"its HDR10 metadata cannot be written with {name} in {muxer}")
+        try:
+            if video.has_hdr10 and container_holds_hdr10:
+                return hdr.add_hdr10_stream(self._container, name, video)
+            return cast(av.VideoStream, self._container.add_stream(name, rate=video.rate))
+        except ValueError:
+            raise UsageError(f"{muxer} cannot hold {name}. Choose another --codec, or write an .mkv file.") from None
+
+    def write(self, frame: av.VideoFrame | None) -> None:
         for packet in self.encoder.encode(frame):
             packet.stream = self._stream
-            for other in self._order.extras.until(packet.dts * float(packet.time_base)):
+            for other in self._order.extras.until(decoding_time(packet)):
                 self._container.mux_one(other)
             self._container.mux_one(packet)
 
@@ -115,16 +119,16 @@ class ImageSink:
         source, name = order.source, files.IMAGE_ENCODERS[order.output.suffix.lower()]
         if order.encoding.codec not in (None, name) or order.encoding.ffmpeg is not None:
             raise UsageError("The extension decides how images are encoded. Leave out --codec and --ffmpeg.")
-        self._order, self._count, self._first = order, 0, 1
-        if source.decoder.stream_index is None:
-            number = files.last_number(source.decoder.files[round(source.first_time * source.video.rate)])
-            self._first = 1 if number is None else number
+        self._order = order
+        self._count = 0
+        self._first = _first_number(source)
         self.encoder = Encoder(source, warped_video(source, order.size, keep_turned=False), (name,), order.encoding)
-        self.encoder.open(av.CodecContext.create(name, "w"), source.video.time_base, order.threads)
+        context = cast(av.VideoCodecContext, av.CodecContext.create(name, "w"))
+        self.encoder.open(context, source.video.time_base, order.threads)
         order.extras.leave_all("images")
         self.notes = self.encoder.notes + order.extras.notes
 
-    def write(self, frame: Any) -> None:
+    def write(self, frame: av.VideoFrame | None) -> None:
         for packet in self.encoder.encode(frame):
             (self._order.folder / str(self._count)).write_bytes(packet)
             self._count += 1
@@ -138,3 +142,12 @@ class ImageSink:
             atomic.publish(self._order.folder / str(index), targets[index])
         if older := sorted(set(files.matching(self._order.output)) - set(targets)):
             warn(f"{len(older)} older images, from {older[0]} on, are not part of this render. Remove any stale ones.")
+
+
+def _first_number(source: Source) -> int:
+    is_series = source.decoder.stream_index is None
+    if not is_series:
+        return 1
+    first_image = source.decoder.files[round(source.first_time * source.video.rate)]
+    number = files.last_number(first_image)
+    return 1 if number is None else number

@@ -2,18 +2,35 @@
 
 from fractions import Fraction
 
+DROP_ONE_IN = 15  # drop-frame timecode skips 2 numbers a minute at 30 frames a second, and 4 at 60
+
 
 def advance_timecode(code: str, seconds: Fraction, rate: Fraction, doubled: bool) -> str:
     """A timecode some seconds later, at `rate`; `doubled` if it was counted at half that rate."""
     parts = code.replace(";", ":").split(":")
-    if (not seconds and not doubled) or len(parts) != 4 or not all(part.isdigit() for part in parts):
+    is_timecode = len(parts) == 4 and all(part.isdigit() for part in parts)
+    changes = bool(seconds) or doubled
+    if not (is_timecode and changes):
         return code
-    hours, minutes, second, frame = map(int, parts)
-    base = max(round(rate), 1)
-    dropped = base // 15 if ";" in code else 0  # numbers skipped each minute, except every tenth
-    minutes += 60 * hours
-    count = (60 * minutes + second) * base + frame * (1 + doubled) - dropped * (minutes - minutes // 10)
-    tens, rest = divmod(count + round(seconds * rate), 600 * base - 9 * dropped)
-    count = tens * 600 * base + rest + dropped * max((rest - dropped) // (60 * base - dropped), 0)
-    second, frame = divmod(count, base)
-    return f"{second // 3600 % 24:02}:{second // 60 % 60:02}:{second % 60:02}{';' if dropped else ':'}{frame:02}"
+    hour, minute, second, frame = map(int, parts)
+    if doubled:
+        frame *= 2
+    base = max(round(rate), 1)  # numbers to a second
+    dropped = base // DROP_ONE_IN if ";" in code else 0  # numbers skipped each minute, except every tenth
+    minutes = 60 * hour + minute
+    skipped = dropped * (minutes - minutes // 10)
+    count = (60 * minutes + second) * base + frame - skipped
+    return _timecode(count + round(seconds * rate), base, dropped)
+
+
+def _timecode(count: int, base: int, dropped: int) -> str:
+    """The timecode of the frame that lies `count` frames after midnight."""
+    short_minute = 60 * base - dropped
+    ten_minutes = 60 * base + 9 * short_minute
+    tens, rest = divmod(count, ten_minutes)
+    short_minutes_begun = 9 * tens + max((rest - dropped) // short_minute, 0)
+    seconds, frame = divmod(count + dropped * short_minutes_begun, base)
+    minutes, second = divmod(seconds, 60)
+    hours, minute = divmod(minutes, 60)
+    separator = ";" if dropped else ":"
+    return f"{hours % 24:02}:{minute:02}:{second:02}{separator}{frame:02}"

@@ -4,11 +4,14 @@ import io
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
-from typing import Any
+from typing import Protocol, cast
 
 import av
+from av.container import OutputContainer
+from av.stream import Stream
+from av.subtitles.stream import SubtitleStream
 
-from ..files import open_container
+from ..files import open_muxer
 from ..video import fraction
 
 # MPEG streams take any codec, as private data that nothing can play, so asking the muxer is no use.
@@ -30,14 +33,29 @@ LOSSLESS_AUDIO = {
 LOSSY_AUDIO = {"webm": "libopus", "mpeg": "ac3", "avi": "ac3", "mxf": "pcm_s24le"}
 TEXT_SUBTITLES = {"mp4": "mov_text", "mov": "mov_text", "matroska": "ass", "webm": "webvtt"}
 _TEXT = {"subrip", "ass", "ssa", "mov_text", "webvtt", "text"}
-_RATES = {"libopus": 48000, "ac3": 48000}
+
+STANDARD_RATE = 48000  # Hz; the only rate that MXF holds, and one that every encoder here takes
+_AT_STANDARD_RATE = ("libopus", "ac3")
+BIT_RATE_PER_CHANNEL = 128_000  # bits a second, at which the loss is hard to hear
+MAX_BIT_RATE = 640_000  # bits a second; the most that AC-3 allows
+MIN_GAP = Fraction(1, 20)  # seconds; a smaller jump in the sound's timestamps is only their rounding
+CUE_TICK = Fraction(1, 1000)  # seconds
 
 
-def codec_name(stream: Any) -> str:
+class Track(Protocol):
+    @property
+    def stream(self) -> Stream:
+        """In the output."""
+
+    def take(self, packet: av.Packet | None) -> Iterator[av.Packet]:
+        """The output's packets for one of the source's. None flushes."""
+
+
+def codec_name(stream: Stream) -> str:
     return stream.codec_context.codec.canonical_name if stream.codec_context else stream.name or "unknown"
 
 
-def fits(stream: Any, muxer: str, blu_ray: bool) -> bool:
+def fits(stream: Stream, muxer: str, blu_ray: bool) -> bool:
     """Whether the muxer takes the stream as it is. Found by trying, as its own list is incomplete."""
     name = codec_name(stream)
     if muxer in ONLY:
@@ -45,9 +63,10 @@ def fits(stream: Any, muxer: str, blu_ray: bool) -> bool:
     if name == "unknown" or (muxer == "mp4" and name.startswith("pcm_")):  # few players read PCM from MP4
         return False
     if muxer == "mxf":  # which takes no header without video
-        return name in ("pcm_s16le", "pcm_s24le") and stream.codec_context.sample_rate == 48000
+        is_standard_sound = isinstance(stream, av.AudioStream) and stream.codec_context.sample_rate == STANDARD_RATE
+        return is_standard_sound and name in ("pcm_s16le", "pcm_s24le")
     try:
-        with open_container(io.BytesIO(), "w", format=muxer) as trial:
+        with open_muxer(io.BytesIO(), muxer) as trial:
             trial.add_stream_from_template(stream, opaque=True)
             trial.start_encoding()
     except (av.FFmpegError, ValueError):
@@ -56,11 +75,11 @@ def fits(stream: Any, muxer: str, blu_ray: bool) -> bool:
 
 
 class Copied:
-    def __init__(self, stream: Any, output: Any) -> None:
+    def __init__(self, stream: Stream, output: OutputContainer) -> None:
         self.stream = output.add_stream_from_template(stream, opaque=True)
         self._last: int | None = None
 
-    def take(self, packet: Any) -> Iterator[Any]:
+    def take(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         if packet is None:
             return
         if packet.dts is None:
@@ -73,65 +92,88 @@ class Copied:
 
 
 class ConvertedAudio:
-    def __init__(self, stream: Any, output: Any, muxer: str) -> None:
+    def __init__(self, stream: av.AudioStream, output: OutputContainer, muxer: str) -> None:
         self._decoder = source = stream.codec_context
         self.lossless = source.codec.lossless and muxer in LOSSLESS_AUDIO
         self.encoder = LOSSLESS_AUDIO[muxer] if self.lossless else LOSSY_AUDIO.get(muxer, "aac")
-        offered = av.Codec(self.encoder, "w").audio_rates or [source.sample_rate]
-        rate = source.sample_rate if source.sample_rate in offered and muxer != "mxf" else 48000
+        rate = _sample_rate(source.sample_rate, self.encoder, muxer)
         layout = source.layout.name
         if "channels" in layout or not self.lossless:  # unlabelled channels, or labels that an encoder may not know
             layout = f"{source.channels}c"
-        self.stream = output.add_stream(self.encoder, rate=_RATES.get(self.encoder, rate), layout=layout)
+        self.stream = cast(av.AudioStream, output.add_stream(self.encoder, rate=rate, layout=layout))
         context = self.stream.codec_context
-        formats = [known.name for known in context.codec.audio_formats]
         if self.lossless:
-            context.format = formats[0] if source.format.bits <= 16 else max(formats)
-            self.lossless = not source.format.name.startswith(("flt", "dbl"))
+            formats = [known.name for known in context.codec.audio_formats or ()]
+            samples = cast(av.AudioFormat, source.format)  # probing the file has set it
+            context.format = formats[0] if samples.bits <= 16 else max(formats)  # s32 sorts after s16
+            self.lossless = not samples.name.startswith(("flt", "dbl"))
         else:
-            context.bit_rate = min(128_000 * source.channels, 640_000)
+            context.bit_rate = min(BIT_RATE_PER_CHANNEL * source.channels, MAX_BIT_RATE)
         context.time_base = Fraction(1, context.sample_rate)
         self._next: Fraction | None = None
 
-    def take(self, packet: Any) -> Iterator[Any]:
+    def take(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         with suppress(av.InvalidDataError):
             for frame in self._decoder.decode(packet):
-                # Samples run on from one another. A timestamp counts only at the start, and after a gap.
-                stated = frame.pts * fraction(frame.time_base) if frame.pts is not None and frame.time_base else None
-                if self._next is None or (stated is not None and stated > self._next + Fraction(1, 20)):
-                    self._next = stated or Fraction(0)
-                frame.pts, frame.time_base = round(self._next * frame.sample_rate), Fraction(1, frame.sample_rate)
-                self._next += Fraction(frame.samples, frame.sample_rate)
+                self._retime(frame)
                 yield from self.stream.encode(frame)
         if packet is None:
             yield from self.stream.encode(None)
 
+    def _retime(self, frame: av.AudioFrame) -> None:
+        """Samples run on from one another. A timestamp counts only at the start, and after a gap."""
+        stated = (frame.pts or 0) * fraction(frame.time_base)
+        is_stated = frame.pts is not None and bool(frame.time_base)
+        if self._next is None or (is_stated and stated > self._next + MIN_GAP):
+            self._next = stated
+        frame.pts = round(self._next * frame.sample_rate)
+        frame.time_base = Fraction(1, frame.sample_rate)
+        self._next += Fraction(frame.samples, frame.sample_rate)
+
+
+def _sample_rate(original: int, encoder: str, muxer: str) -> int:
+    if muxer == "mxf" or encoder in _AT_STANDARD_RATE:
+        return STANDARD_RATE
+    offered = av.Codec(encoder, "w").audio_rates
+    return original if not offered or original in offered else STANDARD_RATE
+
 
 class ConvertedText:
-    def __init__(self, stream: Any, output: Any, muxer: str) -> None:
-        self._decoder, self.encoder = stream.codec_context, TEXT_SUBTITLES[muxer]
+    lossless = True
+
+    def __init__(self, stream: SubtitleStream, output: OutputContainer, muxer: str) -> None:
+        self._decoder = stream.codec_context
         self._decoder.open(strict=False)
-        self.stream = output.add_stream(self.encoder)
+        self.encoder = TEXT_SUBTITLES[muxer]
+        self.stream = cast(SubtitleStream, output.add_stream(self.encoder))
         self.stream.codec_context.subtitle_header = self._decoder.subtitle_header
-        self.stream.codec_context.time_base = self.stream.time_base = Fraction(1, 1000)
+        self.stream.codec_context.time_base = self.stream.time_base = CUE_TICK
         self._last = -1
 
-    def take(self, packet: Any) -> Iterator[Any]:
+    def take(self, packet: av.Packet | None) -> Iterator[av.Packet]:
+        if packet is None:
+            return
         try:
-            cue = packet and self._decoder.decode2(packet)
+            cue = self._decoder.decode2(packet)
         except av.FFmpegError:
             return
         if cue:
-            tick = fraction(packet.time_base) * 1000
-            converted = self.stream.codec_context.encode_subtitle(cue)
-            converted.pts = converted.dts = self._last = max(round(packet.pts * tick), self._last + 1)
-            converted.duration, converted.time_base = round((packet.duration or 0) * tick), Fraction(1, 1000)
-            yield converted
+            tick = fraction(packet.time_base) / CUE_TICK
+            start = round(cast(int, packet.pts) * tick)  # containers give every cue a time
+            result = self.stream.codec_context.encode_subtitle(cue)
+            result.pts = result.dts = self._last = max(start, self._last + 1)
+            result.duration = round((packet.duration or 0) * tick)
+            result.time_base = CUE_TICK
+            yield result
 
 
-def converter(stream: Any, muxer: str) -> type[ConvertedAudio | ConvertedText] | None:
+def converted(stream: Stream, output: OutputContainer, muxer: str) -> ConvertedAudio | ConvertedText | None:
+    """A new track of the output for a stream that does not fit as it is, if it can be converted."""
     if stream.codec_context is None or muxer == "yuv4mpegpipe":
         return None
-    if stream.type == "audio":
-        return ConvertedAudio
-    return ConvertedText if codec_name(stream) in _TEXT and muxer in TEXT_SUBTITLES else None
+    if isinstance(stream, av.AudioStream):
+        return ConvertedAudio(stream, output, muxer)
+    is_text = codec_name(stream) in _TEXT
+    if isinstance(stream, SubtitleStream) and is_text and muxer in TEXT_SUBTITLES:
+        return ConvertedText(stream, output, muxer)
+    return None
