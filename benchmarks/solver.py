@@ -10,6 +10,7 @@ import l1stab
 from l1stab.demo.synthetic import wandering
 from l1stab.path.constraints import Crop
 from l1stab.path.shot import Shot
+from l1stab.path.sparse_form import as_sparse_qp
 from l1stab.path.windows import WINDOW, Linearization, solve_shot
 
 
@@ -21,7 +22,7 @@ def shot_and_crop(frames: int) -> tuple[Shot, Crop]:
 def clarabel_rate() -> float:
     """Frames a second for one window, solved once, with no re-linearization."""
     model = Linearization(*shot_and_crop(WINDOW), l1stab.Settings(), -0.39, np.zeros((0, 8)))
-    p, q, a, b = model.at(np.zeros((8, WINDOW))).as_sparse_qp()
+    p, q, a, b = as_sparse_qp(model.at(np.zeros((8, WINDOW))))
     options = clarabel.DefaultSettings()
     options.verbose = False
     began = time.perf_counter()

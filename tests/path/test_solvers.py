@@ -8,7 +8,7 @@ from scipy.linalg import LinAlgError
 import l1stab
 from l1stab import Settings, geometry
 from l1stab.demo.synthetic import Take, wandering
-from l1stab.path import banded, objective, windows
+from l1stab.path import banded, objective, sparse_form, windows
 from l1stab.path.constraints import Crop
 from l1stab.path.shot import Shot
 from support import motion_of, seen
@@ -40,7 +40,7 @@ def random_problem(seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_the_banded_solver_finds_clarabels_objective(seed):
     problem = random_problem(seed)
-    p, q, a, b = problem.as_sparse_qp()
+    p, q, a, b = sparse_form.as_sparse_qp(problem)
     options = clarabel.DefaultSettings()
     options.verbose = False
     oracle = clarabel.DefaultSolver(p, q, a, b, [clarabel.NonnegativeConeT(len(b))], options).solve()

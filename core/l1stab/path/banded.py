@@ -22,7 +22,14 @@ MAX_ITERATIONS = 150
 HARD = 1e4  # a hard limit's weight over the largest other force in the problem
 START = 30.0  # the first mu over the mean cost of a row; a smaller one wastes its first steps on the boundary
 REFRESH = 0.2  # how far the gap shrinks between two linearizations
-TO_BOUNDARY = 0.99
+REFRESH_BELOW = 0.1  # the share of the starting residuals below which the corrections are worth linearizing about
+TO_BOUNDARY = 0.99  # the share of the way to the boundary that a step may go, so that the next has room
+LEAST_OBJECTIVE = 1e-4  # for each frame. A still clip's is zero, which no relative tolerance could reach
+LEAST_WEIGHT = 1e-7  # a row with no weight at all would have no interior
+LEAST_COST = 1e-3  # of a row, when choosing the first mu
+LEAST_SLACK = 0.02  # half-widths of room that each limit is taken to have at the start
+PIN_DECAY = 0.9  # for each frame, by which the starting point falls from the pinned corrections to none
+BOOSTS = (0.0, 1e-14, 1e-11, 1e-8)  # relative additions to the diagonal: rounding can make a stiff system indefinite
 
 
 def solve_banded(
@@ -35,16 +42,20 @@ def solve_banded(
     """
     rows = _Rows(problem)
     point, offset = _Point(rows), _offsets(problem)
-    floor = 1e-4 * problem.linear.shape[1]
-    unmet, refreshed_at = 1.0, np.inf  # the share of the starting residuals that is left; the gap at the last refresh
+    floor = LEAST_OBJECTIVE * problem.linear.shape[1]
+    unmet = 1.0  # the share of the starting residuals that is left
+    refreshed_at = np.inf  # the gap at the last linearization
     for _ in range(MAX_ITERATIONS):
         gap = float(np.vdot(point.plus, point.below_high) + np.vdot(point.minus, point.above_low))
         if not np.isfinite(gap):
             break
-        if relinearize and unmet < 0.1 and gap < REFRESH * refreshed_at:
+        if relinearize and unmet < REFRESH_BELOW and gap < REFRESH * refreshed_at:
             offset, refreshed_at = _offsets(relinearize(point.p)), gap
-        z, y, gradient = rows.forward(point.p), rows.low + point.above_low, problem.gradient(point.p)
+        z = rows.forward(point.p)
         z += offset
+        y = rows.low + point.above_low
+        gradient = problem.gradient(point.p)
+        # The gap bounds the objective's error, but only once the residuals are as good as gone.
         scale = abs(np.vdot(gradient + problem.linear, point.p) / 2 + np.vdot(y, z)) + floor
         if gap <= tolerance * scale and unmet <= 10 * tolerance:
             return point.p
@@ -66,7 +77,7 @@ class _Rows:
         self.shapes = [problem.limits.shape, problem.soft_limits.shape, *(term.offset.shape for term in terms)]
         self.parts = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(np.prod, self.shapes)]))]
 
-        weights = np.concatenate([np.zeros(0), *(np.maximum(term.weight, 1e-7).ravel() for term in terms)])
+        weights = np.concatenate([np.zeros(0), *(np.maximum(term.weight, LEAST_WEIGHT).ravel() for term in terms)])
         soft = np.full(problem.soft_limits.size, problem.soft_weight)
         force = max(1.0, weights.max(initial=0), soft.max(initial=0), np.abs(problem.linear).max())
         self.low = np.concatenate([np.zeros(self.parts[1].stop), -weights])
@@ -75,6 +86,7 @@ class _Rows:
         # LAPACK's lower band storage, transposed: [frame, coordinate, distance below the diagonal].
         self.band = np.empty((n, d, 3 * d + 1))
         self.quadratic = _as_band(problem.quadratic, d)
+        # The limits' rows are the same on every frame, so their outer products are made once.
         self.products = _as_band(problem.rows[:, :, None] * problem.rows[:, None, :], 3 * d + 1)
 
     def _split(self, flat: Array) -> list[Array]:
@@ -107,12 +119,13 @@ class _Rows:
         if soft.size:
             by_frame = problem.soft_rows.transpose(2, 1, 0)
             blocks = blocks + _as_band(by_frame * soft.T[:, None] @ by_frame.transpose(0, 2, 1), d)
+        # A derivative couples each coordinate only with itself, up to three frames on: every d-th diagonal.
         across = np.zeros((4, d, n))
         for term, part in zip(problem.derivatives, derivatives, strict=True):
             for first, coefficient in enumerate(term.stencil):
                 for gap, product in enumerate(coefficient * term.stencil[first:]):
                     across[gap, :, first : first + len(product)] += product * part
-        for boost in (0.0, 1e-14, 1e-11, 1e-8):  # rounding can make a stiff system look indefinite
+        for boost in BOOSTS:  # the factorization overwrites the band, so each try builds it anew
             np.matmul(hard.T, self.products.reshape(len(hard), -1), out=band.reshape(n, -1))
             band[:, :, :d] += blocks
             band[:, :, ::d] += across.T
@@ -151,10 +164,13 @@ class _Point:
         self.p = np.zeros_like(problem.linear)
         if pins:
             self.p[:, :pins] = problem.pinned
-            self.p[:, pins:] = problem.pinned[:, -1:] * 0.9 ** np.arange(1, n - pins + 1)
-        z, limits = rows.forward(self.p) + _offsets(problem), rows.parts[1].stop
-        z[:limits] = np.minimum(z[:limits], -0.02)
-        mu = START * max(float(np.vdot(rows.width[limits:], np.abs(z[limits:]))) / len(z), 1e-3)
+            self.p[:, pins:] = problem.pinned[:, -1:] * PIN_DECAY ** np.arange(1, n - pins + 1)
+        z = rows.forward(self.p) + _offsets(problem)
+        limits = rows.parts[1].stop
+        z[:limits] = np.minimum(z[:limits], -LEAST_SLACK)
+        mean_cost = float(np.vdot(rows.width[limits:], np.abs(z[limits:]))) / len(z)
+        mu = START * max(mean_cost, LEAST_COST)
+        # The central path's quadratic in y, solved for the distance to the nearer end so that no digits cancel.
         pull = np.abs(z) * rows.width
         near = 2 * mu * rows.width / (pull + 2 * mu + np.hypot(pull, 2 * mu))
         self.above_low = np.where(z < 0, near, rows.width - near)
@@ -169,6 +185,7 @@ class _Point:
         """
         rows, plus, minus = self.rows, self.plus, self.minus
         over_high, over_low, stiffness, up, down, aim_plus, aim_minus, spare = self._scratch
+        # With plus and minus eliminated, each row acts on p as a spring of this stiffness.
         np.divide(1.0, self.below_high, out=over_high)
         np.divide(1.0, self.above_low, out=over_low)
         np.multiply(plus, over_high, out=stiffness)
@@ -187,18 +204,20 @@ class _Point:
             np.add(np.multiply(dy, over_low, out=down), 1, out=down)
             return dp, dy, up.max() + 1, 1 - down.min()
 
+        # The predictor aims straight at the solution. The more of the gap it would close, the smaller the next mu.
         _, dy, *blocking = direction()
         length = 1 / max(1.0, *blocking, -up.min(), down.max())
         np.multiply(np.multiply(plus, dy, out=aim_plus), up, out=aim_plus)
         np.multiply(np.multiply(minus, dy, out=aim_minus), down, out=aim_minus)
         predicted = (1 - length) * gap - length**2 * (aim_plus.sum() + aim_minus.sum())
         mu = (max(predicted, 0.0) / gap) ** 3 * gap / (2 * len(z))
+
+        # The corrector aims at that mu, and allows for the products of changes that the predictor left out.
         for aim, over in (aim_plus, over_high), (aim_minus, over_low):
             aim += mu
             aim *= over
         z -= aim_plus
         z += aim_minus
-
         dp, dy, *blocking = direction()
         up += np.divide(aim_plus, plus, out=spare)  # now the relative changes of plus and of minus
         np.subtract(np.divide(aim_minus, minus, out=spare), down, out=down)

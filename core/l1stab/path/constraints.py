@@ -12,7 +12,8 @@ from ..records.settings import Settings
 
 # The other elements are already bounded by the corners and the sides.
 ELEMENT_BOUNDS = {STRETCH: 0.06, SHEAR: 0.06, KEYSTONE_X: 0.25, KEYSTONE_Y: 0.25}
-FIXED_ZOOM_BOUND = 0.03
+FIXED_ZOOM_BOUND = 0.03  # of a correction's zoom, where every shot is to be zoomed alike
+HALVINGS = 24  # of the search for the share of a correction that fits: to a ten-thousandth of a pixel
 NO_REACH = np.zeros((1, 2, 2))
 
 
@@ -88,7 +89,7 @@ class Crop:
         if not broken.any():
             return p
         p, share = p.copy(), np.zeros((int(broken.sum()), 1))
-        for halving in range(1, 25):
+        for halving in range(1, HALVINGS + 1):
             trial = share + 0.5**halving
             share = np.where(fits(trial * p[broken], broken)[:, None], trial, share)
         p[broken] *= share

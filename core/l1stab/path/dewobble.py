@@ -20,15 +20,17 @@ def fit_wobble(shot: Shot, crop: Crop, wobble: Array, size: tuple[int, int]) -> 
 
     Returns the shot with the warp's reach, which the constraints then allow for, and its subjects where they will be.
     """
-    pitch = shot.to_unit.diagonal()[:2]
+    pitch = shot.pitch
 
     def reach() -> Array:
         return np.stack([wobble.min(axis=(1, 2)), wobble.max(axis=(1, 2))], axis=1) * pitch
 
     full = reach()
+    # How much of the room each frame's warp would take: outside the window, and between it and the least kept.
     outward = np.abs(full).max(axis=1) / np.maximum(crop.outer - crop.window, 1e-12)
     inward = np.linalg.norm(full[:, 1] - full[:, 0], axis=1) / max(2 * (crop.window - crop.inner).min(), 1e-12)
     allowed = SHARE / np.maximum(np.maximum(outward.max(axis=1), inward), SHARE)
+    # A mean of running minima is smooth, and nowhere above what it smooths.
     lowest = sliding_window_view(np.pad(allowed, 2 * EASE, mode="edge"), 2 * EASE + 1).min(axis=1)
     gain = sliding_window_view(lowest, 2 * EASE + 1).mean(axis=1)
     for block in blocks(len(shot)):
@@ -36,5 +38,6 @@ def fit_wobble(shot: Shot, crop: Crop, wobble: Array, size: tuple[int, int]) -> 
 
     keep, to_pixels = shot.keep.copy(), np.linalg.inv(shot.to_unit)
     for frame in np.flatnonzero(np.isfinite(keep).any(axis=(1, 2))):
-        keep[frame] -= mesh.at(wobble[frame], np.nan_to_num(geometry.apply(to_pixels, keep[frame])), size) * pitch
+        pixels = np.nan_to_num(geometry.apply(to_pixels, keep[frame]))
+        keep[frame] -= mesh.at(wobble[frame], pixels, size) * pitch
     return replace(shot, reach=reach(), keep=keep)

@@ -100,7 +100,7 @@ def _as_shown(tracks: Array, shot: Shot, p: Array, wobble: Array | None, size: t
         frames = slice(offset, offset + len(places))
         if wobble is not None:
             pixels = geometry.apply(np.linalg.inv(shot.to_unit), places)
-            places = places - mesh.at(wobble[frames].astype(float), pixels, size) * shot.to_unit.diagonal()[:2]
+            places = places - mesh.at(wobble[frames].astype(float), pixels, size) * shot.pitch
         shown[offset] = geometry.apply(to_output[frames], places)
     return shown
 

@@ -21,15 +21,20 @@ ADVANCING_SHARES = np.array(
 )
 ADVANCE = 6e-4  # the zoom per thirtieth of a second, over two seconds, that counts as half way to a walk
 
+LEAST_STRENGTH = 2e-3  # stands for none, whose fidelity would be infinite
+HALF_SHARP, WORST_BLUR = 0.5, 0.8  # the blur at which `blur_weight` is stated, and beyond which it costs no more
+BLUR_POWER = 8  # steep, since slight blur is not worth any shake
+WIDEST_RATIO = -2.0  # of keystone to shift: a lens that sees 110 degrees
+
 # What locking multiplies the three derivative weights by: enough to outweigh every quadratic term.
 LOCK = (500.0, 30.0, 30.0)
 
 
 def fidelity(shot: Shot, settings: Settings) -> Array:
     """(n, 8, 8): w0 |p|², section 2.4. The time scale of the smoothing goes with the cube root of 1 / w0."""
-    weight = settings.fidelity_weight / np.maximum(shot.strength, 2e-3) ** 3
-    # Blur in a picture that does not move looks like a pulse. Slight blur is not worth any shake, hence the power.
-    weight *= 1 + settings.blur_weight * (2 * shot.blur.clip(0, 0.8)) ** 8
+    weight = settings.fidelity_weight / np.maximum(shot.strength, LEAST_STRENGTH) ** 3
+    # Blur in a picture that does not move looks like a pulse.
+    weight *= 1 + settings.blur_weight * (shot.blur.clip(0, WORST_BLUR) / HALF_SHARP) ** BLUR_POWER
     return weight[:, None, None] * np.diag(FIDELITY)
 
 
@@ -52,7 +57,7 @@ def keystone_ratio(steps: Array) -> float:
     """R, regressed from the input's accelerations, which parallax hardly touches. A turning camera has -1/f²."""
     change = np.diff(steps, axis=0)
     shift, tilt = change[:, [X, Y]], change[:, [KEYSTONE_X, KEYSTONE_Y]]
-    return float(np.clip(np.vdot(shift, tilt) / (np.vdot(shift, shift) + 1e-12), -2.0, 0.0))
+    return float(np.clip(np.vdot(shift, tilt) / (np.vdot(shift, shift) + 1e-12), WIDEST_RATIO, 0.0))
 
 
 def _square(coefficients: dict[int, float]) -> Array:
@@ -71,17 +76,37 @@ def quadratic(shot: Shot, settings: Settings, ratio: float) -> Array:
 
 def derivatives(shot: Shot, settings: Settings) -> tuple[Derivative, ...]:
     """The L1 terms e1, e2 and e3 of section 2.2, as divided differences, with the offsets of the first-order model."""
-    d, dt, advancing = geometry.MODEL_SIZES[settings.model], shot.intervals, _advancing(shot)
-    stencil, locked = np.array([-np.ones_like(dt), np.ones_like(dt)]), shot.locked[1:] & shot.locked[:-1]
-    weights, terms = (settings.still_weight, settings.pan_weight, settings.ease_weight), []
-    for order, offset in enumerate(offsets(shot, shot.steps[:, :d])):
+    d = geometry.MODEL_SIZES[settings.model]
+    weights = (settings.still_weight, settings.pan_weight, settings.ease_weight)
+    # A lock holds still even if the user has taken the price off moving.
+    lock_weights = np.multiply(LOCK, (max(weights[0], Settings.still_weight), *weights[1:]))
+    advancing = _advancing(shot)
+    terms = []
+    for order, (stencil, offset) in enumerate(zip(stencils(shot), offsets(shot, shot.steps[:, :d]), strict=False)):
         share = SHARES[order, :d, None] + np.outer((ADVANCING_SHARES - SHARES)[order, :d], advancing[order:])
-        held = LOCK[order] * (max(weights[0], Settings.still_weight) if order == 0 else weights[order])
-        terms.append(Derivative(stencil, np.where(locked, held, weights[order] * share), offset))
-        rate = stencil / dt
-        stencil = np.pad(rate[:, 1:], ((1, 0), (0, 0))) - np.pad(rate[:, :-1], ((0, 1), (0, 0)))
-        dt, locked = (dt[1:] + dt[:-1]) / 2, locked[1:] & locked[:-1]
+        weight = np.where(locked_runs(shot, order + 2), lock_weights[order], weights[order] * share)
+        terms.append(Derivative(stencil, weight, offset))
     return tuple(terms)
+
+
+def stencils(shot: Shot) -> list[Array]:
+    """(k + 1, n - k) for k of 1, 2 and 3: what takes a coordinate to its change, and to the changes of its rates."""
+    dt = shot.intervals
+    found = [np.array([-np.ones_like(dt), np.ones_like(dt)])]
+    for _ in range(2):
+        rate = found[-1] / dt
+        later, earlier = np.pad(rate[:, 1:], ((1, 0), (0, 0))), np.pad(rate[:, :-1], ((0, 1), (0, 0)))
+        found.append(later - earlier)
+        dt = (dt[1:] + dt[:-1]) / 2
+    return found
+
+
+def locked_runs(shot: Shot, length: int) -> Array:
+    """Whether each run of `length` frames is locked throughout."""
+    locked = shot.locked
+    for _ in range(length - 1):
+        locked = locked[1:] & locked[:-1]
+    return locked
 
 
 def offsets(shot: Shot, steps: Array) -> list[Array]:

@@ -1,13 +1,14 @@
 """The second solver. Its zeros are only approximate, so its tripods creep a little."""
 
+import numpy as np
+
 from ..errors import L1StabError
 from ..hints import Array
 from .problem import Problem, SolverError
+from .sparse_form import as_sparse_qp
 
 
 def solve_with_osqp(problem: Problem) -> Array:
-    import numpy as np
-
     try:
         import osqp
     except ImportError:
@@ -15,7 +16,7 @@ def solve_with_osqp(problem: Problem) -> Array:
             "The osqp solver is not installed here. Use the banded solver, with weights nearer the defaults."
         ) from None
 
-    p, q, a, b = problem.as_sparse_qp()
+    p, q, a, b = as_sparse_qp(problem)
     solver = osqp.OSQP()
     # A fixed interval, since the default adapts by the clock and would give another answer on each run.
     options = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iter": 3000, "adaptive_rho_interval": 50, "verbose": False}

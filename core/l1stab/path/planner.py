@@ -20,6 +20,7 @@ from .shot import Shot, blocks
 from .windows import CLEARANCE, solve_shot
 
 NEGLIGIBLE = 1e-4  # a crop of a fifth of a pixel at 1080p
+AT_LIMIT = 5 * CLEARANCE  # the share of the room within which a corner counts as stopped by the crop
 MOST_EASINGS = 2  # times that the guard has a shot solved again: the second catches what the first moved next door
 
 
@@ -101,7 +102,7 @@ def _crop(motion: Motion, shot: Shot, settings: Settings) -> Crop:
     window = shot.half_size * (1 - lost)
     if not settings.upscale:  # one output size has to serve every shot
         pixels = np.floor(lost * motion.areas[:, 2:].min(axis=0) / SIZE_STEP) * SIZE_STEP
-        window = shot.half_size - pixels / 2 * shot.to_unit.diagonal()[:2]
+        window = shot.half_size - pixels / 2 * shot.pitch
     return Crop(window=window, outer=shot.half_size, inner=shot.half_size * (1 - share))
 
 
@@ -112,34 +113,39 @@ def _path(shot: Shot, crop: Crop, settings: Settings, progress: Progress, total:
     return solve_shot(shot, crop, settings, lambda done: progress("Solving", done, total))
 
 
-def _plan(motion: Motion, settings: Settings, solved: list[_Solved]) -> Plan:
-    shots, crops, paths = [one.shot for one in solved], [one.crop for one in solved], [one.path for one in solved]
-    windows = [
-        crop.window * (1.0 if settings.fixed_zoom else zoom.largest_growth(crop, p, shot.reach))
-        for shot, crop, p in zip(shots, crops, paths, strict=True)
-    ]
-    lost = np.zeros(2, int)
-    if not settings.upscale:
-        pitches = [shot.to_unit.diagonal()[:2] for shot in shots]
-        needed = [2 * (shot.half_size - w) / pitch for shot, w, pitch in zip(shots, windows, pitches, strict=True)]
-        lost = np.ceil(np.max(needed, axis=0) / SIZE_STEP - 1e-6).astype(int) * SIZE_STEP
-        windows = [shot.half_size - lost / 2 * pitch for shot, pitch in zip(shots, pitches, strict=True)]
+def _shown_windows(solved: list[_Solved], settings: Settings) -> tuple[list[Array], Array]:
+    """Each shot's window, grown by what its path left unused; and the pixels that a smaller output loses."""
+    windows = [one.crop.window for one in solved]
+    if not settings.fixed_zoom:
+        windows = [one.crop.window * zoom.largest_growth(one.crop, one.path, one.shot.reach) for one in solved]
+    if settings.upscale:
+        return windows, np.zeros(2, int)
+    shots = [one.shot for one in solved]
+    needed = [2 * (shot.half_size - window) / shot.pitch for shot, window in zip(shots, windows, strict=True)]
+    lost = np.ceil(np.max(needed, axis=0) / SIZE_STEP - 1e-6).astype(int) * SIZE_STEP
+    return [shot.half_size - lost / 2 * shot.pitch for shot in shots], lost
 
+
+def _plan(motion: Motion, settings: Settings, solved: list[_Solved]) -> Plan:
+    windows, lost = _shown_windows(solved, settings)
     output_to_source, kept = np.empty((len(motion), 3, 3)), np.empty(len(motion))
     limited, missed = np.empty(len(motion), bool), np.zeros(len(motion), bool)
-    for shot, crop, window, p, area in zip(shots, crops, windows, paths, motion.areas, strict=True):
+    for one, window, area in zip(solved, windows, motion.areas, strict=True):
+        shot, crop = one.shot, one.crop
+        shown = replace(crop, window=window)
         output_to_unit, half_size = geometry.pixels_to_unit(area - [0, 0, *lost], motion.pixel_aspect)
         output_to_window = geometry.scale_and_shift(window / half_size) @ output_to_unit
+        near = AT_LIMIT * (crop.outer - crop.window).max()
         for block in blocks(len(shot)):
-            corrections = geometry.exp(p[block])
+            part = shot.part(block.start, block.stop)
+            corrections = geometry.exp(one.path[block])
             matrices = np.linalg.inv(shot.to_unit) @ corrections @ output_to_window
-            output_to_source[shot.frames][block] = matrices / matrices[:, 2:, 2:]
-            shown = geometry.quad_area(replace(crop, window=window).quads(corrections))
-            kept[shot.frames][block] = np.sqrt(shown / (4 * shot.half_size.prod()))
-            if inclusion := shot.part(block.start, block.stop).inclusion(replace(crop, window=window)):
-                missed[shot.frames][block] = inclusion.overshoot(corrections).max(axis=1) > shot.to_unit[1, 1] / 2
-            near = 5 * CLEARANCE * (crop.outer - crop.window).max()
-            limited[shot.frames][block] = crop.excess(corrections, shot.reach[block])[:, :8].max(axis=1) > -near
+            output_to_source[part.frames] = matrices / matrices[:, 2:, 2:]
+            shown_area = geometry.quad_area(shown.quads(corrections))
+            kept[part.frames] = np.sqrt(shown_area / (4 * shot.half_size.prod()))
+            if inclusion := part.inclusion(shown):
+                missed[part.frames] = inclusion.overshoot(corrections).max(axis=1) > shot.pitch[1] / 2
+            limited[part.frames] = crop.excess(corrections, part.reach)[:, :8].max(axis=1) > -near
 
     return Plan(
         output_to_source=output_to_source,

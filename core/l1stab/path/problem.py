@@ -1,7 +1,6 @@
 """The convex problem of one window, in the form that every solver takes."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -61,33 +60,3 @@ class Problem:
         smooth = np.vdot(self.gradient(p) + self.linear, p) / 2
         sparse = sum(np.vdot(term.weight, np.abs(term.of(p) + term.offset)) for term in self.derivatives)
         return float(smooth + sparse + self.soft_weight * np.maximum(self.soft(p) - self.soft_limits, 0).sum())
-
-    def as_sparse_qp(self) -> tuple[Any, Array, Any, Array]:
-        """(P, q, A, b) of "minimize x'Px/2 + q'x with Ax <= b". x is p, frame by frame, and then a slack per cost."""
-        from scipy import sparse
-
-        d, n = self.linear.shape
-        free = np.repeat(np.arange(n) >= self.pinned.shape[1], len(self.rows))
-        fixed = sparse.eye(self.pinned.size, n * d)
-        hard = sparse.vstack([sparse.kron(sparse.eye(n), self.rows, format="csr")[free], fixed, -fixed])
-        bounds = np.concatenate([self.limits.T.ravel()[free], self.pinned.T.ravel(), -self.pinned.T.ravel()])
-
-        # Each cost is a weight times a slack that lies above two linear functions.
-        soft = (
-            sparse.block_diag(np.moveaxis(self.soft_rows, 2, 0))
-            if self.soft_rows.size
-            else sparse.csr_matrix((0, n * d))
-        )
-        above, below = [(soft, self.soft_limits.T.ravel())], [(0 * soft, np.zeros(soft.shape[0]))]
-        weights = [np.full(soft.shape[0], self.soft_weight)]
-        for term in self.derivatives:
-            span, runs = term.stencil.shape
-            matrix = sparse.kron(sparse.diags(list(term.stencil), list(range(span)), (runs, n)), sparse.eye(d))
-            above.append((matrix, -term.offset.T.ravel()))
-            below.append((-matrix, term.offset.T.ravel()))
-            weights.append(term.weight.T.ravel())
-        slack = -sparse.eye(sum(map(len, weights)))
-        a = sparse.bmat([[hard, None], *([sparse.vstack([m for m, _ in side]), slack] for side in (above, below))])
-        b = np.concatenate([bounds, *(limit for _, limit in above + below)])
-        p = sparse.block_diag([*self.quadratic, 0 * slack])
-        return sparse.triu(p, format="csc"), np.concatenate([self.linear.T.ravel(), *weights]), a.tocsc(), b

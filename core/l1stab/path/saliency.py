@@ -8,6 +8,8 @@ from .constraints import Crop
 
 INCLUSION_WEIGHT = 300.0  # over the largest derivative weight: an exact penalty, so hard wherever it can be met
 MARGIN = 2e-3  # 2 px at 1080p, for what the dewobbling and the resampling move
+LEAN = 0.1  # radians, more than a correction rolls: the point furthest out is the furthest at one of ± this
+MEDIAN_FRAMES = 5  # outvotes two stray boxes in a row
 OUTWARDS = np.array([[-1.0, 0], [0, -1], [1, 0], [0, 1]])
 
 
@@ -28,8 +30,7 @@ class Inclusion:
         visible = (np.roll(reach, 2, axis=1) > -outer).all(axis=1, keepdims=True)
         self.held = visible & (reach < outer - pixel)  # (n, 4)
         self.margin = np.clip((outer - reach) / 2, 0, MARGIN)
-        # Under a small roll, the point furthest out is one of these two.
-        leaning = np.stack([OUTWARDS + lean * OUTWARDS[:, ::-1] for lean in (-0.1, 0.1)], axis=1).reshape(8, 2)
+        leaning = np.stack([OUTWARDS + lean * OUTWARDS[:, ::-1] for lean in (-LEAN, LEAN)], axis=1).reshape(8, 2)
         chosen = np.nan_to_num(points @ leaning.T, nan=-np.inf).argmax(axis=1)
         self.extremes = np.nan_to_num(np.take_along_axis(points, chosen[..., None], axis=1))  # (n, 8, 2)
         self.normals = np.repeat(OUTWARDS, 2, axis=0)
@@ -59,7 +60,8 @@ def centres(points: Array) -> Array:
     middle = np.full((len(points), 2), np.nan)
     if seen.any():
         found = (reach[seen, 2:] - reach[seen, :2]) / 2
-        runs = np.lib.stride_tricks.sliding_window_view(np.pad(found, ((2, 2), (0, 0)), mode="reflect"), 5, axis=0)
+        padded = np.pad(found, ((MEDIAN_FRAMES // 2, MEDIAN_FRAMES // 2), (0, 0)), mode="reflect")
+        runs = np.lib.stride_tricks.sliding_window_view(padded, MEDIAN_FRAMES, axis=0)
         middle[seen] = np.median(runs, axis=2)
     return middle
 

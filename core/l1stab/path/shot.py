@@ -14,6 +14,10 @@ from . import saliency
 from .constraints import Crop
 
 REFERENCE_RATE = 30.0
+LARGEST_STEP = 2.0  # in any coordinate. No crop can absorb a half turn or a mirroring, so it is passed through as it is
+ROUNDING = 1.1e-3  # seconds. Matroska rounds to milliseconds, which would put a 3% jitter into every even pan
+MOST_ROUNDED = 0.4  # of the usual interval: at very high rates a millisecond may be a dropped frame
+SHORTEST, LONGEST = 10, 1.0  # an interval counts as at least the usual over this, and at most this many seconds
 BLOCK = 4096  # frames handled at once, where a whole shot's temporaries would grow with its length
 
 
@@ -33,18 +37,20 @@ class Shot:
 
     @classmethod
     def of(cls, motion: Motion, index: int, settings: Settings, direction: Direction) -> Self:
-        frames = slice(motion.cuts[index - 1] if index else 0, [*motion.cuts[index : index + 1], len(motion)][0])
+        start = motion.cuts[index - 1] if index else 0
+        stop = motion.cuts[index] if index < len(motion.cuts) else len(motion)
+        frames = slice(start, stop)
         to_unit, half_size = geometry.pixels_to_unit(motion.areas[index], motion.pixel_aspect)
-        to_previous, numbers = motion.to_previous[frames.start : frames.stop - 1], np.arange(frames.start, frames.stop)
+        to_previous = motion.to_previous[start : stop - 1]
+        numbers = np.arange(start, stop)
         steps = np.zeros((len(to_previous), 8))
         for block in blocks(len(steps)):
             steps[block] = geometry.log(geometry.change_coordinates(to_previous[block], to_unit))
-        # No crop can absorb a step like a half turn or a mirroring, so it is passed through as it is.
-        steps[~(np.abs(steps).max(axis=1, initial=0) < 2)] = 0
+        steps[~(np.abs(steps).max(axis=1, initial=0) < LARGEST_STEP)] = 0
 
         locked = np.full(len(numbers), settings.lock, bool)
-        for start, stop in direction.lock_ranges:
-            locked |= (start <= numbers) & (numbers < stop)
+        for first, after in direction.lock_ranges:
+            locked |= (first <= numbers) & (numbers < after)
         strength = np.full(len(numbers), settings.strength, float)
         if direction.strengths is not None:
             strength[:] = direction.strengths[frames]
@@ -80,6 +86,11 @@ class Shot:
         return saliency.Inclusion(self.keep, crop, self.to_unit[1, 1]) if np.isfinite(self.keep).any() else None
 
     @property
+    def pitch(self) -> Array:
+        """(2,) a pixel's width and height."""
+        return self.to_unit.diagonal()[:2]
+
+    @property
     def durations(self) -> Array:
         """(n,) the time that each frame stands for."""
         if len(self) == 1:
@@ -96,8 +107,7 @@ def intervals(times: Array) -> Array:
     """The time between frames, with the container's rounding removed and glitches bounded."""
     gaps = np.diff(times)
     usual = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1 / REFERENCE_RATE
-    # Matroska rounds to milliseconds. Taken literally, that would put a 3% jitter into every even pan.
-    regular = (np.abs(gaps - usual) <= min(1.1e-3, 0.4 * usual)) & (gaps > 0)
+    regular = (np.abs(gaps - usual) <= min(ROUNDING, MOST_ROUNDED * usual)) & (gaps > 0)
     if regular.any():
         gaps[regular] = gaps[regular].mean()
-    return np.clip(gaps, usual / 10, max(usual, 1.0)) * REFERENCE_RATE
+    return np.clip(gaps, usual / SHORTEST, max(usual, LONGEST)) * REFERENCE_RATE

@@ -17,9 +17,10 @@ from .osqp_solver import solve_with_osqp
 from .problem import Problem, SolverError
 from .shot import Shot
 
-WINDOW, STRIDE, PINNED = 1800, 1500, 3
-MAX_PASSES = 4
-TOLERANCE = 5e-6
+WINDOW, STRIDE = 1800, 1500  # frames, as in the paper: the last ten seconds of a window only look ahead
+PINNED = 3  # frames taken over from the window before, which is what the third derivative spans
+MAX_PASSES = 4  # linearizations of a window. One nearly always holds, and `Crop.enforce` covers what the last leaves
+TOLERANCE = 5e-6  # relative, of the objective: enough for a tripod that creeps under 0.02 px a frame
 STEP_TOLERANCE = 3e-6  # 0.003 px at 1080p
 CLEARANCE = 2e-3  # the share of each limit's room that is left free, for what the last linearization gets wrong
 
@@ -91,12 +92,13 @@ class Linearization:
         """The problem about (d, n) corrections."""
         corrections = geometry.exp(p.T)
         self.steps = self._true_steps(p.T, corrections)
-        limits = (self.jacobian @ p - self.crop.excess(corrections, self.shot.reach).T - self.clearance.T)[self.active]
+        excess = self.crop.excess(corrections, self.shot.reach).T
+        limits = (self.jacobian @ p - excess - self.clearance.T)[self.active]
         limits = np.vstack([limits, np.repeat(self.bounds[:, None], p.shape[1], axis=1)])
         limits[:, : self.base.pinned.shape[1]] += 1  # pinned frames have been checked
-        soft_limits = (
-            self.base.soft(p) - self.inclusion.excess(corrections).T if self.inclusion else self.base.soft_limits
-        )
+        soft_limits = self.base.soft_limits
+        if self.inclusion:
+            soft_limits = self.base.soft(p) - self.inclusion.excess(corrections).T
         offsets = objective.offsets(self.shot, self.steps)
         terms = tuple(replace(term, offset=offset) for term, offset in zip(self.base.derivatives, offsets, strict=True))
         return replace(self.base, derivatives=terms, limits=limits, soft_limits=soft_limits)
@@ -125,6 +127,7 @@ def _solve_window(shot: Shot, crop: Crop, settings: Settings, ratio: float, pinn
 
 def _solve(model: Linearization, about: Array, solver: str) -> Array:
     if solver == "banded":
+        # Offsets that move while it runs can keep the method from settling, so it gets a second try with fixed ones.
         for relinearize in model.at, None:
             with suppress(SolverError):
                 return solve_banded(model.at(about), TOLERANCE, relinearize)

@@ -9,19 +9,21 @@ from .constraints import Crop
 from .shot import REFERENCE_RATE, Shot, blocks
 
 ZOOM_ROOM = 0.1  # the share of the crop by which the window is larger than promised, so that corrections may zoom in
+SWAY_TIME = 2 * REFERENCE_RATE  # over which an intended move has a steady acceleration
+SHORTEST_TREND = 12  # frames. In fewer, a parabola would explain the shake itself
 STEADY = 1e-3  # sway, in half-widths (1 px at 1080p), below which a shot does not get the whole crop
 
 
 def sway(shot: Shot) -> float:
     """The furthest that a corner strays from constant acceleration within any two seconds."""
-    length = min(len(shot), max(round(2 * REFERENCE_RATE / shot.durations.mean()), 4))
+    length = min(len(shot), max(round(SWAY_TIME / shot.durations.mean()), 4))
     jacobian = geometry.point_jacobian(CORNERS * shot.half_size).reshape(8, 8)
     worst = 0.0
     for start in [*range(0, len(shot) - length, length // 2 or 1), len(shot) - length]:
         between = slice(start, start + length - 1)
         path = np.cumsum(np.vstack([np.zeros(8), shot.steps[between]]), axis=0) @ jacobian.T
         time = np.cumsum([0, *shot.intervals[between]]) / length
-        trend = np.vander(time, 3 if length > 12 else 1)
+        trend = np.vander(time, 3 if length > SHORTEST_TREND else 1)
         worst = max(worst, np.abs(path - trend @ np.linalg.lstsq(trend, path, rcond=None)[0]).max())
     return float(worst)
 
@@ -29,7 +31,8 @@ def sway(shot: Shot) -> float:
 def budget(shot: Shot, crop: float) -> float:
     """The crop that a shot may spend. Left the whole, the L1 term would spend it on shortening a perfect pan."""
     found = sway(shot)
-    return min(crop, 4 * found / shot.half_size.min() + crop * (found / (2 * STEADY)) ** 4)
+    needed = 4 * found / shot.half_size.min()  # twice the sway, on both sides
+    return min(crop, needed + crop * (found / (2 * STEADY)) ** 4)
 
 
 def largest_growth(crop: Crop, p: Array, reach: Array) -> float:

@@ -48,25 +48,32 @@ def warp_frame(plan: Plan, index: int, planes: Iterable[Plane]) -> None:
     area = plan.areas[np.searchsorted(plan.cuts, index, side="right")]
     offsets = _wobble_offsets(plan, index, area)
     for plane in planes:
-        # Black bars are copied as they are, and never sampled.
-        first = area[:2] // plane.step
-        after = np.array(plane.source.shape[::-1]) + -(area[:2] + area[2:]) // plane.step
-        source, target = (_inside(array, first, after) for array in (plane.source, plane.target))
-        if first.any() or after.any():
-            _copy_bars(plane, first, after)
+        _warp_plane(plane, area, plan.output_to_source[index], offsets, plan.interpolation)
 
-        orientation = Orientation.of(plane.source)
-        source, target = orientation.stored(source), orientation.stored(target)
-        source_to_luma, target_to_luma = (
-            geometry.scale_and_shift(plane.step, first * plane.step + offset)
-            @ orientation.to_upright(array.shape[::-1])
-            for array, offset in [(source, plane.offset), (target, plane.target_offset or plane.offset)]
-        )
-        matrix = np.linalg.inv(source_to_luma) @ plan.output_to_source[index] @ target_to_luma
-        turned = None if offsets is None else orientation.stored(offsets) @ np.linalg.inv(source_to_luma)[:2, :2].T
-        fast = plan.interpolation == "bicubic" and _kernel()
-        if not (fast and fast(source, target, matrix, turned, plane.peak)):
-            reference.resample(source, target, matrix, turned, plan.interpolation, plane.peak)
+
+def _warp_plane(plane: Plane, area: Array, output_to_source: Array, offsets: Array | None, interpolation: str) -> None:
+    # Black bars are copied as they are, and never sampled.
+    first = area[:2] // plane.step
+    end = -(-(area[:2] + area[2:]) // plane.step)  # rounded up
+    after = np.array(plane.source.shape[::-1]) - end
+    if first.any() or after.any():
+        _copy_bars(plane, first, after)
+
+    # Rows are only quick in the order in which they lie in memory, so the turn goes into the matrix.
+    orientation = Orientation.of(plane.source)
+    source = orientation.stored(_inside(plane.source, first, after))
+    target = orientation.stored(_inside(plane.target, first, after))
+
+    def to_luma(array: Array, offset: tuple[float, float]) -> Array:
+        upright_to_luma = geometry.scale_and_shift(plane.step, first * plane.step + offset)
+        return upright_to_luma @ orientation.to_upright(array.shape[::-1])
+
+    luma_to_source = np.linalg.inv(to_luma(source, plane.offset))
+    matrix = luma_to_source @ output_to_source @ to_luma(target, plane.target_offset or plane.offset)
+    turned = None if offsets is None else orientation.stored(offsets) @ luma_to_source[:2, :2].T
+    kernel = _kernel() if interpolation == "bicubic" else None
+    if not (kernel and kernel(source, target, matrix, turned, plane.peak)):
+        reference.resample(source, target, matrix, turned, interpolation, plane.peak)
 
 
 @cache
