@@ -10,6 +10,7 @@ from pathlib import Path
 import av
 import cv2
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 import l1stab
 from l1stab import geometry
@@ -119,3 +120,11 @@ def margins(plan, boxes):
     points = boxes[:, None, :2] - 0.5 + (geometry.CORNERS + 1) / 2 * boxes[:, None, 2:]
     shown = geometry.apply(geometry.inverse(plan.output_to_source), points)
     return np.minimum(shown + 0.5, np.array(plan.output_size) - 0.5 - shown).min(axis=(1, 2))
+
+
+def write_gyro_log(path, take, spoil=lambda rates: rates):
+    """What a perfect gyro reads during a short take, as a plain CSV file."""
+    times = np.arange(-100, 400) / 200
+    before, after = (Rotation.from_rotvec(take.angles(times + step)) for step in (-1e-4, 1e-4))
+    rates = spoil((before.inv() * after).as_rotvec() / 2e-4)
+    np.savetxt(path, np.column_stack([times, rates]), "%.6f", ",", header="t,gx,gy,gz", comments="")

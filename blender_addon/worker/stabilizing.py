@@ -40,8 +40,7 @@ def _rendered(task: Task, footage: Footage, cache_folder: Path, progress: Progre
     first = max(int(task.positions.min()) - handle, 0)
     last = min(int(task.positions.max()) + handle, task.length - 1)
     clip, motion = footage.analysed(first, last, cache_folder, progress)
-    plan = l1stab.solve(motion, l1stab.Settings(**task.settings), _direction(task, footage, motion), progress=progress)
-    path = stand_in.render(task, footage, clip, motion, plan, progress)
+    path, plan = stand_in.render(task, footage, clip, motion, _direction(task, footage, motion), progress)
     result = _result(plan, footage.frames(motion, task.positions))
     return replace(result, rendered=str(path), covers=(first, last), is_whole=last - first + 1 == task.length)
 

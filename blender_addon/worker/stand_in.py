@@ -5,8 +5,8 @@ what they did. Outside the rendered range it has no frames, and Blender holds on
 """
 
 import os
+import re
 import warnings
-import zlib
 from fractions import Fraction
 from pathlib import Path
 
@@ -26,22 +26,34 @@ LONGEST_STEM = 40  # characters of the footage's name, which keeps the whole wit
 
 
 def render(
-    task: Task, footage: Footage, clip: l1stab.Clip, motion: l1stab.Motion, plan: l1stab.Plan, progress: Progress
-) -> Path:
+    task: Task,
+    footage: Footage,
+    clip: l1stab.Clip,
+    motion: l1stab.Motion,
+    direction: l1stab.Direction,
+    progress: Progress,
+) -> tuple[Path, l1stab.Plan]:
     """Render, unless these very pictures are there already. No file is ever replaced: a saved project may use it."""
-    corrections = [zlib.crc32(array.tobytes()) for array in (plan.output_to_source, plan.wobble) if array is not None]
-    digest = cache.digest([], footage.name, clip.start, clip.end, task.length, plan.interpolation, corrections)
+    settings = l1stab.Settings(**task.settings)
+    wishes = (
+        np.asarray(direction.strengths).tolist(),
+        np.asarray(direction.lock_ranges).tolist(),
+        task.keep,
+        task.follow,
+    )
+    digest = cache.digest([], footage.name, clip.start, clip.end, task.length, settings, wishes)
     name = f"{Path(task.files[0]).stem[:LONGEST_STEM]}-{digest[:NAME_DIGITS]}"
     target = Path(task.renders, name + ".mkv" * task.is_movie)
     if target.exists():
-        return target
+        return target, l1stab.solve(motion, settings, direction, progress=progress)
 
     scratch = Path(task.scratch, name)
     scratch.mkdir(parents=True)
     output = scratch / ("range.mkv" if task.is_movie else "%d" + Path(task.files[0]).suffix)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", l1stab.L1StabWarning)  # they name tracks and tags, which a strip does not show
-        l1stab.render(clip, plan, output, motion=motion, progress=progress)
+        # Those that start with the file's name are of tracks and tags, which a strip does not show.
+        warnings.filterwarnings("ignore", re.escape(f"{task.files[0]}: "), l1stab.L1StabWarning)
+        plan = l1stab.stabilize(clip, output, settings, direction=direction, motion=motion, progress=progress)
     positions = np.searchsorted(footage.times(np.arange(task.length)), motion.times)
     if task.is_movie:
         finished = scratch / "whole.mkv"
@@ -50,7 +62,7 @@ def render(
     else:
         finished = _renamed(scratch, [Path(task.files[position]).name for position in positions])
     os.rename(finished, target)
-    return target
+    return target, plan
 
 
 def _renamed(folder: Path, names: list[str]) -> Path:
@@ -66,7 +78,7 @@ def _renamed(folder: Path, names: list[str]) -> Path:
 def _spread(source: Path, target: Path, positions: np.ndarray, length: int, rate: Fraction) -> None:
     """Copy a movie's pictures, each stamped for its position, into one of `length` positions."""
     with av.open(f"file:{source}") as container:
-        stamps = [packet.pts for packet in container.demux(video=0) if packet.size]
+        stamps = [packet.pts or 0 for packet in container.demux(video=0) if packet.size]
     ranks = np.argsort(np.argsort(stamps))  # from the order stored to the order shown
 
     # The first picture, which decodes alone, is repeated at each end that the range does not reach.

@@ -1,12 +1,11 @@
 import bpy
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
 
 import l1stab
 from blender_addon.panels import status
 from blender_support import OUTPUTS, add, distance, new_scene, plan_for, play, render, save
-from support import jitter, read, write
+from support import jitter, read, write, write_gyro_log
 
 pytestmark = pytest.mark.usefixtures("scene")
 
@@ -65,13 +64,10 @@ def test_what_a_mask_surrounds_does_not_steer(shaky, tmp_path):
 
 
 def test_a_gyro_log_gives_the_motion(take, shaky, tmp_path):
-    times = np.arange(-100, 400) / 200
-    before, after = (Rotation.from_rotvec(take.angles(times + step)) for step in (-1e-4, 1e-4))
-    rates = (before.inv() * after).as_rotvec() / 2e-4
     save(tmp_path)
     strip = add(shaky)
-    for name, values in ("wrong.csv", rates[::-1] ** 3), ("log.csv", rates):
-        np.savetxt(tmp_path / name, np.column_stack([times, values]), "%.6f", ",", header="t,gx,gy,gz", comments="")
+    write_gyro_log(tmp_path / "log.csv", take)
+    write_gyro_log(tmp_path / "wrong.csv", take, lambda rates: rates[::-1] ** 3)
     with pytest.raises(RuntimeError, match=r"wrong\.csv does not match"):
         bpy.ops.l1stab.stabilize(gyro="//wrong.csv")
     strip.l1stab_gyro = "//log.csv"

@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 
 from l1stab.jobs.batch import naming
-from support import L1STAB, read
+from support import L1STAB, read, write_gyro_log
 
 SLOW = ["--codec", "libx265", "--preset", "slow", "--lossless"]
 
@@ -110,3 +110,34 @@ def test_a_cluster_finishes_although_a_worker_is_killed(shaky, tmp_path):
     assert [row["status"] for row in rows] == ["done"] * 3
     assert [len(read(path)) for path in (tmp_path / "out").glob("*.mp4")] == [30] * 3
     assert not list((tmp_path / "out").glob(".*.part"))
+
+
+def test_a_dry_run_writes_nothing_and_ignores_what_it_is_told_to(cli, shaky, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    place(shaky, Path("in/a.mp4"))
+    (row,) = json.loads(cli("batch", "in", "--dry-run", "--json").out)
+    assert (row["status"], row["output"], row["frames"]) == ("done", "", 30)
+    assert "whole picture is ignored" in cli("batch", "in", "-o", "out", "--dry-run", "--ignore", "0,0,320,180").out
+    assert cli("batch", "in").status == cli("batch", "in", "--dry-run", "--report").status == 2
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["a.mp4", "in"]
+
+
+def test_comparisons_and_reports_never_pass_for_the_finished_clip(cli, shaky, tmp_path):
+    place(shaky, tmp_path / "in/a.mp4")
+    command, video = ["batch", tmp_path / "in", "-o", tmp_path / "out", "--end", 0.2], tmp_path / "out/a.mp4"
+    cli(*command, "--compare")
+    assert cli(*command).out.endswith("1 done, 0 skipped, 0 failed\n")
+    assert [read(path)[0].shape for path in (video, video.with_stem("a-compare"))] == [(180, 320), (180, 640)]
+    written = video.stat().st_mtime_ns
+    cli(*command, "--report")
+    assert "<h1>a.mp4</h1>" in (tmp_path / "out/a.mp4.html").read_text()
+    assert video.stat().st_mtime_ns == written
+
+
+def test_each_clip_takes_the_gyro_log_with_its_name(cli, take, shaky, tmp_path):
+    place(shaky, tmp_path / "in/a.mp4", tmp_path / "in/b.mp4")
+    write_gyro_log(tmp_path / "in/a.CSV", take)
+    result = cli("batch", tmp_path / "in", "-o", tmp_path / "out", "--gyro", "--dry-run", "--report", "--json")
+    with_log, without = json.loads(result.out)
+    assert "focal length" in Path(with_log["output"]).read_text()
+    assert (without["status"], "no GoPro gyro track" in without["message"]) == ("failed", True)

@@ -6,11 +6,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import MISSING, fields
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 from .. import __version__
+from ..errors import UsageError
 from ..records.settings import Clip, Encoding, Gyro, Settings
 from .values import box_or_file, count, frame_range, numbers, region, seconds
+
+Record = TypeVar("Record", Clip, Encoding, Settings)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -58,12 +61,16 @@ def _add_directing(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--strength-file", type=Path, metavar="CSV", help="Strengths by frame or by time")
 
 
-def _add_analysis(parser: argparse.ArgumentParser) -> None:
+def _add_analysis(parser: argparse.ArgumentParser, many: bool = False) -> None:
     group = parser.add_argument_group("analysis")
     text = "Do not use this: X,Y,W,H, a mask image (white is ignored) or a file of boxes; repeatable"
     group.add_argument("--ignore", type=region, action="append", default=[], metavar="REGION", help=text)
-    text = "Take the motion from a .gcsv or CSV log, or with no FILE from a GoPro video's own track"
-    group.add_argument("--gyro", type=Path, nargs="?", const=True, metavar="FILE", help=text)
+    if many:
+        text = "Take each clip's motion from the .gcsv or .csv log with its name, or else from its own GoPro track"
+        group.add_argument("--gyro", action="store_true", help=text)
+    else:
+        text = "Take the motion from a .gcsv or CSV log, or with no FILE from a GoPro video's own track"
+        group.add_argument("--gyro", type=Path, nargs="?", const=True, metavar="FILE", help=text)
     for item in fields(Gyro)[1:]:
         kind, text = numbers if item.name == "bias" else item.metadata["type"], item.metadata["help"]
         group.add_argument(
@@ -71,9 +78,25 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def build(record: Any, arguments: argparse.Namespace, *first: Any) -> Any:
-    """A `Settings`, `Encoding` or `Clip` from the arguments of the same names."""
+def _add_seeing(parser: argparse.ArgumentParser, **report: Any) -> None:
+    seeing = parser.add_argument_group("seeing the result")
+    seeing.add_argument("--dry-run", action="store_true", help="Print the summary, and encode nothing")
+    seeing.add_argument("--compare", action="store_true", help="Make the output show before and after, side by side")
+    seeing.add_argument("--report", **report)
+
+
+def build(record: type[Record], arguments: argparse.Namespace, *first: Any) -> Record:
+    """The record from the arguments of the same names."""
     return record(*first, **{item.name: getattr(arguments, item.name) for item in fields(record) if item.metadata})
+
+
+def build_gyro(arguments: argparse.Namespace) -> Gyro | None:
+    known = {item.name: getattr(arguments, f"gyro_{item.name}") for item in fields(Gyro) if item.metadata}
+    if arguments.gyro:
+        return Gyro(None if arguments.gyro is True else arguments.gyro, **known)
+    if any(value is not None for value in known.values()):
+        raise UsageError("A gyro's calibration is given, but no log. Add --gyro.")
+    return None
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
@@ -81,8 +104,10 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     plain: list[str] = []
     for word in words:
         before = plain[-1] if plain else ""
-        is_name = re.fullmatch(r"-[^=]*\.\w*[A-Za-z]\w*", word) and (before.startswith("-") or os.path.exists(word))
-        if before in ("--ffmpeg", "--gyro-bias") or (before.startswith("--") and re.match(r"-[\d.]+,", word)):
+        has_extension = re.fullmatch(r"-[^=]*\.\w*[A-Za-z]\w*", word)
+        is_name = has_extension and (before.startswith("-") or os.path.exists(word))
+        is_negative_list = before.startswith("--") and re.match(r"-[\d.]+,", word)
+        if before in ("--ffmpeg", "--gyro-bias") or is_negative_list:
             plain[-1] += f"={word}"
         else:
             plain.append(os.path.join(os.curdir, word) if is_name else word)
@@ -111,12 +136,7 @@ def build_parser() -> argparse.ArgumentParser:
     stabilize.add_argument("--motion", type=Path, metavar="FILE", help="Reuse what `l1stab analyze` found")
     _add_fields(stabilize, Settings, "camera path")
     _add_directing(stabilize)
-    seeing = stabilize.add_argument_group("seeing the result")
-    seeing.add_argument("--dry-run", action="store_true", help="Print the summary, and encode nothing")
-    seeing.add_argument("--compare", action="store_true", help="Make the output show before and after, side by side")
-    seeing.add_argument(
-        "--report", type=Path, metavar="FILE.html", help="Write a page with the paths, to choose a crop by"
-    )
+    _add_seeing(stabilize, type=Path, metavar="FILE.html", help="Write a page with the paths, to choose a crop by")
     _add_analysis(stabilize)
     _add_fields(stabilize, Clip, "source")
     _add_fields(stabilize, Encoding, "encoding")
@@ -129,12 +149,14 @@ def build_parser() -> argparse.ArgumentParser:
 
     batch = command("batch", "IN... -o FOLDER", "Stabilize many videos, skipping those already done")
     batch.add_argument("inputs", metavar="IN", type=Path, nargs="+", help="Videos, and folders to search for them")
-    batch.add_argument("-o", "--output", metavar="FOLDER", type=Path, required=True, help="Where the outputs go")
+    batch.add_argument("-o", "--output", metavar="FOLDER", type=Path, help="Where the outputs go")
     batch.add_argument("--extension", metavar="EXT", help="The outputs' format, such as mkv (default: each input's)")
     batch.add_argument("--jobs", type=count, metavar="N", help="Files at a time (default: from the cores)")
     batch.add_argument("--json", action="store_true", help="Print the results as JSON instead of a table")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, whose workers share the paths")
     _add_fields(batch, Settings, "camera path")
+    _add_seeing(batch, action="store_true", help="Write a page with the paths beside each output")
+    _add_analysis(batch, many=True)
     _add_fields(batch, Clip, "source")
     _add_fields(batch, Encoding, "encoding")
 

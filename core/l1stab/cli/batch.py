@@ -6,21 +6,22 @@ from argparse import Namespace
 from collections import Counter
 from contextlib import closing
 from dataclasses import asdict
+from pathlib import Path
 
-from ..jobs.batch import naming
 from ..jobs.batch.cluster import run_on_cluster
-from ..jobs.batch.jobs import DONE, FAILED, SKIPPED, Job, Outcome
+from ..jobs.batch.items import DONE, FAILED, SKIPPED, Item, Outcome
 from ..jobs.batch.local import run_locally
-from ..media.write.containers import muxer_for
+from ..jobs.batch.planning import plan_items
+from ..jobs.job import Job
 from ..records.settings import Clip, Encoding, Settings
-from .arguments import build
+from .arguments import build, build_gyro
 from .display import reporting, say
 
 
 def batch(arguments: Namespace) -> int:
-    jobs = _jobs(arguments)
-    outcomes = {str(job.source): job.ended(SKIPPED, "already there") for job in jobs if job.is_finished}
-    waiting = [job for job in jobs if str(job.source) not in outcomes]
+    items = _items(arguments)
+    outcomes = {str(item.source): item.ended(SKIPPED, "already there") for item in items if item.is_finished}
+    waiting = [item for item in items if str(item.source) not in outcomes]
     if arguments.scheduler:
         running = run_on_cluster(waiting, arguments.scheduler, arguments.threads)
     else:
@@ -30,22 +31,32 @@ def batch(arguments: Namespace) -> int:
         for done, outcome in enumerate(running, 1):
             outcomes[outcome.input] = outcome
             for warning in outcome.warnings:
-                say(f"l1stab: warning: {warning}")
+                name = "" if outcome.input in warning else f"{_short(outcome.input)}: "
+                say(f"l1stab: warning: {name}{warning}")
             progress("Files", done, len(waiting))
-    ordered = [outcomes[str(job.source)] for job in jobs]
+    ordered = [outcomes[str(item.source)] for item in items]
     print(json.dumps([asdict(outcome) for outcome in ordered], indent=1) if arguments.json else _table(ordered))
     return int(any(outcome.status == FAILED for outcome in ordered))
 
 
-def _jobs(arguments: Namespace) -> list[Job]:
-    settings, encoding = build(Settings, arguments), build(Encoding, arguments)
-    extension = arguments.extension and "." + arguments.extension.lstrip(".")
-    if extension:
-        muxer_for(f"output{extension}")
-    inputs = naming.find_inputs(arguments.inputs, arguments.output)
-    clips = {source: build(Clip, arguments, source) for source in inputs}
-    outputs = naming.assign_outputs(inputs, arguments.output, extension, arguments.overwrite)
-    return [Job(source, outputs[source], clips[source], settings, encoding, arguments.overwrite) for source in inputs]
+def _items(arguments: Namespace) -> list[Item]:
+    model = Job(
+        clip=build(Clip, arguments, arguments.inputs[0]),
+        ignore=[region.absolute() if isinstance(region, Path) else region for region in arguments.ignore],
+        gyro=build_gyro(arguments),
+        settings=build(Settings, arguments),
+        encoding=build(Encoding, arguments),
+        compare=arguments.compare,
+        overwrite=arguments.overwrite,
+    )
+    return plan_items(
+        model,
+        arguments.inputs,
+        arguments.output,
+        arguments.extension,
+        videos=not arguments.dry_run,
+        reports=arguments.report,
+    )
 
 
 def _table(outcomes: list[Outcome]) -> str:

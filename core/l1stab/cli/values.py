@@ -5,17 +5,8 @@ import os
 import re
 from argparse import ArgumentTypeError
 from pathlib import Path
-from typing import NamedTuple
 
-
-class Moment(NamedTuple):
-    value: float
-    is_time: bool
-
-
-class Box(NamedTuple):
-    box: tuple[float, ...]
-    at: Moment
+from ..jobs.wishes import Box, Moment
 
 
 def seconds(text: str) -> float:

@@ -1,22 +1,21 @@
 """The calls that work on files."""
 
 from collections.abc import Sequence
-from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from ..analysis.subjects import Reader, track_subject
 from ..hints import PathLike, Progress, silent
 from ..media.read.source import Source
-from ..media.write.output import check_output, open_sink
-from ..path import solve
 from ..records.direction import Direction, Subject
 from ..records.motion import Motion
 from ..records.plan import Plan
 from ..records.settings import Clip, Encoding, Gyro, Settings
 from ..system.threads import thread_count
-from . import comparison, reading, rendering
+from . import reading
+from .ignoring import Region
+from .job import Job
+from .running import Run
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ def probe(source: Clip | PathLike) -> Probe:
 def analyze(
     source: Clip | PathLike,
     *,
-    ignore: Sequence[Any] = (),
+    ignore: Sequence[Region] = (),
     gyro: Gyro | None = None,
     threads: int | None = None,
     progress: Progress = silent,
@@ -53,9 +52,7 @@ def analyze(
     `ignore` lists what not to use: boxes (x, y, width, height), polygons, mask arrays, and paths of mask images or
     of files of per-frame boxes. With `gyro`, the motion comes from a log, and only a few seconds are looked at.
     """
-    if gyro:
-        return reading.analyze_gyro(Source(source), gyro, ignore, thread_count(threads), progress)
-    return reading.analyze_pictures(Source(source), ignore, thread_count(threads), progress)
+    return Run(Job(clip=_clip(source), ignore=ignore, gyro=gyro), threads, progress).analyze()
 
 
 def track(
@@ -72,14 +69,7 @@ def track(
     """
     if callable(source):
         return track_subject(source, motion, box, frame, progress)
-    opened = Source(source)
-    return track(
-        lambda a, b: reading.pictures_at(opened, motion.times[a:b], thread_count()),
-        motion,
-        box,
-        frame,
-        progress=progress,
-    )
+    return reading.track_in_file(Source(source), motion, box, frame, thread_count(), progress)
 
 
 def render(
@@ -99,12 +89,15 @@ def render(
     The source must have the plan's size and length. Given `motion`, it must also be the very pictures analysed.
     `compare` puts the source beside the result.
     """
-    opened, threads = Source(source), thread_count(threads)
-    rendering.check_size(opened, plan.size)
-    check_output(opened, output, overwrite)
-    size = comparison.paired_size(plan) if compare else plan.output_size
-    with open_sink(opened, output, size, encoding or Encoding(), threads) as sink:
-        rendering.render_into(sink, opened, plan, threads, progress, motion.fingerprints if motion else None)
+    job = Job(
+        clip=_clip(source),
+        motion=motion,
+        output=output,
+        encoding=encoding or Encoding(),
+        compare=compare,
+        overwrite=overwrite,
+    )
+    Run(job, threads, progress).render(plan)
 
 
 def stabilize(
@@ -120,24 +113,17 @@ def stabilize(
     progress: Progress = silent,
 ) -> Plan:
     """Analyse (unless `motion` is given), solve and render. What would stop the render is found before the analysis."""
-    rehearse(source, output, encoding, overwrite, motion)
-    plan = solve(motion or analyze(source, threads=threads, progress=progress), settings, direction, progress=progress)
-    render(source, plan, output, encoding, overwrite=overwrite, motion=motion, threads=threads, progress=progress)
-    return plan
+    job = Job(
+        clip=_clip(source),
+        motion=motion,
+        direction=direction,
+        settings=settings or Settings(),
+        output=output,
+        encoding=encoding or Encoding(),
+        overwrite=overwrite,
+    )
+    return Run(job, threads, progress).complete().plan
 
 
-def rehearse(
-    source: Clip | PathLike, output: PathLike | None, encoding: Encoding | None, overwrite: bool, motion: Motion | None
-) -> None:
-    """Take the first frame through the whole render, and compare it with `motion`. Nothing is kept."""
-    opened = Source(source)
-    with closing(opened.frames(1)) as frames:
-        first = next(frames)
-    if motion:
-        rendering.check_size(opened, motion.size)
-        rendering.check_frame(opened, first, 0, motion.fingerprints)
-    if output is not None:
-        check_output(opened, output, overwrite)
-        opened.clip = replace(opened.clip, end=max(opened.seconds(first), opened.clip.start or 0) + 0.5)
-        with open_sink(opened, output, opened.video.upright_size, encoding or Encoding(), 1, rehearsal=True) as sink:
-            rendering.write_blank(sink, first.pts)
+def _clip(source: Clip | PathLike) -> Clip:
+    return source if isinstance(source, Clip) else Clip(source)

@@ -3,37 +3,41 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import cv2
 import numpy as np
 
 from ..errors import L1StabError
-from ..hints import Array
+from ..hints import Array, PathLike
 from ..media import pixels
 from ..media.files import IMAGE_ENCODERS
 from ..media.read.source import Source
-from ..records.direction import outline
+from ..records.direction import Shape, outline
 from ..sidefiles.marks import Marks, read_marks
 
-MASK_SIDE = 640
+Region: TypeAlias = Shape | PathLike  # a shape or a mask array; or the path of a mask image or of a file of boxes
+
+MASK_SIDE = 640  # pixels on the long side, which is all that the analysis uses
+FAR = 1e5  # pixels to which a polygon is clipped, so that OpenCV's integers hold it
 HELD_FRAMES, HELD_SECONDS = 3, 0.1  # a box from a file also covers its neighbours, since detectors skip frames
 
 
 class Ignored:
     """From boxes, polygons, mask arrays, mask images and files of per-frame boxes."""
 
-    def __init__(self, items: Sequence[Any], size: tuple[int, int]) -> None:
+    def __init__(self, items: Sequence[Region], size: tuple[int, int]) -> None:
         self._scale = min(MASK_SIDE / max(size), 1.0)
         self._fixed = np.zeros([max(round(side * self._scale), 1) for side in size[::-1]], np.uint8)
         self._moving: list[Marks] = []
         for item in items:
-            is_path = isinstance(item, str | os.PathLike)
-            if is_path and Path(item).suffix.lower() not in IMAGE_ENCODERS:
-                self._moving.append(read_marks(item, size))
-            elif is_path or (isinstance(item, np.ndarray) and item.ndim == 2 and item.shape[1] > 2):
-                mask = (_read_mask(item) if is_path else item != 0).astype(np.uint8) * 255
-                self._fixed |= cv2.resize(mask, self._fixed.shape[::-1], interpolation=cv2.INTER_AREA)
+            if isinstance(item, str | os.PathLike):
+                if Path(item).suffix.lower() in IMAGE_ENCODERS:
+                    self._add_mask(_read_mask(item))
+                else:
+                    self._moving.append(read_marks(item, size))
+            elif isinstance(item, np.ndarray) and item.ndim == 2 and item.shape[1] > 2:  # wider than a polygon's points
+                self._add_mask(item != 0)
             else:
                 self._draw(self._fixed, outline(item))
         if self._fixed.all():
@@ -47,11 +51,14 @@ class Ignored:
                 self._draw(mask, marks.outlines[which])
         return mask
 
+    def _add_mask(self, marked: Array) -> None:
+        self._fixed |= cv2.resize(marked.astype(np.uint8) * 255, self._fixed.shape[::-1], interpolation=cv2.INTER_AREA)
+
     def _draw(self, mask: Array, points: Array) -> None:
-        cv2.fillPoly(mask, [((points + 0.5) * self._scale - 0.5).round().clip(-1e5, 1e5).astype(np.int32)], 255)
+        cv2.fillPoly(mask, [((points + 0.5) * self._scale - 0.5).round().clip(-FAR, FAR).astype(np.int32)], 255)
 
 
-def _read_mask(path: Any) -> Array:
+def _read_mask(path: PathLike) -> Array:
     """White is ignored. In an image of one colour on transparency, what is opaque is."""
     source = Source(path)
     rgba = source.video.orientation.upright(pixels.convert(next(source.frames(1)), "rgba").to_ndarray())

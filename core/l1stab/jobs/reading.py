@@ -4,41 +4,61 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+import av
 import numpy as np
 
 from ..analysis import Picture, analyze_frames, gyro
+from ..analysis.subjects import track_subject
 from ..hints import Array, Progress
 from ..media.read.gpmf import read_gpmf
 from ..media.read.source import Source
+from ..records.direction import Subject
 from ..records.motion import SAMPLES, Motion
 from ..records.settings import Gyro
 from ..sidefiles.gyro_logs import read_gyro_log
 from ..system.threads import read_ahead
-from .ignoring import Ignored
+from .ignoring import Ignored, Region
+
+MARGIN = 0.5  # seconds read around some frames, so that a deinterlacer has their neighbours
+ROUNDING = 1e-6  # seconds by which two readings of a frame's time may differ
 
 
-def picture_of(source: Source, frame: Any) -> Picture:
+def picture_of(source: Source, frame: av.VideoFrame) -> Picture:
     return Picture(source.luma(frame), source.seconds(frame), source.video.format.white)
 
 
 def pictures_at(source: Source, times: Array, threads: int) -> Iterator[Picture]:
     """The run of frames that are at these times."""
-    part = replace(source.clip, start=max(times[0] - 0.5, source.clip.start or 0), end=times[-1] + 0.5)
-    again = Source(part)
+    again = Source(replace(source.clip, start=max(times[0] - MARGIN, source.clip.start or 0), end=times[-1] + MARGIN))
     with closing(again.frames(threads)) as frames:
-        yield from (picture_of(again, f) for f in frames if times[0] - 1e-6 <= again.seconds(f) <= times[-1] + 1e-6)
+        for frame in frames:
+            if times[0] - ROUNDING <= again.seconds(frame) <= times[-1] + ROUNDING:
+                yield picture_of(again, frame)
 
 
-def analyze_pictures(source: Source, ignore: Sequence[Any], threads: int, progress: Progress) -> Motion:
+def track_in_file(
+    source: Source, motion: Motion, box: tuple[float, ...], frame: int, threads: int, progress: Progress
+) -> Subject:
+    def read(start: int, stop: int) -> Iterator[Picture]:
+        return pictures_at(source, motion.times[start:stop], threads)
+
+    return track_subject(read, motion, box, frame, progress)
+
+
+def analyze_pictures(source: Source, ignore: Sequence[Region], threads: int, progress: Progress) -> Motion:
     with read_ahead(source.frames(threads), 2) as frames:
         pictures = (picture_of(source, frame) for frame in frames)
         return _analyze(source, pictures, slice(0, source.expected_frames), ignore, threads, progress)
 
 
 def _analyze(
-    source: Source, pictures: Iterator[Picture], frames: slice, ignore: Sequence[Any], threads: int, progress: Progress
+    source: Source,
+    pictures: Iterator[Picture],
+    frames: slice,
+    ignore: Sequence[Region],
+    threads: int,
+    progress: Progress,
 ) -> Motion:
     if len(ignore):
         ignored = Ignored(ignore, source.video.upright_size)
@@ -49,7 +69,7 @@ def _analyze(
     )
 
 
-def analyze_gyro(source: Source, given: Gyro, ignore: Sequence[Any], threads: int, progress: Progress) -> Motion:
+def analyze_gyro(source: Source, given: Gyro, ignore: Sequence[Region], threads: int, progress: Progress) -> Motion:
     path = Path(given.path or source.name)
     embedded = given.path is None or path.suffix.lower() in (".mp4", ".mov", ".lrv")
     log = read_gpmf(path) if embedded else read_gyro_log(path)
@@ -61,7 +81,7 @@ def analyze_gyro(source: Source, given: Gyro, ignore: Sequence[Any], threads: in
     fingerprints = np.zeros((len(times), 2), np.uint32)
     samples = np.full((len(times), SAMPLES, 3, 2), -1, np.float16)
     assert excerpt.fingerprints is not None and excerpt.samples is not None
-    seen = np.searchsorted(times, excerpt.times - 1e-6).clip(max=len(times) - 1)
+    seen = np.searchsorted(times, excerpt.times - ROUNDING).clip(max=len(times) - 1)
     fingerprints[seen], samples[seen] = excerpt.fingerprints, excerpt.samples
     return Motion(
         to_previous=to_previous,

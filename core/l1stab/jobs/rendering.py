@@ -1,7 +1,6 @@
 """Decode, warp and encode, side by side."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import av
 
@@ -29,12 +28,12 @@ def check_size(source: Source, size: tuple[int, int]) -> None:
         raise mismatch(source, "it is for {}x{} and the clip is {}x{}".format(*size, *source.video.upright_size))
 
 
-def check_frame(source: Source, frame: Any, index: int, fingerprints: Array | None) -> None:
+def check_frame(source: Source, frame: av.VideoFrame, index: int, fingerprints: Array | None) -> None:
     if fingerprints is not None and fingerprints[index, 0] not in (0, picture_of(source, frame).fingerprint()[0]):
         raise mismatch(source, f"frame {index} is a different picture")
 
 
-def counted(source: Source, frames: Iterator[Any], expected: int) -> Iterator[tuple[int, Any]]:
+def counted(source: Source, frames: Iterator[av.VideoFrame], expected: int) -> Iterator[tuple[int, av.VideoFrame]]:
     """`enumerate`, insisting on the number of frames."""
     index = -1
     for index, frame in enumerate(frames):
@@ -48,7 +47,7 @@ def counted(source: Source, frames: Iterator[Any], expected: int) -> Iterator[tu
 def render_into(
     sink: Sink, source: Source, plan: Plan, threads: int, progress: Progress, fingerprints: Array | None = None
 ) -> None:
-    def work(item: tuple[int, Any]) -> Any:
+    def work(item: tuple[int, av.VideoFrame]) -> av.VideoFrame:
         index, frame = item
         check_frame(source, frame, index, fingerprints)
         warped = _warp(frame, source.video, sink.encoder.warped, plan, index, sink.encoder.keeps_side_data)
@@ -64,7 +63,7 @@ def render_into(
     sink.publish()
 
 
-def write_blank(sink: Sink, pts: int) -> None:
+def write_blank(sink: Sink, pts: int | None) -> None:
     """Have a sink encode one frame and finish, since much can only fail then."""
     frame = av.VideoFrame(*sink.encoder.warped.size, sink.encoder.warped.format.name)
     for plane in pixels.planes(frame):
@@ -74,7 +73,7 @@ def write_blank(sink: Sink, pts: int) -> None:
     sink.finish()
 
 
-def _warp(frame: Any, video: Video, warped: Video, plan: Plan, index: int, in_place: bool) -> Any:
+def _warp(frame: av.VideoFrame, video: Video, warped: Video, plan: Plan, index: int, in_place: bool) -> av.VideoFrame:
     """`in_place` reuses the source's frame, which is the only way to keep its side data."""
     if not video.format.same_samples(warped.format):
         frame = pixels.convert(frame, warped.format.name)
@@ -85,13 +84,7 @@ def _warp(frame: Any, video: Video, warped: Video, plan: Plan, index: int, in_pl
     else:
         result = av.VideoFrame(*warped.size, warped.format.name)
         result.pts, result.duration = frame.pts, frame.duration
-    peak = None if warped.format.floating else int(warped.format.white)
-    planes = []
-    for number, (source, target) in enumerate(zip(sources, pixels.planes(result), strict=True)):
-        step, target_offset = warped.sampling(number)
-        offset = video.sampling(number)[1] if step != (1, 1) else target_offset
-        upright = video.orientation.upright(source), warped.orientation.upright(target)
-        planes.append(Plane(*upright, step, offset, peak, target_offset))
+    planes = _planes(sources, video, pixels.planes(result), warped)
     if warped.upright_size == plan.output_size:
         warp_frame(plan, index, planes)
     else:
@@ -99,3 +92,18 @@ def _warp(frame: Any, video: Video, warped: Video, plan: Plan, index: int, in_pl
         for plane in planes[: 3 if warped.format.rgb else 1]:
             comparison.label(plane.target, plan, warped.format.white)
     return result
+
+
+def _planes(sources: list[Array], video: Video, targets: list[Array], warped: Video) -> list[Plane]:
+    peak = None if warped.format.floating else int(warped.format.white)
+    planes = []
+    for number, (source, target) in enumerate(zip(sources, targets, strict=True)):
+        step, target_offset = warped.sampling(number)
+        # Chroma that was brought to full size for the output has lost the source's siting.
+        offset = video.sampling(number)[1] if step != (1, 1) else target_offset
+        planes.append(
+            Plane(
+                video.orientation.upright(source), warped.orientation.upright(target), step, offset, peak, target_offset
+            )
+        )
+    return planes

@@ -5,12 +5,12 @@ from collections.abc import Generator, Sequence
 
 from ...errors import L1StabError
 from ...system.threads import core_count, thread_count
-from .jobs import FAILED, Job, Outcome
+from .items import FAILED, Item, Outcome
 
 CONNECT_SECONDS = 10
 
 
-def run_on_cluster(jobs: Sequence[Job], address: str, threads: int | None) -> Generator[Outcome]:
+def run_on_cluster(items: Sequence[Item], address: str, threads: int | None) -> Generator[Outcome]:
     """Outcomes, as the jobs end. Dask gives a dead worker's job to another."""
     try:
         import distributed
@@ -22,7 +22,7 @@ def run_on_cluster(jobs: Sequence[Job], address: str, threads: int | None) -> Ge
     except (OSError, ValueError):
         raise L1StabError(f"No Dask scheduler answers at {address}. Check the address, and that it runs.") from None
     with client:
-        futures = {client.submit(_run, job, threads, pure=False): job for job in jobs}
+        futures = {client.submit(_run, item, threads, pure=False): item for item in items}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 outcome = future.result()
@@ -31,7 +31,7 @@ def run_on_cluster(jobs: Sequence[Job], address: str, threads: int | None) -> Ge
             yield outcome
 
 
-def _run(job: Job, threads: int | None) -> Outcome:
+def _run(item: Item, threads: int | None) -> Outcome:
     from distributed import get_worker
 
-    return job.run(threads or min(max(core_count() // get_worker().state.nthreads, 1), thread_count()))
+    return item.run(threads or min(max(core_count() // get_worker().state.nthreads, 1), thread_count()))

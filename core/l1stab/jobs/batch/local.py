@@ -5,26 +5,33 @@ import signal
 from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import suppress
-from multiprocessing.connection import wait
-from typing import Any
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from typing import cast
 
 from ...system.threads import core_count, thread_count
-from .jobs import FAILED, Job, Outcome
+from .items import FAILED, Item, Outcome
+
+# One file leaves cores idle while it solves or waits for its encoder, so several run at once.
+LEAST_AT_ONCE, CORES_EACH = 4, 4
 
 
-def run_locally(jobs: Sequence[Job], at_once: int | None, threads: int | None) -> Generator[Outcome]:
+def run_locally(items: Sequence[Item], at_once: int | None, threads: int | None) -> Generator[Outcome]:
     """Outcomes, as the jobs end. `threads` is the cores for all of them together."""
     cores = threads or core_count()
-    at_once = min(len(jobs), at_once or min(cores, max(4, cores // 4)))
-    waiting, busy, context = deque(jobs), dict[Any, Job](), multiprocessing.get_context("spawn")
-    processes: dict[Any, Any] = {}
+    at_once = min(len(items), at_once or min(cores, max(LEAST_AT_ONCE, cores // CORES_EACH)))
+    context = multiprocessing.get_context("spawn")
+    waiting = deque(items)
+    busy: dict[Connection, Item] = {}
+    processes: dict[Connection, BaseProcess] = {}
 
-    def hand_out(link: Any = None) -> None:
+    def hand_out(link: Connection | None = None) -> None:
         if not waiting:
             return
         if link is None:
             link, far = context.Pipe()
-            processes[link] = context.Process(target=_serve, args=(far, min(max(cores // at_once, 1), thread_count())))
+            threads_each = min(max(cores // at_once, 1), thread_count())
+            processes[link] = context.Process(target=_serve, args=(far, threads_each))
             processes[link].start()
             far.close()
         busy[link] = waiting.popleft()
@@ -35,13 +42,15 @@ def run_locally(jobs: Sequence[Job], at_once: int | None, threads: int | None) -
         for _ in range(at_once):
             hand_out()
         while busy:
-            link: Any = wait(busy)[0]
-            job = busy.pop(link)
+            link = cast(Connection, wait(busy)[0])
+            item = busy.pop(link)
             try:
                 outcome = link.recv()
             except (EOFError, OSError):
-                outcome, link = job.ended(FAILED, "Its process died. If memory ran out, lower --jobs."), None
-            hand_out(link)
+                outcome = item.ended(FAILED, "Its process died. If memory ran out, lower --jobs.")
+                hand_out()
+            else:
+                hand_out(link)
             yield outcome
     finally:
         for link, process in processes.items():
@@ -52,7 +61,7 @@ def run_locally(jobs: Sequence[Job], at_once: int | None, threads: int | None) -
             process.join()
 
 
-def _serve(link: Any, threads: int) -> None:
+def _serve(link: Connection, threads: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent passes it on, once
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(EOFError, OSError, KeyboardInterrupt):

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -14,12 +15,13 @@ from ...media.write.containers import MUXERS
 from ...system import atomic
 
 LEDGER, VERSION = ".l1stab-batch.json", 1
+DIGESTED = 1 << 16  # bytes hashed from the start and from the middle: enough to tell clips apart, and quick
 # Outputs take their input's extension if it is one of these, and otherwise .mkv, which holds the most.
 KEPT_EXTENSIONS = {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ts", ".mts", ".m2ts", ".nut", ".y4m"}
 VIDEO_EXTENSIONS = {*MUXERS, ".3gp", ".3g2", ".asf", ".dv", ".m2t", ".mod", ".mpeg", ".ogv", ".tod", ".vob", ".wmv"}
 
 
-def find_inputs(paths: Sequence[Path], folder: Path) -> dict[Path, Path]:
+def find_inputs(paths: Sequence[Path], folder: Path | None) -> dict[Path, Path]:
     """Each video once, with its path below the folder that it was found in."""
     found: dict[str, tuple[Path, Path]] = {}
     for path in paths:
@@ -28,20 +30,24 @@ def find_inputs(paths: Sequence[Path], folder: Path) -> dict[Path, Path]:
             found.setdefault(os.path.realpath(video), (video.absolute(), relative))
     if not found:
         raise L1StabError(f"There are no videos in {', '.join(map(str, paths))}. Name files, or another folder.")
-    if any(source.parent.resolve() == (folder / relative).parent.resolve() for source, relative in found.values()):
+    if folder and any(
+        source.parent.resolve() == (folder / relative).parent.resolve() for source, relative in found.values()
+    ):
         raise L1StabError(f"{folder} holds inputs, which the outputs would replace. Name another output folder.")
     return dict(found.values())
 
 
-def _walk(top: Path, outputs: Path) -> Iterator[Path]:
+def _walk(top: Path, outputs: Path | None) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise L1StabError(f"Cannot read the folder {error.filename}: {error.strerror}. Check its permissions.")
 
+    skipped = outputs and outputs.resolve()
     for parent, folders, names in os.walk(top, onerror=refuse):
-        folders[:] = sorted(f for f in folders if f[0] != "." and Path(parent, f).resolve() != outputs.resolve())
-        yield from (
-            Path(parent, n) for n in sorted(names) if n[0] != "." and Path(n).suffix.lower() in VIDEO_EXTENSIONS
-        )
+        visible = (name for name in folders if not name.startswith("."))
+        folders[:] = sorted(name for name in visible if Path(parent, name).resolve() != skipped)
+        for name in sorted(names):
+            if not name.startswith(".") and Path(name).suffix.lower() in VIDEO_EXTENSIONS:
+                yield Path(parent, name)
 
 
 def assign_outputs(inputs: dict[Path, Path], folder: Path, extension: str | None, overwrite: bool) -> dict[Path, Path]:
@@ -50,8 +56,11 @@ def assign_outputs(inputs: dict[Path, Path], folder: Path, extension: str | None
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise atomic.write_error(folder, error) from None
-    ledger, sources = _read_ledger(folder / LEDGER), {source.resolve() for source in inputs}
-    taken, outputs, by_digest = set[str](), {}, defaultdict(list)
+    ledger = _read_ledger(folder / LEDGER)
+    sources = {source.resolve() for source in inputs}
+    taken: set[str] = set()
+    outputs = {}
+    by_digest = defaultdict(list)
     for name, owner in ledger.items():
         by_digest[owner["digest"]].append((Path(name), owner["source"]))
     owners = {_key(Path(name)): name for name in ledger}
@@ -72,7 +81,8 @@ def assign_outputs(inputs: dict[Path, Path], folder: Path, extension: str | None
         earlier = (
             name
             for name, owner in by_digest[digest]
-            if name.suffix == suffix and name.stem.startswith(relative.stem) and _key(name) not in taken
+            if name.suffix == suffix and re.fullmatch(rf"{re.escape(relative.stem)}(-\d+)?", name.stem)
+            if _key(name) not in taken
             if owner == real or not os.path.exists(owner)
         )
         fresh = (relative.parent / f"{relative.stem}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
@@ -95,9 +105,9 @@ def _digest(source: Path) -> str:
         if not source.is_file():
             return ""
         with open(source, "rb") as file:
-            head, size = file.read(1 << 16), file.seek(0, os.SEEK_END)
+            head, size = file.read(DIGESTED), file.seek(0, os.SEEK_END)
             file.seek(size // 2)
-            return f"{size}-{hashlib.sha256(head + file.read(1 << 16)).hexdigest()[:16]}"
+            return f"{size}-{hashlib.sha256(head + file.read(DIGESTED)).hexdigest()[:16]}"
     except OSError:  # its job will say why
         return ""
 

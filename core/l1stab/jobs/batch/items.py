@@ -1,0 +1,73 @@
+"""A batch's items: one file's job each, and what became of it."""
+
+import os
+import time
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ...errors import L1StabError, collecting, reason
+from ...hints import PathLike
+from ..job import Job
+from ..running import Run
+
+DONE, SKIPPED, FAILED = "done", "skipped", "failed"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    input: str
+    output: str
+    status: str
+    message: str = ""
+    warnings: list[str] = field(default_factory=list)
+    seconds: float = 0.0
+    frames: int | None = None
+    shake_before: float | None = None
+    shake_after: float | None = None
+    kept: float | None = None
+
+
+@dataclass(frozen=True)
+class Item:
+    source: Path
+    job: Job
+
+    def ended(self, status: str, message: str) -> Outcome:
+        return Outcome(str(self.source), str(self.job.output or self.job.report or ""), status, message)
+
+    @property
+    def is_finished(self) -> bool:
+        targets = self._targets
+        return bool(targets) and all(map(self._is_there, targets))
+
+    @property
+    def _targets(self) -> list[PathLike]:
+        return [target for target in (self.job.output, self.job.report) if target]
+
+    def _is_there(self, target: PathLike) -> bool:
+        """Outputs appear whole or not at all, so one that exists is finished."""
+        return not self.job.overwrite and os.path.isfile(target) and os.path.getsize(target) > 0
+
+    def run(self, threads: int) -> Outcome:
+        """Never raises, unless it is interrupted."""
+        if self.is_finished:  # by a worker that died before it could say so
+            return self.ended(SKIPPED, "already there")
+        # A finished video is kept when only its report is missing.
+        output = None if self.job.output and self._is_there(self.job.output) else self.job.output
+        began = time.monotonic()
+        try:
+            for target in self._targets:
+                Path(target).parent.mkdir(parents=True, exist_ok=True)
+            with collecting() as warnings:
+                plan = Run(replace(self.job, output=output, overwrite=True), threads).complete().plan
+        except Exception as error:
+            return self.ended(FAILED, reason(error) if isinstance(error, L1StabError | OSError) else repr(error))
+        return replace(
+            self.ended(DONE, plan.summary()),
+            warnings=warnings,
+            seconds=time.monotonic() - began,
+            frames=len(plan),
+            shake_before=plan.shake_before,
+            shake_after=plan.shake_after,
+            kept=float(plan.kept.mean()),
+        )

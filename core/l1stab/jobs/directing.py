@@ -1,0 +1,49 @@
+"""From a job's `Wishes` to a `Direction`."""
+
+from pathlib import Path
+
+from ..errors import UsageError
+from ..hints import Progress
+from ..media.read.source import Source
+from ..records.direction import Direction, Subject
+from ..records.motion import Motion
+from ..sidefiles.marks import read_marks, read_strengths, read_subject
+from . import reading
+from .wishes import Box, Moment, Wishes
+
+
+def check(wishes: Wishes, size: tuple[int, int]) -> None:
+    """Raise before the analysis what can be known without it."""
+    for subject in [*wishes.keep, wishes.follow]:
+        if isinstance(subject, Path):
+            read_marks(subject, size)
+        elif subject and not _is_in_picture(subject, size):
+            raise UsageError(
+                f"The subject's box is outside the {size[0]}x{size[1]} picture. Give x,y,width,height in it."
+            )
+    if wishes.strengths:
+        read_strengths(wishes.strengths, Motion.from_homographies([], size))
+
+
+def _is_in_picture(subject: Box, size: tuple[int, int]) -> bool:
+    x, y, width, height = subject.box
+    return 0 < x + width / 2 < size[0] and 0 < y + height / 2 < size[1]
+
+
+def direction(wishes: Wishes, source: Source, motion: Motion, threads: int, progress: Progress) -> Direction:
+    def frame(moment: Moment) -> int:
+        return int(motion.frames_at(moment.value)) if moment.is_time else int(moment.value)
+
+    def subject(given: Box | Path) -> Subject:
+        if isinstance(given, Path):
+            return read_subject(given, motion)
+        return reading.track_in_file(source, motion, given.box, frame(given.at), threads, progress)
+
+    # A subject that is both kept and followed is tracked once.
+    subjects = {given: subject(given) for given in dict.fromkeys([*wishes.keep, wishes.follow]) if given}
+    return Direction(
+        keep=[subjects[given] for given in wishes.keep],
+        follow=subjects[wishes.follow] if wishes.follow else None,
+        strengths=read_strengths(wishes.strengths, motion) if wishes.strengths else None,
+        lock_ranges=[(max(frame(first), 0), frame(last) + 1) for first, last in wishes.lock_ranges],
+    )

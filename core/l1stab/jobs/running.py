@@ -1,0 +1,102 @@
+"""Doing a job: for the Python interface, the command line, a batch and Blender's Rendered output alike."""
+
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..hints import Progress, silent
+from ..media.read.source import Source
+from ..media.write.output import check_output, open_sink
+from ..path import solve
+from ..records.motion import Motion
+from ..records.plan import Plan
+from ..system import atomic
+from ..system.threads import thread_count
+from . import comparison, directing, reading, rendering
+from .job import Job
+from .wishes import Wishes
+
+REHEARSAL = 0.5  # seconds of the other streams that a rehearsal takes: enough to start every one's encoder
+
+
+@dataclass(frozen=True)
+class Result:
+    plan: Plan
+    calibration: str  # of the gyro, if the job calibrated one
+
+
+class Run:
+    """Making one opens the source, once, and checks the job's files. Nothing is written until a step is called."""
+
+    def __init__(self, job: Job, threads: int | None = None, progress: Progress = silent) -> None:
+        self._job, self._threads, self._progress = job, thread_count(threads), progress
+        self._source = Source(job.clip)
+        for target in filter(None, [job.report, job.motion_output]):
+            atomic.check_target(target, job.overwrite, [*self._source.decoder.files, *job.side_files])
+        if job.output is not None:
+            check_output(self._source, job.output, job.overwrite, job.side_files)
+        if isinstance(job.direction, Wishes):
+            directing.check(job.direction, self._source.video.upright_size)
+        self._stored = Motion.load(job.motion) if isinstance(job.motion, Path) else job.motion
+
+    def complete(self) -> Result:
+        """Every step. What would stop the render is found before the analysis."""
+        self._rehearse()
+        motion = self.analyze()
+        plan = self._solve(motion)
+        result = Result(plan, motion.calibration if self._job.gyro else "")
+        reported = motion if self._job.report else None
+        del motion  # a long clip's is as large as its plan
+        self.render(plan)
+        if reported:
+            self._report(reported, plan)
+        return result
+
+    def analyze(self) -> Motion:
+        job, source = self._job, self._source
+        if self._stored:
+            return self._stored
+        if job.gyro:
+            motion = reading.analyze_gyro(source, job.gyro, job.ignore, self._threads, self._progress)
+        else:
+            motion = reading.analyze_pictures(source, job.ignore, self._threads, self._progress)
+        if job.motion_output:
+            motion.save(job.motion_output)
+        return motion
+
+    def render(self, plan: Plan) -> None:
+        job, source = self._job, self._source
+        if job.output is None:
+            return
+        rendering.check_size(source, plan.size)
+        size = comparison.paired_size(plan) if job.compare else plan.output_size
+        fingerprints = self._stored.fingerprints if self._stored else None
+        with open_sink(source, job.output, size, job.encoding, self._threads) as sink:
+            rendering.render_into(sink, source, plan, self._threads, self._progress, fingerprints)
+
+    def _rehearse(self) -> None:
+        """Take the first frame through the whole render, and compare it with a stored motion. Nothing is kept."""
+        job, source = self._job, self._source
+        with closing(source.frames(1)) as frames:
+            first = next(frames)
+        if self._stored:
+            rendering.check_size(source, self._stored.size)
+            rendering.check_frame(source, first, 0, self._stored.fingerprints)
+        if job.output is not None:
+            beginning = source.until(max(source.seconds(first), job.clip.start or 0) + REHEARSAL)
+            with open_sink(beginning, job.output, source.video.upright_size, job.encoding, 1, rehearsal=True) as sink:
+                rendering.write_blank(sink, first.pts)
+
+    def _solve(self, motion: Motion) -> Plan:
+        direction = self._job.direction
+        if isinstance(direction, Wishes):
+            direction = directing.direction(direction, self._source, motion, self._threads, self._progress)
+        return solve(motion, self._job.settings, direction, progress=self._progress)
+
+    def _report(self, motion: Motion, plan: Plan) -> None:
+        from ..report import write_report  # which the Blender extension does not carry
+
+        job = self._job
+        assert job.report
+        title = Path(job.clip.path if isinstance(job.clip.path, str | Path) else self._source.name).name
+        write_report(job.report, title, motion, plan, job.settings, self._progress)
