@@ -9,9 +9,11 @@ import numpy as np
 import l1stab
 from l1stab.demo.synthetic import wandering
 from l1stab.path.constraints import Crop
+from l1stab.path.growth import prices
+from l1stab.path.linearization import Linearization
 from l1stab.path.shot import Shot
 from l1stab.path.sparse_form import as_sparse_qp
-from l1stab.path.windows import WINDOW, Linearization, solve_shot
+from l1stab.path.windows import WINDOW, solve_shot
 
 
 def shot_and_crop(frames: int) -> tuple[Shot, Crop]:
@@ -34,10 +36,10 @@ def working_memory(frames: int) -> float:
     """The solver's peak in MB, less the corrections that it returns."""
     shot, crop = shot_and_crop(frames)
     tracemalloc.start()
-    path = solve_shot(shot, crop, l1stab.Settings())
+    path = solve_shot(shot, crop, l1stab.Settings(), price=prices(shot, l1stab.Settings()))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return (peak - path.nbytes) / 1e6
+    return (peak - path.p.nbytes - path.scale.nbytes) / 1e6
 
 
 def main() -> None:

@@ -19,7 +19,7 @@ SHOT = Shot.of(MOTION, 0, DEFAULTS, l1stab.Direction())
 def solved(window=1800, **changes):
     settings = replace(DEFAULTS, **changes)
     crop = Crop(SHOT.half_size * (1 - 0.9 * settings.crop), SHOT.half_size, SHOT.half_size * (1 - settings.crop))
-    return solve_shot(SHOT, crop, settings, window=window)
+    return solve_shot(SHOT, crop, settings, window=window).p
 
 
 def gaussian(sigma):

@@ -27,10 +27,13 @@ class Settings(TypedDict, total=False):
     lock: bool
     model: Literal["homography", "affine", "similarity", "translation"]
     dewobble: bool
+    fill: float
+    border: Literal["frames", "mirror", "black"]
     fixed_zoom: bool
     upscale: bool
     interpolation: Literal["bicubic", "bilinear", "lanczos"]
     fidelity_weight: float
+    crop_weight: float
     still_weight: float
     pan_weight: float
     ease_weight: float

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .records.settings import Settings as Settings
     from .sidefiles.marks import read_subject as read_subject
     from .warp import Plane as Plane
+    from .warp import donors as donors
     from .warp import warp_frame as warp_frame
 
 _HOMES = {
@@ -42,7 +43,7 @@ _HOMES = {
     "records.plan": ("Plan",),
     "records.settings": ("Clip", "Encoding", "Gyro", "Settings"),
     "sidefiles.marks": ("read_subject",),
-    "warp": ("Plane", "warp_frame"),
+    "warp": ("Plane", "donors", "warp_frame"),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
 

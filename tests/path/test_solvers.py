@@ -64,8 +64,8 @@ def test_the_keystone_ratio_of_a_turning_camera_is_found():
 def test_windows_come_within_a_percent_of_the_global_path_and_leave_no_seam():
     shot, crop = shot_and_crop(wandering(3400))
     model = windows.Linearization(shot, crop, Settings(), objective.keystone_ratio(shot.steps), np.zeros((0, 8)))
-    windowed = windows.solve_shot(shot, crop, Settings()).T
-    whole = windows.solve_shot(shot, crop, Settings(), window=len(shot)).T
+    windowed = windows.solve_shot(shot, crop, Settings()).p.T
+    whole = windows.solve_shot(shot, crop, Settings(), window=len(shot)).p.T
     assert model.at(windowed).objective(windowed) < 1.01 * model.at(whole).objective(whole)
     for seam in slice(1490, 1507), slice(2987, 3004):
         for order in 1, 2:  # acceleration and jerk, in pixels: a pan may start here, but no harder than it would anyway

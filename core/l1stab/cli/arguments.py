@@ -10,7 +10,7 @@ from typing import Any, NoReturn, TypeVar
 
 from .. import __version__
 from ..errors import UsageError
-from ..records.settings import Clip, Encoding, Gyro, Settings
+from ..records.settings import FULL_FRAME, Clip, Encoding, Gyro, Settings
 from .values import box_or_file, count, frame_range, numbers, region, seconds
 
 Record = TypeVar("Record", Clip, Encoding, Settings)
@@ -26,6 +26,9 @@ class _Parser(argparse.ArgumentParser):
 
 def _add_fields(parser: argparse.ArgumentParser, record: type, title: str) -> None:
     everyday, experts = parser.add_argument_group(title), parser.add_argument_group("for experts")
+    if record is Settings:
+        text = "Crop nothing, and fill the border from other frames: --crop {crop:g} --fill {fill:g}"
+        everyday.add_argument("--full-frame", action="store_true", help=text.format(**FULL_FRAME))
     for item in fields(record):
         if item.default is MISSING:
             continue
@@ -41,6 +44,7 @@ def _add_fields(parser: argparse.ArgumentParser, record: type, title: str) -> No
             kind = seconds if item.name in ("start", "end") else rules["type"]
             text += "" if item.default is None else f" (default: {item.default})"
             metavar = None if "choices" in rules else {float: "N", seconds: "TIME"}.get(kind)
+            metavar = "SHARE" if item.name in FULL_FRAME else metavar
             group.add_argument(
                 f"--{flag}", type=kind, default=item.default, choices=rules.get("choices"), metavar=metavar, help=text
             )
@@ -111,7 +115,13 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
             plain[-1] += f"={word}"
         else:
             plain.append(os.path.join(os.curdir, word) if is_name else word)
-    return build_parser().parse_args(plain)
+    parser = build_parser()
+    arguments = parser.parse_args(plain)
+    if getattr(arguments, "full_frame", False):  # its values go first, so that a crop or a fill that is given wins
+        arguments = parser.parse_args(
+            [plain[0], *(f"--{name}={value}" for name, value in FULL_FRAME.items()), *plain[1:]]
+        )
+    return arguments
 
 
 def build_parser() -> argparse.ArgumentParser:

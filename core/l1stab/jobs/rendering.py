@@ -1,6 +1,7 @@
 """Decode, warp and encode, side by side."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import av
 
@@ -14,6 +15,7 @@ from ..records.plan import Plan
 from ..system.threads import ordered_map, read_ahead, serial_libraries, workers
 from ..warp import Plane, warp_frame
 from . import comparison
+from .neighbours import with_donors
 from .reading import picture_of
 
 
@@ -44,19 +46,34 @@ def counted(source: Source, frames: Iterator[av.VideoFrame], expected: int) -> I
         raise mismatch(source, f"it has {expected} frames and the clip has {index + 1}")
 
 
+@dataclass(frozen=True)
+class _Decoded:
+    frame: av.VideoFrame
+    sources: list[Array]  # its planes, upright and in the format that is warped
+
+
 def render_into(
     sink: Sink, source: Source, plan: Plan, threads: int, progress: Progress, fingerprints: Array | None = None
 ) -> None:
-    def work(item: tuple[int, av.VideoFrame]) -> av.VideoFrame:
+    video, warped, in_place = source.video, sink.encoder.warped, sink.encoder.keeps_side_data
+
+    def unpack(item: tuple[int, av.VideoFrame]) -> _Decoded:
         index, frame = item
         check_frame(source, frame, index, fingerprints)
-        warped = _warp(frame, source.video, sink.encoder.warped, plan, index, sink.encoder.keeps_side_data)
-        return sink.encoder.finish_frame(warped)
+        return _unpack(frame, video, warped, in_place)
+
+    def work(item: tuple[int, _Decoded, dict[int, _Decoded]]) -> av.VideoFrame:
+        index, decoded, donors = item
+        others = {number: donor.sources for number, donor in donors.items()}
+        result = _result(decoded.frame, warped, in_place)
+        _warp(_planes(decoded, video, result, warped), others, plan, index, warped)
+        return sink.encoder.finish_frame(result)
 
     for note in sink.notes:
         warn(f"{source.name}: {note}.")
     with serial_libraries, read_ahead(source.frames(threads), 2) as frames, workers(threads) as pool:
-        for done, frame in enumerate(ordered_map(pool, work, counted(source, frames, len(plan)), threads + 1), 1):
+        decoded = ordered_map(pool, unpack, counted(source, frames, len(plan)), 1)
+        for done, frame in enumerate(ordered_map(pool, work, with_donors(plan, decoded), threads + 1), 1):
             sink.write(frame)
             progress("Rendering", done, len(plan))
     sink.finish()
@@ -73,37 +90,40 @@ def write_blank(sink: Sink, pts: int | None) -> None:
     sink.finish()
 
 
-def _warp(frame: av.VideoFrame, video: Video, warped: Video, plan: Plan, index: int, in_place: bool) -> av.VideoFrame:
-    """`in_place` reuses the source's frame, which is the only way to keep its side data."""
+def _unpack(frame: av.VideoFrame, video: Video, warped: Video, in_place: bool) -> _Decoded:
     if not video.format.same_samples(warped.format):
         frame = pixels.convert(frame, warped.format.name)
-    sources = pixels.planes(frame)
+    planes = [plane.copy() if in_place else plane for plane in pixels.planes(frame)]
+    return _Decoded(frame, [video.orientation.upright(plane) for plane in planes])
+
+
+def _result(frame: av.VideoFrame, warped: Video, in_place: bool) -> av.VideoFrame:
+    """`in_place` reuses the source's frame, which is the only way to keep its side data."""
     if in_place:
-        sources, result = [plane.copy() for plane in sources], frame
-        result.make_writable()
-    else:
-        result = av.VideoFrame(*warped.size, warped.format.name)
-        result.pts, result.duration = frame.pts, frame.duration
-    planes = _planes(sources, video, pixels.planes(result), warped)
-    if warped.upright_size == plan.output_size:
-        warp_frame(plan, index, planes)
-    else:
-        warp_frame(plan, index, [comparison.put_before(plane, plan) for plane in planes])
-        for plane in planes[: 3 if warped.format.rgb else 1]:
-            comparison.label(plane.target, plan, warped.format.white)
+        frame.make_writable()
+        return frame
+    result = av.VideoFrame(*warped.size, warped.format.name)
+    result.pts, result.duration = frame.pts, frame.duration
     return result
 
 
-def _planes(sources: list[Array], video: Video, targets: list[Array], warped: Video) -> list[Plane]:
+def _warp(planes: list[Plane], others: dict[int, list[Array]], plan: Plan, index: int, warped: Video) -> None:
+    if warped.upright_size == plan.output_size:
+        warp_frame(plan, index, planes, others)
+    else:
+        warp_frame(plan, index, [comparison.put_before(plane, plan) for plane in planes], others)
+        for plane in planes[: 3 if warped.format.rgb else 1]:
+            comparison.label(plane.target, plan, warped.format.white)
+
+
+def _planes(decoded: _Decoded, video: Video, result: av.VideoFrame, warped: Video) -> list[Plane]:
     peak = None if warped.format.floating else int(warped.format.white)
+    blacks = warped.format.blacks(decoded.frame.color_range)
     planes = []
-    for number, (source, target) in enumerate(zip(sources, targets, strict=True)):
+    for number, (source, target) in enumerate(zip(decoded.sources, pixels.planes(result), strict=True)):
         step, target_offset = warped.sampling(number)
         # Chroma that was brought to full size for the output has lost the source's siting.
         offset = video.sampling(number)[1] if step != (1, 1) else target_offset
-        planes.append(
-            Plane(
-                video.orientation.upright(source), warped.orientation.upright(target), step, offset, peak, target_offset
-            )
-        )
+        upright = warped.orientation.upright(target)
+        planes.append(Plane(source, upright, step, offset, peak, target_offset, blacks[number]))
     return planes

@@ -22,6 +22,7 @@ RGB_MATRIX, BT709, UNSPECIFIED, BT601 = 0, 1, 2, 6
 FCC, BT470BG, SMPTE240M, BT2020, BT2020_CONSTANT = 4, 5, 7, 9, 10
 BT2020_PRIMARIES = 9
 LIMITED_RANGE, FULL_RANGE = 1, 2
+_LIMITED_BLACK, _NO_COLOUR = 16, 128  # in 8 bits
 
 _SCALER_MATRICES = {BT709: "itu709", FCC: "fcc", SMPTE240M: "smpte240m", BT2020: "bt2020", BT2020_CONSTANT: "bt2020"}
 # The scaler's flags for exact rounding, and for using all of the chroma on the way in and out.
@@ -49,6 +50,14 @@ class Format:
         if self.floating:
             return np.dtype(f"f{self.depth // 8}")
         return np.dtype("u1" if self.depth == 8 else "u2")
+
+    def blacks(self, levels: int) -> list[float]:
+        """Each plane's value for black in a planar frame of this colour range. Alpha's is clear."""
+        is_full = levels == FULL_RANGE or self.name.startswith("yuvj") or (self.grey and levels != LIMITED_RANGE)
+        if self.rgb or self.floating:
+            return [0.0] * 4
+        eighth_bit = 2.0 ** (self.depth - 8)
+        return [0.0 if is_full else _LIMITED_BLACK * eighth_bit, *[_NO_COLOUR * eighth_bit] * 2, 0.0]
 
     def planar(self, full_chroma: bool = False) -> "Format":
         """The format with one plane per component that holds this one without loss."""

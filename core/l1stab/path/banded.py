@@ -77,11 +77,12 @@ class _Rows:
         self.shapes = [problem.limits.shape, problem.soft_limits.shape, *(term.offset.shape for term in terms)]
         self.parts = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(np.prod, self.shapes)]))]
 
-        weights = np.concatenate([np.zeros(0), *(np.maximum(term.weight, LEAST_WEIGHT).ravel() for term in terms)])
-        soft = np.full(problem.soft_limits.size, problem.soft_weight)
-        force = max(1.0, weights.max(initial=0), soft.max(initial=0), np.abs(problem.linear).max())
-        self.low = np.concatenate([np.zeros(self.parts[1].stop), -weights])
-        self.width = np.concatenate([np.full(problem.limits.size, HARD * force), soft, 2 * weights])
+        highs = [np.maximum(term.weight, LEAST_WEIGHT).ravel() for term in terms]
+        lows = [0 * high if term.is_limit else -high for term, high in zip(terms, highs, strict=True)]
+        self.low = np.concatenate([np.zeros(self.parts[1].stop), *lows])
+        soft = problem.soft_weights.ravel()
+        force = max(1.0, -self.low.min(), soft.max(initial=0), np.abs(problem.linear).max())
+        self.width = np.concatenate([np.full(problem.limits.size, HARD * force), soft, *highs]) - self.low
 
         # LAPACK's lower band storage, transposed: [frame, coordinate, distance below the diagonal].
         self.band = np.empty((n, d, 3 * d + 1))
@@ -108,7 +109,7 @@ class _Rows:
             total += np.einsum("sdt,st->dt", self.problem.soft_rows, soft)
         for term, part in zip(self.problem.derivatives, derivatives, strict=True):
             for shift, coefficient in enumerate(term.stencil):
-                total[:, shift : shift + len(coefficient)] += coefficient * part
+                total[term.coordinates, shift : shift + len(coefficient)] += coefficient * part
         return total
 
     def factorize(self, stiffness: Array) -> Array:
@@ -124,7 +125,7 @@ class _Rows:
         for term, part in zip(problem.derivatives, derivatives, strict=True):
             for first, coefficient in enumerate(term.stencil):
                 for gap, product in enumerate(coefficient * term.stencil[first:]):
-                    across[gap, :, first : first + len(product)] += product * part
+                    across[gap, term.coordinates, first : first + len(product)] += product * part
         for boost in BOOSTS:  # the factorization overwrites the band, so each try builds it anew
             np.matmul(hard.T, self.products.reshape(len(hard), -1), out=band.reshape(n, -1))
             band[:, :, :d] += blocks
@@ -168,7 +169,7 @@ class _Point:
         z = rows.forward(self.p) + _offsets(problem)
         limits = rows.parts[1].stop
         z[:limits] = np.minimum(z[:limits], -LEAST_SLACK)
-        mean_cost = float(np.vdot(rows.width[limits:], np.abs(z[limits:]))) / len(z)
+        mean_cost = float(np.vdot(-2 * rows.low[limits:], np.abs(z[limits:]))) / len(z)
         mu = START * max(mean_cost, LEAST_COST)
         # The central path's quadratic in y, solved for the distance to the nearer end so that no digits cancel.
         pull = np.abs(z) * rows.width

@@ -47,11 +47,24 @@ def element_bounds(settings: Settings) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
+class Path:
+    """A solution: how the window is scaled on each frame, and then corrected."""
+
+    p: Array  # (n, d)
+    scale: Array  # (n,)
+
+    def matrices(self, frames: slice = slice(None)) -> Array:
+        matrices = geometry.exp(self.p[frames])
+        matrices[:, :, :2] *= self.scale[frames, None, None]
+        return matrices
+
+
+@dataclass(frozen=True)
 class Crop:
-    """What the corrected window must stay within and must cover. All three are half-sizes, in unit coordinates."""
+    """What the corrected window must stay within and must cover. All are half-sizes, in unit coordinates."""
 
     window: Array  # before correction
-    outer: Array  # the picture
+    outer: Array  # the picture, and any border that may be filled
     inner: Array  # the least that may be kept
 
     def quads(self, corrections: Array) -> Array:
@@ -79,18 +92,27 @@ class Crop:
         window = self.window
         return np.vstack([valid_pixels_jacobian(window), -side_lengths_jacobian(window), -area_jacobian(window)])
 
-    def enforce(self, p: Array, reach: Array) -> Array:
-        """(n, d) corrections, each shrunk towards zero, which always fits, until its exact matrix fits."""
+    def scales(self, reach: Array) -> tuple[Array, Array]:
+        """(n,) the least and the most that the window can be scaled by, and keep the promise with no correction."""
+        least = self.inner + np.linalg.norm(reach[:, 1] - reach[:, 0], axis=1, keepdims=True) / 2
+        most = self.outer - np.abs(reach).max(axis=1)
+        return (least / self.window).max(axis=1), (most / self.window).min(axis=1)
+
+    def enforce(self, path: Path, reach: Array) -> Path:
+        """The path with each correction shrunk towards zero, which always fits, until its exact matrix fits."""
+        p, scale = path.p, path.scale
+        if (scale != 1).any():
+            scale = scale.clip(*self.scales(reach))
 
         def fits(candidates: Array, which: Array | slice) -> Array:
-            return (self.excess(geometry.exp(candidates), reach[which]) <= 1e-12).all(axis=1)
+            return (self.excess(Path(candidates, scale[which]).matrices(), reach[which]) <= 1e-12).all(axis=1)
 
         broken = ~fits(p, slice(None))
         if not broken.any():
-            return p
+            return Path(p, scale)
         p, share = p.copy(), np.zeros((int(broken.sum()), 1))
         for halving in range(1, HALVINGS + 1):
             trial = share + 0.5**halving
             share = np.where(fits(trial * p[broken], broken)[:, None], trial, share)
         p[broken] *= share
-        return p
+        return Path(p, scale)

@@ -12,7 +12,19 @@ from .constraints import Crop
 from .shot import Shot, blocks
 
 EASE = 6  # frames over which the warp is turned down before one that it would not fit
+NEARLY_EVERY = 0.9  # of the frames: the few worst are not worth a wider border all through
 SHARE = 0.9  # of the room around the uncorrected window
+
+
+def _reach(shot: Shot, wobble: Array) -> Array:
+    return np.stack([wobble.min(axis=(1, 2)), wobble.max(axis=(1, 2))], axis=1) * shot.pitch
+
+
+def room_needed(shot: Shot, wobble: Array) -> float:
+    """The share of the picture by which a window must exceed the least kept, for nearly every frame's whole warp."""
+    reach = _reach(shot, wobble)
+    ranges = np.linalg.norm(reach[:, 1] - reach[:, 0], axis=1)
+    return float(np.quantile(ranges, NEARLY_EVERY) / (2 * SHARE * shot.half_size.min()))
 
 
 def fit_wobble(shot: Shot, crop: Crop, wobble: Array, size: tuple[int, int]) -> Shot:
@@ -22,10 +34,7 @@ def fit_wobble(shot: Shot, crop: Crop, wobble: Array, size: tuple[int, int]) -> 
     """
     pitch = shot.pitch
 
-    def reach() -> Array:
-        return np.stack([wobble.min(axis=(1, 2)), wobble.max(axis=(1, 2))], axis=1) * pitch
-
-    full = reach()
+    full = _reach(shot, wobble)
     # How much of the room each frame's warp would take: outside the window, and between it and the least kept.
     outward = np.abs(full).max(axis=1) / np.maximum(crop.outer - crop.window, 1e-12)
     inward = np.linalg.norm(full[:, 1] - full[:, 0], axis=1) / max(2 * (crop.window - crop.inner).min(), 1e-12)
@@ -40,4 +49,4 @@ def fit_wobble(shot: Shot, crop: Crop, wobble: Array, size: tuple[int, int]) -> 
     for frame in np.flatnonzero(np.isfinite(keep).any(axis=(1, 2))):
         pixels = np.nan_to_num(geometry.apply(to_pixels, keep[frame]))
         keep[frame] -= mesh.at(wobble[frame], pixels, size) * pitch
-    return replace(shot, reach=reach(), keep=keep)
+    return replace(shot, reach=_reach(shot, wobble), keep=keep)

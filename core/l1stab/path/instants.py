@@ -44,7 +44,7 @@ class Instants:
     def for_all_frames(self, plan: Plan) -> Plan:
         if not self._has_repeats:
             return plan
-        names = ("output_to_source", "wobble", "confidence", "kept", "limited", "missed")
+        names = ("output_to_source", "wobble", "confidence", "kept", "limited", "missed", "filled")
         per_frame = {name: values[self._of_frame] for name in names if (values := getattr(plan, name)) is not None}
         return replace(plan, cuts=self._motion.cuts, **per_frame)
 

@@ -9,6 +9,7 @@ from .. import geometry
 from ..geometry import mesh
 from ..hints import Array
 from ..records.motion import SAMPLES, SAMPLES_TO_A_REGION, Motion
+from .constraints import Path
 from .shot import Shot, blocks
 
 BLOCK = 512  # frames measured at once, which keeps the splines' temporaries to a few megabytes
@@ -25,15 +26,15 @@ class Shake:
     sampled: Array  # (n,) whether features gave it, and not just the camera's steps
 
 
-def measure(motion: Motion, shot: Shot, window: Array, p: Array, wobble: Array | None) -> Shake:
+def measure(motion: Motion, shot: Shot, window: Array, path: Path, wobble: Array | None) -> Shake:
     """Within the half-size of the crop's `window`. `wobble` is the shot's own part of the plan's."""
     mean, calmest = np.full((2, len(shot), 2), np.nan)
     sampled = np.zeros(len(shot), bool)
     for block in blocks(len(shot) - 2, BLOCK):
         middle, around = slice(block.start + 1, block.stop + 1), slice(block.start, block.stop + 2)
         tracks, present, sampled[middle] = _tracks(motion, shot, middle)
-        shown = _as_shown(tracks, shot, p[around], None if wobble is None else wobble[around], motion.size)
-        present &= (np.abs(shown[1]) <= window).all(axis=2) | ~sampled[middle, None]
+        shown = _as_shown(tracks, shot, path.p[around], None if wobble is None else wobble[around], motion.size)
+        present &= (np.abs(shown[1]) <= window * path.scale[middle, None, None]).all(axis=2) | ~sampled[middle, None]
         for column, places in enumerate([tracks, shown]):
             accelerations = _accelerations(places, shot.intervals[block.start : block.stop + 1])
             sizes = np.linalg.norm(_as_perceived(accelerations, present, shot), axis=2)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..hints import Array
-from .problem import Problem
+from .problem import Derivative, Problem
 
 
 class SparseQP(NamedTuple):
@@ -30,7 +30,7 @@ class _Costs(NamedTuple):
 
 def as_sparse_qp(problem: Problem) -> SparseQP:
     hard, bounds = _hard_limits(problem)
-    costs = [_soft_limits(problem), *_derivatives(problem)]
+    costs = [_soft_limits(problem), *(_cost(term, problem) for term in problem.derivatives if not term.is_limit)]
     weights = np.concatenate([cost.weight for cost in costs])
     # Each cost becomes its weight times a slack that lies above both of its linear functions.
     slack = -sparse.eye(len(weights))
@@ -51,30 +51,29 @@ def _block_diagonal(blocks: Array) -> sparse.spmatrix:
 
 
 def _hard_limits(problem: Problem) -> tuple[sparse.spmatrix, Array]:
-    """Those of the free frames, and a pair of opposite limits for each pinned value."""
+    """Those of the free frames, a pair of opposite limits for each pinned value, and those of derivatives."""
     d, n = problem.linear.shape
     is_free = np.repeat(np.arange(n) >= problem.pinned.shape[1], len(problem.rows))
     every_frame = sparse.kron(sparse.eye(n), problem.rows, format="csr")
     fixed, pinned = sparse.eye(problem.pinned.size, n * d), problem.pinned.T.ravel()
-    rows = sparse.vstack([every_frame[is_free], fixed, -fixed])
-    return rows, np.concatenate([problem.limits.T.ravel()[is_free], pinned, -pinned])
+    rates = [_cost(term, problem) for term in problem.derivatives if term.is_limit]
+    rows = [every_frame[is_free], fixed, -fixed, *(rate.rising for rate in rates)]
+    limits = [problem.limits.T.ravel()[is_free], pinned, -pinned, *(rate.rising_limit for rate in rates)]
+    return sparse.vstack(rows), np.concatenate(limits)
 
 
 def _soft_limits(problem: Problem) -> _Costs:
     rows = sparse.csr_matrix((0, problem.linear.size))
     if problem.soft_rows.size:
         rows = _block_diagonal(np.moveaxis(problem.soft_rows, 2, 0))
-    count = rows.shape[0]
-    return _Costs(np.full(count, problem.soft_weight), rows, problem.soft_limits.T.ravel(), 0 * rows, np.zeros(count))
+    weights = problem.soft_weights.T.ravel()
+    return _Costs(weights, rows, problem.soft_limits.T.ravel(), 0 * rows, np.zeros(len(weights)))
 
 
-def _derivatives(problem: Problem) -> list[_Costs]:
+def _cost(term: Derivative, problem: Problem) -> _Costs:
     d, n = problem.linear.shape
-    costs = []
-    for term in problem.derivatives:
-        span, runs = term.stencil.shape
-        over_time = sparse.diags(list(term.stencil), list(range(span)), (runs, n))
-        rows = sparse.kron(over_time, sparse.eye(d))
-        offset = term.offset.T.ravel()
-        costs.append(_Costs(term.weight.T.ravel(), rows, -offset, -rows, offset))
-    return costs
+    span, runs = term.stencil.shape
+    over_time = sparse.diags(list(term.stencil), list(range(span)), (runs, n))
+    rows = sparse.kron(over_time, sparse.eye(len(term.weight), d, term.first))
+    offset = term.offset.T.ravel()
+    return _Costs(term.weight.T.ravel(), rows, -offset, -rows, offset)

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from .. import geometry
+from ..errors import UsageError
 from ..hints import Array
 from .motion import FILLED_IN
 from .settings import Settings
@@ -22,8 +23,10 @@ class Plan(Stored):
     output_to_source  (n, 3, 3); maps a pixel of the output to the place in the source that it shows
     size, output_size (width, height) of the source and of the output
     wobble            (n, rows, columns, 2) or None: a spline over the source of a small shift added to that place
-    interpolation     as in `Settings`
+    interpolation, border   as in `Settings`
     confidence, cuts, areas   as in `Motion`
+    to_previous, times        as in `Motion`, if the border is to be filled from other frames; else None
+    filled            (n,) the share of each frame's picture that lies beyond the source's
     kept              (n,) the share of the source's side length that each frame shows
     limited           (n,) true where the crop stops the correction from going further
     missed            (n,) true where a subject to keep could not be kept whole
@@ -31,7 +34,7 @@ class Plan(Stored):
     """
 
     _KIND = "plan"
-    _VERSION = 1
+    _VERSION = 2
 
     output_to_source: Array
     size: tuple[int, int]
@@ -46,6 +49,10 @@ class Plan(Stored):
     missed: Array = FILLED_IN
     shake_before: float = 0.0
     shake_after: float = 0.0
+    filled: Array = FILLED_IN
+    border: str = Settings.border
+    to_previous: Array | None = None
+    times: Array | None = None
 
     def __post_init__(self) -> None:
         self._freeze("output_to_source", np.float64, (-1, 3, 3))
@@ -55,9 +62,14 @@ class Plan(Stored):
         self._freeze("kept", np.float32, (len(self),), default=1.0)
         self._freeze("limited", np.bool_, (len(self),), default=False)
         self._freeze("missed", np.bool_, (len(self),), default=False)
+        self._freeze("filled", np.float32, (len(self),), default=0.0)
+        self._freeze("to_previous", np.float64, (len(self) - 1, 3, 3))
+        self._freeze("times", np.float64, (len(self),))
+        if (self.to_previous is None) != (self.times is None):
+            raise UsageError("to_previous and times go together; give both or neither.")
         self._freeze_wobble(len(self))
         self._freeze_shots(len(self), self.size)
-        Settings(interpolation=self.interpolation)
+        Settings(interpolation=self.interpolation, border=self.border)
 
     def __len__(self) -> int:
         return len(self.output_to_source)
@@ -73,14 +85,16 @@ class Plan(Stored):
         lost = np.round(np.subtract(self.size, self.output_size) * scale / SIZE_STEP).astype(int) * SIZE_STEP
         output_size = (size[0] - lost[0], size[1] - lost[1])
         first, last = np.round(self.areas[:, :2] * scale), np.round((self.areas[:, :2] + self.areas[:, 2:]) * scale)
-        to_old_output, to_new_source = (
-            geometry.resizing(output_size, self.output_size),
-            geometry.resizing(self.size, size),
-        )
+        to_old_output = geometry.resizing(output_size, self.output_size)
+        to_new_source = geometry.resizing(self.size, size)
+        to_previous = self.to_previous
+        if to_previous is not None:
+            to_previous = geometry.change_coordinates(to_previous, to_new_source)
         return replace(
             self,
             output_to_source=to_new_source @ self.output_to_source @ to_old_output,
             size=size,
+            to_previous=to_previous,
             wobble=None if self.wobble is None else self.wobble * scale.astype(np.float16),
             output_size=output_size,
             areas=np.hstack([first, last - first]),
@@ -89,10 +103,11 @@ class Plan(Stored):
         )
 
     def summary(self) -> str:
-        """One line for the user: shake before and after, field of view kept, and shots."""
+        """One line for the user: shake before and after, field of view kept, border filled, and shots."""
         shots = len(self.cuts) + 1
+        filled = f"{self.filled.mean():.1%} filled (at most {self.filled.max():.1%}), " if self.filled.any() else ""
         return (
             f"shake {self.shake_before:.2f} -> {self.shake_after:.2f} px, "
-            f"field of view {self.kept.mean():.0%} kept (at least {self.kept.min():.0%}), "
+            f"field of view {self.kept.mean():.0%} kept (at least {self.kept.min():.0%}), {filled}"
             f"{shots} shot{'s' * (shots > 1)}, {len(self)} frame{'s' * (len(self) > 1)}"
         )

@@ -9,6 +9,8 @@ from typing import Any
 
 from ..errors import UsageError
 
+FULL_FRAME = {"crop": 0.0, "fill": 0.15}  # half as much room again as the default crop gives
+
 
 def _setting(default: Any, help: str, **limits: Any) -> Any:
     """A field whose metadata holds `help` and, as they apply, `range`, `choices`, `type` and `expert`."""
@@ -49,11 +51,20 @@ class Settings:
         choices=("homography", "affine", "similarity", "translation"),
     )
     dewobble: bool = _setting(True, "Also bend the picture slightly, against rolling shutter and parallax shake")
+    fill: float = _setting(
+        0.0, "How far the picture may look beyond the source's frame, as a share of each side", range=(0.0, 0.3)
+    )
+    border: str = _setting(
+        "frames",
+        "What fills the picture beyond the source's frame: the frames around it, a mirror image, or black",
+        choices=("frames", "mirror", "black"),
+    )
     fixed_zoom: bool = _setting(False, "Zoom every shot alike, even one that needs less than the crop")
     upscale: bool = _setting(True, "Scale the crop up to the source's size; without it the output is smaller")
     interpolation: str = _setting("bicubic", "How pixels are resampled", choices=("bicubic", "bilinear", "lanczos"))
 
     fidelity_weight: float = _weight(1.0, "Cost of leaving the original path", low=1e-3)
+    crop_weight: float = _weight(0.7, "Cost of cropping; at 0 a shot has one zoom and may spend the whole crop")
     still_weight: float = _weight(20.0, "Cost of moving at all: favours tripod segments")
     pan_weight: float = _weight(20.0, "Cost of changing speed: favours even pans")
     ease_weight: float = _weight(400.0, "Cost of changing acceleration: favours gentle starts and stops")

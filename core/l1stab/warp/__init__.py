@@ -1,5 +1,7 @@
 """Planes + one frame of a Plan -> planes."""
 
-from .planes import Plane, warp_frame
+from .border.choosing import donors
+from .frame import warp_frame
+from .planes import Plane
 
-__all__ = ["Plane", "warp_frame"]
+__all__ = ["Plane", "donors", "warp_frame"]

@@ -29,7 +29,7 @@ f32, u64 = np.float32, np.uint64  # an unsigned index needs no test for wrapping
 Function = TypeVar("Function", bound=Callable[..., object])
 
 
-def _compiled(function: Function) -> Function:
+def compiled(function: Function) -> Function:
     # Frames are warped on several threads. Strict rounding and tests for division by zero would both slow the loops.
     options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
@@ -38,15 +38,22 @@ def _compiled(function: Function) -> Function:
         return numba.njit(**options)(function)
 
 
-def resample(source: Array, target: Array, matrix: Array, offsets: Array | None, peak: int | None) -> bool:
-    """As `reference.resample` does for bicubic. Returns False, with nothing done, for a mapping that it cannot take."""
-    if source.dtype not in (np.uint8, np.uint16, np.float16, np.float32) or not _is_gentle(matrix, source, target):
+def resample(
+    source: Array, target: Array, matrix: Array, offsets: Array | None, peak: int | None, has_border: bool = False
+) -> bool:
+    """As `reference.resample` does for bicubic. Returns False, with nothing done, for a mapping that it cannot take.
+
+    Far beyond the source it repeats other edge samples than OpenCV, which matters unless it `has_border` to be filled.
+    """
+    if source.dtype not in (np.uint8, np.uint16, np.float16, np.float32):
+        return False
+    if not _is_gentle(matrix, source, target, np.inf if has_border else OVERHANG):
         return False
     if source.dtype == np.float16:  # numba has no half floats
         source = np.array(source, np.float32, order="C")
-    elif not _has_rows(source):  # vector loads need a row's samples side by side
+    elif not has_rows(source):  # vector loads need a row's samples side by side
         source = np.array(source, order="C")
-    is_direct = _has_rows(target) and target.dtype == source.dtype
+    is_direct = has_rows(target) and target.dtype == source.dtype
     result = target if is_direct else np.empty(target.shape, source.dtype)
 
     is_integer = source.dtype.kind == "u"
@@ -54,14 +61,14 @@ def resample(source: Array, target: Array, matrix: Array, offsets: Array | None,
     # numba compiles again for each new layout or type of an argument, so these always have the same.
     matrix = np.ascontiguousarray(matrix)
     grid = np.ascontiguousarray(_FLAT if offsets is None else offsets, np.float64)
-    _rows(*_flat(source, writeable=False), *_flat(result, writeable=True), matrix, grid, f32(highest))
+    _rows(*flat(source, writeable=False), *flat(result, writeable=True), matrix, grid, f32(highest))
     if not is_direct:
         target[:] = result
     return True
 
 
-def _is_gentle(matrix: Array, source: Array, target: Array) -> bool:
-    """Whether rows run left to right, nearly level, and no more than a sample or two beyond the source's sides."""
+def _is_gentle(matrix: Array, source: Array, target: Array, overhang: float) -> bool:
+    """Whether rows run left to right, nearly level, and no more than `overhang` samples beyond the source's sides."""
     height, width = target.shape
     if min(*source.shape, height, width) < SHORTEST_SIDE:
         return False
@@ -72,7 +79,7 @@ def _is_gentle(matrix: Array, source: Array, target: Array) -> bool:
         return False
     places = ends[..., :2] / ends[..., 2:]
     last_column = source.shape[1] - 1
-    if places[..., 0].min() < -OVERHANG or places[..., 0].max() > last_column + OVERHANG:
+    if places[..., 0].min() < -overhang or places[..., 0].max() > last_column + overhang:
         return False
     run, rise = (places[:, 1] - places[:, 0]).T
     is_level = (np.abs(rise) < STEEPEST * run).all()
@@ -80,11 +87,11 @@ def _is_gentle(matrix: Array, source: Array, target: Array) -> bool:
     return bool(is_level and is_wide)
 
 
-def _has_rows(array: Array) -> bool:
+def has_rows(array: Array) -> bool:
     return array.strides[1] == array.itemsize and array.strides[0] > 0 and array.strides[0] % array.itemsize == 0
 
 
-def _flat(array: Array, writeable: bool) -> tuple[Array, int, int, int]:
+def flat(array: Array, writeable: bool) -> tuple[Array, int, int, int]:
     """The samples with their padding, which numba can tell are contiguous; then stride, width and height."""
     height, width = array.shape
     stride = array.strides[0] // array.itemsize
@@ -103,7 +110,7 @@ def _cubic(a: np.float32, b: np.float32, c: np.float32, d: np.float32, t: np.flo
     return b + t * (c - b) + t * s * (f32(0.75) * (s * (c - a) + t * (b - d)) + (s - t) * (b - c))
 
 
-@_compiled
+@compiled
 def _rows(
     source: Array,
     stride: int,
@@ -134,7 +141,7 @@ def _rows(
         _sample_line(line, xs, starts, taps, target[row_start : row_start + columns], peak)
 
 
-@_compiled
+@compiled
 def _trace(matrix: Array, offsets: Array, share: float, row: int, xs: Array, ys: Array) -> tuple[int, int]:
     """Fill `xs` with each output sample's x, and `ys` with the row's y in the source columns that it needs.
 
@@ -218,7 +225,7 @@ def _parabola(values: Array, start: int, stop: int, value: float, slope: float, 
         values[at + i] = a + k * (b + k * c)
 
 
-@_compiled
+@compiled
 def _sample_columns(source: Array, stride: int, height: int, ys: Array, start: int, last: int, line: Array) -> None:
     """In runs that lie between the same two source rows, so that every load is contiguous."""
     while start < last:
@@ -257,7 +264,7 @@ def _index(row: int, column: int, stride: int, height: int) -> np.uint64:
     return u64(min(max(row, 0), height - 1) * stride + column)
 
 
-@_compiled
+@compiled
 def _sample_line(line: Array, xs: Array, starts: Array, taps: Array, target: Array, peak: np.float32) -> None:
     """`xs` is overwritten; `starts` and `taps` are scratch.
 

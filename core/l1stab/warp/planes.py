@@ -1,6 +1,6 @@
 """Each plane's own mapping: its subsampling and siting, the picture's area, and its order in memory."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -25,6 +25,7 @@ class Plane:
     offset  the first sample's position in luma pixels: (0, 0.5) for left-sited 4:2:0 chroma
     peak    the largest legal value, if less than the type's: 1023 for 10 bits
     target_offset  the output's `offset`, if it is sited differently
+    black   the value of a black border: 16 for limited-range luma, 128 for chroma, 0 for alpha, which makes it clear
     """
 
     source: Array
@@ -33,6 +34,16 @@ class Plane:
     offset: tuple[float, float] = (0.0, 0.0)
     peak: int | None = None
     target_offset: tuple[float, float] | None = None
+    black: float = 0.0
+
+    @property
+    def white(self) -> float:
+        return 1.0 if self.source.dtype.kind == "f" else self.peak or np.iinfo(self.source.dtype).max
+
+    def _to_samples(self) -> Array:
+        """The matrix from the source's luma pixels to this plane's samples."""
+        scale = 1 / np.array(self.step)
+        return geometry.scale_and_shift(scale, -scale * self.offset)
 
     @staticmethod
     def offset_for(location: int, step: tuple[int, int]) -> tuple[float, float]:
@@ -43,37 +54,35 @@ class Plane:
         return siting.offset(location, step)
 
 
-def warp_frame(plan: Plan, index: int, planes: Iterable[Plane]) -> None:
-    """Fill each plane's target with frame `index` of the plan, in one resampling. Thread-safe."""
+def warp_planes(plan: Plan, index: int, planes: Sequence[Plane]) -> None:
+    """Fill each plane's target from its source, in one resampling. Beyond the source, its edges repeat."""
     area = plan.areas[np.searchsorted(plan.cuts, index, side="right")]
     offsets = _wobble_offsets(plan, index, area)
     for plane in planes:
-        _warp_plane(plane, area, plan.output_to_source[index], offsets, plan.interpolation)
+        _warp_plane(plane, area, plan, index, offsets)
 
 
-def _warp_plane(plane: Plane, area: Array, output_to_source: Array, offsets: Array | None, interpolation: str) -> None:
+def _warp_plane(plane: Plane, area: Array, plan: Plan, index: int, offsets: Array | None) -> None:
     # Black bars are copied as they are, and never sampled.
-    first = area[:2] // plane.step
-    end = -(-(area[:2] + area[2:]) // plane.step)  # rounded up
-    after = np.array(plane.source.shape[::-1]) - end
+    first, after = bars(plane, area)
     if first.any() or after.any():
         _copy_bars(plane, first, after)
 
     # Rows are only quick in the order in which they lie in memory, so the turn goes into the matrix.
     orientation = Orientation.of(plane.source)
-    source = orientation.stored(_inside(plane.source, first, after))
-    target = orientation.stored(_inside(plane.target, first, after))
+    source = orientation.stored(inside(plane.source, first, after))
+    target = orientation.stored(inside(plane.target, first, after))
 
     def to_luma(array: Array, offset: tuple[float, float]) -> Array:
         upright_to_luma = geometry.scale_and_shift(plane.step, first * plane.step + offset)
         return upright_to_luma @ orientation.to_upright(array.shape[::-1])
 
     luma_to_source = np.linalg.inv(to_luma(source, plane.offset))
-    matrix = luma_to_source @ output_to_source @ to_luma(target, plane.target_offset or plane.offset)
+    matrix = luma_to_source @ plan.output_to_source[index] @ to_luma(target, plane.target_offset or plane.offset)
     turned = None if offsets is None else orientation.stored(offsets) @ luma_to_source[:2, :2].T
-    kernel = _kernel() if interpolation == "bicubic" else None
-    if not (kernel and kernel(source, target, matrix, turned, plane.peak)):
-        reference.resample(source, target, matrix, turned, interpolation, plane.peak)
+    kernel = _kernel() if plan.interpolation == "bicubic" else None
+    if not (kernel and kernel(source, target, matrix, turned, plane.peak, plan.filled[index] > 0)):
+        reference.resample(source, target, matrix, turned, plan.interpolation, plane.peak)
 
 
 @cache
@@ -95,7 +104,13 @@ def _wobble_offsets(plan: Plan, index: int, area: Array) -> Array | None:
     return mesh.at(plan.wobble[index].astype(float), places, plan.size).reshape(NODES, NODES, 2)
 
 
-def _inside(array: Array, first: Array, after: Array) -> Array:
+def bars(plane: Plane, area: Array) -> tuple[Array, Array]:
+    """How many of a plane's samples lie before the picture and after it, along x and y."""
+    end = -(-(area[:2] + area[2:]) // plane.step)  # rounded up
+    return area[:2] // plane.step, np.array(plane.source.shape[::-1]) - end
+
+
+def inside(array: Array, first: Array, after: Array) -> Array:
     return array[first[1] : array.shape[0] - after[1], first[0] : array.shape[1] - after[0]]
 
 

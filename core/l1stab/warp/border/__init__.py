@@ -1,0 +1,1 @@
+"""What an output shows beyond its source: `choosing` donors, `aligning` and `lending` them, and `painting`."""
