@@ -1,6 +1,6 @@
 """The four public functions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Unpack
 
 import numpy as np
@@ -8,7 +8,7 @@ import vapoursynth as vs
 
 import l1stab
 
-from . import _cache, _frames, _heap, _overlay, _ranges, _subjects
+from . import _cache, _donors, _frames, _heap, _overlay, _ranges, _subjects
 from ._arguments import CacheName, FrameRanges, Settings, Subject, Subjects, takes_settings
 from ._console import ProgressLine, warn
 from ._std import core_std, std
@@ -17,7 +17,8 @@ MATRIX_PROP = "L1StabOutputToSource"
 CONFIDENCE_PROP = "L1StabConfidence"
 KEPT_PROP = "L1StabKept"
 LIMITED_PROP = "L1StabLimited"
-OWN_PROPS = [MATRIX_PROP, CONFIDENCE_PROP, KEPT_PROP, LIMITED_PROP]
+FILLED_PROP = "L1StabFilled"
+OWN_PROPS = [MATRIX_PROP, CONFIDENCE_PROP, KEPT_PROP, LIMITED_PROP, FILLED_PROP]
 
 SIDE_ROUNDING = 2  # pixels that a scaled copy's side moves by when it is rounded to a multiple of 4
 MOST_THREADS = 16  # for the analysis; more hold more frames and gain nothing, as its ordered stages set the pace
@@ -132,29 +133,42 @@ def apply(
     plan = plan.resized((clip.width, clip.height))
     core = vs.core.core  # the proxy finds no environment on VapourSynth's own threads
 
-    def warp(n: int, source: vs.VideoFrame) -> vs.VideoFrame:
-        target = core.create_video_frame(source.format, *plan.output_size)
-        l1stab.warp_frame(plan, n, _frames.planes(source, target))
-        return target
-
-    def render(n: int, source: vs.VideoFrame) -> vs.VideoFrame:
+    def render(n: int, source: vs.VideoFrame, donors: Mapping[int, vs.VideoFrame]) -> vs.VideoFrame:
         _frames.check_progressive(source)
         _heap.release(n)
-        result = _overlay.draw(source, n, plan, motion) if show else warp(n, source)
-        alpha = _frames.attached(source, "_Alpha")
-        if alpha is not None and not show:
-            warped_alpha = warp(n, alpha)
-            result.props["_Alpha"] = warped_alpha
-            warped_alpha.props.update(alpha.props)
+        result = _overlay.draw(source, n, plan, motion) if show else _warp(core, plan, n, source, donors)
         _set_own_props(result, n, plan)
         return result
 
     width, height = plan.size if show else plan.output_size
     blank = std(clip).BlankClip(width=width, height=height, keep=True)
-    rendered = _in_lanes(core, blank, clip, render)
+    needs_donors = plan.border == "frames" and plan.filled.any() and not show
+    if needs_donors:
+        clip = _donors.held(core, clip)
+        rendered = _donors.rendered(core, blank, clip, plan, render)
+    else:
+        rendered = _in_lanes(core, blank, clip, lambda n, source: render(n, source, {}))
     # The source's props are copied natively, since a trip through Python would change some of their types.
     with_source_props = std(rendered).CopyFrameProps(clip)
     return std(with_source_props).CopyFrameProps(rendered, props=[*OWN_PROPS, "_Alpha"])
+
+
+def _warp(
+    core: vs.Core, plan: l1stab.Plan, n: int, source: vs.VideoFrame, donors: Mapping[int, vs.VideoFrame]
+) -> vs.VideoFrame:
+    target = core.create_video_frame(source.format, *plan.output_size)
+    planes = list(_frames.planes(source, target))
+    alpha = _frames.attached(source, "_Alpha")
+    others = {number: _frames.lent(donor, alpha) for number, donor in donors.items()}
+    if alpha is None:
+        l1stab.warp_frame(plan, n, planes, others)
+        return target
+    # As one more plane, the alpha gets the picture's donors, alignment and weights.
+    target_alpha = core.create_video_frame(alpha.format, *plan.output_size)
+    l1stab.warp_frame(plan, n, [*planes, _frames.alpha_plane(alpha, target_alpha)], others)
+    target_alpha.props.update(alpha.props)
+    target.props["_Alpha"] = target_alpha
+    return target
 
 
 def _set_own_props(frame: vs.VideoFrame, n: int, plan: l1stab.Plan) -> None:
@@ -162,6 +176,7 @@ def _set_own_props(frame: vs.VideoFrame, n: int, plan: l1stab.Plan) -> None:
     frame.props[CONFIDENCE_PROP] = float(plan.confidence[n])
     frame.props[KEPT_PROP] = float(plan.kept[n])
     frame.props[LIMITED_PROP] = int(plan.limited[n])
+    frame.props[FILLED_PROP] = float(plan.filled[n])
 
 
 def _is_same_shape(size: tuple[int, int], other: tuple[int, int]) -> bool:

@@ -13,6 +13,7 @@ from ._std import std
 
 MASK_PROP = "L1StabIgnore"
 MOST_INTEGER_BITS = 16  # the widest integers that `l1stab.Plane` takes
+LIMITED_BLACK, NO_COLOUR = 16, 128  # in 8 bits
 FALLBACK_RATE = 30  # frames a second, where neither a frame nor its clip says; the commonest in handheld footage
 
 
@@ -143,8 +144,39 @@ def steps(format: vs.VideoFormat) -> list[tuple[int, int]]:
     return [(1, 1) if number == 0 else chroma_step for number in range(format.num_planes)]
 
 
+def blacks(frame: vs.VideoFrame) -> list[float]:
+    """Each plane's value for black. Without `_Range`, only RGB is full, as VapourSynth's resizers have it."""
+    format = frame.format
+    if format.sample_type == vs.FLOAT:
+        return [0.0] * format.num_planes
+    is_rgb = format.color_family == vs.RGB
+    is_full = frame.props.get("_Range", vs.RANGE_FULL if is_rgb else vs.RANGE_LIMITED) == vs.RANGE_FULL
+    eighth_bit = 2.0 ** (format.bits_per_sample - 8)
+    black = 0.0 if is_full else LIMITED_BLACK * eighth_bit
+    others = black if is_rgb else NO_COLOUR * eighth_bit
+    return [black] + [others] * (format.num_planes - 1)
+
+
 def planes(source: vs.VideoFrame, target: vs.VideoFrame) -> Iterator[l1stab.Plane]:
     location = int(_integer(source, "_ChromaLocation"))  # numbered as in H.273
-    for number, step in enumerate(steps(source.format)):
+    for number, (step, black) in enumerate(zip(steps(source.format), blacks(source), strict=True)):
         offset = l1stab.Plane.offset_for(location, step)
-        yield l1stab.Plane(np.asarray(source[number]), np.asarray(target[number]), step, offset, peak(source.format))
+        arrays = np.asarray(source[number]), np.asarray(target[number])
+        yield l1stab.Plane(*arrays, step, offset, peak(source.format), black=black)
+
+
+def alpha_plane(source: vs.VideoFrame, target: vs.VideoFrame) -> l1stab.Plane:
+    """A black border is clear, whatever range the alpha claims."""
+    return l1stab.Plane(np.asarray(source[0]), np.asarray(target[0]), peak=peak(source.format), black=0.0)
+
+
+def lent(donor: vs.VideoFrame, own_alpha: vs.VideoFrame | None) -> list[npt.NDArray[np.generic]]:
+    """A donor's planes, with an alpha if the frame that it fills has one. A donor that has none is opaque."""
+    check_progressive(donor)
+    arrays = [np.asarray(donor[number]) for number in range(donor.format.num_planes)]
+    if own_alpha is None:
+        return arrays
+    alpha = attached(donor, "_Alpha")
+    if alpha is None:
+        return [*arrays, np.full_like(np.asarray(own_alpha[0]), white(own_alpha.format))]
+    return [*arrays, np.asarray(alpha[0])]

@@ -4,7 +4,7 @@ Plugins are bound as they load, so VapourSynth's own stub knows of none, not eve
 """
 
 from collections.abc import Sequence
-from typing import Protocol, cast
+from typing import Protocol, cast, overload
 
 import vapoursynth as vs
 
@@ -15,13 +15,30 @@ class Selector(Protocol):
     def __call__(self, n: int, f: vs.VideoFrame) -> vs.VideoFrame: ...
 
 
+class ListSelector(Protocol):
+    """The same for a list of clips. A list of one still gives a bare frame."""
+
+    def __call__(self, n: int, f: vs.VideoFrame | list[vs.VideoFrame]) -> vs.VideoFrame: ...
+
+
+class Chooser(Protocol):
+    """A callback of `FrameEval`."""
+
+    def __call__(self, n: int) -> vs.VideoNode: ...
+
+
 class NodeFunctions(Protocol):
     def BlankClip(self, *, width: int, height: int, keep: bool) -> vs.VideoNode: ...
     def ClipToProp(self, mclip: vs.VideoNode, *, prop: str) -> vs.VideoNode: ...
     def CopyFrameProps(self, prop_src: vs.VideoNode, *, props: Sequence[str] = ...) -> vs.VideoNode: ...
+    def FrameEval(self, eval: Chooser, *, clip_src: Sequence[vs.VideoNode]) -> vs.VideoNode: ...
+    @overload
     def ModifyFrame(self, clips: vs.VideoNode, selector: Selector) -> vs.VideoNode: ...
+    @overload
+    def ModifyFrame(self, clips: list[vs.VideoNode], selector: ListSelector) -> vs.VideoNode: ...
     def RemoveFrameProps(self, props: str) -> vs.VideoNode: ...
     def SelectEvery(self, cycle: int, offsets: int, *, modify_duration: bool) -> vs.VideoNode: ...
+    def SetVideoCache(self, *, mode: int, fixedsize: bool, maxsize: int) -> None: ...
 
 
 class CoreFunctions(Protocol):

@@ -50,6 +50,15 @@ def test_a_change_between_the_samples_is_caught_when_its_frame_is_rendered(clip,
     assert vs_l1stab.stabilize(changed, cache=cache).get_frame(3).width == clip.width
 
 
+def test_a_change_is_also_caught_in_a_frame_that_only_fills_a_border(clip, cache):
+    settings = {"crop": 0, "fill": 0.15, "lock": True}
+    plan = vs_l1stab.solve(l1stab.Motion.load(cache), **settings)
+    n = next(n for n in range(5, len(plan)) if 4 in l1stab.donors(plan, n))
+    changed = clip[:4] + clip[4].std.FlipHorizontal() + clip[5:-1]
+    with pytest.raises(vs.Error, match="frame 4 has changed"):
+        vs_l1stab.stabilize(changed, cache=cache, **settings).get_frame(n)
+
+
 def test_a_truncated_cache_is_rebuilt_and_a_strangers_file_is_left_alone(clip, cache, capfd):
     whole = cache.read_bytes()
     cache.write_bytes(whole[:500])
