@@ -72,6 +72,7 @@ def apply(strip: bpy.types.Strip, settings: dict[str, object], adapts_rate: bool
         span=[frames.start - origin, frames.stop - origin],
         framing=placing.framing(strip, base) if output == TRANSFORM else None,
         rendered=rendered,
+        filled=result.filled,
     )
     record.store(strip, made)
     strip.invalidate_cache("RAW")

@@ -6,7 +6,7 @@ from typing import ClassVar
 import bpy
 
 from . import keying, operators, pieces, properties, raw_cache, staleness, strips
-from .properties import ANALYSIS, ANIMATABLE, PREFIX, RENDERED, RENDERED_ONLY, SUBJECT
+from .properties import ANALYSIS, ANIMATABLE, IN_PERCENT, PREFIX, RENDERED, SUBJECT
 from .strips import Refusal
 
 Line = tuple[str, str]  # a text and its icon
@@ -27,6 +27,8 @@ def status(strip: bpy.types.Strip) -> list[Line]:
         (f"Shake removed: {removed:.0%}", "QUESTION" if stale else "CHECKMARK"),
         (f"Field of view kept: {made.kept:.0%}", "VIEW_CAMERA"),
     ]
+    if made.filled:
+        lines.append((f"Border filled: {made.filled:.1%}", "FULLSCREEN_ENTER"))
     if stale:
         what = "The render is stale" if made.output == RENDERED else "Keys are stale"
         if obstacle := _obstacle_to_update(strip):
@@ -69,7 +71,9 @@ class L1STAB_PT_main(_Panel):
         layout, strip = self.layout, strips.active(context)
         if strip:
             layout.row().prop(strip, PREFIX + "output", expand=True)
-            self.show(strip, ("crop_percent", *ANIMATABLE))
+            unused = properties.unused(strip.l1stab_output)
+            shares = [f"{name}_percent" for name in IN_PERCENT if name not in unused]
+            self.show(strip, [*shares, *ANIMATABLE])
         else:
             layout.label(text="Select a movie strip")
         if job := operators.running:
@@ -118,8 +122,8 @@ class L1STAB_PT_more(_Panel):
 
     def draw(self, context: bpy.types.Context) -> None:
         if strip := strips.active(context):
-            elsewhere = ("output", "crop", *ANIMATABLE, *SUBJECT, *ANALYSIS)
-            unused = () if strip.l1stab_output == RENDERED else RENDERED_ONLY
+            elsewhere = ("output", *IN_PERCENT, *ANIMATABLE, *SUBJECT, *ANALYSIS)
+            unused = properties.unused(strip.l1stab_output)
             self.show(strip, [name for name in properties.NAMES if name not in elsewhere + unused])
 
 

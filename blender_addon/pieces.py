@@ -48,7 +48,8 @@ class Piece:
         return self._shared() == other._shared()
 
     def _shared(self) -> tuple[object, ...]:
-        settings = {name: self.settings[name] for name in self.settings.keys() - {*ANIMATABLE, *properties.SUBJECT}}
+        may_differ = {*ANIMATABLE, *properties.SUBJECT, *properties.unused(self.settings["output"])}
+        settings = {name: self.settings[name] for name in self.settings.keys() - may_differ}
         return settings, self.situation.aspect, self.situation.crop
 
 

@@ -16,12 +16,13 @@ PERSPECTIVE, TRANSFORM, RENDERED = "PERSPECTIVE", "TRANSFORM", "RENDERED"
 HAS_PERSPECTIVE = bpy.app.version >= (5, 2, 0)
 # A strip keeps its size, and the extension carries one solver.
 CORE = [item for item in fields(Settings) if item.name not in ("upscale", "solver")]
-RENDERED_ONLY = ("dewobble", "interpolation")  # with keys, Blender does the resampling, by one homography
+# With keys, Blender does the resampling, by one homography and from one frame.
+RENDERED_ONLY = ("dewobble", "fill", "border", "interpolation")
 SUBJECT = ("clip", "track", "keep", "follow")
 ANALYSIS = ("ignore", "gyro")
 NAMES = ["output", *(item.name for item in CORE), *SUBJECT, *ANALYSIS]
 ANIMATABLE = ("strength", "lock")
-CROP_PERCENT = PREFIX + "crop_percent"  # the panel's view of `crop`
+IN_PERCENT = ("crop", "fill")  # each has a second property for the panel: `l1stab_crop_percent`
 
 
 def declare(hidden: bool) -> dict[str, Any]:
@@ -73,21 +74,26 @@ def _from_core(item: Field[Any], options: set[str]) -> Any:
     return bpy.props.BoolProperty(options=options, **common)
 
 
-def _crop_in_percent() -> Any:
-    rules = next(item for item in CORE if item.name == "crop").metadata
+def _in_percent(name: str) -> Any:
+    rules = next(item for item in CORE if item.name == name).metadata
     low, high = rules["range"]
     return bpy.props.FloatProperty(
-        name="Crop",
+        name=name.title(),
         description=rules["help"],
-        default=100 * Settings.crop,
+        default=100 * getattr(Settings, name),
         min=100 * low,
         max=100 * high,
         precision=0,
         subtype="PERCENTAGE",
         options=set(),
-        get=lambda strip: 100 * strip.l1stab_crop,
-        set=lambda strip, percent: setattr(strip, "l1stab_crop", percent / 100),
+        get=lambda strip: 100 * getattr(strip, PREFIX + name),
+        set=lambda strip, percent: setattr(strip, PREFIX + name, percent / 100),
     )
+
+
+def unused(output: str) -> tuple[str, ...]:
+    """The settings that this output hides, and that must therefore have no effect on it."""
+    return () if output == RENDERED else RENDERED_ONLY
 
 
 def channel(strip: bpy.types.Strip, name: str) -> curves.Channel:
@@ -131,10 +137,12 @@ def write(strip: bpy.types.Strip, values: dict[str, Any]) -> None:
 def register() -> None:
     for name, declaration in declare(hidden=False).items():
         setattr(bpy.types.Strip, PREFIX + name, declaration)
-    setattr(bpy.types.Strip, CROP_PERCENT, _crop_in_percent())
+    for name in IN_PERCENT:
+        setattr(bpy.types.Strip, f"{PREFIX}{name}_percent", _in_percent(name))
 
 
 def unregister() -> None:
     for name in NAMES:
         delattr(bpy.types.Strip, PREFIX + name)
-    delattr(bpy.types.Strip, CROP_PERCENT)
+    for name in IN_PERCENT:
+        delattr(bpy.types.Strip, f"{PREFIX}{name}_percent")

@@ -29,6 +29,7 @@ class Record:
     span: list[float] | None = None
     framing: dict[str, list[float]] | None = None
     rendered: dict[str, Any] | None = None
+    filled: float = 0.0
 
     @property
     def output(self) -> str:

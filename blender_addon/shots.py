@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .properties import ANIMATABLE, CORE, RENDERED
+from .properties import ANIMATABLE, CORE, RENDERED, unused
 from .survey import Showing
 from .worker.messages import Task, Track
 
@@ -16,6 +16,7 @@ class Shot:
     def task(self, renders: str, scratch: str) -> Task:
         first = self.members[0].piece
         is_rendered = first.settings["output"] == RENDERED
+        left_out = (*ANIMATABLE, *unused(first.settings["output"]))
         visible = np.concatenate([member.positions >= 0 for member in self.members])
         tracks = [(member.piece.settings, _marked(member)) for member in self.members]
         kept: dict[tuple[str, str], Track] = {}
@@ -30,7 +31,7 @@ class Shot:
             positions=np.concatenate([member.positions for member in self.members])[visible],
             strengths=np.concatenate([member.piece.strengths for member in self.members])[visible],
             locked=np.concatenate([member.piece.locked for member in self.members])[visible],
-            settings={item.name: first.settings[item.name] for item in CORE if item.name not in ANIMATABLE},
+            settings={item.name: first.settings[item.name] for item in CORE if item.name not in left_out},
             keep=list(kept.values()),
             follow={at: outline for settings, track in tracks if settings["follow"] for at, outline in track.items()},
             ignore=first.ignore,

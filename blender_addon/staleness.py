@@ -7,7 +7,7 @@ import numpy as np
 
 from . import curves, keying, pinning, placing, properties, raw_cache, strips, swapping
 from .keymath import Placement
-from .properties import PERSPECTIVE, RENDERED, RENDERED_ONLY
+from .properties import PERSPECTIVE, RENDERED
 from .record import Record
 from .retiming import Route
 from .timing import Timing
@@ -98,6 +98,6 @@ def _of_render(strip: bpy.types.Strip, made: Record) -> str | None:
 
 
 def _of_settings(strip: bpy.types.Strip, made: Record) -> str | None:
-    then, unused = properties.with_defaults(made.settings), () if made.output == RENDERED else RENDERED_ONLY
+    then, unused = properties.with_defaults(made.settings), properties.unused(made.output)
     now = {name: value for name, value in properties.read(strip).items() if name not in unused}
     return "the settings changed" if any(then.get(name, value) != value for name, value in now.items()) else None

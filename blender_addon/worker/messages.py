@@ -26,7 +26,7 @@ class Task:
     positions: np.ndarray  # (n,) what the timeline shows, frame by frame
     strengths: np.ndarray  # (n,)
     locked: np.ndarray  # (n,)
-    settings: dict[str, Any]  # the rest of the core's
+    settings: dict[str, Any]  # the rest of the core's, as far as the output uses them
     keep: list[Track]
     follow: Track
     ignore: tuple[Outline, ...]  # in a mask's square, which spans the picture's longer side
@@ -45,6 +45,7 @@ class Result:
     shake_before: float
     shake_after: float
     kept: float
+    filled: float
     warnings: tuple[str, ...]
     rendered: str = ""  # the movie, or the folder of images
     covers: tuple[int, int] = (0, 0)  # the first and last position in it

@@ -46,8 +46,15 @@ def _rendered(task: Task, footage: Footage, cache_folder: Path, progress: Progre
 
 
 def _result(plan: l1stab.Plan, shown: np.ndarray) -> Result:
-    kept = float(plan.kept[shown].mean())
-    return Result(plan.output_to_source[shown], plan.size, plan.shake_before, plan.shake_after, kept, warnings=())
+    return Result(
+        output_to_source=plan.output_to_source[shown],
+        size=plan.size,
+        shake_before=plan.shake_before,
+        shake_after=plan.shake_after,
+        kept=float(plan.kept[shown].mean()),
+        filled=float(plan.filled[shown].mean()),
+        warnings=(),
+    )
 
 
 def _within_crop(motion: l1stab.Motion, crop: tuple[int, ...]) -> np.ndarray:

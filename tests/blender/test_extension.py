@@ -8,11 +8,12 @@ from importlib.metadata import distribution
 from support import ROOT, jitter, read
 
 INSTALL_AND_RUN = """
-import importlib.util, runpy, sys, bpy
-assert not any(importlib.util.find_spec(name) for name in ("l1stab", "cv2", "av", "scipy"))
+import importlib.util, json, runpy, sys, bpy
+assert not any(importlib.util.find_spec(name) for name in ("l1stab", "cv2", "av", "scipy", "numba"))
 bpy.ops.extensions.package_install_files(filepath=sys.argv[1], repo="user_default", enable_on_install=True)
 runpy.run_path(sys.argv[2])
-bpy.ops.l1stab.update(output="RENDERED")
+bpy.ops.l1stab.update(output="RENDERED", crop=0, fill=0.15)
+assert json.loads(bpy.context.scene.sequence_editor.strips[0]["l1stab"])["filled"] > 0
 assert not {"l1stab", "cv2", "av", "scipy"} & sys.modules.keys()  # they stay out of Blender's process
 scene = bpy.context.scene
 scene.render.compositor_device, scene.render.filepath, scene.frame_end = "CPU", "//frame", 6
@@ -28,6 +29,7 @@ def test_the_zip_is_valid_and_works_where_there_is_only_bpy(shaky, tmp_path):
     subprocess.run([sys.executable, validator, "validate", archive], check=True)
     with zipfile.ZipFile(archive) as contents:
         manifest = tomllib.loads(contents.read("blender_manifest.toml").decode())
+        assert "l1stab/warp/border/mixing.py" in contents.namelist()
     assert manifest["license"] == ["SPDX:GPL-3.0-or-later"]
     assert not any("l1stab" in wheel for wheel in manifest["wheels"])
     assert os.path.getsize(archive) < 200e6

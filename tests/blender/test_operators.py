@@ -1,6 +1,7 @@
 import shutil
 import threading
 import time
+from unittest.mock import Mock
 
 import bpy
 import numpy as np
@@ -8,7 +9,7 @@ import psutil
 import pytest
 
 import l1stab
-from blender_addon import job, operators, pieces, properties, record
+from blender_addon import job, operators, panels, pieces, properties, record
 from blender_addon.panels import status
 from blender_support import OUTPUTS, add, add_effect, curves, edit, editor, render, said, save
 from support import ffmpeg
@@ -23,6 +24,19 @@ def state(strip):
     ]
     keys = [(curve.data_path, [tuple(key.co) for key in curve.keyframe_points]) for curve in curves()]
     return transform, keys, len(strip.modifiers), record.KEY in strip, len(bpy.data.actions), len(bpy.data.node_groups)
+
+
+@pytest.mark.parametrize("output", [*OUTPUTS, "RENDERED"])
+def test_only_rendered_offers_fill_and_border(shaky, output):
+    strip = editor().active_strip = add(shaky)
+    strip.l1stab_output = output
+    panel = Mock()
+    for kind in panels.L1STAB_PT_main, panels.L1STAB_PT_more:
+        kind.draw(panel, bpy.context)
+    shown = [name for call in panel.show.call_args_list for name in call.args[1]]
+    assert all(hasattr(strip, properties.PREFIX + name) for name in shown)
+    expected = ["fill_percent", "border"] if output == "RENDERED" else []
+    assert [name for name in shown if name.startswith(("fill", "border"))] == expected
 
 
 def test_the_properties_are_the_cores(shaky):

@@ -5,9 +5,11 @@ import shutil
 from pathlib import Path
 
 import bpy
+import numpy as np
 import pytest
 
 import l1stab
+from blender_addon import record
 from blender_support import (
     add,
     add_as_a_user,
@@ -45,6 +47,31 @@ def test_it_shows_the_command_lines_picture_without_the_addon(addon, cli, tmp_pa
         assert psnr(play(range(1, 21)), expected) > 50
     finally:
         addon.register()
+
+
+def test_a_range_and_its_handles_are_filled_from_other_frames(tmp_path):
+    source = write(tmp_path / "in.mp4", Take(size=(320, 180), frames=40, fps=10, shake=1).pictures(), fps=10)
+    new_scene(fps=10)
+    save(tmp_path)
+    strip = add(source)
+    edit(strip, left_handle=16, right_handle=26)
+    strip.l1stab_output, strip.l1stab_lock = "RENDERED", True
+    strip.l1stab_crop_percent, strip.l1stab_fill_percent = 0, 15
+    bpy.ops.l1stab.stabilize()
+    assert record.load(strip).kept > 0.99
+    assert "Border filled" in said(strip) and "stale" not in said(strip)
+
+    edit(strip, left_handle=6, right_handle=36)
+    filled = np.array(play(range(6, 36)))
+    edit(strip, left_handle=16, right_handle=26)
+    strip.l1stab_border = "mirror"
+    assert "the settings changed" in said(strip).lower()
+    bpy.ops.l1stab.update()
+    edit(strip, left_handle=6, right_handle=36)
+    mirrored = np.array(play(range(6, 36)))
+    # The camera is locked on a still scene, so a true border is the same in every frame.
+    for part in slice(0, 10), slice(10, 20), slice(20, 30):
+        assert filled[part].std(axis=0).mean() < 0.8 * mirrored[part].std(axis=0).mean()
 
 
 @pytest.mark.parametrize("kind", ["variable rate", "reversed ProRes at 59.94"])

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import bpy
 import cv2
+import numpy as np
 import pytest
 
 import l1stab
@@ -22,12 +23,28 @@ from blender_support import (
     plan_for,
     registered,
     render,
+    said,
+    select,
     which,
 )
 from l1stab import geometry
-from support import ffmpeg, read
+from l1stab.demo.synthetic import town
+from support import ffmpeg, read, write
 
 pytestmark = [pytest.mark.parametrize("output", OUTPUTS), pytest.mark.usefixtures("scene")]
+
+KNOCK = 65  # the frame
+
+
+@pytest.fixture(scope="module")
+def knocked(tmp_path_factory):
+    """Eight seconds on a tripod, which is knocked once. A patch that moves tells the frames apart."""
+    pictures = []
+    for n in range(80):
+        x, y = {KNOCK: (9, 6), KNOCK + 1: (-6, -4), KNOCK + 2: (3, 2)}.get(n, (0, 0))
+        pictures.append(town(360, 220, 0)[20 + y : 200 + y, 20 + x : 340 + x].copy())
+        pictures[-1][20:28, 30 + 3 * n : 38 + 3 * n] = 0
+    return write(tmp_path_factory.mktemp("clips") / "knocked.mp4", pictures, fps=10)
 
 
 def bare(frame):
@@ -65,6 +82,28 @@ def test_keys_survive_move_trim_split_and_reopening_without_the_addon(addon, sha
             assert distance(render(frame + 100), picture, plan.output_to_source[frame - 1]) < 0.1
     finally:
         addon.register()
+
+
+def test_keys_carry_a_zoom_that_changes(knocked, output):
+    new_scene(fps=10)
+    add(knocked)
+    kept = plan_for(l1stab.analyze(knocked), output).kept
+    assert kept[0] > kept[KNOCK] + 0.01  # over a pixel at each side
+    check(knocked, output, [1, 25, 50, KNOCK + 1, KNOCK + 3, 80])
+
+
+def test_keys_ignore_a_fill_that_is_left_over_from_rendered(shaky, output):
+    first = add(shaky)
+    first.l1stab_fill, first.l1stab_border = 0.15, "black"
+    check(shaky, output, [1, 12, 30])
+    assert "filled" not in said(first)
+    picture = render(20)
+    second = first.split(15, "SOFT")
+    second.l1stab_fill = 0
+    assert "stale" not in said(second)
+    select(second)
+    bpy.ops.l1stab.update()
+    np.testing.assert_array_equal(render(20), picture)  # the two are still one shot
 
 
 def test_hard_and_soft_trims_inside_a_meta(shaky, output):
