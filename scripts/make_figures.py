@@ -1,6 +1,7 @@
-"""Remake the README's pictures from the demo."""
+"""Remake the documentation's pictures from the demo."""
 
 import tempfile
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -24,3 +25,14 @@ with tempfile.TemporaryDirectory() as folder:
         exposure = np.mean([frame.to_ndarray(format="bgr24") for frame in islice(video.decode(video=0), 30)], axis=0)
     small = cv2.resize(exposure.astype(np.uint8), (1280, 360), interpolation=cv2.INTER_AREA)
     cv2.imwrite(str(IMAGES / "before-after.jpg"), small, [cv2.IMWRITE_JPEG_QUALITY, 85])
+
+    whole = l1stab.solve(motion, l1stab.Settings(crop=0, fill=0.15))
+    halves = []
+    for border in "black", "frames":
+        output = Path(folder, f"{border}.mkv")
+        l1stab.render(Path(folder, NAMES[0]), replace(whole, border=border), output, l1stab.Encoding(lossless=True))
+        with av.open(str(output)) as video:
+            widest = next(islice(video.decode(video=0), int(whole.filled[:60].argmax()), None))
+            halves.append(widest.to_ndarray(format="bgr24"))
+    pair = cv2.resize(np.hstack(halves), (1280, 360), interpolation=cv2.INTER_AREA)
+    cv2.imwrite(str(IMAGES / "border.jpg"), pair, [cv2.IMWRITE_JPEG_QUALITY, 85])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -10,15 +12,15 @@ from support import corners, motion_of, shifts
 pytestmark = pytest.mark.filterwarnings("ignore:Much of the shake")  # these motions are meant to exceed the crop
 
 
-def assert_promise(plan, crop):
+def assert_promise(plan, crop, fill=0):
     quads = geometry.apply(plan.output_to_source, corners(plan.output_size))
-    assert (quads >= -0.5 - 1e-6).all()
-    assert (quads <= np.array(plan.size) - 0.5 + 1e-6).all()
+    assert (quads >= -fill * np.array(plan.size) - 0.5 - 1e-6).all()
+    assert (quads <= (1 + fill) * np.array(plan.size) - 0.5 + 1e-6).all()
     assert (geometry.quad_sides(quads) >= (1 - crop) * np.tile(plan.size, 2) - 1e-6).all()
     assert (geometry.quad_area(quads) >= (1 - crop) ** 2 * np.prod(plan.size) - 1e-4).all()
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(90))
 def test_the_promise_holds_whatever_the_motion(seed):
     rng = np.random.default_rng(seed)
     n, size = int(rng.integers(1, 50)), tuple(rng.integers(40, 4000, 2))
@@ -35,8 +37,11 @@ def test_the_promise_holds_whatever_the_motion(seed):
         model=rng.choice(list(geometry.MODEL_SIZES)),
         **{name: rng.random() < 0.4 for name in ("lock", "fixed_zoom", "upscale")},
     )
+    if seed % 3 == 0:  # the zoom may change
+        settings = replace(settings, lock=False, fixed_zoom=False, upscale=True, crop_weight=rng.choice([0.05, 1, 50]))
+    settings = replace(settings, fill=rng.choice([0, 0, 0.01, 0.3]))
     motion = Motion.from_homographies(to_previous, size, rng.choice([5, 30, 120]), cuts=[n // 2] if n > 20 else [])
-    assert_promise(l1stab.solve(motion, settings), settings.crop)
+    assert_promise(l1stab.solve(motion, settings), settings.crop, settings.fill)
 
 
 def test_the_promise_holds_through_a_half_turn_and_a_mirroring():
@@ -74,7 +79,7 @@ def test_each_shot_has_its_own_zoom_unless_it_is_fixed():
     steps = np.concatenate([Take(frames=31, shake=0.05).to_previous, Take(frames=30, shake=0.9).to_previous])
     motion = Motion.from_homographies(steps, (640, 360), cuts=[30])
     kept = l1stab.solve(motion).kept
-    assert kept[:30].min() > 0.97 > 0.92 > kept[30:].max()
+    assert kept[:30].min() > 0.99 > 0.96 > kept[30:].max()
     np.testing.assert_allclose(l1stab.solve(motion, Settings(fixed_zoom=True)).kept, 0.82, atol=0.005)
 
 
@@ -89,10 +94,11 @@ def test_the_promise_covers_the_dewobbling(seed):
     rng = np.random.default_rng(seed)
     take, crop = Take(frames=30, seed=seed, shake=rng.choice([0.02, 1, 5])), rng.choice([0, 0.01, 0.2, 0.5])
     motion = motion_of(take, wobble=rng.normal(0, rng.choice([0.3, 6]), (30, 6, 8, 2)))
-    plan = l1stab.solve(motion, Settings(crop=crop, lock=seed % 2 == 1, upscale=seed % 3 > 0))
+    fill = 0.1 * (seed % 4 == 0)
+    plan = l1stab.solve(motion, Settings(crop=crop, fill=fill, lock=seed % 2 == 1, upscale=seed % 3 > 0))
     outline = np.linspace(corners(plan.output_size), np.roll(corners(plan.output_size), -1, axis=0), 30).reshape(-1, 2)
     for matrix, wobble in zip(plan.output_to_source, plan.wobble, strict=True):
         places = geometry.apply(matrix, outline)
         places += mesh.at(wobble, places, plan.size)
-        assert (np.abs(places + 0.5 - np.array(plan.size) / 2) <= np.array(plan.size) / 2 + 1e-6).all()
+        assert (np.abs(places + 0.5 - np.array(plan.size) / 2) <= np.array(plan.size) * (0.5 + fill) + 1e-6).all()
         assert (geometry.quad_sides(places[:4]) >= (1 - crop) * np.tile(plan.size, 2) - 1e-6).all()

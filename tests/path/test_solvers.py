@@ -8,7 +8,7 @@ from scipy.linalg import LinAlgError
 import l1stab
 from l1stab import Settings, geometry
 from l1stab.demo.synthetic import Take, wandering
-from l1stab.path import banded, objective, sparse_form, windows
+from l1stab.path import banded, growth, objective, sparse_form, windows
 from l1stab.path.constraints import Crop
 from l1stab.path.shot import Shot
 from support import motion_of, seen
@@ -28,9 +28,12 @@ def random_problem(seed):
     motion = motion_of(take, times=np.cumsum(rng.uniform(0.02, 0.05, n)))
     weights = {name: getattr(Settings, name) * rng.uniform(0.2, 5) for name in ("still_weight", "ease_weight")}
     pinned = np.tile(rng.normal(0, 0.1, d), (3 * (seed % 3 == 0), 1))
-    problem = windows.Linearization(*shot_and_crop(motion), Settings(model=model, **weights), -0.4, pinned).at(
-        np.zeros((d, n))
-    )
+    shot, crop = shot_and_crop(motion)
+    settings = Settings(model=model, **weights)
+    price = growth.prices(shot, settings) if seed >= 45 else None
+    if price is not None:  # the window's growth is one more unknown
+        d, pinned = d + 1, np.pad(pinned, ((0, 0), (0, 1)))
+    problem = windows.Linearization(shot, crop, settings, -0.4, pinned, price=price).at(np.zeros((d, n)))
     if seed % 5 < 2:
         soft = {"soft_rows": rng.normal(size=(2, d, n)), "soft_limits": rng.normal(0.05, 0.05, (2, n))}
         problem = replace(problem, linear=rng.normal(0, 0.1, (d, n)), soft_weight=50.0, **soft)

@@ -14,7 +14,7 @@ def motion(shaky):
 
 
 def test_motion_and_plan_come_back_whole(motion, tmp_path):
-    for record in motion, l1stab.solve(motion, Settings(interpolation="lanczos")):
+    for record in motion, l1stab.solve(motion, Settings(interpolation="lanczos", crop=0, fill=0.1)):
         record.save(tmp_path / "file")
         again = type(record).load(tmp_path / "file")
         for item in fields(record):
@@ -75,7 +75,9 @@ def test_bad_settings_are_named(bad):
         Settings(**bad)
 
 
-@pytest.mark.parametrize(("kind", "name"), [(Motion, "motion-1.npz"), (Motion, "motion-2.npz"), (Plan, "plan-1.npz")])
+@pytest.mark.parametrize(
+    ("kind", "name"), [(Motion, "motion-1.npz"), (Motion, "motion-2.npz"), (Plan, "plan-1.npz"), (Plan, "plan-2.npz")]
+)
 def test_files_of_every_released_version_open_whole(kind, name):
     """The files in tests/stored are never rewritten. A new version adds its own."""
     record, entries = kind.load(ROOT / "tests/stored" / name), dict(np.load(ROOT / "tests/stored" / name))

@@ -1,6 +1,6 @@
 """The price of the crop: one more unknown on each frame, by which the window grows towards the whole picture.
 
-A growth g, in shares of the picture's side, scales the window before it is corrected. It earns a steady rent, so the
+A growth g, in shares of the picture's side, scales the window before it is corrected. It saves rent, so the
 path takes room only where that buys more in the objective's other terms.
 """
 
@@ -18,10 +18,12 @@ from .problem import Derivative
 from .shot import REFERENCE_RATE, Shot
 
 FASTEST = 0.018 / REFERENCE_RATE  # of the zoom, a thirtieth of a second: a viewer notices from about 2% a second
-# Each of these is a time, in thirtieths of a second, or its cube: the rent of that time is what the term costs.
-RELUCTANCE = 60.0  # of any change. Zooming out and in again pays only over a calm of four seconds, so nothing pumps
-EASE = 400.0  # of a change in the zoom's acceleration, so that it starts and stops over most of a second
-TOO_FAST = 3e4  # of a zoom faster than `FASTEST`: more than a whole window's rent, so it never pays
+EASE = 20.0  # thirtieths of a second that the zoom takes, at least, to reach that speed or to stop
+RELUCTANCE = 45.0  # thirtieths of a second of the price that a change costs, so only a long calm is worth one
+FORCE = 1e5  # that holds the limits of speed and easing: more than any rent that could be gained by breaking them
+# Nobody misses the first per cent or two, and every further one hurts more.
+FIRST = 0.15  # the share of the price that the first of the crop costs
+DEEP = 0.15  # the crop over which that share rises by 1
 SHORTEST = 60.0  # a shorter shot pays for this long, or shortening its pan would be worth the whole crop
 WEAKEST = 0.25  # the strength below which the price rises no further: there the fidelity keeps the frame anyway
 # The limits are linearized about a window of this share of the picture. Much smaller, and the passes would overshoot.
@@ -55,23 +57,29 @@ class Growth:
         typical = Crop(np.maximum(crop.window, TYPICAL * self._shot.half_size), crop.outer, crop.inner)
         return np.column_stack([typical.jacobian[:, : self._d], self.column(crop.jacobian[:, ZOOM])])
 
-    def linear(self) -> Array:
-        """(n,) the rent."""
-        return -self._price * self._shot.durations
+    def rent(self) -> tuple[Array, Array]:
+        """(n,) the quadratic and the linear term of `price * (FIRST * crop + crop² / 2 DEEP)`."""
+        price, tightest_crop = self._price * self._shot.durations, 1 - self._share
+        return price / DEEP, -price * (FIRST + tightest_crop / DEEP)
 
     def derivatives(self) -> tuple[Derivative, ...]:
         shot, price = self._shot, self._price.max()
-        change, _, jerk = objective.stencils(shot)
-        fastest = np.where(objective.locked_runs(shot, 2), 0, FASTEST * self._share * shot.intervals)
+        change, bend, _ = objective.stencils(shot)
+        speed = FASTEST * self._share
+        most_change = np.where(objective.locked_runs(shot, 2), 0, speed * shot.intervals)
+        most_bend = speed / EASE * shot.durations[1:-1]
 
         def cost(stencil: Array, weight: float) -> Derivative:
             runs = stencil.shape[1]
             return Derivative(stencil, np.full((1, runs), weight), np.zeros((1, runs)), self._d)
 
-        def limit(stencil: Array) -> Derivative:
-            return replace(cost(stencil, TOO_FAST * max(price, 1.0)), offset=-fastest[None], is_limit=True)
+        def limits(stencil: Array, most: Array) -> list[Derivative]:
+            return [
+                replace(cost(way * stencil, FORCE * max(price, 1)), offset=-most[None], is_limit=True)
+                for way in (1, -1)
+            ]
 
-        terms = cost(change, RELUCTANCE * price), cost(jerk, EASE * price), limit(change), limit(-change)
+        terms = cost(change, RELUCTANCE * price), *limits(change, most_change), *limits(bend, most_bend)
         return tuple(term for term in terms if term.weight.size)
 
     def bounds(self) -> tuple[Array, Array]:

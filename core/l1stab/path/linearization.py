@@ -74,8 +74,8 @@ class Linearization:
         pull, linear[:2] = saliency.centring(shot.follow, self.crop, settings.follow_weight * shot.durations)
         quadratic[:, [0, 1], [0, 1]] += pull[:, None]
         if self.growth:
-            quadratic[:, d, d] = LEAST_CURVATURE * shot.durations
-            linear[d] = self.growth.linear()
+            quadratic[:, d, d], linear[d] = self.growth.rent()
+            quadratic[:, d, d] += LEAST_CURVATURE * shot.durations
         return quadratic, linear
 
     def _bounds(self, settings: Settings, bounded: bool) -> tuple[Array, Array]:

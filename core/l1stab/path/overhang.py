@@ -10,7 +10,7 @@ from .constraints import NO_REACH, Crop, valid_pixels, valid_pixels_jacobian
 from .shot import REFERENCE_RATE, Shot
 
 # What each corner pays, along x and along y, for a half-width and a thirtieth of a second.
-BORROWED = 0.15  # beyond its own frame: a tenth of the default price of cropping that away
+BORROWED = 0.15  # beyond its own frame: about what a slight crop costs, and far less than a deep one
 UNSEEN = 2.0  # beyond what any frame nearby saw, which can only be a blur: more than cropping it away
 NEARBY = REFERENCE_RATE  # how far the warp looks for other frames
 EDGE_POINTS = 32  # along each side of the window, which finds its share beyond the frame to a few millionths

@@ -64,7 +64,7 @@ class Settings:
     interpolation: str = _setting("bicubic", "How pixels are resampled", choices=("bicubic", "bilinear", "lanczos"))
 
     fidelity_weight: float = _weight(1.0, "Cost of leaving the original path", low=1e-3)
-    crop_weight: float = _weight(0.7, "Cost of cropping; at 0 a shot has one zoom and may spend the whole crop")
+    crop_weight: float = _weight(0.6, "Cost of cropping; at 0 a shot has one zoom and may spend the whole crop")
     still_weight: float = _weight(20.0, "Cost of moving at all: favours tripod segments")
     pan_weight: float = _weight(20.0, "Cost of changing speed: favours even pans")
     ease_weight: float = _weight(400.0, "Cost of changing acceleration: favours gentle starts and stops")

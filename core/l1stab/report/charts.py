@@ -47,6 +47,8 @@ PANELS = [
     _Panel("roll", "°", least_range=0.2, height=80, ticks=3),
     _Panel("zoom", "%", least_range=1.0, height=80, ticks=3),
 ]
+KEPT = _Panel("kept", "%", least_range=4.0, height=80, ticks=3)
+FILLED = _Panel("filled", "%", least_range=2.0, height=60, ticks=2)
 
 
 class _Scale:
@@ -130,6 +132,9 @@ def path_chart(motion: Motion, plan: Plan, paths: Paths) -> str:
     for axis, panel in enumerate(PANELS):
         parts += _panel(paths, axis, motion.shots, edges, top)
         top += panel.height + PANEL_GAP
+    for panel, shares in _share_panels(plan):
+        parts += _frame_panel(panel, 100 * shares, motion.shots, edges, top)
+        top += panel.height + PANEL_GAP
     for name, flags, colour in _lanes(plan):
         parts.append(_text(LEFT - LABEL_GAP, top + LANE_HEIGHT / 2, name))
         parts.append(_box(LEFT, top, WIDTH - RIGHT - LEFT, LANE_HEIGHT, LANE))
@@ -165,13 +170,30 @@ def _panel(paths: Paths, axis: int, shots: list[slice], edges: Array, top: float
     parts = []
     for kind, (label, colour) in enumerate(KINDS.items()):
         parts += _spans(paths.kinds == kind, edges, top, panel.height, colour, label)
-    for tick in up.ticks(panel.ticks):
-        parts.append(_text(LEFT - LABEL_GAP, up(tick), f"{tick:g}"))
-    parts.append(_text(LABEL_GAP, top + panel.height / 2, f"{panel.name} ({panel.unit})", "start"))
+    parts += _axis(panel, up, top)
     for shot in shots:
         parts.append(_line(edges[shot], up(before[shot]), BEFORE, width=1.2))
         parts.append(_line(edges[shot], up(after[shot]), AFTER, width=2))
     return parts
+
+
+def _share_panels(plan: Plan) -> list[tuple[_Panel, Array]]:
+    return [(KEPT, plan.kept), *([(FILLED, plan.filled)] if plan.filled.any() else [])]
+
+
+def _frame_panel(panel: _Panel, percents: Array, shots: list[slice], edges: Array, top: float) -> list[str]:
+    """A share of the picture over time, on an axis that reaches the ideal: all kept, or nothing filled."""
+    ideal = 100 if panel is KEPT else 0
+    extent = max(np.abs(percents - ideal).max(), panel.least_range) * HEADROOM
+    low, high = (ideal - extent, ideal) if panel is KEPT else (ideal, extent)
+    up = _Scale(low, high, top + panel.height, top)
+    parts = [_box(LEFT, top, WIDTH - RIGHT - LEFT, panel.height, LANE), *_axis(panel, up, top)]
+    return parts + [_line(edges[shot], up(percents[shot]), AFTER, width=2) for shot in shots]
+
+
+def _axis(panel: _Panel, up: _Scale, top: float) -> list[str]:
+    ticks = [_text(LEFT - LABEL_GAP, up(tick), f"{tick:g}") for tick in up.ticks(panel.ticks)]
+    return [*ticks, _text(LABEL_GAP, top + panel.height / 2, f"{panel.name} ({panel.unit})", "start")]
 
 
 def _lanes(plan: Plan) -> list[tuple[str, Array, str]]:

@@ -42,6 +42,7 @@ def write_report(
 {_table(_facts(motion, plan, settings, paths))}
 <h2>Camera path</h2>
 <p>Where the crop limit binds, the output's edge touches the source's, and more crop would give a steadier picture.
+<i>Kept</i> is the zoom over time: the share of the side that each frame shows.
 Point at a band for its frame numbers.</p>
 {path_chart(motion, plan, paths)}
 <h2>Choosing a crop</h2>
@@ -55,11 +56,14 @@ Point at a band for its frame numbers.</p>
 def _facts(motion: Motion, plan: Plan, settings: Settings, paths: Paths) -> list[list[str]]:
     """Rows of a name and a value. A fact with no value does not apply, and is left out."""
     lock = ", lock" if settings.lock else ""
+    fill = f", fill {settings.fill:g}" if settings.fill else ""
+    filled = f"{plan.filled.mean():.1%} of the picture, and never more than {plan.filled.max():.1%}"
     shares = [f"{name} {(paths.kinds == kind).mean():.0%}" for kind, name in enumerate(KINDS)]
     facts = {
         "Shake": f"{plan.shake_before:.2f} px before, {plan.shake_after:.2f} px after",
         "Field of view kept": f"{plan.kept.mean():.0%}, and never less than {plan.kept.min():.0%}",
-        "Settings": f"crop {settings.crop:g}, strength {settings.strength:g}, {settings.model}{lock}",
+        "Border filled": filled if plan.filled.any() else "",
+        "Settings": f"crop {settings.crop:g}{fill}, strength {settings.strength:g}, {settings.model}{lock}",
         "The camera is": ", ".join(shares),
         "Frames": f"{len(plan)}, of {plan.size[0]}x{plan.size[1]}",
         "Cuts at": name_frames(cut_flags(plan), MOST_CUTS) or "none",

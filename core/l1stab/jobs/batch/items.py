@@ -25,6 +25,7 @@ class Outcome:
     shake_before: float | None = None
     shake_after: float | None = None
     kept: float | None = None
+    filled: float | None = None
 
 
 @dataclass(frozen=True)
@@ -70,4 +71,5 @@ class Item:
             shake_before=plan.shake_before,
             shake_after=plan.shake_after,
             kept=float(plan.kept.mean()),
+            filled=float(plan.filled.mean()),
         )

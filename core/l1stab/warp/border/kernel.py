@@ -12,7 +12,7 @@ from .aligning import FEATHER
 from .cells import FAINT
 from .choosing import MOST
 from .lending import DEPTH, WEIGHT, X, Y
-from .mixing import ENOUGH, Mix
+from .mixing import ENOUGH, TRACE, Mix
 
 LIFT = WEIGHT + 1  # which joins a donor's fields here
 FIELDS = LIFT + 1
@@ -40,7 +40,7 @@ def prepare(job: Mix) -> Callable[[], Array] | None:
         np.array(job.tiles.cells),
         job.tiles.size,
         (job.places - (area[:2] + (area[2:] - 1) / 2)).astype(np.float32),
-        np.array([*area[2:] / 2, job.blend, job.streak, job.white, FEATHER, ENOUGH], np.float32),
+        np.array([*area[2:] / 2, job.blend, job.streak, job.white, FEATHER, ENOUGH, TRACE], np.float32),
         samples,
         np.array([layout for _, *layout in flats]),
         fields,
@@ -63,7 +63,7 @@ def _mix(
     gains: Array,
 ) -> Array:
     """Tuned numbers come as arguments, since numba's cache would not notice a change in another file."""
-    half_width, half_height, blend, streak, white, feather, enough = numbers
+    half_width, half_height, blend, streak, white, feather, enough, trace = numbers
     width, height = tile_size
     left_over = np.zeros((cells.shape[1], height * width), np.float32)
     sums = np.empty((2, height, width), np.float32)  # of weighted values, and of weights
@@ -79,18 +79,17 @@ def _mix(
 
         _across(from_centre, row, column, levels)
         top, left = (row - 1) * height, (column - 1) * width
-        for y in range(min(height, target.shape[0] - top)):
+        for y in range(height):
             _down(levels, y, height, DEPTH, line)
-            for x in range(min(width, target.shape[1] - left)):
-                depth = min(half_width - abs(line[X, x]), half_height - abs(line[Y, x]))
-                if depth < blend:
-                    repeated, weight = f32(target[top + y, left + x]), sums[1, y, x]
-                    earned = min(weight / (weight + f32(1)) * (f32(1) + f32(1) / enough), f32(1))
+            for x in range(width):
+                depth, weight = min(half_width - abs(line[X, x]), half_height - abs(line[Y, x])), sums[1, y, x]
+                earned = min(weight / (weight + f32(1)) * (f32(1) + f32(1) / enough), f32(1))
+                left_over[tile, y * width + x] = rest = (f32(1) - earned) * _unit(-depth / streak)
+                if depth < blend and top + y < target.shape[0] and left + x < target.shape[1]:
+                    repeated = f32(target[top + y, left + x])
                     change = (sums[0, y, x] - weight * repeated) / (weight + f32(FAINT))
-                    rest = (f32(1) - earned) * _unit(-depth / streak)
-                    value = repeated + _unit(f32(1) - depth / blend) * earned / max(f32(1) - rest, f32(FAINT)) * change
+                    value = repeated + _unit(f32(1) - depth / blend) * earned / max(f32(1) - rest, trace) * change
                     target[top + y, left + x] = np.int32(min(max(value + f32(0.5), f32(0)), white))
-                    left_over[tile, y * width + x] = rest
     return left_over
 
 

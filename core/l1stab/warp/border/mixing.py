@@ -15,6 +15,7 @@ from .tiles import Tiles
 BLEND = 1 / 12  # cells of the frame's own picture that blend into the border: under 3 px at 1080p
 LEAST_BLEND = 1.5  # pixels, over which the frame's last samples are spoilt by having no neighbours
 ENOUGH = 10.0  # the donors' weight, against 1 for the blur, from which none of that is mixed in
+TRACE = 0.01  # the share below which donors no longer colour the blur
 STREAK = 0.3  # cells over which the frame's repeated edge gives way to the blur
 
 
@@ -60,5 +61,5 @@ def mix(job: Mix) -> Array:
     change = (total - weights * repeated) / (weights + FAINT)
     left_over = (1 - earned) * (-depth / job.streak).clip(0, 1)
     # Until the blur takes its share, the donors stand in for it, since it is made from them.
-    job.tiles.write(job.target, repeated + is_border * earned / np.maximum(1 - left_over, FAINT) * change, job.white)
+    job.tiles.write(job.target, repeated + is_border * earned / np.maximum(1 - left_over, TRACE) * change, job.white)
     return left_over

@@ -44,9 +44,10 @@ class Tiles:
 
     def write(self, picture: Array, values: Array, white: float) -> None:
         values = values if picture.dtype.kind == "f" else (values + 0.5).clip(0, white)
-        # Backwards, so that a sample at the picture's end is not overwritten by those past it.
         down, across = self.indices(picture.shape)
-        picture[down[:, ::-1], across[..., ::-1]] = values.reshape(len(self), *self.size[::-1])[:, ::-1, ::-1]
+        # Samples past the picture's end land on its last, so they must all hold that one's value.
+        own = np.arange(len(self))[:, None, None], down - down[:, :1], across - across[..., :1]
+        picture[down, across] = values.reshape(len(self), *self.size[::-1])[own]
 
     def on_grid(self, values: Array) -> Array:
         """(rows, columns, ...) from a value for each tile, and 0 elsewhere."""
