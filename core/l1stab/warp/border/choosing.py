@@ -9,7 +9,7 @@ from ...records.plan import Plan
 
 REACH = 30  # frames each way, which bounds the memory
 REACH_TIME = 1.001  # seconds each way: in a longer time the scene has changed too much
-MOST = 8  # donors of one frame, which bounds the time
+MOST = 7  # donors of one frame, which bounds the time
 STALE = 0.07  # seconds away at which a donor counts half
 BLUR = 0.004  # what a place without a donor counts, against one with a perfect donor
 WORTHWHILE = 0.025  # the share of the border's expected error that one more donor must remove
