@@ -1,4 +1,4 @@
-"""Raw frames from a video file or from a series of images."""
+"""Raw frames from a video file."""
 
 from collections.abc import Generator
 from contextlib import suppress
@@ -19,7 +19,6 @@ PRE_ROLL = 3.0  # seconds decoded before a start time, for open GOPs and formats
 FALLBACK_RATE = Fraction(25)  # frames a second for a stream that states none, as in FFmpeg
 FINE_GRID = 4  # a guessed rate over this many times the average is only the grid that a variable rate lies on
 NTSC = 1001  # the denominator of television's rates, such as 30000/1001
-RATE_ROUNDING = 0.005  # frames a second by which a rate written with two decimals may be off
 CLOCK_RESET = 1  # seconds; a step back this long is a new clock, where a shorter one is jitter
 # Headers state lengths loosely, so a stream counts as truncated only if it falls short by more than both of these.
 SHORTFALL_SECONDS, SHORTFALL_FRAMES = 0.25, 4
@@ -203,39 +202,3 @@ def _declared_end(container: InputContainer, stream: av.VideoStream) -> float:
     end = 3600 * hours + 60 * minutes + seconds
     file_end = ((container.start_time or 0) + (container.duration or 0)) / av.time_base
     return end if end <= file_end + TAG_SLACK else 0.0
-
-
-def _exact_rate(fps: float) -> Fraction:
-    """The rate that a decimal stands for: 29.97 and 23.976 are television's 30000/1001 and 24000/1001."""
-    television = Fraction(round(fps * (NTSC / 1000)) * 1000, NTSC)
-    is_near_television = abs(television - fps) < RATE_ROUNDING
-    is_fractional = abs(fps - round(fps)) > RATE_ROUNDING
-    return television if is_near_television and is_fractional else Fraction(fps).limit_denominator(1000)
-
-
-class ImageDecoder:
-    """Yields one frame for each image, at a fixed rate."""
-
-    zero = begins = Fraction(0)
-    is_broadcast = False
-    stream_index = None
-
-    def __init__(self, files: list[Path], fps: float) -> None:
-        self.name, self.files = files[0], files
-        self.rate = _exact_rate(fps)
-        self.time_base = 1 / self.rate
-        self.duration = len(files) / fps
-        self.video: Video | None = None
-
-    def frames(self, start: float, threads: int) -> Generator[av.VideoFrame]:
-        for index in range(int(start * self.rate), len(self.files)):
-            path = self.files[index]
-            with open_input(path) as container:
-                stream = main_stream(container, path)
-                try:
-                    frame = next(container.decode(stream))
-                except (av.FFmpegError, StopIteration):
-                    raise L1StabError(f"{path} is damaged. Replace it, or take it out of the series.") from None
-                frame.pts, frame.time_base, frame.duration = index, self.time_base, 1
-                self.video = self.video or describe_video(stream, frame, self.time_base, self.rate)
-            yield frame

@@ -19,7 +19,8 @@ from ...records.settings import Clip
 from .. import pixels
 from ..files import image_files
 from ..video import Video, pts_of, side_data
-from .decoders import FileDecoder, ImageDecoder, check_size
+from .decoders import FileDecoder, check_size
+from .images import ImageDecoder
 
 ROUNDING = 5e-4  # seconds by which a frame may precede a start or an end and still count as at it
 MAX_FRAME_RATE = 45  # per second; an interlaced stream that states more is stating its field rate

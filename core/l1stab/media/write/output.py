@@ -16,7 +16,8 @@ from .. import files
 from ..read.source import Source
 from .external import FfmpegSink
 from .extras import Extras
-from .sinks import FileSink, ImageSink, Order, Sink
+from .images import ImageSink
+from .sinks import FileSink, Order, Sink
 
 
 def check_output(source: Source, output: PathLike, overwrite: bool, side_files: Iterable[Path] = ()) -> None:

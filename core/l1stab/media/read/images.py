@@ -1,0 +1,50 @@
+"""Reading a series of images."""
+
+from collections.abc import Generator
+from fractions import Fraction
+from pathlib import Path
+
+import av
+
+from ...errors import L1StabError
+from ..files import open_input
+from ..video import Video, describe_video
+from .decoders import NTSC, main_stream
+
+RATE_ROUNDING = 0.005  # frames a second by which a rate written with two decimals may be off
+
+
+def _exact_rate(fps: float) -> Fraction:
+    """The rate that a decimal stands for: 29.97 and 23.976 are television's 30000/1001 and 24000/1001."""
+    television = Fraction(round(fps * (NTSC / 1000)) * 1000, NTSC)
+    is_near_television = abs(television - fps) < RATE_ROUNDING
+    is_fractional = abs(fps - round(fps)) > RATE_ROUNDING
+    return television if is_near_television and is_fractional else Fraction(fps).limit_denominator(1000)
+
+
+class ImageDecoder:
+    """Yields one frame for each image, at a fixed rate."""
+
+    zero = begins = Fraction(0)
+    is_broadcast = False
+    stream_index = None
+
+    def __init__(self, files: list[Path], fps: float) -> None:
+        self.name, self.files = files[0], files
+        self.rate = _exact_rate(fps)
+        self.time_base = 1 / self.rate
+        self.duration = len(files) / fps
+        self.video: Video | None = None
+
+    def frames(self, start: float, threads: int) -> Generator[av.VideoFrame]:
+        for index in range(int(start * self.rate), len(self.files)):
+            path = self.files[index]
+            with open_input(path) as container:
+                stream = main_stream(container, path)
+                try:
+                    frame = next(container.decode(stream))
+                except (av.FFmpegError, StopIteration):
+                    raise L1StabError(f"{path} is damaged. Replace it, or take it out of the series.") from None
+                frame.pts, frame.time_base, frame.duration = index, self.time_base, 1
+                self.video = self.video or describe_video(stream, frame, self.time_base, self.rate)
+            yield frame

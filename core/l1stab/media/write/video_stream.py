@@ -1,0 +1,43 @@
+"""The output's video stream: what its container is told of the picture."""
+
+from typing import cast
+
+import av
+from av.container import OutputContainer
+
+from ...errors import UsageError
+from . import codecs, hdr
+from .containers import FIXED_RATE, QUICKTIME
+from .encoder import Encoder
+
+
+def add_video(container: OutputContainer, encoder: Encoder, muxer: str, threads: int) -> av.VideoStream:
+    name, video = encoder.choice.encoder, encoder.encoded
+    stream = _new_stream(container, encoder, muxer)
+    counts_frames = muxer in FIXED_RATE or name.startswith("mpeg")
+    stream.time_base = time_base = 1 / video.rate if counts_frames else video.time_base
+    if video.display_matrix:
+        stream.set_display_matrix(video.display_matrix)
+    can_state_aspect = muxer in QUICKTIME or name in codecs.STATES_ASPECT
+    if video.sample_aspect not in (0, 1) and not can_state_aspect:
+        encoder.notes.append(f"its pixel shape {video.sample_aspect} cannot be written with {name} in {muxer}")
+    if name == codecs.X265 and muxer in QUICKTIME:
+        stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse hev1
+    options = {"bf": "0"} if muxer == "avi" else None  # AVI has no presentation times to order B-frames by
+    encoder.open(stream.codec_context, time_base, threads, options)
+    return stream
+
+
+def _new_stream(container: OutputContainer, encoder: Encoder, muxer: str) -> av.VideoStream:
+    """An unopened stream, with the HDR10 metadata if the container has a place for it."""
+    name, video = encoder.choice.encoder, encoder.encoded
+    container_holds_hdr10 = name in hdr.CODEC_IDS and muxer in (*QUICKTIME, "matroska", "webm")
+    bitstream_holds_hdr10 = name in codecs.HDR10_KEYS
+    if video.has_hdr10 and not (container_holds_hdr10 or bitstream_holds_hdr10):
+        encoder.notes.append(f"its HDR10 metadata cannot be written with {name} in {muxer}")
+    try:
+        if video.has_hdr10 and container_holds_hdr10:
+            return hdr.add_hdr10_stream(container, name, video)
+        return cast(av.VideoStream, container.add_stream(name, rate=video.rate))
+    except ValueError:
+        raise UsageError(f"{muxer} cannot hold {name}. Choose another --codec, or write an .mkv file.") from None
