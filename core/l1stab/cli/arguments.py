@@ -52,7 +52,9 @@ def _add_fields(parser: argparse.ArgumentParser, record: type, title: str) -> No
 
 def _add_directing(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
-        "directing", "SUBJECT is X,Y,W,H@FRAME (or @2.5s) to track, or a CSV or JSON file of boxes"
+        "directing",
+        "SUBJECT is X,Y,W,H@FRAME (or @2.5s) to track, a CSV or JSON file of boxes, or a folder of YOLO labels. "
+        "FILE#3 chooses track 3",
     )
     many: dict[str, Any] = {"action": "append", "default": []}
     group.add_argument(

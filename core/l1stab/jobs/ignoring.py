@@ -35,7 +35,7 @@ class Ignored:
                 if Path(item).suffix.lower() in IMAGE_ENCODERS:
                     self._add_mask(_read_mask(item))
                 else:
-                    self._moving.append(read_marks(item, size))
+                    self._moving.append(read_marks(item, size, all_tracks=True))
             elif isinstance(item, np.ndarray) and item.ndim == 2 and item.shape[1] > 2:  # wider than a polygon's points
                 self._add_mask(item != 0)
             else:

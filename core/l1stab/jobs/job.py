@@ -10,6 +10,7 @@ from ..hints import PathLike
 from ..records.direction import Direction
 from ..records.motion import Motion
 from ..records.settings import Clip, Encoding, Gyro, Settings
+from ..sidefiles.tracks import split_choice
 from .ignoring import Region
 from .wishes import Wishes
 
@@ -53,4 +54,4 @@ class Job:
         named: list[object] = [self.motion, self.gyro and self.gyro.path, *self.ignore]
         if isinstance(self.direction, Wishes):
             named += [*self.direction.keep, self.direction.follow, self.direction.strengths]
-        return [Path(item) for item in named if isinstance(item, str | os.PathLike)]
+        return [Path(split_choice(item)[0]) for item in named if isinstance(item, str | os.PathLike)]
