@@ -66,7 +66,8 @@ def test_there_and_back_again(through, rich):
 @pytest.mark.parametrize("name", ["out.ts", "out.avi"])
 def test_what_a_container_cannot_hold_is_named(through, rich, name):
     result, warned = through(rich, name)
-    assert all(words in warned for words in ("subtitle stream 3", "jpn", "cover art", "chapters", "timecode"))
+    assert all(words in warned for words in ("subtitle stream 3", "jpn", "cover art", "chapters", "creation_time"))
+    assert ("timecode" in warned) == (name == "out.ts")
     assert len(streams(result, "audio")) == 2
 
 

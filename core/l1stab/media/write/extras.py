@@ -1,7 +1,9 @@
 """Everything in the source but its video: other tracks, cover art, attachments, chapters and tags."""
 
+import re
 from collections.abc import Iterator
 from itertools import chain, islice
+from pathlib import Path
 from typing import NamedTuple
 
 import av
@@ -10,10 +12,15 @@ from av.stream import Discard, Disposition, Stream
 
 from ..files import OLD_PYAV, open_input
 from ..read.source import Source
-from . import packets, tags, tracks
+from . import packets, tracks
 from .containers import QUICKTIME
+from .tagging import Tagging
 
 LEAD_IN_SEARCH = 64  # packets within which each audio track's first is looked for
+# Options for the user's own ffmpeg: those that pick the tags, and those whose files take no boxes afterwards.
+_CHOOSES_TAGS = re.compile(r"(^|\s)-map_metadata(:g)?\s")
+_REMOVES_TAG = re.compile(r"""-metadata(:g)?\s+["']?(location[^=\s]*=|[^=\s]+=["']{0,2}(\s|$))""")
+_CHANGES_LAYOUT = re.compile(r"-movflags\s+\S*(frag_|empty_moov|dash|cmaf|isml)|-(min_)?frag_|-encryption_scheme")
 _COVERS = {"mjpeg": ("cover.jpg", "image/jpeg"), "png": ("cover.png", "image/png"), "bmp": ("cover.bmp", "image/bmp")}
 
 
@@ -37,7 +44,9 @@ def _describe(stream: Stream) -> str:
 
 
 def _is_made_by_muxer(stream: Stream) -> bool:
-    return stream.type == "data" and ("timecode" in stream.metadata or stream.discard == Discard.all)
+    # A data track that only refers to the timecode track has that tag too.
+    is_timecode = "timecode" in stream.metadata and tracks.codec_name(stream) == "unknown"
+    return stream.type == "data" and (is_timecode or stream.discard == Discard.all)
 
 
 def real_streams(container: InputContainer) -> list[Stream]:
@@ -52,6 +61,8 @@ class Extras:
         self.source = source
         self.notes: list[str] = []
         self._input = None if source.decoder.stream_index is None else open_input(source.name)
+        self._tagging = Tagging(source, self._input, self.notes) if self._input else None
+        self._writes_keys = False
         self._tracks: dict[int, tracks.Track] = {}  # by their index in the source
         self._covers: list[av.Packet] = []
         self.covers_attached: list[Cover] = []  # Matroska's, which are its last streams
@@ -71,25 +82,35 @@ class Extras:
     def leave_all(self, where: str) -> None:
         if streams := self._others():
             self.notes.append(f"{where} cannot hold {', '.join(map(_describe, streams))}")
+        if self._tagging:
+            self._tagging.leave_all(where)
+
+    def plan_boxes(self, muxer: str, size: tuple[int, int], ffmpeg_options: str | None = None) -> None:
+        """Before all else, settle what becomes of an MP4's or MOV's metadata boxes. `size` is the output's, upright.
+
+        This promises a call of `carry_boxes`.
+        """
+        options = ffmpeg_options or ""
+        if self._tagging and not _CHOOSES_TAGS.search(options):
+            takes_boxes = muxer in QUICKTIME and not (_CHANGES_LAYOUT.search(options) or _REMOVES_TAG.search(options))
+            self._tagging.plan(muxer, size, takes_boxes)
+
+    def carry_boxes(self, finished: Path) -> None:
+        """Put the metadata boxes into the file that the muxer has closed, if it takes any."""
+        if self._tagging:
+            self._tagging.write_into(finished)
 
     def muxer_flags(self, muxer: str) -> str:
-        """QuickTime keeps tags of any name (a phone's make and place), but only in the box that cover art needs."""
-        if not self._input or muxer not in QUICKTIME:
-            return ""
-        unusual = tags.unusual_in_quicktime(self._input.metadata)
+        """Without `carry_boxes`, QuickTime keeps tags of any name only in the box that cover art needs."""
         has_cover = any(_is_cover(stream) for stream in self._others())
-        if unusual and muxer == "mp4" and has_cover:
-            self.notes.append(f"left out, as mp4 cannot hold them beside cover art: the tags {', '.join(unusual)}")
-            return ""
-        return "+use_metadata_tags" if unusual else ""
+        needs_keys = bool(self._tagging and self._tagging.needs_keys(muxer))
+        self._writes_keys = self._writes_keys or (needs_keys and not (muxer == "mp4" and has_cover))
+        return "+use_metadata_tags" if self._writes_keys and muxer in QUICKTIME else ""
 
     def attach_tags(self, output: OutputContainer, video: av.VideoStream | None, muxer: str) -> None:
         """Copy the tags, timecode and chapters, as far as `muxer` holds them. `video` is the new stream, if any."""
-        if not self._input:
-            return
-        lost = tags.carry(self.source, self._input, output, video, muxer)
-        if lost:
-            self.notes.append(f"left out, as {muxer} cannot hold them: {', '.join(lost)}")
+        if self._tagging:
+            self._tagging.attach(output, video, muxer, self._writes_keys and muxer in QUICKTIME)
 
     def attach_streams(self, output: OutputContainer, blu_ray: bool) -> None:
         muxer, left = output.format.name, []
@@ -98,6 +119,8 @@ class Extras:
         for stream in ordered:
             if not self._carry(stream, output, blu_ray):
                 left.append(_describe(stream))
+        if self._tagging:
+            self._tagging.note_losses(muxer)
         self._hides_lead_in = muxer in QUICKTIME
         if muxer == "matroska" and not OLD_PYAV:
             self._state_lead_in()
@@ -121,8 +144,10 @@ class Extras:
 
     def _carry(self, stream: Stream, output: OutputContainer, blu_ray: bool) -> bool:
         muxer = output.format.name
+        assert self._tagging
         if _is_cover(stream):
-            return self._carry_cover(stream, output)
+            is_in_boxes = self._tagging.copies_boxes and not stream.id  # it is no track, but one of iTunes' tags
+            return is_in_boxes or self._carry_cover(stream, output)
         if stream.type == "attachment":
             return muxer == "matroska" and output.add_stream_from_template(stream) is not None
         track: tracks.Track
@@ -137,7 +162,7 @@ class Extras:
             self.notes.append(note)
         else:
             return False
-        track.stream.metadata.update(tags.still_true(stream.metadata))
+        track.stream.metadata.update(self._tagging.for_track(stream, muxer))
         track.stream.disposition = stream.disposition
         self._tracks[stream.index] = track
         return True

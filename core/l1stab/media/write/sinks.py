@@ -56,6 +56,7 @@ class FileSink:
         warped = warped_video(order.source, order.size, keep_turned=muxer in QUICKTIME)
         self.encoder = Encoder(order.source, warped, codecs.USUAL[muxer], order.encoding)
         self.encoder.has_timestamps = muxer != "yuv4mpegpipe"
+        order.extras.plan_boxes(muxer, order.size)
         where = "pipe:1" if order.to_stdout else files.url(self._unfinished)
         self._container = create_container(where, order.output, order.extras.muxer_flags(muxer), order.stack)
         self._stream = add_video(self._container, self.encoder, muxer, order.threads)
@@ -76,6 +77,7 @@ class FileSink:
         for other in self._order.extras.until(math.inf):
             self._container.mux_one(other)
         self._container.close()
+        self._order.extras.carry_boxes(self._unfinished)
 
     def publish(self) -> None:
         if not self._order.to_stdout:

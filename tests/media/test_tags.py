@@ -1,0 +1,264 @@
+"""Tags, on files whose boxes are put together here, byte by byte."""
+
+import struct
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+
+from l1stab.media.write.boxes import reading, rewriting
+from support import ffmpeg, probe, raw
+
+PICTURES = ["-f", "lavfi", "-i", "testsrc2=s=64x48:d=0.24"]
+SOUND = ["-f", "lavfi", "-i", "sine=d=0.24"]
+XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
+XMP = b"""<x:xmpmeta xmlns:x="adobe:ns:meta/" xmlns:dm="dm"><dm:about dm:videoFrameRate="25" dm:scene="Harbour">
+<dm:duration dm:value="6"/><dm:videoFrameSize dm:w="64"/><dm:startTimecode dm:timeValue="01:00:00:00"/>
+</dm:about></x:xmpmeta>"""
+
+
+def box(kind, *parts):
+    body = b"".join(parts)
+    return struct.pack(">I4s", 8 + len(body), kind) + body
+
+
+def text(kind, words):
+    return box(kind, struct.pack(">HH", len(words), 0x15C7), words)
+
+
+def item(kind, data_type, value):
+    return box(kind, box(b"data", struct.pack(">II", data_type, 0), value))
+
+
+def keyed(*entries):
+    keys = box(b"keys", struct.pack(">II", 0, len(entries)), *(box(b"mdta", key) for key, _, _ in entries))
+    items = (item(number.to_bytes(4), *entry[1:]) for number, entry in enumerate(entries, 1))
+    return box(b"meta", box(b"hdlr", bytes(8), b"mdta", bytes(14)), keys, box(b"ilst", *items))
+
+
+def samsung_trailer():
+    marks = b"\0\0\x90\x08\x0f\0\0\0SlowMotion_Data40:200:4"
+    directory = b"SEFH" + struct.pack("<II4sII", 106, 1, marks[:4], len(marks), len(marks))
+    return marks + directory + struct.pack("<I", len(directory)) + b"SEFT"
+
+
+LOCATION = text(b"\xa9xyz", b"+48.8577+002.2950/")
+TITLE, MOVEMENT = item(b"\xa9nam", 1, b"Harbour"), item(b"\xa9mvi", 21, b"\0\2")
+ITUNES = box(b"meta", bytes(4), box(b"hdlr", bytes(8), b"mdirappl", bytes(9)), box(b"ilst", TITLE, MOVEMENT))
+KEYS = keyed((b"com.apple.quicktime.make", 1, b"Phone"), (b"com.android.capture.fps", 23, struct.pack(">f", 240)))
+LENS = keyed((b"com.apple.quicktime.camera.lens_model", 1, b"Wide 4mm"))
+HILIGHTS = box(b"HMMT", struct.pack(">II", 1, 120))
+AMBIENT = box(b"amve", b"\0\x2f\xe9\xa0\x3d\x13\x40\x42")
+USER_DATA = [LOCATION, HILIGHTS, box(b"FIRM", b"HD9.01"), text(b"\xa9TIM", b"01:00:00:00"), text(b"\xa9swr", b"17.1")]
+
+
+def append(data, path, extra):
+    """Add to the end of the first box of each kind in turn, in a file whose movie box comes last."""
+    data, position, starts = bytearray(data), data.rindex(b"moov") - 4, []
+    for kind in path:
+        position = data.index(kind, position) - 4
+        starts.append(position)
+    end = position + int.from_bytes(data[position : position + 4])
+    for start in starts:
+        data[start : start + 4] = (int.from_bytes(data[start : start + 4]) + len(extra)).to_bytes(4)
+    return bytes(data[:end] + extra + data[end:])
+
+
+@pytest.fixture(scope="module")
+def plain(tmp_path_factory):
+    """The bytes of a MOV file with sound, a timecode and a reel name, and without `udta`."""
+    tags = ["-timecode", "01:00:00:00", "-metadata:s:v", "reel_name=A001"]
+    tags += ["-metadata", "creation_time=2020-02-03T04:05:06Z"]
+    data = Path(ffmpeg(*PICTURES, *SOUND, *tags, tmp_path_factory.mktemp("tags") / "plain.mov")).read_bytes()
+    return data.replace(b"udta", b"free")
+
+
+@pytest.fixture
+def camera(plain, tmp_path):
+    data = append(plain, [b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsd", b"avc1"], AMBIENT)
+    data = append(data, [b"moov", b"trak"], LENS)
+    data = append(data, [b"moov"], box(b"udta", *USER_DATA, ITUNES, bytes(4)) + KEYS)
+    path = tmp_path / "camera.mov"
+    path.write_bytes(data + box(b"uuid", XMP_UUID, XMP) + samsung_trailer())
+    return path
+
+
+@pytest.fixture
+def copy(through):
+    return lambda source, name, *options: through(source, name, "--crop", 0, *options)
+
+
+def with_user_data(plain, folder, *boxes, after=b""):
+    path = folder / "in.mov"
+    path.write_bytes(append(plain, [b"moov"], box(b"udta", *boxes)) + after)
+    return path
+
+
+def all_tags(path):
+    found = probe(path, "-show_format", "-show_streams", "-show_programs")
+    parts = [found["format"], *found["streams"], *found["programs"]]
+    return {key.lower(): value for part in parts for key, value in part.get("tags", {}).items()}
+
+
+def sound(path):
+    return raw(path, "-map", "0:a", "-c", "copy", "-f", "data")
+
+
+@pytest.mark.parametrize("name", ["out.mov", "out.mp4"])
+def test_boxes_come_through_as_they_are(copy, camera, name):
+    result, warned = copy(camera, name)
+    data = result.read_bytes()
+    for kept in [*USER_DATA, TITLE, MOVEMENT, KEYS, LENS, AMBIENT, box(b"uuid", XMP_UUID, XMP)]:
+        assert data.count(kept) == 1
+    assert data.endswith(samsung_trailer())
+    assert b"loci" not in data
+    assert data.index(LENS) < data.index(b"soun") < data.index(KEYS) < data.index(b"mdat")
+    assert not warned
+    found = all_tags(result)
+    assert (found["reel_name"], found["creation_time"]) == ("A001", "2020-02-03T04:05:06.000000Z")
+    assert sound(result) == sound(camera)
+    assert len(raw(result, "-ss", "0.08", "-pix_fmt", "gray", "-f", "rawvideo")) == 4 * 64 * 48
+
+
+def test_a_start_moves_timecodes_and_names_the_marks_that_it_spoils(copy, camera):
+    result, warned = copy(camera, "out.mov", "--start", 0.08)
+    data = result.read_bytes()
+    assert text(b"\xa9TIM", b"01:00:00:02") in data
+    assert all(kept in data for kept in (b'timeValue="01:00:00:02"', b'scene="Harbour"', b"videoFrameSize", KEYS))
+    assert not any(gone in data for gone in (b"HMMT", b"SlowMotion", b"dm:duration"))
+    assert all(words in warned for words in ("HiLights", "slow-motion", "dm:duration in XMP"))
+
+
+def test_another_size_leaves_the_stated_size_out(copy, camera):
+    result, warned = copy(camera, "out.mov", "--compare")
+    assert b"videoFrameSize" not in result.read_bytes()
+    assert "videoFrameSize" in warned
+
+
+def test_deinterlacing_leaves_the_stated_rate_out(copy, tmp_path):
+    source = ffmpeg(*PICTURES, "-vf", "setfield=tff", "-flags", "+ildct", tmp_path / "in.mp4")
+    source.write_bytes(source.read_bytes() + box(b"uuid", XMP_UUID, XMP))
+    result, warned = copy(source, "out.mp4")
+    assert b"videoFrameRate" not in result.read_bytes()
+    assert "videoFrameRate" in warned
+
+
+def test_what_a_new_encoding_makes_untrue_is_not_kept(copy, plain, tmp_path):
+    layers = keyed((b"com.android.video.temporal_layers_count", 67, bytes(4)), (b"com.android.version", 1, b"14"))
+    signature = box(b"uuid", bytes.fromhex("d8fec3d61b0e483c92975828877ec481"), b"signed")
+    gopro = box(b"GPMF", b"DEVC\0\1\0\x0cEISEc\1\0\1N\0\0\0")
+    source = with_user_data(plain, tmp_path, gopro, text(b"\xa9swr", b"Lavf1.2"), layers, after=signature)
+    result, warned = copy(source, "out.mov")
+    data = result.read_bytes()
+    assert not any(gone in data for gone in (b"temporal_layers", b"signed", b"Lavf1.2"))
+    assert b"EISEc\1\0\1Y" in data
+    assert keyed((b"com.android.version", 1, b"14")) in data
+    assert all(words in warned for words in ("temporal_layers_count", "C2PA", "EISE"))
+
+
+@pytest.mark.parametrize("damage", [b"\0\0\0\3abcd", b"\x7f\0\0\0abcd", box(b"meta", b"\0\0\0\x40keys")])
+def test_damage_is_named_and_the_rest_is_kept(copy, plain, tmp_path, damage):
+    source = with_user_data(plain, tmp_path, LOCATION, damage, after=b"some recorder's trailer")
+    result, warned = copy(source, "out.mov")
+    assert LOCATION in result.read_bytes()
+    assert warned.count("end of the") == 2
+    assert sound(result) == sound(source)
+
+
+def test_a_huge_box_is_not_loaded(plain, tmp_path):
+    path = tmp_path / "in.mov"
+    path.write_bytes(plain + struct.pack(">I4s", 100 << 20, b"blob"))
+    with path.open("r+b") as file:
+        file.truncate(len(plain) + (100 << 20))
+    assert reading.read_metadata(path).unread == ["box blob of 99 MiB"]
+
+
+def test_offsets_that_pass_4_gib_grow_wider():
+    def movie(kind, width, offsets):
+        table = box(kind, struct.pack(">II", 0, len(offsets)), np.array(offsets, width).tobytes())
+        return box(b"trak", box(b"mdia", box(b"minf", box(b"stbl", table))))
+
+    shifted = rewriting.shift_offsets(movie(b"stco", ">u4", [40, 900, 2**32 - 10]), 500, 100)
+    assert shifted == movie(b"co64", ">u8", [40, 1000, 2**32 + 90])
+
+
+def test_matroska_gets_plain_tags_and_the_rest_is_named(copy, camera):
+    result, warned = copy(camera, "out.mkv")
+    found = all_tags(result)
+    assert (found["com.apple.quicktime.camera.lens_model"], found["reel_name"]) == ("Wide 4mm", "A001")
+    assert all(words in warned for words in ("XMP", "amve", "slow-motion", "HiLights", "©mvi"))
+    assert not any(words in warned for words in ("©xyz", "©nam", "lens"))
+
+
+def test_an_unusual_tag_does_not_displace_the_usual_ones(copy, tmp_path):
+    tags = ["title=Harbour", "location=+48.8577+002.2950/", "com.apple.quicktime.make=Phone"]
+    source = ffmpeg(*PICTURES, *(word for tag in tags for word in ("-metadata", tag)), tmp_path / "in.mkv")
+    result, warned = copy(source, "out.mp4")
+    assert all(kept in result.read_bytes() for kept in (TITLE, LOCATION))
+    assert probe(result)["format"]["tags"]["com.apple.quicktime.make"] == "Phone"
+    assert not warned
+
+
+@pytest.mark.parametrize("suffix", ["mov", "mkv", "avi", "ts", "mpg", "mxf", "flv", "nut"])
+def test_every_tag_is_kept_or_named(copy, tmp_path, suffix):
+    tags = {"title": "Harbour", "artist": "Ann", "mood": "calm"}
+    options = [word for key, value in tags.items() for word in ("-metadata", f"{key}={value}")]
+    source = ffmpeg(*PICTURES, *options, "-metadata:s:v", "title=Wide", tmp_path / "in.mkv")
+    result, warned = copy(source, f"out.{suffix}")
+    left_out = warned.partition("left out")[2]
+    data = result.read_bytes()
+    for key, value in [*tags.items(), ("title of stream 0", "Wide")]:
+        is_kept = any(value.encode(encoding) in data for encoding in ("utf-8", "utf-16-be", "utf-16-le"))
+        assert is_kept != (f" {key}," in left_out or f" {key}." in left_out)
+
+
+@pytest.mark.parametrize(("options", "expected"), [([], "10:00:00:00"), (["--start", 0.08], "10:00:00:02")])
+def test_mpeg_2s_timecode_reaches_the_container(copy, tmp_path, options, expected):
+    source = ffmpeg(*PICTURES, "-c:v", "mpeg2video", "-timecode", "10:00:00:00", tmp_path / "in.ts")
+    assert all_tags(copy(source, "out.mov", *options)[0])["timecode"] == expected
+
+
+def test_a_count_from_zero_is_no_timecode(copy, tmp_path):
+    assert not copy(ffmpeg(*PICTURES, "-c:v", "mpeg2video", tmp_path / "in.ts"), "out.ts")[1]
+
+
+def test_hevcs_timecode_reaches_the_container_or_is_named(copy, tmp_path):
+    plain = ffmpeg(*PICTURES, "-x265-params", "bframes=0:log-level=none", tmp_path / "plain.hevc")
+    # One full clock: its flags, then frame 7, second 56, minute 34 and hour 12, no offset, and the closing bit.
+    bits = f"01 1 0 00000 1 0 0 {7:09b} {56:06b} {34:06b} {12:05b} 00000 1 0000".replace(" ", "")
+    message = b"\0\0\1\x4e\1\x88\6" + int(bits, 2).to_bytes(6) + b"\x80"
+    with av.open(str(plain)) as container:
+        pictures = [bytes(packet) for packet in container.demux() if packet.size]
+    source = tmp_path / "in.hevc"
+    starts = [picture.rindex(b"\0\0\1") for picture in pictures]
+    source.write_bytes(b"".join(p[:at] + message + p[at:] for p, at in zip(pictures, starts, strict=True)))
+    assert all_tags(copy(source, "out.mov", "--codec", "libx264")[0])["timecode"] == "12:34:56:07"
+    assert "timecode" in copy(source, "out.ts", "--codec", "libx264")[1]
+
+
+def test_an_mxf_files_name_and_date_become_plain_tags(copy, tmp_path):
+    tags = ["-metadata", "material_package_name=Harbour", "-metadata", "creation_time=2020-02-03T04:05:06Z"]
+    found = all_tags(copy(ffmpeg(*PICTURES, *tags, tmp_path / "in.mxf"), "out.mov")[0])
+    assert (found["title"], found["creation_time"]) == ("Harbour", "2020-02-03T04:05:06.000000Z")
+    assert not any("uid" in key or "umid" in key for key in found)
+
+
+def test_a_camcorders_date_becomes_the_creation_time(copy, tmp_path):
+    entries = bytes.fromhex("03 1802202002 1903040506 70c0ffffff")  # an hour east of Greenwich; an exposure
+    payload = bytes.fromhex("17ee8c60f84d11d98cd60800200c9a66") + b"MDPM" + entries
+    source = ffmpeg(*PICTURES, tmp_path / "in.h264")
+    source.write_bytes(b"\0\0\0\1\6\5" + bytes([len(payload)]) + payload + b"\x80" + source.read_bytes())
+    result, warned = copy(source, "out.mp4")
+    assert all_tags(result)["creation_time"] == "2020-02-03T03:05:06.000000Z"
+    assert "camera's data" in warned
+
+
+def test_a_data_track_that_refers_to_the_timecode_is_kept(copy, tmp_path):
+    """The sound track is relabelled as GoPro's telemetry."""
+    options = ["-map", 0, "-map", 1, "-timecode", "01:00:00:00"]
+    source = ffmpeg(*SOUND, *PICTURES, *options, tmp_path / "in.mov")
+    data = append(source.read_bytes(), [b"moov", b"trak"], box(b"tref", box(b"tmcd", (3).to_bytes(4))))
+    source.write_bytes(data.replace(b"soun", b"meta").replace(b"mp4a", b"gpmd").replace(b"esds", b"free"))
+    result, _ = copy(source, "out.mov")
+    assert "gpmd" in [stream["codec_tag_string"] for stream in probe(result)["streams"]]
