@@ -19,7 +19,8 @@ from .display import reporting, say
 
 
 def batch(arguments: Namespace) -> int:
-    items = _items(arguments)
+    with reporting(quiet=True):
+        items = _items(arguments)
     outcomes = {str(item.source): item.ended(SKIPPED, "already there") for item in items if item.is_finished}
     waiting = [item for item in items if str(item.source) not in outcomes]
     if arguments.scheduler:

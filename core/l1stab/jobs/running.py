@@ -4,13 +4,14 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..errors import UsageError
 from ..hints import Progress, silent
 from ..media.read.source import Source
 from ..media.write.output import check_output, open_sink
 from ..path import solve
 from ..records.motion import Motion
 from ..records.plan import Plan
-from ..system import atomic
+from ..system import atomic, names
 from ..system.threads import thread_count
 from . import comparison, directing, reading, rendering
 from .job import Job
@@ -31,6 +32,8 @@ class Run:
     def __init__(self, job: Job, threads: int | None = None, progress: Progress = silent) -> None:
         self._job, self._threads, self._progress = job, thread_count(threads), progress
         self._source = Source(job.clip)
+        if job.report and job.output and names.may_collide(job.report, job.output):
+            raise UsageError("The report and the video have the same name. Give each its own.")
         for target in filter(None, [job.report, job.motion_output]):
             atomic.check_target(target, job.overwrite, [*self._source.decoder.files, *job.side_files])
         if job.output is not None:
@@ -69,6 +72,7 @@ class Run:
         if job.output is None:
             return
         rendering.check_size(source, plan.size)
+        check_output(source, job.output, job.overwrite, job.side_files, len(plan))  # the analysis may have taken hours
         size = comparison.paired_size(plan) if job.compare else plan.output_size
         fingerprints = self._stored.fingerprints if self._stored else None
         with open_sink(source, job.output, size, job.encoding, self._threads) as sink:

@@ -12,6 +12,8 @@ from av.container import InputContainer, OutputContainer
 
 from ..errors import L1StabError, reason
 from ..hints import PathLike
+from ..system.names import folded
+from . import counters
 
 IMAGE_ENCODERS = {
     ".png": "png",
@@ -29,7 +31,7 @@ _NOT_VIDEO = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg draws text files as 
 STDOUT = "-"
 OLD_PYAV = av.__version__.startswith("18.")  # the last line for Python 3.11
 # Lets tags in any encoding pass through unchanged, which later versions of PyAV do unasked.
-_RAW_TAGS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if OLD_PYAV else {}
+RAW_TAGS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if OLD_PYAV else {}
 
 
 def url(path: PathLike) -> str:
@@ -40,11 +42,11 @@ def url(path: PathLike) -> str:
 def open_demuxer(
     where: str | BytesIO, demuxer: str | None = None, options: dict[str, str] | None = None
 ) -> InputContainer:
-    return av.open(where, "r", format=demuxer, container_options=options, **_RAW_TAGS)
+    return av.open(where, "r", format=demuxer, container_options=options, **RAW_TAGS)
 
 
 def open_muxer(where: str | BytesIO, muxer: str, options: dict[str, str] | None = None) -> OutputContainer:
-    return av.open(where, "w", format=muxer, container_options=options, **_RAW_TAGS)
+    return av.open(where, "w", format=muxer, container_options=options, **RAW_TAGS)
 
 
 def open_input(path: PathLike) -> InputContainer:
@@ -55,7 +57,7 @@ def open_input(path: PathLike) -> InputContainer:
         if not os.path.getsize(path):
             raise L1StabError(f"{path} is empty. Copy or export it again.")
         options = {"protocol_whitelist": "file"}
-        if _is_image(path) and "%" in url(path):
+        if is_image(path) and "%" in url(path):
             options["pattern_type"] = "none"  # this one image, not a series
         container = open_demuxer(url(path), options=options)
         if container.format.name not in _NOT_VIDEO:
@@ -68,41 +70,37 @@ def open_input(path: PathLike) -> InputContainer:
     raise L1StabError(f"{path} is not a video, or is too damaged to open. Check that it plays.")
 
 
-def _is_image(path: PathLike) -> bool:
+def is_image(path: PathLike) -> bool:
     return Path(path).suffix.lower() in IMAGE_ENCODERS
 
 
 def is_pattern(path: PathLike) -> bool:
     """Whether this names numbered images. A % in any other name is just a character."""
-    return _is_image(path) and len(_COUNTER.findall(Path(path).name)) == 1
+    return is_image(path) and len(_COUNTER.findall(Path(path).name)) == 1
 
 
 def numbered(pattern: PathLike, number: int) -> Path:
     return Path(pattern).with_name(_COUNTER.sub(lambda counter: counter[0] % number, Path(pattern).name))
 
 
-def last_number(path: PathLike) -> int | None:
-    digits = re.findall(r"\d+", Path(path).stem)
-    return int(digits[-1]) if digits else None
-
-
 def matching(pattern: PathLike) -> list[Path]:
-    """The images that a pattern names, in order."""
+    """The images that a pattern names, in order. The file system decides whether another spelling is the same name."""
     before, _, after = _COUNTER.split(Path(pattern).name)
-    rule = re.compile(re.escape(before) + r"(\d+)" + re.escape(after))
-    matches = (rule.fullmatch(path.name) for path in Path(pattern).parent.glob("*"))
-    numbers = {int(match[1]) for match in matches if match}
-    paths = [numbered(pattern, number) for number in sorted(numbers)]
-    return [path for path in paths if path.exists()]
+    rule = re.compile(re.escape(folded(before)) + r"(\d+)" + re.escape(folded(after)))
+    matches = (rule.fullmatch(folded(path.name)) for path in Path(pattern).parent.glob("*"))
+    digits = {int(match[1]): match[1] for match in matches if match}
+    numbers = [number for number in sorted(digits) if numbered(pattern, number).exists()]
+    first = counters.first_shot([digits[number] for number in numbers])
+    return [numbered(pattern, number) for number in numbers[first:] + numbers[:first]]
 
 
 def _series_in(folder: PathLike) -> list[Path]:
-    """A folder's images in the order of their numbers. Their names may differ in nothing else."""
-    images = [path for path in Path(folder).glob("*") if _is_image(path) and not path.name.startswith(".")]
+    """A folder's images in the order that they were shot. Their names may differ only in their numbers."""
+    images = [path for path in Path(folder).glob("*") if is_image(path) and not path.name.startswith(".")]
     series = {re.sub(r"\d+", "#", path.name) for path in images}
     if len(series) > 1:
         raise L1StabError(f"{folder} holds several series of images. Name one, such as frame%04d.png.")
-    return sorted(images, key=lambda path: [int(digits) for digits in re.findall(r"\d+", path.name)])
+    return counters.in_shooting_order(images)
 
 
 def image_files(source: PathLike | Iterable[PathLike]) -> list[Path] | None:

@@ -1,1 +1,1 @@
-"""What the operating system is asked for: whole-or-nothing files, and threads."""
+"""What the operating system is asked for: whole-or-nothing files, names, and threads."""

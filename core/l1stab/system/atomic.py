@@ -1,42 +1,63 @@
 """Outputs that appear whole or not at all."""
 
+import errno
 import os
 import secrets
 import shutil
 import sys
+import time
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from ..errors import L1StabError, reason
 from ..hints import PathLike
+from . import names
+
+# Seconds before each further try to replace a file. Windows' virus scanners and indexers hold one for a moment.
+RETRY_PAUSES = (0.1, 0.3, 1.0) if sys.platform == "win32" else ()
+KEPT_STEM = 50  # characters of a name that go into its stand-in's, which at 4 bytes each stays within 255
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NO_SYNC = (errno.EINVAL, errno.ENOTSUP)  # from network drives that cannot be asked to
 
 
 def check_target(target: PathLike, overwrite: bool, inputs: Iterable[PathLike | None] = ()) -> None:
     """Raise now whatever can be foreseen of writing `target`."""
-    path = Path(target)
+    check_targets([Path(target)], overwrite, inputs)
+
+
+def check_targets(targets: Sequence[Path], overwrite: bool, inputs: Iterable[PathLike | None]) -> None:
+    """The same for many files in one folder."""
+    first, protected = targets[0], names.identities(inputs)
     try:
-        if path.exists():
-            existing_inputs = (other for other in inputs if other and os.path.exists(other))
-            if any(path.samefile(other) for other in existing_inputs):
+        existing = [path for path in targets if path.exists()]
+        for path in existing:
+            if names.identity(path) in protected:
                 raise L1StabError(
                     f"{path} is an input of this job, and inputs are never overwritten. Name another output."
                 )
             if not path.is_file():
                 raise L1StabError(f"{path} is not a regular file. Give the output a file name.")
-            if not overwrite:
-                raise L1StabError(f"{path} exists. Name another output, or pass --overwrite to replace it.")
-        if not path.parent.is_dir():
-            raise L1StabError(f"The folder {path.parent} does not exist. Create it, or name another output.")
+        if existing and not overwrite:
+            raise L1StabError(f"{existing[0]} exists. Name another output, or pass --overwrite to replace it.")
+        if not first.parent.is_dir():
+            raise L1StabError(f"The folder {first.parent} does not exist. Create it, or name another output.")
     except OSError as error:
-        raise write_error(path, error) from None
-    with scratch_folder(path):  # the only sure test of permission is to write
+        raise write_error(first, error) from None
+    with scratch_folder(first):  # the only sure test of permission is to write
         pass
 
 
 def write_error(target: PathLike, error: Exception) -> L1StabError:
-    return L1StabError(f"Cannot write {target}: {reason(error)}. Free some space, or name another output.")
+    if getattr(error, "errno", None) in _NO_ROOM:
+        remedy = "Free some space, or name another output"
+    elif isinstance(error, PermissionError):
+        remedy = "Check the permissions and that no program has it open, or name another output"
+    else:
+        remedy = "Name another output"
+    return L1StabError(f"Cannot write {target}: {reason(error)}. {remedy}.")
 
 
 @contextmanager
@@ -60,7 +81,9 @@ def scratch_folder(target: PathLike) -> Iterator[Path]:
 def _sweep(parent: Path, prefix: str) -> None:
     """Remove the scratch folders that killed jobs left: those whose lock nobody holds."""
     for folder in parent.glob(f"{prefix}*.part"):
-        with suppress(OSError), _claim(folder, sweeping=True):
+        with suppress(OSError):
+            with _claim(folder, sweeping=True):
+                pass  # Windows removes no open file, and no job ever comes back to a folder that it has lost
             shutil.rmtree(folder)
 
 
@@ -84,10 +107,60 @@ def _claim(folder: Path, sweeping: bool = False) -> Iterator[None]:
 
 
 def publish(finished: Path, target: PathLike) -> None:
-    """Move a file from its scratch folder into place, once its bytes are on the disk."""
+    """Move a render from its scratch folder into place. If the place is not to be had, keep it beside, and raise."""
+    _sync(finished)
+    try:
+        _replace(finished, target)
+    except OSError as error:
+        kept = _free_name(finished.parent.parent, Path(target).stem, Path(target).suffix)
+        finished.rename(kept)
+        raise L1StabError(
+            f"Cannot replace {target}: {reason(error)}. The finished render is kept as {kept}. "
+            "Close any program that has the old one open, and rename the new one."
+        ) from None
+
+
+def publish_series(moves: Sequence[tuple[Path, Path]]) -> None:
+    """`publish` for each (finished, target). From the first that fails, the rest are kept together in a folder."""
+    for finished, _ in moves:
+        _sync(finished)
+    for done, (finished, target) in enumerate(moves):
+        try:
+            _replace(finished, target)
+        except OSError as error:
+            kept = _free_name(finished.parent.parent, "images", "")
+            kept.mkdir()
+            for waiting, its_target in moves[done:]:
+                waiting.rename(kept / its_target.name)
+            raise L1StabError(
+                f"Cannot replace {target}: {reason(error)}. {len(moves) - done} of the {len(moves)} finished images "
+                f"are kept in {kept}. Close any program that has the old ones open, and move these over them."
+            ) from None
+
+
+def _sync(finished: Path) -> None:
+    """Wait until its bytes are on the disk."""
     with open(finished, "r+b") as file:
-        os.fsync(file.fileno())
-    os.replace(finished, os.path.realpath(target))
+        try:
+            os.fsync(file.fileno())
+        except OSError as error:
+            if error.errno not in _NO_SYNC:
+                raise
+
+
+def _replace(finished: Path, target: PathLike) -> None:
+    real = os.path.realpath(target)
+    for pause in RETRY_PAUSES:
+        with suppress(PermissionError):
+            return os.replace(finished, real)
+        time.sleep(pause)
+    os.replace(finished, real)
+
+
+def _free_name(folder: Path, stem: str, suffix: str) -> Path:
+    marks = (".new" if number == 1 else f".new{number}" for number in count(1))
+    paths = (folder / f"{stem[:KEPT_STEM]}{mark}{suffix}" for mark in marks)
+    return next(path for path in paths if not os.path.lexists(path))
 
 
 @contextmanager
@@ -96,4 +169,5 @@ def writing(target: PathLike) -> Iterator[Path]:
     with scratch_folder(target) as folder:
         unfinished = folder / "unfinished"
         yield unfinished
-        publish(unfinished, target)
+        _sync(unfinished)
+        _replace(unfinished, target)

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import signal
+import sys
 from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import suppress
@@ -14,12 +15,15 @@ from .items import FAILED, Item, Outcome
 
 # One file leaves cores idle while it solves or waits for its encoder, so several run at once.
 LEAST_AT_ONCE, CORES_EACH = 4, 4
+MOST_ON_WINDOWS = 60  # it waits for at most 63 handles at a time, and Python takes some
 
 
 def run_locally(items: Sequence[Item], at_once: int | None, threads: int | None) -> Generator[Outcome]:
     """Outcomes, as the jobs end. `threads` is the cores for all of them together."""
     cores = threads or core_count()
     at_once = min(len(items), at_once or min(cores, max(LEAST_AT_ONCE, cores // CORES_EACH)))
+    if sys.platform == "win32":
+        at_once = min(at_once, MOST_ON_WINDOWS)
     context = multiprocessing.get_context("spawn")
     waiting = deque(items)
     busy: dict[Connection, Item] = {}

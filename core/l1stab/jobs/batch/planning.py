@@ -8,6 +8,7 @@ from ...errors import UsageError
 from ...media.write.containers import muxer_for
 from ..job import Job
 from . import naming
+from .finding import find_inputs
 from .items import Item
 
 COMPARISON = "-compare"  # added to its name, so that a comparison never passes for the finished clip
@@ -24,7 +25,7 @@ def plan_items(
     if folder is None and (videos or reports):
         raise UsageError("There is no folder for the outputs. Give -o FOLDER, or --dry-run without --report.")
 
-    inputs = naming.find_inputs(paths, folder)
+    inputs = find_inputs(paths, folder)
     outputs: dict[Path, Path] = {}
     if folder is not None and (videos or reports):
         if model.compare:

@@ -16,23 +16,25 @@ from .. import files
 from ..read.source import Source
 from .external import FfmpegSink
 from .extras import Extras
-from .images import ImageSink
+from .images import ImageSink, image_targets, note_lost_metadata
 from .sinks import FileSink, Order, Sink
 
 
-def check_output(source: Source, output: PathLike, overwrite: bool, side_files: Iterable[Path] = ()) -> None:
-    """Raise now if `output` may not or cannot be written. `side_files` are inputs too, and never overwritten."""
+def check_output(
+    source: Source, output: PathLike, overwrite: bool, side_files: Iterable[Path] = (), frames: int = 1
+) -> None:
+    """Raise now if `output` may not or cannot be written. `side_files` are inputs too, and never overwritten.
+
+    `frames` is how many it is known to get.
+    """
     if os.fspath(output) == files.STDOUT:
         if os.isatty(1):
             raise UsageError("-o - writes video to stdout, which is a terminal. Pipe it to a player or an encoder.")
         return
     targets = [Path(output)]
     if files.is_pattern(output):
-        targets = files.matching(output) or [files.numbered(output, 0)]
-    inputs = {path.resolve() for path in [*source.decoder.files, *side_files]}
-    # One image answers for a whole series, unless another of them is an input.
-    clashes = (target for target in targets if target.resolve() in inputs)
-    atomic.check_target(next(clashes, targets[0]), overwrite, inputs)
+        targets = [*image_targets(source, output, frames), *files.matching(output)]
+    atomic.check_targets(targets, overwrite, [*source.decoder.files, *side_files])
 
 
 @contextmanager
@@ -67,4 +69,6 @@ def open_sink(
 def _sink_for(order: Order) -> Sink:
     if files.is_pattern(order.output):
         return ImageSink(order)
-    return FileSink(order) if order.encoding.ffmpeg is None else FfmpegSink(order)
+    sink = FileSink(order) if order.encoding.ffmpeg is None else FfmpegSink(order)
+    note_lost_metadata(order.source, sink.notes)
+    return sink

@@ -1,0 +1,109 @@
+"""Finding a batch's inputs among files, folders and wildcards."""
+
+import glob
+import os
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from pathlib import Path
+
+from ...errors import L1StabError, warn
+from ...media.write.containers import MUXERS
+from ...system import names
+
+VIDEO_EXTENSIONS = {
+    *MUXERS,
+    *(".3gp", ".3g2", ".asf", ".divx", ".dv", ".f4v", ".insv", ".m2t", ".m2v", ".mod", ".mpe", ".mpeg", ".mqv"),
+    *(".ogv", ".qt", ".tod", ".vob", ".wmv"),
+}
+# Notes, logs and indexes, which nobody expects to be stabilized. Any other file that is passed over is named.
+COMPANION_EXTENSIONS = {
+    *(".aae", ".bdm", ".cpi", ".csv", ".db", ".gcsv", ".html", ".ini", ".json", ".log", ".mpl", ".srt", ".thm"),
+    *(".txt", ".xml", ".xmp"),
+}
+# Deleted files, snapshots and previews, as Windows, macOS, Linux and file servers keep them. Folded.
+SYSTEM_FOLDERS = {
+    *("$recycle.bin", "recycler", "recycled", "system volume information", "__macosx", "network trash folder"),
+    *("temporary items", "lost+found", "@eadir", "#recycle", "#snapshot", "@recycle", "@recently-snapshot"),
+}
+
+
+def find_inputs(paths: Sequence[Path], folder: Path | None) -> dict[Path, Path]:
+    """Each video once, with its path below the folder that it was found in. `folder` is the outputs'."""
+    search = _Search(folder)
+    found: dict[Hashable, tuple[Path, Path]] = {}
+    for path in paths:
+        for video, relative in search.videos(path):
+            real = os.path.realpath(video)
+            key = names.identity(real) or real, names.folded(real)  # hard links are two inputs; two spellings are one
+            found.setdefault(key, (video.absolute(), relative))
+    taken = {video for video, _ in found.values()}
+    if passed_over := [path for path in search.passed_over if path.absolute() not in taken]:
+        warn(f"Passed over, as not known to be videos: {_listed(passed_over)}. Name a file or folder to have it tried.")
+    if all(_is_wildcard(video) for video in taken):
+        raise L1StabError(f"There are no videos in {', '.join(map(str, paths))}. Name files, or another folder.")
+    if folder and any(names.is_same(video.parent, (folder / relative).parent) for video, relative in found.values()):
+        raise L1StabError(f"{folder} holds inputs, which the outputs would replace. Name another output folder.")
+    return dict(found.values())
+
+
+class _Search:
+    def __init__(self, outputs: Path | None) -> None:
+        self._outputs = names.identities([outputs])
+        self.passed_over: list[Path] = []
+
+    def videos(self, given: Path) -> Iterator[tuple[Path, Path]]:
+        for path in self._expanded(given):
+            if path.is_dir():
+                yield from ((video, video.relative_to(path)) for video in self._walk(path))
+            else:
+                yield path, Path(path.name)
+
+    def _expanded(self, given: Path) -> list[Path]:
+        """Windows' shells leave wildcards to the program. One that matches nothing fails like any missing file."""
+        if not _is_wildcard(given):
+            return [given]
+        plain_brackets = str(given).replace("[", "[[]")  # as they are on Windows
+        matches = glob.glob(plain_brackets, recursive=True) or glob.glob(str(given), recursive=True)
+        if not matches:
+            return [given]
+        names_a_kind = bool(given.suffix) and not glob.has_magic(given.suffix)
+        wanted = []
+        for path in sorted(map(Path, matches)):
+            reached = [part for part in (path, *path.parents) if part.name and part.name not in given.parts]
+            if any(map(self._is_avoided, reached)):
+                continue
+            if names_a_kind or path.is_dir() or self._takes(path):
+                wanted.append(path)
+        return wanted
+
+    def _walk(self, top: Path) -> Iterator[Path]:
+        def refuse(error: OSError) -> None:
+            raise L1StabError(f"Cannot read the folder {error.filename}: {error.strerror}. Check its permissions.")
+
+        for parent, folders, files in os.walk(top, onerror=refuse):
+            folders[:] = sorted(name for name in folders if not self._is_avoided(Path(parent, name)))
+            self.passed_over += [Path(parent, name) for name in folders if Path(parent, name).is_symlink()]
+            visible = (Path(parent, name) for name in sorted(files) if not name.startswith("."))
+            yield from filter(self._takes, visible)
+
+    def _is_avoided(self, folder: Path) -> bool:
+        is_systems = folder.name.startswith(".") or names.folded(folder.name) in SYSTEM_FOLDERS
+        return is_systems or names.identity(folder) in self._outputs
+
+    def _takes(self, file: Path) -> bool:
+        extension = file.suffix.lower()
+        if extension not in VIDEO_EXTENSIONS and extension not in COMPANION_EXTENSIONS:
+            self.passed_over.append(file)
+        return extension in VIDEO_EXTENSIONS
+
+
+def _is_wildcard(path: Path) -> bool:
+    return glob.has_magic(str(path)) and not os.path.lexists(path)
+
+
+def _listed(paths: list[Path]) -> str:
+    """The first of each kind, and how many more there are."""
+    by_kind = defaultdict(list)
+    for path in dict.fromkeys(paths):
+        by_kind[path.suffix.lower()].append(path)
+    return ", ".join(f"{first} and {len(rest)} like it" if rest else str(first) for first, *rest in by_kind.values())

@@ -1,0 +1,53 @@
+"""What still images say of themselves: EXIF, XMP and ICC profiles, taken from one file and put into another."""
+
+import struct
+import zlib
+from dataclasses import replace
+from pathlib import Path
+
+from ...errors import L1StabError, reason
+from . import exif, jpeg, png, tiff, xmp
+from .metadata import Metadata
+
+_FORMATS = {"mjpeg": jpeg, "png": png, "tiff": tiff}  # by their encoders
+_DAMAGE = (struct.error, zlib.error, ValueError, IndexError)
+_SIGNATURE_BYTES = 8  # the longest, PNG's
+_PROFILE_SPACE = slice(16, 20)  # where an ICC profile names its colour model
+
+
+def holds_metadata(encoder: str | None) -> bool:
+    return encoder in _FORMATS
+
+
+def read(path: Path) -> Metadata:
+    """Empty for any but a JPEG, PNG or TIFF file."""
+    try:
+        with open(path, "rb") as file:
+            head = file.read(_SIGNATURE_BYTES)
+            for module in _FORMATS.values():
+                if head.startswith(module.SIGNATURES):
+                    return module.read(head + file.read())
+    except OSError as error:
+        raise L1StabError(f"Cannot read {path}: {reason(error)}. Check the name and the permissions.") from None
+    except _DAMAGE:
+        return Metadata(lost=["damaged metadata"])
+    return Metadata()
+
+
+def embed(metadata: Metadata, image: bytes, encoder: str, size: tuple[int, int], grey: bool) -> tuple[bytes, list[str]]:
+    """A newly encoded, upright image of this size, with what is still true of `metadata`; and what was left out."""
+    if encoder not in _FORMATS:
+        return image, metadata.contents()
+    true = replace(metadata, xmp=xmp.made_true(metadata.xmp, size), lost=list(metadata.lost))
+    try:
+        true.exif = metadata.exif and exif.made_true(metadata.exif, size)
+    except _DAMAGE:
+        true.exif = b""
+        true.lost.append("damaged EXIF")
+    if true.icc and true.icc[_PROFILE_SPACE] != (b"GRAY" if grey else b"RGB "):
+        true.icc = b""
+        true.lost.append("an ICC profile for another colour model")
+    if metadata.native_to != encoder:
+        true.lost += [name for name, _ in metadata.native]
+        true.native = []
+    return _FORMATS[encoder].write(image, true), true.lost

@@ -1,0 +1,77 @@
+"""Metadata in a PNG file's chunks."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+
+from .metadata import Metadata
+
+START = b"\x89PNG\r\n\x1a\n"
+SIGNATURES = (START,)
+MOST_BYTES = 1 << 23  # of one unpacked chunk: more than any profile in use, and few enough parts for JPEG
+_FRAME_BYTES = 12  # around a chunk's contents: its length, kind and checksum
+_XMP = b"XML:com.adobe.xmp\0"
+_TEXT = (b"tEXt", b"zTXt", b"iTXt")
+_RAW_EXIF = (b"Raw profile type exif\0", b"Raw profile type APP1\0")  # as ImageMagick and GIMP write it, in hexadecimal
+
+
+def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    at, kind = len(START), b""
+    while kind != b"IEND" and at < len(data):
+        length, kind = struct.unpack_from(">I4s", data, at)
+        yield kind, data[at + 8 : at + 8 + length]
+        at += length + _FRAME_BYTES
+
+
+def _packed(kind: bytes, contents: bytes) -> bytes:
+    return struct.pack(">I", len(contents)) + kind + contents + struct.pack(">I", zlib.crc32(kind + contents))
+
+
+def _inflated(data: bytes) -> bytes:
+    inflater = zlib.decompressobj()
+    result = inflater.decompress(data, MOST_BYTES)
+    if not inflater.eof:
+        raise ValueError
+    return result
+
+
+def _text(kind: bytes, contents: bytes) -> bytes:
+    """What follows a chunk's keyword, unpacked."""
+    rest = contents.partition(b"\0")[2]
+    if kind != b"iTXt":
+        return rest if kind == b"tEXt" else _inflated(rest[1:])
+    _language, _keyword, text = rest[2:].split(b"\0", 2)
+    return _inflated(text) if rest[0] else text
+
+
+def read(data: bytes) -> Metadata:
+    found = Metadata(native_to="png")
+    for kind, contents in _chunks(data):
+        if kind == b"eXIf":
+            found.exif = contents.removeprefix(b"Exif\0\0")
+        elif kind == b"iCCP":
+            found.icc = _text(kind, contents)
+        elif kind == b"caBX":  # signed for the old picture
+            found.lost.append("content credentials")
+        elif kind in _TEXT and contents.startswith(_XMP):
+            found.xmp = _text(kind, contents)
+        elif kind in _TEXT and contents.startswith(_RAW_EXIF):
+            _name, _length, *lines = _text(kind, contents).split()
+            found.exif = found.exif or bytes.fromhex(b"".join(lines).decode()).removeprefix(b"Exif\0\0")
+        elif kind in _TEXT:
+            found.native.append(("PNG text", _packed(kind, contents)))
+    return found
+
+
+def write(image: bytes, metadata: Metadata) -> bytes:
+    added, superseded = [], [b"eXIf"]  # the encoder's would state the source's rotation
+    if metadata.icc:
+        added.append(_packed(b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)))
+        superseded += [b"iCCP", b"sRGB"]
+    if metadata.exif:
+        added.append(_packed(b"eXIf", metadata.exif))
+    if metadata.xmp:
+        added.append(_packed(b"iTXt", _XMP + bytes(4) + metadata.xmp))
+    added += [chunk for _, chunk in metadata.native]
+    header, *rest = [_packed(kind, contents) for kind, contents in _chunks(image) if kind not in superseded]
+    return b"".join([START, header, *added, *rest])
