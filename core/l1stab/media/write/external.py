@@ -4,19 +4,32 @@ Pictures go through a pipe as NUT, which keeps their timestamps.
 """
 
 import subprocess
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections import deque
+from contextlib import suppress
 
 import av
 
 from ...errors import L1StabError
 from ...records.settings import Encoding
 from ...system import atomic
+from .. import files
 from .encoder import Encoder, warped_video
-from .ffmpeg_command import ffmpeg_command
+from .ffmpeg_command import ffmpeg_command, video_clock
 from .sinks import Order
 
 QUOTED_LINES = 6  # of ffmpeg's log in an error; the cause comes first, and its consequences after
+PIECE_BYTES = 1 << 20  # handed over by the muxer at a time; few enough calls for any size of frame
+
+
+class _Outbox:
+    """The file that PyAV writes to. It could not take the pipe's descriptor on Windows, where it has another C runtime.
+
+    Nor is it given the pipe's file object, since it would swallow a Ctrl-C that arrived during a write.
+    """
+
+    def __init__(self) -> None:
+        self.pieces: deque[bytes] = deque()
+        self.write = self.pieces.append
 
 
 class FfmpegSink:
@@ -25,7 +38,13 @@ class FfmpegSink:
         self._unfinished = order.folder / f"unfinished{order.output.suffix}"
         warped = warped_video(order.source, order.size, keep_turned=False)
         self.encoder = Encoder(order.source, warped, ("rawvideo",), Encoding())
-        command = ffmpeg_command(order, self.encoder.encoded, self._unfinished)
+        self._outbox = _Outbox()
+        self._nut = av.open(self._outbox, "w", format="nut", buffer_size=PIECE_BYTES, **files.RAW_TAGS)
+        order.stack.callback(self._close_muxer)
+        self._stream = self._nut.add_stream("rawvideo", rate=warped.rate)
+        self._stream.time_base = clock = video_clock(order, warped)
+        self.encoder.open(self._stream.codec_context, clock, 1)
+        command = ffmpeg_command(order, self.encoder.encoded, self._stream, self._unfinished)
         if warped.has_hdr10:
             self.encoder.notes.append("its HDR10 metadata does not pass to ffmpeg; give it in the encoder's options")
         self.notes = self.encoder.notes + order.extras.notes
@@ -33,18 +52,16 @@ class FfmpegSink:
         self._log = order.stack.enter_context(open(order.folder / "log", "w+b"))  # noqa: SIM115
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=self._log, stderr=self._log, bufsize=0)
         self._process = order.stack.enter_context(process)
-        assert self._process.stdin
-        self._pipe = av.open(f"pipe:{self._process.stdin.fileno()}", "w", format="nut")
-        order.stack.callback(self._abandon)
-        self._stream = self._pipe.add_stream("rawvideo", rate=warped.rate)
-        self._stream.time_base = warped.time_base
-        self.encoder.open(self._stream.codec_context, warped.time_base, 1)
+        order.stack.callback(process.kill)
 
-    @contextmanager
-    def _talking(self) -> Iterator[None]:
+    def _send(self) -> None:
+        assert self._process.stdin
         try:
-            yield
-        except BrokenPipeError:
+            while self._outbox.pieces:
+                piece = memoryview(self._outbox.pieces.popleft())
+                while piece:
+                    piece = piece[self._process.stdin.write(piece) :]
+        except OSError:  # a broken pipe, which Windows calls an invalid argument
             self._process.wait()
             raise self._failure("stopped before the last frame") from None
 
@@ -56,15 +73,15 @@ class FfmpegSink:
         return L1StabError(f"ffmpeg failed: {quoted or otherwise}. Check the options given to --ffmpeg.")
 
     def write(self, frame: av.VideoFrame | None) -> None:
-        with self._talking():
-            for packet in self.encoder.encode(frame):
-                packet.stream = self._stream
-                self._pipe.mux_one(packet)
+        for packet in self.encoder.encode(frame):
+            packet.stream = self._stream
+            self._nut.mux_one(packet)
+        self._send()
 
     def finish(self) -> None:
         self.write(None)
-        with self._talking():
-            self._pipe.close()
+        self._nut.close()
+        self._send()
         assert self._process.stdin
         self._process.stdin.close()
         status = self._process.wait()
@@ -76,7 +93,6 @@ class FfmpegSink:
     def publish(self) -> None:
         atomic.publish(self._unfinished, self._order.output)
 
-    def _abandon(self) -> None:
-        self._process.kill()
-        with suppress(av.FFmpegError, OSError):
-            self._pipe.close()
+    def _close_muxer(self) -> None:
+        with suppress(av.FFmpegError):
+            self._nut.close()

@@ -4,37 +4,52 @@ Tags and the other streams are first written to files by the same code as for an
 copy them.
 """
 
-import math
 import os
-import shlex
+import re
 import shutil
 import subprocess
-from contextlib import suppress
-from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 
-from ...errors import L1StabError, UsageError
-from .. import files
-from ..video import CHROMA_NAMES, Video
-from .containers import FIXED_RATE, QUICKTIME, create_container, is_blu_ray, muxer_for
-from .extras import real_streams
-from .sinks import Order
+import av
 
+from ...errors import L1StabError, UsageError
+from ...system import words as shell
+from .. import files
+from ..video import CHROMA_NAMES, Video, fraction
+from .carrier import Carried, title_of, write_carrier
+from .containers import FIXED_RATE, QUICKTIME, muxer_for
+from .sinks import Order
+from .tracks import LOSSLESS_AUDIO, STANDARD_RATE
+
+MPEG4_TICKS = 65535  # a second; the finest clock that MPEG-4 part 2 can state
 _CHANGES_AUDIO = ("-af", "-filter:a", "-b:a", "-q:a", "-ar", "-ac")
 _GLOBAL_OPTIONS = ("-hide_banner", "-v", "error", "-nostdin", "-copyts")
+_NAMES_VIDEO_CODEC = re.compile(r"-vcodec|-(c|codec)(:[vV])?(:0)?")
+# What ffmpeg picks unasked, where that has a clock of its own. Builds without x264 pick mpeg4 for others too.
+_DEFAULT_CODECS = {"mpegts": "mpeg2video", "mpeg": "mpeg1video", "nut": "mpeg4"}
 
 
-@dataclass(frozen=True)
-class _Carrier:
-    """A file of the source's other streams."""
+def video_clock(order: Order, video: Video) -> Fraction:
+    """The finest unit of time, down to the source's, that the container and the user's encoder can state."""
+    muxer = muxer_for(order.output)
+    theirs = _their_words(order.encoding.ffmpeg or "")
+    named = [value for option, value in pairwise(theirs) if _NAMES_VIDEO_CODEC.fullmatch(option)]
+    codec = named[-1] if named else _DEFAULT_CODECS.get(muxer, "")
+    if muxer in FIXED_RATE or codec.startswith(("mpeg1", "mpeg2")):
+        return 1 / video.rate
+    if codec.startswith(("mpeg4", "libxvid")) and video.time_base.denominator > MPEG4_TICKS:
+        ticks_a_frame = MPEG4_TICKS // video.rate.numerator
+        return 1 / (video.rate * ticks_a_frame) if ticks_a_frame else Fraction(1, MPEG4_TICKS)
+    return video.time_base
 
-    url: str = ""
-    shift: float = 0.0  # seconds by which its muxer moved them
-    streams: list[tuple[int, str]] = field(default_factory=list)  # index and type
 
+def ffmpeg_command(order: Order, video: Video, piped: av.VideoStream, target: Path) -> list[str]:
+    """The words that make ffmpeg encode `video`, arriving as NUT on its stdin, into `target`.
 
-def ffmpeg_command(order: Order, video: Video, target: Path) -> list[str]:
-    """The words that make ffmpeg encode `video`, arriving as NUT on its stdin, into `target`."""
+    `piped` is its stream in that NUT, which is given the source's tags here.
+    """
     import ffmpeg
 
     muxer = muxer_for(order.output)
@@ -43,46 +58,45 @@ def ffmpeg_command(order: Order, video: Video, target: Path) -> list[str]:
         raise L1StabError("--ffmpeg needs an ffmpeg on the PATH. Install one, or use --codec instead.")
     theirs = _their_words(order.encoding.ffmpeg or "")
     movflags = order.extras.muxer_flags(muxer)
-    carrier = _write_carrier(order)
+    carried = write_carrier(order)
     # Matroska's covers, which are its last streams, are attached anew: ffmpeg would copy them as video tracks.
-    streams = carrier.streams[: len(carrier.streams) - len(order.extras.covers_attached)]
+    streams = carried[: len(carried) - len(order.extras.covers_attached)]
     attachments = _attach_covers(order, first_index=1 + len(streams))
 
     colour = video.colour | {"chroma_sample_location": CHROMA_NAMES[video.chroma_location]}
     maps = [ffmpeg.input("pipe:", f="nut", **colour)["v"]]
-    if streams:
-        others = ffmpeg.input(carrier.url, itsoffset=f"{-carrier.shift:.6f}")
-        maps += [others[str(index)] for index, _ in streams]
+    carriers = {stream.url: ffmpeg.input(stream.url, itsoffset=f"{-stream.shift:.6f}") for stream in streams}
+    maps += [carriers[stream.url][str(stream.index)] for stream in streams]
     options = _output_options(video, muxer, movflags, theirs)
+    options["enc_time_base:v:0"] = fraction(piped.codec_context.time_base)
     options[_frame_rate_option(program)] = "passthrough"
     _, *ours, output = ffmpeg.output(*maps, files.url(target), **options).compile(program)
 
     # ffmpeg-python has no place for an input that is not mapped, nor for words that it must not reorder.
     inputs_end = ours.index("-map")
     inputs, output_options = ours[:inputs_end], ours[inputs_end:]
-    tags_index = "2" if streams else "1"
-    tags = ["-i", _write_tags(order, muxer), "-map_metadata", tags_index, "-map_chapters", tags_index]
+    tags_index = str(1 + len(carriers))
+    tags = ["-i", _write_tags(order, piped, muxer), "-map_metadata", tags_index, "-map_chapters", tags_index]
+    tags += _titles([title_of(piped), *(stream.title for stream in streams)])
     copies = _copy_other_videos(streams)
     return [program, *_GLOBAL_OPTIONS, *inputs, *tags, *output_options, *attachments, *theirs, *copies, output]
 
 
 def _their_words(options: str) -> list[str]:
     """The user's options, with their video filter aimed at the stabilized stream alone."""
-    is_windows = os.name == "nt"
     try:
-        words = shlex.split(options, posix=not is_windows)
+        words = shell.split(options, windows=os.name == "nt")
     except ValueError as error:
         raise UsageError(f"The options for --ffmpeg cannot be split into words: {error}. Check the quotes.") from None
-    if is_windows:
-        words = [word.strip('"') for word in words]
     return ["-filter:v:0" if word in ("-vf", "-filter:v") else word for word in words]
 
 
 def _output_options(video: Video, muxer: str, movflags: str, theirs: list[str]) -> dict[str, object]:
-    time_base = 1 / video.rate if muxer in FIXED_RATE else video.time_base
-    options: dict[str, object] = {"enc_time_base:v:0": time_base, "c:s": "copy", "c:d": "copy"}
+    options: dict[str, object] = {"c:s": "copy", "c:d": "copy"}
     changes_audio = any(word.startswith(_CHANGES_AUDIO) for word in theirs)
-    if not changes_audio:
+    if muxer == "mxf":  # which holds nothing else
+        options |= {"c:a": LOSSLESS_AUDIO[muxer], "ar": STANDARD_RATE}
+    elif not changes_audio:
         options["c:a"] = "copy"
     if muxer in QUICKTIME:
         options["movflags"] = "+faststart" + movflags
@@ -108,53 +122,27 @@ def _attach_covers(order: Order, first_index: int) -> list[str]:
     return words
 
 
-def _copy_other_videos(streams: list[tuple[int, str]]) -> list[str]:
+def _titles(titles: list[str]) -> list[str]:
+    """For the output's streams, in order. ffmpeg copies their other tags, but loses a QuickTime track's title."""
+    words = []
+    for index, title in enumerate(titles):
+        if title:
+            words += [f"-metadata:s:{index}", f"title={title}"]
+    return words
+
+
+def _copy_other_videos(streams: list[Carried]) -> list[str]:
     """These follow the user's options, whose -c:v would otherwise encode every video stream."""
-    count = sum(kind == "video" for _, kind in streams)
+    count = sum(stream.type == "video" for stream in streams)
     words = []
     for index in range(1, 1 + count):
         words += [f"-c:v:{index}", "copy"]
     return words
 
 
-def _write_tags(order: Order, muxer: str) -> str:
+def _write_tags(order: Order, piped: av.VideoStream, muxer: str) -> str:
     where = files.url(order.folder / "tags")
     with files.open_muxer(where, "ffmetadata") as tags:
-        order.extras.attach_tags(tags, None, muxer)
+        order.extras.attach_tags(tags, piped, muxer)
         tags.start_encoding()
     return where
-
-
-def _write_carrier(order: Order) -> _Carrier:
-    path = order.folder / "carrier"
-    like = order.output
-    if muxer_for(like) == "mxf":  # which needs video
-        like = like.with_suffix(".mov")
-    container = create_container(files.url(path), like, order.extras.muxer_flags(muxer_for(like)), order.stack)
-    order.extras.attach_streams(container, is_blu_ray(like))
-    if not container.streams:
-        return _Carrier()
-    first_sound = None
-    for packet in order.extras.until(math.inf):
-        is_sound = packet.stream is not None and packet.stream.type == "audio"
-        if first_sound is None and is_sound and packet.pts is not None:
-            first_sound = packet.stream_index, packet.pts * float(packet.time_base)
-        container.mux_one(packet)
-    container.start_encoding()
-    container.close()
-    with suppress(L1StabError):  # within a start and an end, it may have no packets
-        return _read_carrier(path, first_sound)
-    return _Carrier()
-
-
-def _read_carrier(path: Path, first_sound: tuple[int, float] | None) -> _Carrier:
-    """The carrier as ffmpeg will see it. `first_sound` is the stream and the time of the first audio packet written."""
-    with files.open_input(path) as container:
-        streams: list[tuple[int, str]] = [(stream.index, stream.type) for stream in real_streams(container)]
-        shift = 0.0
-        if first_sound:
-            index, written_at = first_sound
-            packet = next(container.demux(container.streams[index]))
-            if packet.pts is not None:
-                shift = packet.pts * float(packet.time_base) - written_at
-    return _Carrier(files.url(path), shift, streams)
