@@ -18,6 +18,8 @@ TAGS = (
     "sample_aspect_ratio",
 )
 HLG = ["-colorspace", "bt2020nc", "-color_primaries", "bt2020", "-color_trc", "arib-std-b67", "-color_range", "tv"]
+# Older versions of ffprobe show only the tags in each ProRes frame's own header.
+PRORES_HLG = [*HLG, "-bsf:v", "prores_metadata=color_primaries=bt2020:color_trc=arib-std-b67:colorspace=bt2020nc"]
 
 
 def tags(path):
@@ -55,8 +57,8 @@ def test_with_nothing_to_do_not_a_sample_changes(through, shaky, tmp_path, forma
         (["-pix_fmt", "yuv420p10le", "-c:v", "libx265", *HLG, "-chroma_sample_location", "topleft"], "a.mp4", "hevc"),
         (["-pix_fmt", "yuvj420p", "-colorspace", "bt470bg"], "a.mp4", "h264"),
         (["-vf", "setsar=32/27", "-pix_fmt", "yuv422p"], "a.mkv", "h264"),
-        (["-c:v", "prores_ks", "-profile:v", 1, *HLG], "a.mov", "prores"),
-        (["-c:v", "prores_ks", "-pix_fmt", "yuva444p10le", *HLG], "a.mov", "prores"),
+        (["-c:v", "prores_ks", "-profile:v", 1, *PRORES_HLG], "a.mov", "prores"),
+        (["-c:v", "prores_ks", "-pix_fmt", "yuva444p10le", *PRORES_HLG], "a.mov", "prores"),
         (["-c:v", "libvpx-vp9", "-deadline", "realtime", "-vf", "scale=161:91,setsar=1"], "a.webm", "vp9"),
         (["-c:v", "png", "-pix_fmt", "rgba"], "a.mov", "png"),
     ],

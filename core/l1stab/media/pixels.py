@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import av
 import numpy as np
@@ -21,6 +20,8 @@ _PROBE_SIDE = 64  # pixels; any size that every subsampling divides would do
 RGB_MATRIX, BT709, UNSPECIFIED, BT601 = 0, 1, 2, 6
 FCC, BT470BG, SMPTE240M, BT2020, BT2020_CONSTANT = 4, 5, 7, 9, 10
 BT2020_PRIMARIES = 9
+# Players take an untagged picture for HD, and so for BT.709, from this long side or above this short one, in pixels.
+_HD_LONG_SIDE, _SD_SHORT_SIDE = 1280, 576
 LIMITED_RANGE, FULL_RANGE = 1, 2
 _LIMITED_BLACK, _NO_COLOUR = 16, 128  # in 8 bits
 
@@ -51,9 +52,15 @@ class Format:
             return np.dtype(f"f{self.depth // 8}")
         return np.dtype("u1" if self.depth == 8 else "u2")
 
+    def levels(self, stated: int) -> int:
+        """The range of a frame in this format whose tag, which may be unset, is `stated`."""
+        if self.name.startswith("yuvj"):
+            return FULL_RANGE
+        return stated or (FULL_RANGE if self.rgb or self.grey else LIMITED_RANGE)
+
     def blacks(self, levels: int) -> list[float]:
         """Each plane's value for black in a planar frame of this colour range. Alpha's is clear."""
-        is_full = levels == FULL_RANGE or self.name.startswith("yuvj") or (self.grey and levels != LIMITED_RANGE)
+        is_full = self.levels(levels) == FULL_RANGE
         if self.rgb or self.floating:
             return [0.0] * 4
         eighth_bit = 2.0 ** (self.depth - 8)
@@ -86,6 +93,7 @@ class Format:
         lost = {
             "alpha": self.alpha and not other.alpha,
             "colour": other.grey and not self.grey,
+            "values beyond black and white": self.floating and not other.floating,
             "bit depth": other.depth < self.depth,
             "chroma resolution": not self.grey and is_coarser,
         }
@@ -125,23 +133,65 @@ def planes(frame: av.VideoFrame) -> list[Array]:
     return arrays
 
 
+def usual_matrix(size: tuple[int, int]) -> int:
+    """The matrix that players assume for a picture that states none."""
+    is_hd = max(size) >= _HD_LONG_SIDE or min(size) > _SD_SHORT_SIDE
+    return BT709 if is_hd else BT601
+
+
 def convert(frame: av.VideoFrame, name: str, matrix: int | None = None, levels: int | None = None) -> av.VideoFrame:
     """The frame in another format, with its matrix and range unless others are given."""
-    if frame.format.name == name:
-        return frame
     source, target = describe(frame.format.name), describe(name)
-    options: dict[str, Any] = {"interpolation": _EXACT_BICUBIC}
-    if source.rgb != target.rgb:
-        if matrix is None or target.rgb:
-            matrix = frame.colorspace
-        options["src_colorspace"] = options["dst_colorspace"] = _SCALER_MATRICES.get(matrix, "itu601")
-    have = frame.color_range or (FULL_RANGE if source.rgb or source.grey else LIMITED_RANGE)
+    have = source.levels(frame.color_range)
     want = FULL_RANGE if target.rgb else levels or have
-    has_grey = source.grey or target.grey
-    has_rgb = source.rgb or target.rgb
-    if has_grey and not has_rgb:  # FFmpeg takes all grey for full range
+    old_matrix = _scaler_matrix(frame.colorspace, frame)
+    new_matrix = old_matrix if matrix is None or target.rgb else _scaler_matrix(matrix, frame)
+    changes_matrix = new_matrix != old_matrix and not (source.rgb or source.grey or target.grey)
+    if source == target and have == want and not changes_matrix:
+        return frame
+    if source.floating and source.grey and not source.alpha and not target.floating:
+        return convert(_as_whole_numbers(frame), name, matrix, want)
+    if changes_matrix:  # left to itself, the scaler does this through 8 bits or not at all
+        return convert(convert(frame, "gbrap16le" if target.alpha else "gbrp16le"), name, matrix, want)
+    if source.grey and have == LIMITED_RANGE and want == FULL_RANGE:
+        return convert(_as_colour(frame), name, matrix, want)
+    if (source.grey or target.grey) and have == want:  # FFmpeg takes all grey for full range
         have = want = FULL_RANGE
-    result = frame.reformat(format=name, src_color_range=have, dst_color_range=want, threads=1, **options)
+    result = frame.reformat(
+        format=name,
+        src_colorspace=new_matrix,
+        dst_colorspace=new_matrix,
+        src_color_range=have,
+        dst_color_range=want,
+        interpolation=_EXACT_BICUBIC,
+        threads=1,
+    )
+    if result is frame:
+        return frame
     if want == have:
         result.color_range = frame.color_range
+    if source.grey and not target.grey:  # without a tag, the samples would now be read otherwise
+        result.color_range = FULL_RANGE if target.rgb else levels or source.levels(frame.color_range)
+    if source.rgb == target.rgb:
+        result.colorspace = frame.colorspace
     return result
+
+
+def _as_colour(grey: av.VideoFrame) -> av.VideoFrame:
+    """The same samples in a format whose range FFmpeg heeds."""
+    return convert(grey, "yuva444p16le" if describe(grey.format.name).alpha else "yuv444p16le")
+
+
+def _as_whole_numbers(grey: av.VideoFrame) -> av.VideoFrame:
+    """Floating-point grey in 16 bits. FFmpeg's scaler would take it for limited range, whatever it is told."""
+    result = av.VideoFrame(grey.width, grey.height, "gray16le")
+    shares = np.nan_to_num(planes(grey)[0].astype(np.float32)).clip(0, 1)
+    planes(result)[0][:] = np.rint(shares * describe("gray16le").white)
+    result.pts, result.duration = grey.pts, grey.duration
+    return result
+
+
+def _scaler_matrix(matrix: int, frame: av.VideoFrame) -> str:
+    if matrix == UNSPECIFIED:
+        matrix = usual_matrix((frame.width, frame.height))
+    return _SCALER_MATRICES.get(matrix, "itu601")

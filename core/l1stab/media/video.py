@@ -17,6 +17,8 @@ from .files import OLD_PYAV
 from .pixels import Format
 
 COLOUR_TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
+# The values of each that say nothing. ProRes writes 0 for "unknown", which as a matrix would mean RGB.
+_UNSET = {"color_range": (0,), "colorspace": (0, 2), "color_primaries": (0, 2), "color_trc": (0, 2)}
 CHROMA_NAMES = ("unspecified", "left", "center", "topleft", "top", "bottomleft", "bottom")
 _MASTERING = struct.Struct("22i")  # FFmpeg's AVMasteringDisplayMetadata: ten rationals, then two flags
 
@@ -45,6 +47,14 @@ class Video:
     light_level: tuple[int, ...] | None = None  # MaxCLL, MaxFALL
     codec: str = ""
     profile: str = ""
+    assumed_matrix: int = pixels.BT601  # what players use if `colour` states none
+    chroma_lead: tuple[int, int] = (0, 0)  # stored luma pixels by which the chroma planes begin before the picture
+
+    @property
+    def matrix(self) -> int:
+        """The matrix by which YUV samples are to be shown."""
+        stated = self.colour["colorspace"]
+        return self.assumed_matrix if stated in (pixels.UNSPECIFIED, pixels.RGB_MATRIX) else stated
 
     @property
     def orientation(self) -> Orientation:
@@ -68,6 +78,8 @@ class Video:
         """A plane's step and its first sample's position, in upright luma pixels."""
         step = self.format.step if plane in (1, 2) else (1, 1)
         first = np.array(siting.offset(self._siting, step))
+        if step != (1, 1):
+            first = first - self.chroma_lead
         last = first + (np.array(self.size) - 1) // step * step
         # Turning or flipping the picture can make the last sample the first.
         stored_to_upright = self.orientation.to_upright(self.size)
@@ -101,9 +113,25 @@ def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
     return {kind.name: bytes(container[kind]) for kind in container}
 
 
+def stated_colour(stream: av.VideoStream) -> dict[str, int]:
+    """The container's tags. Read them before decoding, as some decoders put their own in their place."""
+    return {tag: int(getattr(stream.codec_context, tag)) for tag in COLOUR_TAGS}
+
+
+def complete_colour(frame: av.VideoFrame, stated: dict[str, int]) -> None:
+    """Give a frame the container's tags wherever its bitstream has none."""
+    for tag, value in stated.items():
+        unset = _UNSET[tag]
+        if tag == "colorspace" and frame.format.is_rgb:
+            continue
+        if getattr(frame, tag) in unset and value not in unset:
+            setattr(frame, tag, value)
+
+
 def describe_video(stream: av.VideoStream, frame: av.VideoFrame, time_base: Fraction, rate: Fraction) -> Video:
     """From a stream and its first frame, which knows more than the stream's header."""
     extra, context = side_data(frame), stream.codec_context
+    is_wide_gamut = frame.color_primaries == pixels.BT2020_PRIMARIES
     return Video(
         size=(frame.width, frame.height),
         format=pixels.describe(frame.format.name),
@@ -117,6 +145,7 @@ def describe_video(stream: av.VideoStream, frame: av.VideoFrame, time_base: Frac
         light_level=struct.unpack("2I", extra["CONTENT_LIGHT_LEVEL"]) if "CONTENT_LIGHT_LEVEL" in extra else None,
         codec=context.codec.canonical_name,
         profile=context.profile or "",
+        assumed_matrix=pixels.BT2020 if is_wide_gamut else pixels.usual_matrix((frame.width, frame.height)),
     )
 
 
@@ -129,14 +158,19 @@ def _mastering_display(data: bytes) -> tuple[float, ...] | None:
 
 
 def _listed_chroma_location(stream: av.VideoStream) -> int:
-    """PyAV 18 shows the siting only in FFmpeg's verbose listing of the streams."""
+    found = re.search(rf"[(, ]({'|'.join(CHROMA_NAMES)})\)", listing(stream).partition("\n")[0])
+    return CHROMA_NAMES.index(found[1]) if found else 0
+
+
+def listing(stream: av.VideoStream) -> str:
+    """A stream's part of FFmpeg's verbose listing, the only place where PyAV 18 shows its siting and side data."""
     level = av.logging.get_level()
     av.logging.set_libav_level(av.logging.VERBOSE)
     av.logging.set_level(av.logging.VERBOSE)
     try:
-        listing = stream.container.dumps_format()
+        whole = stream.container.dumps_format()
     finally:
         av.logging.set_level(level)
         av.logging.set_libav_level(av.logging.INFO)
-    found = re.search(rf"Stream #\d+:{stream.index}\b.*?[(, ]({'|'.join(CHROMA_NAMES)})\)", listing)
-    return CHROMA_NAMES.index(found[1]) if found else 0
+    found = re.search(rf"Stream #\d+:{stream.index}\b.*?(?=Stream #|\Z)", whole, re.DOTALL)
+    return found[0] if found else ""

@@ -1,5 +1,7 @@
 """Raw frames from a video file."""
 
+import math
+from collections import Counter
 from collections.abc import Generator
 from contextlib import suppress
 from fractions import Fraction
@@ -12,13 +14,15 @@ from av.stream import Disposition
 
 from ...errors import L1StabError, warn
 from ..files import open_input
-from ..video import Video, describe_video, fraction, pts_of
+from ..video import Video, complete_colour, describe_video, fraction, pts_of, stated_colour
+from . import rates
+from .aperture import hidden_margins
 
 MIN_SIDE, MAX_SIDE = 8, 16384  # pixels
 PRE_ROLL = 3.0  # seconds decoded before a start time, for open GOPs and formats that seek loosely
-FALLBACK_RATE = Fraction(25)  # frames a second for a stream that states none, as in FFmpeg
-FINE_GRID = 4  # a guessed rate over this many times the average is only the grid that a variable rate lies on
-NTSC = 1001  # the denominator of television's rates, such as 30000/1001
+NTSC = rates.NTSC
+STILL_FRAMES = 8  # a track of no more, beside one of at least twice as many, holds stills, as in a motion photo
+COUNTED_PACKETS = 2000  # within which every moving track has shown more frames than that
 CLOCK_RESET = 1  # seconds; a step back this long is a new clock, where a shorter one is jitter
 # Headers state lengths loosely, so a stream counts as truncated only if it falls short by more than both of these.
 SHORTFALL_SECONDS, SHORTFALL_FRAMES = 0.25, 4
@@ -26,16 +30,30 @@ TAG_SLACK = 0.1  # seconds by which a true DURATION tag may outlast the file, th
 
 
 def main_stream(container: InputContainer, name: Path) -> av.VideoStream:
-    """The stream to stabilize: the default one, or else the largest. Cover art does not count."""
+    """The stream to stabilize: of those that move, the default one, or else the largest. Cover art does not count."""
     streams = [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
     if not streams:
         raise L1StabError(f"{name} has no video stream. Give a video file.")
     streams = [stream for stream in streams if stream.codec_context is not None]
     if not streams:
         raise L1StabError(f"There is no decoder for the video in {name}. Convert it to another codec first.")
+    if len(streams) > 1:
+        streams = _moving(streams, name)
     stream = max(streams, key=lambda s: (s.disposition & Disposition.default, s.codec_context.width))
     check_size(stream.codec_context.width, stream.codec_context.height, name)
     return stream
+
+
+def _moving(streams: list[av.VideoStream], name: Path) -> list[av.VideoStream]:
+    """Packets are counted, since many headers do not say how many frames there are."""
+    counts = Counter({stream.index: 0 for stream in streams})
+    with open_input(name) as again, suppress(av.FFmpegError, IndexError):
+        for packet in again.demux([again.streams[index] for index in counts]):
+            counts[packet.stream_index] += bool(packet.size)
+            if min(counts.values()) > STILL_FRAMES or counts.total() > COUNTED_PACKETS:
+                break
+    most_in_a_still = min(STILL_FRAMES, max(counts.values()) // 2)
+    return [stream for stream in streams if counts[stream.index] > most_in_a_still] or streams
 
 
 def check_size(width: int, height: int, name: Path) -> None:
@@ -56,7 +74,8 @@ class FileDecoder:
             stream = main_stream(container, path)
             self.stream_index = stream.index
             self.time_base = fraction(stream.time_base)
-            self.rate = _nominal_rate(stream)
+            self.margins = hidden_margins(stream)
+            self.is_layered = bool(stream.disposition & Disposition.multilayer)
             self.zero = Fraction(container.start_time or 0, av.time_base)  # what start and end count from
             self.begins = stream.start_time * self.time_base if stream.start_time is not None else self.zero
             self.is_broadcast = container.format.name in ("mpegts", "mpeg")  # its clock begins anywhere
@@ -67,6 +86,8 @@ class FileDecoder:
                 self.duration = (container.duration or 0) / av.time_base
             # AVI stores no presentation times; with B-frames FFmpeg's guesses come out shuffled.
             self._by_order = container.format.name == "avi"
+            self._guessed_rate = rates.guessed_rate(stream)
+            self.rate = rates.nominal_rate(container, stream)
         self.video: Video | None = None
 
     def frames(self, start: float, threads: int) -> Generator[av.VideoFrame]:
@@ -92,16 +113,23 @@ class FileDecoder:
                     return sorted(sure)
         return None
 
+    def mean_rate(self, start: float, end: float) -> Fraction | None:
+        """Frames a second between two times from the beginning of the file, if its timestamps tell."""
+        with open_input(self.name) as container:
+            stream = cast(av.VideoStream, container.streams[self.stream_index])
+            return rates.mean_rate(container, stream, start + self.zero, end + self.zero)
+
     def _decode(self, seek: float, threads: int) -> Generator[av.VideoFrame]:
         with open_input(self.name) as container:
             stream = cast(av.VideoStream, container.streams[self.stream_index])
+            colour = stated_colour(stream)
             context = _decoding_context(stream, threads)
             if seek:
                 try:
                     container.seek(int((seek + self.zero) / self.time_base), stream=stream)
                 except av.FFmpegError:
                     return
-            clock = _Clock(self.time_base, self.rate)
+            clock = _Clock(self.time_base, self.rate, self._guessed_rate)
             slots: list[int | None] = []
             is_damaged = False
             for frame in self._survive(container, stream, context, slots):
@@ -112,6 +140,7 @@ class FileDecoder:
                 if stated is None and seek:  # there is no telling where the seek landed
                     return
                 clock.stamp(frame, stated)
+                complete_colour(frame, colour)
                 self.video = self.video or describe_video(stream, frame, self.time_base, self.rate)
                 yield frame
             if clock.end is not None and (is_damaged or self._is_early(clock.end)):
@@ -149,9 +178,12 @@ class FileDecoder:
 class _Clock:
     """Gives frames timestamps that always increase, whatever the file states."""
 
-    def __init__(self, time_base: Fraction, rate: Fraction) -> None:
+    def __init__(self, time_base: Fraction, rate: Fraction, guessed_rate: Fraction) -> None:
         self._time_base = time_base
         self._usual_duration = max(round(1 / (rate * time_base)), 1)
+        # Where a file states no durations FFmpeg makes them from its guess, so they are as wrong as that is.
+        period = 1 / (guessed_rate * time_base)
+        self._false_durations = {0} if rate == guessed_rate else {0, math.floor(period), math.ceil(period)}
         self._shift = 0  # ticks added since the file's clock was last reset
         self._last: int | None = None
         self.end: float | None = None  # seconds at which the latest frame ends
@@ -159,7 +191,8 @@ class _Clock:
     def stamp(self, frame: av.VideoFrame, stated: int | None) -> None:
         frame.pts = self._last = self._next(stated)
         frame.time_base = self._time_base
-        frame.duration = frame.duration or self._usual_duration
+        if (frame.duration or 0) in self._false_durations:
+            frame.duration = self._usual_duration
         self.end = float((self._last + frame.duration) * self._time_base)
 
     def _next(self, stated: int | None) -> int:
@@ -171,13 +204,6 @@ class _Clock:
         elif stated + self._shift <= self._last - CLOCK_RESET / self._time_base:
             self._shift = expected - stated
         return max(stated + self._shift, self._last + 1)
-
-
-def _nominal_rate(stream: av.VideoStream) -> Fraction:
-    average = fraction(stream.average_rate)
-    rate = fraction(stream.guessed_rate) or average or FALLBACK_RATE
-    is_only_a_grid = 0 < FINE_GRID * average < rate
-    return average.limit_denominator(NTSC) if is_only_a_grid else rate
 
 
 def _decoding_context(stream: av.VideoStream, threads: int) -> av.VideoCodecContext:

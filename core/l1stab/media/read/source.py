@@ -1,7 +1,8 @@
-"""A clip as the analysis and the render both read it: progressive, planar frames within its start and end."""
+"""A clip as the analysis and the render both read it: progressive, planar frames, as they are displayed."""
 
 import copy
 import math
+import struct
 from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -19,11 +20,15 @@ from ...records.settings import Clip
 from .. import pixels
 from ..files import image_files
 from ..video import Video, pts_of, side_data
-from .decoders import FileDecoder, check_size
+from . import aperture, rates
+from .decoders import MIN_SIDE, FileDecoder, check_size
 from .images import ImageDecoder
 
 ROUNDING = 5e-4  # seconds by which a frame may precede a start or an end and still count as at it
 MAX_FRAME_RATE = 45  # per second; an interlaced stream that states more is stating its field rate
+VIEW_ID = {"VIEW_ID", "UNKNOWN_29"}  # the side data that says which eye a frame is; PyAV 18 has no name for it
+# Side data that begins with one of these numbers only says that the picture is an ordinary one.
+ORDINARY = {"STEREO3D": 0, "SPHERICAL": 4}  # FFmpeg's AV_STEREO3D_2D and AV_SPHERICAL_RECTILINEAR
 
 
 class Source:
@@ -42,12 +47,21 @@ class Source:
             raise L1StabError(f"No frame of {self.name} can be decoded. Check that it plays.")
         check_size(first[0].width, first[0].height, self.name)
 
-        self.side_data = set(side_data(first[0]))
+        self.side_data = _telling_side_data(first[0])
         self.interlaced = clip.deinterlace and any(frame.interlaced_frame for frame in first)
         self.stored_format = pixels.describe(first[0].format.name)
         size = (first[0].width, first[0].height)
         video = replace(self.decoder.video, size=size, format=self.stored_format.planar())
+        if self.stored_format.grey and not video.format.grey:  # with alpha it is warped as YUV, whose default differs
+            levels = self.stored_format.levels(video.colour["color_range"])
+            video = replace(video, colour=video.colour | {"color_range": levels})
         self.video = _at_field_rate(video) if self.interlaced else video
+        self.stored_size = size
+        self._margins = self.decoder.margins if isinstance(self.decoder, FileDecoder) else None
+        if self._margins and min(self._margins.inside(size)) < MIN_SIDE:  # a tag that players disregard too
+            self._margins = None
+        if self._margins:
+            self.video = aperture.shown_video(self.video, self._margins)
         self.first_time = pts_of(first[0]) * self.decoder.time_base
 
     def until(self, end: float) -> "Source":
@@ -62,6 +76,23 @@ class Source:
         end = min(self.clip.end or self.decoder.duration, self.decoder.duration)
         start = float(self.first_time - self.decoder.zero)
         return max(round((end - start) * self.video.rate), 0)
+
+    @property
+    def has_second_eye(self) -> bool:
+        """Whether this is MV-HEVC, of which only the base view is decoded. HEVC's other use for a layer is alpha."""
+        is_layered = isinstance(self.decoder, FileDecoder) and self.decoder.is_layered
+        has_views = is_layered or bool(VIEW_ID & self.side_data)
+        return self.video.codec == "hevc" and has_views and not self.stored_format.alpha
+
+    def mean_rate(self) -> Fraction:
+        """The fixed rate at which the clip lasts as long as it does now. This may read the whole file."""
+        nominal = self.video.rate
+        if self.interlaced or not isinstance(self.decoder, FileDecoder):
+            return nominal
+        mean = self.decoder.mean_rate(self.clip.start or -math.inf, self.clip.end or math.inf) or nominal
+        seconds = float(self.expected_frames / nominal)
+        is_as_good = seconds > 0 and rates.drift(nominal, mean, seconds) < rates.ROUND_RATE_DRIFT
+        return nominal if is_as_good else mean
 
     @property
     def origin(self) -> Fraction:
@@ -80,8 +111,9 @@ class Source:
 
     def frames(self, threads: int) -> Generator[av.VideoFrame]:
         with closing(self._decoded(threads)) as decoded:
-            for frame in self._progressive(self._within(decoded), threads):
-                yield pixels.convert(frame, self.video.format.name)
+            progressive = self._progressive(self._within(decoded), threads)
+            planar = (pixels.convert(frame, self.video.format.name) for frame in progressive)
+            yield from aperture.cropped(planar, self._margins, self.video) if self._margins else planar
 
     def frame_times(self, threads: int) -> list[float]:
         """`seconds` for every frame, from the container alone where that is safe."""
@@ -142,13 +174,22 @@ class Source:
     def _deinterlacer(self, threads: int) -> av.filter.Graph:
         graph = av.filter.Graph()
         graph.threads = threads
-        width, height = self.video.size
+        width, height = self.stored_size
         entry = graph.add_buffer(
             width=width, height=height, format=self.video.format.name, time_base=self.decoder.time_base
         )
         bwdif = graph.add("bwdif", mode="send_field" if self.interlaced else "send_frame", deint="interlaced")
         graph.link_nodes(entry, bwdif, graph.add("buffersink")).configure()
         return graph
+
+
+def _telling_side_data(frame: av.VideoFrame) -> set[str]:
+    """The names of a frame's side data, but for what says nothing."""
+    extra = side_data(frame)
+    for kind, ordinary in ORDINARY.items():
+        if kind in extra and struct.unpack_from("i", extra[kind]) == (ordinary,):
+            del extra[kind]
+    return set(extra)
 
 
 def _at_field_rate(video: Video) -> Video:

@@ -1,7 +1,7 @@
 """Choosing the encoder, its pixel format and its options, so that the output holds all that the source did."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import av
@@ -34,6 +34,10 @@ Y4M_FORMATS = [
     "yuv411p",
     *(f"yuv{s}p{d}" for s in (420, 422, 444) for d in ("", "10le", "12le", "16le")),
 ]
+# Of VP9's formats, FFmpeg writes alpha only with 4:2:0, and only Matroska has a place for that or for 4:4:0.
+VP9_IN_MATROSKA = ("yuva420p", "yuv440p")
+PRORES_ANY_WIDTH = "prores_ks"  # slower than FFmpeg's usual ProRes encoder, which refuses an odd width
+X265_LEAST_SIDE = 16  # pixels
 LARGE = {"ffv1", "prores", "png"}
 SUCCESSORS = {"hevc": X265, "vp9": VP9, "vp8": VP9, "av1": AV1, "prores": "prores", "dnxhd": "prores"}
 ALIASES = {"x264": X264, "h264": X264, "x265": X265, "h265": X265, "hevc": X265, "vp9": VP9, "av1": AV1}
@@ -53,7 +57,7 @@ LOSSLESS = {X264: {"qp": "0"}, X264_RGB: {"qp": "0"}, X265: {}, VP9: {"lossless"
 QUANTIZED = {"mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "msmpeg4", "msmpeg4v2", "wmv2", "flv", "dnxhd"}
 # A fixed quantizer of 2 for those. FFmpeg counts global_quality in 118ths of a quantizer step.
 FINE_QUANTIZER = {"flags": "+qscale", "global_quality": str(2 * 118), "qmin": "1", "qmax": "2"}
-STATES_ASPECT = {X264, X264_RGB, X265, "ffv1", "mpeg4", "mpeg2video", "mjpeg"}  # in the bitstream
+STATES_ASPECT = {X264, X264_RGB, X265, "mpeg4", "mpeg2video", "mjpeg"}  # in the bitstream
 EVEN_ONLY = {X264, X265, AV1}  # these need whole chroma samples
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
 HAS_PRESETS = (X264, X264_RGB, X265)
@@ -83,28 +87,38 @@ def choose(video: Video, stored: Format, usual: tuple[str, ...], encoding: Encod
         candidates = [ALIASES.get(encoding.codec, encoding.codec)]
     else:
         candidates = _candidates(video, usual, encoding)
-    formats = {name: _best_format(name, video, stored) for name in candidates}
+    in_matroska = usual in (USUAL["matroska"], USUAL["webm"])
+    formats = {name: _best_format(name, video, stored, in_matroska) for name in candidates}
+    is_anamorphic = video.sample_aspect not in (0, 1)
 
-    def rank(name: str) -> tuple[int, bool, bool]:
+    def rank(name: str) -> tuple[bool, int, bool, bool]:
         last_resort = name in LARGE and name != candidates[0] and not encoding.lossless
-        misshapen = video.sample_aspect not in (0, 1) and name in (VP9, AV1)
+        misshapen = is_anamorphic and name in (VP9, AV1, "ffv1")
         losses = len(stored.losses(formats[name])) + misshapen
         is_converted = not stored.same_samples(formats[name])
-        return losses, last_resort, is_converted
+        return stored.alpha and not formats[name].alpha, losses, last_resort, is_converted
 
     name = min(candidates, key=rank)
     if encoding.lossless and not _can_be_lossless(name):
         raise UsageError(f"{name} has no lossless mode. Leave out --lossless, or write FFV1 to an .mkv file.")
-    return Choice(name, formats[name], _options(name, formats[name], video, encoding))
+    chosen = formats[name]
+    stands_in_for_ffv1 = is_anamorphic and candidates[0] == "ffv1" and name in LOSSLESS
+    if stands_in_for_ffv1:
+        encoding = replace(encoding, lossless=True)
+    if name == "prores" and video.size[0] % 2:
+        name = PRORES_ANY_WIDTH
+    return Choice(name, chosen, _options(name, chosen, video, encoding))
 
 
 def _candidates(video: Video, usual: tuple[str, ...], encoding: Encoding) -> list[str]:
     """The source's kind of codec comes first, unless the options ask for another kind."""
-    if _is_always_lossless(av.Codec(video.codec, "r")) or encoding.lossless:
+    if _is_always_lossless(av.Codec(video.codec, "r")) or encoding.lossless or video.format.floating:
         favourite = "ffv1"
     else:
         favourite = SUCCESSORS.get(video.codec, X265 if video.format.depth > 8 else X264)
     names = sorted(usual, key=lambda name: name != favourite)
+    if min(video.size) < X265_LEAST_SIDE:
+        names = [name for name in names if name != X265]
     if encoding.lossless:
         return [name for name in names if _can_be_lossless(name)] or names
     if encoding.preset is not None:
@@ -134,7 +148,7 @@ def _is_always_lossless(codec: av.Codec) -> bool:
     return codec.lossless and not codec.lossy
 
 
-def _usable_formats(name: str, video: Video) -> list[Format]:
+def _usable_formats(name: str, video: Video, in_matroska: bool) -> list[Format]:
     offered = Y4M_FORMATS if name == "wrapped_avframe" else [known.name for known in _encoder(name).video_formats or ()]
     formats = [pixels.describe(known) for known in offered] or [video.format]
     if name in EVEN_ONLY:
@@ -143,6 +157,12 @@ def _usable_formats(name: str, video: Video) -> list[Format]:
         formats = dividing or formats
     if name == X265:  # its alpha layer is one that few decoders read
         formats = [known for known in formats if not known.alpha]
+    if name == VP9:
+        formats = [known for known in formats if (in_matroska if known.name in VP9_IN_MATROSKA else not known.alpha)]
+    if name == "ffv1":  # floating point needs its version 4, which is experimental and may not be read later
+        formats = [known for known in formats if not known.floating]
+    if name == "tiff":  # its YUV states no matrix, and few programs read it
+        formats = [known for known in formats if known.rgb or known.grey]
     return formats
 
 
@@ -152,7 +172,7 @@ def _is_coarse(candidate: Format) -> bool:
     return candidate.name == "pal8" or candidate.bits_per_pixel < least_bits
 
 
-def _best_format(name: str, video: Video, stored: Format) -> Format:
+def _best_format(name: str, video: Video, stored: Format, in_matroska: bool) -> Format:
     is_full_range = video.colour["color_range"] == pixels.FULL_RANGE
     wants_yuvj = name == "mjpeg" or (is_full_range and stored.name.startswith("yuvj"))
 
@@ -160,6 +180,7 @@ def _best_format(name: str, video: Video, stored: Format) -> Format:
         """The gravest first."""
         return (
             _is_coarse(candidate),
+            stored.alpha and not candidate.alpha,
             len(stored.losses(candidate)),
             not stored.same_samples(candidate),
             candidate.rgb != stored.rgb,
@@ -170,7 +191,7 @@ def _best_format(name: str, video: Video, stored: Format) -> Format:
             candidate != candidate.planar(),
         )
 
-    return min(_usable_formats(name, video), key=faults)
+    return min(_usable_formats(name, video, in_matroska), key=faults)
 
 
 def _options(name: str, chosen: Format, video: Video, encoding: Encoding) -> dict[str, str]:

@@ -54,6 +54,8 @@ def create_container(where: str, output: Path, movflags: str, stack: ExitStack) 
         options = {"movflags": "+faststart" + movflags, "movie_timescale": str(MPEG_CLOCK)}
     elif muxer == "mpegts":
         options = {"mpegts_m2ts_mode": str(int(is_blu_ray(output)))}
+    elif muxer == "mxf":
+        options = {"strict": "-1"}  # for rates that television does not use
     elif muxer == "yuv4mpegpipe":
         options = {"strict": "-1"}  # for more than 8 bits
     container = files.open_muxer(where, muxer, options)

@@ -13,6 +13,7 @@ from ..files import IMAGE_ENCODERS
 from ..read.source import Source
 from ..video import CHROMA_NAMES, Video, pts_of
 from . import codecs
+from .colour import lost_tags, output_colour
 
 # Side data that describes the source's bitstream or geometry in ways that an encoder here cannot write again.
 NOT_CARRIED = {
@@ -33,7 +34,7 @@ X265_DELAY = 2  # frames; x265 leaves the decoding times of a clip no longer tha
 
 def warped_video(source: Source, upright_size: tuple[int, int], keep_turned: bool) -> Video:
     """What the warp produces. Where the output cannot say how to turn its pictures, they are stored upright."""
-    video = source.video
+    video = replace(source.video, chroma_lead=(0, 0))
     if keep_turned:
         return replace(video, size=video.orientation.swap(upright_size))
     lopsided = video.orientation.transpose and video.format.step[0] != video.format.step[1]
@@ -52,7 +53,7 @@ class Encoder:
     def __init__(self, source: Source, warped: Video, usual: tuple[str, ...], encoding: Encoding) -> None:
         stored = source.stored_format if warped.format == source.video.format else warped.format
         self.choice = choice = codecs.choose(warped, stored, usual, encoding)
-        self.encoded = replace(warped, format=choice.format, colour=_colour(warped, choice))
+        self.encoded = replace(warped, format=choice.format, colour=output_colour(warped, choice))
         # yuvj formats are the plain ones at full range, so the warp can write either.
         same = choice.format == choice.format.planar() and choice.format.same_samples(warped.format)
         needs_no_conversion = same and self.encoded.colour == warped.colour
@@ -63,12 +64,21 @@ class Encoder:
         self._count = 0
         self.has_timestamps = True
         self._origin = source.origin
+        self.mean_rate = source.mean_rate
 
-        self.notes = [note for kind, note in NOT_CARRIED.items() if kind in source.side_data]
+        self.notes = _not_carried(source)
         self.keeps_side_data = False
         self._settle_side_data(source)
+        if choice.encoder in IMAGE_ENCODERS.values() and len(usual) == 1:
+            self.note_lost_colour(None)
         if not stored.same_samples(choice.format):
             self._note_conversion(stored, encoding.lossless)
+
+    def note_lost_colour(self, muxer: str | None) -> None:
+        name = self.choice.encoder
+        if lost := lost_tags(self.encoded, name, muxer):
+            where = muxer or name
+            self.notes.append(f"{where} has no tag for its {' and '.join(lost)}, so colours may look wrong; .mkv has")
 
     def _settle_side_data(self, source: Source) -> None:
         """Keep what travels with each frame where the encoder writes it, and note it where not."""
@@ -84,11 +94,14 @@ class Encoder:
     def _note_conversion(self, stored: pixels.Format, must_be_lossless: bool) -> None:
         name, chosen = self.choice.encoder, self.choice.format
         lost = " and ".join(stored.losses(chosen))
+        keeper = "a series of EXR images" if stored.floating else "FFV1 in .mkv"
         if lost and must_be_lossless:
-            raise UsageError(f"{name} would lose the {lost}. Write FFV1 to an .mkv file instead.")
-        note = f"{name} cannot hold {stored.name} at this size, so the output is {chosen.name}"
+            raise UsageError(f"{name} would lose the {lost}. Write {keeper} instead.")
+        is_uneven = any(side % step for side, step in zip(self.encoded.size, stored.step, strict=True))
+        condition = " at this size" if is_uneven else ""
+        note = f"{name} cannot hold {stored.name}{condition}, so the output is {chosen.name}"
         if lost:
-            note += f" and loses {lost}; FFV1 in .mkv keeps all"
+            note += f" and loses {lost}; {keeper} keeps all"
         self.notes.append(note)
 
     def open(
@@ -128,8 +141,10 @@ class Encoder:
         """Convert a warped frame to the encoder's format and tag it. Thread-safe."""
         for tag, value in self.warped.colour.items():
             setattr(frame, tag, value)
+        if not self.warped.format.rgb:
+            frame.colorspace = self.warped.matrix
         colour = self.encoded.colour
-        frame = pixels.convert(frame, self.encoded.format.name, colour["colorspace"], colour["color_range"])
+        frame = pixels.convert(frame, self.encoded.format.name, self.encoded.matrix, colour["color_range"])
         for tag, value in colour.items():
             setattr(frame, tag, value)
         return frame
@@ -164,17 +179,12 @@ class Encoder:
         frame.time_base = self._time_base
 
 
-def _colour(video: Video, choice: codecs.Choice) -> dict[str, int]:
-    """The output's tags: the source's, unless the encoder forces another colour model."""
-    if choice.format.rgb:
-        return video.colour | {"colorspace": pixels.RGB_MATRIX, "color_range": pixels.FULL_RANGE}
-    if choice.encoder == "mjpeg":
-        matrix = pixels.BT470BG if video.format.rgb else video.colour["colorspace"]
-        return video.colour | {"colorspace": matrix, "color_range": pixels.FULL_RANGE}
-    if video.format.rgb:
-        matrix = pixels.BT2020 if video.colour["color_primaries"] == pixels.BT2020_PRIMARIES else pixels.BT709
-        return video.colour | {"colorspace": matrix, "color_range": pixels.LIMITED_RANGE}
-    is_tagged_rgb = video.colour["colorspace"] == pixels.RGB_MATRIX  # as grey images are
-    if is_tagged_rgb and choice.encoder not in IMAGE_ENCODERS.values():
-        return video.colour | {"colorspace": pixels.UNSPECIFIED}
-    return video.colour
+def _not_carried(source: Source) -> list[str]:
+    """What is lost of the picture with any encoder."""
+    notes = {kind: note for kind, note in NOT_CARRIED.items() if kind in source.side_data}
+    if source.has_second_eye:
+        notes["STEREO3D"] = "only one eye of this spatial (MV-HEVC) video is kept, so the output is not stereo"
+    if source.video.size != source.stored_size:
+        sizes = (*source.video.size, *source.stored_size)
+        notes["aperture"] = "the output is the {}x{} that it displays, without the rest of its {}x{}".format(*sizes)
+    return list(notes.values())

@@ -1,20 +1,30 @@
 """The output's video stream: what its container is told of the picture."""
 
+from dataclasses import replace
+from fractions import Fraction
 from typing import cast
 
 import av
 from av.container import OutputContainer
 
 from ...errors import UsageError
+from ..video import fraction
 from . import codecs, hdr
 from .containers import FIXED_RATE, QUICKTIME
 from .encoder import Encoder
 
+GAPLESS = ("mxf", "yuv4mpegpipe")  # of the fixed-rate muxers, those that cannot leave a frame's place empty
+
 
 def add_video(container: OutputContainer, encoder: Encoder, muxer: str, threads: int) -> av.VideoStream:
-    name, video = encoder.choice.encoder, encoder.encoded
-    stream = _new_stream(container, encoder, muxer)
+    name = encoder.choice.encoder
     counts_frames = muxer in FIXED_RATE or name.startswith("mpeg")
+    if counts_frames:
+        encoder.encoded = replace(encoder.encoded, rate=_fixed_rate(encoder, muxer))
+    encoder.has_timestamps = muxer not in GAPLESS
+    encoder.note_lost_colour(muxer)
+    video = encoder.encoded
+    stream = _new_stream(container, encoder, muxer)
     stream.time_base = time_base = 1 / video.rate if counts_frames else video.time_base
     if video.display_matrix:
         stream.set_display_matrix(video.display_matrix)
@@ -26,6 +36,16 @@ def add_video(container: OutputContainer, encoder: Encoder, muxer: str, threads:
     options = {"bf": "0"} if muxer == "avi" else None  # AVI has no presentation times to order B-frames by
     encoder.open(stream.codec_context, time_base, threads, options)
     return stream
+
+
+def _fixed_rate(encoder: Encoder, muxer: str) -> Fraction:
+    """A rate at which the clip keeps its length. Where places may stay empty, any that has room for every frame."""
+    mean = encoder.mean_rate()
+    if muxer in GAPLESS:
+        return mean
+    needed = max(mean, encoder.encoded.rate)
+    allowed = [fraction(rate) for rate in av.Codec(encoder.choice.encoder, "w").frame_rates or ()]
+    return min((rate for rate in allowed if rate >= needed), default=needed)
 
 
 def _new_stream(container: OutputContainer, encoder: Encoder, muxer: str) -> av.VideoStream:

@@ -1,0 +1,63 @@
+"""The part of a picture that its container says to show: QuickTime's clean aperture, or Matroska's crop."""
+
+import re
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import cast
+
+import av
+import av.filter
+
+from ..files import OLD_PYAV
+from ..video import Video, listing
+
+
+@dataclass(frozen=True)
+class Margins:
+    """Pixels that are hidden on each side of the picture as it is stored."""
+
+    left: int = 0
+    right: int = 0
+    top: int = 0
+    bottom: int = 0
+
+    def inside(self, size: tuple[int, int]) -> tuple[int, int]:
+        width, height = size
+        return width - self.left - self.right, height - self.top - self.bottom
+
+
+def hidden_margins(stream: av.VideoStream) -> Margins | None:
+    """A crop in the bitstream is not among them, since the decoder applies that itself."""
+    if OLD_PYAV:
+        found = re.search(r"Frame [Cc]ropping: (\d+)/(\d+)/(\d+)/(\d+)", listing(stream))
+        left, right, top, bottom = map(int, found.groups()) if found else (0, 0, 0, 0)
+    else:
+        stated = stream.codec_context.coded_side_data.get("frame_cropping", bytes(16))
+        top, bottom, left, right = struct.unpack("<4I", stated)
+    return Margins(left, right, top, bottom) if left or right or top or bottom else None
+
+
+def shown_video(video: Video, margins: Margins) -> Video:
+    """The video once `cropped`. A cut between two chroma samples leaves the first of them outside the picture."""
+    across, down = video.format.step
+    return replace(video, size=margins.inside(video.size), chroma_lead=(margins.left % across, margins.top % down))
+
+
+def cropped(frames: Iterator[av.VideoFrame], margins: Margins, shown: Video) -> Iterator[av.VideoFrame]:
+    """Frames of `shown`'s format without their margins. FFmpeg's filter copies nothing, and keeps side data."""
+    graph = None
+    for frame in frames:
+        graph = graph or _cropper(frame, margins, shown)
+        graph.push(frame)
+        yield cast(av.VideoFrame, graph.pull())
+
+
+def _cropper(frame: av.VideoFrame, margins: Margins, shown: Video) -> av.filter.Graph:
+    graph = av.filter.Graph()
+    graph.threads = 1
+    entry = graph.add_buffer(width=frame.width, height=frame.height, format=frame.format, time_base=shown.time_base)
+    width, height = shown.size
+    crop = graph.add("crop", f"w={width}:h={height}:x={margins.left}:y={margins.top}:exact=1")
+    graph.link_nodes(entry, crop, graph.add("buffersink")).configure()
+    return graph
