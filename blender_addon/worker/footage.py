@@ -27,7 +27,8 @@ class Footage:
         self._task = task
         source = task.files[0] if task.is_movie else task.files
         # Keys move a whole frame, as Blender shows it. Only a render can take its fields apart.
-        self._whole = l1stab.Clip(source, fps=task.fps or 1, deinterlace=bool(task.renders))
+        # It also shows the margins that a file's clean aperture hides.
+        self._whole = l1stab.Clip(source, fps=task.fps or 1, deinterlace=bool(task.renders), aperture=False)
         probed = source if task.is_movie else [task.files[task.positions.min()]]
         self._stream = l1stab.probe(replace(self._whole, path=probed, deinterlace=False))
         self.size = self._stream.size

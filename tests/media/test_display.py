@@ -104,3 +104,11 @@ def test_spatial_video_is_said_to_lose_an_eye_and_nothing_else(through, tmp_path
     assert "one eye" in warned
     assert "360" not in warned
     assert "one picture" not in warned
+
+
+def test_a_motion_of_the_whole_picture_still_renders(through, cli, tmp_path):
+    source = with_aperture(ffmpeg(*MOVING, tmp_path / "in.mov"), 8, 8, 48, 32)
+    assert not cli("analyze", source, "-o", tmp_path / "motion", "--no-aperture").status
+    result, warned = through(source, "out.mkv", "--motion", tmp_path / "motion")
+    assert streams(result, "video")[0]["width"] == 64
+    assert "margins" in warned

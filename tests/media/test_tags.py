@@ -262,3 +262,13 @@ def test_a_data_track_that_refers_to_the_timecode_is_kept(copy, tmp_path):
     source.write_bytes(data.replace(b"soun", b"meta").replace(b"mp4a", b"gpmd").replace(b"esds", b"free"))
     result, _ = copy(source, "out.mov")
     assert "gpmd" in [stream["codec_tag_string"] for stream in probe(result)["streams"]]
+
+
+def test_the_users_ffmpeg_keeps_the_location_unless_it_is_told_to_remove_tags(through, tmp_path):
+    source = ffmpeg(
+        *PICTURES, "-metadata", "location=+48.8577+002.2950/", "-metadata", "artist=Owner", tmp_path / "in.mov"
+    )
+    kept, _ = through(source, "kept.mp4", "--crop", 0, "--ffmpeg", "-c:v libx264")
+    assert b"\xa9xyz" in kept.read_bytes()
+    bare, _ = through(source, "bare.mp4", "--crop", 0, "--ffmpeg", "-c:v libx264 -map_metadata -1")
+    assert not {"location", "artist"} & probe(bare)["format"]["tags"].keys()

@@ -122,3 +122,10 @@ def test_fields_become_frames_with_a_notice(through, shaky, tmp_path, encode):
 )
 def test_timecode_advances_with_a_start(code, frames, rate, expected):
     assert advance_timecode(code, frames / rate, rate, doubled=False) == expected
+
+
+@pytest.mark.parametrize(("codec", "name"), [("libvorbis", "in.mkv"), ("aac", "in.avi")])
+def test_sound_in_an_avi_lasts_as_long_as_it_did(through, tmp_path, codec, name):
+    inputs = ["-f", "lavfi", "-i", "testsrc2=s=64x48:d=1", "-f", "lavfi", "-i", "sine=d=1"]
+    result, _ = through(ffmpeg(*inputs, "-c:a", codec, tmp_path / name), "out.avi", "--crop", 0)
+    assert 0.9 < frame_times(result, "a:0")[-1] < 1.1

@@ -11,6 +11,7 @@ from ..records.direction import Direction
 from ..records.motion import Motion
 from ..records.settings import Clip, Encoding, Gyro, Settings
 from ..sidefiles.tracks import split_choice
+from ..system import names
 from .ignoring import Region
 from .wishes import Wishes
 
@@ -45,7 +46,7 @@ class Job:
             )
         if self.compare and not self.settings.upscale:
             raise UsageError("--compare shows both pictures at one size. Leave out --no-upscale.")
-        if self.report and self.output and os.path.realpath(self.report) == os.path.realpath(self.output):
+        if self.report and self.output and names.may_collide(self.report, self.output):
             raise UsageError("The report and the video have the same name. Give each its own.")
 
     @property

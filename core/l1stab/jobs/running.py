@@ -1,17 +1,17 @@
 """Doing a job: for the Python interface, the command line, a batch and Blender's Rendered output alike."""
 
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..errors import UsageError
+from ..errors import warn
 from ..hints import Progress, silent
 from ..media.read.source import Source
 from ..media.write.output import check_output, open_sink
 from ..path import solve
 from ..records.motion import Motion
 from ..records.plan import Plan
-from ..system import atomic, names
+from ..system import atomic
 from ..system.threads import thread_count
 from . import comparison, directing, reading, rendering
 from .job import Job
@@ -32,8 +32,6 @@ class Run:
     def __init__(self, job: Job, threads: int | None = None, progress: Progress = silent) -> None:
         self._job, self._threads, self._progress = job, thread_count(threads), progress
         self._source = Source(job.clip)
-        if job.report and job.output and names.may_collide(job.report, job.output):
-            raise UsageError("The report and the video have the same name. Give each its own.")
         for target in filter(None, [job.report, job.motion_output]):
             atomic.check_target(target, job.overwrite, [*self._source.decoder.files, *job.side_files])
         if job.output is not None:
@@ -41,6 +39,8 @@ class Run:
         if isinstance(job.direction, Wishes):
             directing.check(job.direction, self._source.video.upright_size)
         self._stored = Motion.load(job.motion) if isinstance(job.motion, Path) else job.motion
+        if self._stored:
+            self._source = self._source_of_size(self._stored.size)
 
     def complete(self) -> Result:
         """Every step. What would stop the render is found before the analysis."""
@@ -68,15 +68,24 @@ class Run:
         return motion
 
     def render(self, plan: Plan) -> None:
-        job, source = self._job, self._source
+        job = self._job
         if job.output is None:
             return
-        rendering.check_size(source, plan.size)
+        source = self._source_of_size(plan.size)
         check_output(source, job.output, job.overwrite, job.side_files, len(plan))  # the analysis may have taken hours
         size = comparison.paired_size(plan) if job.compare else plan.output_size
         fingerprints = self._stored.fingerprints if self._stored else None
         with open_sink(source, job.output, size, job.encoding, self._threads) as sink:
             rendering.render_into(sink, source, plan, self._threads, self._progress, fingerprints)
+
+    def _source_of_size(self, size: tuple[int, int]) -> Source:
+        """A motion or a plan may be for all of a picture of which the file displays only a part."""
+        source = self._source
+        if size != source.video.upright_size and size == source.video.orientation.swap(source.stored_size):
+            warn(f"The analysis is of all of {source.name}, so the output also shows the margins that it hides.")
+            source = Source(replace(source.clip, aperture=False))
+        rendering.check_size(source, size)
+        return source
 
     def _rehearse(self) -> None:
         """Take the first frame through the whole render, and compare it with a stored motion. Nothing is kept."""
@@ -84,7 +93,6 @@ class Run:
         with closing(source.frames(1)) as frames:
             first = next(frames)
         if self._stored:
-            rendering.check_size(source, self._stored.size)
             rendering.check_frame(source, first, 0, self._stored.fingerprints)
         if job.output is not None:
             beginning = source.until(max(source.seconds(first), job.clip.start or 0) + REHEARSAL)

@@ -1,5 +1,7 @@
 """What a video stream's pictures are, apart from their samples."""
 
+import ctypes
+import gc
 import re
 import struct
 from dataclasses import dataclass
@@ -8,6 +10,7 @@ from typing import Protocol, cast
 
 import av
 import numpy as np
+from av.dictionary import Dictionary
 from av.sidedata.sidedata import SideDataContainer
 
 from ..geometry import siting
@@ -110,6 +113,10 @@ def pts_of(frame: av.VideoFrame) -> int:
 def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
     """By name. `frame.side_data` would tie the frame into a cycle, and hold its memory until the collector runs."""
     container = SideDataContainer(frame)  # type: ignore[call-arg]  # the stub lacks the constructor
+    if OLD_PYAV:  # it frees each entry's tags, such as a PNG profile's name, though the frame still owns them
+        for held in gc.get_referents(*container.values()):
+            if isinstance(held, Dictionary) and len(held):
+                ctypes.pythonapi.Py_IncRef(ctypes.py_object(held))
     return {kind.name: bytes(container[kind]) for kind in container}
 
 

@@ -112,6 +112,7 @@ class Clip:
     end: float | None = _setting(None, "Stop this many seconds into the source", type=float, range=(0, 1e7))
     fps: float = _setting(25.0, "Frame rate of an image sequence", range=(0.01, 1000))
     deinterlace: bool = _setting(True, "Turn each field of a source flagged as interlaced into a frame")
+    aperture: bool = _setting(True, "Take only the part of the picture that the file says to display")
 
     def __post_init__(self) -> None:
         _check(self)

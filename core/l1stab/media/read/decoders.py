@@ -20,7 +20,6 @@ from .aperture import hidden_margins
 
 MIN_SIDE, MAX_SIDE = 8, 16384  # pixels
 PRE_ROLL = 3.0  # seconds decoded before a start time, for open GOPs and formats that seek loosely
-NTSC = rates.NTSC
 STILL_FRAMES = 8  # a track of no more, beside one of at least twice as many, holds stills, as in a motion photo
 COUNTED_PACKETS = 2000  # within which every moving track has shown more frames than that
 CLOCK_RESET = 1  # seconds; a step back this long is a new clock, where a shorter one is jitter

@@ -9,7 +9,8 @@ import av
 from ...errors import L1StabError
 from ..files import open_input
 from ..video import Video, describe_video
-from .decoders import NTSC, main_stream
+from .decoders import main_stream
+from .rates import NTSC
 
 RATE_ROUNDING = 0.005  # frames a second by which a rate written with two decimals may be off
 

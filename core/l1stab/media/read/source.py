@@ -57,7 +57,7 @@ class Source:
             video = replace(video, colour=video.colour | {"color_range": levels})
         self.video = _at_field_rate(video) if self.interlaced else video
         self.stored_size = size
-        self._margins = self.decoder.margins if isinstance(self.decoder, FileDecoder) else None
+        self._margins = self.decoder.margins if self.clip.aperture and isinstance(self.decoder, FileDecoder) else None
         if self._margins and min(self._margins.inside(size)) < MIN_SIDE:  # a tag that players disregard too
             self._margins = None
         if self._margins:

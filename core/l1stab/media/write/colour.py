@@ -54,7 +54,7 @@ def lost_tags(video: Video, encoder: str, muxer: str | None) -> list[str]:
     if not (is_untagged_video or is_untagged_image):
         return []
     transfer = TELLING_TRANSFERS.get(video.colour["color_trc"])
-    is_implied = encoder == "exr" and transfer == "linear"
+    is_implied = encoder in ("exr", "dpx") and transfer == "linear"  # FFmpeg marks every DPX so
     is_bare_yuv = is_untagged_video and not (video.format.rgb or video.format.grey)
     states_range = muxer == "yuv4mpegpipe"
     is_bt709 = video.matrix == pixels.BT709

@@ -89,6 +89,7 @@ class FfmpegSink:
         is_disk_full = "No space left" in str(failure)  # some versions report that and still exit with 0
         if status or is_disk_full or not self._unfinished.exists():
             raise failure
+        self._order.extras.carry_boxes(self._unfinished)
 
     def publish(self) -> None:
         atomic.publish(self._unfinished, self._order.output)

@@ -57,6 +57,7 @@ def ffmpeg_command(order: Order, video: Video, piped: av.VideoStream, target: Pa
     if not program:
         raise L1StabError("--ffmpeg needs an ffmpeg on the PATH. Install one, or use --codec instead.")
     theirs = _their_words(order.encoding.ffmpeg or "")
+    order.extras.plan_boxes(muxer, order.size, order.encoding.ffmpeg)
     movflags = order.extras.muxer_flags(muxer)
     carried = write_carrier(order)
     # Matroska's covers, which are its last streams, are attached anew: ffmpeg would copy them as video tracks.
@@ -76,8 +77,9 @@ def ffmpeg_command(order: Order, video: Video, piped: av.VideoStream, target: Pa
     inputs_end = ours.index("-map")
     inputs, output_options = ours[:inputs_end], ours[inputs_end:]
     tags_index = str(1 + len(carriers))
-    tags = ["-i", _write_tags(order, piped, muxer), "-map_metadata", tags_index, "-map_chapters", tags_index]
-    tags += _titles([title_of(piped), *(stream.title for stream in streams)])
+    tags = ["-i", _write_tags(order, piped, muxer), "-map_chapters", tags_index]
+    if not any(word.startswith("-map_metadata") for word in theirs):  # ffmpeg would add ours to theirs, even to none
+        tags += ["-map_metadata", tags_index, *_titles([title_of(piped), *(stream.title for stream in streams)])]
     copies = _copy_other_videos(streams)
     return [program, *_GLOBAL_OPTIONS, *inputs, *tags, *output_options, *attachments, *theirs, *copies, output]
 

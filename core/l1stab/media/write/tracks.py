@@ -65,6 +65,9 @@ def fits(stream: Stream, muxer: str, blu_ray: bool) -> bool:
     if muxer == "mxf":  # which takes no header without video
         is_standard_sound = isinstance(stream, av.AudioStream) and stream.codec_context.sample_rate == STANDARD_RATE
         return is_standard_sound and name in ("pcm_s16le", "pcm_s24le")
+    is_aac_from_avi = name == "aac" and stream.container.format.name == "avi"
+    if muxer == "avi" and (name == "vorbis" or is_aac_from_avi):  # their packets would be timed wrongly
+        return False
     try:
         with open_muxer(io.BytesIO(), muxer) as trial:
             trial.add_stream_from_template(stream, opaque=True)
