@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, TypeAlias, TypedDict, TypeVar
 
 import vapoursynth as vs
@@ -13,7 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 CacheName: TypeAlias = str | os.PathLike[str] | bool | None
 Box: TypeAlias = tuple[float, float, float, float] | tuple[float, float, float, float, int]
-Subject: TypeAlias = vs.VideoNode | str | os.PathLike[str] | l1stab.Subject | Box
+Subject: TypeAlias = vs.VideoNode | str | os.PathLike[str] | l1stab.Subject | Box | Mapping[int, tuple[float, ...]]
 Subjects: TypeAlias = Subject | Sequence[Subject]
 FrameRange: TypeAlias = tuple[int | None, int | None] | range
 FrameRanges: TypeAlias = FrameRange | Sequence[FrameRange]

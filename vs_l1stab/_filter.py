@@ -101,7 +101,7 @@ def solve(
     """Plan the camera's path. `keep`, `follow`, `strengths` and `lock_ranges` are as in `l1stab.Direction`.
 
     A subject is a mask clip, the path of a file of boxes, an `l1stab.Subject`, or a tuple (x, y, width, height) or
-    (x, y, width, height, frame) to be tracked through `clip`. `keep` may also be a list of subjects.
+    (x, y, width, height, frame) or {frame: box} to be tracked through `clip`. `keep` may also be a list of subjects.
     `lock_ranges` may be a single range, and None leaves an end open. The plan of a cached motion is cached with it.
     """
     checked = l1stab.Settings(**settings)

@@ -1,4 +1,4 @@
-"""The `show` view: the source, with the crop window and the tracked features drawn on it."""
+"""The `show` view: the source, with the crop window, the subjects and the tracked features drawn on it."""
 
 from typing import TypeAlias
 
@@ -14,8 +14,8 @@ from . import _frames
 # (height, width): what is drawn on each luma pixel. One drawing then serves for every plane and format.
 Labels: TypeAlias = npt.NDArray[np.uint8]
 
-NOTHING, WINDOW, LIMITED, USED, REJECTED = range(5)
-COLOURS = np.array([[0, 0, 0], [1, 1, 1], [1, 0.8, 0], [0, 1, 0], [1, 0, 0]])  # RGB by label
+NOTHING, WINDOW, LIMITED, USED, REJECTED, SUBJECT = range(6)
+COLOURS = np.array([[0, 0, 0], [1, 1, 1], [1, 0.8, 0], [0, 1, 0], [1, 0, 0], [0, 1, 1]])  # RGB by label
 TO_YUV = np.array([[0.2126, 0.7152, 0.0722], [-0.1146, -0.3854, 0.5], [0.5, -0.4542, -0.0458]])  # BT.709
 # Limited range in 8 bits: the extent of Y, U and V, and the code of each one's zero.
 SPANS, ZEROS, CODES = (219, 224, 224), (16, 128, 128), 256
@@ -47,6 +47,9 @@ def _labels(n: int, plan: l1stab.Plan, motion: l1stab.Motion | None) -> Labels:
             from_corner = place + 0.5  # places count from the first pixel's centre
             centre = (from_corner * plan.size / motion.size).astype(int).tolist()
             cv2.circle(labels, centre, DOT_RADIUS * stroke, USED if is_used else REJECTED, cv2.FILLED)
+    for box in () if plan.subjects is None else plan.subjects[n]:
+        if box[2]:
+            cv2.rectangle(labels, box.round().astype(int).tolist(), SUBJECT, LINE_WIDTH * stroke)
     label = LIMITED if plan.limited[n] else WINDOW
     cv2.polylines(labels, [_window(n, plan)], isClosed=True, color=label, thickness=LINE_WIDTH * stroke)
     return labels

@@ -1,18 +1,22 @@
 """The ways in which a script can name a subject."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import TypeGuard, cast
 
 import cv2
 import numpy as np
+import numpy.typing as npt
 import vapoursynth as vs
 
 import l1stab
 
 from . import _frames
 from ._arguments import Box, Subject, Subjects
+
+COLOUR_SIDE = 640  # pixels on the long side, at which the core tracks
 
 
 def is_box(given: object) -> TypeGuard[Box]:
@@ -37,19 +41,39 @@ def subject(given: Subject, motion: l1stab.Motion, clip: vs.VideoNode | None) ->
         return l1stab.read_subject(given, motion)
     if isinstance(given, vs.VideoNode):
         return _from_mask(given, motion)
-    if not is_box(given):
-        raise _frames.ClipError("l1stab: give a subject as a mask clip, a file's path or (x, y, width, height, frame).")
+    if not is_box(given) and not isinstance(given, Mapping):
+        raise _frames.ClipError(
+            "l1stab: give a subject as a mask clip, a file's path, (x, y, width, height, frame) or {frame: box}."
+        )
     if clip is None or len(clip) != len(motion):
         raise _frames.ClipError("l1stab: a box has to be tracked. Pass the analysed clip as clip=.")
-    return _from_box(given, motion, clip)
+    boxes = given if isinstance(given, Mapping) else {given[4] if len(given) == 5 else 0: tuple(given[:4])}
 
-
-def _from_box(box: Box, motion: l1stab.Motion, clip: vs.VideoNode) -> l1stab.Subject:
     def read(start: int, stop: int) -> Iterator[l1stab.Picture]:
-        return _frames.pictures(clip[start:stop])
+        return (replace(_frames.picture(frame), colour=_colour(frame)) for frame in clip[start:stop].frames())
 
-    frame = box[4] if len(box) == 5 else 0
-    return l1stab.track(read, motion, tuple(box[:4]), frame)
+    return l1stab.track(read, motion, boxes)
+
+
+def _colour(frame: vs.VideoFrame) -> npt.NDArray[np.uint8] | None:
+    """Small 8-bit RGB. The tracker only tells colours apart, so any matrix and range will do."""
+    if frame.format.color_family == vs.GRAY:
+        return None
+    scale = min(COLOUR_SIDE / max(frame.width, frame.height), 1)
+    size = max(round(frame.width * scale), 1), max(round(frame.height * scale), 1)
+    planes = []
+    for number in range(3):
+        plane = np.asarray(frame[number])
+        small = cv2.resize(
+            plane.astype(np.float32) if plane.dtype.kind == "f" else plane, size, interpolation=cv2.INTER_AREA
+        )
+        is_signed = number and frame.format.color_family == vs.YUV and frame.format.sample_type == vs.FLOAT
+        levels = np.nan_to_num(small / _frames.white(frame.format) + (0.5 if is_signed else 0)) * 255
+        planes.append(levels.clip(0, 255).astype(np.uint8))
+    if frame.format.color_family == vs.RGB:
+        return np.dstack(planes)
+    luma, blue, red = planes
+    return cv2.cvtColor(np.dstack([luma, red, blue]), cv2.COLOR_YCrCb2RGB)
 
 
 def _from_mask(mask: vs.VideoNode, motion: l1stab.Motion) -> l1stab.Subject:

@@ -12,6 +12,7 @@ from . import stand_in
 from .footage import Footage, Progress
 from .messages import Result, Task, Track
 
+UNTRACKED = 2.0  # seconds. A marker alone, or markers all further apart than this, are boxes for the core to track
 HANDLE = 1.0  # seconds rendered beyond each end of the part in use: room for a trim or a dissolve
 
 
@@ -24,14 +25,14 @@ def stabilize(task: Task, cache_folder: Path, progress: Progress) -> Result:
 
 
 def _keyed(task: Task, footage: Footage, cache_folder: Path, progress: Progress) -> Result:
-    _, motion = footage.analysed(task.positions.min(), task.positions.max(), cache_folder, progress)
+    clip, motion = footage.analysed(task.positions.min(), task.positions.max(), cache_folder, progress)
     shown = footage.frames(motion, task.positions)
     motion = motion[shown.min() : shown.max() + 1]
     settings = replace(l1stab.Settings(**task.settings), dewobble=False)  # a key holds one homography
     if task.aspect:
         motion = replace(motion, pixel_aspect=task.aspect, areas=_within_crop(motion, task.crop))
         settings = replace(settings, model="translation" if settings.model == "translation" else "similarity")
-    plan = l1stab.solve(motion, settings, _direction(task, footage, motion), progress=progress)
+    plan = l1stab.solve(motion, settings, _direction(task, footage, clip, motion, progress), progress=progress)
     return _result(plan, footage.frames(motion, task.positions))
 
 
@@ -40,7 +41,9 @@ def _rendered(task: Task, footage: Footage, cache_folder: Path, progress: Progre
     first = max(int(task.positions.min()) - handle, 0)
     last = min(int(task.positions.max()) + handle, task.length - 1)
     clip, motion = footage.analysed(first, last, cache_folder, progress)
-    path, plan = stand_in.render(task, footage, clip, motion, _direction(task, footage, motion), progress)
+    path, plan = stand_in.render(
+        task, footage, clip, motion, _direction(task, footage, clip, motion, progress), progress
+    )
     result = _result(plan, footage.frames(motion, task.positions))
     return replace(result, rendered=str(path), covers=(first, last), is_whole=last - first + 1 == task.length)
 
@@ -66,7 +69,13 @@ def _within_crop(motion: l1stab.Motion, crop: tuple[int, ...]) -> np.ndarray:
     return np.hstack([top_left, bottom_right - top_left])
 
 
-def _direction(task: Task, footage: Footage, motion: l1stab.Motion) -> l1stab.Direction:
+def _box(outline: list[tuple[float, float]]) -> tuple[float, ...]:
+    return (*(np.min(outline, axis=0) + 0.5).tolist(), *np.ptp(outline, axis=0).tolist())
+
+
+def _direction(
+    task: Task, footage: Footage, clip: l1stab.Clip, motion: l1stab.Motion, progress: Progress
+) -> l1stab.Direction:
     """The strips' guidance, moved from the timeline's frames to the source frames that they show."""
     frames, first_showing = np.unique(footage.frames(motion, task.positions), return_index=True)
 
@@ -77,12 +86,21 @@ def _direction(task: Task, footage: Footage, motion: l1stab.Motion) -> l1stab.Di
         width, height = motion.size
         marked = footage.frames(motion, np.array(list(track))).tolist()
         outlines = [[(x * width - 0.5, (1 - y) * height - 0.5) for x, y in outline] for outline in track.values()]
-        return l1stab.Subject.from_shapes(dict(zip(marked, outlines, strict=True)), motion)
+        shapes = dict(zip(marked, outlines, strict=True))
+        if (np.diff(np.sort(motion.times[marked])) <= UNTRACKED).any():
+            return l1stab.Subject.from_shapes(shapes, motion)
+        return l1stab.track(
+            clip, motion, {frame: _box(outline) for frame, outline in shapes.items()}, progress=progress
+        )
 
+    kept = [subject(track) for track in task.keep]
+    followed = None
+    if task.follow:  # a subject that is also kept is tracked once
+        followed = kept[task.keep.index(task.follow)] if task.follow in task.keep else subject(task.follow)
     edges = np.flatnonzero(np.diff(resampled(task.locked) > 0.5, prepend=False, append=False))
     return l1stab.Direction(
-        keep=[subject(track) for track in task.keep],
-        follow=subject(task.follow) if task.follow else None,
+        keep=kept,
+        follow=followed,
         strengths=resampled(task.strengths).clip(0, 10),
         lock_ranges=list(zip(edges[::2], edges[1::2], strict=True)),
     )

@@ -4,13 +4,13 @@ import pytest
 
 import l1stab
 from l1stab import geometry
-from l1stab.analysis import subjects
+from l1stab.analysis.subjects import joining
 from l1stab.demo.synthetic import Take
 from support import analyze, write
 
 
 def test_a_box_is_tracked_both_ways(kite, monkeypatch):
-    monkeypatch.setattr(subjects, "CHUNK", 11)
+    monkeypatch.setattr(joining, "CHUNK", 11)
     points = l1stab.track(kite.path, l1stab.analyze(kite.path), tuple(kite.boxes[35]), 35).points
     assert np.abs(points.mean(axis=1) - (kite.boxes[:, :2] + 19.5)).max() < 1.5
 
@@ -19,7 +19,7 @@ def test_a_subject_that_vanishes_is_let_go(kite, tmp_path):
     gone = write(
         tmp_path / "gone.mp4", kite.pictures[:30] + list(Take(size=(480, 270), frames=60, shake=0.35).pictures())[30:]
     )
-    with pytest.warns(l1stab.L1StabWarning, match="from frame 0 to 29"):
+    with pytest.warns(l1stab.L1StabWarning, match="lost in frames 30-59"):
         points = l1stab.track(gone, l1stab.analyze(gone), tuple(kite.boxes[5]), 5).points
     assert np.isnan(points[30:]).all()
 

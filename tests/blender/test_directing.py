@@ -74,3 +74,19 @@ def test_a_gyro_log_gives_the_motion(take, shaky, tmp_path):
     bpy.ops.l1stab.stabilize(lock=True)
     plan = plan_for(l1stab.analyze(shaky, gyro=l1stab.Gyro(tmp_path / "log.csv")), OUTPUTS[0], lock=True)
     assert distance(render(20), read(shaky)[19], plan.output_to_source[19]) < 0.1
+
+
+def test_a_single_marker_is_tracked_for_the_user(kite):
+    new_scene(size=(480, 270))
+    add(kite.path)
+    clip = bpy.data.movieclips.load(str(kite.path))
+    marker = clip.tracking.tracks.new(name="kite", frame=11).markers[0]
+    x, y, width, height = kite.boxes[10]
+    marker.co = (x + width / 2) / 480, 1 - (y + height / 2) / 270
+    marker.pattern_corners = [(sx * 20 / 480, sy * 20 / 270) for sx, sy in [(-1, -1), (1, -1), (1, 1), (-1, 1)]]
+    bpy.ops.l1stab.stabilize(clip=clip.name, track="kite", follow=True)
+
+    motion = l1stab.analyze(kite.path)
+    subject = l1stab.Subject.from_shapes(dict(enumerate(kite.boxes)), motion)
+    plan = plan_for(motion, OUTPUTS[0], l1stab.Direction(keep=[subject], follow=subject))
+    assert distance(render(58), read(kite.path)[57], plan.output_to_source[57]) < 2

@@ -109,3 +109,22 @@ def test_the_report_draws_in_a_browser_and_a_name_stays_text(cli, shaky, tmp_pat
         assert f"<title>{band}" in page
     path_colour = (np.abs(cv2.imread(str(tmp_path / "page.png")) - np.array([0x9E, 0x4F, 0x0B])) < 12).all(axis=2)
     assert path_colour.any(axis=0).sum() > 700
+
+
+def test_a_corrected_subject_is_drawn_and_saved_and_reads_back(cli, kite, tmp_path):
+    boxes = "+".join(f"{','.join(map(str, kite.boxes[frame]))}@{frame}" for frame in (0, 12))
+    common = [kite.path, "--end", 0.5, "--compare", "--lossless"]
+    saved, page = tmp_path / "kite.csv", tmp_path / "report.html"
+    extras = ["--save-subjects", saved, "--report", page]
+    assert cli("stabilize", *common, "-o", tmp_path / "a.mkv", "--follow", boxes, *extras).status == 0
+    assert page.read_text().count("data:image/jpeg") == 12
+    pictures = read(tmp_path / "a.mkv", "rgb24")
+    rows, columns = np.nonzero((np.abs(pictures[7][:, :480].astype(int) - [255, 240, 20]) < 40).all(axis=2))
+    x, y, width, height = kite.boxes[7]
+    np.testing.assert_allclose(
+        np.percentile([columns, rows], [1, 99], axis=1), [[x, y], [x + width, y + height]], atol=4
+    )
+
+    assert cli("stabilize", *common, "-o", tmp_path / "b.mkv", "--follow", saved).status == 0
+    assert np.abs(np.array(pictures, int) - read(tmp_path / "b.mkv", "rgb24")).mean() < 0.1
+    assert "no subject" in cli("stabilize", kite.path, "--dry-run", "--save-subjects", tmp_path / "none.csv").err

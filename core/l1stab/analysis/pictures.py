@@ -43,6 +43,7 @@ class Picture:
     white   the largest sample value: 255, 1023, 1.0 and so on
     cut     whether the frame starts a shot; None leaves that to the analysis
     ignore  non-zero where the picture must not be used; any size, stretched over the frame
+    colour  (height, width, 3) upright 8-bit RGB of any size. Only `track` uses it, and holds a subject better by it
     """
 
     luma: Array
@@ -50,6 +51,7 @@ class Picture:
     white: float = 255
     cut: bool | None = None
     ignore: Array | None = None
+    colour: Array | None = None
 
     def fingerprint(self) -> tuple[int, int]:
         """Checksums of the picture, and of `cut` and `ignore`, as kept in `Motion.fingerprints`."""

@@ -11,7 +11,7 @@ from typing import Any, NoReturn, TypeVar
 from .. import __version__
 from ..errors import UsageError
 from ..records.settings import FULL_FRAME, Clip, Encoding, Gyro, Settings
-from .values import box_or_file, count, frame_range, numbers, region, seconds
+from .values import count, frame_range, numbers, region, seconds, subject
 
 Record = TypeVar("Record", Clip, Encoding, Settings)
 
@@ -54,13 +54,12 @@ def _add_directing(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "directing",
         "SUBJECT is X,Y,W,H@FRAME (or @2.5s) to track, a CSV or JSON file of boxes, or a folder of YOLO labels. "
-        "FILE#3 chooses track 3",
+        "BOX@0+BOX@90 corrects a track, and FILE#3 chooses track 3",
     )
     many: dict[str, Any] = {"action": "append", "default": []}
-    group.add_argument(
-        "--keep", type=box_or_file, metavar="SUBJECT", help="Keep this whole in view; repeatable", **many
-    )
-    group.add_argument("--follow", type=box_or_file, metavar="SUBJECT", help="Draw this towards the centre")
+    group.add_argument("--keep", type=subject, metavar="SUBJECT", help="Keep this whole in view; repeatable", **many)
+    group.add_argument("--follow", type=subject, metavar="SUBJECT", help="Draw this towards the centre")
+    group.add_argument("--save-subjects", type=Path, metavar="FILE.csv", help="Write their boxes, to check or reuse")
     group.add_argument(
         "--lock-range", type=frame_range, metavar="A-B", help="Lock frames (30-90) or times (1s-3s); repeatable", **many
     )

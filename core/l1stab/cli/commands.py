@@ -27,6 +27,7 @@ def stabilize(arguments: Namespace) -> None:
         settings=build(Settings, arguments),
         output=None if arguments.dry_run else arguments.output,
         report=arguments.report,
+        subjects_output=arguments.save_subjects,
         encoding=build(Encoding, arguments),
         compare=arguments.compare,
         overwrite=arguments.overwrite,

@@ -6,7 +6,7 @@ import re
 from argparse import ArgumentTypeError
 from pathlib import Path
 
-from ..jobs.wishes import Box, Moment
+from ..jobs.wishes import Box, Moment, Tracked
 
 
 def seconds(text: str) -> float:
@@ -41,9 +41,14 @@ def frame_range(text: str) -> tuple[Moment, Moment]:
     return ends
 
 
-def box_or_file(text: str) -> Box | Path:
-    if os.path.exists(text) or not re.fullmatch(r"[-\d., ]+(@.*)?", text):
+def subject(text: str) -> Tracked | Path:
+    """A file, or boxes such as 10,20,30,40@0+50,20,30,40@2.5s."""
+    if os.path.exists(text) or not re.fullmatch(r"[-\d., +]+(@.*)?", text):
         return Path(text)
+    return tuple(_box(part.strip()) for part in text.split("+"))
+
+
+def _box(text: str) -> Box:
     box, _, at = text.partition("@")
     if len(values := numbers(box)) != 4 or min(values[2:]) <= 0:
         raise ArgumentTypeError("give a box as X,Y,WIDTH,HEIGHT in pixels")
@@ -51,7 +56,9 @@ def box_or_file(text: str) -> Box | Path:
 
 
 def region(text: str) -> tuple[float, ...] | Path:
-    found = box_or_file(text)
-    if isinstance(found, Box) and "@" in text:
+    found = subject(text)
+    if isinstance(found, Path):
+        return found
+    if "@" in text or len(found) > 1:
         raise ArgumentTypeError("a box to ignore holds for the whole clip; for one that moves, give a file of boxes")
-    return found if isinstance(found, Path) else found.box
+    return found[0].box

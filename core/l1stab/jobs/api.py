@@ -1,10 +1,10 @@
 """The calls that work on files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ..analysis.subjects import Reader, track_subject
+from ..analysis.subjects import Boxes, Reader, track_subject
 from ..hints import PathLike, Progress, silent
 from ..media.read.source import Source
 from ..records.direction import Direction, Subject
@@ -58,18 +58,20 @@ def analyze(
 def track(
     source: Clip | PathLike | Reader,
     motion: Motion,
-    box: tuple[float, ...],
+    box: tuple[float, ...] | Boxes,
     frame: int = 0,
     *,
     progress: Progress = silent,
 ) -> Subject:
     """Follow the box (x, y, width, height) on one frame through its shot, both ways, for as long as it can be seen.
 
+    Boxes on several frames, as `{frame: box}`, each restart the track, and may lie in different shots.
     A host that decodes its own frames gives, as `source`, a function from (start, stop) to those `Picture`s.
     """
+    boxes = box if isinstance(box, Mapping) else {frame: box}
     if callable(source):
-        return track_subject(source, motion, box, frame, progress)
-    return reading.track_in_file(Source(source), motion, box, frame, thread_count(), progress)
+        return track_subject(source, motion, boxes, progress)
+    return reading.track_in_file(Source(source), motion, boxes, thread_count(), progress)
 
 
 def render(

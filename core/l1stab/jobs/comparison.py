@@ -7,10 +7,13 @@ import numpy as np
 
 from ..errors import UsageError
 from ..hints import Array
+from ..media.pixels import Format
 from ..records.plan import SIZE_STEP, Plan
 from ..warp import Plane
 
 LABEL_SIDE = 900  # pixels on the long side at which a label has its font's own size
+SIDE_PER_STROKE = 480  # pixels of the long side to each of a subject's outline
+YELLOW_YUV, YELLOW_GBR = (0.85, 0.1, 0.55, 1), (1, 0, 1, 1)  # shares of white, by plane
 PAPER, INK = 0.15, 0.7  # shares of white: the label's ground, and what its letters add. Both are legal in limited range
 
 
@@ -29,6 +32,24 @@ def put_before(plane: Plane, plan: Plan) -> Plane:
     width, middle = plane.source.shape[1], _half_width(plan) // plane.step[0]
     plane.target[:, :width], plane.target[:, width:middle] = plane.source, plane.source[:, -1:]
     return replace(plane, target=plane.target[:, middle:])
+
+
+def outline_subjects(plane: Plane, plan: Plan, index: int, value: float) -> None:
+    """Draw the frame's subjects on the left half of a plane of `paired_size`."""
+    if plan.subjects is None:
+        return
+    before = plane.target[:, : plane.source.shape[1]]
+    stroke = np.maximum(np.ceil(max(plan.size) / SIDE_PER_STROKE / 2) * 2 // plane.step, 1).astype(int)
+    for box in plan.subjects[index][plan.subjects[index, :, 2] > 0]:
+        corners = np.array([box[:2], box[:2] + box[2:]]) / plane.step
+        (left, top), (right, bottom) = corners.round().clip(0, before.shape[::-1]).astype(int)
+        inside = before[top:bottom, left:right]
+        inside[: stroke[1]] = inside[-stroke[1] :] = inside[:, : stroke[0]] = inside[:, -stroke[0] :] = value
+
+
+def subject_colour(format: Format) -> list[float]:
+    """Each plane's value for a yellow, which is rare in pictures and bright in grey ones. Alpha is opaque."""
+    return [share * format.white for share in (YELLOW_GBR if format.rgb else YELLOW_YUV)]
 
 
 def label(plane: Array, plan: Plan, white: float) -> None:

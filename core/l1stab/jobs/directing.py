@@ -9,7 +9,7 @@ from ..records.direction import Direction, Subject
 from ..records.motion import Motion
 from ..sidefiles.marks import read_marks, read_strengths, read_subject
 from . import reading
-from .wishes import Box, Moment, Wishes
+from .wishes import Box, Moment, Tracked, Wishes
 
 
 def check(wishes: Wishes, size: tuple[int, int]) -> None:
@@ -17,7 +17,7 @@ def check(wishes: Wishes, size: tuple[int, int]) -> None:
     for subject in [*wishes.keep, wishes.follow]:
         if isinstance(subject, Path):
             read_marks(subject, size)
-        elif subject and not _is_in_picture(subject, size):
+        elif subject and not all(_is_in_picture(box, size) for box in subject):
             raise UsageError(
                 f"The subject's box is outside the {size[0]}x{size[1]} picture. Give x,y,width,height in it."
             )
@@ -34,10 +34,13 @@ def direction(wishes: Wishes, source: Source, motion: Motion, threads: int, prog
     def frame(moment: Moment) -> int:
         return int(motion.frames_at(moment.value)) if moment.is_time else int(moment.value)
 
-    def subject(given: Box | Path) -> Subject:
+    def subject(given: Tracked | Path) -> Subject:
         if isinstance(given, Path):
             return read_subject(given, motion)
-        return reading.track_in_file(source, motion, given.box, frame(given.at), threads, progress)
+        boxes = {frame(at): box for box, at in given}
+        if len(boxes) < len(given):
+            raise UsageError("A subject has two boxes on one frame. Give each box its own, after an @.")
+        return reading.track_in_file(source, motion, boxes, threads, progress)
 
     # A subject that is both kept and followed is tracked once.
     subjects = {given: subject(given) for given in dict.fromkeys([*wishes.keep, wishes.follow]) if given}

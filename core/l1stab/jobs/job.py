@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 from pathlib import Path
 
 from ..errors import UsageError
@@ -34,6 +35,7 @@ class Job:
     output: PathLike | None = None
     report: Path | None = None
     motion_output: Path | None = None
+    subjects_output: Path | None = None
 
     encoding: Encoding = field(default_factory=Encoding)
     compare: bool = False  # the output shows the source beside the result
@@ -46,8 +48,14 @@ class Job:
             )
         if self.compare and not self.settings.upscale:
             raise UsageError("--compare shows both pictures at one size. Leave out --no-upscale.")
-        if self.report and self.output and names.may_collide(self.report, self.output):
-            raise UsageError("The report and the video have the same name. Give each its own.")
+        outputs = {"report": self.report, "file of subjects": self.subjects_output, "video": self.output}
+        for (first, path), (second, other) in combinations(outputs.items(), 2):
+            if path and other and names.may_collide(path, other):
+                raise UsageError(f"The {first} and the {second} have the same name. Give each its own.")
+        if self.subjects_output and not (self.direction and (self.direction.keep or self.direction.follow)):
+            raise UsageError("There is no subject to save. Give --keep or --follow.")
+        if self.subjects_output and self.subjects_output.suffix.lower() != ".csv":
+            raise UsageError(f"{self.subjects_output} would hold CSV. Give it a name that ends in .csv.")
 
     @property
     def side_files(self) -> list[Path]:

@@ -1,6 +1,6 @@
 """Feeding the analysis from a file: all of it, some frames again, or only enough to calibrate a gyro."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +9,8 @@ import av
 import numpy as np
 
 from ..analysis import Picture, analyze_frames, gyro
-from ..analysis.subjects import track_subject
+from ..analysis.pictures import WORK_SIDE
+from ..analysis.subjects import Boxes, track_subject
 from ..hints import Array, Progress
 from ..media.read.gpmf import read_gpmf
 from ..media.read.source import Source
@@ -28,22 +29,29 @@ def picture_of(source: Source, frame: av.VideoFrame) -> Picture:
     return Picture(source.luma(frame), source.seconds(frame), source.video.format.white)
 
 
-def pictures_at(source: Source, times: Array, threads: int) -> Iterator[Picture]:
+def colour_of(source: Source, frame: av.VideoFrame) -> Array:
+    """Upright RGB, no larger than the analysis needs."""
+    scale = min(WORK_SIDE / max(frame.width, frame.height), 1)
+    width, height = (max(round(side * scale), 1) for side in (frame.width, frame.height))
+    small = frame.reformat(width, height, "rgb24", interpolation="AREA", threads=1)
+    return source.video.orientation.upright(small.to_ndarray())
+
+
+def pictures_at(source: Source, times: Array, threads: int, in_colour: bool = False) -> Generator[Picture]:
     """The run of frames that are at these times."""
     again = Source(replace(source.clip, start=max(times[0] - MARGIN, source.clip.start or 0), end=times[-1] + MARGIN))
     with closing(again.frames(threads)) as frames:
         for frame in frames:
             if times[0] - ROUNDING <= again.seconds(frame) <= times[-1] + ROUNDING:
-                yield picture_of(again, frame)
+                yield replace(picture_of(again, frame), colour=colour_of(again, frame) if in_colour else None)
 
 
-def track_in_file(
-    source: Source, motion: Motion, box: tuple[float, ...], frame: int, threads: int, progress: Progress
-) -> Subject:
+def track_in_file(source: Source, motion: Motion, boxes: Boxes, threads: int, progress: Progress) -> Subject:
     def read(start: int, stop: int) -> Iterator[Picture]:
-        return pictures_at(source, motion.times[start:stop], threads)
+        with read_ahead(pictures_at(source, motion.times[start:stop], threads, in_colour=True), 2) as pictures:
+            yield from pictures
 
-    return track_subject(read, motion, box, frame, progress)
+    return track_subject(read, motion, boxes, progress)
 
 
 def analyze_pictures(source: Source, ignore: Sequence[Region], threads: int, progress: Progress) -> Motion:

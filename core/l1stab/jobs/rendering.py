@@ -112,6 +112,8 @@ def _warp(planes: list[Plane], others: dict[int, list[Array]], plan: Plan, index
         warp_frame(plan, index, planes, others)
     else:
         warp_frame(plan, index, [comparison.put_before(plane, plan) for plane in planes], others)
+        for plane, value in zip(planes, comparison.subject_colour(warped.format), strict=False):
+            comparison.outline_subjects(plane, plan, index, value)
         for plane in planes[: 3 if warped.format.rgb else 1]:
             comparison.label(plane.target, plan, warped.format.white)
 

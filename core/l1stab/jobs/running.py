@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..errors import warn
-from ..hints import Progress, silent
+from ..hints import Array, Progress, silent
 from ..media.read.source import Source
 from ..media.write.output import check_output, open_sink
 from ..path import solve
 from ..records.motion import Motion
 from ..records.plan import Plan
+from ..sidefiles.saving import write_boxes
 from ..system import atomic
 from ..system.threads import thread_count
 from . import comparison, directing, reading, rendering
@@ -32,7 +33,7 @@ class Run:
     def __init__(self, job: Job, threads: int | None = None, progress: Progress = silent) -> None:
         self._job, self._threads, self._progress = job, thread_count(threads), progress
         self._source = Source(job.clip)
-        for target in filter(None, [job.report, job.motion_output]):
+        for target in filter(None, [job.report, job.motion_output, job.subjects_output]):
             atomic.check_target(target, job.overwrite, [*self._source.decoder.files, *job.side_files])
         if job.output is not None:
             check_output(self._source, job.output, job.overwrite, job.side_files)
@@ -47,6 +48,8 @@ class Run:
         self._rehearse()
         motion = self.analyze()
         plan = self._solve(motion)
+        if self._job.subjects_output and plan.subjects is not None:
+            write_boxes(self._job.subjects_output, plan.subjects)
         result = Result(plan, motion.calibration if self._job.gyro else "")
         reported = motion if self._job.report else None
         del motion  # a long clip's is as large as its plan
@@ -108,7 +111,11 @@ class Run:
     def _report(self, motion: Motion, plan: Plan) -> None:
         from ..report import write_report  # which the Blender extension does not carry
 
+        def look(frame: int) -> Array | None:
+            with closing(reading.pictures_at(self._source, motion.times[[frame]], 1, in_colour=True)) as pictures:
+                return next((picture.colour for picture in pictures), None)
+
         job = self._job
         assert job.report
         title = Path(job.clip.path if isinstance(job.clip.path, str | Path) else self._source.name).name
-        write_report(job.report, title, motion, plan, job.settings, self._progress)
+        write_report(job.report, title, motion, plan, job.settings, self._progress, look)

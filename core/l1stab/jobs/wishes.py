@@ -14,17 +14,20 @@ class Moment(NamedTuple):
 
 
 class Box(NamedTuple):
-    """A subject to be tracked from one frame."""
+    """Where a subject is on one frame."""
 
     box: tuple[float, ...]
     at: Moment
+
+
+Tracked = tuple[Box, ...]  # one subject's boxes, each of which restarts its track
 
 
 @dataclass(frozen=True, kw_only=True)
 class Wishes:
     """What becomes a `Direction`. Paths name files of boxes or of strengths."""
 
-    keep: Sequence[Box | Path] = ()
-    follow: Box | Path | None = None
+    keep: Sequence[Tracked | Path] = ()
+    follow: Tracked | Path | None = None
     strengths: Path | None = None
     lock_ranges: Sequence[tuple[Moment, Moment]] = ()  # both ends included

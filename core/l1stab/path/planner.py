@@ -41,7 +41,7 @@ def solve(
     instants = Instants(motion)
     with serial_libraries:
         plan = _solve_instants(instants.motion(), settings, instants.direction(direction), progress)
-    plan = instants.for_all_frames(plan)
+    plan = replace(instants.for_all_frames(plan), subjects=direction._boxes())
     if plan.filled.any() and plan.border == "frames":
         plan = replace(plan, to_previous=motion.to_previous, times=motion.times)
     if plan.missed.any():

@@ -102,6 +102,14 @@ class Direction:
     def __post_init__(self) -> None:
         object.__setattr__(self, "keep", (self.keep,) if isinstance(self.keep, Subject) else tuple(self.keep))
 
+    def _boxes(self) -> Array | None:
+        """As `Plan.subjects`: those to keep, and then the one to follow if it is another. A point gets one pixel."""
+        boxes = []
+        for subject in dict.fromkeys([*self.keep, *filter(None, [self.follow])]):
+            least, most = np.fmin.reduce(subject.points, axis=1), np.fmax.reduce(subject.points, axis=1)
+            boxes.append(np.nan_to_num(np.hstack([least + 0.5, np.maximum(most - least, 1)])))
+        return np.stack(boxes, axis=1) if boxes else None
+
     def check(self, frames: int) -> None:
         subjects = [*self.keep, self.follow] if self.follow else self.keep
         for subject in subjects:

@@ -29,6 +29,7 @@ class Plan(Stored):
     filled            (n,) the share of each frame's picture that lies beyond the source's
     kept              (n,) the share of the source's side length that each frame shows
     limited           (n,) true where the crop stops the correction from going further
+    subjects          (n, k, 4) or None: x, y, width and height of each subject in the source; all 0 where not seen
     missed            (n,) true where a subject to keep could not be kept whole
     shake_before, shake_after   the tracked features' mean acceleration, in source pixels per (1/30 s)²
     """
@@ -53,6 +54,7 @@ class Plan(Stored):
     border: str = Settings.border
     to_previous: Array | None = None
     times: Array | None = None
+    subjects: Array | None = None
 
     def __post_init__(self) -> None:
         self._freeze("output_to_source", np.float64, (-1, 3, 3))
@@ -65,6 +67,7 @@ class Plan(Stored):
         self._freeze("filled", np.float32, (len(self),), default=0.0)
         self._freeze("to_previous", np.float64, (len(self) - 1, 3, 3))
         self._freeze("times", np.float64, (len(self),))
+        self._freeze("subjects", np.float32, (len(self), -1, 4))
         if (self.to_previous is None) != (self.times is None):
             raise UsageError("to_previous and times go together; give both or neither.")
         self._freeze_wobble(len(self))
@@ -95,6 +98,7 @@ class Plan(Stored):
             output_to_source=to_new_source @ self.output_to_source @ to_old_output,
             size=size,
             to_previous=to_previous,
+            subjects=None if self.subjects is None else self.subjects * np.tile(scale, 2),
             wobble=None if self.wobble is None else self.wobble * scale.astype(np.float16),
             output_size=output_size,
             areas=np.hstack([first, last - first]),

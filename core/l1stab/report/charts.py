@@ -203,6 +203,8 @@ def _lanes(plan: Plan) -> list[tuple[str, Array, str]]:
         ("low confidence", plan.confidence < LOW_CONFIDENCE, RED),
         ("cuts", cut_flags(plan), INK),
     ]
+    if plan.subjects is not None:
+        lanes.append(("subject not seen", (plan.subjects[..., 2] == 0).any(axis=1), BEFORE))
     if plan.missed.any():
         lanes.append(("subject cut off", plan.missed, VIOLET))
     return lanes

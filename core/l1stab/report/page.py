@@ -6,13 +6,14 @@ from html import escape
 import numpy as np
 
 from ..errors import collecting
-from ..hints import PathLike, Progress, silent
+from ..hints import PathLike, Progress
 from ..path import solve
 from ..records.direction import name_frames
 from ..records.motion import Motion
 from ..records.plan import Plan
 from ..records.settings import Settings
 from ..system import atomic
+from . import subjects
 from .charts import KINDS, LOW_CONFIDENCE, crop_chart, cut_flags, path_chart
 from .paths import Paths, trace
 
@@ -24,12 +25,13 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-
        padding: 0 1em }
 h1 { overflow-wrap: anywhere } svg { width: 100% } div { overflow-x: auto }
 table { border-collapse: collapse } th, td { padding: .25em 1.2em .25em 0; text-align: left; vertical-align: top }
+figure { display: inline-block; margin: 0 .5em .5em 0 }
 tr + tr { border-top: 1px solid #e4e4e4 }
 """
 
 
 def write_report(
-    path: PathLike, title: str, motion: Motion, plan: Plan, settings: Settings, progress: Progress = silent
+    path: PathLike, title: str, motion: Motion, plan: Plan, settings: Settings, progress: Progress, look: subjects.Look
 ) -> None:
     paths = trace(motion, plan)
     page = f"""<!doctype html>
@@ -45,6 +47,7 @@ def write_report(
 <i>Kept</i> is the zoom over time: the share of the side that each frame shows.
 Point at a band for its frame numbers.</p>
 {path_chart(motion, plan, paths)}
+{subjects.section(plan, look)}
 <h2>Choosing a crop</h2>
 {_crops(motion, settings, progress)}
 </html>

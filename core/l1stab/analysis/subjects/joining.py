@@ -1,0 +1,140 @@
+"""One track from the user's boxes: each starts a pursuit both ways, and those are joined where they meet."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+
+import cv2
+import numpy as np
+
+from ... import geometry
+from ...errors import UsageError, warn
+from ...hints import Array, Progress
+from ...records.direction import Subject, name_frames, outline
+from ...records.motion import Motion
+from ...system.threads import serial_libraries
+from ..pictures import Layout, Picture, shrink
+from . import trackers
+from .pursuit import Pursuit
+
+Reader = Callable[[int, int], Iterable[Picture]]  # the pictures from one frame up to another
+Boxes = Mapping[int, tuple[float, ...]]  # x, y, width and height, by frame
+
+CHUNK = 150  # frames held at once to go backwards
+FIRST_CHUNK = 15  # fewer at first, since the way back from a correction often ends at once
+PADDING = 1.04  # for the tracker's error
+AGREEING = 0.5  # half-sides between two tracks' centres, within which they are on the same thing
+
+
+def track_subject(read: Reader, motion: Motion, boxes: Boxes, progress: Progress) -> Subject:
+    given = {frame: _checked(box, frame, motion) for frame, box in sorted(boxes.items())}
+    if not given:
+        raise UsageError("There is no box to track. Give one for at least one frame.")
+    if not trackers.has_csrt():
+        warn(
+            "This OpenCV has no CSRT tracker, so only a rigid subject will be held. Another OpenCV package has "
+            "replaced ours: uninstall them all, and install opencv-contrib-python-headless."
+        )
+    shots = [shot for shot in motion.shots if any(shot.start <= frame < shot.stop for frame in given)]
+    track = _Track(read, motion, given, progress, total=sum(shot.stop - shot.start for shot in shots))
+    with serial_libraries:
+        for shot in shots:
+            track.through(shot)
+    progress("Tracking", len(track.shapes), len(track.shapes))
+
+    subject = Subject.from_shapes(track.shapes, motion)
+    is_lost = np.zeros(len(motion), bool)
+    for shot in shots:
+        is_lost[shot] = np.isnan(subject.points[shot, 0, 0])
+    if is_lost.any():
+        warn(
+            f"The subject was lost in frames {name_frames(is_lost)}, and is let go there. "
+            "If it is in view, give another box on one of them."
+        )
+    return subject
+
+
+def _checked(box: tuple[float, ...], frame: int, motion: Motion) -> Array:
+    corners = outline(box)
+    if not 0 <= frame < len(motion):
+        raise UsageError(f"The subject is on frame {frame}, and the clip has frames 0 to {len(motion) - 1}.")
+    if len(corners) != 4 or not (np.abs(corners.mean(axis=0) / motion.size - 0.5) < 0.5).all():
+        width, height = motion.size
+        raise UsageError(f"{box} is not a box in the {width}x{height} picture. Give x, y, width and height.")
+    return corners
+
+
+class _Track:
+    def __init__(self, read: Reader, motion: Motion, given: dict[int, Array], progress: Progress, total: int) -> None:
+        self._read, self._motion, self._given, self._progress, self._total = read, motion, given, progress, total
+        self.shapes = dict(given)
+
+    def through(self, shot: slice) -> None:
+        starts = [frame for frame in self._given if shot.start <= frame < shot.stop]
+        for frame, corners in self._pursue(starts[0], shot.start - 1):
+            self._note(frame, corners)
+        for start, stop in zip(starts, [*starts[1:], shot.stop], strict=True):
+            for frame, corners in self._pursue(start, stop):
+                self._note(frame, corners)
+            if stop < shot.stop:
+                self._correct(start, stop)
+
+    def _correct(self, start: int, stop: int) -> None:
+        """A box is given where the track went wrong, which it did some frames earlier. Go back until the two agree."""
+        back = {}
+        for frame, corners in self._pursue(stop, start):
+            if frame in self.shapes and _agree(corners, self.shapes[frame]):
+                break
+            back[frame] = corners
+        else:  # they never did, so each box answers for the frames nearer to it
+            middle = (start + stop) / 2
+            back = {frame: corners for frame, corners in back.items() if frame > middle or frame not in self.shapes}
+        for frame in range(min(back, default=stop), stop):
+            self.shapes.pop(frame, None)
+        self.shapes |= back
+
+    def _note(self, frame: int, corners: Array) -> None:
+        self.shapes[frame] = corners
+        self._progress("Tracking", len(self.shapes), self._total)
+
+    def _pursue(self, start: int, end: int) -> Iterator[tuple[int, Array]]:
+        """Each frame on which the subject is seen, and its corners: from a given box up to, but not on, `end`."""
+        if abs(end - start) < 2:
+            return
+        motion, way = self._motion, 1 if end > start else -1
+        images = self._images(start, end) if way > 0 else self._images_backwards(start, end)
+        first = next(images)
+        to_source = geometry.resizing(first.shape[1::-1], motion.size)
+        to_small = np.linalg.inv(to_source)
+        corners = geometry.apply(to_small, self._given[start])
+        pursuit = Pursuit(first, corners.mean(axis=0), np.ptp(corners, axis=0) / 2)
+        for frame, image in zip(range(start + way, end, way), images, strict=False):
+            to_last = motion.to_previous[frame - 1] if way > 0 else np.linalg.inv(motion.to_previous[frame])
+            seconds = abs(motion.times[frame] - motion.times[frame - way])
+            if box := pursuit.step(image, to_small @ to_last @ to_source, seconds):
+                centre, half = box
+                yield frame, geometry.apply(to_source, centre + geometry.CORNERS * half * PADDING)
+            if pursuit.has_given_up:
+                return
+
+    def _images(self, start: int, stop: int) -> Iterator[Array]:
+        return map(_small, self._read(start, stop))
+
+    def _images_backwards(self, start: int, end: int) -> Iterator[Array]:
+        stop, count = start + 1, min(FIRST_CHUNK, CHUNK)
+        while stop > end + 1:
+            first = max(stop - count, end + 1)
+            yield from reversed(list(self._images(first, stop)))
+            stop, count = first, CHUNK
+
+
+def _small(picture: Picture) -> Array:
+    """In OpenCV's order of colours, or grey if the host gave none."""
+    size = Layout.of(picture).size
+    if picture.colour is None:
+        return np.ascontiguousarray(shrink(picture.luma, picture.white, size))
+    resized = cv2.resize(np.ascontiguousarray(picture.colour), size, interpolation=cv2.INTER_AREA)
+    return cv2.cvtColor(resized, cv2.COLOR_RGB2BGR)
+
+
+def _agree(corners: Array, others: Array) -> bool:
+    apart = np.abs(corners.mean(axis=0) - others.mean(axis=0))
+    return bool((apart < AGREEING * np.ptp(corners, axis=0) / 2).all())

@@ -1,0 +1,41 @@
+"""The report's pictures of the subjects, by which to see whether a track holds."""
+
+import base64
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+
+from ..hints import Array
+from ..records.plan import Plan
+
+Look = Callable[[int], Array | None]  # a frame's RGB picture, of any size
+
+COUNT = 12  # pictures, evenly through the clip: each costs a seek
+WIDTH = 320  # pixels, so that three fill a row
+YELLOW, STROKE = (0, 220, 255), 2  # blue, green, red; pixels
+QUALITY = 80
+
+
+def section(plan: Plan, look: Look) -> str:
+    if plan.subjects is None:
+        return ""
+    frames = np.unique(np.linspace(0, len(plan) - 1, COUNT).round().astype(int)).tolist()
+    figures = [_figure(plan, frame, picture) for frame in frames if (picture := look(frame)) is not None]
+    advice = "Where a box is off its subject, give another box on that frame."
+    return f"<h2>Subjects</h2>\n<p>{advice}</p>\n{''.join(figures)}"
+
+
+def _figure(plan: Plan, frame: int, picture: Array) -> str:
+    assert plan.subjects is not None
+    scale = WIDTH / max(plan.size)
+    size = [max(round(side * scale), 1) for side in plan.size]
+    small = cv2.resize(np.ascontiguousarray(picture[..., ::-1]), size, interpolation=cv2.INTER_AREA)
+    is_seen = plan.subjects[frame, :, 2] > 0
+    for box in plan.subjects[frame, is_seen]:
+        x, y, width, height = (box * scale).round().astype(int).tolist()
+        cv2.rectangle(small, (x, y), (x + width, y + height), YELLOW, STROKE)
+    jpeg = cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, QUALITY])[1]
+    caption = f"frame {frame}" + ("" if is_seen.all() else ": not seen")
+    source = f"data:image/jpeg;base64,{base64.b64encode(jpeg).decode()}"
+    return f'<figure><img src="{source}" alt="{caption}"><figcaption>{caption}</figcaption></figure>'
