@@ -23,7 +23,8 @@ PRORES_HLG = [*HLG, "-bsf:v", "prores_metadata=color_primaries=bt2020:color_trc=
 
 
 def tags(path):
-    return {tag: streams(path, "video")[0].get(tag) for tag in TAGS}
+    video = streams(path, "video")[0]
+    return {tag: video.get(tag) for tag in TAGS}
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,8 @@ def summary(path):
         "tracks": [
             (s["tags"]["language"], s["disposition"]["default"])
             for k in ("audio", "subtitle")
-            for s in streams(path, k)
+            for s in found["streams"]
+            if s["codec_type"] == k
         ],
         "chapters": [(float(c["start_time"]), c["tags"]["title"]) for c in found["chapters"]],
         "covers": sum(stream["disposition"]["attached_pic"] for stream in found["streams"]),

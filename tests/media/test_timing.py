@@ -39,11 +39,15 @@ def times(path):
         return np.array([frame.time for frame in container.decode(video=0)])
 
 
+@pytest.fixture(scope="module", params=SOURCES)
+def source(request, shaky, tmp_path_factory):
+    path = tmp_path_factory.mktemp("timing") / request.param
+    return ffmpeg(*SOURCES[request.param](["-i", shaky]), "-preset", "veryfast", "-c:a", "aac", path)
+
+
 @pytest.mark.parametrize("encoder", ENCODERS)
 @pytest.mark.parametrize("output", ["out.mp4", "out.mkv", "out.ts"])
-@pytest.mark.parametrize("name", SOURCES)
-def test_every_frame_keeps_its_time_against_the_sound(through, shaky, tmp_path, name, output, encoder):
-    source = ffmpeg(*SOURCES[name](["-i", shaky]), "-preset", "veryfast", "-c:a", "aac", tmp_path / name)
+def test_every_frame_keeps_its_time_against_the_sound(through, source, output, encoder):
     result, _ = through(source, output, *ENCODERS[encoder])
     np.testing.assert_allclose(times(result) - beep_time(result), times(source) - beep_time(source), atol=2e-3)
     assert times(result)[0] < 3
