@@ -111,7 +111,8 @@ class Job:
 def _worker_environment() -> dict[str, str]:
     """The worker finds itself, the core and the extension's wheels where we do."""
     places = [str(Path(__file__).parent), *filter(None, sys.path)]
-    return {"PYTHONPATH": os.pathsep.join(places), "PYTHONIOENCODING": "utf-8:replace"}
+    # The core holds BLAS to one thread, but only after the others have spun through its imports.
+    return {"PYTHONPATH": os.pathsep.join(places), "PYTHONIOENCODING": "utf-8:replace", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def _last_lines(log: Path) -> list[str]:

@@ -13,12 +13,6 @@ def addon(tmp_path_factory):
     blender_addon.unregister()
 
 
-@pytest.fixture(autouse=True)
-def _workers_start_no_blas_threads(monkeypatch):
-    """A worker holds BLAS to one thread anyway, but only after the others have spun through its imports."""
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
-
-
 @pytest.fixture
 def scene(addon):
     from blender_support import new_scene

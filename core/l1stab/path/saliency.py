@@ -1,15 +1,18 @@
 """Subjects, section 2.6: the inclusion constraints and the centring objective."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from .. import geometry
 from ..hints import Array
+from ..records.direction import runs
 from .constraints import Crop
 
 INCLUSION_WEIGHT = 300.0  # over the largest derivative weight: an exact penalty, so hard wherever it can be met
 MARGIN = 2e-3  # 2 px at 1080p, for what the dewobbling and the resampling move
 LEAN = 0.1  # radians, more than a correction rolls: the point furthest out is the furthest at one of ± this
 MEDIAN_FRAMES = 5  # outvotes two stray boxes in a row
+GAIT = 15.0  # thirtieths of a second: the deviation of the Gaussian that takes a followed subject's strides out
 OUTWARDS = np.array([[-1.0, 0], [0, -1], [1, 0], [0, 1]])
 
 
@@ -64,6 +67,22 @@ def centres(points: Array) -> Array:
         runs = np.lib.stride_tricks.sliding_window_view(padded, MEDIAN_FRAMES, axis=0)
         middle[seen] = np.median(runs, axis=2)
     return middle
+
+
+def course(centres: Array, steps: Array, intervals: Array) -> Array:
+    """(n, 2) centres without the subject's own gait. The camera's shake stays in them, for the path to cancel."""
+    smooth = centres.copy()
+    for start, stop in runs(np.isfinite(centres[:, 0])):
+        if stop - start > 2:
+            # How far the scene under the subject moves from each frame to the next.
+            slips = np.einsum("nid,nd->ni", geometry.point_jacobian(centres[start + 1 : stop]), steps[start : stop - 1])
+            camera = np.cumsum(np.vstack([np.zeros(2), slips]), axis=0)
+            frames = GAIT / intervals[start : stop - 1].mean()
+            reach = round(4 * frames)
+            # Ends that are mirrored through their own point keep a steady walk steady.
+            in_scene = np.pad(centres[start:stop] + camera, ((reach, reach), (0, 0)), "reflect", reflect_type="odd")
+            smooth[start:stop] = gaussian_filter1d(in_scene, frames, axis=0)[reach : len(in_scene) - reach] - camera
+    return smooth
 
 
 def centring(targets: Array, crop: Crop, weight: Array) -> tuple[Array, Array]:

@@ -57,18 +57,19 @@ class Shot:
         strength[locked] = 1.0
         keep = np.hstack([np.empty((len(numbers), 0, 2)), *(subject.points[frames] for subject in direction.keep)])
         follow = direction.follow.points[frames] if direction.follow else np.full((len(numbers), 1, 2), np.nan)
+        between = intervals(motion.times[frames])
         return cls(
             frames=frames,
             to_unit=to_unit,
             half_size=half_size,
             steps=steps,
-            intervals=intervals(motion.times[frames]),
+            intervals=between,
             strength=strength,
             locked=locked,
             blur=motion.blur[frames],
             reach=np.broadcast_to(0.0, (len(numbers), 2, 2)),
             keep=geometry.apply(to_unit, keep),
-            follow=saliency.centres(geometry.apply(to_unit, follow)),
+            follow=saliency.course(saliency.centres(geometry.apply(to_unit, follow)), steps, between),
         )
 
     def __len__(self) -> int:

@@ -109,7 +109,10 @@ class _Track:
         for frame, image in zip(range(start + way, end, way), images, strict=False):
             to_last = motion.to_previous[frame - 1] if way > 0 else np.linalg.inv(motion.to_previous[frame])
             seconds = abs(motion.times[frame] - motion.times[frame - way])
-            if box := pursuit.step(image, to_small @ to_last @ to_source, seconds):
+            box = pursuit.step(image, to_small @ to_last @ to_source, seconds)
+            if frame + way == end:  # no later frame can settle a fresh doubt, and nearly all are passing
+                box = box or pursuit.doubted
+            if box:
                 centre, half = box
                 yield frame, geometry.apply(to_source, centre + geometry.CORNERS * half * PADDING)
             if pursuit.has_given_up:

@@ -9,8 +9,9 @@ from ... import geometry
 from ...hints import Array
 from ..tracking import flow
 
-TEMPLATE = 140  # pixels on a side of what CSRT looks at: half the work of its default, and it holds as well
-SCALES, SCALE_STEP = 17, 1.03  # the sizes that it tries on each frame: from 0.8 to 1.27 times the last
+TEMPLATE = 120  # pixels on a side of what CSRT looks at: half the work of its default, and it holds as well
+SCALES, SCALE_STEP = 21, 1.05  # the sizes that it compares: with a narrower range the box never grows
+LARGEST = 80  # pixels on a mean side to which a larger subject is reduced: CSRT's time goes with the box's area
 LEAST_SIDE = 8  # pixels of a box that it is given, below which it raises
 
 GRID = 9  # points that the fallback tracks along each side of the box
@@ -42,23 +43,30 @@ class _Csrt:
         options = cv2.TrackerCSRT_Params()
         options.template_size, options.number_of_scales, options.scale_step = TEMPLATE, SCALES, SCALE_STEP
         self._tracker = cv2.TrackerCSRT_create(options)
+        whole = np.array(image.shape[1::-1])
+        self._size = size = np.ceil(whole * min(LARGEST / (2 * np.sqrt(half.prod())), 1)).astype(int)
+        self._scale, self._half = size / whole, half
+        centre, half = (centre + 0.5) * self._scale - 0.5, half * self._scale
         # It takes only whole pixels that lie in the image.
-        size = np.array(image.shape[1::-1])
         first = np.round(centre - half + 0.5).clip(0, size - LEAST_SIDE).astype(int)
         stop = np.round(centre + half + 0.5).clip(first + LEAST_SIDE, size).astype(int)
-        self._tracker.init(image, (*first.tolist(), *(stop - first).tolist()))
-        self._half, self._given = half, stop - first
+        self._tracker.init(self._reduced(image), (*first.tolist(), *(stop - first).tolist()))
+        self._given = stop - first
         self._offset = centre - (first + stop - 1) / 2
 
     def step(self, image: Array) -> tuple[Array, Array] | None:
         try:
-            is_found, (x, y, width, height) = self._tracker.update(image)
+            is_found, (x, y, width, height) = self._tracker.update(self._reduced(image))
         except cv2.error:  # its box has left the image, or shrunk to nothing
             return None
         if not is_found or min(width, height) < 1:
             return None
         scale = np.sqrt(width * height / self._given.prod())
-        return np.array([x + (width - 1) / 2, y + (height - 1) / 2]) + scale * self._offset, scale * self._half
+        centre = np.array([x + (width - 1) / 2, y + (height - 1) / 2]) + scale * self._offset
+        return (centre + 0.5) / self._scale - 0.5, scale * self._half
+
+    def _reduced(self, image: Array) -> Array:
+        return cv2.resize(image, self._size.tolist(), interpolation=cv2.INTER_AREA)
 
 
 class _MedianFlow:
