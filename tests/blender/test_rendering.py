@@ -149,7 +149,7 @@ def test_a_rotated_phone_clip_at_a_relative_path(shaky, tmp_path, output):
 def test_an_image_sequence(shaky, tmp_path, output):
     strip = add_images(shaky, tmp_path)
     edit(strip, content_trim_start=4, content_start=1)
-    check(l1stab.Clip(tmp_path, fps=30), output, [1, 12, 26], read(shaky))
+    check(l1stab.Clip(tmp_path, fps=30, start=3.5 / 30), output, [1, 12, 26], read(shaky)[4:])
 
 
 @pytest.mark.parametrize("flip", [False, True])
