@@ -32,9 +32,8 @@ def sway(shot: Shot) -> float:
     return float(worst)
 
 
-def budget(shot: Shot, crop: float) -> float:
-    """The crop that a shot may spend. Left the whole, the L1 term would spend it on shortening a perfect pan."""
-    found = sway(shot)
+def budget(shot: Shot, found: float, crop: float) -> float:
+    """What a shot whose `sway` is `found` may spend. The L1 term would spend it all on shortening a perfect pan."""
     needed = 4 * found / shot.half_size.min()  # twice the sway, on both sides
     return min(crop, needed + crop * (found / (2 * STEADY)) ** 4)
 
@@ -43,7 +42,8 @@ def crop_of(shot: Shot, settings: Settings, wobble: Array | None, smallest_pictu
     """The shot's window at its tightest, and its bounds. `smallest_picture` is any shot's least size, in pixels."""
     share, fill = settings.crop, settings.fill
     if settings.upscale and not settings.fixed_zoom and not shot.locked.any() and np.isnan(shot.follow).all():
-        share, fill = budget(shot, share), fill and budget(shot, fill)
+        found = sway(shot)
+        share, fill = budget(shot, found, share), budget(shot, found, fill)
     only_shifts = settings.model == "translation"
     lost = share if only_shifts else share * (1 - ZOOM_ROOM)
     window, inner = shot.half_size * (1 - lost), shot.half_size * (1 - share)

@@ -80,6 +80,13 @@ class Plan(Stored):
     def __repr__(self) -> str:
         return f"<Plan: {self.summary()}>"
 
+    def _shot_at(self, index: int) -> int:
+        return int(np.searchsorted(self.cuts, index, side="right"))
+
+    def _shown_size(self, area: Array) -> Array:
+        """The width and height that one of `areas` has in the output."""
+        return area[2:] + self.output_size - self.size
+
     def resized(self, size: tuple[int, int]) -> Self:
         """The same plan for a larger or smaller copy of the clip."""
         if size == self.size:

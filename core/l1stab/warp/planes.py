@@ -56,7 +56,7 @@ class Plane:
 
 def warp_planes(plan: Plan, index: int, planes: Sequence[Plane]) -> None:
     """Fill each plane's target from its source, in one resampling. Beyond the source, its edges repeat."""
-    area = plan.areas[np.searchsorted(plan.cuts, index, side="right")]
+    area = plan.areas[plan._shot_at(index)]
     offsets = _wobble_offsets(plan, index, area)
     for plane in planes:
         _warp_plane(plane, area, plan, index, offsets)
@@ -98,7 +98,7 @@ def _wobble_offsets(plan: Plan, index: int, area: Array) -> Array | None:
     """(NODES, NODES, 2): what the wobble adds to the source position, on a grid over the output's picture."""
     if plan.wobble is None or not plan.wobble[index].any():
         return None
-    extent = area[2:] + plan.output_size - plan.size - 1
+    extent = plan._shown_size(area) - 1
     nodes = area[:2] + np.indices((NODES, NODES))[::-1].reshape(2, -1).T / (NODES - 1) * extent
     places = geometry.apply(plan.output_to_source[index], nodes)
     return mesh.at(plan.wobble[index].astype(float), places, plan.size).reshape(NODES, NODES, 2)

@@ -43,10 +43,8 @@ def patch(image: Array, centre: Array, half: Array, border: int = 0, side: int =
     whole, pitch = side + 2 * border, 2 * half / side
     last = np.array(image.shape[1::-1]) - 1
     reach = pitch * (whole / 2 + 1)
-    first, stop = (
-        np.floor(centre - reach).clip(0, last).astype(int),
-        np.ceil(centre + reach).clip(0, last).astype(int) + 1,
-    )
+    first = np.floor(centre - reach).clip(0, last).astype(int)
+    stop = np.ceil(centre + reach).clip(0, last).astype(int) + 1
     matrix = geometry.scale_and_shift(pitch, centre - first - pitch * (whole - 1) / 2)[:2]
     smooth = cv2.blur(image[first[1] : stop[1], first[0] : stop[0]], tuple(int(step) | 1 for step in pitch))
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
@@ -63,8 +61,7 @@ def best_match(around: Array, view: Array) -> tuple[float, Array]:
 class Likeness:
     """Colours survive bending and turning, and views tell things of one colour apart. Neither is enough alone."""
 
-    def __init__(self, image: Array, centre: Array, half: Array) -> None:
-        bins = shades(image)
+    def __init__(self, image: Array, bins: Array, centre: Array, half: Array) -> None:
         self._subject, self._surround = _histograms(bins, centre, half)
         self._first_view = patch(image, centre, half)
         self._views: deque[Array] = deque(maxlen=VIEWS)

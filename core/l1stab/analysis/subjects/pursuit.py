@@ -44,10 +44,11 @@ class _Earlier:
 class Pursuit:
     def __init__(self, image: Array, centre: Array, half: Array) -> None:
         self._tracker: trackers.Tracker | None = trackers.start(image, centre, half)
-        self._likeness = Likeness(image, centre, half)
+        bins = shades(image)
+        self._likeness = Likeness(image, bins, centre, half)
         self._first_looks = patch(image, centre, half, side=RIGID_PATCH)
         self._rigid_half = half
-        self._memory = deque([_Earlier(image, shades(image), centre, half, 0.0, np.eye(3))], MEMORY)
+        self._memory = deque([_Earlier(image, bins, centre, half, 0.0, np.eye(3))], MEMORY)
         self._half = half  # as it was when last sure: whatever covers a subject also squeezes its box
         self._resizes = cycle(RESIZES)
         # Where it is expected if it stood still in the scene, and if the camera went along with it.
@@ -128,10 +129,8 @@ class Pursuit:
             size = np.array(image.shape[1::-1])
             if (np.abs(then - earlier.centre) > ELSEWHERE * earlier.half).any() and ((then > 0) & (then < size)).all():
                 # A thin subject before a bold background hardly changes the correlation, but it brings its colours.
-                colour_then, colour_now = (
-                    self._likeness.colour(earlier.bins, then, half),
-                    self._likeness.colour(bins, centre, half),
-                )
+                colour_then = self._likeness.colour(earlier.bins, then, half)
+                colour_now = self._likeness.colour(bins, centre, half)
                 is_alike = best_match(patch(earlier.image, then, half, SLACK), looks)[0] >= BACKGROUND
                 return is_alike and colour_then >= AS_COLOURED * colour_now
         return False

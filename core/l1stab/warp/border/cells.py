@@ -22,8 +22,8 @@ class Cells:
 
     def __init__(self, plan: Plan, index: int) -> None:
         self._plan = plan
-        self.area = plan.areas[np.searchsorted(plan.cuts, index, side="right")]  # of the source, inside any bars
-        self.size = self.area[2:] + plan.output_size - plan.size  # of the output's picture
+        self.area = plan.areas[plan._shot_at(index)]  # of the source, inside any bars
+        self.size = plan._shown_size(self.area)  # of the output's picture
         self.side = max(round(self.size.max() / ACROSS / SIZE_STEP), 1) * SIZE_STEP  # whole samples in every plane
         columns, rows = -(-self.size // self.side) + 2
         self.shape = int(rows), int(columns)

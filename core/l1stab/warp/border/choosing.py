@@ -13,10 +13,8 @@ MOST = 7  # donors of one frame, which bounds the time
 STALE = 0.07  # seconds away at which a donor counts half
 BLUR = 0.004  # what a place without a donor counts, against one with a perfect donor
 WORTHWHILE = 0.025  # the share of the border's expected error that one more donor must remove
-ADJACENT, ODD = (
-    2,
-    0.15,
-)  # beyond this many frames, an odd one counts this much: so the choice changes less, and flickers less
+ADJACENT = 2  # frames each way within which all count in full
+ODD = 0.15  # what an odd frame counts beyond those, so that the choice changes less and flickers less
 PROBES = 24  # along each side, and a few deep, at which the border is tried
 DEPTHS = np.array([0.02, 0.3, 0.6, 0.85])  # of the probes, from the output's edge towards the source's
 
@@ -30,7 +28,7 @@ def output_to_donors(plan: Plan, index: int) -> dict[int, Array]:
     """Each donor's number, and the matrix from this frame's output to it."""
     if plan.border != "frames" or plan.times is None:
         return {}
-    shot = int(np.searchsorted(plan.cuts, index, side="right"))
+    shot = plan._shot_at(index)
     area = plan.areas[shot]
     probes, weights = _probes(plan, index, area)
     candidates = _candidates(plan, index, shot)
@@ -68,7 +66,7 @@ def _is_inside(places: Array, area: Array) -> Array:
 
 def _probes(plan: Plan, index: int, area: Array) -> tuple[Array, Array]:
     """(k, 2) output pixels that lie beyond the source, and (k,) how much of the border each stands for."""
-    corners = area[:2] - 0.5 + (CORNERS + 1) / 2 * (area[2:] + plan.output_size - plan.size)
+    corners = area[:2] - 0.5 + (CORNERS + 1) / 2 * plan._shown_size(area)
     rim = np.linspace(corners, np.roll(corners, -1, axis=0), PROBES, endpoint=False).reshape(-1, 2)
     places = geometry.apply(plan.output_to_source[index], rim)
     beyond = ~_is_inside(places, area)
