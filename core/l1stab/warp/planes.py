@@ -1,8 +1,9 @@
 """Each plane's own mapping: its subsampling and siting, the picture's area, and its order in memory."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -14,6 +15,10 @@ from ..records.plan import Plan
 from . import reference
 
 NODES = 25  # the wobble is smooth enough to be interpolated between this many points each way
+PLACINGS = 64  # that are remembered: the planes of several clips that are rendered at once
+
+Pair = tuple[int, int]  # along x and y
+Sited = tuple[tuple[int, ...], tuple[float, ...]]  # an array's shape, and its first sample's position
 
 
 @dataclass(frozen=True)
@@ -59,30 +64,52 @@ def warp_planes(plan: Plan, index: int, planes: Sequence[Plane]) -> None:
     area = plan.areas[plan._shot_at(index)]
     offsets = _wobble_offsets(plan, index, area)
     for plane in planes:
-        _warp_plane(plane, area, plan, index, offsets)
+        _warp_plane(plane, _Placing.of(plane, area), plan, index, offsets)
 
 
-def _warp_plane(plane: Plane, area: Array, plan: Plan, index: int, offsets: Array | None) -> None:
+def _warp_plane(plane: Plane, placing: "_Placing", plan: Plan, index: int, offsets: Array | None) -> None:
     # Black bars are copied as they are, and never sampled.
-    first, after = bars(plane, area)
-    if first.any() or after.any():
-        _copy_bars(plane, first, after)
-
-    # Rows are only quick in the order in which they lie in memory, so the turn goes into the matrix.
-    orientation = Orientation.of(plane.source)
-    source = orientation.stored(inside(plane.source, first, after))
-    target = orientation.stored(inside(plane.target, first, after))
-
-    def to_luma(array: Array, offset: tuple[float, float]) -> Array:
-        upright_to_luma = geometry.scale_and_shift(plane.step, first * plane.step + offset)
-        return upright_to_luma @ orientation.to_upright(array.shape[::-1])
-
-    luma_to_source = np.linalg.inv(to_luma(source, plane.offset))
-    matrix = luma_to_source @ plan.output_to_source[index] @ to_luma(target, plane.target_offset or plane.offset)
-    turned = None if offsets is None else orientation.stored(offsets) @ luma_to_source[:2, :2].T
-    kernel = _kernel() if plan.interpolation == "bicubic" else None
-    if not (kernel and kernel(source, target, matrix, turned, plane.peak, plan.filled[index] > 0)):
+    if any(placing.first + placing.after):
+        _copy_bars(plane, placing.first, placing.after)
+    source = placing.orientation.stored(inside(plane.source, placing.first, placing.after))
+    target = placing.orientation.stored(inside(plane.target, placing.first, placing.after))
+    matrix = placing.luma_to_source @ plan.output_to_source[index] @ placing.target_to_luma
+    turned = None if offsets is None else placing.orientation.stored(offsets) @ placing.luma_to_source[:2, :2].T
+    kernel = _kernel()
+    if not (kernel and kernel(source, target, matrix, turned, plan.interpolation, plane.peak, plan.filled[index] > 0)):
         reference.resample(source, target, matrix, turned, plan.interpolation, plane.peak)
+
+
+@dataclass(frozen=True)
+class _Placing:
+    """Where a plane's samples lie, which is the same in all frames of a shot.
+
+    Rows are only quick in the order in which they lie in memory, so the matrices are for the planes as they are stored.
+    """
+
+    first: Pair
+    after: Pair
+    orientation: Orientation
+    luma_to_source: Array
+    target_to_luma: Array
+
+    @staticmethod
+    def of(plane: Plane, area: Array) -> "_Placing":
+        source = plane.source.shape, tuple(plane.offset)
+        target = plane.target.shape, tuple(plane.target_offset or plane.offset)
+        return _placing(source, target, tuple(plane.step), Orientation.of(plane.source), *bars(plane, area))
+
+
+@lru_cache(maxsize=PLACINGS)
+def _placing(
+    source: Sited, target: Sited, step: tuple[int, ...], orientation: Orientation, first: Pair, after: Pair
+) -> _Placing:
+    def to_luma(shape: tuple[int, ...], offset: tuple[float, ...]) -> Array:
+        size = shape[1] - first[0] - after[0], shape[0] - first[1] - after[1]
+        upright_to_luma = geometry.scale_and_shift(np.array(step), np.multiply(first, step) + offset)
+        return upright_to_luma @ orientation.to_upright(orientation.swap(size))
+
+    return _Placing(first, after, orientation, np.linalg.inv(to_luma(*source)), to_luma(*target))
 
 
 @cache
@@ -104,17 +131,19 @@ def _wobble_offsets(plan: Plan, index: int, area: Array) -> Array | None:
     return mesh.at(plan.wobble[index].astype(float), places, plan.size).reshape(NODES, NODES, 2)
 
 
-def bars(plane: Plane, area: Array) -> tuple[Array, Array]:
+def bars(plane: Plane, area: Array) -> tuple[Pair, Pair]:
     """How many of a plane's samples lie before the picture and after it, along x and y."""
-    end = -(-(area[:2] + area[2:]) // plane.step)  # rounded up
-    return area[:2] // plane.step, np.array(plane.source.shape[::-1]) - end
+    left, top, width, height = area.tolist()
+    (step_x, step_y), (rows, columns) = plane.step, plane.source.shape
+    right, bottom = math.ceil((left + width) / step_x), math.ceil((top + height) / step_y)
+    return (left // step_x, top // step_y), (columns - right, rows - bottom)
 
 
-def inside(array: Array, first: Array, after: Array) -> Array:
+def inside(array: Array, first: Pair, after: Pair) -> Array:
     return array[first[1] : array.shape[0] - after[1], first[0] : array.shape[1] - after[0]]
 
 
-def _copy_bars(plane: Plane, first: Array, after: Array) -> None:
+def _copy_bars(plane: Plane, first: Pair, after: Pair) -> None:
     for axis in 0, 1:
         source, target = (array if axis else array.T for array in (plane.source, plane.target))
         length = target.shape[1]

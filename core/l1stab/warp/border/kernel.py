@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from ...hints import Array
-from ..kernel import compiled, f32, flat, has_rows, u64
+from ..kernel.compiling import compiled_loosely, f32, flat, has_rows, u64
 from .aligning import FEATHER
 from .cells import FAINT
 from .choosing import MOST
@@ -49,7 +49,7 @@ def prepare(job: Mix) -> Callable[[], Array] | None:
     )
 
 
-@compiled
+@compiled_loosely
 def _mix(
     target: Array,
     cells: Array,
@@ -93,7 +93,7 @@ def _mix(
     return left_over
 
 
-@compiled
+@compiled_loosely
 def _add(
     sums: Array,
     levels: Array,

@@ -68,7 +68,8 @@ class _Painter:
         self._bars = bars(plane, cells.area)
         self._target = inside(plane.target, *self._bars)
         # A tile's samples lie in the middle of the luma that they cover, which need not be where they are sited.
-        first_luma, middle = self._bars[0] * plane.step, cells.area[:2] + np.subtract(plane.step, 1) / 2
+        first_luma = np.multiply(self._bars[0], plane.step)
+        middle = cells.area[:2] + np.subtract(plane.step, 1) / 2
         siting = first_luma + (plane.target_offset or plane.offset) - middle
         self._to_samples = plane._to_samples() @ geometry.scale_and_shift((1, 1), siting - first_luma)
 

@@ -1,0 +1,56 @@
+"""Compiling with numba, and handing it arrays."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import numba
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from ...hints import Array
+
+f32, u64 = np.float32, np.uint64  # an unsigned index needs no test for wrapping, which would stop vectorization
+
+Function = TypeVar("Function", bound=Callable[..., object])
+Flat = tuple[Array, int, int, int]  # a plane's samples with their padding; then its stride, width and height
+
+# numba's cache watches only the file that a function stands in, and these files are compiled into each other.
+_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def compiled(function: Function, fastmath: bool = False) -> Function:
+    """It frees the interpreter, and does not test for division by zero."""
+    options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
+    function.__qualname__ += f"_{_SOURCES:08x}"  # which names the cache's files
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # nowhere to write a cache
+        return numba.njit(**options)(function)
+
+
+def compiled_loosely(function: Function) -> Function:
+    """For loops that the compiler is to vectorize itself, which strict rounding and NaNs would forbid."""
+    return compiled(function, fastmath=True)
+
+
+def has_rows(array: Array) -> bool:
+    return array.strides[1] == array.itemsize and array.strides[0] > 0 and array.strides[0] % array.itemsize == 0
+
+
+def flat(array: Array, writeable: bool) -> Flat:
+    """One type for numba, whatever the padding is, so that it compiles once."""
+    height, width = array.shape
+    stride = array.strides[0] // array.itemsize
+    length = (height - 1) * stride + width  # the last row's padding may lie outside the buffer
+    samples = as_strided(array, (length,), (array.itemsize,), writeable=writeable)
+    return samples, stride, width, height
+
+
+@compiled
+def copy_row(values: Array, target: Flat, row: int) -> None:
+    """A row is made in scratch, since its last vector runs over."""
+    samples, stride, width, _ = target
+    for i in range(u64(width)):
+        samples[u64(row * stride) + i] = values[i]

@@ -1,0 +1,66 @@
+"""Resampling in one pass, for any mapping. Each sample fetches its own taps, which is several times slower."""
+
+import numpy as np
+from llvmlite.ir import Value
+
+from ...hints import Array
+from . import filters
+from .compiling import Flat, compiled, copy_row, f32
+from .filters import PAD
+from .lanes import LANES, Lanes, Memory, vectorized
+from .tracing import fill_paces, key_rows, new_band, trace_samples
+
+
+@compiled
+def resample(
+    padded: Flat, target: Flat, matrix: Array, offsets: Array, taps: tuple[int, ...], peak: np.float32
+) -> None:
+    """`padded` is the source with PAD more samples on each side."""
+    samples, stride, width, height = padded
+    results, _, columns, rows = target
+    last_x, last_y = f32(width - PAD), f32(height - PAD)  # of a first tap
+    finished = np.empty(columns + LANES, results.dtype)
+    xs, x_paces, next_xs = new_band(columns)
+    ys, y_paces, next_ys = new_band(columns)
+
+    above = 0
+    for below in key_rows(matrix, offsets, columns, rows):
+        xs, next_xs, ys, next_ys = next_xs, xs, next_ys, ys
+        trace_samples(matrix, offsets, below, (columns, rows), 0, next_xs)
+        trace_samples(matrix, offsets, below, (columns, rows), 1, next_ys)
+        if not below:
+            continue
+        fill_paces(x_paces, xs, next_xs, below - above)
+        fill_paces(y_paces, ys, next_ys, below - above)
+        for row in range(above, below + (below == rows - 1)):
+            count = f32(row - above)
+            for i in range(0, columns, LANES):
+                places = (xs, x_paces, last_x), (ys, y_paces, last_y)
+                _sample(samples, np.int32(stride), places, count, i, taps, peak, finished)
+            copy_row(finished, target, row)
+        above = below
+
+
+@vectorized
+def _sample(
+    samples: Memory,
+    stride: Lanes,
+    places: list[tuple[Memory, Memory, Lanes]],
+    count: Lanes,
+    index: Value,
+    taps: int,
+    peak: Lanes,
+    finished: Memory,
+) -> None:
+    """One vector of the output."""
+    first_taps, shares = [], []
+    for values, paces, last in places:
+        first_tap, fraction = filters.first_tap(values.load(index) + count * paces.load(index), taps, last)
+        first_taps.append(first_tap)
+        shares.append(filters.weights(taps, fraction))
+    (column, row), (across, down) = first_taps, shares
+    starts, lines = row.times_plus(stride, column), []
+    for _ in range(taps):
+        lines.append(filters.blend(samples.gather(starts, taps), across))
+        samples = samples.after(stride.first())
+    finished.store(index, filters.blend(lines, down), peak)

@@ -1,0 +1,227 @@
+"""Vector arithmetic for numba, which has none of its own and never looks up a vector's lanes by another's.
+
+Nothing here runs for each sample. It runs once, while numba compiles, and writes LLVM instructions that suit any
+processor.
+"""
+
+from collections.abc import Callable, Sequence
+from inspect import signature
+from typing import Any, Union
+
+import llvmlite.binding
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from ...hints import Array
+
+
+def _features() -> list[str]:
+    """Of the processor that numba compiles for."""
+    if numba.config.CPU_FEATURES is not None:
+        return numba.config.CPU_FEATURES.split(",")
+    try:
+        return llvmlite.binding.get_host_cpu_features().flatten().split(",")
+    except RuntimeError:  # a system that does not tell
+        return []
+
+
+LANES = 16 if "+avx512f" in _features() else 8
+_CAN_SHUFFLE = "+avx2" in _features()  # a vector of floats by a vector of lane numbers, in one instruction
+WORD_BITS = 32
+_FLOAT, _WORD, _INDEX = ir.FloatType(), ir.IntType(WORD_BITS), ir.IntType(64)
+_FLOATS, _WORDS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_WORD, LANES)
+_MAY_FUSE = ("contract",)  # a product and a sum. Any more licence, and a flat area would not stay exactly flat
+
+Operand = Union["Lanes", float]
+
+
+class Lanes:
+    """LANES floats, or whole numbers. Arithmetic is for floats."""
+
+    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
+        self.builder, self.value = builder, value
+
+    def _of(self, other: Operand) -> ir.Value:
+        return other.value if isinstance(other, Lanes) else ir.Constant(self.value.type, [other] * LANES)
+
+    def _new(self, value: ir.Value) -> "Lanes":
+        return Lanes(self.builder, value)
+
+    def __add__(self, other: Operand) -> "Lanes":
+        return self._new(self.builder.fadd(self.value, self._of(other), flags=_MAY_FUSE))
+
+    def __sub__(self, other: Operand) -> "Lanes":
+        return self._new(self.builder.fsub(self.value, self._of(other), flags=_MAY_FUSE))
+
+    def __rsub__(self, other: float) -> "Lanes":
+        return self._new(self._of(other)) - self
+
+    def __mul__(self, other: Operand) -> "Lanes":
+        return self._new(self.builder.fmul(self.value, self._of(other), flags=_MAY_FUSE))
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __gt__(self, other: Operand) -> "Lanes":
+        return self._new(self.builder.fcmp_ordered(">", self.value, self._of(other)))
+
+    def __lt__(self, other: Operand) -> "Lanes":
+        return self._new(self.builder.fcmp_ordered("<", self.value, self._of(other)))
+
+    def choose(self, if_true: "Lanes", otherwise: Operand) -> "Lanes":
+        """By the result of a comparison."""
+        return self._new(self.builder.select(self.value, if_true.value, if_true._of(otherwise)))
+
+    def clip(self, low: Operand, high: Operand) -> "Lanes":
+        """A NaN becomes `low`, so the result is safe to look up by."""
+        raised = (self > low).choose(self, low)
+        return (raised < high).choose(raised, high)
+
+    def split(self) -> tuple["Lanes", "Lanes"]:
+        """The whole parts and the fractions, of floats that are not negative."""
+        whole = self._new(self.builder.fptosi(self.value, _WORDS))
+        return whole, self - whole.as_floats()
+
+    def as_floats(self) -> "Lanes":
+        return self._new(self.builder.sitofp(self.value, _FLOATS))
+
+    def scalars(self) -> list[ir.Value]:
+        return [self.builder.extract_element(self.value, _WORD(lane)) for lane in range(LANES)]
+
+    def first(self) -> ir.Value:
+        """The first of these whole numbers, as an index."""
+        return self.builder.sext(self.builder.extract_element(self.value, _WORD(0)), _INDEX)
+
+    def times_plus(self, factor: "Lanes", addend: "Lanes") -> "Lanes":
+        """For whole numbers."""
+        return self._new(self.builder.add(self.builder.mul(self.value, factor.value), addend.value))
+
+
+def _joined(builder: ir.IRBuilder, scalars: Sequence[ir.Value]) -> Lanes:
+    vector = ir.Constant(ir.VectorType(scalars[0].type, LANES), ir.Undefined)
+    for lane, scalar in enumerate(scalars):
+        vector = builder.insert_element(vector, scalar, _WORD(lane))
+    return Lanes(builder, vector)
+
+
+class Memory:
+    """A contiguous array of floats or unsigned samples. Nothing checks its bounds."""
+
+    def __init__(self, builder: ir.IRBuilder, data: ir.Value, element: ir.Type) -> None:
+        self._builder, self._data, self._element = builder, data, element
+        self.is_float = element == _FLOAT
+        self._bits = WORD_BITS if self.is_float else element.width
+
+    def _pointer(self, index: ir.Value, offset: int, to: ir.Type) -> ir.Value:
+        place = self._builder.gep(self._builder.gep(self._data, [index]), [_INDEX(offset)])
+        return self._builder.bitcast(place, to.as_pointer())
+
+    def item(self, index: ir.Value, offset: int = 0) -> ir.Value:
+        return self._builder.load(self._pointer(index, offset, self._element))
+
+    def after(self, index: ir.Value) -> "Memory":
+        """The array from there on."""
+        return Memory(self._builder, self._builder.gep(self._data, [index]), self._element)
+
+    def load(self, index: ir.Value, offset: int = 0) -> Lanes:
+        """Consecutive values, as floats."""
+        values = self._builder.load(self._pointer(index, offset, ir.VectorType(self._element, LANES)), align=1)
+        if self.is_float:
+            return Lanes(self._builder, values)
+        return Lanes(self._builder, self._builder.zext(values, _WORDS)).as_floats()
+
+    def prefetch(self, index: ir.Value) -> None:
+        """Ask for the values there to be brought into the cache."""
+        place = self._pointer(index, 0, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [place.type, _WORD, _WORD, _WORD])
+        prefetch = self._builder.module.declare_intrinsic("llvm.prefetch", [place.type], kind)
+        for_reading, to_nearest_cache, as_data = _WORD(0), _WORD(3), _WORD(1)
+        self._builder.call(prefetch, [place, for_reading, to_nearest_cache, as_data])
+
+    def store(self, index: ir.Value, values: Lanes, peak: Operand = 0.0) -> None:
+        """Samples are rounded, and clipped to `peak`: a filter overshoots at an edge, and they would wrap around."""
+        vector = ir.VectorType(self._element, LANES)
+        stored = values.value
+        if not self.is_float:
+            stored = self._builder.trunc((values + 0.5).clip(0.0, peak).split()[0].value, vector)
+        self._builder.store(stored, self._pointer(index, 0, vector), align=1)
+
+    def gather(self, starts: Lanes, count: int) -> list[Lanes]:
+        """As floats, `count` consecutive values from each start: all the first ones, all the second ones, and so on."""
+        places = [self._builder.zext(start, _INDEX) for start in starts.scalars()]
+        if self.is_float:
+            return self._transposed(places, count)
+        to_a_word, found = WORD_BITS // self._bits, []
+        for offset in range(0, count, to_a_word):
+            words = [self._builder.load(self._pointer(place, offset, _WORD), align=1) for place in places]
+            joined = _joined(self._builder, words)
+            found += [self._part(joined, part) for part in range(to_a_word)]
+        return found[:count]
+
+    def gather_nearby(self, starts: Lanes, count: int) -> list[Lanes]:
+        """As `gather`, but right only for starts that are less than LANES after the first.
+
+        One load then holds a value for every lane. LLVM knows the pattern that deals them out for a shuffle.
+        """
+        if not _CAN_SHUFFLE:
+            return self.gather(starts, count)
+        builder = self._builder
+        first = builder.shuffle_vector(starts.value, starts.value, ir.Constant(_WORDS, None))
+        lanes = Lanes(builder, builder.and_(builder.sub(starts.value, first), starts._of(LANES - 1))).scalars()
+        loads = [self.load(starts.first(), offset).value for offset in range(count)]
+        return [_joined(builder, [builder.extract_element(load, lane) for lane in lanes]) for load in loads]
+
+    def _transposed(self, places: list[ir.Value], count: int) -> list[Lanes]:
+        """Each place's floats come in one load. Neighbours are then interleaved, pair by pair, until one is left."""
+        kind = ir.VectorType(_FLOAT, count)
+        parts = [self._builder.load(self._pointer(place, 0, kind), align=1) for place in places]
+        while len(parts) > 1:
+            size = parts[0].type.count
+            runs = np.arange(2 * size).reshape(2, count, -1).transpose(1, 0, 2)
+            parts = [self._shuffled(left, right, runs) for left, right in zip(parts[::2], parts[1::2], strict=True)]
+        runs = np.arange(count * LANES).reshape(count, LANES)
+        return [Lanes(self._builder, self._shuffled(parts[0], parts[0], run)) for run in runs]
+
+    def _shuffled(self, left: ir.Value, right: ir.Value, order: Array) -> ir.Value:
+        mask = ir.Constant(ir.VectorType(_WORD, order.size), order.ravel().tolist())
+        return self._builder.shuffle_vector(left, right, mask)
+
+    def _part(self, words: Lanes, part: int) -> Lanes:
+        shifted = self._builder.lshr(words.value, words._of(part * self._bits))
+        return Lanes(self._builder, self._builder.and_(shifted, words._of(2**self._bits - 1))).as_floats()
+
+
+def vectorized(write: Callable[..., None]) -> Callable[..., None]:
+    """Make a function of these classes one that compiled code can call.
+
+    An array reaches it as `Memory`, a float32 or an int32 as `Lanes` that all hold it, and any other integer as an
+    index. Of a tuple of integers it gets the length, which is known while compiling; of another tuple, a list.
+    """
+
+    def typed(typing_context: Any, *kinds: Any) -> Any:
+        def generate(context: Any, builder: ir.IRBuilder, _: Any, values: Sequence[ir.Value]) -> ir.Value:
+            write(*(_wrapped(context, builder, kind, value) for kind, value in zip(kinds, values, strict=True)))
+            return context.get_dummy_value()
+
+        return numba.void(*kinds), generate
+
+    # numba takes the number of arguments from the signature.
+    own, wanted = signature(typed), signature(write)
+    parameters = [own.parameters["typing_context"], *wanted.parameters.values()]
+    typed.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
+    typed.__name__ = write.__name__
+    return intrinsic(typed)
+
+
+def _wrapped(context: Any, builder: ir.IRBuilder, kind: Any, value: ir.Value) -> Any:
+    if isinstance(kind, numba.types.Array):
+        data = context.make_array(kind)(context, builder, value).data
+        return Memory(builder, data, context.get_data_type(kind.dtype))
+    if isinstance(kind, numba.types.BaseTuple):
+        if isinstance(kind[0], numba.types.Integer):
+            return len(kind)
+        return [_wrapped(context, builder, part, builder.extract_value(value, i)) for i, part in enumerate(kind)]
+    if kind in (numba.float32, numba.int32):
+        return _joined(builder, [value] * LANES)
+    return value

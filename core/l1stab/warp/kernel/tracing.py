@@ -1,0 +1,103 @@
+"""Where the output's rows lie in the source.
+
+The mapping costs a division, so it is worked out only for key rows. Each row between two of them is their blend.
+`matrix` and `offsets` are as in `reference.resample`.
+"""
+
+import numpy as np
+
+from ...hints import Array
+from .compiling import compiled, f32, u64
+from .lanes import LANES
+
+TOLERANCE = 0.002  # samples by which a blend of key rows may miss the perspective
+WIDEST_BAND = 48  # rows from one key row to the next; further apart, they would save nothing more
+
+
+@compiled
+def key_rows(matrix: Array, offsets: Array, columns: int, rows: int) -> Array:
+    """Rising from 0 to the last row. The wobble bends at its nodes, so the row nearest to each is one."""
+    curvature = 0.0
+    for u in 0, columns - 1:
+        for v in 0, rows - 1:
+            x, y, depth = mapped(matrix, u, v)
+            pace = max(abs(matrix[0, 1] - x * matrix[2, 1]), abs(matrix[1, 1] - y * matrix[2, 1])) / abs(depth)
+            curvature = max(curvature, 2 * pace * abs(matrix[2, 1] / depth))
+    widest = max(min(np.sqrt(8 * TOLERANCE / curvature), WIDEST_BAND), 1.0)  # a chord misses by curvature * band² / 8
+    spans = len(offsets) - 1
+    bands = min(spans * int(np.ceil((rows - 1) / spans / widest)), rows - 1)
+    keys = np.empty(bands + 1, np.int64)
+    for key in range(bands + 1):
+        keys[key] = int(key * (rows - 1) / bands + 0.5)
+    return keys
+
+
+@compiled
+def new_band(length: int) -> tuple[Array, Array, Array]:
+    """For places along a key row, their change from row to row, and the next key row's. Each has a vector to spare."""
+    return np.empty(length + LANES, f32), np.empty(length + LANES, f32), np.empty(length + LANES, f32)
+
+
+@compiled
+def fill_paces(paces: Array, places: Array, next_places: Array, rows: int) -> None:
+    for i in range(len(paces)):
+        paces[i] = (next_places[i] - places[i]) / f32(rows)
+
+
+@compiled
+def mapped(matrix: Array, u: float, v: float) -> tuple[float, float, float]:
+    """The source's x and y, and what they were divided by."""
+    depth = matrix[2, 0] * u + matrix[2, 1] * v + matrix[2, 2]
+    x = (matrix[0, 0] * u + matrix[0, 1] * v + matrix[0, 2]) / depth
+    y = (matrix[1, 0] * u + matrix[1, 1] * v + matrix[1, 2]) / depth
+    return x, y, depth
+
+
+@compiled
+def _wobble(offsets: Array, row: int, rows: int, node: int, axis: int) -> float:
+    down = row * (len(offsets) - 1) / (rows - 1)
+    above = min(int(down), len(offsets) - 2)  # the last row, too, needs nodes below it
+    upper, lower = offsets[above, node, axis], offsets[above + 1, node, axis]
+    return upper + (down - above) * (lower - upper)
+
+
+@compiled
+def trace_samples(matrix: Array, offsets: Array, row: int, size: tuple[int, int], axis: int, places: Array) -> None:
+    """Fill `places` with the source's x or y for each sample of a row. It may be longer than the row."""
+    columns, rows = size
+    spans = offsets.shape[1] - 1
+    span = (columns - 1) / spans
+    pace, start = matrix[axis, 0], matrix[axis, 1] * row + matrix[axis, 2]
+    depth_pace, depth_start = matrix[2, 0], matrix[2, 1] * row + matrix[2, 2]
+    first = 0
+    for node in range(spans):
+        left = _wobble(offsets, row, rows, node, axis)
+        slope = (_wobble(offsets, row, rows, node + 1, axis) - left) / span
+        stop = len(places) if node == spans - 1 else int((node + 1) * span) + 1
+        for i in range(u64(first), u64(stop)):
+            u = np.float64(np.int32(i))  # most processors convert only 32-bit integers a vector at a time
+            places[i] = (pace * u + start) / (depth_pace * u + depth_start) + left + (u - node * span) * slope
+        first = stop
+
+
+@compiled
+def trace_crossings(matrix: Array, offsets: Array, row: int, size: tuple[int, int], ys: Array) -> None:
+    """Fill `ys` with the y at which a row crosses each of the source's columns. It must run from left to right.
+
+    A homography keeps lines straight, so only the wobble's nodes bend it.
+    """
+    columns, rows = size
+    spans = offsets.shape[1] - 1
+    left_x = left_y = 0.0
+    first = 0
+    for node in range(spans + 1):
+        x, y, _ = mapped(matrix, node * (columns - 1) / spans, row)
+        x += _wobble(offsets, row, rows, node, 0)
+        y += _wobble(offsets, row, rows, node, 1)
+        if node:
+            slope = (y - left_y) / (x - left_x)
+            stop = len(ys) if node == spans else int(min(max(x + 1, first), len(ys)))
+            for i in range(u64(first), u64(stop)):
+                ys[i] = f32(left_y + (np.int32(i) - left_x) * slope)
+            first = stop
+        left_x, left_y = x, y
