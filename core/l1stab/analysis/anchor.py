@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import geometry
 from ..hints import Array
+from ..system.threads import paced
 from . import fitting, gaps
 from .camera import Camera, Step
 from .pictures import MIDDLE
@@ -45,19 +46,25 @@ class _Keyframe:
 
 def anchored(steps: Iterable[Step], camera: Camera) -> Iterator[Step]:
     """The steps, each bent a little so that their product agrees with the keyframes."""
+    return paced(_anchored_in_bursts(steps, camera))
+
+
+def _anchored_in_bursts(steps: Iterable[Step], camera: Camera) -> Iterator[list[Step]]:
     keyframes: list[_Keyframe] = []
     pending: list[Step] = []
     for step in steps:
         if step.pair.starts_shot:
-            yield from [*pending, step]
+            yield [*pending, step]
             keyframes, pending = [], []
             continue
         pending.append(step)
         due = len(pending) >= INTERVAL or not keyframes
         if (due and step.confidence == 1) or len(pending) >= 2 * INTERVAL:
-            yield from _settle(pending, keyframes, camera)
+            yield _settle(pending, keyframes, camera)
             pending = []
-    yield from pending
+        else:
+            yield []
+    yield pending
 
 
 def _settle(steps: list[Step], keyframes: list[_Keyframe], camera: Camera) -> list[Step]:

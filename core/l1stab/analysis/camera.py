@@ -144,7 +144,7 @@ class Camera:
     def _fit(self, later: Array, earlier: Array, weights: Array) -> fitting.Fit:
         moves = earlier - later
         shift = np.array([fitting.weighted_median(axis, weights) for axis in moves.T])
-        travel = fitting.weighted_median(np.hypot(*moves.T), weights)
+        travel = fitting.weighted_median(fitting.lengths(*moves.T), weights)
 
         # A turning camera's keystone goes with its shift, by a ratio that the shot so far has shown.
         ratio = np.clip(self._lens[0] / self._lens[1], WIDEST_LENS, 0)

@@ -52,7 +52,7 @@ class Cover:
         self._tenure[:] = 0
         self._tenure[self._layout.cells(matches.later[agrees])] = tenure[agrees]
         if count >= LEAST_GROUND:
-            velocity = (matches.later - matches.earlier)[ground].mean(axis=0)
+            velocity = (ground / count) @ (matches.later - matches.earlier)
             self._velocity += SPEED_MEMORY * (velocity - self._velocity)
             self._speed += SPEED_MEMORY * (float(np.hypot(*velocity)) - self._speed)
         self._most = max(FADING * self._most, count)

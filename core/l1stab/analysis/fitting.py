@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from ..hints import Array
 
@@ -41,7 +42,7 @@ def rough_similarity(source: Array, target: Array, weights: Array, tolerance: fl
     every = slice(None, None, 1 + len(a) // VOTERS)
     misses = factor[:, None] * a[every] + shift[:, None] - b[every]
     votes = 1 / (1 + (misses.real**2 + misses.imag**2) / tolerance**2) ** 2
-    moments = np.column_stack([np.ones(len(a)), source, np.abs(a) ** 2])[every]
+    moments = np.array([np.ones(len(a)), *source.T, np.abs(a) ** 2]).T[every]
     mass, x, y, squares = (votes * weights[every] @ moments).T + 1e-12
     spread = squares / mass - (x * x + y * y) / mass**2
     best = (mass * (spread + LEVER**2)).argmax()
@@ -57,7 +58,7 @@ def fit_homography(
     that; few or one-sided ones do not, so the model falls back smoothly to a simpler one.
     """
     (x, y), (u, v) = source.T, target.T
-    one, zero = np.ones_like(x), np.zeros_like(x)
+    one, zero = np.ones(len(x)), np.zeros(len(x))
     rows = [
         [one, zero],
         [zero, one],
@@ -76,8 +77,8 @@ def fit_homography(
         robust = weights / (1 + (errors / scale) ** 2)
         normal = design[:8] * np.concatenate([robust, robust]) @ design.T
         prior = (PRIOR_FACTOR * (noise + LEAST_NOISE * pixel) / slack) ** 2
-        solution = np.linalg.solve(normal[:, :8] + np.diag(prior), normal[:, 8] + prior * expected)
-        errors = np.hypot(*(solution @ design[:8] - design[8]).reshape(2, -1))
+        solution = solve(normal[:, :8] + np.diag(prior), normal[:, 8] + prior * expected)
+        errors = lengths(*(solution @ design[:8] - design[8]).reshape(2, -1))
         noise = _noise(errors, weights, pixel)
     tx, ty, roll, zoom, stretch, shear, kx, ky = solution
     matrix = np.array([[1 + zoom + stretch, shear - roll, tx], [shear + roll, 1 + zoom - stretch, ty], [kx, ky, 1]])
@@ -86,7 +87,17 @@ def fit_homography(
 
 def _noise(errors: Array, weights: Array, pixel: float) -> float:
     """The median error of the matches that are anywhere near the fit."""
-    return weighted_median(errors, weights / (1 + (errors / (NEAR * pixel)) ** 4))
+    return weighted_median(errors, weights / (1 + np.square(np.square(errors / (NEAR * pixel)))))
+
+
+def solve(matrix: Array, values: Array) -> Array:
+    """For a small system that is never singular. `np.linalg.solve` spends ten times as long on its checks."""
+    return dgesv(matrix, values)[2]
+
+
+def lengths(x: Array, y: Array) -> Array:
+    """As `np.hypot`, which guards against overflow and so is not vectorized."""
+    return np.sqrt(x * x + y * y)
 
 
 def weighted_median(values: Array, weights: Array) -> float:

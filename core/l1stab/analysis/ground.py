@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..hints import Array
+from ..system.threads import paced
 from .layers import Layer, LayerFinder
 from .pictures import Layout
 from .stillness import Stillness, evidence_in_front, find_stillness, shaken, stands_behind_specks
@@ -44,6 +45,10 @@ class Advice:
 
 def advised(pairs: Iterable[Pair], layout: Layout) -> Iterator[tuple[Pair, Advice | None]]:
     """The pairs; and with one of them every half window, what the window that begins there shows."""
+    return paced(_advised_in_bursts(pairs, layout))
+
+
+def _advised_in_bursts(pairs: Iterable[Pair], layout: Layout) -> Iterator[list[tuple[Pair, Advice | None]]]:
     chooser, window = _Chooser(layout), list[tuple[Pair, Field]]()
 
     def release(count: int) -> list[tuple[Pair, Advice | None]]:
@@ -54,15 +59,14 @@ def advised(pairs: Iterable[Pair], layout: Layout) -> Iterator[tuple[Pair, Advic
 
     for pair in pairs:
         if pair.starts_shot:
-            yield from release(len(window))
+            yield [*release(len(window)), (pair, None)]
             chooser = _Chooser(layout)
-            yield pair, None
             continue
         window.append((pair, Field.of(pair, layout)))
         is_long = pair.later.clock - window[0][0].earlier.clock >= WINDOW
-        if len(window) >= WINDOW_RANGE[0 if is_long else 1]:
-            yield from release(len(window) // 2)
-    yield from release(len(window))
+        is_full = len(window) >= WINDOW_RANGE[0 if is_long else 1]
+        yield release(len(window) // 2) if is_full else []
+    yield release(len(window))
 
 
 class _Chooser:

@@ -1,4 +1,4 @@
-"""The analysis from end to end. Preparing, tracking and dewobbling run in parallel, and the decisions in order."""
+"""The analysis from end to end. Preparing and tracking run in parallel, and the rest in order."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise, starmap
@@ -16,6 +16,8 @@ from .pictures import Frame, Layout, Picture, prepare
 from .samples import no_samples, sample
 from .tracking import track_pair
 from .wobble import Wobble
+
+SLACK = 4  # pairs tracked early, so that the workers go on while the layers are chosen or a keyframe is registered
 
 
 def analyze_frames(
@@ -50,14 +52,17 @@ def analyze_frames(
         misses = camera.misses(into, onward)
         return into, *bending.measure(into, onward, misses), sample(into, onward, misses, layout)
 
-    with serial_libraries, workers(threads) as pool:
+    # What follows the tracking is many short calls. On several threads they would only hand the interpreter around.
+    with serial_libraries, workers(max(threads - 1, 1)) as pool:
         prepared = ordered_map(pool, lambda picture: prepare(picture, layout), _same_size(pictures, first), threads)
         frames = distinct(chain([prepare(first, layout)], prepared))
         # The first frame is paired with itself, so that every frame has a step that leads to it.
         start = next(frames)
-        pairs = ordered_map(pool, lambda both: track_pair(*both), pairwise(chain([start, start], frames)), threads + 1)
+        pairs = ordered_map(
+            pool, lambda both: track_pair(*both), pairwise(chain([start, start], frames)), threads + SLACK
+        )
         steps = anchored(starmap(camera.step, ground.advised(CutFinder(pairs), layout)), camera)
-        for findings in ordered_map(pool, around_frame, _with_next(steps), threads):
+        for findings in map(around_frame, _with_next(steps)):
             journal.note_step(*findings)
             progress("Analysing", journal.frames_done, count)
         progress("Analysing", journal.frames_read, journal.frames_read)

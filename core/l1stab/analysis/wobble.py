@@ -12,7 +12,7 @@ from .. import geometry
 from ..geometry import mesh
 from ..hints import Array
 from .camera import Camera, Step
-from .fitting import weighted_median
+from .fitting import lengths, solve, weighted_median
 from .pictures import FAINT
 
 LEAST_FEATURES = 20  # about as many as the broad layer has modes
@@ -48,12 +48,19 @@ class Wobble:
         self._camera = camera
         self.shape = tuple(3 + max(round(CONTROLS_PER_CELL * cells), 1) for cells in camera.layout.grid)
         self._modes = _broad_modes(self.shape, camera.layout.size)
+        # Features lie on even pixels, so the spline's weights there, and the modes' values, are looked up.
+        self._down, self._across = (
+            mesh.basis((np.arange(0, side, 2) + 0.5) / side, controls).astype(np.float32)
+            for side, controls in zip(camera.layout.size[::-1], self.shape, strict=True)
+        )
+        by_row = np.tensordot(self._down, self._modes.astype(np.float32).reshape(*self.shape, -1), 1)
+        self._mode_values = self._across @ by_row
 
     def nothing(self) -> tuple[Array, Array]:
         return np.zeros((self._modes.shape[1], 2)), np.zeros((*self.shape, 2))
 
     def measure(self, into: Step, onward: Step, misses: tuple[Array, Array]) -> tuple[Array, Array]:
-        """The accelerations at the frame between two steps: broad (modes, 2), local (rows, columns, 2). Thread-safe."""
+        """The accelerations at the frame between two steps: broad (modes, 2), local (rows, columns, 2)."""
         frame, local = into.pair.later, np.zeros((*self.shape, 2))
         sure = min(into.confidence, onward.confidence)
         quality = into.pair.backward.quality * onward.pair.forward.quality * ~into.fixed
@@ -62,9 +69,8 @@ class Wobble:
             return self.nothing()
 
         values, unrest = self._accelerations(into, onward, misses, found)
-        x, y = ((frame.points[found] + 0.5) / self._camera.layout.size).T
-        down, across = mesh.basis(y, self.shape[0]), mesh.basis(x, self.shape[1])
-        design = (down[:, :, None] * across[:, None]).reshape(len(x), -1) @ self._modes
+        column, row = frame.points[found].astype(int).T // 2
+        design = self._mode_values[row, column].astype(float)
         quality, trust = quality[found], np.sqrt(into.trust[found])
         broad, noise = _fit_broad(design, values, quality * trust, unrest)
 
@@ -73,7 +79,7 @@ class Wobble:
         if bound > 0:
             # Faint texture is followed even if it is not trusted: it stutters, and bending it cannot be seen.
             weights = np.sqrt(quality) * np.maximum(trust, 1 / (1 + (frame.contrast[found] / FAINT) ** 4))
-            local = _fit_local(down, across, values - design @ broad, weights, bound)
+            local = _fit_local(self._down[row], self._across[column], values - design @ broad, weights, bound)
         return sure * broad, sure * local
 
     def integrate(self, broad: Array, local: Array, times: Array) -> None:
@@ -125,13 +131,13 @@ def _broad_modes(shape: tuple[int, ...], size: tuple[int, int]) -> Array:
 
 def _fit_broad(design: Array, values: Array, weights: Array, unrest: float) -> tuple[Array, float]:
     """The modes' (m, 2) amounts, zero unless they explain more than chance would; and the usual error left."""
-    sizes = errors = np.hypot(*values.T)
+    sizes = errors = lengths(*values.T)
     for least_scale in FIRST_SCALE * unrest, 0.0, 0.0:
         noise = max(weighted_median(errors, weights), LEAST_NOISE)
         robust = weights / (1 + (errors / max(NOISES * noise, least_scale)) ** 2) ** 2
         weighted = design.T * robust
-        amounts = np.linalg.solve(weighted @ design + np.eye(design.shape[1]), weighted @ values)
-        errors = np.hypot(*(values - design @ amounts).T)
+        amounts = solve(weighted @ design + np.eye(design.shape[1]), weighted @ values)
+        errors = lengths(*(values - design @ amounts).T)
     explained = 1 - robust @ errors**2 / (robust @ sizes**2 + 1e-12)
     chance = CHANCE * design.shape[1] * (robust @ robust) / robust.sum() ** 2
     return amounts * np.clip(explained / chance - 1, 0, 1), noise
@@ -139,11 +145,16 @@ def _fit_broad(design: Array, values: Array, weights: Array, unrest: float) -> t
 
 def _fit_local(down: Array, across: Array, values: Array, weights: Array, bound: float) -> Array:
     """(rows, columns, 2) by a few Jacobi sweeps of ridge regression. What lies far beyond `bound` is a subject's."""
-    sizes = np.hypot(*values.T)
-    weighted = down.T * (weights / np.maximum(sizes / bound, 1) * (sizes < SUBJECT * bound))
-    mass, field = weighted @ across + RIDGE, np.zeros((2, down.shape[1], across.shape[1]))
-    for _ in range(SWEEPS):
-        left = values.T - (down @ field * across).sum(axis=2)
+    sizes = lengths(*values.T)
+    counts = weights / np.maximum(sizes / bound, 1) * (sizes < SUBJECT * bound)
+    # In single precision, and with the features along each row, every call is a few long vector loops.
+    down, wanted = np.ascontiguousarray(down.T), np.ascontiguousarray(values.T, np.float32)
+    weighted = down * counts.astype(np.float32)
+    mass, field = weighted @ across + RIDGE, np.zeros((2, len(down), across.shape[1]), np.float32)
+    left = wanted
+    for sweep in range(SWEEPS):
+        if sweep:
+            left = wanted - (field @ across.T * down).sum(axis=1)
         field += (weighted * left[:, None] @ across - RIDGE * field) / mass
     return np.moveaxis(field.clip(-OVERSHOOT * bound, OVERSHOOT * bound), 0, 2)
 

@@ -21,6 +21,7 @@ from ..sidefiles.gyro_logs import read_gyro_log
 from ..system.threads import read_ahead
 from .ignoring import Ignored, Region
 
+DECODED_AHEAD = 4  # frames: what a decoder gets through while the analysis makes one of its longer decisions
 MARGIN = 0.5  # seconds read around some frames, so that a deinterlacer has their neighbours
 ROUNDING = 1e-6  # seconds by which two readings of a frame's time may differ
 
@@ -55,7 +56,7 @@ def track_in_file(source: Source, motion: Motion, boxes: Boxes, threads: int, pr
 
 
 def analyze_pictures(source: Source, ignore: Sequence[Region], threads: int, progress: Progress) -> Motion:
-    with read_ahead(source.frames(threads), 2) as frames:
+    with read_ahead(source.frames(threads), DECODED_AHEAD) as frames:
         pictures = (picture_of(source, frame) for frame in frames)
         return _analyze(source, pictures, slice(0, source.expected_frames), ignore, threads, progress)
 

@@ -52,6 +52,19 @@ def ordered_map(pool: ThreadPoolExecutor, function: Callable[[T], R], items: Ite
         yield pending.popleft().result()
 
 
+def paced(bursts: Iterable[Iterable[T]]) -> Iterator[T]:
+    """The items of a stage that gives a burst, often an empty one, for each item that it takes: one for each.
+
+    Passed on all at once, they would keep this thread from feeding the earlier stages, whose threads would run dry.
+    """
+    waiting: deque[T] = deque()
+    for burst in bursts:
+        waiting.extend(burst)
+        if waiting:
+            yield waiting.popleft()
+    yield from waiting
+
+
 class _SerialLibraries:
     """A block within which BLAS and OpenCV start no threads of their own.
 

@@ -180,8 +180,8 @@ class Memory:
             size = parts[0].type.count
             runs = np.arange(2 * size).reshape(2, count, -1).transpose(1, 0, 2)
             parts = [self._shuffled(left, right, runs) for left, right in zip(parts[::2], parts[1::2], strict=True)]
-        runs = np.arange(count * LANES).reshape(count, LANES)
-        return [Lanes(self._builder, self._shuffled(parts[0], parts[0], run)) for run in runs]
+        taps = np.arange(count * LANES).reshape(count, LANES)
+        return [Lanes(self._builder, self._shuffled(parts[0], parts[0], tap)) for tap in taps]
 
     def _shuffled(self, left: ir.Value, right: ir.Value, order: Array) -> ir.Value:
         mask = ir.Constant(ir.VectorType(_WORD, order.size), order.ravel().tolist())
