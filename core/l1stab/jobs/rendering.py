@@ -1,5 +1,6 @@
 """Decode, warp and encode, side by side."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -52,29 +53,61 @@ class _Decoded:
     sources: list[Array]  # its planes, upright and in the format that is warped
 
 
+class _Canvases:
+    """The frames that are warped into. They are used again, since fresh memory costs half as much as the warp itself.
+
+    `in_place` takes the source's frame instead, which is the only way to keep its side data.
+    """
+
+    def __init__(self, warped: Video, in_place: bool) -> None:
+        self._warped, self._in_place = warped, in_place
+        self._spare: deque[av.VideoFrame] = deque()
+
+    def take(self, source: av.VideoFrame) -> av.VideoFrame:
+        """Thread-safe."""
+        frame = source if self._in_place else self._any()
+        frame.make_writable()  # a decoder or an encoder that still needs the old picture keeps it
+        frame.pts, frame.duration = source.pts, source.duration
+        return frame
+
+    def _any(self) -> av.VideoFrame:
+        try:
+            return self._spare.pop()
+        except IndexError:
+            return av.VideoFrame(*self._warped.size, self._warped.format.name)
+
+    def give_back(self, frame: av.VideoFrame) -> None:
+        if not self._in_place:
+            self._spare.append(frame)
+
+
 def render_into(
     sink: Sink, source: Source, plan: Plan, threads: int, progress: Progress, fingerprints: Array | None = None
 ) -> None:
     video, warped, in_place = source.video, sink.encoder.warped, sink.encoder.keeps_side_data
+    canvases = _Canvases(warped, in_place)
 
     def unpack(item: tuple[int, av.VideoFrame]) -> _Decoded:
         index, frame = item
         check_frame(source, frame, index, fingerprints)
         return _unpack(frame, video, warped, in_place)
 
-    def work(item: tuple[int, _Decoded, dict[int, _Decoded]]) -> av.VideoFrame:
+    def work(item: tuple[int, _Decoded, dict[int, _Decoded]]) -> tuple[av.VideoFrame, av.VideoFrame]:
+        """The warped frame, and what the encoder takes of it, which may be the same."""
         index, decoded, donors = item
         others = {number: donor.sources for number, donor in donors.items()}
-        result = _result(decoded.frame, warped, in_place)
+        result = canvases.take(decoded.frame)
         _warp(_planes(decoded, video, result, warped), others, plan, index, warped)
-        return sink.encoder.finish_frame(result)
+        return result, sink.encoder.finish_frame(result)
 
     for note in sink.notes:
         warn(f"{source.name}: {note}.")
     with serial_libraries, read_ahead(source.frames(threads), 2) as frames, workers(threads) as pool:
         decoded = ordered_map(pool, unpack, counted(source, frames, len(plan)), 1)
-        for done, frame in enumerate(ordered_map(pool, work, with_donors(plan, decoded), threads + 1), 1):
-            sink.write(frame)
+        results = ordered_map(pool, work, with_donors(plan, decoded), threads + 1)
+        for done, (result, finished) in enumerate(results, 1):
+            sink.write(finished)
+            canvases.give_back(result)
             progress("Rendering", done, len(plan))
     sink.finish()
     sink.publish()
@@ -95,16 +128,6 @@ def _unpack(frame: av.VideoFrame, video: Video, warped: Video, in_place: bool) -
         frame = pixels.convert(frame, warped.format.name)
     planes = [plane.copy() if in_place else plane for plane in pixels.planes(frame)]
     return _Decoded(frame, [video.orientation.upright(plane) for plane in planes])
-
-
-def _result(frame: av.VideoFrame, warped: Video, in_place: bool) -> av.VideoFrame:
-    """`in_place` reuses the source's frame, which is the only way to keep its side data."""
-    if in_place:
-        frame.make_writable()
-        return frame
-    result = av.VideoFrame(*warped.size, warped.format.name)
-    result.pts, result.duration = frame.pts, frame.duration
-    return result
 
 
 def _warp(planes: list[Plane], others: dict[int, list[Array]], plan: Plan, index: int, warped: Video) -> None:
