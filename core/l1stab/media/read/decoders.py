@@ -13,7 +13,6 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from ...errors import L1StabError, warn
-from ...system.threads import MAX_THREADS, core_count
 from ..files import open_input
 from ..video import Video, complete_colour, describe_video, fraction, pts_of, stated_colour
 from . import rates
@@ -26,7 +25,6 @@ COUNTED_PACKETS = 2000  # within which every moving track has shown more frames 
 CLOCK_RESET = 1  # seconds; a step back this long is a new clock, where a shorter one is jitter
 # Headers state lengths loosely, so a stream counts as truncated only if it falls short by more than both of these.
 SHORTFALL_SECONDS, SHORTFALL_FRAMES = 0.25, 4
-SPARE_THREADS = 2  # of a decoder, beyond the cores: each waits at times for the frame before, and its core would idle
 TAG_SLACK = 0.1  # seconds by which a true DURATION tag may outlast the file, through rounding
 
 
@@ -213,8 +211,7 @@ def _decoding_context(stream: av.VideoStream, threads: int) -> av.VideoCodecCont
     if context.name == "vp9" and tags.get("alpha_mode") == "1":  # FFmpeg's own decoder drops the alpha
         context = cast(av.VideoCodecContext, av.CodecContext.create("libvpx-vp9", "r"))
     context.thread_type = "AUTO"
-    has_every_core = threads > 1 and threads >= core_count()
-    context.thread_count = min(threads + SPARE_THREADS, max(threads, MAX_THREADS)) if has_every_core else threads
+    context.thread_count = threads
     return context
 
 
