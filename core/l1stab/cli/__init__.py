@@ -12,6 +12,9 @@ from types import FrameType
 from ..errors import L1StabError, UsageError
 from .arguments import parse
 
+# Seconds for which a busy thread keeps the interpreter from a waiting one. At Python's 0.005, the decoder runs dry.
+SWITCH_INTERVAL = 0.0003
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 a problem with the input or output, 2 wrong usage, 128 + n stopped by signal n."""
@@ -21,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in "SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK":
         if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
             signal.signal(getattr(signal, name), _stop)
-    _start_and_end_quickly()
+    _tune_process()
     try:
         from . import commands  # heavy, so not before the arguments are known to be right
 
@@ -37,8 +40,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 128 + (stop.args[0] if stop.args else signal.SIGINT)
 
 
-def _start_and_end_quickly() -> None:
-    """Together these save a quarter of a second."""
+def _tune_process() -> None:
+    """Settings of the whole process, so no library may make them. Together they save half a second."""
+    sys.setswitchinterval(SWITCH_INTERVAL)
     if "numpy" not in sys.modules:  # its BLAS would start a thread for each core, which spins and is never used
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)  # or the interpreter's last act is to search all that it loaded for cycles

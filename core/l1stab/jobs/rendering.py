@@ -19,7 +19,10 @@ from . import comparison
 from .neighbours import with_donors
 from .reading import picture_of
 
-SPARE_THREADS = 2  # of the decoder, which sets the pace: each waits at times for the frame before, and leaves a core idle
+SPARE_THREADS = 2  # of the decoder, which sets the pace: each waits at times for the frame before, and its core idles
+MOST_PLANES = 4  # three colours and alpha
+
+Siting = tuple[tuple[int, int], tuple[float, float], tuple[float, float]]  # a `Plane`'s step, offset and target_offset
 
 
 def mismatch(source: Source, what: str) -> L1StabError:
@@ -87,7 +90,7 @@ def render_into(
     sink: Sink, source: Source, plan: Plan, threads: int, progress: Progress, fingerprints: Array | None = None
 ) -> None:
     video, warped, in_place = source.video, sink.encoder.warped, sink.encoder.keeps_side_data
-    canvases = _Canvases(warped, in_place)
+    canvases, sitings = _Canvases(warped, in_place), _sitings(video, warped)
 
     def unpack(item: tuple[int, av.VideoFrame]) -> _Decoded:
         index, frame = item
@@ -99,7 +102,7 @@ def render_into(
         index, decoded, donors = item
         others = {number: donor.sources for number, donor in donors.items()}
         result = canvases.take(decoded.frame)
-        _warp(_planes(decoded, video, result, warped), others, plan, index, warped)
+        _warp(_planes(decoded, result, warped, sitings), others, plan, index, warped)
         return result, sink.encoder.finish_frame(result)
 
     for note in sink.notes:
@@ -148,14 +151,22 @@ def _warp(planes: list[Plane], others: dict[int, list[Array]], plan: Plan, index
             comparison.label(plane.target, plan, warped.format.white)
 
 
-def _planes(decoded: _Decoded, video: Video, result: av.VideoFrame, warped: Video) -> list[Plane]:
+def _sitings(video: Video, warped: Video) -> list[Siting]:
+    sitings = []
+    for number in range(MOST_PLANES):
+        step, target_offset = warped.sampling(number)
+        # Chroma that was brought to full size for the output has lost the source's siting.
+        offset = video.sampling(number)[1] if step != (1, 1) else target_offset
+        sitings.append((step, offset, target_offset))
+    return sitings
+
+
+def _planes(decoded: _Decoded, result: av.VideoFrame, warped: Video, sitings: list[Siting]) -> list[Plane]:
     peak = None if warped.format.floating else int(warped.format.white)
     blacks = warped.format.blacks(decoded.frame.color_range)
     planes = []
     for number, (source, target) in enumerate(zip(decoded.sources, pixels.planes(result), strict=True)):
-        step, target_offset = warped.sampling(number)
-        # Chroma that was brought to full size for the output has lost the source's siting.
-        offset = video.sampling(number)[1] if step != (1, 1) else target_offset
+        step, offset, target_offset = sitings[number]
         upright = warped.orientation.upright(target)
         planes.append(Plane(source, upright, step, offset, peak, target_offset, blacks[number]))
     return planes

@@ -13,7 +13,8 @@ from ..records.motion import Motion
 from ..records.plan import Plan
 from ..sidefiles.saving import write_boxes
 from ..system import atomic
-from ..system.threads import thread_count
+from ..system.threads import thread_count, workers
+from ..warp import load_kernel
 from . import comparison, directing, reading, rendering
 from .job import Job
 from .wishes import Wishes
@@ -46,7 +47,10 @@ class Run:
     def complete(self) -> Result:
         """Every step. What would stop the render is found before the analysis."""
         self._rehearse()
-        motion = self.analyze()
+        with workers(1) as aside:
+            if self._job.output is not None and self._threads > 1:
+                aside.submit(load_kernel)  # if it fails, so will the render, and say why
+            motion = self.analyze()
         plan = self._solve(motion)
         if self._job.subjects_output and plan.subjects is not None:
             write_boxes(self._job.subjects_output, plan.subjects)

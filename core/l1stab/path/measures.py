@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
 from .. import geometry
 from ..geometry import mesh
@@ -116,6 +115,8 @@ def _as_perceived(accelerations: Array, present: Array, shot: Shot) -> Array:
     """(m, k, 2), NaN where absent. At a high rate they are averaged, as the eye does, or noise would swamp them."""
     weighted, weights = accelerations * present[..., None], present[..., None] * 1.0
     if (frames := int(PERSISTENCE / np.median(shot.intervals) + 0.01)) > 1:
+        from scipy.ndimage import convolve1d  # slow to import, and most clips never get here
+
         triangle = np.bartlett(2 * frames + 1)
         weighted, weights = (convolve1d(values, triangle, axis=0, mode="constant") for values in (weighted, weights))
     return weighted / np.where(present[..., None], weights, np.nan)

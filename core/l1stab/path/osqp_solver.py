@@ -5,7 +5,6 @@ import numpy as np
 from ..errors import L1StabError
 from ..hints import Array
 from .problem import Problem, SolverError
-from .sparse_form import as_sparse_qp
 
 
 def solve_with_osqp(problem: Problem) -> Array:
@@ -15,6 +14,7 @@ def solve_with_osqp(problem: Problem) -> Array:
         raise L1StabError(
             "The osqp solver is not installed here. Use the banded solver, with weights nearer the defaults."
         ) from None
+    from .sparse_form import as_sparse_qp  # SciPy's sparse matrices are slow to import
 
     p, q, a, b = as_sparse_qp(problem)
     solver = osqp.OSQP()

@@ -1,7 +1,6 @@
 """Looking beyond the source's frame: what that costs the path, and how much of the picture it is."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from .. import geometry
 from ..hints import Array
@@ -41,6 +40,8 @@ class Overhang:
 
 def _seen_beyond(shot: Shot) -> Array:
     """(n, 8): how far outwards of each of a frame's corners, along x and y, that corner comes in the frames nearby."""
+    from scipy.ndimage import maximum_filter1d  # slow to import, and most clips never get here
+
     outwards = np.cumsum(np.vstack([np.zeros(8), shot.steps]), axis=0) @ valid_pixels_jacobian(shot.half_size).T
     frames = int(min(NEARBY / shot.durations.mean(), NEARBY))
     return maximum_filter1d(outwards, 2 * frames + 1, axis=0, mode="nearest") - outwards

@@ -1,7 +1,6 @@
 """Subjects, section 2.6: the inclusion constraints and the centring objective."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from .. import geometry
 from ..hints import Array
@@ -71,6 +70,8 @@ def centres(points: Array) -> Array:
 
 def course(centres: Array, steps: Array, intervals: Array) -> Array:
     """(n, 2) centres without the subject's own gait. The camera's shake stays in them, for the path to cancel."""
+    from scipy.ndimage import gaussian_filter1d  # slow to import, and most clips never get here
+
     smooth = centres.copy()
     for start, stop in runs(np.isfinite(centres[:, 0])):
         if stop - start > 2:

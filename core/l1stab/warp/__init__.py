@@ -2,6 +2,6 @@
 
 from .border.choosing import donors
 from .frame import warp_frame
-from .planes import Plane
+from .planes import Plane, load_kernel
 
-__all__ = ["Plane", "donors", "warp_frame"]
+__all__ = ["Plane", "donors", "load_kernel", "warp_frame"]

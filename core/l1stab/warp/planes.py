@@ -15,6 +15,7 @@ from ..records.plan import Plan
 from . import reference
 
 NODES = 25  # the wobble is smooth enough to be interpolated between this many points each way
+_NODE_SHARES = np.indices((NODES, NODES))[::-1].reshape(2, -1).T / (NODES - 1)
 PLACINGS = 64  # that are remembered: the planes of several clips that are rendered at once
 
 Pair = tuple[int, int]  # along x and y
@@ -121,12 +122,20 @@ def _kernel() -> Callable[..., bool] | None:
     return resample
 
 
+def load_kernel() -> None:
+    """Spend now the half second that numba takes to start. Otherwise the first frame does."""
+    if _kernel():
+        from .kernel.tracing import mapped
+
+        mapped(np.eye(3), 0.0, 0.0)  # any compiled function starts it
+
+
 def _wobble_offsets(plan: Plan, index: int, area: Array) -> Array | None:
     """(NODES, NODES, 2): what the wobble adds to the source position, on a grid over the output's picture."""
     if plan.wobble is None or not plan.wobble[index].any():
         return None
     extent = plan._shown_size(area) - 1
-    nodes = area[:2] + np.indices((NODES, NODES))[::-1].reshape(2, -1).T / (NODES - 1) * extent
+    nodes = area[:2] + _NODE_SHARES * extent
     places = geometry.apply(plan.output_to_source[index], nodes)
     return mesh.at(plan.wobble[index].astype(float), places, plan.size).reshape(NODES, NODES, 2)
 
