@@ -8,6 +8,7 @@ import pytest
 
 from l1stab import geometry
 from l1stab.demo.synthetic import town
+from l1stab.geometry import mesh
 from l1stab.warp import kernel, reference
 from l1stab.warp.kernel import filters
 from support import corners, psnr
@@ -61,6 +62,14 @@ def test_lanczos_weights_are_within_a_step_of_16_bits():
     distances = t - np.arange(-3, 5)[:, None]
     exact = np.sinc(distances) * np.sinc(distances / 4)
     np.testing.assert_allclose(filters.weights(8, t), exact / exact.sum(axis=0), rtol=0, atol=2**-16)
+
+
+@pytest.mark.parametrize("shape", [(4, 4), (11, 19)])
+def test_the_compiled_spline_is_the_same_within_the_picture_and_beyond(shape):
+    rng = np.random.default_rng(0)
+    controls, points = rng.normal(size=(*shape, 2)), rng.uniform(-50, 400, (500, 2))
+    expected = mesh.at(controls, points, (320, 180))
+    np.testing.assert_allclose(kernel.spline.at(controls, points, (320, 180)), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("scale", [(0.13, 0.5), (0.99, 1), (1.07, 1), (3, 3), (19, 1), (-1, 1), (1, -1)])

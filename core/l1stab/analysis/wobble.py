@@ -5,6 +5,8 @@ passer-by, has none, and so bends nothing. The field has two layers: a broad one
 local one, which is held to a fraction of a pixel so that nothing can ripple. Lengths are in working pixels.
 """
 
+from itertools import product
+
 import numpy as np
 from scipy.linalg import solveh_banded
 
@@ -21,6 +23,7 @@ CONTROLS_PER_CELL = 0.6  # along each axis, which is about one control point for
 BROAD_CUTOFF, LOCAL_CUTOFF = 2.0, 4.0
 BROAD_BOUND, LOCAL_BOUND = 0.01, 0.001  # of the long side: the most that a rolling shutter needs, and what is not seen
 LEAST_FRAMES = 5  # in a shot, to tell quick bending from slow
+MOST_AT_ONCE = 20_000  # frames times control points that are integrated, which keeps a long shot's temporaries small
 
 ROUNDING = 1e-3  # seconds: Matroska's, which is no uneven rate
 MOST_UNEVEN = 4.0  # the ratio of two intervals that is made up for
@@ -70,7 +73,7 @@ class Wobble:
 
         values, unrest = self._accelerations(into, onward, misses, found)
         column, row = frame.points[found].astype(int).T // 2
-        design = self._mode_values[row, column].astype(float)
+        design = self._mode_values[row, column]
         quality, trust = quality[found], np.sqrt(into.trust[found])
         broad, noise = _fit_broad(design, values, quality * trust, unrest)
 
@@ -88,12 +91,14 @@ class Wobble:
             local[:] = 0
             return
         long_side, amounts = max(self._camera.layout.size), _displacements(broad, times, BROAD_CUTOFF)
-        for point, (row, column) in enumerate(np.ndindex(self.shape)):  # which keeps a long shot's temporaries small
+        modes, together = self._modes.reshape(*self.shape, -1), max(MOST_AT_ONCE // len(times), 1)
+        for row, first in product(range(self.shape[0]), range(0, self.shape[1], together)):
+            columns = slice(first, first + together)
             layers = [
-                (self._modes[point] @ amounts, BROAD_BOUND),
-                (_displacements(local[:, row, column], times, LOCAL_CUTOFF), LOCAL_BOUND),
+                (modes[row, columns] @ amounts, BROAD_BOUND),
+                (_displacements(local[:, row, columns], times, LOCAL_CUTOFF), LOCAL_BOUND),
             ]
-            local[:, row, column] = sum(
+            local[:, row, columns] = sum(
                 share * long_side * np.tanh(layer / (share * long_side)) for layer, share in layers
             )
 
@@ -131,12 +136,13 @@ def _broad_modes(shape: tuple[int, ...], size: tuple[int, int]) -> Array:
 
 def _fit_broad(design: Array, values: Array, weights: Array, unrest: float) -> tuple[Array, float]:
     """The modes' (m, 2) amounts, zero unless they explain more than chance would; and the usual error left."""
+    values, weights = values.astype(design.dtype), weights.astype(design.dtype)  # single precision is twice as quick
     sizes = errors = lengths(*values.T)
     for least_scale in FIRST_SCALE * unrest, 0.0, 0.0:
         noise = max(weighted_median(errors, weights), LEAST_NOISE)
         robust = weights / (1 + (errors / max(NOISES * noise, least_scale)) ** 2) ** 2
         weighted = design.T * robust
-        amounts = solve(weighted @ design + np.eye(design.shape[1]), weighted @ values)
+        amounts = solve(weighted @ design + np.eye(design.shape[1]), weighted @ values).astype(design.dtype)
         errors = lengths(*(values - design @ amounts).T)
     explained = 1 - robust @ errors**2 / (robust @ sizes**2 + 1e-12)
     chance = CHANCE * design.shape[1] * (robust @ robust) / robust.sum() ** 2

@@ -1,9 +1,10 @@
 """Each plane's own mapping: its subsampling and siting, the picture's area, and its order in memory."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from types import ModuleType
 
 import numpy as np
 
@@ -76,9 +77,10 @@ def _warp_plane(plane: Plane, placing: "_Placing", plan: Plan, index: int, offse
     target = placing.orientation.stored(inside(plane.target, placing.first, placing.after))
     matrix = placing.luma_to_source @ plan.output_to_source[index] @ placing.target_to_luma
     turned = None if offsets is None else placing.orientation.stored(offsets) @ placing.luma_to_source[:2, :2].T
+    job = source, target, matrix, turned, plan.interpolation, plane.peak
     kernel = _kernel()
-    if not (kernel and kernel(source, target, matrix, turned, plan.interpolation, plane.peak, plan.filled[index] > 0)):
-        reference.resample(source, target, matrix, turned, plan.interpolation, plane.peak)
+    if not (kernel and kernel.resample(*job, has_border=plan.filled[index] > 0)):
+        reference.resample(*job)
 
 
 @dataclass(frozen=True)
@@ -114,20 +116,18 @@ def _placing(
 
 
 @cache
-def _kernel() -> Callable[..., bool] | None:
+def _kernel() -> ModuleType | None:
     try:
-        from .kernel import resample
+        from . import kernel
     except ImportError:  # no numba, or one that refuses this NumPy
         return None
-    return resample
+    return kernel
 
 
 def load_kernel() -> None:
     """Spend now the half second that numba takes to start. Otherwise the first frame does."""
-    if _kernel():
-        from .kernel.tracing import mapped
-
-        mapped(np.eye(3), 0.0, 0.0)  # any compiled function starts it
+    if kernel := _kernel():
+        kernel.start()
 
 
 def _wobble_offsets(plan: Plan, index: int, area: Array) -> Array | None:
@@ -137,7 +137,10 @@ def _wobble_offsets(plan: Plan, index: int, area: Array) -> Array | None:
     extent = plan._shown_size(area) - 1
     nodes = area[:2] + _NODE_SHARES * extent
     places = geometry.apply(plan.output_to_source[index], nodes)
-    return mesh.at(plan.wobble[index].astype(float), places, plan.size).reshape(NODES, NODES, 2)
+    kernel = _kernel()
+    values_at = kernel.spline.at if kernel else mesh.at
+    controls = np.array(plan.wobble[index], float, order="C")
+    return values_at(controls, np.ascontiguousarray(places), plan.size).reshape(NODES, NODES, 2)
 
 
 def bars(plane: Plane, area: Array) -> tuple[Pair, Pair]:

@@ -6,14 +6,22 @@ import cv2
 import numpy as np
 
 from ...hints import Array
-from . import direct, passes
+from . import direct, passes, spline
 from .compiling import f32, flat, has_rows
 from .filters import PAD, TAPS
+from .tracing import mapped
+
+__all__ = ["resample", "spline", "start"]
 
 SHORTEST_SIDE = 16  # samples; a smaller plane fills no vector
 MOST_SAMPLES = 2**30  # in a plane, so that with its padding 32 bits can count them
 OVERHANG = 2.0  # samples that two passes may reach beyond the source's sides, where they ignore the row's slope
 _FLAT = np.zeros((2, 2, 2))  # the offsets of no wobble
+
+
+def start() -> None:
+    """The first call of any compiled function starts numba."""
+    mapped(np.eye(3), 0.0, 0.0)
 
 
 def resample(
