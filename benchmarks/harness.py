@@ -12,19 +12,21 @@ from pathlib import Path
 
 L1STAB = [sys.executable, "-m", "l1stab"]
 FFMPEG = ["ffmpeg", "-nostdin", "-v", "error", "-y"]
+LOOKS = {"grainy": "-bf 0 -crf 18", "soft": "-crf 20"}
 
 
 @dataclass(frozen=True)
 class Cost:
     seconds: float
     megabytes: float
+    busy: float  # seconds of the processor, on all cores together
 
     def __add__(self, other: "Cost") -> "Cost":
-        return Cost(self.seconds + other.seconds, max(self.megabytes, other.megabytes))
+        return Cost(self.seconds + other.seconds, max(self.megabytes, other.megabytes), self.busy + other.busy)
 
 
 def measure(*command: object) -> Cost:
-    """Wall time and peak resident memory of a command and its children."""
+    """Wall time, peak resident memory and processor time of a command and its children."""
     began = time.perf_counter()
     with tempfile.TemporaryFile() as log:
         process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL, stderr=log)
@@ -33,7 +35,8 @@ def measure(*command: object) -> Cost:
         if status:
             log.seek(0)
             sys.exit(f"{command} failed:\n{log.read().decode(errors='replace')}")
-    return Cost(time.perf_counter() - began, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return Cost(time.perf_counter() - began, megabytes, usage.ru_utime + usage.ru_stime)
 
 
 @contextmanager
@@ -47,29 +50,22 @@ def workspace() -> Iterator[Path]:
         yield Path(folder)
 
 
-def film(path: str, size: tuple[int, int], frames: int) -> str:
-    """A grainy handheld clip: 75 frames, played forwards and backwards to the length asked.
+def film(path: str, size: tuple[int, int], frames: int, look: str = "grainy") -> str:
+    """A handheld clip in H.264: 75 frames, played forwards and backwards to the length asked.
 
+    A "grainy" one is sharp, noisy and dear to decode. A "soft" one is enlarged from a third of the size, and is cheap.
     It is made in another process, since a child's peak memory starts from its parent's.
     """
+    drawn = size if look == "grainy" else (size[0] // 3, size[1] // 3)
     script = (
         "import sys; from l1stab.demo.synthetic import Take\n"
-        f"pictures = list(Take(size={size}, frames={min(frames // 2, 75)}, pan=4).pictures())\n"
+        f"pictures = list(Take(size={drawn}, frames={min(frames // 2, 75)}, pan=4).pictures())\n"
         "for picture in pictures + pictures[::-1]: sys.stdout.buffer.write(picture)"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as camera:
-        raw = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-s", f"{size[0]}x{size[1]}", "-r", "30", "-i", "-"]
-        coded = [
-            "-vf",
-            "format=yuv420p,noise=alls=3:allf=t",
-            "-bf",
-            "0",
-            "-crf",
-            "18",
-            "-preset",
-            "veryfast",
-            "loop.mp4",
-        ]
+        raw = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-s", "{}x{}".format(*drawn), "-r", "30", "-i", "-"]
+        filmed = "format=yuv420p,noise=alls=3:allf=t,scale={}:{}".format(*size)
+        coded = ["-vf", filmed, *LOOKS[look].split(), "-preset", "veryfast", "loop.mp4"]
         subprocess.run([*FFMPEG, *raw, *coded], stdin=camera.stdout, stderr=subprocess.DEVNULL, check=True)
     measure(*FFMPEG, "-stream_loop", "-1", "-i", "loop.mp4", "-c", "copy", "-frames:v", frames, path)
     return path

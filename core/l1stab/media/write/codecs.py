@@ -1,7 +1,6 @@
-"""Choosing the encoder, its pixel format and its options, so that the output holds all that the source did."""
+"""Choosing the encoder and its pixel format, so that the output holds all that the source did."""
 
-import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import av
@@ -11,6 +10,7 @@ from ...records.settings import Encoding
 from .. import pixels
 from ..pixels import Format
 from ..video import Video
+from . import hardware
 
 X264, X264_RGB, X265, VP9, AV1 = "libx264", "libx264rgb", "libx265", "libvpx-vp9", "libsvtav1"
 
@@ -42,41 +42,17 @@ LARGE = {"ffv1", "prores", "png"}
 SUCCESSORS = {"hevc": X265, "vp9": VP9, "vp8": VP9, "av1": AV1, "prores": "prores", "dnxhd": "prores"}
 ALIASES = {"x264": X264, "h264": X264, "x265": X265, "h265": X265, "hevc": X265, "vp9": VP9, "av1": AV1}
 
-# Quality at which the loss is not seen.
-TRANSPARENT = {
-    X264: {"crf": "16", "preset": "fast"},
-    X264_RGB: {"crf": "16", "preset": "fast"},
-    X265: {"crf": "17", "preset": "fast"},
-    VP9: {"crf": "18", "b": "0", "cpu-used": "4", "row-mt": "1"},
-    AV1: {"crf": "20", "preset": "8"},
-    "ffv1": {"level": "3", "g": "1"},
-    "tiff": {"compression_algo": "deflate"},
-    "exr": {"compression": "zip1"},
-}
 LOSSLESS = {X264: {"qp": "0"}, X264_RGB: {"qp": "0"}, X265: {}, VP9: {"lossless": "1"}}
-QUANTIZED = {"mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "msmpeg4", "msmpeg4v2", "wmv2", "flv", "dnxhd"}
-# A fixed quantizer of 2 for those. FFmpeg counts global_quality in 118ths of a quantizer step.
-FINE_QUANTIZER = {"flags": "+qscale", "global_quality": str(2 * 118), "qmin": "1", "qmax": "2"}
 STATES_ASPECT = {X264, X264_RGB, X265, "mpeg4", "mpeg2video", "mjpeg"}  # in the bitstream
 EVEN_ONLY = {X264, X265, AV1}  # these need whole chroma samples
-PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
 HAS_PRESETS = (X264, X264_RGB, X265)
-PRORES_PROFILES = {"Proxy": 0, "LT": 1, "Standard": 2, "HQ": 3, "4444": 4, "XQ": 5}
-# The names of each encoder's parameters for the mastering display and for the light level.
-HDR10_KEYS = {
-    X264: ("mastering-display", "cll"),
-    X265: ("master-display", "max-cll"),
-    AV1: ("mastering-display", "content-light"),
-}
-# H.264 and HEVC state a mastering display in whole steps: this many to a unit of x or y, and to a cd/m².
-CHROMATICITY_STEPS, LUMINANCE_STEPS = 50000, 10000
 
 
 @dataclass(frozen=True)
 class Choice:
     encoder: str
     format: Format
-    options: dict[str, str]
+    lossless: bool  # whether its lossless mode is wanted
 
 
 def choose(video: Video, stored: Format, usual: tuple[str, ...], encoding: Encoding) -> Choice:
@@ -103,11 +79,17 @@ def choose(video: Video, stored: Format, usual: tuple[str, ...], encoding: Encod
         raise UsageError(f"{name} has no lossless mode. Leave out --lossless, or write FFV1 to an .mkv file.")
     chosen = formats[name]
     stands_in_for_ffv1 = is_anamorphic and candidates[0] == "ffv1" and name in LOSSLESS
-    if stands_in_for_ffv1:
-        encoding = replace(encoding, lossless=True)
     if name == "prores" and video.size[0] % 2:
         name = PRORES_ANY_WIDTH
-    return Choice(name, chosen, _options(name, chosen, video, encoding))
+    return Choice(name, chosen, encoding.lossless or stands_in_for_ffv1)
+
+
+def check_encoder(encoding: Encoding) -> None:
+    """Raise if the encoder that is asked for is not here, or has no device."""
+    if encoding.codec:
+        name = ALIASES.get(encoding.codec, encoding.codec)
+        _encoder(name)
+        hardware.check_device(name)
 
 
 def _candidates(video: Video, usual: tuple[str, ...], encoding: Encoding) -> list[str]:
@@ -137,11 +119,15 @@ def _encoder(name: str) -> av.Codec:
             return codec
     except ValueError:
         pass
-    raise UsageError(f"There is no video encoder {name!r} here. Try libx264, libx265, prores or ffv1, or use --ffmpeg.")
+    family = hardware.family_of(name)
+    needs = f" That kind needs {family.needs}." if family else ""
+    raise UsageError(
+        f"There is no video encoder {name!r} here.{needs} Try libx264, libx265, prores or ffv1, or use --ffmpeg."
+    )
 
 
 def _can_be_lossless(name: str) -> bool:
-    return name in LOSSLESS or name in ("exr", "wrapped_avframe") or _is_always_lossless(_encoder(name))
+    return name in (*LOSSLESS, *hardware.LOSSLESS, "exr", "wrapped_avframe") or _is_always_lossless(_encoder(name))
 
 
 def _is_always_lossless(codec: av.Codec) -> bool:
@@ -151,6 +137,8 @@ def _is_always_lossless(codec: av.Codec) -> bool:
 def _usable_formats(name: str, video: Video, in_matroska: bool) -> list[Format]:
     offered = Y4M_FORMATS if name == "wrapped_avframe" else [known.name for known in _encoder(name).video_formats or ()]
     formats = [pixels.describe(known) for known in offered] or [video.format]
+    if hardware.family_of(name):
+        formats = hardware.usable_formats(name, offered, video)
     if name in EVEN_ONLY:
         width, height = video.size
         dividing = [known for known in formats if width % known.step[0] == 0 and height % known.step[1] == 0]
@@ -192,72 +180,3 @@ def _best_format(name: str, video: Video, stored: Format, in_matroska: bool) -> 
         )
 
     return min(_usable_formats(name, video, in_matroska), key=faults)
-
-
-def _options(name: str, chosen: Format, video: Video, encoding: Encoding) -> dict[str, str]:
-    options = dict(TRANSPARENT.get(name, {}))
-    if name in QUANTIZED:
-        options |= FINE_QUANTIZER
-    if name.startswith("prores"):
-        options["profile"] = str(_prores_profile(chosen, video))
-    if encoding.lossless and name in LOSSLESS:
-        del options["crf"]
-        options |= LOSSLESS[name]
-    if encoding.crf is not None:
-        options["crf"] = f"{encoding.crf:g}"
-    if encoding.preset is not None:
-        if name in HAS_PRESETS and encoding.preset not in PRESETS:
-            raise UsageError(f"{name} has no preset {encoding.preset}. Choose one of {', '.join(PRESETS)}.")
-        options["preset"] = encoding.preset
-    if name == AV1:
-        os.environ.setdefault("SVT_LOG", "0")  # it has no option to keep quiet
-    return options | _library_options(name, video, encoding)
-
-
-def _prores_profile(chosen: Format, video: Video) -> int:
-    """The source's own profile, or else HQ, as far as the chroma allows: 4444 and XQ are for 4:4:4 alone."""
-    profile = PRORES_PROFILES["HQ"]
-    if video.codec == "prores":
-        profile = PRORES_PROFILES.get(video.profile, profile)
-    if chosen.step == (1, 1):
-        return max(profile, PRORES_PROFILES["4444"])
-    return min(profile, PRORES_PROFILES["HQ"])
-
-
-def _library_options(name: str, video: Video, encoding: Encoding) -> dict[str, str]:
-    """What FFmpeg has no option for, and hands to the encoder's library as one string."""
-    option = {X264: "x264-params", X265: "x265-params", AV1: "svtav1-params"}.get(name)
-    if option is None:
-        return {}
-    parameters = []
-    if name == X265:
-        parameters.append("log-level=none")
-        if encoding.lossless:
-            parameters.append("lossless=1")
-    parameters += _hdr10(video, name)
-    return {option: ":".join(parameters)} if parameters else {}
-
-
-def _hdr10(video: Video, name: str) -> list[str]:
-    """Encoder parameters that put the static HDR metadata in the bitstream."""
-    display_key, light_key = HDR10_KEYS[name]
-    parameters = []
-    if video.mastering_display:
-        parameters.append(f"{display_key}={_mastering_display(video.mastering_display, name)}")
-    if video.light_level:
-        max_content, max_average = video.light_level
-        parameters.append(f"{light_key}={max_content},{max_average}")
-    return parameters
-
-
-def _mastering_display(display: tuple[float, ...], name: str) -> str:
-    """In the notation that the encoders share. SVT-AV1 takes decimals, and the others whole steps."""
-    *chromaticities, least, most = display
-    if name == AV1:
-        xy = [f"{value:.5f}" for value in chromaticities]
-        luminance = f"{most:.4f},{least:.4f}"
-    else:
-        xy = [str(round(value * CHROMATICITY_STEPS)) for value in chromaticities]
-        luminance = f"{round(most * LUMINANCE_STEPS)},{round(least * LUMINANCE_STEPS)}"
-    red_x, red_y, green_x, green_y, blue_x, blue_y, white_x, white_y = xy
-    return f"G({green_x},{green_y})B({blue_x},{blue_y})R({red_x},{red_y})WP({white_x},{white_y})L({luminance})"

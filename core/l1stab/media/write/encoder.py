@@ -12,8 +12,9 @@ from .. import pixels
 from ..files import IMAGE_ENCODERS
 from ..read.source import Source
 from ..video import CHROMA_NAMES, Video, pts_of
-from . import codecs
+from . import codecs, hardware
 from .colour import lost_tags, output_colour
+from .options import options_for
 
 # Side data that describes the source's bitstream or geometry in ways that an encoder here cannot write again.
 NOT_CARRIED = {
@@ -58,6 +59,7 @@ class Encoder:
         same = choice.format == choice.format.planar() and choice.format.same_samples(warped.format)
         needs_no_conversion = same and self.encoded.colour == warped.colour
         self.warped = replace(warped, format=choice.format) if needs_no_conversion else warped
+        self._options = options_for(choice, warped, encoding)
         self._given = {"crf": encoding.crf, "preset": encoding.preset}
         self._durations: dict[int, int] = {}
         self._last: int | None = None
@@ -122,11 +124,12 @@ class Encoder:
         for tag, value in video.colour.items():
             setattr(context, tag, value)
         siting = CHROMA_NAMES[video.chroma_location]
-        context.options = {**self.choice.options, "chroma_sample_location": siting, **(options or {})}
+        context.options = {**self._options, "chroma_sample_location": siting, **(options or {})}
         asked = ", ".join(f"{name} {value}" for name, value in self._given.items() if value is not None)
         try:
             context.open()
         except av.FFmpegError as error:
+            hardware.check_device(self.choice.encoder)
             raise L1StabError(
                 f"{self.choice.encoder} cannot encode {video.size[0]}x{video.size[1]} {video.format.name}"
                 f"{asked and ' with ' + asked}: {reason(error)}. Check the options, or choose another --codec."

@@ -14,10 +14,30 @@ from ...records.settings import Encoding
 from ...system import atomic
 from .. import files
 from ..read.source import Source
+from .codecs import check_encoder
+from .containers import muxer_for
 from .external import FfmpegSink
 from .extras import Extras
 from .images import ImageSink, image_targets, note_lost_metadata
 from .sinks import FileSink, Order, Sink
+
+
+def check_without_source(output: PathLike, encoding: Encoding, overwrite: bool, inputs: Iterable[Path]) -> None:
+    """What can be foreseen before a source is at hand."""
+    check_encoder(encoding)
+    if os.fspath(output) == files.STDOUT:
+        _check_stdout()
+    elif files.is_pattern(output):
+        atomic.check_targets([files.numbered(output, 1), *files.matching(output)], overwrite, inputs)
+    else:
+        atomic.check_target(output, overwrite, inputs)
+        if encoding.ffmpeg is None:
+            muxer_for(output)
+
+
+def _check_stdout() -> None:
+    if os.isatty(1):
+        raise UsageError("-o - writes video to stdout, which is a terminal. Pipe it to a player or an encoder.")
 
 
 def check_output(
@@ -28,8 +48,7 @@ def check_output(
     `frames` is how many it is known to get.
     """
     if os.fspath(output) == files.STDOUT:
-        if os.isatty(1):
-            raise UsageError("-o - writes video to stdout, which is a terminal. Pipe it to a player or an encoder.")
+        _check_stdout()
         return
     targets = [Path(output)]
     if files.is_pattern(output):

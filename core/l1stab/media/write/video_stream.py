@@ -12,6 +12,7 @@ from ..video import fraction
 from . import codecs, hdr
 from .containers import FIXED_RATE, QUICKTIME
 from .encoder import Encoder
+from .options import HDR10_KEYS
 
 GAPLESS = ("mxf", "yuv4mpegpipe")  # of the fixed-rate muxers, those that cannot leave a frame's place empty
 
@@ -31,7 +32,7 @@ def add_video(container: OutputContainer, encoder: Encoder, muxer: str, threads:
     can_state_aspect = muxer in QUICKTIME or name in codecs.STATES_ASPECT
     if video.sample_aspect not in (0, 1) and not can_state_aspect:
         encoder.notes.append(f"its pixel shape {video.sample_aspect} cannot be written with {name} in {muxer}")
-    if name == codecs.X265 and muxer in QUICKTIME:
+    if av.Codec(name, "w").canonical_name == "hevc" and muxer in QUICKTIME:
         stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse hev1
     options = {"bf": "0"} if muxer == "avi" else None  # AVI has no presentation times to order B-frames by
     encoder.open(stream.codec_context, time_base, threads, options)
@@ -52,7 +53,7 @@ def _new_stream(container: OutputContainer, encoder: Encoder, muxer: str) -> av.
     """An unopened stream, with the HDR10 metadata if the container has a place for it."""
     name, video = encoder.choice.encoder, encoder.encoded
     container_holds_hdr10 = name in hdr.CODEC_IDS and muxer in (*QUICKTIME, "matroska", "webm")
-    bitstream_holds_hdr10 = name in codecs.HDR10_KEYS
+    bitstream_holds_hdr10 = name in HDR10_KEYS
     if video.has_hdr10 and not (container_holds_hdr10 or bitstream_holds_hdr10):
         encoder.notes.append(f"its HDR10 metadata cannot be written with {name} in {muxer}")
     try:

@@ -1,0 +1,106 @@
+"""Quality options. No hardware encoder can run here, so their options are checked against FFmpeg's own tables."""
+
+import re
+from dataclasses import replace
+
+import av
+import pytest
+
+from l1stab import Encoding
+from l1stab.errors import UsageError
+from l1stab.media import pixels
+from l1stab.media.read.source import Source
+from l1stab.media.write import codecs, hardware
+from l1stab.media.write.options import options_for
+
+ENCODERS = sorted(
+    name for name in av.codecs_available if hardware.family_of(name) and name.startswith(("h264", "hevc", "av1"))
+)
+
+
+@pytest.fixture(scope="module")
+def video(shaky):
+    return Source(shaky).video
+
+
+def chosen(video, codec, format="yuv420p", **encoding):
+    stored, encoding = pixels.describe(format), Encoding(codec=codec, **encoding)
+    video = replace(video, format=stored.planar())
+    choice = codecs.choose(video, stored, codecs.USUAL["mp4"], encoding)
+    return choice.format, options_for(choice, video, encoding)
+
+
+@pytest.mark.parametrize(
+    ("options", "stated"),
+    [([], "crf=13.5 subme=2"), (["--crf", 20], "crf=20.0 subme=6"), (["--preset", "medium"], "crf=16.0 subme=7")],
+)
+def test_the_quick_preset_is_not_mixed_with_a_users_crf_nor_its_crf_with_a_users_preset(
+    through, shaky, options, stated
+):
+    settings = through(shaky, "out.mp4", "--end", 0.1, *options)[0].read_bytes().split()
+    assert {word.encode() for word in stated.split()} <= set(settings)
+
+
+@pytest.mark.parametrize("encoder", ENCODERS)
+def test_every_option_is_one_that_the_encoder_declares(video, encoder):
+    supported = av.CodecContext.create(encoder, "w").supported_options
+    declared = {option.name: option for option in (*supported.generic, *supported.private)}
+    presets = hardware.PRESETS if hardware.family_of(encoder).presets else []
+    wishes = [{}, {"crf": 0}, {"crf": 51}, {"format": "yuv420p10le"}, *({"preset": name} for name in presets)]
+    for wish in wishes + [{"lossless": True}] * (encoder in hardware.LOSSLESS):
+        for name, value in chosen(video, encoder, **wish)[1].items():
+            option = declared[name]
+            if re.fullmatch(r"[\d.]+", value):
+                assert option.min <= float(value) <= option.max
+            else:
+                assert value in [choice.name for choice in option.choices]
+
+
+@pytest.mark.parametrize(
+    ("encoder", "option", "values"),
+    [
+        ("h264_nvenc", "cq", [1, 20, 26]),
+        ("hevc_qsv", "global_quality", [1, 20, 26]),
+        ("h264_amf", "qp_p", [0, 20, 26]),
+        ("av1_amf", "qp_i", [0, 100, 130]),
+        ("hevc_videotoolbox", "global_quality", [100 * 118, 61 * 118, 49 * 118]),
+    ],
+)
+def test_a_crf_becomes_the_makers_own_quality(video, monkeypatch, encoder, option, values):
+    monkeypatch.setattr(hardware.platform, "machine", lambda: "arm64")
+    found = [hardware.options(encoder, video.format, video, Encoding(crf=crf))[option] for crf in (0, 20, 26)]
+    assert found == [str(value) for value in values]
+
+
+def test_without_a_quality_a_crf_becomes_a_bit_rate(video, monkeypatch):
+    monkeypatch.setattr(hardware.platform, "machine", lambda: "x86_64")
+    rates = [hardware.options("h264_videotoolbox", video.format, video, Encoding(crf=crf)) for crf in (16, 22)]
+    assert rates == [{"b": "691200"}, {"b": "345600"}]
+
+
+@pytest.mark.parametrize("encoder", [name for name in ENCODERS if name.startswith("hevc") and "v4l2" not in name])
+def test_a_device_gets_no_format_that_it_would_change_unseen(video, encoder):
+    assert chosen(video, encoder, "yuv420p10le")[0].depth == 10
+    assert chosen(video, encoder, "yuv420p12le")[0].depth == 10
+    assert not chosen(video, encoder, "rgb24")[0].rgb
+
+
+def test_what_a_device_cannot_do_is_refused(video):
+    for encoder, wish, words in [
+        ("h264_nvenc", {"crf": 60}, "0 to 51"),
+        ("h264_v4l2m2m", {"preset": "slow"}, "no preset"),
+        ("h264_qsv", {"lossless": True}, "no lossless"),
+    ]:
+        with pytest.raises(UsageError, match=words):
+            chosen(video, encoder, **wish)
+    with pytest.raises(UsageError, match="even sides"):
+        chosen(replace(video, size=(321, 180)), "h264_qsv")
+
+
+@pytest.mark.parametrize("encoder", ["h264_nvenc", "hevc_qsv", "h264_amf", "hevc_videotoolbox"])
+def test_it_encodes_or_says_at_once_what_it_needs(cli, shaky, tmp_path, encoder):
+    result = cli("stabilize", shaky, "-o", tmp_path / "out.mp4", "--codec", encoder, "--crf", 20)
+    if result.status:  # and before any progress is shown
+        assert result.err.count("\n") == 1
+        assert hardware.family_of(encoder).needs in result.err
+    assert (tmp_path / "out.mp4").exists() == (result.status == 0)
