@@ -11,7 +11,7 @@ from typing import Any, NoReturn, TypeVar
 from .. import __version__
 from ..errors import UsageError
 from ..records.settings import FULL_FRAME, Clip, Encoding, Gyro, Settings
-from .values import count, frame_range, numbers, region, seconds, subject
+from .values import count, frame_range, numbers, region, seconds, source, subject
 
 Record = TypeVar("Record", Clip, Encoding, Settings)
 
@@ -138,9 +138,9 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument("--threads", type=count, metavar="N", help="Cores to use (default: all)")
         return sub
 
-    source = "A video, a folder of images, or a pattern such as frame%%04d.png"
+    source_help = "A video, a folder of images, a pattern such as frame%%04d.png, or - for stdin"
     stabilize = command("stabilize", "IN -o OUT", "Stabilize one video")
-    stabilize.add_argument("input", metavar="IN", type=Path, help=source)
+    stabilize.add_argument("input", metavar="IN", type=source, help=source_help)
     stabilize.add_argument(
         "-o", "--output", metavar="OUT", help="A video, a pattern for images, or - for Y4M on stdout"
     )
@@ -153,7 +153,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_fields(stabilize, Encoding, "encoding")
 
     analyze = command("analyze", "IN -o MOTION", "Measure a video's motion once, to try settings quickly")
-    analyze.add_argument("input", metavar="IN", type=Path, help=source)
+    analyze.add_argument("input", metavar="IN", type=source, help=source_help)
     analyze.add_argument("-o", "--output", metavar="MOTION", type=Path, required=True, help="The motion file to write")
     _add_analysis(analyze)
     _add_fields(analyze, Clip, "source")

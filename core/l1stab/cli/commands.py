@@ -5,6 +5,7 @@ from argparse import Namespace
 from ..errors import UsageError
 from ..jobs.job import Job
 from ..jobs.running import Run
+from ..jobs.spooling import spooled
 from ..jobs.wishes import Wishes
 from ..records.settings import Clip, Encoding, Settings
 from .arguments import build, build_gyro
@@ -34,14 +35,14 @@ def stabilize(arguments: Namespace) -> None:
     )
     if not job.output and not arguments.dry_run:
         raise UsageError("There is no output. Give -o OUT, or --dry-run.")
-    with reporting(arguments.quiet) as progress:
+    with reporting(arguments.quiet) as progress, spooled(job, progress) as job:
         result = Run(job, arguments.threads, progress).complete()
     if result.calibration:
         _conclude(arguments, f"Gyro: {result.calibration}")
     if job.output:
         _conclude(arguments, f"{job.output}: {result.plan.summary()}")
     else:
-        print(f"{arguments.input}: {result.plan.summary()}")
+        print(f"{job.clip.path}: {result.plan.summary()}")
 
 
 def analyze(arguments: Namespace) -> None:
@@ -52,7 +53,7 @@ def analyze(arguments: Namespace) -> None:
         motion_output=arguments.output,
         overwrite=arguments.overwrite,
     )
-    with reporting(arguments.quiet) as progress:
+    with reporting(arguments.quiet) as progress, spooled(job, progress) as job:
         motion = Run(job, arguments.threads, progress).analyze()
     if motion.calibration:
         _conclude(arguments, f"Gyro: {motion.calibration}")

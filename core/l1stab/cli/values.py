@@ -17,6 +17,11 @@ def seconds(text: str) -> float:
     return total
 
 
+def source(text: str) -> str | Path:
+    """`-` stays text, which a job takes for stdin. `./-` is a file."""
+    return text if text == "-" else Path(text)
+
+
 def count(text: str) -> int:
     if not 1 <= int(text) <= 256:
         raise ArgumentTypeError("give a number from 1 to 256")

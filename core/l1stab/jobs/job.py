@@ -58,6 +58,11 @@ class Job:
             raise UsageError(f"{self.subjects_output} would hold CSV. Give it a name that ends in .csv.")
 
     @property
+    def extra_outputs(self) -> list[Path]:
+        """Every file that it writes, but for the video."""
+        return [path for path in (self.report, self.motion_output, self.subjects_output) if path]
+
+    @property
     def side_files(self) -> list[Path]:
         """Every file that it reads, but for the source."""
         named: list[object] = [self.motion, self.gyro and self.gyro.path, *self.ignore]

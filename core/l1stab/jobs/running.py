@@ -34,7 +34,7 @@ class Run:
     def __init__(self, job: Job, threads: int | None = None, progress: Progress = silent) -> None:
         self._job, self._threads, self._progress = job, thread_count(threads), progress
         self._source = Source(job.clip)
-        for target in filter(None, [job.report, job.motion_output, job.subjects_output]):
+        for target in job.extra_outputs:
             atomic.check_target(target, job.overwrite, [*self._source.decoder.files, *job.side_files])
         if job.output is not None:
             check_output(self._source, job.output, job.overwrite, job.side_files)

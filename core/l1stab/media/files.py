@@ -52,7 +52,7 @@ def open_muxer(where: str | BytesIO, muxer: str, options: dict[str, str] | None 
 def open_input(path: PathLike) -> InputContainer:
     """One of the user's files, or an error that says what is wrong with it."""
     if os.path.exists(path) and not os.path.isfile(path):
-        raise L1StabError(f"{path} is not a regular file. The source is read twice, so save it to a file first.")
+        raise L1StabError(f"{path} is not a regular file. It is read twice, so save it to a file first.")
     try:
         if not os.path.getsize(path):
             raise L1StabError(f"{path} is empty. Copy or export it again.")

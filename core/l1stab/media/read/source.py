@@ -37,7 +37,7 @@ class Source:
     def __init__(self, clip: Clip | PathLike) -> None:
         self.clip = clip = clip if isinstance(clip, Clip) else Clip(clip)
         images = image_files(clip.path)
-        self.decoder = ImageDecoder(images, clip.fps) if images else FileDecoder(Path(cast(PathLike, clip.path)))
+        self.decoder = ImageDecoder(images, clip.fps) if images else FileDecoder(_as_path(cast(PathLike, clip.path)))
         self.name = self.decoder.name
         with closing(self._decoded(1)) as frames:
             first = list(islice(self._within(frames), 2))
@@ -181,6 +181,10 @@ class Source:
         bwdif = graph.add("bwdif", mode="send_field" if self.interlaced else "send_frame", deint="interlaced")
         graph.link_nodes(entry, bwdif, graph.add("buffersink")).configure()
         return graph
+
+
+def _as_path(name: PathLike) -> Path:
+    return name if isinstance(name, Path) else Path(name)  # a kind of path may have its own way of being shown
 
 
 def _telling_side_data(frame: av.VideoFrame) -> set[str]:
