@@ -1,24 +1,18 @@
-"""l1stab beside its peers, whole process and with no encoder: python benchmarks/speed.py"""
+"""l1stab beside its peers, as whole processes: python benchmarks/speed.py [CLIP...]
+
+With no clips, it makes three.
+"""
 
 import sys
+from pathlib import Path
 
 from harness import DEPAN, FFMPEG, L1STAB, OUR_FILTER, Cost, film, measure, vspipe, workspace
 
-CLIPS = {"1080p": ((1920, 1080), 600), "4K": ((3840, 2160), 100)}
-STAGES = """
-import sys, time
-marks = [time.perf_counter()]
-import l1stab, l1stab.jobs.api, l1stab.warp.kernel
-marks.append(time.perf_counter())
-motion = l1stab.analyze(sys.argv[1])
-marks.append(time.perf_counter())
-plan = l1stab.solve(motion)
-marks.append(time.perf_counter())
-l1stab.render(sys.argv[1], plan, "-")
-marks.append(time.perf_counter())
-shares = ((b - a) / (marks[-1] - marks[0]) for a, b in zip(marks, marks[1:]))
-open("stages", "w").write("imports {:.0%}, decode + analyse {:.0%}, solve {:.0%}, decode + warp {:.0%}".format(*shares))
-"""
+CLIPS = {
+    "soft-1080p.mp4": ((1920, 1080), 600, "soft"),
+    "grainy-1080p.mp4": ((1920, 1080), 600, "grainy"),
+    "grainy-4K.mp4": ((3840, 2160), 60, "grainy"),
+}
 
 
 def ffmpeg(source: str, filter: str) -> Cost:
@@ -30,40 +24,54 @@ def ours(source: str, *options: str) -> Cost:
 
 
 def show(name: str, cost: Cost, base: Cost) -> None:
-    print(f"  {name:24}{cost.seconds:7.1f} s{cost.seconds / base.seconds:7.2f}x{cost.megabytes:7.0f} MB", flush=True)
+    figures = f"{cost.seconds:7.1f} s{cost.seconds / base.seconds:7.2f}x{cost.busy / cost.seconds:6.2f} cores"
+    print(f"  {name:24}{figures}{cost.megabytes:7.0f} MB", flush=True)
 
 
-def compare(source: str) -> None:
-    ours(source, "--end", "0.1")  # compiles the kernel, if this is the first run ever
+def mean(costs: list[Cost]) -> Cost:
+    total = sum(costs[1:], costs[0])
+    return Cost(total.seconds / len(costs), total.megabytes, total.busy / len(costs))
+
+
+def compare_commands(source: str) -> None:
+    """With no encoder, but for the row that says so. Ours run between the peers', as the machine's speed may drift."""
+    runs: dict[str, list[Cost]] = {"bicubic": [], "bilinear": [], "lanczos": []}
+    for how in runs:
+        ours(source, "--interpolation", how, "--end", "0.1")  # compiles the kernel, if this is the first run ever
+    peers = {}
+    for filter in "vidstabdetect", "vidstabtransform=interpol=bilinear", "vidstabtransform=interpol=bicubic":
+        peers[filter] = ffmpeg(source, filter)
+        for how in "bicubic", "bilinear":
+            runs[how].append(ours(source, "--interpolation", how))
+    runs["lanczos"].append(ours(source, "--interpolation", "lanczos"))
+    base = mean(runs["bicubic"])
+    for how, costs in runs.items():
+        show(f"l1stab, {how}", mean(costs), base)
+    show("l1stab to .mp4", measure(*L1STAB, "stabilize", source, "-o", "steady.mp4", "--overwrite"), base)
+    for how in "bilinear", "bicubic":
+        show(f"vid.stab, {how}", peers["vidstabdetect"] + peers[f"vidstabtransform=interpol={how}"], base)
+    show("decoding twice", ffmpeg(source, "null") + ffmpeg(source, "null"), base)
+
+
+def compare_filters(source: str) -> None:
     vspipe(source, "result = clip[0]")  # builds the source's index, which both scripts then share
-    first, detect = ours(source), ffmpeg(source, "vidstabdetect")
-    peers = {
-        f"vid.stab, {how}": detect + ffmpeg(source, f"vidstabtransform=interpol={how}")
-        for how in ("bilinear", "bicubic")
-    }
-    second = ours(source)  # before and after the peers, in case the machine's speed drifts
-    base = Cost((first + second).seconds / 2, (first + second).megabytes)
-    for name, cost in {
-        "l1stab": base,
-        **peers,
-        "decoding twice": ffmpeg(source, "null") + ffmpeg(source, "null"),
-    }.items():
-        show(name, cost, base)
     filter = vspipe(source, OUR_FILTER)
     show("l1stab in vspipe", filter, filter)
     show("Depan in vspipe", vspipe(source, DEPAN), filter)
 
 
 def main() -> None:
-    with workspace() as folder:
+    given = [str(Path(name).absolute()) for name in sys.argv[1:]]
+    with workspace():
         print(f"l1stab --help: {min(measure(*L1STAB, '--help').seconds for _ in range(3)):.2f} s")
-        for name, (size, frames) in CLIPS.items():
-            print(f"{name} H.264, {frames} frames: time, time over l1stab's, peak memory")
-            compare(source := film(f"{name}.mp4", size, frames))
-            measure(sys.executable, "-c", STAGES, source)
-            print(" ", (folder / "stages").read_text())
-        measure(*FFMPEG, "-i", source, "-pix_fmt", "yuv420p10le", "-preset", "superfast", "deep.mp4")
-        print(f"4K 10-bit: {ours('deep.mp4').megabytes:.0f} MB")
+        for source in given or (film(name, *how) for name, how in CLIPS.items()):
+            print(f"{source}: time, time over l1stab's, cores busy, peak memory")
+            compare_commands(source)
+            compare_filters(source)
+        if not given:
+            measure(*FFMPEG, "-i", source, "-pix_fmt", "yuv420p10le", "-preset", "superfast", "deep.mp4")
+            ours("deep.mp4", "--end", "0.1")
+            print(f"4K 10-bit: {ours('deep.mp4').megabytes:.0f} MB")
 
 
 if __name__ == "__main__":

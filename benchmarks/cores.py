@@ -1,0 +1,70 @@
+"""What more cores cannot shorten: python benchmarks/cores.py [CLIP]
+
+For each stage, the time to a frame that runs in order on the calling thread, and the time for which any thread holds
+the interpreter's lock, as py-spy samples it. The longer of the two caps the stage's rate.
+"""
+
+import json
+import sys
+from collections import Counter
+from pathlib import Path
+
+from harness import film, measure, workspace
+
+SAMPLES_A_SECOND = 200
+# A stack belongs to the first stage that it names a file of. Decoding is done twice, once for each of two stages.
+FILES = {
+    "loading": ("importlib", "numba/core"),
+    "analyze": ("l1stab/analysis/", "jobs/reading.py"),
+    "solve": ("l1stab/path/",),
+    "render": ("l1stab/warp/", "jobs/rendering.py"),
+    "decode": ("media/read/",),
+}
+# With a single worker, no thread loses its core while it holds the lock.
+SCRIPT = """
+import json, sys, time
+import l1stab
+in_order, source = {}, sys.argv[1]
+
+def timed(stage, *arguments, **options):
+    began = time.thread_time()
+    result = stage(*arguments, **options)
+    in_order[stage.__name__] = time.thread_time() - began
+    return result
+
+motion = timed(l1stab.analyze, source, threads=1)
+plan = timed(l1stab.solve, motion)
+timed(l1stab.render, source, plan, "-", threads=1)
+open("in_order.json", "w").write(json.dumps([len(plan), in_order]))
+"""
+
+
+def seconds_holding_the_lock(stacks: Path) -> Counter[str]:
+    seconds: Counter[str] = Counter()
+    for line in stacks.read_text().splitlines():
+        stack, samples = line.rsplit(" ", 1)
+        stage = next((stage for stage, files in FILES.items() if any(file in stack for file in files)), "other")
+        seconds[stage] += int(samples) / SAMPLES_A_SECOND
+    for stage in "analyze", "render":
+        seconds[stage] += (seconds["decode"] + seconds["other"]) / 2
+    return seconds
+
+
+def main() -> None:
+    given = [Path(name).absolute() for name in sys.argv[1:]]
+    with workspace():
+        source = given[0] if given else film("soft.mp4", (1920, 1080), 600, "soft")
+        measure(sys.executable, "-c", SCRIPT, source)  # compiles the kernel, if this is the first run ever
+        options = ["--gil", "--nonblocking", "--full-filenames", "--format", "raw", "--rate", SAMPLES_A_SECOND]
+        measure("py-spy", "record", *options, "--output", "stacks", "--", sys.executable, "-c", SCRIPT, source)
+        frames, in_order = json.loads(Path("in_order.json").read_text())
+        locked = seconds_holding_the_lock(Path("stacks"))
+    longest = {stage: max(in_order[stage], locked[stage]) for stage in in_order}
+    for stage in in_order:
+        times = f"{1000 * in_order[stage] / frames:.1f} ms in order, {1000 * locked[stage] / frames:.1f} ms locked"
+        print(f"{stage:8} {times}: at most {frames / longest[stage]:.0f} frames a second")
+    print(f"together: at most {frames / sum(longest.values()):.0f} frames a second")
+
+
+if __name__ == "__main__":
+    main()
