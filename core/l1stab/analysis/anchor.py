@@ -112,7 +112,7 @@ def _register(key: Step, to_key: Array, now: Step, doubtful: bool, camera: Camer
         return None
     frame, layout = key.pair.later, camera.layout
     key_to_now = np.linalg.inv(geometry.change_coordinates(to_key, np.linalg.inv(camera.to_unit)))
-    trust_now = np.ones(np.prod(layout.grid))
+    trust_now = np.ones(layout.cell_count)
     trust_now[layout.cells(now.pair.later.points)] = np.where(
         now.pair.backward.quality > 0, now.trust * now.belonging, 1
     )

@@ -77,7 +77,7 @@ class Camera:
         self._forget()
 
     def _forget(self) -> None:
-        cells = np.prod(self.layout.grid)
+        cells = self.layout.cell_count
         self._misfit, self._foreign, self._fixed = np.zeros(cells), np.zeros(cells), np.zeros(cells, bool)
         self._usual, self._is_still = FIRST_NOISE, False
         self._distortion = np.full(8, FIRST_DISTORTION)  # mean squares, in the steps so far, of what no turn does
@@ -116,14 +116,6 @@ class Camera:
         per_feature[:, matches.found] = trust, belonging, trust * belonging / (1 + (fit.errors / half_weight) ** 2)
         trust, belonging, counted = per_feature[:, len(pair.earlier.points) :]
         return Step(pair, fit.matrix, confidence, trust, belonging, counted > USED, self._fixed_features(pair))
-
-    def misses(self, into: Step, onward: Step) -> tuple[Array, Array]:
-        """How far a frame's features are from where the camera puts them, one frame back and one on."""
-        points = into.pair.later.points
-        before, after = self.in_pixels(np.array([into.to_previous, onward.to_previous]))
-        lag = geometry.apply(np.linalg.inv(before), into.pair.backward.points) - points
-        lead = geometry.apply(after, onward.pair.forward.points) - points
-        return lag, lead
 
     def in_pixels(self, steps: Array) -> Array:
         return self._to_pixels @ steps @ self.to_unit

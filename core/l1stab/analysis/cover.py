@@ -26,7 +26,7 @@ BACK = (
 class Cover:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._tenure = np.zeros(np.prod(layout.grid))
+        self._tenure = np.zeros(layout.cell_count)
         self._most, self._last = 0.0, 0  # counts of the ground's matches
         self._shrunk_for, self._alert = 0, 0  # steps
         self._velocity, self._speed = np.zeros(2), 0.0

@@ -77,7 +77,7 @@ def fit_homography(
         robust = weights / (1 + (errors / scale) ** 2)
         normal = design[:8] * np.concatenate([robust, robust]) @ design.T
         prior = (PRIOR_FACTOR * (noise + LEAST_NOISE * pixel) / slack) ** 2
-        solution = solve(normal[:, :8] + np.diag(prior), normal[:, 8] + prior * expected)
+        solution = _solve(normal[:, :8] + np.diag(prior), normal[:, 8] + prior * expected)
         errors = lengths(*(solution @ design[:8] - design[8]).reshape(2, -1))
         noise = _noise(errors, weights, pixel)
     tx, ty, roll, zoom, stretch, shear, kx, ky = solution
@@ -90,7 +90,7 @@ def _noise(errors: Array, weights: Array, pixel: float) -> float:
     return weighted_median(errors, weights / (1 + np.square(np.square(errors / (NEAR * pixel)))))
 
 
-def solve(matrix: Array, values: Array) -> Array:
+def _solve(matrix: Array, values: Array) -> Array:
     """For a small system that is never singular. `np.linalg.solve` spends ten times as long on its checks."""
     return dgesv(matrix, values)[2]
 

@@ -73,7 +73,7 @@ class _Chooser:
     """One shot's choices."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._cells = layout, int(np.prod(layout.grid))
+        self._layout, self._cells = layout, layout.cell_count
         self._fixed = np.zeros(self._cells, bool)
         self._in_front = 0.0
         self._was_ground = np.zeros(self._cells)  # by cell, where the ground's trails are when the next window begins

@@ -82,6 +82,10 @@ class Layout:
         """(rows, columns) of cells."""
         return (self.size[1] - 2 * MARGIN) // self.cell, (self.size[0] - 2 * MARGIN) // self.cell
 
+    @property
+    def cell_count(self) -> int:
+        return self.grid[0] * self.grid[1]
+
     @cached_property
     def origin(self) -> Array:
         """The first cell's top-left pixel."""
@@ -94,9 +98,8 @@ class Layout:
     def cells(self, points: Array) -> Array:
         """The flat index of the cell nearest to each point."""
         by_column, by_row = self._cell_tables
-        return by_row.take(points[:, 1].astype(int), mode="clip") + by_column.take(
-            points[:, 0].astype(int), mode="clip"
-        )
+        x, y = points[..., 0].astype(int), points[..., 1].astype(int)
+        return by_row.take(y, mode="clip") + by_column.take(x, mode="clip")
 
     @cached_property
     def _cell_tables(self) -> tuple[Array, Array]:

@@ -1,7 +1,8 @@
-"""The analysis from end to end. Preparing and tracking run in parallel, and the rest in order."""
+"""The analysis from end to end. Preparing, tracking and dewobbling run in parallel, and the decisions in order."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain, pairwise, starmap
+from itertools import chain, islice, pairwise, starmap
+from typing import TypeVar
 
 from ..errors import L1StabError
 from ..hints import Array, Progress, silent
@@ -12,11 +13,15 @@ from .anchor import anchored
 from .camera import Camera, Step
 from .cuts import CutFinder
 from .journal import Journal
+from .passages import Passages
 from .pictures import Frame, Layout, Picture, prepare
 from .samples import no_samples, sample
 from .tracking import track_pair
 from .wobble import Wobble
 
+T = TypeVar("T")
+
+GROUP = 12  # frames whose wobble is measured at once: enough to share the calls, and few enough for the cache
 SLACK = 4  # pairs tracked early, so that the workers go on while the layers are chosen or a keyframe is registered
 
 
@@ -36,7 +41,7 @@ def analyze_frames(
     layout = Layout.of(first)
     camera, journal = Camera(layout, pixel_aspect), Journal(layout)
     with serial_libraries:
-        bending = Wobble(camera)
+        bending = Wobble(layout)
 
     def distinct(frames: Iterable[Frame]) -> Iterator[Frame]:
         for frame, is_repeat in repeats.marked(frames):
@@ -44,15 +49,18 @@ def analyze_frames(
             if not is_repeat:
                 yield frame
 
-    def around_frame(steps: tuple[Step, Step | None]) -> tuple[Step, Array, Array, Array]:
+    def around_frames(group: list[tuple[Step, Step | None]]) -> list[tuple[Step, Array, Array, Array]]:
         """What takes both the step into a frame and the step onward."""
-        into, onward = steps
-        if onward is None or not all(step.pair.is_adjacent and not step.pair.starts_shot for step in (into, onward)):
-            return into, *bending.nothing(), no_samples()
-        misses = camera.misses(into, onward)
-        return into, *bending.measure(into, onward, misses), sample(into, onward, misses, layout)
+        found = [(into, *bending.nothing(), no_samples()) for into, _ in group]
+        through = {i: (into, onward) for i, (into, onward) in enumerate(group) if onward and _joins(into, onward)}
+        if through:
+            passages = Passages.of(list(through.values()), camera)
+            (broad, local), samples = bending.measure(passages), sample(passages, layout)
+            for row, (i, (into, _)) in enumerate(through.items()):
+                found[i] = into, broad[row], local[row], samples[row]
+        return found
 
-    # What follows the tracking is many short calls. On several threads they would only hand the interpreter around.
+    # This thread is one of the busy ones.
     with serial_libraries, workers(max(threads - 1, 1)) as pool:
         prepared = ordered_map(pool, lambda picture: prepare(picture, layout), _same_size(pictures, first), threads)
         frames = distinct(chain([prepare(first, layout)], prepared))
@@ -62,11 +70,21 @@ def analyze_frames(
             pool, lambda both: track_pair(*both), pairwise(chain([start, start], frames)), threads + SLACK
         )
         steps = anchored(starmap(camera.step, ground.advised(CutFinder(pairs), layout)), camera)
-        for findings in map(around_frame, _with_next(steps)):
+        for findings in chain.from_iterable(ordered_map(pool, around_frames, _grouped(_with_next(steps)), 1)):
             journal.note_step(*findings)
             progress("Analysing", journal.frames_done, count)
         progress("Analysing", journal.frames_read, journal.frames_read)
         return journal.motion(bending, pixel_aspect)
+
+
+def _joins(into: Step, onward: Step) -> bool:
+    """Whether both are steps between neighbours in one shot."""
+    return all(step.pair.is_adjacent and not step.pair.starts_shot for step in (into, onward))
+
+
+def _grouped(items: Iterator[T]) -> Iterator[list[T]]:
+    while group := list(islice(items, GROUP)):
+        yield group
 
 
 def _with_next(steps: Iterator[Step]) -> Iterator[tuple[Step, Step | None]]:

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..hints import Array
 from ..records.motion import SAMPLE_GRID, SAMPLES
-from .camera import Step
+from .passages import Passages, Stack
 from .pictures import Layout
-from .tracking import Tracks, as_complex
+from .tracking import as_complex
 
 ROUND_TRIP, ROUND_TRIP_SHARE = 0.5, 0.03  # pixels, and a share of the move, by which the way back may differ
 LEAST_SHARE = 0.25  # of a part's features that must be confirmed so, or those few are likely chance
@@ -18,36 +18,42 @@ def no_samples() -> Array:
     return samples
 
 
-def sample(into: Step, onward: Step, misses: tuple[Array, Array], layout: Layout) -> Array:
-    """One frame of `Motion.samples`: in each part of the picture, the feature that fits the camera middling well.
+def sample(passages: Passages, layout: Layout) -> Array:
+    """Those frames of `Motion.samples`: in each part of the picture, the feature that fits the camera middling well.
 
     What is fixed to the camera is left out. Steadying the scene must move it, and that is no fault.
     """
-    samples, points = no_samples(), into.pair.later.points
-    backward, forward = into.pair.backward, onward.pair.forward
+    frames, backward, forward = len(passages.points), passages.backward, passages.forward
+    # All the frames' features are taken as one list, and each frame's parts are numbered after the last one's.
+    points = passages.points.reshape(-1, 2)
     shares = (points + 0.5) / layout.size
     column, row = (shares * SAMPLE_GRID[::-1]).astype(int).T
-    parts = column * SAMPLE_GRID[0] + row
-    behind = _confirmed(points, backward, into.pair.earlier.points, into.pair.forward, layout)
-    ahead = _confirmed(points, forward, onward.pair.later.points, onward.pair.backward, layout)
-    good = np.flatnonzero(behind & ahead & ~into.fixed)
+    parts = column * SAMPLE_GRID[0] + row + np.repeat(np.arange(frames) * SAMPLES, layout.cell_count)
+    behind, ahead = (
+        _confirmed(backward, passages.from_earlier, layout),
+        _confirmed(forward, passages.from_later, layout),
+    )
+    good = np.flatnonzero(behind & ahead & ~passages.fixed)
 
-    left_over = np.hypot(*np.add(*misses).T)
+    left_over = np.hypot(*(passages.lag + passages.lead).reshape(-1, 2).T)
     ordered = good[np.lexsort([left_over[good], parts[good]])]
-    counts = np.bincount(parts[good], minlength=SAMPLES)
-    filled = counts > LEAST_SHARE * np.bincount(parts, minlength=SAMPLES)
+    counts = np.bincount(parts[good], minlength=frames * SAMPLES)
+    filled = counts > LEAST_SHARE * np.bincount(parts[passages.present.ravel()], minlength=frames * SAMPLES)
     chosen = ordered[(counts.cumsum() - counts + (counts - 1) // 2)[filled]]
 
     scale = np.divide(layout.source_size, layout.size)
-    moves = [(tracks.points[chosen] - points[chosen]) * scale for tracks in (backward, forward)]
+    moves = [(tracks.ends.reshape(-1, 2)[chosen] - points[chosen]) * scale for tracks in (backward, forward)]
+    samples = np.tile(no_samples(), (frames, 1, 1))
     samples[filled] = np.stack([shares[chosen], *moves], axis=1)
-    return samples
+    return samples.reshape(frames, SAMPLES, 3, 2)
 
 
-def _confirmed(points: Array, there: Tracks, others: Array, back: Tracks, layout: Layout) -> Array:
+def _confirmed(there: Stack, back: Stack, layout: Layout) -> Array:
     """Whether the feature where each track ends leads back the same way. On an edge or in noise, it does not."""
-    ways_back = np.full(layout.grid[0] * layout.grid[1], np.inf, np.complex64)
-    ways_back[layout.cells(others)] = np.where(back.quality > 0, as_complex(back.points - others), np.inf)
-    moves = as_complex(there.points - points)
-    error = np.abs(moves + ways_back[layout.cells(there.points)])
+    frame, feature = np.nonzero(back.quality)
+    starts, ends = back.starts[frame, feature], back.ends[frame, feature]
+    ways_back = np.full((len(back.quality), layout.cell_count), np.inf, np.complex64)
+    ways_back[frame, layout.cells(starts)] = as_complex(ends - starts)
+    moves = as_complex(there.ends - there.starts)
+    error = np.abs(moves + np.take_along_axis(ways_back, layout.cells(there.ends), axis=1))
     return (there.quality > 0) & (error < ROUND_TRIP + ROUND_TRIP_SHARE * np.abs(moves))

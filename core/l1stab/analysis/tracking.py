@@ -157,5 +157,5 @@ def align(first: Array, second: Array) -> tuple[Array, float]:
 
 
 def as_complex(points: Array) -> Array:
-    """(k, 2) to (k,) x + iy, in which lengths and similarities are quick."""
-    return np.ascontiguousarray(points, np.float32).view(np.complex64)[:, 0]
+    """(..., 2) to (...) x + iy, in which lengths and similarities are quick."""
+    return np.ascontiguousarray(points, np.float32).view(np.complex64)[..., 0]

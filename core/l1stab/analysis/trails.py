@@ -25,7 +25,7 @@ class Field:
     @classmethod
     def of(cls, pair: Pair, layout: Layout) -> Self:
         found = pair.forward.quality > 0
-        points, count = pair.earlier.points[found], np.prod(layout.grid)
+        points, count = pair.earlier.points[found], layout.cell_count
         cells = layout.cells(points)
         field = cls(np.zeros(count, np.complex64), np.zeros(count, np.complex64), np.zeros(count, np.float32))
         field.places[cells] = as_complex(points - np.divide(layout.size, 2))

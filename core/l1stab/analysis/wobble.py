@@ -13,9 +13,9 @@ from scipy.linalg import solveh_banded
 from .. import geometry
 from ..geometry import mesh
 from ..hints import Array
-from .camera import Camera, Step
-from .fitting import lengths, solve, weighted_median
-from .pictures import FAINT
+from .fitting import lengths
+from .passages import Passages
+from .pictures import FAINT, Layout
 
 LEAST_FEATURES = 20  # about as many as the broad layer has modes
 CONTROLS_PER_CELL = 0.6  # along each axis, which is about one control point for three features
@@ -47,14 +47,14 @@ SWEEPS = 6  # after which the fit is within the noise
 
 
 class Wobble:
-    def __init__(self, camera: Camera) -> None:
-        self._camera = camera
-        self.shape = tuple(3 + max(round(CONTROLS_PER_CELL * cells), 1) for cells in camera.layout.grid)
-        self._modes = _broad_modes(self.shape, camera.layout.size)
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self.shape = tuple(3 + max(round(CONTROLS_PER_CELL * cells), 1) for cells in layout.grid)
+        self._modes = _broad_modes(self.shape, layout.size)
         # Features lie on even pixels, so the spline's weights there, and the modes' values, are looked up.
         self._down, self._across = (
             mesh.basis((np.arange(0, side, 2) + 0.5) / side, controls).astype(np.float32)
-            for side, controls in zip(camera.layout.size[::-1], self.shape, strict=True)
+            for side, controls in zip(layout.size[::-1], self.shape, strict=True)
         )
         by_row = np.tensordot(self._down, self._modes.astype(np.float32).reshape(*self.shape, -1), 1)
         self._mode_values = self._across @ by_row
@@ -62,35 +62,40 @@ class Wobble:
     def nothing(self) -> tuple[Array, Array]:
         return np.zeros((self._modes.shape[1], 2)), np.zeros((*self.shape, 2))
 
-    def measure(self, into: Step, onward: Step, misses: tuple[Array, Array]) -> tuple[Array, Array]:
-        """The accelerations at the frame between two steps: broad (modes, 2), local (rows, columns, 2)."""
-        frame, local = into.pair.later, np.zeros((*self.shape, 2))
-        sure = min(into.confidence, onward.confidence)
-        quality = into.pair.backward.quality * onward.pair.forward.quality * ~into.fixed
-        found = quality > 0
-        if not sure or np.count_nonzero(found) < LEAST_FEATURES:
-            return self.nothing()
+    def measure(self, passages: Passages) -> tuple[Array, Array]:
+        """The accelerations at t frames: broad (t, modes, 2), and local (t, rows, columns, 2). Thread-safe."""
+        broad, local = (np.zeros((len(passages.points), *nothing.shape)) for nothing in self.nothing())
+        quality = passages.backward.quality * passages.forward.quality * ~passages.fixed
+        usable = (passages.confidence > 0) & (np.count_nonzero(quality, axis=1) >= LEAST_FEATURES)
+        if not usable.any():
+            return broad, local
 
-        values, unrest = self._accelerations(into, onward, misses, found)
-        column, row = frame.points[found].astype(int).T // 2
+        # Single precision is twice as quick, and the result is stored in half.
+        values = _accelerations(passages, quality > 0)[usable].astype(np.float32)
+        unrest = _unrest(passages, quality > 0)[usable].astype(np.float32)
+        quality, trust = quality[usable].astype(np.float32), np.sqrt(passages.trust[usable], dtype=np.float32)
+        column, row = np.moveaxis(passages.points[usable].astype(int) // 2, -1, 0)
         design = self._mode_values[row, column]
-        quality, trust = quality[found], np.sqrt(into.trust[found])
-        broad, noise = _fit_broad(design, values, quality * trust, unrest)
+        amounts, noise = _fit_broad(design, values, quality * trust, unrest)
+        broad[usable] = amounts
 
         # Wobble comes of the camera's motion. With a still camera, or none above the noise, there is no local layer.
-        bound = min(LOCAL_ACCELERATION, unrest, NOISE_GAIN * (noise - TRACKING_NOISE))
-        if bound > 0:
-            # Faint texture is followed even if it is not trusted: it stutters, and bending it cannot be seen.
-            weights = np.sqrt(quality) * np.maximum(trust, 1 / (1 + (frame.contrast[found] / FAINT) ** 4))
-            local = _fit_local(self._down[row], self._across[column], values - design @ broad, weights, bound)
-        return sure * broad, sure * local
+        bound = np.minimum(np.minimum(unrest, LOCAL_ACCELERATION), NOISE_GAIN * (noise - TRACKING_NOISE))
+        # Faint texture is followed even if it is not trusted: it stutters, and bending it cannot be seen.
+        weights = np.sqrt(quality) * np.maximum(trust, 1 / (1 + (passages.contrast[usable] / FAINT) ** 4))
+        rest = values - design @ amounts
+        bent = bound > 0
+        down, across = self._down[row[bent]], self._across[column[bent]]
+        local[np.flatnonzero(usable)[bent]] = _fit_local(down, across, rest[bent], weights[bent], bound[bent])
+        sure = passages.confidence
+        return sure[:, None, None] * broad, sure[:, None, None, None] * local
 
     def integrate(self, broad: Array, local: Array, times: Array) -> None:
         """Turn one shot's accelerations into displacements, quick and bounded, and leave their sum in `local`."""
         if len(times) < LEAST_FRAMES:
             local[:] = 0
             return
-        long_side, amounts = max(self._camera.layout.size), _displacements(broad, times, BROAD_CUTOFF)
+        long_side, amounts = max(self._layout.size), _displacements(broad, times, BROAD_CUTOFF)
         modes, together = self._modes.reshape(*self.shape, -1), max(MOST_AT_ONCE // len(times), 1)
         for row, first in product(range(self.shape[0]), range(0, self.shape[1], together)):
             columns = slice(first, first + together)
@@ -102,20 +107,23 @@ class Wobble:
                 share * long_side * np.tanh(layer / (share * long_side)) for layer, share in layers
             )
 
-    def _accelerations(
-        self, into: Step, onward: Step, misses: tuple[Array, Array], found: Array
-    ) -> tuple[Array, float]:
-        """(k, 2) for the features; and how restless the camera itself is."""
-        lag, lead = misses[0][found], misses[1][found]
-        gaps = np.array([into.pair.interval, onward.pair.interval]).clip(ROUNDING)
-        is_uneven = np.ptp(gaps) > 1.5 * ROUNDING
-        scales = (gaps.mean() / gaps).clip(1 / MOST_UNEVEN, MOST_UNEVEN) if is_uneven else (1, 1)
 
-        before, after = self._camera.in_pixels(np.array([into.to_previous, onward.to_previous]))
-        points = into.pair.later.points[found][::PROBE_STEP]
-        back, forth = geometry.apply(np.array([before, np.linalg.inv(after)]), points) - points
-        unrest = np.abs(back + forth).mean() + SPEED_UNREST * np.abs(back).mean()
-        return lag * scales[0] + lead * scales[1], float(unrest)
+def _accelerations(passages: Passages, found: Array) -> Array:
+    """(t, k, 2) for the features, and 0 for those not found."""
+    gaps = passages.intervals.clip(ROUNDING)
+    is_uneven = np.ptp(gaps, axis=1, keepdims=True) > 1.5 * ROUNDING
+    scales = np.where(is_uneven, gaps.mean(axis=1, keepdims=True) / gaps, 1).clip(1 / MOST_UNEVEN, MOST_UNEVEN)
+    lag_scale, lead_scale = scales.T[:, :, None, None]
+    return np.where(found[..., None], passages.lag * lag_scale + passages.lead * lead_scale, 0)
+
+
+def _unrest(passages: Passages, found: Array) -> Array:
+    """(t,) how restless the camera itself is."""
+    points = passages.points
+    back, forth = (geometry.apply(step, points) - points for step in (passages.to_earlier, passages.to_later))
+    each = np.abs(back + forth) + SPEED_UNREST * np.abs(back)
+    is_probe = found & (found.cumsum(axis=1) % PROBE_STEP == 1)
+    return np.einsum("tk,tkd->t", is_probe, each) / (2 * is_probe.sum(axis=1).clip(1))
 
 
 def _broad_modes(shape: tuple[int, ...], size: tuple[int, int]) -> Array:
@@ -134,35 +142,51 @@ def _broad_modes(shape: tuple[int, ...], size: tuple[int, int]) -> Array:
     return vectors[:, likely] * np.sqrt(values[likely])
 
 
-def _fit_broad(design: Array, values: Array, weights: Array, unrest: float) -> tuple[Array, float]:
-    """The modes' (m, 2) amounts, zero unless they explain more than chance would; and the usual error left."""
-    values, weights = values.astype(design.dtype), weights.astype(design.dtype)  # single precision is twice as quick
-    sizes = errors = lengths(*values.T)
+def _fit_broad(design: Array, values: Array, weights: Array, unrest: Array) -> tuple[Array, Array]:
+    """The modes' (t, m, 2) amounts, 0 unless they explain more than chance would; and the (t,) usual errors left."""
+    modes = design.shape[2]
+    sizes = errors = _lengths(values)
     for least_scale in FIRST_SCALE * unrest, 0.0, 0.0:
-        noise = max(weighted_median(errors, weights), LEAST_NOISE)
-        robust = weights / (1 + (errors / max(NOISES * noise, least_scale)) ** 2) ** 2
-        weighted = design.T * robust
-        amounts = solve(weighted @ design + np.eye(design.shape[1]), weighted @ values).astype(design.dtype)
-        errors = lengths(*(values - design @ amounts).T)
-    explained = 1 - robust @ errors**2 / (robust @ sizes**2 + 1e-12)
-    chance = CHANCE * design.shape[1] * (robust @ robust) / robust.sum() ** 2
-    return amounts * np.clip(explained / chance - 1, 0, 1), noise
+        noise = np.maximum(_weighted_medians(errors, weights), LEAST_NOISE)
+        scale = np.maximum(NOISES * noise, least_scale)
+        robust = weights / (1 + (errors / scale[:, None]) ** 2) ** 2
+        weighted = (design * robust[..., None]).transpose(0, 2, 1)
+        amounts = np.linalg.solve(weighted @ design + np.eye(modes, dtype=np.float32), weighted @ values)
+        errors = _lengths(values - design @ amounts)
+    explained = 1 - (robust * errors**2).sum(axis=1) / ((robust * sizes**2).sum(axis=1) + 1e-12)
+    shares = robust / robust.sum(axis=1, keepdims=True)
+    chance = CHANCE * modes * (shares**2).sum(axis=1)
+    return amounts * np.clip(explained / chance - 1, 0, 1)[:, None, None], noise
 
 
-def _fit_local(down: Array, across: Array, values: Array, weights: Array, bound: float) -> Array:
-    """(rows, columns, 2) by a few Jacobi sweeps of ridge regression. What lies far beyond `bound` is a subject's."""
-    sizes = lengths(*values.T)
-    counts = weights / np.maximum(sizes / bound, 1) * (sizes < SUBJECT * bound)
-    # In single precision, and with the features along each row, every call is a few long vector loops.
-    down, wanted = np.ascontiguousarray(down.T), np.ascontiguousarray(values.T, np.float32)
-    weighted = down * counts.astype(np.float32)
-    mass, field = weighted @ across + RIDGE, np.zeros((2, len(down), across.shape[1]), np.float32)
-    left = wanted
+def _fit_local(down: Array, across: Array, values: Array, weights: Array, bound: Array) -> Array:
+    """(t, rows, columns, 2) by a few Jacobi sweeps of ridge regression. What lies far beyond `bound` is a subject's."""
+    excess = _lengths(values) / bound[:, None]
+    counts = weights / np.maximum(excess, 1) * (excess < SUBJECT)
+    # The axes are frame, x or y, control point and feature. With the features last, every loop is a long one.
+    down, across = np.ascontiguousarray(down.transpose(0, 2, 1))[:, None], across[:, None]
+    wanted = left = np.ascontiguousarray(values.transpose(0, 2, 1))
+    weighted = down * counts[:, None, None]
+    mass = weighted @ across + RIDGE
+    field = np.zeros((len(values), 2, *mass.shape[2:]), np.float32)
     for sweep in range(SWEEPS):
         if sweep:
-            left = wanted - (field @ across.T * down).sum(axis=1)
-        field += (weighted * left[:, None] @ across - RIDGE * field) / mass
-    return np.moveaxis(field.clip(-OVERSHOOT * bound, OVERSHOOT * bound), 0, 2)
+            left = wanted - (field @ across.swapaxes(2, 3) * down).sum(axis=2)
+        field += (weighted * left[:, :, None] @ across - RIDGE * field) / mass
+    most = OVERSHOOT * bound[:, None, None, None]
+    return np.moveaxis(field.clip(-most, most), 1, 3)
+
+
+def _lengths(vectors: Array) -> Array:
+    return lengths(vectors[..., 0], vectors[..., 1])
+
+
+def _weighted_medians(values: Array, weights: Array) -> Array:
+    """Of each row."""
+    rows = np.arange(len(values))
+    order = values.argsort(axis=1)
+    cumulative = weights[rows[:, None], order].cumsum(axis=1)
+    return values[rows, order[rows, (cumulative >= cumulative[:, -1:] / 2).argmax(axis=1)]]
 
 
 def _displacements(accelerations: Array, times: Array, cutoff: float) -> Array:
