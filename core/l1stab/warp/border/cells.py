@@ -27,7 +27,8 @@ class Cells:
         self.side = max(round(self.size.max() / ACROSS / SIZE_STEP), 1) * SIZE_STEP  # whole samples in every plane
         columns, rows = -(-self.size // self.side) + 2
         self.shape = int(rows), int(columns)
-        self.in_picture = np.pad(np.ones((rows - 2, columns - 2), bool), 1)
+        self.in_picture = np.zeros(self.shape, bool)
+        self.in_picture[1:-1, 1:-1] = True
         self.centres = self.area[:2] + (np.indices(self.shape)[::-1].transpose(1, 2, 0) - 0.5) * self.side - 0.5
 
     def places(self, output_to_source: Array, shift: Array | float = 0.0) -> Array:
@@ -40,7 +41,8 @@ class Cells:
             return np.zeros_like(places)
         controls = self._plan.wobble[index].astype(np.float32)
         rows, columns, _ = controls.shape
-        table = _spline_table(columns) @ np.tensordot(_spline_table(rows), controls, 1)
+        by_row = _spline_table(rows) @ controls.reshape(rows, -1)
+        table = (by_row @ _paired_spline_table(columns)).reshape(TABLE, TABLE, 2)
         lookup = (places + 0.5) * (np.divide(TABLE - 1, self._plan.size)).astype(np.float32)
         return cv2.remap(table, lookup, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
 
@@ -59,14 +61,29 @@ def _spline_table(controls: int) -> Array:
     return mesh.basis(np.linspace(0, 1, TABLE), controls).astype(np.float32)
 
 
+@cache
+def _paired_spline_table(controls: int) -> Array:
+    """For a row in which x and y alternate."""
+    return np.kron(_spline_table(controls).T, np.eye(2, dtype=np.float32))
+
+
 def grown(marked: Array, cells: int = 1) -> Array:
     """The marked cells and their neighbours. A value that is interpolated from cells reaches one further."""
     return cv2.dilate(marked.astype(np.uint8), np.ones((2 * cells + 1, 2 * cells + 1), np.uint8)) > 0
 
 
+def _with_weights(values: Array, weights: Array) -> Array:
+    """(rows, columns, k + 1): the weighted values, and then the weights."""
+    joined = np.empty((*weights.shape, values.shape[2] + 1), np.float32)
+    for channel in range(values.shape[2]):  # one product of all would loop over that short axis
+        np.multiply(values[..., channel], weights, out=joined[..., channel])
+    joined[..., -1] = weights
+    return joined
+
+
 def nearby(values: Array, weights: Array, across: int, lean: float) -> Array:
     """The weighted mean of (rows, columns, k) values over a square around each cell, leaning on 0 by `lean`."""
-    sums = cv2.blur(np.dstack([values * weights[..., None], weights]), (across, across))
+    sums = cv2.blur(_with_weights(values, weights), (across, across))
     return sums[..., :-1] / (sums[..., -1:] + lean)
 
 
@@ -75,7 +92,7 @@ def spread(values: Array, weights: Array, lean: float) -> Array:
 
     Each cell leans on a picture of half the size, by `lean` against its own weight, and that on the next.
     """
-    levels = [np.dstack([values * weights[..., None], weights]).astype(np.float32)]
+    levels = [_with_weights(values, weights)]
     while max(levels[-1].shape[:2]) > COARSEST:
         levels.append(cv2.pyrDown(levels[-1], borderType=cv2.BORDER_REPLICATE))
     overall = levels[-1].sum(axis=(0, 1))

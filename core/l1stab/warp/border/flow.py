@@ -1,11 +1,14 @@
 """What a homography leaves between two small pictures: a smooth shift, measured where they overlap and carried on."""
 
+from functools import cache
+
 import cv2
 import numpy as np
 
 from ...hints import Array
 from .cells import FAINT, spread
 from .tiles import Tiles
+from .turns import out_of_turn
 
 DETAIL = 8  # pixels of the small pictures along a cell: 480 across, whatever the video's size
 WINDOW = 12  # pixels that each measurement looks at. Larger ones would straddle the parallax that is sought
@@ -25,12 +28,12 @@ NEIGHBOURS = 3  # cells each way, of that median
 
 def find_shift(fixed: Array, moving: Array, trust: Array) -> Array:
     """(rows, columns, 2) small pixels from each cell in `fixed` to its match, by the cells that have any `trust`."""
-    is_every_other = np.indices(trust.shape).sum(axis=0) % 2  # windows overlap, so half of them tell nearly all
-    tiles = Tiles(trust * is_every_other > 0, (DETAIL, DETAIL))
+    tiles = Tiles((trust > 0) & _every_other(trust.shape), (DETAIL, DETAIL))
     if not len(tiles):
         return np.zeros((*trust.shape, 2), np.float32)
     points = (np.column_stack(tiles.cells[::-1]) * DETAIL + (DETAIL - 1) / 2).astype(np.float32)
-    matches, status, differences = cv2.calcOpticalFlowPyrLK(fixed, moving, points, None, **_TRACKING)
+    with out_of_turn():
+        matches, status, differences = cv2.calcOpticalFlowPyrLK(fixed, moving, points, None, **_TRACKING)
     is_found = status > 0
     shifts = np.where(is_found, matches - points, 0)
     difference = np.where(is_found, differences, 0)[:, 0]
@@ -43,25 +46,51 @@ def find_shift(fixed: Array, moving: Array, trust: Array) -> Array:
     weights = trust[tiles.cells] * is_found[:, 0] * texture / (texture + TEXTURE + MISMATCH * difference**2)
 
     # The median of its neighbours tells a stray, and keeps the step at a near object's edge.
-    rows, columns = tiles.cells
-    is_near = (np.abs(rows[:, None] - rows) <= NEIGHBOURS) & (np.abs(columns[:, None] - columns) <= NEIGHBOURS)
-    usual = np.column_stack([_medians(along, is_near * weights) for along in (x, y)])
+    near = _neighbours(tiles)
+    near_weights = np.append(weights, 0)[near]
+    usual = np.column_stack([_medians(along.take(near, mode="clip"), near_weights) for along in (x, y)])
     weights /= 1 + ((shifts - usual) ** 2).sum(axis=1) / STRAY**2
     return _solved(tiles.on_grid(equations), tiles.on_grid(weights))
 
 
+@cache
+def _every_other(shape: tuple[int, ...]) -> Array:
+    """Windows overlap, so half of the cells tell nearly all."""
+    return np.indices(shape).sum(axis=0) % 2 == 1
+
+
+def _neighbours(tiles: Tiles) -> Array:
+    """(k, n): for each of the tiles, which lie on every other cell, those around it. k itself stands for none."""
+    rows, columns = tiles.marked.shape
+    numbers = np.full((rows + 2 * NEIGHBOURS, columns + 2 * NEIGHBOURS), len(tiles))
+    numbers[NEIGHBOURS:, NEIGHBOURS:][tiles.cells] = np.arange(len(tiles))
+    down, across = np.nonzero(~_every_other((2 * NEIGHBOURS + 1,) * 2))
+    corners = tiles.cells[0] * numbers.shape[1] + tiles.cells[1]
+    return numbers.take(corners[:, None] + (down * numbers.shape[1] + across))
+
+
 def _medians(values: Array, weights: Array) -> Array:
-    """The median of (k,) values under each row of (k, k) weights."""
-    order = values.argsort()
-    running = weights[:, order].cumsum(axis=1)
-    return values[order][(running >= running[:, -1:] / 2).argmax(axis=1)]
+    """The weighted median of each row."""
+    row_starts = np.arange(0, values.size, values.shape[1])
+    order = values.argsort(axis=1) + row_starts[:, None]
+    running = weights.take(order).cumsum(axis=1)
+    return values.take(order.take((running >= running[:, -1:] / 2).argmax(axis=1) + row_starts))
 
 
 def _structure_tensor(samples: Array) -> list[Array]:
-    patches = samples.reshape(-1, DETAIL, DETAIL).astype(np.float32)
-    along_x = (patches[:, 1:-1, 2:] - patches[:, 1:-1, :-2]) / 2
-    along_y = (patches[:, 2:, 1:-1] - patches[:, :-2, 1:-1]) / 2
-    return [product.mean(axis=(1, 2)) for product in (along_x * along_x, along_x * along_y, along_y * along_y)]
+    patches = samples.astype(np.float32)
+    along_x, along_y = np.hsplit(patches @ _slopes(), 2)
+    pairs = (along_x, along_x), (along_x, along_y), (along_y, along_y)
+    return [np.einsum("ij,ij->i", first, second) / first.shape[1] for first, second in pairs]
+
+
+@cache
+def _slopes() -> Array:
+    """The matrix from a cell's samples to the slopes at its inner ones: all along x, and then all along y."""
+    samples = np.eye(DETAIL**2, dtype=np.float32).reshape(-1, DETAIL, DETAIL)
+    along_x = (samples[:, 1:-1, 2:] - samples[:, 1:-1, :-2]) / 2
+    along_y = (samples[:, 2:, 1:-1] - samples[:, :-2, 1:-1]) / 2
+    return np.stack([along_x, along_y], axis=1).reshape(DETAIL**2, -1)
 
 
 def _solved(equations: Array, weights: Array) -> Array:

@@ -1,21 +1,25 @@
 """`mixing.mix` in one call that frees the interpreter, and with no large temporaries."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numba
 import numpy as np
+from llvmlite.ir import Value
 
 from ...hints import Array
 from ..kernel.compiling import compiled_loosely, f32, flat, has_rows, u64
+from ..kernel.lanes import LANES, Lanes, Memory, vectorized
 from .aligning import FEATHER
 from .cells import FAINT
 from .choosing import MOST
-from .lending import DEPTH, WEIGHT, X, Y
+from .lending import DEPTH, WEIGHT
 from .mixing import ENOUGH, TRACE, Mix
+from .tiles import interpolation
 
 LIFT = WEIGHT + 1  # which joins a donor's fields here
 FIELDS = LIFT + 1
+AROUND = 9  # a cell and its neighbours
 
 
 def prepare(job: Mix) -> Callable[[], Array] | None:
@@ -39,6 +43,7 @@ def prepare(job: Mix) -> Callable[[], Array] | None:
         job.target,
         np.array(job.tiles.cells),
         job.tiles.size,
+        _padded_weights(job.tiles.size),
         (job.places - (area[:2] + (area[2:] - 1) / 2)).astype(np.float32),
         np.array([*area[2:] / 2, job.blend, job.streak, job.white, FEATHER, ENOUGH, TRACE], np.float32),
         samples,
@@ -49,11 +54,18 @@ def prepare(job: Mix) -> Callable[[], Array] | None:
     )
 
 
+@cache
+def _padded_weights(size: tuple[int, int]) -> Array:
+    weights = interpolation(*size)
+    return np.ascontiguousarray(np.pad(weights, ((0, 0), (0, -weights.shape[1] % LANES))))
+
+
 @compiled_loosely
 def _mix(
     target: Array,
     cells: Array,
     tile_size: tuple[int, int],
+    weights: Array,
     from_centre: Array,
     numbers: Array,
     samples: tuple[Array, ...],
@@ -65,71 +77,40 @@ def _mix(
     """Tuned numbers come as arguments, since numba's cache would not notice a change in another file."""
     half_width, half_height, blend, streak, white, feather, enough, trace = numbers
     width, height = tile_size
-    left_over = np.zeros((cells.shape[1], height * width), np.float32)
-    sums = np.empty((2, height, width), np.float32)  # of weighted values, and of weights
-    levels, line = np.empty((3, FIELDS, width), np.float32), np.empty((FIELDS, width), np.float32)
-    starts, taps = np.empty(width, np.uint32), np.empty((4, width), np.float32)
+    count, room = width * height, weights.shape[1]  # a tile is taken as one line, since its rows are short
+    left_over = np.empty((cells.shape[1], count), np.float32)
+    total, mass = np.empty(room, np.float32), np.empty(room, np.float32)  # of weighted values, and of weights
+    xs, ys, values = np.empty(room, np.float32), np.empty(room, np.float32), np.zeros(count, np.float32)
+    around = np.empty((FIELDS, AROUND), np.float32)
     for tile in range(cells.shape[1]):
         row, column = cells[0, tile], cells[1, tile]
-        sums[:] = 0
+        total[:], mass[:] = 0, 0
         for donor in range(len(gains)):
             if has_say[donor, tile]:
-                _across(fields[donor], row, column, levels)
-                _add(sums, levels, samples[donor], layouts[donor], gains[donor], feather, line, starts, taps)
+                _collect(fields[donor], row, column, around)
+                stride, columns, rows = layouts[donor]
+                image = samples[donor], np.int32(stride), f32(columns - 1), f32(rows - 1)
+                for i in range(0, room, LANES):
+                    _add(around, weights, room, i, image, gains[donor], f32(1) / feather, total, mass)
 
-        _across(from_centre, row, column, levels)
-        top, left = (row - 1) * height, (column - 1) * width
-        for y in range(height):
-            _down(levels, y, height, DEPTH, line)
-            for x in range(width):
-                depth, weight = min(half_width - abs(line[X, x]), half_height - abs(line[Y, x])), sums[1, y, x]
-                earned = min(weight / (weight + f32(1)) * (f32(1) + f32(1) / enough), f32(1))
-                left_over[tile, y * width + x] = rest = (f32(1) - earned) * _unit(-depth / streak)
-                if depth < blend and top + y < target.shape[0] and left + x < target.shape[1]:
-                    repeated = f32(target[top + y, left + x])
-                    change = (sums[0, y, x] - weight * repeated) / (weight + f32(FAINT))
-                    value = repeated + _unit(f32(1) - depth / blend) * earned / max(f32(1) - rest, trace) * change
-                    target[top + y, left + x] = np.int32(min(max(value + f32(0.5), f32(0)), white))
+        _collect(from_centre, row, column, around)
+        for i in range(0, room, LANES):
+            _places(around, weights, room, i, xs, ys)
+        part = target[(row - 1) * height : row * height, (column - 1) * width : column * width]
+        for y in range(part.shape[0]):
+            for x in range(part.shape[1]):
+                values[u64(y * width + x)] = part[y, x]
+        for i in range(count):
+            depth = min(half_width - abs(xs[i]), half_height - abs(ys[i]))
+            earned = min(mass[i] / (mass[i] + f32(1)) * (f32(1) + f32(1) / enough), f32(1))
+            left_over[tile, i] = rest = (f32(1) - earned) * _unit(-depth / streak)
+            change = (total[i] - mass[i] * values[i]) / (mass[i] + f32(FAINT))
+            value = values[i] + _unit(f32(1) - depth / blend) * earned / max(f32(1) - rest, trace) * change
+            values[i] = min(max(value + f32(0.5), f32(0)), white)
+        for y in range(part.shape[0]):
+            for x in range(part.shape[1]):
+                part[y, x] = np.int32(values[u64(y * width + x)])
     return left_over
-
-
-@compiled_loosely
-def _add(
-    sums: Array,
-    levels: Array,
-    image: Array,
-    layout: Array,
-    gain: np.float32,
-    feather: np.float32,
-    line: Array,
-    starts: Array,
-    taps: Array,
-) -> None:
-    """One donor's part in one tile. The last three are scratch."""
-    stride, last_x, last_y = layout[0], f32(layout[1] - 1), f32(layout[2] - 1)
-    _, height, width = sums.shape
-    steepness = f32(1) / feather
-    for y in range(height):
-        _down(levels, y, height, FIELDS, line)
-        for i in range(width):
-            at_x, at_y = min(max(line[X, i], f32(0)), last_x), min(max(line[Y, i], f32(0)), last_y)
-            left, top = np.int32(min(at_x, last_x - f32(1))), np.int32(min(at_y, last_y - f32(1)))
-            line[X, i], line[Y, i] = at_x - f32(left), at_y - f32(top)
-            starts[i] = top * np.int32(stride) + left
-        # As in the warp's own kernel, the loads from computed places get a loop to themselves.
-        for i in range(width):
-            upper = u64(starts[i])
-            lower = upper + u64(stride)
-            taps[0, i], taps[1, i] = image[upper], image[upper + u64(1)]
-            taps[2, i], taps[3, i] = image[lower], image[lower + u64(1)]
-        for i in range(width):
-            above = taps[0, i] + line[X, i] * (taps[1, i] - taps[0, i])
-            below = taps[2, i] + line[X, i] * (taps[3, i] - taps[2, i])
-            value = (above + line[Y, i] * (below - above)) * gain + line[LIFT, i]
-            inside = _unit(line[DEPTH, i] * steepness)
-            weight = line[WEIGHT, i] * inside * inside
-            sums[0, y, i] += weight * value
-            sums[1, y, i] += weight
 
 
 @numba.njit(inline="always")
@@ -137,23 +118,55 @@ def _unit(value: np.float32) -> np.float32:
     return min(max(value, f32(0)), f32(1))
 
 
-@numba.njit(inline="always")
-def _across(fields: Array, row: int, column: int, levels: Array) -> None:
-    """Interpolate the fields along a tile's width, at the height of its own centre and those above and below."""
-    width = levels.shape[2]
-    for level in range(3):
-        for field in range(fields.shape[2]):
-            left, middle, right = fields[row + level - 1, column - 1 : column + 2, field]
-            for i in range(width):
-                share = (f32(np.int32(i)) + f32(0.5)) / f32(width) - f32(0.5)
-                levels[level, field, i] = middle + abs(share) * ((right if share > 0 else left) - middle)
+@compiled_loosely
+def _collect(fields: Array, row: int, column: int, around: Array) -> None:
+    """Each field's values at a cell and its neighbours, in the order of `tiles.interpolation`."""
+    for field in range(fields.shape[2]):
+        for cell in range(AROUND):
+            around[field, cell] = fields[row - 1 + cell // 3, column - 1 + cell % 3, field]
 
 
-@numba.njit(inline="always")
-def _down(levels: Array, y: int, height: int, count: int, line: Array) -> None:
-    """And then the first `count` of them at the height of one row."""
-    share = f32((y + 0.5) / height - 0.5)
-    other = 2 if share > 0 else 0
-    for field in range(count):
-        for i in range(levels.shape[2]):
-            line[field, i] = levels[1, field, i] + abs(share) * (levels[other, field, i] - levels[1, field, i])
+def _interpolated(around: Memory, weights: Memory, room: Value, index: Value, fields: int) -> list[Lanes]:
+    """The first so many fields, at a vector of a tile's samples."""
+    shares = []
+    for _ in range(AROUND):
+        shares.append(weights.load(index))
+        weights = weights.after(room)
+    terms = (
+        [share * around.spread(AROUND * field + cell) for cell, share in enumerate(shares)] for field in range(fields)
+    )
+    return [sum(rest, first) for first, *rest in terms]
+
+
+@vectorized
+def _places(around: Memory, weights: Memory, room: Value, index: Value, xs: Memory, ys: Memory) -> None:
+    x, y = _interpolated(around, weights, room, index, DEPTH)
+    xs.store(index, x)
+    ys.store(index, y)
+
+
+@vectorized
+def _add(
+    around: Memory,
+    weights: Memory,
+    room: Value,
+    index: Value,
+    image: tuple[Memory, Lanes, Lanes, Lanes],
+    gain: Lanes,
+    steepness: Lanes,
+    total: Memory,
+    mass: Memory,
+) -> None:
+    """One donor's part in a vector of a tile's samples."""
+    samples, stride, last_x, last_y = image
+    x, y, depth, weight, lift = _interpolated(around, weights, room, index, FIELDS)
+    left, top = x.clip(0.0, last_x - 1.0).split()[0], y.clip(0.0, last_y - 1.0).split()[0]
+    across, down = (x - left.as_floats()).clip(0.0, 1.0), (y - top.as_floats()).clip(0.0, 1.0)
+    starts = top.times_plus(stride, left)
+    rows = samples.gather(starts, 2), samples.after(stride.first()).gather(starts, 2)
+    above, below = (first + across * (second - first) for first, second in rows)
+    value = (above + down * (below - above)) * gain + lift
+    inside = (depth * steepness).clip(0.0, 1.0)
+    weight = weight * inside * inside
+    total.store(index, total.load(index) + weight * value)
+    mass.store(index, mass.load(index) + weight)

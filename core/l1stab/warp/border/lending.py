@@ -15,6 +15,7 @@ from .cells import CORNER, WHOLE, Cells, grown
 from .choosing import output_to_donors
 from .flow import DETAIL
 from .sampler import Sampler
+from .turns import out_of_turn
 
 X, Y, DEPTH, WEIGHT = range(4)  # a donor's fields
 NEGLIGIBLE = 0.12  # of the weight in a cell. Less is not worth resampling at full size
@@ -39,7 +40,10 @@ def lend(
     planes: Sequence[Plane],
     others: Mapping[int, Sequence[Array]],
 ) -> list[Donor]:
-    """The frame's donors. `places` are the cells' in the frame itself, and `border` marks those to be filled."""
+    """The frame's donors. `places` are the cells' in the frame itself, and `border` marks those to be filled.
+
+    It is called in a `turn`.
+    """
     white, fine = planes[0].white, cells.side / DETAIL
 
     def samples(first: Sampler, sources: Sequence[Array], places: Array) -> Array:
@@ -49,18 +53,20 @@ def lend(
             found.append(Sampler(source, plane._to_samples()).at(places))
         return np.dstack(found)
 
-    own = Sampler(planes[0].source, pitch=fine)
+    matrices = {number: matrix for number, matrix in output_to_donors(plan, index).items() if number in others}
+    for number in matrices:
+        if [source.shape for source in others[number]] != [plane.source.shape for plane in planes]:
+            raise UsageError(f"Frame {number} in `others` has other planes than frame {index}. Give the same ones.")
+    with out_of_turn():
+        own = Sampler(planes[0].source, pitch=fine)
+        smalls = {number: Sampler(others[number][0], pitch=fine) for number in matrices}
+
     canvas = Canvas(cells, own, places, border, white)
     own_samples = samples(own, [plane.source for plane in planes], places)
     fits, matched = [], []
-    for number, matrix in output_to_donors(plan, index).items():
-        if number not in others:
-            continue
-        sources = others[number]
-        if [source.shape for source in sources] != [plane.source.shape for plane in planes]:
-            raise UsageError(f"Frame {number} in `others` has other planes than frame {index}. Give the same ones.")
+    for number, matrix in matrices.items():
         assert plan.times is not None
-        small = Sampler(sources[0], pitch=fine)
+        sources, small = others[number], smalls[number]
         if fit := canvas.add(number, matrix, small, float(plan.times[number] - plan.times[index])):
             fits.append(fit)
             matched.append(

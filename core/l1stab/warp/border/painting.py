@@ -1,6 +1,5 @@
 """Painting the part of an output that lies beyond its source. Only the cells along its sides are touched."""
 
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 
@@ -16,17 +15,15 @@ from .lending import Donor, lend
 from .mixing import BLEND, Mix, mix, own_depth
 from .sampler import Sampler
 from .tiles import Tiles
+from .turns import turn
 
 BLUR_PARTS = 2  # along a cell: the finest detail of the soft continuation
 BLUR_LEAN = 0.04  # on the wider neighbourhood: little, so that the blur starts from the colours at the edge
 
-# Work on cells is thousands of short calls. Two threads in it spend longer handing the interpreter over than working.
-_one_at_a_time = threading.Lock()
-
 
 def fill_border(plan: Plan, index: int, planes: Sequence[Plane], others: Mapping[int, Sequence[Array]]) -> None:
     """The planes' targets must hold the frame's own picture, with its edges repeated."""
-    with _one_at_a_time:
+    with turn:
         cells = Cells(plan, index)
         places = cells.places(plan.output_to_source[index])
         places += cells.wobble(index, places)
@@ -39,7 +36,7 @@ def fill_border(plan: Plan, index: int, planes: Sequence[Plane], others: Mapping
             mixes = [painter.prepare_mix(donors, number) for number, painter in enumerate(painters)]
     if plan.border == "frames":
         left_over = [run() for run in mixes]
-        with _one_at_a_time:
+        with turn:
             for painter, share in zip(painters, left_over, strict=True):
                 painter.blur(share)
     elif plan.border == "mirror":

@@ -15,39 +15,46 @@ class Tiles:
     def __init__(self, marked: Array, size: tuple[int, int]) -> None:
         self.marked, self.size = marked, size
         self.cells = rows, columns = np.nonzero(marked)
-        self._around = rows[:, None] + _AROUND[0], columns[:, None] + _AROUND[1]
+        self._around = (rows * marked.shape[1] + columns)[:, None] + (_AROUND[0] * marked.shape[1] + _AROUND[1])
 
     def __len__(self) -> int:
         return len(self.cells[0])
 
     def interpolated(self, values: Array) -> Array:
         """(tiles, samples), from a value at the centre of every cell."""
-        return values[self._around].astype(np.float32, copy=False) @ _interpolation(*self.size)
+        return values.take(self._around).astype(np.float32, copy=False) @ interpolation(*self.size)
 
     def take(self, image: Array) -> Array:
         """(tiles, samples), from an image that covers the grid, ring and all."""
-        return self._by_cell(image)[self.cells].reshape(len(self), self.size[0] * self.size[1])
+        return np.ascontiguousarray(self._by_cell(image)[self.cells]).view(image.dtype)
 
     def put(self, image: Array, values: Array) -> None:
-        self._by_cell(image)[self.cells] = values.reshape(len(self), *self.size[::-1])
-
-    def indices(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
-        """Into a picture of this shape, which has no ring, giving (tiles, height, width). Past its end they repeat."""
-        (rows, columns), (width, height) = self.cells, self.size
-        down = np.minimum((rows[:, None] - 1) * height + np.arange(height), shape[0] - 1)
-        across = np.minimum((columns[:, None] - 1) * width + np.arange(width), shape[1] - 1)
-        return down[:, :, None], across[:, None, :]
+        by_cell = self._by_cell(image)
+        rows = np.ascontiguousarray(values, image.dtype).reshape(len(self), self.size[0] * self.size[1])
+        by_cell[self.cells] = rows.view(by_cell.dtype)
 
     def read(self, picture: Array) -> Array:
-        """(tiles, samples) floats."""
-        return picture[self.indices(picture.shape)].reshape(len(self), -1).astype(np.float32)
+        """(tiles, samples) floats, from a picture that has no ring. Past its end, its last samples repeat."""
+        values = np.empty((len(self), *self.size[::-1]), np.float32)
+        for tile, part in zip(values, self._parts(picture), strict=True):
+            height, width = part.shape
+            tile[:height, :width] = part
+            if part.shape != tile.shape:
+                tile[:height, width:] = part[:, -1:]
+                tile[height:] = tile[height - 1]
+        return values.reshape(len(self), -1)
 
     def write(self, picture: Array, values: Array, white: float) -> None:
-        values = values if picture.dtype.kind == "f" else (values + 0.5).clip(0, white)
-        down, across = self.indices(picture.shape)
-        # Samples past the picture's end land on its last, so they must all hold that one's value.
-        own = np.arange(len(self))[:, None, None], down - down[:, :1], across - across[..., :1]
-        picture[down, across] = values.reshape(len(self), *self.size[::-1])[own]
+        values = values if picture.dtype.kind == "f" else (values + 0.5).clip(0, white).astype(picture.dtype)
+        for tile, part in zip(values.reshape(len(self), *self.size[::-1]), self._parts(picture), strict=True):
+            part[:] = tile[: part.shape[0], : part.shape[1]]
+
+    def _parts(self, picture: Array) -> list[Array]:
+        """A view of what each tile covers of it."""
+        width, height = self.size
+        tops = np.minimum((self.cells[0] - 1) * height, picture.shape[0] - 1).tolist()
+        lefts = np.minimum((self.cells[1] - 1) * width, picture.shape[1] - 1).tolist()
+        return [picture[top : top + height, left : left + width] for top, left in zip(tops, lefts, strict=True)]
 
     def on_grid(self, values: Array) -> Array:
         """(rows, columns, ...) from a value for each tile, and 0 elsewhere."""
@@ -60,12 +67,13 @@ class Tiles:
         return np.flatnonzero(self.marked[others.cells])
 
     def _by_cell(self, image: Array) -> Array:
+        """(rows, columns, height). A row of a cell is one item, since NumPy moves each item by itself."""
         (rows, columns), (width, height) = self.marked.shape, self.size
-        return image.reshape(rows, height, columns, width).swapaxes(1, 2)
+        return image.view(f"V{width * image.itemsize}").reshape(rows, height, columns).swapaxes(1, 2)
 
 
 @cache
-def _interpolation(width: int, height: int) -> Array:
+def interpolation(width: int, height: int) -> Array:
     """(9, samples): bilinear weights of a cell and its neighbours."""
 
     def along(samples: int) -> Array:

@@ -120,6 +120,10 @@ class Memory:
     def item(self, index: ir.Value, offset: int = 0) -> ir.Value:
         return self._builder.load(self._pointer(index, offset, self._element))
 
+    def spread(self, offset: int) -> Lanes:
+        """One float, in every lane."""
+        return _joined(self._builder, [self.item(_INDEX(offset))] * LANES)
+
     def after(self, index: ir.Value) -> "Memory":
         """The array from there on."""
         return Memory(self._builder, self._builder.gep(self._data, [index]), self._element)
@@ -152,12 +156,13 @@ class Memory:
         places = [self._builder.zext(start, _INDEX) for start in starts.scalars()]
         if self.is_float:
             return self._transposed(places, count)
-        to_a_word, found = WORD_BITS // self._bits, []
+        to_a_word, found = min(WORD_BITS // self._bits, count), []
+        word = ir.IntType(to_a_word * self._bits)
         for offset in range(0, count, to_a_word):
-            words = [self._builder.load(self._pointer(place, offset, _WORD), align=1) for place in places]
-            joined = _joined(self._builder, words)
+            words = [self._builder.load(self._pointer(place, offset, word), align=1) for place in places]
+            joined = Lanes(self._builder, self._builder.zext(_joined(self._builder, words).value, _WORDS))
             found += [self._part(joined, part) for part in range(to_a_word)]
-        return found[:count]
+        return found
 
     def gather_nearby(self, starts: Lanes, count: int) -> list[Lanes]:
         """As `gather`, but right only for starts that are less than LANES after the first.
