@@ -1,5 +1,8 @@
 """Which other frames fill a frame's border. The plan alone decides, so any order of rendering gives one result."""
 
+import threading
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from ... import geometry
@@ -18,6 +21,11 @@ ODD = 0.15  # what an odd frame counts beyond those, so that the choice changes 
 PROBES = 24  # along each side, and a few deep, at which the border is tried
 DEPTHS = np.array([0.02, 0.3, 0.6, 0.85])  # of the probes, from the output's edge towards the source's
 
+# A host asks for a frame's donors, up to a reach early, and the warp then asks again.
+REMEMBERED = 4 * REACH
+_recent: WeakKeyDictionary[Plan, dict[int, dict[int, Array]]] = WeakKeyDictionary()
+_remembering = threading.Lock()
+
 
 def donors(plan: Plan, index: int) -> list[int]:
     """The other frames that `warp_frame` would borrow from for this one, nearest first. None is across a cut."""
@@ -28,6 +36,20 @@ def output_to_donors(plan: Plan, index: int) -> dict[int, Array]:
     """Each donor's number, and the matrix from this frame's output to it."""
     if plan.border != "frames" or plan.times is None:
         return {}
+    with _remembering:
+        recent = _recent.setdefault(plan, {})
+        if index in recent:
+            return recent[index]
+    found = _chosen(plan, index)
+    with _remembering:
+        recent[index] = found
+        if len(recent) > REMEMBERED:
+            del recent[next(iter(recent))]
+    return found
+
+
+def _chosen(plan: Plan, index: int) -> dict[int, Array]:
+    assert plan.times is not None
     shot = plan._shot_at(index)
     area = plan.areas[shot]
     probes, weights = _probes(plan, index, area)

@@ -35,10 +35,8 @@ def fill_border(plan: Plan, index: int, planes: Sequence[Plane], others: Mapping
             donors = lend(plan, index, cells, places, border, planes, others)
             mixes = [painter.prepare_mix(donors, number) for number, painter in enumerate(painters)]
     if plan.border == "frames":
-        left_over = [run() for run in mixes]
-        with turn:
-            for painter, share in zip(painters, left_over, strict=True):
-                painter.blur(share)
+        for painter, mix_in in zip(painters, mixes, strict=True):
+            painter.blur(mix_in())
     elif plan.border == "mirror":
         for painter in painters:
             painter.mirror()
