@@ -4,6 +4,7 @@ import pytest
 
 import l1stab
 from l1stab import geometry
+from l1stab.analysis import pipeline
 from l1stab.demo.synthetic import Take
 from support import analyze, corners
 
@@ -39,6 +40,17 @@ def test_depth_and_memory_order_do_not_matter(take):
 def test_the_number_of_threads_does_not_matter(take):
     one, many = (analyze(take.pictures(), threads=threads) for threads in (1, 5))
     np.testing.assert_array_equal(one.to_previous, many.to_previous)
+
+
+def test_frames_that_are_measured_together_do_not_affect_each_other(monkeypatch):
+    pictures = list(Take(size=(320, 180), frames=30, readout=0.8).pictures())
+    pictures[7][:, :200] = pictures[20][:] = 90  # one with fewer features, and one with none
+    together = analyze(pictures)
+    monkeypatch.setattr(pipeline, "GROUP", 1)
+    alone = analyze(pictures)
+    assert np.abs(together.wobble).max() > 0.1
+    np.testing.assert_allclose(together.wobble, alone.wobble, atol=2e-3)
+    np.testing.assert_array_equal(together.samples, alone.samples)
 
 
 SPOILERS = {

@@ -1,6 +1,7 @@
 """The analysis from end to end. Preparing, tracking and dewobbling run in parallel, and the decisions in order."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import chain, islice, pairwise, starmap
 from typing import TypeVar
 
@@ -49,32 +50,35 @@ def analyze_frames(
             if not is_repeat:
                 yield frame
 
-    def around_frames(group: list[tuple[Step, Step | None]]) -> list[tuple[Step, Array, Array, Array]]:
-        """What takes both the step into a frame and the step onward."""
-        found = [(into, *bending.nothing(), no_samples()) for into, _ in group]
-        through = {i: (into, onward) for i, (into, onward) in enumerate(group) if onward and _joins(into, onward)}
-        if through:
-            passages = Passages.of(list(through.values()), camera)
-            (broad, local), samples = bending.measure(passages), sample(passages, layout)
-            for row, (i, (into, _)) in enumerate(through.items()):
-                found[i] = into, broad[row], local[row], samples[row]
-        return found
-
-    # This thread is one of the busy ones.
-    with serial_libraries, workers(max(threads - 1, 1)) as pool:
-        prepared = ordered_map(pool, lambda picture: prepare(picture, layout), _same_size(pictures, first), threads)
+    with serial_libraries, workers(max(threads - 1, 1)) as pool:  # this thread, too, keeps a core busy
+        prepared = ordered_map(pool, partial(prepare, layout=layout), _same_size(pictures, first), threads)
         frames = distinct(chain([prepare(first, layout)], prepared))
         # The first frame is paired with itself, so that every frame has a step that leads to it.
         start = next(frames)
-        pairs = ordered_map(
-            pool, lambda both: track_pair(*both), pairwise(chain([start, start], frames)), threads + SLACK
-        )
+        neighbours = pairwise(chain([start, start], frames))
+        pairs = ordered_map(pool, lambda both: track_pair(*both), neighbours, threads + SLACK)
         steps = anchored(starmap(camera.step, ground.advised(CutFinder(pairs), layout)), camera)
-        for findings in chain.from_iterable(ordered_map(pool, around_frames, _grouped(_with_next(steps)), 1)):
+        groups = ordered_map(pool, partial(_around_frames, camera, bending), _grouped(_with_next(steps)), 1)
+        for findings in chain.from_iterable(groups):
             journal.note_step(*findings)
             progress("Analysing", journal.frames_done, count)
         progress("Analysing", journal.frames_read, journal.frames_read)
         return journal.motion(bending, pixel_aspect)
+
+
+def _around_frames(
+    camera: Camera, bending: Wobble, group: list[tuple[Step, Step | None]]
+) -> list[tuple[Step, Array, Array, Array]]:
+    """What takes both the step into a frame and the step onward: the wobble's two layers, and the samples."""
+    found = [(into, *bending.nothing(), no_samples()) for into, _ in group]
+    through = {place: (into, onward) for place, (into, onward) in enumerate(group) if onward and _joins(into, onward)}
+    if through:
+        passages = Passages.of(list(through.values()), camera)
+        broad, local = bending.measure(passages)
+        samples = sample(passages, camera.layout)
+        for row, (place, (into, _)) in enumerate(through.items()):
+            found[place] = into, broad[row], local[row], samples[row]
+    return found
 
 
 def _joins(into: Step, onward: Step) -> bool:

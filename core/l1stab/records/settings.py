@@ -85,7 +85,7 @@ class Settings:
 class Encoding:
     """How the output's video is compressed. What is left at None follows from the extension and the source."""
 
-    codec: str | None = _setting(None, "FFmpeg video encoder, such as libx264, libx265, prores or ffv1", type=str)
+    codec: str | None = _setting(None, "FFmpeg video encoder, such as libx265, prores, ffv1 or h264_nvenc", type=str)
     crf: float | None = _setting(None, "Constant quality; lower is better and larger", type=float, range=(0, 63))
     preset: str | None = _setting(None, "The encoder's speed preset, such as ultrafast or slow", type=str)
     lossless: bool = _setting(False, "Compress without any loss")
