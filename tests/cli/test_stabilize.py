@@ -84,6 +84,7 @@ def test_the_input_is_never_overwritten_under_any_name(cli, shaky, tmp_path, com
         ("-o out.mp4 --crop much", 2, "crop"),
         ("-o out.mp4 --codec none", 2, "no video encoder"),
         ("-o out.webm --codec libx264", 2, "cannot hold"),
+        ("-o out.mkv --codec ffvhuff", 2, "write a .nut file"),
         ("-o out.mp4 --preset warp", 2, "preset warp"),
         ("-o out.mkv --codec ffv1 --crf 3", 2, "no crf"),
         ("-o out.mov --codec prores --lossless", 2, "no lossless"),

@@ -61,4 +61,5 @@ def _new_stream(container: OutputContainer, encoder: Encoder, muxer: str) -> av.
             return hdr.add_hdr10_stream(container, name, video)
         return cast(av.VideoStream, container.add_stream(name, rate=video.rate))
     except ValueError:
-        raise UsageError(f"{muxer} cannot hold {name}. Choose another --codec, or write an .mkv file.") from None
+        roomier = "a .nut" if muxer == "matroska" else "an .mkv"
+        raise UsageError(f"{muxer} cannot hold {name}. Choose another --codec, or write {roomier} file.") from None
