@@ -1,6 +1,5 @@
 """The command line: arguments, progress and messages."""
 
-import atexit
 import gc
 import io
 import os
@@ -16,6 +15,15 @@ from .arguments import parse
 SWITCH_INTERVAL = 0.0003
 
 
+def run() -> int:
+    """`main` in a process of its own, whose settings no library may change. Together these save half a second."""
+    sys.setswitchinterval(SWITCH_INTERVAL)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or it starts a thread for each core, which spins unused
+    status = main()
+    gc.freeze()  # or the interpreter's last act is to search all that it loaded for cycles
+    return status
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 a problem with the input or output, 2 wrong usage, 128 + n stopped by signal n."""
     arguments = parse(sys.argv[1:] if argv is None else argv)
@@ -24,7 +32,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in "SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK":
         if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
             signal.signal(getattr(signal, name), _stop)
-    _tune_process()
     try:
         from . import commands  # heavy, so not before the arguments are known to be right
 
@@ -38,14 +45,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt as stop:
         print("l1stab: Stopped. Nothing unfinished was kept.", file=sys.stderr)
         return 128 + (stop.args[0] if stop.args else signal.SIGINT)
-
-
-def _tune_process() -> None:
-    """Settings of the whole process, so no library may make them. Together they save half a second."""
-    sys.setswitchinterval(SWITCH_INTERVAL)
-    if "numpy" not in sys.modules:  # its BLAS would start a thread for each core, which spins and is never used
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    atexit.register(gc.freeze)  # or the interpreter's last act is to search all that it loaded for cycles
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
