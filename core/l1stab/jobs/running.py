@@ -20,6 +20,9 @@ from .job import Job
 from .wishes import Wishes
 
 REHEARSAL = 0.5  # seconds of the other streams that a rehearsal takes: enough to start every one's encoder
+# Frames from which numba is not started beside the analysis. Its half second no longer counts, and its 90 MB would
+# come on top of the solver's peak.
+LONG_CLIP = 5000
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,8 @@ class Run:
         """Every step. What would stop the render is found before the analysis."""
         self._rehearse()
         with workers(1) as aside:
-            if self._job.output is not None and self._threads > 1:
+            is_short = self._source.expected_frames < LONG_CLIP
+            if self._job.output is not None and self._threads > 1 and is_short:
                 aside.submit(load_kernel)  # if it fails, so will the render, and say why
             motion = self.analyze()
         plan = self._solve(motion)
