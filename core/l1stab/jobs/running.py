@@ -13,6 +13,7 @@ from ..records.motion import Motion
 from ..records.plan import Plan
 from ..sidefiles.saving import write_boxes
 from ..system import atomic
+from ..system.memory import release_freed
 from ..system.threads import thread_count, workers
 from ..warp import load_kernel
 from . import comparison, directing, reading, rendering
@@ -61,6 +62,7 @@ class Run:
         result = Result(plan, motion.calibration if self._job.gyro else "")
         reported = motion if self._job.report else None
         del motion  # a long clip's is as large as its plan
+        release_freed()
         self.render(plan)
         if reported:
             self._report(reported, plan)
