@@ -31,7 +31,7 @@ QUICK_PARAMETERS = {
     ],
     X265: [
         "min-cu-size=16",  # the smallest blocks likewise take a quarter of the time, for 3% of the size
-        "sao=1",  # the one tool of the slower presets that is worth half a decibel
+        "sao=1",  # the one tool of the slower presets that is worth up to half a decibel
     ],
 }
 QUANTIZED = {"mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "msmpeg4", "msmpeg4v2", "wmv2", "flv", "dnxhd"}
