@@ -6,14 +6,10 @@ import cv2
 import numpy as np
 
 import l1stab
-from harness import FFMPEG, L1STAB, Cost, film, measure, workspace
+from harness import FFMPEG, film, measure, ours, workspace
 from l1stab.demo.synthetic import Take, town
 
 TAKE = Take(size=(640, 360), frames=60, shake=1.0, readout=0.5)
-
-
-def ours(source: str, *options: str) -> Cost:
-    return measure(*L1STAB, "stabilize", source, "-o", "-", *options)
 
 
 def truthfulness() -> None:

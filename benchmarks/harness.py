@@ -39,6 +39,10 @@ def measure(*command: object) -> Cost:
     return Cost(time.perf_counter() - began, megabytes, usage.ru_utime + usage.ru_stime)
 
 
+def ours(source: str, *options: str) -> Cost:
+    return measure(*L1STAB, "stabilize", source, "-o", "-", *options)
+
+
 @contextmanager
 def workspace() -> Iterator[Path]:
     """A temporary working directory, with vspipe on the PATH and configured."""

@@ -6,7 +6,7 @@ With no clips, it makes three.
 import sys
 from pathlib import Path
 
-from harness import DEPAN, FFMPEG, L1STAB, OUR_FILTER, Cost, film, measure, vspipe, workspace
+from harness import DEPAN, FFMPEG, L1STAB, OUR_FILTER, Cost, film, measure, ours, vspipe, workspace
 
 CLIPS = {
     "soft-1080p.mp4": ((1920, 1080), 600, "soft"),
@@ -17,10 +17,6 @@ CLIPS = {
 
 def ffmpeg(source: str, filter: str) -> Cost:
     return measure(*FFMPEG, "-i", source, "-vf", filter, "-f", "null", "-")
-
-
-def ours(source: str, *options: str) -> Cost:
-    return measure(*L1STAB, "stabilize", source, "-o", "-", *options)
 
 
 def show(name: str, cost: Cost, base: Cost) -> None:

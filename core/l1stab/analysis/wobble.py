@@ -12,6 +12,7 @@ from scipy.linalg import solveh_banded
 
 from .. import geometry
 from ..geometry import mesh
+from ..geometry.medians import weighted_medians
 from ..hints import Array
 from .fitting import lengths
 from .passages import Passages
@@ -147,7 +148,7 @@ def _fit_broad(design: Array, values: Array, weights: Array, unrest: Array) -> t
     modes = design.shape[2]
     sizes = errors = _lengths(values)
     for least_scale in FIRST_SCALE * unrest, 0.0, 0.0:
-        noise = np.maximum(_weighted_medians(errors, weights), LEAST_NOISE)
+        noise = np.maximum(weighted_medians(errors, weights), LEAST_NOISE)
         scale = np.maximum(NOISES * noise, least_scale)
         robust = weights / (1 + (errors / scale[:, None]) ** 2) ** 2
         weighted = (design * robust[..., None]).transpose(0, 2, 1)
@@ -179,14 +180,6 @@ def _fit_local(down: Array, across: Array, values: Array, weights: Array, bound:
 
 def _lengths(vectors: Array) -> Array:
     return lengths(vectors[..., 0], vectors[..., 1])
-
-
-def _weighted_medians(values: Array, weights: Array) -> Array:
-    """Of each row."""
-    rows = np.arange(len(values))
-    order = values.argsort(axis=1)
-    cumulative = weights[rows[:, None], order].cumsum(axis=1)
-    return values[rows, order[rows, (cumulative >= cumulative[:, -1:] / 2).argmax(axis=1)]]
 
 
 def _displacements(accelerations: Array, times: Array, cutoff: float) -> Array:

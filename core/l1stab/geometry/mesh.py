@@ -17,11 +17,11 @@ def basis(places: Array, count: int) -> Array:
     spans = count - _SUPPORT + 1
     along = np.clip(places.ravel(), 0, _LAST_PLACE) * spans
     first = along.astype(int)
-    fraction = along - first
-    powers = np.array([np.ones(len(along)), fraction, fraction * fraction, fraction * fraction * fraction])
-    starts = first + count * np.arange(places.size)
-    weights = np.zeros(places.size * count)
-    weights[starts + np.arange(_SUPPORT)[:, None]] = _WEIGHTS.T @ powers
+    powers = np.vander(along - first, len(_WEIGHTS), increasing=True)
+    rows = np.arange(places.size)[:, None]
+    columns = first[:, None] + np.arange(_SUPPORT)
+    weights = np.zeros((places.size, count))
+    weights[rows, columns] = powers @ _WEIGHTS
     return weights.reshape(*places.shape, count)
 
 

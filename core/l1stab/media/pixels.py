@@ -99,6 +99,10 @@ class Format:
         }
         return [what for what, gone in lost.items() if gone]
 
+    def divides(self, size: tuple[int, int]) -> bool:
+        """Whether a picture of this size has only whole chroma samples."""
+        return size[0] % self.step[0] == 0 and size[1] % self.step[1] == 0
+
     def same_samples(self, other: "Format") -> bool:
         """Whether the two differ only in how they are laid out in memory."""
         traits = ("depth", "step", "rgb", "grey", "alpha", "floating")

@@ -140,8 +140,7 @@ def _usable_formats(name: str, video: Video, in_matroska: bool) -> list[Format]:
     if hardware.family_of(name):
         formats = hardware.usable_formats(name, offered, video)
     if name in EVEN_ONLY:
-        width, height = video.size
-        dividing = [known for known in formats if width % known.step[0] == 0 and height % known.step[1] == 0]
+        dividing = [known for known in formats if known.divides(video.size)]
         formats = dividing or formats
     if name == X265:  # its alpha layer is one that few decoders read
         formats = [known for known in formats if not known.alpha]

@@ -99,8 +99,7 @@ class Encoder:
         keeper = "a series of EXR images" if stored.floating else "FFV1 in .mkv"
         if lost and must_be_lossless:
             raise UsageError(f"{name} would lose the {lost}. Write {keeper} instead.")
-        is_uneven = any(side % step for side, step in zip(self.encoded.size, stored.step, strict=True))
-        condition = " at this size" if is_uneven else ""
+        condition = "" if stored.divides(self.encoded.size) else " at this size"
         note = f"{name} cannot hold {stored.name}{condition}, so the output is {chosen.name}"
         if lost:
             note += f" and loses {lost}; {keeper} keeps all"

@@ -118,9 +118,9 @@ def usable_formats(encoder: str, offered: list[str], video: Video) -> list[Forma
     formats = [known for known in formats if known.bits_per_pixel and not known.rgb and not known.grey]
     if not encoder.startswith("prores"):
         formats = [known for known in formats if known.depth <= DEEPEST and not known.alpha]
-    width, height = video.size
-    dividing = [known for known in formats if width % known.step[0] == 0 and height % known.step[1] == 0]
+    dividing = [known for known in formats if known.divides(video.size)]
     if not dividing:
+        width, height = video.size
         raise UsageError(f"{encoder} needs even sides, and the output is {width}x{height}. Choose another --codec.")
     return dividing
 

@@ -8,7 +8,7 @@ from ..pixels import Format
 from ..video import Video
 from . import hardware
 from .codecs import AV1, HAS_PRESETS, LOSSLESS, VP9, X264, X264_RGB, X265, Choice
-from .hardware import PRESETS
+from .hardware import LAMBDA, PRESETS
 
 # Quality at which the loss is not seen.
 TRANSPARENT = {
@@ -35,8 +35,8 @@ QUICK_PARAMETERS = {
     ],
 }
 QUANTIZED = {"mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "msmpeg4", "msmpeg4v2", "wmv2", "flv", "dnxhd"}
-# A fixed quantizer of 2 for those. FFmpeg counts global_quality in 118ths of a quantizer step.
-FINE_QUANTIZER = {"flags": "+qscale", "global_quality": str(2 * 118), "qmin": "1", "qmax": "2"}
+# A fixed quantizer of 2 for those.
+FINE_QUANTIZER = {"flags": "+qscale", "global_quality": str(2 * LAMBDA), "qmin": "1", "qmax": "2"}
 PRORES_PROFILES = {"Proxy": 0, "LT": 1, "Standard": 2, "HQ": 3, "4444": 4, "XQ": 5}
 # The names of each encoder's parameters for the mastering display and for the light level.
 HDR10_KEYS = {

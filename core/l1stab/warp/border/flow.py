@@ -5,6 +5,7 @@ from functools import cache
 import cv2
 import numpy as np
 
+from ...geometry.medians import weighted_medians
 from ...hints import Array
 from .cells import FAINT, spread
 from .tiles import Tiles
@@ -48,7 +49,7 @@ def find_shift(fixed: Array, moving: Array, trust: Array) -> Array:
     # The median of its neighbours tells a stray, and keeps the step at a near object's edge.
     near = _neighbours(tiles)
     near_weights = np.append(weights, 0)[near]
-    usual = np.column_stack([_medians(along.take(near, mode="clip"), near_weights) for along in (x, y)])
+    usual = np.column_stack([weighted_medians(along.take(near, mode="clip"), near_weights) for along in (x, y)])
     weights /= 1 + ((shifts - usual) ** 2).sum(axis=1) / STRAY**2
     return _solved(tiles.on_grid(equations), tiles.on_grid(weights))
 
@@ -67,14 +68,6 @@ def _neighbours(tiles: Tiles) -> Array:
     down, across = np.nonzero(~_every_other((2 * NEIGHBOURS + 1,) * 2))
     corners = tiles.cells[0] * numbers.shape[1] + tiles.cells[1]
     return numbers.take(corners[:, None] + (down * numbers.shape[1] + across))
-
-
-def _medians(values: Array, weights: Array) -> Array:
-    """The weighted median of each row."""
-    row_starts = np.arange(0, values.size, values.shape[1])
-    order = values.argsort(axis=1) + row_starts[:, None]
-    running = weights.take(order).cumsum(axis=1)
-    return values.take(order.take((running >= running[:, -1:] / 2).argmax(axis=1) + row_starts))
 
 
 def _structure_tensor(samples: Array) -> list[Array]:

@@ -8,7 +8,7 @@ from . import filters
 from .compiling import Flat, compiled, copy_row, f32
 from .filters import PAD
 from .lanes import LANES, Lanes, Memory, vectorized
-from .tracing import fill_paces, key_rows, new_band, trace_samples
+from .tracing import bands, new_band, trace_band
 
 
 @compiled
@@ -20,25 +20,17 @@ def resample(
     results, _, columns, rows = target
     last_x, last_y = f32(width - PAD), f32(height - PAD)  # of a first tap
     finished = np.empty(columns + LANES, results.dtype)
-    xs, x_paces, next_xs = new_band(columns)
-    ys, y_paces, next_ys = new_band(columns)
+    xs, x_paces, _ = x_band = new_band(columns)
+    ys, y_paces, _ = y_band = new_band(columns)
 
-    above = 0
-    for below in key_rows(matrix, offsets, columns, rows):
-        xs, next_xs, ys, next_ys = next_xs, xs, next_ys, ys
-        trace_samples(matrix, offsets, below, (columns, rows), 0, next_xs)
-        trace_samples(matrix, offsets, below, (columns, rows), 1, next_ys)
-        if not below:
-            continue
-        fill_paces(x_paces, xs, next_xs, below - above)
-        fill_paces(y_paces, ys, next_ys, below - above)
-        for row in range(above, below + (below == rows - 1)):
+    for above, below, stop in bands(matrix, offsets, columns, rows):
+        trace_band(matrix, offsets, above, below, (columns, rows), x_band, y_band, by_column=False)
+        for row in range(above, stop):
             count = f32(row - above)
             for i in range(0, columns, LANES):
                 places = (xs, x_paces, last_x), (ys, y_paces, last_y)
                 _sample(samples, np.int32(stride), places, count, i, taps, peak, finished)
             copy_row(finished, target, row)
-        above = below
 
 
 @vectorized

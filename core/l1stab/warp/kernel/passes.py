@@ -14,7 +14,7 @@ from . import filters
 from .compiling import Flat, compiled, copy_row, f32, u64
 from .filters import PAD
 from .lanes import LANES, Lanes, Memory, vectorized
-from .tracing import fill_paces, key_rows, mapped, new_band, trace_crossings, trace_samples
+from .tracing import bands, mapped, new_band, trace_band
 
 STEEPEST = 0.1  # beyond this slope, the sheared footprint of two passes begins to differ from a square one
 MOST_MAGNIFIED = 8  # times, along a row; keeps the nodes apart in the source, since slopes are taken between them
@@ -70,31 +70,23 @@ def resample(
     # One row's scratch is used for all of them, so that it stays in the processor's cache between the passes.
     line = np.zeros(width + 2 * PAD + LANES, f32)
     finished = np.empty(columns + LANES, results.dtype)
-    xs, x_paces, next_xs = new_band(columns)
-    ys, y_paces, next_ys = new_band(width)
+    xs, x_paces, next_xs = x_band = new_band(columns)
+    ys, y_paces, _ = y_band = new_band(width)
 
-    above = 0
-    for below in key_rows(matrix, offsets, columns, rows):
-        xs, next_xs, ys, next_ys = next_xs, xs, next_ys, ys
-        trace_samples(matrix, offsets, below, (columns, rows), 0, next_xs)
-        trace_crossings(matrix, offsets, below, (columns, rows), next_ys)
-        if not below:
-            continue
-        fill_paces(x_paces, xs, next_xs, below - above)
-        fill_paces(y_paces, ys, next_ys, below - above)
+    for above, below, stop in bands(matrix, offsets, columns, rows):
+        trace_band(matrix, offsets, above, below, (columns, rows), x_band, y_band, by_column=True)
         first = _within(min(xs[0], next_xs[0]) - PAD, width - 1)
         last = _within(max(xs[columns - 1], next_xs[columns - 1]) + PAD, width - 1)
         starts = np.arange(first, last + 1, advance[0])  # the columns at which the first pass's vectors begin
         middles, middle_paces = _at_middles(ys, starts, advance[0]), _at_middles(y_paces, starts, advance[0])
         tops = np.empty(len(starts), np.int32)
-        for row in range(above, below + (below == rows - 1)):
+        for row in range(above, stop):
             count = f32(row - above)  # of rows since the key row
             _find_tops(middles, middle_paces, count, taps, height, tops)
             _first_pass(samples, row_starts, width, starts, tops, ys, y_paces, count, taps, line)
             for i in range(0, columns, advance[1]):
                 _along(line, f32(width + PAD), xs, x_paces, count, i, taps, peak, finished)
             copy_row(finished, target, row)
-        above = below
 
 
 @compiled

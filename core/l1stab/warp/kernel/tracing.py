@@ -13,10 +13,15 @@ from .lanes import LANES
 TOLERANCE = 0.002  # samples by which a blend of key rows may miss the perspective
 WIDEST_BAND = 48  # rows from one key row to the next; further apart, they would save nothing more
 
+Band = tuple[Array, Array, Array]  # places along a key row, their change from row to row, and the next key row's
+
 
 @compiled
-def key_rows(matrix: Array, offsets: Array, columns: int, rows: int) -> Array:
-    """Rising from 0 to the last row. The wobble bends at its nodes, so the row nearest to each is one."""
+def bands(matrix: Array, offsets: Array, columns: int, rows: int) -> Array:
+    """(n, 3): each band's key row, the next key row, and the row at which it stops. The last takes in the last row.
+
+    The wobble bends at its nodes, so the row nearest to each is a key row.
+    """
     curvature = 0.0
     for u in 0, columns - 1:
         for v in 0, rows - 1:
@@ -25,23 +30,49 @@ def key_rows(matrix: Array, offsets: Array, columns: int, rows: int) -> Array:
             curvature = max(curvature, 2 * pace * abs(matrix[2, 1] / depth))
     widest = max(min(np.sqrt(8 * TOLERANCE / curvature), WIDEST_BAND), 1.0)  # a chord misses by curvature * band² / 8
     spans = len(offsets) - 1
-    bands = min(spans * int(np.ceil((rows - 1) / spans / widest)), rows - 1)
-    keys = np.empty(bands + 1, np.int64)
-    for key in range(bands + 1):
-        keys[key] = int(key * (rows - 1) / bands + 0.5)
-    return keys
+    count = min(spans * int(np.ceil((rows - 1) / spans / widest)), rows - 1)
+    found = np.empty((count, 3), np.int64)
+    for band in range(count):
+        found[band, 0] = int(band * (rows - 1) / count + 0.5)
+        found[band, 1] = found[band, 2] = int((band + 1) * (rows - 1) / count + 0.5)
+    found[count - 1, 2] = rows
+    return found
 
 
 @compiled
-def new_band(length: int) -> tuple[Array, Array, Array]:
-    """For places along a key row, their change from row to row, and the next key row's. Each has a vector to spare."""
+def new_band(length: int) -> Band:
+    """Each array has a vector to spare."""
     return np.empty(length + LANES, f32), np.empty(length + LANES, f32), np.empty(length + LANES, f32)
 
 
 @compiled
-def fill_paces(paces: Array, places: Array, next_places: Array, rows: int) -> None:
-    for i in range(len(paces)):
-        paces[i] = (next_places[i] - places[i]) / f32(rows)
+def trace_band(
+    matrix: Array, offsets: Array, above: int, below: int, size: tuple[int, int], xs: Band, ys: Band, by_column: bool
+) -> None:
+    """Move `xs` and `ys` on to the band between these key rows. Bands must come in order, from the first.
+
+    There is a y for each sample of the row, or `by_column` for each of the source's columns.
+    """
+    if not above:
+        _trace_row(matrix, offsets, above, size, xs[2], ys[2], by_column)
+    for places, _, next_places in xs, ys:
+        for i in range(len(places)):
+            places[i] = next_places[i]
+    _trace_row(matrix, offsets, below, size, xs[2], ys[2], by_column)
+    for places, paces, next_places in xs, ys:
+        for i in range(len(paces)):
+            paces[i] = (next_places[i] - places[i]) / f32(below - above)
+
+
+@compiled
+def _trace_row(
+    matrix: Array, offsets: Array, row: int, size: tuple[int, int], xs: Array, ys: Array, by_column: bool
+) -> None:
+    _trace_samples(matrix, offsets, row, size, 0, xs)
+    if by_column:
+        _trace_crossings(matrix, offsets, row, size, ys)
+    else:
+        _trace_samples(matrix, offsets, row, size, 1, ys)
 
 
 @compiled
@@ -62,7 +93,7 @@ def _wobble(offsets: Array, row: int, rows: int, node: int, axis: int) -> float:
 
 
 @compiled
-def trace_samples(matrix: Array, offsets: Array, row: int, size: tuple[int, int], axis: int, places: Array) -> None:
+def _trace_samples(matrix: Array, offsets: Array, row: int, size: tuple[int, int], axis: int, places: Array) -> None:
     """Fill `places` with the source's x or y for each sample of a row. It may be longer than the row."""
     columns, rows = size
     spans = offsets.shape[1] - 1
@@ -81,7 +112,7 @@ def trace_samples(matrix: Array, offsets: Array, row: int, size: tuple[int, int]
 
 
 @compiled
-def trace_crossings(matrix: Array, offsets: Array, row: int, size: tuple[int, int], ys: Array) -> None:
+def _trace_crossings(matrix: Array, offsets: Array, row: int, size: tuple[int, int], ys: Array) -> None:
     """Fill `ys` with the y at which a row crosses each of the source's columns. It must run from left to right.
 
     A homography keeps lines straight, so only the wobble's nodes bend it.
