@@ -75,18 +75,24 @@ def test_bad_settings_are_named(bad):
         Settings(**bad)
 
 
-@pytest.mark.parametrize(
-    ("kind", "name"), [(Motion, "motion-1.npz"), (Motion, "motion-2.npz"), (Plan, "plan-1.npz"), (Plan, "plan-2.npz")]
-)
-def test_files_of_every_released_version_open_whole(kind, name):
+@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("kind", [Motion, Plan])
+def test_files_of_every_released_version_open_whole(kind, version):
     """The files in tests/stored are never rewritten. A new version adds its own."""
+    name = f"{kind.__name__.lower()}-{version}.npz"
     record, entries = kind.load(ROOT / "tests/stored" / name), dict(np.load(ROOT / "tests/stored" / name))
     assert (len(record), list(record.cuts)) == (14, [7])
     for field in entries.keys() - {"format", "version"}:
         np.testing.assert_array_equal(getattr(record, field), entries[field])
 
 
-def test_a_motion_of_version_1_still_solves():
-    plan = l1stab.solve(Motion.load(ROOT / "tests/stored/motion-1.npz"))
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_motion_of_an_earlier_version_still_solves(version):
+    plan = l1stab.solve(Motion.load(ROOT / f"tests/stored/motion-{version}.npz"))
     assert len(plan) == 14
     assert 0 <= plan.shake_after < 0.2 * plan.shake_before
+
+
+def test_a_plan_from_before_drift_was_measured_states_none():
+    assert "drift" not in Plan.load(ROOT / "tests/stored/plan-2.npz").summary()
+    assert "drift" in Plan.load(ROOT / "tests/stored/plan-3.npz").summary()

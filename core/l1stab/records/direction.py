@@ -135,6 +135,21 @@ def runs(marked: Array) -> Array:
     return np.flatnonzero(changes).reshape(-1, 2)
 
 
+def lasting(marked: Array, times: Array, seconds: float) -> Array:
+    """The runs of marked frames that last at least so long."""
+    kept = np.zeros_like(marked)
+    for start, stop in runs(marked):
+        kept[start:stop] = times[stop - 1] - times[max(start - 1, 0)] >= seconds
+    return kept
+
+
+def name_times(marked: Array, times: Array, most: int = 5) -> str:
+    """Such as "at 1.0-2.5 s, 61.2-64.0 s", from a flag for each frame."""
+    spans = [f"{times[start]:.1f}-{times[stop - 1]:.1f} s" for start, stop in runs(marked)]
+    more = f" and in {len(spans) - most} more stretches" if len(spans) > most else ""
+    return f"at {', '.join(spans[:most])}{more}"
+
+
 def name_frames(marked: Array, most: int = 8) -> str:
     """Such as "3, 10-24, 40-41", from a flag for each frame."""
     names = [f"{start}" if stop == start + 1 else f"{start}-{stop - 1}" for start, stop in runs(marked)]

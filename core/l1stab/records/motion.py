@@ -14,7 +14,10 @@ from ..hints import Array
 from .storage import Stored
 
 FILLED_IN = cast(Array, None)  # the default of array fields that get theirs once the length is known
-_PER_FRAME = ("times", "confidence", "blur", "wobble", "fingerprints", "features", "repeats", "samples")
+_PER_FRAME = (
+    *("times", "confidence", "blur", "wobble", "fingerprints", "features", "repeats"),
+    *("samples", "background", "ambiguity", "anchored"),
+)
 # The picture is judged in 3 by 4 regions. Each has three samples, one above another, so that a median can drop one.
 SAMPLE_GRID, SAMPLES_TO_A_REGION = (9, 4), 3
 SAMPLES = SAMPLE_GRID[0] * SAMPLE_GRID[1]
@@ -36,7 +39,7 @@ class Motion(Stored):
     pixel_aspect  a pixel's width over its height
     confidence    (n,) from 0 to 1, in the step that leads to each frame
     cuts          the first frame of every shot but the first
-    areas         (shots, 4): x, y, width and height of the picture inside any black bars
+    areas         (shots, 4): x, y, width and height of the picture inside any bars, side panels or frame
     blur          (n,) from 0 to 1: the sharpness that each frame lost to motion
     wobble        (n, rows, columns, 2) or None: a spline of how far each part of a frame is from where it belongs
     calibration   for motion from a gyro, what was assumed of it, in words
@@ -44,10 +47,13 @@ class Motion(Stored):
     features      what was tracked, packed; `tracked` reads it. May be None
     repeats       (n,) true for a frame that shows the same instant as the one before
     samples       (n, 36, 3, 2) or None: features to judge a plan by; see docs/formats.md
+    background    (n, 36) or None: which of the samples belong to the background
+    ambiguity     (n,) pixels by which another likely choice of the background differs in the step to each frame
+    anchored      (n,) true where the step that leads to a frame is an anchor's, and not the scene's
     """
 
     _KIND = "motion"
-    _VERSION = 2
+    _VERSION = 3
 
     to_previous: Array
     size: tuple[int, int]
@@ -63,6 +69,9 @@ class Motion(Stored):
     features: Array | None = None
     repeats: Array = FILLED_IN
     samples: Array | None = None
+    background: Array | None = None
+    ambiguity: Array = FILLED_IN
+    anchored: Array = FILLED_IN
 
     def __post_init__(self) -> None:
         self._freeze("to_previous", np.float64, (-1, 3, 3))
@@ -75,6 +84,9 @@ class Motion(Stored):
         self._freeze("features", np.uint8, (len(self), -1, -1))
         self._freeze("repeats", np.bool_, (len(self),), default=False)
         self._freeze("samples", np.float16, (len(self), SAMPLES, 3, 2))
+        self._freeze("background", np.bool_, (len(self), SAMPLES))
+        self._freeze("ambiguity", np.float32, (len(self),), default=0.0)
+        self._freeze("anchored", np.bool_, (len(self),), default=False)
         self._freeze_shots(len(self), self.size)
         if (np.linalg.det(self.to_previous) == 0).any():
             raise UsageError("to_previous holds a singular matrix; give invertible homographies.")

@@ -32,10 +32,12 @@ class Plan(Stored):
     subjects          (n, k, 4) or None: x, y, width and height of each subject in the source; all 0 where not seen
     missed            (n,) true where a subject to keep could not be kept whole
     shake_before, shake_after   the tracked features' mean acceleration, in source pixels per (1/30 s)²
+    drift_before, drift_after   the background's mean speed once the shake is averaged out, in source pixels a second
+    added_tilt        the most degrees by which the output stays turned from a source that holds its attitude
     """
 
     _KIND = "plan"
-    _VERSION = 2
+    _VERSION = 3
 
     output_to_source: Array
     size: tuple[int, int]
@@ -55,6 +57,9 @@ class Plan(Stored):
     to_previous: Array | None = None
     times: Array | None = None
     subjects: Array | None = None
+    drift_before: float = 0.0
+    drift_after: float = 0.0
+    added_tilt: float = 0.0
 
     def __post_init__(self) -> None:
         self._freeze("output_to_source", np.float64, (-1, 3, 3))
@@ -111,14 +116,20 @@ class Plan(Stored):
             areas=np.hstack([first, last - first]),
             shake_before=self.shake_before * scale[1],
             shake_after=self.shake_after * scale[1],
+            drift_before=self.drift_before * scale[1],
+            drift_after=self.drift_after * scale[1],
         )
 
     def summary(self) -> str:
-        """One line for the user: shake before and after, field of view kept, border filled, and shots."""
+        """One line for the user: shake, field of view kept, border filled, drift, added tilt, and shots."""
         shots = len(self.cuts) + 1
         filled = f"{self.filled.mean():.1%} filled (at most {self.filled.max():.1%}), " if self.filled.any() else ""
+        # A plan from before format 3 has no figures for these, and must not claim that they are 0.
+        slow = f"drift {self.drift_before:.1f} -> {self.drift_after:.1f} px/s, tilt added {self.added_tilt:.1f} deg, "
+        is_measured = self.drift_before or self.drift_after or self.added_tilt
         return (
             f"shake {self.shake_before:.2f} -> {self.shake_after:.2f} px, "
             f"field of view {self.kept.mean():.0%} kept (at least {self.kept.min():.0%}), {filled}"
+            f"{slow if is_measured else ''}"
             f"{shots} shot{'s' * (shots > 1)}, {len(self)} frame{'s' * (len(self) > 1)}"
         )
