@@ -1,10 +1,12 @@
+from dataclasses import fields
+
 import cv2
 import numpy as np
 import pytest
 
 import l1stab
 from l1stab import geometry
-from l1stab.analysis import pipeline
+from l1stab.analysis.camera import residuals
 from l1stab.demo.synthetic import Take
 from support import analyze, corners
 
@@ -37,16 +39,18 @@ def test_depth_and_memory_order_do_not_matter(take):
         assert errors(motion, take.to_previous[:5]).max() < 0.25
 
 
-def test_the_number_of_threads_does_not_matter(take):
-    one, many = (analyze(take.pictures(), threads=threads) for threads in (1, 5))
-    np.testing.assert_array_equal(one.to_previous, many.to_previous)
+def test_the_number_of_threads_does_not_matter_even_over_several_windows():
+    pictures = list(Take(size=(160, 90), frames=700, passer_by=0.3).pictures())
+    one, many = (analyze(pictures, threads=threads) for threads in (1, 5))
+    for item in fields(one):
+        np.testing.assert_array_equal(getattr(one, item.name), getattr(many, item.name))
 
 
 def test_frames_that_are_measured_together_do_not_affect_each_other(monkeypatch):
     pictures = list(Take(size=(320, 180), frames=30, readout=0.8).pictures())
     pictures[7][:, :200] = pictures[20][:] = 90  # one with fewer features, and one with none
     together = analyze(pictures)
-    monkeypatch.setattr(pipeline, "GROUP", 1)
+    monkeypatch.setattr(residuals, "GROUP_FRAMES", 1)
     alone = analyze(pictures)
     assert np.abs(together.wobble).max() > 0.1
     np.testing.assert_allclose(together.wobble, alone.wobble, atol=2e-3)

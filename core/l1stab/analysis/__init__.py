@@ -1,6 +1,6 @@
 """Pictures -> Motion."""
 
-from .pictures import Picture
+from .frames.pictures import Picture
 from .pipeline import analyze_frames
 
 __all__ = ["Picture", "analyze_frames"]

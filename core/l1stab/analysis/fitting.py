@@ -1,106 +1,174 @@
-"""A robust homography from point matches, in unit coordinates."""
+"""Least-squares fits of the camera's steps to the moves of features, for many steps at once.
+
+A step is described by the eight coordinates of its homography's logarithm, as in `geometry`. They are kept in working
+pixels: a roll of 1 moves the middle of the picture's short edge by one pixel. The flow that they cause is linear in
+them when it is taken at the middle of each move.
+"""
 
 from dataclasses import dataclass
+from itertools import product
+from typing import Self
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
+from .. import geometry
+from ..geometry import KEYSTONE_X, KEYSTONE_Y, ROLL, ZOOM, X, Y
 from ..hints import Array
+from .frames.pictures import WorkingGrid
+from .frames.preparation import FAINT_CONTRAST
+from .tracking.trajectories import Trajectories
 
-HYPOTHESES, VOTERS = 24, 300  # pairs of matches that are tried, and matches that judge each
-LEVER = 0.055  # half-widths between two matches below which they say little of roll and zoom
-REWEIGHTINGS = 4  # after which the fit moves by less than its noise
-# A match counts half at this many times the noise, but within these bounds in working pixels. Below the first, good
-# matches would be lost to chance; above the second, a subject would be let in.
-SCALE, SCALE_RANGE = 4.0, (0.4, 3.0)
-LEAST_NOISE = 0.02  # working pixels: the tracker's own, on a perfect picture
-PRIOR_FACTOR = 2.0  # neighbouring matches err alike, so each is taken to be this much noisier than it looks
-NEAR = 2.0  # working pixels within which a match has a say in the noise
-_DRAWS = np.random.default_rng(0).random((2, HYPOTHESES))  # fixed, so that results repeat
+STILL_PX = 0.12  # The mean move of a feature that stands still. Noise alone gives a faint one this much.
+CORNER_RATIO = 0.2  # Of the structure tensor's eigenvalues. Below it a patch is an edge, and shows only its normal.
+WIDE_SPREAD = 0.12  # Half-widths. Features that lie closer together are one small thing, which shows no roll or zoom.
+RIDGE = 1e-4  # In features. It holds at zero whatever the features leave open, such as a slide along a horizon.
+USUAL_LENS = -0.2  # The ratio of a turning camera's keystone to its shift is -1/f², with f in half-widths.
+WIDEST_LENS = -2.0  # That ratio for a view of 110 degrees.
+LENS_PRIOR = 0.3  # In features times squared pixels of shift. Where the camera hardly moves, the lens is the usual one.
+
+# The flow is a polynomial of the second degree in x and y, so its normal equations need moments up to the fourth.
+_POWERS = [(degree - y, y) for degree in range(5) for y in range(degree + 1)]
+_TERMS = 6
+
+
+def _polynomials() -> tuple[Array, Array]:
+    """(2, 6, 8) each coordinate's flow as coefficients of the terms; and (3 * 15, 8 * 8) from moments to a matrix."""
+    points = geometry.grid(np.ones(2), 3)
+    terms = np.array([points[:, 0] ** x * points[:, 1] ** y for x, y in _POWERS[:_TERMS]]).T
+    flow = (np.linalg.pinv(terms) @ geometry.point_jacobian(points).transpose(1, 0, 2)).round()
+    normal = np.zeros((3, len(_POWERS), 8, 8))
+    for a, b, m, n in product(range(2), range(2), range(_TERMS), range(_TERMS)):
+        moment = _POWERS.index((_POWERS[m][0] + _POWERS[n][0], _POWERS[m][1] + _POWERS[n][1]))
+        normal[a + b, moment] += np.outer(flow[a, m], flow[b, n])
+    return flow, normal.reshape(-1, 64)
+
+
+_FLOW, _NORMAL = _polynomials()
 
 
 @dataclass(frozen=True)
-class Fit:
-    matrix: Array  # (3, 3)
-    coordinates: Array  # (8,) its logarithm, to first order
-    errors: Array  # (k,) each match's distance from the fit
-    noise: float  # the usual error of the matches that count
+class Moves:
+    """The moves of k features in each of t steps, from the later frame to the earlier."""
+
+    vectors: Array  # (t, 2, k) in working pixels, made square
+    monomials: Array  # (t, 15, k) of the move's middle, in unit coordinates
+    metric: Array  # (t, 3, k) xx, xy and yy: how well each direction is measured, from 0 to 1
+    weights: Array  # (t, k) how exact each move is likely to be; 0 for a lost feature
+
+    @classmethod
+    def of(cls, trajectories: Trajectories, grid: WorkingGrid) -> Self:
+        squares = np.square(trajectories.contrast)
+        weights = np.sqrt(trajectories.quality) * squares / (squares + np.float32(FAINT_CONTRAST**2))
+        return cls.between(trajectories.starts, trajectories.ends, trajectories.structure, weights, grid)
+
+    @classmethod
+    def between(cls, earlier: Array, later: Array, structure: Array, weights: Array, grid: WorkingGrid) -> Self:
+        """From (t, k, 2) working pixels, and the (t, k, 3) structure tensors there."""
+        scale, offset = np.float32(grid.to_unit.diagonal()[:2, None]), np.float32(grid.to_unit[:2, 2:])
+        earlier, later = (np.ascontiguousarray(points.transpose(0, 2, 1), np.float32) for points in (earlier, later))
+        x, y = ((earlier + later) * (scale / 2) + offset).transpose(1, 0, 2)
+        monomials = np.ones((len(x), len(_POWERS), x.shape[1]), np.float32)
+        for row, (of_x, of_y) in enumerate(_POWERS[1:], 1):
+            factor, lower = (x, (of_x - 1, of_y)) if of_x else (y, (of_x, of_y - 1))
+            np.multiply(factor, monomials[:, _POWERS.index(lower)], out=monomials[:, row])
+        return cls((earlier - later) * (scale / np.float32(grid.pixel)), monomials, _metric(structure), weights)
+
+    @property
+    def places(self) -> Array:
+        """(t, 2, k) in unit coordinates."""
+        return self.monomials[:, 1:3]
+
+    def flow(self, steps: Array) -> Array:
+        """(t, 2, k) the moves that (t, 8) steps would give the features."""
+        coefficients = (steps @ _FLOW.reshape(-1, 8).T).astype(np.float32).reshape(len(steps), 2, _TERMS)
+        return coefficients @ self.monomials[:, :_TERMS]
+
+    def measured_part(self, vectors: Array) -> Array:
+        """(t, 2, k) vectors without the part that lies along an edge."""
+        return self.metric[:, :2] * vectors[:, :1] + self.metric[:, 1:] * vectors[:, 1:]
+
+    def errors(self, steps: Array) -> Array:
+        """(t, k) how far the features are from moving with (t, 8) steps."""
+        return lengths(self.measured_part(self.vectors - self.flow(steps)))
+
+    def normal_equations(self, weights: Array, vectors: Array) -> tuple[Array, Array]:
+        """The (t, 8, 8) matrices and (t, 8) right sides of a weighted fit of the flow to (t, 2, k) vectors."""
+        monomials = self.monomials.transpose(0, 2, 1)
+        moments = (self.metric * weights[:, None]) @ monomials
+        pulls = (self.measured_part(vectors) * weights[:, None]) @ monomials[..., :_TERMS]
+        normal = (moments.reshape(len(moments), -1) @ _NORMAL).reshape(-1, 8, 8)
+        return normal, pulls.reshape(len(pulls), -1) @ _FLOW.reshape(-1, 8)
+
+    def footprints(self, trajectories: Trajectories) -> tuple[Array, Array]:
+        """(m,) each trajectory's weight in a mean step, and its mean place as a complex number."""
+        x, y = (trajectories.sums(axis * self.weights) for axis in self.places.transpose(1, 0, 2))
+        total = trajectories.sums(self.weights)
+        return total / len(trajectories), (x + 1j * y) / (total + 1e-9)
+
+    def spread(self, weights: Array) -> Array:
+        """(t,) the RMS distance of the weighted features from their middle, in half-widths."""
+        total, x, y, xx, _, yy = (self.monomials[:, :_TERMS] @ weights[..., None])[..., 0].T
+        total = total + 1e-9
+        return np.sqrt(((xx + yy) / total - (x * x + y * y) / total**2).clip(0))
 
 
-def rough_similarity(source: Array, target: Array, weights: Array, tolerance: float) -> Array:
-    """Each match's error under the similarity that best describes the background (RANSAC).
+def anisotropy(structure: Array) -> tuple[Array, Array, Array]:
+    """Of (t, k, 3) structure tensors: the ratio of the eigenvalues, and the cosine and sine of twice the main angle."""
+    xx, xy, yy = np.ascontiguousarray(structure.transpose(2, 0, 1))
+    mean, lean = (xx + yy) / 2, (xx - yy) / 2
+    spread = np.sqrt(lean * lean + xy * xy) + np.float32(1e-6)
+    return (mean - spread) / (mean + spread), lean / spread, xy / spread
 
-    A hypothesis scores by the weight that agrees with it, times the spread of that weight.
+
+def _metric(structure: Array) -> Array:
+    """The identity for a corner, and for a straight edge the projection onto its normal."""
+    ratio, cosine, sine = anisotropy(structure)
+    edge = (1 - np.square((ratio / CORNER_RATIO).clip(0, 1))) / 2
+    cosine, sine = edge * cosine, edge * sine
+    return np.stack([1 - edge + cosine, sine, 1 - edge - cosine], axis=1)
+
+
+def lengths(vectors: Array) -> Array:
+    """(t, 2, k) to (t, k). `np.hypot` guards against overflow, and so is not vectorized."""
+    return np.sqrt(np.square(vectors[:, 0]) + np.square(vectors[:, 1]))
+
+
+def cauchy(errors: Array, scale: Array | float) -> Array:
+    """Cauchy's weight, which is a half at `scale`."""
+    return 1 / (1 + np.square(errors / scale))
+
+
+def ridge(moves: Moves, weights: Array) -> Array:
+    """(t, 8, 8) to add to the normal matrices. For features that lie close together, it allows only a shift."""
+    narrowness = (WIDE_SPREAD / (moves.spread(weights) + WIDE_SPREAD / 10)) ** 8
+    diagonal = np.full((len(weights), 8), RIDGE)
+    diagonal[:, ROLL:] += (narrowness * WIDE_SPREAD**2 * weights.sum(axis=1))[:, None]
+    return diagonal[:, :, None] * np.eye(8)
+
+
+def fit_rigid(moves: Moves, weights: Array, lens: float = USUAL_LENS) -> tuple[Array, float]:
+    """The (t, 8) steps of a camera that turns and zooms before a rigid scene, and its `lens` as in `USUAL_LENS`.
+
+    Such a step is a similarity, with a keystone in proportion to its shift. A full homography would be too pliable: it
+    can explain land and drifting cloud together, as a shear. The lens is refined by one Gauss-Newton iteration.
     """
-    a, b = source[:, 0] + 1j * source[:, 1], target[:, 0] + 1j * target[:, 1]
-    cumulative = np.cumsum(weights)
-    first, second = np.searchsorted(cumulative, _DRAWS * cumulative[-1])
-    span = a[first] - a[second]
-    factor = 1 + (b[first] - b[second] - span) * span.conj() / (np.abs(span) ** 2 + LEVER**2)
-    shift = (b[first] + b[second] - factor * (a[first] + a[second])) / 2
-
-    every = slice(None, None, 1 + len(a) // VOTERS)
-    misses = factor[:, None] * a[every] + shift[:, None] - b[every]
-    votes = 1 / (1 + (misses.real**2 + misses.imag**2) / tolerance**2) ** 2
-    moments = np.array([np.ones(len(a)), *source.T, np.abs(a) ** 2]).T[every]
-    mass, x, y, squares = (votes * weights[every] @ moments).T + 1e-12
-    spread = squares / mass - (x * x + y * y) / mass**2
-    best = (mass * (spread + LEVER**2)).argmax()
-    return np.abs(factor[best] * a + shift[best] - b)
+    normal, right = moves.normal_equations(weights, moves.vectors)
+    normal += ridge(moves, weights)
+    keystone_of_shift = np.zeros((8, 8))
+    keystone_of_shift[[KEYSTONE_X, KEYSTONE_Y], [X, Y]] = 1
+    basis = (np.eye(8) + lens * keystone_of_shift)[:, : ZOOM + 1]
+    solver = basis @ np.linalg.inv(basis.T @ normal @ basis) @ basis.T
+    steps = solver @ right[..., None]
+    # This is how the steps change with the lens, once the similarity has made up for what it can.
+    slope = keystone_of_shift @ steps
+    slope -= solver @ (normal @ slope)
+    pull = np.vdot(slope, right[..., None] - normal @ steps) + LENS_PRIOR * (USUAL_LENS - lens)
+    refined = float(np.clip(lens + pull / (np.vdot(slope, normal @ slope) + LENS_PRIOR), WIDEST_LENS, 0))
+    return (steps + (refined - lens) * slope)[..., 0], refined
 
 
-def fit_homography(
-    source: Array, target: Array, weights: Array, errors: Array, pixel: float, expected: Array, slack: Array
-) -> Fit:
-    """Reweighted least squares (Cauchy), starting from given `errors`. `pixel` is a working pixel's length.
-
-    Each coordinate is thought to lie within `slack` of `expected`, both (8,). Plenty of well-spread matches overrule
-    that; few or one-sided ones do not, so the model falls back smoothly to a simpler one.
-    """
-    (x, y), (u, v) = source.T, target.T
-    one, zero = np.ones(len(x)), np.zeros(len(x))
-    rows = [
-        [one, zero],
-        [zero, one],
-        [-y, x],
-        [x, y],
-        [x, -y],
-        [y, x],
-        [-x * u, -x * v],
-        [-y * u, -y * v],
-        [u - x, v - y],
-    ]
-    design = np.concatenate([part for row in rows for part in row]).reshape(9, -1)
-    noise = _noise(errors, weights, pixel)
-    for _ in range(REWEIGHTINGS):
-        scale = min(max(SCALE * noise, SCALE_RANGE[0] * pixel), SCALE_RANGE[1] * pixel)
-        robust = weights / (1 + (errors / scale) ** 2)
-        normal = design[:8] * np.concatenate([robust, robust]) @ design.T
-        prior = (PRIOR_FACTOR * (noise + LEAST_NOISE * pixel) / slack) ** 2
-        solution = _solve(normal[:, :8] + np.diag(prior), normal[:, 8] + prior * expected)
-        errors = lengths(*(solution @ design[:8] - design[8]).reshape(2, -1))
-        noise = _noise(errors, weights, pixel)
-    tx, ty, roll, zoom, stretch, shear, kx, ky = solution
-    matrix = np.array([[1 + zoom + stretch, shear - roll, tx], [shear + roll, 1 + zoom - stretch, ty], [kx, ky, 1]])
-    return Fit(matrix, solution, errors, noise)
-
-
-def _noise(errors: Array, weights: Array, pixel: float) -> float:
-    """The median error of the matches that are anywhere near the fit."""
-    return weighted_median(errors, weights / (1 + np.square(np.square(errors / (NEAR * pixel)))))
-
-
-def _solve(matrix: Array, values: Array) -> Array:
-    """For a small system that is never singular. `np.linalg.solve` spends ten times as long on its checks."""
-    return dgesv(matrix, values)[2]
-
-
-def lengths(x: Array, y: Array) -> Array:
-    """As `np.hypot`, which guards against overflow and so is not vectorized."""
-    return np.sqrt(x * x + y * y)
-
-
-def weighted_median(values: Array, weights: Array) -> float:
-    order = values.argsort()
-    cumulative = weights[order].cumsum()
-    return float(values[order[cumulative.searchsorted(cumulative[-1] / 2)]])
+def homographies(steps: Array, grid: WorkingGrid) -> Array:
+    """(..., 8) steps as matrices in unit coordinates. The Cayley transform is exact for a flow taken at the middle."""
+    half = np.tensordot(steps * grid.pixel / 2, geometry.BASIS, 1)
+    half -= half[..., 2:, 2:] * np.eye(3)
+    return geometry.inverse(np.eye(3) - half) @ (np.eye(3) + half)

@@ -118,7 +118,7 @@ def calibrate(log: GyroLog, given: Gyro, excerpt: Motion) -> Calibration:
         fit(a, g) for a in ([given.axes] if given.axes else ALL_AXES) for g in (1.0, np.pi / 180)
     )
     unseen = gain * turns - seen / [focal, focal, 1] @ sensor_to_camera(axes)
-    drift = unseen / np.diff(excerpt.times).clip(gaps.LEAST_INTERVAL)[:, None]
+    drift = unseen / np.diff(excerpt.times).clip(gaps.LEAST_INTERVAL_SECONDS)[:, None]
     bias = np.array(given.bias) if given.bias is not None else np.median(drift, axis=0).clip(-MOST_BIAS, MOST_BIAS)
     found = Calibration(offset, axes, bias, focal / to_unit[1, 1], gain, max(1 - left, 0.0))
     if found.match < MATCH:
@@ -155,7 +155,7 @@ def gyro_steps(log: GyroLog, found: Calibration, times: Array, excerpt: Motion) 
     if np.diff(times) @ ~confidence[1:] > UNCOVERED:
         warn(f"{log.name} does not cover frames {name_frames(~confidence)}, so they are not stabilized.")
     turns = found.gain * _Angles(log).turns(on_log) - found.bias * np.diff(times)[:, None]
+    turns = gaps.bridged(turns, confidence[1:].astype(float), np.diff(times))
     rotations = geometry.rotation(turns @ sensor_to_camera(found.axes).T)
-    gaps.bridge(rotations, confidence[1:].astype(float), times)
     lens = geometry.scale_and_shift((found.focal / excerpt.pixel_aspect, found.focal), (np.array(excerpt.size) - 1) / 2)
     return geometry.change_coordinates(rotations, lens), confidence

@@ -11,7 +11,7 @@ from ...hints import Array, Progress
 from ...records.direction import Subject, name_frames, outline
 from ...records.motion import Motion
 from ...system.threads import serial_libraries
-from ..pictures import Layout, Picture, shrink
+from ..frames.pictures import Picture, WorkingGrid, shrink
 from . import trackers
 from .pursuit import Pursuit
 
@@ -131,7 +131,7 @@ class _Track:
 
 def _small(picture: Picture) -> Array:
     """In OpenCV's order of colours, or grey if the host gave none."""
-    size = Layout.of(picture).size
+    size = WorkingGrid.of(picture).size
     if picture.colour is None:
         return np.ascontiguousarray(shrink(picture.luma, picture.white, size))
     resized = cv2.resize(np.ascontiguousarray(picture.colour), size, interpolation=cv2.INTER_AREA)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ... import geometry
 from ...hints import Array
-from ..tracking import flow
+from ..tracking.lucas_kanade import flow
 
 TEMPLATE = 120  # pixels on a side of what CSRT looks at: half the work of its default, and it holds as well
 SCALES, SCALE_STEP = 21, 1.05  # the sizes that it compares: with a narrower range the box never grows

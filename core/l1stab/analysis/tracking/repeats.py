@@ -10,8 +10,8 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from .pictures import Frame
-from .tracking import FINE_PRECISION, FINE_WINDOW, flow
+from ..frames.preparation import Frame
+from .lucas_kanade import FINE_PRECISION_PX, FINE_WINDOW_PX, flow
 
 LONGEST = 0.26  # seconds for which a picture may be repeated: four pictures a second are the least that pass as video
 QUIET = 0.6  # of a neighbouring step's change in brightness, below which a step is worth tracking
@@ -44,8 +44,10 @@ class _Step:
         """Pixels within which two thirds of the features stay, and nine tenths."""
         if self.earlier.blank or self.later.blank:
             return FAR, FAR
-        points = self.earlier.points[:: 1 + len(self.earlier.points) // PROBES].copy()
-        found, difference = flow(self.earlier.fine, self.later.fine, points, points, FINE_WINDOW, 0, FINE_PRECISION)
+        points = self.earlier.corners[:: 1 + len(self.earlier.corners) // PROBES].copy()
+        found, difference = flow(
+            self.earlier.fine, self.later.fine, points, points, FINE_WINDOW_PX, 0, FINE_PRECISION_PX
+        )
         lengths = np.sort(np.where(np.isfinite(difference), np.hypot(*(found - points).T), FAR))
         return float(lengths[len(lengths) * 2 // 3]), float(lengths[len(lengths) * 9 // 10])
 

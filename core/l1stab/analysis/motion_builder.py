@@ -9,10 +9,13 @@ import numpy as np
 from .. import geometry
 from ..hints import Array
 from ..records.motion import Motion, pack_features
-from . import bars, blur, gaps
-from .camera import Step
-from .pictures import Frame, Layout
-from .wobble import Wobble
+from .background.layers import MEMBER
+from .camera.residuals import Residuals
+from .camera.wobble import Wobble
+from .frames import bars, blur, seams
+from .frames.pictures import WorkingGrid
+from .frames.preparation import Frame
+from .tracking.tracker import Pair
 
 
 class _Table:
@@ -33,21 +36,18 @@ class _Table:
         return np.frombuffer(buffer, model.dtype).reshape(-1, *model.shape)
 
 
-class Journal:
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+class MotionBuilder:
+    def __init__(self, grid: WorkingGrid) -> None:
+        self._grid = grid
         self._frames = _Table()  # every frame
         self._steps = _Table()  # the step into every frame that is not a repeat
         self._cuts: list[int] = []  # as rows of that
+        self._seams = seams.SeamFinder()
         self._repeats, self._repeated_time, self._last_time = 0, 0.0, 0.0
 
     @property
     def frames_read(self) -> int:
         return self._frames.count
-
-    @property
-    def frames_done(self) -> int:
-        return self._steps.count + self._repeats
 
     def note_frame(self, frame: Frame, is_repeat: bool) -> Frame:
         """Returns the frame with its number and its clock."""
@@ -58,49 +58,61 @@ class Journal:
         frame = replace(frame, number=self._frames.count - self._repeats, clock=frame.time - self._repeated_time)
         self._frames.add(
             time=float(frame.time),
-            clock=float(frame.clock),
             is_repeat=is_repeat,
             fingerprint=np.array(frame.fingerprint, np.uint32),
             bars=frame.bars.astype(np.int16),
             sharpness=frame.sharpness,
+            corners=self._packed(frame.corners, np.zeros(len(frame.corners), bool)),
         )
         return frame
 
-    def note_step(self, step: Step, broad: Array, local: Array, samples: Array) -> None:
-        """A step that reaches over frames is shared out evenly among them."""
-        frame, parts = step.pair.later, step.pair.later.number + 1 - self._steps.count
-        if step.pair.starts_shot and self._steps.count:
-            self._cuts.append(frame.number)
-        features = pack_features((frame.points + 0.5) / self._layout.size, step.used, self._layout.grid)
-        to_previous = step.to_previous
-        if parts > 1:
-            to_previous = geometry.exp(np.nan_to_num(geometry.log(to_previous)) / parts)
-        for part in range(1, parts + 1):
-            self._steps.add(
-                to_previous=to_previous,
-                confidence=float(step.confidence) * (parts == 1),
-                placed=step.placed or parts > 1,
-                features=features * np.uint8(part == parts),
-                broad=broad.astype(np.float16),
-                wobble=local.astype(np.float16),
-                samples=samples,
-            )
+    def note_pair(self, pair: Pair) -> None:
+        self._seams.note(pair.later.probes, pair.later.number, pair.starts_shot)
 
-    def motion(self, bending: Wobble, pixel_aspect: float) -> Motion:
-        size, steps, repeats = self._layout.source_size, self._steps, self._frames["is_repeat"]
-        times, clock, sharpness, borders = (
-            self._frames[name][~repeats] for name in ("time", "clock", "sharpness", "bars")
-        )
+    def _packed(self, points: Array, used: Array) -> Array:
+        return pack_features((points + 0.5) / self._grid.size, used, self._grid.shape)
+
+    def note_steps(self, residuals: Residuals) -> None:
+        """A step that reaches over frames is shared out evenly among them."""
+        found, trajectories = residuals.estimate, residuals.estimate.trajectories
+        for index, row in enumerate(range(found.own.start, found.own.stop)):
+            parts = trajectories.frames[row] + 1 - self._steps.count
+            if trajectories.starts_shot[row] and self._steps.count:
+                self._cuts.append(int(trajectories.frames[row]))
+            seen = trajectories.found[row]
+            features = self._packed(trajectories.ends[row, seen], found.background[row, seen] > MEMBER)
+            to_previous = found.steps[row]
+            if parts > 1:
+                to_previous = geometry.exp(np.nan_to_num(geometry.log(to_previous)) / parts)
+            for part in range(1, parts + 1):
+                self._steps.add(
+                    to_previous=to_previous,
+                    confidence=float(found.confidence[row]) * (parts == 1),
+                    features=features * np.uint8(part == parts),
+                    ambiguity=float(found.ambiguity[row]) / parts,
+                    broad=residuals.broad[index],
+                    wobble=residuals.local[index],
+                    samples=residuals.samples[index],
+                    background=residuals.background[index],
+                )
+
+    def motion(self, bending: Wobble) -> Motion:
+        size, steps, repeats = self._grid.source_size, self._steps, self._frames["is_repeat"]
+        times, sharpness, borders = (self._frames[name][~repeats] for name in ("time", "sharpness", "bars"))
+        pixel_aspect = self._grid.pixel_aspect
         to_previous, confidence, wobble = steps["to_previous"], steps["confidence"], steps["wobble"]
+        features = steps["features"]
+        is_empty = ~features.any(axis=(1, 2))
+        features[is_empty] = self._frames["corners"][~repeats][is_empty]
         areas, blurs = [], []
-        for start, stop in pairwise([0, *self._cuts, steps.count]):
-            shot, later = slice(start, stop), slice(start + 1, stop)
+        for (start, stop), margins in zip(pairwise([0, *self._cuts, steps.count]), self._seams.margins(), strict=True):
+            shot = slice(start, stop)
             to_previous[start], confidence[start] = np.eye(3), 1.0
-            gaps.bridge(to_previous[later], np.maximum(confidence[later], steps["placed"][later]), clock[shot])
             blurs.append(blur.estimate(sharpness[shot], to_previous[shot]))
-            areas.append(bars.picture_area(borders[shot], size))
+            shifts = to_previous[shot, :2, 2] / self._grid.pixel
+            areas.append(seams.picture_area(margins, shifts, bars.picture_area(borders[shot], size), size))
             bending.integrate(steps["broad"][shot], wobble[shot], times[shot])
-        wobble *= np.divide(size, self._layout.size).astype(np.float16)
+        wobble *= np.divide(size, self._grid.size).astype(np.float16)
         to_pixels = np.linalg.inv(geometry.pixels_to_unit((0, 0, *size), pixel_aspect)[0])
         to_previous = geometry.change_coordinates(to_previous, to_pixels)
 
@@ -121,7 +133,9 @@ class Journal:
             blur=for_all_frames(np.concatenate(blurs)),
             wobble=for_all_frames(wobble) if wobble.any() else None,
             fingerprints=self._frames["fingerprint"],
-            features=for_all_frames(steps["features"]),
+            features=for_all_frames(features),
             repeats=repeats,
             samples=for_all_frames(steps["samples"]),
+            background=for_all_frames(steps["background"]),
+            ambiguity=for_all_frames(steps["ambiguity"] * max(size) / max(self._grid.size)),
         )

@@ -10,19 +10,22 @@ from itertools import product
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from .. import geometry
-from ..geometry import mesh
-from ..geometry.medians import weighted_medians
-from ..hints import Array
-from .fitting import lengths
-from .passages import Passages
-from .pictures import FAINT, Layout
+from ... import geometry
+from ...geometry import mesh
+from ...geometry.medians import weighted_medians
+from ...hints import Array
+from ..fitting import cauchy
+from ..frames.pictures import WorkingGrid
+from ..frames.preparation import FAINT_CONTRAST
+from .triples import Triples
 
 LEAST_FEATURES = 20  # about as many as the broad layer has modes
-CONTROLS_PER_CELL = 0.6  # along each axis, which is about one control point for three features
+CONTROLS_PER_CELL = 0.7  # along each axis, which is about one control point for two features
 # In Hz. Slower broad bending is true perspective, and slower local bending is someone's gait.
 BROAD_CUTOFF, LOCAL_CUTOFF = 2.0, 4.0
 BROAD_BOUND, LOCAL_BOUND = 0.01, 0.001  # of the long side: the most that a rolling shutter needs, and what is not seen
+UNEVEN_RATIO = 8.0  # A feature counts half when it moves this many times as unevenly as the background.
+FASTEST_RATE = 60.0  # Frames a second. Beyond it the cut-offs rise with the rate, or the noise would add up to a sway.
 LEAST_FRAMES = 5  # in a shot, to tell quick bending from slow
 MOST_AT_ONCE = 20_000  # frames times control points that are integrated, which keeps a long shot's temporaries small
 
@@ -48,14 +51,14 @@ SWEEPS = 6  # after which the fit is within the noise
 
 
 class Wobble:
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        self.shape = tuple(3 + max(round(CONTROLS_PER_CELL * cells), 1) for cells in layout.grid)
-        self._modes = _broad_modes(self.shape, layout.size)
-        # Features lie on even pixels, so the spline's weights there, and the modes' values, are looked up.
+    def __init__(self, grid: WorkingGrid) -> None:
+        self._grid = grid
+        self.shape = tuple(3 + max(round(CONTROLS_PER_CELL * cells), 1) for cells in grid.shape)
+        self._modes = _broad_modes(self.shape, grid.size)
+        # The spline's weights and the modes' values are looked up, at the even pixel next to each feature.
         self._down, self._across = (
             mesh.basis((np.arange(0, side, 2) + 0.5) / side, controls).astype(np.float32)
-            for side, controls in zip(layout.size[::-1], self.shape, strict=True)
+            for side, controls in zip(grid.size[::-1], self.shape, strict=True)
         )
         by_row = np.tensordot(self._down, self._modes.astype(np.float32).reshape(*self.shape, -1), 1)
         self._mode_values = self._across @ by_row
@@ -63,19 +66,19 @@ class Wobble:
     def nothing(self) -> tuple[Array, Array]:
         return np.zeros((self._modes.shape[1], 2)), np.zeros((*self.shape, 2))
 
-    def measure(self, passages: Passages) -> tuple[Array, Array]:
+    def measure(self, triples: Triples) -> tuple[Array, Array]:
         """The accelerations at t frames: broad (t, modes, 2), and local (t, rows, columns, 2). Thread-safe."""
-        broad, local = (np.zeros((len(passages.points), *nothing.shape)) for nothing in self.nothing())
-        quality = passages.backward.quality * passages.forward.quality * ~passages.fixed
-        usable = (passages.confidence > 0) & (np.count_nonzero(quality, axis=1) >= LEAST_FEATURES)
+        broad, local = (np.zeros((len(triples.points), *nothing.shape)) for nothing in self.nothing())
+        quality = triples.quality
+        usable = (triples.confidence > 0) & (np.count_nonzero(quality, axis=1) >= LEAST_FEATURES)
         if not usable.any():
             return broad, local
 
         # Single precision is twice as quick, and the result is stored in half.
-        values = _accelerations(passages, quality > 0)[usable].astype(np.float32)
-        unrest = _unrest(passages, quality > 0)[usable].astype(np.float32)
-        quality, trust = quality[usable].astype(np.float32), np.sqrt(passages.trust[usable], dtype=np.float32)
-        column, row = np.moveaxis(passages.points[usable].astype(int) // 2, -1, 0)
+        values = _accelerations(triples, quality > 0)[usable].astype(np.float32)
+        unrest = _unrest(triples, quality > 0)[usable].astype(np.float32)
+        quality, trust = quality[usable].astype(np.float32), cauchy(triples.unevenness[usable], UNEVEN_RATIO)
+        column, row = np.moveaxis(triples.points[usable].astype(int) // 2, -1, 0)
         design = self._mode_values[row, column]
         amounts, noise = _fit_broad(design, values, quality * trust, unrest)
         broad[usable] = amounts
@@ -83,12 +86,12 @@ class Wobble:
         # Wobble comes of the camera's motion. With a still camera, or none above the noise, there is no local layer.
         bound = np.minimum(np.minimum(unrest, LOCAL_ACCELERATION), NOISE_GAIN * (noise - TRACKING_NOISE))
         # Faint texture is followed even if it is not trusted: it stutters, and bending it cannot be seen.
-        weights = np.sqrt(quality) * np.maximum(trust, 1 / (1 + (passages.contrast[usable] / FAINT) ** 4))
+        weights = np.sqrt(quality) * np.maximum(trust, 1 / (1 + (triples.contrast[usable] / FAINT_CONTRAST) ** 4))
         rest = values - design @ amounts
         bent = bound > 0
         down, across = self._down[row[bent]], self._across[column[bent]]
         local[np.flatnonzero(usable)[bent]] = _fit_local(down, across, rest[bent], weights[bent], bound[bent])
-        sure = passages.confidence
+        sure = triples.confidence
         return sure[:, None, None] * broad, sure[:, None, None, None] * local
 
     def integrate(self, broad: Array, local: Array, times: Array) -> None:
@@ -96,7 +99,7 @@ class Wobble:
         if len(times) < LEAST_FRAMES:
             local[:] = 0
             return
-        long_side, amounts = max(self._layout.size), _displacements(broad, times, BROAD_CUTOFF)
+        long_side, amounts = max(self._grid.size), _displacements(broad, times, BROAD_CUTOFF)
         modes, together = self._modes.reshape(*self.shape, -1), max(MOST_AT_ONCE // len(times), 1)
         for row, first in product(range(self.shape[0]), range(0, self.shape[1], together)):
             columns = slice(first, first + together)
@@ -109,19 +112,19 @@ class Wobble:
             )
 
 
-def _accelerations(passages: Passages, found: Array) -> Array:
+def _accelerations(triples: Triples, found: Array) -> Array:
     """(t, k, 2) for the features, and 0 for those not found."""
-    gaps = passages.intervals.clip(ROUNDING)
+    gaps = triples.intervals.clip(ROUNDING)
     is_uneven = np.ptp(gaps, axis=1, keepdims=True) > 1.5 * ROUNDING
     scales = np.where(is_uneven, gaps.mean(axis=1, keepdims=True) / gaps, 1).clip(1 / MOST_UNEVEN, MOST_UNEVEN)
     lag_scale, lead_scale = scales.T[:, :, None, None]
-    return np.where(found[..., None], passages.lag * lag_scale + passages.lead * lead_scale, 0)
+    return np.where(found[..., None], triples.lag * lag_scale + triples.lead * lead_scale, 0)
 
 
-def _unrest(passages: Passages, found: Array) -> Array:
+def _unrest(triples: Triples, found: Array) -> Array:
     """(t,) how restless the camera itself is."""
-    points = passages.points
-    back, forth = (geometry.apply(step, points) - points for step in (passages.to_earlier, passages.to_later))
+    points = triples.points
+    back, forth = (geometry.apply(step, points) - points for step in (triples.to_earlier, triples.to_later))
     each = np.abs(back + forth) + SPEED_UNREST * np.abs(back)
     is_probe = found & (found.cumsum(axis=1) % PROBE_STEP == 1)
     return np.einsum("tk,tkd->t", is_probe, each) / (2 * is_probe.sum(axis=1).clip(1))
@@ -179,7 +182,7 @@ def _fit_local(down: Array, across: Array, values: Array, weights: Array, bound:
 
 
 def _lengths(vectors: Array) -> Array:
-    return lengths(vectors[..., 0], vectors[..., 1])
+    return np.sqrt(np.square(vectors[..., 0]) + np.square(vectors[..., 1]))
 
 
 def _displacements(accelerations: Array, times: Array, cutoff: float) -> Array:
@@ -190,5 +193,5 @@ def _displacements(accelerations: Array, times: Array, cutoff: float) -> Array:
         forces[first : first + n - 2] += stencil[first] * accelerations[1:-1].reshape(n - 2, -1)
         for second in range(first, 3):
             band[second - first, first : first + n - 2] += stencil[first] * stencil[second]
-    band[0] += (2 * np.pi * cutoff * max(np.ptp(times) / (n - 1), ROUNDING)) ** 4
+    band[0] += (2 * np.pi * cutoff * max(np.ptp(times) / (n - 1), 1 / FASTEST_RATE)) ** 4
     return solveh_banded(band, forces, overwrite_b=True, lower=True).reshape(accelerations.shape)

@@ -13,9 +13,10 @@ from statistics import median
 import cv2
 import numpy as np
 
-from ..hints import Array
-from .pictures import CONTRAST_SPAN, MIDDLE, STANDARD_CONTRAST, Frame, equalize, evenly_lit
-from .tracking import Pair, align, track_pair
+from ...hints import Array
+from ..frames.preparation import CONTRAST_SPAN_PX, MIDDLE_LEVEL, STANDARD_CONTRAST, Frame, equalize, evenly_lit
+from .lucas_kanade import align
+from .tracker import Pair
 
 # These are shares of features found. Between unrelated pictures, a fifth to a third are, by chance.
 LOST = 0.6  # of the usual share, below which a step has failed
@@ -85,7 +86,7 @@ class CutFinder:
 
         shows_nothing = all(dark[:-1]) or max(pair.share_found for pair in run) < CHANCE
         if len(run) > 1 and shows_nothing and not was_dark:
-            across = track_pair(first, last)
+            across = Pair.tracked(first, last, run[0].starts, run[0].occupied)
             if across.share_found > LOST:
                 self._sound.append(across)
                 return [across]
@@ -125,11 +126,11 @@ def _texture(frame: Frame) -> Array:
     """Light multiplies, so in the logarithm it only adds, and goes with the local mean."""
     brightness = np.log(frame.thumbnail + np.float32(DARK))
     detail = brightness - cv2.blur(brightness, (TEXTURE_SPAN, TEXTURE_SPAN))
-    contrast = cv2.blur(np.abs(detail), (CONTRAST_SPAN, CONTRAST_SPAN)) + LEAST_TEXTURE
-    return MIDDLE + STANDARD_CONTRAST * detail / contrast
+    contrast = cv2.blur(np.abs(detail), (CONTRAST_SPAN_PX, CONTRAST_SPAN_PX)) + LEAST_TEXTURE
+    return MIDDLE_LEVEL + STANDARD_CONTRAST * detail / contrast
 
 
 def _speed(pair: Pair) -> float:
-    found = pair.forward.quality > 0
-    moves = (pair.forward.points - pair.earlier.points)[found]
+    found = pair.quality > 0
+    moves = (pair.ends - pair.starts)[found]
     return float(np.median(np.hypot(*moves.T))) if found.any() else 0.0

@@ -1,0 +1,1 @@
+"""Deciding which trajectories are the background, against which the camera is measured."""

@@ -1,0 +1,126 @@
+"""Telling what is fixed to the camera, such as a caption, dust or a car's cabin, from the scene before a tripod.
+
+Both stand exactly still in the picture. If nothing else shakes, the camera is on a tripod. If the rest shakes as one,
+the still part is fixed to the camera, unless what shakes is a subject in front of it.
+"""
+
+import cv2
+import numpy as np
+
+from ...hints import Array
+from .. import fitting
+from ..fitting import STILL_PX, Moves
+from ..frames.pictures import WorkingGrid
+from ..tracking.trajectories import Trajectories
+from .layers import Layer, extent_score
+
+RATTLE_SHARE = 0.15  # A cabin may still move by this share of the scene's speed.
+# A calm hand gives twice the following. Water sways without the first, and compression jerks without the second.
+LEAST_JERK_PX = 0.32  # The RMS second difference of a shaking layer's moves.
+LEAST_WANDER_PX = 0.2  # The standard deviation of those moves.
+IN_STEP_CORRELATION = 0.45  # With the layer's jerk, from which a trajectory shakes with it. It is three times chance.
+WILD_JERKS = 3.0  # A trajectory's own jerk is clipped to this many times the layer's.
+SAMPLE_RATE = 30.0  # Moves a second. A faster clip's are added up, so that these thresholds hold at any rate.
+TRIPOD_EVIDENCE = -0.2  # Of a block in which nothing shakes. It is weak, since a cabin stays one on a smooth road.
+OCCLUSION_WEIGHT = 2.0  # What the boundary between the layers counts for, beside their extents.
+
+LEAST_PARTING_PX = 2.5  # The layers must part by this much for their boundary to be seen to go with either.
+PATCH_PX = 7  # A difference between frames is averaged over this.
+NOISE_LEVELS = 1.5  # Added to such differences, so that flat places belong to neither layer.
+SURE_RATIO = 2.0  # A pixel belongs to a layer if the other leaves this many times its difference.
+CHANCE_PIXELS = 40  # This many pixels contradict either reading by chance.
+
+
+def evidence(
+    trajectories: Trajectories, moves: Moves, layers: list[Layer], images: list[Array], grid: WorkingGrid
+) -> Array:
+    """(m,) how strongly one block says that each trajectory is fixed to the camera. It is negative for a tripod."""
+    stride = max(round(1 / (SAMPLE_RATE * max(trajectories.intervals.mean(), 1e-3))), 1)
+    counts = trajectories.lengths
+    speeds = trajectories.sums(fitting.lengths(moves.vectors)) / counts.clip(1)
+    shaking = next((layer for layer in layers if _shakes(layer, stride)), None)
+    pace = np.abs(shaking.shifts).mean() if shaking else 0.0
+    still = (speeds < max(STILL_PX / stride, RATTLE_SHARE * pace)) & (2 * counts > len(trajectories))
+    if not shaking or not still.any():
+        return TRIPOD_EVIDENCE * still
+    masses, homes = moves.footprints(trajectories)
+    in_step = _in_step(trajectories, moves, shaking, stride) & ~still
+    by_extent = extent_score(masses * in_step, homes) - extent_score(masses * still, homes)
+    return (by_extent + OCCLUSION_WEIGHT * _still_in_front(shaking, images, stride, grid)) * still
+
+
+def _at_sample_rate(values: Array, stride: int) -> Array:
+    whole = len(values) // stride
+    return values[: whole * stride].reshape(whole, stride, *values.shape[1:]).sum(axis=1)
+
+
+def _shifts(layer: Layer, stride: int) -> Array:
+    return _at_sample_rate(layer.shifts, stride)
+
+
+def _shakes(layer: Layer, stride: int) -> bool:
+    shifts = _shifts(layer, stride)
+    if len(shifts) < 5 or not layer.is_known.all():
+        return False
+    drift = shifts.mean()
+    jerk, wander = np.diff(shifts, 2), shifts - drift
+    # A timelapse's uneven intervals, or a stuttering encoder, jerk a drift only along its own direction.
+    if abs(drift) > _rms(wander):
+        jerk, wander = ((values * drift.conjugate()).imag / abs(drift) for values in (jerk, wander))
+    return _rms(jerk) > LEAST_JERK_PX and _rms(wander) > LEAST_WANDER_PX
+
+
+def _in_step(trajectories: Trajectories, moves: Moves, layer: Layer, stride: int) -> Array:
+    """(m,) which trajectories shake with a layer. The camera shakes the whole scene alike, whatever drifts in it."""
+    common = np.diff(_shifts(layer, stride), 2)[:, None]
+    own = np.diff(_at_sample_rate(moves.vectors[:, 0] + 1j * moves.vectors[:, 1], stride), 2, axis=0)
+    own /= np.maximum(np.abs(own) / (WILD_JERKS * _rms(common)), 1)
+    index = trajectories.index[::stride][: len(own) + 2]
+    index = index[2:] * (index[2:] == index[:-2])
+
+    def sums(values: Array) -> Array:
+        return np.bincount(index.ravel(), np.broadcast_to(values, index.shape).ravel(), len(layer.distances))
+
+    norms = np.sqrt(sums(np.abs(own) ** 2) * sums(np.abs(common) ** 2))
+    return sums((own * common.conj()).real) > IN_STEP_CORRELATION * norms
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.abs(values) ** 2)))
+
+
+def _still_in_front(shaking: Layer, images: list[Array], stride: int, grid: WorkingGrid) -> float:
+    """Positive if the boundary between the layers stays put, and negative if it goes with the shaking one.
+
+    It is the logarithm of the ratio of the pixels that contradict each reading, and 0 if nothing can be seen.
+    """
+    to_first = [np.eye(3)]
+    for step in grid.in_pixels(fitting.homographies(_at_sample_rate(shaking.steps, stride), grid)):
+        to_first.append(to_first[-1] @ step)
+    shifts = _shifts(shaking, stride)
+    path = np.cumsum([0, *shifts[:-1]])
+    # The layers differ only while one of them moves.
+    is_brisk = np.abs(shifts) >= np.median(np.abs(shifts))
+    parting = np.abs(path[:, None] - path) * np.outer(is_brisk, is_brisk)
+    if parting.max() < LEAST_PARTING_PX:
+        return 0.0
+
+    def labels(move: int) -> Array:
+        """1 where a pixel went with the shaking layer, -1 where it stayed, and 0 where both or neither would do."""
+        earlier, later = images[move * stride], images[(move + 1) * stride]
+        followed = _looked_up(later, np.linalg.inv(to_first[move + 1]) @ to_first[move], cv2.INTER_LINEAR)
+        if_still, if_moving = (
+            cv2.blur(cv2.absdiff(earlier, image), (PATCH_PX, PATCH_PX)) + np.float32(NOISE_LEVELS)
+            for image in (later, followed)
+        )
+        return (if_still > SURE_RATIO * if_moving).astype(np.int16) - (if_moving > SURE_RATIO * if_still)
+
+    one, other = map(int, np.unravel_index(parting.argmax(), parting.shape))
+    here, there = labels(one), labels(other)
+    carried = _looked_up(there, np.linalg.inv(to_first[other]) @ to_first[one], cv2.INTER_NEAREST)
+    if_fixed, if_carried = (np.count_nonzero(here * image < 0) + CHANCE_PIXELS for image in (there, carried))
+    return float(np.log(if_carried / if_fixed))
+
+
+def _looked_up(image: Array, matrix: Array, interpolation: int) -> Array:
+    return cv2.warpPerspective(image, matrix, image.shape[::-1], flags=interpolation | cv2.WARP_INVERSE_MAP)

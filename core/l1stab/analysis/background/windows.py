@@ -1,0 +1,54 @@
+"""Deciding a long shot in overlapping windows, so that the memory does not grow with its length."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .blocks import Block
+from .selection import Choice, choose
+
+DECIDED_STEPS = 150  # Steps that are decided and fitted at once.
+CONTEXT_STEPS = 30  # Steps on each side of those, which the fit also sees.
+HORIZON_STEPS = 450  # Steps before and after a choice that bear on it. They bound the memory.
+
+
+@dataclass(frozen=True)
+class Window:
+    """Consecutive blocks of one shot. Those outside `own` belong to the windows before and after."""
+
+    choices: list[Choice]
+    own: slice
+
+
+def decided_windows(blocks: Iterable[Block]) -> Iterator[Window]:
+    past: list[Choice] = []
+    waiting: list[Block] = []
+
+    def decide() -> Window:
+        nonlocal past, waiting
+        choices = choose(past, waiting)
+        count = _count_for(DECIDED_STEPS, waiting)
+        before = _count_for(CONTEXT_STEPS, [choice.block for choice in reversed(past)])
+        after = _count_for(CONTEXT_STEPS, waiting[count:])
+        window = Window(past[len(past) - before :] + choices[: count + after], slice(before, before + count))
+        past, waiting = past + choices[:count], waiting[count:]
+        past = past[-_count_for(HORIZON_STEPS, [choice.block for choice in reversed(past)]) :]
+        return window
+
+    for block in blocks:
+        if block.trajectories.starts_shot[0]:
+            while waiting:
+                yield decide()
+            past = []
+        waiting.append(block)
+        if _count_for(DECIDED_STEPS + HORIZON_STEPS, waiting) < len(waiting):
+            yield decide()
+    while waiting:
+        yield decide()
+
+
+def _count_for(steps: int, blocks: list[Block]) -> int:
+    """How many of the blocks it takes to make up so many steps, or all of them."""
+    totals = np.cumsum([len(block.trajectories) for block in blocks])
+    return min(int(np.searchsorted(totals, steps)) + 1, len(blocks))

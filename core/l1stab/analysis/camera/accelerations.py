@@ -1,0 +1,124 @@
+"""Refining the quick part of the camera's steps, from the accelerations of all features.
+
+The camera shakes everything in the scene alike. So whatever moves evenly, be it a near wall, a cloud or a bus, shows
+the camera's acceleration as well as the background does. The steps are the least-squares solution that takes its slow
+part from the background and its quick part from those accelerations, as a complementary filter does.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from ...geometry import KEYSTONE_X, KEYSTONE_Y, STRETCH, X, Y
+from ...geometry.medians import weighted_medians
+from ...hints import Array
+from .. import fitting, gaps
+from ..fitting import STILL_PX, Moves, cauchy, lengths
+from ..frames.pictures import WorkingGrid
+from ..tracking.trajectories import Trajectories
+from .agreement import ERROR_RANGE_PX, FAIR_QUALITY, confidence_of, robust_weights
+
+CROSSOVER_HZ = 2.0  # Slower motion is the background's alone. A walker's gait lies about here.
+SLOWEST_RATE = 15.0  # Frames a second. A slower clip, such as a timelapse, is filtered as if it had this rate.
+REWEIGHTINGS = 3  # After these the fit moves by less than its noise.
+UNEVEN_RATIO = 6.0  # A trajectory counts a quarter when it moves this many times as unevenly as the background.
+LARGEST_UNEVENNESS_PX = 4.0  # One step's share in that is clipped to this, so that a mismatch does not condemn it.
+CENTRAL_SHARE = 0.85  # Of each side, which the output will show. Beyond it a feature counts ever less.
+DISTORTION_WEIGHT = 0.3  # In features. It holds stretch, shear and keystone to what a turning camera gives.
+BRIDGED_WEIGHT = 0.3  # In features. What a step that was only bridged counts for.
+SETTLING_SECONDS = 0.1  # The refinement is freed of its mean over this, so that it cannot add up to a drift.
+
+
+@dataclass(frozen=True)
+class BackgroundFit:
+    steps: Array  # (t, 8) as in `fitting`, bridged where they are not sure
+    sure: Array  # (t,) from 0 to 1
+    weights: Array  # (t, k) what each feature counted for
+    members: Array  # (t, k) from 0 to 1, that it belongs to the background
+    lens: float
+
+    @cached_property
+    def shakes(self) -> bool:
+        """False for a camera that is still, or moves evenly, whenever it can be measured."""
+        changes = np.abs(np.diff(self.steps[self.sure == 1, :2], axis=0)).sum(axis=1)
+        return not len(changes) or bool(np.median(changes) > STILL_PX)
+
+
+def refined(
+    fit: BackgroundFit, trajectories: Trajectories, moves: Moves, usable: Array, grid: WorkingGrid
+) -> tuple[Array, Array]:
+    """The (t, 8) steps, and (t, k) how unevenly each feature moves against them, where the background has 1."""
+    usable = usable & trajectories.continues
+    places = moves.places / np.float32(CENTRAL_SHARE * grid.half_size[:, None])
+    base = moves.weights * usable / (1 + np.square(np.square(np.square(places))).sum(axis=1))
+    if not fit.shakes:
+        # Whatever hides the background then shows nothing but its own motion.
+        base *= np.float32(fit.sure[:, None])
+    stiffness, prior, steps = _stiffness(fit, moves, trajectories.intervals), _distortion_prior(fit.lens), fit.steps
+    is_fair = trajectories.quality > FAIR_QUALITY / 2
+    for reweighting in range(REWEIGHTINGS):
+        residuals = moves.vectors - moves.flow(steps)
+        unevenness = _unevenness(residuals, trajectories, moves, base * (fit.members + 1e-4))
+        accelerations = np.diff(residuals, axis=0, prepend=residuals[:1])
+        errors = lengths(moves.measured_part(accelerations))
+        weights = robust_weights(errors, base * np.square(cauchy(unevenness, UNEVEN_RATIO)))
+        if reweighting:
+            # An acceleration takes two steps, and is no surer than the features that both of them have.
+            confidence = confidence_of(trajectories, errors, usable & np.roll(is_fair, 1, axis=0))
+            weights *= confidence.astype(np.float32)[:, None]
+        normal, right = moves.normal_equations(weights, accelerations)
+        held = (prior + fitting.ridge(moves, weights)) * weights.any(axis=1)[:, None, None]
+        right -= _applied(held, np.diff(steps - fit.steps, axis=0, prepend=np.zeros((1, 8))))
+        steps = steps + _smoothed(stiffness, _applied(stiffness, fit.steps - steps), normal + held, right)
+    return steps - _slow_part(steps - fit.steps, fit.sure, trajectories.intervals), unevenness
+
+
+def _stiffness(fit: BackgroundFit, moves: Moves, intervals: Array) -> Array:
+    """(t, 8, 8) how firmly the steps are held to the background's."""
+    normal, _ = moves.normal_equations(fit.weights * np.float32(fit.sure[:, None]), moves.vectors)
+    crossover = 2 * np.pi * CROSSOVER_HZ * intervals.clip(gaps.LEAST_INTERVAL_SECONDS, 1 / SLOWEST_RATE)
+    return np.square(crossover)[:, None, None] * (normal + BRIDGED_WEIGHT * np.eye(8))
+
+
+def _distortion_prior(lens: float) -> Array:
+    distortions = np.eye(8)
+    distortions[[KEYSTONE_X, KEYSTONE_Y], [X, Y]] = -lens
+    return DISTORTION_WEIGHT * distortions[STRETCH:].T @ distortions[STRETCH:]
+
+
+def _unevenness(residuals: Array, trajectories: Trajectories, moves: Moves, background: Array) -> Array:
+    """(t, k) how far each trajectory's (t, 2, k) residuals lie from their own mean, over the same of the background."""
+    drift = np.stack([trajectories.means(axis) for axis in residuals.transpose(1, 0, 2)], axis=1)
+    deviations = trajectories.means(lengths(moves.measured_part(residuals - drift)).clip(max=LARGEST_UNEVENNESS_PX))
+    return deviations / np.maximum(weighted_medians(deviations, background), ERROR_RANGE_PX[0])[:, None]
+
+
+def _slow_part(values: Array, sure: Array, intervals: Array) -> Array:
+    """Of (t, 8) values, where the steps are sure. Elsewhere the background has nothing better to offer."""
+    weighted = np.column_stack([values, np.ones(len(values))]) * sure[:, None]
+    deviation = SETTLING_SECONDS / gaps.usual_interval(intervals)
+    blurred = cv2.GaussianBlur(weighted, (1, 0), 0, sigmaY=deviation, borderType=cv2.BORDER_REFLECT)
+    return sure[:, None] * blurred[:, :-1] / (blurred[:, -1:] + 1e-9)
+
+
+def _applied(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def _smoothed(normal: Array, right: Array, change_normal: Array, change_right: Array) -> Array:
+    """The (t, 8) values that best fit normal equations for themselves, and others for their change from the last."""
+    count = len(normal)
+    diagonal, right = normal.copy(), right.copy()
+    diagonal[1:] += change_normal[1:]
+    diagonal[:-1] += change_normal[1:]
+    right[1:] += change_right[1:]
+    right[:-1] -= change_right[1:]
+    # The system is block tridiagonal, and LAPACK takes its lower band by diagonals.
+    columns = np.zeros((count, 24, 8))
+    columns[:, :8], columns[:-1, 8:16] = diagonal, -change_normal[1:]
+    offset, column = np.indices((16, 8))
+    band = columns[:, offset + column, column].transpose(1, 0, 2).reshape(16, -1)
+    return solveh_banded(band[: 8 * count], right.ravel(), lower=True).reshape(count, 8)

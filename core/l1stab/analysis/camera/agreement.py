@@ -1,0 +1,37 @@
+"""How well the features agree with a fit, as a weight for each and a confidence for the step."""
+
+import numpy as np
+
+from ...geometry.medians import weighted_medians
+from ...hints import Array
+from ..fitting import cauchy
+from ..tracking.trajectories import Trajectories
+
+ERROR_RANGE_PX = (
+    0.05,
+    0.75,
+)  # Of the usual error. The first is the tracker's limit, and beyond the second it is no fit.
+OUTLIER_ERRORS = 5.0  # A feature counts half at this many usual errors.
+AGREEING_PX = 2.0  # A move within this of the fit agrees with it.
+FAIR_QUALITY = 0.3  # A worse match counts only in part. Between a sharp frame and a blurred one, many are false.
+SURE_COUNT = (4, 16)  # Agreeing moves from which the confidence rises, and at which it is full. Chance gives the first.
+SURE_CONTRAST_SHARE = (0.5, 0.8)  # The same for their share of all squared contrast, however few they are.
+
+
+def usual_errors(errors: Array, weights: Array) -> Array:
+    """(t,) from (t, k)."""
+    return weighted_medians(errors, weights).clip(*ERROR_RANGE_PX)
+
+
+def robust_weights(errors: Array, weights: Array) -> Array:
+    """(t, k) the weights for the next round of iteratively reweighted least squares."""
+    return weights * cauchy(errors, OUTLIER_ERRORS * usual_errors(errors, weights)[:, None])
+
+
+def confidence_of(trajectories: Trajectories, errors: Array, usable: Array) -> Array:
+    """(t,) from 0 to 1."""
+    agreeing = cauchy(np.square(errors), AGREEING_PX**2) * (trajectories.quality / FAIR_QUALITY).clip(max=1) * usable
+    squares = np.square(trajectories.contrast)
+    contrast_share = (agreeing * squares).sum(axis=1) / (squares.sum(axis=1) + 1e-9)
+    by_count = np.interp(agreeing.sum(axis=1), SURE_COUNT, (0, 1))
+    return np.maximum(by_count, np.interp(contrast_share, SURE_CONTRAST_SHARE, (0, 1)))

@@ -1,0 +1,101 @@
+"""The camera's steps through one window, once its background is known.
+
+The background alone says how fast the camera moves. `accelerations` then refines the quick part of that, from all the
+features.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...geometry import ROLL, STRETCH
+from ...hints import Array
+from .. import fitting, gaps
+from ..background.layers import membership
+from ..background.selection import Choice
+from ..background.windows import Window
+from ..fitting import STILL_PX, Moves
+from ..frames.pictures import WorkingGrid
+from ..tracking.trajectories import Trajectories
+from . import accelerations
+from .agreement import confidence_of, robust_weights, usual_errors
+
+BACKGROUND_FITS = 2  # The layers' own steps are so near that a third fit changes nothing.
+LEAST_BACKGROUND = 0.1  # In features. With less of it in view, a step is only as sure as its share of this.
+STILL_ERRORS = 1.25  # A step that is smaller than this many usual errors cannot be told from none.
+STILL_PX_PER_SECOND = 0.3  # Such steps are still a slow pan if they add up to more than this.
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The camera through the t steps of some trajectories. The steps outside `own` belong to other windows."""
+
+    trajectories: Trajectories
+    own: slice
+    steps: Array  # (t, 3, 3) from the later frame to the earlier, in unit coordinates
+    confidence: Array  # (t,) from 0 to 1
+    ambiguity: Array  # (t,) working pixels by which a rival for the background moves otherwise
+    background: Array  # (t, k) from 0 to 1, that the feature belongs to the background
+    unevenness: Array  # (t, k) how unevenly it moves against the camera, where the background has 1
+    fixed: Array  # (t, k) whether it is fixed to the camera
+
+
+def estimate(window: Window, grid: WorkingGrid) -> Estimate:
+    trajectories = Trajectories.joined([choice.block.trajectories for choice in window.choices])
+    moves = Moves.of(trajectories, grid)
+    distances, fixed, steps, ambiguity = map(np.concatenate, zip(*map(_by_step, window.choices), strict=True))
+    background = _members(trajectories, distances) * ~fixed
+
+    lens = fitting.USUAL_LENS
+    for _ in range(BACKGROUND_FITS):
+        weights = robust_weights(moves.errors(steps), moves.weights * background)
+        steps, lens = fitting.fit_rigid(moves, weights, lens)
+    sure = confidence_of(trajectories, moves.errors(steps), ~fixed) * (weights.sum(axis=1) / LEAST_BACKGROUND).clip(
+        max=1
+    )
+    slow = accelerations.BackgroundFit(
+        gaps.bridged(steps, sure, trajectories.intervals), sure, weights, background, lens
+    )
+    steps, unevenness = accelerations.refined(slow, trajectories, moves, ~fixed, grid)
+
+    errors = moves.errors(steps)
+    confidence = confidence_of(trajectories, errors, ~fixed) if slow.shakes else sure.copy()
+    usual = usual_errors(errors, weights)
+    is_on_tripod = _is_still(slow.steps, usual, trajectories.intervals) & (sure == 1)
+    steps[is_on_tripod | _is_still(steps, usual, trajectories.intervals)] = 0
+    steps[trajectories.starts_shot], confidence[trajectories.starts_shot] = 0, 1
+    bounds = np.cumsum([0, *(len(choice.block.trajectories) for choice in window.choices)])
+    own = slice(bounds[window.own.start], bounds[window.own.stop])
+    return Estimate(
+        trajectories, own, fitting.homographies(steps, grid), confidence, ambiguity, background, unevenness, fixed
+    )
+
+
+def _by_step(choice: Choice) -> tuple[Array, Array, Array, Array]:
+    """(t, k) each feature's distance from the chosen layer and whether it is fixed; its steps; and the ambiguity."""
+    block = choice.block.trajectories
+    fixed, ambiguity = choice.fixed[block.index], np.zeros(len(block))
+    if choice.layer is None:
+        return np.full(block.ids.shape, np.inf), fixed, np.zeros((len(block), 8)), ambiguity
+    layer = choice.block.layers[choice.layer]
+    if choice.rival is not None:
+        rival = choice.block.layers[choice.rival]
+        ambiguity = np.linalg.norm((rival.steps - layer.steps)[:, :ROLL], axis=1) * rival.is_known * layer.is_known
+    return layer.distances[block.index], fixed, layer.steps, ambiguity
+
+
+def _members(trajectories: Trajectories, distances: Array) -> Array:
+    """(t, k) from 0 to 1. A trajectory is judged by its whole life, so a subject that pauses is still no background."""
+    is_judged = np.isfinite(distances) & trajectories.found
+    mean = trajectories.sums(np.where(is_judged, distances, 0)) / trajectories.sums(is_judged).clip(1)
+    return membership(mean)[trajectories.index] * is_judged
+
+
+def _is_still(steps: Array, errors: Array, intervals: Array) -> Array:
+    """(t,) the steps that cannot be told from none. Correcting them would only add the noise to the picture."""
+    path = np.cumsum(steps[:, :STRETCH], axis=0)
+    half_second = min(round(0.5 / gaps.usual_interval(intervals)) + 1, len(path))
+    padded = np.pad(path, ((half_second, half_second), (0, 0)), mode="edge")
+    drift = np.ptp(np.lib.stride_tricks.sliding_window_view(padded, 2 * half_second + 1, axis=0), axis=2).max(axis=1)
+    size = np.linalg.norm(steps[:, :STRETCH], axis=1)
+    return (size < np.minimum(STILL_ERRORS * errors, STILL_PX)) & (drift < STILL_PX_PER_SECOND)

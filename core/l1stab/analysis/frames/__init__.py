@@ -1,0 +1,1 @@
+"""What is learned of each frame alone, before anything is tracked."""

@@ -1,0 +1,132 @@
+"""A frame as the analysis receives it, and the reduced size at which it is analysed.
+
+Lengths in the analysis are in working pixels, those of the reduced picture, unless they say otherwise.
+"""
+
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import cv2
+import numpy as np
+
+from ... import geometry
+from ...geometry.orientation import Orientation
+from ...hints import Array
+
+WORK_SIDE = 640  # Pixels on the long side. Finer detail costs time and steadies nothing more.
+LEAST_SIDE_PX = 48  # This leaves room for a tracking window and its margins.
+MARGIN_PX = 6  # No feature is picked this near to an edge.
+CELLS_ALONG = 20  # Cells along the side of a square picture, which gives about 400 features.
+CELL_RANGE_PX = (10, 26)  # The side of a cell. Features any closer would share their tracking windows.
+ALIASING_RATIO = 1.2  # A picture that is reduced by more than this is blurred first.
+
+
+@dataclass(frozen=True)
+class Picture:
+    """One frame for `analyze_frames`.
+
+    luma    (height, width), upright; for RGB, the green plane will do
+    time    seconds
+    white   the largest sample value: 255, 1023, 1.0 and so on
+    cut     whether the frame starts a shot; None leaves that to the analysis
+    ignore  non-zero where the picture must not be used; any size, stretched over the frame
+    colour  (height, width, 3) upright 8-bit RGB of any size. Only `track` uses it, and holds a subject better by it
+    """
+
+    luma: Array
+    time: float
+    white: float = 255
+    cut: bool | None = None
+    ignore: Array | None = None
+    colour: Array | None = None
+
+    def fingerprint(self) -> tuple[int, int]:
+        """Checksums of the picture, and of `cut` and `ignore`, as kept in `Motion.fingerprints`."""
+        guidance = 0 if self.cut is None else 1 + bool(self.cut)
+        if self.ignore is not None:
+            guidance = zlib.crc32(np.packbits(self.ignore != 0).data, guidance)
+        return zlib.crc32(np.ascontiguousarray(self.luma[::5, ::5]).data), guidance
+
+
+@dataclass(frozen=True)
+class WorkingGrid:
+    """The working picture's geometry, which all frames of a clip share. Square cells tile it, to spread features."""
+
+    source_size: tuple[int, int]
+    size: tuple[int, int]
+    cell: int
+    pixel_aspect: float = 1.0
+
+    @classmethod
+    def of(cls, picture: Picture, pixel_aspect: float = 1.0) -> Self:
+        height, width = picture.luma.shape
+        scale = min(1.0, WORK_SIDE / max(width, height))
+        size = max(round(width * scale), LEAST_SIDE_PX), max(round(height * scale), LEAST_SIDE_PX)
+        even_cell = 2 * round(np.sqrt(size[0] * size[1]) / CELLS_ALONG / 2)
+        return cls((width, height), size, int(np.clip(even_cell, *CELL_RANGE_PX)), pixel_aspect)
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        """The rows and columns of cells."""
+        return (self.size[1] - 2 * MARGIN_PX) // self.cell, (self.size[0] - 2 * MARGIN_PX) // self.cell
+
+    @property
+    def cell_count(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @cached_property
+    def origin(self) -> Array:
+        """The first cell's top-left pixel."""
+        return (np.array(self.size) - np.array(self.shape[::-1]) * self.cell) // 4 * 2
+
+    @cached_property
+    def to_unit(self) -> Array:
+        """The matrix from working pixels to unit coordinates, in which the long side runs from -1 to 1."""
+        source_to_unit, _ = geometry.pixels_to_unit((0, 0, *self.source_size), self.pixel_aspect)
+        return source_to_unit @ geometry.resizing(self.size, self.source_size)
+
+    @cached_property
+    def half_size(self) -> Array:
+        """Half of the picture's width and height, in unit coordinates."""
+        return self.to_unit.diagonal()[:2] * self.size / 2
+
+    @cached_property
+    def pixel(self) -> float:
+        """The length of a working pixel in unit coordinates."""
+        return float(self.to_unit.diagonal()[:2].max())
+
+    def in_pixels(self, homographies: Array) -> Array:
+        """Homographies of unit coordinates, as they act on working pixels."""
+        return np.linalg.inv(self.to_unit) @ homographies @ self.to_unit
+
+    def cells(self, points: Array) -> Array:
+        """The flat index of the cell nearest to each point."""
+        by_column, by_row = self._cell_tables
+        x, y = points[..., 0].astype(int), points[..., 1].astype(int)
+        return by_row.take(y, mode="clip") + by_column.take(x, mode="clip")
+
+    @cached_property
+    def _cell_tables(self) -> tuple[Array, Array]:
+        """What each column of pixels adds to that index, and what each row adds."""
+        (rows, columns), (left, top) = self.shape, self.origin
+        column = ((np.arange(self.size[0]) - left) // self.cell).clip(0, columns - 1)
+        row = ((np.arange(self.size[1]) - top) // self.cell).clip(0, rows - 1)
+        return column, row * columns
+
+
+def shrink(luma: Array, white: float, size: tuple[int, int]) -> Array:
+    """An 8-bit copy of this size. Halving and then interpolating is three times as fast as one area resize."""
+    orientation = Orientation.of(luma)
+    image, (width, height) = orientation.stored(luma), orientation.swap(size)
+    if image.dtype not in (np.uint8, np.uint16):
+        image = np.nan_to_num(image.astype(np.float32))
+    while image.shape[1] >= 2 * width and image.shape[0] >= 2 * height:
+        image = cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2), interpolation=cv2.INTER_AREA)
+    if image.shape[1] > ALIASING_RATIO * width:
+        image = cv2.GaussianBlur(image, (3, 3), 0)
+    image = cv2.resize(image, (width, height), interpolation=cv2.INTER_LINEAR)
+    if image.dtype != np.uint8 or white != 255:
+        image = cv2.convertScaleAbs(image, alpha=255 / white)
+    return np.ascontiguousarray(orientation.upright(image))

@@ -1,0 +1,1 @@
+"""From frames to trajectories, which are divided into shots at the cuts."""

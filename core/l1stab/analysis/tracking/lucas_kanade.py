@@ -1,0 +1,108 @@
+"""Finding points of one frame in another, with the pyramidal Lucas-Kanade method."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ...hints import Array
+from ..frames.preparation import COARSE_FACTOR, MIDDLE_LEVEL, Frame, equalize, evenly_lit
+
+# A patch's mismatch is its mean difference from the patch that was found, over its contrast.
+LOST_MISMATCH = 0.8  # Beyond this the patch was not found. An unrelated one gives about 1.4.
+FAIR_MISMATCH = 0.25  # A match counts half at this. Noise and compression leave much less on a good one.
+RETRY_SHARE = 0.6  # If fewer of the points are found, a change of light or a jolt is suspected.
+FAIR_RETURN_PX = 0.4  # A match counts half if tracking it back ends this far from where it began.
+LOST_RETURN_PX = 1.0  # Beyond this it has met something else, such as a passing speck.
+EDGE_PX = 3  # A match this near to the picture's edge is not believed.
+
+COARSE_WINDOW_PX = 8  # OpenCV's vector code is quickest on multiples of 8.
+FINE_WINDOW_PX = 16
+COARSE_LEVELS = 2  # Levels of the pyramid above the coarse image. They reach about 60 working pixels.
+COARSE_PRECISION_PX = 0.1  # Iterating stops at this, in pixels of the coarse image.
+FINE_PRECISION_PX = 0.01
+ITERATIONS = 12  # A patch that has not settled by then is lost anyway.
+LEAST_EIGENVALUE = 1e-5  # A tenth of OpenCV's default, to keep faint patches.
+
+SATURATION_LEVELS = 6  # `align` clips at this, so that a bright caption counts for no more than its area.
+FURTHEST_SHIFT_SHARE = 0.4  # Of a side. Beyond it, too little overlaps to be sure.
+LEAST_OVERLAP_SHARE = 0.1  # Of the area. It only keeps a division safe.
+
+
+@dataclass(frozen=True)
+class Matches:
+    """Where some points of one frame lie in another."""
+
+    points: Array  # (k, 2)
+    quality: Array  # (k,) from 0, for lost, to 1
+
+
+def find(origin: Frame, target: Frame, points: Array) -> Matches:
+    """Find (k, 2) points of one frame in another."""
+    if target.blank or not len(points):
+        return Matches(points, np.zeros(len(points), np.float32))
+    plain = _coarse_to_fine(origin, target, points, np.zeros(2))
+    if np.count_nonzero(plain.quality) >= RETRY_SHARE * len(points):
+        return plain
+    # A flash changes the patches too much, and a whip pan or a jolt goes beyond the pyramid's reach.
+    first, second = map(evenly_lit, equalize(origin, target))
+    shift, _ = align(first.coarse, second.coarse)
+    retried = _coarse_to_fine(first, second, points, shift)
+    is_better = retried.quality > plain.quality
+    points = np.where(is_better[:, None], retried.points, plain.points)
+    return Matches(points, np.maximum(plain.quality, retried.quality))
+
+
+def _coarse_to_fine(origin: Frame, target: Frame, points: Array, shift: Array) -> Matches:
+    start, guess = points / COARSE_FACTOR, (points + shift) / COARSE_FACTOR
+    rough, _ = flow(origin.coarse, target.coarse, start, guess, COARSE_WINDOW_PX, COARSE_LEVELS, COARSE_PRECISION_PX)
+    there = refine(origin.fine, target.fine, points, origin.contrast_at(points), rough * COARSE_FACTOR)
+    back, _ = flow(target.fine, origin.fine, there.points, points, FINE_WINDOW_PX, 0, FINE_PRECISION_PX)
+    miss = back - points
+    distance = np.hypot(*miss.T)
+    # The way back measures the same move again, so the two are averaged.
+    quality = there.quality * (distance < LOST_RETURN_PX) / (1 + (distance / FAIR_RETURN_PX) ** 2)
+    return Matches(there.points - miss / 2, quality)
+
+
+def refine(origin: Array, target: Array, points: Array, contrast: Array, guess: Array, levels: int = 0) -> Matches:
+    """Find points of one fine image in another to a fraction of a pixel, from a guess within about two pixels."""
+    found, difference = flow(origin, target, points, guess, FINE_WINDOW_PX, levels, FINE_PRECISION_PX)
+    mismatch = difference / (contrast + 1)
+    (x, y), (height, width) = found.T, target.shape
+    is_inside = (x >= EDGE_PX) & (y >= EDGE_PX) & (x < width - EDGE_PX) & (y < height - EDGE_PX)
+    quality = 1 / (1 + (mismatch / FAIR_MISMATCH) ** 2)
+    return Matches(found, quality * (is_inside & (mismatch < LOST_MISMATCH)))
+
+
+def flow(
+    first: Array, second: Array, points: Array, guess: Array, window: int, levels: int, precision: float
+) -> tuple[Array, Array]:
+    """The points in the second image, and each patch's mean difference there, which is infinite if it is lost."""
+    found, status, difference = cv2.calcOpticalFlowPyrLK(
+        first,
+        second,
+        points,
+        guess.astype(np.float32),
+        winSize=(window, window),
+        maxLevel=levels,
+        criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, ITERATIONS, precision),
+        flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
+        minEigThreshold=LEAST_EIGENVALUE,
+    )
+    return found, np.where(status[:, 0] > 0, difference[:, 0], np.inf)
+
+
+def align(first: Array, second: Array) -> tuple[Array, float]:
+    """The shift, in working pixels, that best lays one coarse image on another, and their correlation there."""
+    height, width = first.shape
+    # The padding keeps every allowed shift from wrapping round.
+    shape = cv2.getOptimalDFTSize(height * 3 // 2), cv2.getOptimalDFTSize(width * 3 // 2)
+    a, b = (np.clip((image.astype(np.float32) - MIDDLE_LEVEL) / SATURATION_LEVELS, -1, 1) for image in (first, second))
+    sums = np.fft.irfft2(np.fft.rfft2(b, shape) * np.fft.rfft2(a, shape).conj(), shape)
+    dy, dx = (np.fft.fftfreq(side, 1 / side) for side in shape)
+    overlap = np.outer(1 - np.abs(dy) / height, 1 - np.abs(dx) / width)
+    allowed = np.outer(np.abs(dy) < FURTHEST_SHIFT_SHARE * height, np.abs(dx) < FURTHEST_SHIFT_SHARE * width)
+    score = allowed * sums / np.sqrt(np.maximum(overlap, LEAST_OVERLAP_SHARE) * ((a * a).sum() * (b * b).sum() + 1))
+    row, column = np.unravel_index(score.argmax(), shape)
+    return COARSE_FACTOR * np.array([dx[column], dy[row]]), float(score[row, column])

@@ -1,0 +1,91 @@
+"""Following each feature for as long as it can be found, and starting new ones where the picture has none.
+
+Features are kept in a fixed number of slots. A slot holds one feature after another, so that the steps of many frames
+stack into rectangular arrays.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import cv2
+import numpy as np
+
+from ...hints import Array
+from ..frames.pictures import WorkingGrid
+from ..frames.preparation import Frame
+from . import lucas_kanade
+
+SLOTS_PER_CELL = 1.25  # The spare slots let a feature go on when it moves into a cell that already has one.
+SPACING_PX = 4  # A new feature keeps at least this far from the others, or it would only measure the same patch again.
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two frames, and the features that were followed from the earlier to the later. The arrays go by slot."""
+
+    earlier: Frame
+    later: Frame
+    occupied: Array  # (k,) whether the slot holds a feature
+    starts: Array  # (k, 2)
+    ends: Array  # (k, 2)
+    quality: Array  # (k,) from 0, for a feature that was lost or an empty slot, to 1
+    starts_shot: bool = False
+
+    @classmethod
+    def tracked(cls, earlier: Frame, later: Frame, starts: Array, occupied: Array) -> Self:
+        matches = lucas_kanade.find(earlier, later, starts[occupied])
+        ends, quality = starts.copy(), np.zeros(len(starts), np.float32)
+        quality[occupied] = matches.quality
+        ends[quality > 0] = matches.points[matches.quality > 0]
+        return cls(earlier, later, occupied, starts, ends, quality)
+
+    @cached_property
+    def share_found(self) -> float:
+        return int(np.count_nonzero(self.quality)) / max(int(self.occupied.sum()), 1)
+
+    @property
+    def interval(self) -> float:
+        return self.later.clock - self.earlier.clock
+
+    def untracked(self) -> Self:
+        """The pair with every feature lost."""
+        return replace(self, ends=self.starts, quality=0 * self.quality)
+
+
+def tracked_pairs(frames: Iterable[Frame], grid: WorkingGrid) -> Iterator[Pair]:
+    """The pair that leads to each frame. The first frame is paired with itself."""
+    slots = round(SLOTS_PER_CELL * grid.cell_count)
+    points, occupied, ages = np.zeros((slots, 2), np.float32), np.zeros(slots, bool), np.zeros(slots, int)
+    earlier = None
+    for later in frames:
+        earlier = earlier or later
+        points, ages = _replenished(points, (ages + 1) * occupied, earlier, grid)
+        pair = Pair.tracked(earlier, later, points, ages > 0)
+        yield pair
+        points, occupied, earlier = pair.ends, (pair.quality > 0) & (later.contrast_at(pair.ends) > 0), later
+
+
+def _replenished(points: Array, ages: Array, frame: Frame, grid: WorkingGrid) -> tuple[Array, Array]:
+    """The slots' points and ages, with a new feature in each cell that lacks one. An empty slot's age is 0."""
+    oldest_first = np.argsort(-ages, kind="stable")[: np.count_nonzero(ages)]
+    held_cells, first_in_cell = np.unique(grid.cells(points[oldest_first]), return_index=True)
+    is_held = np.zeros(grid.cell_count, bool)
+    is_held[held_cells] = True
+    corners = frame.corners[~is_held[grid.cells(frame.corners)]]
+    corners = corners[~_is_near(corners, points[oldest_first], grid)]
+
+    # Empty slots are filled first. After those come the youngest features that share a cell with an older one.
+    spare = np.concatenate([np.flatnonzero(ages == 0), np.delete(oldest_first, first_in_cell)[::-1]])[: len(corners)]
+    points, ages = points.copy(), ages.copy()
+    points[spare], ages[spare] = corners, 1
+    return points, ages
+
+
+def _is_near(candidates: Array, points: Array, grid: WorkingGrid) -> Array:
+    taken = np.zeros((grid.size[1] // SPACING_PX + 1, grid.size[0] // SPACING_PX + 1), np.uint8)
+    x, y = points.T.astype(int) // SPACING_PX
+    taken[y, x] = 1
+    x, y = candidates.T.astype(int) // SPACING_PX
+    return cv2.dilate(taken, None)[y, x] > 0

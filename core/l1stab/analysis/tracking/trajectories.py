@@ -1,0 +1,125 @@
+"""Trajectories: the paths of features through a run of steps, as rectangular arrays."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ...hints import Array
+from .tracker import Pair
+
+BLOCK_SECONDS = 1.0  # Long enough for a slow drift to show, and short enough for a pan to keep most of its features.
+BLOCK_STEPS = (12, 60)  # A timelapse needs at least the first. The second bounds the frames that are held.
+SURVIVING_SHARE = 0.25  # A block ends early when no more than this share of its first features is left.
+LOST = -1  # The id in a slot whose feature was not found.
+
+Run = list[tuple[Pair, Array]]  # Consecutive pairs, each with the ids of its slots.
+
+
+@dataclass(frozen=True)
+class Trajectories:
+    """The features of k slots through t steps. A step leads from one frame to the next that could be tracked."""
+
+    ids: Array  # (t, k) a number for each trajectory, which is unique within the clip
+    starts: Array  # (t, k, 2) in the earlier frame
+    ends: Array  # (t, k, 2) in the later frame
+    quality: Array  # (t, k) from 0, for lost, to 1
+    contrast: Array  # (t, k) around the start; 0 for an empty slot
+    structure: Array  # (t, k, 3) the structure tensor there
+    intervals: Array  # (t,) seconds
+    frames: Array  # (t,) the later frame's number, among those that are not repeats
+    starts_shot: Array  # (t,) whether that frame is the first of a shot, so that nothing was measured
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        pairs = [pair for pair, _ in run]
+        return cls(
+            ids=np.array([ids for _, ids in run]),
+            starts=np.array([pair.starts for pair in pairs]),
+            ends=np.array([pair.ends for pair in pairs]),
+            quality=np.array([pair.quality for pair in pairs]),
+            contrast=np.array([pair.earlier.contrast_at(pair.starts) * pair.occupied for pair in pairs]),
+            structure=np.array([pair.earlier.structure_at(pair.starts) for pair in pairs]),
+            intervals=np.array([pair.interval for pair in pairs]),
+            frames=np.array([pair.later.number for pair in pairs]),
+            starts_shot=np.array([pair.starts_shot for pair in pairs]),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(part, item.name) for part in parts]) for item in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def found(self) -> Array:
+        return self.ids != LOST
+
+    @cached_property
+    def continues(self) -> Array:
+        """(t, k) whether the slot holds the same trajectory as in the step before."""
+        continues = np.zeros(self.ids.shape, bool)
+        continues[1:] = (self.ids[1:] == self.ids[:-1]) & self.found[1:]
+        return continues
+
+    @cached_property
+    def index(self) -> Array:
+        """(t, k) each trajectory's place in the arrays that have one entry for each. Place 0 stands for the lost."""
+        begins = self.found & ~self.continues
+        return np.ascontiguousarray(begins.T.cumsum().reshape(begins.T.shape).T) * self.found
+
+    @cached_property
+    def distinct_ids(self) -> Array:
+        """(m,) the id of each trajectory."""
+        return np.concatenate([[LOST], self.ids.T[(self.found & ~self.continues).T]])
+
+    @cached_property
+    def lengths(self) -> Array:
+        """(m,) the steps of each trajectory."""
+        return self.sums(self.found)
+
+    def sums(self, values: Array) -> Array:
+        """(t, k) values to (m,): their sum along each trajectory."""
+        return np.bincount(self.index.ravel(), values.ravel(), len(self.distinct_ids)).astype(np.float32)
+
+    def means(self, values: Array) -> Array:
+        """(t, k) values, each replaced by their mean along its trajectory."""
+        return (self.sums(values) / self.lengths.clip(1))[self.index]
+
+
+def blocks(pairs: Iterable[Pair]) -> Iterator[Run]:
+    """The steps in runs of about a second. No run reaches over a cut."""
+    run: Run = []
+    for pair, ids in _identified(pairs):
+        if run and _ends_block(run, pair, ids):
+            yield run
+            run = []
+        run.append((pair, ids))
+    yield run
+
+
+def _identified(pairs: Iterable[Pair]) -> Iterator[tuple[Pair, Array]]:
+    """Each pair with its slots' ids. A feature goes on if it starts exactly where the step before left it."""
+    last: tuple[Pair, Array] | None = None
+    for pair in pairs:
+        pair = pair.untracked() if pair.starts_shot else pair
+        ids = pair.later.number * len(pair.starts) + np.arange(len(pair.starts))
+        if last and pair.later.number == last[0].later.number + 1:
+            goes_on = (last[1] != LOST) & (pair.starts == last[0].ends).all(axis=1)
+            ids = np.where(goes_on, last[1], ids)
+        last = pair, np.where(pair.quality > 0, ids, LOST)
+        yield last
+
+
+def _ends_block(run: Run, pair: Pair, ids: Array) -> bool:
+    first, first_ids = run[0]
+    is_long = pair.earlier.clock - first.earlier.clock >= BLOCK_SECONDS
+    if pair.starts_shot or len(run) >= BLOCK_STEPS[0 if is_long else 1]:
+        return True
+    was_found = first_ids != LOST
+    if not was_found.any():
+        return bool((ids != LOST).any())
+    return bool((ids == first_ids)[was_found].mean() <= SURVIVING_SHARE)
