@@ -11,6 +11,7 @@ from ..records.plan import SIZE_STEP, Plan
 from ..records.settings import Settings
 from . import zoom
 from .constraints import Crop, Path
+from .drift import Drift
 from .linearization import CLEARANCE
 from .measures import Shake
 from .overhang import filled_share
@@ -27,7 +28,9 @@ class Solved:
     crop: Crop
     path: Path
     shake: Shake
+    drift: Drift
     eased: Array  # (n,) the frames that the guard left alone
+    unlocked: Array  # (n,) the frames whose lock the guard released
 
 
 def _given_back(one: Solved) -> float:

@@ -1,4 +1,4 @@
-"""The shake that a viewer sees, before and after: the acceleration of tracked features, as the plan moves them."""
+"""What a viewer sees, before and after: the shake and the drift of tracked features, as the plan moves them."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ from ..geometry import mesh
 from ..hints import Array
 from ..records.motion import SAMPLES, SAMPLES_TO_A_REGION, Motion
 from .constraints import Path
+from .drift import Drift, velocities_of
 from .shot import Shot, blocks
 
 BLOCK = 512  # frames measured at once, which keeps the splines' temporaries to a few megabytes
@@ -25,16 +26,22 @@ class Shake:
     sampled: Array  # (n,) whether features gave it, and not just the camera's steps
 
 
-def measure(motion: Motion, shot: Shot, window: Array, path: Path, wobble: Array | None) -> Shake:
+def measure(motion: Motion, shot: Shot, window: Array, path: Path, wobble: Array | None) -> tuple[Shake, Drift]:
     """Within the half-size of the crop's `window`. `wobble` is the shot's own part of the plan's."""
     mean, calmest = np.full((2, len(shot), 2), np.nan)
-    sampled = np.zeros(len(shot), bool)
+    velocities, sampled = np.full((len(shot), 2, 3), np.nan), np.zeros(len(shot), bool)
     for block in blocks(len(shot) - 2, BLOCK):
         middle, around = slice(block.start + 1, block.stop + 1), slice(block.start, block.stop + 2)
-        tracks, present, sampled[middle] = _tracks(motion, shot, middle)
+        (grid, is_sure), (tracks, present) = _stepped(motion, shot, middle), _sampled(motion, shot, middle)
+        background = present & _background(motion, shot, middle)
+        sampled[middle] = present.any(axis=1)
+        lacking = ~sampled[middle]
+        tracks[:, lacking], present[lacking], background[lacking] = grid[:, lacking], is_sure[lacking], is_sure[lacking]
         shown = _as_shown(tracks, shot, path.p[around], None if wobble is None else wobble[around], motion.size)
-        present &= (np.abs(shown[1]) <= window * path.scale[middle, None, None]).all(axis=2) | ~sampled[middle, None]
+        present &= (np.abs(shown[1]) <= window * path.scale[middle, None, None]).all(axis=2) | lacking[:, None]
+        present &= ~shot.in_deliberate_move[middle, None]
         for column, places in enumerate([tracks, shown]):
+            velocities[middle, column] = velocities_of(places[1], places[2], background, shot.intervals[middle])
             accelerations = _accelerations(places, shot.intervals[block.start : block.stop + 1])
             sizes = np.linalg.norm(_as_perceived(accelerations, present, shot), axis=2)
             regions = _quantile(sizes.reshape(len(sizes), -1, SAMPLES_TO_A_REGION), 0.5)
@@ -48,31 +55,28 @@ def measure(motion: Motion, shot: Shot, window: Array, path: Path, wobble: Array
         values[~sampled, 1] = np.maximum(
             values[~sampled, 1], np.minimum(values[sampled, 1].mean(), values[~sampled, 0])
         )
-    return Shake(mean, calmest, sampled)
+    return Shake(mean, calmest, sampled), Drift.of(velocities, shot, path)
 
 
-def overall(shots: list[Shot], shakes: list[Shake]) -> Array:
-    """(2,) the mean over time before and after, in source pixels per (1/30 s)²."""
+def overall(shots: list[Shot], values: list[Array]) -> list[float]:
+    """The means over time of each shot's (n, 2) figures before and after, with half-widths turned into pixels."""
     total, time = np.zeros(2), 0.0
-    for shot, shake in zip(shots, shakes, strict=True):
-        known = np.isfinite(shake.mean).all(axis=1)
-        total += shot.durations[known] @ shake.mean[known] / shot.to_unit[1, 1]
+    for shot, figures in zip(shots, values, strict=True):
+        known = np.isfinite(figures).all(axis=1)
+        total += shot.durations[known] @ figures[known] / shot.to_unit[1, 1]
         time += shot.durations[known].sum()
-    return total / time if time else total
+    return [float(value) for value in (total / time if time else total)]
 
 
-def smoothed(values: Array, shot: Shot, span: float) -> Array:
-    """(n, 2) means over `span` thirtieths of a second around each frame. NaN where less than half is known."""
-    known = np.isfinite(values).all(axis=1, keepdims=True)
-    sums = np.cumsum(np.vstack([np.zeros(3), np.hstack([np.where(known, values, 0), known])]), axis=0)
-    length = min(max(round(span / shot.durations.mean()), 3), len(shot))
-    starts = (np.arange(len(shot)) - length // 2).clip(0, len(shot) - length)
-    within = sums[starts + length] - sums[starts]
-    return within[:, :2] / np.where(2 * within[:, 2:] >= length, within[:, 2:], np.nan)
+def _background(motion: Motion, shot: Shot, frames: slice) -> Array:
+    """(m, k) which samples belong to the background. If an older motion file does not say, no drift is stated."""
+    if motion.background is None:
+        return np.zeros((frames.stop - frames.start, SAMPLES), bool)
+    return motion.background[shot.frames][frames]
 
 
-def _tracks(motion: Motion, shot: Shot, frames: slice) -> tuple[Array, Array, Array]:
-    """(3, m, k, 2) features in the frame before, the frame and the one after; which exist; which frames are sampled."""
+def _stepped(motion: Motion, shot: Shot, frames: slice) -> tuple[Array, Array]:
+    """(3, m, k, 2) a grid in each frame, and where the steps put it one frame back and on; and (m, k) which count."""
     in_clip = slice(shot.frames.start + frames.start, shot.frames.start + frames.stop)
     steps = geometry.exp(shot.steps[frames.start - 1 : frames.stop])
     points = geometry.grid(shot.half_size, round(SAMPLES**0.5))
@@ -80,17 +84,16 @@ def _tracks(motion: Motion, shot: Shot, frames: slice) -> tuple[Array, Array, Ar
     tracks = np.array([before, np.broadcast_to(points, before.shape), after])
     confidence = motion.confidence[in_clip.start : in_clip.stop + 1]
     present = np.repeat(np.minimum(confidence[:-1], confidence[1:])[:, None] >= SURE, SAMPLES, axis=1)
-    if motion.samples is None:
-        return tracks, present, np.zeros(len(present), bool)
+    return tracks, present
 
-    shares, backward, forward = np.moveaxis(motion.samples[in_clip].astype(float), 2, 0)
-    sampled = (shares[..., 0] >= 0).any(axis=1)
+
+def _sampled(motion: Motion, shot: Shot, frames: slice) -> tuple[Array, Array]:
+    """The same of the features that were really tracked."""
+    count = frames.stop - frames.start
+    samples = np.full((count, SAMPLES, 3, 2), -1) if motion.samples is None else motion.samples[shot.frames][frames]
+    shares, backward, forward = np.moveaxis(samples.astype(float), 2, 0)
     pixels = shares * motion.size - 0.5
-    tracks[:, sampled] = geometry.apply(
-        shot.to_unit, np.array([pixels + backward, pixels, pixels + forward])[:, sampled]
-    )
-    present[sampled] = shares[sampled, :, 0] >= 0
-    return tracks, present, sampled
+    return geometry.apply(shot.to_unit, np.array([pixels + backward, pixels, pixels + forward])), shares[..., 0] >= 0
 
 
 def _as_shown(tracks: Array, shot: Shot, p: Array, wobble: Array | None, size: tuple[int, int]) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import geometry
-from ..geometry import KEYSTONE_X, KEYSTONE_Y, SHEAR, STRETCH, X, Y
+from ..geometry import KEYSTONE_X, KEYSTONE_Y, SHEAR, STRETCH, ZOOM, X, Y
 from ..hints import Array
 from ..records.settings import Settings
 from .problem import Derivative
@@ -20,6 +20,10 @@ ADVANCING_SHARES = np.array(
     [[1.0, 1, 1, 0.05, 0.03, 0.03, 0.1, 0.1], [1, 1, 1, 15, 1, 1, 1, 1], [1, 1, 1, 5, 1, 1, 1, 1]]
 )
 ADVANCE = 6e-4  # the zoom per thirtieth of a second, over two seconds, that counts as half way to a walk
+# Where the operator only tries to hold still, any drift that is left shows, so e1 weighs this many times as much.
+HOLDING_GAIN = 1.6
+HOLDING_SPEED = 5e-4  # Half-widths per thirtieth of a second at which half of that gain is left: 14 px/s at 1080p.
+HOLDING_TIME = 2 * REFERENCE_RATE  # The speed is averaged twice over this.
 
 LEAST_STRENGTH = 2e-3  # stands for none, whose fidelity would be infinite
 HALF_SHARP, WORST_BLUR = 0.5, 0.8  # the blur at which `blur_weight` is stated, and beyond which it costs no more
@@ -84,6 +88,8 @@ def derivatives(shot: Shot, settings: Settings) -> tuple[Derivative, ...]:
     terms = []
     for order, (stencil, offset) in enumerate(zip(stencils(shot), offsets(shot, shot.steps[:, :d]), strict=False)):
         share = SHARES[order, :d, None] + np.outer((ADVANCING_SHARES - SHARES)[order, :d], advancing[order:])
+        if order == 0:
+            share[:ZOOM] *= 1 + (HOLDING_GAIN - 1) * _holding(shot)
         weight = np.where(locked_runs(shot, order + 2), lock_weights[order], weights[order] * share)
         terms.append(Derivative(stencil, weight, offset))
     return tuple(terms)
@@ -120,10 +126,17 @@ def offsets(shot: Shot, steps: Array) -> list[Array]:
 
 def _advancing(shot: Shot) -> Array:
     """(n-1,) from 0 to 1: how surely the camera walks or zooms at each step."""
-    times, zooms = np.cumsum([0, *shot.intervals]), np.cumsum([0, *shot.steps[:, geometry.ZOOM]])
+    times, zooms = np.cumsum([0, *shot.intervals]), np.cumsum([0, *shot.steps[:, ZOOM]])
     around = np.clip(times[1:] + np.array([[-REFERENCE_RATE], [REFERENCE_RATE]]), 0, times[-1])
     speed = np.diff(np.interp(around, times, zooms), axis=0)[0] / (around[1] - around[0])
     return speed**4 / (speed**4 + ADVANCE**4)
+
+
+def _holding(shot: Shot) -> Array:
+    """(n-1,) from 0 to 1: how surely the camera is meant to stand still at each step."""
+    velocities = np.vstack([shot.steps[:, : ZOOM + 1] / shot.intervals[:, None], np.full(ZOOM + 1, np.nan)])
+    slow = shot.smoothed(shot.smoothed(velocities, HOLDING_TIME), HOLDING_TIME)[:-1]
+    return 1 / (1 + (np.linalg.norm(slow, axis=1) / HOLDING_SPEED) ** 4)
 
 
 def model_projection(half_size: Array, d: int) -> Array:

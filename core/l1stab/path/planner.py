@@ -38,15 +38,22 @@ def solve(
         warn(f"There is no border to make {settings.border}, since fill is 0. Give a fill, such as 0.15.")
     if settings.fill and (settings.crop * motion.areas[:, 2:].min() < 2 * SIZE_STEP):
         settings = replace(settings, upscale=True)  # so slight a crop makes the output no smaller
-    instants = Instants(motion)
+    instants = Instants(_joined_at_anchor(motion))
     with serial_libraries:
         plan = _solve_instants(instants.motion(), settings, instants.direction(direction), progress)
-    plan = replace(instants.for_all_frames(plan), subjects=direction._boxes())
+    plan = replace(instants.for_all_frames(plan), subjects=direction._boxes(), cuts=motion.cuts, areas=motion.areas)
     if plan.filled.any() and plan.border == "frames":
         plan = replace(plan, to_previous=motion.to_previous, times=motion.times)
     if plan.missed.any():
         warn(f"The crop cuts off the subject in frames {name_frames(plan.missed)}. Lower the crop, or free the zoom.")
     return plan
+
+
+def _joined_at_anchor(motion: Motion) -> Motion:
+    """The motion without the cuts that an anchor carries across, so that one path runs through them."""
+    cuts = np.asarray(motion.cuts)
+    stays = ~motion.anchored[cuts] | np.diff(motion.areas, axis=0).any(axis=1)
+    return motion if stays.all() else replace(motion, cuts=cuts[stays], areas=motion.areas[np.append(True, stays)])
 
 
 def _solve_instants(motion: Motion, settings: Settings, direction: Direction, progress: Progress) -> Plan:
@@ -55,16 +62,19 @@ def _solve_instants(motion: Motion, settings: Settings, direction: Direction, pr
     solved = [_guarded(motion, shot, settings, wobble, progress) for shot in shots]
     if wobble is not None:
         wobble.flags.writeable = False  # so that the plan need not copy it
-    before, after = measures.overall(shots, [one.shake for one in solved])
+    shake_before, shake_after = measures.overall(shots, [one.shake.mean for one in solved])
+    drift_before, drift_after = measures.overall(shots, [one.drift.speed for one in solved])
     plan = replace(
-        assemble(motion, settings, solved), wobble=wobble, shake_before=float(before), shake_after=float(after)
+        assemble(motion, settings, solved),
+        wobble=wobble,
+        shake_before=shake_before,
+        shake_after=shake_after,
+        drift_before=drift_before,
+        drift_after=drift_after,
+        added_tilt=float(np.degrees(max(np.nan_to_num(one.drift.added_tilt).max() for one in solved))),
     )
     if settings.crop + settings.fill > NEGLIGIBLE:
-        eased = np.concatenate([one.eased for one in solved])
-        shaky = np.concatenate(
-            [verdict.stays_shaky(one.shot, one.shake, plan.confidence[one.shot.frames]) for one in solved]
-        )
-        verdict.tell(motion, eased, shaky, plan.limited)
+        verdict.tell(motion, solved, plan.limited)
     return plan
 
 
@@ -72,19 +82,19 @@ def _guarded(motion: Motion, shot: Shot, settings: Settings, wobble: Array | Non
     """Solve a shot, and again if the guard finds harm. The shot's part of `wobble` is scaled in place to fit."""
     own_wobble = None if wobble is None else wobble[shot.frames]
     crop, price = _priced_crop(motion, shot, settings, own_wobble)
-    eased = np.zeros(len(shot), bool)
+    asked_to_lock, eased, weakened = shot.locked, np.zeros(len(shot), bool), np.zeros(len(shot), bool)
     for easings in range(MOST_EASINGS + 1):
         bent = shot if own_wobble is None else fit_wobble(shot, crop, own_wobble, motion.size)
         path = _path(bent, crop, settings, price, lambda done: progress("Solving", done, len(motion)))
-        shake = measures.measure(motion, bent, crop.window, path, own_wobble)
-        harmed = guard.harmed(bent, shake) & ~eased
-        if not harmed.any() or easings == MOST_EASINGS:
+        shake, drift = measures.measure(motion, bent, crop.window, path, own_wobble)
+        shakier, drifting = guard.adds_shake(bent, shake) & ~eased, guard.adds_drift(bent, drift) & ~weakened
+        if not (shakier | drifting).any() or easings == MOST_EASINGS:
             break
-        eased |= harmed
-        shot, gain = guard.eased(shot, harmed)
+        eased, weakened = eased | shakier, weakened | drifting
+        shot, gain = guard.eased(shot, shakier, drifting)
         if own_wobble is not None:
             own_wobble *= gain[:, None, None, None].astype(np.float16)
-    return Solved(bent, crop, path, shake, eased)
+    return Solved(bent, crop, path, shake, drift, eased, unlocked=asked_to_lock & ~shot.locked)
 
 
 def _wobble(motion: Motion, settings: Settings, shots: list[Shot]) -> Array | None:

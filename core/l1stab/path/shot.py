@@ -10,7 +10,7 @@ from ..hints import Array
 from ..records.direction import Direction
 from ..records.motion import Motion
 from ..records.settings import Settings
-from . import saliency
+from . import deliberate, saliency
 from .constraints import Crop
 
 REFERENCE_RATE = 30.0
@@ -26,7 +26,8 @@ class Shot:
     frames: slice  # within the clip
     to_unit: Array  # from pixels
     half_size: Array  # (2,) of the picture
-    steps: Array  # (n-1, 8): the paper's f, the logarithm of `to_previous`
+    steps: Array  # (n-1, 8): the paper's f, the logarithm of `to_previous`, without the deliberate moves
+    in_deliberate_move: Array  # (n,) whether a step into the frame or out of it belongs to one
     intervals: Array  # (n-1,) between frames
     strength: Array  # (n,)
     locked: Array  # (n,) bool
@@ -58,11 +59,13 @@ class Shot:
         keep = np.hstack([np.empty((len(numbers), 0, 2)), *(subject.points[frames] for subject in direction.keep)])
         follow = direction.follow.points[frames] if direction.follow else np.full((len(numbers), 1, 2), np.nan)
         between = intervals(motion.times[frames])
+        unmeant, meant = deliberate.removed(steps, between, locked)
         return cls(
             frames=frames,
             to_unit=to_unit,
             half_size=half_size,
-            steps=steps,
+            steps=unmeant,
+            in_deliberate_move=np.append(meant, False) | np.append(False, meant),
             intervals=between,
             strength=strength,
             locked=locked,
@@ -76,15 +79,28 @@ class Shot:
         return int(self.frames.stop - self.frames.start)
 
     def part(self, start: int, stop: int) -> Self:
-        per_frame = {
-            name: getattr(self, name)[start:stop] for name in ("strength", "locked", "blur", "reach", "keep", "follow")
-        }
+        names = "in_deliberate_move", "strength", "locked", "blur", "reach", "keep", "follow"
+        per_frame = {name: getattr(self, name)[start:stop] for name in names}
         between = slice(start, stop - 1)
         frames = slice(self.frames.start + start, self.frames.start + stop)
         return replace(self, frames=frames, steps=self.steps[between], intervals=self.intervals[between], **per_frame)
 
     def inclusion(self, crop: Crop) -> saliency.Inclusion | None:
         return saliency.Inclusion(self.keep, crop, self.to_unit[1, 1]) if np.isfinite(self.keep).any() else None
+
+    def smoothed(self, values: Array, span: float) -> Array:
+        """(n, d) means over `span` thirtieths of a second around each frame. NaN where less than half is known."""
+        known = np.isfinite(values).all(axis=1, keepdims=True)
+        sums = np.pad(np.hstack([np.where(known, values, 0), known]).cumsum(axis=0), ((1, 0), (0, 0)))
+        length = min(max(round(span / self.durations.mean()), 3), len(self))
+        starts = (np.arange(len(self)) - length // 2).clip(0, len(self) - length)
+        within = sums[starts + length] - sums[starts]
+        return within[:, :-1] / np.where(2 * within[:, -1:] >= length, within[:, -1:], np.nan)
+
+    @property
+    def has_subject(self) -> Array:
+        """(n,) whether there is one to keep or follow. Any motion that it asks for is the user's wish."""
+        return np.isfinite(self.follow[:, 0]) | np.isfinite(self.keep).any(axis=(1, 2))
 
     @property
     def pitch(self) -> Array:

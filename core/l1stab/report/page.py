@@ -64,6 +64,8 @@ def _facts(motion: Motion, plan: Plan, settings: Settings, paths: Paths) -> list
     shares = [f"{name} {(paths.kinds == kind).mean():.0%}" for kind, name in enumerate(KINDS)]
     facts = {
         "Shake": f"{plan.shake_before:.2f} px before, {plan.shake_after:.2f} px after",
+        "Drift": f"{plan.drift_before:.1f} px/s before, {plan.drift_after:.1f} px/s after",
+        "Tilt added": f"at most {plan.added_tilt:.1f}°",
         "Field of view kept": f"{plan.kept.mean():.0%}, and never less than {plan.kept.min():.0%}",
         "Border filled": filled if plan.filled.any() else "",
         "Settings": f"crop {settings.crop:g}{fill}, strength {settings.strength:g}, {settings.model}{lock}",
@@ -73,6 +75,7 @@ def _facts(motion: Motion, plan: Plan, settings: Settings, paths: Paths) -> list
         "The crop limit binds at": name_frames(plan.limited, MOST_STRETCHES) or "none",
         "Low confidence at": name_frames(plan.confidence < LOW_CONFIDENCE, MOST_STRETCHES) or "none",
         "Subject cut off at": name_frames(plan.missed, MOST_STRETCHES),
+        "Anchored at": name_frames(motion.anchored, MOST_STRETCHES),
         "Gyro": motion.calibration,
     }
     return [[name, value] for name, value in facts.items() if value]

@@ -1,0 +1,106 @@
+"""Drift and tilt, which have no acceleration to show them; and moves that the operator meant."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import l1stab
+from l1stab import L1StabWarning, Settings, geometry
+from l1stab.demo.synthetic import Take
+from support import analyze, shifts, views_of
+from trajectories import hand
+
+pytestmark = pytest.mark.filterwarnings("error::l1stab.L1StabWarning")
+
+SIZE, MIDDLE = (640, 360), np.array([[319.5, 179.5]])
+
+
+def poses(path, zoom=1.0):
+    """Views of the scene from (n, 3) x, y and roll."""
+    turn = np.exp(1j * path[:, 2]) / zoom
+    shift = path[:, :2] @ [1, 1j] - turn * complex(*MIDDLE[0])
+    return np.array(
+        [[[t.real, -t.imag, s.real], [t.imag, t.real, s.imag], [0, 0, 1]] for t, s in zip(turn, shift, strict=True)]
+    )
+
+
+def solved(views, **settings):
+    motion = l1stab.Motion.from_homographies(np.linalg.inv(views[:-1]) @ views[1:], SIZE)
+    return l1stab.solve(motion, Settings(**settings))
+
+
+def eased(length, frames=240):
+    return (1 - np.cos(np.pi * np.clip((np.arange(frames) - 110) / length, 0, 1))) / 2
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize(
+    ("move", "zoom", "length"),
+    [
+        ((960, 10, 0), 1, 10),
+        ((0, -400, 0), 1, 14),
+        ((500, 0, 0), 1, 40),
+        ((0, 0, 2 * np.pi), 1, 18),
+        ((0, 0, -np.pi / 2), 1, 45),
+        ((0, 0, 0), 3, 8),
+    ],
+)
+def test_the_holds_round_a_deliberate_move_stay_as_they_were_framed(move, zoom, length, seed):
+    views = poses(hand(240, 2, seed) + np.outer(eased(length), move), zoom ** eased(length))
+    plan = solved(views)
+    offsets = geometry.apply(plan.output_to_source, MIDDLE)[:, 0] - MIDDLE
+    rolls = np.degrees(np.arctan2(plan.output_to_source[:, 1, 0], plan.output_to_source[:, 0, 0]))
+    for hold in slice(0, 105), slice(115 + length, None):
+        assert np.linalg.norm(offsets[hold].mean(axis=0)) < 5 * zoom  # A zoom magnifies the hand's wander too.
+        assert abs(rolls[hold].mean()) < 0.5
+        shown = geometry.apply(views @ plan.output_to_source, MIDDLE)[hold, 0]
+        assert np.abs(np.diff(shown, 2, axis=0)).mean() < 0.05
+    assert plan.kept.mean() > 0.9
+
+
+def test_a_jerky_pan_and_heavy_shake_are_still_smoothed():
+    jerks = np.outer(np.cumsum(8 + 8 * np.sin(np.arange(240) / 3)), [1, 0, 0])
+    for path in jerks, hand(240, 12) * [1, 0.5, 0.3]:
+        plan = solved(poses(path), crop=0.3)
+        assert plan.shake_after < 0.1 * plan.shake_before
+
+
+def test_drift_and_tilt_are_stated():
+    path = hand(240, 2) + np.outer(np.arange(240), [0.1, 0, 0])
+    free, locked = solved(poses(path), strength=0), solved(poses(path), lock=True)
+    assert (free.drift_before, free.drift_after) == pytest.approx((3, 3), abs=0.5)
+    assert locked.drift_after < 0.05
+    assert "px/s, tilt added 0.0 deg" in free.summary()
+
+
+def test_a_slow_roll_does_not_tilt_the_holds_beside_it():
+    plan = solved(poses(hand(240, 2) + np.outer(eased(20), [0, 0, 0.35])), crop=0.3, crop_weight=0)
+    rolls = np.degrees(np.arctan2(plan.output_to_source[:, 1, 0], plan.output_to_source[:, 0, 0]))
+    assert max(abs(rolls[:70].mean()), abs(rolls[170:].mean()), plan.added_tilt) < 2
+
+
+def test_steps_that_drift_away_from_the_features_are_not_followed():
+    """They are wrong as a gyro's would be, if its bias changed."""
+    take = Take(size=(320, 180), frames=150, shake=0.3)
+    motion = analyze(take.pictures())
+    wrong = replace(motion, to_previous=geometry.scale_and_shift((1, 1), (0.3, 0)) @ motion.to_previous)
+    with pytest.warns(L1StabWarning, match=r"lock did not hold at 0\.0-5\.0 s.*anchor"):
+        plan = l1stab.solve(wrong, Settings(lock=True))
+    before, after = (geometry.apply(take.views @ one, MIDDLE / 2)[:, 0] for one in (np.eye(3), plan.output_to_source))
+    assert np.ptp(after, axis=0).max() < np.ptp(before, axis=0).max() + 3
+    assert plan.shake_after < 0.5 * plan.shake_before
+
+
+def test_a_lock_that_runs_out_of_crop_says_when():
+    positions = np.outer(np.clip(np.arange(300) - 150, 0, 60), [8, 0])
+    with pytest.warns(L1StabWarning, match=r"lock did not hold at [3-5]\.\d-[7-8]\.\d s.*crop"):
+        l1stab.solve(shifts(positions), Settings(lock=True, crop=0.1))
+
+
+def test_a_close_rival_is_named_only_where_it_would_change_the_path():
+    motion = shifts(3 * hand(180)[:, :2])
+    stretch = (np.arange(180) >= 60) & (np.arange(180) < 120)
+    with pytest.warns(L1StabWarning, match=r"differently at 2\.0-4\.0 s.*anchor"):
+        l1stab.solve(replace(motion, ambiguity=2.0 * stretch))
+    assert len(views_of(motion)) == len(l1stab.solve(replace(motion, ambiguity=0.05 * stretch)))
