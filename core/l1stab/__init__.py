@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .errors import L1StabError as L1StabError
     from .errors import L1StabWarning as L1StabWarning
     from .jobs.api import analyze as analyze
+    from .jobs.api import anchored as anchored
     from .jobs.api import probe as probe
     from .jobs.api import render as render
     from .jobs.api import stabilize as stabilize
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "analysis": ("Picture", "analyze_frames"),
-    "jobs.api": ("analyze", "probe", "render", "stabilize", "track"),
+    "jobs.api": ("analyze", "anchored", "probe", "render", "stabilize", "track"),
     "records.direction": ("Direction", "Subject"),
     "errors": ("L1StabError", "L1StabWarning"),
     "records.motion": ("Motion",),

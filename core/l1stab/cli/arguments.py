@@ -68,6 +68,8 @@ def _add_directing(parser: argparse.ArgumentParser) -> None:
 
 def _add_analysis(parser: argparse.ArgumentParser, many: bool = False) -> None:
     group = parser.add_argument_group("analysis")
+    text = "Steady this thing in place of the scene: X,Y,W,H@FRAME, a mask image (white on it) or a file of boxes"
+    group.add_argument("--anchor", type=subject, metavar="REGION", help=text)
     text = "Do not use this: X,Y,W,H, a mask image (white is ignored) or a file of boxes; repeatable"
     group.add_argument("--ignore", type=region, action="append", default=[], metavar="REGION", help=text)
     if many:

@@ -43,6 +43,7 @@ def batch(arguments: Namespace) -> int:
 def _items(arguments: Namespace) -> list[Item]:
     model = Job(
         clip=build(Clip, arguments, arguments.inputs[0]),
+        anchor=arguments.anchor.absolute() if isinstance(arguments.anchor, Path) else arguments.anchor,
         ignore=[region.absolute() if isinstance(region, Path) else region for region in arguments.ignore],
         gyro=build_gyro(arguments),
         settings=build(Settings, arguments),

@@ -16,6 +16,7 @@ from .display import reporting, say
 def stabilize(arguments: Namespace) -> None:
     job = Job(
         clip=build(Clip, arguments, arguments.input),
+        anchor=arguments.anchor,
         ignore=arguments.ignore,
         gyro=build_gyro(arguments),
         motion=arguments.motion,
@@ -48,6 +49,7 @@ def stabilize(arguments: Namespace) -> None:
 def analyze(arguments: Namespace) -> None:
     job = Job(
         clip=build(Clip, arguments, arguments.input),
+        anchor=arguments.anchor,
         ignore=arguments.ignore,
         gyro=build_gyro(arguments),
         motion_output=arguments.output,

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from ..analysis.anchor import follow_anchor
 from ..analysis.subjects import Boxes, Reader, track_subject
 from ..hints import PathLike, Progress, silent
 from ..media.read.source import Source
@@ -12,7 +13,8 @@ from ..records.motion import Motion
 from ..records.plan import Plan
 from ..records.settings import Clip, Encoding, Gyro, Settings
 from ..system.threads import thread_count
-from . import reading
+from . import anchoring, reading
+from .anchoring import Anchor
 from .ignoring import Region
 from .job import Job
 from .running import Run
@@ -42,6 +44,7 @@ def probe(source: Clip | PathLike) -> Probe:
 def analyze(
     source: Clip | PathLike,
     *,
+    anchor: Anchor | None = None,
     ignore: Sequence[Region] = (),
     gyro: Gyro | None = None,
     threads: int | None = None,
@@ -51,8 +54,22 @@ def analyze(
 
     `ignore` lists what not to use: boxes (x, y, width, height), polygons, mask arrays, and paths of mask images or
     of files of per-frame boxes. With `gyro`, the motion comes from a log, and only a few seconds are looked at.
+    With `anchor`, it is the motion of that thing, as `anchored` describes.
     """
-    return Run(Job(clip=_clip(source), ignore=ignore, gyro=gyro), threads, progress).analyze()
+    return Run(Job(clip=_clip(source), anchor=anchor, ignore=ignore, gyro=gyro), threads, progress).analyze()
+
+
+def anchored(
+    source: Clip | PathLike | Reader, motion: Motion, anchor: Anchor, *, progress: Progress = silent
+) -> Motion:
+    """The motion of one thing in the picture, in place of the scene's `motion` wherever that thing can be seen.
+
+    `anchor` is a box (x, y, width, height), a polygon or a mask array on frame 0; those by frame, as `{frame: box}`;
+    a `Subject`; or the path of a mask image or of a file of boxes. `source` is as for `track`.
+    """
+    if callable(source):
+        return follow_anchor(source, motion, anchoring.marks(anchor, motion), progress)
+    return Run(Job(clip=_clip(source), motion=motion, anchor=anchor), progress=progress).analyze()
 
 
 def track(
@@ -109,14 +126,23 @@ def stabilize(
     encoding: Encoding | None = None,
     *,
     direction: Direction | None = None,
+    anchor: Anchor | None = None,
+    ignore: Sequence[Region] = (),
+    gyro: Gyro | None = None,
     overwrite: bool = False,
     motion: Motion | None = None,
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Plan:
-    """Analyse (unless `motion` is given), solve and render. What would stop the render is found before the analysis."""
+    """Analyse (unless `motion` is given), solve and render. What would stop the render is found before the analysis.
+
+    `anchor`, `ignore` and `gyro` are as for `analyze`.
+    """
     job = Job(
         clip=_clip(source),
+        anchor=anchor,
+        ignore=ignore,
+        gyro=gyro,
         motion=motion,
         direction=direction,
         settings=settings or Settings(),

@@ -30,17 +30,22 @@ def _is_in_picture(subject: Box, size: tuple[int, int]) -> bool:
     return 0 < x + width / 2 < size[0] and 0 < y + height / 2 < size[1]
 
 
-def direction(wishes: Wishes, source: Source, motion: Motion, threads: int, progress: Progress) -> Direction:
-    def frame(moment: Moment) -> int:
-        return int(motion.frames_at(moment.value)) if moment.is_time else int(moment.value)
+def _frame(moment: Moment, motion: Motion) -> int:
+    return int(motion.frames_at(moment.value)) if moment.is_time else int(moment.value)
 
+
+def boxes_by_frame(given: Tracked, motion: Motion) -> dict[int, tuple[float, ...]]:
+    boxes = {_frame(at, motion): box for box, at in given}
+    if len(boxes) < len(given):
+        raise UsageError("A subject has two boxes on one frame. Give each box its own, after an @.")
+    return boxes
+
+
+def direction(wishes: Wishes, source: Source, motion: Motion, threads: int, progress: Progress) -> Direction:
     def subject(given: Tracked | Path) -> Subject:
         if isinstance(given, Path):
             return read_subject(given, motion)
-        boxes = {frame(at): box for box, at in given}
-        if len(boxes) < len(given):
-            raise UsageError("A subject has two boxes on one frame. Give each box its own, after an @.")
-        return reading.track_in_file(source, motion, boxes, threads, progress)
+        return reading.track_in_file(source, motion, boxes_by_frame(given, motion), threads, progress)
 
     # A subject that is both kept and followed is tracked once.
     subjects = {given: subject(given) for given in dict.fromkeys([*wishes.keep, wishes.follow]) if given}
@@ -48,5 +53,5 @@ def direction(wishes: Wishes, source: Source, motion: Motion, threads: int, prog
         keep=[subjects[given] for given in wishes.keep],
         follow=subjects[wishes.follow] if wishes.follow else None,
         strengths=read_strengths(wishes.strengths, motion) if wishes.strengths else None,
-        lock_ranges=[(max(frame(first), 0), frame(last) + 1) for first, last in wishes.lock_ranges],
+        lock_ranges=[(max(_frame(first, motion), 0), _frame(last, motion) + 1) for first, last in wishes.lock_ranges],
     )

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, TypeGuard
 
 import cv2
 import numpy as np
@@ -32,11 +32,11 @@ class Ignored:
         self._moving: list[Marks] = []
         for item in items:
             if isinstance(item, str | os.PathLike):
-                if Path(item).suffix.lower() in IMAGE_ENCODERS:
-                    self._add_mask(_read_mask(item))
+                if is_mask_file(item):
+                    self._add_mask(read_mask(item))
                 else:
                     self._moving.append(read_marks(item, size, all_tracks=True))
-            elif isinstance(item, np.ndarray) and item.ndim == 2 and item.shape[1] > 2:  # wider than a polygon's points
+            elif is_mask(item):
                 self._add_mask(item != 0)
             else:
                 self._draw(self._fixed, outline(item))
@@ -58,8 +58,17 @@ class Ignored:
         cv2.fillPoly(mask, [((points + 0.5) * self._scale - 0.5).round().clip(-FAR, FAR).astype(np.int32)], 255)
 
 
-def _read_mask(path: PathLike) -> Array:
-    """White is ignored. In an image of one colour on transparency, what is opaque is."""
+def is_mask(item: object) -> TypeGuard[Array]:
+    """An array is a mask if it is wider than a polygon's points."""
+    return isinstance(item, np.ndarray) and item.ndim == 2 and item.shape[1] > 2
+
+
+def is_mask_file(path: PathLike) -> bool:
+    return Path(path).suffix.lower() in IMAGE_ENCODERS
+
+
+def read_mask(path: PathLike) -> Array:
+    """White is marked. In an image of one colour on transparency, what is opaque is."""
     source = Source(path)
     rgba = source.video.orientation.upright(pixels.convert(next(source.frames(1)), "rgba").to_ndarray())
     light, opaque = rgba[..., :3].max(axis=2) > 127, rgba[..., 3] > 127

@@ -13,6 +13,7 @@ from ..records.motion import Motion
 from ..records.settings import Clip, Encoding, Gyro, Settings
 from ..sidefiles.tracks import split_choice
 from ..system import names
+from .anchoring import Anchor
 from .ignoring import Region
 from .wishes import Wishes
 
@@ -27,6 +28,7 @@ class Job:
     ignore: Sequence[Region] = ()
     gyro: Gyro | None = None
     motion: Motion | Path | None = None
+    anchor: Anchor | None = None  # It is measured after any of those.
 
     direction: Direction | Wishes | None = None
     settings: Settings = field(default_factory=Settings)
@@ -65,7 +67,7 @@ class Job:
     @property
     def side_files(self) -> list[Path]:
         """Every file that it reads, but for the source."""
-        named: list[object] = [self.motion, self.gyro and self.gyro.path, *self.ignore]
+        named: list[object] = [self.motion, self.gyro and self.gyro.path, self.anchor, *self.ignore]
         if isinstance(self.direction, Wishes):
             named += [*self.direction.keep, self.direction.follow, self.direction.strengths]
         return [Path(split_choice(item)[0]) for item in named if isinstance(item, str | os.PathLike)]

@@ -9,8 +9,8 @@ import av
 import numpy as np
 
 from ..analysis import Picture, analyze_frames, gyro
-from ..analysis.pictures import WORK_SIDE
-from ..analysis.subjects import Boxes, track_subject
+from ..analysis.frames.pictures import WORK_SIDE
+from ..analysis.subjects import Boxes, Reader, track_subject
 from ..hints import Array, Progress
 from ..media.read.gpmf import read_gpmf
 from ..media.read.source import Source
@@ -47,12 +47,18 @@ def pictures_at(source: Source, times: Array, threads: int, in_colour: bool = Fa
                 yield replace(picture_of(again, frame), colour=colour_of(again, frame) if in_colour else None)
 
 
-def track_in_file(source: Source, motion: Motion, boxes: Boxes, threads: int, progress: Progress) -> Subject:
+def reader(source: Source, motion: Motion, threads: int, in_colour: bool = False) -> Reader:
+    """A function that reads any run of the motion's frames again."""
+
     def read(start: int, stop: int) -> Iterator[Picture]:
-        with read_ahead(pictures_at(source, motion.times[start:stop], threads, in_colour=True), 2) as pictures:
+        with read_ahead(pictures_at(source, motion.times[start:stop], threads, in_colour), 2) as pictures:
             yield from pictures
 
-    return track_subject(read, motion, boxes, progress)
+    return read
+
+
+def track_in_file(source: Source, motion: Motion, boxes: Boxes, threads: int, progress: Progress) -> Subject:
+    return track_subject(reader(source, motion, threads, in_colour=True), motion, boxes, progress)
 
 
 def analyze_pictures(source: Source, ignore: Sequence[Region], threads: int, progress: Progress) -> Motion:
@@ -89,9 +95,10 @@ def analyze_gyro(source: Source, given: Gyro, ignore: Sequence[Region], threads:
     to_previous, confidence = gyro.gyro_steps(log, found, times, excerpt)
     fingerprints = np.zeros((len(times), 2), np.uint32)
     samples = np.full((len(times), SAMPLES, 3, 2), -1, np.float16)
-    assert excerpt.fingerprints is not None and excerpt.samples is not None
+    background = np.zeros((len(times), SAMPLES), bool)
+    assert excerpt.fingerprints is not None and excerpt.samples is not None and excerpt.background is not None
     seen = np.searchsorted(times, excerpt.times - ROUNDING).clip(max=len(times) - 1)
-    fingerprints[seen], samples[seen] = excerpt.fingerprints, excerpt.samples
+    fingerprints[seen], samples[seen], background[seen] = excerpt.fingerprints, excerpt.samples, excerpt.background
     return Motion(
         to_previous=to_previous,
         size=excerpt.size,
@@ -101,5 +108,6 @@ def analyze_gyro(source: Source, given: Gyro, ignore: Sequence[Region], threads:
         areas=excerpt.areas[:1],
         fingerprints=fingerprints,
         samples=samples,
+        background=background,
         calibration=str(found),
     )

@@ -4,6 +4,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ..analysis.anchor import follow_anchor
 from ..errors import warn
 from ..hints import Array, Progress, silent
 from ..media.read.source import Source
@@ -16,7 +17,7 @@ from ..system import atomic
 from ..system.memory import release_freed
 from ..system.threads import thread_count, workers
 from ..warp import load_kernel
-from . import comparison, directing, reading, rendering
+from . import anchoring, comparison, directing, reading, rendering
 from .job import Job
 from .wishes import Wishes
 
@@ -47,6 +48,8 @@ class Run:
         self._stored = Motion.load(job.motion) if isinstance(job.motion, Path) else job.motion
         if self._stored:
             self._source = self._source_of_size(self._stored.size)
+        if job.anchor is not None:
+            anchoring.check(job.anchor, self._source.video.upright_size)
 
     def complete(self) -> Result:
         """Every step. What would stop the render is found before the analysis."""
@@ -71,11 +74,14 @@ class Run:
     def analyze(self) -> Motion:
         job, source = self._job, self._source
         if self._stored:
-            return self._stored
-        if job.gyro:
+            motion = self._stored
+        elif job.gyro:
             motion = reading.analyze_gyro(source, job.gyro, job.ignore, self._threads, self._progress)
         else:
             motion = reading.analyze_pictures(source, job.ignore, self._threads, self._progress)
+        if job.anchor is not None:
+            read = reading.reader(source, motion, self._threads)
+            motion = follow_anchor(read, motion, anchoring.marks(job.anchor, motion), self._progress)
         if job.motion_output:
             motion.save(job.motion_output)
         return motion

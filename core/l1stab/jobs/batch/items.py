@@ -26,6 +26,9 @@ class Outcome:
     shake_after: float | None = None
     kept: float | None = None
     filled: float | None = None
+    drift_before: float | None = None
+    drift_after: float | None = None
+    added_tilt: float | None = None
 
 
 @dataclass(frozen=True)
@@ -72,4 +75,7 @@ class Item:
             shake_after=plan.shake_after,
             kept=float(plan.kept.mean()),
             filled=float(plan.filled.mean()),
+            drift_before=plan.drift_before,
+            drift_after=plan.drift_after,
+            added_tilt=plan.added_tilt,
         )

@@ -1,0 +1,107 @@
+"""From the places at which an anchor was seen to the steps of a `Motion`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import pairwise
+
+import numpy as np
+
+from ... import geometry
+from ...errors import warn
+from ...hints import Array
+from ...records.direction import lasting, name_times
+from ...records.motion import Motion, pack_features
+
+# An error in the anchor's roll or zoom grows with the distance from it. So each is used only if the anchor's detail
+# lies on an arm of at least this share of the picture's long side.
+ROLL_ARM_SHARE = 0.04
+ZOOM_ARM_SHARE = 0.1
+CARRIED_SHARE = 0.05  # Of the long side. An anchor that jumps further at a cut has been framed anew.
+BRIEF_SECONDS = 0.2  # A shorter loss, as in a flash or behind a post, is bridged without a warning.
+
+
+@dataclass(frozen=True)
+class Sighting:
+    pose: Array  # (3, 3) from the anchor's own coordinates, in which its centre is 0, to source pixels.
+    arm_share: float  # As in `ROLL_ARM_SHARE`.
+
+
+Sightings = Mapping[int, Mapping[int, Sighting]]  # By frame and by track. Only those of one track can be compared.
+
+
+def anchored_motion(motion: Motion, sightings: Sightings) -> Motion:
+    """Where the anchor is not seen, the scene's steps stay, bent so that the anchor comes back to the same place."""
+    to_previous, anchored = motion.to_previous.copy(), np.zeros(len(motion), bool)
+    is_bent = np.zeros(len(motion), bool)
+    shot_of = np.searchsorted(motion.cuts, np.arange(len(motion)), side="right")
+    to_square = np.diag([motion.pixel_aspect, 1, 1])
+    for first, last in pairwise(sorted(sightings)):
+        track = max(sightings[first].keys() & sightings[last].keys(), default=None)
+        if track is None:
+            continue
+        earlier, later = sightings[first][track], sightings[last][track]
+        step = np.linalg.inv(to_square) @ _step(to_square @ earlier.pose, to_square @ later.pose, later) @ to_square
+        jump = np.linalg.norm(earlier.pose[:2, 2] - later.pose[:2, 2])
+        is_one_shot = shot_of[first] == shot_of[last]
+        if last == first + 1 and (is_one_shot or jump < CARRIED_SHARE * max(motion.size)):
+            to_previous[first], anchored[last] = step, True
+        elif is_one_shot:
+            is_bent[first:last] = True
+            to_previous[first:last] = _bent(to_previous[first:last], step, motion.repeats[first + 1 : last + 1], later)
+    _warn_of_losses(motion, sightings)
+    is_seen = np.isin(np.arange(len(motion)), list(sightings))
+
+    def cleared(values: Array | None, blank: float = 0) -> Array | None:
+        """What was measured of the scene says nothing about the anchor."""
+        if values is None:
+            return None
+        values = values.copy()
+        values[is_seen] = blank
+        return values
+
+    features = cleared(motion.features)
+    if features is not None:
+        for frame, by_track in sightings.items():
+            share = ((by_track[max(by_track)].pose[None, :2, 2] + 0.5) / motion.size).clip(0, 1 - 1e-6)
+            features[frame] = pack_features(share, np.ones(1, bool), features.shape[1:])
+    wobble = cleared(motion.wobble)
+    return replace(
+        motion,
+        to_previous=to_previous,
+        anchored=anchored,
+        confidence=np.where(anchored, 1, motion.confidence),
+        ambiguity=motion.ambiguity * ~is_seen,
+        wobble=wobble if wobble is not None and wobble.any() else None,
+        features=features,
+        samples=cleared(motion.samples, -1),
+        # The scene is meant to drift where its steps are bent, so its drift is not judged there.
+        background=None if motion.background is None else motion.background & ~is_bent[:, None],
+    )
+
+
+def _step(earlier: Array, later: Array, sighting: Sighting) -> Array:
+    """The similarity that takes the later pose's centre to the earlier's, with as much roll and zoom as is known."""
+    turn = complex(*earlier[:2, 0]) / complex(*later[:2, 0])
+    if sighting.arm_share < ZOOM_ARM_SHARE:
+        turn = turn / abs(turn) if sighting.arm_share >= ROLL_ARM_SHARE else 1
+    shift = complex(*earlier[:2, 2]) - turn * complex(*later[:2, 2])
+    return np.array([[turn.real, -turn.imag, shift.real], [turn.imag, turn.real, shift.imag], [0, 0, 1]])
+
+
+def _bent(steps: Array, product: Array, repeats: Array, last: Sighting) -> Array:
+    """The steps with a share of one shift added to each, such that they take the anchor where `product` does."""
+    centre = last.pose[None, :2, 2]
+    lack = geometry.apply(product, centre)[0] - geometry.apply(reduce(np.matmul, steps), centre)[0]
+    shifts = np.tile(np.eye(3), (len(steps), 1, 1))
+    shifts[~repeats, :2, 2] = lack / np.count_nonzero(~repeats)
+    return shifts @ steps
+
+
+def _warn_of_losses(motion: Motion, sightings: Sightings) -> None:
+    is_lost = lasting(~np.isin(np.arange(len(motion)), list(sightings)), motion.times, BRIEF_SECONDS)
+    if is_lost.any():
+        warn(
+            f"The anchor was lost {name_times(is_lost, motion.times)}, so the scene is steadied there instead. "
+            "If it is in view, mark it again on one of those frames."
+        )
