@@ -102,7 +102,7 @@ class L1STAB_PT_subject(_Panel):
             self.layout.prop_search(strip, PREFIX + "clip", bpy.data, "movieclips")
             if clip := bpy.data.movieclips.get(strip.l1stab_clip):
                 self.layout.prop_search(strip, PREFIX + "track", clip.tracking, "tracks")
-            self.show(strip, ("keep", "follow"))
+            self.show(strip, ("keep", "follow", "anchor"))
 
 
 class L1STAB_PT_analysis(_Panel):

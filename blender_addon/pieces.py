@@ -73,7 +73,8 @@ def check(strip: bpy.types.Strip, settings: dict[str, Any]) -> None:
             raise Refusal(
                 f"Cannot read {strips.absolute(strip, path)}, which is missing. Put it back, or correct the path"
             )
-    directing.find_track(settings)
+    if not directing.find_track(settings) and settings["anchor"]:
+        raise Refusal("Anchor has no track to steady. Choose a clip and a track under Subject, or turn Anchor off")
     directing.ignored(settings)
 
 

@@ -18,7 +18,7 @@ HAS_PERSPECTIVE = bpy.app.version >= (5, 2, 0)
 CORE = [item for item in fields(Settings) if item.name not in ("upscale", "solver")]
 # With keys, Blender does the resampling, by one homography and from one frame.
 RENDERED_ONLY = ("dewobble", "fill", "border", "interpolation")
-SUBJECT = ("clip", "track", "keep", "follow")
+SUBJECT = ("clip", "track", "keep", "follow", "anchor")
 ANALYSIS = ("ignore", "gyro")
 NAMES = ["output", *(item.name for item in CORE), *SUBJECT, *ANALYSIS]
 ANIMATABLE = ("strength", "lock")
@@ -44,6 +44,9 @@ def declare(hidden: bool) -> dict[str, Any]:
         ),
         "follow": bpy.props.BoolProperty(
             name="Follow", description="Draw the track towards the centre", options=options
+        ),
+        "anchor": bpy.props.BoolProperty(
+            name="Anchor", description="Steady what the track's pattern marks, in place of the scene", options=options
         ),
         "ignore": bpy.props.StringProperty(
             name="Ignore", description="A mask, drawn around what must not steer the camera", options=options
@@ -120,7 +123,7 @@ def _output(strip: bpy.types.Strip) -> str:
 
 def with_defaults(values: dict[str, Any]) -> dict[str, Any]:
     """Settings from an earlier release, with those that it did not have."""
-    return {item.name: item.default for item in CORE} | dict.fromkeys(ANALYSIS, "") | values
+    return {item.name: item.default for item in CORE} | dict.fromkeys(ANALYSIS, "") | {"anchor": False} | values
 
 
 def rounded(values: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import bpy
 
 from .strips import Refusal
 
-KEY, VERSION = "l1stab", 2
+KEY, VERSION = "l1stab", 3
 
 
 @dataclass(frozen=True, kw_only=True)

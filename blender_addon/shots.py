@@ -23,6 +23,10 @@ class Shot:
         for settings, track in tracks:
             if track and settings["keep"]:
                 kept.setdefault((settings["clip"], settings["track"]), {}).update(track)
+
+        def joined(role: str) -> Track:
+            return {at: outline for settings, track in tracks if settings[role] for at, outline in track.items()}
+
         return Task(
             name=first.name,
             files=first.situation.files,
@@ -33,7 +37,8 @@ class Shot:
             locked=np.concatenate([member.piece.locked for member in self.members])[visible],
             settings={item.name: first.settings[item.name] for item in CORE if item.name not in left_out},
             keep=list(kept.values()),
-            follow={at: outline for settings, track in tracks if settings["follow"] for at, outline in track.items()},
+            follow=joined("follow"),
+            anchor=joined("anchor"),
             ignore=first.ignore,
             gyro=first.gyro,
             aspect=first.situation.aspect,

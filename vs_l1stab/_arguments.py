@@ -5,6 +5,8 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, TypeAlias, TypedDict, TypeVar
 
+import numpy as np
+import numpy.typing as npt
 import vapoursynth as vs
 
 import l1stab
@@ -15,6 +17,7 @@ CacheName: TypeAlias = str | os.PathLike[str] | bool | None
 Box: TypeAlias = tuple[float, float, float, float] | tuple[float, float, float, float, int]
 Subject: TypeAlias = vs.VideoNode | str | os.PathLike[str] | l1stab.Subject | Box | Mapping[int, tuple[float, ...]]
 Subjects: TypeAlias = Subject | Sequence[Subject]
+Anchor: TypeAlias = l1stab.Subject | str | os.PathLike[str] | Mapping[int, tuple[float, ...]] | npt.NDArray[np.bool_]
 FrameRange: TypeAlias = tuple[int | None, int | None] | range
 FrameRanges: TypeAlias = FrameRange | Sequence[FrameRange]
 

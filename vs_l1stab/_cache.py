@@ -1,7 +1,7 @@
 """The analysis kept in a motion file, and its plans, shared between evaluations of a script and between processes."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from weakref import WeakKeyDictionary
@@ -11,7 +11,7 @@ import vapoursynth as vs
 import l1stab
 
 from . import _checks, _frames, _places, _store
-from ._arguments import CacheName
+from ._arguments import Anchor, CacheName
 from ._console import say, warn
 from ._script import Script
 from ._std import std
@@ -158,19 +158,44 @@ class Cache:
         return _frames.ClipError(f"l1stab: cannot write the cache {self._path}. Name a file in a writable folder.")
 
 
+def anchored(motion: l1stab.Motion, anchor: Anchor, follow: Callable[[], l1stab.Motion]) -> l1stab.Motion:
+    """What `follow` gives, done only once for a motion that came from a cache. The cache itself keeps the scene's."""
+    store = _stores.get(motion)
+    if store is None:
+        return follow()
+    with store.turn("anchor"):
+        name = _store.key(l1stab.__version__, motion, _contents(anchor))
+        result = store.load(l1stab.Motion, name)
+        if result is None:
+            result = follow()
+            store.save(name, result)
+    _stores[result] = store
+    return result
+
+
+def _contents(anchor: Anchor) -> object:
+    """All that an anchor depends on. A file counts by what is in it, and a folder by its files."""
+    if not isinstance(anchor, str | os.PathLike):
+        return sorted(anchor.items()) if isinstance(anchor, Mapping) else anchor
+    name = os.fspath(anchor)
+    path = Path(name if os.path.exists(name) else name.rpartition("#")[0] or name)
+    files = sorted(path.rglob("*")) if path.is_dir() else [path]
+    return name, [(file.name, file.read_bytes()) for file in files if file.is_file()]
+
+
 def solve(motion: l1stab.Motion, settings: l1stab.Settings, direction: l1stab.Direction) -> l1stab.Plan:
     """`l1stab.solve`, done only once for a motion that came from a cache."""
     store = _stores.get(motion)
     if store is None:
         return l1stab.solve(motion, settings, direction)
     name = _store.key(l1stab.__version__, motion, settings, direction)
-    plan = store.load_plan(name)
+    plan = store.load(l1stab.Plan, name)
     if plan is None:
         with store.turn("plan"):
-            plan = store.load_plan(name)
+            plan = store.load(l1stab.Plan, name)
             if plan is None:
                 plan = l1stab.solve(motion, settings, direction)
-                store.save_plan(name, plan)
+                store.save(name, plan)
                 return plan
     if plan.missed.any():  # as the solver warned when it made the plan
         warn(

@@ -1,6 +1,6 @@
 """The four public functions."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Unpack
 
 import numpy as np
@@ -31,6 +31,7 @@ Render = Callable[[int, vs.VideoFrame], vs.VideoFrame]
 def stabilize(
     clip: vs.VideoNode,
     *,
+    anchor: Subject | None = None,
     mask: vs.VideoNode | None = None,
     cache: CacheName = None,
     show: bool = False,
@@ -44,6 +45,7 @@ def stabilize(
     """The clip, stabilized: `analyze`, `solve` and `apply` in one. The analysis runs as the script is evaluated."""
     # A mistake in the arguments should not wait for the analysis.
     _check_clip(clip)
+    _subjects.check(anchor)
     l1stab.Settings(**settings)
     lock_ranges = _ranges.lock_ranges(lock_ranges, len(clip))
     l1stab.Direction(strengths=strengths).check(len(clip))
@@ -54,22 +56,44 @@ def stabilize(
         stored = _cache.Cache(cache, clip, mask, quiet)
         motion = stored.motion(lambda: _measure(clip, mask, quiet), will_guard=True)
         source = stored.guard(motion) if stored.needs_guard else clip
+    motion = _anchored(clip, motion, anchor, quiet)
     plan = solve(motion, clip=clip, keep=keep, follow=follow, strengths=strengths, lock_ranges=lock_ranges, **settings)
     return apply(source, plan, show=show, motion=motion)
 
 
 def analyze(
-    clip: vs.VideoNode, *, mask: vs.VideoNode | None = None, cache: CacheName = None, quiet: bool = False
+    clip: vs.VideoNode,
+    *,
+    anchor: Subject | None = None,
+    mask: vs.VideoNode | None = None,
+    cache: CacheName = None,
+    quiet: bool = False,
 ) -> l1stab.Motion:
     """Measure the camera's motion. `mask` is white on what to ignore.
+
+    `anchor` is a subject, as for `solve`, whose motion is measured in place of the scene's.
 
     `cache` names a file to keep the result in, or is True for one in the user's cache folder. A cached motion is
     compared with every frame, since it may be put to any use.
     """
     _check_clip(clip)
+    _subjects.check(anchor)
     if cache is None or cache is False:
-        return _measure(clip, mask, quiet)
-    return _cache.Cache(cache, clip, mask, quiet).motion(lambda: _measure(clip, mask, quiet), will_guard=False)
+        motion = _measure(clip, mask, quiet)
+    else:
+        motion = _cache.Cache(cache, clip, mask, quiet).motion(lambda: _measure(clip, mask, quiet), will_guard=False)
+    return _anchored(clip, motion, anchor, quiet)
+
+
+def _anchored(clip: vs.VideoNode, motion: l1stab.Motion, given: Subject | None, quiet: bool) -> l1stab.Motion:
+    if given is None:
+        return motion
+    anchor = _subjects.anchor(given, motion)
+
+    def read(start: int, stop: int) -> Iterator[l1stab.Picture]:
+        return map(_frames.picture, clip[start:stop].frames())
+
+    return _cache.anchored(motion, anchor, lambda: l1stab.anchored(read, motion, anchor, progress=ProgressLine(quiet)))
 
 
 def _check_clip(clip: vs.VideoNode) -> None:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import fields, is_dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import filelock
 import numpy as np
@@ -22,6 +23,9 @@ SUFFIX = ".l1stab"
 KEY_DIGITS = 32  # 128 bits do not collide by chance
 MOST_PLANS = 8  # enough to compare settings side by side; a plan is nearly as large as its motion
 MOST_CHECKS = 64  # empty files, one for each call and state of a script
+SUFFIXES = {l1stab.Plan: ".plan", l1stab.Motion: ".anchored"}
+
+Record = TypeVar("Record", l1stab.Plan, l1stab.Motion)
 
 
 def key(*values: object) -> str:
@@ -85,20 +89,21 @@ class Store:
         with suppress(OSError):
             self._prune(".checked", 0)
 
-    def load_plan(self, name: str) -> l1stab.Plan | None:
-        path = self.folder / f"{name}.plan"
+    def load(self, kind: type[Record], name: str) -> Record | None:
+        path = self.folder / f"{name}{SUFFIXES[kind]}"
         try:
-            plan = l1stab.Plan.load(path)
+            record = kind.load(path)
         except l1stab.L1StabError:
             return None
         with suppress(OSError):
             os.utime(path)  # the least recently used is the first to go
-        return plan
+        return record
 
-    def save_plan(self, name: str, plan: l1stab.Plan) -> None:
+    def save(self, name: str, record: l1stab.Plan | l1stab.Motion) -> None:
+        suffix = SUFFIXES[type(record)]
         with suppress(OSError, l1stab.L1StabError):
-            plan.save(self.folder / f"{name}.plan")
-            self._prune(".plan", MOST_PLANS)
+            record.save(self.folder / f"{name}{suffix}")
+            self._prune(suffix, MOST_PLANS)
 
     def _prune(self, suffix: str, most: int) -> None:
         ours = [path for path in self.folder.glob(f"*{suffix}") if is_key(path.stem)]

@@ -14,7 +14,7 @@ import vapoursynth as vs
 import l1stab
 
 from . import _frames
-from ._arguments import Box, Subject, Subjects
+from ._arguments import Anchor, Box, Subject, Subjects
 
 COLOUR_SIDE = 640  # pixels on the long side, at which the core tracks
 
@@ -41,18 +41,37 @@ def subject(given: Subject, motion: l1stab.Motion, clip: vs.VideoNode | None) ->
         return l1stab.read_subject(given, motion)
     if isinstance(given, vs.VideoNode):
         return _from_mask(given, motion)
-    if not is_box(given) and not isinstance(given, Mapping):
-        raise _frames.ClipError(
-            "l1stab: give a subject as a mask clip, a file's path, (x, y, width, height, frame) or {frame: box}."
-        )
+    boxes = _boxes(given)
     if clip is None or len(clip) != len(motion):
         raise _frames.ClipError("l1stab: a box has to be tracked. Pass the analysed clip as clip=.")
-    boxes = given if isinstance(given, Mapping) else {given[4] if len(given) == 5 else 0: tuple(given[:4])}
 
     def read(start: int, stop: int) -> Iterator[l1stab.Picture]:
         return (replace(_frames.picture(frame), colour=_colour(frame)) for frame in clip[start:stop].frames())
 
     return l1stab.track(read, motion, boxes)
+
+
+def check(given: Subject | None) -> None:
+    if not isinstance(given, l1stab.Subject | str | os.PathLike | vs.VideoNode | None):
+        _boxes(given)
+
+
+def anchor(given: Subject, motion: l1stab.Motion) -> Anchor:
+    """What `l1stab.anchored` takes. A mask that does not move marks the anchor on the first frame."""
+    if isinstance(given, vs.VideoNode):
+        marked = _from_mask(given, motion)
+        return _frames.marked(given.get_frame(0)) if (marked.points == marked.points[0]).all() else marked
+    return given if isinstance(given, l1stab.Subject | str | os.PathLike) else _boxes(given)
+
+
+def _boxes(given: object) -> Mapping[int, tuple[float, ...]]:
+    if isinstance(given, Mapping):
+        return given
+    if not is_box(given):
+        raise _frames.ClipError(
+            "l1stab: give a subject as a mask clip, a file's path, (x, y, width, height, frame) or {frame: box}."
+        )
+    return {given[4] if len(given) == 5 else 0: tuple(given[:4])}
 
 
 def _colour(frame: vs.VideoFrame) -> npt.NDArray[np.uint8] | None:

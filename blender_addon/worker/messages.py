@@ -29,6 +29,7 @@ class Task:
     settings: dict[str, Any]  # the rest of the core's, as far as the output uses them
     keep: list[Track]
     follow: Track
+    anchor: Track
     ignore: tuple[Outline, ...]  # in a mask's square, which spans the picture's longer side
     gyro: str  # a path, or empty
     aspect: float | None  # Transform: how the strip's own scale shapes a pixel

@@ -27,7 +27,7 @@ def stabilize(task: Task, cache_folder: Path, progress: Progress) -> Result:
 def _keyed(task: Task, footage: Footage, cache_folder: Path, progress: Progress) -> Result:
     clip, motion = footage.analysed(task.positions.min(), task.positions.max(), cache_folder, progress)
     shown = footage.frames(motion, task.positions)
-    motion = motion[shown.min() : shown.max() + 1]
+    motion = _anchored(task, footage, clip, motion[shown.min() : shown.max() + 1], progress)
     settings = replace(l1stab.Settings(**task.settings), dewobble=False)  # a key holds one homography
     if task.aspect:
         motion = replace(motion, pixel_aspect=task.aspect, areas=_within_crop(motion, task.crop))
@@ -41,6 +41,7 @@ def _rendered(task: Task, footage: Footage, cache_folder: Path, progress: Progre
     first = max(int(task.positions.min()) - handle, 0)
     last = min(int(task.positions.max()) + handle, task.length - 1)
     clip, motion = footage.analysed(first, last, cache_folder, progress)
+    motion = _anchored(task, footage, clip, motion, progress)
     path, plan = stand_in.render(
         task, footage, clip, motion, _direction(task, footage, clip, motion, progress), progress
     )
@@ -73,6 +74,22 @@ def _box(outline: list[tuple[float, float]]) -> tuple[float, ...]:
     return (*(np.min(outline, axis=0) + 0.5).tolist(), *np.ptp(outline, axis=0).tolist())
 
 
+def _shapes(track: Track, footage: Footage, motion: l1stab.Motion) -> dict[int, list[tuple[float, float]]]:
+    """A track's outlines in pixels, by the motion's frames."""
+    width, height = motion.size
+    marked = footage.frames(motion, np.array(list(track))).tolist()
+    outlines = [[(x * width - 0.5, (1 - y) * height - 0.5) for x, y in outline] for outline in track.values()]
+    return dict(zip(marked, outlines, strict=True))
+
+
+def _anchored(
+    task: Task, footage: Footage, clip: l1stab.Clip, motion: l1stab.Motion, progress: Progress
+) -> l1stab.Motion:
+    if not task.anchor:
+        return motion
+    return l1stab.anchored(clip, motion, _shapes(task.anchor, footage, motion), progress=progress)
+
+
 def _direction(
     task: Task, footage: Footage, clip: l1stab.Clip, motion: l1stab.Motion, progress: Progress
 ) -> l1stab.Direction:
@@ -83,11 +100,8 @@ def _direction(
         return np.interp(np.arange(len(motion)), frames, values[first_showing])
 
     def subject(track: Track) -> l1stab.Subject:
-        width, height = motion.size
-        marked = footage.frames(motion, np.array(list(track))).tolist()
-        outlines = [[(x * width - 0.5, (1 - y) * height - 0.5) for x, y in outline] for outline in track.values()]
-        shapes = dict(zip(marked, outlines, strict=True))
-        if (np.diff(np.sort(motion.times[marked])) <= UNTRACKED).any():
+        shapes = _shapes(track, footage, motion)
+        if (np.diff(motion.times[sorted(shapes)]) <= UNTRACKED).any():
             return l1stab.Subject.from_shapes(shapes, motion)
         return l1stab.track(
             clip, motion, {frame: _box(outline) for frame, outline in shapes.items()}, progress=progress

@@ -40,6 +40,7 @@ def render(
         np.asarray(direction.lock_ranges).tolist(),
         task.keep,
         task.follow,
+        task.anchor,
     )
     digest = cache.digest([], footage.name, clip.start, clip.end, task.length, settings, wishes)
     name = f"{Path(task.files[0]).stem[:LONGEST_STEM]}-{digest[:NAME_DIGITS]}"

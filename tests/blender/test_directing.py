@@ -4,7 +4,7 @@ import pytest
 
 import l1stab
 from blender_addon.panels import status
-from blender_support import OUTPUTS, add, distance, new_scene, plan_for, play, render, save
+from blender_support import ALL_OUTPUTS, OUTPUTS, add, distance, new_scene, plan_for, play, render, save
 from support import jitter, read, write, write_gyro_log
 
 pytestmark = pytest.mark.usefixtures("scene")
@@ -90,3 +90,24 @@ def test_a_single_marker_is_tracked_for_the_user(kite):
     subject = l1stab.Subject.from_shapes(dict(enumerate(kite.boxes)), motion)
     plan = plan_for(motion, OUTPUTS[0], l1stab.Direction(keep=[subject], follow=subject))
     assert distance(render(58), read(kite.path)[57], plan.output_to_source[57]) < 2
+
+
+@pytest.mark.parametrize("output", ALL_OUTPUTS)
+def test_an_anchored_track_stands_still(shaky, tmp_path, output):
+    pictures = np.array(read(shaky, "rgb24"))
+    sway = np.round(4 * np.sin(np.arange(len(pictures))[:, None] / [2, 3])).astype(int)
+    sign = pictures[0, 110:170, 20:80].copy()
+    for picture, (x, y) in zip(pictures, sway, strict=True):
+        picture[60 + y : 120 + y, 130 + x : 190 + x] = sign
+    save(tmp_path)
+    strip = add(write(tmp_path / "sign.mp4", pictures))
+    with pytest.raises(RuntimeError, match="Anchor has no track"):
+        bpy.ops.l1stab.stabilize(anchor=True)
+    clip = bpy.data.movieclips.load(strip.filepath)
+    marker = clip.tracking.tracks.new(name="sign", frame=1).markers[0]
+    marker.co = 0.5, 0.5
+    marker.pattern_corners = [(sx * 28 / 320, sy * 28 / 180) for sx, sy in [(-1, -1), (1, -1), (1, 1), (-1, 1)]]
+    bpy.ops.l1stab.stabilize(clip=clip.name, track="sign", anchor=True, lock=True, output=output)
+    assert jitter([picture[70:110, 140:180] for picture in play(range(10, 16))]) < 0.15
+    strip.l1stab_anchor = False
+    assert "stale" in str(status(strip))

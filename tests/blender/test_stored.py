@@ -9,7 +9,12 @@ from blender_addon import placing, properties, record
 from blender_support import curves, editor, play, said
 from support import ROOT, jitter
 
-PROJECTS = ["strip-1-blender-4.5", "strip-2-blender-4.5", *["strip-1-blender-5.2"] * properties.HAS_PERSPECTIVE]
+PROJECTS = [
+    "strip-1-blender-4.5",
+    "strip-2-blender-4.5",
+    "strip-3-blender-4.5",
+    *["strip-1-blender-5.2"] * properties.HAS_PERSPECTIVE,
+]
 
 
 @pytest.mark.parametrize("name", PROJECTS)
