@@ -104,3 +104,13 @@ def test_a_close_rival_is_named_only_where_it_would_change_the_path():
     with pytest.warns(L1StabWarning, match=r"differently at 2\.0-4\.0 s.*anchor"):
         l1stab.solve(replace(motion, ambiguity=2.0 * stretch))
     assert len(views_of(motion)) == len(l1stab.solve(replace(motion, ambiguity=0.05 * stretch)))
+
+
+@pytest.mark.parametrize("garbage", [[0, -43, -8, 16, 30, 31, 17, -9, -36, 19], [24, 0, 0, 0, 0, 0, 0, 0, 0, 24]])
+def test_a_whip_that_was_too_blurred_to_measure_leaves_the_holds_as_they_were_framed(garbage):
+    steps = np.tile(np.eye(3), (119, 1, 1))
+    steps[55:65, 0, 2] = garbage
+    confidence = np.ones(120)
+    confidence[[57, 58, 59, 63, 64]] = 0
+    plan = l1stab.solve(replace(l1stab.Motion.from_homographies(steps, SIZE), confidence=confidence))
+    assert np.abs(geometry.apply(plan.output_to_source, MIDDLE) - MIDDLE).max() < 1

@@ -21,9 +21,10 @@ LONGEST_QUICK_TIME = 75.0  # A longer pan is a shot of its own, and is evened ou
 HOLD_SPEED = 0.004  # A camera that is slower than this is being held. A move begins and ends there.
 SURROUNDING_TIME = 15.0  # An operator reaches full speed within this, and the speed beside a move is taken over it.
 PROFILE_TERMS = 3  # Half-waves that describe the speed of a quick move. More would follow its shake.
+LOST_SHARE = 0.25  # Of a quick move's steps. If so many were too blurred to measure, the rest are likely wrong too.
 
 
-def removed(steps: Array, intervals: Array, locked: Array) -> tuple[Array, Array]:
+def removed(steps: Array, intervals: Array, is_doubtful: Array, locked: Array) -> tuple[Array, Array]:
     """The (n, 8) steps without the deliberate moves, and (n,) which of them belong to one.
 
     A lock on any of the n + 1 frames asks to resist all that can be resisted, which is anything but a whip.
@@ -31,7 +32,8 @@ def removed(steps: Array, intervals: Array, locked: Array) -> tuple[Array, Array
     velocities, times = steps / intervals[:, None], intervals.cumsum()
     speeds = np.linalg.norm(velocities[:, :STRETCH], axis=1)
     result, is_deliberate = steps.copy(), np.zeros(len(steps), bool)
-    moves = list(_far_moves(steps[:, :STRETCH], intervals))
+    lost = list(_lost_moves(speeds, is_doubtful, times))
+    moves = [*_far_moves(steps[:, :STRETCH], intervals), *lost]
     beside = np.ones(len(steps), bool)
     for move in moves:
         beside[move] = False
@@ -41,7 +43,7 @@ def removed(steps: Array, intervals: Array, locked: Array) -> tuple[Array, Array
         before, after = (np.median(side, axis=0) if len(side) else np.zeros(8) for side in sides)
         is_between_holds = np.linalg.norm([before[:STRETCH], after[:STRETCH]], axis=1).max() < HOLD_SPEED
         is_brief, is_whole = intervals[move].sum() < LONGEST_QUICK_TIME, move.start > 0 and move.stop < len(steps)
-        if is_brief and speeds[move].max() > WHIP_SPEED:
+        if is_brief and (speeds[move].max() > WHIP_SPEED or move in lost):
             result[move] = np.linspace(before, after, move.stop - move.start) * intervals[move, None]
             is_deliberate[move] = True
         elif is_brief and is_whole and is_between_holds and not locked[move].any():
@@ -66,6 +68,16 @@ def _far_moves(steps: Array, intervals: Array) -> Iterator[slice]:
         if distance > max(FAR_DISTANCE, np.linalg.norm(steps[move], axis=1).sum() / 2):
             done = move.stop
             yield move
+
+
+def _lost_moves(speeds: Array, is_doubtful: Array, times: Array) -> Iterator[slice]:
+    """Each burst of speed out of a calm camera that was measured only in part, so that its length is unknown."""
+    for start, stop in runs(is_doubtful | (speeds > QUICK_SPEED)):
+        first, last = np.searchsorted(times, times[[start, stop - 1]] + [-SURROUNDING_TIME, SURROUNDING_TIME])
+        around = np.concatenate([speeds[first:start], speeds[stop:last]])
+        is_out_of_calm = len(around) > 0 and np.median(around) < QUICK_SPEED / 2
+        if is_out_of_calm and is_doubtful[start:stop].mean() >= LOST_SHARE and speeds[start:stop].max() > QUICK_SPEED:
+            yield slice(start, stop)
 
 
 def _profile(steps: Array, intervals: Array) -> Array:

@@ -7,14 +7,13 @@ import numpy as np
 from .. import geometry
 from ..geometry import mesh
 from ..hints import Array
-from ..records.motion import SAMPLES, SAMPLES_TO_A_REGION, Motion
+from ..records.motion import SAMPLES, SAMPLES_TO_A_REGION, SURE, Motion
 from .constraints import Path
 from .drift import Drift, velocities_of
 from .shot import Shot, blocks
 
 BLOCK = 512  # frames measured at once, which keeps the splines' temporaries to a few megabytes
 PERSISTENCE = 0.75  # thirtieths of a second over which the eye blends frames
-SURE = 0.5  # the confidence from which a step stands in for samples that a frame lacks
 
 
 @dataclass(frozen=True)

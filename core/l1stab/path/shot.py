@@ -8,7 +8,7 @@ import numpy as np
 from .. import geometry
 from ..hints import Array
 from ..records.direction import Direction
-from ..records.motion import Motion
+from ..records.motion import SURE, Motion
 from ..records.settings import Settings
 from . import deliberate, saliency
 from .constraints import Crop
@@ -59,7 +59,7 @@ class Shot:
         keep = np.hstack([np.empty((len(numbers), 0, 2)), *(subject.points[frames] for subject in direction.keep)])
         follow = direction.follow.points[frames] if direction.follow else np.full((len(numbers), 1, 2), np.nan)
         between = intervals(motion.times[frames])
-        unmeant, meant = deliberate.removed(steps, between, locked)
+        unmeant, meant = deliberate.removed(steps, between, motion.confidence[start + 1 : stop] < SURE, locked)
         return cls(
             frames=frames,
             to_unit=to_unit,

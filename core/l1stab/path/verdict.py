@@ -5,10 +5,9 @@ import numpy as np
 from ..errors import warn
 from ..hints import Array
 from ..records.direction import lasting, name_times, runs
-from ..records.motion import Motion
+from ..records.motion import SURE, Motion
 from . import guard
 from .assembly import Solved
-from .measures import SURE
 
 BRIEF = 0.5  # seconds. A shorter gap in the measuring, such as a flash or a whip pan, is bridged unseen
 SPAN = 75.0  # thirtieths of a second over which the shake that stays is judged

@@ -21,6 +21,7 @@ _PER_FRAME = (
 # The picture is judged in 3 by 4 regions. Each has three samples, one above another, so that a median can drop one.
 SAMPLE_GRID, SAMPLES_TO_A_REGION = (9, 4), 3
 SAMPLES = SAMPLE_GRID[0] * SAMPLE_GRID[1]
+SURE = 0.5  # The confidence from which a step counts as measured.
 _MOST_ASPECT = 100  # either way; no format has pixels near so oblong, so such a number is a mistake
 _TIME_SLACK = 1e-6  # seconds beyond the clip's ends, for rounding, and so that a single frame has a length
 
