@@ -39,14 +39,15 @@ def removed(steps: Array, intervals: Array, is_doubtful: Array, locked: Array) -
         beside[move] = False
     for move in moves:
         first, last = np.searchsorted(times, times[[move.start, move.stop - 1]] + [-SURROUNDING_TIME, SURROUNDING_TIME])
-        sides = (velocities[side][beside[side]] for side in (slice(first, move.start), slice(move.stop, last)))
+        sides = [velocities[side][beside[side]] for side in (slice(first, move.start), slice(move.stop, last))]
         before, after = (np.median(side, axis=0) if len(side) else np.zeros(8) for side in sides)
-        is_between_holds = np.linalg.norm([before[:STRETCH], after[:STRETCH]], axis=1).max() < HOLD_SPEED
-        is_brief, is_whole = intervals[move].sum() < LONGEST_QUICK_TIME, move.start > 0 and move.stop < len(steps)
+        fastest_beside = np.linalg.norm([before[:STRETCH], after[:STRETCH]], axis=1).max()
+        is_between_holds = all(map(len, sides)) and fastest_beside < HOLD_SPEED
+        is_brief = intervals[move].sum() < LONGEST_QUICK_TIME
         if is_brief and (speeds[move].max() > WHIP_SPEED or move in lost):
             result[move] = np.linspace(before, after, move.stop - move.start) * intervals[move, None]
             is_deliberate[move] = True
-        elif is_brief and is_whole and is_between_holds and not locked[move].any():
+        elif is_brief and is_between_holds and not locked[move].any():
             result[move] -= _profile(steps[move], intervals[move])
             is_deliberate[move] = True
     return result, is_deliberate
