@@ -40,6 +40,13 @@ def warn(message: str) -> None:
         messages.append(message)
 
 
+def check_type(name: str, value: object, kind: type) -> None:
+    """Raise unless an argument is one of our records. A path or a dictionary in its place is a likely mistake."""
+    if not isinstance(value, kind):
+        hint = f", such as {kind.__name__}.load(path)" if hasattr(kind, "load") else ""
+        raise UsageError(f"{name} is a {type(value).__name__}; give an l1stab.{kind.__name__}{hint}.")
+
+
 def reason(error: Exception) -> str:
     """The operating system's or FFmpeg's words for an error, without its number and path."""
     return str(getattr(error, "strerror", None) or error)

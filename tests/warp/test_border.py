@@ -136,7 +136,7 @@ def test_black_bars_stay_and_are_never_borrowed():
 def test_without_numba_the_border_is_the_same(monkeypatch, cuts):
     frames = [view(start) for start in STARTS]
     fast = painted(held(cuts=cuts), frames)
-    monkeypatch.setattr(painting, "_kernel", lambda: None)
+    monkeypatch.setattr(painting, "_compiled_mix", lambda job: None)
     assert np.abs(painted(held(cuts=cuts), frames).astype(int) - fast).max() <= 1
 
 

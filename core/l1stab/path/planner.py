@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import geometry
-from ..errors import warn
+from ..errors import check_type, warn
 from ..hints import Array, Progress, silent
 from ..records.direction import Direction, name_frames
 from ..records.motion import Motion
@@ -33,6 +33,9 @@ def solve(
     No frame keeps less than `1 - settings.crop` of any side, or looks further beyond the source than `settings.fill`.
     """
     settings, direction = settings or Settings(), direction or Direction()
+    check_type("motion", motion, Motion)
+    check_type("settings", settings, Settings)
+    check_type("direction", direction, Direction)
     direction.check(len(motion))
     if settings.border != Settings.border and not settings.fill:
         warn(f"There is no border to make {settings.border}, since fill is 0. Give a fill, such as 0.15.")

@@ -124,6 +124,8 @@ class Motion(Stored):
 
     def __getitem__(self, frames: slice) -> Self:
         """The motion of a run of frames: `motion[30:90]`."""
+        if not isinstance(frames, slice):
+            raise UsageError(f"A Motion has no item {frames!r}. Take a slice, as in motion[3:4], or index a field.")
         start, stop, step = frames.indices(len(self))
         if step != 1 or start >= stop:
             raise UsageError("A part of a Motion is one or more consecutive frames.")

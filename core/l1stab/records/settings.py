@@ -88,6 +88,7 @@ class Encoding:
     codec: str | None = _setting(None, "FFmpeg video encoder, such as libx265, prores, ffv1 or h264_nvenc", type=str)
     crf: float | None = _setting(None, "Constant quality; lower is better and larger", type=float, range=(0, 63))
     preset: str | None = _setting(None, "The encoder's speed preset, such as ultrafast or slow", type=str)
+    pix_fmt: str | None = _setting(None, "FFmpeg pixel format of the output, such as yuv420p or yuv422p10le", type=str)
     lossless: bool = _setting(False, "Compress without any loss")
     ffmpeg: str | None = _setting(None, "Have your own ffmpeg encode, with these output options", type=str)
 
@@ -95,8 +96,8 @@ class Encoding:
         _check(self)
         if self.lossless and self.crf is not None:
             raise UsageError("lossless and crf contradict each other; give only one.")
-        if self.ffmpeg is not None and (self.lossless or {self.codec, self.crf, self.preset} != {None}):
-            raise UsageError("With ffmpeg, the codec and its quality go in ffmpeg's own options; leave out ours.")
+        if self.ffmpeg is not None and (self.lossless or {self.codec, self.crf, self.preset, self.pix_fmt} != {None}):
+            raise UsageError("With ffmpeg, the codec, quality and pixel format go in its options; leave out ours.")
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,12 @@ import errno
 import os
 import secrets
 import shutil
+import stat
 import sys
 import time
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from . import names
 # Seconds before each further try to replace a file. Windows' virus scanners and indexers hold one for a moment.
 RETRY_PAUSES = (0.1, 0.3, 1.0) if sys.platform == "win32" else ()
 KEPT_STEM = 50  # characters of a name that go into its stand-in's, which at 4 bytes each stays within 255
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _NO_SYNC = (errno.EINVAL, errno.ENOTSUP)  # from network drives that cannot be asked to
 
 
@@ -51,7 +52,7 @@ def check_targets(targets: Sequence[Path], overwrite: bool, inputs: Iterable[Pat
 
 
 def write_error(target: PathLike, error: Exception) -> L1StabError:
-    if getattr(error, "errno", None) in _NO_ROOM:
+    if getattr(error, "errno", None) in NO_ROOM:
         remedy = "Free some space, or name another output"
     elif isinstance(error, PermissionError):
         remedy = "Check the permissions and that no program has it open, or name another output"
@@ -61,21 +62,37 @@ def write_error(target: PathLike, error: Exception) -> L1StabError:
 
 
 @contextmanager
+def blaming(target: PathLike) -> Iterator[None]:
+    """Within the block, an OSError is a failure to write `target`. So nothing else that can raise one belongs in it."""
+    try:
+        yield
+    except OSError as error:
+        raise write_error(target, error) from None
+
+
+@contextmanager
 def scratch_folder(target: PathLike) -> Iterator[Path]:
-    """A hidden folder on the target's file system, removed afterwards. OSErrors become errors about the target."""
+    """A hidden folder on the target's file system, removed afterwards."""
     path = Path(os.path.realpath(target))
     name_hash = zlib.crc32(os.fsencode(path.name))  # the name itself may be too long to add to, or upset the glob
     prefix = f".l1stab-{name_hash:08x}-"
     folder = path.parent / f"{prefix}{secrets.token_hex(4)}.part"
-    try:
-        _sweep(path.parent, prefix)
-        folder.mkdir()
-        with _claim(folder):
-            yield folder
-    except OSError as error:
-        raise write_error(target, error) from None
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    with ExitStack() as stack:
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        with blaming(target):
+            _sweep(path.parent, prefix)
+            folder.mkdir()
+            hide(folder)
+            stack.enter_context(_claim(folder))
+        yield folder
+
+
+def hide(path: Path) -> None:
+    """Windows hides a file by an attribute, and not by a dot before its name."""
+    if sys.platform == "win32":
+        import ctypes
+
+        ctypes.windll.kernel32.SetFileAttributesW(str(path), stat.FILE_ATTRIBUTE_HIDDEN)
 
 
 def _sweep(parent: Path, prefix: str) -> None:
@@ -166,7 +183,7 @@ def _free_name(folder: Path, stem: str, suffix: str) -> Path:
 @contextmanager
 def writing(target: PathLike) -> Iterator[Path]:
     """A temporary path that becomes `target` if the block ends without an exception."""
-    with scratch_folder(target) as folder:
+    with scratch_folder(target) as folder, blaming(target):
         unfinished = folder / "unfinished"
         yield unfinished
         _sync(unfinished)

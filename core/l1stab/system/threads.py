@@ -18,6 +18,10 @@ R = TypeVar("R")
 
 MAX_THREADS = 16  # more workers hold more frames and gain nothing: the stages that run in order set the pace
 
+# threadpoolctl walks the loaded libraries with the system loader's lock held, and waits there for the interpreter. A
+# thread that imports a compiled module holds the interpreter, and waits for that lock. So both take this one first.
+loader_lock = threading.Lock()
+
 
 def core_count() -> int:
     if hasattr(os, "sched_getaffinity"):  # a process may be confined to some of the machine's cores
@@ -82,7 +86,8 @@ class _SerialLibraries:
 
         with self._lock:
             if not self._jobs:
-                self._restore.enter_context(threadpool_limits(1, "blas"))
+                with loader_lock:
+                    self._restore.enter_context(threadpool_limits(1, "blas"))
                 self._restore.callback(cv2.setNumThreads, cv2.getNumThreads())
                 cv2.setNumThreads(1)
             self._jobs += 1

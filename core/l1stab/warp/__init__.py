@@ -1,7 +1,8 @@
 """Planes + one frame of a Plan -> planes."""
 
 from .border.choosing import donors
+from .compiled import load_kernel
 from .frame import warp_frame
-from .planes import Plane, load_kernel
+from .planes import Plane
 
 __all__ = ["Plane", "donors", "load_kernel", "warp_frame"]

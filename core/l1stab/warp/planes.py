@@ -3,8 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from types import ModuleType
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ..geometry import mesh, siting
 from ..geometry.orientation import Orientation
 from ..hints import Array
 from ..records.plan import Plan
-from . import reference
+from . import compiled, reference
 
 NODES = 25  # the wobble is smooth enough to be interpolated between this many points each way
 _NODE_SHARES = np.indices((NODES, NODES))[::-1].reshape(2, -1).T / (NODES - 1)
@@ -78,8 +77,7 @@ def _warp_plane(plane: Plane, placing: "_Placing", plan: Plan, index: int, offse
     matrix = placing.luma_to_source @ plan.output_to_source[index] @ placing.target_to_luma
     turned = None if offsets is None else placing.orientation.stored(offsets) @ placing.luma_to_source[:2, :2].T
     job = source, target, matrix, turned, plan.interpolation, plane.peak
-    kernel = _kernel()
-    if not (kernel and kernel.resample(*job, has_border=plan.filled[index] > 0)):
+    if not compiled.attempt(lambda kernel: kernel.resample(*job, has_border=plan.filled[index] > 0)):
         reference.resample(*job)
 
 
@@ -115,21 +113,6 @@ def _placing(
     return _Placing(first, after, orientation, np.linalg.inv(to_luma(*source)), to_luma(*target))
 
 
-@cache
-def _kernel() -> ModuleType | None:
-    try:
-        from . import kernel
-    except ImportError:  # no numba, or one that refuses this NumPy
-        return None
-    return kernel
-
-
-def load_kernel() -> None:
-    """Spend now the half second that numba takes to start. Otherwise the first frame does."""
-    if kernel := _kernel():
-        kernel.start()
-
-
 def _wobble_offsets(plan: Plan, index: int, area: Array) -> Array | None:
     """(NODES, NODES, 2): what the wobble adds to the source position, on a grid over the output's picture."""
     if plan.wobble is None or not plan.wobble[index].any():
@@ -137,10 +120,9 @@ def _wobble_offsets(plan: Plan, index: int, area: Array) -> Array | None:
     extent = plan._shown_size(area) - 1
     nodes = area[:2] + _NODE_SHARES * extent
     places = geometry.apply(plan.output_to_source[index], nodes)
-    kernel = _kernel()
-    values_at = kernel.spline.at if kernel else mesh.at
-    controls = np.array(plan.wobble[index], float, order="C")
-    return values_at(controls, np.ascontiguousarray(places), plan.size).reshape(NODES, NODES, 2)
+    job = np.array(plan.wobble[index], float, order="C"), np.ascontiguousarray(places), plan.size
+    values = compiled.attempt(lambda kernel: kernel.spline.at(*job))
+    return (mesh.at(*job) if values is None else values).reshape(NODES, NODES, 2)
 
 
 def bars(plane: Plane, area: Array) -> tuple[Pair, Pair]:

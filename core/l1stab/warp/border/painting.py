@@ -1,7 +1,7 @@
 """Painting the part of an output that lies beyond its source. Only the cells along its sides are touched."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
+from functools import cache
 
 import cv2
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ... import geometry
 from ...hints import Array
 from ...records.plan import Plan
+from .. import compiled
 from ..planes import Plane, bars, inside
 from .cells import CORNER, Cells, spread
 from .lending import Donor, lend
@@ -45,13 +46,10 @@ def fill_border(plan: Plan, index: int, planes: Sequence[Plane], others: Mapping
             painter.blacken()
 
 
-@cache
-def _kernel() -> Callable[[Mix], Callable[[], Array] | None] | None:
-    try:
-        from .kernel import prepare
-    except ImportError:  # no numba, or one that refuses this NumPy
-        return None
-    return prepare
+def _compiled_mix(job: Mix) -> Callable[[], Array] | None:
+    from .kernel import prepare
+
+    return prepare(job)
 
 
 class _Painter:
@@ -86,8 +84,13 @@ class _Painter:
         """The call that mixes the donors in. `number` is this plane's among theirs."""
         sources = [self._sampler(donor.sources[number]) for donor in donors]
         job = Mix(self._cells, self._places, self._tiles, self._target, self._plane.white, donors, number, sources)
-        kernel = _kernel()
-        return (kernel(job) if kernel else None) or partial(mix, job)
+        quick = compiled.attempt(lambda kernel: _compiled_mix(job))
+
+        def run() -> Array:
+            share = compiled.attempt(lambda kernel: quick()) if quick else None
+            return mix(job) if share is None else share
+
+        return run
 
     def blur(self, share: Array) -> None:
         """Give this (tiles, samples) share to the picture as it stands, carried smoothly over from where it is sure."""

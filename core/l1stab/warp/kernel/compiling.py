@@ -2,11 +2,13 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numpy.lib.stride_tricks import as_strided
 
 from ...hints import Array
@@ -20,14 +22,30 @@ Flat = tuple[Array, int, int, int]  # a plane's samples with their padding; then
 _SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
 
 
+class _ForgivingCache(FunctionCache):
+    """numba's own cache fails on every later run once a crash or a full disk has damaged one of its files."""
+
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling a damaged file can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: object, code: object) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, code)
+
+
 def compiled(function: Function, fastmath: bool = False) -> Function:
     """It frees the interpreter, and does not test for division by zero."""
     options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
     function.__qualname__ += f"_{_SOURCES:08x}"  # which names the cache's files
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # nowhere to write a cache
-        return numba.njit(**options)(function)
+    dispatcher = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # There may be nowhere to write a cache.
+        dispatcher._cache = _ForgivingCache(function)  # numba's `cache=True` does the same with its own class.
+    return dispatcher
 
 
 def compiled_loosely(function: Function) -> Function:
