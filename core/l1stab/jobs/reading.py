@@ -40,7 +40,8 @@ def colour_of(source: Source, frame: av.VideoFrame) -> Array:
 
 def pictures_at(source: Source, times: Array, threads: int, in_colour: bool = False) -> Generator[Picture]:
     """The run of frames that are at these times."""
-    again = Source(replace(source.clip, start=max(times[0] - MARGIN, source.clip.start or 0), end=times[-1] + MARGIN))
+    part = replace(source.clip, start=max(times[0] - MARGIN, source.clip.start or 0), end=times[-1] + MARGIN)
+    again = Source(part, source.decoder)
     with closing(again.frames(threads)) as frames:
         for frame in frames:
             if times[0] - ROUNDING <= again.seconds(frame) <= times[-1] + ROUNDING:

@@ -11,7 +11,7 @@ from typing import Protocol, cast
 import av
 import numpy as np
 from av.dictionary import Dictionary
-from av.sidedata.sidedata import SideDataContainer
+from av.sidedata.sidedata import SideData, SideDataContainer
 
 from ..geometry import siting
 from ..geometry.orientation import Orientation
@@ -19,6 +19,8 @@ from . import pixels
 from .files import OLD_PYAV
 from .pixels import Format
 
+# These versions free each entry's tags, such as a PNG profile's name, though the frame still owns them.
+_FREES_SIDE_DATA_TAGS = av.__version__.startswith(("18.", "19.0."))
 COLOUR_TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
 # The values of each that say nothing. ProRes writes 0 for "unknown", which as a matrix would mean RGB.
 _UNSET = {"color_range": (0,), "colorspace": (0, 2), "color_primaries": (0, 2), "color_trc": (0, 2)}
@@ -113,11 +115,13 @@ def pts_of(frame: av.VideoFrame) -> int:
 def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
     """By name. `frame.side_data` would tie the frame into a cycle, and hold its memory until the collector runs."""
     container = SideDataContainer(frame)  # type: ignore[call-arg]  # the stub lacks the constructor
-    if OLD_PYAV:  # it frees each entry's tags, such as a PNG profile's name, though the frame still owns them
-        for held in gc.get_referents(*container.values()):
+    # PyAV 18.1.0 iterates over the entries, and later versions over their kinds.
+    entries = [item if isinstance(item, SideData) else container[item] for item in container]
+    if _FREES_SIDE_DATA_TAGS:
+        for held in gc.get_referents(*entries):
             if isinstance(held, Dictionary) and len(held):
                 ctypes.pythonapi.Py_IncRef(ctypes.py_object(held))
-    return {kind.name: bytes(container[kind]) for kind in container}
+    return {entry.type.name: bytes(entry) for entry in entries}
 
 
 def stated_colour(stream: av.VideoStream) -> dict[str, int]:

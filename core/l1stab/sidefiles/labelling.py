@@ -37,8 +37,10 @@ def cvat_shapes(path: PathLike, job: Record) -> Iterator[Found]:
     with reading(path, "shapes"):
         yield from (_cvat_key(shape, "shapes") for shape in job["shapes"] if not shape.get("outside"))
     with reading(path, "tracks"):
+        ids = [track.get("id") for track in job["tracks"]]
+        are_ids_usable = None not in ids and len(set(map(str, ids))) == len(ids)
         for number, track in enumerate(job["tracks"], 1):
-            name = str(track.get("id") or number)
+            name = str(track["id"] if are_ids_usable else number)
             keys = [(_cvat_key(shape, f"track {name}"), not shape.get("outside")) for shape in track["shapes"]]
             keys.sort(key=lambda key: key[0].at)
             shown = [key for key, is_inside in keys if is_inside]

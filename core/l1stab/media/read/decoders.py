@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
@@ -13,16 +13,17 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from ...errors import L1StabError, warn
+from .. import stills
 from ..files import open_input
 from ..video import Video, complete_colour, describe_video, fraction, pts_of, stated_colour
 from . import rates
 from .aperture import hidden_margins
+from .timeline import MPEG_FORMATS, Timeline
 
 MIN_SIDE, MAX_SIDE = 8, 16384  # pixels
 PRE_ROLL = 3.0  # seconds decoded before a start time, for open GOPs and formats that seek loosely
 STILL_FRAMES = 8  # a track of no more, beside one of at least twice as many, holds stills, as in a motion photo
 COUNTED_PACKETS = 2000  # within which every moving track has shown more frames than that
-CLOCK_RESET = 1  # seconds; a step back this long is a new clock, where a shorter one is jitter
 # Headers state lengths loosely, so a stream counts as truncated only if it falls short by more than both of these.
 SHORTFALL_SECONDS, SHORTFALL_FRAMES = 0.25, 4
 TAG_SLACK = 0.1  # seconds by which a true DURATION tag may outlast the file, through rounding
@@ -40,6 +41,11 @@ def main_stream(container: InputContainer, name: Path) -> av.VideoStream:
         streams = _moving(streams, name)
     stream = max(streams, key=lambda s: (s.disposition & Disposition.default, s.codec_context.width))
     check_size(stream.codec_context.width, stream.codec_context.height, name)
+    if stream.codec_context.name == "tiff" and (pages := stills.page_count(name)) > 1:
+        raise L1StabError(
+            f"{name} has {pages} pages, and only the first could be read. Save them as numbered images, "
+            "as ImageJ's Save As > Image Sequence does, and name their folder."
+        )
     return stream
 
 
@@ -77,8 +83,11 @@ class FileDecoder:
             self.is_layered = bool(stream.disposition & Disposition.multilayer)
             self.zero = Fraction(container.start_time or 0, av.time_base)  # what start and end count from
             self.begins = stream.start_time * self.time_base if stream.start_time is not None else self.zero
-            self.is_broadcast = container.format.name in ("mpegts", "mpeg")  # its clock begins anywhere
+            self.is_broadcast = container.format.name in MPEG_FORMATS
             self._declared_end = _declared_end(container, stream)
+            # An edit list may end the clip in the middle of its last frame, as a Live Photo's does.
+            is_edited = container.format.name.startswith("mov") and self._declared_end > 0
+            self.shown_until = self._declared_end - float(self.zero) if is_edited else math.inf
             if self._declared_end:
                 self.duration = self._declared_end - float(self.zero)
             else:
@@ -88,6 +97,7 @@ class FileDecoder:
             self._guessed_rate = rates.guessed_rate(stream)
             self.rate = rates.nominal_rate(container, stream)
         self.video: Video | None = None
+        self._unbroken_bytes = 0  # So much of the file has been read without meeting a join.
 
     def frames(self, start: float, threads: int) -> Generator[av.VideoFrame]:
         """From the beginning, or from some point before `start`."""
@@ -116,22 +126,32 @@ class FileDecoder:
         """Frames a second between two times from the beginning of the file, if its timestamps tell."""
         with open_input(self.name) as container:
             stream = cast(av.VideoStream, container.streams[self.stream_index])
-            return rates.mean_rate(container, stream, start + self.zero, end + self.zero)
+            packets = self.timeline(container).packets([stream])
+            return rates.mean_rate(packets, stream, start + self.zero, end + self.zero)
+
+    def timeline(self, container: InputContainer) -> Timeline:
+        """What gives the packets of this file, opened anew, the same clock as its frames."""
+        return Timeline(container, container.streams[self.stream_index], 1 / self.rate)
 
     def _decode(self, seek: float, threads: int) -> Generator[av.VideoFrame]:
         with open_input(self.name) as container:
             stream = cast(av.VideoStream, container.streams[self.stream_index])
             colour = stated_colour(stream)
             context = _decoding_context(stream, threads)
-            if seek:
+            timeline, target = self.timeline(container), int((seek + self.zero) / self.time_base)
+            packets = self._packets(timeline, stream, is_from_beginning=True)
+            if seek and self.is_broadcast and not self._seeks_before_any_join(target):
+                packets = _from_keyframe(packets, target)
+            elif seek:
                 try:
-                    container.seek(int((seek + self.zero) / self.time_base), stream=stream)
+                    container.seek(target, stream=stream)
                 except av.FFmpegError:
                     return
+                packets = self._packets(timeline, stream, is_from_beginning=False)
             clock = _Clock(self.time_base, self.rate, self._guessed_rate)
             slots: list[int | None] = []
             is_damaged = False
-            for frame in self._survive(container, stream, context, slots):
+            for frame in self._survive(packets, context, slots):
                 is_damaged |= frame is None or frame.is_corrupt
                 if frame is None:
                     continue
@@ -142,21 +162,34 @@ class FileDecoder:
                 complete_colour(frame, colour)
                 self.video = self.video or describe_video(stream, frame, self.time_base, self.rate)
                 yield frame
-            if clock.end is not None and (is_damaged or self._is_early(clock.end)):
+            if clock.end is not None and (is_damaged or (self._is_early(clock.end) and not timeline.has_joins)):
                 warn(f"{self.name} is damaged or truncated; all that could be decoded is used.")
+
+    def _packets(self, timeline: Timeline, stream: av.VideoStream, is_from_beginning: bool) -> Iterator[av.Packet]:
+        for packet in timeline.packets([stream]):
+            if is_from_beginning and not timeline.has_joins:
+                self._unbroken_bytes = max(self._unbroken_bytes, packet.pos or 0)
+            yield packet
+
+    def _seeks_before_any_join(self, target: int) -> bool:
+        """A seek goes by the times that the file states. After a join, those are not the times of the frames."""
+        with open_input(self.name) as container, suppress(av.FFmpegError, IndexError):
+            stream = container.streams[self.stream_index]
+            container.seek(target, stream=stream)
+            position = next((packet.pos for packet in container.demux(stream) if packet.pos is not None), None)
+            return position is not None and position < self._unbroken_bytes
+        return False
 
     def _is_early(self, end: float) -> bool:
         """Whether frames that run out at this time fall short of what the header promised."""
         return end < self._declared_end - max(SHORTFALL_SECONDS, SHORTFALL_FRAMES / float(self.rate))
 
     def _survive(
-        self, container: InputContainer, stream: av.VideoStream, context: av.VideoCodecContext, slots: list[int | None]
+        self, packets: Iterator[av.Packet], context: av.VideoCodecContext, slots: list[int | None]
     ) -> Generator[av.VideoFrame | None]:
         """Decoded frames, and None for each piece of damage. Under `_by_order`, packets' times go into `slots`."""
         try:
-            for packet in container.demux(stream):
-                if not packet.size:
-                    continue
+            for packet in packets:
                 if self._by_order:
                     slots.append(packet.dts)
                 try:
@@ -183,7 +216,6 @@ class _Clock:
         # Where a file states no durations FFmpeg makes them from its guess, so they are as wrong as that is.
         period = 1 / (guessed_rate * time_base)
         self._false_durations = {0} if rate == guessed_rate else {0, math.floor(period), math.ceil(period)}
-        self._shift = 0  # ticks added since the file's clock was last reset
         self._last: int | None = None
         self.end: float | None = None  # seconds at which the latest frame ends
 
@@ -197,12 +229,20 @@ class _Clock:
     def _next(self, stated: int | None) -> int:
         if self._last is None:
             return stated or 0
-        expected = self._last + self._usual_duration
-        if stated is None:
-            stated = expected
-        elif stated + self._shift <= self._last - CLOCK_RESET / self._time_base:
-            self._shift = expected - stated
-        return max(stated + self._shift, self._last + 1)
+        return self._last + self._usual_duration if stated is None else max(stated, self._last + 1)
+
+
+def _from_keyframe(packets: Iterator[av.Packet], target: int) -> Iterator[av.Packet]:
+    """The packets from the last keyframe before a time on, found by reading and not by seeking."""
+    held: list[av.Packet] = []
+    for packet in packets:
+        if packet.is_keyframe:
+            held.clear()
+        held.append(packet)
+        if packet.dts is not None and packet.dts >= target:
+            break
+    yield from held
+    yield from packets
 
 
 def _decoding_context(stream: av.VideoStream, threads: int) -> av.VideoCodecContext:

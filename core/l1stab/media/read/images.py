@@ -1,5 +1,6 @@
 """Reading a series of images."""
 
+import math
 from collections.abc import Generator
 from fractions import Fraction
 from pathlib import Path
@@ -29,6 +30,7 @@ class ImageDecoder:
     zero = begins = Fraction(0)
     is_broadcast = False
     stream_index = None
+    shown_until = math.inf
 
     def __init__(self, files: list[Path], fps: float) -> None:
         self.name, self.files = files[0], files
@@ -36,6 +38,9 @@ class ImageDecoder:
         self.time_base = 1 / self.rate
         self.duration = len(files) / fps
         self.video: Video | None = None
+
+    def listed_times(self) -> list[int]:
+        return list(range(len(self.files)))
 
     def frames(self, start: float, threads: int) -> Generator[av.VideoFrame]:
         for index in range(int(start * self.rate), len(self.files)):
@@ -46,6 +51,8 @@ class ImageDecoder:
                     frame = next(container.decode(stream))
                 except (av.FFmpegError, StopIteration):
                     raise L1StabError(f"{path} is damaged. Replace it, or take it out of the series.") from None
+                if stream.codec_context.name == "apng":
+                    raise L1StabError(f"{path} is an animation. Stabilize it alone, or take it out of the series.")
                 frame.pts, frame.time_base, frame.duration = index, self.time_base, 1
                 self.video = self.video or describe_video(stream, frame, self.time_base, self.rate)
             yield frame

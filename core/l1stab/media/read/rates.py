@@ -10,6 +10,7 @@ import av
 from av.container import InputContainer
 
 from ..video import fraction
+from .timeline import Timeline
 
 FALLBACK_RATE = Fraction(25)  # frames a second for a stream that states none, as in FFmpeg
 NTSC = 1001  # the denominator of television's rates, such as 30000/1001
@@ -29,7 +30,7 @@ def guessed_rate(stream: av.VideoStream) -> Fraction:
 def nominal_rate(container: InputContainer, stream: av.VideoStream) -> Fraction:
     """FFmpeg's guess if the first timestamps bear it out, or else their mean rate. This reads packets."""
     guess = guessed_rate(stream)
-    steps = _steps(list(_sample(container, stream)))
+    steps = _steps(list(_sample(Timeline(container, stream, 1 / guess).packets([stream]))))
     fitting = sum(abs(step * guess - 1) <= JITTER for step in steps)
     if fitting >= FITTING_STEPS * len(steps):
         return guess
@@ -38,12 +39,12 @@ def nominal_rate(container: InputContainer, stream: av.VideoStream) -> Fraction:
     return guess if may_count_fields else measured
 
 
-def mean_rate(container: InputContainer, stream: av.VideoStream, start: float, end: float) -> Fraction | None:
+def mean_rate(packets: Iterator[av.Packet], stream: av.VideoStream, start: float, end: float) -> Fraction | None:
     """The fixed rate at which the frames between two times of the stream's clock last as long as they do now."""
     if _is_interlaced(stream):
         return None
     times = []
-    for time, _ in _decoding_times(container, stream):
+    for time, _ in _decoding_times(packets):
         if time >= end:
             break
         if time >= start:
@@ -62,18 +63,17 @@ def _is_interlaced(stream: av.VideoStream) -> bool:
     return stream.codec_context.field_order > PROGRESSIVE
 
 
-def _decoding_times(container: InputContainer, stream: av.VideoStream) -> Iterator[tuple[Fraction, int]]:
+def _decoding_times(packets: Iterator[av.Packet]) -> Iterator[tuple[Fraction, int]]:
     """Each packet's seconds and bytes. Unlike presentation times, these come in order."""
-    tick = fraction(stream.time_base)
     with suppress(av.FFmpegError, IndexError):  # damage is reported when the frames are decoded
-        for packet in container.demux(stream):
-            if packet.size and packet.dts is not None and not packet.is_discard:
-                yield packet.dts * tick, packet.size
+        for packet in packets:
+            if packet.dts is not None and not packet.is_discard:
+                yield packet.dts * fraction(packet.time_base), packet.size
 
 
-def _sample(container: InputContainer, stream: av.VideoStream) -> Iterator[Fraction]:
+def _sample(packets: Iterator[av.Packet]) -> Iterator[Fraction]:
     read = 0
-    for count, (time, size) in enumerate(_decoding_times(container, stream), 1):
+    for count, (time, size) in enumerate(_decoding_times(packets), 1):
         yield time
         read += size
         if count == SAMPLE_PACKETS or read > SAMPLE_BYTES:

@@ -30,14 +30,16 @@ VIEW_ID = {"VIEW_ID", "UNKNOWN_29"}  # the side data that says which eye a frame
 # Side data that begins with one of these numbers only says that the picture is an ordinary one.
 ORDINARY = {"STEREO3D": 0, "SPHERICAL": 4}  # FFmpeg's AV_STEREO3D_2D and AV_SPHERICAL_RECTILINEAR
 
+Decoder = FileDecoder | ImageDecoder
+
 
 class Source:
     """Opening one decodes a few frames, so whatever is wrong with the file shows at once."""
 
-    def __init__(self, clip: Clip | PathLike) -> None:
+    def __init__(self, clip: Clip | PathLike, decoder: Decoder | None = None) -> None:
+        """`decoder` is that of another source of the same file, if there is one."""
         self.clip = clip = clip if isinstance(clip, Clip) else Clip(clip)
-        images = image_files(clip.path)
-        self.decoder = ImageDecoder(images, clip.fps) if images else FileDecoder(_as_path(cast(PathLike, clip.path)))
+        self.decoder = decoder or _decoder_for(clip)
         self.name = self.decoder.name
         with closing(self._decoded(1)) as frames:
             first = list(islice(self._within(frames), 2))
@@ -117,11 +119,13 @@ class Source:
 
     def frame_times(self, threads: int) -> list[float]:
         """`seconds` for every frame, from the container alone where that is safe."""
-        listed = None
-        if isinstance(self.decoder, FileDecoder) and not self.interlaced:
-            listed = self.decoder.listed_times()
+        return self.listed_times() or [self.seconds(frame) for frame in self.frames(threads)]
+
+    def listed_times(self) -> list[float] | None:
+        """The same without decoding, or None where the container does not tell."""
+        listed = None if self.interlaced else self.decoder.listed_times()
         if listed is None:
-            return [self.seconds(frame) for frame in self.frames(threads)]
+            return None
         times = (pts * self.video.time_base - self.decoder.zero for pts in listed)
         first = self.first_time - self.decoder.zero
         end = (self.clip.end or math.inf) - ROUNDING
@@ -144,7 +148,15 @@ class Source:
                     f"{self.name} changes size from {size[0]}x{size[1]} to {frame.width}x{frame.height} at "
                     f"{time - ROUNDING:.3f} s. Stabilize each part with --start and --end, or scale it to one size."
                 )
+            self._end_with_clip(frame, time - ROUNDING)
             yield frame
+
+    def _end_with_clip(self, frame: av.VideoFrame, time: float) -> None:
+        """Shorten a frame that would stay on screen long after the clip's end. `time` is its own, in seconds."""
+        remaining = min(self.clip.end or math.inf, self.decoder.shown_until) - time
+        overhang = frame.duration * self.decoder.time_base - remaining
+        if remaining > 0 and overhang > 1 / self.decoder.rate:
+            frame.duration = max(round(remaining / self.decoder.time_base), 1)
 
     def _progressive(self, frames: Iterator[av.VideoFrame], threads: int) -> Iterator[av.VideoFrame]:
         """Warping woven fields would mix two moments. A clip that turns interlaced only later keeps its rate."""
@@ -181,6 +193,11 @@ class Source:
         bwdif = graph.add("bwdif", mode="send_field" if self.interlaced else "send_frame", deint="interlaced")
         graph.link_nodes(entry, bwdif, graph.add("buffersink")).configure()
         return graph
+
+
+def _decoder_for(clip: Clip) -> Decoder:
+    images = image_files(clip.path)
+    return ImageDecoder(images, clip.fps) if images else FileDecoder(_as_path(cast(PathLike, clip.path)))
 
 
 def _as_path(name: PathLike) -> Path:

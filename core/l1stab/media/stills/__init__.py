@@ -1,16 +1,19 @@
 """What still images say of themselves: EXIF, XMP and ICC profiles, taken from one file and put into another."""
 
+import mmap
 import struct
 import zlib
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from ...errors import L1StabError, reason
-from . import exif, jpeg, png, tiff, xmp
+from . import exif, exr, jpeg, png, tiff, xmp
 from .metadata import Metadata
 
 _FORMATS = {"mjpeg": jpeg, "png": png, "tiff": tiff}  # by their encoders
-_DAMAGE = (struct.error, zlib.error, ValueError, IndexError)
+_DAMAGE = (struct.error, zlib.error, ValueError, LookupError)
 _SIGNATURE_BYTES = 8  # the longest, PNG's
 _PROFILE_SPACE = slice(16, 20)  # where an ICC profile names its colour model
 
@@ -20,11 +23,11 @@ def holds_metadata(encoder: str | None) -> bool:
 
 
 def read(path: Path) -> Metadata:
-    """Empty for any but a JPEG, PNG or TIFF file."""
+    """Empty for any but a JPEG, PNG, TIFF or EXR file."""
     try:
         with open(path, "rb") as file:
             head = file.read(_SIGNATURE_BYTES)
-            for module in _FORMATS.values():
+            for module in (*_FORMATS.values(), exr):
                 if head.startswith(module.SIGNATURES):
                     return module.read(head + file.read())
     except OSError as error:
@@ -32,6 +35,17 @@ def read(path: Path) -> Metadata:
     except _DAMAGE:
         return Metadata(lost=["damaged metadata"])
     return Metadata()
+
+
+def page_count(path: Path) -> int:
+    """How many pictures a TIFF file holds. Any other file has one."""
+    with (
+        suppress(OSError, *_DAMAGE),
+        open(path, "rb") as file,
+        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,  # A stack may take gigabytes.
+    ):
+        return tiff.page_count(cast(bytes, data))
+    return 1
 
 
 def embed(metadata: Metadata, image: bytes, encoder: str, size: tuple[int, int], grey: bool) -> tuple[bytes, list[str]]:

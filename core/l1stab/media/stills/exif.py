@@ -11,6 +11,8 @@ ENTRY_BYTES, INLINE_BYTES = 12, 4
 BYTE, SHORT, LONG, UNDEFINED = 1, 3, 4, 7
 ORIENTATION, UPRIGHT = 0x112, 1
 MAKER_NOTE = 0x927C
+_IPTC, _USER_COMMENT = 0x83BB, 0x9286
+_UTF16_MARK = b"UNICODE\0"  # It begins a comment whose characters are in the file's byte order.
 _WIDTHS, _HEIGHTS = (0x100, 0xA002), (0x101, 0xA003)
 _THUMBNAIL_START, _THUMBNAIL_LENGTH = 0x201, 0x202
 _EXIF, _GPS, _INTEROPERABILITY = 0x8769, 0x8825, 0xA005
@@ -41,10 +43,11 @@ class _Structure:
     """Damage raises ValueError or struct.error."""
 
     def __init__(self, data: bytes) -> None:
-        if not data.startswith((LITTLE_ENDIAN, BIG_ENDIAN)):
+        signature = data[: len(LITTLE_ENDIAN)]
+        if signature not in (LITTLE_ENDIAN, BIG_ENDIAN):
             raise ValueError
         self.data = data
-        self.order = "<" if data.startswith(LITTLE_ENDIAN) else ">"
+        self.order = "<" if signature == LITTLE_ENDIAN else ">"
         self.root = self.number("I", len(LITTLE_ENDIAN))
 
     def number(self, code: str, at: int) -> int:
@@ -64,21 +67,40 @@ class _Structure:
             if entry.tag in _CHILDREN.get(parent, ()):
                 found[entry.tag] = self.tree(entry.word, entry.tag) if entry.word else {}
             elif entry.type in _LAYOUTS:
-                found[entry.tag] = self._value(entry)
+                found[entry.tag] = self.value(entry)
         return found
 
-    def _value(self, entry: _Entry) -> Value:
+    def value(self, entry: _Entry) -> Value:
         width, numbers = _LAYOUTS[entry.type]
         count = numbers * entry.length
         start = entry.word if width * count > INLINE_BYTES else entry.at + ENTRY_BYTES - INLINE_BYTES
-        stored = np.frombuffer(self.data, f"{self.order}u{width}", count, start)
-        return Value(entry.type, entry.length, stored.astype(f"<u{width}").tobytes())
+        stored = self.data[start : start + width * count]
+        if len(stored) < width * count:
+            raise ValueError
+        if entry.tag == _USER_COMMENT and stored.startswith(_UTF16_MARK):
+            stored = _UTF16_MARK + self._little_endian(stored[len(_UTF16_MARK) : len(stored) // 2 * 2], 2)
+            return Value(entry.type, len(stored), stored)
+        is_plain_bytes = entry.tag == _IPTC  # Photoshop declares its bytes to be LONGs.
+        return Value(entry.type, entry.length, stored if is_plain_bytes else self._little_endian(stored, width))
+
+    def _little_endian(self, numbers: bytes, width: int) -> bytes:
+        return np.frombuffer(numbers, f"{self.order}u{width}").astype(f"<u{width}").tobytes()
 
 
 def parse(data: bytes) -> Directory:
     """The first directory, with those of EXIF and GPS below it."""
     structure = _Structure(data)
     return structure.tree(structure.root)
+
+
+def chained(data: bytes, tags: Container[int]) -> Iterator[Directory]:
+    """These tags of the first directory and of each that is chained to it."""
+    structure = _Structure(data)
+    place, seen = structure.root, set()
+    while place and place not in seen and place < len(data):
+        seen.add(place)
+        yield {entry.tag: structure.value(entry) for entry in structure.entries(place) if entry.tag in tags}
+        place = structure.number("I", structure.link(place))
 
 
 def remove(directory: Directory, tags: Container[int]) -> bool:

@@ -13,6 +13,7 @@ class Metadata:
     native: list[tuple[str, bytes]] = field(default_factory=list)  # named pieces that only their own format holds
     native_to: str = ""  # that format's encoder
     lost: list[str] = field(default_factory=list)  # names of what cannot be carried; writing adds to them
+    is_premultiplied: bool = False  # Whether the colours, if there is an alpha, have been multiplied by it.
 
     def contents(self) -> list[str]:
         """The names of all but the profile, which travels with the decoded frame and is accounted for there."""

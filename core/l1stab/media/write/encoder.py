@@ -1,5 +1,6 @@
 """The output's pictures: what they will be, and the encoder that takes them."""
 
+import logging
 from dataclasses import replace
 from fractions import Fraction
 
@@ -31,6 +32,8 @@ PER_FRAME = {
 }
 PROGRESSIVE = 1  # FFmpeg's field order
 X265_DELAY = 2  # frames; x265 leaves the decoding times of a clip no longer than this unset
+
+log = logging.getLogger(__name__)
 
 
 def warped_video(source: Source, upright_size: tuple[int, int], keep_turned: bool) -> Video:
@@ -73,8 +76,13 @@ class Encoder:
         self._settle_side_data(source)
         if choice.encoder in IMAGE_ENCODERS.values() and len(usual) == 1:
             self.note_lost_colour(None)
-        if not stored.same_samples(choice.format):
-            self._note_conversion(stored, encoding.lossless)
+        if choice.is_for_players and choice.format.step != (2, 2):
+            self.notes.append(
+                f"{choice.encoder} has no 4:2:0 at an odd size, and few players take the {choice.format.name} that "
+                "it writes; leave out --codec and --preset for a file that browsers play"
+            )
+        elif not stored.same_samples(choice.format):
+            self._note_conversion(stored, encoding)
 
     def note_lost_colour(self, muxer: str | None) -> None:
         name = self.choice.encoder
@@ -93,12 +101,17 @@ class Encoder:
             else:
                 self.notes.append(f"its {what} cannot be written with {name}")
 
-    def _note_conversion(self, stored: pixels.Format, must_be_lossless: bool) -> None:
+    def _note_conversion(self, stored: pixels.Format, encoding: Encoding) -> None:
         name, chosen = self.choice.encoder, self.choice.format
         lost = " and ".join(stored.losses(chosen))
         keeper = "a series of EXR images" if stored.floating else "FFV1 in .mkv"
-        if lost and must_be_lossless:
+        if lost and encoding.lossless:
             raise UsageError(f"{name} would lose the {lost}. Write {keeper} instead.")
+        if encoding.pix_fmt:
+            return
+        if self.choice.is_for_players:
+            self.notes.append(_note_for_players(stored, chosen, lost))
+            return
         condition = "" if stored.divides(self.encoded.size) else " at this size"
         note = f"{name} cannot hold {stored.name}{condition}, so the output is {chosen.name}"
         if lost:
@@ -124,6 +137,7 @@ class Encoder:
             setattr(context, tag, value)
         siting = CHROMA_NAMES[video.chroma_location]
         context.options = {**self._options, "chroma_sample_location": siting, **(options or {})}
+        log.info("encoding %dx%d %s with %s: %s", *video.size, video.format.name, self.choice.encoder, context.options)
         asked = ", ".join(f"{name} {value}" for name, value in self._given.items() if value is not None)
         try:
             context.open()
@@ -179,6 +193,11 @@ class Encoder:
         self._durations[pts] = max(round(frame.duration * tick), 1)
         frame.pts = self._last = pts
         frame.time_base = self._time_base
+
+
+def _note_for_players(stored: pixels.Format, chosen: pixels.Format, lost: str) -> str:
+    note = f"{stored.name} becomes {chosen.name}, since phones and most players take only 4:2:0 from an MP4"
+    return note + (f". That loses {lost}; --pix-fmt, or an .mkv file, keeps more" if lost else "")
 
 
 def _not_carried(source: Source) -> list[str]:

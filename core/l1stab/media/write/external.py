@@ -3,7 +3,12 @@
 Pictures go through a pipe as NUT, which keeps their timestamps.
 """
 
+import errno
+import logging
+import os
+import signal
 import subprocess
+import tempfile
 from collections import deque
 from contextlib import suppress
 
@@ -20,6 +25,8 @@ from .sinks import Order
 QUOTED_LINES = 6  # of ffmpeg's log in an error; the cause comes first, and its consequences after
 PIECE_BYTES = 1 << 20  # handed over by the muxer at a time; few enough calls for any size of frame
 
+log = logging.getLogger(__name__)
+
 
 class _Outbox:
     """The file that PyAV writes to. It could not take the pipe's descriptor on Windows, where it has another C runtime.
@@ -30,6 +37,11 @@ class _Outbox:
     def __init__(self) -> None:
         self.pieces: deque[bytes] = deque()
         self.write = self.pieces.append
+
+
+def _stated_lack_of_room(lines: list[str]) -> int:
+    """The number of the system's error, if ffmpeg's log says that the output had no room. Otherwise 0."""
+    return next((code for code in atomic.NO_ROOM for line in lines if os.strerror(code) in line), 0)
 
 
 class FfmpegSink:
@@ -49,7 +61,9 @@ class FfmpegSink:
             self.encoder.notes.append("its HDR10 metadata does not pass to ffmpeg; give it in the encoder's options")
         self.notes = self.encoder.notes + order.extras.notes
 
-        self._log = order.stack.enter_context(open(order.folder / "log", "w+b"))  # noqa: SIM115
+        log.info("running %r", command)
+        # ffmpeg's log is not beside the output, where a full disk would leave no room to say so.
+        self._log = order.stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=self._log, stderr=self._log, bufsize=0)
         self._process = order.stack.enter_context(process)
         order.stack.callback(process.kill)
@@ -65,12 +79,22 @@ class FfmpegSink:
             self._process.wait()
             raise self._failure("stopped before the last frame") from None
 
-    def _failure(self, otherwise: str) -> L1StabError:
+    def _lines(self) -> list[str]:
         self._log.seek(0)
-        lines = self._log.read().decode(errors="replace").splitlines()
+        return self._log.read().decode(errors="replace").splitlines()
+
+    def _failure(self, otherwise: str) -> L1StabError:
+        lines = self._lines()
+        if code := _stated_lack_of_room(lines) or self._signalled_lack_of_room():
+            return atomic.write_error(self._order.output, OSError(code, os.strerror(code)))
         distinct = list(dict.fromkeys(lines))
         quoted = " / ".join(distinct[:QUOTED_LINES])
         return L1StabError(f"ffmpeg failed: {quoted or otherwise}. Check the options given to --ffmpeg.")
+
+    def _signalled_lack_of_room(self) -> int:
+        """A limit on a file's size kills ffmpeg before it can say so."""
+        is_killed = hasattr(signal, "SIGXFSZ") and self._process.returncode == -signal.SIGXFSZ
+        return errno.EFBIG if is_killed else 0
 
     def write(self, frame: av.VideoFrame | None) -> None:
         for packet in self.encoder.encode(frame):
@@ -85,10 +109,9 @@ class FfmpegSink:
         assert self._process.stdin
         self._process.stdin.close()
         status = self._process.wait()
-        failure = self._failure(f"exit status {status}")
-        is_disk_full = "No space left" in str(failure)  # some versions report that and still exit with 0
-        if status or is_disk_full or not self._unfinished.exists():
-            raise failure
+        lacks_room = _stated_lack_of_room(self._lines())  # Some versions report that and still exit with 0.
+        if status or lacks_room or not self._unfinished.exists():
+            raise self._failure(f"exit status {status}")
         self._order.extras.carry_boxes(self._unfinished)
 
     def publish(self) -> None:

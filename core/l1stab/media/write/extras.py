@@ -1,5 +1,6 @@
 """Everything in the source but its video: other tracks, cover art, attachments, chapters and tags."""
 
+import logging
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -22,6 +23,8 @@ _CHOOSES_TAGS = re.compile(r"(^|\s)-map_metadata(:g)?\s")
 _REMOVES_TAG = re.compile(r"""-metadata(:g)?\s+["']?(location[^=\s]*=|[^=\s]+=["']{0,2}(\s|$))""")
 _CHANGES_LAYOUT = re.compile(r"-movflags\s+\S*(frag_|empty_moov|dash|cmaf|isml)|-(min_)?frag_|-encryption_scheme")
 _COVERS = {"mjpeg": ("cover.jpg", "image/jpeg"), "png": ("cover.png", "image/png"), "bmp": ("cover.bmp", "image/bmp")}
+
+log = logging.getLogger(__name__)
 
 
 class Cover(NamedTuple):
@@ -162,6 +165,7 @@ class Extras:
             self.notes.append(note)
         else:
             return False
+        log.info("%s becomes %s", _describe(stream), tracks.codec_name(track.stream))
         track.stream.metadata.update(self._tagging.for_track(stream, muxer))
         track.stream.disposition = stream.disposition
         self._tracks[stream.index] = track

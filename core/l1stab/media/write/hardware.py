@@ -13,6 +13,7 @@ from ...records.settings import Encoding
 from .. import pixels
 from ..pixels import Format
 from ..video import Video
+from . import levels
 
 USUAL_CRF = 16.0  # as for x264, at which the loss is not seen
 COARSEST = 51  # the quantizer at which H.264's and HEVC's scales end
@@ -93,6 +94,8 @@ def options(encoder: str, chosen: Format, video: Video, encoding: Encoding) -> d
         found = {"tune": "lossless"}
     else:
         found = family.quality(codec, crf) or {"b": str(_bit_rate(video, crf))}
+        if maker == "nvenc" and (limit := levels.limit(codec, video, encoding.crf)):
+            found["maxrate"] = str(limit.bits_per_second)
     if codec == "hevc" and chosen.depth > 8 and chosen.step == (2, 2):
         found["profile"] = "main10"
     return found | _preset(encoder, family, encoding.preset)
@@ -118,11 +121,21 @@ def usable_formats(encoder: str, offered: list[str], video: Video) -> list[Forma
     formats = [known for known in formats if known.bits_per_pixel and not known.rgb and not known.grey]
     if not encoder.startswith("prores"):
         formats = [known for known in formats if known.depth <= DEEPEST and not known.alpha]
+    if encoder.endswith("_nvenc"):
+        formats = [known for known in formats if _suits_most_cards(encoder, known, video.format)]
     dividing = [known for known in formats if known.divides(video.size)]
     if not dividing:
         width, height = video.size
         raise UsageError(f"{encoder} needs even sides, and the output is {width}x{height}. Choose another --codec.")
     return dividing
+
+
+def _suits_most_cards(encoder: str, candidate: Format, source: Format) -> bool:
+    """Only the newest cards take 4:2:2 or 10-bit H.264, and none takes AV1 in 4:4:4, though FFmpeg offers all."""
+    if encoder.startswith("h264") and candidate.depth > 8:
+        return False
+    keeps_full_chroma = candidate.step == source.step == (1, 1) and not encoder.startswith("av1")
+    return candidate.step == (2, 2) or keeps_full_chroma
 
 
 def check_device(encoder: str) -> None:

@@ -13,7 +13,7 @@ from ..read.source import Source
 from .encoder import Encoder, warped_video
 from .sinks import Order
 
-_SIGNATURE_KEYS = ("writer", "Creator")  # the program that wrote an EXR or a DPX file
+_SIGNATURE_KEY = "Creator"  # It names the program that wrote a DPX file.
 
 
 class ImageSink:
@@ -32,6 +32,7 @@ class ImageSink:
         self.encoder.open(context, source.video.time_base, order.threads)
         order.extras.leave_all("images")
         self.notes = self.encoder.notes + order.extras.notes
+        self.notes += _alpha_notes(source, self.encoder, name)
         if self._originals and stills.holds_metadata(name) and stills.read(self._originals[0]).icc:
             self.encoder.keeps_side_data = False  # each image gets its own profile here, at any size
             self.notes = [note for note in self.notes if "ICC profile" not in note]
@@ -73,11 +74,24 @@ def image_targets(source: Source, pattern: PathLike, count: int) -> list[Path]:
     return [files.numbered(pattern, number) for number in numbers]
 
 
-def note_lost_metadata(source: Source, notes: list[str]) -> None:
+def note_lost_metadata(source: Source, encoder: Encoder, notes: list[str]) -> None:
     """Add to a video's notes what it loses of the images that it is made from, going by the first."""
     originals = _originals(source)
     if originals and (lost := stills.read(originals[0]).contents() + _header_fields(source)):
         notes.append(f"left out, as a video has no place for each image's own: {', '.join(lost)}")
+    notes += _alpha_notes(source, encoder, "video")
+
+
+def _alpha_notes(source: Source, encoder: Encoder, output_format: str) -> list[str]:
+    """The samples are never converted. TIFF can say which kind they are, and the other formats imply one."""
+    originals = _originals(source)
+    if not originals or not encoder.encoded.format.alpha or output_format == "tiff":
+        return []
+    is_premultiplied = stills.read(originals[0]).is_premultiplied
+    if is_premultiplied == (output_format == "exr"):
+        return []
+    own, assumed = ("premultiplied", "straight") if is_premultiplied else ("straight", "premultiplied")
+    return [f"its alpha stays {own}, but programs take that of {output_format} for {assumed}; tell them, or write TIFF"]
 
 
 def _is_series(source: Source) -> bool:
@@ -97,10 +111,10 @@ def _originals(source: Source) -> list[Path]:
 
 
 def _header_fields(source: Source) -> list[str]:
-    """The names of the first image's tags in a format such as EXR or DPX, whose metadata is not carried."""
+    """The names of the first image's tags in a format such as DPX, of which only FFmpeg knows the header."""
     originals = _originals(source)
-    if not originals or stills.holds_metadata(source.video.codec):
+    if not originals or stills.holds_metadata(source.video.codec) or source.video.codec == "exr":
         return []
     with files.open_input(originals[0]) as container:
         fields = next(container.decode(video=0)).metadata
-    return [key for key, value in fields.items() if value and key not in _SIGNATURE_KEYS]
+    return [key for key, value in fields.items() if value and key != _SIGNATURE_KEY]

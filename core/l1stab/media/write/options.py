@@ -2,11 +2,13 @@
 
 import os
 
+import av
+
 from ...errors import UsageError
 from ...records.settings import Encoding
 from ..pixels import Format
 from ..video import Video
-from . import hardware
+from . import hardware, levels
 from .codecs import AV1, HAS_PRESETS, LOSSLESS, VP9, X264, X264_RGB, X265, Choice
 from .hardware import LAMBDA, PRESETS
 
@@ -67,6 +69,9 @@ def options_for(choice: Choice, video: Video, encoding: Encoding) -> dict[str, s
         if name in HAS_PRESETS and encoding.preset not in PRESETS:
             raise UsageError(f"{name} has no preset {encoding.preset}. Choose one of {', '.join(PRESETS)}.")
         options["preset"] = encoding.preset
+    is_lossless = choice.lossless or (encoding.crf == 0 and name != X265)  # To x264, that CRF means lossless.
+    if not is_lossless and (limit := levels.limit(av.Codec(name, "w").canonical_name, video, encoding.crf)):
+        options |= {"maxrate": str(limit.bits_per_second), "bufsize": str(limit.buffer_bits)}
     if name == AV1:
         os.environ.setdefault("SVT_LOG", "0")  # it has no option to keep quiet
     parameters = QUICK_PARAMETERS.get(name, []) if is_left_to_us else []

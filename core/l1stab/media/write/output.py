@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from pathlib import Path
 
 import av
@@ -74,20 +74,45 @@ def open_sink(
         to_stdout = piped and not rehearsal
         order = Order(source, Path(output), size, encoding, threads, extras, folder, stack, to_stdout)
         try:
-            yield _sink_for(order)
+            yield _ExplainingSink(order)
         except av.FFmpegError as error:
             if piped:
                 message = f"Cannot write to stdout: {reason(error)}. Check the program that reads it."
             elif isinstance(error, OSError):
-                raise
+                raise atomic.write_error(output, error) from None
             else:
                 message = f"Cannot write {output}: {reason(error)}. Try another --codec, or an .mkv file."
             raise L1StabError(message) from None
+
+
+class _ExplainingSink:
+    """The right sink for an order, whose OSErrors become errors about the output. The caller's own stay as they are."""
+
+    def __init__(self, order: Order) -> None:
+        self._order = order
+        with self._explaining():
+            self._sink = _sink_for(order)
+        self.encoder, self.notes = self._sink.encoder, self._sink.notes
+
+    def _explaining(self) -> AbstractContextManager[None]:
+        return nullcontext() if self._order.to_stdout else atomic.blaming(self._order.output)
+
+    def write(self, frame: av.VideoFrame | None) -> None:
+        with self._explaining():
+            self._sink.write(frame)
+
+    def finish(self) -> None:
+        with self._explaining():
+            self._sink.finish()
+
+    def publish(self) -> None:
+        with self._explaining():
+            self._sink.publish()
 
 
 def _sink_for(order: Order) -> Sink:
     if files.is_pattern(order.output):
         return ImageSink(order)
     sink = FileSink(order) if order.encoding.ffmpeg is None else FfmpegSink(order)
-    note_lost_metadata(order.source, sink.notes)
+    note_lost_metadata(order.source, sink.encoder, sink.notes)
     return sink

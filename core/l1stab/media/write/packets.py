@@ -9,6 +9,7 @@ import av
 from av.container import InputContainer
 from av.stream import Discard
 
+from ..read.decoders import FileDecoder
 from ..read.source import Source
 from ..video import fraction
 
@@ -31,13 +32,14 @@ def within_clip(
     container: InputContainer, indices: list[int], source: Source, hides_lead_in: bool
 ) -> Iterator[av.Packet]:
     """The packets of these streams. `hides_lead_in` says that the output can keep what precedes zero from playing."""
+    assert isinstance(source.decoder, FileDecoder)
+    timeline = source.decoder.timeline(container)
+    needed = {*indices, *(stream.index for stream in timeline.timed_streams)}
     for stream in container.streams:
-        stream.discard = Discard.default if stream.index in indices else Discard.all
+        stream.discard = Discard.default if stream.index in needed else Discard.all
     give_up = clip_end(source) + MAX_INTERLEAVE
     with suppress(av.FFmpegError, IndexError):  # the video's decoder meets the same damage, and reports it
-        for packet in container.demux([container.streams[index] for index in indices]):
-            if not packet.size:
-                continue
+        for packet in timeline.packets([container.streams[index] for index in indices]):
             if packet.pts is not None and packet.pts * fraction(packet.time_base) > give_up:
                 return
             if _retime(packet, source, hides_lead_in):

@@ -23,7 +23,7 @@ ONLY = {
     "yuv4mpegpipe": set(),
 }
 LOSSLESS_AUDIO = {
-    "mp4": "alac",
+    "mp4": "flac",  # Browsers play ALAC without a sound.
     "mov": "pcm_s24le",
     "matroska": "flac",
     "avi": "pcm_s24le",
@@ -38,6 +38,7 @@ STANDARD_RATE = 48000  # Hz; the only rate that MXF holds, and one that every en
 _AT_STANDARD_RATE = ("libopus", "ac3")
 BIT_RATE_PER_CHANNEL = 128_000  # bits a second, at which the loss is hard to hear
 MAX_BIT_RATE = 640_000  # bits a second; the most that AC-3 allows
+MOST_FLAC_CHANNELS = 8
 MIN_GAP = Fraction(1, 20)  # seconds; a smaller jump in the sound's timestamps is only their rounding
 CUE_TICK = Fraction(1, 1000)  # seconds
 
@@ -60,7 +61,7 @@ def fits(stream: Stream, muxer: str, blu_ray: bool) -> bool:
     name = codec_name(stream)
     if muxer in ONLY:
         return name in ONLY["m2ts" if blu_ray else muxer]
-    if name == "unknown" or (muxer == "mp4" and name.startswith("pcm_")):  # few players read PCM from MP4
+    if name == "unknown" or (muxer == "mp4" and name.startswith("pcm_") and not _stays_pcm_in_mp4(stream)):
         return False
     if muxer == "mxf":  # which takes no header without video
         is_standard_sound = isinstance(stream, av.AudioStream) and stream.codec_context.sample_rate == STANDARD_RATE
@@ -75,6 +76,13 @@ def fits(stream: Stream, muxer: str, blu_ray: bool) -> bool:
     except (av.FFmpegError, ValueError):
         return False
     return True
+
+
+def _stays_pcm_in_mp4(stream: Stream) -> bool:
+    """Older players read no PCM from an MP4. It stays where the source is one that held it, or FLAC has no room."""
+    is_from_mp4 = stream.container.format.name.startswith("mov")
+    is_from_mp4 &= stream.container.metadata.get("major_brand", "qt").strip() != "qt"
+    return is_from_mp4 or cast(av.AudioStream, stream).codec_context.channels > MOST_FLAC_CHANNELS
 
 
 class Copied:
@@ -109,7 +117,7 @@ class ConvertedAudio:
             formats = [known.name for known in context.codec.audio_formats or ()]
             samples = cast(av.AudioFormat, source.format)  # probing the file has set it
             context.format = formats[0] if samples.bits <= 16 else max(formats)  # s32 sorts after s16
-            self.lossless = not samples.name.startswith(("flt", "dbl"))
+            self.lossless = not samples.name.startswith(("flt", "dbl")) and not source.name.startswith("pcm_s32")
         else:
             context.bit_rate = min(BIT_RATE_PER_CHANNEL * source.channels, MAX_BIT_RATE)
         context.time_base = Fraction(1, context.sample_rate)

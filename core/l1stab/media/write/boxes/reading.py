@@ -14,6 +14,9 @@ from .tree import MAX_BOXES, Box, Span, children, descend, spans
 MAX_BYTES = 64 << 20  # of metadata held in memory; cameras write kilobytes, and cover art takes a few megabytes
 HEAD_BYTES = 4096  # enough for a header or a sample description, and for telling padding from data
 PADDING = {b"free", b"skip", b"wide", b"junk"}
+# Muxers leave their name in padding, or an old header that they have struck out. Either shows in the first bytes.
+_LEFTOVER_MARKS = (b"IsoMedia File", b"mvhd", b"tkhd", b"hdlr")
+_LEFTOVER_HEAD_BYTES = 32
 # What the muxer makes anew, or has no more need of.
 _FILE_STRUCTURE = {b"ftyp", b"moov", b"mdat", b"moof", b"mfra", b"sidx", b"ssix", b"styp", b"prft", b"pdin", b"pnot"}
 _MOVIE_STRUCTURE = {b"mvhd", b"trak", b"iods", b"mvex", b"ctab", b"pssh"}
@@ -126,7 +129,9 @@ class _Reader:
             if not is_named or len(boxes) == MAX_BOXES:
                 break
             position = span.end
-            if span.kind not in PADDING and is_wanted(span.kind):
+            if span.kind in PADDING:
+                self._note_hidden_data(span)
+            elif is_wanted(span.kind):
                 boxes += self._load(span)
         rest = Span(b"", position, position, parent.end).read(self._file, HEAD_BYTES)
         is_truncated_media = rest[4:8] in (b"mdat", b"moof")  # which the decoder reports
@@ -134,6 +139,14 @@ class _Reader:
             where = f"the {label(parent.kind)}" if parent.kind else "the file"
             self._found.unread.append(f"{parent.end - position} bytes at the end of {where}")
         return boxes
+
+    def _note_hidden_data(self, padding: Span) -> None:
+        """Dashcams keep their GPS log in a box that players pass over as padding."""
+        data = padding.read(self._file, MAX_BYTES).strip(b"\0")
+        is_filler = not data.strip(data[:1])
+        is_muxers_leftover = any(mark in data[:_LEFTOVER_HEAD_BYTES] for mark in _LEFTOVER_MARKS)
+        if not is_filler and not is_muxers_leftover:
+            self._found.unread.append(f"the data in a {padding.kind.decode()} box, where dashcams keep their GPS log")
 
     def _load(self, span: Span) -> list[Box]:
         size = span.end - span.body
