@@ -10,6 +10,7 @@ from pathlib import Path
 import psutil
 
 from l1stab.jobs.batch import finding, naming
+from l1stab.jobs.batch.ledger import Ledger
 from support import L1STAB, read, write_gyro_log
 
 SLOW = ["--codec", "libx265", "--preset", "slow", "--lossless"]
@@ -53,7 +54,7 @@ def test_it_goes_past_a_failure_and_skips_what_is_done(cli, shaky, tmp_path, mon
 def test_no_two_inputs_share_an_output_even_across_runs(tmp_path):
     def assign(*names):
         inputs = finding.find_inputs([tmp_path / name for name in names], tmp_path / "out")
-        outputs = list(naming.assign_outputs(inputs, tmp_path / "out", None, False).values())
+        outputs = list(naming.assign_outputs(inputs, Ledger(tmp_path / "out"), None, False).values())
         for output in outputs:
             output.write_text("finished")
         return [output.name for output in outputs]

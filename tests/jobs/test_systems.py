@@ -11,6 +11,7 @@ import pytest
 import l1stab
 from l1stab.errors import collecting
 from l1stab.jobs.batch import finding, naming
+from l1stab.jobs.batch.ledger import Ledger
 from l1stab.system import atomic, words
 from support import ffmpeg, read
 
@@ -127,5 +128,5 @@ def test_the_bin_is_not_searched_and_what_is_passed_over_is_named(cli):
 def test_a_batch_output_is_never_another_name_of_an_input():
     touch("in/a.mp4", "in/b.mp4", "out/notes.txt")
     os.link("in/b.mp4", "out/a.mp4")
-    outputs = naming.assign_outputs(finding.find_inputs([Path("in")], Path("out")), Path("out"), None, True)
+    outputs = naming.assign_outputs(finding.find_inputs([Path("in")], Path("out")), Ledger(Path("out")), None, True)
     assert [path.name for path in outputs.values()] == ["a-2.mp4", "b.mp4"]

@@ -136,6 +136,7 @@ def build_parser() -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=text, description=text, usage=f"%(prog)s {usage} [options]")
         sub.add_argument("--overwrite", action="store_true", help="Replace outputs that exist")
         sub.add_argument("-q", "--quiet", action="store_true", help="Print only warnings and errors")
+        sub.add_argument("-v", "--verbose", action="store_true", help="Also print what a bug report needs")
         if name != "demo":
             sub.add_argument("--threads", type=count, metavar="N", help="Cores to use (default: all)")
         return sub

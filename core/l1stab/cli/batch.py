@@ -4,14 +4,14 @@ import json
 import os
 from argparse import Namespace
 from collections import Counter
-from contextlib import closing
+from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import asdict
 from pathlib import Path
 
 from ..jobs.batch.cluster import run_on_cluster
 from ..jobs.batch.items import DONE, FAILED, SKIPPED, Item, Outcome
 from ..jobs.batch.local import run_locally
-from ..jobs.batch.planning import plan_items
+from ..jobs.batch.planning import planned_items
 from ..jobs.job import Job
 from ..records.settings import Clip, Encoding, Settings
 from .arguments import build, build_gyro
@@ -19,8 +19,16 @@ from .display import reporting, say
 
 
 def batch(arguments: Namespace) -> int:
-    with reporting(quiet=True):
-        items = _items(arguments)
+    with ExitStack() as stack:
+        with reporting(quiet=True):
+            items = stack.enter_context(_items(arguments))
+        outcomes = _run(items, arguments)
+        print(json.dumps([asdict(outcome) for outcome in outcomes], indent=1) if arguments.json else _table(outcomes))
+    return int(any(outcome.status == FAILED for outcome in outcomes))
+
+
+def _run(items: list[Item], arguments: Namespace) -> list[Outcome]:
+    """The items' outcomes, in their order."""
     outcomes = {str(item.source): item.ended(SKIPPED, "already there") for item in items if item.is_finished}
     waiting = [item for item in items if str(item.source) not in outcomes]
     if arguments.scheduler:
@@ -35,12 +43,10 @@ def batch(arguments: Namespace) -> int:
                 name = "" if outcome.input in warning else f"{_short(outcome.input)}: "
                 say(f"l1stab: warning: {name}{warning}")
             progress("Files", done, len(waiting))
-    ordered = [outcomes[str(item.source)] for item in items]
-    print(json.dumps([asdict(outcome) for outcome in ordered], indent=1) if arguments.json else _table(ordered))
-    return int(any(outcome.status == FAILED for outcome in ordered))
+    return [outcomes[str(item.source)] for item in items]
 
 
-def _items(arguments: Namespace) -> list[Item]:
+def _items(arguments: Namespace) -> AbstractContextManager[list[Item]]:
     model = Job(
         clip=build(Clip, arguments, arguments.inputs[0]),
         anchor=arguments.anchor.absolute() if isinstance(arguments.anchor, Path) else arguments.anchor,
@@ -51,7 +57,7 @@ def _items(arguments: Namespace) -> list[Item]:
         compare=arguments.compare,
         overwrite=arguments.overwrite,
     )
-    return plan_items(
+    return planned_items(
         model,
         arguments.inputs,
         arguments.output,

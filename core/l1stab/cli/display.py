@@ -9,6 +9,7 @@ from typing import Any
 
 from ..errors import L1StabWarning
 from ..hints import Progress, silent
+from ..system.logs import is_verbose, log_foreign_warning
 
 LOG_INTERVAL = 10.0  # seconds between lines when stderr is not a terminal
 
@@ -23,14 +24,17 @@ def reporting(quiet: bool) -> Iterator[Progress]:
     seen = set()
 
     def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
-        if issubclass(category, L1StabWarning) and str(message) not in seen:
+        if not issubclass(category, L1StabWarning):
+            log_foreign_warning(message, category, *where)
+        elif str(message) not in seen:
             seen.add(str(message))
             say(f"l1stab: warning: {message}")
 
     with warnings.catch_warnings(), ExitStack() as stack:
         warnings.simplefilter("always", L1StabWarning)
         warnings.showwarning = show  # type: ignore[assignment]
-        yield silent if quiet else stack.enter_context(_bars()) if sys.stderr.isatty() else _Lines()
+        has_bars = sys.stderr.isatty() and not is_verbose()  # The log's lines would tear them.
+        yield silent if quiet else stack.enter_context(_bars()) if has_bars else _Lines()
 
 
 @contextmanager

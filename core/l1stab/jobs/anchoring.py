@@ -14,7 +14,7 @@ from ..records.direction import Shape, Subject, outline
 from ..records.motion import Motion
 from ..sidefiles.marks import read_marks, read_subject
 from . import directing, ignoring
-from .wishes import Box, Tracked
+from .wishes import Box, Moment, Tracked
 
 # A shape or a mask array on frame 0, or those by frame; a subject; or the path of a mask image or of a file of boxes.
 Anchor: TypeAlias = Shape | Mapping[int, Shape] | Subject | PathLike | Tracked
@@ -31,6 +31,11 @@ def check(anchor: Anchor, size: tuple[int, int]) -> None:
         boxes = _typed_boxes(anchor)
         for shape in [box.box for box in boxes] if boxes else _by_frame(anchor).values():
             _mark(shape, size)
+
+
+def moments(anchor: Anchor | None) -> list[tuple[str, Moment]]:
+    """As `directing.moments`."""
+    return [("The anchor's box is", box.at) for box in _typed_boxes(anchor)]
 
 
 def marks(anchor: Anchor, motion: Motion) -> Marks:

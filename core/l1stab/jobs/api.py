@@ -1,11 +1,13 @@
 """The calls that work on files."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from ..analysis.anchor import follow_anchor
 from ..analysis.subjects import Boxes, Reader, track_subject
+from ..errors import UsageError, check_type
 from ..hints import PathLike, Progress, silent
 from ..media.read.source import Source
 from ..records.direction import Direction, Subject
@@ -46,17 +48,17 @@ def analyze(
     *,
     anchor: Anchor | None = None,
     ignore: Sequence[Region] = (),
-    gyro: Gyro | None = None,
+    gyro: Gyro | PathLike | None = None,
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Motion:
     """Measure the camera's motion in a video. `Motion.times` count from the beginning of the file.
 
     `ignore` lists what not to use: boxes (x, y, width, height), polygons, mask arrays, and paths of mask images or
-    of files of per-frame boxes. With `gyro`, the motion comes from a log, and only a few seconds are looked at.
-    With `anchor`, it is the motion of that thing, as `anchored` describes.
+    of files of per-frame boxes. With `gyro`, a `Gyro` or a log's path, the motion comes from that log, and only a few
+    seconds are looked at. With `anchor`, it is the motion of that thing, as `anchored` describes.
     """
-    return Run(Job(clip=_clip(source), anchor=anchor, ignore=ignore, gyro=gyro), threads, progress).analyze()
+    return Run(Job(clip=_clip(source), anchor=anchor, ignore=ignore, gyro=_gyro(gyro)), threads, progress).analyze()
 
 
 def anchored(
@@ -108,6 +110,7 @@ def render(
     The source must have the plan's size and length. Given `motion`, it must also be the very pictures analysed.
     `compare` puts the source beside the result.
     """
+    check_type("plan", plan, Plan)
     job = Job(
         clip=_clip(source),
         motion=motion,
@@ -128,7 +131,7 @@ def stabilize(
     direction: Direction | None = None,
     anchor: Anchor | None = None,
     ignore: Sequence[Region] = (),
-    gyro: Gyro | None = None,
+    gyro: Gyro | PathLike | None = None,
     overwrite: bool = False,
     motion: Motion | None = None,
     threads: int | None = None,
@@ -142,7 +145,7 @@ def stabilize(
         clip=_clip(source),
         anchor=anchor,
         ignore=ignore,
-        gyro=gyro,
+        gyro=_gyro(gyro),
         motion=motion,
         direction=direction,
         settings=settings or Settings(),
@@ -155,3 +158,11 @@ def stabilize(
 
 def _clip(source: Clip | PathLike) -> Clip:
     return source if isinstance(source, Clip) else Clip(source)
+
+
+def _gyro(gyro: Gyro | PathLike | None) -> Gyro | None:
+    if isinstance(gyro, str | os.PathLike):
+        return Gyro(gyro)
+    if gyro is not None and not isinstance(gyro, Gyro):
+        raise UsageError(f"gyro is {gyro!r}; give a log's path, or Gyro() for the video's own GoPro track.")
+    return gyro

@@ -17,19 +17,23 @@ YELLOW_YUV, YELLOW_GBR = (0.85, 0.1, 0.55, 1), (1, 0, 1, 1)  # shares of white, 
 PAPER, INK = 0.15, 0.7  # shares of white: the label's ground, and what its letters add. Both are legal in limited range
 
 
-def _half_width(plan: Plan) -> int:
-    return -(-plan.size[0] // SIZE_STEP) * SIZE_STEP
+def _half_width(size: tuple[int, int]) -> int:
+    return -(-size[0] // SIZE_STEP) * SIZE_STEP
+
+
+def paired(size: tuple[int, int]) -> tuple[int, int]:
+    return _half_width(size) + size[0], size[1]
 
 
 def paired_size(plan: Plan) -> tuple[int, int]:
     if plan.output_size != plan.size:
         raise UsageError("A comparison shows both pictures at one size. Leave out --no-upscale.")
-    return _half_width(plan) + plan.size[0], plan.size[1]
+    return paired(plan.size)
 
 
 def put_before(plane: Plane, plan: Plan) -> Plane:
     """Copy the source into the left of a plane of `paired_size`, and return the right for the warp to fill."""
-    width, middle = plane.source.shape[1], _half_width(plan) // plane.step[0]
+    width, middle = plane.source.shape[1], _half_width(plan.size) // plane.step[0]
     plane.target[:, :width], plane.target[:, width:middle] = plane.source, plane.source[:, -1:]
     return replace(plane, target=plane.target[:, middle:])
 
@@ -55,7 +59,7 @@ def subject_colour(format: Format) -> list[float]:
 def label(plane: Array, plan: Plan, white: float) -> None:
     """Name the halves on a plane of luma, or of one primary."""
     scale = max(plan.size) / LABEL_SIDE
-    for left, text in (0, "before"), (_half_width(plan), "after"):
+    for left, text in (0, "before"), (_half_width(plan.size), "after"):
         (width, height), _ = cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, scale, 1)
         corner = plane[: 2 * height + 1, left : left + width + height]
         ink = np.zeros(corner.shape, np.uint8)

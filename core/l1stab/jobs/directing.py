@@ -8,6 +8,7 @@ from ..media.read.source import Source
 from ..records.direction import Direction, Subject
 from ..records.motion import Motion
 from ..sidefiles.marks import read_marks, read_strengths, read_subject
+from ..system.threads import thread_count
 from . import reading
 from .wishes import Box, Moment, Tracked, Wishes
 
@@ -23,6 +24,31 @@ def check(wishes: Wishes, size: tuple[int, int]) -> None:
             )
     if wishes.strengths:
         read_strengths(wishes.strengths, Motion.from_homographies([], size))
+
+
+def moments(wishes: Direction | Wishes | None) -> list[tuple[str, Moment]]:
+    """The moments that must lie in the clip, each with the words that begin a message about it."""
+    if wishes is None:
+        return []
+    if isinstance(wishes, Direction):
+        return [("The range to lock begins", Moment(start, False)) for start, _ in wishes.lock_ranges]
+    tracked = [subject for subject in [*wishes.keep, wishes.follow] if isinstance(subject, tuple)]
+    boxes = [("The subject's box is", box.at) for subject in tracked for box in subject]
+    return boxes + [("The range to lock begins", first) for first, _ in wishes.lock_ranges]
+
+
+def check_moments(named: list[tuple[str, Moment]], source: Source) -> None:
+    """Raise if one lies beyond the clip's end. The frames are counted only where the header says that one may."""
+    expected = source.expected_frames
+    expected_end = float(source.first_time - source.decoder.zero + expected / source.video.rate)
+    if all(moment.value < (expected_end if moment.is_time else expected) for _, moment in named):
+        return
+    times = source.frame_times(thread_count())
+    for subject, moment in named:
+        if moment.is_time and moment.value > times[-1] + 1 / source.video.rate:
+            raise UsageError(f"{subject} at {moment.value:g} s, beyond the clip's last frame at {times[-1]:.2f} s.")
+        if not moment.is_time and moment.value >= len(times):
+            raise UsageError(f"{subject} on frame {moment.value:g}, beyond the clip's frames 0 to {len(times) - 1}.")
 
 
 def _is_in_picture(subject: Box, size: tuple[int, int]) -> bool:

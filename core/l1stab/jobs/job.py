@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path
 
-from ..errors import UsageError
+from ..errors import UsageError, check_type
 from ..hints import PathLike
 from ..records.direction import Direction
 from ..records.motion import Motion
@@ -44,6 +44,14 @@ class Job:
     overwrite: bool = False
 
     def __post_init__(self) -> None:
+        check_type("settings", self.settings, Settings)
+        check_type("encoding", self.encoding, Encoding)
+        if isinstance(self.ignore, str | os.PathLike):
+            raise UsageError(f"ignore is one path; give a list, as in ignore=[{os.fspath(self.ignore)!r}].")
+        if not isinstance(self.motion, Path | None):
+            check_type("motion", self.motion, Motion)
+        if not isinstance(self.direction, Wishes | None):
+            check_type("direction", self.direction, Direction)
         if self.motion is not None and (self.gyro or len(self.ignore)):
             raise UsageError(
                 "--gyro and --ignore shape the analysis, which --motion skips. Give them to `l1stab analyze`."

@@ -1,5 +1,7 @@
 """Doing a job: for the Python interface, the command line, a batch and Blender's Rendered output alike."""
 
+import logging
+from collections import deque
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,7 +17,7 @@ from ..records.plan import Plan
 from ..sidefiles.saving import write_boxes
 from ..system import atomic
 from ..system.memory import release_freed
-from ..system.threads import thread_count, workers
+from ..system.threads import serial_libraries, thread_count, workers
 from ..warp import load_kernel
 from . import anchoring, comparison, directing, reading, rendering
 from .job import Job
@@ -25,6 +27,8 @@ REHEARSAL = 0.5  # seconds of the other streams that a rehearsal takes: enough t
 # Frames from which numba is not started beside the analysis. Its half second no longer counts, and its 90 MB would
 # come on top of the solver's peak.
 LONG_CLIP = 5000
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Run:
     def __init__(self, job: Job, threads: int | None = None, progress: Progress = silent) -> None:
         self._job, self._threads, self._progress = job, thread_count(threads), progress
         self._source = Source(job.clip)
+        log.info("reading %s on %d threads: %s", self._source.name, self._threads, self._source.video)
         for target in job.extra_outputs:
             atomic.check_target(target, job.overwrite, [*self._source.decoder.files, *job.side_files])
         if job.output is not None:
@@ -54,10 +59,10 @@ class Run:
     def complete(self) -> Result:
         """Every step. What would stop the render is found before the analysis."""
         self._rehearse()
-        with workers(1) as aside:
+        with serial_libraries, workers(1) as aside:  # In this order, the analysis never waits for numba to load.
             is_short = self._source.expected_frames < LONG_CLIP
             if self._job.output is not None and self._threads > 1 and is_short:
-                aside.submit(load_kernel)  # if it fails, so will the render, and say why
+                aside.submit(load_kernel)
             motion = self.analyze()
         plan = self._solve(motion)
         if self._job.subjects_output and plan.subjects is not None:
@@ -82,6 +87,7 @@ class Run:
         if job.anchor is not None:
             read = reading.reader(source, motion, self._threads)
             motion = follow_anchor(read, motion, anchoring.marks(job.anchor, motion), self._progress)
+        log.info("%r, cuts at %s, pictures in %s", motion, motion.cuts, motion.areas.tolist())
         if job.motion_output:
             motion.save(job.motion_output)
         return motion
@@ -113,15 +119,29 @@ class Run:
             first = next(frames)
         if self._stored:
             rendering.check_frame(source, first, 0, self._stored.fingerprints)
+        self._check_length()
         if job.output is not None:
             beginning = source.until(max(source.seconds(first), job.clip.start or 0) + REHEARSAL)
-            with open_sink(beginning, job.output, source.video.upright_size, job.encoding, 1, rehearsal=True) as sink:
+            size = comparison.paired(source.video.upright_size) if job.compare else source.video.upright_size
+            with open_sink(beginning, job.output, size, job.encoding, 1, rehearsal=True) as sink:
                 rendering.write_blank(sink, first.pts)
+
+    def _check_length(self) -> None:
+        """Compare the clip's length with a stored motion's, and with the frames that the directions name."""
+        job, source, stored = self._job, self._source, self._stored
+        if stored:
+            listed = source.listed_times()
+            is_in_doubt = job.output is None if listed is None else len(listed) != len(stored)
+            if is_in_doubt:  # A list may hold packets that cannot be decoded, and only a render would count them.
+                with closing(source.frames(self._threads)) as frames:
+                    deque(rendering.counted(source, frames, len(stored)), maxlen=0)
+        directing.check_moments(directing.moments(job.direction) + anchoring.moments(job.anchor), source)
 
     def _solve(self, motion: Motion) -> Plan:
         direction = self._job.direction
         if isinstance(direction, Wishes):
             direction = directing.direction(direction, self._source, motion, self._threads, self._progress)
+        log.info("solving with %s", self._job.settings)
         return solve(motion, self._job.settings, direction, progress=self._progress)
 
     def _report(self, motion: Motion, plan: Plan) -> None:

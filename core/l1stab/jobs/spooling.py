@@ -1,6 +1,7 @@
 """A source that comes through a pipe. It is read twice, so it is first copied to a file."""
 
 import os
+import re
 import select
 import stat
 import sys
@@ -24,6 +25,13 @@ PIECE_BYTES = 1 << 20
 MEGABYTE = 10**6
 PATIENCE, PAUSE = 4.0, 0.05  # seconds that a named pipe may have no writer, and between looks for one
 
+_WINDOWS_PIPE = re.compile(r"\\\\[.?]\\pipe\\", re.IGNORECASE)
+
+if sys.platform == "win32":
+    _OPEN_MODE = os.O_BINARY
+else:
+    _OPEN_MODE = os.O_NONBLOCK
+
 if TYPE_CHECKING:
     _LocalPath = Path
 else:
@@ -44,18 +52,21 @@ def spooled(job: Job, progress: Progress) -> Iterator[Job]:
     if source != STDIN and not (isinstance(source, Path) and _is_pipe(source)):
         yield job
         return
-    name = source.name if isinstance(source, Path) else "stdin"
+    name = (source.name or "pipe") if isinstance(source, Path) else "stdin"
     _check_outputs(job)  # what a pipe has given, it may not give again
     with ExitStack() as stack:
         descriptor, beginning = _open_named(source, stack) if isinstance(source, Path) else _open_stdin()
         folder = stack.enter_context(atomic.scratch_folder(_place(job))) / "source"
-        folder.mkdir()
+        with atomic.blaming(_place(job)):
+            folder.mkdir()
         spool = _Spool(folder, name)
         _copy(descriptor, beginning, spool, progress)
         yield replace(job, clip=replace(job.clip, path=spool))
 
 
 def _is_pipe(path: Path) -> bool:
+    if sys.platform == "win32":  # Asking a pipe for its status would use up the one connection that it takes.
+        return bool(_WINDOWS_PIPE.match(str(path)))
     try:
         return stat.S_ISFIFO(path.stat().st_mode)
     except OSError:  # opening it will say why
@@ -90,10 +101,12 @@ def _open_stdin() -> tuple[int, bytes]:
 def _open_named(path: Path, stack: ExitStack) -> tuple[int, bytes]:
     """Its descriptor, and what was read to learn that it has a writer. Waiting for one could last for ever."""
     try:
-        descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        descriptor = os.open(path, os.O_RDONLY | _OPEN_MODE)
     except OSError as error:
         raise L1StabError(f"Cannot read {path}: {reason(error)}. Check the permissions.") from None
     stack.callback(os.close, descriptor)
+    if sys.platform == "win32":  # A pipe exists there only while its writer does.
+        return descriptor, b""
     deadline = time.monotonic() + PATIENCE
     while time.monotonic() < deadline:
         try:
