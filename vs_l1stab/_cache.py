@@ -54,6 +54,7 @@ class Cache:
                 "Name another cache.\n"
             )
             return analyze()
+        self._avoid_users_motion()
         motion = self._load_vouched() if will_guard else self._load_checked()
         if motion is None:
             with self._store.turn("analysis"):
@@ -82,13 +83,37 @@ class Cache:
             remedy = "Reload to rebuild it"
             try:
                 if _store.key(self._load()) == _store.key(motion):  # or else another process has rebuilt it
-                    self._path.unlink(missing_ok=True)
+                    self._remove(motion)
             except OSError:
                 remedy = "Name a cache in a writable folder"
             return f"l1stab: frame {n} has changed since {self._path} was made. {remedy}, and render all frames again."
 
         guarded = _checks.guarded(motion, self._clip, discard)
         return std(guarded).RemoveFrameProps(_frames.MASK_PROP)
+
+    def _avoid_users_motion(self) -> None:
+        """A motion that was made elsewhere may hold work that the filter cannot repeat, such as an ignored region.
+
+        It is used if every frame matches it. If not, it is left alone, and the filter keeps its own in the folder.
+        """
+        motion = self._load()
+        if motion is None or self._store.is_own(motion):
+            return
+        if self._store.was_checked(self._check_name(motion)) and _checks.samples_match(motion, self._clip):
+            return
+        if self._load_checked() is not None:
+            return
+        users_file, self._path, self._stale = self._path, self._store.folder / "analysis.motion", ""
+        self._store.make_folder()
+        if not self._path.exists():
+            say(
+                f"l1stab: {users_file} was not made by this filter, and is of another clip or mask. It is left alone, "
+                "and the clip is analysed anew. To use it as it is, pass l1stab.Motion.load(path) to solve.\n"
+            )
+
+    def _remove(self, motion: l1stab.Motion) -> None:
+        if self._store.is_own(motion):
+            self._path.unlink(missing_ok=True)
 
     def _load(self) -> l1stab.Motion | None:
         with suppress(l1stab.L1StabError):
@@ -126,6 +151,7 @@ class Cache:
         motion = analyze()
         try:
             if not self._is_some_other_file():  # the analysis may have taken hours
+                self._store.note_own(motion)
                 motion.save(self._path)
                 self._note_checked(motion)
         except l1stab.L1StabError as error:  # it costs only the next evaluation's time, so it does not stop this one

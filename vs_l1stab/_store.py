@@ -36,6 +36,11 @@ def key(*values: object) -> str:
     return digest.hexdigest()[:KEY_DIGITS]
 
 
+def _identity(motion: l1stab.Motion) -> str:
+    """Unlike a key of the whole motion, this stays the same when a later format adds fields."""
+    return key(motion.to_previous, motion.fingerprints)
+
+
 def is_key(name: str) -> bool:
     return re.fullmatch(f"[0-9a-f]{{{KEY_DIGITS}}}", name) is not None
 
@@ -76,6 +81,19 @@ class Store:
                         say(f"l1stab: waiting for another process's {work} of {self._motion_file}\n")
                     stack.enter_context(lock.acquire())
             yield
+
+    def make_folder(self) -> None:
+        with suppress(OSError):
+            self.folder.mkdir(exist_ok=True)
+
+    def is_own(self, motion: l1stab.Motion) -> bool:
+        """Whether the filter wrote this motion to the motion file, and so may replace it."""
+        return os.path.exists(self.folder / f"{_identity(motion)}.own")
+
+    def note_own(self, motion: l1stab.Motion) -> None:
+        with suppress(OSError):
+            (self.folder / f"{_identity(motion)}.own").touch()
+            self._prune(".own", MOST_CHECKS)
 
     def was_checked(self, name: str) -> bool:
         return os.path.exists(self.folder / f"{name}.checked")
