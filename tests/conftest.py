@@ -10,6 +10,8 @@ from l1stab.cli import main
 from l1stab.demo.synthetic import Take, town
 from support import write
 
+STOP_SIGNALS = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")]
+
 
 @pytest.fixture(scope="session")
 def take():
@@ -26,7 +28,7 @@ def cli(capfd):
     """The command line in this process, which saves the imports. An exception that escapes it fails the test."""
 
     def call(*arguments):
-        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
+        handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
         capfd.readouterr()
         try:
             status = main([str(argument) for argument in arguments])

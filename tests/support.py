@@ -48,7 +48,7 @@ def probe(path, *show):
 
 def run(*arguments, **options):
     """The command line in a process of its own."""
-    result = subprocess.run([*L1STAB, *map(str, arguments)], capture_output=True, text=True, **options)
+    result = subprocess.run([*L1STAB, *map(str, arguments)], capture_output=True, encoding="utf-8", **options)
     assert "Traceback" not in result.stderr, result.stderr
     return result
 
@@ -111,7 +111,7 @@ def frame_times(path, stream="v:0"):
 
 def raw(path, *selection):
     """A stream, decoded by the system's ffmpeg."""
-    command = ["ffmpeg", "-v", "error", "-i", f"file:{path}", "-vsync", "passthrough", *selection, "-"]
+    command = ["ffmpeg", "-v", "error", "-i", f"file:{path}", "-fps_mode", "passthrough", *selection, "-"]
     return subprocess.run(command, check=True, capture_output=True).stdout
 
 

@@ -6,6 +6,9 @@ import zipfile
 from importlib.metadata import distribution
 
 from support import ROOT, jitter, read
+from systems import program
+
+PLATFORM = {"linux": "linux-x64", "win32": "windows-x64", "darwin": "macos-arm64"}[sys.platform]
 
 INSTALL_AND_RUN = """
 import importlib.util, json, runpy, sys, bpy
@@ -22,7 +25,7 @@ bpy.ops.render.render(animation=True)
 
 
 def test_the_zip_is_valid_and_works_where_there_is_only_bpy(shaky, tmp_path):
-    build = [sys.executable, ROOT / "scripts/build_extension.py", "--platform", "linux-x64", "--output", tmp_path]
+    build = [sys.executable, ROOT / "scripts/build_extension.py", "--platform", PLATFORM, "--output", tmp_path]
     archive = subprocess.run(build, check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
     blender = distribution("bpy")
     validator = next(file for file in blender.files if file.name == "blender_ext.py").locate()
@@ -39,7 +42,8 @@ def test_the_zip_is_valid_and_works_where_there_is_only_bpy(shaky, tmp_path):
     subprocess.run([*uv, "pip", "install", "--python", tmp_path / "env", f"bpy=={blender.version}"], check=True)
     example = [ROOT / "examples/blender_stabilize.py", "--", shaky, "out.blend"]
     environment = {"BLENDER_USER_RESOURCES": str(tmp_path / "user"), "HOME": str(tmp_path), "PATH": os.defpath}
-    command = [tmp_path / "env/bin/python", "-c", INSTALL_AND_RUN, archive, *example]
+    environment |= {name: os.environ[name] for name in ("SYSTEMROOT", "TEMP", "USERPROFILE") if name in os.environ}
+    command = [program(tmp_path / "env", "python"), "-c", INSTALL_AND_RUN, archive, *example]
     subprocess.run(command, check=True, cwd=tmp_path, env=environment, timeout=300)
     frames = [read(path)[0] for path in sorted(tmp_path.glob("frame*.png"))]
     assert jitter(frames) < 0.2 * jitter(read(shaky)[:6])

@@ -79,7 +79,7 @@ def test_only_the_range_and_its_handles_are_rendered_and_every_frame_keeps_its_t
     numbered = ["-f", "lavfi", "-i", "testsrc2=s=160x90:r=60000/1001:d=5", "-pix_fmt", "yuv420p"]
     if kind == "variable rate":
         times = "settb=1/600,setpts=200+N*10+30*gt(N\\,140)+mod(N\\,3)*4"
-        options = ["-vf", times, "-vsync", "passthrough", "-enc_time_base", "1/600", tmp_path / "in.mp4"]
+        options = ["-vf", times, "-fps_mode", "passthrough", "-enc_time_base", "1/600", tmp_path / "in.mp4"]
     else:
         options = ["-c:v", "prores", "-pix_fmt", "yuv422p10le", tmp_path / "in.mov"]
     new_scene(size=(160, 90), fps=60)

@@ -131,7 +131,7 @@ def test_a_scene_of_another_rate(shaky, output, fps, by_operator):
 @pytest.mark.parametrize("extension", ["mp4", "mkv"])
 def test_a_variable_rate_that_starts_after_its_sound(shaky, tmp_path, output, extension):
     times = "settb=1/600,setpts=200+N*20+20*gt(N\\,9)+60*gt(N\\,15)+mod(N\\,3)*3"
-    arguments = ["-vf", times, "-vsync", "passthrough", "-enc_time_base", "1/600", "-crf", 10]
+    arguments = ["-vf", times, "-fps_mode", "passthrough", "-enc_time_base", "1/600", "-crf", 10]
     source = ffmpeg("-i", shaky, "-f", "lavfi", "-i", "sine=d=2", *arguments, tmp_path / f"vfr.{extension}")
     strip = add_as_a_user(source)
     edit(strip, left_handle=3, right_handle=28)

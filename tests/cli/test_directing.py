@@ -1,13 +1,15 @@
+import html
 import os
 import re
-import shutil
 import subprocess
 
 import cv2
 import numpy as np
 import pytest
 
+import browser
 from support import ffmpeg, jitter, read, streams
+from systems import is_legal_name
 
 
 def magenta(path):
@@ -85,25 +87,14 @@ def test_compare_puts_the_source_beside_the_result_and_keeps_the_sound(cli, shak
 
 
 def test_the_report_draws_in_a_browser_and_a_name_stays_text(cli, shaky, tmp_path):
-    name = "<img src=x onerror=alert(1)>.mp4"
+    name = next(filter(is_legal_name, ["<img src=x onerror=alert(1)>.mp4", "&lt;img &amp; more.mp4"]))
     source = ffmpeg("-i", shaky, "-vf", "vflip=enable='gte(n,20)',drawbox=t=fill:enable='eq(n,8)'", tmp_path / name)
     assert cli("stabilize", source, "--dry-run", "--report", tmp_path / "report.html", "--crop", 0.03).status == 0
 
-    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    quiet = "headless disable-gpu disable-quic no-first-run disable-sync"
-    quiet += " disable-background-networking disable-component-update"
-    flags = [f"--{flag}" for flag in quiet.split() + ["no-sandbox"] * (os.geteuid() == 0)]
-    command = [
-        browser,
-        *flags,
-        f"--user-data-dir={tmp_path}/profile",
-        "--window-size=1100,1700",
-        f"--screenshot={tmp_path}/page.png",
-    ]
-    page = subprocess.run(
-        [*command, "--dump-dom", (tmp_path / "report.html").as_uri()], check=True, capture_output=True, text=True
-    ).stdout
-    assert "<h1>&lt;img" in page
+    options = ["--window-size=1100,1700", f"--screenshot={tmp_path / 'page.png'}", "--dump-dom"]
+    command = browser.command(tmp_path / "profile", *options, (tmp_path / "report.html").as_uri())
+    page = subprocess.run(command, check=True, capture_output=True, encoding="utf-8").stdout
+    assert f"<h1>{html.escape(name)}</h1>" in page
     assert not re.search(r"<(img|script|link)", page)
     for band in "cuts: frames 20-20", "low confidence: frames 8-9", "crop limit":
         assert f"<title>{band}" in page
@@ -117,7 +108,7 @@ def test_a_corrected_subject_is_drawn_and_saved_and_reads_back(cli, kite, tmp_pa
     saved, page = tmp_path / "kite.csv", tmp_path / "report.html"
     extras = ["--save-subjects", saved, "--report", page]
     assert cli("stabilize", *common, "-o", tmp_path / "a.mkv", "--follow", boxes, *extras).status == 0
-    assert page.read_text().count("data:image/jpeg") == 12
+    assert page.read_text("utf-8").count("data:image/jpeg") == 12
     pictures = read(tmp_path / "a.mkv", "rgb24")
     rows, columns = np.nonzero((np.abs(pictures[7][:, :480].astype(int) - [255, 240, 20]) < 40).all(axis=2))
     x, y, width, height = kite.boxes[7]

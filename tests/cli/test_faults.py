@@ -1,5 +1,4 @@
 import os
-import resource
 import shutil
 import signal
 import subprocess
@@ -8,6 +7,15 @@ import numpy as np
 import pytest
 
 from support import L1STAB, ffmpeg, read, run
+from systems import (
+    IS_WINDOWS,
+    OWN_GROUP,
+    file_size_limit,
+    interrupt,
+    is_legal_name,
+    needs_file_size_limit,
+    needs_signals,
+)
 
 NAMES = [
     "a b,c'd\"e;[f]",
@@ -17,9 +25,11 @@ NAMES = [
     "concat:a|b",
     "名前 é",
     "$(touch x)",
-    os.fsdecode(b"\xff\xfe"),
+    b"\xff\xfe".decode(errors="surrogateescape"),
     "n" * 240,
+    "a b,c'd;[f] %PATH% & ^",
 ]
+NAMES = list(filter(is_legal_name, NAMES))
 
 
 @pytest.mark.parametrize("options", [[], ["--ffmpeg", "-an"]])
@@ -44,9 +54,10 @@ BAD = {
         lambda path, shaky: ffmpeg("-f", "lavfi", "-i", "color=s=17000x16:d=0.04", "-c:v", "ffv1", path),
         "16384",
     ),
-    "pipe.mp4": (lambda path, shaky: os.mkfifo(path), "not a regular file"),
     "none%03d.png": (lambda path, shaky: None, "No images"),
 }
+if not IS_WINDOWS:
+    BAD["pipe.mp4"] = (lambda path, shaky: os.mkfifo(path), "not a regular file")
 
 
 @pytest.mark.parametrize("name", BAD)
@@ -57,7 +68,7 @@ def test_a_bad_input_gets_one_line_and_harms_nothing(cli, shaky, tmp_path, name)
     result = cli("stabilize", tmp_path / name, "-o", tmp_path / "out.mp4", "--overwrite")
     assert (result.status, result.err.count("\n")) == (1, 1)
     assert words in result.err
-    assert (tmp_path / "out.mp4").read_text() == "precious"
+    assert (tmp_path / "out.mp4").read_text("utf-8") == "precious"
 
 
 @pytest.mark.parametrize("harm", ["cut", "overwritten"])
@@ -90,30 +101,43 @@ def test_ffmpegs_failure_is_ours_and_comes_first(cli, shaky, tmp_path, monkeypat
     assert not list(tmp_path.iterdir())
 
 
+@needs_file_size_limit
 @pytest.mark.parametrize("options", [["--lossless"], ["--ffmpeg", "-c:v ffv1"]])
 def test_running_out_of_room_leaves_the_old_output(shaky, tmp_path, options):
-    def cramp():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))
-
     (tmp_path / "out.mkv").write_text("precious")
-    result = run("stabilize", shaky, "-o", tmp_path / "out.mkv", "--overwrite", "--quiet", *options, preexec_fn=cramp)
+    result = run(
+        "stabilize", shaky, "-o", tmp_path / "out.mkv", "--overwrite", "--quiet", *options, **file_size_limit(500_000)
+    )
     assert (result.returncode, result.stderr.count("\n")) == (1, 1)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+    assert "Free some space" in result.stderr
+    assert [path.read_text("utf-8") for path in tmp_path.iterdir()] == ["precious"]
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_in_mid_render_leaves_the_old_output(cli, shaky, tmp_path, number):
+@pytest.mark.parametrize("how", ["interrupt", pytest.param("terminate", marks=needs_signals), "kill"])
+def test_a_signal_in_mid_render_leaves_the_old_output(cli, shaky, tmp_path, how):
     output = tmp_path / "out.mp4"
     output.write_text("precious")
     slow = ["--codec", "libx265", "--preset", "slower", "--lossless"]
     with subprocess.Popen(
-        [*L1STAB, "stabilize", shaky, "-o", output, "--overwrite", *slow], stderr=subprocess.PIPE, text=True
+        [*L1STAB, "stabilize", shaky, "-o", output, "--overwrite", *slow],
+        stderr=subprocess.PIPE,
+        text=True,
+        **OWN_GROUP,
     ) as process:
         assert any("Rendering" in line for line in process.stderr)
-        process.send_signal(number)
+        if how == "interrupt":
+            status = interrupt(process)
+        else:
+            getattr(process, how)()
+            status = 128 + signal.SIGTERM
         assert "Traceback" not in process.stderr.read()
-    assert process.returncode == (-number if number == signal.SIGKILL else 128 + number)
-    assert output.read_text() == "precious"
-    assert [path.name for path in tmp_path.iterdir() if number != signal.SIGKILL or path.name[0] != "."] == ["out.mp4"]
+    assert process.returncode == status or how == "kill"
+    assert output.read_text("utf-8") == "precious"
+    assert [path.name for path in tmp_path.iterdir() if how != "kill" or path.name[0] != "."] == ["out.mp4"]
     assert cli("stabilize", shaky, "-o", output, "--overwrite", "--end", 0.1).status == 0
     assert list(tmp_path.iterdir()) == [output]
+
+
+def test_redirected_output_keeps_a_name_that_is_not_latin(shaky, tmp_path):
+    assert "名前.mp4" in run("stabilize", shaky, "-o", tmp_path / "名前.mp4", "--end", 0.1).stdout
+    assert "無い.mp4" in run("stabilize", tmp_path / "無い.mp4", "--dry-run").stderr

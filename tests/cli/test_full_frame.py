@@ -59,7 +59,7 @@ def test_a_batch_fills_and_reports_it(clip, cli, tmp_path):
     result = cli("batch", clip, "-o", tmp_path, "--full-frame", "--report", "--json", "--jobs", 1, "--end", 0.6)
     (outcome,) = json.loads(result.out)
     assert outcome["kept"] > 0.999 and outcome["filled"] > 0.005
-    page = next(tmp_path.glob("*.html")).read_text()
+    page = next(tmp_path.glob("*.html")).read_text("utf-8")
     assert "kept (%)" in page and "filled (%)" in page
 
 

@@ -1,13 +1,12 @@
 import os
-import resource
 import signal
 import subprocess
-import threading
 
 import numpy as np
 import pytest
 
 from support import L1STAB, ffmpeg, probe, read, run
+from systems import feed_named_pipe, file_size_limit, needs_file_size_limit, needs_signals, needs_terminal
 
 
 @pytest.fixture(scope="module")
@@ -43,13 +42,11 @@ def test_from_a_pipe_to_a_pipe_by_way_of_the_temporary_folder(shaky, tmp_path):
 
 
 def test_a_named_pipe_is_analysed_and_then_rendered(cli, shaky, tmp_path):
-    os.mkfifo(pipe := tmp_path / "feed")
-    for command in (
-        ["analyze", pipe, "-o", tmp_path / "motion"],
-        ["stabilize", pipe, "--motion", tmp_path / "motion", "-o", tmp_path / "out.mkv"],
+    for command, *options in (
+        ["analyze", "-o", tmp_path / "motion"],
+        ["stabilize", "--motion", tmp_path / "motion", "-o", tmp_path / "out.mkv"],
     ):
-        threading.Timer(0.2, pipe.write_bytes, [shaky.read_bytes()]).start()
-        assert cli(*command).status == 0
+        assert cli(command, feed_named_pipe(tmp_path / command, shaky.read_bytes()), *options).status == 0
     assert len(read(tmp_path / "out.mkv")) == 30
 
 
@@ -79,6 +76,7 @@ def test_what_can_be_foreseen_is_refused_before_a_byte_is_taken(shaky, tmp_path,
         assert file.read() == shaky.read_bytes()
 
 
+@needs_terminal
 def test_a_terminal_is_not_waited_for(tmp_path):
     keyboard, terminal = os.openpty()
     with open(keyboard, "wb"), open(terminal, "rb"):
@@ -91,16 +89,14 @@ def test_a_file_called_dash_is_reached_by_its_folder(cli, shaky, tmp_path, monke
     assert "30 frames" in cli("stabilize", "./-", "--dry-run").out
 
 
+@needs_file_size_limit
 def test_a_full_disk_leaves_no_copy(shaky, tmp_path):
-    def limit():
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))
-
-    result = piped(shaky.read_bytes(), "stabilize", "-", "-o", tmp_path / "out.mp4", "--quiet", preexec_fn=limit)
+    result = piped(shaky.read_bytes(), "stabilize", "-", "-o", tmp_path / "out.mp4", "--quiet", **file_size_limit(9000))
     assert result.stderr.startswith(f"l1stab: Cannot keep a copy of stdin in {tmp_path}: ")
     assert not list(tmp_path.iterdir())
 
 
+@needs_signals
 def test_a_signal_while_the_pipe_is_open_leaves_no_copy(tmp_path):
     command = [*L1STAB, "stabilize", "-", "-o", tmp_path / "out.mp4"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, bufsize=0) as process:

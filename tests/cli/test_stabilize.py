@@ -6,6 +6,7 @@ import pytest
 
 from l1stab.demo.synthetic import Take
 from support import L1STAB, ffmpeg, jitter, read, write
+from systems import needs_symlinks
 
 
 def test_the_output_is_steady_and_the_closing_line_says_so(cli, shaky, tmp_path):
@@ -59,12 +60,13 @@ def test_an_existing_output_needs_overwrite(cli, shaky, tmp_path):
     output = tmp_path / "out.mp4"
     output.write_text("precious")
     result = cli("stabilize", shaky, "-o", output)
-    assert (result.status, output.read_text()) == (1, "precious")
+    assert (result.status, output.read_text("utf-8")) == (1, "precious")
     assert "--overwrite" in result.err
     assert cli("stabilize", shaky, "-o", output, "--overwrite").status == 0
     assert len(read(output)) == 30
 
 
+@needs_symlinks
 @pytest.mark.parametrize("command", ["stabilize", "analyze"])
 def test_the_input_is_never_overwritten_under_any_name(cli, shaky, tmp_path, command):
     before = shaky.read_bytes()

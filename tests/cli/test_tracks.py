@@ -13,4 +13,4 @@ def test_a_track_is_chosen_in_the_name_and_ignore_takes_all(cli, tmp_path):
     assert "gt.txt#3" in unchosen.err
     assert cli(*common, "--keep", f"{boxes}#4", "--follow", f"{boxes}#3", "--ignore", boxes).status == 0
     assert cli(*common, "--keep", f"{boxes}#4", "--report", boxes, "--overwrite").status != 0
-    assert boxes.read_text() == text
+    assert boxes.read_text("utf-8") == text

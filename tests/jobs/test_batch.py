@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -8,10 +9,12 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
+import pytest
 
 from l1stab.jobs.batch import finding, naming
 from l1stab.jobs.batch.ledger import Ledger
-from support import L1STAB, read, write_gyro_log
+from support import L1STAB, ffmpeg, read, write_gyro_log
+from systems import OWN_GROUP, interrupt, is_hidden, needs_signals
 
 SLOW = ["--codec", "libx265", "--preset", "slow", "--lossless"]
 
@@ -32,7 +35,7 @@ def wait_for(condition):
 
 def writer(processes):
     """The process that has an unfinished output open."""
-    return next((p for p in processes if any(".part/" in file.path for file in p.open_files())), None)
+    return next((p for p in processes if any(f".part{os.sep}" in file.path for file in p.open_files())), None)
 
 
 def test_it_goes_past_a_failure_and_skips_what_is_done(cli, shaky, tmp_path, monkeypatch):
@@ -75,6 +78,7 @@ def test_outputs_may_not_go_among_the_inputs(cli, shaky, tmp_path):
     assert "another output folder" in cli("batch", tmp_path, "-o", tmp_path, "--overwrite").err
 
 
+@needs_signals
 def test_a_crash_costs_one_file_and_sigterm_leaves_nothing_unfinished(shaky, tmp_path):
     place(shaky, *(tmp_path / f"in/{name}.mp4" for name in "abc"))
     with subprocess.Popen([*L1STAB, "batch", "in", "-o", "out", "--jobs", "1", *SLOW], cwd=tmp_path) as batch:
@@ -101,7 +105,7 @@ def test_a_cluster_finishes_although_a_worker_is_killed(shaky, tmp_path):
 
         dask, common = [sys.executable, "-m", "dask"], [*common, "--dashboard-address", "127.0.0.1:0"]
         start(*dask, "scheduler", "--port", 0, "--scheduler-file", address_file, *common)
-        address = json.loads(wait_for(lambda: address_file.exists() and address_file.read_text()))["address"]
+        address = json.loads(wait_for(lambda: address_file.exists() and address_file.read_text("utf-8")))["address"]
         workers = [start(*dask, "worker", address, "--nthreads", 1, "--no-nanny", *common) for _ in range(2)]
         batch = start(
             *L1STAB, "batch", "in", "-o", "out", "--scheduler", address, "--json", *SLOW, stdout=subprocess.PIPE
@@ -131,7 +135,7 @@ def test_comparisons_and_reports_never_pass_for_the_finished_clip(cli, shaky, tm
     assert [read(path)[0].shape for path in (video, video.with_stem("a-compare"))] == [(180, 320), (180, 640)]
     written = video.stat().st_mtime_ns
     cli(*command, "--report")
-    assert "<h1>a.mp4</h1>" in (tmp_path / "out/a.mp4.html").read_text()
+    assert "<h1>a.mp4</h1>" in (tmp_path / "out/a.mp4.html").read_text("utf-8")
     assert video.stat().st_mtime_ns == written
 
 
@@ -140,5 +144,30 @@ def test_each_clip_takes_the_gyro_log_with_its_name(cli, take, shaky, tmp_path):
     write_gyro_log(tmp_path / "in/a.CSV", take)
     result = cli("batch", tmp_path / "in", "-o", tmp_path / "out", "--gyro", "--dry-run", "--report", "--json")
     with_log, without = json.loads(result.out)
-    assert "focal length" in Path(with_log["output"]).read_text()
+    assert "focal length" in Path(with_log["output"]).read_text("utf-8")
     assert (without["status"], "no GoPro gyro track" in without["message"]) == ("failed", True)
+
+
+@pytest.mark.parametrize("no_video", [["--codec", "nonesuch"], ["--dry-run", "--report"]])
+def test_the_next_card_is_not_done_until_its_video_is_written(cli, shaky, tmp_path, no_video):
+    place(shaky, tmp_path / "card/a.mp4")
+    command = ["batch", tmp_path / "card", "-o", tmp_path / "out", "--end", 0.2, "--json"]
+    cli(*command)
+    first = (tmp_path / "out/a.mp4").read_bytes()
+    ffmpeg("-i", shaky, "-vf", "hflip", tmp_path / "card/a.mp4")
+    cli(*command, "--overwrite", *no_video)
+    (row,) = json.loads(cli(*command).out)
+    assert row["status"] == "done"
+    assert (tmp_path / "out/a.mp4").read_bytes() == first != Path(row["output"]).read_bytes()
+
+
+def test_ctrl_c_leaves_no_scratch_folder_and_until_then_it_is_hidden(shaky, tmp_path):
+    place(shaky, tmp_path / "in/a.mp4")
+    command = [*L1STAB, "batch", "in", "-o", "out", *SLOW]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, **OWN_GROUP) as batch:
+        wait_for(lambda: any(path.stat().st_size for path in tmp_path.glob("out/.*.part/*.mp4")))
+        assert all(map(is_hidden, (tmp_path / "out").iterdir()))
+        status = interrupt(batch)
+        assert b"Traceback" not in batch.stderr.read()
+    assert batch.returncode == status
+    assert [path.name for path in (tmp_path / "out").iterdir() if path.suffix != ".json"] == []

@@ -26,7 +26,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 def touch(*names):
     for name in names:
         Path(name).parent.mkdir(parents=True, exist_ok=True)
-        Path(name).write_text(name)
+        Path(name).write_text(name, "utf-8")
 
 
 def found(*paths):
@@ -40,7 +40,8 @@ def found(*paths):
 def test_originals_are_safe_under_another_spelling(cli, monkeypatch, stored, typed, options):
     ffmpeg(*PICTURES, "-start_number", 998, stored)
     listed = list(Path().glob("*"))
-    os.link(stored % 999, typed % 999)  # a name that opens the file, but is not listed
+    if not os.path.exists(typed % 999):  # Where the file system tells them apart, a link stands in for that name.
+        os.link(stored % 999, typed % 999)
     monkeypatch.setattr(Path, "glob", lambda folder, pattern: iter(listed if pattern == "*" else []))
     assert "is an input" in cli("stabilize", ".", "-o", typed, *options).err
 
@@ -57,7 +58,7 @@ def test_a_file_that_appears_during_the_analysis_is_not_replaced():
     ffmpeg(*PICTURES, "in.mp4")
     with pytest.raises(l1stab.L1StabError, match="exists"):
         l1stab.stabilize("in.mp4", "out.mp4", progress=lambda *_: touch("out.mp4"))
-    assert Path("out.mp4").read_text() == "out.mp4"
+    assert Path("out.mp4").read_text("utf-8") == "out.mp4"
 
 
 @pytest.mark.parametrize(
@@ -76,7 +77,7 @@ def test_a_render_is_kept_when_a_player_holds_the_old_one(cli, monkeypatch, outp
     assert result.status == 1
     assert Path(kept).parts[0] in result.err
     assert read(kept)
-    assert [Path(name).read_text() for name in (held, "o.new.mp4")] == [held, "o.new.mp4"]
+    assert [Path(name).read_text("utf-8") for name in (held, "o.new.mp4")] == [held, "o.new.mp4"]
 
 
 def test_the_sweep_holds_nothing_open_in_what_it_removes(monkeypatch):
@@ -109,10 +110,10 @@ def test_options_are_split_as_on_windows(line, expected):
 
 
 def test_wildcards_are_expanded_if_the_shell_has_not():
-    touch("trip [1]/a.MOV", "trip [1]/b.MOV", "trip [1]/._a.MOV", "trip [1]/a.txt", "c?.mp4", "cd.mp4", "out/e.mp4")
+    touch("trip [1]/a.MOV", "trip [1]/b.MOV", "trip [1]/._a.MOV", "trip [1]/a.txt", "c[d].mp4", "cd.mp4", "out/e.mp4")
     assert found("trip [1]/*.MOV") == found("trip [1]/*") == (["a.MOV", "b.MOV"], "")
-    assert found("c?.mp4")[0] == ["c?.mp4"]
-    assert found("**/*.mp4")[0] == ["c?.mp4", "cd.mp4"]
+    assert found("c[d].mp4")[0] == ["c[d].mp4"]
+    assert found("**/*.mp4")[0] == ["c[d].mp4", "cd.mp4"]
     with pytest.raises(l1stab.L1StabError, match="no videos"):
         found("*.avi")
 

@@ -104,3 +104,10 @@ def test_it_encodes_or_says_at_once_what_it_needs(cli, shaky, tmp_path, encoder)
         assert result.err.count("\n") == 1
         assert hardware.family_of(encoder).needs in result.err
     assert (tmp_path / "out.mp4").exists() == (result.status == 0)
+
+
+@pytest.mark.parametrize("encoder", [name for name in ENCODERS if name.endswith("nvenc")])
+def test_nvenc_gets_a_format_that_most_cards_take(video, encoder):
+    for format in "yuv422p", "yuv422p10le", "rgb24":
+        assert chosen(video, encoder, format)[0].step == (2, 2) or (format, encoder[0]) == ("rgb24", "h")
+    assert (chosen(video, encoder, "yuv444p")[0].step == (2, 2)) == encoder.startswith("av1")

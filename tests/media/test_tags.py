@@ -272,3 +272,9 @@ def test_the_users_ffmpeg_keeps_the_location_unless_it_is_told_to_remove_tags(th
     assert b"\xa9xyz" in kept.read_bytes()
     bare, _ = through(source, "bare.mp4", "--crop", 0, "--ffmpeg", "-c:v libx264 -map_metadata -1")
     assert not {"location", "artist"} & probe(bare)["format"]["tags"].keys()
+
+
+def test_a_gps_log_in_a_free_box_is_named_and_padding_is_not(copy, plain, tmp_path):
+    log = box(b"free", b"GPS ", b"$GPRMC,123519,A,4807.038,N,01131.000,E" * 9)
+    assert "GPS log" in copy(with_user_data(plain, tmp_path, after=log), "a.mp4")[1]
+    assert "GPS log" not in copy(with_user_data(plain, tmp_path, after=box(b"free", bytes(500))), "b.mp4")[1]

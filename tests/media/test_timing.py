@@ -11,7 +11,7 @@ BEEP = ["-f", "lavfi", "-i", "aevalsrc=sin(4000*t)*between(t\\,0.5\\,0.6):d=2:s=
 UNEVEN = [
     "-vf",
     "settb=1/600,setpts=N*20+45*gt(N\\,9)+mod(N\\,3)*4",
-    "-vsync",
+    "-fps_mode",
     "passthrough",
     "-enc_time_base:v",
     "1/600",
@@ -20,7 +20,7 @@ SOURCES = {
     "variable.mp4": lambda v: [*v, *BEEP, *UNEVEN],
     "variable.mkv": lambda v: [*v, *BEEP, *UNEVEN],
     "late-audio.mp4": lambda v: [*v, "-itsoffset", 0.85, *BEEP],
-    "late-video.mkv": lambda v: ["-itsoffset", 0.85, *v, *BEEP, "-vsync", "passthrough"],
+    "late-video.mkv": lambda v: ["-itsoffset", 0.85, *v, *BEEP, "-fps_mode", "passthrough"],
     "offset.ts": lambda v: [*v, *BEEP, "-output_ts_offset", 4000],
 }
 ENCODERS = {"own": ["--preset", "veryfast"], "ffmpeg": ["--ffmpeg", "-c:v libx264 -preset veryfast"]}
@@ -133,3 +133,23 @@ def test_sound_in_an_avi_lasts_as_long_as_it_did(through, tmp_path, codec, name)
     inputs = ["-f", "lavfi", "-i", "testsrc2=s=64x48:d=1", "-f", "lavfi", "-i", "sine=d=1"]
     result, _ = through(ffmpeg(*inputs, "-c:a", codec, tmp_path / name), "out.avi", "--crop", 0)
     assert 0.9 < frame_times(result, "a:0")[-1] < 1.1
+
+
+@pytest.mark.parametrize("name", ["out.mov", "out.mp4", "out.mkv"])
+def test_the_last_frame_ends_with_the_edit_list_as_in_a_live_photo(through, tmp_path, name):
+    source = tmp_path / "live.mov"
+    with av.open(str(source), "w") as container:
+        stream = container.add_stream("libx264", 10, {"bf": "0"}, width=64, height=48)
+        frames = [av.VideoFrame.from_ndarray(np.full((48, 64, 3), 9 * n, np.uint8), "rgb24") for n in range(12)]
+        packets = [packet for frame in [*frames, None] for packet in stream.encode(frame)]
+        packets[-1].duration = 10
+        container.mux(packets)
+    data = bytearray(source.read_bytes())
+    for kind, offset in (b"elst", 12), (b"mvhd", 20), (b"tkhd", 24):  # Each states the length in milliseconds.
+        place = data.index(kind) + offset
+        assert int.from_bytes(data[place : place + 4]) == 2100
+        data[place : place + 4] = (1200).to_bytes(4)
+    source.write_bytes(data)
+    result, _ = through(source, name, "--crop", 0)
+    assert len(frame_times(result)) == 12
+    assert float(probe(result)["format"]["duration"]) == pytest.approx(1.2, abs=0.01)

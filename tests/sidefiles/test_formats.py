@@ -228,3 +228,10 @@ def test_a_stray_row_is_left_out_and_named(tmp_path, row):
 def test_a_doubtful_log_is_refused(tmp_path, text, words):
     with pytest.raises(L1StabError, match=words):
         read_gyro_log(saved(tmp_path, text))
+
+
+def test_cvat_tracks_that_count_from_0_stay_apart(tmp_path):
+    shapes = [[rectangle(0, FIRST), rectangle(2, LAST), rectangle(3, LAST, outside=True)], [rectangle(0, OTHER)]]
+    path = saved(tmp_path, {"shapes": [], "tracks": [{"id": n, "shapes": shapes[n]} for n in (0, 1)]})
+    expect_boxes(f"{path}#0")
+    np.testing.assert_allclose(boxes(f"{path}#1")[0], OTHER, atol=0.51)

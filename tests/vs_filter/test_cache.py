@@ -66,7 +66,7 @@ def test_a_truncated_cache_is_rebuilt_and_a_strangers_file_is_left_alone(clip, c
     assert len(cache.read_bytes()) == len(whole)
     cache.write_text("notes")
     vs_l1stab.analyze(clip[:-1], cache=cache)
-    assert cache.read_text() == "notes"
+    assert cache.read_text("utf-8") == "notes"
     assert "left alone" in capfd.readouterr().err
 
 
@@ -113,3 +113,14 @@ def test_a_plan_is_reused_only_for_the_same_wishes_and_few_are_kept(clip, tmp_pa
     solve(crop=0.15)
     assert len(list(folder.glob("*.plan"))) == 8 + 1
     assert (folder / "mine.plan").exists()
+
+
+def test_a_motion_that_the_command_line_made_is_never_replaced(cli, clip, shaky, tmp_path, capfd):
+    path = tmp_path / "shaky.motion"
+    assert cli("analyze", shaky, "-o", path, "--ignore", "0,0,80,80").status == 0
+    made = path.read_bytes()
+    for is_analysed in True, False:
+        assert len(vs_l1stab.analyze(clip[:-2], cache=path)) == 28
+        err = capfd.readouterr().err
+        assert ("Analysing" in err, "was not made by this filter" in err) == (is_analysed, is_analysed)
+    assert path.read_bytes() == made

@@ -1,6 +1,6 @@
 """Several vspipe processes on one script, as a chunked encoder starts them."""
 
-import os
+import shutil
 import subprocess
 from contextlib import ExitStack
 from pathlib import Path
@@ -8,7 +8,10 @@ from pathlib import Path
 import pytest
 import vapoursynth
 
-VSPIPE = Path(vapoursynth.__file__).with_name("vspipe")  # not its launcher, so that a kill reaches it
+from systems import IS_ROOT, needs_permission_bits
+
+# This is the program itself and not its launcher, so that a kill reaches it.
+VSPIPE = shutil.which("vspipe", path=Path(vapoursynth.__file__).parent)
 
 # With HOLD set, a process stops in the middle of its analysis for as long as its stdin is open.
 SCRIPT = """\
@@ -65,10 +68,13 @@ def test_one_analyses_while_the_rest_wait_and_a_killed_one_is_relieved(start, tm
     assert (tmp_path / "a.raw").read_bytes() == (tmp_path / "b.raw").read_bytes()
     assert len(list(tmp_path.glob("cache.l1stab/*.plan"))) == 1
 
-    # Read-only, and with nothing beside the motion file, as release 0.1 left it.
+
+@needs_permission_bits
+def test_a_lone_motion_file_in_a_read_only_folder_is_used(start, tmp_path):
+    finish(start("--"))
     (tmp_path / "cache.l1stab").rename(tmp_path / "elsewhere")
     tmp_path.chmod(0o555)
-    obey_permissions = ["setpriv", "--bounding-set=-dac_override"] if os.getuid() == 0 else []
+    obey_permissions = ["setpriv", "--bounding-set=-dac_override"] if IS_ROOT else []
     try:
         log = finish(start("--", obey_permissions))
     finally:

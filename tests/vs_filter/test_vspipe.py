@@ -1,7 +1,5 @@
-import os
 import re
 import shutil
-import signal
 import subprocess
 from pathlib import Path
 
@@ -10,6 +8,7 @@ import pytest
 import vapoursynth
 
 from support import ROOT, ffmpeg, jitter, probe, psnr, read
+from systems import OWN_GROUP, interrupt, needs_shell
 
 TAGS = {
     "color_range": "pc",
@@ -36,11 +35,12 @@ def run(commands, folder, environment):
     subprocess.run(["bash", "-e", "-o", "pipefail", "-c", commands], check=True, cwd=folder, env=environment)
 
 
+@needs_shell
 @pytest.mark.parametrize(("name", "output"), [("basic", "out.mkv"), ("tuning", "show.mkv")])
 def test_the_examples_run_by_the_commands_that_they_give(vspipe_environment, shaky, tmp_path, name, output):
     tagged(shaky, tmp_path / "in.mp4")
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    lines = re.findall(r"^#   (.*)", (ROOT / f"examples/{name}.vpy").read_text(), re.MULTILINE)
+    lines = re.findall(r"^#   (.*)", (ROOT / f"examples/{name}.vpy").read_text("utf-8"), re.MULTILINE)
     run("\n".join(lines), tmp_path, vspipe_environment)
     pictures = read(tmp_path / output)
     assert len(pictures) == 30
@@ -48,13 +48,14 @@ def test_the_examples_run_by_the_commands_that_they_give(vspipe_environment, sha
     assert tags(tmp_path / output) == TAGS
 
 
+@needs_shell
 @pytest.mark.parametrize("prepare", [tagged, shutil.copy])
 def test_the_manuals_commands_keep_the_tags_or_their_absence(vspipe_environment, shaky, tmp_path, prepare):
     prepare(shaky, tmp_path / "in.mp4")
     (tmp_path / "script.vpy").write_text(
         "import vapoursynth as vs\nvs.core.bs.VideoSource('in.mp4', cachemode=0).set_output()"
     )
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/vapoursynth.md").read_text(), re.DOTALL)
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/vapoursynth.md").read_text("utf-8"), re.DOTALL)
     run(next(block for block in blocks if "vspipe" in block), tmp_path, vspipe_environment)
     before, after = tags(tmp_path / "in.mp4"), tags(tmp_path / "out.mkv")
     assert all(after[name] == value for name, value in before.items() if value)
@@ -91,10 +92,10 @@ def test_ctrl_c_stops_the_analysis_and_leaves_no_cache(vspipe_environment, tmp_p
         "import vapoursynth as vs, vs_l1stab\nvs_l1stab.stabilize(vs.core.std.BlankClip(length=10**6), cache='cache')"
     )
     (tmp_path / "long.vpy").write_text(script)
-    options = {"cwd": tmp_path, "env": vspipe_environment, "stderr": subprocess.PIPE, "start_new_session": True}
-    program = Path(vapoursynth.__file__).with_name("vspipe")  # its launcher would kill it, and prove nothing
+    options = {"cwd": tmp_path, "env": vspipe_environment, "stderr": subprocess.PIPE, **OWN_GROUP}
+    program = shutil.which("vspipe", path=Path(vapoursynth.__file__).parent)  # Its launcher would simply kill it.
     with subprocess.Popen([program, "long.vpy", "--"], **options) as process:
         assert b"Analysing" in process.stderr.read(20)
-        os.killpg(process.pid, signal.SIGINT)
+        interrupt(process)
         assert process.wait(60) != 0
     assert not (tmp_path / "cache").exists()

@@ -6,12 +6,13 @@ import cv2
 import numpy as np
 import pytest
 
+import l1stab
 from l1stab import geometry
 from l1stab.demo.synthetic import town
 from l1stab.geometry import mesh
 from l1stab.warp import kernel, reference
 from l1stab.warp.kernel import filters
-from support import corners, psnr
+from support import corners, psnr, read
 
 KINDS = [
     (np.uint8, 255, None),
@@ -112,7 +113,7 @@ def test_a_mapping_through_infinity_is_left_to_opencv(matrix):
 
 # Planes that lie against pages which may not be touched, under mappings from the tame to the absurd.
 FENCED = """
-import ctypes, mmap
+import ctypes, mmap, sys
 import numpy as np
 from l1stab.warp import kernel, reference
 
@@ -120,7 +121,11 @@ def fenced(height, width, at_end):
     page = mmap.PAGESIZE
     memory = np.frombuffer(mmap.mmap(-1, 12 * page), np.uint8)
     for fence in memory[:page], memory[-page:]:
-        assert not ctypes.CDLL(None).mprotect(ctypes.c_void_p(fence.ctypes.data), page, 0)
+        start, size = ctypes.c_void_p(fence.ctypes.data), ctypes.c_size_t(page)
+        if sys.platform == "win32":
+            assert ctypes.windll.kernel32.VirtualProtect(start, size, 1, ctypes.byref(ctypes.c_ulong()))
+        else:
+            assert not ctypes.CDLL(None).mprotect(start, size, 0)
     inside = memory[page:-page]
     return (inside[-height * width :] if at_end else inside[: height * width]).reshape(height, width)
 
@@ -146,7 +151,45 @@ def test_it_keeps_within_the_planes_on_this_processor_and_on_a_plain_one(process
     subprocess.run([sys.executable, "-c", FENCED], env=os.environ | processor, check=True)
 
 
-def test_without_numba_opencv_does_the_work(shaky, tmp_path):
-    code = "import sys; sys.modules['numba'] = None; import l1stab; l1stab.stabilize(*sys.argv[1:])"
-    subprocess.run([sys.executable, "-c", code, shaky, tmp_path / "out.mp4"], check=True)
-    assert (tmp_path / "out.mp4").stat().st_size
+STABILIZE = "import sys, l1stab; l1stab.stabilize(*sys.argv[1:], encoding=l1stab.Encoding(lossless=True))"
+OBSTACLES = {
+    "no numba": "import sys; sys.modules['numba'] = None",
+    "no compiler": "import numba.core.dispatcher as d; d.Dispatcher.compile = lambda *_: 1 / 0",
+}
+
+
+@pytest.mark.parametrize("obstacle", OBSTACLES)
+def test_where_the_kernel_cannot_run_opencv_does_the_work(shaky, tmp_path, obstacle):
+    command = [sys.executable, "-c", f"{OBSTACLES[obstacle]}; {STABILIZE}", shaky, tmp_path / "opencv.mkv"]
+    warned = subprocess.run(command, check=True, capture_output=True, text=True).stderr
+    assert warned.count("The compiled warp cannot run") == (obstacle == "no compiler")
+    l1stab.stabilize(shaky, tmp_path / "kernel.mkv", encoding=l1stab.Encoding(lossless=True))
+    assert psnr(read(tmp_path / "opencv.mkv"), np.array(read(tmp_path / "kernel.mkv"))) > 45
+
+
+@pytest.mark.parametrize("extension", ["nbi", "nbc"])
+def test_an_emptied_cache_file_is_made_anew(tmp_path, extension):
+    script = "from l1stab.warp.kernel.compiling import compiled\n@compiled\ndef twice(x): return 2 * x\nprint(twice(4))"
+    (tmp_path / "script.py").write_text(script, encoding="utf-8")
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "check": True, "capture_output": True}
+    subprocess.run([sys.executable, tmp_path / "script.py"], **options)
+    (cached,) = tmp_path.rglob(f"*twice*.{extension}")
+    cached.write_bytes(b"")
+    assert subprocess.run([sys.executable, tmp_path / "script.py"], **options).stdout.strip() == b"8"
+    assert cached.stat().st_size
+
+
+def test_numba_never_loads_while_the_loaded_libraries_are_listed(shaky, tmp_path):
+    # Together these two can deadlock in the system's loader. The listing is made slow, so that they would meet.
+    code = f"""
+import sys, time, threadpoolctl
+
+def slowly(self, list_libraries=threadpoolctl.ThreadpoolController.__init__):
+    loaded = {{name for name in list(sys.modules) if name.startswith(("numba", "llvmlite"))}}
+    time.sleep(0.3)
+    assert loaded == {{name for name in list(sys.modules) if name.startswith(("numba", "llvmlite"))}}
+    list_libraries(self)
+
+threadpoolctl.ThreadpoolController.__init__ = slowly
+{STABILIZE}"""
+    subprocess.run([sys.executable, "-c", code, shaky, tmp_path / "out.mkv"], check=True)

@@ -1,0 +1,96 @@
+"""What differs between the systems that the tests run on. Each mark says why a test cannot run on one."""
+
+import os
+import signal
+import stat
+import subprocess
+import sys
+import tempfile
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+IS_WINDOWS = sys.platform == "win32"
+IS_ROOT = not IS_WINDOWS and os.geteuid() == 0
+
+
+def _can_make_symlinks():
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            Path(folder, "link").symlink_to(folder)
+        except OSError:
+            return False
+        return Path(folder, "link").is_symlink()
+
+
+def _unix_only(reason):
+    return pytest.mark.skipif(IS_WINDOWS, reason=f"Windows has no {reason}.")
+
+
+needs_file_size_limit = _unix_only("limit on a process's file sizes")
+needs_permission_bits = _unix_only("read-only folders by permission bits")
+needs_shell = _unix_only("Bourne shell, in which these commands are written")
+needs_signals = _unix_only("SIGTERM or SIGKILL that a process can tell apart")
+needs_terminal = _unix_only("pseudo-terminals")
+needs_symlinks = pytest.mark.skipif(IS_WINDOWS and not _can_make_symlinks(), reason="This user cannot make symlinks.")
+
+# A process that is started with these options can be given a Ctrl-C that does not reach the tests.
+OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if IS_WINDOWS else {"start_new_session": True}
+
+
+def interrupt(process):
+    """Do what the keyboard does to a process and its children. Returns the status that l1stab then exits with."""
+    if IS_WINDOWS:
+        process.send_signal(signal.CTRL_BREAK_EVENT)
+        return 128 + signal.SIGBREAK
+    os.killpg(process.pid, signal.SIGINT)
+    return 128 + signal.SIGINT
+
+
+def is_legal_name(name):
+    """Whether a file can have this name here."""
+    is_unicode = not any(0xD800 <= ord(character) < 0xE000 for character in name)
+    if IS_WINDOWS:
+        return is_unicode and not set(name) & set('<>:"|?*') and len(name) < 100
+    return is_unicode or sys.platform != "darwin"
+
+
+def is_hidden(path):
+    return bool(path.stat().st_file_attributes & stat.FILE_ATTRIBUTE_HIDDEN) if IS_WINDOWS else path.name[0] == "."
+
+
+def program(environment, name):
+    """The path of a program in a virtual environment."""
+    return environment / "Scripts" / f"{name}.exe" if IS_WINDOWS else environment / "bin" / name
+
+
+def file_size_limit(size):
+    """Options for `subprocess` under which a write beyond so many bytes fails, as it does on a full disk."""
+    import resource
+
+    return {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))}
+
+
+def feed_named_pipe(path, data):
+    """Make a named pipe that gives `data` to its first reader, and return its name."""
+    if not IS_WINDOWS:
+        os.mkfifo(path)
+        threading.Timer(0.2, path.write_bytes, [data]).start()
+        return path
+
+    import _winapi
+    import msvcrt
+
+    name = rf"\\.\pipe\l1stab-test-{os.getpid()}-{path.name}"
+    handle = _winapi.CreateNamedPipe(name, _winapi.PIPE_ACCESS_DUPLEX, 0, 1, len(data), 0, 0, _winapi.NULL)
+
+    def feed():
+        with suppress(OSError):  # The reader may have come first.
+            _winapi.ConnectNamedPipe(handle, False)
+        with open(msvcrt.open_osfhandle(handle, 0), "wb") as pipe:
+            pipe.write(data)
+
+    threading.Thread(target=feed, daemon=True).start()
+    return name
