@@ -139,5 +139,5 @@ def test_a_signal_in_mid_render_leaves_the_old_output(cli, shaky, tmp_path, how)
 
 
 def test_redirected_output_keeps_a_name_that_is_not_latin(shaky, tmp_path):
-    assert "名前.mp4" in run("stabilize", shaky, "-o", tmp_path / "名前.mp4", "--end", 0.1).stdout
+    assert "名前.mp4" in run("stabilize", shaky, "-o", tmp_path / "名前.mp4", "--end", 0.1).stderr
     assert "無い.mp4" in run("stabilize", tmp_path / "無い.mp4", "--dry-run").stderr

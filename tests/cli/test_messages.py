@@ -48,7 +48,7 @@ def test_the_callers_own_error_reaches_the_caller(shaky, tmp_path, stage):
 
 def test_a_gyro_log_may_be_given_by_its_path(take, shaky, tmp_path):
     write_gyro_log(tmp_path / "log.csv", take)
-    assert l1stab.analyze(shaky, gyro=str(tmp_path / "log.csv")).gyro is not None
+    assert l1stab.analyze(shaky, gyro=str(tmp_path / "log.csv")).calibration
     with pytest.raises(l1stab.L1StabError, match="give a log's path"):
         l1stab.analyze(shaky, gyro=True)
 

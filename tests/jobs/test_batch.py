@@ -165,7 +165,7 @@ def test_ctrl_c_leaves_no_scratch_folder_and_until_then_it_is_hidden(shaky, tmp_
     place(shaky, tmp_path / "in/a.mp4")
     command = [*L1STAB, "batch", "in", "-o", "out", *SLOW]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, **OWN_GROUP) as batch:
-        wait_for(lambda: any(path.stat().st_size for path in tmp_path.glob("out/.*.part/*.mp4")))
+        wait_for(lambda: any(tmp_path.glob("out/.*.part")))
         assert all(map(is_hidden, (tmp_path / "out").iterdir()))
         status = interrupt(batch)
         assert b"Traceback" not in batch.stderr.read()

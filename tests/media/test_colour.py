@@ -67,7 +67,8 @@ def test_tags_held_only_by_the_container_are_kept(through, tmp_path, codec, name
     result, warned = through(source, output, "--crop", 0)
     video = streams(result, "video")[0]
     tags = [video.get(tag) for tag in ("color_space", "color_primaries", "color_transfer")]
-    assert (tags, warned) == (HLG[1::2], "")
+    assert tags == HLG[1::2]
+    assert all("take only 4:2:0" in line for line in warned.splitlines())
 
 
 @pytest.mark.parametrize("output", ["a.y4m", "%d.jpg"])

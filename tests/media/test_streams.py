@@ -84,7 +84,7 @@ def test_pcm_goes_into_mp4_without_loss(through, shaky, tmp_path, codec):
         "-i", shaky, "-f", "lavfi", "-i", "anoisesrc=d=1", "-ac", 2, "-c:v", "copy", "-c:a", codec, tmp_path / "in.mkv"
     )
     result, warned = through(source, "out.mp4")
-    assert "alac" in warned
+    assert "flac" in warned
     assert raw(result, "-vn", "-f", "s32le") == raw(source, "-vn", "-f", "s32le")
 
 

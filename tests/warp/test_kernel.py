@@ -162,7 +162,7 @@ OBSTACLES = {
 def test_where_the_kernel_cannot_run_opencv_does_the_work(shaky, tmp_path, obstacle):
     command = [sys.executable, "-c", f"{OBSTACLES[obstacle]}; {STABILIZE}", shaky, tmp_path / "opencv.mkv"]
     warned = subprocess.run(command, check=True, capture_output=True, text=True).stderr
-    assert warned.count("The compiled warp cannot run") == (obstacle == "no compiler")
+    assert warned.count("Warning: The compiled warp cannot run") == (obstacle == "no compiler")
     l1stab.stabilize(shaky, tmp_path / "kernel.mkv", encoding=l1stab.Encoding(lossless=True))
     assert psnr(read(tmp_path / "opencv.mkv"), np.array(read(tmp_path / "kernel.mkv"))) > 45
 

@@ -26,6 +26,7 @@ STILL_FRAMES = 8  # a track of no more, beside one of at least twice as many, ho
 COUNTED_PACKETS = 2000  # within which every moving track has shown more frames than that
 # Headers state lengths loosely, so a stream counts as truncated only if it falls short by more than both of these.
 SHORTFALL_SECONDS, SHORTFALL_FRAMES = 0.25, 4
+TRANSPORT_PACKET_BYTES = (188, 192, 204)  # Plain, with Blu-ray's timestamp, and with error correction.
 TAG_SLACK = 0.1  # seconds by which a true DURATION tag may outlast the file, through rounding
 
 
@@ -150,7 +151,7 @@ class FileDecoder:
                 packets = self._packets(timeline, stream, is_from_beginning=False)
             clock = _Clock(self.time_base, self.rate, self._guessed_rate)
             slots: list[int | None] = []
-            is_damaged = False
+            is_damaged = container.format.name == "mpegts" and _ends_within_packet(container)
             for frame in self._survive(packets, context, slots):
                 is_damaged |= frame is None or frame.is_corrupt
                 if frame is None:
@@ -230,6 +231,11 @@ class _Clock:
         if self._last is None:
             return stated or 0
         return self._last + self._usual_duration if stated is None else max(stated, self._last + 1)
+
+
+def _ends_within_packet(transport_stream: InputContainer) -> bool:
+    """Such a file states no length, and a decoder on several threads does not always flag a last frame that is cut."""
+    return all(transport_stream.size % packet_bytes for packet_bytes in TRANSPORT_PACKET_BYTES)
 
 
 def _from_keyframe(packets: Iterator[av.Packet], target: int) -> Iterator[av.Packet]:
