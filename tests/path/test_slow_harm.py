@@ -18,7 +18,7 @@ SIZE, MIDDLE = (640, 360), np.array([[319.5, 179.5]])
 
 def poses(path, zoom=1.0):
     """Views of the scene from (n, 3) x, y and roll."""
-    turn = np.exp(1j * path[:, 2]) / zoom
+    turn = (np.cos(path[:, 2]) + 1j * np.sin(path[:, 2])) / zoom
     shift = path[:, :2] @ [1, 1j] - turn * complex(*MIDDLE[0])
     return np.array(
         [[[t.real, -t.imag, s.real], [t.imag, t.real, s.imag], [0, 0, 1]] for t, s in zip(turn, shift, strict=True)]

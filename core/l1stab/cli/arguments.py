@@ -4,13 +4,13 @@ import argparse
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import MISSING, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 from .. import __version__
 from ..errors import UsageError
-from ..records.settings import FULL_FRAME, Clip, Encoding, Gyro, Settings
+from ..records.settings import Clip, Encoding, Gyro, Settings
 from .values import count, frame_range, numbers, region, seconds, source, subject
 
 Record = TypeVar("Record", Clip, Encoding, Settings)
@@ -28,9 +28,9 @@ def _add_fields(parser: argparse.ArgumentParser, record: type, title: str) -> No
     everyday, experts = parser.add_argument_group(title), parser.add_argument_group("for experts")
     if record is Settings:
         text = "Crop nothing, and fill the border from other frames: --crop {crop:g} --fill {fill:g}"
-        everyday.add_argument("--full-frame", action="store_true", help=text.format(**FULL_FRAME))
+        everyday.add_argument("--full-frame", action="store_true", help=text.format(**Settings.FULL_FRAME))
     for item in fields(record):
-        if item.default is MISSING:
+        if not item.metadata:
             continue
         rules, flag = item.metadata, item.name.replace("_", "-")
         group, text = experts if rules.get("expert") else everyday, rules["help"].replace("%", "%%")
@@ -44,7 +44,7 @@ def _add_fields(parser: argparse.ArgumentParser, record: type, title: str) -> No
             kind = seconds if item.name in ("start", "end") else rules["type"]
             text += "" if item.default is None else f" (default: {item.default})"
             metavar = None if "choices" in rules else {float: "N", seconds: "TIME"}.get(kind)
-            metavar = "SHARE" if item.name in FULL_FRAME else metavar
+            metavar = "SHARE" if item.name in Settings.FULL_FRAME else metavar
             group.add_argument(
                 f"--{flag}", type=kind, default=item.default, choices=rules.get("choices"), metavar=metavar, help=text
             )
@@ -122,7 +122,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     arguments = parser.parse_args(plain)
     if getattr(arguments, "full_frame", False):  # its values go first, so that a crop or a fill that is given wins
         arguments = parser.parse_args(
-            [plain[0], *(f"--{name}={value}" for name, value in FULL_FRAME.items()), *plain[1:]]
+            [plain[0], *(f"--{name}={value}" for name, value in Settings.FULL_FRAME.items()), *plain[1:]]
         )
     return arguments
 

@@ -30,6 +30,7 @@ class Probe:
     rate: Fraction
     start: Fraction
     tick: Fraction
+    is_interlaced: bool = False  # Whether its first frames are flagged so.
 
 
 def probe(source: Clip | PathLike) -> Probe:
@@ -40,6 +41,7 @@ def probe(source: Clip | PathLike) -> Probe:
         opened.video.rate,
         opened.decoder.begins - opened.decoder.zero,
         opened.video.time_base,
+        opened.is_flagged_interlaced,
     )
 
 

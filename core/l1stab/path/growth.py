@@ -32,7 +32,7 @@ TYPICAL = 0.9
 
 def prices(shot: Shot, settings: Settings) -> Array:
     """(n,) what each frame's crop costs, for a share of the side and a thirtieth of a second."""
-    price = settings.crop_weight / np.maximum(shot.strength, WEAKEST) * max(1, SHORTEST / shot.durations.sum())
+    price = settings.crop_weight / np.maximum(shot.strength, WEAKEST) * max(1, SHORTEST / shot.weights.sum())
     may_use_all = shot.locked | np.isfinite(shot.follow[:, 0])
     return np.where(may_use_all, 0, price)
 
@@ -59,7 +59,7 @@ class Growth:
 
     def rent(self) -> tuple[Array, Array]:
         """(n,) the quadratic and the linear term of `price * (FIRST * crop + crop² / 2 DEEP)`."""
-        price, tightest_crop = self._price * self._shot.durations, 1 - self._share
+        price, tightest_crop = self._price * self._shot.weights, 1 - self._share
         return price / DEEP, -price * (FIRST + tightest_crop / DEEP)
 
     def derivatives(self) -> tuple[Derivative, ...]:

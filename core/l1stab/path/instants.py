@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import geometry
 from ..hints import Array
-from ..records.direction import Direction, Subject
+from ..records.direction import Direction
 from ..records.motion import Motion
 from ..records.plan import Plan
 from .shot import intervals
@@ -28,18 +28,7 @@ class Instants:
         return replace(distinct, times=np.concatenate([_times_taken(distinct, shot) for shot in distinct.shots]))
 
     def direction(self, direction: Direction) -> Direction:
-        if not self._has_repeats:
-            return direction
-        last = len(self._of_frame) - 1
-        return Direction(
-            keep=[Subject(subject.points[self.frames]) for subject in direction.keep],
-            follow=direction.follow and Subject(direction.follow.points[self.frames]),
-            strengths=None if direction.strengths is None else np.asarray(direction.strengths)[self.frames],
-            lock_ranges=[
-                (self._of_frame[int(start)], self._of_frame[int(min(stop - 1, last))] + 1)
-                for start, stop in direction.lock_ranges
-            ],
-        )
+        return direction._of_frames(self.frames) if self._has_repeats else direction
 
     def for_all_frames(self, plan: Plan) -> Plan:
         if not self._has_repeats:

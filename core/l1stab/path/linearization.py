@@ -71,7 +71,7 @@ class Linearization:
         shot, d, unknowns = self.shot, self.d, self.jacobian.shape[1]
         quadratic, linear = np.zeros((len(shot), unknowns, unknowns)), np.zeros((unknowns, len(shot)))
         quadratic[:, :d, :d] = objective.quadratic(shot, settings, ratio)
-        pull, linear[:2] = saliency.centring(shot.follow, self.crop, settings.follow_weight * shot.durations)
+        pull, linear[:2] = saliency.centring(shot.follow, self.crop, settings.follow_weight * shot.weights)
         quadratic[:, [0, 1], [0, 1]] += pull[:, None]
         if self.growth:
             quadratic[:, d, d], linear[d] = self.growth.rent()

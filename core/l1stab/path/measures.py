@@ -61,7 +61,8 @@ def overall(shots: list[Shot], values: list[Array]) -> list[float]:
     """The means over time of each shot's (n, 2) figures before and after, with half-widths turned into pixels."""
     total, time = np.zeros(2), 0.0
     for shot, figures in zip(shots, values, strict=True):
-        known = np.isfinite(figures).all(axis=1)
+        in_use = np.pad(shot.importance == 1, 1, mode="edge")  # A frame's figures depend on its neighbours too.
+        known = np.isfinite(figures).all(axis=1) & in_use[:-2] & in_use[2:]
         total += shot.durations[known] @ figures[known] / shot.to_unit[1, 1]
         time += shot.durations[known].sum()
     return [float(value) for value in (total / time if time else total)]

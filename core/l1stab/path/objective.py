@@ -75,7 +75,7 @@ def quadratic(shot: Shot, settings: Settings, ratio: float) -> Array:
     d = geometry.MODEL_SIZES[settings.model]
     distortion = diagonal() + off_diagonal() + (keystone(ratio) if d == 8 else 0)
     total = fidelity(shot, settings) + settings.distortion_weight * distortion
-    return total[:, :d, :d] * shot.durations[:, None, None]
+    return total[:, :d, :d] * shot.weights[:, None, None]
 
 
 def derivatives(shot: Shot, settings: Settings) -> tuple[Derivative, ...]:
@@ -91,7 +91,7 @@ def derivatives(shot: Shot, settings: Settings) -> tuple[Derivative, ...]:
         if order == 0:
             share[:ZOOM] *= 1 + (HOLDING_GAIN - 1) * _holding(shot)
         weight = np.where(locked_runs(shot, order + 2), lock_weights[order], weights[order] * share)
-        terms.append(Derivative(stencil, weight, offset))
+        terms.append(Derivative(stencil, weight * _least_of_runs(shot.importance, order + 2), offset))
     return tuple(terms)
 
 
@@ -109,10 +109,13 @@ def stencils(shot: Shot) -> list[Array]:
 
 def locked_runs(shot: Shot, length: int) -> Array:
     """Whether each run of `length` frames is locked throughout."""
-    locked = shot.locked
+    return _least_of_runs(shot.locked, length)
+
+
+def _least_of_runs(values: Array, length: int) -> Array:
     for _ in range(length - 1):
-        locked = locked[1:] & locked[:-1]
-    return locked
+        values = np.minimum(values[1:], values[:-1])
+    return values
 
 
 def offsets(shot: Shot, steps: Array) -> list[Array]:

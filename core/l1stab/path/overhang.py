@@ -26,7 +26,7 @@ class Overhang:
             edges.append(own + _seen_beyond(shot))
             prices.append(UNSEEN)
         self._edges = np.array(edges)  # (kinds, n, 8)
-        self.weights = np.outer(np.repeat(prices, 8), shot.durations)
+        self.weights = np.outer(np.repeat(prices, 8), shot.weights)
 
     def rows(self, jacobian: Array) -> Array:
         """(8 * kinds, d, n), from the crop's Jacobian."""

@@ -22,6 +22,9 @@ from .shot import Shot
 from .windows import solve_shot
 
 NEGLIGIBLE = 1e-4  # a crop of a fifth of a pixel at 1080p
+SPARE_CROP = 0.01  # The share of a side that frames which are not in use may add to the crop. Nobody misses so little.
+LIKELY_TRIM_SECONDS = 1.0  # An end is seldom dragged out further than this, which is a usual crossfade.
+CALM_RATIO = 1.5  # A spare frame that moves up to this many times as fast as the fastest in use is more of the same.
 MOST_EASINGS = 2  # times that the guard has a shot solved again: the second catches what the first moved next door
 
 
@@ -43,7 +46,11 @@ def solve(
         settings = replace(settings, upscale=True)  # so slight a crop makes the output no smaller
     instants = Instants(_joined_at_anchor(motion))
     with serial_libraries:
-        plan = _solve_instants(instants.motion(), settings, instants.direction(direction), progress)
+        distinct, guidance = instants.motion(), instants.direction(direction)
+        if guidance.in_use and guidance.in_use != (0, len(distinct)):
+            plan = _solve_around_use(distinct, settings, guidance, progress)
+        else:
+            plan = _solve_instants(distinct, settings, guidance, progress)
     plan = replace(instants.for_all_frames(plan), subjects=direction._boxes(), cuts=motion.cuts, areas=motion.areas)
     if plan.filled.any() and plan.border == "frames":
         plan = replace(plan, to_previous=motion.to_previous, times=motion.times)
@@ -59,7 +66,34 @@ def _joined_at_anchor(motion: Motion) -> Motion:
     return motion if stays.all() else replace(motion, cuts=cuts[stays], areas=motion.areas[np.append(True, stays)])
 
 
-def _solve_instants(motion: Motion, settings: Settings, direction: Direction, progress: Progress) -> Plan:
+def _solve_around_use(motion: Motion, settings: Settings, direction: Direction, progress: Progress) -> Plan:
+    """The frames in use are solved alone first. That gives the warnings, and the crop that the rest must do with."""
+    assert direction.in_use
+    start, stop = _with_calm_neighbours(motion, *direction.in_use)
+    overlapping = [(first, after) for first, after in direction.lock_ranges if first < stop]
+    own_direction = replace(direction, lock_ranges=overlapping)._of_frames(np.arange(start, stop))
+    alone = _solve_instants(motion[start:stop], settings, own_direction, progress)
+    if not settings.fixed_zoom:
+        settings = replace(settings, crop=min(settings.crop, 1 - float(alone.kept.min()) + SPARE_CROP))
+    return _solve_instants(motion, settings, replace(direction, in_use=(start, stop)), progress, warns=False)
+
+
+def _with_calm_neighbours(motion: Motion, start: int, stop: int) -> tuple[int, int]:
+    """These frames, and those next to them that an editor may well add: up to where the camera is raised or lowered."""
+    corners = (geometry.CORNERS + 1) / 2 * motion.size
+    speeds = np.linalg.norm(geometry.apply(motion.to_previous, corners) - corners, axis=2).mean(axis=1)
+    is_calm = speeds <= CALM_RATIO * speeds[start : stop - 1].max(initial=0)
+    earliest, latest = motion.times[start] - LIKELY_TRIM_SECONDS, motion.times[stop - 1] + LIKELY_TRIM_SECONDS
+    while start > 0 and is_calm[start - 1] and motion.times[start - 1] >= earliest:
+        start -= 1
+    while stop < len(motion) and is_calm[stop - 1] and motion.times[stop] <= latest:
+        stop += 1
+    return start, stop
+
+
+def _solve_instants(
+    motion: Motion, settings: Settings, direction: Direction, progress: Progress, warns: bool = True
+) -> Plan:
     shots = [Shot.of(motion, index, settings, direction) for index in range(len(motion.areas))]
     wobble = _wobble(motion, settings, shots)
     solved = [_guarded(motion, shot, settings, wobble, progress) for shot in shots]
@@ -76,7 +110,7 @@ def _solve_instants(motion: Motion, settings: Settings, direction: Direction, pr
         drift_after=drift_after,
         added_tilt=float(np.degrees(max(np.nan_to_num(one.drift.added_tilt).max() for one in solved))),
     )
-    if settings.crop + settings.fill > NEGLIGIBLE:
+    if warns and settings.crop + settings.fill > NEGLIGIBLE:
         verdict.tell(motion, solved, plan.limited)
     return plan
 

@@ -18,6 +18,7 @@ LARGEST_STEP = 2.0  # in any coordinate. No crop can absorb a half turn or a mir
 ROUNDING = 1.1e-3  # seconds. Matroska rounds to milliseconds, which would put a 3% jitter into every even pan
 MOST_ROUNDED = 0.4  # of the usual interval: at very high rates a millisecond may be a dropped frame
 SHORTEST, LONGEST = 10, 1.0  # an interval counts as at least the usual over this, and at most this many seconds
+SPARE_IMPORTANCE = 0.02  # What a frame that is not in use counts for. At 0.2, a wild one bends the frames in use.
 BLOCK = 4096  # frames handled at once, where a whole shot's temporaries would grow with its length
 
 
@@ -31,6 +32,7 @@ class Shot:
     intervals: Array  # (n-1,) between frames
     strength: Array  # (n,)
     locked: Array  # (n,) bool
+    importance: Array  # (n,) what each frame's costs are multiplied by: 1, or less for a frame that is not in use
     blur: Array  # (n,)
     reach: Array  # (n, 2, 2): the least and the most that dewobbling adds to x and y
     keep: Array  # (n, k, 2) points to keep in view, NaN where absent; k may be 0
@@ -58,6 +60,9 @@ class Shot:
         strength[locked] = 1.0
         keep = np.hstack([np.empty((len(numbers), 0, 2)), *(subject.points[frames] for subject in direction.keep)])
         follow = direction.follow.points[frames] if direction.follow else np.full((len(numbers), 1, 2), np.nan)
+        first_used, after_used = direction.in_use or (start, stop)
+        is_spare = (numbers < first_used) | (numbers >= after_used)
+        keep[is_spare] = np.nan  # Keeping a subject outweighs all else, so it would move the frames in use.
         between = intervals(motion.times[frames])
         unmeant, meant = deliberate.removed(steps, between, motion.confidence[start + 1 : stop] < SURE, locked)
         return cls(
@@ -69,6 +74,7 @@ class Shot:
             intervals=between,
             strength=strength,
             locked=locked,
+            importance=np.where(is_spare, SPARE_IMPORTANCE, 1.0),
             blur=motion.blur[frames],
             reach=np.broadcast_to(0.0, (len(numbers), 2, 2)),
             keep=geometry.apply(to_unit, keep),
@@ -79,7 +85,7 @@ class Shot:
         return int(self.frames.stop - self.frames.start)
 
     def part(self, start: int, stop: int) -> Self:
-        names = "in_deliberate_move", "strength", "locked", "blur", "reach", "keep", "follow"
+        names = "in_deliberate_move", "strength", "locked", "importance", "blur", "reach", "keep", "follow"
         per_frame = {name: getattr(self, name)[start:stop] for name in names}
         between = slice(start, stop - 1)
         frames = slice(self.frames.start + start, self.frames.start + stop)
@@ -101,6 +107,11 @@ class Shot:
     def has_subject(self) -> Array:
         """(n,) whether there is one to keep or follow. Any motion that it asks for is the user's wish."""
         return np.isfinite(self.follow[:, 0]) | np.isfinite(self.keep).any(axis=(1, 2))
+
+    @property
+    def weights(self) -> Array:
+        """(n,) what each frame counts for in the objective's sums."""
+        return self.durations * self.importance
 
     @property
     def pitch(self) -> Array:

@@ -92,12 +92,15 @@ class Direction:
     follow       a subject to draw towards the centre, by `Settings.follow_weight`
     strengths    (n,) a strength for each frame, in place of `Settings.strength`
     lock_ranges  (start, stop) frames to lock; as in `range`, stop is not included
+    in_use       (start, stop) frames that an edit shows. The crop, the figures and the warnings are for those, with
+                 up to a second of calm footage on each side. The other frames follow as well as they can
     """
 
     keep: Sequence[Subject] = ()
     follow: Subject | None = None
     strengths: Array | Sequence[float] | None = None
     lock_ranges: Sequence[tuple[int, int]] = ()
+    in_use: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "keep", (self.keep,) if isinstance(self.keep, Subject) else tuple(self.keep))
@@ -110,7 +113,24 @@ class Direction:
             boxes.append(np.nan_to_num(np.hstack([least + 0.5, np.maximum(most - least, 1)])))
         return np.stack(boxes, axis=1) if boxes else None
 
+    def _of_frames(self, frames: Array) -> "Direction":
+        """The direction for a clip of only these frames, in rising order. Each stands for those up to the next."""
+
+        def moved(start: int, stop: int) -> tuple[int, int]:
+            return max(int(np.searchsorted(frames, start, "right")) - 1, 0), int(np.searchsorted(frames, stop))
+
+        ranges = [moved(start, stop) for start, stop in self.lock_ranges]
+        return Direction(
+            keep=[Subject(subject.points[frames]) for subject in self.keep],
+            follow=self.follow and Subject(self.follow.points[frames]),
+            strengths=None if self.strengths is None else np.asarray(self.strengths)[frames],
+            lock_ranges=[(start, stop) for start, stop in ranges if start < stop],
+            in_use=self.in_use and moved(*self.in_use),
+        )
+
     def check(self, frames: int) -> None:
+        if self.in_use and not 0 <= self.in_use[0] < self.in_use[1] <= frames:
+            raise UsageError(f"in_use is {self.in_use}; give a start and a later stop within the {frames} frames.")
         subjects = [*self.keep, self.follow] if self.follow else self.keep
         for subject in subjects:
             if len(subject.points) != frames:

@@ -5,11 +5,9 @@ import os
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 from ..errors import UsageError
-
-FULL_FRAME = {"crop": 0.0, "fill": 0.15}  # half as much room again as the default crop gives
 
 
 def _setting(default: Any, help: str, **limits: Any) -> Any:
@@ -39,6 +37,9 @@ def _check(record: Any) -> None:
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """How the camera should move. Weights are stated for 30 fps and mean the same at any rate and size."""
+
+    # The settings for no crop at all. That fill is half as much room again as the default crop gives.
+    FULL_FRAME: ClassVar[dict[str, Any]] = {"crop": 0.0, "fill": 0.15}
 
     crop: float = _setting(0.2, "Largest share of the width and of the height that may be lost", range=(0.0, 0.6))
     strength: float = _setting(
@@ -105,6 +106,7 @@ class Clip:
     """A source, and how to read it. Wherever a Clip is taken, a bare path will do.
 
     `path` is a video file, a folder of images, a pattern such as `frame%04d.png`, or a list of images.
+    With `top_field`, each frame is rebuilt from its top field, whatever its flags say, as Blender deinterlaces.
     """
 
     path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -114,6 +116,7 @@ class Clip:
     fps: float = _setting(25.0, "Frame rate of an image sequence", range=(0.01, 1000))
     deinterlace: bool = _setting(True, "Turn each field of a source flagged as interlaced into a frame")
     aperture: bool = _setting(True, "Take only the part of the picture that the file says to display")
+    top_field: bool = False
 
     def __post_init__(self) -> None:
         _check(self)

@@ -235,7 +235,7 @@ class _Clock:
 
 def _ends_within_packet(transport_stream: InputContainer) -> bool:
     """Such a file states no length, and a decoder on several threads does not always flag a last frame that is cut."""
-    return all(transport_stream.size % packet_bytes for packet_bytes in TRANSPORT_PACKET_BYTES)
+    return all((transport_stream.size or 0) % packet_bytes for packet_bytes in TRANSPORT_PACKET_BYTES)
 
 
 def _from_keyframe(packets: Iterator[av.Packet], target: int) -> Iterator[av.Packet]:

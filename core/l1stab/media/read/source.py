@@ -50,7 +50,8 @@ class Source:
         check_size(first[0].width, first[0].height, self.name)
 
         self.side_data = _telling_side_data(first[0])
-        self.interlaced = clip.deinterlace and any(frame.interlaced_frame for frame in first)
+        self.is_flagged_interlaced = any(frame.interlaced_frame for frame in first)
+        self.interlaced = self.is_flagged_interlaced and clip.deinterlace and not clip.top_field
         self.stored_format = pixels.describe(first[0].format.name)
         size = (first[0].width, first[0].height)
         video = replace(self.decoder.video, size=size, format=self.stored_format.planar())
@@ -160,6 +161,9 @@ class Source:
 
     def _progressive(self, frames: Iterator[av.VideoFrame], threads: int) -> Iterator[av.VideoFrame]:
         """Warping woven fields would mix two moments. A clip that turns interlaced only later keeps its rate."""
+        if self.clip.top_field:
+            yield from self._deinterlace(frames, threads)
+            return
         for frame in frames:
             if self.interlaced or (self.clip.deinterlace and frame.interlaced_frame):
                 rate = f" to {float(self.video.rate):.4g} frames a second" if self.interlaced else ""
@@ -190,7 +194,8 @@ class Source:
         entry = graph.add_buffer(
             width=width, height=height, format=self.video.format.name, time_base=self.decoder.time_base
         )
-        bwdif = graph.add("bwdif", mode="send_field" if self.interlaced else "send_frame", deint="interlaced")
+        fields = {"deint": "all", "parity": "tff"} if self.clip.top_field else {"deint": "interlaced"}
+        bwdif = graph.add("bwdif", None, mode="send_field" if self.interlaced else "send_frame", **fields)
         graph.link_nodes(entry, bwdif, graph.add("buffersink")).configure()
         return graph
 
