@@ -1,15 +1,18 @@
 """The types of the filter's arguments, for editors, type checkers and `help`."""
 
+import functools
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal, TypeAlias, TypedDict, TypeVar
+from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, cast
 
 import numpy as np
 import numpy.typing as npt
 import vapoursynth as vs
 
 import l1stab
+
+from ._frames import ClipError
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -23,8 +26,9 @@ FrameRanges: TypeAlias = FrameRange | Sequence[FrameRange]
 
 
 class Settings(TypedDict, total=False):
-    """The fields of `l1stab.Settings`, which holds their defaults. A type checker cannot derive one from the other."""
+    """`full_frame`, and the fields of `l1stab.Settings`. A type checker cannot derive these from that class."""
 
+    full_frame: bool
     crop: float
     strength: float
     lock: bool
@@ -50,7 +54,40 @@ def takes_settings(function: Function) -> Function:
     """Spell `**settings` out in the signature that `help` shows, with the core's defaults."""
     signature = inspect.signature(function)
     own = [parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
-    declared = inspect.signature(l1stab.Settings).parameters
+    declared = dict(inspect.signature(l1stab.Settings).parameters)
+    declared["full_frame"] = inspect.Parameter("full_frame", inspect.Parameter.KEYWORD_ONLY, default=False)
     settings = [declared[name].replace(annotation=kind) for name, kind in Settings.__annotations__.items()]
     function.__signature__ = signature.replace(parameters=[*own, *settings])  # type: ignore[attr-defined]
     return function
+
+
+def core_settings(given: Settings) -> l1stab.Settings:
+    """As on the command line, a crop or a fill that is given wins over `full_frame`."""
+    values: dict[str, Any] = dict(given)
+    preset = l1stab.Settings.FULL_FRAME if values.pop("full_frame", False) else {}
+    return l1stab.Settings(**preset | values)
+
+
+class KeywordError(ClipError, TypeError):
+    """A keyword that the function does not have."""
+
+
+# These are options of the command line that the filter offers in another way.
+REMEDIES = {
+    "ignore": "Give stabilize or analyze a mask=, which is a clip that is white on what to ignore",
+    "gyro": "Measure with l1stab.analyze(video_path, gyro=log_path), and then use solve and apply",
+}
+
+
+def names_remedies(function: Function) -> Function:
+    """Refuse an unknown keyword with what to use in its place."""
+    known = inspect.signature(function).parameters
+
+    @functools.wraps(function)
+    def checked(*arguments: object, **keywords: object) -> object:
+        for name in sorted(keywords.keys() - known.keys()):
+            otherwise = "Give it to stabilize or solve" if name in Settings.__annotations__ else "See its help()"
+            raise KeywordError(f"l1stab: {function.__name__} takes no {name}=. {REMEDIES.get(name, otherwise)}.")
+        return function(*arguments, **keywords)
+
+    return cast(Function, checked)

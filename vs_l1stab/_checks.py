@@ -22,22 +22,25 @@ def samples(clip: vs.VideoNode) -> list[int]:
     return np.unique(evenly_spaced).tolist()
 
 
-def samples_match(motion: l1stab.Motion, clip: vs.VideoNode) -> bool:
-    if (len(motion), motion.size) != (len(clip), (clip.width, clip.height)):
-        return False
-    return all(_matches(motion, clip, n, clip.get_frame(n)) for n in samples(clip))
+def sampled(clip: vs.VideoNode) -> list[tuple[tuple[int, int], float]]:
+    """The fingerprint and the duration of each sample."""
+    frames = [clip.get_frame(n) for n in samples(clip)]
+    return [(_frames.picture(frame).fingerprint(), _frames.duration(frame, clip)) for frame in frames]
 
 
-def all_match(motion: l1stab.Motion, clip: vs.VideoNode, quiet: bool) -> bool:
-    if not samples_match(motion, clip):
-        return False
-    progress = ProgressLine(quiet)
+def read_all(clip: vs.VideoNode, quiet: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Every frame's (n, 2) fingerprint, and its (n,) time in seconds."""
+    progress, fingerprints, durations = ProgressLine(quiet), [], [0.0]
     for n, frame in enumerate(clip.frames()):
-        if not _matches(motion, clip, n, frame):
-            progress.abandon()
-            return False
+        fingerprints.append(_frames.picture(frame).fingerprint())
+        durations.append(_frames.duration(frame, clip))
         progress("Checking the cache", n + 1, len(clip))
-    return True
+    return np.array(fingerprints, np.uint32), np.cumsum(durations[:-1])
+
+
+def has_same_shape(motion: l1stab.Motion, clip: vs.VideoNode) -> bool:
+    aspect_error = abs(motion.pixel_aspect - _frames.pixel_aspect(clip.get_frame(0)))
+    return motion.size == (clip.width, clip.height) and aspect_error < ASPECT_TOLERANCE
 
 
 def guarded(motion: l1stab.Motion, clip: vs.VideoNode, on_change: Callable[[int], str]) -> vs.VideoNode:
@@ -57,8 +60,6 @@ def guarded(motion: l1stab.Motion, clip: vs.VideoNode, on_change: Callable[[int]
 
 def _matches(motion: l1stab.Motion, clip: vs.VideoNode, n: int, frame: vs.VideoFrame) -> bool:
     if motion.fingerprints is None or tuple(motion.fingerprints[n]) != _frames.picture(frame).fingerprint():
-        return False
-    if n == 0 and abs(motion.pixel_aspect - _frames.pixel_aspect(frame)) >= ASPECT_TOLERANCE:
         return False
     if n + 1 == len(motion):  # the last frame's duration is not stored
         return True

@@ -39,8 +39,3 @@ class ProgressLine:
         eta = (now - self._began_at) * (total - done) / done
         ending = "\n" if is_last else ""
         say(f"\rl1stab: {stage} {done}/{total}, ETA {eta:.0f} s  {ending}")
-
-    def abandon(self) -> None:
-        """End the line short of its total."""
-        if self._said_at:
-            say("\n")

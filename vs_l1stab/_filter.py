@@ -8,8 +8,8 @@ import vapoursynth as vs
 
 import l1stab
 
-from . import _cache, _donors, _frames, _heap, _overlay, _ranges, _subjects
-from ._arguments import CacheName, FrameRanges, Settings, Subject, Subjects, takes_settings
+from . import _arguments, _cache, _derived, _donors, _frames, _heap, _overlay, _ranges, _subjects
+from ._arguments import CacheName, FrameRanges, Settings, Subject, Subjects, names_remedies, takes_settings
 from ._console import ProgressLine, warn
 from ._std import core_std, std
 
@@ -27,6 +27,7 @@ LANES_PER_THREAD = 2  # so that a thread that finishes a frame is likely to find
 Render = Callable[[int, vs.VideoFrame], vs.VideoFrame]
 
 
+@names_remedies
 @takes_settings
 def stabilize(
     clip: vs.VideoNode,
@@ -46,21 +47,22 @@ def stabilize(
     # A mistake in the arguments should not wait for the analysis.
     _check_clip(clip)
     _subjects.check(anchor)
-    l1stab.Settings(**settings)
+    _arguments.core_settings(settings)
     lock_ranges = _ranges.lock_ranges(lock_ranges, len(clip))
     l1stab.Direction(strengths=strengths).check(len(clip))
 
     if cache is None or cache is False:
-        motion, source = _measure(clip, mask, quiet), clip
+        motion, source = _measure(_frames.with_mask(clip, mask), quiet), clip
     else:
         stored = _cache.Cache(cache, clip, mask, quiet)
-        motion = stored.motion(lambda: _measure(clip, mask, quiet), will_guard=True)
+        motion = stored.motion(lambda part: _measure(part, quiet), will_guard=True)
         source = stored.guard(motion) if stored.needs_guard else clip
     motion = _anchored(clip, motion, anchor, quiet)
     plan = solve(motion, clip=clip, keep=keep, follow=follow, strengths=strengths, lock_ranges=lock_ranges, **settings)
     return apply(source, plan, show=show, motion=motion)
 
 
+@names_remedies
 def analyze(
     clip: vs.VideoNode,
     *,
@@ -79,9 +81,9 @@ def analyze(
     _check_clip(clip)
     _subjects.check(anchor)
     if cache is None or cache is False:
-        motion = _measure(clip, mask, quiet)
+        motion = _measure(_frames.with_mask(clip, mask), quiet)
     else:
-        motion = _cache.Cache(cache, clip, mask, quiet).motion(lambda: _measure(clip, mask, quiet), will_guard=False)
+        motion = _cache.Cache(cache, clip, mask, quiet).motion(lambda part: _measure(part, quiet), will_guard=False)
     return _anchored(clip, motion, anchor, quiet)
 
 
@@ -93,7 +95,9 @@ def _anchored(clip: vs.VideoNode, motion: l1stab.Motion, given: Subject | None, 
     def read(start: int, stop: int) -> Iterator[l1stab.Picture]:
         return map(_frames.picture, clip[start:stop].frames())
 
-    return _cache.anchored(motion, anchor, lambda: l1stab.anchored(read, motion, anchor, progress=ProgressLine(quiet)))
+    return _derived.anchored(
+        motion, anchor, lambda: l1stab.anchored(read, motion, anchor, progress=ProgressLine(quiet))
+    )
 
 
 def _check_clip(clip: vs.VideoNode) -> None:
@@ -101,9 +105,10 @@ def _check_clip(clip: vs.VideoNode) -> None:
     _frames.check_whole_frames(clip)
 
 
-def _measure(clip: vs.VideoNode, mask: vs.VideoNode | None, quiet: bool) -> l1stab.Motion:
+def _measure(clip: vs.VideoNode, quiet: bool) -> l1stab.Motion:
+    """The clip's frames carry their mask, if there is one."""
     return l1stab.analyze_frames(
-        _frames.pictures(_frames.with_mask(clip, mask)),
+        _frames.pictures(clip),
         pixel_aspect=_frames.pixel_aspect(clip.get_frame(0)),
         count=len(clip),
         threads=min(vs.core.num_threads, MOST_THREADS),
@@ -111,6 +116,7 @@ def _measure(clip: vs.VideoNode, mask: vs.VideoNode | None, quiet: bool) -> l1st
     )
 
 
+@names_remedies
 @takes_settings
 def solve(
     motion: l1stab.Motion,
@@ -128,16 +134,17 @@ def solve(
     (x, y, width, height, frame) or {frame: box} to be tracked through `clip`. `keep` may also be a list of subjects.
     `lock_ranges` may be a single range, and None leaves an end open. The plan of a cached motion is cached with it.
     """
-    checked = l1stab.Settings(**settings)
+    checked = _arguments.core_settings(settings)
     direction = l1stab.Direction(
         lock_ranges=_ranges.lock_ranges(lock_ranges, len(motion)),
         strengths=None if strengths is None else np.asarray(strengths, float),
         keep=[_subjects.subject(given, motion, clip) for given in _subjects.listed(keep)],
         follow=None if follow is None else _subjects.subject(follow, motion, clip),
     )
-    return _cache.solve(motion, checked, direction)
+    return _derived.solve(motion, checked, direction)
 
 
+@names_remedies
 def apply(
     clip: vs.VideoNode, plan: l1stab.Plan, *, show: bool = False, motion: l1stab.Motion | None = None
 ) -> vs.VideoNode:

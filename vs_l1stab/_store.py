@@ -4,6 +4,7 @@ All of it only saves time, so where the folder cannot be written the filter goes
 """
 
 import hashlib
+import json
 import os
 import re
 from collections.abc import Iterator
@@ -22,8 +23,10 @@ from ._console import say
 SUFFIX = ".l1stab"
 KEY_DIGITS = 32  # 128 bits do not collide by chance
 MOST_PLANS = 8  # enough to compare settings side by side; a plan is nearly as large as its motion
-MOST_CHECKS = 64  # empty files, one for each call and state of a script
+MOST_MOTIONS = 4  # Earlier analyses, so that undoing an edit, or a second call with the same cache, costs none.
+MOST_CHECKS = 64  # These files are a few bytes each, and there is one for each state of a script.
 SUFFIXES = {l1stab.Plan: ".plan", l1stab.Motion: ".anchored"}
+WARNINGS_SUFFIX = ".warnings"
 
 Record = TypeVar("Record", l1stab.Plan, l1stab.Motion)
 
@@ -36,7 +39,7 @@ def key(*values: object) -> str:
     return digest.hexdigest()[:KEY_DIGITS]
 
 
-def _identity(motion: l1stab.Motion) -> str:
+def identity(motion: l1stab.Motion) -> str:
     """Unlike a key of the whole motion, this stays the same when a later format adds fields."""
     return key(motion.to_previous, motion.fingerprints)
 
@@ -82,49 +85,68 @@ class Store:
                     stack.enter_context(lock.acquire())
             yield
 
-    def make_folder(self) -> None:
-        with suppress(OSError):
-            self.folder.mkdir(exist_ok=True)
-
     def is_own(self, motion: l1stab.Motion) -> bool:
         """Whether the filter wrote this motion to the motion file, and so may replace it."""
-        return os.path.exists(self.folder / f"{_identity(motion)}.own")
+        return os.path.exists(self.folder / f"{identity(motion)}.own")
 
     def note_own(self, motion: l1stab.Motion) -> None:
         with suppress(OSError):
-            (self.folder / f"{_identity(motion)}.own").touch()
+            (self.folder / f"{identity(motion)}.own").touch()
             self._prune(".own", MOST_CHECKS)
 
-    def was_checked(self, name: str) -> bool:
-        return os.path.exists(self.folder / f"{name}.checked")
-
-    def note_checked(self, name: str) -> None:
+    def earlier_motions(self) -> list[Path]:
+        """The analyses that are kept here and not in the motion file, the last used first."""
         with suppress(OSError):
-            (self.folder / f"{name}.checked").touch()
+            return self._files(".motion")
+        return []
+
+    def motion_path(self, name: str) -> Path:
+        return self.folder / f"{name}.motion"
+
+    def keep_motion(self, motion: l1stab.Motion) -> None:
+        with suppress(OSError, l1stab.L1StabError):
+            motion.save(self.motion_path(identity(motion)))
+            self._prune(".motion", MOST_MOTIONS)
+
+    def checked(self, signature: str) -> tuple[str, int] | None:
+        """The identity of the motion that held every frame of a clip with this signature, and the first of them."""
+        with suppress(OSError, ValueError):
+            name, start = (self.folder / f"{signature}.checked").read_text("ascii").split()
+            return name, int(start)
+        return None
+
+    def note_checked(self, signature: str, motion: l1stab.Motion, start: int) -> None:
+        with suppress(OSError):
+            (self.folder / f"{signature}.checked").write_text(f"{identity(motion)} {start}", "ascii")
             self._prune(".checked", MOST_CHECKS)
 
     def forget_checks(self) -> None:
         with suppress(OSError):
             self._prune(".checked", 0)
 
-    def load(self, kind: type[Record], name: str) -> Record | None:
+    def load(self, kind: type[Record], name: str) -> tuple[Record, list[str]] | None:
+        """A record, and the warnings that came with making it."""
         path = self.folder / f"{name}{SUFFIXES[kind]}"
         try:
-            record = kind.load(path)
-        except l1stab.L1StabError:
+            found = kind.load(path), json.loads(path.with_suffix(WARNINGS_SUFFIX).read_bytes())
+        except (l1stab.L1StabError, OSError, ValueError):
             return None
         with suppress(OSError):
             os.utime(path)  # the least recently used is the first to go
-        return record
+        return found
 
-    def save(self, name: str, record: l1stab.Plan | l1stab.Motion) -> None:
+    def save(self, name: str, record: l1stab.Plan | l1stab.Motion, warnings: list[str]) -> None:
         suffix = SUFFIXES[type(record)]
         with suppress(OSError, l1stab.L1StabError):
+            (self.folder / f"{name}{WARNINGS_SUFFIX}").write_text(json.dumps(warnings), "ascii")
             record.save(self.folder / f"{name}{suffix}")
             self._prune(suffix, MOST_PLANS)
 
-    def _prune(self, suffix: str, most: int) -> None:
+    def _files(self, suffix: str) -> list[Path]:
         ours = [path for path in self.folder.glob(f"*{suffix}") if is_key(path.stem)]
-        ours.sort(key=os.path.getmtime, reverse=True)
-        for path in ours[most:]:
+        return sorted(ours, key=os.path.getmtime, reverse=True)
+
+    def _prune(self, suffix: str, most: int) -> None:
+        for path in self._files(suffix)[most:]:
             path.unlink(missing_ok=True)
+            path.with_suffix(WARNINGS_SUFFIX).unlink(missing_ok=True)

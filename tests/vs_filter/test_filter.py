@@ -42,6 +42,7 @@ def test_settings_have_the_cores_types_for_help_and_for_type_checkers(function):
         item.name: Literal[item.metadata["choices"]] if "choices" in item.metadata else item.type
         for item in fields(l1stab.Settings)
     }
+    expected["full_frame"] = bool
     (unpacked,) = get_args(function.__annotations__["settings"])
     assert unpacked.__annotations__ == expected
     signature = inspect.signature(function)

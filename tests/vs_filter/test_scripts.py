@@ -2,10 +2,10 @@
 
 import os
 
+import platformdirs
 import pytest
 import vapoursynth as vs
 
-import l1stab
 import vs_l1stab
 
 EDITED = "(clip[:4] + clip[4].std.FlipHorizontal() + clip[5:])"  # between the samples: 0, 2, 5, 8 and 11
@@ -15,12 +15,10 @@ EDITED = "(clip[:4] + clip[4].std.FlipHorizontal() + clip[5:])"  # between the s
 def evaluate(clip, tmp_path, monkeypatch, capfd):
     """Evaluate some text in the same variables each time. They then include the `log`."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "user"))
-    variables = {"__name__": "__vapoursynth__", "vs_l1stab": vs_l1stab, "clip": clip[:12], "os": os}
+    monkeypatch.setattr(platformdirs, "user_cache_path", lambda name, **_: tmp_path / "user" / name)
+    variables = {"__name__": "__vapoursynth__", "vs_l1stab": vs_l1stab, "clip": clip[:12]}
 
-    def evaluate(text, saved=True, **arguments):
-        if saved:
-            (tmp_path / "script.vpy").write_text(text)
+    def evaluate(text, **arguments):
         variables.update(arguments)
         exec(compile(text, "script.vpy", "exec"), variables)
         return variables | {"log": capfd.readouterr().err}
@@ -48,22 +46,18 @@ def test_after_an_edit_not_even_an_unchanged_frame_is_rendered_from_the_old_anal
     assert after != before
 
 
-def test_an_edit_is_seen_in_an_argument_a_named_file_and_unsaved_text(evaluate, tmp_path):
-    choice = f"vs_l1stab.stabilize({EDITED} if wish or os.path.getsize('wish') else clip, cache='cache')"
-    (tmp_path / "wish").write_text("")
-    evaluate(choice, wish="")
-    assert "Analysing" in evaluate(choice, wish="edit")["log"]
-    evaluate(choice, wish="")
-    (tmp_path / "wish").write_text("edit")
-    assert "Analysing" in evaluate(choice)["log"]
-    assert "Analysing" in evaluate("vs_l1stab.stabilize(clip, cache='cache')", saved=False)["log"]
+def test_an_edit_to_only_the_arguments_of_a_spliced_piece_is_seen(evaluate):
+    script = "vs_l1stab.stabilize(clip[:3] + clip[3:5].std.Levels(gamma=gamma) + clip[5:], cache='cache')"
+    evaluate(script, gamma=1.5)
+    assert "Analysing" in evaluate(script, gamma=2)["log"]
+    assert evaluate(script, gamma=1.5)["log"] == ""
 
 
-def test_a_hidden_change_fails_every_frame_once_it_is_met(evaluate, monkeypatch):
-    script = f"out = vs_l1stab.stabilize({EDITED} if 'EDIT' in os.environ else clip, cache='cache')"
-    evaluate(script)
-    monkeypatch.setenv("EDIT", "1")
-    out = evaluate(script)["out"]
+def test_a_change_that_the_graph_hides_fails_every_frame_once_it_is_met(evaluate):
+    script = "flipped = clip.std.FlipHorizontal()\nchosen = clip.std.FrameEval(lambda n: flipped if n == odd else clip)"
+    script += "\nout = vs_l1stab.stabilize(chosen, cache='cache')"
+    evaluate(script, odd=None)
+    out = evaluate(script, odd=4)["out"]
     for n in 4, 6:
         with pytest.raises(vs.Error, match="frame 4 has changed"):
             out.get_frame(n)
@@ -77,11 +71,9 @@ def test_editing_the_settings_or_what_follows_reads_no_more_than_the_samples(eva
 
 
 @pytest.mark.parametrize("function", ["stabilize", "analyze"])
-def test_two_calls_that_share_a_name_say_so_and_the_first_keeps_it(evaluate, tmp_path, function):
-    script = f"vs_l1stab.{function}(clip, cache='cache')\nvs_l1stab.{function}({EDITED}, cache='./cache', quiet=True)"
-    for is_first in True, False:
-        with pytest.warns(l1stab.L1StabWarning, match="Two calls"):
-            assert ("Analysing" in evaluate(script)["log"]) == is_first
+def test_two_calls_that_share_a_name_are_both_cached(evaluate, function):
+    script = f"vs_l1stab.{function}(clip, cache='cache')\nvs_l1stab.{function}({EDITED}, cache='./cache')"
+    assert [evaluate(script)["log"].count("Analysing 12/12") for _ in range(2)] == [2, 0]
 
 
 @pytest.mark.filterwarnings("error")
@@ -91,14 +83,15 @@ def test_two_calls_on_the_same_pictures_share_a_cache(evaluate):
 
 
 @pytest.mark.filterwarnings("error")
-def test_true_gives_each_clip_a_file_and_removes_the_long_unused(evaluate, tmp_path):
+def test_true_caches_each_clip_and_removes_the_long_unused(evaluate, tmp_path):
     script = "".join(f"vs_l1stab.stabilize({clip}, cache=True)\n" for clip in ("clip", EDITED, "clip"))
     assert evaluate(script)["log"].count("Analysing 12/12") == 2
     assert evaluate(script)["log"] == ""
     folder = tmp_path / "user/l1stab/vapoursynth"
     (folder / "mine.motion").touch()
+    assert "Analysing" not in evaluate("vs_l1stab.analyze(clip[1:], cache=True)")["log"]
     for path in folder.glob("*.motion"):
         os.utime(path, (0, 0))
-    evaluate("vs_l1stab.analyze(clip[:6], cache=True)\nvs_l1stab.analyze(clip[:5], cache=False)")
+    evaluate("vs_l1stab.analyze(clip.std.Crop(2), cache=True)\nvs_l1stab.analyze(clip[:5], cache=False)")
     assert sorted(path.suffix for path in folder.iterdir()) == [".l1stab", ".motion", ".motion"]
-    assert sorted(os.listdir(tmp_path)) == ["script.vpy", "user"]
+    assert sorted(os.listdir(tmp_path)) == ["user"]

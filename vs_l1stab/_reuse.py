@@ -1,0 +1,99 @@
+"""Taking from a stored motion what it holds of a clip that has been trimmed, extended or spliced."""
+
+from collections.abc import Callable
+from dataclasses import fields, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+import l1stab
+
+from ._checks import TIME_TOLERANCE
+
+SEAM_FRAMES = 10  # On each side of a change, these are replaced too, since a frame's wobble depends on those nearby.
+CONTEXT_FRAMES = 60  # So many more are analysed and dropped, so that the background is not chosen from a moment alone.
+MOST_ANALYSED_SHARE = 0.5  # With more than this to do, all of the clip is analysed, and the result has no seams.
+_NOT_BY_FRAME = ("to_previous", "times", "cuts", "areas")
+
+Piece = tuple[l1stab.Motion, np.ndarray]  # A motion, and the consecutive frames to take from it.
+
+
+def part(motion: l1stab.Motion, start: int, length: int) -> l1stab.Motion:
+    if length == len(motion):
+        return motion
+    return replace(motion[start : start + length], times=motion.times[start : start + length] - motion.times[start])
+
+
+class Match:
+    """Where each frame of a clip is in a stored motion, given the clip's (n, 2) fingerprints and (n,) times."""
+
+    def __init__(self, motion: l1stab.Motion, fingerprints: np.ndarray, times: np.ndarray) -> None:
+        assert motion.fingerprints is not None
+        self.motion, self._times = motion, times
+        self._stored_frames = stored = _find(_as_numbers(fingerprints), _as_numbers(motion.fingerprints))
+        is_timed_alike = np.abs(np.diff(motion.times[stored]) - np.diff(times)) < TIME_TOLERANCE
+        # This says for each frame whether the motion holds it, and also the step that leads to it.
+        self.reusable = (stored >= 0) & np.append(True, (np.diff(stored) == 1) & (stored[:-1] >= 0) & is_timed_alike)
+        self.is_whole, self.start = bool(self.reusable.all()), int(stored[0])
+
+    def completed(self, analyze: Callable[[int, int], l1stab.Motion]) -> l1stab.Motion:
+        """The clip's motion. `analyze` measures the frames from a start to a stop."""
+        count = len(self._times)
+        is_replaced = _widened(~self.reusable, SEAM_FRAMES)
+        is_analysed = _widened(is_replaced, CONTEXT_FRAMES)
+        if is_analysed.mean() > MOST_ANALYSED_SHARE:
+            return analyze(0, count)
+        pieces: list[Piece] = []
+        for start, stop in _runs(is_analysed):
+            fresh = analyze(start, stop) if is_analysed[start] else None
+            for first, after in _runs(is_replaced[start:stop]):
+                if fresh and is_replaced[start + first]:
+                    pieces.append((fresh, np.arange(first, after)))
+                else:
+                    pieces.append((self.motion, self._stored_frames[start + first : start + after]))
+        return _joined(pieces, self._times)
+
+
+def _as_numbers(fingerprints: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(fingerprints, np.uint32).view(np.uint64).ravel()
+
+
+def _find(wanted: np.ndarray, stored: np.ndarray) -> np.ndarray:
+    """(n,) the place of each wanted value among the stored, or -1. Of equal values, it is the one that runs on."""
+    for start in np.flatnonzero(stored == wanted[0]):
+        if np.array_equal(stored[start : start + len(wanted)], wanted):
+            return start + np.arange(len(wanted))
+    firsts = {value: place for place, value in reversed(list(enumerate(stored.tolist())))}
+    places = [-1]
+    for value in wanted.tolist():
+        runs_on = 0 <= places[-1] < len(stored) - 1 and stored[places[-1] + 1] == value
+        places.append(places[-1] + 1 if runs_on else firsts.get(value, -1))
+    return np.array(places[1:])
+
+
+def _widened(flags: np.ndarray, reach: int) -> np.ndarray:
+    return np.convolve(flags, np.ones(2 * reach + 1))[reach:-reach] > 0
+
+
+def _runs(flags: np.ndarray) -> list[tuple[int, int]]:
+    """The start and the stop of each run of equal flags."""
+    return list(pairwise([0, *(np.flatnonzero(np.diff(flags)) + 1).tolist(), len(flags)]))
+
+
+def _joined(pieces: list[Piece], times: np.ndarray) -> l1stab.Motion:
+    """Each frame brings the step that leads to it."""
+    steps = np.concatenate([np.insert(one.to_previous, 0, np.eye(3), axis=0)[frames] for one, frames in pieces])
+    is_cut = np.concatenate([np.isin(frames, one.cuts) for one, frames in pieces])
+    areas = np.concatenate([one.areas[np.searchsorted(one.cuts, frames, "right")] for one, frames in pieces])
+    cuts = np.flatnonzero(is_cut[1:]) + 1
+    middles = [(start + stop) // 2 for start, stop in pairwise([0, *cuts, len(times)])]
+    by_frame: dict[str, Any] = {}
+    for name in (field.name for field in fields(l1stab.Motion) if field.name not in _NOT_BY_FRAME):
+        values = [(getattr(one, name), frames) for one, frames in pieces]
+        present = [value for value, _ in values if isinstance(value, np.ndarray)]
+        if present:  # A motion with no wobble has None for it.
+            blank = np.zeros_like(present[0][:1])
+            parts = [blank.repeat(len(frames), axis=0) if value is None else value[frames] for value, frames in values]
+            by_frame[name] = np.concatenate(parts)
+    return replace(pieces[0][0], to_previous=steps[1:], times=times, cuts=cuts, areas=areas[middles], **by_frame)
