@@ -2,14 +2,15 @@
 
 import bpy
 
-from . import operators, panels, properties, transform_edits
+from . import cleanup, comparing, drawing, handlers, operators, overlay, panels, properties
 
-CLASSES = (*operators.CLASSES, *panels.CLASSES)
+CLASSES = (*operators.CLASSES, *drawing.CLASSES, *comparing.CLASSES, *cleanup.CLASSES, *panels.CLASSES)
 
 
 def register() -> None:
     properties.register()
-    transform_edits.register()
+    handlers.register()
+    overlay.register()
     for cls in CLASSES:
         bpy.utils.register_class(cls)
 
@@ -18,5 +19,6 @@ def unregister() -> None:
     operators.stop_running_job()
     for cls in reversed(CLASSES):
         bpy.utils.unregister_class(cls)
-    transform_edits.unregister()
+    overlay.unregister()
+    handlers.unregister()
     properties.unregister()

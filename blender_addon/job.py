@@ -6,8 +6,9 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import bpy
@@ -17,10 +18,11 @@ from .pieces import Piece
 from .properties import RENDERED
 from .shots import Shot
 from .strips import Refusal
-from .survey import Survey
+from .survey import Showing, Survey
 from .worker import messages
 from .worker.messages import Result
 
+WAIT_SECONDS = 0.01  # Between looks at a child process, where nothing else is to be done meanwhile.
 LOG_TAIL = 4096  # bytes of a child's output in which to look for its last words
 
 
@@ -35,6 +37,21 @@ class Job:
         self.chosen = {piece.name for piece in chosen}
         self._stack = ExitStack()
         self._steps = self._run(scene, chosen + neighbours, cache)
+
+    @classmethod
+    def surveyed(cls, scene: bpy.types.Scene, piece: Piece) -> Showing:
+        """Only the survey, done at once. It takes a second or two if a second Blender has to be asked."""
+        with closing(cls(scene, [], [], Path())) as job:
+            folder = job._temporary_folder()
+            survey = Survey(scene, [piece], folder)
+            for _ in job._child(survey.command, folder, survey.environment) if survey.command else ():
+                time.sleep(WAIT_SECONDS)
+            return survey.showings()[0]
+
+    def finish(self) -> None:
+        """Advance to the end, without giving Blender a turn."""
+        while not self.advance():
+            time.sleep(WAIT_SECONDS)
 
     def advance(self) -> bool:
         try:
@@ -54,7 +71,7 @@ class Job:
     def _run(self, scene: bpy.types.Scene, pieces: list[Piece], cache: Path) -> Iterator[bool]:
         if not self.chosen:
             return
-        folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory("l1stab", ignore_cleanup_errors=True)))
+        folder = self._temporary_folder()
         survey = Survey(scene, pieces, folder)
         if survey.command:
             yield from self._child(survey.command, folder, survey.environment)
@@ -81,6 +98,9 @@ class Job:
                 self.refusals += [(name, outcome) for name in names if name in self.chosen]
             else:
                 self.outcomes.append((shot, outcome))
+
+    def _temporary_folder(self) -> Path:
+        return Path(self._stack.enter_context(tempfile.TemporaryDirectory("l1stab", ignore_cleanup_errors=True)))
 
     def _child(self, command: list[str], folder: Path, environment: dict[str, str]) -> Iterator[bool]:
         """Run a command, yielding while it does. Its output goes to a file, since a pipe would need a thread."""

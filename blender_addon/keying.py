@@ -1,6 +1,7 @@
 """Putting a result on a strip, and taking it off again."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING
 
 import bpy
 import numpy as np
@@ -12,6 +13,11 @@ from .record import Record
 from .retiming import Route
 from .strips import Refusal
 from .worker.messages import Result
+
+if TYPE_CHECKING:
+    from .survey import Showing
+
+NO_ROOM = "Crop is 0%, and keys cannot fill a border, so nothing can move. Raise Crop, or use Full Frame"
 
 
 def channels(strip: bpy.types.Strip, output: str) -> list[curves.Channel]:
@@ -32,11 +38,12 @@ def is_edited(strip: bpy.types.Strip, old: Record) -> bool:
     return curves.checksum(strip.id_data, channels(strip, old.output)) not in (0, old.checksum)
 
 
-def apply(strip: bpy.types.Strip, settings: dict[str, object], adapts_rate: bool | None, result: Result) -> list[str]:
-    """Replace any earlier result with this one, which has a matrix for each frame. Returns what to warn of."""
+def apply(strip: bpy.types.Strip, showing: "Showing", result: Result) -> list[str]:
+    """Replace any earlier result with this one. Returns what to warn of."""
+    settings, frames = showing.piece.settings, showing.known_frames
     scene, old, output = strip.id_data, load(strip), str(settings["output"])
-    route, base, warnings = Route.of(strip), placing.own(strip, old), []
-    frames = strips.frames(route.outermost)
+    route, base = Route.of(strip), placing.own(strip, old)
+    matrices, warnings = result.at(showing.positions_to_key()), []
 
     # The swap is the one step that can refuse, so it comes before anything is taken off.
     rendered = swapping.show(strip, old, result) if output == RENDERED else None
@@ -47,21 +54,27 @@ def apply(strip: bpy.types.Strip, settings: dict[str, object], adapts_rate: bool
 
     if output == PERSPECTIVE:
         pinning.put_first(strip)
-        values = keymath.corner_pin(result.output_to_source, result.size)
+        values = keymath.corner_pin(matrices, result.size)
         curves.write(scene, pinning.channels(strip), np.array(frames), values)
     elif output == TRANSFORM:
-        values = keymath.transform(result.output_to_source, result.size, base, tuple(strip.transform.origin))
+        values = keymath.transform(matrices, result.size, base, tuple(strip.transform.origin))
         curves.write(scene, placing.channels(strip), np.array(frames), values)
         placing.put(strip, Placement(*values[0]))  # or the transform would look edited until the next frame
         if placing.leaves_gaps(strip, base, result.size):
             warnings.append(f"it does not fill the frame, so its edges will move. Use {placing.OTHER_OUTPUTS}")
 
+    if output == RENDERED and strip.use_proxy and not (old and old.rendered == rendered):
+        warnings.append("its proxies are of the footage. Use Strip > Proxy > Rebuild to make them for the render")
+    if output != RENDERED and not settings["crop"]:
+        warnings.append(NO_ROOM)
+
     origin = strips.get(route.outermost, "content_start")
+    timing = strips.timing(strip, bool(showing.adapts_rate))
     made = Record(
         settings=settings,
         source=strips.source_name(strip),
-        timing=asdict(strips.timing(strip, bool(adapts_rate))),
-        adapts_rate=adapts_rate,
+        timing=asdict(timing if route.retimers else replace(timing, left=frames.start, right=frames.stop)),
+        adapts_rate=showing.adapts_rate,
         checksum=curves.checksum(scene, channels(strip, output)),
         placement=list(base),
         filter=None,
@@ -73,6 +86,8 @@ def apply(strip: bpy.types.Strip, settings: dict[str, object], adapts_rate: bool
         framing=placing.framing(strip, base) if output == TRANSFORM else None,
         rendered=rendered,
         filled=result.filled,
+        deinterlaces=strips.deinterlaces(strip),
+        corrections={str(box.position): result.at(np.array(box.position)).tolist() for box in showing.piece.boxes},
     )
     record.store(strip, made)
     strip.invalidate_cache("RAW")

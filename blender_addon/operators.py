@@ -1,22 +1,32 @@
-"""Stabilize, Update and Remove."""
+"""The operators that put a result on strips, or take it off."""
 
-import time
 from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
 import bpy
 
-from . import keying, pieces, properties, raw_cache, record, strips, transform_edits
+from . import (
+    comparing,
+    holding,
+    keying,
+    pieces,
+    pinning,
+    properties,
+    raw_cache,
+    record,
+    regions,
+    strips,
+    transform_edits,
+)
+from .core import Settings
 from .job import Job
 from .strips import Refusal
 from .survey import Showing
 from .worker.messages import Result
 
 REDRAW_INTERVAL = 0.1  # seconds between looks at a job from the interface
-WAIT = 0.01  # and from a script
 RAW_CACHE_NOTICE = (
     "The sequencer's raw cache is now off: with it, Blender shows the wrong frames of a strip that does not play at "
     "the scene's rate. Remove turns it on again, and the Rendered output does not need it off"
@@ -45,10 +55,21 @@ def _stabilized(context: bpy.types.Context) -> list[bpy.types.Strip]:
 
 def _redraw(context: bpy.types.Context, status: str | None) -> None:
     context.workspace.status_text_set(status)
-    for window in context.window_manager.windows:
-        for area in window.screen.areas:
-            if area.type == "SEQUENCE_EDITOR":
-                area.tag_redraw()
+    regions.redraw(context)
+
+
+def _settle(scene: bpy.types.Scene) -> None:
+    """Bring the scene to the state that its records describe."""
+    comparing.show_after(scene)
+    holding.refresh(scene)
+
+
+def _is_our_escape(context: bpy.types.Context, event: bpy.types.Event) -> bool:
+    """Esc also stops playback and closes other things. It is meant for us only with the pointer on our tab."""
+    if event.type != "ESC" or event.value != "PRESS" or context.screen.is_animation_playing:
+        return False
+    sidebar = regions.under_pointer(context, event, "UI")
+    return sidebar is not None and sidebar.active_panel_category == regions.TAB
 
 
 class _Operator(bpy.types.Operator):
@@ -68,6 +89,7 @@ class _Operator(bpy.types.Operator):
             self.report({"WARNING" if changed else "ERROR"}, f'"{name}" is unchanged: {why}')
         if not changed or not scene:
             return {"CANCELLED"}
+        holding.refresh(scene)
         if raw_cache.settle(scene):
             self.report({"WARNING"}, RAW_CACHE_NOTICE)
         scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
@@ -88,6 +110,7 @@ class _Keying(_Operator):
         given = {name: getattr(self, name) for name in properties.NAMES if self.properties.is_property_set(name)}
         scene, chosen = strips.scene_of(context), []
         self._scene, self._refusals = scene.name, list[tuple[str, str]]()
+        _settle(scene)
         for strip, own in self.targets(context):
             settings = properties.rounded(own | given)
             try:
@@ -101,19 +124,22 @@ class _Keying(_Operator):
     def _finish(self, job: Job) -> set[str]:
         scene, changed = bpy.data.scenes.get(self._scene), 0
         self._refusals += job.refusals
+        needed_gpu = bool(scene and pinning.needs_gpu(scene))
+        if scene:
+            _settle(scene)
         for shot, result in job.outcomes:
             name = shot.members[0].piece.name
-            self.warn(name, result.warnings)
-            if shot.lacks_markers:
-                self.warn(name, ["its track has no marker in the part that is used. Track it there, and press Update"])
-            for member, matrices in zip(shot.members, shot.share(result.output_to_source), strict=True):
+            self.warn(name, [*result.warnings, *shot.unmarked()])
+            for member in shot.members:
                 try:
-                    self._apply(scene, member, replace(result, output_to_source=matrices), job)
+                    self._apply(scene, member, result, job)
                     changed += 1
                 except Refusal as why:
                     self._refusals.append((member.piece.name, str(why)))
         for first, second in job.seams:
             self.warn(first, [f'the cut to "{second}" may jump, as their settings differ. Stabilize them together'])
+        if scene and pinning.needs_gpu(scene) and not needed_gpu:
+            self.report({"WARNING"}, pinning.GPU_NOTICE)
         return self.conclude(scene, changed, self._refusals)
 
     def _apply(self, scene: bpy.types.Scene | None, showing: Showing, result: Result, job: Job) -> None:
@@ -125,7 +151,7 @@ class _Keying(_Operator):
         transform_edits.take_up(strip)
         if pieces.situation(strip, piece.settings) != piece.situation:
             raise Refusal("it was edited during the analysis. Run it again")
-        self.warn(piece.name, keying.apply(strip, piece.settings, showing.adapts_rate, result))
+        self.warn(piece.name, keying.apply(strip, showing, result))
         if piece.name in job.chosen:
             properties.write(strip, piece.settings)
         else:
@@ -133,8 +159,7 @@ class _Keying(_Operator):
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         with closing(self._prepare(context)) as job:
-            while not job.advance():
-                time.sleep(WAIT)
+            job.finish()
         return self._finish(job)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
@@ -151,20 +176,21 @@ class _Keying(_Operator):
         return {"RUNNING_MODAL"}
 
     def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        if (event.type == "ESC" and event.value == "PRESS") or running is not self._job:
+        if _is_our_escape(context, event) or running is not self._job:
             self.cancel(context)
             self.report({"INFO"}, "Stabilizing was cancelled")
             return {"CANCELLED"}
         if event.type != "TIMER":
             return {"PASS_THROUGH"}
         if not self._job.advance():
-            _redraw(context, f"{self._job.status} (Esc to cancel)")
+            _redraw(context, self._job.status)
             return {"PASS_THROUGH"}
         self.cancel(context)
         return self._finish(self._job)
 
     def cancel(self, context: bpy.types.Context) -> None:
-        stop_running_job()
+        if running is self._job:
+            stop_running_job()
         context.window_manager.event_timer_remove(self._timer)
         if context.workspace:
             _redraw(context, None)
@@ -190,6 +216,44 @@ class L1STAB_OT_update(_Keying):
     bl_idname, bl_label = "l1stab.update", "Update"
 
 
+class L1STAB_OT_update_all(_Keying):
+    """Update every stabilized strip of the scene, selected or not"""
+
+    bl_idname, bl_label = "l1stab.update_all", "Update All"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        cls.poll_message_set("An analysis is running" if running else "No strip of this scene is stabilized")
+        return not running and bool(record.stabilized(strips.scene_of(context)))
+
+    def targets(self, context: bpy.types.Context) -> list[tuple[bpy.types.Strip, dict[str, Any]]]:
+        return [(strip, properties.read(strip)) for strip in record.stabilized(strips.scene_of(context))]
+
+
+class L1STAB_OT_full_frame(_Keying):
+    """Stabilize the selected strips with no crop, and fill the border from other frames. This renders a file"""
+
+    bl_idname, bl_label, needs_keys = "l1stab.full_frame", "Full Frame", False
+
+    def targets(self, context: bpy.types.Context) -> list[tuple[bpy.types.Strip, dict[str, Any]]]:
+        changes = {"output": properties.RENDERED, **Settings.FULL_FRAME}
+        return [(strip, properties.read(strip) | changes) for strip in strips.selected(context)]
+
+
+class L1STAB_OT_cancel(bpy.types.Operator):
+    """Stop the analysis, and leave the strips as they are"""
+
+    bl_idname, bl_label = "l1stab.cancel", "Cancel"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return running is not None
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        stop_running_job()
+        return {"FINISHED"}
+
+
 class L1STAB_OT_remove(_Operator):
     """Take the stabilization off the selected strips"""
 
@@ -197,6 +261,7 @@ class L1STAB_OT_remove(_Operator):
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         chosen, refusals = _stabilized(context), list[tuple[str, str]]()
+        _settle(strips.scene_of(context))
         for strip in chosen:
             try:
                 transform_edits.take_up(strip)
@@ -207,7 +272,8 @@ class L1STAB_OT_remove(_Operator):
 
 
 # A script may give any setting as an argument. In the interface they are the strip's, so these stay hidden.
-for _operator in L1STAB_OT_stabilize, L1STAB_OT_update:
+_KEYING = (L1STAB_OT_stabilize, L1STAB_OT_update, L1STAB_OT_update_all, L1STAB_OT_full_frame)
+for _operator in _KEYING:
     _operator.__annotations__ = properties.declare(hidden=True)
 
-CLASSES = (L1STAB_OT_stabilize, L1STAB_OT_update, L1STAB_OT_remove)
+CLASSES = (*_KEYING, L1STAB_OT_cancel, L1STAB_OT_remove)

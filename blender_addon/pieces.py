@@ -7,7 +7,8 @@ from typing import Any
 import bpy
 import numpy as np
 
-from . import directing, keying, placing, properties, record, strips, swapping
+from . import boxes, directing, keying, placing, properties, record, strips, swapping
+from .boxes import Box
 from .properties import ANIMATABLE, RENDERED, TRANSFORM
 from .retiming import Route
 from .strips import Refusal
@@ -22,7 +23,9 @@ class Situation:
     files: tuple[str, ...]
     timing: Timing  # as if the strip kept its own speed
     retiming: str  # `Route.signature`
-    frames: range  # of the scene, which get the keys
+    frames: range  # of the scene, on which it is shown
+    keyed_frames: range  # Those, and the spare ones at each end.
+    deinterlaces: bool
     aspect: float | None  # for Transform
     crop: tuple[int, ...]  # for Transform
 
@@ -36,11 +39,13 @@ class Piece:
     fps: float
     adapts_rate: bool | None  # None if not yet known
     route: list[str]
+    outermost: str  # The name of the route's member whose frames are the scene's.
     has_detour: bool
     strengths: np.ndarray  # for each of the situation's frames
     locked: np.ndarray
     track: Track
     ignore: tuple[Outline, ...]
+    boxes: list[Box]
     gyro: str
 
     def solves_like(self, other: "Piece") -> bool:
@@ -50,7 +55,8 @@ class Piece:
     def _shared(self) -> tuple[object, ...]:
         may_differ = {*ANIMATABLE, *properties.SUBJECT, *properties.unused(self.settings["output"])}
         settings = {name: self.settings[name] for name in self.settings.keys() - may_differ}
-        return settings, self.situation.aspect, self.situation.crop
+        ignored = sorted(box.place for box in self.boxes if box.role == boxes.IGNORE)
+        return settings, ignored, self.situation.aspect, self.situation.crop, self.situation.deinterlaces
 
 
 def check(strip: bpy.types.Strip, settings: dict[str, Any]) -> None:
@@ -70,11 +76,13 @@ def check(strip: bpy.types.Strip, settings: dict[str, Any]) -> None:
         placing.check(strip, old)
     for path in filter(None, [swapping.original(strip, old), settings["gyro"]]):
         if not os.path.exists(strips.absolute(strip, path)):
-            raise Refusal(
-                f"Cannot read {strips.absolute(strip, path)}, which is missing. Put it back, or correct the path"
-            )
-    if not directing.find_track(settings) and settings["anchor"]:
-        raise Refusal("Anchor has no track to steady. Choose a clip and a track under Subject, or turn Anchor off")
+            remedy = "Put it back, or use File > External Data > Find Missing Files"
+            if path == settings["gyro"]:
+                remedy = "Put it back, or correct the path"
+            raise Refusal(f"Cannot read {strips.absolute(strip, path)}, which is missing. {remedy}")
+    roles = {box.role for box in boxes.parse(settings["boxes"])}
+    if not directing.find_track(settings) and settings["anchor"] and boxes.ANCHOR not in roles:
+        raise Refusal("Anchor has no track to steady. Draw a box or choose a track under Subject, or turn Anchor off")
     directing.ignored(settings)
 
 
@@ -89,6 +97,8 @@ def situation(strip: bpy.types.Strip, settings: dict[str, Any]) -> Situation:
         timing=strips.timing(strip, adapts_rate=True),
         retiming=route.signature(),
         frames=strips.frames(route.outermost),
+        keyed_frames=strips.frames_with_spare(route.outermost),
+        deinterlaces=strips.deinterlaces(strip),
         aspect=placing.aspect(placing.own(strip, record.load(strip))) if is_transform else None,
         crop=placing.crop(strip) if is_transform else (0, 0, 0, 0),
     )
@@ -105,11 +115,13 @@ def read(strip: bpy.types.Strip, settings: dict[str, Any]) -> Piece:
         fps=(strip.fps or strip.elements[0].orig_fps) if is_movie else strips.scene_fps(strip.id_data),
         adapts_rate=old.adapts_rate if old else None,
         route=[member.name for member in route.members],
+        outermost=route.outermost.name,
         has_detour=bool(route.detour),
         strengths=directing.values(strip, settings, "strength", now.frames),
         locked=directing.values(strip, settings, "lock", now.frames),
         track=directing.track(settings),
         ignore=directing.ignored(settings),
+        boxes=boxes.parse(settings["boxes"]),
         gyro=settings["gyro"] and strips.absolute(strip, settings["gyro"]),
     )
 

@@ -8,6 +8,16 @@ import bpy
 from .curves import OURS, Channel
 from .keymath import CORNER_NAMES
 
+GPU_NOTICE = (
+    "Perspective uses the compositor, which is set to the GPU. Without a graphics driver, as on a render node, that "
+    "crashes Blender. For such a machine, set Render Properties > Performance > Compositor > Device to CPU"
+)
+
+
+def needs_gpu(scene: bpy.types.Scene) -> bool:
+    everything = scene.sequence_editor.strips_all if scene.sequence_editor else ()
+    return scene.render.compositor_device == "GPU" and any(map(find, everything))
+
 
 def find(strip: bpy.types.Strip) -> bpy.types.StripModifier | None:
     ours = (m for m in strip.modifiers if m.type == "COMPOSITOR" and m.node_group and m.node_group.get(OURS))

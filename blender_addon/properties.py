@@ -18,10 +18,11 @@ HAS_PERSPECTIVE = bpy.app.version >= (5, 2, 0)
 CORE = [item for item in fields(Settings) if item.name not in ("upscale", "solver")]
 # With keys, Blender does the resampling, by one homography and from one frame.
 RENDERED_ONLY = ("dewobble", "fill", "border", "interpolation")
-SUBJECT = ("clip", "track", "keep", "follow", "anchor")
+SUBJECT = ("clip", "track", "keep", "follow", "anchor", "boxes")
 ANALYSIS = ("ignore", "gyro")
 NAMES = ["output", *(item.name for item in CORE), *SUBJECT, *ANALYSIS]
 ANIMATABLE = ("strength", "lock")
+WEIGHTS = tuple(item.name for item in CORE if item.metadata.get("expert"))
 IN_PERCENT = ("crop", "fill")  # each has a second property for the panel: `l1stab_crop_percent`
 
 
@@ -47,6 +48,9 @@ def declare(hidden: bool) -> dict[str, Any]:
         ),
         "anchor": bpy.props.BoolProperty(
             name="Anchor", description="Steady what the track's pattern marks, in place of the scene", options=options
+        ),
+        "boxes": bpy.props.StringProperty(
+            name="Boxes", description="The boxes that were drawn in the preview, as JSON", options=options
         ),
         "ignore": bpy.props.StringProperty(
             name="Ignore", description="A mask, drawn around what must not steer the camera", options=options
@@ -123,7 +127,12 @@ def _output(strip: bpy.types.Strip) -> str:
 
 def with_defaults(values: dict[str, Any]) -> dict[str, Any]:
     """Settings from an earlier release, with those that it did not have."""
-    return {item.name: item.default for item in CORE} | dict.fromkeys(ANALYSIS, "") | {"anchor": False} | values
+    return (
+        {item.name: item.default for item in CORE}
+        | dict.fromkeys([*ANALYSIS, "boxes"], "")
+        | {"anchor": False}
+        | values
+    )
 
 
 def rounded(values: dict[str, Any]) -> dict[str, Any]:

@@ -1,14 +1,16 @@
 """What is remembered on a stabilized strip: JSON in a custom property, which is saved and copied with it."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import bpy
 
+from . import strips
 from .strips import Refusal
 
 KEY, VERSION = "l1stab", 3
+BEFORE = "l1stab_before"  # A strip has this property while Before is on. For Rendered it holds the path of the render.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +32,8 @@ class Record:
     framing: dict[str, list[float]] | None = None
     rendered: dict[str, Any] | None = None
     filled: float = 0.0
+    deinterlaces: bool = False
+    corrections: dict[str, list[list[float]]] = field(default_factory=dict)
 
     @property
     def output(self) -> str:
@@ -60,3 +64,10 @@ def readable(strip: bpy.types.Strip) -> Record | None:
 
 def store(strip: bpy.types.Strip, record: Record) -> None:
     strip[KEY] = json.dumps({"version": VERSION, **asdict(record)})
+
+
+def stabilized(scene: bpy.types.Scene) -> list[bpy.types.Strip]:
+    """Every strip of the scene that has a record, in the order of the timeline."""
+    everything = scene.sequence_editor.strips_all if scene.sequence_editor else ()
+    found = [strip for strip in everything if KEY in strip and strips.is_footage(strip)]
+    return sorted(found, key=lambda strip: strips.frames(strip).start)

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from . import boxes
+from .boxes import Box
 from .properties import ANIMATABLE, CORE, RENDERED, unused
 from .survey import Showing
-from .worker.messages import Task, Track
+from .worker.messages import Place, Task, Track
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +29,18 @@ class Shot:
         def joined(role: str) -> Track:
             return {at: outline for settings, track in tracks if settings[role] for at, outline in track.items()}
 
+        def drawn(role: str) -> list[tuple[int, Place]]:
+            return [(box.position, box.place) for box in self._boxes() if box.role == role]
+
+        keyed = np.concatenate([member.positions_to_key() for member in self.members])
         return Task(
             name=first.name,
             files=first.situation.files,
             is_movie=first.is_movie,
             fps=first.fps,
             positions=np.concatenate([member.positions for member in self.members])[visible],
+            reach=(int(keyed.min()), int(keyed.max())),
+            deinterlaces=first.situation.deinterlaces,
             strengths=np.concatenate([member.piece.strengths for member in self.members])[visible],
             locked=np.concatenate([member.piece.locked for member in self.members])[visible],
             settings={item.name: first.settings[item.name] for item in CORE if item.name not in left_out},
@@ -40,6 +48,10 @@ class Shot:
             follow=joined("follow"),
             anchor=joined("anchor"),
             ignore=first.ignore,
+            keep_boxes=drawn(boxes.KEEP),
+            follow_boxes=dict(drawn(boxes.FOLLOW)),
+            anchor_boxes=dict(drawn(boxes.ANCHOR)),
+            ignore_boxes=[place for _, place in drawn(boxes.IGNORE)],
             gyro=first.gyro,
             aspect=first.situation.aspect,
             crop=first.situation.crop,
@@ -48,20 +60,23 @@ class Shot:
             scratch=scratch,
         )
 
-    def share(self, values: np.ndarray) -> list[np.ndarray]:
-        """Values for the task's positions, as each member's for all its frames. Off screen, the last one holds."""
-        shares, start = [], 0
-        for member in self.members:
-            seen = np.cumsum(member.positions >= 0)
-            shares.append(values[start + np.maximum(seen - 1, 0)])
-            start += seen[-1]
-        return shares
+    def unmarked(self) -> list[str]:
+        """What to warn of if a subject was chosen, but is marked nowhere in the part that is used."""
+        warnings, settings = [], [member.piece.settings for member in self.members]
+        if any(own["track"] for own in settings) and not any(map(_marked, self.members)):
+            warnings.append("its track has no marker in the part that is used. Track it there, and press Update")
+        drawn = {box.role for member in self.members for box in member.piece.boxes}
+        for role in sorted(drawn - {box.role for box in self._boxes()}):
+            warnings.append(f"its {role.title()} box is on a frame that it no longer shows. Draw another")
+        if any(own["follow"] and not own["track"] for own in settings) and boxes.FOLLOW not in drawn:
+            warnings.append("Follow has no track, so it does nothing. Draw a box or choose a track under Subject")
+        return warnings
 
-    @property
-    def lacks_markers(self) -> bool:
-        """Whether a track was chosen that marks none of the shot."""
-        wanted = any(member.piece.settings["track"] for member in self.members)
-        return wanted and not any(map(_marked, self.members))
+    def _boxes(self) -> list[Box]:
+        """Each box once, since a split gives both halves all of them. Only a box to ignore holds on every frame."""
+        shown = {position for member in self.members for position in member.positions.tolist()}
+        drawn = dict.fromkeys(box for member in self.members for box in member.piece.boxes)
+        return [box for box in drawn if box.position in shown or box.role == boxes.IGNORE]
 
 
 def join(showings: list[Showing]) -> tuple[list[Shot], list[tuple[str, str]]]:

@@ -13,20 +13,22 @@ from .retiming import Route
 from .timing import Timing
 
 OTHER_FRAMES = "the strip shows other frames"
-SPARE_KEYS = 1000  # unused keys on each curve from which they are worth a word: over half a megabyte of the file
+UNUSED_KEYS = 1000  # unused keys on each curve from which they are worth a word: over half a megabyte of the file
 
 
 def cause(strip: bpy.types.Strip, made: Record) -> str | None:
     """Why the result no longer fits, if it does not."""
     of_output = _of_render(strip, made) if made.output == RENDERED else _of_keys(strip, made)
+    if not of_output and strips.deinterlaces(strip) != made.deinterlaces:
+        return "deinterlacing changed"
     return of_output or _of_settings(strip, made)
 
 
-def has_spare_keys(strip: bpy.types.Strip, made: Record) -> bool:
+def has_unused_keys(strip: bpy.types.Strip, made: Record) -> bool:
     """A split copies all of a strip's keys to both halves."""
     curve = _first_curve(strip, made)
-    in_use = len(strips.frames(Route.of(strip).outermost))
-    return curve is not None and len(curve.keyframe_points) - in_use >= min(in_use, SPARE_KEYS)
+    in_use = len(strips.frames_with_spare(Route.of(strip).outermost))
+    return curve is not None and len(curve.keyframe_points) - in_use >= min(in_use, UNUSED_KEYS)
 
 
 def _first_curve(strip: bpy.types.Strip, made: Record) -> bpy.types.FCurve | None:
@@ -81,7 +83,7 @@ def _span_holds(route: Route, made: Record, first_key: int | None = None) -> boo
 def _of_render(strip: bpy.types.Strip, made: Record) -> str | None:
     if not made.rendered or not swapping.shows_render(strip, made):
         return "the footage changed"
-    if not os.path.exists(strips.absolute(strip, strips.footage_path(strip))):
+    if not os.path.exists(strips.absolute(strip, swapping.shown_path(strip))):
         return "its file is missing"
     if made.rendered["is_whole"]:
         return None

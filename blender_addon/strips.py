@@ -1,5 +1,6 @@
 """Reading strips, in Blender 4.5's names and in 5.2's."""
 
+import math
 import os
 from collections.abc import Iterable, Iterator
 from typing import Literal, overload
@@ -16,6 +17,7 @@ OLD_NAMES = {
     "left_handle": "frame_final_start",
     "right_handle": "frame_final_end",
 }
+SPARE_SECONDS = 2.0  # Keys go on so far beyond each end of a strip, which is room for a trim or a crossfade.
 SAME_RATE = 2e-7  # what single precision leaves of the ratio of two equal rates
 
 
@@ -120,3 +122,18 @@ def timing(strip: bpy.types.Strip, adapts_rate: bool) -> Timing:
 
 def frames(strip: bpy.types.Strip) -> range:
     return range(get(strip, "left_handle"), get(strip, "right_handle"))
+
+
+def frames_with_spare(strip: bpy.types.Strip) -> range:
+    """The strip's frames, and those nearby that dragging an end would reveal."""
+    shown = frames(strip)
+    if strip.type == "SPEED":  # Its ends are those of its input, and moving them changes the speed.
+        return shown
+    spare = round(SPARE_SECONDS * scene_fps(strip.id_data))
+    first = math.floor(get(strip, "content_start"))
+    stop = first + get(strip, "content_duration")
+    return range(min(max(shown.start - spare, first), shown.start), max(min(shown.stop + spare, stop), shown.stop))
+
+
+def deinterlaces(strip: bpy.types.Strip) -> bool:
+    return bool(strip.type == "MOVIE" and strip.use_deinterlace)

@@ -20,9 +20,28 @@ USER_FOLDERS = ("RESOURCES", "CONFIG", "DATAFILES", "EXTENSIONS", "SCRIPTS")
 @dataclass(frozen=True, eq=False)
 class Showing:
     piece: Piece
-    positions: np.ndarray  # for each of the piece's frames; -1 where it is not on screen
+    keyed_positions: np.ndarray  # For each of the piece's `keyed_frames`. It is -1 where the piece is not on screen.
     adapts_rate: bool | None  # None if it has never mattered
     length: int  # of the footage, in positions; 0 if it was not asked
+
+    @property
+    def positions(self) -> np.ndarray:
+        """For each frame on which the piece is shown now."""
+        frames, first = self.piece.situation.frames, self.piece.situation.keyed_frames.start
+        return self.keyed_positions[frames.start - first : frames.stop - first]
+
+    @property
+    def known_frames(self) -> range:
+        """The keyed frames, less any spare ones at the ends that a meta hides."""
+        shown, keyed = self.piece.situation.frames, self.piece.situation.keyed_frames
+        seen = keyed.start + np.flatnonzero(self.keyed_positions >= 0)
+        return range(min(int(seen[0]), shown.start), max(int(seen[-1]) + 1, shown.stop))
+
+    def positions_to_key(self) -> np.ndarray:
+        """For each of `known_frames`. While the piece is off screen, the last position holds."""
+        is_seen, frames = self.keyed_positions >= 0, self.known_frames
+        held = self.keyed_positions[is_seen][np.maximum(np.cumsum(is_seen) - 1, 0)]
+        return held[frames.start - self.piece.situation.keyed_frames.start :][: len(frames)]
 
 
 class Survey:
@@ -65,11 +84,12 @@ def _needs_asking(piece: Piece) -> bool:
 
 
 def _question(piece: Piece) -> dict[str, Any]:
-    frames, is_retimed = piece.situation.frames, piece.situation.retiming and not piece.has_detour
+    frames, is_retimed = piece.situation.keyed_frames, piece.situation.retiming and not piece.has_detour
     return {
         "route": piece.route,
         "movie": piece.situation.files[0] if piece.is_movie else None,
         "frames": [frames.start, frames.stop] if is_retimed else None,
+        "widened": piece.outermost if frames != piece.situation.frames else None,
     }
 
 
@@ -77,10 +97,10 @@ def _showing(piece: Piece, answer: dict[str, Any]) -> Showing:
     adapts_rate = answer.get("adapts_rate", piece.adapts_rate)
     length = answer.get("length", 0) if piece.is_movie else len(piece.situation.files)
     if piece.has_detour:  # any of the footage may be shown
-        positions = np.linspace(0, length - 1, len(piece.situation.frames)).round().astype(int)
+        positions = np.linspace(0, length - 1, len(piece.situation.keyed_frames)).round().astype(int)
     elif answer.get("positions"):
         positions = np.array(answer["positions"])
     else:
         timing = piece.situation.timing if adapts_rate else replace(piece.situation.timing, rate=1.0)
-        positions = timing.positions(timing.frames)
+        positions = timing.positions(np.array(piece.situation.keyed_frames))
     return Showing(piece, positions, adapts_rate, length)

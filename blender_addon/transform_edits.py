@@ -8,28 +8,23 @@ from dataclasses import replace
 
 import bpy
 import numpy as np
-from bpy.app.handlers import persistent
 
 from . import curves, keymath, placing, record
 from .keymath import Placement
 from .properties import TRANSFORM
+from .record import Record
 
 PRECISION = 1e-5  # relative: Blender stores single precision
-IDLE_INTERVAL = 0.25  # seconds between looks: less than it takes to go from an edit to a render
 
 # Each stabilized strip's transform when it was last seen to be as keyed. It spares most searches of the keys.
 _as_keyed: dict[tuple[str, str], Placement] = {}
 
 
 def take_up(strip: bpy.types.Strip) -> None:
-    old, scene = record.readable(strip), strip.id_data
-    if not old or old.output != TRANSFORM:
+    old = record.readable(strip)
+    if not old or record.BEFORE in strip or not _has_our_keys(strip, old):
         return
-    channels = placing.channels(strip)
-    if curves.checksum(scene, channels) != old.checksum:
-        return
-    points = np.array([curves.keys(curves.find(scene, channel)) for channel in channels])
-    frames, keys = points[0, :, 0], points[:, :, 1].T
+    frames, keys = _keys(strip)
 
     # The keys are constant between frames, so an untouched transform equals one of them.
     now = placing.current(strip)
@@ -37,15 +32,40 @@ def take_up(strip: bpy.types.Strip) -> None:
     if matches.max() == len(now):
         return
     alike = np.flatnonzero(matches == matches.max())
-    row = alike[np.abs(frames[alike] - scene.frame_current).argmin()]
-    before = Placement(*old.placement)
-    after = _intended(strip, before, Placement(*keys[row].tolist()), now)
-    if not placing.is_visible(after):
+    row = alike[np.abs(frames[alike] - strip.id_data.frame_current).argmin()]
+    _rebase(strip, old, _intended(strip, Placement(*old.placement), Placement(*keys[row].tolist()), now), row)
+
+
+def resume(strip: bpy.types.Strip, old: Record) -> None:
+    """Give the transform back to the keys, after a time in which it was the strip's own placement."""
+    if _has_our_keys(strip, old):
+        frames, keys = _keys(strip)
+        row = int(np.abs(frames - strip.id_data.frame_current).argmin())
+        now = placing.current(strip)
+        placing.put(strip, Placement(*keys[row]))
+        if not np.allclose(now, old.placement, rtol=PRECISION):
+            _rebase(strip, old, now, row)
+
+
+def _has_our_keys(strip: bpy.types.Strip, old: Record) -> bool:
+    return old.output == TRANSFORM and curves.checksum(strip.id_data, placing.channels(strip)) == old.checksum
+
+
+def _keys(strip: bpy.types.Strip) -> tuple[np.ndarray, np.ndarray]:
+    """(n,) frames, and (n, 5) placements."""
+    points = np.array([curves.keys(curves.find(strip.id_data, channel)) for channel in placing.channels(strip)])
+    return points[0, :, 0], points[:, :, 1].T
+
+
+def _rebase(strip: bpy.types.Strip, old: Record, placement: Placement, row: int) -> None:
+    """Move the keys to suit a new placement of the strip's own, and set the transform to the key in `row`."""
+    if not placing.is_visible(placement):
         return
-    keys = keymath.rebased(keys, before, after)
+    scene, channels, (frames, keys) = strip.id_data, placing.channels(strip), _keys(strip)
+    keys = keymath.rebased(keys, Placement(*old.placement), placement)
     curves.write(scene, channels, frames, keys)
     placing.put(strip, Placement(*keys[row]))
-    record.store(strip, replace(old, placement=list(after), checksum=curves.checksum(scene, channels)))
+    record.store(strip, replace(old, placement=list(placement), checksum=curves.checksum(scene, channels)))
 
 
 def _intended(strip: bpy.types.Strip, own: Placement, keyed: Placement, now: Placement) -> Placement:
@@ -73,48 +93,13 @@ def _stabilized(scene: bpy.types.Scene) -> list[bpy.types.Strip]:
     return [strip for strip in scene.sequence_editor.strips_all if record.KEY in strip and hasattr(strip, "transform")]
 
 
-@persistent
-def _before_frame(scene: bpy.types.Scene, *_: object) -> None:
+def take_up_all(scene: bpy.types.Scene) -> None:
     for strip in _stabilized(scene):
         if _as_keyed.get((scene.name, strip.name)) != placing.current(strip):
             take_up(strip)
             _as_keyed[scene.name, strip.name] = placing.current(strip)
 
 
-@persistent
-def _note_transforms(scene: bpy.types.Scene, *_: object) -> None:
+def note_transforms(scene: bpy.types.Scene) -> None:
+    """Call this when the keys have just set the transforms."""
     _as_keyed.update({(scene.name, strip.name): placing.current(strip) for strip in _stabilized(scene)})
-
-
-@persistent
-def _in_all_scenes(*_: object) -> None:
-    for scene in bpy.data.scenes:
-        _before_frame(scene)
-
-
-def _when_idle() -> float:
-    """A render from the interface reads the keys on its own thread, where it is too late to change them."""
-    if not any(window.modal_operators for window in bpy.context.window_manager.windows):
-        _in_all_scenes()
-    return IDLE_INTERVAL
-
-
-_HANDLERS = {
-    "frame_change_pre": _before_frame,
-    "frame_change_post": _note_transforms,
-    "render_init": _before_frame,
-    "save_pre": _in_all_scenes,
-}
-
-
-def register() -> None:
-    for event, handler in _HANDLERS.items():
-        getattr(bpy.app.handlers, event).append(handler)
-    bpy.app.timers.register(_when_idle, first_interval=IDLE_INTERVAL, persistent=True)
-
-
-def unregister() -> None:
-    for event, handler in _HANDLERS.items():
-        getattr(bpy.app.handlers, event).remove(handler)
-    if bpy.app.timers.is_registered(_when_idle):
-        bpy.app.timers.unregister(_when_idle)

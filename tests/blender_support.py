@@ -1,5 +1,10 @@
 """Real Blender: scenes, renders, and how far a render is from what a plan says."""
 
+import contextlib
+import io
+import os
+import re
+import sys
 import tempfile
 
 import bpy
@@ -8,7 +13,7 @@ import numpy as np
 
 import l1stab
 from blender_addon import properties, strips
-from blender_addon.panels import status
+from blender_addon.status import lines_about
 from l1stab import geometry
 from support import corners, ffmpeg
 
@@ -86,7 +91,7 @@ def save(folder):
 
 def said(strip):
     """The panel's text about a strip."""
-    return " ".join(text for text, _ in status(strip))
+    return " ".join(text for text, _ in lines_about(strip))
 
 
 def curves():
@@ -147,3 +152,19 @@ def distance(stabilized, plain, matrix):
     """How far, in pixels at worst, one render is from another warped by `matrix`."""
     points = corners(np.array(stabilized.shape[::-1]))
     return np.abs(geometry.apply(registered(stabilized, plain, matrix), points) - geometry.apply(matrix, points)).max()
+
+
+def warnings_of(operator, **settings):
+    """Run an operator, and return what it warned of. Blender prints that past Python's own streams."""
+    with tempfile.TemporaryFile() as log:
+        sys.stdout.flush()
+        terminal = os.dup(1)
+        os.dup2(log.fileno(), 1)
+        try:
+            with contextlib.redirect_stdout(io.StringIO()) as printed:
+                assert operator(**settings) == {"FINISHED"}
+        finally:
+            os.dup2(terminal, 1)
+            os.close(terminal)
+        log.seek(0)
+        return re.findall(r"Warning: (.*)", log.read().decode() + printed.getvalue())

@@ -96,6 +96,12 @@ def jitter(pictures):
     return np.mean([np.hypot(*shift_between(a, b)) for a, b in pairwise(pictures)])
 
 
+def shake(pictures):
+    """The mean change of that shift from one pair to the next. An even pan has none."""
+    moves = [shift_between(a, b) for a, b in pairwise(pictures)]
+    return float(np.linalg.norm(np.diff(moves, axis=0), axis=1).mean())
+
+
 def psnr(first, second, peak=255):
     return 10 * np.log10(peak**2 / (np.mean((np.asarray(first, float) - second) ** 2) + 1e-20))
 

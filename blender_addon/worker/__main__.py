@@ -12,6 +12,7 @@ import l1stab
 from . import messages
 from .messages import Result, Task
 from .stabilizing import stabilize
+from .wording import in_blenders_words
 
 PROGRESS_INTERVAL = 0.1  # seconds; the panel is redrawn no more often
 
@@ -39,7 +40,7 @@ def _outcome(task: Task, cache_folder: Path, progress: _Progress) -> Result | st
     try:
         return stabilize(task, cache_folder, progress)
     except l1stab.L1StabError as error:
-        return str(error)
+        return in_blenders_words(str(error), (task.files[0], task.gyro))
     except OSError as error:
         return f"{error.filename or 'a file'} cannot be used: {error.strerror}. Check the space and the permissions"
     except Exception as error:  # one shot's failure must not lose the others

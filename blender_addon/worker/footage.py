@@ -28,14 +28,18 @@ class Footage:
         source = task.files[0] if task.is_movie else task.files
         # Keys move a whole frame, as Blender shows it. Only a render can take its fields apart.
         # It also shows the margins that a file's clean aperture hides.
-        self._whole = l1stab.Clip(source, fps=task.fps or 1, deinterlace=bool(task.renders), aperture=False)
+        self._whole = l1stab.Clip(
+            source, fps=task.fps or 1, deinterlace=bool(task.renders), aperture=False, top_field=task.deinterlaces
+        )
         probed = source if task.is_movie else [task.files[task.positions.min()]]
         self._stream = l1stab.probe(replace(self._whole, path=probed, deinterlace=False))
         self.size = self._stream.size
         self.rate = self._stream.rate
         if abs(self.rate - task.fps) >= SAME_RATE:
             self.rate = Fraction(task.fps or 1).limit_denominator(1001)
-        self.name = cache.digest([*task.files, task.gyro], task.fps, task.ignore, self._whole.deinterlace)
+        self.shows_both_fields = self._stream.is_interlaced and not task.deinterlaces and not task.renders
+        reading = task.fps, self._whole.deinterlace, task.deinterlaces
+        self.name = cache.digest([*task.files, task.gyro], *reading, task.ignore, task.ignore_boxes)
 
     def times(self, positions: np.ndarray) -> np.ndarray:
         """Blender lays a constant grid over a movie, and shows the last frame at or before each of these times."""
@@ -70,4 +74,4 @@ class Footage:
         to_pixels = np.array([1, -1]) * max(self.size)
         ignore = [centre + (np.array(outline) - 0.5) * to_pixels for outline in self._task.ignore]
         gyro = l1stab.Gyro(self._task.gyro) if self._task.gyro else None
-        return l1stab.analyze(clip, ignore=ignore, gyro=gyro, progress=progress)
+        return l1stab.analyze(clip, ignore=[*ignore, *self._task.ignore_boxes], gyro=gyro, progress=progress)

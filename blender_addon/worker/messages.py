@@ -13,6 +13,7 @@ TASKS, OUTCOMES = "tasks", "outcomes"  # files in the job's folder
 
 Outline = tuple[tuple[float, float], ...]  # in the picture's unit square, with y up
 Track = dict[int, Outline]  # by position
+Place = tuple[float, float, float, float]  # A box's x, y, width and height, in pixels from the top left.
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Task:
     is_movie: bool
     fps: float
     positions: np.ndarray  # (n,) what the timeline shows, frame by frame
+    reach: tuple[int, int]  # The first and the last position that need a result, with the spare ones.
+    deinterlaces: bool  # Whether Blender shows only the top field of each frame.
     strengths: np.ndarray  # (n,)
     locked: np.ndarray  # (n,)
     settings: dict[str, Any]  # the rest of the core's, as far as the output uses them
@@ -31,6 +34,10 @@ class Task:
     follow: Track
     anchor: Track
     ignore: tuple[Outline, ...]  # in a mask's square, which spans the picture's longer side
+    keep_boxes: list[tuple[int, Place]]  # Each is a subject of its own, on that position.
+    follow_boxes: dict[int, Place]
+    anchor_boxes: dict[int, Place]
+    ignore_boxes: list[Place]
     gyro: str  # a path, or empty
     aspect: float | None  # Transform: how the strip's own scale shapes a pixel
     crop: tuple[int, ...]  # Transform: pixels cut off the strip at the left, top, right and bottom
@@ -41,7 +48,8 @@ class Task:
 
 @dataclass(frozen=True)
 class Result:
-    output_to_source: np.ndarray  # (n, 3, 3), for the task's positions
+    output_to_source: np.ndarray  # (n, 3, 3), for each position that it covers
+    covers: tuple[int, int]  # The first and the last of those.
     size: tuple[int, int]
     shake_before: float
     shake_after: float
@@ -49,8 +57,11 @@ class Result:
     filled: float
     warnings: tuple[str, ...]
     rendered: str = ""  # the movie, or the folder of images
-    covers: tuple[int, int] = (0, 0)  # the first and last position in it
-    is_whole: bool = False  # whether those are the footage's own
+    is_whole: bool = False  # whether it covers all of the footage
+
+    def at(self, positions: np.ndarray) -> np.ndarray:
+        """The matrices for these positions. Beyond those that are covered, the nearest holds."""
+        return self.output_to_source[np.clip(positions, *self.covers) - self.covers[0]]
 
 
 def send(path: Path, messages: Sequence[Task | Result | str]) -> None:

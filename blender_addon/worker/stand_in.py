@@ -1,12 +1,14 @@
 """The Rendered output's files, which a strip can show in place of its footage with no other change.
 
 A movie has the footage's length and rate, and each picture at its old position. So trims, retiming and reversal mean
-what they did. Outside the rendered range it has no frames, and Blender holds one. Images keep their names.
+what they did. Outside the rendered range it has no frames, and Blender holds one. Images keep their names, and
+outside that range they are hard links to the originals.
 """
 
 import os
 import re
 import warnings
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 
@@ -38,9 +40,9 @@ def render(
     wishes = (
         np.asarray(direction.strengths).tolist(),
         np.asarray(direction.lock_ranges).tolist(),
-        task.keep,
-        task.follow,
-        task.anchor,
+        direction.in_use,
+        (task.keep, task.follow, task.anchor),
+        (task.keep_boxes, task.follow_boxes, task.anchor_boxes),
     )
     digest = cache.digest([], footage.name, clip.start, clip.end, task.length, settings, wishes)
     name = f"{Path(task.files[0]).stem[:LONGEST_STEM]}-{digest[:NAME_DIGITS]}"
@@ -62,6 +64,7 @@ def render(
         output.unlink()
     else:
         finished = _renamed(scratch, [Path(task.files[position]).name for position in positions])
+        _link_the_rest(finished, task.files)
     os.rename(finished, target)
     return target, plan
 
@@ -74,6 +77,13 @@ def _renamed(folder: Path, names: list[str]) -> Path:
     for image, name in zip(images, names, strict=True):
         image.replace(named / name)
     return named
+
+
+def _link_the_rest(folder: Path, originals: tuple[str, ...]) -> None:
+    """Links take no room. Where the file system makes none, the strip shows nothing on those frames."""
+    for original in originals:
+        with suppress(OSError):  # It is also raised for an image that has been rendered.
+            os.link(original, folder / Path(original).name)
 
 
 def _spread(source: Path, target: Path, positions: np.ndarray, length: int, rate: Fraction) -> None:

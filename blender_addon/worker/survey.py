@@ -31,6 +31,7 @@ class Question(TypedDict):
     route: list[str]  # the names of a strip and of the metas and effects that it is seen through
     movie: str | None  # the file, unless the strip shows images
     frames: list[int] | None  # the start and the stop of the timeline frames to render, if any
+    widened: str | None  # The strip whose ends must be moved out to show those frames, if any.
 
 
 class Answer(TypedDict):
@@ -119,6 +120,13 @@ def show_plainly(strip: bpy.types.Strip) -> None:
         strip.use_frame_interpolate = False
 
 
+def move_ends(strip: bpy.types.Strip, left: int, right: int) -> None:
+    if hasattr(strip, "left_handle"):
+        strip.left_handle, strip.right_handle = left, right
+    else:
+        strip.frame_final_start, strip.frame_final_end = left, right
+
+
 def positions_shown(scene: bpy.types.Scene, route: list[str], frames: range, folder: Path) -> list[int]:
     """What each timeline frame shows of a numbered strip, through the metas and effects of its route."""
     for strip in scene.sequence_editor.strips_all:
@@ -147,6 +155,8 @@ def answer(scene: bpy.types.Scene, question: Question, folder: Path) -> Answer:
             show_numbered_images(strip, folder)
         elif fps:  # an unreadable movie has none, and the analysis will say what is wrong with it
             show_numbered_movie(strip, length, fps, folder)
+        if question["widened"]:
+            move_ends(scene.sequence_editor.strips_all[question["widened"]], *question["frames"])
         positions = positions_shown(scene, question["route"], range(*question["frames"]), folder)
     return {"length": length, "positions": positions}
 

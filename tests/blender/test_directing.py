@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import l1stab
-from blender_addon.panels import status
+from blender_addon.status import lines_about
 from blender_support import ALL_OUTPUTS, OUTPUTS, add, distance, new_scene, plan_for, play, render, save
 from support import jitter, read, write, write_gyro_log
 
@@ -23,10 +23,10 @@ def test_animated_strength_and_lock_direct_the_path(shaky):
         < 0.5
         < jitter([render(frame) for frame in range(20, 26)])
     )
-    assert "stale" not in str(status(strip))
+    assert "stale" not in str(lines_about(strip))
     strip.l1stab_strength = 1
     strip.keyframe_insert("l1stab_strength", frame=13)
-    assert "stale" in str(status(strip))
+    assert "stale" in str(lines_about(strip))
     bpy.ops.l1stab.update()
     assert jitter([render(frame) for frame in range(20, 26)]) < 0.3
 
@@ -110,4 +110,4 @@ def test_an_anchored_track_stands_still(shaky, tmp_path, output):
     bpy.ops.l1stab.stabilize(clip=clip.name, track="sign", anchor=True, lock=True, output=output)
     assert jitter([picture[70:110, 140:180] for picture in play(range(10, 16))]) < 0.15
     strip.l1stab_anchor = False
-    assert "stale" in str(status(strip))
+    assert "stale" in str(lines_about(strip))

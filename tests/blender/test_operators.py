@@ -1,4 +1,3 @@
-import shutil
 import threading
 import time
 from unittest.mock import Mock
@@ -10,7 +9,7 @@ import pytest
 
 import l1stab
 from blender_addon import job, operators, panels, pieces, properties, record
-from blender_addon.panels import status
+from blender_addon.status import lines_about
 from blender_support import OUTPUTS, add, add_effect, curves, edit, editor, render, said, save
 from support import ffmpeg
 
@@ -52,7 +51,7 @@ def test_twice_is_once_and_remove_restores_everything(shaky, output):
     before, picture = state(strip), render(9)
     bpy.ops.l1stab.stabilize(output=output, crop=0.6)
     once = state(strip)
-    assert "Shake removed" in status(strip)[0][0]
+    assert "Shake removed" in lines_about(strip)[0][0]
     for other in OUTPUTS:
         bpy.ops.l1stab.stabilize(output=other)
     bpy.ops.l1stab.stabilize(output=output)
@@ -135,20 +134,20 @@ def test_what_cannot_be_done_is_named_and_the_rest_is_done(shaky, spoil, words):
     assert (record.KEY in good, record.KEY in bad) == (True, False)
 
 
-def test_only_the_part_in_use_is_analysed_and_only_once(shaky, tmp_path):
+def test_only_the_part_in_use_with_its_spare_seconds_is_analysed_and_only_once(shaky, tmp_path):
     def analyses():
         return set(operators._cache_folder().glob("*.motion")) - earlier
 
     earlier = set(operators._cache_folder().glob("*.motion"))
-    strip = add(shutil.copy(shaky, tmp_path / "own.mp4"))
-    edit(strip, left_handle=11, right_handle=21)
+    strip = add(ffmpeg("-stream_loop", 6, "-i", shaky, "-c", "copy", tmp_path / "own.mp4"))
+    edit(strip, left_handle=101, right_handle=111)
     bpy.ops.l1stab.stabilize()
     strip.l1stab_crop = 0.1
-    assert "settings changed" in status(strip)[-1][0]
-    edit(strip, left_handle=13)
+    assert "settings changed" in lines_about(strip)[-1][0]
+    edit(strip, left_handle=103)
     bpy.ops.l1stab.update()
     assert len(analyses()) == 1
-    assert len(l1stab.Motion.load(*analyses())) <= 13
+    assert len(l1stab.Motion.load(*analyses())) <= 13 + 2 * 60
     (tmp_path / "own.mp4").touch()
     bpy.ops.l1stab.update()
     assert len(analyses()) == 2
@@ -213,6 +212,6 @@ def test_a_record_of_version_1_still_restores_its_strip(shaky):
         "timing": {"start": 1.0, "length": 30, "trim": 0, "rate": 1.0, "reverse": false, "strobe": 0.0, "left": 1,
         "right": 31}, "adapts_rate": false, "checksum": 1, "placement": [4, 5, 0, 2, 2], "filter": "BOX",
         "shake_before": 2.0, "shake_after": 0.5, "kept": 0.9}"""
-    assert status(strip)[0][0] == "Shake removed: 75%"
+    assert lines_about(strip)[0][0] == "Shake removed: 75%"
     bpy.ops.l1stab.remove()
     assert state(strip)[0] == [4, 5, 0, 2, 2, "BOX"]

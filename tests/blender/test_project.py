@@ -60,7 +60,7 @@ def project():
         describe(marker, marker.name, found)
     for curve in curves():
         found[f"sequence_editor.{curve.data_path}[{curve.array_index}]"] = [key.co[:] for key in curve.keyframe_points]
-    for kind in "scenes", "sounds", "actions", "node_groups", "images", "libraries":
+    for kind in "scenes", "sounds", "actions", "node_groups", "images", "movieclips", "libraries":
         found[kind] = [block.name for block in getattr(bpy.data, kind)]
     found["own properties"] = list(scene.keys())
     found["frames"] = scene.frame_start, scene.frame_end, scene.frame_current, scene.frame_subframe
@@ -118,7 +118,8 @@ def test_all_that_we_do_not_own_is_identical_after_each_operator(talking, tmp_pa
         assert all(record.KEY in strip for strip in footage)
         owners = [name for strip in footage for name in (f"[{strip.name}].", f'["{strip.name}"].')]
         ours = [owner + part for owner in owners for part in OWNED[output]]
-        shared = {"node_groups", "own properties", "sequence_editor.use_cache_raw"} if output in OUTPUTS else set()
+        held = {"movieclips", "own properties"}
+        shared = {"node_groups", "own properties", "sequence_editor.use_cache_raw"} if output in OUTPUTS else held
         assert {path for path in changes(before) if not any(part in path for part in ours)} <= shared
     bpy.ops.l1stab.remove()
     assert changes(before) == set()

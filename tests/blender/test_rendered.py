@@ -76,7 +76,7 @@ def test_a_range_and_its_handles_are_filled_from_other_frames(tmp_path):
 
 @pytest.mark.parametrize("kind", ["variable rate", "reversed ProRes at 59.94"])
 def test_only_the_range_and_its_handles_are_rendered_and_every_frame_keeps_its_time(tmp_path, kind):
-    numbered = ["-f", "lavfi", "-i", "testsrc2=s=160x90:r=60000/1001:d=5", "-pix_fmt", "yuv420p"]
+    numbered = ["-f", "lavfi", "-i", "testsrc2=s=160x90:r=60000/1001:d=14", "-pix_fmt", "yuv420p"]
     if kind == "variable rate":
         times = "settb=1/600,setpts=200+N*10+30*gt(N\\,140)+mod(N\\,3)*4"
         options = ["-vf", times, "-fps_mode", "passthrough", "-enc_time_base", "1/600", tmp_path / "in.mp4"]
@@ -94,14 +94,14 @@ def test_only_the_range_and_its_handles_are_rendered_and_every_frame_keeps_its_t
             pictures.append(render(frame))
         return [which(picture, sources) for picture in pictures]
 
-    sources = read(options[-1])[100:200]
+    sources = read(options[-1])[slice(100, 200) if kind == "variable rate" else slice(650, 750)]
     before = shown()
     bpy.ops.l1stab.stabilize(output="RENDERED", crop=0)
     assert shown() == before and len(set(before)) > 12
-    assert 100 < len(read(bpy.path.abspath(strip.filepath))) < 170
-    edit(strip, right_handle=190)
+    assert 700 < len(read(bpy.path.abspath(strip.filepath))) < 800
+    edit(strip, right_handle=700)
     assert "stale" not in said(strip)
-    edit(strip, right_handle=250)
+    edit(strip, right_handle=800)
     assert "press Update" in said(strip)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import l1stab
-from blender_addon.panels import status
+from blender_addon.status import lines_about
 from blender_support import (
     OUTPUTS,
     add,
@@ -72,7 +72,7 @@ def test_keys_survive_move_trim_split_and_reopening_without_the_addon(addon, sha
     edit(strip, content_start=101)
     edit(strip, left_handle=105, right_handle=127)
     strip.split(115, "SOFT")
-    assert not any("stale" in text for part in editor().strips for text, _ in status(part))
+    assert not any("stale" in text for part in editor().strips for text, _ in lines_about(part))
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "edit.blend"))
     addon.unregister()
     try:
@@ -184,7 +184,7 @@ def test_a_slip_is_stale_until_it_is_updated(shaky, tmp_path, output):
     bpy.ops.l1stab.stabilize(output=output)
     with in_sequencer():
         bpy.ops.sequencer.slip(offset=-5)
-    assert any("stale" in text for text, _ in status(strip))
+    assert any("stale" in text for text, _ in lines_about(strip))
     bpy.ops.l1stab.update()
-    assert not any("stale" in text for text, _ in status(strip))
+    assert not any("stale" in text for text, _ in lines_about(strip))
     assert distance(render(12), plain, plan_for(l1stab.analyze(shaky)[10:25], output).output_to_source[6]) < 0.1

@@ -72,7 +72,9 @@ def plain(tmp_path_factory):
     tags = ["-timecode", "01:00:00:00", "-metadata:s:v", "reel_name=A001"]
     tags += ["-metadata", "creation_time=2020-02-03T04:05:06Z"]
     data = Path(ffmpeg(*PICTURES, *SOUND, *tags, tmp_path_factory.mktemp("tags") / "plain.mov")).read_bytes()
-    return re.sub(rb"udta.{4}\xa9swr.{4}Lavf[\d.]+", lambda found: b"free".ljust(len(found[0]), b"\0"), data, flags=re.S)
+    return re.sub(
+        rb"udta.{4}\xa9swr.{4}Lavf[\d.]+", lambda found: b"free".ljust(len(found[0]), b"\0"), data, flags=re.S
+    )
 
 
 @pytest.fixture

@@ -1,0 +1,90 @@
+"""A task's tracks, boxes and animated settings, moved from Blender's positions to the frames of a motion."""
+
+import warnings
+
+import numpy as np
+
+import l1stab
+
+from .footage import Footage, Progress
+from .messages import Place, Task, Track
+
+UNTRACKED_SECONDS = 2.0  # A marker alone, or markers all further apart than this, are boxes for the core to track.
+
+Polygon = list[tuple[float, float]]
+
+
+class Guidance:
+    def __init__(
+        self, task: Task, footage: Footage, clip: l1stab.Clip, motion: l1stab.Motion, progress: Progress
+    ) -> None:
+        self._task, self._footage, self._clip, self._motion, self._progress = task, footage, clip, motion, progress
+        self._shown = footage.frames(motion, task.positions)
+        self._in_use = int(self._shown.min()), int(self._shown.max()) + 1
+
+    def anchored_motion(self) -> l1stab.Motion:
+        marks: dict[int, Polygon | Place] = {
+            **self._polygons(self._task.anchor),
+            **self._by_frame(self._task.anchor_boxes),
+        }
+        if not marks:
+            return self._motion
+        with warnings.catch_warnings(record=True) as caught:
+            motion = l1stab.anchored(self._clip, self._motion, marks, progress=self._progress)
+        start, stop = self._in_use
+        if not motion.anchored[start + 1 : stop].all():  # It may well be lost in the spare frames.
+            for warning in caught:
+                warnings.warn(warning.message, stacklevel=1)
+        return motion
+
+    def direction(self) -> l1stab.Direction:
+        task = self._task
+        kept = [self._of_track(track) for track in task.keep]
+        followed = None
+        if task.follow_boxes:
+            followed = self._tracked(self._by_frame(task.follow_boxes))
+        elif task.follow:  # A subject that is also kept is tracked once.
+            followed = kept[task.keep.index(task.follow)] if task.follow in task.keep else self._of_track(task.follow)
+        kept += [self._tracked(self._by_frame({position: place})) for position, place in task.keep_boxes]
+        edges = np.flatnonzero(np.diff(self._resampled(task.locked) > 0.5, prepend=False, append=False))
+        return l1stab.Direction(
+            keep=kept,
+            follow=followed,
+            strengths=self._resampled(task.strengths).clip(0, 10),
+            lock_ranges=list(zip(edges[::2], edges[1::2], strict=True)),
+            in_use=self._in_use,
+        )
+
+    def _resampled(self, values: np.ndarray) -> np.ndarray:
+        frames, first_showing = np.unique(self._shown, return_index=True)
+        return np.interp(np.arange(len(self._motion)), frames, values[first_showing])
+
+    def _by_frame(self, places: dict[int, Place]) -> dict[int, Place]:
+        frames = self._footage.frames(self._motion, np.array(list(places))).tolist()
+        return dict(zip(frames, places.values(), strict=True))
+
+    def _polygons(self, track: Track) -> dict[int, Polygon]:
+        """A track's outlines in pixels, by the motion's frames."""
+        width, height = self._motion.size
+        frames = self._footage.frames(self._motion, np.array(list(track))).tolist()
+        outlines = [[(x * width - 0.5, (1 - y) * height - 0.5) for x, y in outline] for outline in track.values()]
+        return dict(zip(frames, outlines, strict=True))
+
+    def _of_track(self, track: Track) -> l1stab.Subject:
+        polygons = self._polygons(track)
+        if (np.diff(self._motion.times[sorted(polygons)]) <= UNTRACKED_SECONDS).any():
+            return l1stab.Subject.from_shapes(polygons, self._motion)
+        return self._tracked({frame: _enclosing_box(polygon) for frame, polygon in polygons.items()})
+
+    def _tracked(self, boxes: dict[int, Place]) -> l1stab.Subject:
+        """Only through the frames in use, since tracking is slow and the spare frames keep no subject."""
+        start, stop = self._in_use
+        within = {frame - start: box for frame, box in boxes.items()}
+        points = l1stab.track(self._clip, self._motion[start:stop], within, progress=self._progress).points
+        padding = [(start, len(self._motion) - stop), (0, 0), (0, 0)]
+        return l1stab.Subject(np.pad(points, padding, constant_values=np.nan))
+
+
+def _enclosing_box(polygon: Polygon) -> Place:
+    (x, y), (width, height) = (np.min(polygon, axis=0) + 0.5).tolist(), np.ptp(polygon, axis=0).tolist()
+    return x, y, width, height
