@@ -50,7 +50,7 @@ def _mute_keys(strip: bpy.types.Strip, made: Record, is_muted: bool) -> None:
         for curve in filter(None, (curves.find(strip.id_data, channel) for channel in placing.channels(strip))):
             curve.mute = is_muted
     elif made.output != RENDERED and (modifier := pinning.find(strip)):
-        modifier.mute = is_muted
+        modifier.show_preview = not is_muted
 
 
 class L1STAB_OT_toggle_before(bpy.types.Operator):

@@ -27,5 +27,5 @@ jobs:
       - if: runner.os == 'Windows'
         run: choco install ffmpeg --no-progress
       - if: runner.os == 'macOS'
-        run: brew install ffmpeg
+        run: brew install ffmpeg mkvtoolnix
       - run: bash scripts/test

@@ -107,7 +107,8 @@ def test_before_shows_the_footage_and_never_reaches_a_render_or_a_file(addon, sh
     bpy.ops.l1stab.toggle_before()
     addon.unregister()  # Only so can a render show what the preview does.
     try:
-        np.testing.assert_array_equal(render(9), plain)
+        np.testing.assert_array_equal(render(9), steady if output == "PERSPECTIVE" else plain)
+        assert not any(modifier.show_preview for modifier in strip.modifiers)
     finally:
         addon.register()
     strip.transform.offset_x = 7

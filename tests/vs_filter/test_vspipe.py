@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import vapoursynth
 
-from support import ROOT, ffmpeg, jitter, probe, psnr, read
+from support import ROOT, ffmpeg, frame_times, jitter, probe, psnr, read, streams
 from systems import OWN_GROUP, interrupt, needs_shell
 
 TAGS = {
@@ -60,6 +60,19 @@ def test_the_manuals_commands_keep_the_tags_or_their_absence(vspipe_environment,
     before, after = tags(tmp_path / "in.mp4"), tags(tmp_path / "out.mkv")
     assert all(after[name] == value for name, value in before.items() if value)
     assert after["color_space"] == before["color_space"]
+
+
+@needs_shell
+def test_the_manuals_commands_for_a_variable_rate_keep_every_frames_time(vspipe_environment, shaky, tmp_path):
+    slowing = ["-vf", r"settb=1/600,setpts=N*20+gt(N\,15)*(N-15)*20", "-fps_mode", "passthrough"]
+    ffmpeg("-i", shaky, "-f", "lavfi", "-i", "sine=d=1.5", *slowing, "-enc_time_base:v", "1/600", tmp_path / "in.mp4")
+    manual = (ROOT / "docs/vapoursynth.md").read_text("utf-8")
+    (tmp_path / "script.vpy").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1])
+    blocks = re.findall(r"```sh\n(.*?)```", manual, re.DOTALL)
+    run("".join(block for block in blocks if "vspipe" in block or "mkvmerge" in block), tmp_path, vspipe_environment)
+    times = frame_times(tmp_path / "timed.mkv")
+    np.testing.assert_allclose(times - times[0], frame_times(tmp_path / "in.mp4"), atol=0.002)
+    assert len(streams(tmp_path / "timed.mkv", "audio")) == 1
 
 
 def test_a_warning_shows_under_vspipe(vspipe_environment, tmp_path):
