@@ -3,7 +3,6 @@
 import os
 import signal
 import stat
-import subprocess
 import sys
 import tempfile
 import threading
@@ -32,20 +31,31 @@ def _unix_only(reason):
 needs_file_size_limit = _unix_only("limit on a process's file sizes")
 needs_permission_bits = _unix_only("read-only folders by permission bits")
 needs_shell = _unix_only("Bourne shell, in which these commands are written")
-needs_signals = _unix_only("SIGTERM or SIGKILL that a process can tell apart")
+needs_signals = _unix_only("signals that one process can send and another catch")
 needs_terminal = _unix_only("pseudo-terminals")
 needs_symlinks = pytest.mark.skipif(IS_WINDOWS and not _can_make_symlinks(), reason="This user cannot make symlinks.")
 
-# A process that is started with these options can be given a Ctrl-C that does not reach the tests.
-OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if IS_WINDOWS else {"start_new_session": True}
+# Windows sends a Ctrl-C only within a console, which a test may lack. There the program raises it when a file appears.
+_REQUEST = Path(tempfile.gettempdir(), f"l1stab-interrupt-{os.getpid()}")
+_WATCHING = f"""
+import os, runpy, signal, threading, time
+
+def watch():
+    while not os.path.exists({str(_REQUEST)!r}):
+        time.sleep(0.02)
+    os.remove({str(_REQUEST)!r})
+    signal.raise_signal(signal.SIGINT)
+
+threading.Thread(target=watch, daemon=True).start()
+runpy.run_module("l1stab", run_name="__main__")
+"""
+INTERRUPTIBLE = [sys.executable, *(["-c", _WATCHING] if IS_WINDOWS else ["-m", "l1stab"])]
+OWN_GROUP = {"start_new_session": not IS_WINDOWS}  # With this option, a Ctrl-C does not reach the tests.
 
 
 def interrupt(process):
-    """Do what the keyboard does to a process and its children. Returns the status that l1stab then exits with."""
-    if IS_WINDOWS:
-        process.send_signal(signal.CTRL_BREAK_EVENT)
-        return 128 + signal.SIGBREAK
-    os.killpg(process.pid, signal.SIGINT)
+    """Do what Ctrl-C does to l1stab, started as `INTERRUPTIBLE`. Returns the status that it then exits with."""
+    _REQUEST.touch() if IS_WINDOWS else os.killpg(process.pid, signal.SIGINT)
     return 128 + signal.SIGINT
 
 

@@ -6,8 +6,9 @@ import subprocess
 import numpy as np
 import pytest
 
-from support import L1STAB, ffmpeg, read, run
+from support import ffmpeg, read, run
 from systems import (
+    INTERRUPTIBLE,
     IS_WINDOWS,
     OWN_GROUP,
     file_size_limit,
@@ -119,7 +120,7 @@ def test_a_signal_in_mid_render_leaves_the_old_output(cli, shaky, tmp_path, how)
     output.write_text("precious")
     slow = ["--codec", "libx265", "--preset", "slower", "--lossless"]
     with subprocess.Popen(
-        [*L1STAB, "stabilize", shaky, "-o", output, "--overwrite", *slow],
+        [*INTERRUPTIBLE, "stabilize", shaky, "-o", output, "--overwrite", *slow],
         stderr=subprocess.PIPE,
         text=True,
         **OWN_GROUP,

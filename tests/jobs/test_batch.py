@@ -14,7 +14,7 @@ import pytest
 from l1stab.jobs.batch import finding, naming
 from l1stab.jobs.batch.ledger import Ledger
 from support import L1STAB, ffmpeg, read, write_gyro_log
-from systems import OWN_GROUP, interrupt, is_hidden, needs_signals
+from systems import INTERRUPTIBLE, OWN_GROUP, interrupt, is_hidden, needs_signals
 
 SLOW = ["--codec", "libx265", "--preset", "slow", "--lossless"]
 
@@ -163,10 +163,10 @@ def test_the_next_card_is_not_done_until_its_video_is_written(cli, shaky, tmp_pa
 
 def test_ctrl_c_leaves_no_scratch_folder_and_until_then_it_is_hidden(shaky, tmp_path):
     place(shaky, tmp_path / "in/a.mp4")
-    command = [*L1STAB, "batch", "in", "-o", "out", *SLOW]
+    command = [*INTERRUPTIBLE, "batch", "in", "-o", "out", *SLOW]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, **OWN_GROUP) as batch:
-        wait_for(lambda: any(tmp_path.glob("out/.*.part")))
-        assert all(map(is_hidden, (tmp_path / "out").iterdir()))
+        wait_for(lambda: any(tmp_path.glob("out/.*.part/lock")))
+        wait_for(lambda: all(map(is_hidden, (tmp_path / "out").iterdir())))
         status = interrupt(batch)
         assert b"Traceback" not in batch.stderr.read()
     assert batch.returncode == status

@@ -8,7 +8,7 @@ import pytest
 import vapoursynth
 
 from support import ROOT, ffmpeg, frame_times, jitter, probe, psnr, read, streams
-from systems import OWN_GROUP, interrupt, needs_shell
+from systems import OWN_GROUP, interrupt, needs_shell, needs_signals
 
 TAGS = {
     "color_range": "pc",
@@ -100,6 +100,7 @@ def test_the_filter_equals_the_command_line(vspipe_environment, cli, shaky, tmp_
     assert psnr(np.fromfile(ours, kind), np.fromfile(theirs, kind), peak) > 50
 
 
+@needs_signals
 def test_ctrl_c_stops_the_analysis_and_leaves_no_cache(vspipe_environment, tmp_path):
     script = (
         "import vapoursynth as vs, vs_l1stab\nvs_l1stab.stabilize(vs.core.std.BlankClip(length=10**6), cache='cache')"

@@ -74,11 +74,19 @@ def _is_pipe(path: Path) -> bool:
 
 
 def _check_outputs(job: Job) -> None:
-    inputs = [*job.side_files, Path("/dev/stdin")]  # which may be a file that the shell opened
+    inputs = [*job.side_files, *filter(_is_stdin, [*job.extra_outputs, Path(job.output or os.curdir)])]
     for target in job.extra_outputs:
         atomic.check_target(target, job.overwrite, inputs)
     if job.output is not None:
         check_without_source(job.output, job.encoding, job.overwrite, inputs)
+
+
+def _is_stdin(path: Path) -> bool:
+    """The shell may have opened this very file for us to read."""
+    try:
+        return path.stat().st_ino != 0 and os.path.samestat(path.stat(), os.fstat(0))
+    except OSError:
+        return False
 
 
 def _place(job: Job) -> Path:

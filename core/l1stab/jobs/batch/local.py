@@ -19,6 +19,7 @@ from .items import FAILED, Item, Outcome
 
 # One file leaves cores idle while it solves or waits for its encoder, so several run at once.
 LEAST_AT_ONCE, CORES_EACH = 4, 4
+SIGNAL_CHECK_SECONDS = 0.5  # On Windows, Ctrl-Break does not end a wait, so none lasts longer than this.
 MOST_ON_WINDOWS = 60  # it waits for at most 63 handles at a time, and Python takes some
 
 
@@ -53,7 +54,9 @@ def run_locally(items: Sequence[Item], at_once: int | None, threads: int | None)
         for _ in range(at_once):
             hand_out()
         while busy:
-            link = cast(Connection, wait(busy)[0])
+            if not (ready := wait(busy, SIGNAL_CHECK_SECONDS)):
+                continue
+            link = cast(Connection, ready[0])
             item = busy.pop(link)
             try:
                 outcome = link.recv()
