@@ -68,7 +68,9 @@ def is_legal_name(name):
 
 
 def is_hidden(path):
-    return bool(path.stat().st_file_attributes & stat.FILE_ATTRIBUTE_HIDDEN) if IS_WINDOWS else path.name[0] == "."
+    with suppress(FileNotFoundError):  # A running job's scratch folders come and go.
+        return bool(path.stat().st_file_attributes & stat.FILE_ATTRIBUTE_HIDDEN) if IS_WINDOWS else path.name[0] == "."
+    return True
 
 
 def program(environment, name):

@@ -60,9 +60,9 @@ def check(source, output, frames, pictures=None):
     plain = [bare(frame) for frame in frames]
     shown = [which(picture, pictures) for picture in plain]
     assert bpy.ops.l1stab.stabilize(output=output) == {"FINISHED"}
-    plan = plan_for(l1stab.analyze(source)[min(shown) : max(shown) + 1], output)
+    plan = plan_for(l1stab.analyze(source), output, l1stab.Direction(in_use=(min(shown), max(shown) + 1)))
     for frame, picture, index in zip(frames, plain, shown, strict=True):
-        assert distance(render(frame), picture, plan.output_to_source[index - min(shown)]) < 0.1, frame
+        assert distance(render(frame), picture, plan.output_to_source[index]) < 0.1, frame
 
 
 def test_keys_survive_move_trim_split_and_reopening_without_the_addon(addon, shaky, tmp_path, output):
@@ -187,4 +187,5 @@ def test_a_slip_is_stale_until_it_is_updated(shaky, tmp_path, output):
     assert any("stale" in text for text, _ in lines_about(strip))
     bpy.ops.l1stab.update()
     assert not any("stale" in text for text, _ in lines_about(strip))
-    assert distance(render(12), plain, plan_for(l1stab.analyze(shaky)[10:25], output).output_to_source[6]) < 0.1
+    plan = plan_for(l1stab.analyze(shaky), output, l1stab.Direction(in_use=(10, 25)))
+    assert distance(render(12), plain, plan.output_to_source[16]) < 0.1

@@ -109,7 +109,8 @@ def pan(tmp_path_factory):
 
 
 @pytest.mark.parametrize("output", ALL_OUTPUTS)
-def test_a_through_cut_stays_invisible_after_update(pan, tmp_path, output):
+def test_a_through_cut_stays_invisible_after_update(pan, tmp_path, monkeypatch, output):
+    monkeypatch.setattr(strips, "SPARE_SECONDS", 0.1)  # Two seconds would cover all of this clip.
     save(tmp_path)
     first = add(pan)
     bpy.ops.l1stab.stabilize(output=output)
