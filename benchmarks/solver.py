@@ -8,11 +8,11 @@ import numpy as np
 
 import l1stab
 from l1stab.demo.synthetic import wandering
-from l1stab.path.constraints import Crop
-from l1stab.path.growth import prices
-from l1stab.path.linearization import Linearization
 from l1stab.path.shot import Shot
-from l1stab.path.sparse_form import as_sparse_qp
+from l1stab.path.solver.sparse_form import as_sparse_qp
+from l1stab.path.terms.adaptive_zoom import prices
+from l1stab.path.terms.constraints import Crop
+from l1stab.path.terms.linearization import Linearization
 from l1stab.path.windows import WINDOW, solve_shot
 
 

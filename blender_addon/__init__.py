@@ -2,7 +2,10 @@
 
 import bpy
 
-from . import cleanup, comparing, drawing, handlers, operators, overlay, panels, properties
+from . import handlers
+from .outputs import comparing
+from .stored import properties
+from .ui import cleanup, drawing, operators, overlay, panels
 
 CLASSES = (*operators.CLASSES, *drawing.CLASSES, *comparing.CLASSES, *cleanup.CLASSES, *panels.CLASSES)
 

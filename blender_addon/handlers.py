@@ -5,7 +5,8 @@ import sys
 import bpy
 from bpy.app.handlers import persistent
 
-from . import comparing, holding, status, transform_edits
+from .outputs import comparing, holding, transform_edits
+from .ui import status
 
 IDLE_INTERVAL_SECONDS = 0.25  # This is less than it takes to go from an edit to a render.
 

@@ -10,10 +10,10 @@ import cv2
 import numpy as np
 
 import l1stab
-from l1stab.hints import silent
 from l1stab.jobs.demo import NAMES, run_demo
 from l1stab.report.charts import path_chart
 from l1stab.report.paths import trace
+from l1stab.types import silent
 
 IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
 

@@ -12,8 +12,9 @@ import cv2
 import numpy as np
 
 import l1stab
-from blender_addon import properties, strips
-from blender_addon.status import lines_about
+from blender_addon.stored import properties
+from blender_addon.timeline import strips
+from blender_addon.ui.status import lines_about
 from l1stab import geometry
 from support import corners, ffmpeg
 

@@ -8,8 +8,9 @@ import vapoursynth as vs
 
 import l1stab
 
-from . import _arguments, _cache, _derived, _donors, _frames, _heap, _overlay, _ranges, _subjects
+from . import _arguments, _donors, _frames, _heap, _overlay, _ranges, _subjects
 from ._arguments import CacheName, FrameRanges, Settings, Subject, Subjects, names_remedies, takes_settings
+from ._cache import _derived, _motion_file
 from ._console import ProgressLine, warn
 from ._std import core_std, std
 
@@ -54,7 +55,7 @@ def stabilize(
     if cache is None or cache is False:
         motion, source = _measure(_frames.with_mask(clip, mask), quiet), clip
     else:
-        stored = _cache.Cache(cache, clip, mask, quiet)
+        stored = _motion_file.Cache(cache, clip, mask, quiet)
         motion = stored.motion(lambda part: _measure(part, quiet), will_guard=True)
         source = stored.guard(motion) if stored.needs_guard else clip
     motion = _anchored(clip, motion, anchor, quiet)
@@ -83,7 +84,9 @@ def analyze(
     if cache is None or cache is False:
         motion = _measure(_frames.with_mask(clip, mask), quiet)
     else:
-        motion = _cache.Cache(cache, clip, mask, quiet).motion(lambda part: _measure(part, quiet), will_guard=False)
+        motion = _motion_file.Cache(cache, clip, mask, quiet).motion(
+            lambda part: _measure(part, quiet), will_guard=False
+        )
     return _anchored(clip, motion, anchor, quiet)
 
 

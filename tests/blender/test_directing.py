@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import l1stab
-from blender_addon.status import lines_about
+from blender_addon.ui.status import lines_about
 from blender_support import ALL_OUTPUTS, OUTPUTS, add, distance, new_scene, plan_for, play, render, save
 from support import jitter, read, write, write_gyro_log
 

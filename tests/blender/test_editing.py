@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 import pytest
 
-from blender_addon import properties, record
+from blender_addon.stored import properties, record
 from blender_addon.worker.wording import in_blenders_words
 from blender_support import (
     ALL_OUTPUTS,

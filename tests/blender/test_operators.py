@@ -8,8 +8,10 @@ import psutil
 import pytest
 
 import l1stab
-from blender_addon import job, operators, panels, pieces, properties, record
-from blender_addon.status import lines_about
+from blender_addon.jobs import job, snapshots
+from blender_addon.stored import properties, record
+from blender_addon.ui import operators, panels
+from blender_addon.ui.status import lines_about
 from blender_support import OUTPUTS, add, add_effect, curves, edit, editor, render, said, save
 from support import ffmpeg
 
@@ -158,7 +160,7 @@ def test_the_work_is_a_process_that_reports_progress_and_leaves_nothing_when_can
     save(tmp_path / "project")
     strip = add(ffmpeg("-stream_loop", 4, "-i", shaky, "-c", "copy", tmp_path / "long.mp4"))
     threads, children = threading.active_count(), psutil.Process().children()
-    piece = pieces.read(strip, properties.read(strip) | {"output": "RENDERED"})
+    piece = snapshots.read(strip, properties.read(strip) | {"output": "RENDERED"})
     work = job.Job(bpy.context.scene, [piece], [], tmp_path / "cache")
     while not work.status.startswith("Rendering long"):
         assert not work.advance()

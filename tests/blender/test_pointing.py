@@ -5,7 +5,10 @@ import numpy as np
 import pytest
 
 import l1stab
-from blender_addon import overlay, panels, placing, record, strips
+from blender_addon.outputs import transform_output
+from blender_addon.stored import record
+from blender_addon.timeline import strips
+from blender_addon.ui import overlay, panels
 from blender_support import (
     ALL_OUTPUTS,
     OUTPUTS,
@@ -113,4 +116,4 @@ def test_before_shows_the_footage_and_never_reaches_a_render_or_a_file(addon, sh
         addon.register()
     strip.transform.offset_x = 7
     bpy.ops.l1stab.remove()
-    assert (placing.current(strip), strip.filepath) == ((7, 0, 0, 1.25, 1.25), str(shaky))
+    assert (transform_output.current(strip), strip.filepath) == ((7, 0, 0, 1.25, 1.25), str(shaky))

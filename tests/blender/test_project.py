@@ -3,7 +3,8 @@
 import bpy
 import pytest
 
-from blender_addon import properties, record, strips
+from blender_addon.stored import properties, record
+from blender_addon.timeline import strips
 from blender_support import (
     ALL_OUTPUTS,
     OUTPUTS,

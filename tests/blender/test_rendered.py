@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import l1stab
-from blender_addon import record
+from blender_addon.stored import record
 from blender_support import (
     add,
     add_as_a_user,

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import l1stab
-from blender_addon.status import lines_about
+from blender_addon.ui.status import lines_about
 from blender_support import (
     OUTPUTS,
     add,

@@ -5,7 +5,8 @@ import shutil
 import bpy
 import pytest
 
-from blender_addon import placing, properties, record
+from blender_addon.outputs import transform_output
+from blender_addon.stored import properties, record
 from blender_support import curves, editor, play, said
 from support import ROOT, jitter
 
@@ -35,7 +36,7 @@ def test_a_stored_project_updates_and_removes(addon, shaky, tmp_path, name):
     assert bpy.ops.l1stab.remove() == {"FINISHED"}
     assert curves() == []
     for strip in editor().strips:
-        assert (placing.current(strip), strip.filepath, len(strip.modifiers)) == (
+        assert (transform_output.current(strip), strip.filepath, len(strip.modifiers)) == (
             (0, 0, 0, 1.25, 1.25),
             "//shaky.mp4",
             0,

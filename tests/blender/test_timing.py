@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 import pytest
 
-from blender_addon import strips
+from blender_addon.timeline import strips
 from blender_support import (
     ALL_OUTPUTS,
     OUTPUTS,

@@ -5,7 +5,7 @@ import cv2
 import numpy as np
 import pytest
 
-from blender_addon import placing
+from blender_addon.outputs import transform_output
 from blender_support import add, distance, edit, in_sequencer, new_scene, play, render, said, select
 from l1stab import geometry
 from support import jitter, read, write
@@ -43,7 +43,7 @@ def test_a_later_fit_to_a_new_scene_size_holds_and_stays_steady(shaky):
     assert distance(pictures[-1], cv2.resize(small, (480, 270), interpolation=cv2.INTER_CUBIC), np.eye(3)) < 0.3
     bpy.ops.l1stab.update()
     bpy.ops.l1stab.remove()
-    assert placing.current(strip) == (0, 0, 0, 1.5, 1.5)
+    assert transform_output.current(strip) == (0, 0, 0, 1.5, 1.5)
 
 
 def test_a_drag_moves_the_whole_result(shaky):

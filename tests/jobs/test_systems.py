@@ -12,7 +12,7 @@ import l1stab
 from l1stab.errors import collecting
 from l1stab.jobs.batch import finding, naming
 from l1stab.jobs.batch.ledger import Ledger
-from l1stab.system import atomic, words
+from l1stab.system import atomic, shell_split
 from support import ffmpeg, read
 
 PICTURES = ["-f", "lavfi", "-i", "testsrc2=s=64x48", "-frames:v", 3]
@@ -104,9 +104,9 @@ def test_the_sweep_holds_nothing_open_in_what_it_removes(monkeypatch):
     ],
 )
 def test_options_are_split_as_on_windows(line, expected):
-    assert words.split(line, windows=True) == expected
+    assert shell_split.split(line, windows=True) == expected
     with pytest.raises(ValueError, match="closing"):
-        words.split('-metadata title="open', windows=True)
+        shell_split.split('-metadata title="open', windows=True)
 
 
 def test_wildcards_are_expanded_if_the_shell_has_not():

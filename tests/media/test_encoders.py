@@ -10,8 +10,8 @@ from l1stab import Encoding
 from l1stab.errors import UsageError
 from l1stab.media import pixels
 from l1stab.media.read.source import Source
-from l1stab.media.write import codecs, hardware
-from l1stab.media.write.options import options_for
+from l1stab.media.write.encoding import codecs, hardware
+from l1stab.media.write.encoding.options import options_for
 
 ENCODERS = sorted(
     name for name in av.codecs_available if hardware.family_of(name) and name.startswith(("h264", "hevc", "av1"))

@@ -8,7 +8,7 @@ import av
 import numpy as np
 import pytest
 
-from l1stab.media.write.boxes import reading, rewriting
+from l1stab.media.mp4 import reading, rewriting
 from support import ffmpeg, probe, raw
 
 PICTURES = ["-f", "lavfi", "-i", "testsrc2=s=64x48:d=0.24"]

@@ -4,7 +4,7 @@ import av
 import numpy as np
 import pytest
 
-from l1stab.media.write.timecode import advance_timecode
+from l1stab.media.timecode import advance_timecode
 from support import ffmpeg, frame_times, probe, psnr, read, streams
 
 BEEP = ["-f", "lavfi", "-i", "aevalsrc=sin(4000*t)*between(t\\,0.5\\,0.6):d=2:s=48000"]

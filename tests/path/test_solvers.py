@@ -8,9 +8,11 @@ from scipy.linalg import LinAlgError
 import l1stab
 from l1stab import Settings, geometry
 from l1stab.demo.synthetic import Take, wandering
-from l1stab.path import banded, growth, objective, sparse_form, windows
-from l1stab.path.constraints import Crop
+from l1stab.path import windows
 from l1stab.path.shot import Shot
+from l1stab.path.solver import banded, sparse_form
+from l1stab.path.terms import adaptive_zoom, objective
+from l1stab.path.terms.constraints import Crop
 from support import motion_of, seen
 
 
@@ -30,7 +32,7 @@ def random_problem(seed):
     pinned = np.tile(rng.normal(0, 0.1, d), (3 * (seed % 3 == 0), 1))
     shot, crop = shot_and_crop(motion)
     settings = Settings(model=model, **weights)
-    price = growth.prices(shot, settings) if seed >= 45 else None
+    price = adaptive_zoom.prices(shot, settings) if seed >= 45 else None
     if price is not None:  # the window's growth is one more unknown
         d, pinned = d + 1, np.pad(pinned, ((0, 0), (0, 1)))
     problem = windows.Linearization(shot, crop, settings, -0.4, pinned, price=price).at(np.zeros((d, n)))

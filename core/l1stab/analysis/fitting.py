@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import geometry
 from ..geometry import KEYSTONE_X, KEYSTONE_Y, ROLL, ZOOM, X, Y
-from ..hints import Array
+from ..types import Array
 from .frames.pictures import WorkingGrid
 from .frames.preparation import FAINT_CONTRAST
 from .tracking.trajectories import Trajectories

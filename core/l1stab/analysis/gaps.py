@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..hints import Array
+from ..types import Array
 
 REACH_SECONDS = 0.2  # The neighbours' speed is averaged over this, since a hand keeps its speed about as long.
 STANDSTILL_WEIGHT = 0.02  # The weight of no motion, in steps. It decides where the sure steps are far away.

@@ -7,11 +7,11 @@ import numpy as np
 
 from .. import geometry
 from ..errors import L1StabError, warn
-from ..hints import Array
 from ..records.direction import name_frames
 from ..records.gyro_log import GyroLog
 from ..records.motion import Motion
 from ..records.settings import Gyro
+from ..types import Array
 from . import gaps
 
 EXCERPT = 5.0  # seconds of pictures to calibrate on

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .. import geometry
-from ..hints import Array
 from ..records.motion import Motion, pack_features
+from ..types import Array
 from .background.layers import MEMBER
 from .camera.residuals import Residuals
 from .camera.wobble import Wobble

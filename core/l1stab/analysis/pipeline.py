@@ -9,9 +9,9 @@ from functools import partial
 from itertools import chain
 
 from ..errors import L1StabError
-from ..hints import Progress, silent
 from ..records.motion import Motion
 from ..system.threads import ordered_map, serial_libraries, thread_count, workers
+from ..types import Progress, silent
 from .background.blocks import segment
 from .background.windows import decided_windows
 from .camera.estimator import estimate

@@ -3,10 +3,10 @@
 from argparse import Namespace
 
 from ..errors import UsageError
+from ..jobs.guidance.direction_spec import DirectionSpec
 from ..jobs.job import Job
 from ..jobs.running import Run
 from ..jobs.spooling import spooled
-from ..jobs.wishes import Wishes
 from ..records.settings import Clip, Encoding, Settings
 from .arguments import build, build_gyro
 from .batch import batch as batch
@@ -20,7 +20,7 @@ def stabilize(arguments: Namespace) -> None:
         ignore=arguments.ignore,
         gyro=build_gyro(arguments),
         motion=arguments.motion,
-        direction=Wishes(
+        direction=DirectionSpec(
             keep=arguments.keep,
             follow=arguments.follow,
             strengths=arguments.strength_file,

@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from ..errors import L1StabWarning
-from ..hints import Progress, silent
 from ..system.logs import is_verbose, log_foreign_warning
+from ..types import Progress, silent
 
 LOG_INTERVAL = 10.0  # seconds between lines when stderr is not a terminal
 

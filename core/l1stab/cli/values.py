@@ -6,7 +6,7 @@ import re
 from argparse import ArgumentTypeError
 from pathlib import Path
 
-from ..jobs.wishes import Box, Moment, Tracked
+from ..jobs.guidance.direction_spec import Moment, TimedBox, TimedBoxes
 
 
 def seconds(text: str) -> float:
@@ -46,18 +46,18 @@ def frame_range(text: str) -> tuple[Moment, Moment]:
     return ends
 
 
-def subject(text: str) -> Tracked | Path:
+def subject(text: str) -> TimedBoxes | Path:
     """A file, or boxes such as 10,20,30,40@0+50,20,30,40@2.5s."""
     if os.path.exists(text) or not re.fullmatch(r"[-\d., +]+(@.*)?", text):
         return Path(text)
     return tuple(_box(part.strip()) for part in text.split("+"))
 
 
-def _box(text: str) -> Box:
+def _box(text: str) -> TimedBox:
     box, _, at = text.partition("@")
     if len(values := numbers(box)) != 4 or min(values[2:]) <= 0:
         raise ArgumentTypeError("give a box as X,Y,WIDTH,HEIGHT in pixels")
-    return Box(values, _moment(at or "0"))
+    return TimedBox(values, _moment(at or "0"))
 
 
 def region(text: str) -> tuple[float, ...] | Path:

@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 
 from .. import geometry
-from ..hints import Array
 from ..records.motion import Motion
+from ..types import Array
 
 # The town. Its sizes and colours need only look right. Reordering the random draws changes every picture.
 OVERSAMPLING = 2  # it is drawn this many times larger and scaled down, for soft edges

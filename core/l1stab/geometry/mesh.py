@@ -5,7 +5,7 @@ No value of such a field exceeds its control points, so they bound what it can d
 
 import numpy as np
 
-from ..hints import Array
+from ..types import Array
 
 _WEIGHTS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6  # by power of the fraction
 _SUPPORT = 4  # control points that shape each span

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ..hints import Array
+from ..types import Array
 from .sl3 import scale_and_shift
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..hints import Array
+from ..types import Array
 
 # The algebra's coordinates. Each smaller motion model is a prefix of them.
 X, Y, ROLL, ZOOM, STRETCH, SHEAR, KEYSTONE_X, KEYSTONE_Y = range(8)

@@ -8,16 +8,17 @@ from fractions import Fraction
 from ..analysis.anchor import follow_anchor
 from ..analysis.subjects import Boxes, Reader, track_subject
 from ..errors import UsageError, check_type
-from ..hints import PathLike, Progress, silent
 from ..media.read.source import Source
 from ..records.direction import Direction, Subject
 from ..records.motion import Motion
 from ..records.plan import Plan
 from ..records.settings import Clip, Encoding, Gyro, Settings
 from ..system.threads import thread_count
-from . import anchoring, reading
-from .anchoring import Anchor
-from .ignoring import Region
+from ..types import PathLike, Progress, silent
+from . import reading
+from .guidance import anchoring
+from .guidance.anchoring import Anchor
+from .guidance.ignoring import Region
 from .job import Job
 from .running import Run
 

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from ..errors import UsageError
-from ..hints import Array
 from ..media.pixels import Format
 from ..records.plan import SIZE_STEP, Plan
+from ..types import Array
 from ..warp import Plane
 
 LABEL_SIDE = 900  # pixels on the long side at which a label has its font's own size

@@ -5,11 +5,11 @@ from fractions import Fraction
 from pathlib import Path
 
 from ..demo.synthetic import Take
-from ..hints import Array, Progress
 from ..media.write.simple import write_rgb
 from ..records.plan import Plan
 from ..records.settings import Encoding
 from ..system import atomic
+from ..types import Array, Progress
 from .api import render, stabilize
 
 NAMES = ("shaky.mp4", "steady.mp4", "before-after.mp4")

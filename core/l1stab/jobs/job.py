@@ -7,15 +7,15 @@ from itertools import combinations
 from pathlib import Path
 
 from ..errors import UsageError, check_type
-from ..hints import PathLike
 from ..records.direction import Direction
 from ..records.motion import Motion
 from ..records.settings import Clip, Encoding, Gyro, Settings
-from ..sidefiles.tracks import split_choice
+from ..sidefiles.boxes.tracks import split_choice
 from ..system import names
-from .anchoring import Anchor
-from .ignoring import Region
-from .wishes import Wishes
+from ..types import PathLike
+from .guidance.anchoring import Anchor
+from .guidance.direction_spec import DirectionSpec
+from .guidance.ignoring import Region
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +30,7 @@ class Job:
     motion: Motion | Path | None = None
     anchor: Anchor | None = None  # It is measured after any of those.
 
-    direction: Direction | Wishes | None = None
+    direction: Direction | DirectionSpec | None = None
     settings: Settings = field(default_factory=Settings)
 
     # What is written. With none of these it is a dry run.
@@ -50,7 +50,7 @@ class Job:
             raise UsageError(f"ignore is one path; give a list, as in ignore=[{os.fspath(self.ignore)!r}].")
         if not isinstance(self.motion, Path | None):
             check_type("motion", self.motion, Motion)
-        if not isinstance(self.direction, Wishes | None):
+        if not isinstance(self.direction, DirectionSpec | None):
             check_type("direction", self.direction, Direction)
         if self.motion is not None and (self.gyro or len(self.ignore)):
             raise UsageError(
@@ -76,6 +76,6 @@ class Job:
     def side_files(self) -> list[Path]:
         """Every file that it reads, but for the source."""
         named: list[object] = [self.motion, self.gyro and self.gyro.path, self.anchor, *self.ignore]
-        if isinstance(self.direction, Wishes):
+        if isinstance(self.direction, DirectionSpec):
             named += [*self.direction.keep, self.direction.follow, self.direction.strengths]
         return [Path(split_choice(item)[0]) for item in named if isinstance(item, str | os.PathLike)]

@@ -11,7 +11,6 @@ import numpy as np
 from ..analysis import Picture, analyze_frames, gyro
 from ..analysis.frames.pictures import WORK_SIDE
 from ..analysis.subjects import Boxes, Reader, track_subject
-from ..hints import Array, Progress
 from ..media.read.gpmf import read_gpmf
 from ..media.read.source import Source
 from ..records.direction import Subject
@@ -19,7 +18,8 @@ from ..records.motion import SAMPLES, Motion
 from ..records.settings import Gyro
 from ..sidefiles.gyro_logs import read_gyro_log
 from ..system.threads import read_ahead
-from .ignoring import Ignored, Region
+from ..types import Array, Progress
+from .guidance.ignoring import Ignored, Region
 
 DECODED_AHEAD = 4  # frames: what a decoder gets through while the analysis makes one of its longer decisions
 MARGIN = 0.5  # seconds read around some frames, so that a deinterlacer has their neighbours

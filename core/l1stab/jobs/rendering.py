@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import av
 
 from ..errors import L1StabError, warn
-from ..hints import Array, Progress
 from ..media import pixels
 from ..media.read.source import Source
 from ..media.video import Video
 from ..media.write.sinks import Sink
 from ..records.plan import Plan
 from ..system.threads import MAX_THREADS, core_count, ordered_map, read_ahead, serial_libraries, workers
+from ..types import Array, Progress
 from ..warp import Plane, warp_frame
 from . import comparison
 from .neighbours import with_donors

@@ -8,20 +8,21 @@ from pathlib import Path
 
 from ..analysis.anchor import follow_anchor
 from ..errors import warn
-from ..hints import Array, Progress, silent
 from ..media.read.source import Source
 from ..media.write.output import check_output, open_sink
 from ..path import solve
 from ..records.motion import Motion
 from ..records.plan import Plan
-from ..sidefiles.saving import write_boxes
+from ..sidefiles.boxes.saving import write_boxes
 from ..system import atomic
 from ..system.memory import release_freed
 from ..system.threads import serial_libraries, thread_count, workers
+from ..types import Array, Progress, silent
 from ..warp import load_kernel
-from . import anchoring, comparison, directing, reading, rendering
+from . import comparison, reading, rendering
+from .guidance import anchoring, directing
+from .guidance.direction_spec import DirectionSpec
 from .job import Job
-from .wishes import Wishes
 
 REHEARSAL = 0.5  # seconds of the other streams that a rehearsal takes: enough to start every one's encoder
 # Frames from which numba is not started beside the analysis. Its half second no longer counts, and its 90 MB would
@@ -32,7 +33,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Result:
+class JobResult:
     plan: Plan
     calibration: str  # of the gyro, if the job calibrated one
 
@@ -48,7 +49,7 @@ class Run:
             atomic.check_target(target, job.overwrite, [*self._source.decoder.files, *job.side_files])
         if job.output is not None:
             check_output(self._source, job.output, job.overwrite, job.side_files)
-        if isinstance(job.direction, Wishes):
+        if isinstance(job.direction, DirectionSpec):
             directing.check(job.direction, self._source.video.upright_size)
         self._stored = Motion.load(job.motion) if isinstance(job.motion, Path) else job.motion
         if self._stored:
@@ -56,7 +57,7 @@ class Run:
         if job.anchor is not None:
             anchoring.check(job.anchor, self._source.video.upright_size)
 
-    def complete(self) -> Result:
+    def complete(self) -> JobResult:
         """Every step. What would stop the render is found before the analysis."""
         self._rehearse()
         with serial_libraries, workers(1) as aside:  # In this order, the analysis never waits for numba to load.
@@ -67,7 +68,7 @@ class Run:
         plan = self._solve(motion)
         if self._job.subjects_output and plan.subjects is not None:
             write_boxes(self._job.subjects_output, plan.subjects)
-        result = Result(plan, motion.calibration if self._job.gyro else "")
+        result = JobResult(plan, motion.calibration if self._job.gyro else "")
         reported = motion if self._job.report else None
         del motion  # a long clip's is as large as its plan
         release_freed()
@@ -139,7 +140,7 @@ class Run:
 
     def _solve(self, motion: Motion) -> Plan:
         direction = self._job.direction
-        if isinstance(direction, Wishes):
+        if isinstance(direction, DirectionSpec):
             direction = directing.direction(direction, self._source, motion, self._threads, self._progress)
         log.info("solving with %s", self._job.settings)
         return solve(motion, self._job.settings, direction, progress=self._progress)

@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import L1StabError, UsageError, reason
-from ..hints import Progress
 from ..media.files import STDOUT
 from ..media.write.output import check_without_source
 from ..system import atomic
+from ..types import Progress
 from .job import Job
 
 STDIN = "-"

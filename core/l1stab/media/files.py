@@ -11,8 +11,8 @@ import av
 from av.container import InputContainer, OutputContainer
 
 from ..errors import L1StabError, reason
-from ..hints import PathLike
 from ..system.names import folded
+from ..types import PathLike
 from . import counters
 
 IMAGE_ENCODERS = {

@@ -8,7 +8,7 @@ import av
 import numpy as np
 from av.video.reformatter import Interpolation
 
-from ..hints import Array
+from ..types import Array
 
 _PLANAR = re.compile(r"(yuv[aj]?4\d\dp|gbra?p|gray)((9|1\d|f16|f32)le)?")
 _SUBSAMPLING = {(1, 1): "444", (2, 1): "422", (2, 2): "420", (4, 1): "411", (4, 4): "410", (1, 2): "440"}

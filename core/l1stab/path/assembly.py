@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import geometry
-from ..hints import Array
 from ..records.motion import Motion
 from ..records.plan import SIZE_STEP, Plan
 from ..records.settings import Settings
+from ..types import Array
 from . import zoom
-from .constraints import Crop, Path
-from .drift import Drift
-from .linearization import CLEARANCE
-from .measures import Shake
-from .overhang import filled_share
+from .diagnostics.drift import Drift
+from .diagnostics.measures import Shake
 from .shot import Shot, blocks
+from .terms.constraints import Crop, Path
+from .terms.linearization import CLEARANCE
+from .terms.overhang import filled_share
 
 AT_LIMIT = 5 * CLEARANCE  # the share of the room within which a corner counts as stopped by the crop
 SLIVER = 0.1  # pixels beyond the source that are only rounding

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..geometry import STRETCH
-from ..hints import Array
 from ..records.direction import runs
+from ..types import Array
 
 # Lengths are in half-widths, and times in thirtieths of a second. A roll or a zoom counts as it moves a side edge.
 FAR_DISTANCE = 0.5  # A shorter move may be a jolt, and a quarter of the picture is more than a usual crop can take up.

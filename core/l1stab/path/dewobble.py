@@ -7,9 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import geometry
 from ..geometry import mesh
-from ..hints import Array
-from .constraints import Crop
+from ..types import Array
 from .shot import Shot, blocks
+from .terms.constraints import Crop
 
 EASE = 6  # frames over which the warp is turned down before one that it would not fit
 NEARLY_EVERY = 0.9  # of the frames: the few worst are not worth a wider border all through

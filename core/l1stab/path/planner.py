@@ -7,18 +7,20 @@ import numpy as np
 
 from .. import geometry
 from ..errors import check_type, warn
-from ..hints import Array, Progress, silent
 from ..records.direction import Direction, name_frames
 from ..records.motion import Motion
 from ..records.plan import SIZE_STEP, Plan
 from ..records.settings import Settings
 from ..system.threads import serial_libraries
-from . import growth, guard, measures, verdict, zoom
+from ..types import Array, Progress, silent
+from . import zoom
 from .assembly import Solved, assemble
-from .constraints import Crop, Path
+from .deduplication import Deduplication
 from .dewobble import fit_wobble
-from .instants import Instants
+from .diagnostics import failures, guard, measures
 from .shot import Shot
+from .terms import adaptive_zoom
+from .terms.constraints import Crop, Path
 from .windows import solve_shot
 
 NEGLIGIBLE = 1e-4  # a crop of a fifth of a pixel at 1080p
@@ -44,7 +46,7 @@ def solve(
         warn(f"There is no border to make {settings.border}, since fill is 0. Give a fill, such as 0.15.")
     if settings.fill and (settings.crop * motion.areas[:, 2:].min() < 2 * SIZE_STEP):
         settings = replace(settings, upscale=True)  # so slight a crop makes the output no smaller
-    instants = Instants(_joined_at_anchor(motion))
+    instants = Deduplication(_joined_at_anchor(motion))
     with serial_libraries:
         distinct, guidance = instants.motion(), instants.direction(direction)
         if guidance.in_use and guidance.in_use != (0, len(distinct)):
@@ -111,7 +113,7 @@ def _solve_instants(
         added_tilt=float(np.degrees(max(np.nan_to_num(one.drift.added_tilt).max() for one in solved))),
     )
     if warns and settings.crop + settings.fill > NEGLIGIBLE:
-        verdict.tell(motion, solved, plan.limited)
+        failures.tell(motion, solved, plan.limited)
     return plan
 
 
@@ -145,7 +147,7 @@ def _wobble(motion: Motion, settings: Settings, shots: list[Shot]) -> Array | No
 def _priced_crop(motion: Motion, shot: Shot, settings: Settings, wobble: Array | None) -> tuple[Crop, Array | None]:
     """The shot's crop; and its price on each frame, if the zoom is to follow the need."""
     smallest_picture = motion.areas[:, 2:].min(axis=0)
-    crop, price = zoom.crop_of(shot, settings, wobble, smallest_picture), growth.prices(shot, settings)
+    crop, price = zoom.crop_of(shot, settings, wobble, smallest_picture), adaptive_zoom.prices(shot, settings)
     if settings.fixed_zoom or not price.any() or (crop.window >= shot.half_size).any():
         return crop, None
     if settings.upscale and settings.model != "translation":

@@ -6,12 +6,13 @@ from typing import Self
 import numpy as np
 
 from .. import geometry
-from ..hints import Array
 from ..records.direction import Direction
 from ..records.motion import SURE, Motion
 from ..records.settings import Settings
-from . import deliberate, saliency
-from .constraints import Crop
+from ..types import Array
+from . import deliberate
+from .terms import saliency
+from .terms.constraints import Crop
 
 REFERENCE_RATE = 30.0
 LARGEST_STEP = 2.0  # in any coordinate. No crop can absorb a half turn or a mirroring, so it is passed through as it is

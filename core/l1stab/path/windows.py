@@ -8,15 +8,15 @@ import numpy as np
 
 from .. import geometry
 from ..errors import L1StabError
-from ..hints import Array
 from ..records.settings import Settings
-from . import objective
-from .banded import solve_banded
-from .constraints import Crop, Path, element_bounds
-from .linearization import Linearization
-from .osqp_solver import solve_with_osqp
-from .problem import SolverError
+from ..types import Array
 from .shot import Shot
+from .solver.banded import solve_banded
+from .solver.osqp_solver import solve_with_osqp
+from .solver.problem import SolverError
+from .terms import objective
+from .terms.constraints import Crop, Path, element_bounds
+from .terms.linearization import Linearization
 
 WINDOW, STRIDE = 1800, 1500  # frames, as in the paper: the last ten seconds of a window only look ahead
 PINNED = 3  # frames taken over from the window before, which is what the third derivative spans

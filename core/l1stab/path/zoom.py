@@ -4,12 +4,12 @@ import numpy as np
 
 from .. import geometry
 from ..geometry import CORNERS
-from ..hints import Array
 from ..records.plan import SIZE_STEP
 from ..records.settings import Settings
+from ..types import Array
 from . import dewobble
-from .constraints import Crop, Path
 from .shot import REFERENCE_RATE, Shot, blocks
+from .terms.constraints import Crop, Path
 
 ZOOM_ROOM = 0.1  # the share of the crop by which the window is larger than promised, so that corrections may zoom in
 SPARE = 2e-3  # with a border to fill, the least room for the sides to shrink, as a share of the picture

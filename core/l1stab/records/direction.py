@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import geometry
 from ..errors import UsageError
-from ..hints import Array
+from ..types import Array
 from .motion import Motion
 
 LONGEST_GAP = 2.0  # seconds for which a subject that is not marked is taken to be still there

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..hints import Array
+from ..types import Array
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 import numpy.typing as npt
 
 from ..errors import UsageError
-from ..hints import Array
+from ..types import Array
 from .storage import Stored
 
 FILLED_IN = cast(Array, None)  # the default of array fields that get theirs once the length is known

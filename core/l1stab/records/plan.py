@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import geometry
 from ..errors import UsageError
-from ..hints import Array
+from ..types import Array
 from .motion import FILLED_IN
 from .settings import Settings
 from .storage import Stored

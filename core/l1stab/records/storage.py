@@ -9,8 +9,8 @@ import numpy as np
 import numpy.typing as npt
 
 from ..errors import L1StabError, UsageError, reason
-from ..hints import PathLike
 from ..system.atomic import writing
+from ..types import PathLike
 
 MAX_BYTES = 4 << 30  # unpacked; a small zip can claim more than the memory holds
 _FEWEST_CONTROLS = 4  # each way: one span of a cubic spline

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..hints import Array
 from ..records.direction import runs
 from ..records.motion import Motion
 from ..records.plan import Plan
+from ..types import Array
 from .paths import Paths
 
 LOW_CONFIDENCE = 0.5  # below this, a frame's motion is more guessed than measured

@@ -6,13 +6,13 @@ from html import escape
 import numpy as np
 
 from ..errors import collecting
-from ..hints import PathLike, Progress
 from ..path import solve
 from ..records.direction import name_frames
 from ..records.motion import Motion
 from ..records.plan import Plan
 from ..records.settings import Settings
 from ..system import atomic
+from ..types import PathLike, Progress
 from . import subjects
 from .charts import KINDS, LOW_CONFIDENCE, crop_chart, cut_flags, path_chart
 from .paths import Paths, trace

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import geometry
-from ..hints import Array
 from ..records.motion import Motion
 from ..records.plan import Plan
+from ..types import Array
 
 STILL, PAN, ACCELERATING = range(3)
 STILL_SPEED, EVEN_SPEED = 1e-3, 2e-3  # half-widths a second, and a second squared: 1 and 2 px at 1080p

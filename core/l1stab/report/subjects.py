@@ -6,8 +6,8 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
-from ..hints import Array
 from ..records.plan import Plan
+from ..types import Array
 
 Look = Callable[[int], Array | None]  # a frame's RGB picture, of any size
 

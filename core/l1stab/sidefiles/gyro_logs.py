@@ -5,12 +5,12 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import L1StabError, warn
-from ..hints import Array, PathLike
 from ..records.gyro_log import GyroLog
 from ..records.settings import is_axes
-from .clocks import is_time, stated_tick
-from .tables import Table, plain_name
-from .units import RATE, UnitError
+from ..types import Array, PathLike
+from .text.clocks import is_time, stated_tick
+from .text.tables import Table, plain_name
+from .text.units import RATE, UnitError
 
 # What comes before x, y and z in the rates' names. "wrss" is EuRoC's w_RS_S_.
 SENSORS = ("g", "gyro", "gyr", "gyroscope", "w", "wrss", "omega", "angularvelocity", "fieldangularvelocity")

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import L1StabError, UsageError, warn
-from ..hints import Array, PathLike
 from ..records.direction import MAX_STRENGTH, Subject, outline
 from ..records.motion import Motion
-from . import tracks
-from .box_json import json_shapes
-from .box_tables import table_shapes
-from .clocks import doubt_seconds, find_clock, is_time, timed_numbers
-from .shapes import LARGEST_SHARE, Found
-from .tables import Table, read_text
-from .yolo import folder_shapes
+from ..types import Array, PathLike
+from .boxes import tracks
+from .boxes.box_json import json_shapes
+from .boxes.box_tables import table_shapes
+from .boxes.shapes import LARGEST_SHARE, Found
+from .boxes.yolo import folder_shapes
+from .text.clocks import doubt_seconds, find_clock, is_time, timed_numbers
+from .text.tables import Table, read_text
 
 HULL_POINTS = 16  # each costs the solver constraints on every frame; these come within 2% of a circle's radius
 HULL_TURN = 0.01  # of the step between directions, so that the two ends of an upright side do not tie

@@ -14,7 +14,7 @@ from itertools import count
 from pathlib import Path
 
 from ..errors import L1StabError, reason
-from ..hints import PathLike
+from ..types import PathLike
 from . import names
 
 # Seconds before each further try to replace a file. Windows' virus scanners and indexers hold one for a moment.

@@ -4,7 +4,7 @@ import os
 import unicodedata
 from collections.abc import Hashable, Iterable
 
-from ..hints import PathLike
+from ..types import PathLike
 
 
 def folded(name: str) -> str:

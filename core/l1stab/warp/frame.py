@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..hints import Array
 from ..records.plan import Plan
+from ..types import Array
 from .border.painting import fill_border
 from .planes import Plane, warp_planes
 

@@ -10,8 +10,8 @@ import numpy as np
 from .. import geometry
 from ..geometry import mesh, siting
 from ..geometry.orientation import Orientation
-from ..hints import Array
 from ..records.plan import Plan
+from ..types import Array
 from . import compiled, reference
 
 NODES = 25  # the wobble is smooth enough to be interpolated between this many points each way

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from ..hints import Array
+from ..types import Array
 
 _FLAGS = {"bilinear": cv2.INTER_LINEAR, "bicubic": cv2.INTER_CUBIC, "lanczos": cv2.INTER_LANCZOS4}
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ... import geometry
 from ...errors import UsageError
-from ...hints import Array, Progress
 from ...records.motion import Motion
 from ...system.threads import serial_libraries
+from ...types import Array, Progress
 from ..frames.pictures import shrink
 from ..subjects import Reader
 from .steps import Sighting, anchored_motion

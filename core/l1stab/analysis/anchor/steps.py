@@ -9,9 +9,9 @@ import numpy as np
 
 from ... import geometry
 from ...errors import warn
-from ...hints import Array
 from ...records.direction import lasting, name_times
 from ...records.motion import Motion, pack_features
+from ...types import Array
 
 # An error in the anchor's roll or zoom grows with the distance from it. So each is used only if the anchor's detail
 # lies on an arm of at least this share of the picture's long side.

@@ -13,7 +13,7 @@ import numpy as np
 
 from ... import geometry
 from ...geometry import ROLL, ZOOM
-from ...hints import Array
+from ...types import Array
 from ..fitting import cauchy
 
 TEMPLATE_SIDE_PX = 128  # A larger region is reduced to about this, which still places it to a twentieth of a pixel.

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from ..fitting import Moves
 from ..frames.pictures import WorkingGrid
 from ..tracking.trajectories import Run, Trajectories

@@ -7,7 +7,7 @@ the still part is fixed to the camera, unless what shakes is a subject in front 
 import cv2
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from .. import fitting
 from ..fitting import STILL_PX, Moves
 from ..frames.pictures import WorkingGrid

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...geometry.medians import weighted_medians
-from ...hints import Array
+from ...types import Array
 from .. import fitting
 from ..fitting import Moves
 from ..tracking.trajectories import Trajectories

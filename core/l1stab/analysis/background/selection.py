@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from ..fitting import STILL_PX
 from . import transitions
 from .blocks import Block

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from .blocks import Block
 
 LURCH_COST = 6.0  # Of passing to a layer that moves otherwise, in the units of a layer's score over one second.

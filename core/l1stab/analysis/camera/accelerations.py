@@ -14,7 +14,7 @@ from scipy.linalg import solveh_banded
 
 from ...geometry import KEYSTONE_X, KEYSTONE_Y, STRETCH, X, Y
 from ...geometry.medians import weighted_medians
-from ...hints import Array
+from ...types import Array
 from .. import fitting, gaps
 from ..fitting import STILL_PX, Moves, cauchy, lengths
 from ..frames.pictures import WorkingGrid

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...geometry.medians import weighted_medians
-from ...hints import Array
+from ...types import Array
 from ..fitting import cauchy
 from ..tracking.trajectories import Trajectories
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...geometry import ROLL, STRETCH
-from ...hints import Array
+from ...types import Array
 from .. import fitting, gaps
 from ..background.layers import membership
 from ..background.selection import Choice

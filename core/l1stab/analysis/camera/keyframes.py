@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import geometry
 from ...geometry.medians import weighted_medians
-from ...hints import Array
+from ...types import Array
 from .. import fitting
 from ..fitting import Moves
 from ..frames.pictures import WorkingGrid

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...hints import Array
 from ...records.motion import SAMPLES
+from ...types import Array
 from ..frames.pictures import WorkingGrid
 from .estimator import Estimate
 from .samples import no_samples, sample

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...hints import Array
 from ...records.motion import SAMPLE_GRID, SAMPLES
+from ...types import Array
 from ..background.layers import MEMBER
 from ..fitting import STILL_PX
 from ..frames.pictures import WorkingGrid

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ... import geometry
-from ...hints import Array
+from ...types import Array
 from ..fitting import anisotropy
 from ..frames.pictures import WorkingGrid
 from .estimator import Estimate

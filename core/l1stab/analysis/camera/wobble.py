@@ -13,7 +13,7 @@ from scipy.linalg import solveh_banded
 from ... import geometry
 from ...geometry import mesh
 from ...geometry.medians import weighted_medians
-from ...hints import Array
+from ...types import Array
 from ..fitting import cauchy
 from ..frames.pictures import WorkingGrid
 from ..frames.preparation import FAINT_CONTRAST

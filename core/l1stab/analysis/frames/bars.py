@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 
 BLACK = 24  # in 8-bit levels; limited-range black is 16
 PROBES = 64  # lines sampled across each side

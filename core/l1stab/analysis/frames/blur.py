@@ -5,7 +5,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ... import geometry
-from ...hints import Array
+from ...types import Array
 
 NEIGHBOURS = 12  # frames each way: near enough to show the same things, and far enough to hold a calm one
 PROBES = geometry.CORNERS * 0.4  # half-widths: where the speed is taken, so that roll counts too

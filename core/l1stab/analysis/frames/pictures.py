@@ -13,7 +13,7 @@ import numpy as np
 
 from ... import geometry
 from ...geometry.orientation import Orientation
-from ...hints import Array
+from ...types import Array
 
 WORK_SIDE = 640  # Pixels on the long side. Finer detail costs time and steadies nothing more.
 LEAST_SIDE_PX = 48  # This leaves room for a tracking window and its margins.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from . import bars, blur, seams
 from .pictures import Picture, WorkingGrid, shrink
 

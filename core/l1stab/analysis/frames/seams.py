@@ -10,7 +10,7 @@ from typing import Self
 import cv2
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from .bars import LEAST_PICTURE, RINGING
 
 PROBE_COUNT = 32  # Lines across each side.

@@ -7,13 +7,13 @@ import numpy as np
 
 from ... import geometry
 from ...errors import UsageError, warn
-from ...hints import Array, Progress
 from ...records.direction import Subject, name_frames, outline
 from ...records.motion import Motion
 from ...system.threads import serial_libraries
+from ...types import Array, Progress
 from ..frames.pictures import Picture, WorkingGrid, shrink
 from . import trackers
-from .pursuit import Pursuit
+from .long_term import LongTermTracker
 
 Reader = Callable[[int, int], Iterable[Picture]]  # the pictures from one frame up to another
 Boxes = Mapping[int, tuple[float, ...]]  # x, y, width and height, by frame
@@ -105,7 +105,7 @@ class _Track:
         to_source = geometry.resizing(first.shape[1::-1], motion.size)
         to_small = np.linalg.inv(to_source)
         corners = geometry.apply(to_small, self._given[start])
-        pursuit = Pursuit(first, corners.mean(axis=0), np.ptp(corners, axis=0) / 2)
+        pursuit = LongTermTracker(first, corners.mean(axis=0), np.ptp(corners, axis=0) / 2)
         for frame, image in zip(range(start + way, end, way), images, strict=False):
             to_last = motion.to_previous[frame - 1] if way > 0 else np.linalg.inv(motion.to_previous[frame])
             seconds = abs(motion.times[frame] - motion.times[frame - way])

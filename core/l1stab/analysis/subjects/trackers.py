@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ... import geometry
-from ...hints import Array
+from ...types import Array
 from ..tracking.lucas_kanade import flow
 
 TEMPLATE = 120  # pixels on a side of what CSRT looks at: half the work of its default, and it holds as well

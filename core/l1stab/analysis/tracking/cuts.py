@@ -13,7 +13,7 @@ from statistics import median
 import cv2
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from ..frames.preparation import CONTRAST_SPAN_PX, MIDDLE_LEVEL, STANDARD_CONTRAST, Frame, equalize, evenly_lit
 from .lucas_kanade import align
 from .tracker import Pair

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from ..frames.preparation import COARSE_FACTOR, MIDDLE_LEVEL, Frame, equalize, evenly_lit
 
 # A patch's mismatch is its mean difference from the patch that was found, over its contrast.

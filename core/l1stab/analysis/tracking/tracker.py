@@ -12,7 +12,7 @@ from typing import Self
 import cv2
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from ..frames.pictures import WorkingGrid
 from ..frames.preparation import Frame
 from . import lucas_kanade

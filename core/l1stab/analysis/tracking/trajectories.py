@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from .tracker import Pair
 
 BLOCK_SECONDS = 1.0  # Long enough for a slow drift to show, and short enough for a pan to keep most of its features.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ...errors import L1StabError, collecting, reason
-from ...hints import PathLike
+from ...types import PathLike
 from ..job import Job
 from ..running import Run
 

@@ -10,8 +10,8 @@ import av
 import numpy as np
 
 from ...errors import L1StabError
-from ...hints import Array, PathLike
 from ...records.gyro_log import GyroLog
+from ...types import Array, PathLike
 from ..files import open_input
 from ..video import fraction
 

@@ -15,8 +15,8 @@ import av
 import av.filter
 
 from ...errors import L1StabError, warn
-from ...hints import Array, PathLike
 from ...records.settings import Clip
+from ...types import Array, PathLike
 from .. import pixels
 from ..files import image_files
 from ..video import Video, pts_of, side_data

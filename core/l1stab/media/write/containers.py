@@ -7,7 +7,7 @@ import av
 from av.container import OutputContainer
 
 from ...errors import UsageError
-from ...hints import PathLike
+from ...types import PathLike
 from .. import files
 
 MUXERS = {

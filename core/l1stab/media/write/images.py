@@ -6,12 +6,12 @@ from typing import cast
 import av
 
 from ...errors import UsageError, warn
-from ...hints import PathLike
 from ...system import atomic
+from ...types import PathLike
 from .. import counters, files, stills
 from ..read.source import Source
-from .encoder import Encoder, warped_video
-from .sinks import Order
+from .encoding.encoder import Encoder, warped_video
+from .sinks import SinkConfig
 
 _SIGNATURE_KEY = "Creator"  # It names the program that wrote a DPX file.
 
@@ -19,19 +19,19 @@ _SIGNATURE_KEY = "Creator"  # It names the program that wrote a DPX file.
 class ImageSink:
     """Numbered images, each with the number and the metadata of the image that it is made from, if any."""
 
-    def __init__(self, order: Order) -> None:
-        source, name = order.source, files.IMAGE_ENCODERS[order.output.suffix.lower()]
-        if order.encoding.codec not in (None, name) or order.encoding.ffmpeg is not None:
+    def __init__(self, config: SinkConfig) -> None:
+        source, name = config.source, files.IMAGE_ENCODERS[config.output.suffix.lower()]
+        if config.encoding.codec not in (None, name) or config.encoding.ffmpeg is not None:
             raise UsageError("The extension decides how images are encoded. Leave out --codec and --ffmpeg.")
-        self._order = order
+        self._config = config
         self._count = 0
         self._originals = _originals(source)
         self._lost = _header_fields(source)
-        self.encoder = Encoder(source, warped_video(source, order.size, keep_turned=False), (name,), order.encoding)
+        self.encoder = Encoder(source, warped_video(source, config.size, keep_turned=False), (name,), config.encoding)
         context = cast(av.VideoCodecContext, av.CodecContext.create(name, "w"))
-        self.encoder.open(context, source.video.time_base, order.threads)
-        order.extras.leave_all("images")
-        self.notes = self.encoder.notes + order.extras.notes
+        self.encoder.open(context, source.video.time_base, config.threads)
+        config.extras.leave_all("images")
+        self.notes = self.encoder.notes + config.extras.notes
         self.notes += _alpha_notes(source, self.encoder, name)
         if self._originals and stills.holds_metadata(name) and stills.read(self._originals[0]).icc:
             self.encoder.keeps_side_data = False  # each image gets its own profile here, at any size
@@ -39,7 +39,7 @@ class ImageSink:
 
     def write(self, frame: av.VideoFrame | None) -> None:
         for packet in self.encoder.encode(frame):
-            (self._order.folder / str(self._count)).write_bytes(self._with_metadata(bytes(packet)))
+            (self._config.folder / str(self._count)).write_bytes(self._with_metadata(bytes(packet)))
             self._count += 1
 
     def _with_metadata(self, image: bytes) -> bytes:
@@ -55,15 +55,15 @@ class ImageSink:
         self.write(None)
 
     def publish(self) -> None:
-        source = self._order.source
+        source = self._config.source
         if self._lost:
             warn(f"{source.name}: left out of the new images: {', '.join(self._lost)}.")
         if len(self._originals) > 1 and counters.own_numbers(source.decoder.files) is None:
             warn(f"{source.name}: no one number in the images' names gives their order, so they are numbered from 1.")
-        targets = image_targets(source, self._order.output, self._count)
-        moves = [(self._order.folder / str(index), target) for index, target in enumerate(targets)]
+        targets = image_targets(source, self._config.output, self._count)
+        moves = [(self._config.folder / str(index), target) for index, target in enumerate(targets)]
         atomic.publish_series(moves[::-1])  # a series that lacks its first image does not look complete
-        if older := sorted(set(files.matching(self._order.output)) - set(targets)):
+        if older := sorted(set(files.matching(self._config.output)) - set(targets)):
             warn(f"{len(older)} older images, from {older[0]} on, are not part of this render. Remove any stale ones.")
 
 

@@ -9,17 +9,17 @@ from pathlib import Path
 import av
 
 from ...errors import L1StabError, UsageError, reason
-from ...hints import PathLike
 from ...records.settings import Encoding
 from ...system import atomic
+from ...types import PathLike
 from .. import files
 from ..read.source import Source
-from .codecs import check_encoder
 from .containers import muxer_for
-from .external import FfmpegSink
-from .extras import Extras
+from .encoding.codecs import check_encoder
 from .images import ImageSink, image_targets, note_lost_metadata
-from .sinks import FileSink, Order, Sink
+from .sinks import FileSink, Sink, SinkConfig
+from .streams.extras import Extras
+from .user_ffmpeg.sink import FfmpegSink
 
 
 def check_without_source(output: PathLike, encoding: Encoding, overwrite: bool, inputs: Iterable[Path]) -> None:
@@ -72,9 +72,9 @@ def open_sink(
             folder = Path(stack.enter_context(atomic.scratch_folder(output)))
         extras = stack.enter_context(closing(Extras(source)))
         to_stdout = piped and not rehearsal
-        order = Order(source, Path(output), size, encoding, threads, extras, folder, stack, to_stdout)
+        config = SinkConfig(source, Path(output), size, encoding, threads, extras, folder, stack, to_stdout)
         try:
-            yield _ExplainingSink(order)
+            yield _ExplainingSink(config)
         except av.FFmpegError as error:
             if piped:
                 message = f"Cannot write to stdout: {reason(error)}. Check the program that reads it."
@@ -88,14 +88,14 @@ def open_sink(
 class _ExplainingSink:
     """The right sink for an order, whose OSErrors become errors about the output. The caller's own stay as they are."""
 
-    def __init__(self, order: Order) -> None:
-        self._order = order
+    def __init__(self, config: SinkConfig) -> None:
+        self._config = config
         with self._explaining():
-            self._sink = _sink_for(order)
+            self._sink = _sink_for(config)
         self.encoder, self.notes = self._sink.encoder, self._sink.notes
 
     def _explaining(self) -> AbstractContextManager[None]:
-        return nullcontext() if self._order.to_stdout else atomic.blaming(self._order.output)
+        return nullcontext() if self._config.to_stdout else atomic.blaming(self._config.output)
 
     def write(self, frame: av.VideoFrame | None) -> None:
         with self._explaining():
@@ -110,9 +110,9 @@ class _ExplainingSink:
             self._sink.publish()
 
 
-def _sink_for(order: Order) -> Sink:
-    if files.is_pattern(order.output):
-        return ImageSink(order)
-    sink = FileSink(order) if order.encoding.ffmpeg is None else FfmpegSink(order)
-    note_lost_metadata(order.source, sink.encoder, sink.notes)
+def _sink_for(config: SinkConfig) -> Sink:
+    if files.is_pattern(config.output):
+        return ImageSink(config)
+    sink = FileSink(config) if config.encoding.ffmpeg is None else FfmpegSink(config)
+    note_lost_metadata(config.source, sink.encoder, sink.notes)
     return sink

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import av
 
-from ...hints import Array, PathLike
 from ...system import atomic
+from ...types import Array, PathLike
 from .. import files, pixels
 from .containers import MPEG_CLOCK, muxer_for
 

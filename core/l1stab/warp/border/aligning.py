@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from .cells import CORNER, FAINT, WHOLE, Cells, grown, spread
 from .flow import DETAIL, find_shift
 from .sampler import Sampler

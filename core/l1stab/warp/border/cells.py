@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from ...geometry import mesh
-from ...hints import Array
 from ...records.plan import SIZE_STEP, Plan
+from ...types import Array
 
 ACROSS = 48  # cells along the long side: finer than any depth that alignment can tell beyond an edge
 CORNER = 0.75  # cells from a cell's centre to its furthest sample

@@ -7,8 +7,8 @@ import numpy as np
 
 from ... import geometry
 from ...geometry import CORNERS
-from ...hints import Array
 from ...records.plan import Plan
+from ...types import Array
 
 REACH = 30  # frames each way, which bounds the memory
 REACH_TIME = 1.001  # seconds each way: in a longer time the scene has changed too much

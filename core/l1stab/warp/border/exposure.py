@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from .cells import FAINT, nearby
 
 FLAT = 0.02  # the share of white below which a plane's spread says nothing of its gain

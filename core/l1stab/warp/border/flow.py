@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ...geometry.medians import weighted_medians
-from ...hints import Array
+from ...types import Array
 from .cells import FAINT, spread
 from .tiles import Tiles
 from .turns import out_of_turn

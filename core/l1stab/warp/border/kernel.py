@@ -7,13 +7,13 @@ import numba
 import numpy as np
 from llvmlite.ir import Value
 
-from ...hints import Array
+from ...types import Array
 from ..kernel.compiling import compiled_loosely, f32, flat, has_rows, u64
 from ..kernel.lanes import LANES, Lanes, Memory, vectorized
 from .aligning import FEATHER
 from .cells import FAINT
 from .choosing import MOST
-from .lending import DEPTH, WEIGHT
+from .donors import DEPTH, WEIGHT
 from .mixing import ENOUGH, TRACE, Mix
 from .tiles import interpolation
 

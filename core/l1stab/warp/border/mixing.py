@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from .aligning import presence
 from .cells import FAINT, Cells
-from .lending import DEPTH, WEIGHT, Donor
+from .donors import DEPTH, WEIGHT, Donor
 from .sampler import Sampler
 from .tiles import Tiles
 

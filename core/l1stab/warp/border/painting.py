@@ -7,12 +7,12 @@ import cv2
 import numpy as np
 
 from ... import geometry
-from ...hints import Array
 from ...records.plan import Plan
+from ...types import Array
 from .. import compiled
 from ..planes import Plane, bars, inside
 from .cells import CORNER, Cells, spread
-from .lending import Donor, lend
+from .donors import Donor, lend
 from .mixing import BLEND, Mix, mix, own_depth
 from .sampler import Sampler
 from .tiles import Tiles

@@ -7,7 +7,7 @@ import numpy as np
 
 from ... import geometry
 from ...geometry.orientation import Orientation
-from ...hints import Array
+from ...types import Array
 from .tiles import Tiles
 
 FINER = 1.5  # how much finer than asked a small copy may stay, since it is only ever halved

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 
 _AROUND = np.indices((3, 3)).reshape(2, 9) - 1
 

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from . import direct, passes, spline
 from .compiling import f32, flat, has_rows
 from .filters import PAD, TAPS

@@ -11,7 +11,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numpy.lib.stride_tricks import as_strided
 
-from ...hints import Array
+from ...types import Array
 
 f32, u64 = np.float32, np.uint64  # an unsigned index needs no test for wrapping, which would stop vectorization
 

@@ -3,7 +3,7 @@
 import numpy as np
 from llvmlite.ir import Value
 
-from ...hints import Array
+from ...types import Array
 from . import filters
 from .compiling import Flat, compiled, copy_row, f32
 from .filters import PAD

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from .lanes import Lanes
 
 # The samples that each reads, counted from the one at or before the place.

@@ -14,7 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from ...hints import Array
+from ...types import Array
 
 
 def _features() -> list[str]:

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from llvmlite.ir import Value
 
-from ...hints import Array
+from ...types import Array
 from . import filters
 from .compiling import Flat, compiled, copy_row, f32, u64
 from .filters import PAD

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from .compiling import compiled
 
 

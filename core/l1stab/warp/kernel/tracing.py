@@ -6,7 +6,7 @@ The mapping costs a division, so it is worked out only for key rows. Each row be
 
 import numpy as np
 
-from ...hints import Array
+from ...types import Array
 from .compiling import compiled, f32, u64
 from .lanes import LANES
 

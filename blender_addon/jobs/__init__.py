@@ -1,0 +1,1 @@
+"""Describing strips to the background processes, and running those."""

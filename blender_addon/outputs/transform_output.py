@@ -1,0 +1,87 @@
+"""The Transform output: keys on the strip's position, rotation and scale, composed with its own placement."""
+
+import bpy
+import numpy as np
+
+from ..stored.properties import HAS_PERSPECTIVE, TRANSFORM
+from ..stored.record import Record
+from ..timeline import curves
+from ..timeline.strips import StripError
+from .keymath import Placement
+
+CROP_SIDES = ("min_x", "max_y", "max_x", "min_y")  # left, top, right, bottom
+MOST_STRETCH = 50.0  # of one scale over the other; the core takes no more lopsided a pixel than twice this
+# The outputs that move the picture within the strip, and leave its transform alone.
+OTHER_OUTPUTS = "Perspective or Rendered" if HAS_PERSPECTIVE else "Rendered"
+
+
+def channels(strip: bpy.types.Strip) -> list[curves.Channel]:
+    return [(strip.transform.path_from_id(name), 0) for name in Placement._fields]
+
+
+def current(strip: bpy.types.Strip) -> Placement:
+    return Placement(*(getattr(strip.transform, name) for name in Placement._fields))
+
+
+def put(strip: bpy.types.Strip, placement: Placement) -> None:
+    for name, value in placement._asdict().items():
+        setattr(strip.transform, name, value)
+
+
+def own(strip: bpy.types.Strip, old: Record | None) -> Placement:
+    """Where the user put the strip, which our keys may now hide."""
+    return Placement(*old.placement) if old and old.output == TRANSFORM else current(strip)
+
+
+def is_visible(placement: Placement) -> bool:
+    return bool(placement.scale_y) and 1 / MOST_STRETCH < aspect(placement) < MOST_STRETCH
+
+
+def aspect(placement: Placement) -> float:
+    """How the scale shapes a pixel."""
+    return float(f"{abs(placement.scale_x / placement.scale_y):.4g}")
+
+
+def check(strip: bpy.types.Strip, old: Record | None) -> None:
+    """Raise `StripError` unless the transform is free to be keyed."""
+    scene, placed = strip.id_data, channels(strip)
+    pivot = [(strip.transform.path_from_id("origin"), axis) for axis in (0, 1)]
+    must_be_unkeyed = pivot if old and old.output == TRANSFORM else pivot + placed
+    is_driven = any(curves.is_driven(scene, channel) for channel in pivot + placed)
+    if is_driven or any(curves.find(scene, channel) for channel in must_be_unkeyed):
+        raise StripError(f"its transform has your own keyframes. Use {OTHER_OUTPUTS}, or move them to a meta strip")
+    if not is_visible(own(strip, old)):
+        raise StripError("it is scaled to nothing. Reset its scale")
+
+
+def crop(strip: bpy.types.Strip) -> tuple[int, ...]:
+    """Pixels cut off each of `CROP_SIDES`; of an animated crop, the most."""
+    most = []
+    for side in CROP_SIDES:
+        curve = curves.find(strip.id_data, (strip.crop.path_from_id(side), 0))
+        value = curves.keys(curve)[:, 1].max(initial=0) if curve else getattr(strip.crop, side)
+        most.append(max(int(np.ceil(value)), 0))
+    return tuple(most)
+
+
+def framing(strip: bpy.types.Strip, placement: Placement) -> dict[str, list[float]]:
+    """What the keys were made for, beyond the timing, by the name that the panel gives it."""
+    render = strip.id_data.render
+    return {
+        "strip's crop": list(crop(strip)),
+        "strip's origin": list(strip.transform.origin),
+        "strip's shape": [aspect(placement)],
+        "scene's size": [render.resolution_x, render.resolution_y],
+    }
+
+
+def leaves_gaps(strip: bpy.types.Strip, placement: Placement, size: tuple[int, int]) -> bool:
+    """Whether a corner of the scene lies outside the strip, so that the strip's edges can be seen."""
+    render = strip.id_data.render
+    left, top, right, bottom = crop(strip)
+    corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2 * [render.resolution_x - 2, render.resolution_y - 2]
+    pivot = (np.array(strip.transform.origin) - 0.5) * size
+    cos, sin = np.cos(placement.rotation), np.sin(placement.rotation)
+    unturned = (corners - pivot - placement[:2]) @ np.array([[cos, -sin], [sin, cos]])
+    in_source = unturned / placement[3:] + pivot + np.divide(size, 2)
+    return bool((in_source < [left, bottom]).any() or (in_source > np.subtract(size, [right, top])).any())

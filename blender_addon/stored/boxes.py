@@ -1,0 +1,52 @@
+"""The boxes that the user has drawn on a strip, which its setting `boxes` holds as JSON."""
+
+import json
+import math
+from typing import NamedTuple
+
+from ..timeline.strips import StripError
+from ..worker.messages import Place
+
+ANCHOR, KEEP, FOLLOW, IGNORE = "ANCHOR", "KEEP", "FOLLOW", "IGNORE"
+ROLES = {
+    ANCHOR: "Steady this thing in place of the scene",
+    KEEP: "Keep this subject whole in view",
+    FOLLOW: "Draw this subject towards the centre",
+    IGNORE: "Let nothing in this part of the picture steer the camera",
+}
+
+
+class Box(NamedTuple):
+    role: str
+    position: int  # Blender's number for the frame of the footage that it was drawn on.
+    offset: int  # Timeline frames from the start of the strip's content to where that frame was shown.
+    place: Place
+
+
+def parse(text: str) -> list[Box]:
+    try:
+        found = [
+            Box(entry["role"], int(entry["position"]), int(entry["offset"]), _place(*entry["place"]))
+            for entry in json.loads(text or "[]")
+        ]
+        if any(box.role not in ROLES for box in found):
+            raise ValueError
+        return found
+    except (ValueError, TypeError, KeyError):
+        raise StripError("its boxes are damaged. Clear its property l1stab_boxes, and draw them again") from None
+
+
+def _place(x: float, y: float, width: float, height: float) -> Place:
+    if not (math.isfinite(x + y + width + height) and width > 0 and height > 0):
+        raise ValueError
+    return x, y, width, height
+
+
+def as_text(boxes: list[Box]) -> str:
+    return json.dumps([box._asdict() for box in boxes]) if boxes else ""
+
+
+def with_box(boxes: list[Box], new: Box) -> list[Box]:
+    """There is one anchor and one subject to follow. A further box on another frame corrects its track."""
+    is_single = new.role in (ANCHOR, FOLLOW)
+    return [*(box for box in boxes if not is_single or (box.role, box.position) != (new.role, new.position)), new]

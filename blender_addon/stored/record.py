@@ -1,0 +1,73 @@
+"""What is remembered on a stabilized strip: JSON in a custom property, which is saved and copied with it."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import bpy
+
+from ..timeline import strips
+from ..timeline.strips import StripError
+
+KEY, VERSION = "l1stab", 3
+BEFORE = "l1stab_before"  # A strip has this property while Before is on. For Rendered it holds the path of the render.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """docs/formats.md describes each field. Version 1 has none of those with a default."""
+
+    settings: dict[str, Any]
+    source: str
+    timing: dict[str, Any]
+    adapts_rate: bool | None
+    checksum: int
+    placement: list[float]
+    filter: str | None
+    shake_before: float
+    shake_after: float
+    kept: float
+    retiming: str = ""
+    span: list[float] | None = None
+    framing: dict[str, list[float]] | None = None
+    rendered: dict[str, Any] | None = None
+    filled: float = 0.0
+    deinterlaces: bool = False
+    corrections: dict[str, list[list[float]]] = field(default_factory=dict)
+
+    @property
+    def output(self) -> str:
+        return str(self.settings["output"])
+
+
+def load(strip: bpy.types.Strip) -> Record | None:
+    if KEY not in strip:
+        return None
+    try:
+        values = json.loads(strip[KEY])
+        if values.pop("version") > VERSION:
+            raise StripError("a newer l1stab stabilized it. Upgrade the add-on")
+        if "output" not in values["settings"]:
+            raise ValueError
+        return Record(**values)
+    except (ValueError, TypeError, KeyError, AttributeError):
+        raise StripError(f'its custom property "{KEY}" is damaged. Delete that and the old keys') from None
+
+
+def readable(strip: bpy.types.Strip) -> Record | None:
+    """The record, for a caller that only looks at the strip, and passes over one that it cannot read."""
+    try:
+        return load(strip)
+    except StripError:
+        return None
+
+
+def store(strip: bpy.types.Strip, record: Record) -> None:
+    strip[KEY] = json.dumps({"version": VERSION, **asdict(record)})
+
+
+def stabilized(scene: bpy.types.Scene) -> list[bpy.types.Strip]:
+    """Every strip of the scene that has a record, in the order of the timeline."""
+    everything = scene.sequence_editor.strips_all if scene.sequence_editor else ()
+    found = [strip for strip in everything if KEY in strip and strips.is_footage(strip)]
+    return sorted(found, key=lambda strip: strips.frames(strip).start)

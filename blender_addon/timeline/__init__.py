@@ -1,0 +1,1 @@
+"""Reading strips, their timing and their animation."""

@@ -1,0 +1,139 @@
+"""Reading strips, in Blender 4.5's names and in 5.2's."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator
+from typing import Literal, overload
+
+import bpy
+
+from .timing import Timing
+
+OLD_NAMES = {
+    "content_start": "frame_start",
+    "content_duration": "frame_duration",
+    "content_trim_start": "animation_offset_start",
+    "content_trim_end": "animation_offset_end",
+    "left_handle": "frame_final_start",
+    "right_handle": "frame_final_end",
+}
+SPARE_SECONDS = 2.0  # Keys go on so far beyond each end of a strip, which is room for a trim or a crossfade.
+SAME_RATE = 2e-7  # what single precision leaves of the ratio of two equal rates
+
+
+class StripError(Exception):
+    """Why a strip is left as it is."""
+
+
+WholeFrames = Literal["content_duration", "content_trim_start", "content_trim_end", "left_handle", "right_handle"]
+
+
+@overload
+def get(strip: bpy.types.Strip, name: WholeFrames) -> int: ...
+@overload
+def get(strip: bpy.types.Strip, name: str) -> float: ...
+def get(strip: bpy.types.Strip, name: str) -> float:
+    """A property of `OLD_NAMES`, by its new name. Only the content's start can lie between frames."""
+    return getattr(strip, name if hasattr(strip, name) else OLD_NAMES[name])
+
+
+def scene_of(context: bpy.types.Context) -> bpy.types.Scene:
+    return getattr(context, "sequencer_scene", None) or context.scene
+
+
+def scene_fps(scene: bpy.types.Scene) -> float:
+    return scene.render.fps / scene.render.fps_base
+
+
+def is_footage(strip: bpy.types.Strip) -> bool:
+    return strip.type == "MOVIE" or (strip.type == "IMAGE" and len(strip.elements) > 1)
+
+
+def selected(context: bpy.types.Context) -> list[bpy.types.Strip]:
+    """The selected footage, and all that is inside selected metas."""
+    editor = scene_of(context).sequence_editor
+    if not editor:
+        return []
+    level = editor.meta_stack[-1].strips if editor.meta_stack else editor.strips
+    chosen = [strip for strip in level if strip.select]
+    if not chosen and bpy.app.background:  # a script may select inside a meta without entering it
+        chosen = [strip for strip in editor.strips_all if strip.select]
+    return list({strip.name: strip for strip in _footage(chosen)}.values())
+
+
+def active(context: bpy.types.Context) -> bpy.types.Strip | None:
+    """The strip whose settings the panel shows: the active one if it is selected footage, or else the first that is."""
+    chosen = selected(context)
+    return next(
+        (strip for strip in chosen if strip == strip.id_data.sequence_editor.active_strip), next(iter(chosen), None)
+    )
+
+
+def _footage(strips: Iterable[bpy.types.Strip]) -> Iterator[bpy.types.Strip]:
+    for strip in strips:
+        if strip.type == "META":
+            yield from _footage(strip.strips)
+        elif is_footage(strip):
+            yield strip
+
+
+def footage_path(strip: bpy.types.Strip) -> str:
+    """As the strip holds it: a movie's file, or the folder of its images."""
+    return str(strip.filepath if strip.type == "MOVIE" else strip.directory)
+
+
+def absolute(strip: bpy.types.Strip, path: str) -> str:
+    return os.path.abspath(bpy.path.abspath(path, library=strip.id_data.library))
+
+
+def source_name(strip: bpy.types.Strip) -> str:
+    """Enough to notice that a strip was pointed at other footage, yet the same when the project moves."""
+    return bpy.path.basename(strip.filepath) if strip.type == "MOVIE" else strip.elements[0].filename
+
+
+def files(strip: bpy.types.Strip, path: str) -> tuple[str, ...]:
+    """The strip's files, if its `footage_path` were this."""
+    path = absolute(strip, path)
+    if strip.type == "MOVIE":
+        return (path,)
+    return tuple(os.path.join(path, element.filename) for element in strip.elements)
+
+
+def own_rate(strip: bpy.types.Strip) -> float:
+    """Source frames per timeline frame, if the strip keeps its own speed. Whether it does, no property says."""
+    if strip.type != "MOVIE":
+        return 1.0
+    rate = (strip.elements[0].orig_fps or strip.fps) / scene_fps(strip.id_data)
+    return 1.0 if abs(rate - 1) < SAME_RATE else rate
+
+
+def timing(strip: bpy.types.Strip, adapts_rate: bool) -> Timing:
+    return Timing(
+        start=get(strip, "content_start"),
+        length=get(strip, "content_duration"),
+        trim=get(strip, "content_trim_start"),
+        rate=own_rate(strip) if adapts_rate else 1.0,
+        reverse=strip.use_reverse_frames,
+        strobe=strip.strobe,
+        left=get(strip, "left_handle"),
+        right=get(strip, "right_handle"),
+    )
+
+
+def frames(strip: bpy.types.Strip) -> range:
+    return range(get(strip, "left_handle"), get(strip, "right_handle"))
+
+
+def frames_with_spare(strip: bpy.types.Strip) -> range:
+    """The strip's frames, and those nearby that dragging an end would reveal."""
+    shown = frames(strip)
+    if strip.type == "SPEED":  # Its ends are those of its input, and moving them changes the speed.
+        return shown
+    spare = round(SPARE_SECONDS * scene_fps(strip.id_data))
+    first = math.floor(get(strip, "content_start"))
+    stop = first + get(strip, "content_duration")
+    return range(min(max(shown.start - spare, first), shown.start), max(min(shown.stop + spare, stop), shown.stop))
+
+
+def deinterlaces(strip: bpy.types.Strip) -> bool:
+    return bool(strip.type == "MOVIE" and strip.use_deinterlace)

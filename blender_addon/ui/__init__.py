@@ -1,0 +1,1 @@
+"""The operators, panels and overlays that the user sees."""

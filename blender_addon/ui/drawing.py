@@ -1,0 +1,165 @@
+"""The operators that draw a box in the preview, go to one, and delete one."""
+
+from typing import ClassVar
+
+import bpy
+import numpy as np
+
+from ..jobs import snapshots
+from ..jobs.job import Job
+from ..outputs import comparing, holding
+from ..stored import boxes, properties
+from ..stored.boxes import Box
+from ..timeline import strips
+from ..timeline.strips import StripError
+from . import overlay, preview, regions
+
+LEAST_SIDE_PIXELS = 4  # Of the footage. A smaller box is a click, and holds nothing to track.
+NAVIGATION = {"MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE", "TRACKPADPAN", "TRACKPADZOOM"}
+
+
+class _BoxOperator(bpy.types.Operator):
+    bl_options: ClassVar = {"UNDO"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        cls.poll_message_set("Select a movie or image sequence strip")
+        return strips.active(context) is not None
+
+    def change(self, context: bpy.types.Context, strip: bpy.types.Strip) -> None:
+        raise NotImplementedError
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        strip = strips.active(context)
+        assert strip
+        try:
+            self.change(context, strip)
+        except StripError as why:
+            self.report({"ERROR"}, f'"{strip.name}" is unchanged: {why}')
+            return {"CANCELLED"}
+        regions.redraw(context)
+        return {"FINISHED"}
+
+
+class L1STAB_OT_draw_box(_BoxOperator):
+    """Drag a box around something in the preview"""
+
+    bl_idname, bl_label = "l1stab.draw_box", "Draw Box"
+    __annotations__ = {
+        "role": bpy.props.EnumProperty(items=[(role, role.title(), text) for role, text in boxes.ROLES.items()]),
+        "box": bpy.props.FloatVectorProperty(
+            size=4, description="X, Y, width and height on the current frame, in the footage's pixels from the top left"
+        ),
+    }
+
+    @classmethod
+    def description(cls, context: bpy.types.Context, properties: bpy.types.OperatorProperties) -> str:
+        return f"{boxes.ROLES[properties.role]}. Drag a box around it in the preview"
+
+    def change(self, context: bpy.types.Context, strip: bpy.types.Strip) -> None:
+        scene = strip.id_data
+        if min(self.box[2:]) < LEAST_SIDE_PIXELS:
+            raise StripError("the box is too small, or beside the picture. Drag from one corner to the other")
+        holding.refresh(scene)
+        piece = snapshots.read(strip, properties.read(strip) | {"output": properties.TRANSFORM})
+        frames = piece.situation.frames
+        if piece.has_detour:
+            raise StripError("a speed effect on another effect hides which frame this is. Mute it while you draw")
+        is_shown = scene.frame_current in frames
+        position = Job.surveyed(scene, piece).positions[scene.frame_current - frames.start] if is_shown else -1
+        if position < 0:
+            raise StripError("it is not on the current frame. Move the playhead onto it")
+        x, y, width, height = (round(value, 1) for value in self.box)
+        box = Box(self.role, int(position), scene.frame_current - preview.content_start(strip), (x, y, width, height))
+        strip.l1stab_boxes = boxes.as_text(boxes.with_box(piece.boxes, box))
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        if not regions.of_kind(context.screen, "PREVIEW"):
+            self.report({"ERROR"}, "There is no preview to draw in. Set a sequencer's view to Preview")
+            return {"CANCELLED"}
+        scene = strips.scene_of(context)
+        self._showed_before = comparing.shows_before(scene)
+        comparing.show_before(scene)  # A box is in the footage's pixels, so it is drawn on the footage.
+        self._region: bpy.types.Region | None = None
+        self._start = (0.0, 0.0)
+        context.window.cursor_modal_set("CROSSHAIR")
+        context.workspace.status_text_set(f"Drag a box in the preview for {self.role.title()}. Esc cancels")
+        context.window_manager.modal_handler_add(self)
+        regions.redraw(context)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        strip = strips.active(context)
+        if strip is None or (event.type in ("ESC", "RIGHTMOUSE") and event.value == "PRESS"):
+            self.cancel(context)
+            return {"CANCELLED"}
+        if event.type in NAVIGATION:
+            return {"PASS_THROUGH"}
+        if self._region is None:
+            if event.type == "LEFTMOUSE" and event.value == "PRESS":
+                self._region = regions.under_pointer(context, event, "PREVIEW")
+                self._start = self._pointer(event) if self._region else self._start
+            return {"RUNNING_MODAL"}
+
+        (left, top), (right, bottom) = self._start, self._pointer(event)
+        corners = np.array([[left, top], [right, top], [right, bottom], [left, bottom]])
+        overlay.dragged = self.role, corners
+        regions.redraw(context)
+        if event.type != "LEFTMOUSE" or event.value != "RELEASE":
+            return {"RUNNING_MODAL"}
+        self.box = _enclosing_box(strip, corners)
+        self.cancel(context)
+        return self.execute(context)
+
+    def _pointer(self, event: bpy.types.Event) -> tuple[float, float]:
+        assert self._region
+        x, y = self._region.view2d.region_to_view(event.mouse_x - self._region.x, event.mouse_y - self._region.y)
+        return x, y
+
+    def cancel(self, context: bpy.types.Context) -> None:
+        overlay.dragged = None
+        if not self._showed_before and not self.properties.is_property_set("box", ghost=False):
+            comparing.show_after(strips.scene_of(context))
+        context.window.cursor_modal_restore()
+        context.workspace.status_text_set(None)
+        regions.redraw(context)
+
+
+def _enclosing_box(strip: bpy.types.Strip, corners: np.ndarray) -> list[float]:
+    """The part of the footage's picture that lies around these points of the view."""
+    points = preview.transformed(np.linalg.pinv(preview.pixels_to_view(strip)), corners)
+    points = points.clip(0, preview.footage_size(strip))
+    return [*points.min(axis=0), *np.ptp(points, axis=0)]
+
+
+class _OneBoxOperator(_BoxOperator):
+    __annotations__ = {"index": bpy.props.IntProperty(min=0, description="The box's place in the strip's list")}
+
+    def drawn(self, strip: bpy.types.Strip) -> list[Box]:
+        found = boxes.parse(strip.l1stab_boxes)
+        if self.index >= len(found):
+            raise StripError(f"it has no box {self.index}. They count from 0")
+        return found
+
+
+class L1STAB_OT_go_to_box(_OneBoxOperator):
+    """Move the playhead to the frame on which this box was drawn"""
+
+    bl_idname, bl_label = "l1stab.go_to_box", "Go to Box"
+    __annotations__ = _OneBoxOperator.__annotations__
+
+    def change(self, context: bpy.types.Context, strip: bpy.types.Strip) -> None:
+        strip.id_data.frame_set(preview.frame_of(strip, self.drawn(strip)[self.index]))
+
+
+class L1STAB_OT_delete_box(_OneBoxOperator):
+    """Delete this box"""
+
+    bl_idname, bl_label = "l1stab.delete_box", "Delete Box"
+    __annotations__ = _OneBoxOperator.__annotations__
+
+    def change(self, context: bpy.types.Context, strip: bpy.types.Strip) -> None:
+        strip.l1stab_boxes = boxes.as_text([box for index, box in enumerate(self.drawn(strip)) if index != self.index])
+
+
+CLASSES = (L1STAB_OT_draw_box, L1STAB_OT_go_to_box, L1STAB_OT_delete_box)

@@ -1,0 +1,186 @@
+"""The Stabilize tab in the sequencer's sidebar."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import ClassVar
+
+import bpy
+
+from ..outputs import comparing, perspective_output, rendered_output
+from ..stored import boxes, properties, record
+from ..stored.properties import ANALYSIS, ANIMATABLE, IN_PERCENT, PERSPECTIVE, PREFIX, SUBJECT, WEIGHTS
+from ..timeline import strips
+from ..timeline.strips import StripError
+from . import operators, preview, regions, status
+
+ROLE_ICONS = {boxes.ANCHOR: "PINNED", boxes.KEEP: "SELECT_SET", boxes.FOLLOW: "TRACKER", boxes.IGNORE: "CANCEL"}
+
+
+def main_operator(context: bpy.types.Context) -> str:
+    """Update if there is nothing new to stabilize."""
+    chosen = strips.selected(context)
+    return "l1stab.update" if chosen and all(record.KEY in strip for strip in chosen) else "l1stab.stabilize"
+
+
+class _Panel(bpy.types.Panel):
+    bl_space_type, bl_region_type, bl_category = "SEQUENCE_EDITOR", "UI", regions.TAB
+
+    def show(self, strip: bpy.types.Strip, names: Sequence[str]) -> None:
+        column = self.layout.column()
+        column.use_property_split = True
+        for name in names:
+            column.prop(strip, PREFIX + name)
+
+
+class _StripPanel(_Panel):
+    """A part of the main panel that is there only while footage is selected."""
+
+    bl_parent_id = "L1STAB_PT_main"
+    bl_options: ClassVar = {"DEFAULT_CLOSED"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return strips.active(context) is not None
+
+
+class L1STAB_PT_main(_Panel):
+    bl_label = "Stabilize"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, strip = self.layout, strips.active(context)
+        if strip:
+            layout.row().prop(strip, PREFIX + "output", expand=True)
+            unused = properties.unused(strip.l1stab_output)
+            shares = [f"{name}_percent" for name in IN_PERCENT if name not in unused]
+            self.show(strip, [*shares, *ANIMATABLE])
+        else:
+            layout.label(text="Select a movie strip")
+        if job := operators.running:
+            layout.progress(factor=job.fraction, text=job.status)
+            layout.operator("l1stab.cancel", icon="X")
+            return
+        main = layout.row()
+        main.scale_y = 1.5
+        main.operator(main_operator(context), icon="CON_CAMERASOLVER")
+        row = layout.row(align=True)
+        row.operator("l1stab.full_frame")
+        row.operator("l1stab.toggle_before", depress=comparing.shows_before(strips.scene_of(context)))
+        row.operator("l1stab.remove")
+        if strip and (lines := status.lines_about(strip)):
+            box = layout.box().column(align=True)
+            for text, icon in lines:
+                line = box.row()
+                line.active = icon != "QUESTION"  # This marks a figure that no longer holds.
+                line.label(text=text, icon=icon)
+
+
+class L1STAB_PT_subject(_StripPanel):
+    bl_label = "Subject"
+    bl_options: ClassVar = set()
+
+    def draw(self, context: bpy.types.Context) -> None:
+        strip = strips.active(context)
+        assert strip
+        buttons = self.layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
+        for role, icon in ROLE_ICONS.items():
+            buttons.operator("l1stab.draw_box", text=role.title(), icon=icon).role = role
+        column = self.layout.column(align=True)
+        with suppress(StripError):  # The main panel says what is wrong.
+            for index, box in enumerate(boxes.parse(strip.l1stab_boxes)):
+                row = column.row(align=True)
+                text = f"{box.role.title()}, frame {preview.frame_of(strip, box)}"
+                row.operator("l1stab.go_to_box", text=text, icon=ROLE_ICONS[box.role], emboss=False).index = index
+                row.operator("l1stab.delete_box", text="", icon="X", emboss=False).index = index
+
+
+class L1STAB_PT_track(_StripPanel):
+    bl_label, bl_parent_id = "From a Motion Track", "L1STAB_PT_subject"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        strip = strips.active(context)
+        assert strip
+        self.layout.use_property_split = True
+        self.layout.prop_search(strip, PREFIX + "clip", bpy.data, "movieclips")
+        if clip := bpy.data.movieclips.get(strip.l1stab_clip):
+            self.layout.prop_search(strip, PREFIX + "track", clip.tracking, "tracks")
+        self.show(strip, ("keep", "follow", "anchor"))
+
+
+class L1STAB_PT_analysis(_StripPanel):
+    bl_label = "Analysis"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        strip = strips.active(context)
+        assert strip
+        self.layout.use_property_split = True
+        self.layout.prop_search(strip, PREFIX + "ignore", bpy.data, "masks")
+        self.show(strip, ("gyro",))
+        if clip := rendered_output.clip_of_original(strip, record.readable(strip)):
+            self.layout.prop(clip, "filepath", text="Original")
+
+
+class L1STAB_PT_more(_StripPanel):
+    bl_label = "More Settings"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        strip = strips.active(context)
+        assert strip
+        elsewhere = ("output", *IN_PERCENT, *ANIMATABLE, *SUBJECT, *ANALYSIS, *WEIGHTS)
+        unused = properties.unused(strip.l1stab_output)
+        self.show(strip, [name for name in properties.NAMES if name not in elsewhere + unused])
+        if strip.l1stab_output == PERSPECTIVE:
+            self.layout.use_property_split = True
+            self.layout.prop(strip.id_data.render, "compositor_device", text="Compositor")
+
+
+class L1STAB_PT_weights(_StripPanel):
+    bl_label = "Weights"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        self.show(strips.active(context), WEIGHTS)
+
+
+class L1STAB_PT_scene(_Panel):
+    bl_label = "Stabilized Strips"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        scene, column = strips.scene_of(context), self.layout.column(align=True)
+        for strip in record.stabilized(scene):
+            row = column.row()
+            row.alignment, row.alert = "LEFT", status.problem(strip) is not None
+            icon = "ERROR" if row.alert else "CHECKMARK"
+            row.operator("l1stab.select", text=strip.name, icon=icon, emboss=False, translate=False).name = strip.name
+        self.layout.operator("l1stab.update_all", icon="FILE_REFRESH")
+        self.layout.operator("l1stab.delete_unused_renders", icon="TRASH")
+        if perspective_output.needs_gpu(scene):
+            for text, icon in status.wrapped("To render without a GPU, set More Settings > Compositor to CPU", "INFO"):
+                column.label(text=text, icon=icon)
+
+
+class L1STAB_OT_select(bpy.types.Operator):
+    """Select this strip, or the meta that holds it, and move the playhead to it"""
+
+    bl_idname, bl_label = "l1stab.select", "Select Strip"
+    bl_options: ClassVar = {"UNDO", "INTERNAL"}
+    __annotations__ = {"name": bpy.props.StringProperty()}
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        scene = strips.scene_of(context)
+        editor = scene.sequence_editor
+        strip = editor.strips_all.get(self.properties.name) if editor else None
+        if strip is None:
+            return {"CANCELLED"}
+        while strip.parent_meta() and strip.parent_meta() not in list(editor.meta_stack):
+            strip = strip.parent_meta()
+        for other in editor.strips_all:
+            other.select = other == strip
+        editor.active_strip = strip
+        if scene.frame_current not in strips.frames(strip):
+            scene.frame_set(strips.frames(strip).start)
+        return {"FINISHED"}
+
+
+CLASSES = (
+    *(L1STAB_PT_main, L1STAB_PT_subject, L1STAB_PT_track, L1STAB_PT_analysis, L1STAB_PT_more, L1STAB_PT_weights),
+    *(L1STAB_PT_scene, L1STAB_OT_select),
+)

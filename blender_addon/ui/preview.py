@@ -1,0 +1,74 @@
+"""Where a strip's footage lies in the sequencer's preview, in space and in time."""
+
+import math
+from dataclasses import replace
+
+import bpy
+import numpy as np
+
+from ..outputs import transform_output
+from ..stored import record
+from ..stored.boxes import Box
+from ..timeline import strips
+from ..timeline.retiming import Route
+
+
+def footage_size(strip: bpy.types.Strip) -> tuple[int, int]:
+    """It is 0 by 0 until Blender has shown one of the strip's frames."""
+    element = strip.elements[0] if strip.type == "MOVIE" else strip.strip_elem_from_frame(strip.id_data.frame_current)
+    return (element.orig_width, element.orig_height) if element else (0, 0)
+
+
+def pixels_to_view(strip: bpy.types.Strip) -> np.ndarray:
+    """From the strip's picture, with (0, 0) at its top left corner, to the preview's view coordinates."""
+    width, height = footage_size(strip)
+    matrix = np.array([[1.0, 0, -width / 2], [0, -1, height / 2], [0, 0, 1]])
+    render, open_metas = strip.id_data.render, list(strip.id_data.sequence_editor.meta_stack)
+    while strip is not None and strip not in open_metas:
+        matrix = _placed(strip, width, height) @ matrix
+        strip, width, height = strip.parent_meta(), render.resolution_x, render.resolution_y
+    return np.diag([render.pixel_aspect_x / render.pixel_aspect_y, 1, 1]) @ matrix
+
+
+def _placed(strip: bpy.types.Strip, width: int, height: int) -> np.ndarray:
+    """The strip's own transform, about the centre of its picture. Blender flips the result."""
+    own = transform_output.own(strip, None if record.BEFORE in strip else record.readable(strip))
+    pivot = (np.array(strip.transform.origin) - 0.5) * [width, height]
+    cos, sin = math.cos(own.rotation), math.sin(own.rotation)
+    matrix = np.eye(3)
+    matrix[:2, :2] = np.array([[cos, -sin], [sin, cos]]) * [own.scale_x, own.scale_y]
+    matrix[:2, 2] = pivot + own[:2] - matrix[:2, :2] @ pivot
+    return np.diag([-1 if strip.use_flip_x else 1, -1 if strip.use_flip_y else 1, 1]) @ matrix
+
+
+def outline_in_view(strip: bpy.types.Strip, box: Box) -> np.ndarray:
+    """(4, 2): the box's corners, clockwise from its top left, moved by its frame's correction if that is shown."""
+    x, y, width, height = box.place
+    corners = np.array([[x, y], [x + width, y], [x + width, y + height], [x, y + height]])
+    made = None if record.BEFORE in strip else record.readable(strip)
+    if made and (correction := made.corrections.get(str(box.position))):
+        corners = transformed(np.linalg.inv(correction), corners - 0.5) + 0.5  # It counts from a pixel's centre.
+    return transformed(pixels_to_view(strip), corners)
+
+
+def transformed(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+    mapped = np.column_stack([points, np.ones(len(points))]) @ matrix.T
+    return mapped[:, :2] / mapped[:, 2:]
+
+
+def content_start(strip: bpy.types.Strip) -> int:
+    """The timeline frame that a box's `offset` counts from."""
+    return math.floor(strips.get(Route.of(strip).outermost, "content_start"))
+
+
+def frame_of(strip: bpy.types.Strip, box: Box) -> int:
+    """The timeline frame that shows the box's frame of the footage. For a retimed strip, it is the one that did."""
+    drawn_on, made = content_start(strip) + box.offset, record.readable(strip)
+    adapts_rate = made.adapts_rate if made else None
+    if Route.of(strip).retimers or (adapts_rate is None and strips.own_rate(strip) != 1):
+        return drawn_on
+    timing = strips.timing(strip, bool(adapts_rate))
+    whole = replace(timing, left=math.floor(timing.start), right=math.floor(timing.start) + timing.length)
+    errors = np.abs(whole.positions(whole.frames) - box.position)
+    showing = whole.frames[errors == errors.min()]
+    return int(showing[np.abs(showing - drawn_on).argmin()])

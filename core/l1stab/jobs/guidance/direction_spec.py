@@ -1,0 +1,33 @@
+"""Directions as users give them, before the motion is known. The arguments' parser imports this, so it is light."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Moment(NamedTuple):
+    """A frame's number, or seconds from the beginning of the file."""
+
+    value: float
+    is_time: bool
+
+
+class TimedBox(NamedTuple):
+    """Where a subject is on one frame."""
+
+    box: tuple[float, ...]
+    at: Moment
+
+
+TimedBoxes = tuple[TimedBox, ...]  # one subject's boxes, each of which restarts its track
+
+
+@dataclass(frozen=True, kw_only=True)
+class DirectionSpec:
+    """What becomes a `Direction`. Paths name files of boxes or of strengths."""
+
+    keep: Sequence[TimedBoxes | Path] = ()
+    follow: TimedBoxes | Path | None = None
+    strengths: Path | None = None
+    lock_ranges: Sequence[tuple[Moment, Moment]] = ()  # both ends included

@@ -1,0 +1,79 @@
+"""Metadata boxes on their way from the source into a finished file."""
+
+import os
+from fractions import Fraction
+from pathlib import Path
+
+from ...errors import L1StabError, reason, warn
+from ..read.source import Source
+from .items import keyed_meta
+from .merging import merge_movie
+from .reading import TIMECODE, Metadata, read_metadata
+from .rewriting import find_movie, replace_movie
+from .stale_metadata import TEXT_HEAD, Change, Revision
+from .tree import Box, join
+
+ENGLISH = 0x15C7  # the language that phones give to a location
+
+
+def true_metadata(source: Source, size: tuple[int, int]) -> tuple[Metadata | None, list[str]]:
+    """The source's boxes as they are true of an output of this upright size, and notes on what that took."""
+    try:
+        metadata = read_metadata(source.name)
+    except OSError as error:
+        raise L1StabError(f"Cannot read {source.name}: {reason(error)}. Check the name and the permissions.") from None
+    if metadata is None:
+        return None, []
+    revision = Revision(_change(source, size))
+    for boxes in metadata.places():
+        boxes[:] = revision.boxes(boxes)
+    notes = []
+    if revision.untrue:
+        notes.append(f"left out, as they would be untrue of the output: {listed(revision.untrue)}")
+    if unread := metadata.unread + revision.damaged:
+        notes.append(f"left out, as they cannot be read as metadata: {listed(unread)}")
+    if revision.marks_stabilized:
+        notes.append("GoPro's stabilization flag (EISE) is turned on, as the picture no longer follows the gyro track")
+    return metadata, notes
+
+
+def listed(names: list[str]) -> str:
+    return ", ".join(dict.fromkeys(names))
+
+
+def _change(source: Source, size: tuple[int, int]) -> Change:
+    clip = source.clip
+    skipped = source.first_time - source.decoder.zero if clip.start else Fraction(0)
+    ends_early = clip.end is not None and clip.end < source.decoder.duration
+    is_resized = size != source.video.upright_size
+    return Change(skipped, bool(skipped) or ends_early, is_resized, source.interlaced, source.video.rate)
+
+
+def from_tags(keyed: dict[str, str], location: str | None) -> Metadata:
+    """Boxes for the tags of another kind of file, in the places where phones put them."""
+    metadata = Metadata()
+    if location:
+        text = location.encode()
+        place = Box(b"\xa9xyz", TEXT_HEAD.pack(len(text), ENGLISH) + text)
+        metadata.movie.append(Box(b"udta", bytes(place)))
+    if keyed:
+        metadata.movie.append(keyed_meta(keyed))
+    return metadata
+
+
+def write_into(path: Path, metadata: Metadata, source_name: Path) -> None:
+    """Add the boxes to a finished MP4 or MOV file."""
+    with open(path, "r+b") as file:
+        old = find_movie(file)
+        if old is None:
+            if any(metadata.places()):
+                warn(f"{source_name}: its metadata boxes are left out, as the output is not a plain MP4 or MOV file.")
+            return
+        before = old.read(file)
+        after, unmatched = merge_movie(before, metadata)
+        if after != before:
+            replace_movie(file, old, after)
+        file.seek(0, os.SEEK_END)
+        file.write(join(metadata.file))
+    if any(track.role == TIMECODE and track.described for track in unmatched):
+        warn(f"{source_name}: its reel name is left out, as the output has no timecode track to hold it.")

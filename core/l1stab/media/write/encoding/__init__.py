@@ -1,0 +1,1 @@
+"""Choosing a video encoder, setting it up, and feeding it frames."""

@@ -1,0 +1,68 @@
+"""The output's colour tags, which its samples are then made to fit."""
+
+from ... import pixels
+from ...files import IMAGE_ENCODERS
+from ...video import Video
+from .codecs import Choice
+
+LIMITED_ONLY = ("prores", "dnxhd", "mpeg1video", "mpeg2video", "mpeg4")  # their bitstreams cannot say "full range"
+UNTAGGED = ("ffv1", "rawvideo", "wrapped_avframe")  # these leave all colour tags to the container
+TAGGING_MUXERS = ("mp4", "mov", "matroska", "webm", "mxf")
+# Transfers, as H.273 numbers them, without whose tag a picture looks plainly wrong.
+TELLING_TRANSFERS = {8: "linear", 16: "PQ", 18: "HLG"}
+
+
+def output_colour(video: Video, choice: Choice) -> dict[str, int]:
+    """The source's tags, unless the encoder forces another colour model or range."""
+    if choice.format.rgb:
+        return video.colour | {"colorspace": pixels.RGB_MATRIX, "color_range": pixels.FULL_RANGE}
+    if choice.encoder == "mjpeg":  # JPEG has no tags, and every reader takes it for this
+        return video.colour | {"colorspace": pixels.BT470BG, "color_range": pixels.FULL_RANGE}
+    if choice.encoder in IMAGE_ENCODERS.values() and choice.format.grey:
+        is_limited = video.colour["color_range"] == pixels.LIMITED_RANGE
+        return video.colour | {"color_range": pixels.FULL_RANGE} if is_limited else video.colour
+    return video.colour | {"colorspace": _matrix(video, choice), "color_range": _levels(video, choice)}
+
+
+def _matrix(video: Video, choice: Choice) -> int:
+    usual = pixels.usual_matrix(video.size)
+    if video.format.rgb:
+        if choice.encoder == "wrapped_avframe":  # Y4M states no matrix
+            return usual
+        return pixels.BT2020 if video.colour["color_primaries"] == pixels.BT2020_PRIMARIES else pixels.BT709
+    if video.colour["colorspace"] not in (pixels.UNSPECIFIED, pixels.RGB_MATRIX):  # grey images are tagged RGB
+        return video.colour["colorspace"]
+    would_be_misread = video.matrix != usual and not video.format.grey  # at another size, as in a comparison
+    return video.matrix if would_be_misread else pixels.UNSPECIFIED
+
+
+def _levels(video: Video, choice: Choice) -> int:
+    stated = video.colour["color_range"]
+    is_full = video.format.levels(stated) == pixels.FULL_RANGE
+    gains_chroma = video.format.grey and not choice.format.grey
+    if video.format.rgb or (is_full and (gains_chroma or choice.encoder.startswith(LIMITED_ONLY))):
+        return pixels.LIMITED_RANGE
+    if is_full and video.format.grey and choice.encoder not in UNTAGGED:  # untagged H.264 is limited, even if grey
+        return pixels.FULL_RANGE
+    return stated
+
+
+def lost_tags(video: Video, encoder: str, muxer: str | None) -> list[str]:
+    """The tags of an output that it has no place for, and that players would not assume. Images have no muxer."""
+    is_untagged_video = encoder in UNTAGGED and muxer is not None and muxer not in TAGGING_MUXERS
+    is_untagged_image = muxer is None and encoder in IMAGE_ENCODERS.values() and encoder != "png"
+    if not (is_untagged_video or is_untagged_image):
+        return []
+    transfer = TELLING_TRANSFERS.get(video.colour["color_trc"])
+    is_implied = encoder in ("exr", "dpx") and transfer == "linear"  # FFmpeg marks every DPX so
+    is_bare_yuv = is_untagged_video and not (video.format.rgb or video.format.grey)
+    states_range = muxer == "yuv4mpegpipe"
+    is_bt709 = video.matrix == pixels.BT709
+    is_full = video.colour["color_range"] == pixels.FULL_RANGE
+    lost = {
+        f"{transfer} transfer": transfer is not None and not is_implied,
+        "BT.2020 primaries": video.colour["color_primaries"] == pixels.BT2020_PRIMARIES,
+        "colour matrix": is_bare_yuv and is_bt709 != (pixels.usual_matrix(video.size) == pixels.BT709),
+        "full range": is_bare_yuv and is_full and not states_range,
+    }
+    return [what for what, gone in lost.items() if gone]

@@ -1,0 +1,40 @@
+"""The recording date that AVCHD camcorders state in the bitstream, and nowhere else."""
+
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone
+
+import av
+
+from ...files import open_input
+from ...read.source import Source
+
+MARK = bytes.fromhex("17ee8c60f84d11d98cd60800200c9a66") + b"MDPM"  # begins the camera's data in an H.264 SEI message
+ENTRY_BYTES = 5  # a tag and its value
+MAX_BYTES = 2048  # more than the 255 entries that there can be
+ZONE_AND_MONTH, DAY_AND_TIME = 0x18, 0x19  # tags
+IS_WEST, HOURS, HALF_HOUR = 0x20, 0x1E, 0x01  # bits of the time zone
+
+
+def camera_data(source: Source) -> dict[int, bytes]:
+    """The entries that come with the first picture, by their tags."""
+    assert source.decoder.stream_index is not None
+    data = b""
+    with open_input(source.name) as container, suppress(av.FFmpegError, StopIteration):
+        data = bytes(next(container.demux(container.streams[source.decoder.stream_index])))
+    escaped = data.partition(MARK)[2][:MAX_BYTES]
+    message = escaped.replace(b"\0\0\3", b"\0\0")
+    count, entries = int.from_bytes(message[:1]), message[1:]
+    starts = range(0, ENTRY_BYTES * min(count, len(entries) // ENTRY_BYTES), ENTRY_BYTES)
+    return {entries[start]: entries[start + 1 : start + ENTRY_BYTES] for start in starts}
+
+
+def recording_date(entries: dict[int, bytes]) -> str | None:
+    """In the form of FFmpeg's `creation_time`."""
+    try:
+        zone, digits = entries[ZONE_AND_MONTH][0], entries[ZONE_AND_MONTH][1:] + entries[DAY_AND_TIME]
+        offset = timedelta(hours=(zone & HOURS) >> 1, minutes=30 * (zone & HALF_HOUR))
+        local = datetime.strptime(digits.hex(), "%Y%m%d%H%M%S")
+        moment = local.replace(tzinfo=timezone(-offset if zone & IS_WEST else offset))
+        return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.000000Z")
+    except (KeyError, ValueError, OverflowError):
+        return None

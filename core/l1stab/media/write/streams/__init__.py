@@ -1,0 +1,1 @@
+"""The output's streams: its video, and the sound, subtitles and data that come from the source."""

@@ -1,0 +1,1 @@
+"""Encoding with the user's own ffmpeg program, as `--ffmpeg` asks."""

@@ -1,0 +1,1 @@
+"""Measuring what a path does to the picture, undoing harm, and warning of failures."""

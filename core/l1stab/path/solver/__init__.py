@@ -1,0 +1,1 @@
+"""The convex problem of one window, and the solvers for it."""

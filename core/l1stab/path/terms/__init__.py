@@ -1,0 +1,1 @@
+"""The objective's terms and the constraints, and their linearization into a convex problem."""

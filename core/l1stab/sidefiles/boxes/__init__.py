@@ -1,0 +1,1 @@
+"""The formats in which detectors and labelling tools write bounding boxes."""

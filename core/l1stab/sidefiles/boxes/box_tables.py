@@ -1,0 +1,115 @@
+"""Boxes in a table: with a header, or in the MOT Challenge's order without one."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...errors import L1StabError
+from ...types import Array, PathLike
+from ..text.clocks import find_clock, is_time, timed_numbers
+from ..text.tables import MISSING, NoHeaderError, Table
+from ..text.units import UnitError
+from .shapes import POINT, Found, bare, find_layout, means_nothing, pixels_per_unit
+from .tracks import LABEL, TRACK, first_of, track_name
+
+BOX_CELLS = ("bbox", "box", "xywh")  # columns that hold a whole box, as in "[10, 20, 30, 40]"
+MOT_WIDTHS = (9, 10)  # columns of its ground truth, and of its results
+MOT_DETECTION_WIDTHS = range(7, 11)  # its detections may stop after the confidence
+
+
+def table_shapes(path: PathLike, size: tuple[int, int]) -> Iterator[Found]:
+    try:
+        table = Table.read(path, _is_header, "frame,x,y,w,h")
+    except NoHeaderError:
+        if not (headless := Table.without_header(path)):
+            raise
+        return _mot_shapes(headless)
+    return _titled_shapes(table, size)
+
+
+def _is_header(names: list[str]) -> bool:
+    has_shape = first_of(BOX_CELLS, names) or find_layout([bare(name) for name in names])
+    return bool(has_shape and find_clock(names))
+
+
+def _titled_shapes(table: Table, size: tuple[int, int]) -> Iterator[Found]:
+    names = [bare(name) for name in table.names]
+    clock = find_clock(table.names) or ""
+    layout = find_layout(names)
+    if (cell := first_of(BOX_CELLS, names)) and (layout is None or layout.names == POINT):
+        layout = None
+        moments, _, lines = timed_numbers(table, clock, [])
+        rows = _box_cells(table, names.index(cell), lines)
+        titles = [table.titles[names.index(cell)]] * 4
+    else:
+        assert layout is not None
+        columns = [names.index(name) for name in layout.names]
+        moments, rows, lines = timed_numbers(table, clock, columns)
+        titles = [table.titles[column] for column in columns]
+    try:
+        scale = pixels_per_unit(titles, size)
+    except UnitError as error:
+        raise table.header_error(str(error)) from None
+
+    def texts(*wanted: str) -> list[str]:
+        name = first_of(wanted, names)
+        return table.texts(names.index(name)) if name else [""] * len(lines)
+
+    is_mot = "bbleft" in names
+    tracks = texts(*TRACK, "id") if is_mot else texts(*TRACK)
+    by_time = is_time(clock)
+    from_one = not by_time and (is_mot or clock == "imageid")
+    for at, row, line, track, label, serial in zip(
+        moments, rows, lines, tracks, texts(*LABEL), texts("id"), strict=True
+    ):
+        if means_nothing(row):
+            continue
+        if np.isnan(row).any() or np.isnan(at):
+            raise table.error(line, "a value is missing. Fill it in, or leave the whole box empty")
+        numbers = row if scale is None else row * scale
+        yield Found(
+            f"line {line}",
+            at,
+            layout.shape(numbers) if layout else numbers,
+            by_time,
+            in_pixels=scale is not None,
+            track=track_name(track),
+            label=label,
+            serial="" if clock == "imageid" else track_name(serial),
+            from_one=from_one,
+        )
+
+
+def _box_cells(table: Table, column: int, lines: Array) -> Array:
+    """(rows, 4) from cells that each hold x, y, width and height."""
+    boxes = np.full((len(lines), 4), np.nan)
+    for box, text, line in zip(boxes, table.texts(column), lines, strict=True):
+        inside = text.strip("[]() ")
+        if inside.lower() in MISSING:
+            continue
+        try:
+            x, y, width, height = map(float, re.split(r"[,;\s]+", inside))
+        except ValueError:
+            raise table.error(line, 'this is not a box. Write it as "[x, y, width, height]"') from None
+        box[:] = x, y, width, height
+    return boxes
+
+
+def _mot_shapes(table: Table) -> Iterator[Found]:
+    """Rows of a frame, a track, a box and a confidence, and more that is not needed."""
+    if len(table.titles) in MOT_DETECTION_WIDTHS:
+        rows, lines = table.numbers(list(range(7)))
+        is_untracked = (rows[:, 1] == -1).all()
+        has_confidence = len(table.titles) in MOT_WIDTHS and (np.abs(rows[:, 6]) <= 1).all()
+        has_counts = (rows[:, :2] % 1 == 0).all()
+        if has_counts and (is_untracked or has_confidence):
+            return (
+                Found(f"line {line}", row[0], row[2:6], track=track_name(row[1]), from_one=True)
+                for row, line in zip(rows, lines, strict=True)
+                if not means_nothing(row[2:6])
+            )
+    raise L1StabError(
+        f"{table.path} has no header row, and its {len(table.titles)} columns are not the MOT Challenge's. "
+        "Add one, such as frame,x,y,w,h; for YOLO's labels, name their folder."
+    )

@@ -1,0 +1,73 @@
+"""A folder of YOLO's labels: a text file for each frame, with the frame's number at the end of its name."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import L1StabError, reason, warn
+from ...types import Array
+from ..text.tables import read_lines
+from .shapes import FROM_CENTRE, LARGEST_SHARE, Found
+from .tracks import track_name
+
+# After the class come a box or four corners; then perhaps a confidence, and perhaps a track.
+BOX_LENGTHS, CORNERS_LENGTHS = (5, 6, 7), (9, 10, 11)
+
+
+def folder_shapes(folder: Path, size: tuple[int, int]) -> Iterator[Found]:
+    files = _numbered_files(folder / "labels" if (folder / "labels").is_dir() else folder)
+    first = min(files)
+    if first > 1 and re.search(r"(?<!\d)0\d+$", files[first].stem):  # padded, so named after stills and not by YOLO
+        warn(f"{folder} begins with {files[first].name}, which is taken to count from 1. If not, add an empty file 0.")
+    origin = min(first, 1)
+    rows = [(frame, *row) for frame, file in sorted(files.items()) for row in _rows(file)]
+    # One value after the shape is a track if it is always whole, and otherwise a confidence.
+    lone_is_track = all(extras[0] % 1 == 0 for *_, extras in rows if len(extras) == 1)
+    for frame, where, kind, numbers, extras in rows:
+        has_track = len(extras) == 2 or (len(extras) == 1 and lone_is_track)
+        pixels = numbers * np.resize(size, len(numbers))
+        shape = pixels @ FROM_CENTRE if len(pixels) == 4 else pixels.reshape(-1, 2)
+        track = track_name(extras[-1]) if has_track else ""
+        yield Found(where, frame - origin, shape, in_pixels=True, track=track, label=f"class {kind:g}")
+
+
+def _numbered_files(folder: Path) -> dict[int, Path]:
+    try:
+        names = [re.fullmatch(r"(?!\.)(.*?)(\d+)\.txt", file.name, re.IGNORECASE) for file in folder.iterdir()]
+    except OSError as error:
+        raise L1StabError(f"Cannot read {folder}: {reason(error)}. Check the name.") from None
+    numbered = [name for name in names if name]
+    if not numbered:
+        raise L1StabError(f"{folder} has no YOLO labels, such as clip_1.txt. Name their folder, or a file of boxes.")
+    stems = sorted({name[1] for name in numbered})
+    if len(stems) > 1:
+        raise L1StabError(
+            f"{folder} has labels of several clips, such as {stems[0]}N.txt and {stems[1]}N.txt. Give each a folder."
+        )
+    files = {int(name[2]): folder / name[0] for name in numbered}
+    if len(files) < len(numbered):
+        raise L1StabError(f"{folder} has two files for one frame. Remove one.")
+    return files
+
+
+def _rows(file: Path) -> Iterator[tuple[str, float, Array, Array]]:
+    """Each line's place, its class, its shape in shares, and what follows that."""
+    for line, text in enumerate(read_lines(file), 1):
+        if not text.strip():
+            continue
+        try:
+            values = np.array(text.split(), float)
+        except ValueError:
+            values = np.empty(0)
+        end = 5 if len(values) in BOX_LENGTHS else 9
+        numbers, extras = values[1:end], values[end:]
+        is_known = len(values) in BOX_LENGTHS + CORNERS_LENGTHS and np.isfinite(values).all()
+        has_odd_track = is_known and len(extras) == 2 and extras[1] % 1 != 0
+        if not is_known or has_odd_track or np.abs(numbers).max() > LARGEST_SHARE:
+            raise L1StabError(
+                f"{file}, line {line}: this is not a class with a box or four corners, in shares of the picture. "
+                "Export boxes, not masks or poses."
+            )
+        yield f"{file.name}, line {line}", values[0], numbers, extras

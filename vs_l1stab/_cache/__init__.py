@@ -1,0 +1,1 @@
+"""Keeping analyses and plans between evaluations of a script, and between processes."""

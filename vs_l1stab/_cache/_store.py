@@ -1,0 +1,152 @@
+"""The folder beside a cached motion file, for locks and for what is derived from the motion.
+
+All of it only saves time, so where the folder cannot be written the filter goes on without.
+"""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import filelock
+import numpy as np
+
+import l1stab
+
+from .._console import say
+
+SUFFIX = ".l1stab"
+KEY_DIGITS = 32  # 128 bits do not collide by chance
+MOST_PLANS = 8  # enough to compare settings side by side; a plan is nearly as large as its motion
+MOST_MOTIONS = 4  # Earlier analyses, so that undoing an edit, or a second call with the same cache, costs none.
+MOST_CHECKS = 64  # These files are a few bytes each, and there is one for each state of a script.
+SUFFIXES = {l1stab.Plan: ".plan", l1stab.Motion: ".anchored"}
+WARNINGS_SUFFIX = ".warnings"
+
+Record = TypeVar("Record", l1stab.Plan, l1stab.Motion)
+
+
+def key(*values: object) -> str:
+    """A file name that depends on everything in some records, arrays and plain values."""
+    digest = hashlib.sha256()
+    for piece in _pieces(values):
+        digest.update(piece)
+    return digest.hexdigest()[:KEY_DIGITS]
+
+
+def identity(motion: l1stab.Motion) -> str:
+    """Unlike a key of the whole motion, this stays the same when a later format adds fields."""
+    return key(motion.to_previous, motion.fingerprints)
+
+
+def is_key(name: str) -> bool:
+    return re.fullmatch(f"[0-9a-f]{{{KEY_DIGITS}}}", name) is not None
+
+
+def _pieces(value: object) -> Iterator[bytes | memoryview]:
+    if is_dataclass(value):
+        yield from _pieces([getattr(value, item.name) for item in fields(value)])
+    elif isinstance(value, tuple | list):
+        yield b"("
+        for item in value:
+            yield from _pieces(item)
+        yield b")"
+    elif isinstance(value, np.ndarray):
+        yield f"{value.dtype}{value.shape}".encode()
+        yield value.ravel().data
+    else:
+        plain = value.item() if isinstance(value, np.generic) else value
+        yield f"{plain!r},".encode()
+
+
+class Store:
+    def __init__(self, motion_file: Path, quiet: bool) -> None:
+        self.folder = motion_file.with_name(motion_file.name + SUFFIX)
+        self._motion_file = motion_file
+        self._quiet = quiet
+
+    @contextmanager
+    def turn(self, work: str) -> Iterator[None]:
+        """Wait until no other process is doing this work. The lock dies with its holder."""
+        with ExitStack() as stack:
+            with suppress(OSError, NotImplementedError):  # read-only, or a file system without locks
+                self.folder.mkdir(exist_ok=True)
+                lock = filelock.FileLock(self.folder / f"{work}.lock")
+                try:
+                    stack.enter_context(lock.acquire(timeout=0))
+                except filelock.Timeout:
+                    if not self._quiet:
+                        say(f"l1stab: waiting for another process's {work} of {self._motion_file}\n")
+                    stack.enter_context(lock.acquire())
+            yield
+
+    def is_own(self, motion: l1stab.Motion) -> bool:
+        """Whether the filter wrote this motion to the motion file, and so may replace it."""
+        return os.path.exists(self.folder / f"{identity(motion)}.own")
+
+    def note_own(self, motion: l1stab.Motion) -> None:
+        with suppress(OSError):
+            (self.folder / f"{identity(motion)}.own").touch()
+            self._prune(".own", MOST_CHECKS)
+
+    def earlier_motions(self) -> list[Path]:
+        """The analyses that are kept here and not in the motion file, the last used first."""
+        with suppress(OSError):
+            return self._files(".motion")
+        return []
+
+    def motion_path(self, name: str) -> Path:
+        return self.folder / f"{name}.motion"
+
+    def keep_motion(self, motion: l1stab.Motion) -> None:
+        with suppress(OSError, l1stab.L1StabError):
+            motion.save(self.motion_path(identity(motion)))
+            self._prune(".motion", MOST_MOTIONS)
+
+    def checked(self, signature: str) -> tuple[str, int] | None:
+        """The identity of the motion that held every frame of a clip with this signature, and the first of them."""
+        with suppress(OSError, ValueError):
+            name, start = (self.folder / f"{signature}.checked").read_text("ascii").split()
+            return name, int(start)
+        return None
+
+    def note_checked(self, signature: str, motion: l1stab.Motion, start: int) -> None:
+        with suppress(OSError):
+            (self.folder / f"{signature}.checked").write_text(f"{identity(motion)} {start}", "ascii")
+            self._prune(".checked", MOST_CHECKS)
+
+    def forget_checks(self) -> None:
+        with suppress(OSError):
+            self._prune(".checked", 0)
+
+    def load(self, kind: type[Record], name: str) -> tuple[Record, list[str]] | None:
+        """A record, and the warnings that came with making it."""
+        path = self.folder / f"{name}{SUFFIXES[kind]}"
+        try:
+            found = kind.load(path), json.loads(path.with_suffix(WARNINGS_SUFFIX).read_bytes())
+        except (l1stab.L1StabError, OSError, ValueError):
+            return None
+        with suppress(OSError):
+            os.utime(path)  # the least recently used is the first to go
+        return found
+
+    def save(self, name: str, record: l1stab.Plan | l1stab.Motion, warnings: list[str]) -> None:
+        suffix = SUFFIXES[type(record)]
+        with suppress(OSError, l1stab.L1StabError):
+            (self.folder / f"{name}{WARNINGS_SUFFIX}").write_text(json.dumps(warnings), "ascii")
+            record.save(self.folder / f"{name}{suffix}")
+            self._prune(suffix, MOST_PLANS)
+
+    def _files(self, suffix: str) -> list[Path]:
+        ours = [path for path in self.folder.glob(f"*{suffix}") if is_key(path.stem)]
+        return sorted(ours, key=os.path.getmtime, reverse=True)
+
+    def _prune(self, suffix: str, most: int) -> None:
+        for path in self._files(suffix)[most:]:
+            path.unlink(missing_ok=True)
+            path.with_suffix(WARNINGS_SUFFIX).unlink(missing_ok=True)
