@@ -1,4 +1,4 @@
-"""Stabilize sequencer strips, with results that play and render without this add-on."""
+"""A Blender add-on that stabilizes sequencer strips. The results play and render without the add-on."""
 
 import bpy
 

@@ -1,4 +1,7 @@
-"""The core package. The extension's zip holds a copy of it beside this file; a checkout has it installed."""
+"""The core's `Settings`, imported from wherever the core is.
+
+The extension's zip holds a copy of the core beside this file. In a checkout, the core is an installed package.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -8,7 +8,8 @@ from bpy.app.handlers import persistent
 from .outputs import comparing, holding, transform_edits
 from .ui import status
 
-IDLE_INTERVAL_SECONDS = 0.25  # This is less than it takes to go from an edit to a render.
+# The idle timer fires this often, which is quicker than a user can go from an edit to starting a render.
+IDLE_INTERVAL_SECONDS = 0.25
 
 _unshown_warnings: list[str] = []
 
@@ -19,7 +20,7 @@ def _editable_scenes() -> list[bpy.types.Scene]:
 
 @persistent
 def _before_frame(scene: bpy.types.Scene, *_: object) -> None:
-    transform_edits.take_up_all(scene)
+    transform_edits.absorb_all(scene)
 
 
 @persistent
@@ -31,7 +32,7 @@ def _after_frame(scene: bpy.types.Scene, *_: object) -> None:
 def _before_render(scene: bpy.types.Scene, *_: object) -> None:
     for editable in _editable_scenes():  # A scene strip may show any of them.
         comparing.show_after(editable)
-    transform_edits.take_up_all(scene)
+    transform_edits.absorb_all(scene)
     for warning in status.render_warnings(scene):
         print(f"l1stab: warning: {warning}", file=sys.stderr, flush=True)
         if not bpy.app.background:
@@ -39,9 +40,9 @@ def _before_render(scene: bpy.types.Scene, *_: object) -> None:
 
 
 @persistent
-def _catch_up(*_: object) -> None:
+def _sync_all_scenes(*_: object) -> None:
     for scene in _editable_scenes():
-        transform_edits.take_up_all(scene)
+        transform_edits.absorb_all(scene)
         holding.refresh(scene)
 
 
@@ -49,7 +50,7 @@ def _catch_up(*_: object) -> None:
 def _before_save(*_: object) -> None:
     for scene in _editable_scenes():
         comparing.show_after(scene)
-    _catch_up()
+    _sync_all_scenes()
 
 
 @persistent
@@ -59,12 +60,16 @@ def _after_load(*_: object) -> None:
 
 
 def _when_idle() -> float:
-    """A render from the interface runs on a thread of its own, where no keys can be changed and no message shown."""
+    """Show the pending warnings, and absorb the user's edits. Returns the seconds until the next call.
+
+    A timer has to do this. A render that is started from the interface runs on its own thread, where no keys can be
+    changed and no message can be shown.
+    """
     windows = bpy.context.window_manager.windows
     if _unshown_warnings and windows:
         _show_warnings(windows[-1])
     if not bpy.app.is_job_running("RENDER") and not any(window.modal_operators for window in windows):
-        _catch_up()
+        _sync_all_scenes()
     return IDLE_INTERVAL_SECONDS
 
 

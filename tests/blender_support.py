@@ -1,4 +1,4 @@
-"""Real Blender: scenes, renders, and how far a render is from what a plan says."""
+"""Helpers for tests in real Blender: making scenes, rendering them, and comparing a render with a plan."""
 
 import contextlib
 import io
@@ -18,7 +18,7 @@ from blender_addon.ui.status import lines_about
 from l1stab import geometry
 from support import corners, ffmpeg
 
-OUTPUTS = ["PERSPECTIVE", "TRANSFORM"][not properties.HAS_PERSPECTIVE :]  # those that are keys
+OUTPUTS = ["PERSPECTIVE", "TRANSFORM"][not properties.HAS_PERSPECTIVE :]  # These outputs are keys.
 ALL_OUTPUTS = [*OUTPUTS, "RENDERED"]
 
 
@@ -49,9 +49,9 @@ def in_sequencer():
 
 
 def add_as_a_user(path, start=1, channel=1):
-    """By the operator, whose strips come with their sound and keep their own speed in a scene of another rate."""
+    """Add a movie with Blender's operator, so that it has its sound and keeps its speed in a scene of another rate."""
     names = bpy.ops.sequencer.movie_strip_add.get_rna_type().properties.keys()
-    options = {name: False for name in names if name.startswith("move_strips")}  # which would wait for the mouse
+    options = {name: False for name in names if name.startswith("move_strips")}  # These would wait for the mouse.
     with in_sequencer():
         bpy.ops.sequencer.movie_strip_add(
             filepath=str(path), frame_start=start, channel=channel, use_framerate=False, **options
@@ -79,7 +79,7 @@ def select(*chosen):
 
 
 def set_speed(strip, percent):
-    """As Strip > Retiming > Set Speed does."""
+    """Change the strip's speed as Strip > Retiming > Set Speed does."""
     select(strip)
     bpy.context.scene.frame_set(strips.frames(strip).start)
     with in_sequencer():
@@ -90,7 +90,7 @@ def save(folder):
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "edit.blend"))
 
 
-def said(strip):
+def panel_text(strip):
     """The panel's text about a strip."""
     return " ".join(text for text, _ in lines_about(strip))
 
@@ -132,7 +132,7 @@ def plan_for(motion, output, direction=None, **settings):
     )
 
 
-def which(picture, sources):
+def source_frame_of(picture, sources):
     """The source frame that an unstabilized render shows."""
     return int(np.argmax([np.corrcoef(picture.ravel(), source.ravel())[0, 1] for source in sources]))
 
@@ -140,7 +140,7 @@ def which(picture, sources):
 def registered(picture, source, guess):
     """The homography from a picture to its source, found from the pixels."""
     criteria = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 60, 1e-7)
-    inner = geometry.scale_and_shift((1, 1), (6, 6))  # away from the edges, where the blur differs
+    inner = geometry.scale_and_shift((1, 1), (6, 6))  # The edges are left out, since the blur differs there.
     start = (guess @ inner / (guess @ inner)[2, 2]).astype(np.float32)
     images = (cv2.GaussianBlur(image.astype(np.float32), (0, 0), 1) for image in (picture, source))
     found = cv2.findTransformECC(
@@ -156,7 +156,7 @@ def distance(stabilized, plain, matrix):
 
 
 def warnings_of(operator, **settings):
-    """Run an operator, and return what it warned of. Blender prints that past Python's own streams."""
+    """Run an operator, and return its warnings. Blender may print them without using Python's streams."""
     with tempfile.TemporaryFile() as log:
         sys.stdout.flush()
         terminal = os.dup(1)

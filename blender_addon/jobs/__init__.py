@@ -1,1 +1,1 @@
-"""Describing strips to the background processes, and running those."""
+"""Describing strips to the background processes, and running those processes."""

@@ -9,19 +9,21 @@ from mathutils.geometry import interpolate_bezier
 from ..stored.properties import channel
 from ..timeline import curves
 from ..timeline.strips import StripError
-from ..worker.messages import Outline, Track
+from ..worker.messages import MarkerTrack, Outline
 
-CURVE_POINTS = 9  # along each segment of a mask, which keeps a round one within 0.5% of its radius
+# Each segment of a mask is sampled at this many points, which keeps a round mask within 0.5% of its radius.
+POINTS_PER_SEGMENT = 9
 
 
 def values(strip: bpy.types.Strip, settings: dict[str, Any], name: str, frames: range) -> np.ndarray:
-    """A setting that may be animated, on each of these timeline frames."""
+    """The value of a setting on each of these timeline frames. The setting may be animated."""
     if curve := curves.find(strip.id_data, channel(strip, name)):
         return np.array([curve.evaluate(frame) for frame in frames])
     return np.full(len(frames), float(settings[name]))
 
 
 def find_track(settings: dict[str, Any]) -> bpy.types.MovieTrackingTrack | None:
+    """The motion-tracking track that the settings name, or None if they name none."""
     if not settings["track"]:
         return None
     clip = bpy.data.movieclips.get(settings["clip"])
@@ -33,17 +35,18 @@ def find_track(settings: dict[str, Any]) -> bpy.types.MovieTrackingTrack | None:
     return found
 
 
-def track(settings: dict[str, Any]) -> Track:
+def track(settings: dict[str, Any]) -> MarkerTrack:
+    """The outline of each enabled marker of the chosen track, by its position in the footage."""
     found = find_track(settings)
     return {
         marker.frame - 1: tuple((marker.co[0] + x, marker.co[1] + y) for x, y in marker.pattern_corners)
-        for marker in (found.markers if found else ())  # a movie clip counts its frames from 1
+        for marker in (found.markers if found else ())  # A movie clip counts its frames from 1.
         if not marker.mute
     }
 
 
 def ignored(settings: dict[str, Any]) -> tuple[Outline, ...]:
-    """The mask's shapes, as they are on the current frame."""
+    """The outlines of the mask that marks what to ignore, as they are on the current frame."""
     if not settings["ignore"]:
         return ()
     mask = bpy.data.masks.get(settings["ignore"])
@@ -61,5 +64,5 @@ def _outline(points: list[bpy.types.MaskSplinePoint]) -> Outline:
     return tuple(
         (place.x, place.y)
         for start, end in segments
-        for place in interpolate_bezier(start.co, start.handle_right, end.handle_left, end.co, CURVE_POINTS)[:-1]
+        for place in interpolate_bezier(start.co, start.handle_right, end.handle_left, end.co, POINTS_PER_SEGMENT)[:-1]
     )

@@ -1,7 +1,13 @@
-"""Which position of its footage each piece shows on each frame: worked out, or else asked of a second Blender."""
+"""Finding which frame of its footage a strip shows on each frame of the timeline.
+
+For most strips this is calculated from the trims. Where Blender's Python interface does not tell enough, a second
+Blender runs `worker/frame_probe.py` on a copy of the scene.
+"""
 
 import json
 import sys
+import tempfile
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +17,7 @@ import numpy as np
 
 from ..stored.properties import RENDERED
 from ..worker.messages import PROGRESS
+from .child_process import ChildProcess
 from .snapshots import Snapshot
 
 SCRIPT = Path(__file__).parent.parent / "worker" / "frame_probe.py"
@@ -19,88 +26,110 @@ USER_FOLDERS = ("RESOURCES", "CONFIG", "DATAFILES", "EXTENSIONS", "SCRIPTS")
 
 @dataclass(frozen=True, eq=False)
 class FrameMap:
-    piece: Snapshot
-    keyed_positions: np.ndarray  # For each of the piece's `keyed_frames`. It is -1 where the piece is not on screen.
-    adapts_rate: bool | None  # None if it has never mattered
-    length: int  # of the footage, in positions; 0 if it was not asked
+    """The position that a strip shows on each timeline frame. A position is Blender's number for a source frame."""
+
+    snapshot: Snapshot
+    keyed_positions: np.ndarray  # One for each of the `keyed_frames`, or -1 where the strip is not on screen.
+    # Whether the movie keeps its own speed in a scene of another rate. None if it has never mattered.
+    adapts_rate: bool | None
+    length: int  # The number of positions in the footage, or 0 if it was not measured.
 
     @property
     def positions(self) -> np.ndarray:
-        """For each frame on which the piece is shown now."""
-        frames, first = self.piece.situation.frames, self.piece.situation.keyed_frames.start
+        """The position for each frame on which the strip is shown now."""
+        frames, first = self.snapshot.state.frames, self.snapshot.state.keyed_frames.start
         return self.keyed_positions[frames.start - first : frames.stop - first]
 
     @property
     def known_frames(self) -> range:
-        """The keyed frames, less any spare ones at the ends that a meta hides."""
-        shown, keyed = self.piece.situation.frames, self.piece.situation.keyed_frames
+        """The keyed frames, without any spare frames at the ends that a meta strip hides."""
+        shown, keyed = self.snapshot.state.frames, self.snapshot.state.keyed_frames
         seen = keyed.start + np.flatnonzero(self.keyed_positions >= 0)
         return range(min(int(seen[0]), shown.start), max(int(seen[-1]) + 1, shown.stop))
 
     def positions_to_key(self) -> np.ndarray:
-        """For each of `known_frames`. While the piece is off screen, the last position holds."""
+        """The position for each of `known_frames`. While the strip is off screen, the last position is repeated."""
         is_seen, frames = self.keyed_positions >= 0, self.known_frames
         held = self.keyed_positions[is_seen][np.maximum(np.cumsum(is_seen) - 1, 0)]
-        return held[frames.start - self.piece.situation.keyed_frames.start :][: len(frames)]
+        return held[frames.start - self.snapshot.state.keyed_frames.start :][: len(frames)]
 
 
 class FrameProbe:
-    def __init__(self, scene: bpy.types.Scene, pieces: list[Snapshot], folder: Path) -> None:
-        """Leaves the questions in the folder with a copy of the scene, if there are any."""
-        self._pieces, self._folder = pieces, folder
-        self._asked = [piece for piece in pieces if _needs_asking(piece)]
-        if self._asked:
+    """The questions about some strips that only a second Blender can answer, and the frame maps from its answers."""
+
+    def __init__(self, scene: bpy.types.Scene, snapshots: list[Snapshot], folder: Path) -> None:
+        """If there are any questions, write them to the folder together with a copy of the scene."""
+        self._snapshots, self._folder = snapshots, folder
+        self._probed = [snapshot for snapshot in snapshots if _needs_probe(snapshot)]
+        if self._probed:
             bpy.data.libraries.write(str(folder / "scene.blend"), {scene}, path_remap="ABSOLUTE")
-            order = {"scene": scene.name, "progress": PROGRESS, "questions": list(map(_question, self._asked))}
-            (folder / "questions.json").write_text(json.dumps(order))
+            request = {"scene": scene.name, "progress": PROGRESS, "questions": list(map(_question, self._probed))}
+            (folder / "questions.json").write_text(json.dumps(request))
 
     @property
     def command(self) -> list[str] | None:
-        """What to run before `showings`."""
-        if not self._asked:
+        """The command that must be run before `frame_maps` is called, or None if there are no questions."""
+        if not self._probed:
             return None
-        if not bpy.app.binary_path:  # Blender as a Python module
+        if not bpy.app.binary_path:  # Blender is running as a Python module.
             return [sys.executable, "-P", str(SCRIPT), str(self._folder)]
         options = ["--background", "--factory-startup", "--disable-autoexec", "-noaudio", "--python-exit-code", "1"]
         return [bpy.app.binary_path, *options, "--python", str(SCRIPT), "--", str(self._folder)]
 
     @property
     def environment(self) -> dict[str, str]:
-        """User folders of its own. In the user's, a Blender with no extensions enabled would delete their wheels."""
+        """Environment variables that give the second Blender its own user folders.
+
+        It runs with no extensions enabled, so in the user's folders it would delete the extensions' wheels.
+        """
         for name in USER_FOLDERS:
-            (self._folder / name).mkdir(exist_ok=True)  # Blender passes over a folder that does not exist
+            (self._folder / name).mkdir(exist_ok=True)  # Blender ignores a folder that does not exist.
         return {f"BLENDER_USER_{name}": str(self._folder / name) for name in USER_FOLDERS}
 
-    def showings(self) -> list[FrameMap]:
-        answers = json.loads((self._folder / "answers.json").read_text()) if self._asked else []
-        by_piece = dict(zip(self._asked, answers, strict=True))
-        return [_showing(piece, by_piece.get(piece, {})) for piece in self._pieces]
+    def frame_maps(self) -> list[FrameMap]:
+        """A frame map for each snapshot, in the order given."""
+        answers = json.loads((self._folder / "answers.json").read_text()) if self._probed else []
+        by_snapshot = dict(zip(self._probed, answers, strict=True))
+        return [_frame_map(snapshot, by_snapshot.get(snapshot, {})) for snapshot in self._snapshots]
 
 
-def _needs_asking(piece: Snapshot) -> bool:
-    rate_matters = piece.adapts_rate is None and piece.situation.timing.rate != 1
-    length_matters = piece.is_movie and piece.settings["output"] == RENDERED
-    return rate_matters or length_matters or bool(piece.situation.retiming)
+def probe_and_wait(scene: bpy.types.Scene, snapshot: Snapshot) -> FrameMap:
+    """The frame map of one strip. This blocks for a second or two if a second Blender has to be started."""
+    with tempfile.TemporaryDirectory("l1stab", ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        probe = FrameProbe(scene, [snapshot], folder)
+        if probe.command:
+            with closing(ChildProcess(probe.command, folder, probe.environment)) as child:
+                child.wait()
+        return probe.frame_maps()[0]
 
 
-def _question(piece: Snapshot) -> dict[str, Any]:
-    frames, is_retimed = piece.situation.keyed_frames, piece.situation.retiming and not piece.has_detour
+def _needs_probe(snapshot: Snapshot) -> bool:
+    rate_matters = snapshot.adapts_rate is None and snapshot.state.timing.rate != 1
+    length_matters = snapshot.is_movie and snapshot.settings["output"] == RENDERED
+    return rate_matters or length_matters or bool(snapshot.state.retiming)
+
+
+def _question(snapshot: Snapshot) -> dict[str, Any]:
+    """A `Question` for `worker/frame_probe.py`, which describes the keys."""
+    frames, is_retimed = snapshot.state.keyed_frames, snapshot.state.retiming and not snapshot.has_indirect_speed
     return {
-        "route": piece.route,
-        "movie": piece.situation.files[0] if piece.is_movie else None,
+        "route": snapshot.route,
+        "movie": snapshot.state.files[0] if snapshot.is_movie else None,
         "frames": [frames.start, frames.stop] if is_retimed else None,
-        "widened": piece.outermost if frames != piece.situation.frames else None,
+        "widened": snapshot.outermost if frames != snapshot.state.frames else None,
     }
 
 
-def _showing(piece: Snapshot, answer: dict[str, Any]) -> FrameMap:
-    adapts_rate = answer.get("adapts_rate", piece.adapts_rate)
-    length = answer.get("length", 0) if piece.is_movie else len(piece.situation.files)
-    if piece.has_detour:  # any of the footage may be shown
-        positions = np.linspace(0, length - 1, len(piece.situation.keyed_frames)).round().astype(int)
+def _frame_map(snapshot: Snapshot, answer: dict[str, Any]) -> FrameMap:
+    adapts_rate = answer.get("adapts_rate", snapshot.adapts_rate)
+    length = answer.get("length", 0) if snapshot.is_movie else len(snapshot.state.files)
+    if snapshot.has_indirect_speed:
+        # Any frame of the footage may be shown, so the positions are spread over all of it.
+        positions = np.linspace(0, length - 1, len(snapshot.state.keyed_frames)).round().astype(int)
     elif answer.get("positions"):
         positions = np.array(answer["positions"])
     else:
-        timing = piece.situation.timing if adapts_rate else replace(piece.situation.timing, rate=1.0)
-        positions = timing.positions(np.array(piece.situation.keyed_frames))
-    return FrameMap(piece, positions, adapts_rate, length)
+        timing = snapshot.state.timing if adapts_rate else replace(snapshot.state.timing, rate=1.0)
+        positions = timing.positions(np.array(snapshot.state.keyed_frames))
+    return FrameMap(snapshot, positions, adapts_rate, length)

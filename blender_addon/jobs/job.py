@@ -1,9 +1,11 @@
-"""One run: the survey and then the worker, each a process of its own, so that no thread of ours lives in Blender."""
+"""One run of the add-on: first the frame probe, and then the worker.
+
+Each is a separate process, so that the add-on starts no thread inside Blender.
+"""
 
 import os
 import secrets
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
@@ -17,133 +19,102 @@ from ..outputs import rendered_output
 from ..stored.properties import RENDERED
 from ..timeline.strips import StripError
 from ..worker import messages
-from ..worker.messages import Result
+from ..worker.messages import TaskResult
 from . import shots
-from .frame_probe import FrameMap, FrameProbe
-from .shots import Shot
+from .child_process import POLL_SECONDS, ChildProcess
+from .frame_probe import FrameProbe
+from .shots import TimelineShot
 from .snapshots import Snapshot
 
-WAIT_SECONDS = 0.01  # Between looks at a child process, where nothing else is to be done meanwhile.
-LOG_TAIL = 4096  # bytes of a child's output in which to look for its last words
 
+class BackgroundJob:
+    """The work of stabilizing some strips, done in steps so that Blender stays responsive.
 
-class Job:
-    """Call `advance` until it returns True, and then or at any time before, `close`."""
+    Call `advance` until it returns True, and then call `close`. Calling `close` earlier cancels the job.
+    """
 
     def __init__(self, scene: bpy.types.Scene, chosen: list[Snapshot], neighbours: list[Snapshot], cache: Path) -> None:
         self.status, self.fraction = "Starting", 0.0
-        self.outcomes: list[tuple[Shot, Result]] = []
-        self.refusals: list[tuple[str, str]] = []  # a chosen piece's name, and the reason
-        self.seams: list[tuple[str, str]] = []
-        self.chosen = {piece.name for piece in chosen}
+        self.outcomes: list[tuple[TimelineShot, TaskResult]] = []
+        self.failures: list[tuple[str, str]] = []  # The name of each chosen strip that failed, and the reason.
+        # The names of the strips on either side of each cut that may jump, because they were solved separately.
+        self.unjoined_cuts: list[tuple[str, str]] = []
+        self.chosen = {snapshot.name for snapshot in chosen}
         self._stack = ExitStack()
         self._steps = self._run(scene, chosen + neighbours, cache)
 
-    @classmethod
-    def surveyed(cls, scene: bpy.types.Scene, piece: Snapshot) -> FrameMap:
-        """Only the survey, done at once. It takes a second or two if a second Blender has to be asked."""
-        with closing(cls(scene, [], [], Path())) as job:
-            folder = job._temporary_folder()
-            survey = FrameProbe(scene, [piece], folder)
-            for _ in job._child(survey.command, folder, survey.environment) if survey.command else ():
-                time.sleep(WAIT_SECONDS)
-            return survey.showings()[0]
-
     def finish(self) -> None:
-        """Advance to the end, without giving Blender a turn."""
+        """Run the job to its end. Blender is blocked meanwhile."""
         while not self.advance():
-            time.sleep(WAIT_SECONDS)
+            time.sleep(POLL_SECONDS)
 
     def advance(self) -> bool:
+        """Do the next step without waiting for a child process. Returns whether the job has ended."""
         try:
             return next(self._steps, True)
         except StripError as error:
-            why = str(error)
+            reason = str(error)
         except OSError as error:
-            why = f"the work could not be started: {error.strerror}. Check the space in {tempfile.gettempdir()}"
-        self.refusals = [(name, why) for name in sorted(self.chosen)]
+            reason = f"the work could not be started: {error.strerror}. Check the space in {tempfile.gettempdir()}"
+        self.failures = [(name, reason) for name in sorted(self.chosen)]
         return True
 
     def close(self) -> None:
-        """Stop any child, and remove all that is unfinished."""
+        """Stop any child process, and delete the temporary files and the unfinished renders."""
         self._stack.close()
         self._steps = iter(())
 
-    def _run(self, scene: bpy.types.Scene, pieces: list[Snapshot], cache: Path) -> Iterator[bool]:
+    def _run(self, scene: bpy.types.Scene, snapshots: list[Snapshot], cache: Path) -> Iterator[bool]:
         if not self.chosen:
             return
-        folder = self._temporary_folder()
-        survey = FrameProbe(scene, pieces, folder)
-        if survey.command:
-            yield from self._child(survey.command, folder, survey.environment)
-        showings = survey.showings()
-        hidden = {showing.piece.name for showing in showings if (showing.positions < 0).all()}
-        self.refusals += [
+        temporary = tempfile.TemporaryDirectory("l1stab", ignore_cleanup_errors=True)
+        folder = Path(self._stack.enter_context(temporary))
+        probe = FrameProbe(scene, snapshots, folder)
+        if probe.command:
+            yield from self._run_child(probe.command, folder, probe.environment)
+        frame_maps = probe.frame_maps()
+        hidden = {frame_map.snapshot.name for frame_map in frame_maps if (frame_map.positions < 0).all()}
+        self.failures += [
             (name, "it is never on screen. Check its trims and its file") for name in hidden & self.chosen
         ]
-        joined, seams = shots.join([showing for showing in showings if showing.piece.name not in hidden])
-        wanted = [shot for shot in joined if any(member.piece.name in self.chosen for member in shot.members)]
-        self.seams = [names for names in seams if self.chosen.intersection(names)]
+        visible = [frame_map for frame_map in frame_maps if frame_map.snapshot.name not in hidden]
+        joined, unjoined_cuts = shots.join(visible)
+        wanted = [shot for shot in joined if any(member.snapshot.name in self.chosen for member in shot.members)]
+        self.unjoined_cuts = [names for names in unjoined_cuts if self.chosen.intersection(names)]
 
         renders = scratch = ""
-        if any(shot.members[0].piece.settings["output"] == RENDERED for shot in wanted):
+        if any(shot.members[0].snapshot.settings["output"] == RENDERED for shot in wanted):
             renders = rendered_output.folder()
             scratch = os.path.join(renders, f".unfinished-{secrets.token_hex(4)}")
-            self._stack.callback(_tidy, scratch)
+            self._stack.callback(_remove_scratch, scratch)
         messages.send(folder / messages.TASKS, [shot.task(renders, scratch) for shot in wanted])
         worker = [sys.executable, "-s", "-P", "-m", "worker", str(folder), str(cache)]
-        yield from self._child(worker, folder, _worker_environment())
+        yield from self._run_child(worker, folder, _worker_environment())
         for shot, outcome in zip(wanted, messages.receive_outcomes(folder), strict=True):
             if isinstance(outcome, str):
-                names = [member.piece.name for member in shot.members]
-                self.refusals += [(name, outcome) for name in names if name in self.chosen]
+                names = [member.snapshot.name for member in shot.members]
+                self.failures += [(name, outcome) for name in names if name in self.chosen]
             else:
                 self.outcomes.append((shot, outcome))
 
-    def _temporary_folder(self) -> Path:
-        return Path(self._stack.enter_context(tempfile.TemporaryDirectory("l1stab", ignore_cleanup_errors=True)))
-
-    def _child(self, command: list[str], folder: Path, environment: dict[str, str]) -> Iterator[bool]:
-        """Run a command, yielding while it does. Its output goes to a file, since a pipe would need a thread."""
-        log = folder / "log"
-        with open(log, "wb") as output:
-            process = subprocess.Popen(
-                command,
-                stdin=subprocess.PIPE,
-                stdout=output,
-                stderr=output,
-                env=os.environ | environment,
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-            )
-        self._stack.enter_context(process)
-        self._stack.callback(process.kill)
-        while process.poll() is None:
-            reports = [line for line in _last_lines(log) if line.startswith(messages.PROGRESS)]
-            if reports:
-                _, fraction, self.status = reports[-1].split(" ", 2)
-                self.fraction = float(fraction)
+    def _run_child(self, command: list[str], folder: Path, environment: dict[str, str]) -> Iterator[bool]:
+        """Run a command, and yield for as long as it is running."""
+        child = self._stack.enter_context(closing(ChildProcess(command, folder, environment)))
+        while child.is_running():
+            if progress := child.progress():
+                self.fraction, self.status = progress
             yield False
-        if process.returncode:
-            said = [line for line in _last_lines(log) if line and not line.startswith(messages.PROGRESS)]
-            cause = said[-1] if said and process.returncode > 0 else f"status {process.returncode}"
-            raise StripError(f"the background process failed ({cause}). Free some memory and disk space, and try again")
+        child.raise_if_failed()
 
 
 def _worker_environment() -> dict[str, str]:
-    """The worker finds itself, the core and the extension's wheels where we do."""
+    """Environment variables that let the worker import itself, the core and the extension's wheels, as we do."""
     places = [str(Path(__file__).parent.parent), *filter(None, sys.path)]
-    # The core holds BLAS to one thread, but only after the others have spun through its imports.
+    # The core limits BLAS to one thread, but only after its imports, during which the other threads would spin.
     return {"PYTHONPATH": os.pathsep.join(places), "PYTHONIOENCODING": "utf-8:replace", "OPENBLAS_NUM_THREADS": "1"}
 
 
-def _last_lines(log: Path) -> list[str]:
-    """Whole ones only."""
-    with open(log, "rb") as file:
-        file.seek(max(log.stat().st_size - LOG_TAIL, 0))
-        return [line.strip() for line in file.read().decode(errors="replace").split("\n")[:-1]]
-
-
-def _tidy(scratch: str) -> None:
+def _remove_scratch(scratch: str) -> None:
     shutil.rmtree(scratch, ignore_errors=True)
-    with suppress(OSError):  # it holds renders
+    with suppress(OSError):  # The folder is not removed if it holds renders.
         os.rmdir(os.path.dirname(scratch))

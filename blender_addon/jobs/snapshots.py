@@ -1,4 +1,7 @@
-"""A strip as plain values, which stay as they are while the user works on; and why a strip cannot be taken."""
+"""Checking that a strip can be stabilized, and copying it into plain values.
+
+A snapshot does not change while the user goes on editing during a run.
+"""
 
 import os
 from dataclasses import dataclass
@@ -9,75 +12,81 @@ import numpy as np
 
 from ..outputs import keying, rendered_output, transform_output
 from ..stored import boxes, properties, record
-from ..stored.boxes import Box
+from ..stored.boxes import DrawnBox
 from ..stored.properties import ANIMATABLE, RENDERED, TRANSFORM
 from ..timeline import strips
 from ..timeline.retiming import Route
 from ..timeline.strips import StripError
 from ..timeline.timing import Timing
-from ..worker.messages import Outline, Track
+from ..worker.messages import MarkerTrack, Outline
 from . import directing
 
 
 @dataclass(frozen=True)
-class Situation:
-    """All that a result depends on and that the user could change during a run."""
+class StripState:
+    """The properties of a strip that a result depends on, and that the user could change during a run."""
 
     files: tuple[str, ...]
-    timing: Timing  # as if the strip kept its own speed
-    retiming: str  # `Route.signature`
-    frames: range  # of the scene, on which it is shown
-    keyed_frames: range  # Those, and the spare ones at each end.
+    timing: Timing  # The timing that the strip has if it keeps its own speed.
+    retiming: str  # The value of `Route.signature`.
+    frames: range  # The frames of the scene on which the strip is shown.
+    keyed_frames: range  # Those frames, and the spare frames at each end.
     deinterlaces: bool
-    aspect: float | None  # for Transform
-    crop: tuple[int, ...]  # for Transform
+    # For the Transform output, the ratio of the strip's horizontal scale to its vertical scale.
+    aspect: float | None
+    crop: tuple[int, ...]  # For the Transform output, the pixels cropped at the left, top, right and bottom.
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
+    """Everything that a job needs to know about one strip."""
+
     name: str
     settings: dict[str, Any]
-    situation: Situation
+    state: StripState
     is_movie: bool
     fps: float
-    adapts_rate: bool | None  # None if not yet known
+    # Whether the movie keeps its own speed in a scene of another rate. None if this is not known yet.
+    adapts_rate: bool | None
+    # The names of the members of the strip's `Route`.
     route: list[str]
-    outermost: str  # The name of the route's member whose frames are the scene's.
-    has_detour: bool
-    strengths: np.ndarray  # for each of the situation's frames
-    locked: np.ndarray
-    track: Track
+    outermost: str  # The name of `Route.outermost`.
+    # Whether `Route.indirect_speed` names an effect.
+    has_indirect_speed: bool
+    strengths: np.ndarray  # The strength on each of `state.frames`.
+    locked: np.ndarray  # The lock setting on each of `state.frames`.
+    track: MarkerTrack
     ignore: tuple[Outline, ...]
-    boxes: list[Box]
+    boxes: list[DrawnBox]
     gyro: str
 
-    def solves_like(self, other: "Snapshot") -> bool:
-        """Whether one solve can serve both. Strength, lock and subject may differ from frame to frame."""
-        return self._shared() == other._shared()
+    def can_join(self, other: "Snapshot") -> bool:
+        """Whether both strips can be solved together. They may differ in strength, lock and subject."""
+        return self._must_match() == other._must_match()
 
-    def _shared(self) -> tuple[object, ...]:
+    def _must_match(self) -> tuple[object, ...]:
         may_differ = {*ANIMATABLE, *properties.SUBJECT, *properties.unused(self.settings["output"])}
         settings = {name: self.settings[name] for name in self.settings.keys() - may_differ}
         ignored = sorted(box.place for box in self.boxes if box.role == boxes.IGNORE)
-        return settings, ignored, self.situation.aspect, self.situation.crop, self.situation.deinterlaces
+        return settings, ignored, self.state.aspect, self.state.crop, self.state.deinterlaces
 
 
 def check(strip: bpy.types.Strip, settings: dict[str, Any]) -> None:
-    """Raise `StripError` for whatever can be foreseen. Changes nothing, so a panel may ask."""
-    old = keying.load(strip)
+    """Raise `StripError` for any problem that can be foreseen. This changes nothing, so a panel may call it."""
+    old_record = keying.load(strip)
     if strip.lock:
         raise StripError("it is locked. Unlock it first")
     if strip.use_multiview or getattr(strip, "stream_index", 0):
         raise StripError("only a file's main, single view can be analysed. Export the view that you want first")
-    if old and keying.is_edited(strip, old):
+    if old_record and keying.is_edited(strip, old_record):
         raise StripError("its stabilizing keys were edited. Press Remove first to give up the edits")
     if settings["output"] == RENDERED:
         rendered_output.folder()
     elif obstacle := Route.of(strip).obstacle:
         raise StripError(f"keys cannot follow {obstacle}. Use the Rendered output")
     if settings["output"] == TRANSFORM:
-        transform_output.check(strip, old)
-    for path in filter(None, [rendered_output.original(strip, old), settings["gyro"]]):
+        transform_output.check(strip, old_record)
+    for path in filter(None, [rendered_output.original(strip, old_record), settings["gyro"]]):
         if not os.path.exists(strips.absolute(strip, path)):
             remedy = "Put it back, or use File > External Data > Find Missing Files"
             if path == settings["gyro"]:
@@ -92,12 +101,13 @@ def check(strip: bpy.types.Strip, settings: dict[str, Any]) -> None:
 
 
 def original_files(strip: bpy.types.Strip) -> tuple[str, ...]:
+    """The files of the strip's footage, even while the strip shows a render in their place."""
     return strips.files(strip, rendered_output.original(strip, record.readable(strip)))
 
 
-def situation(strip: bpy.types.Strip, settings: dict[str, Any]) -> Situation:
+def state(strip: bpy.types.Strip, settings: dict[str, Any]) -> StripState:
     route, is_transform = Route.of(strip), settings["output"] == TRANSFORM
-    return Situation(
+    return StripState(
         files=original_files(strip),
         timing=strips.timing(strip, adapts_rate=True),
         retiming=route.signature(),
@@ -110,18 +120,19 @@ def situation(strip: bpy.types.Strip, settings: dict[str, Any]) -> Situation:
 
 
 def read(strip: bpy.types.Strip, settings: dict[str, Any]) -> Snapshot:
-    old, route, now = record.load(strip), Route.of(strip), situation(strip, settings)
+    """A snapshot of the strip, to be stabilized with these settings."""
+    old_record, route, now = record.load(strip), Route.of(strip), state(strip, settings)
     is_movie = strip.type == "MOVIE"
     return Snapshot(
         name=strip.name,
         settings=settings,
-        situation=now,
+        state=now,
         is_movie=is_movie,
         fps=(strip.fps or strip.elements[0].orig_fps) if is_movie else strips.scene_fps(strip.id_data),
-        adapts_rate=old.adapts_rate if old else None,
+        adapts_rate=old_record.adapts_rate if old_record else None,
         route=[member.name for member in route.members],
         outermost=route.outermost.name,
-        has_detour=bool(route.detour),
+        has_indirect_speed=bool(route.indirect_speed),
         strengths=directing.values(strip, settings, "strength", now.frames),
         locked=directing.values(strip, settings, "lock", now.frames),
         track=directing.track(settings),
@@ -132,32 +143,35 @@ def read(strip: bpy.types.Strip, settings: dict[str, Any]) -> Snapshot:
 
 
 def neighbours(scene: bpy.types.Scene, chosen: list[Snapshot]) -> list[Snapshot]:
-    """The other stabilized strips that may be parts of the same shots, with the settings that they were keyed by."""
-    names = {piece.name for piece in chosen}
+    """The other stabilized strips that may belong to the same shots, with the settings that were applied to them."""
+    names = {snapshot.name for snapshot in chosen}
     others = [(strip, record.readable(strip)) for strip in scene.sequence_editor.strips_all if strip.name not in names]
-    by_edge: dict[int, list[tuple[bpy.types.Strip, record.Record]]] = {}
-    for strip, made in others:
-        if made and strips.is_footage(strip):
+    by_edge: dict[int, list[tuple[bpy.types.Strip, record.StripRecord]]] = {}
+    for strip, strip_record in others:
+        if strip_record and strips.is_footage(strip):
             for edge in strips.frames(strip).start, strips.frames(strip).stop:
-                by_edge.setdefault(edge, []).append((strip, made))
+                by_edge.setdefault(edge, []).append((strip, strip_record))
 
     found = list(chosen)
-    for piece in found:  # which grows, so a neighbour's neighbours are found too
-        timing = piece.situation.timing
-        for strip, made in by_edge.get(timing.left, []) + by_edge.get(timing.right, []):
-            if strip.name in names or original_files(strip) != piece.situation.files:
+    for snapshot in found:  # The list grows during the loop, so a neighbour's neighbours are found too.
+        timing = snapshot.state.timing
+        for strip, strip_record in by_edge.get(timing.left, []) + by_edge.get(timing.right, []):
+            if strip.name in names or original_files(strip) != snapshot.state.files:
                 continue
             names.add(strip.name)
             try:
-                found.append(read(strip, _as_keyed(strip, made)))
-            except StripError:  # its track or its mask is gone
+                found.append(read(strip, _applied_settings(strip, strip_record)))
+            except StripError:  # Its track or its mask has been deleted.
                 continue
     return found[len(chosen) :]
 
 
-def _as_keyed(strip: bpy.types.Strip, made: record.Record) -> dict[str, Any]:
-    """The record has only a checksum of an animated setting, so that is taken as it is now."""
+def _applied_settings(strip: bpy.types.Strip, strip_record: record.StripRecord) -> dict[str, Any]:
+    """The settings that were applied to the strip.
+
+    The record holds only a checksum of an animated setting, so the current value of such a setting is used.
+    """
     now = properties.read(strip)
-    settings = now | properties.with_defaults(made.settings)
+    settings = now | properties.with_defaults(strip_record.settings)
     animated = [name for name in ANIMATABLE if isinstance(settings[name], str) or isinstance(now[name], str)]
     return settings | {name: now[name] for name in animated}

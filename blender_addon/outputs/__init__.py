@@ -1,1 +1,1 @@
-"""Putting a result on a strip in one of three ways, keeping it valid, and taking it off."""
+"""Putting a result on a strip in one of three ways, keeping it valid, and removing it."""

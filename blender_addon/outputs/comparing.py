@@ -1,6 +1,6 @@
-"""Before: showing the footage as it was shot, to compare with, to draw on, or to trim to.
+"""The Before button, which shows the footage as it was shot, for comparing, drawing boxes and trimming.
 
-It ends before a render, a save and any run, so it never reaches a file.
+Before is turned off ahead of every render, save and run, so it never affects a file.
 """
 
 from typing import ClassVar
@@ -9,7 +9,7 @@ import bpy
 
 from ..stored import record
 from ..stored.properties import RENDERED, TRANSFORM
-from ..stored.record import BEFORE, Record
+from ..stored.record import BEFORE, StripRecord
 from ..timeline import curves, strips
 from . import perspective_output, rendered_output, transform_edits, transform_output
 from .keymath import Placement
@@ -21,39 +21,39 @@ def shows_before(scene: bpy.types.Scene) -> bool:
 
 def show_before(scene: bpy.types.Scene) -> None:
     for strip in record.stabilized(scene):
-        transform_edits.take_up(strip)
-        made = record.readable(strip)
-        if not made or BEFORE in strip:
+        transform_edits.absorb(strip)
+        strip_record = record.readable(strip)
+        if not strip_record or BEFORE in strip:
             continue
-        render = strips.footage_path(strip) if rendered_output.shows_render(strip, made) else ""
+        render = strips.footage_path(strip) if rendered_output.shows_render(strip, strip_record) else ""
         strip[BEFORE] = render
         if render:
-            rendered_output.point(strip, rendered_output.original(strip, made))
-        _mute_keys(strip, made, True)
-        if made.output == TRANSFORM:
-            transform_output.put(strip, Placement(*made.placement))
+            rendered_output.point(strip, rendered_output.original(strip, strip_record))
+        _mute_keys(strip, strip_record, True)
+        if strip_record.output == TRANSFORM:
+            transform_output.put(strip, Placement(*strip_record.placement))
         strip.invalidate_cache("RAW")
 
 
 def show_after(scene: bpy.types.Scene) -> None:
     for strip in [strip for strip in record.stabilized(scene) if BEFORE in strip]:
-        if made := record.readable(strip):
-            # A strip that the user has pointed at other footage meanwhile stays so.
-            if strip[BEFORE] and strips.footage_path(strip) == rendered_output.original(strip, made):
+        if strip_record := record.readable(strip):
+            # If the user has pointed the strip at other footage meanwhile, the strip keeps that footage.
+            if strip[BEFORE] and strips.footage_path(strip) == rendered_output.original(strip, strip_record):
                 rendered_output.point(strip, strip[BEFORE])
-            _mute_keys(strip, made, False)
-            transform_edits.resume(strip, made)
+            _mute_keys(strip, strip_record, False)
+            transform_edits.resume(strip, strip_record)
         del strip[BEFORE]
         strip.invalidate_cache("RAW")
 
 
-def _mute_keys(strip: bpy.types.Strip, made: Record, is_muted: bool) -> None:
-    if made.output == TRANSFORM:
+def _mute_keys(strip: bpy.types.Strip, strip_record: StripRecord, is_muted: bool) -> None:
+    if strip_record.output == TRANSFORM:
         for curve in filter(
             None, (curves.find(strip.id_data, channel) for channel in transform_output.channels(strip))
         ):
             curve.mute = is_muted
-    elif made.output != RENDERED and (modifier := perspective_output.find(strip)):
+    elif strip_record.output != RENDERED and (modifier := perspective_output.find(strip)):
         modifier.show_preview = not is_muted
 
 

@@ -1,4 +1,4 @@
-"""Keeping the scene's references in step with its strips, and the strips in step with renamed data."""
+"""Keeping the scene's references up to date with its strips, and the strips up to date with renamed data."""
 
 import os
 from contextlib import suppress
@@ -10,12 +10,12 @@ from ..stored import record, references
 from ..stored.properties import PREFIX
 from ..stored.references import CLIP, MASK, ORIGINAL, References
 from ..timeline import strips
-from ..timeline.curves import OURS
+from ..timeline.curves import OWNER_MARK
 from . import rendered_output
 
 
 def refresh(scene: bpy.types.Scene) -> None:
-    """It writes nothing unless something has changed."""
+    """Update the references to movie clips and masks. Nothing is written unless something has changed."""
     if not scene.sequence_editor or scene.library:
         return
     held: References = references.held(scene)
@@ -27,29 +27,34 @@ def refresh(scene: bpy.types.Scene) -> None:
                 wanted[role, data.name] = data
                 if data.name != name:
                     _follow_rename(strip, role, name, data.name)
-        made = record.readable(strip)
-        if made and made.rendered and rendered_output.shows_render(strip, made):
-            key = ORIGINAL, made.rendered["name"]
-            if clip := wanted.get(key) or held.get(key) or _new_clip_of_original(strip, made, held | wanted):
+        strip_record = record.readable(strip)
+        if strip_record and strip_record.rendered and rendered_output.shows_render(strip, strip_record):
+            key = ORIGINAL, strip_record.rendered["name"]
+            if clip := wanted.get(key) or held.get(key) or _new_clip_of_original(strip, strip_record, held | wanted):
                 wanted[key] = clip
     if wanted != held or len(held) != len(scene.get(references.KEY, ())):
         references.hold(scene, wanted)
         for data in set(held.values()):
-            if data.get(OURS) and not data.users and not data.tracking.tracks:
+            if data.get(OWNER_MARK) and not data.users and not data.tracking.tracks:
                 bpy.data.movieclips.remove(data)
 
 
 def _follow_rename(strip: bpy.types.Strip, role: str, old: str, new: str) -> None:
     setattr(strip, PREFIX + role, new)
-    made = record.readable(strip)
-    if made and made.settings.get(role) == old:
-        record.store(strip, replace(made, settings=made.settings | {role: new}))
+    strip_record = record.readable(strip)
+    if strip_record and strip_record.settings.get(role) == old:
+        record.store(strip, replace(strip_record, settings=strip_record.settings | {role: new}))
 
 
-def _new_clip_of_original(strip: bpy.types.Strip, made: record.Record, known: References) -> bpy.types.MovieClip | None:
-    """Blender's tools for paths see a movie clip's, and do not see one that is only in our record."""
+def _new_clip_of_original(
+    strip: bpy.types.Strip, strip_record: record.StripRecord, known: References
+) -> bpy.types.MovieClip | None:
+    """A movie clip with the path of a render's original footage, or None if no file can be loaded.
+
+    Blender's tools for paths, such as Find Missing Files, see a movie clip's path but not one in our record.
+    """
     first_image = "" if strip.type == "MOVIE" else strip.elements[0].filename
-    path = rendered_output.original(strip, made) + first_image
+    path = rendered_output.original(strip, strip_record) + first_image
     for (role, _), clip in known.items():
         if role == ORIGINAL and clip.filepath == path:
             return clip
@@ -57,6 +62,6 @@ def _new_clip_of_original(strip: bpy.types.Strip, made: record.Record, known: Re
         with suppress(RuntimeError):
             if os.path.isfile(strips.absolute(strip, candidate)):
                 clip = bpy.data.movieclips.load(strips.absolute(strip, candidate))
-                clip.name, clip.filepath, clip[OURS] = f"Original of {bpy.path.basename(path)}", path, True
+                clip.name, clip.filepath, clip[OWNER_MARK] = f"Original of {bpy.path.basename(path)}", path, True
                 return clip
     return None

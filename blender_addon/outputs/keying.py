@@ -1,4 +1,4 @@
-"""Putting a result on a strip, and taking it off again."""
+"""Putting a result on a strip, and removing it again."""
 
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
@@ -8,51 +8,53 @@ import numpy as np
 
 from ..stored import record
 from ..stored.properties import HAS_PERSPECTIVE, PERSPECTIVE, RENDERED, TRANSFORM
-from ..stored.record import Record
+from ..stored.record import StripRecord
 from ..timeline import curves, strips
 from ..timeline.retiming import Route
 from ..timeline.strips import StripError
-from ..worker.messages import Result
+from ..worker.messages import TaskResult
 from . import keymath, perspective_output, rendered_output, transform_output
 from .keymath import Placement
 
 if TYPE_CHECKING:
     from ..jobs.frame_probe import FrameMap
 
-NO_ROOM = "Crop is 0%, and keys cannot fill a border, so nothing can move. Raise Crop, or use Full Frame"
+NO_CROP_NOTICE = "Crop is 0%, and keys cannot fill a border, so nothing can move. Raise Crop, or use Full Frame"
 
 
 def channels(strip: bpy.types.Strip, output: str) -> list[curves.Channel]:
+    """The animation channels that this output keys."""
     if output == RENDERED:
         return []
     return perspective_output.channels(strip) if output == PERSPECTIVE else transform_output.channels(strip)
 
 
-def load(strip: bpy.types.Strip) -> Record | None:
-    old = record.load(strip)
-    if old and old.output == PERSPECTIVE and not HAS_PERSPECTIVE:
+def load(strip: bpy.types.Strip) -> StripRecord | None:
+    """The strip's record, if it has one. Raises `StripError` if this version of Blender cannot use it."""
+    old_record = record.load(strip)
+    if old_record and old_record.output == PERSPECTIVE and not HAS_PERSPECTIVE:
         raise StripError("it has Perspective keys, which do nothing here. Open the file in Blender 5.2 or newer")
-    return old
+    return old_record
 
 
-def is_edited(strip: bpy.types.Strip, old: Record) -> bool:
-    """Whether our curves hold the user's work. Deleting them all leaves none to lose."""
-    return curves.checksum(strip.id_data, channels(strip, old.output)) not in (0, old.checksum)
+def is_edited(strip: bpy.types.Strip, old_record: StripRecord) -> bool:
+    """Whether the user has edited our keys. Deleting all of them is no edit, since it leaves no work to lose."""
+    return curves.checksum(strip.id_data, channels(strip, old_record.output)) not in (0, old_record.checksum)
 
 
-def apply(strip: bpy.types.Strip, showing: "FrameMap", result: Result) -> list[str]:
-    """Replace any earlier result with this one. Returns what to warn of."""
-    settings, frames = showing.piece.settings, showing.known_frames
-    scene, old, output = strip.id_data, load(strip), str(settings["output"])
-    route, base = Route.of(strip), transform_output.own(strip, old)
-    matrices, warnings = result.at(showing.positions_to_key()), []
+def apply(strip: bpy.types.Strip, frame_map: "FrameMap", result: TaskResult) -> list[str]:
+    """Replace any earlier result with this one. Returns the warnings for the user."""
+    settings, frames = frame_map.snapshot.settings, frame_map.known_frames
+    scene, old_record, output = strip.id_data, load(strip), str(settings["output"])
+    route, base = Route.of(strip), transform_output.own(strip, old_record)
+    matrices, warnings = result.at(frame_map.positions_to_key()), []
 
-    # The swap is the one step that can refuse, so it comes before anything is taken off.
-    rendered = rendered_output.show(strip, old, result) if output == RENDERED else None
-    if old and old.output != output:
-        _take_off(strip, old)
-    if old and old.output == TRANSFORM and old.filter and strip.transform.filter == "BILINEAR":
-        strip.transform.filter = old.filter  # release 0.1 put Bilinear in place of Auto
+    # Switching to the render is the only step that can fail, so it comes before the old result is removed.
+    rendered = rendered_output.show(strip, old_record, result) if output == RENDERED else None
+    if old_record and old_record.output != output:
+        _remove_output(strip, old_record)
+    if old_record and old_record.output == TRANSFORM and old_record.filter and strip.transform.filter == "BILINEAR":
+        strip.transform.filter = old_record.filter  # Release 0.1 replaced the Auto filter with Bilinear.
 
     if output == PERSPECTIVE:
         perspective_output.put_first(strip)
@@ -61,22 +63,23 @@ def apply(strip: bpy.types.Strip, showing: "FrameMap", result: Result) -> list[s
     elif output == TRANSFORM:
         values = keymath.transform(matrices, result.size, base, tuple(strip.transform.origin))
         curves.write(scene, transform_output.channels(strip), np.array(frames), values)
-        transform_output.put(strip, Placement(*values[0]))  # or the transform would look edited until the next frame
+        # Without this, the transform would look edited until the frame changes.
+        transform_output.put(strip, Placement(*values[0]))
         if transform_output.leaves_gaps(strip, base, result.size):
             warnings.append(f"it does not fill the frame, so its edges will move. Use {transform_output.OTHER_OUTPUTS}")
 
-    if output == RENDERED and strip.use_proxy and not (old and old.rendered == rendered):
+    if output == RENDERED and strip.use_proxy and not (old_record and old_record.rendered == rendered):
         warnings.append("its proxies are of the footage. Use Strip > Proxy > Rebuild to make them for the render")
     if output != RENDERED and not settings["crop"]:
-        warnings.append(NO_ROOM)
+        warnings.append(NO_CROP_NOTICE)
 
     origin = strips.get(route.outermost, "content_start")
-    timing = strips.timing(strip, bool(showing.adapts_rate))
-    made = Record(
+    timing = strips.timing(strip, bool(frame_map.adapts_rate))
+    strip_record = StripRecord(
         settings=settings,
         source=strips.source_name(strip),
         timing=asdict(timing if route.retimers else replace(timing, left=frames.start, right=frames.stop)),
-        adapts_rate=showing.adapts_rate,
+        adapts_rate=frame_map.adapts_rate,
         checksum=curves.checksum(scene, channels(strip, output)),
         placement=list(base),
         filter=None,
@@ -89,31 +92,33 @@ def apply(strip: bpy.types.Strip, showing: "FrameMap", result: Result) -> list[s
         rendered=rendered,
         filled=result.filled,
         deinterlaces=strips.deinterlaces(strip),
-        corrections={str(box.position): result.at(np.array(box.position)).tolist() for box in showing.piece.boxes},
+        corrections={str(box.position): result.at(np.array(box.position)).tolist() for box in frame_map.snapshot.boxes},
     )
-    record.store(strip, made)
+    record.store(strip, strip_record)
     strip.invalidate_cache("RAW")
     return warnings
 
 
 def remove(strip: bpy.types.Strip) -> list[str]:
-    """Restore the strip. Returns what the user should be warned of."""
-    if not (old := load(strip)):
+    """Restore the strip. Returns the warnings for the user."""
+    if not (old_record := load(strip)):
         return []
-    warnings = ["your edits to its stabilizing keys went with them. Undo brings them back"] * is_edited(strip, old)
-    _take_off(strip, old)
+    warnings = ["your edits to its stabilizing keys went with them. Undo brings them back"] * is_edited(
+        strip, old_record
+    )
+    _remove_output(strip, old_record)
     del strip[record.KEY]
     strip.invalidate_cache("RAW")
     return warnings
 
 
-def _take_off(strip: bpy.types.Strip, old: Record) -> None:
-    if old.output == RENDERED:
-        rendered_output.restore(strip, old)
+def _remove_output(strip: bpy.types.Strip, old_record: StripRecord) -> None:
+    if old_record.output == RENDERED:
+        rendered_output.restore(strip, old_record)
         return
-    curves.remove(strip.id_data, channels(strip, old.output))
-    if old.output == PERSPECTIVE:
+    curves.remove(strip.id_data, channels(strip, old_record.output))
+    if old_record.output == PERSPECTIVE:
         perspective_output.remove(strip)
     else:
-        transform_output.put(strip, Placement(*old.placement))
-        strip.transform.filter = old.filter or strip.transform.filter
+        transform_output.put(strip, Placement(*old_record.placement))
+        strip.transform.filter = old_record.filter or strip.transform.filter

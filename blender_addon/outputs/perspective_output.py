@@ -1,11 +1,11 @@
-"""The Perspective output: a compositor modifier that carries a homography."""
+"""The Perspective output: a compositor modifier whose Corner Pin node applies a homography."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import bpy
 
-from ..timeline.curves import OURS, Channel
+from ..timeline.curves import OWNER_MARK, Channel
 from .keymath import CORNER_NAMES
 
 GPU_NOTICE = (
@@ -20,12 +20,13 @@ def needs_gpu(scene: bpy.types.Scene) -> bool:
 
 
 def find(strip: bpy.types.Strip) -> bpy.types.StripModifier | None:
-    ours = (m for m in strip.modifiers if m.type == "COMPOSITOR" and m.node_group and m.node_group.get(OURS))
+    """The modifier that this add-on put on the strip, if there is one."""
+    ours = (m for m in strip.modifiers if m.type == "COMPOSITOR" and m.node_group and m.node_group.get(OWNER_MARK))
     return next(ours, None)
 
 
 def is_first(strip: bpy.types.Strip) -> bool:
-    """A mask or anything else that has a place in the picture must come after the correction, or it moves with it."""
+    """Whether our modifier is the strip's first. A mask that came before it would move with the correction."""
     return bool(strip.modifiers) and strip.modifiers[0] == find(strip)
 
 
@@ -36,7 +37,7 @@ def put_first(strip: bpy.types.Strip) -> None:
     with _as_sequencer_scene(strip.id_data), _made_active(strip):
         modifier = find(strip)
         if not modifier:
-            group = next((g for g in bpy.data.node_groups if g.get(OURS) and not g.library), None) or _new_group()
+            group = next((g for g in bpy.data.node_groups if g.get(OWNER_MARK) and not g.library), None) or _new_group()
             modifier = strip.modifiers.new("l1stab", "COMPOSITOR")
             modifier.node_group = group
         if not is_first(strip):
@@ -45,7 +46,7 @@ def put_first(strip: bpy.types.Strip) -> None:
 
 @contextmanager
 def _as_sequencer_scene(scene: bpy.types.Scene) -> Iterator[None]:
-    """Without one, adding or removing a modifier can crash Blender."""
+    """Make this the workspace's sequencer scene for a while. Without one, changing the modifiers can crash Blender."""
     workspace = bpy.context.workspace
     if not workspace or workspace.sequencer_scene == scene:
         yield
@@ -59,7 +60,7 @@ def _as_sequencer_scene(scene: bpy.types.Scene) -> Iterator[None]:
 
 @contextmanager
 def _made_active(strip: bpy.types.Strip) -> Iterator[None]:
-    """Only an operator can move a modifier, and only on the active strip."""
+    """Make the strip active for a while. Only an operator can move a modifier, and it acts on the active strip."""
     editor = strip.id_data.sequence_editor
     active_strip, active_modifier = editor.active_strip, strip.modifiers.active
     editor.active_strip = strip
@@ -81,7 +82,7 @@ def remove(strip: bpy.types.Strip) -> None:
 
 
 def channels(strip: bpy.types.Strip) -> list[Channel]:
-    """The modifier's own inputs. Keys on the node's sockets would not move with the strip."""
+    """The channels of the modifier's inputs. Keys on the node's sockets would not move with the strip."""
     if not (modifier := find(strip)):
         return []
     sockets = (modifier.node_group.interface.items_tree[name].identifier for name in CORNER_NAMES)
@@ -91,8 +92,9 @@ def channels(strip: bpy.types.Strip) -> list[Channel]:
 
 def _new_group() -> bpy.types.NodeTree:
     group = bpy.data.node_groups.new("l1stab Corner Pin", "CompositorNodeTree")
-    group[OURS], group.is_strip_modifier = True, True
-    group.use_fake_user = True  # a split does not count its new user, so the count can reach zero while in use
+    group[OWNER_MARK], group.is_strip_modifier = True, True
+    # A split does not count the group's new user, so the count could reach zero while the group is in use.
+    group.use_fake_user = True
     for direction in "OUTPUT", "INPUT":
         group.interface.new_socket("Image", in_out=direction, socket_type="NodeSocketColor")
     for name in CORNER_NAMES:
@@ -108,5 +110,6 @@ def _new_group() -> bpy.types.NodeTree:
         group.links.new(source.outputs[name], pin.inputs[name])
     group.links.new(pin.outputs["Image"], sink.inputs["Image"])
     for axis in "XY":
-        pin.inputs[f"Extension {axis}"].default_value = "Extend"  # twice as fast as Clip, and leaves no dark fringe
+        # Extend is twice as fast as Clip, and leaves no dark fringe.
+        pin.inputs[f"Extension {axis}"].default_value = "Extend"
     return group

@@ -1,4 +1,4 @@
-"""The Rendered output: the strip shows a file in place of its footage, and the record remembers the way back."""
+"""The Rendered output: the strip shows a rendered file, and its record keeps the path of the original footage."""
 
 import os
 from contextlib import suppress
@@ -7,10 +7,10 @@ from typing import Any
 import bpy
 
 from ..stored import record, references
-from ..stored.record import Record
+from ..stored.record import StripRecord
 from ..timeline import strips
 from ..timeline.strips import StripError
-from ..worker.messages import Result
+from ..worker.messages import TaskResult
 
 FOLDER = "//l1stab_renders"
 
@@ -22,23 +22,26 @@ def folder() -> str:
 
 
 def shown_path(strip: bpy.types.Strip) -> str:
-    """The strip's `footage_path`, or while Before is on, the one that it will go back to."""
+    """The strip's `footage_path`. While Before is on, this is the path that the strip will go back to."""
     return str(strip.get(record.BEFORE) or strips.footage_path(strip))
 
 
-def shows_render(strip: bpy.types.Strip, old: Record | None) -> bool:
-    """False too once the user has pointed the strip at other footage, which is then theirs to keep."""
-    if not old or not old.rendered:
+def shows_render(strip: bpy.types.Strip, strip_record: StripRecord | None) -> bool:
+    """Whether the strip shows our render. If the user has pointed it at other footage, that choice is left alone."""
+    if not strip_record or not strip_record.rendered:
         return False
-    return os.path.basename(strips.absolute(strip, shown_path(strip))) == old.rendered["name"]
+    return os.path.basename(strips.absolute(strip, shown_path(strip))) == strip_record.rendered["name"]
 
 
-def original(strip: bpy.types.Strip, old: Record | None) -> str:
-    """The strip's `footage_path` without us. A movie clip holds it, so that Blender can remap and relink it."""
-    if not (old and old.rendered and shows_render(strip, old)):
+def original(strip: bpy.types.Strip, strip_record: StripRecord | None) -> str:
+    """The `footage_path` that the strip would have without our render.
+
+    A movie clip holds that path, so that Blender can remap and relink it. The record's copy is the fallback.
+    """
+    if not (strip_record and strip_record.rendered and shows_render(strip, strip_record)):
         return strips.footage_path(strip)
-    recorded = _recorded_original(strip, old.rendered)
-    clip = clip_of_original(strip, old)
+    recorded = _recorded_original(strip, strip_record.rendered)
+    clip = clip_of_original(strip, strip_record)
     if clip is None:
         return recorded
     held = clip.filepath if strip.type == "MOVIE" else clip.filepath.removesuffix(bpy.path.basename(clip.filepath))
@@ -46,16 +49,17 @@ def original(strip: bpy.types.Strip, old: Record | None) -> str:
     return recorded if is_only_recorded else str(held)
 
 
-def clip_of_original(strip: bpy.types.Strip, old: Record | None) -> bpy.types.MovieClip | None:
-    if not old or not old.rendered:
+def clip_of_original(strip: bpy.types.Strip, strip_record: StripRecord | None) -> bpy.types.MovieClip | None:
+    if not strip_record or not strip_record.rendered:
         return None
-    return references.held(strip.id_data).get((references.ORIGINAL, old.rendered["name"]))
+    return references.held(strip.id_data).get((references.ORIGINAL, strip_record.rendered["name"]))
 
 
 def _recorded_original(strip: bpy.types.Strip, rendered: dict[str, Any]) -> str:
-    """Saving the project elsewhere changes the strip's relative path and not the record's.
+    """The original's path according to the record.
 
-    So a relative original is looked for first by the way that led to it from the render.
+    Saving the project elsewhere changes the strip's relative path, but not the path in the record. So a relative
+    original is first looked for by its path from the render.
     """
     written = str(rendered["original"])
     if not written.startswith("//"):
@@ -66,16 +70,16 @@ def _recorded_original(strip: bpy.types.Strip, rendered: dict[str, Any]) -> str:
     return written if found == places[1] else _as_strip_path(strip, found)
 
 
-def show(strip: bpy.types.Strip, old: Record | None, result: Result) -> dict[str, Any]:
-    """Point the strip at a render. Returns `Record.rendered`."""
+def show(strip: bpy.types.Strip, strip_record: StripRecord | None, result: TaskResult) -> dict[str, Any]:
+    """Point the strip at a render. Returns the value for `StripRecord.rendered`."""
     render = result.rendered
-    source, previous, before = original(strip, old), strips.footage_path(strip), _extent(strip)
+    source, previous, before = original(strip, strip_record), strips.footage_path(strip), _extent(strip)
     point(strip, _as_strip_path(strip, render))
     if _extent(strip) != before:
         point(strip, previous)
         raise StripError("Blender gives the render another length than the footage. Use keys, or convert the footage")
     from_render = strips.absolute(strip, source)
-    with suppress(ValueError):  # it is on another drive
+    with suppress(ValueError):  # A path on another drive cannot be made relative.
         from_render = os.path.relpath(from_render, render).replace(os.sep, "/")
     return {
         "name": os.path.basename(render),
@@ -86,10 +90,10 @@ def show(strip: bpy.types.Strip, old: Record | None, result: Result) -> dict[str
     }
 
 
-def restore(strip: bpy.types.Strip, old: Record) -> None:
-    """The file stays, since an undo or a saved version of the project may show it."""
-    if shows_render(strip, old):
-        point(strip, original(strip, old))
+def restore(strip: bpy.types.Strip, strip_record: StripRecord) -> None:
+    """Point the strip back at its footage. The render is kept, since an undo or a saved project may show it."""
+    if shows_render(strip, strip_record):
+        point(strip, original(strip, strip_record))
 
 
 def _extent(strip: bpy.types.Strip) -> tuple[range, int]:
@@ -97,7 +101,7 @@ def _extent(strip: bpy.types.Strip) -> tuple[range, int]:
 
 
 def _as_strip_path(strip: bpy.types.Strip, path: str) -> str:
-    with suppress(ValueError):  # it is on another drive
+    with suppress(ValueError):  # A path on another drive cannot be made relative.
         path = bpy.path.relpath(path)
     return path if strip.type == "MOVIE" else path + os.sep
 

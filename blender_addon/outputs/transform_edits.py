@@ -1,7 +1,7 @@
-"""Taking up the user's changes to a transform that our keys drive.
+"""Absorbing the user's changes to a transform that our keys drive.
 
-Blender would drop such a change, a Fit or a drag, at the next frame. Before it does, the change becomes part of
-the strip's own placement and the keys are moved to match.
+Blender would discard such a change, a Fit or a drag for example, at the next change of frame. Before that happens, the
+change is made part of the strip's own placement, and the keys are moved to match.
 """
 
 from dataclasses import replace
@@ -11,20 +11,22 @@ import numpy as np
 
 from ..stored import record
 from ..stored.properties import TRANSFORM
-from ..stored.record import Record
+from ..stored.record import StripRecord
 from ..timeline import curves
 from . import keymath, transform_output
 from .keymath import Placement
 
-PRECISION = 1e-5  # relative: Blender stores single precision
+RELATIVE_TOLERANCE = 1e-5  # Blender stores single precision, so values are compared with this relative tolerance.
 
-# Each stabilized strip's transform when it was last seen to be as keyed. It spares most searches of the keys.
-_as_keyed: dict[tuple[str, str], Placement] = {}
+# This holds each strip's transform from when it last agreed with its keys, by the names of the scene and the strip.
+# While the transform stays the same, the keys need not be searched.
+_keyed_transforms: dict[tuple[str, str], Placement] = {}
 
 
-def take_up(strip: bpy.types.Strip) -> None:
-    old = record.readable(strip)
-    if not old or record.BEFORE in strip or not _has_our_keys(strip, old):
+def absorb(strip: bpy.types.Strip) -> None:
+    """If the user has changed the strip's transform, move its own placement and all its keys by that change."""
+    strip_record = record.readable(strip)
+    if not strip_record or record.BEFORE in strip or not _has_our_keys(strip, strip_record):
         return
     frames, keys = _keys(strip)
 
@@ -35,51 +37,63 @@ def take_up(strip: bpy.types.Strip) -> None:
         return
     alike = np.flatnonzero(matches == matches.max())
     row = alike[np.abs(frames[alike] - strip.id_data.frame_current).argmin()]
-    _rebase(strip, old, _intended(strip, Placement(*old.placement), Placement(*keys[row].tolist()), now), row)
+    _rebase(
+        strip,
+        strip_record,
+        _intended(strip, Placement(*strip_record.placement), Placement(*keys[row].tolist()), now),
+        row,
+    )
 
 
-def resume(strip: bpy.types.Strip, old: Record) -> None:
-    """Give the transform back to the keys, after a time in which it was the strip's own placement."""
-    if _has_our_keys(strip, old):
+def resume(strip: bpy.types.Strip, strip_record: StripRecord) -> None:
+    """Let the keys drive the transform again, after Before has set it to the strip's own placement."""
+    if _has_our_keys(strip, strip_record):
         frames, keys = _keys(strip)
         row = int(np.abs(frames - strip.id_data.frame_current).argmin())
         now = transform_output.current(strip)
         transform_output.put(strip, Placement(*keys[row]))
-        if not np.allclose(now, old.placement, rtol=PRECISION):
-            _rebase(strip, old, now, row)
+        if not np.allclose(now, strip_record.placement, rtol=RELATIVE_TOLERANCE):
+            _rebase(strip, strip_record, now, row)
 
 
-def _has_our_keys(strip: bpy.types.Strip, old: Record) -> bool:
-    return old.output == TRANSFORM and curves.checksum(strip.id_data, transform_output.channels(strip)) == old.checksum
+def _has_our_keys(strip: bpy.types.Strip, strip_record: StripRecord) -> bool:
+    return (
+        strip_record.output == TRANSFORM
+        and curves.checksum(strip.id_data, transform_output.channels(strip)) == strip_record.checksum
+    )
 
 
 def _keys(strip: bpy.types.Strip) -> tuple[np.ndarray, np.ndarray]:
-    """(n,) frames, and (n, 5) placements."""
+    """The (n,) frames of the strip's keys, and their (n, 5) placements."""
     points = np.array(
         [curves.keys(curves.find(strip.id_data, channel)) for channel in transform_output.channels(strip)]
     )
     return points[0, :, 0], points[:, :, 1].T
 
 
-def _rebase(strip: bpy.types.Strip, old: Record, placement: Placement, row: int) -> None:
-    """Move the keys to suit a new placement of the strip's own, and set the transform to the key in `row`."""
+def _rebase(strip: bpy.types.Strip, strip_record: StripRecord, placement: Placement, row: int) -> None:
+    """Change the strip's own placement, move the keys to match, and set the transform to the key in `row`."""
     if not transform_output.is_visible(placement):
         return
     scene, channels, (frames, keys) = strip.id_data, transform_output.channels(strip), _keys(strip)
-    keys = keymath.rebased(keys, Placement(*old.placement), placement)
+    keys = keymath.rebased(keys, Placement(*strip_record.placement), placement)
     curves.write(scene, channels, frames, keys)
     transform_output.put(strip, Placement(*keys[row]))
-    record.store(strip, replace(old, placement=list(placement), checksum=curves.checksum(scene, channels)))
+    record.store(strip, replace(strip_record, placement=list(placement), checksum=curves.checksum(scene, channels)))
 
 
 def _intended(strip: bpy.types.Strip, own: Placement, keyed: Placement, now: Placement) -> Placement:
-    """Fit and Clear set values for the strip as it is without keys. Any other edit changes what the user sees."""
+    """The placement that the user meant the strip to have when they changed its transform from `keyed` to `now`.
+
+    Fit and Clear set absolute values, which are meant for the strip without keys. Any other edit is relative to what
+    the user sees.
+    """
     values = []
     for name, was_own, was_keyed, value in zip(Placement._fields, own, keyed, now, strict=True):
         is_scale = name.startswith("scale")
         if value == was_keyed:
             values.append(was_own)
-        elif np.isclose(value, _fitting_scales(strip) if is_scale else 0.0, rtol=PRECISION).any():
+        elif np.isclose(value, _fitting_scales(strip) if is_scale else 0.0, rtol=RELATIVE_TOLERANCE).any():
             values.append(value)
         else:
             values.append(was_own * value / was_keyed if is_scale else was_own + value - was_keyed)
@@ -92,18 +106,21 @@ def _fitting_scales(strip: bpy.types.Strip) -> list[float]:
 
 
 def _stabilized(scene: bpy.types.Scene) -> list[bpy.types.Strip]:
-    if not scene.sequence_editor or scene.library or bpy.app.is_job_running("RENDER"):  # which has a thread of its own
+    # A render runs on its own thread, where keys must not be changed.
+    if not scene.sequence_editor or scene.library or bpy.app.is_job_running("RENDER"):
         return []
     return [strip for strip in scene.sequence_editor.strips_all if record.KEY in strip and hasattr(strip, "transform")]
 
 
-def take_up_all(scene: bpy.types.Scene) -> None:
+def absorb_all(scene: bpy.types.Scene) -> None:
     for strip in _stabilized(scene):
-        if _as_keyed.get((scene.name, strip.name)) != transform_output.current(strip):
-            take_up(strip)
-            _as_keyed[scene.name, strip.name] = transform_output.current(strip)
+        if _keyed_transforms.get((scene.name, strip.name)) != transform_output.current(strip):
+            absorb(strip)
+            _keyed_transforms[scene.name, strip.name] = transform_output.current(strip)
 
 
 def note_transforms(scene: bpy.types.Scene) -> None:
-    """Call this when the keys have just set the transforms."""
-    _as_keyed.update({(scene.name, strip.name): transform_output.current(strip) for strip in _stabilized(scene)})
+    """Remember each stabilized strip's transform. Call this just after the keys have set the transforms."""
+    _keyed_transforms.update(
+        {(scene.name, strip.name): transform_output.current(strip) for strip in _stabilized(scene)}
+    )

@@ -4,14 +4,15 @@ import bpy
 import numpy as np
 
 from ..stored.properties import HAS_PERSPECTIVE, TRANSFORM
-from ..stored.record import Record
+from ..stored.record import StripRecord
 from ..timeline import curves
 from ..timeline.strips import StripError
 from .keymath import Placement
 
-CROP_SIDES = ("min_x", "max_y", "max_x", "min_y")  # left, top, right, bottom
-MOST_STRETCH = 50.0  # of one scale over the other; the core takes no more lopsided a pixel than twice this
-# The outputs that move the picture within the strip, and leave its transform alone.
+CROP_SIDES = ("min_x", "max_y", "max_x", "min_y")  # These are the left, top, right and bottom.
+# One of a strip's scales may be at most this many times the other. The core accepts a pixel aspect of twice this.
+MOST_SCALE_RATIO = 50.0
+# These outputs move the picture within the strip, and leave its transform alone.
 OTHER_OUTPUTS = "Perspective or Rendered" if HAS_PERSPECTIVE else "Rendered"
 
 
@@ -28,34 +29,34 @@ def put(strip: bpy.types.Strip, placement: Placement) -> None:
         setattr(strip.transform, name, value)
 
 
-def own(strip: bpy.types.Strip, old: Record | None) -> Placement:
-    """Where the user put the strip, which our keys may now hide."""
-    return Placement(*old.placement) if old and old.output == TRANSFORM else current(strip)
+def own(strip: bpy.types.Strip, strip_record: StripRecord | None) -> Placement:
+    """The placement that the user gave the strip. Our keys may since have overridden its transform."""
+    return Placement(*strip_record.placement) if strip_record and strip_record.output == TRANSFORM else current(strip)
 
 
 def is_visible(placement: Placement) -> bool:
-    return bool(placement.scale_y) and 1 / MOST_STRETCH < aspect(placement) < MOST_STRETCH
+    return bool(placement.scale_y) and 1 / MOST_SCALE_RATIO < aspect(placement) < MOST_SCALE_RATIO
 
 
 def aspect(placement: Placement) -> float:
-    """How the scale shapes a pixel."""
+    """The ratio of the horizontal scale to the vertical scale, to four significant digits."""
     return float(f"{abs(placement.scale_x / placement.scale_y):.4g}")
 
 
-def check(strip: bpy.types.Strip, old: Record | None) -> None:
+def check(strip: bpy.types.Strip, strip_record: StripRecord | None) -> None:
     """Raise `StripError` unless the transform is free to be keyed."""
     scene, placed = strip.id_data, channels(strip)
     pivot = [(strip.transform.path_from_id("origin"), axis) for axis in (0, 1)]
-    must_be_unkeyed = pivot if old and old.output == TRANSFORM else pivot + placed
+    must_be_unkeyed = pivot if strip_record and strip_record.output == TRANSFORM else pivot + placed
     is_driven = any(curves.is_driven(scene, channel) for channel in pivot + placed)
     if is_driven or any(curves.find(scene, channel) for channel in must_be_unkeyed):
         raise StripError(f"its transform has your own keyframes. Use {OTHER_OUTPUTS}, or move them to a meta strip")
-    if not is_visible(own(strip, old)):
+    if not is_visible(own(strip, strip_record)):
         raise StripError("it is scaled to nothing. Reset its scale")
 
 
 def crop(strip: bpy.types.Strip) -> tuple[int, ...]:
-    """Pixels cut off each of `CROP_SIDES`; of an animated crop, the most."""
+    """The pixels cropped at each of `CROP_SIDES`. An animated crop counts with its largest value."""
     most = []
     for side in CROP_SIDES:
         curve = curves.find(strip.id_data, (strip.crop.path_from_id(side), 0))
@@ -65,7 +66,7 @@ def crop(strip: bpy.types.Strip) -> tuple[int, ...]:
 
 
 def framing(strip: bpy.types.Strip, placement: Placement) -> dict[str, list[float]]:
-    """What the keys were made for, beyond the timing, by the name that the panel gives it."""
+    """The crop, origin, shape and scene size that keys depend on, each under the name that the panel uses for it."""
     render = strip.id_data.render
     return {
         "strip's crop": list(crop(strip)),

@@ -1,6 +1,6 @@
-"""The core's settings as properties of each strip: `strip.l1stab_crop` and so on.
+"""The core's settings as properties of each strip, such as `strip.l1stab_crop`.
 
-They sit on the strip itself because Blender cannot animate the members of a group there.
+They are set on the strip itself, because Blender cannot animate the members of a property group on a strip.
 """
 
 from dataclasses import Field, fields
@@ -14,20 +14,21 @@ from ..timeline import curves
 PREFIX = "l1stab_"
 PERSPECTIVE, TRANSFORM, RENDERED = "PERSPECTIVE", "TRANSFORM", "RENDERED"
 HAS_PERSPECTIVE = bpy.app.version >= (5, 2, 0)
-# A strip keeps its size, and the extension carries one solver.
-CORE = [item for item in fields(Settings) if item.name not in ("upscale", "solver")]
-# With keys, Blender does the resampling, by one homography and from one frame.
+# Two of the core's settings are left out, since a strip keeps its size and the extension includes only one solver.
+CORE_FIELDS = [item for item in fields(Settings) if item.name not in ("upscale", "solver")]
+# Keys cannot use these settings, since Blender resamples one frame with one homography.
 RENDERED_ONLY = ("dewobble", "fill", "border", "interpolation")
 SUBJECT = ("clip", "track", "keep", "follow", "anchor", "boxes")
 ANALYSIS = ("ignore", "gyro")
-NAMES = ["output", *(item.name for item in CORE), *SUBJECT, *ANALYSIS]
+NAMES = ["output", *(item.name for item in CORE_FIELDS), *SUBJECT, *ANALYSIS]
 ANIMATABLE = ("strength", "lock")
-WEIGHTS = tuple(item.name for item in CORE if item.metadata.get("expert"))
-IN_PERCENT = ("crop", "fill")  # each has a second property for the panel: `l1stab_crop_percent`
+WEIGHTS = tuple(item.name for item in CORE_FIELDS if item.metadata.get("expert"))
+# Each of these has a second property for the panel, such as `l1stab_crop_percent`.
+IN_PERCENT = ("crop", "fill")
 
 
 def declare(hidden: bool) -> dict[str, Any]:
-    """A Blender property for each setting, with the core's default, range and help."""
+    """A Blender property for each setting, with the core's default, range and help. Operators use hidden ones."""
     options = {"HIDDEN", "SKIP_SAVE"} if hidden else set()
     outputs = [
         (PERSPECTIVE, "Perspective", "Key a Corner Pin modifier: steadier than Transform, but slow to play", 0),
@@ -62,7 +63,7 @@ def declare(hidden: bool) -> dict[str, Any]:
             options=options | {"PATH_SUPPORTS_BLEND_RELATIVE"},
         ),
     }
-    for item in CORE:
+    for item in CORE_FIELDS:
         animatable = {"ANIMATABLE"} if item.name in ANIMATABLE and not hidden else set()
         declared[item.name] = _from_core(item, options | animatable)
     return declared
@@ -82,7 +83,7 @@ def _from_core(item: Field[Any], options: set[str]) -> Any:
 
 
 def _in_percent(name: str) -> Any:
-    rules = next(item for item in CORE if item.name == name).metadata
+    rules = next(item for item in CORE_FIELDS if item.name == name).metadata
     low, high = rules["range"]
     return bpy.props.FloatProperty(
         name=name.title(),
@@ -108,7 +109,11 @@ def channel(strip: bpy.types.Strip, name: str) -> curves.Channel:
 
 
 def read(strip: bpy.types.Strip, shared: bpy.types.Strip | None = None, same_footage: bool = False) -> dict[str, Any]:
-    """The strip's settings, or those of `shared` where they can apply. An animated one is a checksum of its keys."""
+    """The strip's settings. An animated setting is given as a checksum of its keys.
+
+    If `shared` is given, the settings come from that strip, apart from the subject. The mask and the gyro log come from
+    it only if both strips show the same footage.
+    """
     own = SUBJECT if same_footage else SUBJECT + ANALYSIS
     values = {
         name: getattr(strip if name in own else shared or strip, PREFIX + name) for name in NAMES if name != "output"
@@ -121,14 +126,14 @@ def read(strip: bpy.types.Strip, shared: bpy.types.Strip | None = None, same_foo
 
 
 def _output(strip: bpy.types.Strip) -> str:
-    """Before 5.2, a strip that was set to Perspective elsewhere has no valid choice."""
+    """The strip's output. Before Blender 5.2, Perspective is not a valid choice, and Transform takes its place."""
     return str(strip.l1stab_output or TRANSFORM)
 
 
 def with_defaults(values: dict[str, Any]) -> dict[str, Any]:
-    """Settings from an earlier release, with those that it did not have."""
+    """Settings from an earlier release, with defaults added for those that it did not have."""
     return (
-        {item.name: item.default for item in CORE}
+        {item.name: item.default for item in CORE_FIELDS}
         | dict.fromkeys([*ANALYSIS, "boxes"], "")
         | {"anchor": False}
         | values
@@ -136,7 +141,7 @@ def with_defaults(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def rounded(values: dict[str, Any]) -> dict[str, Any]:
-    """Blender stores single precision, in which the end of a range can lie just outside it."""
+    """The values, rounded to six digits. In Blender's single precision, a range's limit can lie just outside it."""
     return {name: float(f"{value:.6g}") if isinstance(value, float) else value for name, value in values.items()}
 
 

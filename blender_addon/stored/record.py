@@ -1,4 +1,4 @@
-"""What is remembered on a stabilized strip: JSON in a custom property, which is saved and copied with it."""
+"""The record of a stabilized strip. It is JSON in a custom property, so it is saved and copied with the strip."""
 
 import json
 from dataclasses import asdict, dataclass, field
@@ -9,13 +9,15 @@ import bpy
 from ..timeline import strips
 from ..timeline.strips import StripError
 
-KEY, VERSION = "l1stab", 3
-BEFORE = "l1stab_before"  # A strip has this property while Before is on. For Rendered it holds the path of the render.
+KEY = "l1stab"
+VERSION = 3
+# A strip has this property while Before is on. For the Rendered output, it holds the path of the render.
+BEFORE = "l1stab_before"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Record:
-    """docs/formats.md describes each field. Version 1 has none of those with a default."""
+class StripRecord:
+    """What was applied to a strip. docs/formats.md describes each field. Version 1 lacks those that have a default."""
 
     settings: dict[str, Any]
     source: str
@@ -40,7 +42,8 @@ class Record:
         return str(self.settings["output"])
 
 
-def load(strip: bpy.types.Strip) -> Record | None:
+def load(strip: bpy.types.Strip) -> StripRecord | None:
+    """The strip's record, or None if it has none. Raises `StripError` if the record is damaged or too new."""
     if KEY not in strip:
         return None
     try:
@@ -49,20 +52,20 @@ def load(strip: bpy.types.Strip) -> Record | None:
             raise StripError("a newer l1stab stabilized it. Upgrade the add-on")
         if "output" not in values["settings"]:
             raise ValueError
-        return Record(**values)
+        return StripRecord(**values)
     except (ValueError, TypeError, KeyError, AttributeError):
         raise StripError(f'its custom property "{KEY}" is damaged. Delete that and the old keys') from None
 
 
-def readable(strip: bpy.types.Strip) -> Record | None:
-    """The record, for a caller that only looks at the strip, and passes over one that it cannot read."""
+def readable(strip: bpy.types.Strip) -> StripRecord | None:
+    """The strip's record, or None if it has none or the record cannot be read."""
     try:
         return load(strip)
     except StripError:
         return None
 
 
-def store(strip: bpy.types.Strip, record: Record) -> None:
+def store(strip: bpy.types.Strip, record: StripRecord) -> None:
     strip[KEY] = json.dumps({"version": VERSION, **asdict(record)})
 
 

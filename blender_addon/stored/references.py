@@ -1,16 +1,18 @@
-"""The scene's references to the data that its strips need, in a custom property.
+"""The scene's references to the movie clips and masks that its strips need, kept in a custom property.
 
-A strip names its movie clip and its mask, and a name gives them no user, so Blender would drop them on saving. The
-references are on the scene because Blender does not count those of a strip that it splits.
+A strip refers to its movie clip and its mask by name. Blender does not count a name as a user of the data, so it would
+drop them on saving. The references are kept on the scene, because Blender does not count the references of a strip that
+it splits.
 """
 
 import bpy
 
 KEY = "l1stab_references"
-CLIP, MASK = "clip", "ignore"  # These roles are the settings that name the data.
-ORIGINAL = "original"  # The role of a movie clip that holds the path of a render's footage.
+CLIP, MASK = "clip", "ignore"  # These two roles are also the names of the settings that name the data.
+ORIGINAL = "original"  # This is the role of a movie clip that holds the path of a render's footage.
 
-References = dict[tuple[str, str], bpy.types.ID]  # By role, and by the name that strips use or that of the render.
+# The key is a role and a name. The name is the one that strips use for the data, or else the render's.
+References = dict[tuple[str, str], bpy.types.ID]
 
 
 def held(scene: bpy.types.Scene) -> References:

@@ -1,4 +1,4 @@
-"""F-curves in the scene's action."""
+"""Reading and writing the F-curves in the scene's action."""
 
 import zlib
 from collections.abc import Sequence
@@ -6,9 +6,11 @@ from collections.abc import Sequence
 import bpy
 import numpy as np
 
-Channel = tuple[str, int]  # a data path and an index
-OURS = "l1stab"  # marks an action that this add-on made
-CONSTANT = 0  # a picture does not move between frames, so neither may its correction
+Channel = tuple[str, int]  # A data path and an array index.
+OWNER_MARK = "l1stab"  # This custom property marks the actions, node groups and movie clips that the add-on made.
+# This is Blender's code for constant interpolation. A picture does not move between frames, so its correction must not
+# move either.
+CONSTANT_INTERPOLATION = 0
 
 
 def _collection(scene: bpy.types.Scene) -> bpy.types.ActionChannelbagFCurves | None:
@@ -29,14 +31,14 @@ def is_driven(scene: bpy.types.Scene, channel: Channel) -> bool:
 
 
 def keys(curve: bpy.types.FCurve) -> np.ndarray:
-    """(n, 2) frames and values."""
+    """The (n, 2) frame and value of each key."""
     points = np.empty(2 * len(curve.keyframe_points), np.float32)
     curve.keyframe_points.foreach_get("co", points)
     return points.reshape(-1, 2)
 
 
 def checksum(scene: bpy.types.Scene, channels: Sequence[Channel]) -> int:
-    """Of the keys, wherever on the timeline they have been moved."""
+    """A checksum of the channels' keys, which stays the same when they are moved along the timeline."""
     total = 0
     for curve in filter(None, (find(scene, channel) for channel in channels)):
         points = keys(curve)
@@ -50,24 +52,25 @@ def write(scene: bpy.types.Scene, channels: Sequence[Channel], frames: np.ndarra
     data = scene.animation_data or scene.animation_data_create()
     if not data.action:
         data.action = bpy.data.actions.new(f"{scene.name}Action")
-        data.action[OURS] = True
+        data.action[OWNER_MARK] = True
     for (path, index), column in zip(channels, values.T, strict=True):
         curve = data.action.fcurve_ensure_for_datablock(scene, path, index=index)
         points = curve.keyframe_points
         points.clear()
         points.add(len(frames))
         points.foreach_set("co", np.column_stack([frames, column]).astype(np.float32).ravel())
-        points.foreach_set("interpolation", np.full(len(frames), CONSTANT, np.int32))
+        points.foreach_set("interpolation", np.full(len(frames), CONSTANT_INTERPOLATION, np.int32))
         curve.update()
 
 
 def remove(scene: bpy.types.Scene, channels: Sequence[Channel]) -> None:
+    """Remove the channels' curves, and also the action if the add-on made it and it is now empty."""
     curves = _collection(scene)
     for channel in channels:
         if curves and (curve := find(scene, channel)):
             curves.remove(curve)
     data = scene.animation_data
-    if data and data.action and data.action.get(OURS) and data.action.users == 1 and not _collection(scene):
+    if data and data.action and data.action.get(OWNER_MARK) and data.action.users == 1 and not _collection(scene):
         bpy.data.actions.remove(data.action)
         if not data.drivers and not data.nla_tracks:
             scene.animation_data_clear()

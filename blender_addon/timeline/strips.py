@@ -1,4 +1,4 @@
-"""Reading strips, in Blender 4.5's names and in 5.2's."""
+"""Reading strips' properties, some of which have different names in Blender 4.5 and 5.2."""
 
 import math
 import os
@@ -17,12 +17,13 @@ OLD_NAMES = {
     "left_handle": "frame_final_start",
     "right_handle": "frame_final_end",
 }
-SPARE_SECONDS = 2.0  # Keys go on so far beyond each end of a strip, which is room for a trim or a crossfade.
-SAME_RATE = 2e-7  # what single precision leaves of the ratio of two equal rates
+# Keys continue this far beyond each end of a strip, which leaves room for a trim or a crossfade.
+SPARE_SECONDS = 2.0
+RATE_RATIO_TOLERANCE = 2e-7  # In single precision, the ratio of two equal rates can differ from 1 by this much.
 
 
 class StripError(Exception):
-    """Why a strip is left as it is."""
+    """A problem that leaves a strip unchanged. The message completes a sentence that begins with the strip's name."""
 
 
 WholeFrames = Literal["content_duration", "content_trim_start", "content_trim_end", "left_handle", "right_handle"]
@@ -33,7 +34,7 @@ def get(strip: bpy.types.Strip, name: WholeFrames) -> int: ...
 @overload
 def get(strip: bpy.types.Strip, name: str) -> float: ...
 def get(strip: bpy.types.Strip, name: str) -> float:
-    """A property of `OLD_NAMES`, by its new name. Only the content's start can lie between frames."""
+    """The value of a property in `OLD_NAMES`, given its new name. Only `content_start` can lie between frames."""
     return getattr(strip, name if hasattr(strip, name) else OLD_NAMES[name])
 
 
@@ -50,19 +51,20 @@ def is_footage(strip: bpy.types.Strip) -> bool:
 
 
 def selected(context: bpy.types.Context) -> list[bpy.types.Strip]:
-    """The selected footage, and all that is inside selected metas."""
+    """The selected footage strips, and all footage inside the selected meta strips."""
     editor = scene_of(context).sequence_editor
     if not editor:
         return []
     level = editor.meta_stack[-1].strips if editor.meta_stack else editor.strips
     chosen = [strip for strip in level if strip.select]
-    if not chosen and bpy.app.background:  # a script may select inside a meta without entering it
+    # A script may select a strip inside a meta strip without entering it.
+    if not chosen and bpy.app.background:
         chosen = [strip for strip in editor.strips_all if strip.select]
     return list({strip.name: strip for strip in _footage(chosen)}.values())
 
 
 def active(context: bpy.types.Context) -> bpy.types.Strip | None:
-    """The strip whose settings the panel shows: the active one if it is selected footage, or else the first that is."""
+    """The strip whose settings the panel shows: the active strip if it is selected footage, or else the first such."""
     chosen = selected(context)
     return next(
         (strip for strip in chosen if strip == strip.id_data.sequence_editor.active_strip), next(iter(chosen), None)
@@ -78,7 +80,7 @@ def _footage(strips: Iterable[bpy.types.Strip]) -> Iterator[bpy.types.Strip]:
 
 
 def footage_path(strip: bpy.types.Strip) -> str:
-    """As the strip holds it: a movie's file, or the folder of its images."""
+    """The path of a movie's file or of the images' folder, as it is written in the strip."""
     return str(strip.filepath if strip.type == "MOVIE" else strip.directory)
 
 
@@ -87,12 +89,12 @@ def absolute(strip: bpy.types.Strip, path: str) -> str:
 
 
 def source_name(strip: bpy.types.Strip) -> str:
-    """Enough to notice that a strip was pointed at other footage, yet the same when the project moves."""
+    """The name of the strip's first file. It changes with the footage, but not when the project is moved."""
     return bpy.path.basename(strip.filepath) if strip.type == "MOVIE" else strip.elements[0].filename
 
 
 def files(strip: bpy.types.Strip, path: str) -> tuple[str, ...]:
-    """The strip's files, if its `footage_path` were this."""
+    """The files that the strip would show if its `footage_path` were `path`."""
     path = absolute(strip, path)
     if strip.type == "MOVIE":
         return (path,)
@@ -100,11 +102,11 @@ def files(strip: bpy.types.Strip, path: str) -> tuple[str, ...]:
 
 
 def own_rate(strip: bpy.types.Strip) -> float:
-    """Source frames per timeline frame, if the strip keeps its own speed. Whether it does, no property says."""
+    """The source frames per timeline frame, if the strip keeps its own speed. No property tells whether it does."""
     if strip.type != "MOVIE":
         return 1.0
     rate = (strip.elements[0].orig_fps or strip.fps) / scene_fps(strip.id_data)
-    return 1.0 if abs(rate - 1) < SAME_RATE else rate
+    return 1.0 if abs(rate - 1) < RATE_RATIO_TOLERANCE else rate
 
 
 def timing(strip: bpy.types.Strip, adapts_rate: bool) -> Timing:
@@ -125,9 +127,9 @@ def frames(strip: bpy.types.Strip) -> range:
 
 
 def frames_with_spare(strip: bpy.types.Strip) -> range:
-    """The strip's frames, and those nearby that dragging an end would reveal."""
+    """The strip's frames, and the spare frames beyond them that dragging an end would reveal."""
     shown = frames(strip)
-    if strip.type == "SPEED":  # Its ends are those of its input, and moving them changes the speed.
+    if strip.type == "SPEED":  # Its ends are those of its input, and moving them would change the speed.
         return shown
     spare = round(SPARE_SECONDS * scene_fps(strip.id_data))
     first = math.floor(get(strip, "content_start"))

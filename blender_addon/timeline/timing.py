@@ -1,4 +1,7 @@
-"""Which position of its footage a strip that is not retimed shows at each frame of the timeline. Needs no bpy."""
+"""The frame of its footage that a strip shows on each timeline frame, if the strip is not retimed.
+
+This module does not need bpy.
+"""
 
 from dataclasses import dataclass
 
@@ -7,21 +10,21 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Timing:
-    start: float  # of the content, on the timeline
-    length: int  # of the content, in timeline frames
-    trim: int  # source frames cut off by the hard trim
-    rate: float  # source frames per timeline frame
+    start: float  # The timeline frame at which the content starts.
+    length: int  # The length of the content, in timeline frames.
+    trim: int  # The source frames that the hard trim cuts off at the start.
+    rate: float  # The source frames per timeline frame.
     reverse: bool
     strobe: float
-    left: int  # the handles
-    right: int
+    left: int  # The first timeline frame that is shown, at the left handle.
+    right: int  # The timeline frame after the last that is shown, at the right handle.
 
     @property
     def frames(self) -> np.ndarray:
         return np.arange(self.left, self.right)
 
     def positions(self, frames: np.ndarray) -> np.ndarray:
-        """Blender's numbers for the source frames."""
+        """Blender's number for the source frame that is shown on each of these timeline frames."""
         return self.trim + np.floor(self._indices(frames) + np.float32(0.5)).astype(int)
 
     @property
@@ -30,7 +33,7 @@ class Timing:
         return bool((self._indices(self.frames) % 1 >= 0.5).any())
 
     def _indices(self, frames: np.ndarray) -> np.ndarray:
-        """Blender works in single precision, and so must this."""
+        """Each frame's fractional index into the footage. Blender works in single precision, so this must as well."""
         offset = self.start + self.length - 1 - frames if self.reverse else frames - self.start
         index = np.maximum(offset, 0).astype(np.float32) * np.float32(self.rate)
         index = np.minimum(index, np.float32(np.ceil(self.length * self.rate - 1e-3) - 1))

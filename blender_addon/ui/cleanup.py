@@ -15,12 +15,13 @@ from ..timeline import strips
 from ..timeline.strips import StripError
 from . import operators
 
-RENDER_NAME = re.compile(r".*-[0-9a-f]{10}(\.mkv)?")  # As the worker names them. Any other file is the user's.
-MOST_LISTED = 20  # More names than this would not fit on a laptop's screen.
+# The worker names its renders like this. Any other file belongs to the user.
+RENDER_NAME = re.compile(r".*-[0-9a-f]{10}(\.mkv)?")
+MOST_LISTED_NAMES = 20  # More names than this would not fit on a laptop's screen.
 
 
 def unused_renders() -> list[Path]:
-    """Those that neither this project nor any that is saved in its folder shows. They all share one folder."""
+    """The renders that neither this project nor any project saved in its folder shows. They share their renders."""
     folder = Path(rendered_output.folder())
     renders = [path for path in sorted(folder.glob("*")) if RENDER_NAME.fullmatch(path.name)]
     paths = [*bpy.utils.blend_paths(), *_paths_in(bpy.data)]
@@ -50,7 +51,7 @@ def _paths_in_saved(project: Path) -> list[str]:
 
 
 def _megabytes(path: Path) -> float:
-    """Links to the footage's own images take no room."""
+    """The size of a render. Hard links to the footage's own images take no space, so they are not counted."""
     files = [file.stat() for file in (path.iterdir() if path.is_dir() else [path])]
     return sum(file.st_size for file in files if file.st_nlink == 1) / 1e6
 
@@ -67,11 +68,11 @@ class L1STAB_OT_delete_unused_renders(bpy.types.Operator):
         return not operators.running and bool(bpy.data.filepath) and os.path.isdir(rendered_output.folder())
 
     def _unused(self) -> list[Path]:
-        """If there are none, this says why."""
+        """The unused renders. If there are none, the reason is reported to the user."""
         try:
             found = unused_renders()
-        except StripError as why:
-            self.report({"ERROR"}, f"No render is deleted: {why}")
+        except StripError as error:
+            self.report({"ERROR"}, f"No render is deleted: {error}")
             return []
         if not found:
             self.report({"INFO"}, "Every render is in use, here or in a project as it was last saved")
@@ -86,10 +87,10 @@ class L1STAB_OT_delete_unused_renders(bpy.types.Operator):
     def draw(self, context: bpy.types.Context) -> None:
         sizes, column = json.loads(self.listed or "{}"), self.layout.column(align=True)
         column.label(text=f"No project in this folder shows these ({sum(sizes.values()):.1f} MB):")
-        for name in list(sizes)[:MOST_LISTED]:
+        for name in list(sizes)[:MOST_LISTED_NAMES]:
             column.label(text=f"{name} ({sizes[name]:.1f} MB)", icon="FILE_MOVIE", translate=False)
-        if len(sizes) > MOST_LISTED:
-            column.label(text=f"and {len(sizes) - MOST_LISTED} more")
+        if len(sizes) > MOST_LISTED_NAMES:
+            column.label(text=f"and {len(sizes) - MOST_LISTED_NAMES} more")
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         deleted = []

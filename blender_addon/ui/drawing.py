@@ -5,17 +5,17 @@ from typing import ClassVar
 import bpy
 import numpy as np
 
-from ..jobs import snapshots
-from ..jobs.job import Job
+from ..jobs import frame_probe, snapshots
 from ..outputs import comparing, holding
 from ..stored import boxes, properties
-from ..stored.boxes import Box
+from ..stored.boxes import DrawnBox
 from ..timeline import strips
 from ..timeline.strips import StripError
 from . import overlay, preview, regions
 
-LEAST_SIDE_PIXELS = 4  # Of the footage. A smaller box is a click, and holds nothing to track.
-NAVIGATION = {"MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE", "TRACKPADPAN", "TRACKPADZOOM"}
+# A box with a shorter side, in the footage's pixels, is only a click and holds nothing to track.
+LEAST_SIDE_PX = 4
+NAVIGATION_EVENTS = {"MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE", "TRACKPADPAN", "TRACKPADZOOM"}
 
 
 class _BoxOperator(bpy.types.Operator):
@@ -34,8 +34,8 @@ class _BoxOperator(bpy.types.Operator):
         assert strip
         try:
             self.change(context, strip)
-        except StripError as why:
-            self.report({"ERROR"}, f'"{strip.name}" is unchanged: {why}')
+        except StripError as error:
+            self.report({"ERROR"}, f'"{strip.name}" is unchanged: {error}')
             return {"CANCELLED"}
         regions.redraw(context)
         return {"FINISHED"}
@@ -58,20 +58,23 @@ class L1STAB_OT_draw_box(_BoxOperator):
 
     def change(self, context: bpy.types.Context, strip: bpy.types.Strip) -> None:
         scene = strip.id_data
-        if min(self.box[2:]) < LEAST_SIDE_PIXELS:
+        if min(self.box[2:]) < LEAST_SIDE_PX:
             raise StripError("the box is too small, or beside the picture. Drag from one corner to the other")
         holding.refresh(scene)
-        piece = snapshots.read(strip, properties.read(strip) | {"output": properties.TRANSFORM})
-        frames = piece.situation.frames
-        if piece.has_detour:
+        snapshot = snapshots.read(strip, properties.read(strip) | {"output": properties.TRANSFORM})
+        frames = snapshot.state.frames
+        if snapshot.has_indirect_speed:
             raise StripError("a speed effect on another effect hides which frame this is. Mute it while you draw")
-        is_shown = scene.frame_current in frames
-        position = Job.surveyed(scene, piece).positions[scene.frame_current - frames.start] if is_shown else -1
+        position = -1
+        if scene.frame_current in frames:
+            position = frame_probe.probe_and_wait(scene, snapshot).positions[scene.frame_current - frames.start]
         if position < 0:
             raise StripError("it is not on the current frame. Move the playhead onto it")
         x, y, width, height = (round(value, 1) for value in self.box)
-        box = Box(self.role, int(position), scene.frame_current - preview.content_start(strip), (x, y, width, height))
-        strip.l1stab_boxes = boxes.as_text(boxes.with_box(piece.boxes, box))
+        box = DrawnBox(
+            self.role, int(position), scene.frame_current - preview.content_start(strip), (x, y, width, height)
+        )
+        strip.l1stab_boxes = boxes.as_text(boxes.with_box(snapshot.boxes, box))
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         if not regions.of_kind(context.screen, "PREVIEW"):
@@ -93,7 +96,7 @@ class L1STAB_OT_draw_box(_BoxOperator):
         if strip is None or (event.type in ("ESC", "RIGHTMOUSE") and event.value == "PRESS"):
             self.cancel(context)
             return {"CANCELLED"}
-        if event.type in NAVIGATION:
+        if event.type in NAVIGATION_EVENTS:
             return {"PASS_THROUGH"}
         if self._region is None:
             if event.type == "LEFTMOUSE" and event.value == "PRESS":
@@ -126,7 +129,7 @@ class L1STAB_OT_draw_box(_BoxOperator):
 
 
 def _enclosing_box(strip: bpy.types.Strip, corners: np.ndarray) -> list[float]:
-    """The part of the footage's picture that lies around these points of the view."""
+    """The box in the footage's pixels that encloses these points of the view, clipped to the picture."""
     points = preview.transformed(np.linalg.pinv(preview.pixels_to_view(strip)), corners)
     points = points.clip(0, preview.footage_size(strip))
     return [*points.min(axis=0), *np.ptp(points, axis=0)]
@@ -135,7 +138,7 @@ def _enclosing_box(strip: bpy.types.Strip, corners: np.ndarray) -> list[float]:
 class _OneBoxOperator(_BoxOperator):
     __annotations__ = {"index": bpy.props.IntProperty(min=0, description="The box's place in the strip's list")}
 
-    def drawn(self, strip: bpy.types.Strip) -> list[Box]:
+    def drawn(self, strip: bpy.types.Strip) -> list[DrawnBox]:
         found = boxes.parse(strip.l1stab_boxes)
         if self.index >= len(found):
             raise StripError(f"it has no box {self.index}. They count from 0")

@@ -1,4 +1,4 @@
-"""The operators that put a result on strips, or take it off."""
+"""The operators that put a result on strips, or remove it."""
 
 from collections.abc import Iterable
 from contextlib import closing
@@ -10,21 +10,21 @@ import bpy
 from ..core import Settings
 from ..jobs import snapshots
 from ..jobs.frame_probe import FrameMap
-from ..jobs.job import Job
+from ..jobs.job import BackgroundJob
 from ..outputs import comparing, holding, keying, perspective_output, raw_cache, transform_edits
 from ..stored import properties, record
 from ..timeline import strips
 from ..timeline.strips import StripError
-from ..worker.messages import Result
+from ..worker.messages import TaskResult
 from . import regions
 
-REDRAW_INTERVAL = 0.1  # seconds between looks at a job from the interface
+REDRAW_INTERVAL_SECONDS = 0.1  # A job that runs in the background is advanced and redrawn this often.
 RAW_CACHE_NOTICE = (
     "The sequencer's raw cache is now off: with it, Blender shows the wrong frames of a strip that does not play at "
     "the scene's rate. Remove turns it on again, and the Rendered output does not need it off"
 )
 
-running: Job | None = None
+running: BackgroundJob | None = None
 
 
 def stop_running_job() -> None:
@@ -37,7 +37,7 @@ def stop_running_job() -> None:
 def _cache_folder() -> Path:
     try:
         return Path(bpy.utils.extension_path_user(__package__.rpartition(".")[0], path="cache"))
-    except ValueError:  # run from a checkout, not as an extension
+    except ValueError:  # The add-on is running from a checkout, and not as an extension.
         return Path(bpy.utils.user_resource("DATAFILES", path="l1stab"))
 
 
@@ -50,14 +50,14 @@ def _redraw(context: bpy.types.Context, status: str | None) -> None:
     regions.redraw(context)
 
 
-def _settle(scene: bpy.types.Scene) -> None:
-    """Bring the scene to the state that its records describe."""
+def _sync_scene(scene: bpy.types.Scene) -> None:
+    """Turn Before off and update the references, so that the scene is as its records describe it."""
     comparing.show_after(scene)
     holding.refresh(scene)
 
 
 def _is_our_escape(context: bpy.types.Context, event: bpy.types.Event) -> bool:
-    """Esc also stops playback and closes other things. It is meant for us only with the pointer on our tab."""
+    """Whether Esc was pressed with the pointer on our tab. Elsewhere it stops playback or closes other things."""
     if event.type != "ESC" or event.value != "PRESS" or context.screen.is_animation_playing:
         return False
     sidebar = regions.under_pointer(context, event, "UI")
@@ -76,13 +76,15 @@ class _Operator(bpy.types.Operator):
         cls.poll_message_set(f"Select a {'stabilized' if cls.needs_keys else 'movie or image sequence'} strip")
         return bool(_stabilized(context) if cls.needs_keys else strips.selected(context))
 
-    def conclude(self, scene: bpy.types.Scene | None, changed: int, refusals: list[tuple[str, str]]) -> set[str]:
-        for name, why in refusals:  # an error would raise in a script, even though other strips were done
-            self.report({"WARNING" if changed else "ERROR"}, f'"{name}" is unchanged: {why}')
+    def conclude(self, scene: bpy.types.Scene | None, changed: int, failures: list[tuple[str, str]]) -> set[str]:
+        """Report the failures, update the scene if any strip has changed, and return the operator's status."""
+        # An error would raise an exception in a script, so it is only a warning if other strips were done.
+        for name, reason in failures:
+            self.report({"WARNING" if changed else "ERROR"}, f'"{name}" is unchanged: {reason}')
         if not changed or not scene:
             return {"CANCELLED"}
         holding.refresh(scene)
-        if raw_cache.settle(scene):
+        if raw_cache.update(scene):
             self.report({"WARNING"}, RAW_CACHE_NOTICE)
         scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
         return {"FINISHED"}
@@ -92,62 +94,65 @@ class _Operator(bpy.types.Operator):
             self.report({"WARNING"}, f'"{name}": {warning}')
 
 
-class _Keying(_Operator):
-    """Runs to the end when executed, and in the background when invoked from the interface."""
+class _JobOperator(_Operator):
+    """An operator that runs a job. It blocks when a script executes it, and runs in the background when invoked."""
 
     def targets(self, context: bpy.types.Context) -> list[tuple[bpy.types.Strip, dict[str, Any]]]:
+        """The strips to stabilize, each with its settings."""
         return [(strip, properties.read(strip)) for strip in _stabilized(context)]
 
-    def _prepare(self, context: bpy.types.Context) -> Job:
+    def _prepare(self, context: bpy.types.Context) -> BackgroundJob:
         given = {name: getattr(self, name) for name in properties.NAMES if self.properties.is_property_set(name)}
         scene, chosen = strips.scene_of(context), []
-        self._scene, self._refusals = scene.name, list[tuple[str, str]]()
-        _settle(scene)
+        self._scene, self._failures = scene.name, list[tuple[str, str]]()
+        _sync_scene(scene)
         for strip, own in self.targets(context):
             settings = properties.rounded(own | given)
             try:
                 snapshots.check(strip, settings)
-                transform_edits.take_up(strip)
+                transform_edits.absorb(strip)
                 chosen.append(snapshots.read(strip, settings))
-            except StripError as why:
-                self._refusals.append((strip.name, str(why)))
-        return Job(scene, chosen, snapshots.neighbours(scene, chosen), _cache_folder())
+            except StripError as error:
+                self._failures.append((strip.name, str(error)))
+        return BackgroundJob(scene, chosen, snapshots.neighbours(scene, chosen), _cache_folder())
 
-    def _finish(self, job: Job) -> set[str]:
+    def _finish(self, job: BackgroundJob) -> set[str]:
         scene, changed = bpy.data.scenes.get(self._scene), 0
-        self._refusals += job.refusals
+        self._failures += job.failures
         needed_gpu = bool(scene and perspective_output.needs_gpu(scene))
         if scene:
-            _settle(scene)
+            _sync_scene(scene)
         for shot, result in job.outcomes:
-            name = shot.members[0].piece.name
-            self.warn(name, [*result.warnings, *shot.unmarked()])
+            name = shot.members[0].snapshot.name
+            self.warn(name, [*result.warnings, *shot.subject_warnings()])
             for member in shot.members:
                 try:
                     self._apply(scene, member, result, job)
                     changed += 1
-                except StripError as why:
-                    self._refusals.append((member.piece.name, str(why)))
-        for first, second in job.seams:
+                except StripError as error:
+                    self._failures.append((member.snapshot.name, str(error)))
+        for first, second in job.unjoined_cuts:
             self.warn(first, [f'the cut to "{second}" may jump, as their settings differ. Stabilize them together'])
         if scene and perspective_output.needs_gpu(scene) and not needed_gpu:
             self.report({"WARNING"}, perspective_output.GPU_NOTICE)
-        return self.conclude(scene, changed, self._refusals)
+        return self.conclude(scene, changed, self._failures)
 
-    def _apply(self, scene: bpy.types.Scene | None, showing: FrameMap, result: Result, job: Job) -> None:
-        piece, editor = showing.piece, getattr(scene, "sequence_editor", None)
-        strip = editor.strips_all.get(piece.name) if editor else None
+    def _apply(
+        self, scene: bpy.types.Scene | None, frame_map: FrameMap, result: TaskResult, job: BackgroundJob
+    ) -> None:
+        snapshot, editor = frame_map.snapshot, getattr(scene, "sequence_editor", None)
+        strip = editor.strips_all.get(snapshot.name) if editor else None
         if strip is None or not strips.is_footage(strip):
             raise StripError("it was renamed or deleted during the analysis. Run it again")
-        snapshots.check(strip, piece.settings)
-        transform_edits.take_up(strip)
-        if snapshots.situation(strip, piece.settings) != piece.situation:
+        snapshots.check(strip, snapshot.settings)
+        transform_edits.absorb(strip)
+        if snapshots.state(strip, snapshot.settings) != snapshot.state:
             raise StripError("it was edited during the analysis. Run it again")
-        self.warn(piece.name, keying.apply(strip, showing, result))
-        if piece.name in job.chosen:
-            properties.write(strip, piece.settings)
+        self.warn(snapshot.name, keying.apply(strip, frame_map, result))
+        if snapshot.name in job.chosen:
+            properties.write(strip, snapshot.settings)
         else:
-            self.report({"INFO"}, f'"{piece.name}" was updated too, as a part of the same shot')
+            self.report({"INFO"}, f'"{snapshot.name}" was updated too, as a part of the same shot')
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         with closing(self._prepare(context)) as job:
@@ -159,11 +164,12 @@ class _Keying(_Operator):
         if bpy.app.background:
             return self.execute(context)
         job = self._prepare(context)
-        if job.advance():  # which copies the scene as it is now, if that is needed
+        # The first step copies the scene if the frame probe needs it, so it is done before the user can edit.
+        if job.advance():
             job.close()
             return self._finish(job)
         running = self._job = job
-        self._timer = context.window_manager.event_timer_add(REDRAW_INTERVAL, window=context.window)
+        self._timer = context.window_manager.event_timer_add(REDRAW_INTERVAL_SECONDS, window=context.window)
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 
@@ -188,7 +194,7 @@ class _Keying(_Operator):
             _redraw(context, None)
 
 
-class L1STAB_OT_stabilize(_Keying):
+class L1STAB_OT_stabilize(_JobOperator):
     """Analyse the selected strips, and stabilize them all with the active strip's settings"""
 
     bl_idname, bl_label, needs_keys = "l1stab.stabilize", "Stabilize", False
@@ -202,13 +208,13 @@ class L1STAB_OT_stabilize(_Keying):
         ]
 
 
-class L1STAB_OT_update(_Keying):
+class L1STAB_OT_update(_JobOperator):
     """Stabilize the selected strips again, each with its own settings, after a change of settings or of timing"""
 
     bl_idname, bl_label = "l1stab.update", "Update"
 
 
-class L1STAB_OT_update_all(_Keying):
+class L1STAB_OT_update_all(_JobOperator):
     """Update every stabilized strip of the scene, selected or not"""
 
     bl_idname, bl_label = "l1stab.update_all", "Update All"
@@ -222,7 +228,7 @@ class L1STAB_OT_update_all(_Keying):
         return [(strip, properties.read(strip)) for strip in record.stabilized(strips.scene_of(context))]
 
 
-class L1STAB_OT_full_frame(_Keying):
+class L1STAB_OT_full_frame(_JobOperator):
     """Stabilize the selected strips with no crop, and fill the border from other frames. This renders a file"""
 
     bl_idname, bl_label, needs_keys = "l1stab.full_frame", "Full Frame", False
@@ -252,20 +258,20 @@ class L1STAB_OT_remove(_Operator):
     bl_idname, bl_label = "l1stab.remove", "Remove"
 
     def execute(self, context: bpy.types.Context) -> set[str]:
-        chosen, refusals = _stabilized(context), list[tuple[str, str]]()
-        _settle(strips.scene_of(context))
+        chosen, failures = _stabilized(context), list[tuple[str, str]]()
+        _sync_scene(strips.scene_of(context))
         for strip in chosen:
             try:
-                transform_edits.take_up(strip)
+                transform_edits.absorb(strip)
                 self.warn(strip.name, keying.remove(strip))
-            except StripError as why:
-                refusals.append((strip.name, str(why)))
-        return self.conclude(strips.scene_of(context), len(chosen) - len(refusals), refusals)
+            except StripError as error:
+                failures.append((strip.name, str(error)))
+        return self.conclude(strips.scene_of(context), len(chosen) - len(failures), failures)
 
 
-# A script may give any setting as an argument. In the interface they are the strip's, so these stay hidden.
-_KEYING = (L1STAB_OT_stabilize, L1STAB_OT_update, L1STAB_OT_update_all, L1STAB_OT_full_frame)
-for _operator in _KEYING:
+# A script may give any setting as an argument. The interface shows the strip's own settings, so these are hidden.
+_JOB_OPERATORS = (L1STAB_OT_stabilize, L1STAB_OT_update, L1STAB_OT_update_all, L1STAB_OT_full_frame)
+for _operator in _JOB_OPERATORS:
     _operator.__annotations__ = properties.declare(hidden=True)
 
-CLASSES = (*_KEYING, L1STAB_OT_cancel, L1STAB_OT_remove)
+CLASSES = (*_JOB_OPERATORS, L1STAB_OT_cancel, L1STAB_OT_remove)

@@ -1,4 +1,4 @@
-"""FrameMap the active strip's boxes in the sequencer's preview."""
+"""Drawing the active strip's boxes in the sequencer's preview."""
 
 from contextlib import suppress
 
@@ -17,8 +17,9 @@ COLOURS = {
     boxes.FOLLOW: (1.0, 0.9, 0.1, 1.0),
     boxes.IGNORE: (1.0, 0.35, 0.3, 1.0),
 }
-SHADOW = (0.0, 0.0, 0.0, 0.7)  # It lies under each line, which can then be seen on any picture.
-LINE_PIXELS = 2  # Like the label's size, this is multiplied by the interface's scale.
+# This colour is drawn under each line, so that the line can be seen on any picture.
+SHADOW = (0.0, 0.0, 0.0, 0.7)
+LINE_WIDTH_PX = 2  # The line's width and the label's size are both multiplied by the interface's scale.
 LABEL_POINTS = 12
 
 dragged: tuple[str, np.ndarray] | None = None  # The role of the box that is being drawn, and its (4, 2) view corners.
@@ -26,7 +27,7 @@ _handles: list[object] = []
 
 
 def outlines(strip: bpy.types.Strip) -> list[tuple[str, np.ndarray]]:
-    """The role and the view corners of each box on the current frame. A box to ignore is on all of them."""
+    """The role and the view corners of each box on the current frame. A box to ignore is shown on every frame."""
     frame = strip.id_data.frame_current
     if frame not in strips.frames(Route.of(strip).outermost) or not all(preview.footage_size(strip)):
         return []
@@ -40,7 +41,7 @@ def _draw() -> None:
     shown = [dragged] if dragged else []
     strip = strips.active(context)
     if strip and strip.l1stab_boxes and context.space_data.show_overlays:
-        with suppress(StripError):  # The panel says what is wrong.
+        with suppress(StripError):  # The panel reports what is wrong.
             shown += outlines(strip)
     for role, corners in shown:
         _draw_box(context, role, [context.region.view2d.view_to_region(x, y, clip=False) for x, y in corners])
@@ -57,7 +58,7 @@ def _draw_box(context: bpy.types.Context, role: str, corners: list[tuple[int, in
     gpu.state.blend_set("ALPHA")
     shader.bind()
     shader.uniform_float("viewportSize", gpu.state.viewport_get()[2:])
-    for colour, width in (SHADOW, 2 * LINE_PIXELS), (COLOURS[role], LINE_PIXELS):
+    for colour, width in (SHADOW, 2 * LINE_WIDTH_PX), (COLOURS[role], LINE_WIDTH_PX):
         shader.uniform_float("color", colour)
         shader.uniform_float("lineWidth", width * scale)
         batch.draw(shader)
@@ -67,7 +68,7 @@ def _draw_box(context: bpy.types.Context, role: str, corners: list[tuple[int, in
     blf.color(0, *COLOURS[role])
     blf.enable(0, blf.SHADOW)
     blf.shadow(0, 6, *SHADOW)  # Level 6 is an outline.
-    blf.position(0, min(x for x, _ in corners), max(y for _, y in corners) + 3 * LINE_PIXELS * scale, 0)
+    blf.position(0, min(x for x, _ in corners), max(y for _, y in corners) + 3 * LINE_WIDTH_PX * scale, 0)
     blf.draw(0, role.title())
     blf.disable(0, blf.SHADOW)
 

@@ -17,12 +17,12 @@ ROLE_ICONS = {boxes.ANCHOR: "PINNED", boxes.KEEP: "SELECT_SET", boxes.FOLLOW: "T
 
 
 def main_operator(context: bpy.types.Context) -> str:
-    """Update if there is nothing new to stabilize."""
+    """The id of the main button's operator: Update if all selected strips are stabilized, and otherwise Stabilize."""
     chosen = strips.selected(context)
     return "l1stab.update" if chosen and all(record.KEY in strip for strip in chosen) else "l1stab.stabilize"
 
 
-class _Panel(bpy.types.Panel):
+class _SidebarPanel(bpy.types.Panel):
     bl_space_type, bl_region_type, bl_category = "SEQUENCE_EDITOR", "UI", regions.TAB
 
     def show(self, strip: bpy.types.Strip, names: Sequence[str]) -> None:
@@ -32,8 +32,8 @@ class _Panel(bpy.types.Panel):
             column.prop(strip, PREFIX + name)
 
 
-class _StripPanel(_Panel):
-    """A part of the main panel that is there only while footage is selected."""
+class _StripPanel(_SidebarPanel):
+    """A part of the main panel that is shown only while footage is selected."""
 
     bl_parent_id = "L1STAB_PT_main"
     bl_options: ClassVar = {"DEFAULT_CLOSED"}
@@ -43,7 +43,7 @@ class _StripPanel(_Panel):
         return strips.active(context) is not None
 
 
-class L1STAB_PT_main(_Panel):
+class L1STAB_PT_main(_SidebarPanel):
     bl_label = "Stabilize"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -70,7 +70,8 @@ class L1STAB_PT_main(_Panel):
             box = layout.box().column(align=True)
             for text, icon in lines:
                 line = box.row()
-                line.active = icon != "QUESTION"  # This marks a figure that no longer holds.
+                # That icon marks a figure that is out of date, which is greyed out.
+                line.active = icon != "QUESTION"
                 line.label(text=text, icon=icon)
 
 
@@ -85,7 +86,7 @@ class L1STAB_PT_subject(_StripPanel):
         for role, icon in ROLE_ICONS.items():
             buttons.operator("l1stab.draw_box", text=role.title(), icon=icon).role = role
         column = self.layout.column(align=True)
-        with suppress(StripError):  # The main panel says what is wrong.
+        with suppress(StripError):  # The main panel reports what is wrong.
             for index, box in enumerate(boxes.parse(strip.l1stab_boxes)):
                 row = column.row(align=True)
                 text = f"{box.role.title()}, frame {preview.frame_of(strip, box)}"
@@ -140,7 +141,7 @@ class L1STAB_PT_weights(_StripPanel):
         self.show(strips.active(context), WEIGHTS)
 
 
-class L1STAB_PT_scene(_Panel):
+class L1STAB_PT_scene(_SidebarPanel):
     bl_label = "Stabilized Strips"
 
     def draw(self, context: bpy.types.Context) -> None:

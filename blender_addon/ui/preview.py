@@ -8,19 +8,19 @@ import numpy as np
 
 from ..outputs import transform_output
 from ..stored import record
-from ..stored.boxes import Box
+from ..stored.boxes import DrawnBox
 from ..timeline import strips
 from ..timeline.retiming import Route
 
 
 def footage_size(strip: bpy.types.Strip) -> tuple[int, int]:
-    """It is 0 by 0 until Blender has shown one of the strip's frames."""
+    """The footage's width and height. Both are 0 until Blender has shown one of the strip's frames."""
     element = strip.elements[0] if strip.type == "MOVIE" else strip.strip_elem_from_frame(strip.id_data.frame_current)
     return (element.orig_width, element.orig_height) if element else (0, 0)
 
 
 def pixels_to_view(strip: bpy.types.Strip) -> np.ndarray:
-    """From the strip's picture, with (0, 0) at its top left corner, to the preview's view coordinates."""
+    """The matrix from the strip's picture, with (0, 0) at its top left corner, to the preview's view coordinates."""
     width, height = footage_size(strip)
     matrix = np.array([[1.0, 0, -width / 2], [0, -1, height / 2], [0, 0, 1]])
     render, open_metas = strip.id_data.render, list(strip.id_data.sequence_editor.meta_stack)
@@ -31,7 +31,7 @@ def pixels_to_view(strip: bpy.types.Strip) -> np.ndarray:
 
 
 def _placed(strip: bpy.types.Strip, width: int, height: int) -> np.ndarray:
-    """The strip's own transform, about the centre of its picture. Blender flips the result."""
+    """The matrix of the strip's own transform, with (0, 0) at the picture's centre. Blender applies flips last."""
     own = transform_output.own(strip, None if record.BEFORE in strip else record.readable(strip))
     pivot = (np.array(strip.transform.origin) - 0.5) * [width, height]
     cos, sin = math.cos(own.rotation), math.sin(own.rotation)
@@ -41,13 +41,17 @@ def _placed(strip: bpy.types.Strip, width: int, height: int) -> np.ndarray:
     return np.diag([-1 if strip.use_flip_x else 1, -1 if strip.use_flip_y else 1, 1]) @ matrix
 
 
-def outline_in_view(strip: bpy.types.Strip, box: Box) -> np.ndarray:
-    """(4, 2): the box's corners, clockwise from its top left, moved by its frame's correction if that is shown."""
+def outline_in_view(strip: bpy.types.Strip, box: DrawnBox) -> np.ndarray:
+    """The box's (4, 2) corners in the view, clockwise from its top left.
+
+    While the strip is shown stabilized, they are moved by the correction of the box's frame.
+    """
     x, y, width, height = box.place
     corners = np.array([[x, y], [x + width, y], [x + width, y + height], [x, y + height]])
-    made = None if record.BEFORE in strip else record.readable(strip)
-    if made and (correction := made.corrections.get(str(box.position))):
-        corners = transformed(np.linalg.inv(correction), corners - 0.5) + 0.5  # It counts from a pixel's centre.
+    strip_record = None if record.BEFORE in strip else record.readable(strip)
+    if strip_record and (correction := strip_record.corrections.get(str(box.position))):
+        # The correction's origin is the centre of the first pixel, and the box's origin is that pixel's corner.
+        corners = transformed(np.linalg.inv(correction), corners - 0.5) + 0.5
     return transformed(pixels_to_view(strip), corners)
 
 
@@ -61,14 +65,14 @@ def content_start(strip: bpy.types.Strip) -> int:
     return math.floor(strips.get(Route.of(strip).outermost, "content_start"))
 
 
-def frame_of(strip: bpy.types.Strip, box: Box) -> int:
-    """The timeline frame that shows the box's frame of the footage. For a retimed strip, it is the one that did."""
-    drawn_on, made = content_start(strip) + box.offset, record.readable(strip)
-    adapts_rate = made.adapts_rate if made else None
+def frame_of(strip: bpy.types.Strip, box: DrawnBox) -> int:
+    """The timeline frame that shows the box's source frame. For a retimed strip, it is where the box was drawn."""
+    drawn_on, strip_record = content_start(strip) + box.offset, record.readable(strip)
+    adapts_rate = strip_record.adapts_rate if strip_record else None
     if Route.of(strip).retimers or (adapts_rate is None and strips.own_rate(strip) != 1):
         return drawn_on
     timing = strips.timing(strip, bool(adapts_rate))
     whole = replace(timing, left=math.floor(timing.start), right=math.floor(timing.start) + timing.length)
     errors = np.abs(whole.positions(whole.frames) - box.position)
-    showing = whole.frames[errors == errors.min()]
-    return int(showing[np.abs(showing - drawn_on).argmin()])
+    nearest = whole.frames[errors == errors.min()]
+    return int(nearest[np.abs(nearest - drawn_on).argmin()])

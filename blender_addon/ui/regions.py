@@ -2,11 +2,11 @@
 
 import bpy
 
-TAB = "Stabilize"  # Our tab in the sidebar.
+TAB = "Stabilize"  # This is the name of our tab in the sidebar.
 
 
 def of_kind(screen: bpy.types.Screen, kind: str) -> list[bpy.types.Region]:
-    """Those that can be seen. A hidden region is one pixel wide."""
+    """The sequencer's visible regions of this kind. A hidden region is one pixel wide."""
     areas = (area for area in screen.areas if area.type == "SEQUENCE_EDITOR")
     return [region for area in areas for region in area.regions if region.type == kind and region.width > 1]
 

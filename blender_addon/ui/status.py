@@ -1,4 +1,4 @@
-"""What there is to say of a strip's result, in the panel and when a render starts."""
+"""The messages about a strip's result, for the panel and for the start of a render."""
 
 import textwrap
 
@@ -11,40 +11,40 @@ from ..stored.properties import RENDERED
 from ..timeline.retiming import Route
 from ..timeline.strips import StripError
 
-Line = tuple[str, str]  # a text and its icon
-LINE_LENGTH = 32  # characters that the sidebar holds at its usual width
+StatusLine = tuple[str, str]  # A text and its icon.
+LINE_CHARACTERS = 32  # The sidebar holds this many characters at its usual width.
 
 
-def lines_about(strip: bpy.types.Strip) -> list[Line]:
-    """What there is to say about the strip's result."""
+def lines_about(strip: bpy.types.Strip) -> list[StatusLine]:
+    """The lines that the panel shows about the strip's result."""
     try:
-        made = keying.load(strip)
-    except StripError as why:
-        return wrapped(f"Unavailable: {why}", "ERROR")
-    if not made:
+        strip_record = keying.load(strip)
+    except StripError as error:
+        return wrapped(f"Unavailable: {error}", "ERROR")
+    if not strip_record:
         return []
-    stale = staleness.cause(strip, made)
-    removed = max(1 - made.shake_after / made.shake_before, 0) if made.shake_before else 0
+    stale = staleness.cause(strip, strip_record)
+    removed = max(1 - strip_record.shake_after / strip_record.shake_before, 0) if strip_record.shake_before else 0
     lines = [
         (f"Shake removed: {removed:.0%}", "QUESTION" if stale else "CHECKMARK"),
-        (f"Field of view kept: {made.kept:.0%}", "VIEW_CAMERA"),
+        (f"Field of view kept: {strip_record.kept:.0%}", "VIEW_CAMERA"),
     ]
-    if made.filled:
-        lines.append((f"Border filled: {made.filled:.1%}", "FULLSCREEN_ENTER"))
+    if strip_record.filled:
+        lines.append((f"Border filled: {strip_record.filled:.1%}", "FULLSCREEN_ENTER"))
     if record.BEFORE in strip:
         lines.append(("Shown as it was shot", "HIDE_ON"))
     if stale:
-        what = "The render is stale" if made.output == RENDERED else "Keys are stale"
+        what = "The render is stale" if strip_record.output == RENDERED else "Keys are stale"
         if obstacle := _obstacle_to_update(strip):
             return [*lines, (what, "ERROR"), (stale.capitalize(), "BLANK1"), *wrapped(f"But {obstacle}", "BLANK1")]
         lines += [(f"{what}; press Update", "ERROR"), (stale.capitalize(), "BLANK1")]
-        is_frozen = made.output == RENDERED and stale == staleness.OTHER_FRAMES
+        is_frozen = strip_record.output == RENDERED and stale == staleness.OTHER_FRAMES
         return lines + wrapped("Before shows the footage there", "INFO") * is_frozen
-    if made.output != RENDERED and not made.settings["crop"]:
-        lines += wrapped(keying.NO_ROOM, "ERROR")
-    if staleness.has_unused_keys(strip, made) and not _obstacle_to_update(strip):
+    if strip_record.output != RENDERED and not strip_record.settings["crop"]:
+        lines += wrapped(keying.NO_CROP_NOTICE, "ERROR")
+    if staleness.has_unused_keys(strip, strip_record) and not _obstacle_to_update(strip):
         lines += wrapped("Unused keys swell the file; Update prunes them", "INFO")
-    if raw_cache.misleads(strip, made):
+    if raw_cache.shows_wrong_frames(strip, strip_record):
         lines += wrapped("These keys need the raw cache to stay off", "INFO")
     return lines
 
@@ -52,23 +52,23 @@ def lines_about(strip: bpy.types.Strip) -> list[Line]:
 def _obstacle_to_update(strip: bpy.types.Strip) -> str | None:
     try:
         snapshots.check(strip, properties.read(strip))
-    except StripError as why:
-        return str(why)
+    except StripError as error:
+        return str(error)
     return None
 
 
-def wrapped(text: str, icon: str) -> list[Line]:
-    first, *rest = textwrap.wrap(text, LINE_LENGTH)
+def wrapped(text: str, icon: str) -> list[StatusLine]:
+    first, *rest = textwrap.wrap(text, LINE_CHARACTERS)
     return [(first, icon), *((line, "BLANK1") for line in rest)]
 
 
 def problem(strip: bpy.types.Strip) -> str | None:
-    """Why a stabilized strip may not be steady, if there is a reason."""
+    """The reason why a stabilized strip may not be steady, or None if there is none."""
     try:
-        made = keying.load(strip)
-    except StripError as why:
-        return str(why)
-    cause = made and staleness.cause(strip, made)
+        strip_record = keying.load(strip)
+    except StripError as error:
+        return str(error)
+    cause = strip_record and staleness.cause(strip, strip_record)
     return f"it is stale, as {cause}. Select it and press Update" if cause else None
 
 
@@ -76,7 +76,7 @@ def render_warnings(scene: bpy.types.Scene) -> list[str]:
     if not scene.render.use_sequencer:
         return []
     shown = [strip for strip in record.stabilized(scene) if not _is_muted(strip)]
-    warnings = [f'"{strip.name}" may shake: {why}.' for strip in shown if (why := problem(strip))]
+    warnings = [f'"{strip.name}" may shake: {reason}.' for strip in shown if (reason := problem(strip))]
     if bpy.app.background and perspective_output.needs_gpu(scene):  # With a window there is a graphics driver.
         warnings.append(f"{perspective_output.GPU_NOTICE}.")
     return warnings

@@ -1,1 +1,1 @@
-"""What runs outside the user's Blender, in processes of its own. Only `survey` needs bpy."""
+"""The code that runs in separate processes, outside the user's Blender. Only `frame_probe` needs bpy."""

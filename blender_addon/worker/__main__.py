@@ -1,4 +1,4 @@
-"""`python -m worker JOB_FOLDER CACHE_FOLDER`: do the folder's tasks, and leave their outcomes there."""
+"""`python -m worker JOB_FOLDER CACHE_FOLDER` does the tasks in the job's folder, and writes their outcomes there."""
 
 import os
 import sys
@@ -10,49 +10,51 @@ from pathlib import Path
 import l1stab
 
 from . import messages
-from .messages import Result, Task
+from .messages import Task, TaskResult
 from .stabilizing import stabilize
 from .wording import in_blenders_words
 
-PROGRESS_INTERVAL = 0.1  # seconds; the panel is redrawn no more often
+PROGRESS_INTERVAL_SECONDS = 0.1  # Progress is printed at most this often, since the panel is not redrawn more often.
 
 
-class _Progress:
+class _ProgressPrinter:
     def __init__(self, task: Task, number: int, count: int) -> None:
         self._name, self._number, self._count = task.name, number, count
-        self._said = 0.0
+        self._printed_at = 0.0
 
     def __call__(self, stage: str, done: int, total: int) -> None:
-        if time.monotonic() - self._said < PROGRESS_INTERVAL:
+        if time.monotonic() - self._printed_at < PROGRESS_INTERVAL_SECONDS:
             return
-        self._said = time.monotonic()
+        self._printed_at = time.monotonic()
         share = (self._number + done / max(total, done, 1)) / self._count
         print(messages.PROGRESS, share, f"{stage} {self._name}: {done}/{total}", flush=True)
 
 
-def _end_with_blender() -> None:
-    """Blender holds our standard input open for as long as it wants the result."""
+def _exit_with_blender() -> None:
+    """Exit once standard input is closed. Blender keeps it open for as long as it wants the result."""
     os.read(sys.stdin.fileno(), 1)
     os._exit(1)
 
 
-def _outcome(task: Task, cache_folder: Path, progress: _Progress) -> Result | str:
+def _outcome(task: Task, cache_folder: Path, progress: _ProgressPrinter) -> TaskResult | str:
     try:
         return stabilize(task, cache_folder, progress)
     except l1stab.L1StabError as error:
         return in_blenders_words(str(error), (task.files[0], task.gyro))
     except OSError as error:
         return f"{error.filename or 'a file'} cannot be used: {error.strerror}. Check the space and the permissions"
-    except Exception as error:  # one shot's failure must not lose the others
+    except Exception as error:  # One shot's failure must not lose the results of the others.
         traceback.print_exc()
         return f"l1stab failed with {error!r}. Try another output, or other settings"
 
 
 def main(job_folder: Path, cache_folder: Path) -> None:
-    if sys.platform != "win32":  # where a pending read of standard input blocks the loading of libraries
-        threading.Thread(target=_end_with_blender, daemon=True).start()
+    if sys.platform != "win32":  # On Windows, a pending read of standard input blocks the loading of libraries.
+        threading.Thread(target=_exit_with_blender, daemon=True).start()
     tasks = messages.receive_tasks(job_folder)
-    outcomes = [_outcome(task, cache_folder, _Progress(task, number, len(tasks))) for number, task in enumerate(tasks)]
+    outcomes = [
+        _outcome(task, cache_folder, _ProgressPrinter(task, number, len(tasks))) for number, task in enumerate(tasks)
+    ]
     messages.send(job_folder / messages.OUTCOMES, outcomes)
 
 

@@ -1,4 +1,4 @@
-"""Analyses on disk, found again by what went into them and the span that they cover."""
+"""The cache of analyses on disk. Each file is named after the analysis's inputs and the span of time that it covers."""
 
 import hashlib
 import os
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import l1stab
 
-MAX_BYTES = 1 << 30
+MAX_BYTES = 1 << 30  # Beyond this total size, the least recently used analyses are deleted.
 
 
 def digest(files: Iterable[str], *details: object) -> str:
@@ -20,7 +20,7 @@ def digest(files: Iterable[str], *details: object) -> str:
 def analysis(
     folder: Path, name: str, clip: l1stab.Clip, analyze: Callable[[], l1stab.Motion], exact: bool
 ) -> l1stab.Motion:
-    """The motion of the clip, or unless `exact` perhaps of a longer span of it."""
+    """The clip's motion, from the cache or else from `analyze`. Unless `exact` is set, it may cover a longer span."""
     start, end = clip.start or 0.0, clip.end or float("inf")
     for path in sorted(folder.glob(f"{name}_*.motion")):
         with suppress(l1stab.L1StabError, OSError, ValueError):
@@ -30,7 +30,7 @@ def analysis(
                 path.touch()
                 return l1stab.Motion.load(path)
     motion = analyze()
-    with suppress(l1stab.L1StabError, OSError):  # a cache that cannot be written only costs time
+    with suppress(l1stab.L1StabError, OSError):  # A cache that cannot be written only costs time.
         folder.mkdir(parents=True, exist_ok=True)
         _prune(folder)
         motion.save(folder / f"{name}_{start!r}_{end!r}.motion")

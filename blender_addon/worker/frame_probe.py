@@ -1,11 +1,13 @@
-"""Asks a second Blender, on a copy of the scene, what the Python interface does not tell.
+"""A script for a second Blender, which finds out on a copy of the scene what the Python interface does not tell.
 
-No property gives a retiming key's place in the footage, or says whether a movie adapts to the scene's rate. Finding
-out means changing the strip, which must never happen in the user's project. Here the footage is replaced by pictures
-of their own numbers and rendered, so the answer is right for every kind of retiming and in every version.
+No property gives a retiming key's place in the footage, or tells whether a movie adapts to the scene's rate. To find
+out, the strip has to be changed, which must never happen in the user's project. Here each frame of the footage is
+replaced by a picture that encodes its number, and the scene is rendered. So the answer is right for every kind of
+retiming and in every version of Blender.
 
-A script that stands alone: `blender -b -P survey.py -- FOLDER`. It reads scene.blend and questions.json there, and
-writes answers.json. `FrameProbe` in the add-on describes both.
+The script imports nothing from the add-on, and is run as `blender -b -P frame_probe.py -- FOLDER`. It reads scene.blend
+and questions.json in that folder, and writes answers.json. `FrameProbe` in the add-on writes the questions and reads
+the answers.
 """
 
 import json
@@ -19,25 +21,28 @@ from typing import NotRequired, TypedDict
 
 import bpy
 
-BITS = 30  # of a picture's number, a pixel each. A black and a white pixel follow, to read them by
-WIDTH, HEIGHT = BITS + 2, 4  # Blender renders nothing lower
+# A picture's number has this many bits, one to a pixel. A black and a white pixel follow, to give the threshold.
+BITS = 30
+WIDTH_PX = BITS + 2
+HEIGHT_PX = 4  # Blender renders no smaller height.
 BLACK, GREY, WHITE = 16, 128, 235
-LEAST_CONTRAST = 32  # levels between that black and white; with less, the strip is not on screen
-TARGA_HEADER = struct.pack("<3B5x4H2B", 0, 0, 3, 0, 0, WIDTH, HEIGHT, 8, 0)  # uncompressed grey
+LEAST_CONTRAST_LEVELS = 32  # If the black and the white pixel differ by less than this, the strip is not on screen.
+# This header describes an uncompressed grey image.
+TARGA_HEADER = struct.pack("<3B5x4H2B", 0, 0, 3, 0, 0, WIDTH_PX, HEIGHT_PX, 8, 0)
 TIMING_PROPERTIES = ("speed_factor", "speed_frame_number", "speed_length", "strobe", "use_reverse_frames")
 
 
 class Question(TypedDict):
-    route: list[str]  # the names of a strip and of the metas and effects that it is seen through
-    movie: str | None  # the file, unless the strip shows images
-    frames: list[int] | None  # the start and the stop of the timeline frames to render, if any
-    widened: str | None  # The strip whose ends must be moved out to show those frames, if any.
+    route: list[str]  # The names of a strip, and of the meta strips and effects that it is seen through.
+    movie: str | None  # The movie's file, or None if the strip shows images.
+    frames: list[int] | None  # The start and the stop of the timeline frames to render, if any.
+    widened: str | None  # The strip whose ends must be moved outwards to show those frames, if any.
 
 
 class Answer(TypedDict):
-    length: int
-    positions: list[int] | None
-    adapts_rate: NotRequired[bool]  # added last, since finding out changes the scene
+    length: int  # The number of positions in the footage.
+    positions: list[int] | None  # The position on each frame that was asked for, or -1 where the strip is not seen.
+    adapts_rate: NotRequired[bool]  # This is added last, because finding it out changes the scene.
 
 
 def length_of(strip: bpy.types.Strip) -> int:
@@ -53,13 +58,13 @@ def measure_footage(path: str) -> tuple[int, float]:
 
 def numbered_picture(number: int) -> bytes:
     row = [WHITE if number >> bit & 1 else BLACK for bit in range(BITS)]
-    return bytes([*row, BLACK, WHITE]) * HEIGHT
+    return bytes([*row, BLACK, WHITE]) * HEIGHT_PX
 
 
 def number_in(image: bytes) -> int:
-    """From a rendered Targa file; -1 if it shows no numbered picture."""
-    *row, black, white = image[len(TARGA_HEADER) :][:WIDTH]
-    if white - black < LEAST_CONTRAST:
+    """The number that a rendered Targa file shows, or -1 if it shows no numbered picture."""
+    *row, black, white = image[len(TARGA_HEADER) :][:WIDTH_PX]
+    if white - black < LEAST_CONTRAST_LEVELS:
         return -1
     return sum((2 * level > black + white) << bit for bit, level in enumerate(row))
 
@@ -68,9 +73,9 @@ def show_numbered_movie(strip: bpy.types.Strip, length: int, fps: float, folder:
     rate = Fraction(fps).limit_denominator(1001)
     path = folder / f"{length}-{rate.numerator}-{rate.denominator}.y4m"
     if not path.exists():
-        no_colour = bytes([GREY]) * (2 * WIDTH * HEIGHT)
+        no_colour = bytes([GREY]) * (2 * WIDTH_PX * HEIGHT_PX)
         with open(path, "wb") as file:
-            file.write(f"YUV4MPEG2 W{WIDTH} H{HEIGHT} F{rate.numerator}:{rate.denominator} Ip C444\n".encode())
+            file.write(f"YUV4MPEG2 W{WIDTH_PX} H{HEIGHT_PX} F{rate.numerator}:{rate.denominator} Ip C444\n".encode())
             file.writelines(b"FRAME\n" + numbered_picture(number) + no_colour for number in range(length))
     strip.filepath = str(path)
 
@@ -83,7 +88,7 @@ def show_numbered_images(strip: bpy.types.Strip, folder: Path) -> None:
 
 
 def keep_only_timing(scene: bpy.types.Scene) -> None:
-    """Take off the animation, and set the scene to render its sequencer plainly."""
+    """Remove all animation that does not affect the timing, and set the scene to render its sequencer unaltered."""
     if data := scene.animation_data:
         layers = data.action.layers if data.action else []
         bags = [bag for layer in layers for strip in layer.strips for bag in strip.channelbags]
@@ -92,7 +97,7 @@ def keep_only_timing(scene: bpy.types.Scene) -> None:
                 curves.remove(curve)
         data.use_nla = False
     render, editor = scene.render, scene.sequence_editor
-    render.resolution_x, render.resolution_y, render.resolution_percentage = WIDTH, HEIGHT, 100
+    render.resolution_x, render.resolution_y, render.resolution_percentage = WIDTH_PX, HEIGHT_PX, 100
     render.use_sequencer = render.use_file_extension = render.use_overwrite = True
     render.use_border = render.use_compositing = render.use_multiview = render.use_stamp = False
     render.pixel_aspect_x = render.pixel_aspect_y = scene.frame_step = 1
@@ -109,6 +114,7 @@ def keep_only_timing(scene: bpy.types.Scene) -> None:
 
 
 def show_plainly(strip: bpy.types.Strip) -> None:
+    """Turn off everything that would move or recolour the strip's picture."""
     strip.mute = strip.use_flip_x = strip.use_flip_y = strip.use_deinterlace = False
     strip.blend_type, strip.blend_alpha, strip.color_multiply = "ALPHA_OVER", 1, 1
     strip.modifiers.clear()
@@ -128,13 +134,13 @@ def move_ends(strip: bpy.types.Strip, left: int, right: int) -> None:
 
 
 def positions_shown(scene: bpy.types.Scene, route: list[str], frames: range, folder: Path) -> list[int]:
-    """What each timeline frame shows of a numbered strip, through the metas and effects of its route."""
+    """The position that each timeline frame shows of a numbered strip, through the members of its route."""
     for strip in scene.sequence_editor.strips_all:
         if strip.name in route:
             show_plainly(strip)
         else:
             strip.mute = True
-    rendered = range(max(frames.start, 0), frames.stop)  # Blender renders no frame before 0
+    rendered = range(max(frames.start, 0), frames.stop)  # Blender renders no frame before 0.
     if not rendered:
         return [-1] * len(frames)
     scene.frame_end = rendered[-1]
@@ -153,7 +159,7 @@ def answer(scene: bpy.types.Scene, question: Question, folder: Path) -> Answer:
     if question["frames"]:
         if not question["movie"]:
             show_numbered_images(strip, folder)
-        elif fps:  # an unreadable movie has none, and the analysis will say what is wrong with it
+        elif fps:  # An unreadable movie has no rate. The analysis will report what is wrong with it.
             show_numbered_movie(strip, length, fps, folder)
         if question["widened"]:
             move_ends(scene.sequence_editor.strips_all[question["widened"]], *question["frames"])
@@ -162,16 +168,17 @@ def answer(scene: bpy.types.Scene, question: Question, folder: Path) -> Answer:
 
 
 def main(folder: Path) -> None:
-    order = json.loads((folder / "questions.json").read_text())
+    request = json.loads((folder / "questions.json").read_text())
     with bpy.data.libraries.load(str(folder / "scene.blend")) as (_, loaded):
-        loaded.scenes = [order["scene"]]
-    scene, questions = loaded.scenes[0], order["questions"]
+        loaded.scenes = [request["scene"]]
+    scene, questions = loaded.scenes[0], request["questions"]
     answers: list[Answer] = []
-    if hasattr(bpy.context.workspace, "sequencer_scene"):  # without one, touching a modifier crashes Blender
+    # Without a sequencer scene, touching a modifier crashes Blender.
+    if hasattr(bpy.context.workspace, "sequencer_scene"):
         bpy.context.workspace.sequencer_scene = scene
     keep_only_timing(scene)
     for question in questions:
-        print(order["progress"], len(answers) / len(questions), "Reading the timing", flush=True)
+        print(request["progress"], len(answers) / len(questions), "Reading the timing", flush=True)
         answers.append(answer(scene, question, folder))
 
     # A movie that keeps its own speed gets longer in a faster scene.
@@ -185,4 +192,4 @@ def main(folder: Path) -> None:
 
 if __name__ == "__main__":
     main(Path(sys.argv[-1]))
-    os._exit(0)  # Blender 4.5 as a Python module can hang while it shuts down
+    os._exit(0)  # Blender 4.5 as a Python module can hang while it shuts down.

@@ -1,4 +1,4 @@
-"""A task's tracks, boxes and animated settings, moved from Blender's positions to the frames of a motion."""
+"""A task's tracks, boxes and animated settings, converted from Blender's positions to the frames of a motion."""
 
 import warnings
 
@@ -6,24 +6,27 @@ import numpy as np
 
 import l1stab
 
-from .footage import Footage, Progress
-from .messages import Place, Task, Track
+from .footage import ProgressCallback, TaskFootage
+from .messages import MarkerTrack, PixelBox, Task
 
-UNTRACKED_SECONDS = 2.0  # A marker alone, or markers all further apart than this, are boxes for the core to track.
+# A track is used as it is if any two of its markers are this close. Otherwise its markers are taken as boxes, and the
+# core tracks the subject from them.
+MOST_MARKER_GAP_SECONDS = 2.0
 
-Polygon = list[tuple[float, float]]
+PixelPolygon = list[tuple[float, float]]
 
 
 class Guidance:
     def __init__(
-        self, task: Task, footage: Footage, clip: l1stab.Clip, motion: l1stab.Motion, progress: Progress
+        self, task: Task, footage: TaskFootage, clip: l1stab.Clip, motion: l1stab.Motion, progress: ProgressCallback
     ) -> None:
         self._task, self._footage, self._clip, self._motion, self._progress = task, footage, clip, motion, progress
         self._shown = footage.frames(motion, task.positions)
         self._in_use = int(self._shown.min()), int(self._shown.max()) + 1
 
     def anchored_motion(self) -> l1stab.Motion:
-        marks: dict[int, Polygon | Place] = {
+        """The motion of the task's anchor, or that of the scene if the task has no anchor."""
+        marks: dict[int, PixelPolygon | PixelBox] = {
             **self._polygons(self._task.anchor),
             **self._by_frame(self._task.anchor_boxes),
         }
@@ -32,7 +35,8 @@ class Guidance:
         with warnings.catch_warnings(record=True) as caught:
             motion = l1stab.anchored(self._clip, self._motion, marks, progress=self._progress)
         start, stop = self._in_use
-        if not motion.anchored[start + 1 : stop].all():  # It may well be lost in the spare frames.
+        # An anchor that is lost only in the spare frames needs no warning.
+        if not motion.anchored[start + 1 : stop].all():
             for warning in caught:
                 warnings.warn(warning.message, stacklevel=1)
         return motion
@@ -56,28 +60,32 @@ class Guidance:
         )
 
     def _resampled(self, values: np.ndarray) -> np.ndarray:
-        frames, first_showing = np.unique(self._shown, return_index=True)
-        return np.interp(np.arange(len(self._motion)), frames, values[first_showing])
+        """Values for the timeline's frames, interpolated to the motion's frames."""
+        frames, first_shown = np.unique(self._shown, return_index=True)
+        return np.interp(np.arange(len(self._motion)), frames, values[first_shown])
 
-    def _by_frame(self, places: dict[int, Place]) -> dict[int, Place]:
+    def _by_frame(self, places: dict[int, PixelBox]) -> dict[int, PixelBox]:
         frames = self._footage.frames(self._motion, np.array(list(places))).tolist()
         return dict(zip(frames, places.values(), strict=True))
 
-    def _polygons(self, track: Track) -> dict[int, Polygon]:
+    def _polygons(self, track: MarkerTrack) -> dict[int, PixelPolygon]:
         """A track's outlines in pixels, by the motion's frames."""
         width, height = self._motion.size
         frames = self._footage.frames(self._motion, np.array(list(track))).tolist()
         outlines = [[(x * width - 0.5, (1 - y) * height - 0.5) for x, y in outline] for outline in track.values()]
         return dict(zip(frames, outlines, strict=True))
 
-    def _of_track(self, track: Track) -> l1stab.Subject:
+    def _of_track(self, track: MarkerTrack) -> l1stab.Subject:
         polygons = self._polygons(track)
-        if (np.diff(self._motion.times[sorted(polygons)]) <= UNTRACKED_SECONDS).any():
+        if (np.diff(self._motion.times[sorted(polygons)]) <= MOST_MARKER_GAP_SECONDS).any():
             return l1stab.Subject.from_shapes(polygons, self._motion)
         return self._tracked({frame: _enclosing_box(polygon) for frame, polygon in polygons.items()})
 
-    def _tracked(self, boxes: dict[int, Place]) -> l1stab.Subject:
-        """Only through the frames in use, since tracking is slow and the spare frames keep no subject."""
+    def _tracked(self, boxes: dict[int, PixelBox]) -> l1stab.Subject:
+        """The subject in these boxes, tracked only through the frames in use.
+
+        Tracking is slow, and no subject is kept in view in the spare frames.
+        """
         start, stop = self._in_use
         within = {frame - start: box for frame, box in boxes.items()}
         points = l1stab.track(self._clip, self._motion[start:stop], within, progress=self._progress).points
@@ -85,6 +93,6 @@ class Guidance:
         return l1stab.Subject(np.pad(points, padding, constant_values=np.nan))
 
 
-def _enclosing_box(polygon: Polygon) -> Place:
+def _enclosing_box(polygon: PixelPolygon) -> PixelBox:
     (x, y), (width, height) = (np.min(polygon, axis=0) + 0.5).tolist(), np.ptp(polygon, axis=0).tolist()
     return x, y, width, height

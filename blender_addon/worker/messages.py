@@ -1,4 +1,7 @@
-"""What the add-on and its worker tell each other. They know this module by two names, so only fields are pickled."""
+"""The messages between the add-on and its worker.
+
+The two processes import this module under different names, so only a message's fields are pickled, not its class.
+"""
 
 import pickle
 from collections.abc import Sequence
@@ -8,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-PROGRESS = "l1stab-progress"  # starts a line of a child's output: then the share done, and a text
-TASKS, OUTCOMES = "tasks", "outcomes"  # files in the job's folder
+# A child process reports progress in a line of this word, the share that is done, and a text.
+PROGRESS = "l1stab-progress"
+TASKS, OUTCOMES = "tasks", "outcomes"  # These are files in the job's folder.
 
-Outline = tuple[tuple[float, float], ...]  # in the picture's unit square, with y up
-Track = dict[int, Outline]  # by position
-Place = tuple[float, float, float, float]  # A box's x, y, width and height, in pixels from the top left.
+Outline = tuple[tuple[float, float], ...]  # A polygon in the picture's unit square, with y up.
+MarkerTrack = dict[int, Outline]  # The outline of a motion-tracking marker, by position.
+PixelBox = tuple[float, float, float, float]  # A box's x, y, width and height, in pixels from the top left.
 
 
 @dataclass(frozen=True)
@@ -24,47 +28,51 @@ class Task:
     files: tuple[str, ...]
     is_movie: bool
     fps: float
-    positions: np.ndarray  # (n,) what the timeline shows, frame by frame
-    reach: tuple[int, int]  # The first and the last position that need a result, with the spare ones.
+    positions: np.ndarray  # The (n,) positions that the timeline shows, frame by frame.
+    keyed_range: tuple[int, int]  # The first and the last position that need a result, including the spare ones.
     deinterlaces: bool  # Whether Blender shows only the top field of each frame.
-    strengths: np.ndarray  # (n,)
-    locked: np.ndarray  # (n,)
-    settings: dict[str, Any]  # the rest of the core's, as far as the output uses them
-    keep: list[Track]
-    follow: Track
-    anchor: Track
-    ignore: tuple[Outline, ...]  # in a mask's square, which spans the picture's longer side
-    keep_boxes: list[tuple[int, Place]]  # Each is a subject of its own, on that position.
-    follow_boxes: dict[int, Place]
-    anchor_boxes: dict[int, Place]
-    ignore_boxes: list[Place]
-    gyro: str  # a path, or empty
-    aspect: float | None  # Transform: how the strip's own scale shapes a pixel
-    crop: tuple[int, ...]  # Transform: pixels cut off the strip at the left, top, right and bottom
-    length: int  # Rendered: how many positions the footage has
-    renders: str  # Rendered: the folder for the result. Otherwise empty
-    scratch: str  # Rendered: a folder within that, for what is unfinished
+    strengths: np.ndarray  # The (n,) strength on each timeline frame.
+    locked: np.ndarray  # The (n,) lock setting on each timeline frame.
+    settings: dict[str, Any]  # The core's other settings, as far as the output uses them.
+    keep: list[MarkerTrack]
+    follow: MarkerTrack
+    anchor: MarkerTrack
+    # Outlines in a mask's coordinates, whose unit square spans the picture's longer side.
+    ignore: tuple[Outline, ...]
+    # Each box marks a separate subject, with the position that it was drawn on.
+    keep_boxes: list[tuple[int, PixelBox]]
+    follow_boxes: dict[int, PixelBox]
+    anchor_boxes: dict[int, PixelBox]
+    ignore_boxes: list[PixelBox]
+    gyro: str  # The path of a gyro log, or empty.
+    aspect: float | None  # For Transform, the ratio of the strip's horizontal scale to its vertical scale.
+    crop: tuple[int, ...]  # For Transform, the pixels cropped at the left, top, right and bottom.
+    length: int  # For Rendered, the number of positions in the footage.
+    renders: str  # For Rendered, the folder for the result. It is empty for the other outputs.
+    scratch: str  # For Rendered, a folder inside that one for unfinished files.
 
 
 @dataclass(frozen=True)
-class Result:
-    output_to_source: np.ndarray  # (n, 3, 3), for each position that it covers
-    covers: tuple[int, int]  # The first and the last of those.
+class TaskResult:
+    """The stabilization of one shot."""
+
+    output_to_source: np.ndarray  # The (n, 3, 3) matrices, one for each position that is covered.
+    covers: tuple[int, int]  # The first and the last position that is covered.
     size: tuple[int, int]
     shake_before: float
     shake_after: float
     kept: float
     filled: float
     warnings: tuple[str, ...]
-    rendered: str = ""  # the movie, or the folder of images
-    is_whole: bool = False  # whether it covers all of the footage
+    rendered: str = ""  # For Rendered, the path of the movie or of the folder of images.
+    is_whole: bool = False  # Whether the render covers all of the footage.
 
     def at(self, positions: np.ndarray) -> np.ndarray:
-        """The matrices for these positions. Beyond those that are covered, the nearest holds."""
+        """The matrices for these positions. A position that is not covered gets the matrix of the nearest that is."""
         return self.output_to_source[np.clip(positions, *self.covers) - self.covers[0]]
 
 
-def send(path: Path, messages: Sequence[Task | Result | str]) -> None:
+def send(path: Path, messages: Sequence[Task | TaskResult | str]) -> None:
     path.write_bytes(pickle.dumps([item if isinstance(item, str) else vars(item) for item in messages]))
 
 
@@ -72,7 +80,7 @@ def receive_tasks(folder: Path) -> list[Task]:
     return [Task(**values) for values in pickle.loads((folder / TASKS).read_bytes())]
 
 
-def receive_outcomes(folder: Path) -> list[Result | str]:
+def receive_outcomes(folder: Path) -> list[TaskResult | str]:
     """A result for each task, or the reason that there is none."""
     items = pickle.loads((folder / OUTCOMES).read_bytes())
-    return [item if isinstance(item, str) else Result(**item) for item in items]
+    return [item if isinstance(item, str) else TaskResult(**item) for item in items]

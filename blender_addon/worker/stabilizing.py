@@ -1,4 +1,4 @@
-"""One task, from its footage to its result."""
+"""Doing one task: analysing its footage, solving the path, and rendering it if the output asks for that."""
 
 import math
 import warnings
@@ -10,50 +10,51 @@ import numpy as np
 import l1stab
 
 from . import stand_in
-from .footage import Footage, Progress
+from .footage import ProgressCallback, TaskFootage
 from .guidance import Guidance
-from .messages import Result, Task
+from .messages import Task, TaskResult
 from .wording import in_blenders_words
 
-# A render goes on beyond each end of the part in use, so that the editor sees the footage while dragging that end.
-SPARE_RENDER_PIXELS = 5e8  # That is eight seconds of 1080p, which takes about as long to render.
-MOST_SPARE_RENDER_SECONDS = 10.0
+# A render goes on beyond each end of the part in use, so that the user sees the footage while dragging that end.
+# This many pixels are eight seconds of 1080p, which take about as long to render.
+SPARE_RENDER_PIXELS = 5e8
+MOST_SPARE_RENDER_SECONDS = 10.0  # This limits the spare part for small pictures.
 
-INTERLACED = (
+INTERLACED_NOTICE = (
     "the footage is interlaced, and keys move both of its fields alike, so about half of the shake stays. "
     "Tick the strip's Deinterlace and press Update"
 )
 
 
-def stabilize(task: Task, cache_folder: Path, progress: Progress) -> Result:
+def stabilize(task: Task, cache_folder: Path, progress: ProgressCallback) -> TaskResult:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", l1stab.L1StabWarning)
-        footage = Footage(task)
+        footage = TaskFootage(task)
         result = (_rendered if task.renders else _keyed)(task, footage, cache_folder, progress)
     notes = dict.fromkeys(str(warning.message) for warning in caught if warning.category is l1stab.L1StabWarning)
     worded = [in_blenders_words(note, task.files[:1]) for note in notes]
-    return replace(result, warnings=tuple(filter(None, [INTERLACED * footage.shows_both_fields, *worded])))
+    return replace(result, warnings=tuple(filter(None, [INTERLACED_NOTICE * footage.shows_both_fields, *worded])))
 
 
 def _analysed(
-    task: Task, footage: Footage, reach: tuple[int, int], cache_folder: Path, progress: Progress
+    task: Task, footage: TaskFootage, keyed_range: tuple[int, int], cache_folder: Path, progress: ProgressCallback
 ) -> tuple[l1stab.Clip, l1stab.Motion, tuple[int, int]]:
-    """Also the positions that are covered. Spare frames that cannot be read are done without."""
+    """The clip, its motion, and the first and last position covered. Unreadable spare frames are left out."""
     in_use = int(task.positions.min()), int(task.positions.max())
     try:
-        return *footage.analysed(*reach, cache_folder, progress), reach
+        return *footage.analysed(*keyed_range, cache_folder, progress), keyed_range
     except l1stab.L1StabError:
-        if reach == in_use:
+        if keyed_range == in_use:
             raise
     return *footage.analysed(*in_use, cache_folder, progress), in_use
 
 
-def _keyed(task: Task, footage: Footage, cache_folder: Path, progress: Progress) -> Result:
-    clip, motion, covers = _analysed(task, footage, task.reach, cache_folder, progress)
+def _keyed(task: Task, footage: TaskFootage, cache_folder: Path, progress: ProgressCallback) -> TaskResult:
+    clip, motion, covers = _analysed(task, footage, task.keyed_range, cache_folder, progress)
     first, last = footage.frames(motion, np.array(covers))
     guidance = Guidance(task, footage, clip, motion[first : last + 1], progress)
     motion = guidance.anchored_motion()
-    settings = replace(l1stab.Settings(**task.settings), dewobble=False)  # a key holds one homography
+    settings = replace(l1stab.Settings(**task.settings), dewobble=False)  # A key holds only one homography.
     if task.aspect:
         motion = replace(motion, pixel_aspect=task.aspect, areas=_within_crop(motion, task.crop))
         settings = replace(settings, model="translation" if settings.model == "translation" else "similarity")
@@ -61,10 +62,10 @@ def _keyed(task: Task, footage: Footage, cache_folder: Path, progress: Progress)
     return _result(task, footage, motion, plan, covers)
 
 
-def _rendered(task: Task, footage: Footage, cache_folder: Path, progress: Progress) -> Result:
+def _rendered(task: Task, footage: TaskFootage, cache_folder: Path, progress: ProgressCallback) -> TaskResult:
     spare = round(min(SPARE_RENDER_PIXELS / math.prod(footage.size), MOST_SPARE_RENDER_SECONDS * task.fps))
-    first = max(min(int(task.positions.min()) - spare, task.reach[0]), 0)
-    last = min(max(int(task.positions.max()) + spare, task.reach[1]), task.length - 1)
+    first = max(min(int(task.positions.min()) - spare, task.keyed_range[0]), 0)
+    last = min(max(int(task.positions.max()) + spare, task.keyed_range[1]), task.length - 1)
     clip, motion, covers = _analysed(task, footage, (first, last), cache_folder, progress)
     guidance = Guidance(task, footage, clip, motion, progress)
     motion = guidance.anchored_motion()
@@ -73,9 +74,11 @@ def _rendered(task: Task, footage: Footage, cache_folder: Path, progress: Progre
     return replace(result, rendered=str(path), is_whole=covers == (0, task.length - 1))
 
 
-def _result(task: Task, footage: Footage, motion: l1stab.Motion, plan: l1stab.Plan, covers: tuple[int, int]) -> Result:
+def _result(
+    task: Task, footage: TaskFootage, motion: l1stab.Motion, plan: l1stab.Plan, covers: tuple[int, int]
+) -> TaskResult:
     shown = footage.frames(motion, task.positions)
-    return Result(
+    return TaskResult(
         output_to_source=plan.output_to_source[footage.frames(motion, np.arange(covers[0], covers[1] + 1))],
         covers=covers,
         size=plan.size,
@@ -88,7 +91,7 @@ def _result(task: Task, footage: Footage, motion: l1stab.Motion, plan: l1stab.Pl
 
 
 def _within_crop(motion: l1stab.Motion, crop: tuple[int, ...]) -> np.ndarray:
-    """Each shot's picture, less what the strip's crop takes before its transform can show it."""
+    """Each shot's picture area, without what the strip's crop removes. Blender crops before it transforms."""
     top_left = np.maximum(motion.areas[:, :2], crop[:2])
     bottom_right = np.minimum(motion.areas[:, :2] + motion.areas[:, 2:], np.subtract(motion.size, crop[2:]))
     if (bottom_right <= top_left).any():

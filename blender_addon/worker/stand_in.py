@@ -1,8 +1,8 @@
-"""The Rendered output's files, which a strip can show in place of its footage with no other change.
+"""Writing the Rendered output's files, which a strip can show in place of its footage with no other change.
 
-A movie has the footage's length and rate, and each picture at its old position. So trims, retiming and reversal mean
-what they did. Outside the rendered range it has no frames, and Blender holds one. Images keep their names, and
-outside that range they are hard links to the originals.
+A rendered movie has the footage's length and rate, and each picture keeps its position. So trims, retiming and reversal
+mean the same as before. The movie has no frames outside the rendered range, and Blender shows a still picture there.
+Rendered images keep their names, and those outside the range are hard links to the originals.
 """
 
 import os
@@ -18,34 +18,38 @@ import numpy as np
 import l1stab
 
 from . import cache
-from .footage import Footage, Progress
+from .footage import ProgressCallback, TaskFootage
 from .messages import Task
 
-TICK = Fraction(1, 1000)  # Matroska's clock, in seconds
-EARLY = 0.25  # of a frame by which each is stamped early, so that rounding to that clock never makes it late
-NAME_DIGITS = 10  # of the digest in a file's name
-LONGEST_STEM = 40  # characters of the footage's name, which keeps the whole within any file system's limit
+TICK_SECONDS = Fraction(1, 1000)  # This is the unit of Matroska's timestamps.
+EARLY_FRAMES = 0.25  # Each frame is stamped this much early, so that rounding to a tick never makes it late.
+NAME_DIGITS = 10  # A render's name holds this many digits of its digest.
+# A render's name holds at most this much of the footage's name, to stay within any file system's limit.
+MOST_STEM_CHARACTERS = 40
 
 
 def render(
     task: Task,
-    footage: Footage,
+    footage: TaskFootage,
     clip: l1stab.Clip,
     motion: l1stab.Motion,
     direction: l1stab.Direction,
-    progress: Progress,
+    progress: ProgressCallback,
 ) -> tuple[Path, l1stab.Plan]:
-    """Render, unless these very pictures are there already. No file is ever replaced: a saved project may use it."""
+    """The render's path and its plan. Nothing is rendered if a file with the same pictures exists.
+
+    No file is ever replaced, since a saved project may use it.
+    """
     settings = l1stab.Settings(**task.settings)
-    wishes = (
+    direction_values = (
         np.asarray(direction.strengths).tolist(),
         np.asarray(direction.lock_ranges).tolist(),
         direction.in_use,
         (task.keep, task.follow, task.anchor),
         (task.keep_boxes, task.follow_boxes, task.anchor_boxes),
     )
-    digest = cache.digest([], footage.name, clip.start, clip.end, task.length, settings, wishes)
-    name = f"{Path(task.files[0]).stem[:LONGEST_STEM]}-{digest[:NAME_DIGITS]}"
+    digest = cache.digest([], footage.name, clip.start, clip.end, task.length, settings, direction_values)
+    name = f"{Path(task.files[0]).stem[:MOST_STEM_CHARACTERS]}-{digest[:NAME_DIGITS]}"
     target = Path(task.renders, name + ".mkv" * task.is_movie)
     if target.exists():
         return target, l1stab.solve(motion, settings, direction, progress=progress)
@@ -54,13 +58,13 @@ def render(
     scratch.mkdir(parents=True)
     output = scratch / ("range.mkv" if task.is_movie else "%d" + Path(task.files[0]).suffix)
     with warnings.catch_warnings():
-        # Those that start with the file's name are of tracks and tags, which a strip does not show.
+        # Warnings that start with the file's name are about its other tracks and its tags, which a strip does not show.
         warnings.filterwarnings("ignore", re.escape(f"{task.files[0]}: "), l1stab.L1StabWarning)
         plan = l1stab.stabilize(clip, output, settings, direction=direction, motion=motion, progress=progress)
     positions = np.searchsorted(footage.times(np.arange(task.length)), motion.times)
     if task.is_movie:
         finished = scratch / "whole.mkv"
-        _spread(output, finished, positions, task.length, footage.rate)
+        _retime_packets(output, finished, positions, task.length, footage.rate)
         output.unlink()
     else:
         finished = _renamed(scratch, [Path(task.files[position]).name for position in positions])
@@ -80,23 +84,27 @@ def _renamed(folder: Path, names: list[str]) -> Path:
 
 
 def _link_the_rest(folder: Path, originals: tuple[str, ...]) -> None:
-    """Links take no room. Where the file system makes none, the strip shows nothing on those frames."""
+    """Hard-link the images that were not rendered, which takes no disk space.
+
+    On a file system without hard links, the strip shows nothing on those frames.
+    """
     for original in originals:
-        with suppress(OSError):  # It is also raised for an image that has been rendered.
+        # This is also raised for each image that has been rendered, since its name is taken.
+        with suppress(OSError):
             os.link(original, folder / Path(original).name)
 
 
-def _spread(source: Path, target: Path, positions: np.ndarray, length: int, rate: Fraction) -> None:
-    """Copy a movie's pictures, each stamped for its position, into one of `length` positions."""
+def _retime_packets(source: Path, target: Path, positions: np.ndarray, length: int, rate: Fraction) -> None:
+    """Copy a movie's packets into a movie of `length` positions, with each picture stamped for its own position."""
     with av.open(f"file:{source}") as container:
         stamps = [packet.pts or 0 for packet in container.demux(video=0) if packet.size]
-    ranks = np.argsort(np.argsort(stamps))  # from the order stored to the order shown
+    ranks = np.argsort(np.argsort(stamps))  # This gives each stored packet its place in the order of display.
 
-    # The first picture, which decodes alone, is repeated at each end that the range does not reach.
+    # The first picture is a keyframe, so it can be repeated at each end of the movie that the range does not reach.
     before = [0] if positions[0] > 0 else []
     after = [length - 1] if positions[-1] < length - 1 else []
     shown_at = _ticks(np.array([*before, *positions, *after]).clip(max=length - 1), rate)
-    durations = np.diff(shown_at, append=round(length / rate / TICK))
+    durations = np.diff(shown_at, append=round(length / rate / TICK_SECONDS))
     order = [*range(len(before)), *(ranks + len(before)), *[len(shown_at) - 1] * len(after)]
     timings = iter(zip(shown_at[order], _rising(shown_at[order]), durations[order], strict=True))
 
@@ -106,7 +114,7 @@ def _spread(source: Path, target: Path, positions: np.ndarray, length: int, rate
 
         def write(data: bytes, is_keyframe: bool) -> None:
             packet = av.Packet(data)
-            packet.stream, packet.time_base, packet.is_keyframe = stream, TICK, is_keyframe
+            packet.stream, packet.time_base, packet.is_keyframe = stream, TICK_SECONDS, is_keyframe
             packet.pts, packet.dts, packet.duration = map(int, next(timings))
             output.mux_one(packet)
 
@@ -121,8 +129,8 @@ def _spread(source: Path, target: Path, positions: np.ndarray, length: int, rate
 
 
 def _ticks(positions: np.ndarray, rate: Fraction) -> np.ndarray:
-    """Rising stamps from zero. Of frames that share a position, as at a variable rate, the last gets it."""
-    ticks = _rising(np.round((positions - EARLY) / float(rate * TICK)).astype(int))
+    """Strictly rising timestamps from zero. If frames share a position, as at a variable rate, the last gets it."""
+    ticks = _rising(np.round((positions - EARLY_FRAMES) / float(rate * TICK_SECONDS)).astype(int))
     return np.maximum(ticks, np.arange(len(ticks)))
 
 

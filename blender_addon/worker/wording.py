@@ -1,4 +1,4 @@
-"""The core's messages, for a user who has Blender's controls and no command line."""
+"""Rewording the core's messages for a user who has Blender's controls and no command line."""
 
 import re
 
@@ -14,7 +14,10 @@ _CLAUSE_BREAK = re.compile(r"(?<=[.;]) ")
 
 
 def in_blenders_words(message: str, paths: tuple[str, ...] = ()) -> str:
-    """Advice that has no equivalent in Blender is left out. The `paths` in a message are the user's, and stay."""
+    """The message, with advice about command-line flags translated, or left out if Blender has no equivalent.
+
+    Any of the user's `paths` that the message names stays whole, even if a part of it looks like a flag.
+    """
     for flag_advice, equivalent in _EQUIVALENTS.items():
         message = message.replace(flag_advice, equivalent)
     if any(re.search(_FLAG, path) and path in message for path in paths):

@@ -51,7 +51,7 @@ def test_a_motion_tracking_track_is_kept_in_view(kite):
 
 def test_what_a_mask_surrounds_does_not_steer(shaky, tmp_path):
     pictures = np.array(read(shaky, "rgb24"))
-    pictures[:, 45:, :230] = pictures[0, 45:, :230]  # an inset, fixed to the frame
+    pictures[:, 45:, :230] = pictures[0, 45:, :230]  # This inset is fixed to the frame.
     add(write(tmp_path / "inset.mp4", pictures))
     spline = bpy.data.masks.new("inset").layers.new().splines.new()
     spline.points.add(3)

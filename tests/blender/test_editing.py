@@ -17,8 +17,8 @@ from blender_support import (
     add_as_a_user,
     edit,
     new_scene,
+    panel_text,
     play,
-    said,
     save,
     select,
     set_speed,
@@ -46,7 +46,7 @@ def test_frames_added_after_stabilize_are_as_steady_as_the_rest(three_seconds, t
     before = shake(play(range(16, 30)))
     bpy.ops.l1stab.stabilize(output=output)
     edit(strip, left_handle=4, right_handle=42)
-    assert "stale" not in said(strip)
+    assert "stale" not in panel_text(strip)
     pictures = play(range(4, 42))
     assert max(shake(pictures[:14]), shake(pictures[-14:])) < shake(pictures[12:-12]) + 0.08 * before
 
@@ -89,7 +89,7 @@ def test_a_deinterlaced_strip_is_as_steady_as_a_progressive_one(tmp_path, order)
         assert ("Tick the strip's Deinterlace" in warned) == (options is woven)
         if options is woven:
             strip.use_deinterlace = True
-            assert "Deinterlacing changed" in said(strip)
+            assert "Deinterlacing changed" in panel_text(strip)
             assert not warnings_of(bpy.ops.l1stab.update)
         figures.append(jitter(play(range(2, 20))))
     assert figures[1] < figures[0] + 0.03
@@ -115,7 +115,7 @@ def test_what_would_do_nothing_is_pointed_out(shaky, tmp_path):
     assert "proxies" in " ".join(warnings_of(bpy.ops.l1stab.full_frame))
     assert json.loads(strip["l1stab"])["filled"] > 0
     assert "keys cannot fill" in " ".join(warnings_of(bpy.ops.l1stab.update, output=OUTPUTS[0]))
-    assert "Raise Crop" in said(strip)
+    assert "Raise Crop" in panel_text(strip)
     assert "Follow has no track" in " ".join(warnings_of(bpy.ops.l1stab.update, crop=0.2, follow=True))
 
 

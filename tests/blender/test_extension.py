@@ -17,7 +17,8 @@ bpy.ops.extensions.package_install_files(filepath=sys.argv[1], repo="user_defaul
 runpy.run_path(sys.argv[2])
 bpy.ops.l1stab.update(output="RENDERED", crop=0, fill=0.15)
 assert json.loads(bpy.context.scene.sequence_editor.strips[0]["l1stab"])["filled"] > 0
-assert not {"l1stab", "cv2", "av", "scipy"} & sys.modules.keys()  # they stay out of Blender's process
+# These libraries must stay out of Blender's own process.
+assert not {"l1stab", "cv2", "av", "scipy"} & sys.modules.keys()
 scene = bpy.context.scene
 scene.render.compositor_device, scene.render.filepath, scene.frame_end = "CPU", "//frame", 6
 bpy.ops.render.render(animation=True)

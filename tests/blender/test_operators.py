@@ -12,7 +12,7 @@ from blender_addon.jobs import job, snapshots
 from blender_addon.stored import properties, record
 from blender_addon.ui import operators, panels
 from blender_addon.ui.status import lines_about
-from blender_support import OUTPUTS, add, add_effect, curves, edit, editor, render, said, save
+from blender_support import OUTPUTS, add, add_effect, curves, edit, editor, panel_text, render, save
 from support import ffmpeg
 
 pytestmark = pytest.mark.usefixtures("scene")
@@ -43,7 +43,7 @@ def test_only_rendered_offers_fill_and_border(shaky, output):
 def test_the_properties_are_the_cores(shaky):
     values = properties.read(add(shaky))
     assert values.pop("output") == OUTPUTS[0]
-    assert all(values[item.name] == getattr(l1stab.Settings(), item.name) for item in properties.CORE)
+    assert all(values[item.name] == getattr(l1stab.Settings(), item.name) for item in properties.CORE_FIELDS)
 
 
 @each_output
@@ -160,8 +160,8 @@ def test_the_work_is_a_process_that_reports_progress_and_leaves_nothing_when_can
     save(tmp_path / "project")
     strip = add(ffmpeg("-stream_loop", 4, "-i", shaky, "-c", "copy", tmp_path / "long.mp4"))
     threads, children = threading.active_count(), psutil.Process().children()
-    piece = snapshots.read(strip, properties.read(strip) | {"output": "RENDERED"})
-    work = job.Job(bpy.context.scene, [piece], [], tmp_path / "cache")
+    snapshot = snapshots.read(strip, properties.read(strip) | {"output": "RENDERED"})
+    work = job.BackgroundJob(bpy.context.scene, [snapshot], [], tmp_path / "cache")
     while not work.status.startswith("Rendering long"):
         assert not work.advance()
         time.sleep(0.005)
@@ -177,7 +177,7 @@ def test_the_panel_never_advises_an_update_that_would_be_refused(shaky):
     strip = add(shaky)
     bpy.ops.l1stab.stabilize()
     strip.l1stab_crop = 0.1
-    assert "press Update" in said(strip)
+    assert "press Update" in panel_text(strip)
     obstacles = [
         ("locked", "lock", True),
         ("missing", "filepath", "//gone.mp4"),
@@ -189,7 +189,7 @@ def test_the_panel_never_advises_an_update_that_would_be_refused(shaky):
     for words, name, value in obstacles:
         before = getattr(strip, name)
         setattr(strip, name, value)
-        assert words in said(strip) and "press Update" not in said(strip)
+        assert words in panel_text(strip) and "press Update" not in panel_text(strip)
         with pytest.raises(RuntimeError, match=words):
             bpy.ops.l1stab.update()
         setattr(strip, name, before)

@@ -16,10 +16,10 @@ from blender_support import (
     distance,
     edit,
     new_scene,
+    panel_text,
     plan_for,
     play,
     render,
-    said,
     save,
     select,
     set_speed,
@@ -51,7 +51,7 @@ def test_drawn_boxes_are_followed_and_kept(kite):
     bpy.ops.l1stab.go_to_box(index=1)
     assert bpy.context.scene.frame_current == 31
     bpy.ops.l1stab.delete_box(index=1)
-    assert "stale" in said(strip)
+    assert "stale" in panel_text(strip)
 
 
 def test_a_drawn_anchor_stands_still_at_half_speed_and_a_drawn_region_does_not_steer(shaky, tmp_path):
@@ -102,13 +102,13 @@ def test_before_shows_the_footage_and_never_reaches_a_render_or_a_file(addon, sh
     steady = render(9)
 
     bpy.ops.l1stab.toggle_before()
-    assert "as it was shot" in said(strip) and "stale" not in said(strip)
+    assert "as it was shot" in panel_text(strip) and "stale" not in panel_text(strip)
     np.testing.assert_array_equal(render(9), steady)
     bpy.ops.l1stab.toggle_before()
     save(tmp_path)
     assert record.BEFORE not in strip
     bpy.ops.l1stab.toggle_before()
-    addon.unregister()  # Only so can a render show what the preview does.
+    addon.unregister()  # A render shows what the preview shows only while the add-on is off.
     try:
         np.testing.assert_array_equal(render(9), steady if output == "PERSPECTIVE" else plain)
         assert not any(modifier.show_preview for modifier in strip.modifiers)

@@ -1,4 +1,4 @@
-"""What is not ours stays as it is."""
+"""Whatever the add-on does not own stays as it is."""
 
 import bpy
 import pytest
@@ -23,7 +23,7 @@ from support import ffmpeg
 
 pytestmark = pytest.mark.usefixtures("scene")
 
-# What an output owns on a strip while it is stabilized.
+# These are the properties of a strip that each output may change.
 OWNED = {
     "PERSPECTIVE": ("modifiers",),
     "TRANSFORM": ("transform.offset", "transform.rotation", "transform.scale"),
@@ -32,7 +32,7 @@ OWNED = {
 
 
 def describe(thing, path, found, depth=0):
-    """Put every value that RNA has below a thing into `found`, by its path."""
+    """Put every RNA value under `thing` into `found`, by its path."""
     for item in thing.bl_rna.properties:
         name = item.identifier
         repeats_another = name in ("strips_all", "sequences", "sequences_all") or getattr(item, "is_deprecated", False)
@@ -80,7 +80,10 @@ def talking(shaky, tmp_path_factory):
 
 
 def build(talking, folder):
-    """A cut-up clip with its sound, slow motion in a meta, music, effects, a marker and keys. Gives the footage."""
+    """Build a scene, and return its footage strips.
+
+    It has a split clip with its sound, slow motion in a meta strip, music, effects, a marker and keys.
+    """
     scene = new_scene(fps=25)
     inner = add_as_a_user(talking, start=101)
     set_speed(inner, 50)
@@ -126,11 +129,12 @@ def test_all_that_we_do_not_own_is_identical_after_each_operator(talking, tmp_pa
     assert changes(before) == set()
 
 
-def test_a_refusal_changes_nothing(talking, tmp_path):
+def test_a_failure_changes_nothing(talking, tmp_path):
     footage = build(talking, tmp_path)
     (tmp_path / "notes.gcsv").write_text("not a log")
     before = project()
-    for settings in {"track": "none"}, {"gyro": "//notes.gcsv"}:  # found at once, and found by the worker
+    # The first fault is found at once, and the second by the worker.
+    for settings in {"track": "none"}, {"gyro": "//notes.gcsv"}:
         with pytest.raises(RuntimeError, match="unchanged"):
             bpy.ops.l1stab.stabilize(**settings)
         assert changes(before) == set()
@@ -140,7 +144,7 @@ def test_a_refusal_changes_nothing(talking, tmp_path):
 if properties.HAS_PERSPECTIVE:
 
     def test_a_mask_stays_still_over_a_perspective_correction(shaky):
-        from blender_support import add, render, said
+        from blender_support import add, panel_text, render
 
         strip, matte = add(shaky), add_effect("COLOR", 3, length=30)
         edit(matte, color=(1, 1, 1), mute=True)
@@ -157,4 +161,4 @@ if properties.HAS_PERSPECTIVE:
         assert (editor().active_strip, strip.modifiers.active.name) == (matte, "Mask")
         select(strip)
         bpy.ops.sequencer.strip_modifier_move_to_index(modifier="Mask", index=0)
-        assert "press Update" in said(strip)
+        assert "press Update" in panel_text(strip)

@@ -7,7 +7,7 @@ from pathlib import Path
 import bpy
 import pytest
 
-from blender_support import OUTPUTS, add, add_images, editor, said, save
+from blender_support import OUTPUTS, add, add_images, editor, panel_text, save
 
 pytestmark = pytest.mark.usefixtures("scene")
 
@@ -35,7 +35,7 @@ def test_a_track_and_a_mask_survive_three_saves_and_a_rename(shaky, tmp_path):
         strip = reopen(tmp_path)
     assert "subject" in bpy.data.movieclips["Renamed clip"].tracking.tracks
     assert (strip.l1stab_clip, strip.l1stab_ignore) == ("Renamed clip", "Renamed mask")
-    assert "stale" not in said(strip)
+    assert "stale" not in panel_text(strip)
     bpy.data.masks[0].name = "Renamed again"
     assert bpy.ops.l1stab.update() == {"FINISHED"}
 

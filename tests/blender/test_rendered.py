@@ -18,12 +18,12 @@ from blender_support import (
     edit,
     editor,
     new_scene,
+    panel_text,
     play,
     render,
-    said,
     save,
     select,
-    which,
+    source_frame_of,
 )
 from l1stab.demo.synthetic import Take
 from support import ffmpeg, jitter, psnr, read, write
@@ -59,13 +59,13 @@ def test_a_range_and_its_handles_are_filled_from_other_frames(tmp_path):
     strip.l1stab_crop_percent, strip.l1stab_fill_percent = 0, 15
     bpy.ops.l1stab.stabilize()
     assert record.load(strip).kept > 0.99
-    assert "Border filled" in said(strip) and "stale" not in said(strip)
+    assert "Border filled" in panel_text(strip) and "stale" not in panel_text(strip)
 
     edit(strip, left_handle=6, right_handle=36)
     filled = np.array(play(range(6, 36)))
     edit(strip, left_handle=16, right_handle=26)
     strip.l1stab_border = "mirror"
-    assert "the settings changed" in said(strip).lower()
+    assert "the settings changed" in panel_text(strip).lower()
     bpy.ops.l1stab.update()
     edit(strip, left_handle=6, right_handle=36)
     mirrored = np.array(play(range(6, 36)))
@@ -92,7 +92,7 @@ def test_only_the_range_and_its_handles_are_rendered_and_every_frame_keeps_its_t
         for frame in range(130, 150):
             strip.invalidate_cache("RAW")
             pictures.append(render(frame))
-        return [which(picture, sources) for picture in pictures]
+        return [source_frame_of(picture, sources) for picture in pictures]
 
     sources = read(options[-1])[slice(100, 200) if kind == "variable rate" else slice(650, 750)]
     before = shown()
@@ -100,9 +100,9 @@ def test_only_the_range_and_its_handles_are_rendered_and_every_frame_keeps_its_t
     assert shown() == before and len(set(before)) > 12
     assert 700 < len(read(bpy.path.abspath(strip.filepath))) < 800
     edit(strip, right_handle=700)
-    assert "stale" not in said(strip)
+    assert "stale" not in panel_text(strip)
     edit(strip, right_handle=800)
-    assert "press Update" in said(strip)
+    assert "press Update" in panel_text(strip)
 
 
 def test_remove_finds_the_original_after_the_project_is_saved_elsewhere_and_moved(shaky, tmp_path):
@@ -114,9 +114,9 @@ def test_remove_finds_the_original_after_the_project_is_saved_elsewhere_and_move
     (tmp_path / "a").rename(tmp_path / "b")
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "b/cut/edit.blend"))
     strip = editor().strips[0]
-    assert "stale" not in said(strip)
+    assert "stale" not in panel_text(strip)
     shutil.rmtree(tmp_path / "b/l1stab_renders")
-    assert "file is missing" in said(strip)
+    assert "file is missing" in panel_text(strip)
     bpy.ops.l1stab.update()
     assert os.path.exists(bpy.path.abspath(strip.filepath))
     bpy.ops.l1stab.remove()
@@ -133,7 +133,8 @@ def test_images_under_a_blending_speed_effect(shaky, tmp_path):
     first = Path(bpy.path.abspath(strip.directory))
     assert jitter(play(range(1, 12))) < 0.1
     bpy.ops.l1stab.update(crop=0.1)
-    assert first.exists() and Path(bpy.path.abspath(strip.directory)) != first  # an undo would need it
+    # An undo would need the first render.
+    assert first.exists() and Path(bpy.path.abspath(strip.directory)) != first
     bpy.ops.l1stab.remove()
     assert strip.directory == directory
     assert l1stab.probe(first).size == (320, 180)

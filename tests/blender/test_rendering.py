@@ -1,4 +1,4 @@
-"""Blender's own renders against the core's plan."""
+"""Comparing Blender's own renders with the core's plan."""
 
 import shutil
 from dataclasses import replace
@@ -20,12 +20,12 @@ from blender_support import (
     editor,
     in_sequencer,
     new_scene,
+    panel_text,
     plan_for,
     registered,
     render,
-    said,
     select,
-    which,
+    source_frame_of,
 )
 from l1stab import geometry
 from l1stab.demo.synthetic import town
@@ -33,7 +33,7 @@ from support import ffmpeg, read, write
 
 pytestmark = [pytest.mark.parametrize("output", OUTPUTS), pytest.mark.usefixtures("scene")]
 
-KNOCK = 65  # the frame
+KNOCK_FRAME = 65  # The tripod is knocked on this frame.
 
 
 @pytest.fixture(scope="module")
@@ -41,14 +41,14 @@ def knocked(tmp_path_factory):
     """Eight seconds on a tripod, which is knocked once. A patch that moves tells the frames apart."""
     pictures = []
     for n in range(80):
-        x, y = {KNOCK: (9, 6), KNOCK + 1: (-6, -4), KNOCK + 2: (3, 2)}.get(n, (0, 0))
+        x, y = {KNOCK_FRAME: (9, 6), KNOCK_FRAME + 1: (-6, -4), KNOCK_FRAME + 2: (3, 2)}.get(n, (0, 0))
         pictures.append(town(360, 220, 0)[20 + y : 200 + y, 20 + x : 340 + x].copy())
         pictures[-1][20:28, 30 + 3 * n : 38 + 3 * n] = 0
     return write(tmp_path_factory.mktemp("clips") / "knocked.mp4", pictures, fps=10)
 
 
-def bare(frame):
-    """The frame that Blender decodes there, and not a neighbour that it has cached."""
+def render_uncached(frame):
+    """The frame as Blender decodes it with an empty cache, which might otherwise give a neighbouring frame."""
     for strip in editor().strips_all:
         strip.invalidate_cache("RAW")
     return render(frame)
@@ -57,8 +57,8 @@ def bare(frame):
 def check(source, output, frames, pictures=None):
     """Stabilize the selection, and compare renders with the plan for the source frames that Blender shows."""
     pictures = pictures or read(source)
-    plain = [bare(frame) for frame in frames]
-    shown = [which(picture, pictures) for picture in plain]
+    plain = [render_uncached(frame) for frame in frames]
+    shown = [source_frame_of(picture, pictures) for picture in plain]
     assert bpy.ops.l1stab.stabilize(output=output) == {"FINISHED"}
     plan = plan_for(l1stab.analyze(source), output, l1stab.Direction(in_use=(min(shown), max(shown) + 1)))
     for frame, picture, index in zip(frames, plain, shown, strict=True):
@@ -88,22 +88,22 @@ def test_keys_carry_a_zoom_that_changes(knocked, output):
     new_scene(fps=10)
     add(knocked)
     kept = plan_for(l1stab.analyze(knocked), output).kept
-    assert kept[0] > kept[KNOCK] + 0.01  # over a pixel at each side
-    check(knocked, output, [1, 25, 50, KNOCK + 1, KNOCK + 3, 80])
+    assert kept[0] > kept[KNOCK_FRAME] + 0.01  # The difference is over a pixel at each side.
+    check(knocked, output, [1, 25, 50, KNOCK_FRAME + 1, KNOCK_FRAME + 3, 80])
 
 
 def test_keys_ignore_a_fill_that_is_left_over_from_rendered(shaky, output):
     first = add(shaky)
     first.l1stab_fill, first.l1stab_border = 0.15, "black"
     check(shaky, output, [1, 12, 30])
-    assert "filled" not in said(first)
+    assert "filled" not in panel_text(first)
     picture = render(20)
     second = first.split(15, "SOFT")
     second.l1stab_fill = 0
-    assert "stale" not in said(second)
+    assert "stale" not in panel_text(second)
     select(second)
     bpy.ops.l1stab.update()
-    np.testing.assert_array_equal(render(20), picture)  # the two are still one shot
+    np.testing.assert_array_equal(render(20), picture)  # The two strips are still one shot.
 
 
 def test_hard_and_soft_trims_inside_a_meta(shaky, output):

@@ -7,7 +7,7 @@ import pytest
 
 from blender_addon.outputs import transform_output
 from blender_addon.stored import properties, record
-from blender_support import curves, editor, play, said
+from blender_support import curves, editor, panel_text, play
 from support import ROOT, jitter
 
 PROJECTS = [
@@ -24,12 +24,12 @@ def test_a_stored_project_updates_and_removes(addon, shaky, tmp_path, name):
     shutil.copy(shaky, tmp_path)
     bpy.ops.wm.open_mainfile(filepath=str(shutil.copy(ROOT / f"tests/stored/{name}.blend", tmp_path)))
     for strip in editor().strips:
-        assert ("stale" in said(strip)) == (strip.name == "RENDERED")
+        assert ("stale" in panel_text(strip)) == (strip.name == "RENDERED")
     assert jitter(play(range(11, 16))) < 0.1
 
     assert bpy.ops.l1stab.update() == {"FINISHED"}
     for number, strip in enumerate(editor().strips):
-        assert "stale" not in said(strip)
+        assert "stale" not in panel_text(strip)
         assert (record.load(strip).output, strip.transform.filter) == (strip.name, "AUTO")
         assert jitter(play(range(40 * number + 11, 40 * number + 16))) < 0.1
 

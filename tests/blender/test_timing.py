@@ -19,8 +19,8 @@ from blender_support import (
     editor,
     in_sequencer,
     new_scene,
+    panel_text,
     play,
-    said,
     save,
     select,
     set_speed,
@@ -30,7 +30,7 @@ from support import shift_between, write
 
 pytestmark = pytest.mark.usefixtures("scene")
 
-STILL = 0.15  # pixels: the largest step of a locked shot, whose source moves by up to 2
+STILL_PX = 0.15  # A locked shot may move by this much between frames. Its source moves by up to 2 pixels.
 
 
 def steps(frames):
@@ -42,10 +42,10 @@ def test_a_slower_clip_is_as_steady_as_any(shaky, fps, output):
     new_scene(fps=fps)
     strip = add_as_a_user(shaky)
     bpy.ops.l1stab.stabilize(output=output, lock=True)
-    assert steps(range(1, 25)).max() < STILL
-    assert editor().use_cache_raw == (bpy.app.version < (5, 0)) == ("raw cache" not in said(strip))
+    assert steps(range(1, 25)).max() < STILL_PX
+    assert editor().use_cache_raw == (bpy.app.version < (5, 0)) == ("raw cache" not in panel_text(strip))
     editor().use_cache_raw = True
-    assert ("stale" in said(strip)) == (bpy.app.version >= (5, 0))
+    assert ("stale" in panel_text(strip)) == (bpy.app.version >= (5, 0))
 
 
 @pytest.mark.parametrize("output", ALL_OUTPUTS)
@@ -55,14 +55,14 @@ def test_half_speed_after_stabilizing_is_mended_by_the_update_that_the_panel_adv
     bpy.ops.l1stab.stabilize(output=output, lock=True)
     set_speed(strip, 50)
     assert len(strips.frames(strip)) >= 59
-    assert ("press Update" in said(strip)) == (output != "RENDERED")
+    assert ("press Update" in panel_text(strip)) == (output != "RENDERED")
     bpy.ops.l1stab.update()
-    assert "stale" not in said(strip)
-    assert steps(range(30, 59)).max() < STILL
+    assert "stale" not in panel_text(strip)
+    assert steps(range(30, 59)).max() < STILL_PX
 
 
 def ramp(strip):
-    """Slow, a freeze, and a smooth change to fast."""
+    """Retime the strip with slow motion, a freeze frame, and a smooth change to fast motion."""
     set_speed(strip, 50)
     strip.retiming_keys.add(timeline_frame=21)
     strip.retiming_keys[-1].timeline_frame = 36
@@ -93,17 +93,17 @@ def test_keys_follow_any_retiming_and_move_with_it(shaky, tmp_path, retime, imag
     strip.keyframe_insert("blend_alpha", frame=1)
     retime(strip)
     plain = steps(range(5, 29))
-    assert plain.max() > 4 * STILL and (plain < 0.01).sum() > 3  # some frames repeat
+    assert plain.max() > 4 * STILL_PX and (plain < 0.01).sum() > 3  # Some frames repeat.
     bpy.ops.l1stab.stabilize(lock=True)
     outermost = strip.parent_meta() or strip
     edit(outermost, content_start=strips.get(outermost, "content_start") + 100)
-    assert "stale" not in said(strip)
-    assert steps(range(105, 129)).max() < STILL
+    assert "stale" not in panel_text(strip)
+    assert steps(range(105, 129)).max() < STILL_PX
 
 
 @pytest.fixture(scope="module")
 def pan(tmp_path_factory):
-    """Solved apart, its halves would be framed far apart."""
+    """A pan whose halves would be framed very differently if they were solved separately."""
     take = Take(size=(320, 180), frames=40, pan=5)
     return write(tmp_path_factory.mktemp("pan") / "pan.mp4", take.pictures())
 
@@ -116,18 +116,18 @@ def test_a_through_cut_stays_invisible_after_update(pan, tmp_path, monkeypatch, 
     bpy.ops.l1stab.stabilize(output=output)
     second = first.split(14, "SOFT")
     third = second.split(27, "HARD")
-    assert ("Update prunes" in said(second)) == (output != "RENDERED")
+    assert ("Update prunes" in panel_text(second)) == (output != "RENDERED")
     edit(third, right_handle=36)
-    select(third)  # its neighbours have to follow unasked
+    select(third)  # Its neighbours must be updated although they are not selected.
     bpy.ops.l1stab.update()
     moves = steps(range(10, 31))
     for cut in 3, 16:
         assert moves[cut] < max(moves[cut - 1], moves[cut + 1]) + 0.05
-    assert not any("Update" in said(strip) for strip in (first, second, third))
+    assert not any("Update" in panel_text(strip) for strip in (first, second, third))
     assert {len(curve.keyframe_points) for curve in curves()} <= {13, 9}
 
 
-def test_pieces_with_other_settings_are_solved_apart_and_the_cut_is_named(pan, capfd):
+def test_strips_with_other_settings_are_solved_apart_and_the_cut_is_named(pan, capfd):
     first = add(pan)
     second = first.split(20, "SOFT")
     select(first, second)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from blender_addon.outputs import transform_output
-from blender_support import add, distance, edit, in_sequencer, new_scene, play, render, said, select
+from blender_support import add, distance, edit, in_sequencer, new_scene, panel_text, play, render, select
 from l1stab import geometry
 from support import jitter, read, write
 
@@ -34,7 +34,7 @@ def test_a_later_fit_to_a_new_scene_size_holds_and_stays_steady(shaky):
     bpy.ops.l1stab.stabilize(output="TRANSFORM", lock=True)
     small = render(9)
     edit(bpy.context.scene.render, resolution_x=480, resolution_y=270)
-    assert "scene's size changed" in said(strip)
+    assert "scene's size changed" in panel_text(strip)
     select(strip)
     with in_sequencer():
         bpy.ops.sequencer.strip_transform_fit(fit_method="FIT")
@@ -54,7 +54,7 @@ def test_a_drag_moves_the_whole_result(shaky):
     render(4)
     strip.transform.offset_x += 5
     assert distance(render(20)[:, 5:], before[:, :-5], geometry.scale_and_shift((1, 1))) < 0.05
-    assert "stale" not in said(strip)
+    assert "stale" not in panel_text(strip)
 
 
 def test_a_cropped_strip_that_fills_the_frame_still_does(shaky):
@@ -62,9 +62,9 @@ def test_a_cropped_strip_that_fills_the_frame_still_does(shaky):
     strip = add(shaky)
     edit(strip.crop, min_x=60, max_x=20, min_y=10, max_y=30)
     edit(strip.transform, offset_x=-20, offset_y=10)
-    strip.color_multiply = 20  # so that only a gap is dark
+    strip.color_multiply = 20  # With this, only a gap is dark.
     assert np.min(render(1)) > 100
     bpy.ops.l1stab.stabilize(output="TRANSFORM", lock=True)
     assert np.min(play(range(1, 31))) > 60
     strip.crop.min_x += 5
-    assert "crop changed" in said(strip)
+    assert "crop changed" in panel_text(strip)
