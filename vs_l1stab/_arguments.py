@@ -1,4 +1,4 @@
-"""The types of the filter's arguments, for editors, type checkers and `help`."""
+"""The types of the filter's arguments, and the checking of its keywords."""
 
 import functools
 import inspect
@@ -17,16 +17,23 @@ from ._frames import ClipError
 Function = TypeVar("Function", bound=Callable[..., object])
 
 CacheName: TypeAlias = str | os.PathLike[str] | bool | None
-Box: TypeAlias = tuple[float, float, float, float] | tuple[float, float, float, float, int]
-Subject: TypeAlias = vs.VideoNode | str | os.PathLike[str] | l1stab.Subject | Box | Mapping[int, tuple[float, ...]]
-Subjects: TypeAlias = Subject | Sequence[Subject]
-Anchor: TypeAlias = l1stab.Subject | str | os.PathLike[str] | Mapping[int, tuple[float, ...]] | npt.NDArray[np.bool_]
+BoxTuple: TypeAlias = tuple[float, float, float, float] | tuple[float, float, float, float, int]
+SubjectArgument: TypeAlias = (
+    vs.VideoNode | str | os.PathLike[str] | l1stab.Subject | BoxTuple | Mapping[int, tuple[float, ...]]
+)
+SubjectsArgument: TypeAlias = SubjectArgument | Sequence[SubjectArgument]
+AnchorArgument: TypeAlias = (
+    l1stab.Subject | str | os.PathLike[str] | Mapping[int, tuple[float, ...]] | npt.NDArray[np.bool_]
+)
 FrameRange: TypeAlias = tuple[int | None, int | None] | range
 FrameRanges: TypeAlias = FrameRange | Sequence[FrameRange]
 
 
-class Settings(TypedDict, total=False):
-    """`full_frame`, and the fields of `l1stab.Settings`. A type checker cannot derive these from that class."""
+class SettingKeywords(TypedDict, total=False):
+    """The keywords in `**settings`: `full_frame`, and the fields of `l1stab.Settings`.
+
+    They are listed again here because a type checker cannot derive them from that class.
+    """
 
     full_frame: bool
     crop: float
@@ -51,18 +58,18 @@ class Settings(TypedDict, total=False):
 
 
 def takes_settings(function: Function) -> Function:
-    """Spell `**settings` out in the signature that `help` shows, with the core's defaults."""
+    """Replace `**settings` in the signature that `help` shows with each setting and its default."""
     signature = inspect.signature(function)
     own = [parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
     declared = dict(inspect.signature(l1stab.Settings).parameters)
     declared["full_frame"] = inspect.Parameter("full_frame", inspect.Parameter.KEYWORD_ONLY, default=False)
-    settings = [declared[name].replace(annotation=kind) for name, kind in Settings.__annotations__.items()]
+    settings = [declared[name].replace(annotation=kind) for name, kind in SettingKeywords.__annotations__.items()]
     function.__signature__ = signature.replace(parameters=[*own, *settings])  # type: ignore[attr-defined]
     return function
 
 
-def core_settings(given: Settings) -> l1stab.Settings:
-    """As on the command line, a crop or a fill that is given wins over `full_frame`."""
+def core_settings(given: SettingKeywords) -> l1stab.Settings:
+    """The core's settings for these keywords. As on the command line, `crop` and `fill` override `full_frame`."""
     values: dict[str, Any] = dict(given)
     preset = l1stab.Settings.FULL_FRAME if values.pop("full_frame", False) else {}
     return l1stab.Settings(**preset | values)
@@ -79,14 +86,14 @@ REMEDIES = {
 }
 
 
-def names_remedies(function: Function) -> Function:
-    """Refuse an unknown keyword with what to use in its place."""
+def checks_keywords(function: Function) -> Function:
+    """Make the function refuse an unknown keyword with a message that names what to use instead."""
     known = inspect.signature(function).parameters
 
     @functools.wraps(function)
     def checked(*arguments: object, **keywords: object) -> object:
         for name in sorted(keywords.keys() - known.keys()):
-            otherwise = "Give it to stabilize or solve" if name in Settings.__annotations__ else "See its help()"
+            otherwise = "Give it to stabilize or solve" if name in SettingKeywords.__annotations__ else "See its help()"
             raise KeywordError(f"l1stab: {function.__name__} takes no {name}=. {REMEDIES.get(name, otherwise)}.")
         return function(*arguments, **keywords)
 

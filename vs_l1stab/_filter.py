@@ -9,7 +9,15 @@ import vapoursynth as vs
 import l1stab
 
 from . import _arguments, _donors, _frames, _heap, _overlay, _ranges, _subjects
-from ._arguments import CacheName, FrameRanges, Settings, Subject, Subjects, names_remedies, takes_settings
+from ._arguments import (
+    CacheName,
+    FrameRanges,
+    SettingKeywords,
+    SubjectArgument,
+    SubjectsArgument,
+    checks_keywords,
+    takes_settings,
+)
 from ._cache import _derived, _motion_file
 from ._console import ProgressLine, warn
 from ._std import core_std, std
@@ -21,31 +29,81 @@ LIMITED_PROP = "L1StabLimited"
 FILLED_PROP = "L1StabFilled"
 OWN_PROPS = [MATRIX_PROP, CONFIDENCE_PROP, KEPT_PROP, LIMITED_PROP, FILLED_PROP]
 
-SIDE_ROUNDING = 2  # pixels that a scaled copy's side moves by when it is rounded to a multiple of 4
-MOST_THREADS = 16  # for the analysis; more hold more frames and gain nothing, as its ordered stages set the pace
-LANES_PER_THREAD = 2  # so that a thread that finishes a frame is likely to find a lane free
+SIDE_ROUNDING_PX = 2  # A scaled copy's side changes by up to this much when it is rounded to a multiple of 4.
+# The analysis uses at most this many threads. Its sequential stages limit its speed, so more threads would only hold
+# more frames.
+MOST_THREADS = 16
+# With this many lanes for each thread, a thread that finishes a frame is likely to find a free lane. `_in_lanes`
+# explains what a lane is.
+LANES_PER_THREAD = 2
 
-Render = Callable[[int, vs.VideoFrame], vs.VideoFrame]
+FrameRenderer = Callable[[int, vs.VideoFrame], vs.VideoFrame]
 
 
-@names_remedies
+@checks_keywords
 @takes_settings
 def stabilize(
     clip: vs.VideoNode,
     *,
-    anchor: Subject | None = None,
+    anchor: SubjectArgument | None = None,
     mask: vs.VideoNode | None = None,
     cache: CacheName = None,
     show: bool = False,
     quiet: bool = False,
-    keep: Subjects | None = None,
-    follow: Subject | None = None,
+    keep: SubjectsArgument | None = None,
+    follow: SubjectArgument | None = None,
     strengths: Sequence[float] | None = None,
     lock_ranges: FrameRanges = (),
-    **settings: Unpack[Settings],
+    **settings: Unpack[SettingKeywords],
 ) -> vs.VideoNode:
-    """The clip, stabilized: `analyze`, `solve` and `apply` in one. The analysis runs as the script is evaluated."""
-    # A mistake in the arguments should not wait for the analysis.
+    """Stabilize a clip. This is `analyze`, `solve` and `apply` in one call.
+
+    The analysis runs while the script is evaluated. After that, frames can be requested in any order.
+
+    Parameters
+    ----------
+    clip : vs.VideoNode
+        A progressive clip of constant size and format: Gray, YUV or RGB, in integers of up to 16 bits or in floats.
+    anchor : subject, optional
+        The thing to steady in place of the scene. The Notes list the forms of a subject.
+    mask : vs.VideoNode, optional
+        A clip of any size that is white on what the analysis must ignore. If it is shorter than `clip`, its last
+        frame is repeated.
+    cache : str, os.PathLike or bool, optional
+        The path of a file in which to keep the analysis, or True for a file in the user's cache folder. The first
+        time that a filter graph is met, every frame is compared with the cache. After that a few frames are compared
+        on loading, and each of the others when it is rendered. By default nothing is cached.
+    show : bool, default False
+        Draw the crop window, the subjects and the tracked features on the source, instead of warping it.
+    quiet : bool, default False
+        Hide the progress on stderr. Warnings are still issued.
+    keep : subject or sequence of subjects, optional
+        What must stay whole inside the output.
+    follow : subject, optional
+        What to draw towards the centre of the output.
+    strengths : sequence of float, optional
+        The strength for each frame of the clip.
+    lock_ranges : (start, stop), range or a sequence of those, optional
+        The frames on which to hold the camera still. The stop is not included, and None leaves an end open.
+    **settings
+        Any field of `l1stab.Settings`, such as `crop` or `lock`. `full_frame=True` stands for `crop=0, fill=0.15`.
+
+    Returns
+    -------
+    vs.VideoNode
+        The stabilized clip, in the format of `clip`. Its frames have the props that `apply` lists.
+
+    Raises
+    ------
+    l1stab.L1StabError
+        If the clip or an argument cannot be used.
+
+    Notes
+    -----
+    A subject is a mask clip that is white on it, the path of a file of boxes, an `l1stab.Subject`, or a box to track.
+    A box is (x, y, width, height) in pixels on frame 0, or (x, y, width, height, frame), or {frame: box}.
+    """
+    # The arguments are checked first, so that a mistake is reported before the slow analysis.
     _check_clip(clip)
     _subjects.check(anchor)
     _arguments.core_settings(settings)
@@ -55,7 +113,7 @@ def stabilize(
     if cache is None or cache is False:
         motion, source = _measure(_frames.with_mask(clip, mask), quiet), clip
     else:
-        stored = _motion_file.Cache(cache, clip, mask, quiet)
+        stored = _motion_file.MotionCache(cache, clip, mask, quiet)
         motion = stored.motion(lambda part: _measure(part, quiet), will_guard=True)
         source = stored.guard(motion) if stored.needs_guard else clip
     motion = _anchored(clip, motion, anchor, quiet)
@@ -63,34 +121,54 @@ def stabilize(
     return apply(source, plan, show=show, motion=motion)
 
 
-@names_remedies
+@checks_keywords
 def analyze(
     clip: vs.VideoNode,
     *,
-    anchor: Subject | None = None,
+    anchor: SubjectArgument | None = None,
     mask: vs.VideoNode | None = None,
     cache: CacheName = None,
     quiet: bool = False,
 ) -> l1stab.Motion:
-    """Measure the camera's motion. `mask` is white on what to ignore.
+    """Measure the camera's motion in a clip.
 
-    `anchor` is a subject, as for `solve`, whose motion is measured in place of the scene's.
+    Parameters
+    ----------
+    clip : vs.VideoNode
+        A progressive clip of constant size and format. It may be a scaled or denoised copy of the clip to warp.
+    anchor : subject, optional
+        The thing whose motion is measured in place of the scene's. `stabilize` lists the forms of a subject.
+    mask : vs.VideoNode, optional
+        A clip of any size that is white on what the analysis must ignore. If it is shorter than `clip`, its last
+        frame is repeated.
+    cache : str, os.PathLike or bool, optional
+        The path of a file in which to keep the analysis, or True for a file in the user's cache folder. A cached
+        motion is compared with every frame of the clip before it is returned. By default nothing is cached.
+    quiet : bool, default False
+        Hide the progress on stderr. Warnings are still issued.
 
-    `cache` names a file to keep the result in, or is True for one in the user's cache folder. A cached motion is
-    compared with every frame, since it may be put to any use.
+    Returns
+    -------
+    l1stab.Motion
+        The motion, for `solve`.
+
+    Raises
+    ------
+    l1stab.L1StabError
+        If the clip or an argument cannot be used.
     """
     _check_clip(clip)
     _subjects.check(anchor)
     if cache is None or cache is False:
         motion = _measure(_frames.with_mask(clip, mask), quiet)
     else:
-        motion = _motion_file.Cache(cache, clip, mask, quiet).motion(
+        motion = _motion_file.MotionCache(cache, clip, mask, quiet).motion(
             lambda part: _measure(part, quiet), will_guard=False
         )
     return _anchored(clip, motion, anchor, quiet)
 
 
-def _anchored(clip: vs.VideoNode, motion: l1stab.Motion, given: Subject | None, quiet: bool) -> l1stab.Motion:
+def _anchored(clip: vs.VideoNode, motion: l1stab.Motion, given: SubjectArgument | None, quiet: bool) -> l1stab.Motion:
     if given is None:
         return motion
     anchor = _subjects.anchor(given, motion)
@@ -109,7 +187,7 @@ def _check_clip(clip: vs.VideoNode) -> None:
 
 
 def _measure(clip: vs.VideoNode, quiet: bool) -> l1stab.Motion:
-    """The clip's frames carry their mask, if there is one."""
+    """Analyse a clip. If there is a mask, `_frames.with_mask` must have attached it to the clip's frames."""
     return l1stab.analyze_frames(
         _frames.pictures(clip),
         pixel_aspect=_frames.pixel_aspect(clip.get_frame(0)),
@@ -119,23 +197,46 @@ def _measure(clip: vs.VideoNode, quiet: bool) -> l1stab.Motion:
     )
 
 
-@names_remedies
+@checks_keywords
 @takes_settings
 def solve(
     motion: l1stab.Motion,
     *,
     clip: vs.VideoNode | None = None,
-    keep: Subjects | None = None,
-    follow: Subject | None = None,
+    keep: SubjectsArgument | None = None,
+    follow: SubjectArgument | None = None,
     strengths: Sequence[float] | None = None,
     lock_ranges: FrameRanges = (),
-    **settings: Unpack[Settings],
+    **settings: Unpack[SettingKeywords],
 ) -> l1stab.Plan:
-    """Plan the camera's path. `keep`, `follow`, `strengths` and `lock_ranges` are as in `l1stab.Direction`.
+    """Plan the camera's path. If the motion came from a cache, the plan is cached beside it.
 
-    A subject is a mask clip, the path of a file of boxes, an `l1stab.Subject`, or a tuple (x, y, width, height) or
-    (x, y, width, height, frame) or {frame: box} to be tracked through `clip`. `keep` may also be a list of subjects.
-    `lock_ranges` may be a single range, and None leaves an end open. The plan of a cached motion is cached with it.
+    Parameters
+    ----------
+    motion : l1stab.Motion
+        The motion from `analyze`, or from `l1stab.analyze`.
+    clip : vs.VideoNode, optional
+        The clip that was analysed. It is needed only to track a subject that is given as a box.
+    keep : subject or sequence of subjects, optional
+        What must stay whole inside the output. `stabilize` lists the forms of a subject.
+    follow : subject, optional
+        What to draw towards the centre of the output.
+    strengths : sequence of float, optional
+        The strength for each frame of the motion.
+    lock_ranges : (start, stop), range or a sequence of those, optional
+        The frames on which to hold the camera still. The stop is not included, and None leaves an end open.
+    **settings
+        Any field of `l1stab.Settings`, such as `crop` or `lock`. `full_frame=True` stands for `crop=0, fill=0.15`.
+
+    Returns
+    -------
+    l1stab.Plan
+        A correction for each frame, for `apply`.
+
+    Raises
+    ------
+    l1stab.L1StabError
+        If an argument cannot be used.
     """
     checked = _arguments.core_settings(settings)
     direction = l1stab.Direction(
@@ -147,13 +248,38 @@ def solve(
     return _derived.solve(motion, checked, direction)
 
 
-@names_remedies
+@checks_keywords
 def apply(
     clip: vs.VideoNode, plan: l1stab.Plan, *, show: bool = False, motion: l1stab.Motion | None = None
 ) -> vs.VideoNode:
-    """Warp a clip of the plan's length, and of any size and format.
+    """Warp each frame of a clip by its correction in a plan.
 
-    With `show`, the clip is left where it is, and the crop window and the features of `motion` are drawn on it.
+    Parameters
+    ----------
+    clip : vs.VideoNode
+        A progressive clip with as many frames as the plan. Its size and format may differ from the analysed clip's.
+    plan : l1stab.Plan
+        The plan from `solve`. It is scaled to the size of the clip.
+    show : bool, default False
+        Draw the crop window and the subjects on the source, instead of warping it.
+    motion : l1stab.Motion, optional
+        With `show`, the motion whose tracked features are drawn as well.
+
+    Returns
+    -------
+    vs.VideoNode
+        The stabilized clip, in the format of `clip`. Each frame keeps its props, and gains L1StabOutputToSource,
+        L1StabConfidence, L1StabKept, L1StabLimited and L1StabFilled.
+
+    Raises
+    ------
+    l1stab.L1StabError
+        If the clip cannot be used, or its length is not the plan's.
+
+    Warns
+    -----
+    l1stab.L1StabWarning
+        If the clip and the plan have different aspect ratios.
     """
     _check_clip(clip)
     if len(clip) != len(plan):
@@ -165,7 +291,7 @@ def apply(
             "aspect ratio. That is right only if one is the whole of the other, stretched. Crop or pad both alike."
         )
     plan = plan.resized((clip.width, clip.height))
-    core = vs.core.core  # the proxy finds no environment on VapourSynth's own threads
+    core = vs.core.core  # `vs.core` is a proxy, which cannot find the core from VapourSynth's own threads.
 
     def render(n: int, source: vs.VideoFrame, donors: Mapping[int, vs.VideoFrame]) -> vs.VideoFrame:
         _frames.check_progressive(source)
@@ -182,7 +308,7 @@ def apply(
         rendered = _donors.rendered(core, blank, clip, plan, render)
     else:
         rendered = _in_lanes(core, blank, clip, lambda n, source: render(n, source, {}))
-    # The source's props are copied natively, since a trip through Python would change some of their types.
+    # VapourSynth copies the source's props, because passing them through Python would change the types of some.
     with_source_props = std(rendered).CopyFrameProps(clip)
     return std(with_source_props).CopyFrameProps(rendered, props=[*OWN_PROPS, "_Alpha"])
 
@@ -193,11 +319,11 @@ def _warp(
     target = core.create_video_frame(source.format, *plan.output_size)
     planes = list(_frames.planes(source, target))
     alpha = _frames.attached(source, "_Alpha")
-    others = {number: _frames.lent(donor, alpha) for number, donor in donors.items()}
+    others = {number: _frames.donor_planes(donor, alpha) for number, donor in donors.items()}
     if alpha is None:
         l1stab.warp_frame(plan, n, planes, others)
         return target
-    # As one more plane, the alpha gets the picture's donors, alignment and weights.
+    # The alpha is warped as one more plane, so that it gets the same donors, alignment and weights as the picture.
     target_alpha = core.create_video_frame(alpha.format, *plan.output_size)
     l1stab.warp_frame(plan, n, [*planes, _frames.alpha_plane(alpha, target_alpha)], others)
     target_alpha.props.update(alpha.props)
@@ -214,23 +340,27 @@ def _set_own_props(frame: vs.VideoFrame, n: int, plan: l1stab.Plan) -> None:
 
 
 def _is_same_shape(size: tuple[int, int], other: tuple[int, int]) -> bool:
-    """Whether some scale takes the larger size to the smaller, but for the rounding of each side."""
+    """Whether the two sizes have the same aspect ratio, allowing for the rounding of the smaller one's sides."""
     (small_width, small_height), (width, height) = sorted([size, other])
-    mismatch = abs(small_width * height - small_height * width)  # 0 for equal ratios
-    most_from_rounding = SIDE_ROUNDING * (width + height)
+    mismatch = abs(small_width * height - small_height * width)  # This is 0 for equal ratios.
+    most_from_rounding = SIDE_ROUNDING_PX * (width + height)
     return mismatch <= most_from_rounding
 
 
-def _in_lanes(core: vs.Core, blank: vs.VideoNode, clip: vs.VideoNode, render: Render) -> vs.VideoNode:
-    """The clip, rendered to the size of `blank`. A ModifyFrame runs one callback at a time, so several take turns."""
+def _in_lanes(core: vs.Core, blank: vs.VideoNode, clip: vs.VideoNode, render: FrameRenderer) -> vs.VideoNode:
+    """The clip, rendered to the size of `blank` on several threads.
+
+    A ModifyFrame node runs only one callback at a time. So the frames are shared among several such nodes, called
+    lanes, whose outputs are interleaved again.
+    """
     count = min(LANES_PER_THREAD * core.num_threads, len(clip))
     lanes = [_lane(blank, clip, lane, count, render) for lane in range(count)]
     padded = core_std(core).Interleave(lanes, extend=True, modify_duration=False)
     return padded[: len(clip)]
 
 
-def _lane(blank: vs.VideoNode, clip: vs.VideoNode, lane: int, count: int, render: Render) -> vs.VideoNode:
-    """One frame in every `count`, from frame `lane` on, rendered."""
+def _lane(blank: vs.VideoNode, clip: vs.VideoNode, lane: int, count: int, render: FrameRenderer) -> vs.VideoNode:
+    """A node that renders one frame in every `count`, starting with frame number `lane`."""
     if count > 1:
         blank = std(blank).SelectEvery(count, lane, modify_duration=False)
         clip = std(clip).SelectEvery(count, lane, modify_duration=False)

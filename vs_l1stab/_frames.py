@@ -1,4 +1,4 @@
-"""VapourSynth's clips and frames in the core's terms."""
+"""Checking VapourSynth's clips and frames, and converting them to the core's pictures and planes."""
 
 from collections.abc import Iterator
 from typing import cast
@@ -12,9 +12,11 @@ import l1stab
 from ._std import std
 
 MASK_PROP = "L1StabIgnore"
-MOST_INTEGER_BITS = 16  # the widest integers that `l1stab.Plane` takes
-LIMITED_BLACK, NO_COLOUR = 16, 128  # in 8 bits
-FALLBACK_RATE = 30  # frames a second, where neither a frame nor its clip says; the commonest in handheld footage
+MOST_INTEGER_BITS = 16  # `l1stab.Plane` takes no wider integers.
+LIMITED_BLACK = 16  # This is the 8-bit code for black in limited range.
+NEUTRAL_CHROMA = 128  # This is the 8-bit code for no colour.
+# This rate is assumed if neither a frame nor its clip has one. It is the commonest in handheld footage.
+FALLBACK_FPS = 30
 
 
 class ClipError(l1stab.L1StabError, vs.Error, ValueError):
@@ -46,7 +48,7 @@ def check_progressive(frame: vs.VideoFrame) -> None:
 
 
 def check_whole_frames(clip: vs.VideoNode) -> None:
-    """Refuse separated fields. `resize.Bob` leaves the very same props, so only the filter graph tells them apart."""
+    """Refuse a clip of separated fields. `resize.Bob` leaves the same props, so the filter graph has to be checked."""
     if _is_from_separate_fields(clip) and "_Field" in clip.get_frame(0).props:
         raise ClipError(
             "l1stab: the clip is separated fields. Deinterlace it instead, with QTGMC, Bwdif or resize.Bob, "
@@ -66,6 +68,7 @@ def _is_from_separate_fields(clip: vs.VideoNode) -> bool:
 
 
 def peak(format: vs.VideoFormat) -> int | None:
+    """The largest value of an integer format, or None for a float format."""
     return 2**format.bits_per_sample - 1 if format.sample_type == vs.INTEGER else None
 
 
@@ -93,20 +96,20 @@ def pixel_aspect(frame: vs.VideoFrame) -> float:
 
 
 def duration(frame: vs.VideoFrame, clip: vs.VideoNode) -> float:
-    """In seconds: the frame's own, or else that of the clip's rate."""
-    rate = clip.fps or FALLBACK_RATE
+    """The frame's duration in seconds, from its props or else from the clip's rate."""
+    rate = clip.fps or FALLBACK_FPS
     return _ratio(frame, "_DurationNum", "_DurationDen") or float(1 / rate)
 
 
 def with_mask(clip: vs.VideoNode, mask: vs.VideoNode | None) -> vs.VideoNode:
-    """The clip, each frame carrying its mask."""
+    """The clip, with the mask's frames attached to its own as a prop."""
     if mask is None:
         return clip
     return std(clip).ClipToProp(lengthened(mask, len(clip)), prop=MASK_PROP)
 
 
 def lengthened(mask: vs.VideoNode, frames: int) -> vs.VideoNode:
-    """A short mask's last frame serves for the rest."""
+    """The mask, cut or extended to this many frames. A short mask's last frame is repeated."""
     check_format(mask, "mask")
     missing = frames - len(mask)
     return mask + mask[-1] * missing if missing > 0 else mask[:frames]
@@ -119,7 +122,8 @@ def marked(mask: vs.VideoFrame) -> npt.NDArray[np.bool_]:
 
 def picture(frame: vs.VideoFrame, time: float = 0.0) -> l1stab.Picture:
     check_progressive(frame)
-    brightness_plane = 1 if frame.format.color_family == vs.RGB else 0  # green stands in for luma
+    # For RGB, the green plane is used in place of luma.
+    brightness_plane = 1 if frame.format.color_family == vs.RGB else 0
     cut = frame.props.get("_SceneChangePrev")
     mask = attached(frame, MASK_PROP)
     return l1stab.Picture(
@@ -139,26 +143,26 @@ def pictures(clip: vs.VideoNode) -> Iterator[l1stab.Picture]:
 
 
 def steps(format: vs.VideoFormat) -> list[tuple[int, int]]:
-    """Each plane's subsampling."""
+    """The horizontal and vertical subsampling factors of each plane."""
     chroma_step = 2**format.subsampling_w, 2**format.subsampling_h
     return [(1, 1) if number == 0 else chroma_step for number in range(format.num_planes)]
 
 
 def blacks(frame: vs.VideoFrame) -> list[float]:
-    """Each plane's value for black. Without `_Range`, only RGB is full, as VapourSynth's resizers have it."""
+    """Each plane's value for black. Without `_Range`, only RGB has full range, as VapourSynth's resizers assume."""
     format = frame.format
     if format.sample_type == vs.FLOAT:
         return [0.0] * format.num_planes
     is_rgb = format.color_family == vs.RGB
     is_full = frame.props.get("_Range", vs.RANGE_FULL if is_rgb else vs.RANGE_LIMITED) == vs.RANGE_FULL
-    eighth_bit = 2.0 ** (format.bits_per_sample - 8)
-    black = 0.0 if is_full else LIMITED_BLACK * eighth_bit
-    others = black if is_rgb else NO_COLOUR * eighth_bit
+    scale_from_8_bits = 2.0 ** (format.bits_per_sample - 8)
+    black = 0.0 if is_full else LIMITED_BLACK * scale_from_8_bits
+    others = black if is_rgb else NEUTRAL_CHROMA * scale_from_8_bits
     return [black] + [others] * (format.num_planes - 1)
 
 
 def planes(source: vs.VideoFrame, target: vs.VideoFrame) -> Iterator[l1stab.Plane]:
-    location = int(_integer(source, "_ChromaLocation"))  # numbered as in H.273
+    location = int(_integer(source, "_ChromaLocation"))  # The locations are numbered as in H.273.
     for number, (step, black) in enumerate(zip(steps(source.format), blacks(source), strict=True)):
         offset = l1stab.Plane.offset_for(location, step)
         arrays = np.asarray(source[number]), np.asarray(target[number])
@@ -166,12 +170,12 @@ def planes(source: vs.VideoFrame, target: vs.VideoFrame) -> Iterator[l1stab.Plan
 
 
 def alpha_plane(source: vs.VideoFrame, target: vs.VideoFrame) -> l1stab.Plane:
-    """A black border is clear, whatever range the alpha claims."""
+    """The plane that warps an alpha frame. A black border is transparent, whatever range the alpha is tagged with."""
     return l1stab.Plane(np.asarray(source[0]), np.asarray(target[0]), peak=peak(source.format), black=0.0)
 
 
-def lent(donor: vs.VideoFrame, own_alpha: vs.VideoFrame | None) -> list[npt.NDArray[np.generic]]:
-    """A donor's planes, with an alpha if the frame that it fills has one. A donor that has none is opaque."""
+def donor_planes(donor: vs.VideoFrame, own_alpha: vs.VideoFrame | None) -> list[npt.NDArray[np.generic]]:
+    """A donor's planes, with an alpha if the frame that it fills has one. A donor without alpha counts as opaque."""
     check_progressive(donor)
     arrays = [np.asarray(donor[number]) for number in range(donor.format.num_planes)]
     if own_alpha is None:

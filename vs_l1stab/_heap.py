@@ -1,18 +1,20 @@
-"""Keeping a long render's memory flat.
+"""Keeping the memory from growing during a long render.
 
-Older glibc does not reuse the holes that aligned allocations leave once small ones settle between them. VapourSynth's
-planes and a Python callback's objects make exactly that pattern, and the process grows by a plane every frame or two.
+Older versions of glibc do not reuse the holes that aligned allocations leave, once small allocations lie between them.
+VapourSynth's planes and a Python callback's objects make exactly that pattern, so the process would grow by a plane
+every frame or two.
 """
 
 import ctypes
 import sys
 
-INTERVAL = 64  # frames; a trim walks the whole heap, and only some tens of planes gather in between
+# The heap is trimmed this seldom because a trim walks all of it. Only some tens of planes gather in between.
+TRIM_INTERVAL_FRAMES = 64
 
 _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
 def release(frame: int) -> None:
-    """Now and then, hand the holes back to the system."""
-    if _trim and frame % INTERVAL == 0:
+    """Return the heap's free pages to the system, if this frame's number is a multiple of the interval."""
+    if _trim and frame % TRIM_INTERVAL_FRAMES == 0:
         _trim(0)

@@ -11,17 +11,24 @@ import l1stab
 
 from . import _frames
 
-# (height, width): what is drawn on each luma pixel. One drawing then serves for every plane and format.
-Labels: TypeAlias = npt.NDArray[np.uint8]
+# A (height, width) array that tells what is drawn on each luma pixel. One such drawing serves every plane and format.
+LabelImage: TypeAlias = npt.NDArray[np.uint8]
 
 NOTHING, WINDOW, LIMITED, USED, REJECTED, SUBJECT = range(6)
-COLOURS = np.array([[0, 0, 0], [1, 1, 1], [1, 0.8, 0], [0, 1, 0], [1, 0, 0], [0, 1, 1]])  # RGB by label
-TO_YUV = np.array([[0.2126, 0.7152, 0.0722], [-0.1146, -0.3854, 0.5], [0.5, -0.4542, -0.0458]])  # BT.709
-# Limited range in 8 bits: the extent of Y, U and V, and the code of each one's zero.
-SPANS, ZEROS, CODES = (219, 224, 224), (16, 128, 128), 256
+# These are the RGB colours of the labels, in the same order.
+COLOURS = np.array([[0, 0, 0], [1, 1, 1], [1, 0.8, 0], [0, 1, 0], [1, 0, 0], [0, 1, 1]])
+# This is the BT.709 matrix.
+TO_YUV = np.array([[0.2126, 0.7152, 0.0722], [-0.1146, -0.3854, 0.5], [0.5, -0.4542, -0.0458]])
+LIMITED_SPANS = (219, 224, 224)  # In 8-bit limited range, Y, U and V span this many codes.
+LIMITED_ZEROS = (16, 128, 128)  # These are the codes of their zeros.
+CODES_IN_8_BITS = 256
 
-SIDE_PER_STROKE = 640  # pixels of the longer side to each of a stroke, so that marks survive a scaled-down preview
-DOT_RADIUS = LINE_WIDTH = 2  # strokes; a thinner mark could fall between the samples of 4:2:0 chroma
+# A stroke is the unit of the marks' sizes. It is the picture's longer side divided by this number, so that the marks
+# stay visible in a scaled-down preview.
+SIDE_PER_STROKE_PX = 640
+# A thinner mark than these could fall between the samples of 4:2:0 chroma.
+DOT_RADIUS_STROKES = 2
+LINE_WIDTH_STROKES = 2
 UNIT_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], float)
 
 
@@ -37,26 +44,26 @@ def draw(frame: vs.VideoFrame, n: int, plan: l1stab.Plan, motion: l1stab.Motion 
     return result
 
 
-def _labels(n: int, plan: l1stab.Plan, motion: l1stab.Motion | None) -> Labels:
+def _labels(n: int, plan: l1stab.Plan, motion: l1stab.Motion | None) -> LabelImage:
     width, height = plan.size
     labels = np.full((height, width), NOTHING, np.uint8)
-    stroke = max(max(width, height) // SIDE_PER_STROKE, 1)
+    stroke = max(max(width, height) // SIDE_PER_STROKE_PX, 1)
     if motion is not None:
         places, are_used = motion.tracked(n)
         for place, is_used in zip(places, are_used, strict=True):
-            from_corner = place + 0.5  # places count from the first pixel's centre
+            from_corner = place + 0.5  # The motion's origin is the centre of the first pixel.
             centre = (from_corner * plan.size / motion.size).astype(int).tolist()
-            cv2.circle(labels, centre, DOT_RADIUS * stroke, USED if is_used else REJECTED, cv2.FILLED)
+            cv2.circle(labels, centre, DOT_RADIUS_STROKES * stroke, USED if is_used else REJECTED, cv2.FILLED)
     for box in () if plan.subjects is None else plan.subjects[n]:
         if box[2]:
-            cv2.rectangle(labels, box.round().astype(int).tolist(), SUBJECT, LINE_WIDTH * stroke)
+            cv2.rectangle(labels, box.round().astype(int).tolist(), SUBJECT, LINE_WIDTH_STROKES * stroke)
     label = LIMITED if plan.limited[n] else WINDOW
-    cv2.polylines(labels, [_window(n, plan)], isClosed=True, color=label, thickness=LINE_WIDTH * stroke)
+    cv2.polylines(labels, [_window(n, plan)], isClosed=True, color=label, thickness=LINE_WIDTH_STROKES * stroke)
     return labels
 
 
 def _window(n: int, plan: l1stab.Plan) -> npt.NDArray[np.int32]:
-    """(4, 2): the source's pixels that become the corners of the output's picture, inside any black bars."""
+    """The (4, 2) source pixels that become the corners of the output's picture, inside any black bars."""
     shot = np.searchsorted(plan.cuts, n, side="right")
     origin, source_picture_size = plan.areas[shot][:2], plan.areas[shot][2:]
     output_picture_size = source_picture_size + plan.output_size - plan.size
@@ -66,12 +73,12 @@ def _window(n: int, plan: l1stab.Plan) -> npt.NDArray[np.int32]:
 
 
 def _colours(format: vs.VideoFormat) -> npt.NDArray[np.float64]:
-    """(labels, 3): each label's value in each plane."""
+    """A (labels, 3) array of each label's value in each plane."""
     peak = _frames.peak(format)
     if format.color_family == vs.RGB:
         return COLOURS * (peak or 1)
     yuv = COLOURS @ TO_YUV.T
     if peak is None:
         return yuv
-    in_8_bits = yuv * SPANS + ZEROS
-    return in_8_bits * (peak + 1) / CODES
+    in_8_bits = yuv * LIMITED_SPANS + LIMITED_ZEROS
+    return in_8_bits * (peak + 1) / CODES_IN_8_BITS

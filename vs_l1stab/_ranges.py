@@ -7,23 +7,23 @@ from ._frames import ClipError
 
 
 def lock_ranges(given: object, frames: int) -> list[tuple[int, int]]:
-    """(start, stop) pairs within a clip of so many frames, from one range or from several."""
+    """The (start, stop) pairs for one range or several, limited to a clip with this many frames."""
     if given is None:
         return []
     if isinstance(given, range | str) or not isinstance(given, Iterable):
-        return [_closed(given, frames)]
+        return [_start_and_stop(given, frames)]
     items = list(given)
     is_one_pair = bool(items) and all(map(_is_end, items))
     if is_one_pair:
-        return [_closed(tuple(items), frames)]
-    return [_closed(item, frames) for item in items]
+        return [_start_and_stop(tuple(items), frames)]
+    return [_start_and_stop(item, frames) for item in items]
 
 
 def _is_end(value: object) -> bool:
     return value is None or isinstance(value, Integral)
 
 
-def _closed(given: object, frames: int) -> tuple[int, int]:
+def _start_and_stop(given: object, frames: int) -> tuple[int, int]:
     ends = []
     if isinstance(given, range):
         ends = [given.start, given.stop] if given.step == 1 else []

@@ -14,27 +14,28 @@ import vapoursynth as vs
 import l1stab
 
 from . import _frames
-from ._arguments import Anchor, Box, Subject, Subjects
+from ._arguments import AnchorArgument, BoxTuple, SubjectArgument, SubjectsArgument
 
-COLOUR_SIDE = 640  # pixels on the long side, at which the core tracks
+COLOUR_SIDE_PX = 640  # The core tracks subjects in pictures whose long side has this length.
 
 
-def is_box(given: object) -> TypeGuard[Box]:
-    """Whether it is (x, y, width, height), with or without a frame. A list passes for a tuple."""
+def is_box(given: object) -> TypeGuard[BoxTuple]:
+    """Whether the value is (x, y, width, height), with or without a frame number. A list is accepted as well."""
     if not isinstance(given, tuple | list):
         return False
     return len(given) in (4, 5) and all(isinstance(value, Real) for value in given)
 
 
-def listed(given: Subjects | None) -> Sequence[Subject]:
+def listed(given: SubjectsArgument | None) -> Sequence[SubjectArgument]:
     if given is None:
         return []
     if isinstance(given, tuple | list) and not is_box(given):
-        return cast(Sequence[Subject], given)
-    return [cast(Subject, given)]
+        return cast(Sequence[SubjectArgument], given)
+    return [cast(SubjectArgument, given)]
 
 
-def subject(given: Subject, motion: l1stab.Motion, clip: vs.VideoNode | None) -> l1stab.Subject:
+def subject(given: SubjectArgument, motion: l1stab.Motion, clip: vs.VideoNode | None) -> l1stab.Subject:
+    """The core's subject for any form that a script may give. A box is tracked through the clip."""
     if isinstance(given, l1stab.Subject):
         return given
     if isinstance(given, str | os.PathLike):
@@ -51,13 +52,14 @@ def subject(given: Subject, motion: l1stab.Motion, clip: vs.VideoNode | None) ->
     return l1stab.track(read, motion, boxes)
 
 
-def check(given: Subject | None) -> None:
+def check(given: SubjectArgument | None) -> None:
+    """Raise `ClipError` unless the value is None or has one of the forms of a subject."""
     if not isinstance(given, l1stab.Subject | str | os.PathLike | vs.VideoNode | None):
         _boxes(given)
 
 
-def anchor(given: Subject, motion: l1stab.Motion) -> Anchor:
-    """What `l1stab.anchored` takes. A mask that does not move marks the anchor on the first frame."""
+def anchor(given: SubjectArgument, motion: l1stab.Motion) -> AnchorArgument:
+    """The anchor in a form that `l1stab.anchored` takes. A mask that does not move marks it on the first frame."""
     if isinstance(given, vs.VideoNode):
         marked = _from_mask(given, motion)
         return _frames.marked(given.get_frame(0)) if (marked.points == marked.points[0]).all() else marked
@@ -75,10 +77,13 @@ def _boxes(given: object) -> Mapping[int, tuple[float, ...]]:
 
 
 def _colour(frame: vs.VideoFrame) -> npt.NDArray[np.uint8] | None:
-    """Small 8-bit RGB. The tracker only tells colours apart, so any matrix and range will do."""
+    """The frame as small 8-bit RGB, or None if it is grey.
+
+    The tracker only has to tell colours apart, so the frame's matrix and range are ignored.
+    """
     if frame.format.color_family == vs.GRAY:
         return None
-    scale = min(COLOUR_SIDE / max(frame.width, frame.height), 1)
+    scale = min(COLOUR_SIDE_PX / max(frame.width, frame.height), 1)
     size = max(round(frame.width * scale), 1), max(round(frame.height * scale), 1)
     planes = []
     for number in range(3):

@@ -1,4 +1,4 @@
-"""`fill` and `border`."""
+"""The settings `fill` and `border` in the filter."""
 
 from collections import Counter
 from dataclasses import replace
@@ -40,7 +40,7 @@ def arrays(frame):
 
 
 def counting(clip):
-    """The clip without a cache, and the list of all that it is asked for."""
+    """The clip without a cache, and a list that collects the number of each frame requested from it."""
     asked = []
     counted = clip.std.ModifyFrame(clip, lambda n, f: asked.append(n) or f)
     counted.std.SetVideoCache(mode=0)

@@ -128,11 +128,11 @@ def test_a_cache_that_is_no_name_is_refused(clip, name):
         vs_l1stab.analyze(clip, cache=name)
 
 
-def test_a_plan_is_reused_only_for_the_same_wishes_and_few_are_kept(clip, tmp_path, monkeypatch):
+def test_a_plan_is_reused_only_for_the_same_options_and_few_are_kept(clip, tmp_path, monkeypatch):
     folder = tmp_path / "cache.l1stab"
 
-    def solve(**wishes):
-        return vs_l1stab.solve(vs_l1stab.analyze(clip[:8], cache=tmp_path / "cache"), **wishes)
+    def solve(**options):
+        return vs_l1stab.solve(vs_l1stab.analyze(clip[:8], cache=tmp_path / "cache"), **options)
 
     plan = solve()
     (path,) = folder.glob("*.plan")
@@ -142,14 +142,14 @@ def test_a_plan_is_reused_only_for_the_same_wishes_and_few_are_kept(clip, tmp_pa
     assert solve().shake_after == 99
 
     subject = l1stab.Subject(np.full((8, 1, 2), 90.0))
-    for wishes in (
+    for options in (
         {"crop": 0.1},
         {"lock_ranges": (0, 4)},
         {"strengths": [2] * 8},
         {"keep": subject},
         {"follow": subject},
     ):
-        assert solve(**wishes).shake_after != 99
+        assert solve(**options).shake_after != 99
     with monkeypatch.context() as patch:
         patch.setattr(l1stab, "__version__", "99")
         assert solve().shake_after != 99

@@ -46,7 +46,7 @@ def start(vspipe_environment, shaky, tmp_path):
         yield start
 
 
-def says(process, words):
+def prints(process, words):
     return any(words in line for line in process.stderr)
 
 
@@ -58,9 +58,9 @@ def finish(process):
 
 def test_one_analyses_while_the_rest_wait_and_a_killed_one_is_relieved(start, tmp_path):
     first = start("--", HOLD="1")
-    assert says(first, "holding")
+    assert prints(first, "holding")
     others = [start(name) for name in ("a.raw", "b.raw")]
-    assert all(says(other, "waiting for another process's analysis") for other in others)
+    assert all(prints(other, "waiting for another process's analysis") for other in others)
     first.kill()
     logs = [finish(other) for other in others]
     assert sorted("Analysing" in log for log in logs) == [False, True]

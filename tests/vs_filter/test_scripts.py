@@ -8,12 +8,13 @@ import vapoursynth as vs
 
 import vs_l1stab
 
-EDITED = "(clip[:4] + clip[4].std.FlipHorizontal() + clip[5:])"  # between the samples: 0, 2, 5, 8 and 11
+# The edited frame lies between the sampled frames, which are 0, 2, 5, 8 and 11.
+EDITED = "(clip[:4] + clip[4].std.FlipHorizontal() + clip[5:])"
 
 
 @pytest.fixture
 def evaluate(clip, tmp_path, monkeypatch, capfd):
-    """Evaluate some text in the same variables each time. They then include the `log`."""
+    """A function that evaluates a script, in the same variables each time. It returns them, with stderr as `log`."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(platformdirs, "user_cache_path", lambda name, **_: tmp_path / "user" / name)
     variables = {"__name__": "__vapoursynth__", "vs_l1stab": vs_l1stab, "clip": clip[:12]}
@@ -46,7 +47,7 @@ def test_after_an_edit_not_even_an_unchanged_frame_is_rendered_from_the_old_anal
     assert after != before
 
 
-def test_an_edit_to_only_the_arguments_of_a_spliced_piece_is_seen(evaluate):
+def test_an_edit_to_only_the_arguments_of_a_spliced_clip_is_seen(evaluate):
     script = "vs_l1stab.stabilize(clip[:3] + clip[3:5].std.Levels(gamma=gamma) + clip[5:], cache='cache')"
     evaluate(script, gamma=1.5)
     assert "Analysing" in evaluate(script, gamma=2)["log"]

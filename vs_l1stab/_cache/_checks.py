@@ -1,4 +1,4 @@
-"""Whether a stored motion is that of a clip."""
+"""Checking whether a stored motion belongs to a clip."""
 
 from collections.abc import Callable
 
@@ -11,14 +11,15 @@ from .. import _frames
 from .._console import ProgressLine
 from .._std import std
 
-SAMPLES = 5  # frames; few, since each costs the source a seek
-TIME_TOLERANCE = 1e-3  # seconds; Matroska rounds to this, and the motion may come from the command line
-ASPECT_TOLERANCE = 1e-6  # the rounding of a ratio
+SAMPLED_FRAMES = 5  # A quick check reads only this many frames, since the source has to seek for each.
+# Matroska rounds times to this, and a stored motion may have been made from such a file by the command line.
+TIME_TOLERANCE_SECONDS = 1e-3
+ASPECT_TOLERANCE = 1e-6  # This allows for the rounding of a ratio.
 
 
 def samples(clip: vs.VideoNode) -> list[int]:
-    """A few frames from all over the clip."""
-    evenly_spaced = np.linspace(0, len(clip) - 1, SAMPLES).astype(int)
+    """The numbers of a few frames that are spread evenly over the clip."""
+    evenly_spaced = np.linspace(0, len(clip) - 1, SAMPLED_FRAMES).astype(int)
     return np.unique(evenly_spaced).tolist()
 
 
@@ -29,7 +30,7 @@ def sampled(clip: vs.VideoNode) -> list[tuple[tuple[int, int], float]]:
 
 
 def read_all(clip: vs.VideoNode, quiet: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Every frame's (n, 2) fingerprint, and its (n,) time in seconds."""
+    """The (n, 2) fingerprints of all frames, and their (n,) times in seconds."""
     progress, fingerprints, durations = ProgressLine(quiet), [], [0.0]
     for n, frame in enumerate(clip.frames()):
         fingerprints.append(_frames.picture(frame).fingerprint())
@@ -44,7 +45,10 @@ def has_same_shape(motion: l1stab.Motion, clip: vs.VideoNode) -> bool:
 
 
 def guarded(motion: l1stab.Motion, clip: vs.VideoNode, on_change: Callable[[int], str]) -> vs.VideoNode:
-    """The clip, checking each frame that is asked for. From the first that differs, all fail with `on_change(n)`."""
+    """The clip, with each frame compared with the motion when it is requested.
+
+    Once a frame n differs, every later request fails with the message that `on_change(n)` returns.
+    """
     failure = ""
 
     def check(n: int, f: vs.VideoFrame) -> vs.VideoFrame:
@@ -61,7 +65,7 @@ def guarded(motion: l1stab.Motion, clip: vs.VideoNode, on_change: Callable[[int]
 def _matches(motion: l1stab.Motion, clip: vs.VideoNode, n: int, frame: vs.VideoFrame) -> bool:
     if motion.fingerprints is None or tuple(motion.fingerprints[n]) != _frames.picture(frame).fingerprint():
         return False
-    if n + 1 == len(motion):  # the last frame's duration is not stored
+    if n + 1 == len(motion):  # The last frame's duration is not stored.
         return True
     stored_duration = motion.times[n + 1] - motion.times[n]
-    return abs(stored_duration - _frames.duration(frame, clip)) < TIME_TOLERANCE
+    return abs(stored_duration - _frames.duration(frame, clip)) < TIME_TOLERANCE_SECONDS

@@ -1,4 +1,4 @@
-"""Plans and anchors that are made from a cached motion, and are cached beside it with their warnings."""
+"""Caching the plans and the anchors' motions that are made from a cached motion, together with their warnings."""
 
 import os
 import warnings
@@ -8,35 +8,43 @@ from weakref import WeakKeyDictionary
 
 import l1stab
 
-from .._arguments import Anchor
+from .._arguments import AnchorArgument
 from .._console import warn
 from . import _store
-from ._store import Record
+from ._store import PlanOrMotion
 
-# Where each cached motion that has been handed out keeps what is made from it.
-stores: WeakKeyDictionary[l1stab.Motion, _store.Store] = WeakKeyDictionary()
+# For each cached motion that a script has been given, this is the store for the plans and anchors made from it.
+stores: WeakKeyDictionary[l1stab.Motion, _store.CacheStore] = WeakKeyDictionary()
 
 
 def solve(motion: l1stab.Motion, settings: l1stab.Settings, direction: l1stab.Direction) -> l1stab.Plan:
     """`l1stab.solve`, done only once for a motion that came from a cache."""
-    return _once(l1stab.Plan, "plan", motion, (settings, direction), lambda: l1stab.solve(motion, settings, direction))
+    return _cached(
+        l1stab.Plan, "plan", motion, (settings, direction), lambda: l1stab.solve(motion, settings, direction)
+    )
 
 
-def anchored(motion: l1stab.Motion, anchor: Anchor, follow: Callable[[], l1stab.Motion]) -> l1stab.Motion:
-    """What `follow` gives, done only once for a motion that came from a cache. The cache itself keeps the scene's."""
-    result = _once(l1stab.Motion, "anchor", motion, _contents(anchor), follow)
+def anchored(motion: l1stab.Motion, anchor: AnchorArgument, follow: Callable[[], l1stab.Motion]) -> l1stab.Motion:
+    """The result of `follow`, computed only once if the motion came from a cache.
+
+    The motion file itself still holds the scene's motion.
+    """
+    result = _cached(l1stab.Motion, "anchor", motion, _contents(anchor), follow)
     if motion in stores:
         stores[result] = stores[motion]
     return result
 
 
-def _once(kind: type[Record], work: str, motion: l1stab.Motion, inputs: object, make: Callable[[], Record]) -> Record:
+def _cached(
+    kind: type[PlanOrMotion], work: str, motion: l1stab.Motion, inputs: object, make: Callable[[], PlanOrMotion]
+) -> PlanOrMotion:
+    """The result of `make`, from the motion's store if it is there. The warnings from making it are issued again."""
     store = stores.get(motion)
     if store is None:
         found = _with_warnings(make)
     else:
         name = _store.key(l1stab.__version__, motion, inputs)
-        with store.turn(work):
+        with store.locked(work):
             stored = store.load(kind, name)
             found = stored or _with_warnings(make)
             if not stored:
@@ -47,15 +55,15 @@ def _once(kind: type[Record], work: str, motion: l1stab.Motion, inputs: object, 
     return record
 
 
-def _with_warnings(make: Callable[[], Record]) -> tuple[Record, list[str]]:
+def _with_warnings(make: Callable[[], PlanOrMotion]) -> tuple[PlanOrMotion, list[str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", l1stab.L1StabWarning)
         record = make()
     return record, [str(warning.message) for warning in caught if warning.category is l1stab.L1StabWarning]
 
 
-def _contents(anchor: Anchor) -> object:
-    """All that an anchor depends on. A file counts by what is in it, and a folder by its files."""
+def _contents(anchor: AnchorArgument) -> object:
+    """Everything that an anchor depends on, for a cache key. A file or a folder is represented by its contents."""
     if not isinstance(anchor, str | os.PathLike):
         return sorted(anchor.items()) if isinstance(anchor, Mapping) else anchor
     name = os.fspath(anchor)

@@ -1,7 +1,7 @@
-"""What the filter graph says of a clip, at the cost of a few frames.
+"""Identifying a clip by its filter graph and a few frames.
 
 A clip has no identity that outlives its process, and only reading every frame proves that it is unchanged. But an edit
-that touches only some frames has to splice them in, and that shows in the graph.
+that touches only some frames has to splice them in, and the splice shows in the graph.
 """
 
 import zlib
@@ -10,29 +10,34 @@ from collections.abc import Iterator
 import numpy as np
 import vapoursynth as vs
 
-TELLING_DEPTH = 2  # Nodes that are alike to this many levels of inputs are taken for one. More would be slow on QTGMC.
+# Nodes that are alike to this many levels of inputs count as the same node. More levels would be slow on QTGMC.
+COMPARED_LEVELS = 2
 
 
 def signature(clip: vs.VideoNode) -> list[object]:
-    """Each filter with its inputs and its output's shape, and the first frame of every piece that is spliced."""
+    """A description of each filter, its inputs and its output, with a checksum of each spliced clip's first frame."""
     return [
-        (_described(node, 1), [_first_frame_checksum(piece) for piece in _inputs(node) if node.node_name == "Splice"])
+        (_described(node, 1), [_first_frame_checksum(part) for part in _inputs(node) if node.node_name == "Splice"])
         for node in _nodes(clip)
     ]
 
 
 def sources(clip: vs.VideoNode) -> list[object]:
-    """The nodes that have no input, each with its first frame. Trimming and filtering leave these as they are."""
+    """A description of each node that has no input, with its first frame. Trims and filters do not change these."""
     leaves = [node for node in _nodes(clip) if not _inputs(node)]
     return [*sorted({(_described(node, 0), _first_frame_checksum(node)) for node in leaves})]
 
 
 def _nodes(clip: vs.VideoNode) -> Iterator[vs.VideoNode]:
-    """Level by level. VapourSynth does not say when two paths lead to the same node, and there may be millions."""
+    """The graph's nodes, level by level.
+
+    There may be millions of paths, and VapourSynth does not tell when two lead to the same node. So nodes of a level
+    that have the same description are visited only once.
+    """
     level = [clip]
     while level:
         yield from level
-        level = list({_described(other, TELLING_DEPTH): other for node in level for other in _inputs(node)}.values())
+        level = list({_described(other, COMPARED_LEVELS): other for node in level for other in _inputs(node)}.values())
 
 
 def _described(node: vs.VideoNode, depth: int) -> str:

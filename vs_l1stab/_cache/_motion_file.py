@@ -11,18 +11,20 @@ import l1stab
 
 from .. import _frames
 from .._arguments import CacheName
-from .._console import say
+from .._console import write_stderr
 from .._std import std
 from . import _checks, _derived, _graph, _places, _reuse, _store
 
-# A motion file is a zip, and the name of its first entry lies at a fixed place.
-ZIP_SIGNATURE, FIRST_NAME_AT, FIRST_NAME = b"PK\3\4", 30, b"to_previous.npy"
+# A motion file is a zip archive, so the name of its first entry lies at a fixed offset.
+ZIP_SIGNATURE = b"PK\3\4"
+FIRST_NAME_OFFSET_BYTES = 30
+FIRST_NAME = b"to_previous.npy"
 
-Analyze = Callable[[vs.VideoNode], l1stab.Motion]
+ClipAnalyzer = Callable[[vs.VideoNode], l1stab.Motion]
 
 
-class Cache:
-    """One call's use of a motion file, and of the earlier analyses in the folder beside it."""
+class MotionCache:
+    """The cache of one call to the filter: a motion file, and the earlier analyses in the folder beside it."""
 
     def __init__(self, name: CacheName, clip: vs.VideoNode, mask: vs.VideoNode | None, quiet: bool) -> None:
         if name is True:
@@ -35,30 +37,31 @@ class Cache:
         self._samples = _checks.sampled(self._clip)
         self._signature = _store.key(_graph.signature(self._clip), self._samples)
         self._quiet = quiet
-        self._store = _store.Store(self._path, quiet)
-        self.needs_guard = False  # whether `motion` gave one that it had not compared with every frame
+        self._store = _store.CacheStore(self._path, quiet)
+        # This is set when `motion` returns a motion that it has not compared with every frame.
+        self.needs_guard = False
 
-    def motion(self, analyze: Analyze, *, will_guard: bool) -> l1stab.Motion:
+    def motion(self, analyze: ClipAnalyzer, *, will_guard: bool) -> l1stab.Motion:
         """The clip's motion. Only frames that no stored analysis holds are analysed, and the result is stored.
 
-        Every frame is compared, unless the caller will `guard` what it renders, and a clip of the same signature has
-        been compared before.
+        Normally every frame is compared with the stored motion. That is skipped if the caller will render through
+        `guard`, and a clip with the same signature has been compared before.
         """
         if self._is_some_other_file():
-            say(
+            write_stderr(
                 f"l1stab: the analysis is not cached. {self._path} is some other file, and is left alone. "
                 "Name another cache.\n"
             )
             return analyze(self._clip)
         motion = self._checked_before() if will_guard else None
         if motion is None:
-            with self._store.turn("analysis"):  # Another process may do the work meanwhile.
+            with self._store.locked("analysis"):  # Another process may do the work meanwhile.
                 motion = (self._checked_before() if will_guard else None) or self._compared_or_analysed(analyze)
         _derived.stores[motion] = self._store
         return motion
 
     def guard(self, motion: l1stab.Motion) -> vs.VideoNode:
-        """The clip, failing on a frame that has changed in some way that its signature does not show."""
+        """The clip, which now fails on any frame that has changed in a way that the graph's signature does not show."""
 
         def discard(n: int) -> str:
             self._store.forget_checks()
@@ -76,18 +79,18 @@ class Cache:
                 return _reuse.part(motion, start, len(self._clip))
         return None
 
-    def _compared_or_analysed(self, analyze: Analyze) -> l1stab.Motion:
+    def _compared_or_analysed(self, analyze: ClipAnalyzer) -> l1stab.Motion:
         stored = _loaded([self._path, *self._store.earlier_motions()])
         related = [motion for motion in stored if self._shares_a_sample(motion)]
         if not related:
             return self._stored(analyze(self._writable_clip()))
         fingerprints, times = _checks.read_all(self._clip, self._quiet)
-        matches = [_reuse.Match(motion, fingerprints, times) for motion in related]
+        matches = [_reuse.FrameMatch(motion, fingerprints, times) for motion in related]
         for match in matches:
             if match.is_whole:
                 self._store.note_checked(self._signature, match.motion, match.start)
                 return _reuse.part(match.motion, match.start, len(self._clip))
-        # Someone else's motion may have been measured another way, so it is never mixed with ours.
+        # A motion that this filter did not make may have been measured in another way, so it is never mixed with ours.
         own = [match for match in matches if self._store.is_own(match.motion)]
         clip = self._writable_clip()
         if not own:
@@ -101,45 +104,45 @@ class Cache:
         return any((motion.fingerprints == fingerprint).all(axis=1).any() for fingerprint, _ in self._samples)
 
     def _writable_clip(self) -> vs.VideoNode:
-        """The clip to analyse, once it is known that the result can be stored."""
+        """The clip to analyse. Raises `ClipError` if the result could not be stored, so that no time is wasted."""
         folder = self._path.parent
         if not (folder.is_dir() and os.access(folder, os.W_OK)):
             raise self._unwritable()
         return self._clip
 
     def _stored(self, motion: l1stab.Motion) -> l1stab.Motion:
-        """Put a new analysis in the motion file, and move the last one to the folder."""
+        """Put a new analysis in the motion file, and move the previous one to the folder beside it."""
         last = next(_loaded([self._path]), None)
         self._store.note_own(motion)
         if last and not self._store.is_own(last):
-            say(
+            write_stderr(
                 f"l1stab: {self._path} was not made by this filter, and is of another clip or mask. It is left alone, "
                 "and the clip is analysed anew. To use it as it is, pass l1stab.Motion.load(path) to solve.\n"
             )
             self._store.keep_motion(motion)
-        elif not self._is_some_other_file():  # The analysis may have taken hours.
+        elif not self._is_some_other_file():  # This is checked again, since the analysis may have taken hours.
             if last:
                 self._store.keep_motion(last)
             try:
                 motion.save(self._path)
-            except l1stab.L1StabError as error:  # It costs only the next evaluation's time.
-                say(f"l1stab: the analysis is not cached. {error}\n")
+            except l1stab.L1StabError as error:  # A failure to save only costs time in the next evaluation.
+                write_stderr(f"l1stab: the analysis is not cached. {error}\n")
         self._store.note_checked(self._signature, motion, 0)
         return motion
 
     def _is_some_other_file(self) -> bool:
-        """A motion file that was cut short is still ours."""
+        """Whether the path holds something other than a motion file. A truncated motion file is still a motion file."""
         if not os.path.exists(self._path):
             return False
         if not self._path.is_file():
             raise self._unwritable()
         try:
             with open(self._path, "rb") as file:
-                head = file.read(FIRST_NAME_AT + len(FIRST_NAME))
+                head = file.read(FIRST_NAME_OFFSET_BYTES + len(FIRST_NAME))
         except OSError:
             return os.path.exists(self._path)
         is_zip = ZIP_SIGNATURE.startswith(head[: len(ZIP_SIGNATURE)])
-        has_our_first_entry = FIRST_NAME.startswith(head[FIRST_NAME_AT:])
+        has_our_first_entry = FIRST_NAME.startswith(head[FIRST_NAME_OFFSET_BYTES:])
         return not (is_zip and has_our_first_entry)
 
     def _unwritable(self) -> _frames.ClipError:
@@ -147,7 +150,7 @@ class Cache:
 
 
 def _loaded(paths: list[Path]) -> Iterator[l1stab.Motion]:
-    """Those of these motion files that can be read."""
+    """The motions in those of the files that can be read."""
     for path in paths:
         with suppress(l1stab.L1StabError):
             yield l1stab.Motion.load(path)

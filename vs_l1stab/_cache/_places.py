@@ -11,14 +11,17 @@ import vapoursynth as vs
 
 from . import _graph, _store
 
-LIFETIME = 30 * 24 * 3600  # seconds unused; longer than a pause in a project, and nobody else tidies this folder
+# A file that is unused for this long is deleted, since nothing else tidies the folder. It is longer than a pause in a
+# project.
+LIFETIME_SECONDS = 30 * 24 * 3600
 
 
 def automatic(clip: vs.VideoNode) -> Path:
     """A file in the user's cache folder that serves every clip of this size from the same sources."""
     folder = platformdirs.user_cache_path("l1stab", appauthor=False) / "vapoursynth"
     path = folder / f"{_store.key(_graph.sources(clip), clip.width, clip.height)}.motion"
-    with suppress(OSError):  # a folder that cannot be written is reported when it has to be
+    # A folder that cannot be written is reported later, when something has to be stored in it.
+    with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
         if path.exists():
             os.utime(path)
@@ -31,6 +34,6 @@ def _remove_unused(folder: Path) -> None:
         if not _store.is_key(path.stem):
             continue
         unused_for = time.time() - path.stat().st_mtime
-        if unused_for > LIFETIME:
+        if unused_for > LIFETIME_SECONDS:
             shutil.rmtree(f"{path}{_store.SUFFIX}", ignore_errors=True)
             path.unlink(missing_ok=True)

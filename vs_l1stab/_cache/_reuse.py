@@ -1,4 +1,4 @@
-"""Taking from a stored motion what it holds of a clip that has been trimmed, extended or spliced."""
+"""Reusing the parts of a stored motion that still apply to a clip that has been trimmed, extended or spliced."""
 
 from collections.abc import Callable
 from dataclasses import fields, replace
@@ -9,50 +9,54 @@ import numpy as np
 
 import l1stab
 
-from ._checks import TIME_TOLERANCE
+from ._checks import TIME_TOLERANCE_SECONDS
 
-SEAM_FRAMES = 10  # On each side of a change, these are replaced too, since a frame's wobble depends on those nearby.
-CONTEXT_FRAMES = 60  # So many more are analysed and dropped, so that the background is not chosen from a moment alone.
-MOST_ANALYSED_SHARE = 0.5  # With more than this to do, all of the clip is analysed, and the result has no seams.
+# This many frames on each side of a change are replaced too, since a frame's wobble depends on its neighbours.
+SEAM_FRAMES = 10
+# This many more are analysed on each side and then dropped, so that the background is not chosen from too few frames.
+CONTEXT_FRAMES = 60
+# If more than this share needs analysing, the whole clip is analysed, and the result has no seams.
+MOST_ANALYSED_SHARE = 0.5
 _NOT_BY_FRAME = ("to_previous", "times", "cuts", "areas")
 
-Piece = tuple[l1stab.Motion, np.ndarray]  # A motion, and the consecutive frames to take from it.
+MotionPart = tuple[l1stab.Motion, np.ndarray]  # A motion, and the consecutive frames to take from it.
 
 
 def part(motion: l1stab.Motion, start: int, length: int) -> l1stab.Motion:
+    """The motion of `length` frames from `start`. If that is less than all of it, its times restart at zero."""
     if length == len(motion):
         return motion
     return replace(motion[start : start + length], times=motion.times[start : start + length] - motion.times[start])
 
 
-class Match:
+class FrameMatch:
     """Where each frame of a clip is in a stored motion, given the clip's (n, 2) fingerprints and (n,) times."""
 
     def __init__(self, motion: l1stab.Motion, fingerprints: np.ndarray, times: np.ndarray) -> None:
         assert motion.fingerprints is not None
         self.motion, self._times = motion, times
         self._stored_frames = stored = _find(_as_numbers(fingerprints), _as_numbers(motion.fingerprints))
-        is_timed_alike = np.abs(np.diff(motion.times[stored]) - np.diff(times)) < TIME_TOLERANCE
-        # This says for each frame whether the motion holds it, and also the step that leads to it.
+        is_timed_alike = np.abs(np.diff(motion.times[stored]) - np.diff(times)) < TIME_TOLERANCE_SECONDS
+        # A frame is reusable if the motion holds both the frame and the step that leads to it.
         self.reusable = (stored >= 0) & np.append(True, (np.diff(stored) == 1) & (stored[:-1] >= 0) & is_timed_alike)
         self.is_whole, self.start = bool(self.reusable.all()), int(stored[0])
 
     def completed(self, analyze: Callable[[int, int], l1stab.Motion]) -> l1stab.Motion:
-        """The clip's motion. `analyze` measures the frames from a start to a stop."""
+        """The clip's motion, with the missing parts measured by `analyze(start, stop)`."""
         count = len(self._times)
         is_replaced = _widened(~self.reusable, SEAM_FRAMES)
         is_analysed = _widened(is_replaced, CONTEXT_FRAMES)
         if is_analysed.mean() > MOST_ANALYSED_SHARE:
             return analyze(0, count)
-        pieces: list[Piece] = []
+        motion_parts: list[MotionPart] = []
         for start, stop in _runs(is_analysed):
             fresh = analyze(start, stop) if is_analysed[start] else None
             for first, after in _runs(is_replaced[start:stop]):
                 if fresh and is_replaced[start + first]:
-                    pieces.append((fresh, np.arange(first, after)))
+                    motion_parts.append((fresh, np.arange(first, after)))
                 else:
-                    pieces.append((self.motion, self._stored_frames[start + first : start + after]))
-        return _joined(pieces, self._times)
+                    motion_parts.append((self.motion, self._stored_frames[start + first : start + after]))
+        return _joined(motion_parts, self._times)
 
 
 def _as_numbers(fingerprints: np.ndarray) -> np.ndarray:
@@ -60,20 +64,23 @@ def _as_numbers(fingerprints: np.ndarray) -> np.ndarray:
 
 
 def _find(wanted: np.ndarray, stored: np.ndarray) -> np.ndarray:
-    """(n,) the place of each wanted value among the stored, or -1. Of equal values, it is the one that runs on."""
+    """The (n,) index of each wanted value among the stored values, or -1 if it is not there.
+
+    If a value is stored more than once, the index that continues the previous run is preferred.
+    """
     for start in np.flatnonzero(stored == wanted[0]):
         if np.array_equal(stored[start : start + len(wanted)], wanted):
             return start + np.arange(len(wanted))
     firsts = {value: place for place, value in reversed(list(enumerate(stored.tolist())))}
     places = [-1]
     for value in wanted.tolist():
-        runs_on = 0 <= places[-1] < len(stored) - 1 and stored[places[-1] + 1] == value
-        places.append(places[-1] + 1 if runs_on else firsts.get(value, -1))
+        continues_run = 0 <= places[-1] < len(stored) - 1 and stored[places[-1] + 1] == value
+        places.append(places[-1] + 1 if continues_run else firsts.get(value, -1))
     return np.array(places[1:])
 
 
-def _widened(flags: np.ndarray, reach: int) -> np.ndarray:
-    return np.convolve(flags, np.ones(2 * reach + 1))[reach:-reach] > 0
+def _widened(flags: np.ndarray, radius: int) -> np.ndarray:
+    return np.convolve(flags, np.ones(2 * radius + 1))[radius:-radius] > 0
 
 
 def _runs(flags: np.ndarray) -> list[tuple[int, int]]:
@@ -81,19 +88,19 @@ def _runs(flags: np.ndarray) -> list[tuple[int, int]]:
     return list(pairwise([0, *(np.flatnonzero(np.diff(flags)) + 1).tolist(), len(flags)]))
 
 
-def _joined(pieces: list[Piece], times: np.ndarray) -> l1stab.Motion:
-    """Each frame brings the step that leads to it."""
-    steps = np.concatenate([np.insert(one.to_previous, 0, np.eye(3), axis=0)[frames] for one, frames in pieces])
-    is_cut = np.concatenate([np.isin(frames, one.cuts) for one, frames in pieces])
-    areas = np.concatenate([one.areas[np.searchsorted(one.cuts, frames, "right")] for one, frames in pieces])
+def _joined(motion_parts: list[MotionPart], times: np.ndarray) -> l1stab.Motion:
+    """One motion made of these parts. Each frame is taken together with the step that leads to it."""
+    steps = np.concatenate([np.insert(one.to_previous, 0, np.eye(3), axis=0)[frames] for one, frames in motion_parts])
+    is_cut = np.concatenate([np.isin(frames, one.cuts) for one, frames in motion_parts])
+    areas = np.concatenate([one.areas[np.searchsorted(one.cuts, frames, "right")] for one, frames in motion_parts])
     cuts = np.flatnonzero(is_cut[1:]) + 1
     middles = [(start + stop) // 2 for start, stop in pairwise([0, *cuts, len(times)])]
     by_frame: dict[str, Any] = {}
     for name in (field.name for field in fields(l1stab.Motion) if field.name not in _NOT_BY_FRAME):
-        values = [(getattr(one, name), frames) for one, frames in pieces]
+        values = [(getattr(one, name), frames) for one, frames in motion_parts]
         present = [value for value, _ in values if isinstance(value, np.ndarray)]
         if present:  # A motion with no wobble has None for it.
             blank = np.zeros_like(present[0][:1])
             parts = [blank.repeat(len(frames), axis=0) if value is None else value[frames] for value, frames in values]
             by_frame[name] = np.concatenate(parts)
-    return replace(pieces[0][0], to_previous=steps[1:], times=times, cuts=cuts, areas=areas[middles], **by_frame)
+    return replace(motion_parts[0][0], to_previous=steps[1:], times=times, cuts=cuts, areas=areas[middles], **by_frame)

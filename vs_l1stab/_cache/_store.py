@@ -1,6 +1,6 @@
-"""The folder beside a cached motion file, for locks and for what is derived from the motion.
+"""The folder beside a cached motion file, which holds locks, earlier analyses, plans and anchors' motions.
 
-All of it only saves time, so where the folder cannot be written the filter goes on without.
+All of this only saves time, so the filter works without it if the folder cannot be written.
 """
 
 import hashlib
@@ -18,29 +18,30 @@ import numpy as np
 
 import l1stab
 
-from .._console import say
+from .._console import write_stderr
 
 SUFFIX = ".l1stab"
-KEY_DIGITS = 32  # 128 bits do not collide by chance
-MOST_PLANS = 8  # enough to compare settings side by side; a plan is nearly as large as its motion
-MOST_MOTIONS = 4  # Earlier analyses, so that undoing an edit, or a second call with the same cache, costs none.
-MOST_CHECKS = 64  # These files are a few bytes each, and there is one for each state of a script.
+KEY_DIGITS = 32  # These hexadecimal digits hold 128 bits, which do not collide by chance.
+MOST_PLANS = 8  # This is enough to compare settings side by side. A plan is nearly as large as its motion.
+# This many earlier analyses are kept, so that undoing an edit or sharing a cache between calls needs no new one.
+MOST_MOTIONS = 4
+MOST_CHECKS = 64  # There is one record of a check for each state of a script, and each takes only a few bytes.
 SUFFIXES = {l1stab.Plan: ".plan", l1stab.Motion: ".anchored"}
 WARNINGS_SUFFIX = ".warnings"
 
-Record = TypeVar("Record", l1stab.Plan, l1stab.Motion)
+PlanOrMotion = TypeVar("PlanOrMotion", l1stab.Plan, l1stab.Motion)
 
 
 def key(*values: object) -> str:
-    """A file name that depends on everything in some records, arrays and plain values."""
+    """A hash for a file's name, which depends on everything in these dataclasses, arrays and plain values."""
     digest = hashlib.sha256()
-    for piece in _pieces(values):
-        digest.update(piece)
+    for chunk in _chunks(values):
+        digest.update(chunk)
     return digest.hexdigest()[:KEY_DIGITS]
 
 
 def identity(motion: l1stab.Motion) -> str:
-    """Unlike a key of the whole motion, this stays the same when a later format adds fields."""
+    """A key that identifies a motion. It uses only two fields, so it stays the same when a later format adds more."""
     return key(motion.to_previous, motion.fingerprints)
 
 
@@ -48,13 +49,13 @@ def is_key(name: str) -> bool:
     return re.fullmatch(f"[0-9a-f]{{{KEY_DIGITS}}}", name) is not None
 
 
-def _pieces(value: object) -> Iterator[bytes | memoryview]:
+def _chunks(value: object) -> Iterator[bytes | memoryview]:
     if is_dataclass(value):
-        yield from _pieces([getattr(value, item.name) for item in fields(value)])
+        yield from _chunks([getattr(value, item.name) for item in fields(value)])
     elif isinstance(value, tuple | list):
         yield b"("
         for item in value:
-            yield from _pieces(item)
+            yield from _chunks(item)
         yield b")"
     elif isinstance(value, np.ndarray):
         yield f"{value.dtype}{value.shape}".encode()
@@ -64,24 +65,28 @@ def _pieces(value: object) -> Iterator[bytes | memoryview]:
         yield f"{plain!r},".encode()
 
 
-class Store:
+class CacheStore:
     def __init__(self, motion_file: Path, quiet: bool) -> None:
         self.folder = motion_file.with_name(motion_file.name + SUFFIX)
         self._motion_file = motion_file
         self._quiet = quiet
 
     @contextmanager
-    def turn(self, work: str) -> Iterator[None]:
-        """Wait until no other process is doing this work. The lock dies with its holder."""
+    def locked(self, work: str) -> Iterator[None]:
+        """Hold the lock for this kind of work, after waiting for any other process that holds it.
+
+        The system releases the lock if its holder dies.
+        """
         with ExitStack() as stack:
-            with suppress(OSError, NotImplementedError):  # read-only, or a file system without locks
+            # The folder may be read-only, or on a file system without locks.
+            with suppress(OSError, NotImplementedError):
                 self.folder.mkdir(exist_ok=True)
                 lock = filelock.FileLock(self.folder / f"{work}.lock")
                 try:
                     stack.enter_context(lock.acquire(timeout=0))
                 except filelock.Timeout:
                     if not self._quiet:
-                        say(f"l1stab: waiting for another process's {work} of {self._motion_file}\n")
+                        write_stderr(f"l1stab: waiting for another process's {work} of {self._motion_file}\n")
                     stack.enter_context(lock.acquire())
             yield
 
@@ -95,7 +100,7 @@ class Store:
             self._prune(".own", MOST_CHECKS)
 
     def earlier_motions(self) -> list[Path]:
-        """The analyses that are kept here and not in the motion file, the last used first."""
+        """The analyses that are kept here and not in the motion file, the most recent first."""
         with suppress(OSError):
             return self._files(".motion")
         return []
@@ -109,7 +114,11 @@ class Store:
             self._prune(".motion", MOST_MOTIONS)
 
     def checked(self, signature: str) -> tuple[str, int] | None:
-        """The identity of the motion that held every frame of a clip with this signature, and the first of them."""
+        """The result of an earlier check of a clip with this signature, or None if there was none.
+
+        It is the identity of the motion that held all of the clip's frames, and the frame at which the clip starts in
+        it.
+        """
         with suppress(OSError, ValueError):
             name, start = (self.folder / f"{signature}.checked").read_text("ascii").split()
             return name, int(start)
@@ -124,15 +133,15 @@ class Store:
         with suppress(OSError):
             self._prune(".checked", 0)
 
-    def load(self, kind: type[Record], name: str) -> tuple[Record, list[str]] | None:
-        """A record, and the warnings that came with making it."""
+    def load(self, kind: type[PlanOrMotion], name: str) -> tuple[PlanOrMotion, list[str]] | None:
+        """A stored plan or motion with the warnings from making it, or None if it cannot be read."""
         path = self.folder / f"{name}{SUFFIXES[kind]}"
         try:
             found = kind.load(path), json.loads(path.with_suffix(WARNINGS_SUFFIX).read_bytes())
         except (l1stab.L1StabError, OSError, ValueError):
             return None
         with suppress(OSError):
-            os.utime(path)  # the least recently used is the first to go
+            os.utime(path)  # This marks it as used, since the least recently used is deleted first.
         return found
 
     def save(self, name: str, record: l1stab.Plan | l1stab.Motion, warnings: list[str]) -> None:
