@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .analysis import analyze_frames as analyze_frames
     from .errors import L1StabError as L1StabError
     from .errors import L1StabWarning as L1StabWarning
+    from .jobs.api import Probe as Probe
     from .jobs.api import analyze as analyze
     from .jobs.api import anchored as anchored
     from .jobs.api import probe as probe
@@ -34,9 +35,9 @@ if TYPE_CHECKING:
     from .warp import donors as donors
     from .warp import warp_frame as warp_frame
 
-_HOMES = {
+_NAMES_BY_MODULE = {
     "analysis": ("Picture", "analyze_frames"),
-    "jobs.api": ("analyze", "anchored", "probe", "render", "stabilize", "track"),
+    "jobs.api": ("Probe", "analyze", "anchored", "probe", "render", "stabilize", "track"),
     "records.direction": ("Direction", "Subject"),
     "errors": ("L1StabError", "L1StabWarning"),
     "records.motion": ("Motion",),
@@ -46,13 +47,13 @@ _HOMES = {
     "sidefiles.marks": ("read_subject",),
     "warp": ("Plane", "donors", "warp_frame"),
 }
-__all__ = sorted(name for names in _HOMES.values() for name in names)
+__all__ = sorted(name for names in _NAMES_BY_MODULE.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names:
-            globals()[name] = getattr(import_module(f"{__name__}.{home}"), name)
+            globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
             return globals()[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -1,3 +1,5 @@
+"""The entry point of `python -m l1stab`."""
+
 import sys
 
 from .cli import run

@@ -11,20 +11,20 @@ class L1StabError(Exception):
 
 
 class UsageError(L1StabError, ValueError):
-    """An argument that is out of range, or that contradicts another."""
+    """An argument is out of range, or contradicts another."""
 
 
 class L1StabWarning(UserWarning):
     """The job goes on, but something was converted, left out or could not be achieved."""
 
 
-# A job that shares its process with others sets a list here, since `warnings` cannot tell threads apart.
+# A job that shares its process with other jobs sets a list here, since `warnings` cannot tell threads apart.
 collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 @contextmanager
 def collecting() -> Iterator[list[str]]:
-    """Within the block, this thread's warnings and its workers' go into the list, and nowhere else."""
+    """Within the block, the warnings of this thread and of its workers go into the list and nowhere else."""
     messages: list[str] = []
     token = collected.set(messages)
     try:
@@ -34,6 +34,7 @@ def collecting() -> Iterator[list[str]]:
 
 
 def warn(message: str) -> None:
+    """Issue an `L1StabWarning`, or add the message to the list of an enclosing `collecting` block."""
     if (messages := collected.get()) is None:
         warnings.warn(message, L1StabWarning, stacklevel=2)
     elif message not in messages:
@@ -41,12 +42,12 @@ def warn(message: str) -> None:
 
 
 def check_type(name: str, value: object, kind: type) -> None:
-    """Raise unless an argument is one of our records. A path or a dictionary in its place is a likely mistake."""
+    """Raise unless an argument has the type `kind`. Passing a path or a dictionary instead is a likely mistake."""
     if not isinstance(value, kind):
         hint = f", such as {kind.__name__}.load(path)" if hasattr(kind, "load") else ""
         raise UsageError(f"{name} is a {type(value).__name__}; give an l1stab.{kind.__name__}{hint}.")
 
 
 def reason(error: Exception) -> str:
-    """The operating system's or FFmpeg's words for an error, without its number and path."""
+    """The operating system's or FFmpeg's description of an error, without its number and path."""
     return str(getattr(error, "strerror", None) or error)

@@ -9,7 +9,8 @@ import numpy.typing as npt
 Array: TypeAlias = npt.NDArray[Any]
 PathLike: TypeAlias = str | os.PathLike[str]
 
-# Called with a stage's name, the frames done and the frames expected (0 if unknown). It may raise to cancel.
+# This is called with a stage's name, the frames done and the frames expected (0 if unknown). It may raise an exception
+# to cancel the job.
 Progress: TypeAlias = Callable[[str, int, int], None]
 
 

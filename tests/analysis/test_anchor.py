@@ -12,7 +12,7 @@ from support import analyze, jitter, read, run, write
 pytestmark = pytest.mark.filterwarnings("error::l1stab.L1StabWarning")
 
 FRAMES, CENTRE = 60, np.array([240.0, 130])
-SWAY = 6 * np.sin(np.arange(FRAMES)[:, None] / [2.3, 3.1]) * [1, 0.6]  # of the face through the picture
+SWAY = 6 * np.sin(np.arange(FRAMES)[:, None] / [2.3, 3.1]) * [1, 0.6]  # The face's path through the picture.
 BOX = (190, 80, 100, 100)
 
 

@@ -41,7 +41,7 @@ def test_a_face_that_fills_the_frame_from_the_start_does_not_steer():
 def test_a_still_camera_behind_moving_things_is_left_alone():
     take, rng = Take(frames=60, shake=0, passer_by=0.3), np.random.default_rng(0)
     pictures = list(take.pictures())
-    for picture in pictures:  # and choppy water across the bottom third
+    for picture in pictures:  # Add choppy water across the bottom third.
         waves = cv2.resize(rng.normal(0, 2, (5, 20, 2)).astype(np.float32), (640, 120)) + np.indices((120, 640))[
             ::-1
         ].transpose(1, 2, 0)
@@ -84,7 +84,7 @@ def test_dewobbling_undoes_rolling_shutter_and_leaves_a_global_shutter_alone():
     motion, points = analyze(take.pictures()), geometry.grid(np.array([320, 180]), 8) + np.array([320, 180])
 
     def shake(plan):
-        """Of what output points show, by the true view of each source row."""
+        """The mean acceleration of what the output shows, by the true view of each source row."""
         path = []
         for index, matrix in enumerate(plan.output_to_source):
             places = geometry.apply(matrix, points)

@@ -36,7 +36,7 @@ def test_the_lit_frames_of_a_strobe_line_up(tmp_path):
 
 
 def test_cuts_are_found_inside_a_frame_that_stays_and_after_a_flash(tmp_path):
-    """As on a scanned film, whose edge shows in every frame."""
+    """A scanned film is like this, since its edge shows in every frame."""
     cuts, edge = [10, 13, 26], in_frame(X < 0.15 * WIDTH)
     scenes = [houses(np.searchsorted(cuts, t, side="right")) for t in range(36)]
     pictures = [over(picture, in_frame(houses(9)), edge) for picture in map(shoot, scenes, camera(36).views)]

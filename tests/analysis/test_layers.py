@@ -28,7 +28,7 @@ from scenes import (
 
 pytestmark = pytest.mark.filterwarnings("error::l1stab.L1StabWarning")
 
-LAND = (0.8, 0.95)  # rows
+LAND = (0.8, 0.95)  # The land lies between these shares of the height.
 
 
 def cloud(speed):
@@ -82,7 +82,7 @@ def test_a_locked_shot_holds_the_land(tmp_path, scene):
 
 def test_slow_parallax_does_not_add_up_to_a_shear(tmp_path):
     views, far, near = camera(frames=150, shake=0.3).views, houses(), houses(2)
-    creeping = np.clip((Y / HEIGHT - 0.45) / 0.55, 0, 1) * 0.08  # the ground, faster as it comes nearer
+    creeping = np.clip((Y / HEIGHT - 0.45) / 0.55, 0, 1) * 0.08  # The ground moves faster as it comes nearer.
     scenes = (
         cv2.remap(over(far, near, creeping > 0), X + WIDTH / 2 + creeping * t, Y + HEIGHT / 2, cv2.INTER_CUBIC)
         for t in range(150)

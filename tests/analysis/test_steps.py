@@ -11,10 +11,10 @@ from l1stab.demo.synthetic import Take
 from support import analyze, corners
 
 
-def errors(motion, truth):
+def errors(motion, true_steps):
     """The worst corner's error in each step, in pixels."""
     points = corners(motion.size)
-    return np.linalg.norm(geometry.apply(motion.to_previous, points) - geometry.apply(truth, points), axis=2).max(
+    return np.linalg.norm(geometry.apply(motion.to_previous, points) - geometry.apply(true_steps, points), axis=2).max(
         axis=1
     )
 
@@ -48,7 +48,7 @@ def test_the_number_of_threads_does_not_matter_even_over_several_windows():
 
 def test_frames_that_are_measured_together_do_not_affect_each_other(monkeypatch):
     pictures = list(Take(size=(320, 180), frames=30, readout=0.8).pictures())
-    pictures[7][:, :200] = pictures[20][:] = 90  # one with fewer features, and one with none
+    pictures[7][:, :200] = pictures[20][:] = 90  # One frame gets fewer features, and another gets none.
     together = analyze(pictures)
     monkeypatch.setattr(residuals, "GROUP_FRAMES", 1)
     alone = analyze(pictures)

@@ -10,7 +10,7 @@ from support import analyze, write
 
 
 def test_a_box_is_tracked_both_ways(kite, monkeypatch):
-    monkeypatch.setattr(joining, "CHUNK", 11)
+    monkeypatch.setattr(joining, "CHUNK_FRAMES", 11)
     points = l1stab.track(kite.path, l1stab.analyze(kite.path), tuple(kite.boxes[35]), 35).points
     assert np.abs(points.mean(axis=1) - (kite.boxes[:, :2] + 19.5)).max() < 1.5
 

@@ -1,4 +1,4 @@
-"""A message comes before the long work, and names the true cause."""
+"""A message comes before the long work, and names the real cause."""
 
 import errno
 import os
@@ -60,11 +60,11 @@ def test_one_frame_of_a_motion_is_asked_for_by_a_slice(take):
 
 
 def test_verbose_gives_versions_choices_and_other_libraries_warnings(cli, shaky, tmp_path, monkeypatch):
-    def analyze(run, analyze=running.Run.analyze):
+    def analyze(run, analyze=running.JobRunner.analyze):
         warnings.warn("overflow in a library", RuntimeWarning, stacklevel=1)
         return analyze(run)
 
-    monkeypatch.setattr(running.Run, "analyze", analyze)
+    monkeypatch.setattr(running.JobRunner, "analyze", analyze)
     command = ["stabilize", shaky, "-o", tmp_path / "out.mp4", "--end", 0.2, "--overwrite"]
     verbose, plain = cli(*command, "--verbose"), cli(*command)
     for words in f"l1stab {l1stab.__version__}, Python 3.", ", numpy ", "with libx264", "overflow in a library":

@@ -90,7 +90,7 @@ def test_a_crash_costs_one_file_and_sigterm_leaves_nothing_unfinished(shaky, tmp
         batch.send_signal(signal.SIGTERM)
     assert batch.returncode == 143
     assert [path.name for path in (tmp_path / "out").glob("[!.]*")] == ["b.mp4"]
-    assert len(list((tmp_path / "out").glob(".*.part"))) == 1  # the killed worker's
+    assert len(list((tmp_path / "out").glob(".*.part"))) == 1  # The killed worker leaves this one.
 
 
 def test_a_cluster_finishes_although_a_worker_is_killed(shaky, tmp_path):

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import l1stab
-from l1stab.system.threads import paced
 from support import ffmpeg, read
 
 
@@ -12,16 +11,3 @@ def test_a_frame_is_not_used_again_while_the_encoder_still_holds_it(shaky, tmp_p
     plan = l1stab.Plan(output_to_source=[np.eye(3)] * 30, size=(320, 180), output_size=(320, 180))
     l1stab.render(source, plan, tmp_path / name, l1stab.Encoding(codec=codec), threads=8)
     np.testing.assert_array_equal(read(tmp_path / name), read(source))
-
-
-def test_a_burst_is_passed_on_one_item_for_each_that_is_taken():
-    events = []
-
-    def bursts():
-        for burst in [], [], "abc", [], [], "de":
-            events.append("take")
-            yield burst
-
-    for item in paced(bursts()):
-        events.append(item)
-    assert " ".join(events) == "take take take a take b take c take d e"

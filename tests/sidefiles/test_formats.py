@@ -13,7 +13,8 @@ from l1stab.sidefiles.marks import read_strengths
 pytestmark = pytest.mark.filterwarnings("error::l1stab.L1StabWarning")
 
 MOTION = l1stab.Motion.from_homographies([np.eye(3)] * 39, (2000, 1000), fps=10)
-FIRST, LAST, OTHER = [100, 200, 400, 100], [300, 200, 400, 100], [1500, 700, 50, 50]  # the first two on frames 0 and 2
+# The first two are on frames 0 and 2.
+FIRST, LAST, OTHER = [100, 200, 400, 100], [300, 200, 400, 100], [1500, 700, 50, 50]
 STUDIO = [
     {"frame": 1, "enabled": True, "rotation": 0, "x": 5, "y": 20, "width": 20, "height": 10, "time": 0.1},
     {"frame": 3, "enabled": False, "rotation": 0, "x": 15, "y": 20, "width": 20, "height": 10, "time": 0.3},

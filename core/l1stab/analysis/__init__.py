@@ -1,4 +1,4 @@
-"""Pictures -> Motion."""
+"""The analysis, which measures a `Motion` from pictures."""
 
 from .frames.pictures import Picture
 from .pipeline import analyze_frames

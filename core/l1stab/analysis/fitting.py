@@ -15,16 +15,19 @@ from .. import geometry
 from ..geometry import KEYSTONE_X, KEYSTONE_Y, ROLL, ZOOM, X, Y
 from ..types import Array
 from .frames.pictures import WorkingGrid
-from .frames.preparation import FAINT_CONTRAST
+from .frames.preparation import FAINT_CONTRAST_LEVELS
 from .tracking.trajectories import Trajectories
 
 STILL_PX = 0.12  # The mean move of a feature that stands still. Noise alone gives a faint one this much.
-CORNER_RATIO = 0.2  # Of the structure tensor's eigenvalues. Below it a patch is an edge, and shows only its normal.
-WIDE_SPREAD = 0.12  # Half-widths. Features that lie closer together are one small thing, which shows no roll or zoom.
-RIDGE = 1e-4  # In features. It holds at zero whatever the features leave open, such as a slide along a horizon.
+# A patch whose structure tensor has a lower ratio of eigenvalues is an edge. It shows motion only across itself.
+CORNER_RATIO = 0.2
+WIDE_SPREAD_HALF_WIDTHS = 0.12  # Features that lie closer together are one small thing, which shows no roll or zoom.
+# A prior worth this many features holds at zero what they leave open, such as a slide along a horizon.
+RIDGE_WEIGHT = 1e-4
 USUAL_LENS = -0.2  # The ratio of a turning camera's keystone to its shift is -1/f², with f in half-widths.
-WIDEST_LENS = -2.0  # That ratio for a view of 110 degrees.
-LENS_PRIOR = 0.3  # In features times squared pixels of shift. Where the camera hardly moves, the lens is the usual one.
+WIDEST_LENS = -2.0  # This is that ratio for a view of 110 degrees.
+# This prior keeps the usual lens where the camera hardly moves. Its unit is features times squared pixels of shift.
+LENS_PRIOR_WEIGHT = 0.3
 
 # The flow is a polynomial of the second degree in x and y, so its normal equations need moments up to the fourth.
 _POWERS = [(degree - y, y) for degree in range(5) for y in range(degree + 1)]
@@ -32,7 +35,11 @@ _TERMS = 6
 
 
 def _polynomials() -> tuple[Array, Array]:
-    """(2, 6, 8) each coordinate's flow as coefficients of the terms; and (3 * 15, 8 * 8) from moments to a matrix."""
+    """Two constant tables for the fits.
+
+    The first, (2, 6, 8), gives each coordinate's flow as coefficients of the six terms. The second, (3 * 15, 8 * 8),
+    maps the moments to the matrix of the normal equations.
+    """
     points = geometry.grid(np.ones(2), 3)
     terms = np.array([points[:, 0] ** x * points[:, 1] ** y for x, y in _POWERS[:_TERMS]]).T
     flow = (np.linalg.pinv(terms) @ geometry.point_jacobian(points).transpose(1, 0, 2)).round()
@@ -50,20 +57,20 @@ _FLOW, _NORMAL = _polynomials()
 class Moves:
     """The moves of k features in each of t steps, from the later frame to the earlier."""
 
-    vectors: Array  # (t, 2, k) in working pixels, made square
-    monomials: Array  # (t, 15, k) of the move's middle, in unit coordinates
-    metric: Array  # (t, 3, k) xx, xy and yy: how well each direction is measured, from 0 to 1
-    weights: Array  # (t, k) how exact each move is likely to be; 0 for a lost feature
+    vectors: Array  # (t, 2, k) the moves in working pixels, made square.
+    monomials: Array  # (t, 15, k) the powers of x and y at the move's middle, in unit coordinates.
+    metric: Array  # (t, 3, k) xx, xy and yy: how well each direction is measured, from 0 to 1.
+    weights: Array  # (t, k) how exact each move is likely to be; 0 for a lost feature.
 
     @classmethod
     def of(cls, trajectories: Trajectories, grid: WorkingGrid) -> Self:
         squares = np.square(trajectories.contrast)
-        weights = np.sqrt(trajectories.quality) * squares / (squares + np.float32(FAINT_CONTRAST**2))
+        weights = np.sqrt(trajectories.quality) * squares / (squares + np.float32(FAINT_CONTRAST_LEVELS**2))
         return cls.between(trajectories.starts, trajectories.ends, trajectories.structure, weights, grid)
 
     @classmethod
     def between(cls, earlier: Array, later: Array, structure: Array, weights: Array, grid: WorkingGrid) -> Self:
-        """From (t, k, 2) working pixels, and the (t, k, 3) structure tensors there."""
+        """The moves between two sets of (t, k, 2) working pixels, with the (t, k, 3) structure tensors there."""
         scale, offset = np.float32(grid.to_unit.diagonal()[:2, None]), np.float32(grid.to_unit[:2, 2:])
         earlier, later = (np.ascontiguousarray(points.transpose(0, 2, 1), np.float32) for points in (earlier, later))
         x, y = ((earlier + later) * (scale / 2) + offset).transpose(1, 0, 2)
@@ -75,7 +82,7 @@ class Moves:
 
     @property
     def places(self) -> Array:
-        """(t, 2, k) in unit coordinates."""
+        """(t, 2, k) the middle of each move, in unit coordinates."""
         return self.monomials[:, 1:3]
 
     def flow(self, steps: Array) -> Array:
@@ -95,9 +102,9 @@ class Moves:
         """The (t, 8, 8) matrices and (t, 8) right sides of a weighted fit of the flow to (t, 2, k) vectors."""
         monomials = self.monomials.transpose(0, 2, 1)
         moments = (self.metric * weights[:, None]) @ monomials
-        pulls = (self.measured_part(vectors) * weights[:, None]) @ monomials[..., :_TERMS]
+        projections = (self.measured_part(vectors) * weights[:, None]) @ monomials[..., :_TERMS]
         normal = (moments.reshape(len(moments), -1) @ _NORMAL).reshape(-1, 8, 8)
-        return normal, pulls.reshape(len(pulls), -1) @ _FLOW.reshape(-1, 8)
+        return normal, projections.reshape(len(projections), -1) @ _FLOW.reshape(-1, 8)
 
     def footprints(self, trajectories: Trajectories) -> tuple[Array, Array]:
         """(m,) each trajectory's weight in a mean step, and its mean place as a complex number."""
@@ -113,11 +120,11 @@ class Moves:
 
 
 def anisotropy(structure: Array) -> tuple[Array, Array, Array]:
-    """Of (t, k, 3) structure tensors: the ratio of the eigenvalues, and the cosine and sine of twice the main angle."""
+    """The ratio of the eigenvalues of (t, k, 3) structure tensors, and the cosine and sine of twice their angle."""
     xx, xy, yy = np.ascontiguousarray(structure.transpose(2, 0, 1))
-    mean, lean = (xx + yy) / 2, (xx - yy) / 2
-    spread = np.sqrt(lean * lean + xy * xy) + np.float32(1e-6)
-    return (mean - spread) / (mean + spread), lean / spread, xy / spread
+    mean, half_difference = (xx + yy) / 2, (xx - yy) / 2
+    spread = np.sqrt(half_difference * half_difference + xy * xy) + np.float32(1e-6)
+    return (mean - spread) / (mean + spread), half_difference / spread, xy / spread
 
 
 def _metric(structure: Array) -> Array:
@@ -129,7 +136,7 @@ def _metric(structure: Array) -> Array:
 
 
 def lengths(vectors: Array) -> Array:
-    """(t, 2, k) to (t, k). `np.hypot` guards against overflow, and so is not vectorized."""
+    """(t, k) the lengths of (t, 2, k) vectors. `np.hypot` is slower, since it guards against overflow."""
     return np.sqrt(np.square(vectors[:, 0]) + np.square(vectors[:, 1]))
 
 
@@ -139,10 +146,10 @@ def cauchy(errors: Array, scale: Array | float) -> Array:
 
 
 def ridge(moves: Moves, weights: Array) -> Array:
-    """(t, 8, 8) to add to the normal matrices. For features that lie close together, it allows only a shift."""
-    narrowness = (WIDE_SPREAD / (moves.spread(weights) + WIDE_SPREAD / 10)) ** 8
-    diagonal = np.full((len(weights), 8), RIDGE)
-    diagonal[:, ROLL:] += (narrowness * WIDE_SPREAD**2 * weights.sum(axis=1))[:, None]
+    """(t, 8, 8) a ridge term for the normal matrices. If the features lie close together, it allows only a shift."""
+    narrowness = (WIDE_SPREAD_HALF_WIDTHS / (moves.spread(weights) + WIDE_SPREAD_HALF_WIDTHS / 10)) ** 8
+    diagonal = np.full((len(weights), 8), RIDGE_WEIGHT)
+    diagonal[:, ROLL:] += (narrowness * WIDE_SPREAD_HALF_WIDTHS**2 * weights.sum(axis=1))[:, None]
     return diagonal[:, :, None] * np.eye(8)
 
 
@@ -162,8 +169,8 @@ def fit_rigid(moves: Moves, weights: Array, lens: float = USUAL_LENS) -> tuple[A
     # This is how the steps change with the lens, once the similarity has made up for what it can.
     slope = keystone_of_shift @ steps
     slope -= solver @ (normal @ slope)
-    pull = np.vdot(slope, right[..., None] - normal @ steps) + LENS_PRIOR * (USUAL_LENS - lens)
-    refined = float(np.clip(lens + pull / (np.vdot(slope, normal @ slope) + LENS_PRIOR), WIDEST_LENS, 0))
+    gradient = np.vdot(slope, right[..., None] - normal @ steps) + LENS_PRIOR_WEIGHT * (USUAL_LENS - lens)
+    refined = float(np.clip(lens + gradient / (np.vdot(slope, normal @ slope) + LENS_PRIOR_WEIGHT), WIDEST_LENS, 0))
     return (steps + (refined - lens) * slope)[..., 0], refined
 
 

@@ -1,12 +1,12 @@
-"""Steps that could not be measured."""
+"""Filling in the steps that could not be measured."""
 
 import numpy as np
 
 from ..types import Array
 
 REACH_SECONDS = 0.2  # The neighbours' speed is averaged over this, since a hand keeps its speed about as long.
-STANDSTILL_WEIGHT = 0.02  # The weight of no motion, in steps. It decides where the sure steps are far away.
-LEAST_INTERVAL_SECONDS = 1e-3  # For frames that have one timestamp.
+STANDSTILL_WEIGHT = 0.02  # No motion at all has the weight of this many steps. It prevails far from any sure step.
+LEAST_INTERVAL_SECONDS = 1e-3  # This stands in for the interval between frames that have the same timestamp.
 
 
 def usual_interval(intervals: Array) -> float:

@@ -1,4 +1,4 @@
-"""What the analysis notes of each frame as it goes, and the `Motion` that comes of it."""
+"""Collecting what the analysis measures of each frame, and making a `Motion` from it."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -9,17 +9,17 @@ import numpy as np
 from .. import geometry
 from ..records.motion import Motion, pack_features
 from ..types import Array
-from .background.layers import MEMBER
+from .background.layers import LEAST_MEMBERSHIP
 from .camera.residuals import Residuals
 from .camera.wobble import Wobble
 from .frames import bars, blur, seams
 from .frames.pictures import WorkingGrid
-from .frames.preparation import Frame
+from .frames.preparation import PreparedFrame
 from .tracking.tracker import Pair
 
 
-class _Table:
-    """Rows packed into a buffer for each column, since a long clip's small arrays would outweigh their contents."""
+class _PackedRows:
+    """A table with one buffer for each column. As separate small arrays, a long clip's rows would waste memory."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -27,21 +27,21 @@ class _Table:
 
     def add(self, **values: Any) -> None:
         for name, value in values.items():
-            buffer, model = self._columns.setdefault(name, (bytearray(), np.asarray(value)))
-            buffer += np.asarray(value, model.dtype).tobytes()
+            buffer, prototype = self._columns.setdefault(name, (bytearray(), np.asarray(value)))
+            buffer += np.asarray(value, prototype.dtype).tobytes()
         self.count += 1
 
     def __getitem__(self, name: str) -> Array:
-        buffer, model = self._columns[name]
-        return np.frombuffer(buffer, model.dtype).reshape(-1, *model.shape)
+        buffer, prototype = self._columns[name]
+        return np.frombuffer(buffer, prototype.dtype).reshape(-1, *prototype.shape)
 
 
 class MotionBuilder:
     def __init__(self, grid: WorkingGrid) -> None:
         self._grid = grid
-        self._frames = _Table()  # every frame
-        self._steps = _Table()  # the step into every frame that is not a repeat
-        self._cuts: list[int] = []  # as rows of that
+        self._frames = _PackedRows()  # This has a row for every frame.
+        self._steps = _PackedRows()  # This has a row for the step into every frame that is not a repeat.
+        self._cuts: list[int] = []  # These are indices of rows in `_steps`.
         self._seams = seams.SeamFinder()
         self._repeats, self._repeated_time, self._last_time = 0, 0.0, 0.0
 
@@ -49,8 +49,8 @@ class MotionBuilder:
     def frames_read(self) -> int:
         return self._frames.count
 
-    def note_frame(self, frame: Frame, is_repeat: bool) -> Frame:
-        """Returns the frame with its number and its clock."""
+    def note_frame(self, frame: PreparedFrame, is_repeat: bool) -> PreparedFrame:
+        """Record a frame, and return it with its `number` and its `clock` set."""
         if is_repeat:
             self._repeats += 1
             self._repeated_time += frame.time - self._last_time
@@ -73,30 +73,30 @@ class MotionBuilder:
         return pack_features((points + 0.5) / self._grid.size, used, self._grid.shape)
 
     def note_steps(self, residuals: Residuals) -> None:
-        """A step that reaches over frames is shared out evenly among them."""
-        found, trajectories = residuals.estimate, residuals.estimate.trajectories
-        for index, row in enumerate(range(found.own.start, found.own.stop)):
+        """Record a window's steps. A step that spans several frames is divided evenly among them."""
+        estimate, trajectories = residuals.estimate, residuals.estimate.trajectories
+        for index, row in enumerate(range(estimate.own.start, estimate.own.stop)):
             parts = trajectories.frames[row] + 1 - self._steps.count
             if trajectories.starts_shot[row] and self._steps.count:
                 self._cuts.append(int(trajectories.frames[row]))
             seen = trajectories.found[row]
-            features = self._packed(trajectories.ends[row, seen], found.background[row, seen] > MEMBER)
-            to_previous = found.steps[row]
+            features = self._packed(trajectories.ends[row, seen], estimate.background[row, seen] > LEAST_MEMBERSHIP)
+            to_previous = estimate.steps[row]
             if parts > 1:
                 to_previous = geometry.exp(np.nan_to_num(geometry.log(to_previous)) / parts)
             for part in range(1, parts + 1):
                 self._steps.add(
                     to_previous=to_previous,
-                    confidence=float(found.confidence[row]) * (parts == 1),
+                    confidence=float(estimate.confidence[row]) * (parts == 1),
                     features=features * np.uint8(part == parts),
-                    ambiguity=float(found.ambiguity[row]) / parts,
+                    ambiguity=float(estimate.ambiguity[row]) / parts,
                     broad=residuals.broad[index],
                     wobble=residuals.local[index],
                     samples=residuals.samples[index],
                     background=residuals.background[index],
                 )
 
-    def motion(self, bending: Wobble) -> Motion:
+    def motion(self, wobble_model: Wobble) -> Motion:
         size, steps, repeats = self._grid.source_size, self._steps, self._frames["is_repeat"]
         times, sharpness, borders = (self._frames[name][~repeats] for name in ("time", "sharpness", "bars"))
         pixel_aspect = self._grid.pixel_aspect
@@ -111,14 +111,14 @@ class MotionBuilder:
             blurs.append(blur.estimate(sharpness[shot], to_previous[shot]))
             shifts = to_previous[shot, :2, 2] / self._grid.pixel
             areas.append(seams.picture_area(margins, shifts, bars.picture_area(borders[shot], size), size))
-            bending.integrate(steps["broad"][shot], wobble[shot], times[shot])
+            wobble_model.integrate(steps["broad"][shot], wobble[shot], times[shot])
         wobble *= np.divide(size, self._grid.size).astype(np.float16)
         to_pixels = np.linalg.inv(geometry.pixels_to_unit((0, 0, *size), pixel_aspect)[0])
         to_previous = geometry.change_coordinates(to_previous, to_pixels)
 
         def for_all_frames(values: Array) -> Array:
             values = values[np.cumsum(~repeats) - 1] if repeats.any() else values
-            values.flags.writeable = False  # so that Motion need not copy them
+            values.flags.writeable = False  # `Motion` then does not have to copy them.
             return values
 
         to_previous = np.where(repeats[:, None, None], np.eye(3), for_all_frames(to_previous / to_previous[:, 2:, 2:]))

@@ -19,7 +19,7 @@ from .camera.keyframes import Keyframes
 from .camera.residuals import measure_residuals
 from .camera.wobble import Wobble
 from .frames.pictures import Picture, WorkingGrid
-from .frames.preparation import Frame, prepare
+from .frames.preparation import PreparedFrame, prepare
 from .motion_builder import MotionBuilder
 from .tracking import repeats, trajectories
 from .tracking.cuts import CutFinder
@@ -34,7 +34,26 @@ def analyze_frames(
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Motion:
-    """Measure the camera's motion through pictures of one size. `count`, if known, is only for `progress`."""
+    """Measure the camera's motion through pictures that the caller has decoded.
+
+    Parameters
+    ----------
+    pictures : iterable of Picture
+        The frames in order, all of one size. They are read once, and only a bounded number of them is held.
+    pixel_aspect : float, optional
+        The width of a pixel divided by its height.
+    count : int, optional
+        The number of frames, or 0 if it is not known. It is only passed on to `progress`.
+    threads : int, optional
+        The number of cores to use. The default is all of them, up to 16. It does not change the result.
+    progress : callable, optional
+        It is called with a stage's name, the frames done and the frames expected. It may raise to cancel the job.
+
+    Returns
+    -------
+    Motion
+        The motion between each pair of frames, with the cuts that were found.
+    """
     pictures, threads = iter(pictures), thread_count(threads)
     first = next(pictures, None)
     if first is None:
@@ -42,7 +61,7 @@ def analyze_frames(
     grid = WorkingGrid.of(first, pixel_aspect)
     builder, keyframes = MotionBuilder(grid), Keyframes(grid)
 
-    def distinct(frames: Iterable[Frame]) -> Iterator[Frame]:
+    def distinct(frames: Iterable[PreparedFrame]) -> Iterator[PreparedFrame]:
         for frame, is_repeat in repeats.marked(frames):
             frame = builder.note_frame(frame, is_repeat)
             progress("Analysing", builder.frames_read, count)

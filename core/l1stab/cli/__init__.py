@@ -13,33 +13,42 @@ from types import FrameType
 from ..errors import L1StabError, UsageError
 from .arguments import parse
 
-# Seconds for which a busy thread keeps the interpreter from a waiting one. At Python's 0.005, the decoder runs dry.
-SWITCH_INTERVAL = 0.0003
+# A busy thread may keep the GIL from a waiting one for this long. With Python's default of 0.005, the decoder is
+# starved.
+SWITCH_INTERVAL_SECONDS = 0.0003
 
 
 def run() -> int:
-    """`main` in a process of its own, whose settings no library may change. Together these save half a second."""
-    sys.setswitchinterval(SWITCH_INTERVAL)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or it starts a thread for each core, which spins unused
+    """The program's entry point. It calls `main`, with process-wide settings that a library must not make.
+
+    Together, those settings save half a second.
+    """
+    sys.setswitchinterval(SWITCH_INTERVAL_SECONDS)
+    # Otherwise OpenBLAS starts a thread for each core, and they spin unused.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     status = main()
-    gc.freeze()  # or the interpreter's last act is to search all that it loaded for cycles
+    gc.freeze()  # Otherwise the interpreter searches all its objects for reference cycles as it exits.
     return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 done, 1 a problem with the input or output, 2 wrong usage, 128 + n stopped by signal n."""
-    words = sys.argv[1:] if argv is None else argv
+    """Run a command, and return the exit status.
+
+    The status is 0 for success, 1 for a problem with the input or output, 2 for wrong usage, and 128 + n if signal n
+    stopped the command.
+    """
+    raw_arguments = sys.argv[1:] if argv is None else argv
     _prepare_streams()
-    arguments = parse(words)
+    arguments = parse(raw_arguments)
     for name in "SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK":
         if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
             signal.signal(getattr(signal, name), _stop)
     try:
-        return _run_command(arguments, words)
+        return _run_command(arguments, raw_arguments)
     except L1StabError as error:
         print(f"l1stab: {error}", file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1
-    except OSError as error:  # Those that concern the job's own files are explained where they arise.
+    except OSError as error:  # Errors about the job's own files are explained where they arise, so this is another.
         print(f"l1stab: {error}. Run again with --verbose to see where.", file=sys.stderr)
         return 1
     except MemoryError:
@@ -51,21 +60,21 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _prepare_streams() -> None:
-    """A file's name may hold any character. Windows would write redirected text in a code page that has few."""
+    """Let stdout and stderr print any file name. Windows would write redirected text in a narrow code page."""
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             is_in_code_page = sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING")
             stream.reconfigure(encoding="utf-8" if is_in_code_page else None, errors="backslashreplace")
 
 
-def _run_command(arguments: Namespace, words: Sequence[str]) -> int:
-    from . import commands, verbose  # These are heavy, so they wait until the arguments are known to be right.
+def _run_command(arguments: Namespace, raw_arguments: Sequence[str]) -> int:
+    from . import commands, verbose  # These are slow to import, so they wait until the arguments are parsed.
 
     command = getattr(commands, arguments.command)
-    with verbose.logged(words) if arguments.verbose else nullcontext():
+    with verbose.logged(raw_arguments) if arguments.verbose else nullcontext():
         return command(arguments) or 0
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
-    signal.signal(number, signal.SIG_IGN)  # a second one must not break off the clean-up
+    signal.signal(number, signal.SIG_IGN)  # A second signal must not interrupt the clean-up.
     raise KeyboardInterrupt(number)

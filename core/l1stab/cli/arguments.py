@@ -1,4 +1,4 @@
-"""The commands' arguments. Those for settings are made from the settings' own declarations."""
+"""The commands' arguments. Those for settings are generated from the settings' own declarations."""
 
 import argparse
 import os
@@ -13,18 +13,19 @@ from ..errors import UsageError
 from ..records.settings import Clip, Encoding, Gyro, Settings
 from .values import count, frame_range, numbers, region, seconds, source, subject
 
-Record = TypeVar("Record", Clip, Encoding, Settings)
+OptionsT = TypeVar("OptionsT", Clip, Encoding, Settings)
 
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
-        super().__init__(allow_abbrev=False, **options)  # an abbreviation would break when a flag is added
+        super().__init__(allow_abbrev=False, **options)  # An abbreviation could stop working when a flag is added.
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
 
 
 def _add_fields(parser: argparse.ArgumentParser, record: type, title: str) -> None:
+    """Add a flag for each field that the dataclass `record` declares as a setting."""
     everyday, experts = parser.add_argument_group(title), parser.add_argument_group("for experts")
     if record is Settings:
         text = "Crop nothing, and fill the border from other frames: --crop {crop:g} --fill {fill:g}"
@@ -56,23 +57,29 @@ def _add_directing(parser: argparse.ArgumentParser) -> None:
         "SUBJECT is X,Y,W,H@FRAME (or @2.5s) to track, a CSV or JSON file of boxes, or a folder of YOLO labels. "
         "BOX@0+BOX@90 corrects a track, and FILE#3 chooses track 3",
     )
-    many: dict[str, Any] = {"action": "append", "default": []}
-    group.add_argument("--keep", type=subject, metavar="SUBJECT", help="Keep this whole in view; repeatable", **many)
+    repeatable: dict[str, Any] = {"action": "append", "default": []}
+    group.add_argument(
+        "--keep", type=subject, metavar="SUBJECT", help="Keep this whole in view; repeatable", **repeatable
+    )
     group.add_argument("--follow", type=subject, metavar="SUBJECT", help="Draw this towards the centre")
     group.add_argument("--save-subjects", type=Path, metavar="FILE.csv", help="Write their boxes, to check or reuse")
     group.add_argument(
-        "--lock-range", type=frame_range, metavar="A-B", help="Lock frames (30-90) or times (1s-3s); repeatable", **many
+        "--lock-range",
+        type=frame_range,
+        metavar="A-B",
+        help="Lock frames (30-90) or times (1s-3s); repeatable",
+        **repeatable,
     )
     group.add_argument("--strength-file", type=Path, metavar="CSV", help="Strengths by frame or by time")
 
 
-def _add_analysis(parser: argparse.ArgumentParser, many: bool = False) -> None:
+def _add_analysis(parser: argparse.ArgumentParser, is_batch: bool = False) -> None:
     group = parser.add_argument_group("analysis")
     text = "Steady this thing in place of the scene: X,Y,W,H@FRAME, a mask image (white on it) or a file of boxes"
     group.add_argument("--anchor", type=subject, metavar="REGION", help=text)
     text = "Do not use this: X,Y,W,H, a mask image (white is ignored) or a file of boxes; repeatable"
     group.add_argument("--ignore", type=region, action="append", default=[], metavar="REGION", help=text)
-    if many:
+    if is_batch:
         text = "Take each clip's motion from the .gcsv or .csv log with its name, or else from its own GoPro track"
         group.add_argument("--gyro", action="store_true", help=text)
     else:
@@ -85,15 +92,15 @@ def _add_analysis(parser: argparse.ArgumentParser, many: bool = False) -> None:
         )
 
 
-def _add_seeing(parser: argparse.ArgumentParser, **report: Any) -> None:
-    seeing = parser.add_argument_group("seeing the result")
-    seeing.add_argument("--dry-run", action="store_true", help="Print the summary, and encode nothing")
-    seeing.add_argument("--compare", action="store_true", help="Make the output show before and after, side by side")
-    seeing.add_argument("--report", **report)
+def _add_preview(parser: argparse.ArgumentParser, **report: Any) -> None:
+    preview = parser.add_argument_group("seeing the result")
+    preview.add_argument("--dry-run", action="store_true", help="Print the summary, and encode nothing")
+    preview.add_argument("--compare", action="store_true", help="Make the output show before and after, side by side")
+    preview.add_argument("--report", **report)
 
 
-def build(record: type[Record], arguments: argparse.Namespace, *first: Any) -> Record:
-    """The record from the arguments of the same names."""
+def build(record: type[OptionsT], arguments: argparse.Namespace, *first: Any) -> OptionsT:
+    """An instance of `record`, made from the arguments that have the names of its fields."""
     return record(*first, **{item.name: getattr(arguments, item.name) for item in fields(record) if item.metadata})
 
 
@@ -107,7 +114,7 @@ def build_gyro(arguments: argparse.Namespace) -> Gyro | None:
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
-    """Like argparse, but ffmpeg's options, lists of numbers and names with an extension may start with a dash."""
+    """Parse as argparse does, except that ffmpeg's options, lists of numbers and file names may start with a dash."""
     plain: list[str] = []
     for word in words:
         before = plain[-1] if plain else ""
@@ -120,7 +127,8 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
             plain.append(os.path.join(os.curdir, word) if is_name else word)
     parser = build_parser()
     arguments = parser.parse_args(plain)
-    if getattr(arguments, "full_frame", False):  # its values go first, so that a crop or a fill that is given wins
+    # Its values go first, so that an explicit --crop or --fill overrides them.
+    if getattr(arguments, "full_frame", False):
         arguments = parser.parse_args(
             [plain[0], *(f"--{name}={value}" for name, value in Settings.FULL_FRAME.items()), *plain[1:]]
         )
@@ -150,7 +158,7 @@ def build_parser() -> argparse.ArgumentParser:
     stabilize.add_argument("--motion", type=Path, metavar="FILE", help="Reuse what `l1stab analyze` found")
     _add_fields(stabilize, Settings, "camera path")
     _add_directing(stabilize)
-    _add_seeing(stabilize, type=Path, metavar="FILE.html", help="Write a page with the paths, to choose a crop by")
+    _add_preview(stabilize, type=Path, metavar="FILE.html", help="Write a page with the paths, to choose a crop by")
     _add_analysis(stabilize)
     _add_fields(stabilize, Clip, "source")
     _add_fields(stabilize, Encoding, "encoding")
@@ -169,8 +177,8 @@ def build_parser() -> argparse.ArgumentParser:
     batch.add_argument("--json", action="store_true", help="Print the results as JSON instead of a table")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, whose workers share the paths")
     _add_fields(batch, Settings, "camera path")
-    _add_seeing(batch, action="store_true", help="Write a page with the paths beside each output")
-    _add_analysis(batch, many=True)
+    _add_preview(batch, action="store_true", help="Write a page with the paths beside each output")
+    _add_analysis(batch, is_batch=True)
     _add_fields(batch, Clip, "source")
     _add_fields(batch, Encoding, "encoding")
 

@@ -1,4 +1,4 @@
-"""`l1stab batch`."""
+"""The command `l1stab batch`."""
 
 import json
 import os
@@ -9,13 +9,13 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..jobs.batch.cluster import run_on_cluster
-from ..jobs.batch.items import DONE, FAILED, SKIPPED, Item, Outcome
+from ..jobs.batch.items import DONE, FAILED, SKIPPED, BatchItem, Outcome
 from ..jobs.batch.local import run_locally
 from ..jobs.batch.planning import planned_items
 from ..jobs.job import Job
 from ..records.settings import Clip, Encoding, Settings
 from .arguments import build, build_gyro
-from .display import reporting, say
+from .display import print_message, reporting
 
 
 def batch(arguments: Namespace) -> int:
@@ -27,8 +27,8 @@ def batch(arguments: Namespace) -> int:
     return int(any(outcome.status == FAILED for outcome in outcomes))
 
 
-def _run(items: list[Item], arguments: Namespace) -> list[Outcome]:
-    """The items' outcomes, in their order."""
+def _run(items: list[BatchItem], arguments: Namespace) -> list[Outcome]:
+    """The items' outcomes, in the items' order."""
     outcomes = {str(item.source): item.ended(SKIPPED, "already there") for item in items if item.is_finished}
     waiting = [item for item in items if str(item.source) not in outcomes]
     if arguments.scheduler:
@@ -41,13 +41,13 @@ def _run(items: list[Item], arguments: Namespace) -> list[Outcome]:
             outcomes[outcome.input] = outcome
             for warning in outcome.warnings:
                 name = "" if outcome.input in warning else f"{_short(outcome.input)}: "
-                say(f"l1stab: warning: {name}{warning}")
+                print_message(f"l1stab: warning: {name}{warning}")
             progress("Files", done, len(waiting))
     return [outcomes[str(item.source)] for item in items]
 
 
-def _items(arguments: Namespace) -> AbstractContextManager[list[Item]]:
-    model = Job(
+def _items(arguments: Namespace) -> AbstractContextManager[list[BatchItem]]:
+    template = Job(
         clip=build(Clip, arguments, arguments.inputs[0]),
         anchor=arguments.anchor.absolute() if isinstance(arguments.anchor, Path) else arguments.anchor,
         ignore=[region.absolute() if isinstance(region, Path) else region for region in arguments.ignore],
@@ -58,7 +58,7 @@ def _items(arguments: Namespace) -> AbstractContextManager[list[Item]]:
         overwrite=arguments.overwrite,
     )
     return planned_items(
-        model,
+        template,
         arguments.inputs,
         arguments.output,
         arguments.extension,
@@ -68,7 +68,7 @@ def _items(arguments: Namespace) -> AbstractContextManager[list[Item]]:
 
 
 def _table(outcomes: list[Outcome]) -> str:
-    """One line to a file, never wrapped, so that it can be searched."""
+    """A table with one line for each file. The lines are never wrapped, so that they can be searched."""
     rows = [("STATUS", "INPUT", "OUTPUT", "RESULT")]
     rows += [(o.status, _short(o.input), _short(o.output) if o.status != FAILED else "", o.message) for o in outcomes]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

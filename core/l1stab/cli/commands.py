@@ -5,12 +5,12 @@ from argparse import Namespace
 from ..errors import UsageError
 from ..jobs.guidance.direction_spec import DirectionSpec
 from ..jobs.job import Job
-from ..jobs.running import Run
+from ..jobs.running import JobRunner
 from ..jobs.spooling import spooled
 from ..records.settings import Clip, Encoding, Settings
 from .arguments import build, build_gyro
 from .batch import batch as batch
-from .display import reporting, say
+from .display import print_message, reporting
 
 
 def stabilize(arguments: Namespace) -> None:
@@ -37,11 +37,11 @@ def stabilize(arguments: Namespace) -> None:
     if not job.output and not arguments.dry_run:
         raise UsageError("There is no output. Give -o OUT, or --dry-run.")
     with reporting(arguments.quiet) as progress, spooled(job, progress) as job:
-        result = Run(job, arguments.threads, progress).complete()
+        result = JobRunner(job, arguments.threads, progress).complete()
     if result.calibration:
-        _conclude(arguments, f"Gyro: {result.calibration}")
+        _print_unless_quiet(arguments, f"Gyro: {result.calibration}")
     if job.output:
-        _conclude(arguments, f"{job.output}: {result.plan.summary()}")
+        _print_unless_quiet(arguments, f"{job.output}: {result.plan.summary()}")
     else:
         print(f"{job.clip.path}: {result.plan.summary()}")
 
@@ -56,10 +56,10 @@ def analyze(arguments: Namespace) -> None:
         overwrite=arguments.overwrite,
     )
     with reporting(arguments.quiet) as progress, spooled(job, progress) as job:
-        motion = Run(job, arguments.threads, progress).analyze()
+        motion = JobRunner(job, arguments.threads, progress).analyze()
     if motion.calibration:
-        _conclude(arguments, f"Gyro: {motion.calibration}")
-    _conclude(arguments, f"{arguments.output}: frames {len(motion)}, shots {len(motion.shots)}")
+        _print_unless_quiet(arguments, f"Gyro: {motion.calibration}")
+    _print_unless_quiet(arguments, f"{arguments.output}: frames {len(motion)}, shots {len(motion.shots)}")
 
 
 def demo(arguments: Namespace) -> None:
@@ -67,9 +67,9 @@ def demo(arguments: Namespace) -> None:
 
     with reporting(arguments.quiet) as progress:
         plan = run_demo(arguments.folder, arguments.overwrite, progress)
-    _conclude(arguments, f"{plan.summary()}\nPlay {arguments.folder / NAMES[-1]}")
+    _print_unless_quiet(arguments, f"{plan.summary()}\nPlay {arguments.folder / NAMES[-1]}")
 
 
-def _conclude(arguments: Namespace, text: str) -> None:
+def _print_unless_quiet(arguments: Namespace, text: str) -> None:
     if not arguments.quiet:
-        say(text)
+        print_message(text)

@@ -8,33 +8,33 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from ..errors import L1StabWarning
-from ..system.logs import is_verbose, log_foreign_warning
+from ..system.logs import is_verbose, log_library_warning
 from ..types import Progress, silent
 
-LOG_INTERVAL = 10.0  # seconds between lines when stderr is not a terminal
+LOG_INTERVAL_SECONDS = 10.0  # The time between lines of progress when stderr is not a terminal.
 
 
-def say(text: str) -> None:
+def print_message(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
 @contextmanager
 def reporting(quiet: bool) -> Iterator[Progress]:
-    """Show each warning once, as a plain line, and unless `quiet` show progress."""
+    """Within the block, show each warning once as a plain line. Unless `quiet`, also show progress."""
     seen = set()
 
     def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
         if not issubclass(category, L1StabWarning):
-            log_foreign_warning(message, category, *where)
+            log_library_warning(message, category, *where)
         elif str(message) not in seen:
             seen.add(str(message))
-            say(f"l1stab: warning: {message}")
+            print_message(f"l1stab: warning: {message}")
 
     with warnings.catch_warnings(), ExitStack() as stack:
         warnings.simplefilter("always", L1StabWarning)
         warnings.showwarning = show  # type: ignore[assignment]
-        has_bars = sys.stderr.isatty() and not is_verbose()  # The log's lines would tear them.
-        yield silent if quiet else stack.enter_context(_bars()) if has_bars else _Lines()
+        has_bars = sys.stderr.isatty() and not is_verbose()  # The log's lines would break up the bars.
+        yield silent if quiet else stack.enter_context(_bars()) if has_bars else _LineProgress()
 
 
 @contextmanager
@@ -56,18 +56,18 @@ def _bars() -> Iterator[Progress]:
         yield update
 
 
-class _Lines:
-    """Progress for a log file."""
+class _LineProgress:
+    """Shows progress as occasional plain lines, which suit a log file."""
 
     def __init__(self) -> None:
-        self._stage, self._began, self._said = "", 0.0, 0.0
+        self._stage, self._began, self._last_printed = "", 0.0, 0.0
 
     def __call__(self, stage: str, done: int, total: int) -> None:
         now = time.monotonic()
         if stage != self._stage:
-            self._stage, self._began, self._said = stage, now, now
-            say(f"{stage}...")
-        elif now - self._said > LOG_INTERVAL and done:
-            self._said = now
+            self._stage, self._began, self._last_printed = stage, now, now
+            print_message(f"{stage}...")
+        elif now - self._last_printed > LOG_INTERVAL_SECONDS and done:
+            self._last_printed = now
             eta = f"/{total}, ETA {(now - self._began) * (total - done) / done:.0f} s" if total >= done else ""
-            say(f"{stage} {done}{eta}")
+            print_message(f"{stage} {done}{eta}")

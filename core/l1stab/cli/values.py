@@ -1,4 +1,4 @@
-"""The values that options take. A ValueError here becomes a usage message."""
+"""Parsers for the values that options take. A ValueError raised here becomes a usage message."""
 
 import math
 import os
@@ -10,7 +10,7 @@ from ..jobs.guidance.direction_spec import Moment, TimedBox, TimedBoxes
 
 
 def seconds(text: str) -> float:
-    """From 90, 90s, 1:30 or 0:01:30.0."""
+    """The seconds in a time that is written as 90, 90s, 1:30 or 0:01:30.0."""
     total = sum(float(part) * 60**place for place, part in enumerate(reversed(text.removesuffix("s").split(":", 2))))
     if not math.isfinite(total):
         raise ValueError
@@ -18,7 +18,7 @@ def seconds(text: str) -> float:
 
 
 def source(text: str) -> str | Path:
-    """`-` stays text, which a job takes for stdin. `./-` is a file."""
+    """A path, or the string `-`, which a job takes for stdin. A file of that name is written `./-`."""
     return text if text == "-" else Path(text)
 
 
@@ -47,7 +47,7 @@ def frame_range(text: str) -> tuple[Moment, Moment]:
 
 
 def subject(text: str) -> TimedBoxes | Path:
-    """A file, or boxes such as 10,20,30,40@0+50,20,30,40@2.5s."""
+    """A file's path, or boxes such as 10,20,30,40@0+50,20,30,40@2.5s."""
     if os.path.exists(text) or not re.fullmatch(r"[-\d., +]+(@.*)?", text):
         return Path(text)
     return tuple(_box(part.strip()) for part in text.split("+"))

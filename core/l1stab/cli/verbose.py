@@ -1,4 +1,4 @@
-"""`--verbose`: what a bug report needs, on stderr."""
+"""The output of `--verbose`, which prints what a bug report needs on stderr."""
 
 import logging
 import platform
@@ -16,11 +16,11 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def logged(words: Sequence[str]) -> Iterator[None]:
-    """Show the log of the command that has these arguments, with the versions first and any error's origin last."""
+def logged(raw_arguments: Sequence[str]) -> Iterator[None]:
+    """Show the log within the block. It begins with the versions and arguments, and ends with any error's origin."""
     with verbose_log():
         _log_versions()
-        log.info("arguments: %r", list(words))
+        log.info("arguments: %r", list(raw_arguments))
         try:
             yield
         except (L1StabError, OSError) as error:

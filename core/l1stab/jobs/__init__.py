@@ -1,1 +1,1 @@
-"""The stages joined for files: one job, checked and run; and many, here or on a cluster."""
+"""Jobs, which take a file through all the stages. They run singly or in a batch, here or on a cluster."""

@@ -1,4 +1,4 @@
-"""The calls that work on files."""
+"""The public functions that work on files."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -20,22 +20,47 @@ from .guidance import anchoring
 from .guidance.anchoring import Anchor
 from .guidance.ignoring import Region
 from .job import Job
-from .running import Run
+from .running import JobRunner
 
 
 @dataclass(frozen=True)
 class Probe:
-    """A source's video stream: upright size, nominal rate, first timestamp and the timestamps' unit, in seconds."""
+    """The size and timing of a source's video stream, as `probe` returns them.
+
+    Attributes
+    ----------
+    size : (int, int)
+        The width and height of the upright picture, in pixels.
+    rate : Fraction
+        The nominal rate, in frames a second.
+    start : Fraction
+        The video's first timestamp, in seconds from the beginning of the file.
+    tick : Fraction
+        The unit of the timestamps, in seconds.
+    is_interlaced : bool
+        Whether the first frames are flagged as interlaced.
+    """
 
     size: tuple[int, int]
     rate: Fraction
     start: Fraction
     tick: Fraction
-    is_interlaced: bool = False  # Whether its first frames are flagged so.
+    is_interlaced: bool = False
 
 
 def probe(source: Clip | PathLike) -> Probe:
-    """What a host with its own decoder needs to match its frames to `Motion.times`."""
+    """Read a source's size and timing. A host with its own decoder needs them to match its frames to `Motion.times`.
+
+    Parameters
+    ----------
+    source : Clip or path
+        A video, a folder of images, or a pattern for images.
+
+    Returns
+    -------
+    Probe
+        The size and timing of its video stream.
+    """
     opened = Source(source)
     return Probe(
         opened.video.upright_size,
@@ -55,26 +80,61 @@ def analyze(
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Motion:
-    """Measure the camera's motion in a video. `Motion.times` count from the beginning of the file.
+    """Measure the camera's motion in a video.
 
-    `ignore` lists what not to use: boxes (x, y, width, height), polygons, mask arrays, and paths of mask images or
-    of files of per-frame boxes. With `gyro`, a `Gyro` or a log's path, the motion comes from that log, and only a few
-    seconds are looked at. With `anchor`, it is the motion of that thing, as `anchored` describes.
+    Parameters
+    ----------
+    source : Clip or path
+        A video, a folder of images, or a pattern for images. A `Clip` can also give a start and an end.
+    anchor : shape, mask, mapping, Subject or path, optional
+        One thing whose motion is measured in place of the scene's. `anchored` lists the forms that it may take.
+    ignore : sequence, optional
+        The regions that the analysis must not use. Each is a box (x, y, width, height), a polygon, a mask array, or
+        the path of a mask image or of a file of per-frame boxes. In a mask, white is ignored.
+    gyro : Gyro or path, optional
+        A gyro log from which to take the motion. Only a few seconds of the pictures are then analysed, to calibrate
+        the log. `Gyro()` uses the video's own GoPro track.
+    threads : int, optional
+        The number of cores to use. The default is all of them, up to 16. It does not change the result.
+    progress : callable, optional
+        It is called with a stage's name, the frames done and the frames expected. It may raise to cancel the job.
+
+    Returns
+    -------
+    Motion
+        The motion between each pair of frames. Its `times` count from the beginning of the file.
     """
-    return Run(Job(clip=_clip(source), anchor=anchor, ignore=ignore, gyro=_gyro(gyro)), threads, progress).analyze()
+    job = Job(clip=_clip(source), anchor=anchor, ignore=ignore, gyro=_gyro(gyro))
+    return JobRunner(job, threads, progress).analyze()
 
 
 def anchored(
     source: Clip | PathLike | Reader, motion: Motion, anchor: Anchor, *, progress: Progress = silent
 ) -> Motion:
-    """The motion of one thing in the picture, in place of the scene's `motion` wherever that thing can be seen.
+    """Replace the scene's motion by that of one thing in the picture, wherever that thing can be seen.
 
-    `anchor` is a box (x, y, width, height), a polygon or a mask array on frame 0; those by frame, as `{frame: box}`;
-    a `Subject`; or the path of a mask image or of a file of boxes. `source` is as for `track`.
+    Parameters
+    ----------
+    source : Clip, path or callable
+        The video that `motion` was measured on. A host that decodes its own frames gives a function that takes
+        (start, stop) and returns the `Picture`s of frames `start` to `stop - 1`.
+    motion : Motion
+        The scene's motion. It is kept on the frames where the anchor is not seen.
+    anchor : shape, mask, mapping, Subject or path
+        A box (x, y, width, height), a polygon or a mask array marks the thing on frame 0. A mapping such as
+        `{frame: box}` marks it on other frames. It may also be a `Subject`, or the path of a mask image or of a file of
+        boxes. A mask is white on the thing.
+    progress : callable, optional
+        It is called with a stage's name, the frames done and the frames expected. It may raise to cancel the job.
+
+    Returns
+    -------
+    Motion
+        A new motion, whose `anchored` flags the frames that follow the anchor.
     """
     if callable(source):
-        return follow_anchor(source, motion, anchoring.marks(anchor, motion), progress)
-    return Run(Job(clip=_clip(source), motion=motion, anchor=anchor), progress=progress).analyze()
+        return follow_anchor(source, motion, anchoring.marks_by_frame(anchor, motion), progress)
+    return JobRunner(Job(clip=_clip(source), motion=motion, anchor=anchor), progress=progress).analyze()
 
 
 def track(
@@ -85,10 +145,27 @@ def track(
     *,
     progress: Progress = silent,
 ) -> Subject:
-    """Follow the box (x, y, width, height) on one frame through its shot, both ways, for as long as it can be seen.
+    """Follow a subject forwards and backwards through its shot, for as long as it can be seen.
 
-    Boxes on several frames, as `{frame: box}`, each restart the track, and may lie in different shots.
-    A host that decodes its own frames gives, as `source`, a function from (start, stop) to those `Picture`s.
+    Parameters
+    ----------
+    source : Clip, path or callable
+        The video that `motion` was measured on. A host that decodes its own frames gives a function that takes
+        (start, stop) and returns the `Picture`s of frames `start` to `stop - 1`.
+    motion : Motion
+        The camera's motion, which gives the shots and helps to find a lost subject again.
+    box : (x, y, width, height) or mapping
+        The subject's box in pixels, or its boxes on several frames as `{frame: box}`. Each box restarts the track, and
+        the boxes may lie in different shots.
+    frame : int, optional
+        The frame that a single box is on. It is not used if `box` is a mapping.
+    progress : callable, optional
+        It is called with a stage's name, the frames done and the frames expected. It may raise to cancel the job.
+
+    Returns
+    -------
+    Subject
+        The corners of the box on each frame, for a `Direction`. A warning names the frames on which it was lost.
     """
     boxes = box if isinstance(box, Mapping) else {frame: box}
     if callable(source):
@@ -108,10 +185,31 @@ def render(
     threads: int | None = None,
     progress: Progress = silent,
 ) -> None:
-    """Write the source with the plan applied, and all else in it unchanged. The output appears whole or not at all.
+    """Write the source with the plan applied. The output appears whole or not at all.
 
-    The source must have the plan's size and length. Given `motion`, it must also be the very pictures analysed.
-    `compare` puts the source beside the result.
+    The video is encoded again. The source's other streams and its metadata are carried over, and a warning names
+    whatever has to be converted or left out.
+
+    Parameters
+    ----------
+    source : Clip or path
+        The video to stabilize. It must have the plan's size and number of frames.
+    plan : Plan
+        The correction for each frame, from `solve`.
+    output : path
+        A video, a pattern for images, or "-" for Y4M on stdout.
+    encoding : Encoding, optional
+        The codec, quality and pixel format. The default is `Encoding()`.
+    overwrite : bool, optional
+        Whether to replace an output that exists. An input is never replaced.
+    compare : bool, optional
+        Whether to show the source beside the result.
+    motion : Motion, optional
+        The motion that the plan was solved from. If it is given, each frame must be the picture that was analysed.
+    threads : int, optional
+        The number of cores to use. The default is all of them, up to 16. It does not change the pictures.
+    progress : callable, optional
+        It is called with a stage's name, the frames done and the frames expected. It may raise to cancel the job.
     """
     check_type("plan", plan, Plan)
     job = Job(
@@ -122,7 +220,7 @@ def render(
         compare=compare,
         overwrite=overwrite,
     )
-    Run(job, threads, progress).render(plan)
+    JobRunner(job, threads, progress).render(plan)
 
 
 def stabilize(
@@ -140,9 +238,41 @@ def stabilize(
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Plan:
-    """Analyse (unless `motion` is given), solve and render. What would stop the render is found before the analysis.
+    """Analyse a video, solve its camera path, and render the result.
 
-    `anchor`, `ignore` and `gyro` are as for `analyze`.
+    Whatever would stop the render is looked for before the analysis. The output appears whole or not at all.
+
+    Parameters
+    ----------
+    source : Clip or path
+        A video, a folder of images, or a pattern for images. A `Clip` can also give a start and an end.
+    output : path
+        A video, a pattern for images, or "-" for Y4M on stdout.
+    settings : Settings, optional
+        The crop and the other settings of the camera path. The default is `Settings()`.
+    encoding : Encoding, optional
+        The codec, quality and pixel format. The default is `Encoding()`.
+    direction : Direction, optional
+        Subjects to keep or follow, per-frame strengths, and ranges to lock.
+    anchor : shape, mask, mapping, Subject or path, optional
+        One thing to steady in place of the scene. `anchored` lists the forms that it may take.
+    ignore : sequence, optional
+        The regions that the analysis must not use, as for `analyze`.
+    gyro : Gyro or path, optional
+        A gyro log from which to take the motion, as for `analyze`.
+    overwrite : bool, optional
+        Whether to replace an output that exists. An input is never replaced.
+    motion : Motion, optional
+        An earlier analysis of this source, to use in place of a new one. It cannot be combined with `ignore` or `gyro`.
+    threads : int, optional
+        The number of cores to use. The default is all of them, up to 16. It does not change the pictures.
+    progress : callable, optional
+        It is called with a stage's name, the frames done and the frames expected. It may raise to cancel the job.
+
+    Returns
+    -------
+    Plan
+        The plan that was rendered. Its `summary()` says how much shake was removed.
     """
     job = Job(
         clip=_clip(source),
@@ -156,7 +286,7 @@ def stabilize(
         encoding=encoding or Encoding(),
         overwrite=overwrite,
     )
-    return Run(job, threads, progress).complete().plan
+    return JobRunner(job, threads, progress).complete().plan
 
 
 def _clip(source: Clip | PathLike) -> Clip:

@@ -1,4 +1,4 @@
-"""A shaky clip made from nothing, stabilized, and shown beside its original."""
+"""The demo, which generates a shaky clip, stabilizes it, and shows the two side by side."""
 
 from collections.abc import Iterator
 from fractions import Fraction

@@ -1,4 +1,4 @@
-"""The description of one file's job, whoever asks for it."""
+"""The description of one file's job, which the Python interface, the command line and a batch all share."""
 
 import os
 from collections.abc import Sequence
@@ -20,27 +20,31 @@ from .guidance.ignoring import Region
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """Making one checks all that can be without opening a file. `running` checks the rest, and does it."""
+    """All that is to be done with one file.
+
+    The constructor checks whatever can be checked without opening a file. `JobRunner` checks the rest, and does the
+    work.
+    """
 
     clip: Clip
 
-    # The analysis, or what stands in for it.
+    # These say how the motion is obtained.
     ignore: Sequence[Region] = ()
     gyro: Gyro | None = None
     motion: Motion | Path | None = None
-    anchor: Anchor | None = None  # It is measured after any of those.
+    anchor: Anchor | None = None  # The anchor is followed once the scene's motion is known.
 
     direction: Direction | DirectionSpec | None = None
     settings: Settings = field(default_factory=Settings)
 
-    # What is written. With none of these it is a dry run.
+    # These are the files to write. A job with none of them is a dry run.
     output: PathLike | None = None
     report: Path | None = None
     motion_output: Path | None = None
     subjects_output: Path | None = None
 
     encoding: Encoding = field(default_factory=Encoding)
-    compare: bool = False  # the output shows the source beside the result
+    compare: bool = False  # Whether the output shows the source beside the result.
     overwrite: bool = False
 
     def __post_init__(self) -> None:
@@ -69,12 +73,12 @@ class Job:
 
     @property
     def extra_outputs(self) -> list[Path]:
-        """Every file that it writes, but for the video."""
+        """Every file that the job writes, except the video."""
         return [path for path in (self.report, self.motion_output, self.subjects_output) if path]
 
     @property
     def side_files(self) -> list[Path]:
-        """Every file that it reads, but for the source."""
+        """Every file that the job reads, except the source."""
         named: list[object] = [self.motion, self.gyro and self.gyro.path, self.anchor, *self.ignore]
         if isinstance(self.direction, DirectionSpec):
             named += [*self.direction.keep, self.direction.follow, self.direction.strengths]

@@ -1,4 +1,4 @@
-"""Feeding the analysis from a file: all of it, some frames again, or only enough to calibrate a gyro."""
+"""Reading a file's pictures for the analysis: all of them, a range of them, or only enough to calibrate a gyro."""
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
@@ -9,7 +9,7 @@ import av
 import numpy as np
 
 from ..analysis import Picture, analyze_frames, gyro
-from ..analysis.frames.pictures import WORK_SIDE
+from ..analysis.frames.pictures import WORK_SIDE_PX
 from ..analysis.subjects import Boxes, Reader, track_subject
 from ..media.read.gpmf import read_gpmf
 from ..media.read.source import Source
@@ -19,11 +19,11 @@ from ..records.settings import Gyro
 from ..sidefiles.gyro_logs import read_gyro_log
 from ..system.threads import read_ahead
 from ..types import Array, Progress
-from .guidance.ignoring import Ignored, Region
+from .guidance.ignoring import IgnoreMask, Region
 
-DECODED_AHEAD = 4  # frames: what a decoder gets through while the analysis makes one of its longer decisions
-MARGIN = 0.5  # seconds read around some frames, so that a deinterlacer has their neighbours
-ROUNDING = 1e-6  # seconds by which two readings of a frame's time may differ
+DECODE_AHEAD_FRAMES = 4  # About what the decoder produces while the analysis makes one of its longer decisions.
+MARGIN_SECONDS = 0.5  # This much is also read on each side of a range, since a deinterlacer needs neighbours.
+TIME_TOLERANCE_SECONDS = 1e-6  # Two readings of one frame's time may differ by this much.
 
 
 def picture_of(source: Source, frame: av.VideoFrame) -> Picture:
@@ -31,25 +31,26 @@ def picture_of(source: Source, frame: av.VideoFrame) -> Picture:
 
 
 def colour_of(source: Source, frame: av.VideoFrame) -> Array:
-    """Upright RGB, no larger than the analysis needs."""
-    scale = min(WORK_SIDE / max(frame.width, frame.height), 1)
+    """The frame as upright RGB, no larger than the analysis needs."""
+    scale = min(WORK_SIDE_PX / max(frame.width, frame.height), 1)
     width, height = (max(round(side * scale), 1) for side in (frame.width, frame.height))
     small = frame.reformat(width, height, "rgb24", interpolation="AREA", threads=1)
     return source.video.orientation.upright(small.to_ndarray())
 
 
 def pictures_at(source: Source, times: Array, threads: int, in_colour: bool = False) -> Generator[Picture]:
-    """The run of frames that are at these times."""
-    part = replace(source.clip, start=max(times[0] - MARGIN, source.clip.start or 0), end=times[-1] + MARGIN)
+    """The pictures of the consecutive frames that have these times."""
+    start = max(times[0] - MARGIN_SECONDS, source.clip.start or 0)
+    part = replace(source.clip, start=start, end=times[-1] + MARGIN_SECONDS)
     again = Source(part, source.decoder)
     with closing(again.frames(threads)) as frames:
         for frame in frames:
-            if times[0] - ROUNDING <= again.seconds(frame) <= times[-1] + ROUNDING:
+            if times[0] - TIME_TOLERANCE_SECONDS <= again.seconds(frame) <= times[-1] + TIME_TOLERANCE_SECONDS:
                 yield replace(picture_of(again, frame), colour=colour_of(again, frame) if in_colour else None)
 
 
 def reader(source: Source, motion: Motion, threads: int, in_colour: bool = False) -> Reader:
-    """A function that reads any run of the motion's frames again."""
+    """A function that reads any range of the motion's frames again."""
 
     def read(start: int, stop: int) -> Iterator[Picture]:
         with read_ahead(pictures_at(source, motion.times[start:stop], threads, in_colour), 2) as pictures:
@@ -63,7 +64,7 @@ def track_in_file(source: Source, motion: Motion, boxes: Boxes, threads: int, pr
 
 
 def analyze_pictures(source: Source, ignore: Sequence[Region], threads: int, progress: Progress) -> Motion:
-    with read_ahead(source.frames(threads), DECODED_AHEAD) as frames:
+    with read_ahead(source.frames(threads), DECODE_AHEAD_FRAMES) as frames:
         pictures = (picture_of(source, frame) for frame in frames)
         return _analyze(source, pictures, slice(0, source.expected_frames), ignore, threads, progress)
 
@@ -77,7 +78,7 @@ def _analyze(
     progress: Progress,
 ) -> Motion:
     if len(ignore):
-        ignored = Ignored(ignore, source.video.upright_size)
+        ignored = IgnoreMask(ignore, source.video.upright_size)
         pictures = (replace(p, ignore=ignored.at(index, p.time)) for index, p in enumerate(pictures, frames.start))
     aspect = float(source.video.upright_aspect or 1)
     return analyze_frames(
@@ -86,19 +87,20 @@ def _analyze(
 
 
 def analyze_gyro(source: Source, given: Gyro, ignore: Sequence[Region], threads: int, progress: Progress) -> Motion:
+    """The motion from a gyro log, which is calibrated on a few seconds of the pictures."""
     path = Path(given.path or source.name)
     embedded = given.path is None or path.suffix.lower() in (".mp4", ".mov", ".lrv")
     log = read_gpmf(path) if embedded else read_gyro_log(path)
     times = np.array(source.frame_times(threads))
-    frames = gyro.liveliest(log, given, times)
+    frames = gyro.shakiest_frames(log, given, times)
     excerpt = _analyze(source, pictures_at(source, times[frames], threads), frames, ignore, threads, progress)
-    found = gyro.calibrate(log, given, excerpt)
-    to_previous, confidence = gyro.gyro_steps(log, found, times, excerpt)
+    calibration = gyro.calibrate(log, given, excerpt)
+    to_previous, confidence = gyro.gyro_steps(log, calibration, times, excerpt)
     fingerprints = np.zeros((len(times), 2), np.uint32)
     samples = np.full((len(times), SAMPLES, 3, 2), -1, np.float16)
     background = np.zeros((len(times), SAMPLES), bool)
     assert excerpt.fingerprints is not None and excerpt.samples is not None and excerpt.background is not None
-    seen = np.searchsorted(times, excerpt.times - ROUNDING).clip(max=len(times) - 1)
+    seen = np.searchsorted(times, excerpt.times - TIME_TOLERANCE_SECONDS).clip(max=len(times) - 1)
     fingerprints[seen], samples[seen], background[seen] = excerpt.fingerprints, excerpt.samples, excerpt.background
     return Motion(
         to_previous=to_previous,
@@ -110,5 +112,5 @@ def analyze_gyro(source: Source, given: Gyro, ignore: Sequence[Region], threads:
         fingerprints=fingerprints,
         samples=samples,
         background=background,
-        calibration=str(found),
+        calibration=str(calibration),
     )

@@ -1,4 +1,4 @@
-"""Decode, warp and encode, side by side."""
+"""The render, in which decoding, warping and encoding run at the same time."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -19,10 +19,13 @@ from . import comparison
 from .neighbours import with_donors
 from .reading import picture_of
 
-SPARE_THREADS = 2  # of the decoder, which sets the pace: each waits at times for the frame before, and its core idles
-MOST_PLANES = 4  # three colours and alpha
+# The decoder is the slowest stage. Its threads often wait for the frame before, so it needs more threads than cores to
+# keep them all busy.
+EXTRA_DECODER_THREADS = 2
+MOST_PLANES = 4  # There are at most three colours and alpha.
 
-Siting = tuple[tuple[int, int], tuple[float, float], tuple[float, float]]  # a `Plane`'s step, offset and target_offset
+# A `Plane`'s `step`, `offset` and `target_offset`.
+Siting = tuple[tuple[int, int], tuple[float, float], tuple[float, float]]
 
 
 def mismatch(source: Source, what: str) -> L1StabError:
@@ -37,12 +40,13 @@ def check_size(source: Source, size: tuple[int, int]) -> None:
 
 
 def check_frame(source: Source, frame: av.VideoFrame, index: int, fingerprints: Array | None) -> None:
+    """Raise unless the frame is the picture that was analysed. A fingerprint of 0 is unknown, and always passes."""
     if fingerprints is not None and fingerprints[index, 0] not in (0, picture_of(source, frame).fingerprint()[0]):
         raise mismatch(source, f"frame {index} is a different picture")
 
 
 def counted(source: Source, frames: Iterator[av.VideoFrame], expected: int) -> Iterator[tuple[int, av.VideoFrame]]:
-    """`enumerate`, insisting on the number of frames."""
+    """Number the frames as `enumerate` does, and raise if there are more or fewer than expected."""
     index = -1
     for index, frame in enumerate(frames):
         if index == expected:
@@ -53,15 +57,15 @@ def counted(source: Source, frames: Iterator[av.VideoFrame], expected: int) -> I
 
 
 @dataclass(frozen=True)
-class _Decoded:
+class _DecodedFrame:
     frame: av.VideoFrame
-    sources: list[Array]  # its planes, upright and in the format that is warped
+    sources: list[Array]  # The frame's planes, upright and in the pixel format that is warped.
 
 
-class _Canvases:
-    """The frames that are warped into. They are used again, since fresh memory costs half as much as the warp itself.
+class _FramePool:
+    """The frames that the warp writes into. They are reused, since new memory costs half as much time as the warp.
 
-    `in_place` takes the source's frame instead, which is the only way to keep its side data.
+    With `in_place`, the source's own frame is written into instead. That is the only way to keep its side data.
     """
 
     def __init__(self, warped: Video, in_place: bool) -> None:
@@ -69,13 +73,13 @@ class _Canvases:
         self._spare: deque[av.VideoFrame] = deque()
 
     def take(self, source: av.VideoFrame) -> av.VideoFrame:
-        """Thread-safe."""
-        frame = source if self._in_place else self._any()
-        frame.make_writable()  # a decoder or an encoder that still needs the old picture keeps it
+        """A writable frame with the source frame's timing. Several threads may call this at once."""
+        frame = source if self._in_place else self._spare_or_new()
+        frame.make_writable()  # If a decoder or an encoder still needs the old picture, this makes a copy.
         frame.pts, frame.duration = source.pts, source.duration
         return frame
 
-    def _any(self) -> av.VideoFrame:
+    def _spare_or_new(self) -> av.VideoFrame:
         try:
             return self._spare.pop()
         except IndexError:
@@ -89,19 +93,20 @@ class _Canvases:
 def render_into(
     sink: Sink, source: Source, plan: Plan, threads: int, progress: Progress, fingerprints: Array | None = None
 ) -> None:
+    """Warp every frame of the source into the sink, and then finish and publish the output."""
     video, warped, in_place = source.video, sink.encoder.warped, sink.encoder.keeps_side_data
-    canvases, sitings = _Canvases(warped, in_place), _sitings(video, warped)
+    frame_pool, sitings = _FramePool(warped, in_place), _sitings(video, warped)
 
-    def unpack(item: tuple[int, av.VideoFrame]) -> _Decoded:
+    def unpack(item: tuple[int, av.VideoFrame]) -> _DecodedFrame:
         index, frame = item
         check_frame(source, frame, index, fingerprints)
         return _unpack(frame, video, warped, in_place)
 
-    def work(item: tuple[int, _Decoded, dict[int, _Decoded]]) -> tuple[av.VideoFrame, av.VideoFrame]:
-        """The warped frame, and what the encoder takes of it, which may be the same."""
+    def warp_one(item: tuple[int, _DecodedFrame, dict[int, _DecodedFrame]]) -> tuple[av.VideoFrame, av.VideoFrame]:
+        """The warped frame, and the frame to give to the encoder. They may be the same object."""
         index, decoded, donors = item
         others = {number: donor.sources for number, donor in donors.items()}
-        result = canvases.take(decoded.frame)
+        result = frame_pool.take(decoded.frame)
         _warp(_planes(decoded, result, warped, sitings), others, plan, index, warped)
         return result, sink.encoder.finish_frame(result)
 
@@ -109,10 +114,10 @@ def render_into(
         warn(f"{source.name}: {note}.")
     with serial_libraries, read_ahead(source.frames(_decoding_threads(threads)), 2) as frames, workers(threads) as pool:
         decoded = ordered_map(pool, unpack, counted(source, frames, len(plan)), 1)
-        results = ordered_map(pool, work, with_donors(plan, decoded), threads + 1)
+        results = ordered_map(pool, warp_one, with_donors(plan, decoded), threads + 1)
         for done, (result, finished) in enumerate(results, 1):
             sink.write(finished)
-            canvases.give_back(result)
+            frame_pool.give_back(result)
             progress("Rendering", done, len(plan))
     sink.finish()
     sink.publish()
@@ -120,11 +125,11 @@ def render_into(
 
 def _decoding_threads(threads: int) -> int:
     has_every_core = threads > 1 and threads >= core_count()
-    return max(threads, min(threads + SPARE_THREADS, MAX_THREADS)) if has_every_core else threads
+    return max(threads, min(threads + EXTRA_DECODER_THREADS, MAX_THREADS)) if has_every_core else threads
 
 
 def write_blank(sink: Sink, pts: int | None) -> None:
-    """Have a sink encode one frame and finish, since much can only fail then."""
+    """Make a sink encode one blank frame and finish, since many faults show only then."""
     frame = av.VideoFrame(*sink.encoder.warped.size, sink.encoder.warped.format.name)
     for plane in pixels.planes(frame):
         plane[:] = 0
@@ -133,18 +138,18 @@ def write_blank(sink: Sink, pts: int | None) -> None:
     sink.finish()
 
 
-def _unpack(frame: av.VideoFrame, video: Video, warped: Video, in_place: bool) -> _Decoded:
+def _unpack(frame: av.VideoFrame, video: Video, warped: Video, in_place: bool) -> _DecodedFrame:
     if not video.format.same_samples(warped.format):
         frame = pixels.convert(frame, warped.format.name)
     planes = [plane.copy() if in_place else plane for plane in pixels.planes(frame)]
-    return _Decoded(frame, [video.orientation.upright(plane) for plane in planes])
+    return _DecodedFrame(frame, [video.orientation.upright(plane) for plane in planes])
 
 
 def _warp(planes: list[Plane], others: dict[int, list[Array]], plan: Plan, index: int, warped: Video) -> None:
     if warped.upright_size == plan.output_size:
         warp_frame(plan, index, planes, others)
     else:
-        warp_frame(plan, index, [comparison.put_before(plane, plan) for plane in planes], others)
+        warp_frame(plan, index, [comparison.copy_source_to_left(plane, plan) for plane in planes], others)
         for plane, value in zip(planes, comparison.subject_colour(warped.format), strict=False):
             comparison.outline_subjects(plane, plan, index, value)
         for plane in planes[: 3 if warped.format.rgb else 1]:
@@ -155,13 +160,13 @@ def _sitings(video: Video, warped: Video) -> list[Siting]:
     sitings = []
     for number in range(MOST_PLANES):
         step, target_offset = warped.sampling(number)
-        # Chroma that was brought to full size for the output has lost the source's siting.
+        # Chroma that was scaled to full size for the output no longer has the source's siting.
         offset = video.sampling(number)[1] if step != (1, 1) else target_offset
         sitings.append((step, offset, target_offset))
     return sitings
 
 
-def _planes(decoded: _Decoded, result: av.VideoFrame, warped: Video, sitings: list[Siting]) -> list[Plane]:
+def _planes(decoded: _DecodedFrame, result: av.VideoFrame, warped: Video, sitings: list[Siting]) -> list[Plane]:
     peak = None if warped.format.floating else int(warped.format.white)
     blacks = warped.format.blacks(decoded.frame.color_range)
     planes = []

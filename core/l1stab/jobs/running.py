@@ -1,4 +1,4 @@
-"""Doing a job: for the Python interface, the command line, a batch and Blender's Rendered output alike."""
+"""Running a job. The Python interface, the command line, a batch and Blender's Rendered output all come here."""
 
 import logging
 from collections import deque
@@ -24,10 +24,10 @@ from .guidance import anchoring, directing
 from .guidance.direction_spec import DirectionSpec
 from .job import Job
 
-REHEARSAL = 0.5  # seconds of the other streams that a rehearsal takes: enough to start every one's encoder
-# Frames from which numba is not started beside the analysis. Its half second no longer counts, and its 90 MB would
-# come on top of the solver's peak.
-LONG_CLIP = 5000
+REHEARSAL_SECONDS = 0.5  # The trial render takes this much of the other streams, which starts all their encoders.
+# For a clip this long, numba is not loaded during the analysis. The half second that this would save no longer matters,
+# and numba's 90 MB would add to the solver's peak memory.
+LONG_CLIP_FRAMES = 5000
 
 log = logging.getLogger(__name__)
 
@@ -35,11 +35,14 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class JobResult:
     plan: Plan
-    calibration: str  # of the gyro, if the job calibrated one
+    calibration: str  # A description of the gyro's calibration, or empty if the job used no gyro.
 
 
-class Run:
-    """Making one opens the source, once, and checks the job's files. Nothing is written until a step is called."""
+class JobRunner:
+    """Does one job.
+
+    The constructor opens the source, once, and checks the job's files. Nothing is written until a method is called.
+    """
 
     def __init__(self, job: Job, threads: int | None = None, progress: Progress = silent) -> None:
         self._job, self._threads, self._progress = job, thread_count(threads), progress
@@ -51,26 +54,27 @@ class Run:
             check_output(self._source, job.output, job.overwrite, job.side_files)
         if isinstance(job.direction, DirectionSpec):
             directing.check(job.direction, self._source.video.upright_size)
-        self._stored = Motion.load(job.motion) if isinstance(job.motion, Path) else job.motion
-        if self._stored:
-            self._source = self._source_of_size(self._stored.size)
+        self._stored_motion = Motion.load(job.motion) if isinstance(job.motion, Path) else job.motion
+        if self._stored_motion:
+            self._source = self._source_of_size(self._stored_motion.size)
         if job.anchor is not None:
             anchoring.check(job.anchor, self._source.video.upright_size)
 
     def complete(self) -> JobResult:
-        """Every step. What would stop the render is found before the analysis."""
+        """Analyse, solve, render and report. Whatever would stop the render is looked for before the analysis."""
         self._rehearse()
-        with serial_libraries, workers(1) as aside:  # In this order, the analysis never waits for numba to load.
-            is_short = self._source.expected_frames < LONG_CLIP
+        # `serial_libraries` is entered first, or it would have to wait until numba has loaded.
+        with serial_libraries, workers(1) as background:
+            is_short = self._source.expected_frames < LONG_CLIP_FRAMES
             if self._job.output is not None and self._threads > 1 and is_short:
-                aside.submit(load_kernel)
+                background.submit(load_kernel)
             motion = self.analyze()
         plan = self._solve(motion)
         if self._job.subjects_output and plan.subjects is not None:
             write_boxes(self._job.subjects_output, plan.subjects)
         result = JobResult(plan, motion.calibration if self._job.gyro else "")
         reported = motion if self._job.report else None
-        del motion  # a long clip's is as large as its plan
+        del motion  # A long clip's motion takes as much memory as its plan.
         release_freed()
         self.render(plan)
         if reported:
@@ -79,15 +83,15 @@ class Run:
 
     def analyze(self) -> Motion:
         job, source = self._job, self._source
-        if self._stored:
-            motion = self._stored
+        if self._stored_motion:
+            motion = self._stored_motion
         elif job.gyro:
             motion = reading.analyze_gyro(source, job.gyro, job.ignore, self._threads, self._progress)
         else:
             motion = reading.analyze_pictures(source, job.ignore, self._threads, self._progress)
         if job.anchor is not None:
             read = reading.reader(source, motion, self._threads)
-            motion = follow_anchor(read, motion, anchoring.marks(job.anchor, motion), self._progress)
+            motion = follow_anchor(read, motion, anchoring.marks_by_frame(job.anchor, motion), self._progress)
         log.info("%r, cuts at %s, pictures in %s", motion, motion.cuts, motion.areas.tolist())
         if job.motion_output:
             motion.save(job.motion_output)
@@ -98,14 +102,19 @@ class Run:
         if job.output is None:
             return
         source = self._source_of_size(plan.size)
-        check_output(source, job.output, job.overwrite, job.side_files, len(plan))  # the analysis may have taken hours
-        size = comparison.paired_size(plan) if job.compare else plan.output_size
-        fingerprints = self._stored.fingerprints if self._stored else None
+        # The output is checked again, since the analysis may have taken hours.
+        check_output(source, job.output, job.overwrite, job.side_files, len(plan))
+        size = comparison.output_size(plan) if job.compare else plan.output_size
+        fingerprints = self._stored_motion.fingerprints if self._stored_motion else None
         with open_sink(source, job.output, size, job.encoding, self._threads) as sink:
             rendering.render_into(sink, source, plan, self._threads, self._progress, fingerprints)
 
     def _source_of_size(self, size: tuple[int, int]) -> Source:
-        """A motion or a plan may be for all of a picture of which the file displays only a part."""
+        """The source, checked against the size of a motion or a plan.
+
+        A file may display only a part of its stored picture. If `size` is that of the whole, the source is opened again
+        to give the whole.
+        """
         source = self._source
         if size != source.video.upright_size and size == source.video.orientation.swap(source.stored_size):
             warn(f"The analysis is of all of {source.name}, so the output also shows the margins that it hides.")
@@ -114,26 +123,27 @@ class Run:
         return source
 
     def _rehearse(self) -> None:
-        """Take the first frame through the whole render, and compare it with a stored motion. Nothing is kept."""
+        """Make a trial render of one frame, and compare the first frame with a stored motion. Nothing is kept."""
         job, source = self._job, self._source
         with closing(source.frames(1)) as frames:
             first = next(frames)
-        if self._stored:
-            rendering.check_frame(source, first, 0, self._stored.fingerprints)
+        if self._stored_motion:
+            rendering.check_frame(source, first, 0, self._stored_motion.fingerprints)
         self._check_length()
         if job.output is not None:
-            beginning = source.until(max(source.seconds(first), job.clip.start or 0) + REHEARSAL)
-            size = comparison.paired(source.video.upright_size) if job.compare else source.video.upright_size
+            beginning = source.until(max(source.seconds(first), job.clip.start or 0) + REHEARSAL_SECONDS)
+            size = comparison.side_by_side_size(source.video.upright_size) if job.compare else source.video.upright_size
             with open_sink(beginning, job.output, size, job.encoding, 1, rehearsal=True) as sink:
                 rendering.write_blank(sink, first.pts)
 
     def _check_length(self) -> None:
         """Compare the clip's length with a stored motion's, and with the frames that the directions name."""
-        job, source, stored = self._job, self._source, self._stored
+        job, source, stored = self._job, self._source, self._stored_motion
         if stored:
             listed = source.listed_times()
             is_in_doubt = job.output is None if listed is None else len(listed) != len(stored)
-            if is_in_doubt:  # A list may hold packets that cannot be decoded, and only a render would count them.
+            # The file's index may list packets that cannot be decoded, so only decoding gives a sure count.
+            if is_in_doubt:
                 with closing(source.frames(self._threads)) as frames:
                     deque(rendering.counted(source, frames, len(stored)), maxlen=0)
         directing.check_moments(directing.moments(job.direction) + anchoring.moments(job.anchor), source)
@@ -146,13 +156,13 @@ class Run:
         return solve(motion, self._job.settings, direction, progress=self._progress)
 
     def _report(self, motion: Motion, plan: Plan) -> None:
-        from ..report import write_report  # which the Blender extension does not carry
+        from ..report import write_report  # The Blender extension does not include this package.
 
-        def look(frame: int) -> Array | None:
+        def picture_at(frame: int) -> Array | None:
             with closing(reading.pictures_at(self._source, motion.times[[frame]], 1, in_colour=True)) as pictures:
                 return next((picture.colour for picture in pictures), None)
 
         job = self._job
         assert job.report
         title = Path(job.clip.path if isinstance(job.clip.path, str | Path) else self._source.name).name
-        write_report(job.report, title, motion, plan, job.settings, self._progress, look)
+        write_report(job.report, title, motion, plan, job.settings, self._progress, picture_at)

@@ -1,4 +1,4 @@
-"""A source that comes through a pipe. It is read twice, so it is first copied to a file."""
+"""Sources that come through a pipe. A source is read twice, so a pipe is first copied (spooled) to a file."""
 
 import os
 import re
@@ -21,9 +21,10 @@ from ..types import Progress
 from .job import Job
 
 STDIN = "-"
-PIECE_BYTES = 1 << 20
+CHUNK_BYTES = 1 << 20  # The most that is read from the pipe at once.
 MEGABYTE = 10**6
-PATIENCE, PAUSE = 4.0, 0.05  # seconds that a named pipe may have no writer, and between looks for one
+WRITER_TIMEOUT_SECONDS = 4.0  # A named pipe that has no writer for this long is refused.
+WRITER_POLL_SECONDS = 0.05  # The pause between two checks for a writer.
 
 _WINDOWS_PIPE = re.compile(r"\\\\[.?]\\pipe\\", re.IGNORECASE)
 
@@ -35,11 +36,11 @@ else:
 if TYPE_CHECKING:
     _LocalPath = Path
 else:
-    _LocalPath = type(Path())  # before Python 3.12, `Path` itself cannot be extended
+    _LocalPath = type(Path())  # Before Python 3.12, `Path` itself cannot be subclassed.
 
 
-class _Spool(_LocalPath):
-    """Messages call it by the pipe's name, since its folder means nothing to the user."""
+class _SpoolPath(_LocalPath):
+    """The path of the copy. Messages show only the pipe's name, since the copy's folder means nothing to the user."""
 
     def __format__(self, specification: str) -> str:
         return format(self.name, specification)
@@ -47,29 +48,29 @@ class _Spool(_LocalPath):
 
 @contextmanager
 def spooled(job: Job, progress: Progress) -> Iterator[Job]:
-    """The job, with a file in place of a source that is the text `-` or a named pipe. The file lasts for the block."""
+    """The job, with a copy in place of a source that is `-` or a named pipe. The copy lasts until the block ends."""
     source = job.clip.path
     if source != STDIN and not (isinstance(source, Path) and _is_pipe(source)):
         yield job
         return
     name = (source.name or "pipe") if isinstance(source, Path) else "stdin"
-    _check_outputs(job)  # what a pipe has given, it may not give again
+    _check_outputs(job)  # This comes first, since data that was read from a pipe cannot be read again.
     with ExitStack() as stack:
         descriptor, beginning = _open_named(source, stack) if isinstance(source, Path) else _open_stdin()
-        folder = stack.enter_context(atomic.scratch_folder(_place(job))) / "source"
-        with atomic.blaming(_place(job)):
+        folder = stack.enter_context(atomic.scratch_folder(_spool_neighbour(job))) / "source"
+        with atomic.blaming(_spool_neighbour(job)):
             folder.mkdir()
-        spool = _Spool(folder, name)
+        spool = _SpoolPath(folder, name)
         _copy(descriptor, beginning, spool, progress)
         yield replace(job, clip=replace(job.clip, path=spool))
 
 
 def _is_pipe(path: Path) -> bool:
-    if sys.platform == "win32":  # Asking a pipe for its status would use up the one connection that it takes.
+    if sys.platform == "win32":  # Asking for a pipe's status would use up the only connection that it accepts.
         return bool(_WINDOWS_PIPE.match(str(path)))
     try:
         return stat.S_ISFIFO(path.stat().st_mode)
-    except OSError:  # opening it will say why
+    except OSError:  # The error is reported when the source is opened.
         return False
 
 
@@ -82,15 +83,15 @@ def _check_outputs(job: Job) -> None:
 
 
 def _is_stdin(path: Path) -> bool:
-    """The shell may have opened this very file for us to read."""
+    """Whether the shell has redirected this file to our stdin."""
     try:
         return path.stat().st_ino != 0 and os.path.samestat(path.stat(), os.fstat(0))
     except OSError:
         return False
 
 
-def _place(job: Job) -> Path:
-    """A name beside which to spool: the video's, if there is one, since the temporary folder may be memory."""
+def _spool_neighbour(job: Job) -> Path:
+    """A path beside which to put the copy. The output is preferred, since the temporary folder may be in RAM."""
     if job.output is None or os.fspath(job.output) == STDOUT:
         return Path(tempfile.gettempdir(), "l1stab")
     return Path(job.output)
@@ -107,22 +108,25 @@ def _open_stdin() -> tuple[int, bytes]:
 
 
 def _open_named(path: Path, stack: ExitStack) -> tuple[int, bytes]:
-    """Its descriptor, and what was read to learn that it has a writer. Waiting for one could last for ever."""
+    """A named pipe's descriptor, and the bytes that were read to learn that it has a writer.
+
+    The pipe is opened without blocking, since a writer might never come.
+    """
     try:
         descriptor = os.open(path, os.O_RDONLY | _OPEN_MODE)
     except OSError as error:
         raise L1StabError(f"Cannot read {path}: {reason(error)}. Check the permissions.") from None
     stack.callback(os.close, descriptor)
-    if sys.platform == "win32":  # A pipe exists there only while its writer does.
+    if sys.platform == "win32":  # On Windows, a pipe exists only while its writer does.
         return descriptor, b""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + WRITER_TIMEOUT_SECONDS
     while time.monotonic() < deadline:
         try:
-            if beginning := os.read(descriptor, PIECE_BYTES):
+            if beginning := os.read(descriptor, CHUNK_BYTES):
                 return descriptor, beginning
-        except BlockingIOError:  # there is a writer, with nothing to say yet
+        except BlockingIOError:  # There is a writer, but it has written nothing yet.
             return descriptor, b""
-        time.sleep(PAUSE)
+        time.sleep(WRITER_POLL_SECONDS)
     raise L1StabError(f"{path} is not a regular file, but a pipe that nothing writes to. Start its writer first.")
 
 
@@ -130,8 +134,8 @@ def _copy(descriptor: int, beginning: bytes, spool: Path, progress: Progress) ->
     try:
         with open(spool, "wb") as file:
             file.write(beginning)
-            while piece := _read(descriptor, spool):
-                file.write(piece)
+            while chunk := _read(descriptor, spool):
+                file.write(chunk)
                 progress("Reading MB", file.tell() // MEGABYTE, 0)
             is_empty = not file.tell()
     except OSError as error:
@@ -146,8 +150,8 @@ def _copy(descriptor: int, beginning: bytes, spool: Path, progress: Progress) ->
 def _read(descriptor: int, spool: Path) -> bytes:
     while True:
         try:
-            return os.read(descriptor, PIECE_BYTES)
-        except BlockingIOError:  # a named pipe, or stdin as some programs leave it
+            return os.read(descriptor, CHUNK_BYTES)
+        except BlockingIOError:  # We open named pipes without blocking, and some programs leave stdin that way too.
             select.select([descriptor], [], [])
         except OSError as error:
             raise L1StabError(f"Cannot read {spool}: {reason(error)}. Check the program that feeds it.") from None

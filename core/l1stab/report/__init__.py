@@ -1,4 +1,4 @@
-"""One self-contained page about a plan."""
+"""The report, which is one self-contained HTML page about a plan."""
 
 from .page import write_report
 

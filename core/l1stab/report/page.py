@@ -15,11 +15,13 @@ from ..system import atomic
 from ..types import PathLike, Progress
 from . import subjects
 from .charts import KINDS, LOW_CONFIDENCE, crop_chart, cut_flags, path_chart
-from .paths import Paths, trace
+from .paths import CameraPaths, trace
 
-CROPS = (0.0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4)  # closer together where the shake falls fastest
-LONGEST = 3600  # frames on which the other crops are tried: two minutes at 30 fps, since each costs a whole solve
-MOST_CUTS, MOST_STRETCHES = 30, 12  # that are listed, so that each fact takes a line or two
+# These crops are tried. They lie closer together where the shake falls fastest.
+CROPS = (0.0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4)
+LONGEST_TRIAL_FRAMES = 3600  # Each crop costs a whole solve, so they are tried on at most two minutes at 30 fps.
+MOST_LISTED_CUTS = 30  # No more are listed, so that the fact takes only a line or two.
+MOST_LISTED_RANGES = 12  # The same for ranges of frames.
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 1000px; margin: 2em auto;
        padding: 0 1em }
@@ -31,7 +33,13 @@ tr + tr { border-top: 1px solid #e4e4e4 }
 
 
 def write_report(
-    path: PathLike, title: str, motion: Motion, plan: Plan, settings: Settings, progress: Progress, look: subjects.Look
+    path: PathLike,
+    title: str,
+    motion: Motion,
+    plan: Plan,
+    settings: Settings,
+    progress: Progress,
+    picture_at: subjects.PictureReader,
 ) -> None:
     paths = trace(motion, plan)
     page = f"""<!doctype html>
@@ -47,7 +55,7 @@ def write_report(
 <i>Kept</i> is the zoom over time: the share of the side that each frame shows.
 Point at a band for its frame numbers.</p>
 {path_chart(motion, plan, paths)}
-{subjects.section(plan, look)}
+{subjects.section(plan, picture_at)}
 <h2>Choosing a crop</h2>
 {_crops(motion, settings, progress)}
 </html>
@@ -56,7 +64,7 @@ Point at a band for its frame numbers.</p>
         unfinished.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _facts(motion: Motion, plan: Plan, settings: Settings, paths: Paths) -> list[list[str]]:
+def _facts(motion: Motion, plan: Plan, settings: Settings, paths: CameraPaths) -> list[list[str]]:
     """Rows of a name and a value. A fact with no value does not apply, and is left out."""
     lock = ", lock" if settings.lock else ""
     fill = f", fill {settings.fill:g}" if settings.fill else ""
@@ -71,24 +79,24 @@ def _facts(motion: Motion, plan: Plan, settings: Settings, paths: Paths) -> list
         "Settings": f"crop {settings.crop:g}{fill}, strength {settings.strength:g}, {settings.model}{lock}",
         "The camera is": ", ".join(shares),
         "Frames": f"{len(plan)}, of {plan.size[0]}x{plan.size[1]}",
-        "Cuts at": name_frames(cut_flags(plan), MOST_CUTS) or "none",
-        "The crop limit binds at": name_frames(plan.limited, MOST_STRETCHES) or "none",
-        "Low confidence at": name_frames(plan.confidence < LOW_CONFIDENCE, MOST_STRETCHES) or "none",
-        "Subject cut off at": name_frames(plan.missed, MOST_STRETCHES),
-        "Anchored at": name_frames(motion.anchored, MOST_STRETCHES),
+        "Cuts at": name_frames(cut_flags(plan), MOST_LISTED_CUTS) or "none",
+        "The crop limit binds at": name_frames(plan.limited, MOST_LISTED_RANGES) or "none",
+        "Low confidence at": name_frames(plan.confidence < LOW_CONFIDENCE, MOST_LISTED_RANGES) or "none",
+        "Subject cut off at": name_frames(plan.missed, MOST_LISTED_RANGES),
+        "Anchored at": name_frames(motion.anchored, MOST_LISTED_RANGES),
         "Gyro": motion.calibration,
     }
     return [[name, value] for name, value in facts.items() if value]
 
 
 def _crops(motion: Motion, settings: Settings, progress: Progress) -> str:
-    """The section that compares crops, on the middle of a long clip."""
-    first = max(len(motion) - LONGEST, 0) // 2
-    part = motion[first : first + LONGEST]
+    """The section that compares crops. Of a long clip, it uses only the middle."""
+    first = max(len(motion) - LONGEST_TRIAL_FRAMES, 0) // 2
+    part = motion[first : first + LONGEST_TRIAL_FRAMES]
     crops = sorted({*CROPS, settings.crop})
     plans = []
     for crop in crops:
-        with collecting():  # these plans are only tried, so their warnings do not concern the user
+        with collecting():  # These plans are only trials, so their warnings do not concern the user.
             plans.append(solve(part, replace(settings, crop=crop)))
         progress("Reporting", len(plans), len(crops))
     rows = [
@@ -98,7 +106,7 @@ def _crops(motion: Motion, settings: Settings, progress: Progress) -> str:
     ]
     shakes = np.array([plan.shake_after for plan in plans])
     chart = crop_chart(np.array(crops), shakes, settings.crop)
-    scope = f", on frames {first} to {first + LONGEST - 1}" if len(part) < len(motion) else ""
+    scope = f", on frames {first} to {first + LONGEST_TRIAL_FRAMES - 1}" if len(part) < len(motion) else ""
     return (
         f"<p>The shake that each crop leaves, with these settings and no subject{scope}. The large dot is this run's."
         " A good crop is where the curve flattens.</p>\n"

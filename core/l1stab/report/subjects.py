@@ -1,4 +1,4 @@
-"""The report's pictures of the subjects, by which to see whether a track holds."""
+"""The report's pictures of the subjects, which show whether each track stayed on its subject."""
 
 import base64
 from collections.abc import Callable
@@ -9,33 +9,34 @@ import numpy as np
 from ..records.plan import Plan
 from ..types import Array
 
-Look = Callable[[int], Array | None]  # a frame's RGB picture, of any size
+PictureReader = Callable[[int], Array | None]  # It returns a frame's RGB picture, of any size.
 
-COUNT = 12  # pictures, evenly through the clip: each costs a seek
-WIDTH = 320  # pixels, so that three fill a row
-YELLOW, STROKE = (0, 220, 255), 2  # blue, green, red; pixels
-QUALITY = 80
+PICTURE_COUNT = 12  # The pictures are spread evenly through the clip. Each of them costs a seek.
+LONG_SIDE_PX = 320  # Three pictures of this size fill a row.
+YELLOW_BGR = (0, 220, 255)
+STROKE_PX = 2
+JPEG_QUALITY = 80
 
 
-def section(plan: Plan, look: Look) -> str:
+def section(plan: Plan, picture_at: PictureReader) -> str:
     if plan.subjects is None:
         return ""
-    frames = np.unique(np.linspace(0, len(plan) - 1, COUNT).round().astype(int)).tolist()
-    figures = [_figure(plan, frame, picture) for frame in frames if (picture := look(frame)) is not None]
+    frames = np.unique(np.linspace(0, len(plan) - 1, PICTURE_COUNT).round().astype(int)).tolist()
+    figures = [_figure(plan, frame, picture) for frame in frames if (picture := picture_at(frame)) is not None]
     advice = "Where a box is off its subject, give another box on that frame."
     return f"<h2>Subjects</h2>\n<p>{advice}</p>\n{''.join(figures)}"
 
 
 def _figure(plan: Plan, frame: int, picture: Array) -> str:
     assert plan.subjects is not None
-    scale = WIDTH / max(plan.size)
+    scale = LONG_SIDE_PX / max(plan.size)
     size = [max(round(side * scale), 1) for side in plan.size]
     small = cv2.resize(np.ascontiguousarray(picture[..., ::-1]), size, interpolation=cv2.INTER_AREA)
     is_seen = plan.subjects[frame, :, 2] > 0
     for box in plan.subjects[frame, is_seen]:
         x, y, width, height = (box * scale).round().astype(int).tolist()
-        cv2.rectangle(small, (x, y), (x + width, y + height), YELLOW, STROKE)
-    jpeg = cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, QUALITY])[1]
+        cv2.rectangle(small, (x, y), (x + width, y + height), YELLOW_BGR, STROKE_PX)
+    jpeg = cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY])[1]
     caption = f"frame {frame}" + ("" if is_seen.all() else ": not seen")
     source = f"data:image/jpeg;base64,{base64.b64encode(jpeg).decode()}"
     return f'<figure><img src="{source}" alt="{caption}"><figcaption>{caption}</figcaption></figure>'

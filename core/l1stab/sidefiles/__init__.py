@@ -1,1 +1,1 @@
-"""Text files that users hand in: boxes, strengths and gyro logs."""
+"""The text files that users supply beside a video: boxes, strengths and gyro logs."""

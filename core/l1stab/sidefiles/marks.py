@@ -1,4 +1,4 @@
-"""Per-frame boxes and strengths, from any of the formats that hold them."""
+"""Reading per-frame boxes and strengths, from any of the formats that hold them."""
 
 import os
 from dataclasses import dataclass
@@ -13,28 +13,32 @@ from ..types import Array, PathLike
 from .boxes import tracks
 from .boxes.box_json import json_shapes
 from .boxes.box_tables import table_shapes
-from .boxes.shapes import LARGEST_SHARE, Found
+from .boxes.shapes import LARGEST_SHARE, FileShape
 from .boxes.yolo import folder_shapes
-from .text.clocks import doubt_seconds, find_clock, is_time, timed_numbers
+from .text.clocks import find_clock_name, is_time, timed_numbers, warn_if_not_seconds
 from .text.tables import Table, read_text
 
-HULL_POINTS = 16  # each costs the solver constraints on every frame; these come within 2% of a circle's radius
-HULL_TURN = 0.01  # of the step between directions, so that the two ends of an upright side do not tie
-RATE_TOLERANCE = 0.02  # of a frame rate: 29.97 passes for 30, and 24 does not for 25
+HULL_POINTS = 16  # Each point adds constraints on every frame. This many come within 2% of a circle's radius.
+# The directions are turned by this share of their spacing, so that the two ends of an upright side do not tie.
+HULL_TURN_SHARE = 0.01
+RATE_TOLERANCE_SHARE = 0.02  # Rates this close count as equal. So 29.97 matches 30, and 24 does not match 25.
 
 
 @dataclass(frozen=True)
-class Marks:
+class TimedOutlines:
     """Outlines, each at a frame number or at a time."""
 
-    at: Array
-    outlines: list[Array]
+    at: Array  # (n,) frame numbers, or seconds if `by_time`.
+    outlines: list[Array]  # Each is (k, 2) pixels.
     by_time: bool
-    rate: float | None = None  # frames a second at which the file counts, if it says
+    rate: float | None = None  # The frames a second that the file assumes, if it states that.
 
 
-def read_marks(name: PathLike, size: tuple[int, int], all_tracks: bool = False) -> Marks:
-    """The tracks that the name chooses. If it chooses none of several, that is an error, unless `all_tracks`."""
+def read_outlines(name: PathLike, size: tuple[int, int], all_tracks: bool = False) -> TimedOutlines:
+    """The outlines of the tracks that the name chooses, as in "boxes.csv#3".
+
+    If the file has several tracks and the name chooses none, that is an error, unless `all_tracks` is set.
+    """
     path, choice = tracks.split_choice(name)
     found = _read_shapes(path, size)
     if not found:
@@ -47,11 +51,13 @@ def read_marks(name: PathLike, size: tuple[int, int], all_tracks: bool = False) 
             raise L1StabError(f"{path}, {item.where}: {problem}. Correct it.")
     found = _in_pixels(path, _from_zero(found), size)
     found = tracks.choose(path, found, tracks.ALL if all_tracks and choice is None else choice)
-    latest = max(found, key=lambda item: item.at)  # whose time is rounded least
-    return Marks(np.array([item.at for item in found]), [_outline(path, item) for item in found], by_time, latest.rate)
+    # The last shape gives the best rate, since rounding affects its time least.
+    latest = max(found, key=lambda item: item.at)
+    outlines = [_outline(path, item) for item in found]
+    return TimedOutlines(np.array([item.at for item in found]), outlines, by_time, latest.rate)
 
 
-def _read_shapes(path: str, size: tuple[int, int]) -> list[Found]:
+def _read_shapes(path: str, size: tuple[int, int]) -> list[FileShape]:
     if os.path.isdir(path):
         return list(folder_shapes(Path(path), size))
     start = read_text(path).lstrip()[:1]
@@ -61,15 +67,18 @@ def _read_shapes(path: str, size: tuple[int, int]) -> list[Found]:
     return list(json_shapes(path, size) if is_json else table_shapes(path, size))
 
 
-def _from_zero(found: list[Found]) -> list[Found]:
-    """A file with a frame 0 counts from there, whatever its format lays down."""
+def _from_zero(found: list[FileShape]) -> list[FileShape]:
+    """The shapes with their frames counted from 0. A file that has a frame 0 already does so, whatever its format."""
     if any(item.at == 0 for item in found):
         return found
     return [item._replace(at=item.at - 1) if item.from_one else item for item in found]
 
 
-def _in_pixels(path: str, found: list[Found], size: tuple[int, int]) -> list[Found]:
-    """Shapes without a unit are in shares of the picture, if as pixels all would huddle in its corner."""
+def _in_pixels(path: str, found: list[FileShape], size: tuple[int, int]) -> list[FileShape]:
+    """The shapes in pixels.
+
+    Shapes without a unit are taken as shares of the picture if, as pixels, they would all lie in its very corner.
+    """
     unstated = [item for item in found if not item.in_pixels]
     large = [item for item in unstated if np.abs(item.shape).max() > LARGEST_SHARE]
     if not large:
@@ -86,7 +95,7 @@ def _in_pixels(path: str, found: list[Found], size: tuple[int, int]) -> list[Fou
     return found
 
 
-def _outline(path: str, item: Found) -> Array:
+def _outline(path: str, item: FileShape) -> Array:
     try:
         return outline(item.shape)
     except UsageError:
@@ -95,20 +104,31 @@ def _outline(path: str, item: Found) -> Array:
 
 
 def read_subject(path: PathLike, motion: Motion) -> Subject:
-    """A subject from a CSV or JSON file of per-frame shapes. Those on one frame count as one.
+    """Read a subject from a file of per-frame boxes, polygons or points.
 
-    It may also be a folder of YOLO's labels. If it has several tracks, choose one in the name: "boxes.csv#3".
+    Parameters
+    ----------
+    path : path
+        A CSV or JSON file, or a folder of YOLO labels. If it has several tracks, choose among them in the name:
+        "boxes.csv#3", "boxes.csv#3,5" or "boxes.csv#all". Several shapes on one frame are joined into one outline.
+    motion : Motion
+        The clip's motion, which gives its size, its shots and the times of its frames.
+
+    Returns
+    -------
+    Subject
+        The outline on each frame, for a `Direction` or as an anchor.
     """
-    marks = read_marks(path, motion.size)
-    _doubt_clock(path, marks, motion)
-    frames = motion.frames_at(marks.at) if marks.by_time else marks.at.round()
+    timed = read_outlines(path, motion.size)
+    _check_clock(path, timed, motion)
+    frames = motion.frames_at(timed.at) if timed.by_time else timed.at.round()
     shapes: dict[int, list[Array]] = {}
-    for frame, corners in zip(frames, marks.outlines, strict=True):
+    for frame, corners in zip(frames, timed.outlines, strict=True):
         if 0 <= frame < len(motion):
             shapes.setdefault(int(frame), []).append(corners)
     if not shapes:
         raise L1StabError(f"{path} has no box within the clip's {len(motion)} frames. Check that it is this clip's.")
-    if not marks.by_time and frames.max() >= len(motion):
+    if not timed.by_time and frames.max() >= len(motion):
         warn(f"{path} goes on to frame {frames.max():.0f}, and the clip from 0 to {len(motion) - 1}.")
     hulls = {frame: _hull(np.vstack(parts)) for frame, parts in shapes.items()}
     subject = Subject.from_shapes(hulls, motion)
@@ -119,29 +139,30 @@ def read_subject(path: PathLike, motion: Motion) -> Subject:
     return subject
 
 
-def _doubt_clock(path: PathLike, marks: Marks, motion: Motion) -> None:
-    if marks.by_time:
-        doubt_seconds(path, marks.at, motion)
-    elif marks.rate and (duration := np.ptp(motion.times)):
+def _check_clock(path: PathLike, timed: TimedOutlines, motion: Motion) -> None:
+    """Warn if the file's times or its frame rate do not suit the clip."""
+    if timed.by_time:
+        warn_if_not_seconds(path, timed.at, motion)
+    elif timed.rate and (duration := np.ptp(motion.times)):
         rate = (len(motion) - 1) / duration
-        if abs(marks.rate / rate - 1) > RATE_TOLERANCE:
-            rates = f"{path} counts {marks.rate:.4g} frames a second and the clip has {rate:.4g}"
+        if abs(timed.rate / rate - 1) > RATE_TOLERANCE_SHARE:
+            rates = f"{path} counts {timed.rate:.4g} frames a second and the clip has {rate:.4g}"
             warn(f"{rates}, so its boxes drift in time. Label it at the clip's rate.")
 
 
 def _hull(points: Array) -> Array:
-    """At most `HULL_POINTS` points: those furthest out in as many directions."""
-    if len(points) <= 4:  # no more than a box has
+    """An approximate convex hull: the outermost point in each of `HULL_POINTS` directions."""
+    if len(points) <= 4:  # A box has this many, so they need no reducing.
         return points
-    angles = (np.arange(HULL_POINTS) + HULL_TURN) * 2 * np.pi / HULL_POINTS
-    reaches = points @ [np.cos(angles), np.sin(angles)]
-    return points[reaches.argmax(axis=0)]
+    angles = (np.arange(HULL_POINTS) + HULL_TURN_SHARE) * 2 * np.pi / HULL_POINTS
+    projections = points @ [np.cos(angles), np.sin(angles)]
+    return points[projections.argmax(axis=0)]
 
 
 def read_strengths(path: PathLike, motion: Motion) -> Array:
-    """(n,) from rows of a frame or a time and a strength, with straight lines between them."""
-    table = Table.read(path, lambda names: "strength" in names and bool(find_clock(names)), "frame,strength")
-    clock = find_clock(table.names) or ""
+    """(n,) strengths, interpolated linearly between rows that each give a frame or a time and a strength."""
+    table = Table.read(path, lambda names: "strength" in names and bool(find_clock_name(names)), "frame,strength")
+    clock = find_clock_name(table.names) or ""
     column = table.names.index("strength")
     at, values, lines = timed_numbers(table, clock, [column])
     strengths = values[:, 0] / (100 if "%" in table.titles[column] else 1)
@@ -150,7 +171,7 @@ def read_strengths(path: PathLike, motion: Motion) -> Array:
     if wrong.any():
         raise table.error(lines[wrong][0], f"give a {clock} and a strength from 0 to {MAX_STRENGTH}")
     if is_time(clock):
-        doubt_seconds(path, at, motion)
+        warn_if_not_seconds(path, at, motion)
     order = at.argsort(kind="stable")
     moments = motion.times if is_time(clock) else np.arange(len(motion))
     return np.interp(moments, at[order], strengths[order])

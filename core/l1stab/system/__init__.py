@@ -1,1 +1,1 @@
-"""What the operating system is asked for: whole-or-nothing files, names, and threads."""
+"""Services of the operating system: atomic writing, the identity of files, threads, memory and the log."""

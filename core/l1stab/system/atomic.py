@@ -17,20 +17,20 @@ from ..errors import L1StabError, reason
 from ..types import PathLike
 from . import names
 
-# Seconds before each further try to replace a file. Windows' virus scanners and indexers hold one for a moment.
-RETRY_PAUSES = (0.1, 0.3, 1.0) if sys.platform == "win32" else ()
-KEPT_STEM = 50  # characters of a name that go into its stand-in's, which at 4 bytes each stays within 255
+# These are the pauses between tries to replace a file. On Windows, virus scanners and indexers hold files for a moment.
+RETRY_PAUSES_SECONDS = (0.1, 0.3, 1.0) if sys.platform == "win32" else ()
+KEPT_STEM_CHARACTERS = 50  # A fallback name keeps this much of the stem. At 4 bytes each, it stays within 255 bytes.
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_NO_SYNC = (errno.EINVAL, errno.ENOTSUP)  # from network drives that cannot be asked to
+_NO_SYNC = (errno.EINVAL, errno.ENOTSUP)  # Network drives that do not support fsync give these errors.
 
 
 def check_target(target: PathLike, overwrite: bool, inputs: Iterable[PathLike | None] = ()) -> None:
-    """Raise now whatever can be foreseen of writing `target`."""
+    """Raise now for any problem with writing `target` that can be foreseen."""
     check_targets([Path(target)], overwrite, inputs)
 
 
 def check_targets(targets: Sequence[Path], overwrite: bool, inputs: Iterable[PathLike | None]) -> None:
-    """The same for many files in one folder."""
+    """Do as `check_target` does, for many files in one folder."""
     first, protected = targets[0], names.identities(inputs)
     try:
         existing = [path for path in targets if path.exists()]
@@ -47,7 +47,7 @@ def check_targets(targets: Sequence[Path], overwrite: bool, inputs: Iterable[Pat
             raise L1StabError(f"The folder {first.parent} does not exist. Create it, or name another output.")
     except OSError as error:
         raise write_error(first, error) from None
-    with scratch_folder(first):  # the only sure test of permission is to write
+    with scratch_folder(first):  # The only sure test of permission is to write something.
         pass
 
 
@@ -63,7 +63,10 @@ def write_error(target: PathLike, error: Exception) -> L1StabError:
 
 @contextmanager
 def blaming(target: PathLike) -> Iterator[None]:
-    """Within the block, an OSError is a failure to write `target`. So nothing else that can raise one belongs in it."""
+    """Report any OSError within the block as a failure to write `target`.
+
+    The block must therefore hold nothing else that can raise an OSError.
+    """
     try:
         yield
     except OSError as error:
@@ -72,42 +75,47 @@ def blaming(target: PathLike) -> Iterator[None]:
 
 @contextmanager
 def scratch_folder(target: PathLike) -> Iterator[Path]:
-    """A hidden folder on the target's file system, removed afterwards."""
+    """A hidden folder on the target's file system, which is removed when the block ends."""
     path = Path(os.path.realpath(target))
-    name_hash = zlib.crc32(os.fsencode(path.name))  # the name itself may be too long to add to, or upset the glob
+    name_hash = zlib.crc32(os.fsencode(path.name))  # The name itself may be too long to extend, or hold wildcards.
     prefix = f".l1stab-{name_hash:08x}-"
     folder = path.parent / f"{prefix}{secrets.token_hex(4)}.part"
     with ExitStack() as stack:
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         with blaming(target):
-            _sweep(path.parent, prefix)
+            _remove_abandoned(path.parent, prefix)
             folder.mkdir()
             hide(folder)
-            stack.enter_context(_claim(folder))
+            stack.enter_context(_locked(folder))
         yield folder
 
 
 def hide(path: Path) -> None:
-    """Windows hides a file by an attribute, and not by a dot before its name."""
+    """Hide a file on Windows, which goes by an attribute and not by a dot before the name."""
     if sys.platform == "win32":
         import ctypes
 
         ctypes.windll.kernel32.SetFileAttributesW(str(path), stat.FILE_ATTRIBUTE_HIDDEN)
 
 
-def _sweep(parent: Path, prefix: str) -> None:
-    """Remove the scratch folders that killed jobs left: those whose lock nobody holds."""
+def _remove_abandoned(parent: Path, prefix: str) -> None:
+    """Remove the scratch folders that killed jobs left behind. Those are the folders whose lock nobody holds."""
     for folder in parent.glob(f"{prefix}*.part"):
         with suppress(OSError):
-            with _claim(folder, sweeping=True):
-                pass  # Windows removes no open file, and no job ever comes back to a folder that it has lost
+            with _locked(folder, must_lock=True):
+                # The lock is released first, since Windows cannot remove an open file. That is safe, because no job
+                # returns to an abandoned folder.
+                pass
             shutil.rmtree(folder)
 
 
 @contextmanager
-def _claim(folder: Path, sweeping: bool = False) -> Iterator[None]:
-    """Hold a scratch folder's lock, which dies with its process. A sweep raises OSError unless it gets the lock."""
-    with open(folder / "lock", "r+b" if sweeping else "w+b") as file:
+def _locked(folder: Path, must_lock: bool = False) -> Iterator[None]:
+    """Hold a scratch folder's lock, which the system releases if the process dies.
+
+    With `must_lock`, failing to get the lock raises OSError.
+    """
+    with open(folder / "lock", "r+b" if must_lock else "w+b") as file:
         try:
             if sys.platform == "win32":
                 import msvcrt
@@ -118,13 +126,13 @@ def _claim(folder: Path, sweeping: bool = False) -> Iterator[None]:
 
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError:
-            if sweeping:  # a job goes on without its lock, as some file systems have none
+            if must_lock:  # A job continues without its lock, since some file systems have no locks.
                 raise
         yield
 
 
 def publish(finished: Path, target: PathLike) -> None:
-    """Move a render from its scratch folder into place. If the place is not to be had, keep it beside, and raise."""
+    """Move a render from its scratch folder to the target. If that fails, keep it beside the target, and raise."""
     _sync(finished)
     try:
         _replace(finished, target)
@@ -138,7 +146,7 @@ def publish(finished: Path, target: PathLike) -> None:
 
 
 def publish_series(moves: Sequence[tuple[Path, Path]]) -> None:
-    """`publish` for each (finished, target). From the first that fails, the rest are kept together in a folder."""
+    """Publish each pair of (finished, target). If one fails, it and the rest are kept together in a new folder."""
     for finished, _ in moves:
         _sync(finished)
     for done, (finished, target) in enumerate(moves):
@@ -156,7 +164,7 @@ def publish_series(moves: Sequence[tuple[Path, Path]]) -> None:
 
 
 def _sync(finished: Path) -> None:
-    """Wait until its bytes are on the disk."""
+    """Wait until the file's bytes are on the disk."""
     with open(finished, "r+b") as file:
         try:
             os.fsync(file.fileno())
@@ -167,7 +175,7 @@ def _sync(finished: Path) -> None:
 
 def _replace(finished: Path, target: PathLike) -> None:
     real = os.path.realpath(target)
-    for pause in RETRY_PAUSES:
+    for pause in RETRY_PAUSES_SECONDS:
         with suppress(PermissionError):
             return os.replace(finished, real)
         time.sleep(pause)
@@ -175,8 +183,8 @@ def _replace(finished: Path, target: PathLike) -> None:
 
 
 def _free_name(folder: Path, stem: str, suffix: str) -> Path:
-    marks = (".new" if number == 1 else f".new{number}" for number in count(1))
-    paths = (folder / f"{stem[:KEPT_STEM]}{mark}{suffix}" for mark in marks)
+    infixes = (".new" if number == 1 else f".new{number}" for number in count(1))
+    paths = (folder / f"{stem[:KEPT_STEM_CHARACTERS]}{infix}{suffix}" for infix in infixes)
     return next(path for path in paths if not os.path.lexists(path))
 
 

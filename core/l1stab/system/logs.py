@@ -1,4 +1,4 @@
-"""Showing the log, in the command line's own process or in one of a batch's workers."""
+"""Showing the log, in the command line's own process or in a batch's worker."""
 
 import logging
 import warnings
@@ -13,8 +13,8 @@ def is_verbose() -> bool:
     return logging.getLogger("l1stab").isEnabledFor(logging.DEBUG)
 
 
-def log_foreign_warning(message: Warning | str, category: type[Warning], filename: str, line: int, *_: Any) -> None:
-    """Another library's warning is nothing that the user can act on, but may explain a fault."""
+def log_library_warning(message: Warning | str, category: type[Warning], filename: str, line: int, *_: Any) -> None:
+    """Log another library's warning. The user cannot act on it, but it may explain a fault."""
     logging.getLogger("l1stab.warnings").info("%s:%d: %s: %s", filename, line, category.__name__, message)
 
 
@@ -35,5 +35,5 @@ def verbose_log() -> Iterator[None]:
         av.logging.set_level(av.logging.WARNING)
         stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("default")
-        warnings.showwarning = log_foreign_warning  # type: ignore[assignment]
+        warnings.showwarning = log_library_warning  # type: ignore[assignment]
         yield

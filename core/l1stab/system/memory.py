@@ -5,7 +5,10 @@ import sys
 
 
 def release_freed() -> None:
-    """glibc keeps what was freed in the middle of its heap, and the next stage's memory would come on top."""
+    """Return freed memory to the system.
+
+    glibc keeps what was freed in the middle of its heap, so the next stage's memory would otherwise add to it.
+    """
     trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
     if trim:
         trim(0)

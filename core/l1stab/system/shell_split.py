@@ -3,13 +3,13 @@
 import re
 import shlex
 
-# Pieces of a word: an escaped quote, text in double quotes, a value in single quotes, or any other character.
+# A word is made of escaped quotes, text in double quotes, values in single quotes, and other characters.
 _WINDOWS_WORD = re.compile(r"""(?:\\"|"(?:\\"|[^"])*"|(?<![^\s=])'[^']*'|[^\s"])+""")
 _DOUBLE_QUOTE = re.compile(r'\\(")|"')
 
 
 def split(line: str, windows: bool) -> list[str]:
-    """Raises ValueError if a quote is left open."""
+    """The words of a line, by the rules of Windows or of POSIX. An unclosed quote raises ValueError."""
     if not windows:
         return shlex.split(line)
     if _WINDOWS_WORD.sub("", line).strip():
@@ -19,7 +19,11 @@ def split(line: str, windows: bool) -> list[str]:
 
 
 def _unquoted(word: str, option: str) -> str:
-    """Backslashes stay, for paths. So do single quotes within a word, which FFmpeg's filters read, unless in a tag."""
+    """A word without its quotes. `option` is the word before it.
+
+    Backslashes are kept, since paths need them. Single quotes inside a word are kept too, since FFmpeg's filters read
+    them. The exception is the value of a `-metadata` tag.
+    """
     key = "(?:[^=]+=)?" if option.startswith("-metadata") else ""
     if quoted := re.fullmatch(f"({key})'([^']*)'", word):
         return quoted[1] + quoted[2]

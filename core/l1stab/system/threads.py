@@ -1,4 +1,4 @@
-"""Running stages side by side, in a fixed order and in bounded memory."""
+"""Running stages at the same time, with results in a fixed order and in bounded memory."""
 
 import os
 import threading
@@ -16,21 +16,22 @@ from ..errors import collected
 T = TypeVar("T")
 R = TypeVar("R")
 
-MAX_THREADS = 16  # more workers hold more frames and gain nothing: the stages that run in order set the pace
+MAX_THREADS = 16  # More workers would hold more frames and gain nothing, since the sequential stages limit the speed.
 
-# threadpoolctl walks the loaded libraries with the system loader's lock held, and waits there for the interpreter. A
-# thread that imports a compiled module holds the interpreter, and waits for that lock. So both take this one first.
+# This lock prevents a deadlock. threadpoolctl holds the system loader's lock while it lists the loaded libraries, and
+# waits there for the GIL. A thread that imports a compiled module holds the GIL, and waits for the loader's lock. So
+# each of them takes this lock first.
 loader_lock = threading.Lock()
 
 
 def core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):  # a process may be confined to some of the machine's cores
+    if hasattr(os, "sched_getaffinity"):  # A process may be confined to some of the machine's cores.
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
 def thread_count(wanted: int | None = None) -> int:
-    """As many as wanted, or else as this process has cores."""
+    """The number of threads wanted, or else one for each core that this process may use, up to `MAX_THREADS`."""
     return wanted or min(core_count(), MAX_THREADS)
 
 
@@ -46,7 +47,7 @@ def workers(threads: int) -> Iterator[ThreadPoolExecutor]:
 
 
 def ordered_map(pool: ThreadPoolExecutor, function: Callable[[T], R], items: Iterable[T], ahead: int) -> Iterator[R]:
-    """`map` on a pool, with at most `ahead` items waiting behind the one that is due."""
+    """Do as `map` does, on a pool. At most `ahead` items are submitted beyond the one whose result is due."""
     pending: deque[Future[R]] = deque()
     for item in items:
         pending.append(pool.submit(function, item))
@@ -56,24 +57,11 @@ def ordered_map(pool: ThreadPoolExecutor, function: Callable[[T], R], items: Ite
         yield pending.popleft().result()
 
 
-def paced(bursts: Iterable[Iterable[T]]) -> Iterator[T]:
-    """The items of a stage that gives a burst, often an empty one, for each item that it takes: one for each.
-
-    Passed on all at once, they would keep this thread from feeding the earlier stages, whose threads would run dry.
-    """
-    waiting: deque[T] = deque()
-    for burst in bursts:
-        waiting.extend(burst)
-        if waiting:
-            yield waiting.popleft()
-    yield from waiting
-
-
 class _SerialLibraries:
-    """A block within which BLAS and OpenCV start no threads of their own.
+    """A context manager within which BLAS and OpenCV start no threads of their own.
 
-    Ours already fill the cores, and BLAS rounds differently with each thread count. The setting is the
-    process's, so the first job in changes it and the last one out restores it.
+    Our threads already fill the cores, and BLAS rounds differently with each thread count. The setting applies to the
+    whole process, so the first job to enter changes it and the last to leave restores it.
     """
 
     def __init__(self) -> None:
@@ -105,7 +93,7 @@ serial_libraries = _SerialLibraries()
 @contextmanager
 def read_ahead(items: Generator[T], ahead: int) -> Iterator[Iterator[T]]:
     """Run a generator on a thread of its own, at most `ahead` items early, and close it when the block ends."""
-    end = cast(T, object())  # StopIteration cannot pass through `ordered_map`, so this marks the end
+    end = cast(T, object())  # StopIteration cannot pass through `ordered_map`, so this object marks the end.
 
     def take_next(_: None) -> T:
         return next(items, end)

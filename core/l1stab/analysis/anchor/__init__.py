@@ -1,5 +1,5 @@
 """Steadying one thing that the user has named, in place of the scene."""
 
-from .following import Marks, follow_anchor
+from .following import AnchorMarks, follow_anchor
 
-__all__ = ["Marks", "follow_anchor"]
+__all__ = ["AnchorMarks", "follow_anchor"]

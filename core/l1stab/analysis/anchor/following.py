@@ -14,20 +14,21 @@ from ...types import Array, Progress
 from ..frames.pictures import shrink
 from ..subjects import Reader
 from .steps import Sighting, anchored_motion
-from .template import Match, Template
+from .template import Registration, Template
 
-Marks = Mapping[int, Array]  # By frame: a (k, 2) outline in source pixels, or a boolean mask over the whole frame.
+# For each marked frame, a (k, 2) outline in source pixels or a boolean mask over the whole frame.
+AnchorMarks = Mapping[int, Array]
 
 LARGEST_SIDE_PX = 1920  # A larger picture is reduced to this.
-POINT_SIDE_SHARE = 0.05  # Of the long side: the square that stands for a mark that is only a point.
-HELD_CORRELATION = 0.5  # Below this the anchor is lost. A blurred or turning face stays above it.
-FOUND_CORRELATION = 0.8  # It takes this to be found again, since a wider search meets things that look alike.
-NEAR_SHARE = 0.1  # Of the long side: how far it is sought from where it is expected.
+POINT_SIDE_SHARE = 0.05  # A mark that is only a point stands for a square with this share of the long side.
+LEAST_CORRELATION = 0.5  # Below this the anchor is lost. A blurred or turning face stays above it.
+FOUND_CORRELATION = 0.8  # A lost anchor needs this to be found again, since a wider search meets lookalikes.
+NEAR_SHARE = 0.1  # The anchor is sought within this share of the long side from where it is expected.
 WIDE_SEARCH_FRAMES = 5  # While it is lost, the whole picture is searched on one frame in so many.
-HELD_BYTES = 1 << 26  # Of the pictures that are held at once, to go backwards.
+CHUNK_BYTES = 1 << 26  # This much of the pictures is held at once, to track backwards.
 
 
-def follow_anchor(read: Reader, motion: Motion, marks: Marks, progress: Progress) -> Motion:
+def follow_anchor(read: Reader, motion: Motion, marks: AnchorMarks, progress: Progress) -> Motion:
     """The motion with the anchor's steps in place of the scene's, wherever it can be seen."""
     follower = _Follower(read, motion, marks, progress)
     with serial_libraries:
@@ -38,7 +39,7 @@ def follow_anchor(read: Reader, motion: Motion, marks: Marks, progress: Progress
 
 
 @dataclass
-class _Track:
+class _AnchorTrack:
     """The anchor as it has been followed from one mark."""
 
     template: Template
@@ -48,37 +49,42 @@ class _Track:
     lost_frames: int = 0
 
     def step(self, image: Array, from_last: Array | None) -> bool:
-        """Whether it is seen in the next image. `from_last` is how the scene moved, or None across a cut."""
+        """Whether the anchor is seen in the next image. `from_last` is the scene's motion, or None across a cut."""
         expected = self.pose.copy()
         if from_last is not None:
             expected[:2, 2] = geometry.apply(from_last, self.in_scene[None, :2, 2])[0]
         self.in_scene = expected
-        is_sure = not self.lost_frames and from_last is not None
-        match = max(self._matches(image, is_sure), key=lambda match: match.correlation)
-        if match.correlation < (HELD_CORRELATION if is_sure else FOUND_CORRELATION):
+        was_just_seen = not self.lost_frames and from_last is not None
+        match = max(self._matches(image, was_just_seen), key=lambda match: match.correlation)
+        if match.correlation < (LEAST_CORRELATION if was_just_seen else FOUND_CORRELATION):
             self.lost_frames += 1
             return False
         self.template.learn(match)
         self.pose, self.in_scene, self.lost_frames = match.pose, match.pose, 0
         return True
 
-    def _matches(self, image: Array, is_sure: bool) -> Iterator[Match]:
-        """Likely matches, until one is good. A building goes with the scene, and a film's perforation does not."""
+    def _matches(self, image: Array, was_just_seen: bool) -> Iterator[Registration]:
+        """Registrations from each likely starting place in turn, until one is good.
+
+        An anchor may move with the scene, as a building does, or stay in the picture, as a film's perforation does.
+        """
         near = NEAR_SHARE * max(image.shape)
         searches = [(self.in_scene, near), (self.pose, near)]
-        if not is_sure and self.lost_frames % WIDE_SEARCH_FRAMES == 0:
+        if not was_just_seen and self.lost_frames % WIDE_SEARCH_FRAMES == 0:
             searches.append((self.pose, max(image.shape)))
         for pose, radius in searches:
             match = self.template.register(image, self.template.search(image, pose, radius))
             yield match
             if match.correlation > FOUND_CORRELATION:
                 return
-        if is_sure:
+        if was_just_seen:
             yield self.template.register(image, self.pose)
 
 
 class _Follower:
-    def __init__(self, read: Reader, motion: Motion, marks: Marks, progress: Progress) -> None:
+    """Collects the anchor's pose on each frame, in `sightings`."""
+
+    def __init__(self, read: Reader, motion: Motion, marks: AnchorMarks, progress: Progress) -> None:
         self._read, self._motion, self._marks, self._progress = read, motion, marks, progress
         # The pixels are made square, so that a roll is a similarity.
         square_size = np.array([motion.size[0] * motion.pixel_aspect, motion.size[1]])
@@ -87,11 +93,11 @@ class _Follower:
         self._to_source = geometry.resizing(self._size, motion.size)
         self._frames_done = 0
         self._cuts = set(np.asarray(motion.cuts).tolist())
-        self._shapes: dict[int, tuple[Array, float]] = {}  # `Template.geometry`, by the frame of each track's mark
+        self._shapes: dict[int, tuple[Array, float]] = {}  # Each track's `Template.geometry`, by the frame of its mark.
         self.sightings: dict[int, dict[int, Sighting]] = {}  # By frame, and then by the frame of the track's mark.
 
     def forwards(self) -> None:
-        """From the first mark to the end. A later mark starts a new track only where the old one has gone astray."""
+        """Track from the first mark to the end. A later mark starts a new track only if the old one has strayed."""
         first, track = min(self._marks), None
         for frame, image in enumerate(self._images(first, len(self._motion)), first):
             is_seen = track is not None and self._step(track, image, frame, frame - 1)
@@ -103,7 +109,7 @@ class _Follower:
             raise UsageError("The anchor is on a blank part of the picture. Put it on something with edges or detail.")
 
     def backwards(self) -> None:
-        """From the start of each track, back until it meets a track that is on the same thing."""
+        """Track backwards from the start of each track, until it meets another that is on the same thing."""
         for origin in list(self._shapes):
             first = max((frame for frame in self._marks if frame < origin and frame in self.sightings), default=0)
             if first == origin:
@@ -122,8 +128,11 @@ class _Follower:
         self._frames_done = min(self._frames_done + 1, max(len(self._motion) - 1, 1))
         self._progress("Anchoring", self._frames_done, len(self._motion))
 
-    def _replaces(self, track: _Track, frame: int, others: dict[int, Sighting]) -> bool:
-        """A mark is given where a track went astray, which it did some frames earlier. Those sightings are dropped."""
+    def _replaces(self, track: _AnchorTrack, frame: int, others: dict[int, Sighting]) -> bool:
+        """Drop the other tracks' sightings on this frame if they are far from this track's, and say if that was done.
+
+        A user adds a mark where a track is seen to be wrong, but it usually went wrong some frames earlier.
+        """
         own = self.sightings[frame][track.origin]
         apart = min(np.linalg.norm(own.pose[:2, 2] - other.pose[:2, 2]) for other in others.values())
         if frame in self._marks or apart < own.arm_share * max(self._motion.size):
@@ -131,16 +140,16 @@ class _Follower:
         self.sightings[frame] = {track.origin: own}
         return True
 
-    def _started(self, image: Array, frame: int) -> _Track | None:
+    def _started(self, image: Array, frame: int) -> _AnchorTrack | None:
         region = self._region(self._marks[frame])
         if not region.any() or not (template := Template(image, region)).has_detail:
             return None
-        track = _Track(template, frame, template.first_pose, template.first_pose)
+        track = _AnchorTrack(template, frame, template.first_pose, template.first_pose)
         self._shapes[frame] = template.geometry()
-        self._note(track, frame)
+        self._record(track, frame)
         return track
 
-    def _step(self, track: _Track, image: Array, frame: int, last: int) -> bool:
+    def _step(self, track: _AnchorTrack, image: Array, frame: int, last: int) -> bool:
         later, from_last = max(frame, last), None
         if later not in self._cuts:
             to_previous = np.linalg.inv(self._to_source) @ self._motion.to_previous[later - 1] @ self._to_source
@@ -148,16 +157,16 @@ class _Follower:
         # A repeated picture must get exactly the same correction.
         is_seen = not track.lost_frames if self._motion.repeats[later] else track.step(image, from_last)
         if is_seen:
-            self._note(track, frame)
+            self._record(track, frame)
         return is_seen
 
-    def _note(self, track: _Track, frame: int) -> None:
+    def _record(self, track: _AnchorTrack, frame: int) -> None:
         centre, arm = self._shapes[track.origin]
         pose = self._to_source @ track.pose @ geometry.scale_and_shift(np.ones(2), centre)
         arm_share = arm * track.template.first_pose[0, 0] / max(self._size)
         self.sightings.setdefault(frame, {})[track.origin] = Sighting(pose, arm_share)
 
-    def _agrees(self, track: _Track, frame: int) -> bool:
+    def _agrees(self, track: _AnchorTrack, frame: int) -> bool:
         """Whether the track's centre lies in the middle half of the frame's mark."""
         x, y, width, height = cv2.boundingRect(self._region(self._marks[frame]))
         half = np.array([width, height]) / 2
@@ -178,7 +187,7 @@ class _Follower:
         return (shrink(picture.luma, picture.white, self._size) for picture in self._read(start, stop))
 
     def _images_backwards(self, start: int, stop: int) -> Iterator[Array]:
-        count, most = WIDE_SEARCH_FRAMES, HELD_BYTES // (self._size[0] * self._size[1])
-        while stop > start:  # Few are read at first, since the way back often ends at once.
+        count, most = WIDE_SEARCH_FRAMES, CHUNK_BYTES // (self._size[0] * self._size[1])
+        while stop > start:  # The first chunk is small, since tracking backwards often ends at once.
             yield from reversed(list(self._images(max(stop - count, start), stop)))
             stop, count = stop - count, most

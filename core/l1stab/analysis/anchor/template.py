@@ -1,9 +1,10 @@
-"""Finding one region in other frames, by laying all of its pixels on them.
+"""Finding one region in other frames, by aligning all of its pixels with them.
 
-This is Lucas-Kanade registration in its inverse compositional form, with robust weights. The template is a blend of the
-region's first looks, which keeps it from drifting, and its recent looks, which lets it turn and change.
+This is Lucas-Kanade registration in its inverse compositional form, with robust weights. The template blends the
+region's first appearance with its recent appearance. The first keeps it from drifting, and the second lets it turn and
+change.
 
-A pose is a similarity from the template's pixels, counted from its centre, to an image's, as a 3x3 matrix.
+A pose is a 3x3 similarity from the template's pixels, counted from its centre, to an image's pixels.
 """
 
 from dataclasses import dataclass
@@ -19,21 +20,25 @@ from ..fitting import cauchy
 TEMPLATE_SIDE_PX = 128  # A larger region is reduced to about this, which still places it to a twentieth of a pixel.
 SEARCH_SIDE_PX = 24  # The coarse search reduces it further, to about this.
 SMOOTHING_PX = 1.0  # The deviation of a blur that makes interpolation exact and takes the grain out.
-LEAST_CONTRAST_LEVELS = 1.5  # In 8 bits. A flatter region shows nothing but noise.
+LEAST_CONTRAST_LEVELS = 1.5  # A region with fewer 8-bit levels of contrast shows nothing but noise.
 ITERATIONS = 15  # A fit that has not settled by then is wrong anyway.
 PRECISION_PX = 0.01  # Iterating stops at this.
 OUTLIER_DEVIATIONS = 3.0  # A pixel counts half when it differs by this many times the usual difference.
-LEAST_DIFFERENCE = 0.05  # The least that is taken for the usual difference, as a share of the region's contrast.
-LEARNING_RATE = 0.1  # The share that each frame has in the recent looks.
+LEAST_DIFFERENCE_SHARE = 0.05  # The usual difference is taken to be at least this share of the region's contrast.
+LEARNING_RATE = 0.1  # Each frame has this share in the recent appearance.
 LEARNING_CORRELATION = 0.7  # A frame that matches less well is partly hidden or blurred, and is not learned from.
-FIRST_LOOKS_CORRELATION = (0.5, 0.9)  # With the recent looks. Over this range the first looks' share rises to a half.
-STIFFNESS_PX = 5.0  # Roll and zoom are held to the last frame's as if by detail on an arm of this length.
-LARGEST_TURN = 0.2  # In radians, or as a share of the size. A fit that rolls or zooms more in one frame has run away.
-LEAST_VISIBLE_SHARE = 0.4  # Of the region, which must lie within the frame.
+# As the correlation between the first and the recent appearance rises over this range, the first's share in the
+# template rises from 0 to a half.
+FIRST_APPEARANCE_CORRELATIONS = (0.5, 0.9)
+STIFFNESS_PX = 5.0  # A prior holds roll and zoom to the last frame's, as firmly as detail on a lever arm this long.
+LARGEST_TURN = 0.2  # A fit has diverged if it rolls by more radians than this in one frame, or zooms by a larger share.
+LEAST_VISIBLE_SHARE = 0.4  # At least this share of the region must lie within the frame.
 
 
 @dataclass(frozen=True)
-class Match:
+class Registration:
+    """The result of aligning the template with one image."""
+
     pose: Array
     correlation: float  # From -1 to 1.
     patch: Array  # The image there, in the template's pixels and brightness.
@@ -42,30 +47,30 @@ class Match:
 
 class Template:
     def __init__(self, image: Array, region: Array) -> None:
-        """`region` is a mask of the 8-bit image's size, and must not be empty."""
+        """Make a template from an 8-bit image. `region` is a mask of the image's size, and must not be empty."""
         x, y, width, height = cv2.boundingRect(region)
         scale = max(max(width, height) / TEMPLATE_SIDE_PX, 1.0)
         self._size = np.maximum(np.round([width / scale, height / scale]).astype(int), 2)
         self.first_pose = geometry.scale_and_shift(np.full(2, scale), np.array([x + width / 2, y + height / 2]) - 0.5)
         self._places = np.moveaxis(np.indices(self._size[::-1])[::-1], 0, -1).reshape(-1, 2) - (self._size - 1) / 2
-        # A box holds some background, and mostly near its rim.
+        # The rim gets less weight, since that is where a box holds background.
         middle = np.exp(-np.square(self._places / (self._size / 2)).sum(axis=1))
         self._weights = (middle * self._sampled(region, self.first_pose)[0] / region.max()).astype(np.float32)
         patch = self._sampled(image, self.first_pose)[0]
         mean, contrast = _moments(patch, self._weights)
         self.has_detail = contrast > LEAST_CONTRAST_LEVELS
         self._first = self._recent = (patch - mean) / contrast
-        self._variance = np.zeros_like(patch)  # Of each pixel's difference, which is large where background passes.
-        self._set_looks(self._first)
+        self._variance = np.zeros_like(patch)  # Each pixel's variance, which is large where background passes.
+        self._set_values(self._first)
 
-    def _set_looks(self, looks: Array) -> None:
-        self._looks, image = looks, looks.reshape(self._size[::-1])
+    def _set_values(self, values: Array) -> None:
+        self._values, image = values, values.reshape(self._size[::-1])
         down, across = (gradient.ravel() for gradient in np.gradient(image))
         x, y = self._places.T.astype(np.float32)
         self._jacobian = np.stack([across, down, x * down - y * across, x * across + y * down])
 
     def geometry(self) -> tuple[Array, float]:
-        """The point that is placed most exactly, and the arm on which its detail shows a roll, both in its pixels."""
+        """The point that is located most exactly, and the lever arm of the detail around it, in template pixels."""
         normal = (self._jacobian * self._weights) @ self._jacobian.T + np.float32(1e-6) * np.eye(4)
         strengths = self._weights * np.square(self._jacobian[:2]).sum(axis=0) + 1e-12
         roll_information = 1 / np.linalg.inv(normal)[ROLL, ROLL]
@@ -78,8 +83,8 @@ class Template:
         coarse_pose = pose @ np.diag([*(self._size / size), 1])
         margin = int(radius / (_scale(pose) * reduction)) + 1
         surroundings = _resampled(image, coarse_pose, size + 2 * margin)
-        looks = cv2.resize(self._looks.reshape(self._size[::-1]), size.tolist(), interpolation=cv2.INTER_AREA)
-        scores = np.nan_to_num(cv2.matchTemplate(surroundings, looks, cv2.TM_CCOEFF_NORMED))
+        values = cv2.resize(self._values.reshape(self._size[::-1]), size.tolist(), interpolation=cv2.INTER_AREA)
+        scores = np.nan_to_num(cv2.matchTemplate(surroundings, values, cv2.TM_CCOEFF_NORMED))
         # Of things that look alike, such as a building's windows, the nearest is the likeliest.
         offsets = np.moveaxis(np.indices(scores.shape)[::-1], 0, -1) - margin
         scores -= (1 - LEARNING_CORRELATION) * np.linalg.norm(offsets, axis=2) / (margin + size.mean())
@@ -89,7 +94,7 @@ class Template:
             @ (np.linalg.inv(coarse_pose) @ pose)
         )
 
-    def register(self, image: Array, pose: Array) -> Match:
+    def register(self, image: Array, pose: Array) -> Registration:
         """The best match within a few of the template's pixels of a pose."""
         inliers, turned = np.ones_like(self._weights), np.zeros(4)
         steadiness = cauchy(np.sqrt(self._variance), OUTLIER_DEVIATIONS * self._usual(np.sqrt(self._variance)))
@@ -99,9 +104,9 @@ class Template:
             weights = self._weights * visible * steadiness
             is_out_of_view = self._weights @ visible < LEAST_VISIBLE_SHARE * self._weights.sum()
             if is_out_of_view or np.abs(turned).max() > LARGEST_TURN:
-                return Match(pose, 0.0, patch, 0 * inliers)
-            patch = _lit_as(patch, self._looks, weights * inliers)
-            differences = patch - self._looks
+                return Registration(pose, 0.0, patch, 0 * inliers)
+            patch = _with_brightness_of(patch, self._values, weights * inliers)
+            differences = patch - self._values
             inliers = visible * cauchy(differences, OUTLIER_DEVIATIONS * self._usual(np.abs(differences)))
             weighted = self._jacobian * (weights * inliers)
             normal = weighted @ self._jacobian.T
@@ -112,20 +117,21 @@ class Template:
             pose = pose @ np.linalg.inv([[1 + zoom, -roll, x], [roll, 1 + zoom, y], [0, 0, 1]])
             if np.abs(step[:ROLL]).max() + radius * np.abs(step[ROLL : ZOOM + 1]).max() < PRECISION_PX:
                 break
-        return Match(pose, _correlation(patch, self._looks, weights), patch, inliers)
+        return Registration(pose, _correlation(patch, self._values, weights), patch, inliers)
 
-    def learn(self, match: Match) -> None:
+    def learn(self, match: Registration) -> None:
+        """Blend a good registration into the template."""
         if match.correlation < LEARNING_CORRELATION:
             return
-        self._variance = self._variance + LEARNING_RATE * (np.square(match.patch - self._looks) - self._variance)
+        self._variance = self._variance + LEARNING_RATE * (np.square(match.patch - self._values) - self._variance)
         self._recent = self._recent + LEARNING_RATE * np.sqrt(match.inliers) * (match.patch - self._recent)
-        likeness = _correlation(self._recent, self._first, self._weights)
-        share = np.float32(np.interp(likeness, FIRST_LOOKS_CORRELATION, (0, 0.5)))
-        self._set_looks(share * self._first + (1 - share) * self._recent)
+        similarity = _correlation(self._recent, self._first, self._weights)
+        share = np.float32(np.interp(similarity, FIRST_APPEARANCE_CORRELATIONS, (0, 0.5)))
+        self._set_values(share * self._first + (1 - share) * self._recent)
 
     def _usual(self, sizes: Array) -> float:
-        """The median of some sizes over the region."""
-        return max(float(np.median(sizes[self._weights > 0][::3])), LEAST_DIFFERENCE)
+        """The median of some per-pixel differences over the region."""
+        return max(float(np.median(sizes[self._weights > 0][::3])), LEAST_DIFFERENCE_SHARE)
 
     def _sampled(self, image: Array, pose: Array) -> tuple[Array, Array]:
         """The image at each of the template's pixels, and whether that lies within it."""
@@ -161,8 +167,8 @@ def _moments(values: Array, weights: Array) -> tuple[np.float32, np.float32]:
     return mean, np.sqrt(shares @ np.square(values - mean)) + np.float32(1e-6)
 
 
-def _lit_as(patch: Array, looks: Array, weights: Array) -> Array:
-    (mean, contrast), (wanted_mean, wanted_contrast) = _moments(patch, weights), _moments(looks, weights)
+def _with_brightness_of(patch: Array, values: Array, weights: Array) -> Array:
+    (mean, contrast), (wanted_mean, wanted_contrast) = _moments(patch, weights), _moments(values, weights)
     return (patch - mean) * (wanted_contrast / contrast) + wanted_mean
 
 

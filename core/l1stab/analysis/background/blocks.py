@@ -1,4 +1,4 @@
-"""What is kept of each block of a shot until the background has been chosen. Blocks are segmented side by side."""
+"""What is kept of each block of a shot until the background has been chosen. Blocks are segmented in parallel."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,22 +8,22 @@ import numpy as np
 from ...types import Array
 from ..fitting import Moves
 from ..frames.pictures import WorkingGrid
-from ..tracking.trajectories import Run, Trajectories
+from ..tracking.trajectories import PairRun, Trajectories
 from . import camera_fixed
 from .layers import Layer, find_layers
 
 
 @dataclass(frozen=True)
 class Block:
-    """The arrays have an entry for each trajectory."""
+    """About a second of trajectories, and their layers. The arrays have an entry for each trajectory."""
 
     trajectories: Trajectories
     layers: list[Layer]
-    masses: Array  # Its weight in a mean step of the block.
-    homes: Array  # Its mean place in unit coordinates, as a complex number.
-    travel: Array  # How far it moved through the picture, likewise but in working pixels.
+    mean_weights: Array  # Its weight in a mean step of the block.
+    positions: Array  # Its mean place in unit coordinates, as a complex number.
+    travel: Array  # How far it moved through the picture, in working pixels, as a complex number.
     seconds: Array  # How long it lived.
-    fixed_evidence: Array  # As `camera_fixed.evidence` gives it.
+    fixed_evidence: Array  # The result of `camera_fixed.evidence`.
 
     @property
     def ids(self) -> Array:
@@ -32,29 +32,29 @@ class Block:
     @cached_property
     def members(self) -> Array:
         """(layers, m) each trajectory's weight in each layer."""
-        return np.reshape([layer.members for layer in self.layers], (-1, len(self.ids))) * self.masses
+        return np.reshape([layer.members for layer in self.layers], (-1, len(self.ids))) * self.mean_weights
 
     @property
     def duration(self) -> float:
         return float(self.trajectories.intervals.sum())
 
 
-def segment(run: Run, grid: WorkingGrid) -> Block:
+def segment(run: PairRun, grid: WorkingGrid) -> Block:
     images = [run[0][0].earlier.small, *(pair.later.small for pair, _ in run)]
     return block_of(Trajectories.of(run), images, grid)
 
 
 def block_of(trajectories: Trajectories, images: list[Array], grid: WorkingGrid) -> Block:
-    """`images` are the working pictures before the first step and after each."""
+    """Segment trajectories into layers. `images` are the working pictures before the first step and after each."""
     moves = Moves.of(trajectories, grid)
     layers = find_layers(trajectories, moves, grid.pixel)
-    masses, homes = moves.footprints(trajectories)
+    mean_weights, positions = moves.footprints(trajectories)
     x, y = (trajectories.sums(axis * trajectories.found) for axis in moves.vectors.transpose(1, 0, 2))
     return Block(
         trajectories=trajectories,
         layers=layers,
-        masses=masses,
-        homes=homes,
+        mean_weights=mean_weights,
+        positions=positions,
         travel=x + 1j * y,
         seconds=trajectories.sums(trajectories.found * trajectories.intervals[:, None]),
         fixed_evidence=camera_fixed.evidence(trajectories, moves, layers, images, grid).astype(np.float32),

@@ -15,37 +15,40 @@ from ..tracking.trajectories import Trajectories
 from .layers import Layer, extent_score
 
 RATTLE_SHARE = 0.15  # A cabin may still move by this share of the scene's speed.
-# A calm hand gives twice the following. Water sways without the first, and compression jerks without the second.
+# A layer shakes if it exceeds both of the next two, which a calm hand does twice over. Water sways but does not jerk,
+# and compression jerks but does not wander.
 LEAST_JERK_PX = 0.32  # The RMS second difference of a shaking layer's moves.
 LEAST_WANDER_PX = 0.2  # The standard deviation of those moves.
-IN_STEP_CORRELATION = 0.45  # With the layer's jerk, from which a trajectory shakes with it. It is three times chance.
-WILD_JERKS = 3.0  # A trajectory's own jerk is clipped to this many times the layer's.
-SAMPLE_RATE = 30.0  # Moves a second. A faster clip's are added up, so that these thresholds hold at any rate.
-TRIPOD_EVIDENCE = -0.2  # Of a block in which nothing shakes. It is weak, since a cabin stays one on a smooth road.
-OCCLUSION_WEIGHT = 2.0  # What the boundary between the layers counts for, beside their extents.
+# A trajectory shakes with a layer if their jerks correlate this well. It is three times chance.
+IN_STEP_CORRELATION = 0.45
+LARGEST_JERK_RATIO = 3.0  # A trajectory's own jerk is clipped to this many times the layer's.
+SAMPLE_RATE_HZ = 30.0  # A faster clip's moves are summed down to this rate, so that the thresholds hold at any rate.
+# The evidence of a block in which nothing shakes. It is weak, since a car may be on a smooth road.
+TRIPOD_EVIDENCE = -0.2
+OCCLUSION_WEIGHT = 2.0  # The weight of the boundary between the layers as evidence, relative to their extents.
 
-LEAST_PARTING_PX = 2.5  # The layers must part by this much for their boundary to be seen to go with either.
+LEAST_SEPARATION_PX = 2.5  # The layers must move this far apart to show which one their boundary goes with.
 PATCH_PX = 7  # A difference between frames is averaged over this.
-NOISE_LEVELS = 1.5  # Added to such differences, so that flat places belong to neither layer.
+NOISE_LEVELS = 1.5  # This is added to such differences, so that flat places belong to neither layer.
 SURE_RATIO = 2.0  # A pixel belongs to a layer if the other leaves this many times its difference.
-CHANCE_PIXELS = 40  # This many pixels contradict either reading by chance.
+CHANCE_PIXELS = 40  # This many pixels contradict either hypothesis by chance.
 
 
 def evidence(
     trajectories: Trajectories, moves: Moves, layers: list[Layer], images: list[Array], grid: WorkingGrid
 ) -> Array:
-    """(m,) how strongly one block says that each trajectory is fixed to the camera. It is negative for a tripod."""
-    stride = max(round(1 / (SAMPLE_RATE * max(trajectories.intervals.mean(), 1e-3))), 1)
+    """(m,) one block's evidence that each trajectory is fixed to the camera. It is negative for a tripod."""
+    stride = max(round(1 / (SAMPLE_RATE_HZ * max(trajectories.intervals.mean(), 1e-3))), 1)
     counts = trajectories.lengths
     speeds = trajectories.sums(fitting.lengths(moves.vectors)) / counts.clip(1)
     shaking = next((layer for layer in layers if _shakes(layer, stride)), None)
-    pace = np.abs(shaking.shifts).mean() if shaking else 0.0
-    still = (speeds < max(STILL_PX / stride, RATTLE_SHARE * pace)) & (2 * counts > len(trajectories))
+    scene_speed = np.abs(shaking.shifts).mean() if shaking else 0.0
+    still = (speeds < max(STILL_PX / stride, RATTLE_SHARE * scene_speed)) & (2 * counts > len(trajectories))
     if not shaking or not still.any():
         return TRIPOD_EVIDENCE * still
-    masses, homes = moves.footprints(trajectories)
+    mean_weights, positions = moves.footprints(trajectories)
     in_step = _in_step(trajectories, moves, shaking, stride) & ~still
-    by_extent = extent_score(masses * in_step, homes) - extent_score(masses * still, homes)
+    by_extent = extent_score(mean_weights * in_step, positions) - extent_score(mean_weights * still, positions)
     return (by_extent + OCCLUSION_WEIGHT * _still_in_front(shaking, images, stride, grid)) * still
 
 
@@ -74,7 +77,7 @@ def _in_step(trajectories: Trajectories, moves: Moves, layer: Layer, stride: int
     """(m,) which trajectories shake with a layer. The camera shakes the whole scene alike, whatever drifts in it."""
     common = np.diff(_shifts(layer, stride), 2)[:, None]
     own = np.diff(_at_sample_rate(moves.vectors[:, 0] + 1j * moves.vectors[:, 1], stride), 2, axis=0)
-    own /= np.maximum(np.abs(own) / (WILD_JERKS * _rms(common)), 1)
+    own /= np.maximum(np.abs(own) / (LARGEST_JERK_RATIO * _rms(common)), 1)
     index = trajectories.index[::stride][: len(own) + 2]
     index = index[2:] * (index[2:] == index[:-2])
 
@@ -90,9 +93,10 @@ def _rms(values: Array) -> float:
 
 
 def _still_in_front(shaking: Layer, images: list[Array], stride: int, grid: WorkingGrid) -> float:
-    """Positive if the boundary between the layers stays put, and negative if it goes with the shaking one.
+    """Evidence that the still layer is in front of the shaking one, from the motion of their boundary.
 
-    It is the logarithm of the ratio of the pixels that contradict each reading, and 0 if nothing can be seen.
+    A boundary moves with the layer in front. The result is the logarithm of the ratio of the pixels that contradict
+    each hypothesis. It is positive if the boundary stays still, and 0 if nothing can be seen.
     """
     to_first = [np.eye(3)]
     for step in grid.in_pixels(fitting.homographies(_at_sample_rate(shaking.steps, stride), grid)):
@@ -100,9 +104,9 @@ def _still_in_front(shaking: Layer, images: list[Array], stride: int, grid: Work
     shifts = _shifts(shaking, stride)
     path = np.cumsum([0, *shifts[:-1]])
     # The layers differ only while one of them moves.
-    is_brisk = np.abs(shifts) >= np.median(np.abs(shifts))
-    parting = np.abs(path[:, None] - path) * np.outer(is_brisk, is_brisk)
-    if parting.max() < LEAST_PARTING_PX:
+    is_fast = np.abs(shifts) >= np.median(np.abs(shifts))
+    separation = np.abs(path[:, None] - path) * np.outer(is_fast, is_fast)
+    if separation.max() < LEAST_SEPARATION_PX:
         return 0.0
 
     def labels(move: int) -> Array:
@@ -115,7 +119,7 @@ def _still_in_front(shaking: Layer, images: list[Array], stride: int, grid: Work
         )
         return (if_still > SURE_RATIO * if_moving).astype(np.int16) - (if_moving > SURE_RATIO * if_still)
 
-    one, other = map(int, np.unravel_index(parting.argmax(), parting.shape))
+    one, other = map(int, np.unravel_index(separation.argmax(), separation.shape))
     here, there = labels(one), labels(other)
     carried = _looked_up(there, np.linalg.inv(to_first[other]) @ to_first[one], cv2.INTER_NEAREST)
     if_fixed, if_carried = (np.count_nonzero(here * image < 0) + CHANCE_PIXELS for image in (there, carried))

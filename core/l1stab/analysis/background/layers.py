@@ -16,41 +16,43 @@ from ..tracking.trajectories import Trajectories
 
 # A step's tolerance is the error that a member of a layer may have in it. It follows the footage's noise.
 LEAST_TOLERANCE_PX = 0.15  # The tracker is no more exact than this on clean footage.
-TOLERANCE_ERRORS = 1.5  # Times the median error of the features' accelerations.
-TOLERANCE_SHARE = 0.01  # Of the features' speed, which allows for the lens and the shutter.
+TOLERANCE_ERROR_RATIO = 1.5  # The tolerance grows by this many times the median error of the features' accelerations.
+TOLERANCE_SHARE = 0.01  # This share of the features' speed is added, to allow for the lens and the shutter.
 OUTLIER_TOLERANCES = 4.0  # A single step's error is clipped to this, so that a passing speck spoils no trajectory.
-SLIP_TOLERANCES = 1.2  # How far noise takes a whole trajectory from its layer, since that of its steps mostly cancels.
+TOTAL_ERROR_TOLERANCES = 1.2  # Noise takes a whole trajectory only this far from its layer, since it mostly cancels.
 DRIFT_PX_PER_SECOND = 0.4  # A feature creeps over its patch by up to this.
-DRIFT_SHARE = 0.015  # Of the layer's own motion, which is added to that creep.
-MEMBER = 0.25  # The membership from which a trajectory counts as belonging to a layer.
+DRIFT_SHARE = 0.015  # This share of the layer's own motion is added to that creep.
+LEAST_MEMBERSHIP = 0.25  # A trajectory with a higher membership counts as belonging to a layer.
 
-SEEDS = 48  # Trajectories that are tried as the beginning of a layer.
+SEED_COUNT = 48  # This many trajectories are tried as the beginning of a layer.
 SEED_REACH_PX = 100.0  # At this distance from a seed, a roll or a zoom doubles the difference between two moves.
-GROWTH_ROUNDS = 4  # Fits of a layer, after which its members hardly change.
-MOST_LAYERS = 5  # Room for the background, the sky, a caption and two subjects.
-LEAST_MEMBERS = 5.0  # In a mean step of any layer but the first. Fewer agree by chance.
+GROWTH_ROUNDS = 4  # A layer is fitted this many times, after which its members hardly change.
+MOST_LAYERS = 5  # This leaves room for the background, the sky, a caption and two subjects.
+LEAST_MEMBERS = 5.0  # Any layer but the first needs this many members in a mean step. Fewer can agree by chance.
 TAKEN_DISTANCE = 2.0  # A trajectory that is this near to a layer is not free to start another.
 
-KNOWN_SHARE = 0.02  # Of a layer's greatest weight in any step. With less, its motion in a step is unknown.
+KNOWN_SHARE = 0.02  # A layer's motion is unknown in a step where it has less than this share of its greatest weight.
 
 # The logarithms of a layer's weight and of its spread count for this much. A busy subject has the features, and the
 # background the corners of the picture.
 WEIGHT_POWER = 0.5
 SPREAD_POWER = 1.5
-LEAST_SPREAD = 0.05  # Half-widths that are added to the spread, since a single feature has a size too.
+LEAST_SPREAD_HALF_WIDTHS = 0.05  # This is added to the spread, since even a single feature has a size.
 
 
 @dataclass(frozen=True)
 class Layer:
-    steps: Array  # (t, 8) as in `fitting`; about 0 where it has no members
-    shifts: Array  # (t,) the mean move that those give its members, as a complex number
-    sizes: Array  # (t,) the weight of its members
-    is_known: Array  # (t,) whether that is enough to show its motion
-    distances: Array  # (m,) each trajectory's from the layer, where 1 is as far as a member may be
+    """A set of trajectories that move as one rigid scene."""
+
+    steps: Array  # (t, 8) steps as in `fitting`, which are about 0 where the layer has no members.
+    shifts: Array  # (t,) the mean move that those give its members, as a complex number.
+    sizes: Array  # (t,) the weight of its members.
+    is_known: Array  # (t,) whether that is enough to show its motion.
+    distances: Array  # (m,) each trajectory's distance from the layer, where 1 is as far as a member may be.
 
     @property
     def members(self) -> Array:
-        """(m,) from 0 to 1."""
+        """(m,) each trajectory's membership, from 0 to 1."""
         return membership(self.distances)
 
     @property
@@ -63,15 +65,15 @@ def membership(distances: Array) -> Array:
     return 1 / (1 + np.square(np.square(distances)))
 
 
-def extent_score(weights: Array, homes: Array) -> float:
-    """How much of the picture some trajectories make up. Whatever surrounds the rest is behind it."""
+def extent_score(weights: Array, positions: Array) -> float:
+    """A score for how much of the picture some trajectories make up. A layer that surrounds the rest is behind it."""
     total = weights.sum() + 1e-6
-    spread = np.sqrt(weights @ np.square(np.abs(homes - weights @ homes / total)) / total)
-    return float(WEIGHT_POWER * np.log(total) + SPREAD_POWER * np.log(spread + LEAST_SPREAD))
+    spread = np.sqrt(weights @ np.square(np.abs(positions - weights @ positions / total)) / total)
+    return float(WEIGHT_POWER * np.log(total) + SPREAD_POWER * np.log(spread + LEAST_SPREAD_HALF_WIDTHS))
 
 
 def find_layers(trajectories: Trajectories, moves: Moves, pixel: float) -> list[Layer]:
-    """Each layer grows from the trajectories that the earlier ones left unexplained."""
+    """The layers of one block. Each grows from the trajectories that the earlier ones left unexplained."""
     if not moves.weights.any():
         return []
     layers: list[Layer] = []
@@ -91,7 +93,7 @@ def find_layers(trajectories: Trajectories, moves: Moves, pixel: float) -> list[
 
 
 def _tolerances(trajectories: Trajectories, moves: Moves) -> Array:
-    """(t,) from the features' accelerations, which all layers share as long as they slide evenly."""
+    """(t,) each step's tolerance, from the features' accelerations. Layers that slide evenly all share those."""
     accelerations = replace(moves, vectors=np.diff(moves.vectors, axis=0, prepend=moves.vectors[:1]))
     weights = base = moves.weights * trajectories.continues
     for _ in range(GROWTH_ROUNDS - 1):
@@ -100,7 +102,7 @@ def _tolerances(trajectories: Trajectories, moves: Moves) -> Array:
         weights = base * np.square(fitting.cauchy(errors, 3 * usual[:, None] + LEAST_TOLERANCE_PX / 3))
     known = base.any(axis=1)
     usual = np.where(known, usual, np.median(usual[known]) if known.any() else 0)
-    by_noise = np.hypot(LEAST_TOLERANCE_PX, TOLERANCE_ERRORS * np.maximum(usual, usual.mean()))
+    by_noise = np.hypot(LEAST_TOLERANCE_PX, TOLERANCE_ERROR_RATIO * np.maximum(usual, usual.mean()))
     speeds = weighted_medians(fitting.lengths(moves.vectors), moves.weights)
     return (by_noise + TOLERANCE_SHARE * speeds).astype(np.float32)
 
@@ -118,9 +120,9 @@ def _distances(
     clipping = counted / np.maximum(errors / OUTLIER_TOLERANCES, 1)
 
     count = trajectories.sums(counted)
-    slip = np.hypot(*(trajectories.sums(axis * clipping) for axis in residuals.transpose(1, 0, 2)))
+    total_error = np.hypot(*(trajectories.sums(axis * clipping) for axis in residuals.transpose(1, 0, 2)))
     drift_per_step = DRIFT_PX_PER_SECOND * trajectories.intervals.mean() + DRIFT_SHARE * _net_speed(steps, is_known)
-    drift = slip / (SLIP_TOLERANCES * tolerances.mean() + np.float32(drift_per_step) * count)
+    drift = total_error / (TOTAL_ERROR_TOLERANCES * tolerances.mean() + np.float32(drift_per_step) * count)
     jitter = trajectories.sums(errors * clipping) / count.clip(1)
     distances = np.where(count > 0, np.hypot(drift, jitter), np.float32(np.inf))
     return distances, fitting.cauchy(errors, OUTLIER_TOLERANCES / 2)
@@ -131,7 +133,7 @@ def _net_speed(steps: Array, is_known: Array) -> float:
 
 
 def _grown(trajectories: Trajectories, moves: Moves, members: Array, free: Array, tolerances: Array) -> Layer:
-    """Fit the steps to the members, and judge all trajectories by them, in turn, so that the layer spreads."""
+    """Grow a layer by alternately fitting its steps to its members, and choosing its members by those steps."""
     inliers, lens = np.ones_like(moves.weights), fitting.USUAL_LENS
     for _ in range(GROWTH_ROUNDS):
         weights = moves.weights * members[trajectories.index]
@@ -156,17 +158,16 @@ class _Neighbourhoods:
         self._weights = by_trajectory(moves.weights * trajectories.quality)
         self._x, self._y = (by_trajectory(axis) for axis in moves.vectors.transpose(1, 0, 2))
         self._mass = self._weights.sum(axis=0)
-        self._homes = moves.footprints(trajectories)[1] / pixel
+        self._positions = moves.footprints(trajectories)[1] / pixel
         self._jitter = float(tolerances.mean())
         speeds = np.hypot(self._x.sum(axis=0), self._y.sum(axis=0)) / trajectories.lengths.clip(1)
-        self._drift = DRIFT_PX_PER_SECOND * float(trajectories.intervals.mean()) + DRIFT_SHARE * float(
-            np.median(speeds)
-        )
+        interval = float(trajectories.intervals.mean())
+        self._drift = DRIFT_PX_PER_SECOND * interval + DRIFT_SHARE * float(np.median(speeds))
 
     def largest(self, free: Array) -> Array:
-        """(m,) from 0 to 1: the free trajectories that go with the seed that has the most of them."""
+        """(m,) memberships from 0 to 1, of the largest group of free trajectories that move with one seed."""
         chances = np.cumsum(free * np.square(self._mass))
-        seeds = np.searchsorted(chances, (np.arange(SEEDS) + 0.5) / SEEDS * chances[-1])
+        seeds = np.searchsorted(chances, (np.arange(SEED_COUNT) + 0.5) / SEED_COUNT * chances[-1])
         w, x, y = self._weights, self._x, self._y
         seed_w, seed_x, seed_y = w[:, seeds].T, (w * x)[:, seeds].T, (w * y)[:, seeds].T
         # The weighted sums of the moves' differences, and of their squares, expand into products of matrices.
@@ -174,7 +175,7 @@ class _Neighbourhoods:
         drift = np.square(seed_w @ (w * x) - seed_x @ w) + np.square(seed_w @ (w * y) - seed_y @ w)
         squares = w * (x * x + y * y)
         jitter = seed_w @ squares + squares[:, seeds].T @ w - 2 * (seed_x @ (w * x) + seed_y @ (w * y))
-        reach = 1 + np.abs(self._homes - self._homes[seeds, None]) / SEED_REACH_PX
+        reach = 1 + np.abs(self._positions - self._positions[seeds, None]) / SEED_REACH_PX
         allowed_drift = 2 * self._jitter + self._drift * reach * shared
         distances = drift / np.square(allowed_drift) + jitter / shared / np.square(2 * self._jitter * reach)
         alike = free * (shared > 1e-3) / (1 + np.square(distances))

@@ -6,23 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from .blocks import Block
-from .selection import Choice, choose
+from .selection import LayerChoice, choose
 
-DECIDED_STEPS = 150  # Steps that are decided and fitted at once.
-CONTEXT_STEPS = 30  # Steps on each side of those, which the fit also sees.
-HORIZON_STEPS = 450  # Steps before and after a choice that bear on it. They bound the memory.
+DECIDED_STEPS = 150  # This many steps are decided and fitted at once.
+CONTEXT_STEPS = 30  # The fit also sees this many steps on each side of those.
+HORIZON_STEPS = 450  # A choice depends on this many steps before and after it. This bounds the memory.
 
 
 @dataclass(frozen=True)
 class Window:
     """Consecutive blocks of one shot. Those outside `own` belong to the windows before and after."""
 
-    choices: list[Choice]
+    choices: list[LayerChoice]
     own: slice
 
 
 def decided_windows(blocks: Iterable[Block]) -> Iterator[Window]:
-    past: list[Choice] = []
+    past: list[LayerChoice] = []
     waiting: list[Block] = []
 
     def decide() -> Window:

@@ -1,1 +1,1 @@
-"""From the trajectories to the camera's steps, and to what a homography leaves unexplained."""
+"""Estimating the camera's steps from the trajectories, and measuring what a homography leaves unexplained."""

@@ -22,27 +22,29 @@ from ..tracking.trajectories import Trajectories
 from .agreement import ERROR_RANGE_PX, FAIR_QUALITY, confidence_of, robust_weights
 
 CROSSOVER_HZ = 2.0  # Slower motion is the background's alone. A walker's gait lies about here.
-SLOWEST_RATE = 15.0  # Frames a second. A slower clip, such as a timelapse, is filtered as if it had this rate.
-REWEIGHTINGS = 3  # After these the fit moves by less than its noise.
+SLOWEST_RATE_HZ = 15.0  # A slower clip, such as a timelapse, is filtered as if it had this frame rate.
+REWEIGHTINGS = 3  # After this many rounds of IRLS, the fit moves by less than its noise.
 UNEVEN_RATIO = 6.0  # A trajectory counts a quarter when it moves this many times as unevenly as the background.
-LARGEST_UNEVENNESS_PX = 4.0  # One step's share in that is clipped to this, so that a mismatch does not condemn it.
-CENTRAL_SHARE = 0.85  # Of each side, which the output will show. Beyond it a feature counts ever less.
-DISTORTION_WEIGHT = 0.3  # In features. It holds stretch, shear and keystone to what a turning camera gives.
-BRIDGED_WEIGHT = 0.3  # In features. What a step that was only bridged counts for.
-SETTLING_SECONDS = 0.1  # The refinement is freed of its mean over this, so that it cannot add up to a drift.
+LARGEST_UNEVENNESS_PX = 4.0  # One step adds at most this to the unevenness, so that one mismatch cannot spoil it.
+CENTRAL_SHARE = 0.85  # The output will show about this share of each side. Beyond it, a feature counts ever less.
+DISTORTION_WEIGHT = 0.3  # A prior worth this many features holds stretch, shear and keystone to a turning camera's.
+BRIDGED_WEIGHT = 0.3  # A step that was only bridged is worth this many features.
+SETTLING_SECONDS = 0.1  # The refinement's mean over this time is subtracted, so that it cannot add up to a drift.
 
 
 @dataclass(frozen=True)
 class BackgroundFit:
-    steps: Array  # (t, 8) as in `fitting`, bridged where they are not sure
-    sure: Array  # (t,) from 0 to 1
-    weights: Array  # (t, k) what each feature counted for
-    members: Array  # (t, k) from 0 to 1, that it belongs to the background
+    """The camera's steps as the background alone gives them."""
+
+    steps: Array  # (t, 8) as in `fitting`, bridged where they are not sure.
+    sure: Array  # (t,) each step's confidence, from 0 to 1.
+    weights: Array  # (t, k) what each feature counted for.
+    members: Array  # (t, k) each feature's membership of the background, from 0 to 1.
     lens: float
 
     @cached_property
     def shakes(self) -> bool:
-        """False for a camera that is still, or moves evenly, whenever it can be measured."""
+        """Whether the camera shakes. It does not if it is still, or moves evenly, wherever it can be measured."""
         changes = np.abs(np.diff(self.steps[self.sure == 1, :2], axis=0)).sum(axis=1)
         return not len(changes) or bool(np.median(changes) > STILL_PX)
 
@@ -79,7 +81,7 @@ def refined(
 def _stiffness(fit: BackgroundFit, moves: Moves, intervals: Array) -> Array:
     """(t, 8, 8) how firmly the steps are held to the background's."""
     normal, _ = moves.normal_equations(fit.weights * np.float32(fit.sure[:, None]), moves.vectors)
-    crossover = 2 * np.pi * CROSSOVER_HZ * intervals.clip(gaps.LEAST_INTERVAL_SECONDS, 1 / SLOWEST_RATE)
+    crossover = 2 * np.pi * CROSSOVER_HZ * intervals.clip(gaps.LEAST_INTERVAL_SECONDS, 1 / SLOWEST_RATE_HZ)
     return np.square(crossover)[:, None, None] * (normal + BRIDGED_WEIGHT * np.eye(8))
 
 
@@ -90,14 +92,14 @@ def _distortion_prior(lens: float) -> Array:
 
 
 def _unevenness(residuals: Array, trajectories: Trajectories, moves: Moves, background: Array) -> Array:
-    """(t, k) how far each trajectory's (t, 2, k) residuals lie from their own mean, over the same of the background."""
+    """(t, k) how far each trajectory's (t, 2, k) residuals lie from their mean, relative to the background's."""
     drift = np.stack([trajectories.means(axis) for axis in residuals.transpose(1, 0, 2)], axis=1)
     deviations = trajectories.means(lengths(moves.measured_part(residuals - drift)).clip(max=LARGEST_UNEVENNESS_PX))
     return deviations / np.maximum(weighted_medians(deviations, background), ERROR_RANGE_PX[0])[:, None]
 
 
 def _slow_part(values: Array, sure: Array, intervals: Array) -> Array:
-    """Of (t, 8) values, where the steps are sure. Elsewhere the background has nothing better to offer."""
+    """The low-passed part of (t, 8) values. It is 0 where the steps are unsure, since the background is no better."""
     weighted = np.column_stack([values, np.ones(len(values))]) * sure[:, None]
     deviation = SETTLING_SECONDS / gaps.usual_interval(intervals)
     blurred = cv2.GaussianBlur(weighted, (1, 0), 0, sigmaY=deviation, borderType=cv2.BORDER_REFLECT)
@@ -109,7 +111,7 @@ def _applied(matrices: Array, vectors: Array) -> Array:
 
 
 def _smoothed(normal: Array, right: Array, change_normal: Array, change_right: Array) -> Array:
-    """The (t, 8) values that best fit normal equations for themselves, and others for their change from the last."""
+    """The (t, 8) least-squares values, given normal equations for the values and for their change at each step."""
     count = len(normal)
     diagonal, right = normal.copy(), right.copy()
     diagonal[1:] += change_normal[1:]

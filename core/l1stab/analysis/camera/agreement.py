@@ -7,19 +7,17 @@ from ...types import Array
 from ..fitting import cauchy
 from ..tracking.trajectories import Trajectories
 
-ERROR_RANGE_PX = (
-    0.05,
-    0.75,
-)  # Of the usual error. The first is the tracker's limit, and beyond the second it is no fit.
+ERROR_RANGE_PX = (0.05, 0.75)  # The usual error is clipped to this, from the tracker's limit to a failed fit.
 OUTLIER_ERRORS = 5.0  # A feature counts half at this many usual errors.
 AGREEING_PX = 2.0  # A move within this of the fit agrees with it.
 FAIR_QUALITY = 0.3  # A worse match counts only in part. Between a sharp frame and a blurred one, many are false.
-SURE_COUNT = (4, 16)  # Agreeing moves from which the confidence rises, and at which it is full. Chance gives the first.
-SURE_CONTRAST_SHARE = (0.5, 0.8)  # The same for their share of all squared contrast, however few they are.
+SURE_COUNT = (4, 16)  # The confidence rises from 0 to 1 over this range of agreeing moves. Chance gives the first.
+# It also rises over this range of their share of all squared contrast, however few they are.
+SURE_CONTRAST_SHARE = (0.5, 0.8)
 
 
 def usual_errors(errors: Array, weights: Array) -> Array:
-    """(t,) from (t, k)."""
+    """(t,) the weighted median of each step's (t, k) errors."""
     return weighted_medians(errors, weights).clip(*ERROR_RANGE_PX)
 
 
@@ -29,7 +27,7 @@ def robust_weights(errors: Array, weights: Array) -> Array:
 
 
 def confidence_of(trajectories: Trajectories, errors: Array, usable: Array) -> Array:
-    """(t,) from 0 to 1."""
+    """(t,) each step's confidence, from 0 to 1."""
     agreeing = cauchy(np.square(errors), AGREEING_PX**2) * (trajectories.quality / FAIR_QUALITY).clip(max=1) * usable
     squares = np.square(trajectories.contrast)
     contrast_share = (agreeing * squares).sum(axis=1) / (squares.sum(axis=1) + 1e-9)

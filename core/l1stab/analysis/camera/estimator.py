@@ -12,7 +12,7 @@ from ...geometry import ROLL, STRETCH
 from ...types import Array
 from .. import fitting, gaps
 from ..background.layers import membership
-from ..background.selection import Choice
+from ..background.selection import LayerChoice
 from ..background.windows import Window
 from ..fitting import STILL_PX, Moves
 from ..frames.pictures import WorkingGrid
@@ -21,7 +21,8 @@ from . import accelerations
 from .agreement import confidence_of, robust_weights, usual_errors
 
 BACKGROUND_FITS = 2  # The layers' own steps are so near that a third fit changes nothing.
-LEAST_BACKGROUND = 0.1  # In features. With less of it in view, a step is only as sure as its share of this.
+# With less background in view than this many features, a step is less sure in proportion.
+LEAST_BACKGROUND_WEIGHT = 0.1
 STILL_ERRORS = 1.25  # A step that is smaller than this many usual errors cannot be told from none.
 STILL_PX_PER_SECOND = 0.3  # Such steps are still a slow pan if they add up to more than this.
 
@@ -32,12 +33,12 @@ class Estimate:
 
     trajectories: Trajectories
     own: slice
-    steps: Array  # (t, 3, 3) from the later frame to the earlier, in unit coordinates
-    confidence: Array  # (t,) from 0 to 1
-    ambiguity: Array  # (t,) working pixels by which a rival for the background moves otherwise
-    background: Array  # (t, k) from 0 to 1, that the feature belongs to the background
-    unevenness: Array  # (t, k) how unevenly it moves against the camera, where the background has 1
-    fixed: Array  # (t, k) whether it is fixed to the camera
+    steps: Array  # (t, 3, 3) homographies from the later frame to the earlier, in unit coordinates.
+    confidence: Array  # (t,) from 0 to 1.
+    ambiguity: Array  # (t,) the working pixels by which a rival for the background moves differently.
+    background: Array  # (t, k) each feature's membership of the background, from 0 to 1.
+    unevenness: Array  # (t, k) how unevenly it moves against the camera, where the background has 1.
+    fixed: Array  # (t, k) whether it is fixed to the camera.
 
 
 def estimate(window: Window, grid: WorkingGrid) -> Estimate:
@@ -50,9 +51,8 @@ def estimate(window: Window, grid: WorkingGrid) -> Estimate:
     for _ in range(BACKGROUND_FITS):
         weights = robust_weights(moves.errors(steps), moves.weights * background)
         steps, lens = fitting.fit_rigid(moves, weights, lens)
-    sure = confidence_of(trajectories, moves.errors(steps), ~fixed) * (weights.sum(axis=1) / LEAST_BACKGROUND).clip(
-        max=1
-    )
+    in_view = (weights.sum(axis=1) / LEAST_BACKGROUND_WEIGHT).clip(max=1)
+    sure = confidence_of(trajectories, moves.errors(steps), ~fixed) * in_view
     slow = accelerations.BackgroundFit(
         gaps.bridged(steps, sure, trajectories.intervals), sure, weights, background, lens
     )
@@ -71,8 +71,12 @@ def estimate(window: Window, grid: WorkingGrid) -> Estimate:
     )
 
 
-def _by_step(choice: Choice) -> tuple[Array, Array, Array, Array]:
-    """(t, k) each feature's distance from the chosen layer and whether it is fixed; its steps; and the ambiguity."""
+def _by_step(choice: LayerChoice) -> tuple[Array, Array, Array, Array]:
+    """A choice's arrays, with a row for each step.
+
+    They are each feature's (t, k) distance from the chosen layer, whether it is fixed to the camera, the layer's (t, 8)
+    steps, and the (t,) ambiguity.
+    """
     block = choice.block.trajectories
     fixed, ambiguity = choice.fixed[block.index], np.zeros(len(block))
     if choice.layer is None:
@@ -85,7 +89,10 @@ def _by_step(choice: Choice) -> tuple[Array, Array, Array, Array]:
 
 
 def _members(trajectories: Trajectories, distances: Array) -> Array:
-    """(t, k) from 0 to 1. A trajectory is judged by its whole life, so a subject that pauses is still no background."""
+    """(t, k) memberships of the background, from 0 to 1.
+
+    A trajectory is judged by its whole life, so a subject that pauses does not become background.
+    """
     is_judged = np.isfinite(distances) & trajectories.found
     mean = trajectories.sums(np.where(is_judged, distances, 0)) / trajectories.sums(is_judged).clip(1)
     return membership(mean)[trajectories.index] * is_judged

@@ -18,19 +18,21 @@ from ..tracking.lucas_kanade import FINE_WINDOW_PX, refine
 from ..tracking.tracker import Pair
 from .estimator import Estimate
 
-INTERVAL_FRAMES = 10  # Between registrations. The steps drift by about a tenth of a pixel in that time.
-MOST_FAILURES = 12  # Registrations in a row that the oldest keyframe may fail, while something hides it.
+INTERVAL_FRAMES = 10  # One frame in this many is registered. The steps drift by about a tenth of a pixel in that time.
+MOST_FAILURES = 12  # The oldest keyframe may fail this many registrations in a row, while something hides it.
 TIGHT_PX = 0.35  # A feature within this of the fit agrees with it.
-AGREEING_SHARE = 0.4  # Of the keyframe's background in view. With less, parallax has made it another picture.
-IN_VIEW_SHARE = 0.15  # Of the keyframe's background. With less in view, a newer keyframe serves better.
+AGREEING_SHARE = 0.4  # This share of the visible background must agree. With less, parallax has changed the picture.
+IN_VIEW_SHARE = 0.15  # With less of the keyframe's background in view, a newer keyframe serves better.
 LEAST_FEATURES = 6.0  # Fewer can agree by chance.
-MOST_BEND_PX = 0.4  # By which sure steps are bent in one interval. More would show as sway.
-SURE_SHARE = 1e-3  # Of a bend that a sure step takes, beside a wholly doubtful one.
-FURTHEST = 0.6  # The largest element of the way to a keyframe, less the identity, at which enough still overlaps.
-DOUBTFUL_LEVELS = 2  # Of the pyramid, after steps that were not measured. They reach about 30 pixels.
-# In features, for each pair of coordinates. Slow parallax looks like a shear, so that is held most firmly.
+MOST_CORRECTION_PX = 0.4  # Sure steps are corrected by at most this in one interval. More would show as sway.
+SURE_SHARE = 1e-3  # A sure step takes this much of a correction, relative to a wholly doubtful step.
+FURTHEST_FROM_IDENTITY = 0.6  # If an element of the homography to a keyframe is further, too little overlaps.
+DOUBTFUL_LEVELS = 2  # The levels of the pyramid after steps that were not measured. They reach about 30 pixels.
+# The prior is worth this many features for each pair of coordinates. Slow parallax looks like a shear, so that is held
+# most firmly.
 PRIOR_WEIGHTS = np.repeat([0.1, 0.2, 30, 1], 2)
-OUTLIER_SCALES_PX = (4.0, 2.0, 1.0, 0.5, 0.5)  # For each round of the fit. After sure steps the last three will do.
+# Each round of the robust fit has one scale. After sure steps, the last three are enough.
+OUTLIER_SCALES_PX = (4.0, 2.0, 1.0, 0.5, 0.5)
 
 
 @dataclass
@@ -40,25 +42,25 @@ class _Keyframe:
     contrast: Array
     structure: Array
     weights: Array
-    from_now: Array  # From the latest frame, in unit coordinates.
+    from_now: Array  # The homography from the latest frame to this one, in unit coordinates.
     failures: int = 0
 
 
 class Keyframes:
-    """The oldest keyframe that still serves, and the newest."""
+    """Corrects drift against two keyframes: the oldest that can still be registered, and the newest."""
 
     def __init__(self, grid: WorkingGrid) -> None:
         self._grid = grid
         self._keyframes: list[_Keyframe] = []
-        self._images: deque[tuple[int, Array]] = deque()  # By frame number, until their steps are known.
+        self._images: deque[tuple[int, Array]] = deque()  # Frame numbers and images, kept until their steps are known.
 
     def offer(self, pair: Pair) -> None:
-        """Every pair is offered in turn, before the estimate that holds its step is steadied."""
+        """Keep the later frame's image if it is to be registered. Call this for every pair, before `steadied`."""
         if pair.later.number % INTERVAL_FRAMES == 1:
             self._images.append((pair.later.number, pair.later.fine))
 
     def steadied(self, estimate: Estimate) -> Estimate:
-        """The estimate with its own steps bent a little, so that their product agrees with the keyframes."""
+        """The estimate with its own steps corrected a little, so that their product agrees with the keyframes."""
         steps, own, start = estimate.steps.copy(), estimate.own, estimate.own.start
         if estimate.trajectories.starts_shot[start]:
             self._keyframes = []
@@ -68,7 +70,7 @@ class Keyframes:
             _, image = self._images.popleft()
             if estimate.confidence[row] == 1 or row + 1 == own.stop:
                 run = slice(start, row + 1)
-                steps[run] = self._settled(estimate, run, image)
+                steps[run] = self._corrected(estimate, run, image)
                 start = row + 1
         self._advance(steps[start : own.stop])
         return replace(estimate, steps=steps)
@@ -77,8 +79,8 @@ class Keyframes:
         for keyframe in self._keyframes:
             keyframe.from_now = reduce(np.matmul, steps, keyframe.from_now)
 
-    def _settled(self, estimate: Estimate, run: slice, image: Array) -> Array:
-        """The steps of a run, which ends at this image."""
+    def _corrected(self, estimate: Estimate, run: slice, image: Array) -> Array:
+        """The corrected steps of a run that ends at this image."""
         steps, doubts, error = estimate.steps[run], 1 - estimate.confidence[run], None
         for keyframe in self._keyframes:
             error = self._register(keyframe, reduce(np.matmul, steps, keyframe.from_now), image, bool(doubts.any()))
@@ -106,9 +108,9 @@ class Keyframes:
             self._keyframes[1:] = [_Keyframe(image, points, contrast, structure, background, np.eye(3))]
 
     def _register(self, key: _Keyframe, to_key: Array, image: Array, is_doubtful: bool) -> Array | None:
-        """(8,) what the chain `to_key` lacks. None unless the keyframe's background fits tightly."""
+        """(8,) the correction to the chained steps `to_key`, or None unless the keyframe's background fits tightly."""
         grid = self._grid
-        if not np.abs(to_key / to_key[2, 2] - np.eye(3)).max() < FURTHEST:
+        if not np.abs(to_key / to_key[2, 2] - np.eye(3)).max() < FURTHEST_FROM_IDENTITY:
             return None
         key_to_now = grid.in_pixels(np.linalg.inv(to_key))
         there, edge = geometry.apply(key_to_now, key.points), FINE_WINDOW_PX / 2
@@ -121,18 +123,18 @@ class Keyframes:
         found = np.where(matches.quality[:, None] > 0, matches.points, key.points)
         weights = (in_view * matches.quality).astype(np.float32)[None]
         moves = Moves.between(key.points[None], found[None], key.structure[None], weights, grid)
-        lack = _fit(moves, is_doubtful)
-        agreeing = in_view @ ((moves.errors(lack)[0] < TIGHT_PX) & (matches.quality > 0))
+        correction = _fit(moves, is_doubtful)
+        agreeing = in_view @ ((moves.errors(correction)[0] < TIGHT_PX) & (matches.quality > 0))
         if agreeing < max(AGREEING_SHARE * in_view.sum(), LEAST_FEATURES):
             return None
-        size = fitting.lengths(moves.flow(lack)).max()
-        share = 1.0 if is_doubtful else min(1.0, MOST_BEND_PX / (size + 1e-9))
-        # The fit is in the keyframe's coordinates, and the steps are bent in the latest frame's.
-        return share * geometry.log(np.linalg.inv(to_key) @ fitting.homographies(lack[0], grid) @ to_key)
+        size = fitting.lengths(moves.flow(correction)).max()
+        share = 1.0 if is_doubtful else min(1.0, MOST_CORRECTION_PX / (size + 1e-9))
+        # The fit is in the keyframe's coordinates, and the steps are corrected in the latest frame's.
+        return share * geometry.log(np.linalg.inv(to_key) @ fitting.homographies(correction[0], grid) @ to_key)
 
 
 def _fit(moves: Moves, is_doubtful: bool) -> Array:
-    """(1, 8) a robust fit to the moves of one step. After doubtful steps, the prior has little to say."""
+    """(1, 8) a fit to the moves of one step, by IRLS. After doubtful steps, the prior is weak."""
     step = np.zeros((1, 8))
     step[0, :2] = weighted_medians(moves.vectors[0], np.repeat(moves.weights, 2, axis=0))
     prior = np.diag(PRIOR_WEIGHTS) / (PRIOR_WEIGHTS.max() if is_doubtful else 1)

@@ -12,7 +12,7 @@ from .samples import no_samples, sample
 from .triples import Triples
 from .wobble import Wobble
 
-GROUP_FRAMES = 12  # Frames that are measured at once: enough to share the calls, and few enough for the cache.
+GROUP_FRAMES = 12  # This many are measured at once. That spreads the cost of each call, and still fits in the cache.
 
 
 @dataclass(frozen=True)
@@ -20,15 +20,15 @@ class Residuals:
     """The arrays have a row for each of the estimate's own steps, and describe the frame that it leads to."""
 
     estimate: Estimate
-    broad: Array  # As `Wobble.measure` gives them.
-    local: Array
-    samples: Array  # As in `Motion`.
-    background: Array
+    broad: Array  # The broad layer's accelerations, from `Wobble.measure`.
+    local: Array  # The local layer's accelerations.
+    samples: Array  # These frames of `Motion.samples`.
+    background: Array  # These frames of `Motion.background`.
 
 
 def measure_residuals(estimate: Estimate, wobble: Wobble, grid: WorkingGrid) -> Residuals:
     rows = np.arange(estimate.own.start, estimate.own.stop)
-    broad, local = (np.zeros((len(rows), *nothing.shape), np.float16) for nothing in wobble.nothing())
+    broad, local = (np.zeros((len(rows), *zeros.shape), np.float16) for zeros in wobble.zeros())
     samples, background = no_samples(len(rows)), np.zeros((len(rows), SAMPLES), bool)
     followed = rows[rows + 1 < len(estimate.steps)]
     for start in range(0, len(followed), GROUP_FRAMES):

@@ -4,13 +4,14 @@ import numpy as np
 
 from ...records.motion import SAMPLE_GRID, SAMPLES
 from ...types import Array
-from ..background.layers import MEMBER
+from ..background.layers import LEAST_MEMBERSHIP
 from ..fitting import STILL_PX
 from ..frames.pictures import WorkingGrid
 from .triples import Triples
 
-LEAST_SHARE = 0.25  # Of a part's features that must be found in all three frames, or those few are likely chance.
-FAINT_SHARE = 0.12  # Of the contrast of the frame's strongest feature. The noise of a sky beside a planet has less.
+LEAST_FOUND_SHARE = 0.25  # This share of a part's features must be found in all three frames. Fewer are likely chance.
+# A feature is faint below this share of the frame's strongest contrast, as in the noise of a night sky.
+FAINT_SHARE = 0.12
 LEAST_QUALITY = 0.08  # A worse match is mostly the tracker's error, which would be taken for shake.
 
 
@@ -21,10 +22,10 @@ def no_samples(frames: int) -> Array:
 
 
 def sample(triples: Triples, grid: WorkingGrid) -> tuple[Array, Array]:
-    """Those frames of `Motion.samples` and `Motion.background`.
+    """These frames of `Motion.samples` and `Motion.background`.
 
-    Each part of the picture gives the feature that fits the camera middling well.
-    What is fixed to the camera is left out. Steadying the scene must move it, and that is no fault.
+    Each part of the picture gives the feature that has the median error against the camera. What is fixed to the camera
+    is left out. Steadying the scene must move it, and that is not a fault.
     """
     frames, slots, _ = triples.points.shape
     # All the frames' features are taken as one list, and each frame's parts are numbered after the last one's.
@@ -36,10 +37,10 @@ def sample(triples: Triples, grid: WorkingGrid) -> tuple[Array, Array]:
     is_repeated = is_faint & (np.abs(triples.backward - triples.forward).max(axis=2) < 2 * STILL_PX)
     good = np.flatnonzero(~is_repeated & (triples.quality > LEAST_QUALITY))
 
-    left_over = np.hypot(*(triples.lag + triples.lead).reshape(-1, 2).T)
+    left_over = np.hypot(*(triples.backward_error + triples.forward_error).reshape(-1, 2).T)
     ordered = good[np.lexsort([left_over[good], parts[good]])]
     counts = np.bincount(parts[good], minlength=frames * SAMPLES)
-    filled = counts > LEAST_SHARE * np.bincount(parts[triples.present.ravel()], minlength=frames * SAMPLES)
+    filled = counts > LEAST_FOUND_SHARE * np.bincount(parts[triples.present.ravel()], minlength=frames * SAMPLES)
     chosen = ordered[(counts.cumsum() - counts + (counts - 1) // 2)[filled]]
 
     scale = np.divide(grid.source_size, grid.size)
@@ -47,5 +48,5 @@ def sample(triples: Triples, grid: WorkingGrid) -> tuple[Array, Array]:
     samples = no_samples(frames)
     samples.reshape(-1, 3, 2)[filled] = np.stack([shares[chosen], *moves], axis=1)
     background = np.zeros(frames * SAMPLES, bool)
-    background[filled] = triples.background.ravel()[chosen] > MEMBER
+    background[filled] = triples.background.ravel()[chosen] > LEAST_MEMBERSHIP
     return samples, background.reshape(frames, SAMPLES)

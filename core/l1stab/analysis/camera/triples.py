@@ -1,4 +1,4 @@
-"""Features in three frames in a row, which is what an acceleration takes. Many frames are stacked for each call."""
+"""Features in three frames in a row, which an acceleration needs. Many frames are stacked for each call."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,32 +11,33 @@ from ..fitting import anisotropy
 from ..frames.pictures import WorkingGrid
 from .estimator import Estimate
 
-EDGE_RATIOS = (0.01, 0.04)  # Of the structure tensor's eigenvalues. Below the first a patch slides, and does not count.
+# A patch's weight rises from 0 to 1 over this range of its structure tensor's ratio of eigenvalues. Below it, the patch
+# slides along its edge.
+EDGE_RATIOS = (0.01, 0.04)
 
 
 @dataclass(frozen=True)
 class Triples:
     """The k slots' features in t frames, each with the frame before and the frame after."""
 
-    points: Array  # (t, k, 2)
-    backward: Array  # (t, k, 2) their moves to the frame before
-    forward: Array
-    # How far they are from where the camera puts them, one frame back and one on: (t, k, 2).
-    lag: Array
-    lead: Array
-    quality: Array  # (t, k); 0 for a feature that is not in all three frames, or that is fixed to the camera
-    present: Array  # (t, k) whether the slot holds a feature
-    background: Array  # (t, k) as in `Estimate`
+    points: Array  # (t, k, 2) positions in the middle frame.
+    backward: Array  # (t, k, 2) their moves to the frame before.
+    forward: Array  # (t, k, 2) their moves to the frame after.
+    backward_error: Array  # (t, k, 2) how far they are from where the camera puts them in the frame before.
+    forward_error: Array  # (t, k, 2) the same for the frame after.
+    quality: Array  # (t, k) 0 for a feature that is not in all three frames, or that is fixed to the camera.
+    present: Array  # (t, k) whether the slot holds a feature.
+    background: Array  # (t, k) as in `Estimate`.
     unevenness: Array
     contrast: Array
-    to_earlier: Array  # (t, 3, 3) in working pixels
+    to_earlier: Array  # (t, 3, 3) homographies in working pixels.
     to_later: Array
-    intervals: Array  # (t, 2) the seconds of both steps
-    confidence: Array  # (t,) the lesser of theirs
+    intervals: Array  # (t, 2) the seconds of both steps.
+    confidence: Array  # (t,) the lower confidence of the two steps.
 
     @classmethod
     def of(cls, estimate: Estimate, into: Array, grid: WorkingGrid) -> Self:
-        """Of the frames that the rows `into` lead to."""
+        """The triples of the frames that the steps in the rows `into` lead to."""
         trajectories, steps, onward = estimate.trajectories, estimate.steps, into + 1
         points, before, after = trajectories.starts[onward], trajectories.starts[into], trajectories.ends[onward]
         to_earlier, from_later = grid.in_pixels(steps[into]), grid.in_pixels(steps[onward])
@@ -46,8 +47,8 @@ class Triples:
             points=points,
             backward=before - points,
             forward=after - points,
-            lag=geometry.apply(np.linalg.inv(to_earlier).astype(np.float32), before) - points,
-            lead=geometry.apply(from_later.astype(np.float32), after) - points,
+            backward_error=geometry.apply(np.linalg.inv(to_earlier).astype(np.float32), before) - points,
+            forward_error=geometry.apply(from_later.astype(np.float32), after) - points,
             quality=trajectories.quality[into] * trajectories.quality[onward] * is_whole * corner,
             present=trajectories.contrast[onward] > 0,
             background=estimate.background[onward],

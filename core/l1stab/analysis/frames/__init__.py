@@ -1,1 +1,1 @@
-"""What is learned of each frame alone, before anything is tracked."""
+"""What is measured in each frame alone, before anything is tracked."""

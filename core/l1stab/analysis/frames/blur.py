@@ -7,9 +7,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ... import geometry
 from ...types import Array
 
-NEIGHBOURS = 12  # frames each way: near enough to show the same things, and far enough to hold a calm one
-PROBES = geometry.CORNERS * 0.4  # half-widths: where the speed is taken, so that roll counts too
-LEAST_VARIANCE = 1e-6  # of the speed, in half-widths a frame, squared. An even speed shows nothing of its blur
+# This many on each side are near enough to show the same things, and likely to include a calm one.
+NEIGHBOUR_FRAMES = 12
+PROBE_POINTS = geometry.CORNERS * 0.4  # The speed is taken at these points, in half-widths, so that roll counts too.
+# This is added to the variance of the speed, in half-widths a frame, squared. A constant speed gives no evidence of
+# blur.
+LEAST_SPEED_VARIANCE = 1e-6
 
 
 def sharpness(fine: Array) -> Array:
@@ -24,12 +27,13 @@ def estimate(sharpnesses: Array, to_previous: Array) -> Array:
     Sharpness alone also varies with compression and content, so only the part that goes with speed is counted.
     A fast shutter then gives no blur, however violent the motion.
     """
-    steps = np.abs(geometry.apply(to_previous, PROBES) - PROBES).mean(axis=1)
+    steps = np.abs(geometry.apply(to_previous, PROBE_POINTS) - PROBE_POINTS).mean(axis=1)
     speeds = (steps + np.vstack([steps[1:], steps[-1]])) / 2
     faster, sharper = (values - _around(values).mean(axis=2) for values in (speeds, sharpnesses))
-    slope = max(-np.vdot(faster, sharper) / (np.vdot(faster, faster) + LEAST_VARIANCE * len(speeds)), 0)
+    slope = max(-np.vdot(faster, sharper) / (np.vdot(faster, faster) + LEAST_SPEED_VARIANCE * len(speeds)), 0)
     return 1 - np.exp(-slope * (speeds - _around(speeds).min(axis=2)).max(axis=1))
 
 
 def _around(values: Array) -> Array:
-    return sliding_window_view(np.pad(values, ((NEIGHBOURS,), (0,)), mode="reflect"), 2 * NEIGHBOURS + 1, axis=0)
+    padded = np.pad(values, ((NEIGHBOUR_FRAMES,), (0,)), mode="reflect")
+    return sliding_window_view(padded, 2 * NEIGHBOUR_FRAMES + 1, axis=0)

@@ -15,24 +15,33 @@ from ... import geometry
 from ...geometry.orientation import Orientation
 from ...types import Array
 
-WORK_SIDE = 640  # Pixels on the long side. Finer detail costs time and steadies nothing more.
+WORK_SIDE_PX = 640  # The long side of the working picture. Finer detail costs time and does not steady it more.
 LEAST_SIDE_PX = 48  # This leaves room for a tracking window and its margins.
 MARGIN_PX = 6  # No feature is picked this near to an edge.
-CELLS_ALONG = 20  # Cells along the side of a square picture, which gives about 400 features.
-CELL_RANGE_PX = (10, 26)  # The side of a cell. Features any closer would share their tracking windows.
+CELLS_ALONG = 20  # A square picture has this many cells along its side, which gives about 400 features.
+CELL_RANGE_PX = (10, 26)  # The limits of a cell's side. Features any closer would share their tracking windows.
 ALIASING_RATIO = 1.2  # A picture that is reduced by more than this is blurred first.
 
 
 @dataclass(frozen=True)
 class Picture:
-    """One frame for `analyze_frames`.
+    """One frame for `analyze_frames`, `track` or `anchored`.
 
-    luma    (height, width), upright; for RGB, the green plane will do
-    time    seconds
-    white   the largest sample value: 255, 1023, 1.0 and so on
-    cut     whether the frame starts a shot; None leaves that to the analysis
-    ignore  non-zero where the picture must not be used; any size, stretched over the frame
-    colour  (height, width, 3) upright 8-bit RGB of any size. Only `track` uses it, and holds a subject better by it
+    Parameters
+    ----------
+    luma : (height, width) array
+        The brightness of the upright picture. For RGB, the green plane will do.
+    time : float
+        The frame's time in seconds.
+    white : float, optional
+        The largest sample value, such as 255, 1023 or 1.0.
+    cut : bool, optional
+        Whether the frame starts a shot. None leaves that to the analysis.
+    ignore : 2-D array, optional
+        A mask that is non-zero where the picture must not be used. It may have any size, and is stretched over the
+        frame.
+    colour : (height, width, 3) array, optional
+        The upright picture as 8-bit RGB, of any size. Only `track` uses it, and follows a subject better with it.
     """
 
     luma: Array
@@ -62,7 +71,7 @@ class WorkingGrid:
     @classmethod
     def of(cls, picture: Picture, pixel_aspect: float = 1.0) -> Self:
         height, width = picture.luma.shape
-        scale = min(1.0, WORK_SIDE / max(width, height))
+        scale = min(1.0, WORK_SIDE_PX / max(width, height))
         size = max(round(width * scale), LEAST_SIDE_PX), max(round(height * scale), LEAST_SIDE_PX)
         even_cell = 2 * round(np.sqrt(size[0] * size[1]) / CELLS_ALONG / 2)
         return cls((width, height), size, int(np.clip(even_cell, *CELL_RANGE_PX)), pixel_aspect)
@@ -109,7 +118,7 @@ class WorkingGrid:
 
     @cached_property
     def _cell_tables(self) -> tuple[Array, Array]:
-        """What each column of pixels adds to that index, and what each row adds."""
+        """What each column of pixels adds to a cell's flat index, and what each row adds."""
         (rows, columns), (left, top) = self.shape, self.origin
         column = ((np.arange(self.size[0]) - left) // self.cell).clip(0, columns - 1)
         row = ((np.arange(self.size[1]) - top) // self.cell).clip(0, rows - 1)

@@ -10,51 +10,51 @@ from . import bars, blur, seams
 from .pictures import Picture, WorkingGrid, shrink
 
 COARSE_FACTOR = 4  # The first stage of tracking works on pictures this much smaller.
-CLEARANCE_PX = 8  # Half a tracking window. No feature lies this near to an ignored region or a bar.
+CLEARANCE_PX = 8  # No feature lies this near to an ignored region or a bar. It is half a tracking window.
 
 MIDDLE_LEVEL = 128  # The mean of a band-passed image.
-STANDARD_CONTRAST = 16  # Levels of mean deviation to which a band-passed image is scaled.
-LEAST_CONTRAST = 1.5  # 8-bit levels. A flatter picture is mostly noise, and is amplified no further.
+STANDARD_CONTRAST_LEVELS = 16  # A band-passed image is scaled to this mean deviation.
+LEAST_CONTRAST_LEVELS = 1.5  # A flatter picture is mostly noise, and is amplified no further.
 FINE_SPAN_PX = 21  # The local mean is taken over a little more than a tracking window.
 COARSE_SPAN_PX = 25  # The same for the coarse image, in its own pixels.
 CONTRAST_SPAN_PX = 8  # A feature's contrast is taken over its tracking window, which is this in the half-size image.
-FLAT_CONTRAST = 0.6  # 8-bit levels of mean contrast below which a patch has nothing to track.
-FAINT_CONTRAST = 6.0  # Levels of the fine image at which encoders begin to drag whole blocks about.
-NOISE_CONTRAST = 3.0  # 8-bit levels that a sensor's noise can give a feature.
+FLAT_CONTRAST_LEVELS = 0.6  # A patch with less mean contrast, in 8-bit levels, has nothing to track.
+FAINT_CONTRAST_LEVELS = 6.0  # Below this contrast in the fine image, encoders begin to drag whole blocks about.
+NOISE_CONTRAST_LEVELS = 3.0  # A sensor's noise can give a feature this much contrast, in 8-bit levels.
 BLACKOUT_RATIO = 10.0  # Detail falls by at least this factor when the light goes out.
 CORNER_SPAN_PX = 5  # A corner is judged within this many pixels of the half-size image.
 EDGE_SHARE = 0.02  # An edge scores this share of an equally strong corner, so it is picked only where there is none.
-LEAST_CORNER = 0.5  # The mean squared Sobel gradient below which a patch is flat.
+LEAST_CORNER_SCORE = 0.5  # A patch is flat if its mean squared Sobel gradient is below this.
 
 
 @dataclass(frozen=True)
-class Frame:
+class PreparedFrame:
     """A picture reduced to what tracking needs."""
 
     time: float
     cut: bool | None
     fingerprint: tuple[int, int]
-    bars: Array
+    bars: Array  # The result of `bars.measure`.
     probes: tuple[Array, Array]  # Lines of the source, in which to find the seams of a layout.
-    sharpness: Array
+    sharpness: Array  # The result of `blur.sharpness`.
     small: Array  # The working picture.
     thumbnail: Array  # That picture at the coarse image's size.
-    fine: Array  # Band-passed and normalized, so that exposure does not matter.
-    coarse: Array
-    contrast: Array  # At half size, in levels of `fine`. It is 0 where nothing may be tracked.
-    structure: Array  # At a quarter of the size, the structure tensor's xx, xy and yy.
+    fine: Array  # The working picture, band-passed and normalized so that exposure does not matter.
+    coarse: Array  # The thumbnail, filtered in the same way.
+    contrast: Array  # The local contrast of `fine`, at half size. It is 0 where nothing may be tracked.
+    structure: Array  # The structure tensor's xx, xy and yy, at a quarter of the size.
     corners: Array  # (k, 2) the best place for a feature in each cell that has one.
-    detail: float  # The contrast of the strongest of those, in 8-bit levels.
-    number: int = 0  # Among the frames that are not repeats.
-    clock: float = 0.0  # `time`, less the time that repeats took.
+    detail: float  # The contrast of the strongest corner, in 8-bit levels.
+    number: int = 0  # The frame's index among those that are not repeats.
+    clock: float = 0.0  # The frame's time, less the time that repeats took.
 
     @property
     def blank(self) -> bool:
         return not len(self.corners)
 
-    def is_blacked_out(self, usual: "Frame") -> bool:
-        """Whether it has no features but those of noise, where the usual frame has real ones."""
-        return self.blank or self.detail < min(NOISE_CONTRAST, usual.detail / BLACKOUT_RATIO)
+    def is_blacked_out(self, usual: "PreparedFrame") -> bool:
+        """Whether this frame's only features are noise, while the `usual` frame has real ones."""
+        return self.blank or self.detail < min(NOISE_CONTRAST_LEVELS, usual.detail / BLACKOUT_RATIO)
 
     def contrast_at(self, points: Array) -> Array:
         """(k,) the contrast around points that lie in the picture."""
@@ -67,7 +67,7 @@ class Frame:
         return self.structure[y, x]
 
 
-def prepare(picture: Picture, grid: WorkingGrid) -> Frame:
+def prepare(picture: Picture, grid: WorkingGrid) -> PreparedFrame:
     small = shrink(picture.luma, picture.white, grid.size)
     found_bars = bars.measure(picture.luma, picture.white)
     usable = np.ones(small.shape, np.uint8)
@@ -83,10 +83,10 @@ def prepare(picture: Picture, grid: WorkingGrid) -> Frame:
     coarse, _ = _band_pass(thumbnail, COARSE_SPAN_PX)
     half = cv2.pyrDown(fine)
     contrast = _local_contrast(half)
-    contrast *= usable[::2, ::2] & (contrast >= FLAT_CONTRAST * gain)
+    contrast *= usable[::2, ::2] & (contrast >= FLAT_CONTRAST_LEVELS * gain)
     tensor = _structure_tensor(half)
     corners = _best_corners(tensor, contrast > 0, grid)
-    return Frame(
+    return PreparedFrame(
         time=picture.time,
         cut=picture.cut,
         fingerprint=picture.fingerprint(),
@@ -104,8 +104,8 @@ def prepare(picture: Picture, grid: WorkingGrid) -> Frame:
     )
 
 
-def equalize(first: Frame, second: Frame) -> tuple[Frame, Frame]:
-    """The frames in one light: the better exposed takes on the other's histogram, and so its clipping."""
+def equalize(first: PreparedFrame, second: PreparedFrame) -> tuple[PreparedFrame, PreparedFrame]:
+    """Both frames at one exposure, by histogram matching. The better exposed one takes on the other's clipping."""
     counts = [np.bincount(frame.small[::2, ::2].ravel(), minlength=256) for frame in (first, second)]
     if (counts[0] ** 2).sum() > (counts[1] ** 2).sum():
         return equalize(second, first)[::-1]
@@ -115,18 +115,18 @@ def equalize(first: Frame, second: Frame) -> tuple[Frame, Frame]:
     return _with_images(first, fine, coarse), second
 
 
-def evenly_lit(frame: Frame) -> Frame:
+def evenly_lit(frame: PreparedFrame) -> PreparedFrame:
     """The frame with the standard contrast in every part, for a light that changed in only some of it."""
     return _with_images(frame, _even_contrast(frame.fine, FINE_SPAN_PX), _even_contrast(frame.coarse, CONTRAST_SPAN_PX))
 
 
 def _even_contrast(image: Array, span: int) -> Array:
     detail = image.astype(np.float32) - MIDDLE_LEVEL
-    contrast = np.maximum(cv2.blur(np.abs(detail), (span, span)), LEAST_CONTRAST)
-    return cv2.add(cv2.divide(detail, contrast, scale=STANDARD_CONTRAST), (MIDDLE_LEVEL,), dtype=cv2.CV_8U)
+    contrast = np.maximum(cv2.blur(np.abs(detail), (span, span)), LEAST_CONTRAST_LEVELS)
+    return cv2.add(cv2.divide(detail, contrast, scale=STANDARD_CONTRAST_LEVELS), (MIDDLE_LEVEL,), dtype=cv2.CV_8U)
 
 
-def _with_images(frame: Frame, fine: Array, coarse: Array) -> Frame:
+def _with_images(frame: PreparedFrame, fine: Array, coarse: Array) -> PreparedFrame:
     return replace(frame, fine=fine, coarse=coarse, contrast=_local_contrast(cv2.pyrDown(fine)))
 
 
@@ -141,7 +141,7 @@ def _local_contrast(half: Array) -> Array:
 def _band_pass(image: Array, span: int) -> tuple[Array, float]:
     """The image less its local mean, about `MIDDLE_LEVEL` and at a standard contrast; and the gain that this took."""
     mean = cv2.blur(image, (span, span))
-    gain = STANDARD_CONTRAST / max(cv2.norm(image, mean, cv2.NORM_L1) / image.size, LEAST_CONTRAST)
+    gain = STANDARD_CONTRAST_LEVELS / max(cv2.norm(image, mean, cv2.NORM_L1) / image.size, LEAST_CONTRAST_LEVELS)
     return cv2.addWeighted(image, gain, mean, -gain, MIDDLE_LEVEL), gain
 
 
@@ -165,4 +165,4 @@ def _best_corners(tensor: list[Array], usable: Array, grid: WorkingGrid) -> Arra
     best, index = tiles.argmax(axis=1), np.arange(rows * columns)
     x = left + index % columns * cell + best % cell
     y = top + index // columns * cell + best // cell
-    return np.column_stack([x, y])[tiles[index, best] > LEAST_CORNER]
+    return np.column_stack([x, y])[tiles[index, best] > LEAST_CORNER_SCORE]

@@ -1,5 +1,6 @@
 """Following a subject through its shots, from boxes on some frames."""
 
 from .joining import Boxes, Reader, track_subject
+from .trackers import require_csrt
 
-__all__ = ["Boxes", "Reader", "track_subject"]
+__all__ = ["Boxes", "Reader", "require_csrt", "track_subject"]

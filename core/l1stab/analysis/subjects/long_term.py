@@ -1,4 +1,4 @@
-"""Staying on one subject from frame to frame: knowing when it is lost, and finding it again."""
+"""Long-term tracking: following one subject, noticing when it is lost, and finding it again."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -8,66 +8,80 @@ import numpy as np
 
 from ... import geometry
 from ...types import Array
-from . import trackers
-from .appearance import SLACK, Appearance, best_match, patch, shades
+from .appearance import SLACK_PX, Appearance, best_match, colour_bins, patch
+from .trackers import CsrtTracker
 
-# A box's colour and view, as `Appearance` measures them. Real subjects that turn and blur stay above 0.5 in both.
-COLOUR_GONE, VIEW_GONE = 0.35, 0.3  # below either, it is something else
-HELD = 1.0  # and so it is if their sum is below this
-SURE = 1.3  # the sum from which its looks are learned, so that whatever slowly covers it is not
-FOUND_COLOUR, FOUND_VIEW, FOUND = 0.6, 0.55, 1.5  # all needed to take it up again; the last is their sum
-FAR = 0.04  # more view for each side of the box from where it was expected, since a wide search finds lookalikes
-RESIZES = (1.0, 0.8, 1.25)  # of its last sure size, tried in turn on successive frames of a search
-PATIENCE = 2  # frames in a row on which it may look wrong, as in a flash, before the tracker is dropped
-LONGEST_SEARCH = 2.5  # seconds. After that, something alike is more likely another than the same
-SEARCH, SEARCH_GROWTH = 1.0, 4.0  # the radius, in sides of the box; and what it gains in a second
+# A box has a colour score and a view score from `Appearance`. Real subjects stay above 0.5 in both, even as they turn
+# and blur.
+LEAST_COLOUR_SCORE = 0.35  # With a lower colour score, the box holds something else.
+LEAST_VIEW_SCORE = 0.3  # The same for the view score.
+LEAST_TOTAL_SCORE = 1.0  # The same for the sum of both.
+LEARNING_TOTAL_SCORE = 1.3  # The appearance is learned only from this sum up, so that a slow occluder is not learned.
+FOUND_COLOUR_SCORE = 0.6  # A lost subject is found again only with this colour score.
+FOUND_VIEW_SCORE = 0.55  # It also needs this view score.
+FOUND_TOTAL_SCORE = 1.5  # It also needs more than this sum of both.
+# It needs this much more view score for each side of the box by which it lies from where it was expected, since a wide
+# search finds lookalikes.
+VIEW_SCORE_PER_SIDE = 0.04
+SEARCH_SIZE_RATIOS = (1.0, 0.8, 1.25)  # A search tries these multiples of the last sure size, one on each frame.
+MOST_DOUBTFUL_FRAMES = 2  # The box may look wrong on this many frames in a row, as in a flash, before a search starts.
+LONGEST_SEARCH_SECONDS = 2.5  # After this long, something that looks like the subject is more likely something else.
+SEARCH_RADIUS_SIDES = 1.0  # The radius at which a search starts, in sides of the box.
+SEARCH_GROWTH_SIDES_PER_SECOND = 4.0  # The radius grows at this rate.
 
-MEMORY, MEMORY_EVERY = 8, 0.25  # earlier frames that show what the background is, and the seconds between them
-ELSEWHERE = 1.2  # half-sides from its box of the time at which a place counts as not having held the subject
-EMERGING = 0.5  # seconds before it is found in which a subject may already have been partly in view
-BACKGROUND = 0.8  # the correlation with such a place from which a box holds only background
-AS_COLOURED = 0.7  # the share of the subject's colours in the box that such a place must have had too
+PAST_FRAME_COUNT = 8  # This many earlier frames are kept, to show what the background looks like.
+PAST_FRAME_INTERVAL_SECONDS = 0.25  # The time between those frames.
+ELSEWHERE_HALF_SIDES = 1.2  # In an earlier frame, a place this far from the box's centre did not hold the subject.
+EMERGING_SECONDS = 0.5  # A lost subject may be partly in view for this long before it is found.
+BACKGROUND_CORRELATION = 0.8  # A box that correlates this well with such a place holds only background.
+BACKGROUND_COLOUR_SHARE = 0.7  # The place must also have had this share of the box's colour score.
 
-RIGID, RIGID_PATCH = 0.8, 40  # the correlation with its first looks, at this size, from which those place it exactly
+# A subject that correlates this well with its first patch is rigid, and is placed by that patch.
+RIGID_CORRELATION = 0.8
+RIGID_PATCH_PX = 40  # The side of that patch.
 
 
 @dataclass
-class _Earlier:
+class _PastFrame:
     image: Array
     bins: Array
     centre: Array
     half: Array
     time: float
-    from_now: Array  # takes the current frame's pixels to this one's
+    from_now: Array  # The homography from the current frame's pixels to this frame's.
 
 
 class LongTermTracker:
+    """Checks each of CSRT's boxes against the subject's appearance, and searches for the subject when they fail."""
+
     def __init__(self, image: Array, centre: Array, half: Array) -> None:
-        self._tracker: trackers.Tracker | None = trackers.start(image, centre, half)
-        bins = shades(image)
-        self._likeness = Appearance(image, bins, centre, half)
-        self._first_looks = patch(image, centre, half, side=RIGID_PATCH)
+        self._tracker: CsrtTracker | None = CsrtTracker(image, centre, half)
+        bins = colour_bins(image)
+        self._appearance = Appearance(image, bins, centre, half)
+        self._first_patch = patch(image, centre, half, side=RIGID_PATCH_PX)
         self._rigid_half = half
-        self._memory = deque([_Earlier(image, bins, centre, half, 0.0, np.eye(3))], MEMORY)
-        self._half = half  # as it was when last sure: whatever covers a subject also squeezes its box
-        self._resizes = cycle(RESIZES)
-        # Where it is expected if it stood still in the scene, and if the camera went along with it.
+        self._past_frames = deque([_PastFrame(image, bins, centre, half, 0.0, np.eye(3))], PAST_FRAME_COUNT)
+        # This is the last sure half-size. The latest is not used, since an occluder squeezes the box.
+        self._half = half
+        self._resizes = cycle(SEARCH_SIZE_RATIOS)
+        # These are where the subject is expected if it stands still in the scene, and if the camera follows it.
         self._in_scene = self._in_picture = centre
         self._time = self._seen_at = 0.0
-        self._doubts = 0
-        self.doubted: tuple[Array, Array] | None = None  # the tracker's last box, if that looked wrong only just now
+        self._doubtful_frames = 0
+        # CSRT's last box, if it has only just begun to look wrong.
+        self.doubtful_box: tuple[Array, Array] | None = None
 
     @property
     def has_given_up(self) -> bool:
-        return self._time - self._seen_at > LONGEST_SEARCH
+        return self._time - self._seen_at > LONGEST_SEARCH_SECONDS
 
     def step(self, image: Array, to_last: Array, seconds: float) -> tuple[Array, Array] | None:
-        """Its centre and half-size in the next image, or None. `to_last` maps that image to the last one."""
+        """The subject's centre and half-size in the next image, or None. `to_last` maps that image to the last one."""
         self._time += seconds
-        for earlier in self._memory:
+        for earlier in self._past_frames:
             earlier.from_now = earlier.from_now @ to_last
         self._in_scene = geometry.apply(geometry.inverse(to_last), self._in_scene[None])[0]
-        bins = shades(image)
+        bins = colour_bins(image)
         box = self._tracked(image, bins) if self._tracker else None
         if box is None and self._tracker is None:
             box = self._found_again(image, bins)
@@ -81,66 +95,74 @@ class LongTermTracker:
         return self._placed_exactly(image, *box)
 
     def _remember(self, image: Array, bins: Array, centre: Array, half: Array) -> None:
-        """A frame in which it is lost has a box of no size, so all of that counts as background."""
-        if self._time >= self._memory[-1].time + MEMORY_EVERY:
-            self._memory.append(_Earlier(image, bins, centre, half, self._time, np.eye(3)))
+        """Keep the frame if one is due. A lost subject has a box of no size, so the whole frame is background."""
+        if self._time >= self._past_frames[-1].time + PAST_FRAME_INTERVAL_SECONDS:
+            self._past_frames.append(_PastFrame(image, bins, centre, half, self._time, np.eye(3)))
 
     def _tracked(self, image: Array, bins: Array) -> tuple[Array, Array] | None:
+        """CSRT's box, if it still looks like the subject. After too many failures, CSRT is dropped."""
         assert self._tracker
         box = self._tracker.step(image)
         if box is not None:
-            colour, view = min(self._likeness.colour(bins, *box), 1), self._likeness.view(image, *box)
-            looks_right = colour >= COLOUR_GONE and view >= VIEW_GONE and colour + view >= HELD
+            colour, view = min(self._appearance.colour_score(bins, *box), 1), self._appearance.view_score(image, *box)
+            has_both = colour >= LEAST_COLOUR_SCORE and view >= LEAST_VIEW_SCORE
+            looks_right = has_both and colour + view >= LEAST_TOTAL_SCORE
             if looks_right and not self._is_background(image, bins, *box):
-                self._doubts = 0
-                if colour + view >= SURE:
-                    self._likeness.learn(image, bins, *box)
+                self._doubtful_frames = 0
+                if colour + view >= LEARNING_TOTAL_SCORE:
+                    self._appearance.learn(image, bins, *box)
                     self._half = box[1]
                 return box
-        self._doubts += 1
-        self.doubted = box if self._doubts <= PATIENCE else None
-        if self._doubts > PATIENCE:
+        self._doubtful_frames += 1
+        self.doubtful_box = box if self._doubtful_frames <= MOST_DOUBTFUL_FRAMES else None
+        if self._doubtful_frames > MOST_DOUBTFUL_FRAMES:
             self._tracker = None
         return None
 
     def _found_again(self, image: Array, bins: Array) -> tuple[Array, Array] | None:
-        half, likeness = self._half * next(self._resizes), self._likeness
-        radius = 2 * half.mean() * (SEARCH + SEARCH_GROWTH * (self._time - self._seen_at))
-        best, best_score = None, FOUND
+        """Search around both expected places, and restart CSRT on the best candidate that is good enough."""
+        half, appearance = self._half * next(self._resizes), self._appearance
+        radius = 2 * half.mean() * (SEARCH_RADIUS_SIDES + SEARCH_GROWTH_SIDES_PER_SECOND * (self._time - self._seen_at))
+        best, best_score = None, FOUND_TOTAL_SCORE
         for expected in self._in_scene, self._in_picture:
-            for centre in likeness.candidates(image, bins, expected, half, radius):
-                colour, view = min(likeness.colour(bins, centre, half), 1), likeness.view(image, centre, half)
+            for centre in appearance.candidates(image, bins, expected, half, radius):
+                colour = min(appearance.colour_score(bins, centre, half), 1)
+                view = appearance.view_score(image, centre, half)
                 sides_away = np.linalg.norm(centre - expected) / (2 * half.mean())
-                is_alike = colour >= FOUND_COLOUR and view >= FOUND_VIEW + FAR * sides_away
+                is_alike = colour >= FOUND_COLOUR_SCORE and view >= FOUND_VIEW_SCORE + VIEW_SCORE_PER_SIDE * sides_away
                 if is_alike and colour + view > best_score and not self._is_background(image, bins, centre, half):
                     best, best_score = centre, colour + view
         if best is None:
             return None
-        self._tracker, self._doubts = trackers.start(image, best, half), 0
+        self._tracker, self._doubtful_frames = CsrtTracker(image, best, half), 0
         return best, half
 
     def _is_background(self, image: Array, bins: Array, centre: Array, half: Array) -> bool:
         """Whether this place in the scene looked the same while the subject was elsewhere."""
-        looks = patch(image, centre, half)
-        for earlier in reversed(self._memory):
-            if not earlier.half.any() and self._time - earlier.time < EMERGING:
+        current = patch(image, centre, half)
+        for earlier in reversed(self._past_frames):
+            if not earlier.half.any() and self._time - earlier.time < EMERGING_SECONDS:
                 continue
             then = geometry.apply(earlier.from_now, centre[None])[0]
             size = np.array(image.shape[1::-1])
-            if (np.abs(then - earlier.centre) > ELSEWHERE * earlier.half).any() and ((then > 0) & (then < size)).all():
-                # A thin subject before a bold background hardly changes the correlation, but it brings its colours.
-                colour_then = self._likeness.colour(earlier.bins, then, half)
-                colour_now = self._likeness.colour(bins, centre, half)
-                is_alike = best_match(patch(earlier.image, then, half, SLACK), looks)[0] >= BACKGROUND
-                return is_alike and colour_then >= AS_COLOURED * colour_now
+            was_elsewhere = (np.abs(then - earlier.centre) > ELSEWHERE_HALF_SIDES * earlier.half).any()
+            was_in_view = ((then > 0) & (then < size)).all()
+            if was_elsewhere and was_in_view:
+                # A thin subject in front of a bold background hardly changes the correlation, but it adds its colours.
+                colour_then = self._appearance.colour_score(earlier.bins, then, half)
+                colour_now = self._appearance.colour_score(bins, centre, half)
+                is_alike = best_match(patch(earlier.image, then, half, SLACK_PX), current)[0] >= BACKGROUND_CORRELATION
+                return is_alike and colour_then >= BACKGROUND_COLOUR_SHARE * colour_now
         return False
 
     def _placed_exactly(self, image: Array, centre: Array, half: Array) -> tuple[Array, Array]:
-        """The tracker is good to a pixel or two, which a rigid subject's first looks can better."""
+        """The box, refined by the first patch if the subject is rigid. CSRT alone is good to a pixel or two."""
         sizes = [half, self._rigid_half]
-        matches = [best_match(patch(image, centre, size, SLACK, RIGID_PATCH), self._first_looks) for size in sizes]
-        (correlation, slip), size = max(zip(matches, sizes, strict=True), key=lambda pair: pair[0][0])
-        if correlation < RIGID:
+        matches = [
+            best_match(patch(image, centre, size, SLACK_PX, RIGID_PATCH_PX), self._first_patch) for size in sizes
+        ]
+        (correlation, shift), size = max(zip(matches, sizes, strict=True), key=lambda pair: pair[0][0])
+        if correlation < RIGID_CORRELATION:
             return centre, half
         self._rigid_half = size
-        return centre + slip * 2 * size / RIGID_PATCH, size
+        return centre + shift * 2 * size / RIGID_PATCH_PX, size

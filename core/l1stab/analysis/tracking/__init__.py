@@ -1,1 +1,1 @@
-"""From frames to trajectories, which are divided into shots at the cuts."""
+"""Tracking features from frame to frame, and dividing their trajectories into shots at the cuts."""

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ...types import Array
-from ..frames.preparation import COARSE_FACTOR, MIDDLE_LEVEL, Frame, equalize, evenly_lit
+from ..frames.preparation import COARSE_FACTOR, MIDDLE_LEVEL, PreparedFrame, equalize, evenly_lit
 
 # A patch's mismatch is its mean difference from the patch that was found, over its contrast.
 LOST_MISMATCH = 0.8  # Beyond this the patch was not found. An unrelated one gives about 1.4.
@@ -18,26 +18,26 @@ EDGE_PX = 3  # A match this near to the picture's edge is not believed.
 
 COARSE_WINDOW_PX = 8  # OpenCV's vector code is quickest on multiples of 8.
 FINE_WINDOW_PX = 16
-COARSE_LEVELS = 2  # Levels of the pyramid above the coarse image. They reach about 60 working pixels.
+COARSE_LEVELS = 2  # The pyramid has this many levels above the coarse image. They reach about 60 working pixels.
 COARSE_PRECISION_PX = 0.1  # Iterating stops at this, in pixels of the coarse image.
-FINE_PRECISION_PX = 0.01
+FINE_PRECISION_PX = 0.01  # The same for the fine image.
 ITERATIONS = 12  # A patch that has not settled by then is lost anyway.
-LEAST_EIGENVALUE = 1e-5  # A tenth of OpenCV's default, to keep faint patches.
+LEAST_EIGENVALUE = 1e-5  # This is a tenth of OpenCV's default, to keep faint patches.
 
 SATURATION_LEVELS = 6  # `align` clips at this, so that a bright caption counts for no more than its area.
-FURTHEST_SHIFT_SHARE = 0.4  # Of a side. Beyond it, too little overlaps to be sure.
-LEAST_OVERLAP_SHARE = 0.1  # Of the area. It only keeps a division safe.
+FURTHEST_SHIFT_SHARE = 0.4  # Beyond this share of a side, too little overlaps to be sure of a shift.
+LEAST_OVERLAP_SHARE = 0.1  # This floor on the overlapping share of the area only keeps a division safe.
 
 
 @dataclass(frozen=True)
 class Matches:
     """Where some points of one frame lie in another."""
 
-    points: Array  # (k, 2)
-    quality: Array  # (k,) from 0, for lost, to 1
+    points: Array  # (k, 2) working pixels.
+    quality: Array  # (k,) from 0, for lost, to 1.
 
 
-def find(origin: Frame, target: Frame, points: Array) -> Matches:
+def find(origin: PreparedFrame, target: PreparedFrame, points: Array) -> Matches:
     """Find (k, 2) points of one frame in another."""
     if target.blank or not len(points):
         return Matches(points, np.zeros(len(points), np.float32))
@@ -53,14 +53,14 @@ def find(origin: Frame, target: Frame, points: Array) -> Matches:
     return Matches(points, np.maximum(plain.quality, retried.quality))
 
 
-def _coarse_to_fine(origin: Frame, target: Frame, points: Array, shift: Array) -> Matches:
+def _coarse_to_fine(origin: PreparedFrame, target: PreparedFrame, points: Array, shift: Array) -> Matches:
     start, guess = points / COARSE_FACTOR, (points + shift) / COARSE_FACTOR
     rough, _ = flow(origin.coarse, target.coarse, start, guess, COARSE_WINDOW_PX, COARSE_LEVELS, COARSE_PRECISION_PX)
     there = refine(origin.fine, target.fine, points, origin.contrast_at(points), rough * COARSE_FACTOR)
     back, _ = flow(target.fine, origin.fine, there.points, points, FINE_WINDOW_PX, 0, FINE_PRECISION_PX)
     miss = back - points
     distance = np.hypot(*miss.T)
-    # The way back measures the same move again, so the two are averaged.
+    # This is the forward-backward check. The way back measures the same move again, so the two are averaged.
     quality = there.quality * (distance < LOST_RETURN_PX) / (1 + (distance / FAIR_RETURN_PX) ** 2)
     return Matches(there.points - miss / 2, quality)
 
@@ -94,7 +94,10 @@ def flow(
 
 
 def align(first: Array, second: Array) -> tuple[Array, float]:
-    """The shift, in working pixels, that best lays one coarse image on another, and their correlation there."""
+    """The shift that best aligns two coarse images, in working pixels, and their correlation at that shift.
+
+    The cross-correlation is computed for all shifts at once, with the FFT.
+    """
     height, width = first.shape
     # The padding keeps every allowed shift from wrapping round.
     shape = cv2.getOptimalDFTSize(height * 3 // 2), cv2.getOptimalDFTSize(width * 3 // 2)

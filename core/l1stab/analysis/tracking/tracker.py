@@ -14,7 +14,7 @@ import numpy as np
 
 from ...types import Array
 from ..frames.pictures import WorkingGrid
-from ..frames.preparation import Frame
+from ..frames.preparation import PreparedFrame
 from . import lucas_kanade
 
 SLOTS_PER_CELL = 1.25  # The spare slots let a feature go on when it moves into a cell that already has one.
@@ -25,16 +25,16 @@ SPACING_PX = 4  # A new feature keeps at least this far from the others, or it w
 class Pair:
     """Two frames, and the features that were followed from the earlier to the later. The arrays go by slot."""
 
-    earlier: Frame
-    later: Frame
-    occupied: Array  # (k,) whether the slot holds a feature
-    starts: Array  # (k, 2)
-    ends: Array  # (k, 2)
-    quality: Array  # (k,) from 0, for a feature that was lost or an empty slot, to 1
+    earlier: PreparedFrame
+    later: PreparedFrame
+    occupied: Array  # (k,) whether the slot holds a feature.
+    starts: Array  # (k, 2) positions in the earlier frame.
+    ends: Array  # (k, 2) positions in the later frame.
+    quality: Array  # (k,) from 0, for a feature that was lost or an empty slot, to 1.
     starts_shot: bool = False
 
     @classmethod
-    def tracked(cls, earlier: Frame, later: Frame, starts: Array, occupied: Array) -> Self:
+    def tracked(cls, earlier: PreparedFrame, later: PreparedFrame, starts: Array, occupied: Array) -> Self:
         matches = lucas_kanade.find(earlier, later, starts[occupied])
         ends, quality = starts.copy(), np.zeros(len(starts), np.float32)
         quality[occupied] = matches.quality
@@ -54,7 +54,7 @@ class Pair:
         return replace(self, ends=self.starts, quality=0 * self.quality)
 
 
-def tracked_pairs(frames: Iterable[Frame], grid: WorkingGrid) -> Iterator[Pair]:
+def tracked_pairs(frames: Iterable[PreparedFrame], grid: WorkingGrid) -> Iterator[Pair]:
     """The pair that leads to each frame. The first frame is paired with itself."""
     slots = round(SLOTS_PER_CELL * grid.cell_count)
     points, occupied, ages = np.zeros((slots, 2), np.float32), np.zeros(slots, bool), np.zeros(slots, int)
@@ -67,7 +67,7 @@ def tracked_pairs(frames: Iterable[Frame], grid: WorkingGrid) -> Iterator[Pair]:
         points, occupied, earlier = pair.ends, (pair.quality > 0) & (later.contrast_at(pair.ends) > 0), later
 
 
-def _replenished(points: Array, ages: Array, frame: Frame, grid: WorkingGrid) -> tuple[Array, Array]:
+def _replenished(points: Array, ages: Array, frame: PreparedFrame, grid: WorkingGrid) -> tuple[Array, Array]:
     """The slots' points and ages, with a new feature in each cell that lacks one. An empty slot's age is 0."""
     oldest_first = np.argsort(-ages, kind="stable")[: np.count_nonzero(ages)]
     held_cells, first_in_cell = np.unique(grid.cells(points[oldest_first]), return_index=True)

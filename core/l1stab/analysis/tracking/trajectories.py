@@ -10,30 +10,32 @@ import numpy as np
 from ...types import Array
 from .tracker import Pair
 
-BLOCK_SECONDS = 1.0  # Long enough for a slow drift to show, and short enough for a pan to keep most of its features.
-BLOCK_STEPS = (12, 60)  # A timelapse needs at least the first. The second bounds the frames that are held.
+# A block is long enough for a slow drift to show, and short enough for a pan to keep most features.
+BLOCK_SECONDS = 1.0
+# The least and most steps in a block. A timelapse needs the first, and the second bounds the memory.
+BLOCK_STEPS = (12, 60)
 SURVIVING_SHARE = 0.25  # A block ends early when no more than this share of its first features is left.
 LOST = -1  # The id in a slot whose feature was not found.
 
-Run = list[tuple[Pair, Array]]  # Consecutive pairs, each with the ids of its slots.
+PairRun = list[tuple[Pair, Array]]  # Consecutive pairs, each with the ids of its slots.
 
 
 @dataclass(frozen=True)
 class Trajectories:
     """The features of k slots through t steps. A step leads from one frame to the next that could be tracked."""
 
-    ids: Array  # (t, k) a number for each trajectory, which is unique within the clip
-    starts: Array  # (t, k, 2) in the earlier frame
-    ends: Array  # (t, k, 2) in the later frame
-    quality: Array  # (t, k) from 0, for lost, to 1
-    contrast: Array  # (t, k) around the start; 0 for an empty slot
-    structure: Array  # (t, k, 3) the structure tensor there
-    intervals: Array  # (t,) seconds
-    frames: Array  # (t,) the later frame's number, among those that are not repeats
-    starts_shot: Array  # (t,) whether that frame is the first of a shot, so that nothing was measured
+    ids: Array  # (t, k) a number for each trajectory, which is unique within the clip.
+    starts: Array  # (t, k, 2) positions in the earlier frame.
+    ends: Array  # (t, k, 2) positions in the later frame.
+    quality: Array  # (t, k) from 0, for lost, to 1.
+    contrast: Array  # (t, k) the contrast around the start, or 0 for an empty slot.
+    structure: Array  # (t, k, 3) the structure tensor there.
+    intervals: Array  # (t,) each step's length in seconds.
+    frames: Array  # (t,) the later frame's number, among those that are not repeats.
+    starts_shot: Array  # (t,) whether that frame is the first of a shot, so that nothing was measured.
 
     @classmethod
-    def of(cls, run: Run) -> Self:
+    def of(cls, run: PairRun) -> Self:
         pairs = [pair for pair, _ in run]
         return cls(
             ids=np.array([ids for _, ids in run]),
@@ -67,7 +69,7 @@ class Trajectories:
 
     @cached_property
     def index(self) -> Array:
-        """(t, k) each trajectory's place in the arrays that have one entry for each. Place 0 stands for the lost."""
+        """(t, k) each slot's index into the (m,) arrays, which have an entry for each trajectory. 0 means lost."""
         begins = self.found & ~self.continues
         return np.ascontiguousarray(begins.T.cumsum().reshape(begins.T.shape).T) * self.found
 
@@ -78,11 +80,11 @@ class Trajectories:
 
     @cached_property
     def lengths(self) -> Array:
-        """(m,) the steps of each trajectory."""
+        """(m,) the number of steps in each trajectory."""
         return self.sums(self.found)
 
     def sums(self, values: Array) -> Array:
-        """(t, k) values to (m,): their sum along each trajectory."""
+        """(m,) the sum of (t, k) values along each trajectory."""
         return np.bincount(self.index.ravel(), values.ravel(), len(self.distinct_ids)).astype(np.float32)
 
     def means(self, values: Array) -> Array:
@@ -90,9 +92,9 @@ class Trajectories:
         return (self.sums(values) / self.lengths.clip(1))[self.index]
 
 
-def blocks(pairs: Iterable[Pair]) -> Iterator[Run]:
+def blocks(pairs: Iterable[Pair]) -> Iterator[PairRun]:
     """The steps in runs of about a second. No run reaches over a cut."""
-    run: Run = []
+    run: PairRun = []
     for pair, ids in _identified(pairs):
         if run and _ends_block(run, pair, ids):
             yield run
@@ -114,7 +116,7 @@ def _identified(pairs: Iterable[Pair]) -> Iterator[tuple[Pair, Array]]:
         yield last
 
 
-def _ends_block(run: Run, pair: Pair, ids: Array) -> bool:
+def _ends_block(run: PairRun, pair: Pair, ids: Array) -> bool:
     first, first_ids = run[0]
     is_long = pair.earlier.clock - first.earlier.clock >= BLOCK_SECONDS
     if pair.starts_shot or len(run) >= BLOCK_STEPS[0 if is_long else 1]:

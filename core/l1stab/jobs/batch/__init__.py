@@ -1,1 +1,1 @@
-"""Many files: which output each gets, and running them here or on a cluster."""
+"""Batches of files: finding the inputs, naming the outputs, and running the jobs here or on a cluster."""

@@ -1,22 +1,22 @@
-"""Jobs on a Dask cluster whose workers see the same paths."""
+"""Running jobs on a Dask cluster whose workers see the same paths as this machine."""
 
 import logging
 from collections.abc import Generator, Sequence
 
 from ...errors import L1StabError
 from ...system.threads import core_count, thread_count
-from .items import FAILED, Item, Outcome
+from .items import FAILED, BatchItem, Outcome
 
-CONNECT_SECONDS = 10
+CONNECT_SECONDS = 10  # How long to wait for the scheduler to answer.
 
 
-def run_on_cluster(items: Sequence[Item], address: str, threads: int | None) -> Generator[Outcome]:
-    """Outcomes, as the jobs end. Dask gives a dead worker's job to another."""
+def run_on_cluster(items: Sequence[BatchItem], address: str, threads: int | None) -> Generator[Outcome]:
+    """The outcomes, in the order in which the jobs end. If a worker dies, Dask gives its job to another."""
     try:
         import distributed
     except ImportError:
         raise L1StabError('--scheduler needs Dask. Install l1stab with its extra: pip install ".[cluster]"') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # what matters comes back in the outcomes
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # The errors that matter come back in the outcomes.
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
@@ -31,7 +31,7 @@ def run_on_cluster(items: Sequence[Item], address: str, threads: int | None) -> 
             yield outcome
 
 
-def _run(item: Item, threads: int | None) -> Outcome:
+def _run(item: BatchItem, threads: int | None) -> Outcome:
     from distributed import get_worker
 
     return item.run(threads or min(max(core_count() // get_worker().state.nthreads, 1), thread_count()))

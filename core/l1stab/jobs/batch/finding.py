@@ -15,12 +15,13 @@ VIDEO_EXTENSIONS = {
     *(".3gp", ".3g2", ".asf", ".divx", ".dv", ".f4v", ".insv", ".m2t", ".m2v", ".mod", ".mpe", ".mpeg", ".mqv"),
     *(".ogv", ".qt", ".tod", ".vob", ".wmv"),
 }
-# Notes, logs and indexes, which nobody expects to be stabilized. Any other file that is passed over is named.
+# These are notes, logs and indexes, which are skipped silently. A warning names any other file that is skipped.
 COMPANION_EXTENSIONS = {
     *(".aae", ".bdm", ".cpi", ".csv", ".db", ".gcsv", ".html", ".ini", ".json", ".log", ".mpl", ".srt", ".thm"),
     *(".txt", ".xml", ".xmp"),
 }
-# Deleted files, snapshots and previews, as Windows, macOS, Linux and file servers keep them. Folded.
+# Windows, macOS, Linux and file servers keep deleted files, snapshots and previews in these folders. The names are in
+# the form that `names.folded` gives.
 SYSTEM_FOLDERS = {
     *("$recycle.bin", "recycler", "recycled", "system volume information", "__macosx", "network trash folder"),
     *("temporary items", "lost+found", "@eadir", "#recycle", "#snapshot", "@recycle", "@recently-snapshot"),
@@ -28,13 +29,14 @@ SYSTEM_FOLDERS = {
 
 
 def find_inputs(paths: Sequence[Path], folder: Path | None) -> dict[Path, Path]:
-    """Each video once, with its path below the folder that it was found in. `folder` is the outputs'."""
-    search = _Search(folder)
+    """Map each video, once, to its path below the folder that it was found in. `folder` is the output folder."""
+    search = _VideoSearch(folder)
     found: dict[Hashable, tuple[Path, Path]] = {}
     for path in paths:
         for video, relative in search.videos(path):
             real = os.path.realpath(video)
-            key = names.identity(real) or real, names.folded(real)  # hard links are two inputs; two spellings are one
+            # Two hard links count as two inputs, and two spellings of one name count as one.
+            key = names.identity(real) or real, names.folded(real)
             found.setdefault(key, (video.absolute(), relative))
     taken = {video for video, _ in found.values()}
     if passed_over := [path for path in search.passed_over if path.absolute() not in taken]:
@@ -46,7 +48,9 @@ def find_inputs(paths: Sequence[Path], folder: Path | None) -> dict[Path, Path]:
     return dict(found.values())
 
 
-class _Search:
+class _VideoSearch:
+    """Finds the videos that a path names, and keeps a list of the files that it passed over."""
+
     def __init__(self, outputs: Path | None) -> None:
         self._outputs = names.identities([outputs])
         self.passed_over: list[Path] = []
@@ -59,20 +63,23 @@ class _Search:
                 yield path, Path(path.name)
 
     def _expanded(self, given: Path) -> list[Path]:
-        """Windows' shells leave wildcards to the program. One that matches nothing fails like any missing file."""
+        """The paths that a wildcard matches, since Windows' shells leave that to the program.
+
+        A wildcard that matches nothing is returned as it is, and later fails like any missing file.
+        """
         if not _is_wildcard(given):
             return [given]
-        plain_brackets = str(given).replace("[", "[[]")  # as they are on Windows
+        plain_brackets = str(given).replace("[", "[[]")  # Brackets are first taken literally, as they are on Windows.
         matches = glob.glob(plain_brackets, recursive=True) or glob.glob(str(given), recursive=True)
         if not matches:
             return [given]
-        names_a_kind = bool(given.suffix) and not glob.has_magic(given.suffix)
+        names_an_extension = bool(given.suffix) and not glob.has_magic(given.suffix)
         wanted = []
         for path in sorted(map(Path, matches)):
             reached = [part for part in (path, *path.parents) if part.name and part.name not in given.parts]
             if any(map(self._is_avoided, reached)):
                 continue
-            if names_a_kind or path.is_dir() or self._takes(path):
+            if names_an_extension or path.is_dir() or self._accept(path):
                 wanted.append(path)
         return wanted
 
@@ -84,13 +91,14 @@ class _Search:
             folders[:] = sorted(name for name in folders if not self._is_avoided(Path(parent, name)))
             self.passed_over += [Path(parent, name) for name in folders if Path(parent, name).is_symlink()]
             visible = (Path(parent, name) for name in sorted(files) if not name.startswith("."))
-            yield from filter(self._takes, visible)
+            yield from filter(self._accept, visible)
 
     def _is_avoided(self, folder: Path) -> bool:
-        is_systems = folder.name.startswith(".") or names.folded(folder.name) in SYSTEM_FOLDERS
-        return is_systems or names.identity(folder) in self._outputs
+        is_system_folder = folder.name.startswith(".") or names.folded(folder.name) in SYSTEM_FOLDERS
+        return is_system_folder or names.identity(folder) in self._outputs
 
-    def _takes(self, file: Path) -> bool:
+    def _accept(self, file: Path) -> bool:
+        """Whether the file is a video. A file of an unknown type is added to `passed_over`."""
         extension = file.suffix.lower()
         if extension not in VIDEO_EXTENSIONS and extension not in COMPANION_EXTENSIONS:
             self.passed_over.append(file)
@@ -102,8 +110,10 @@ def _is_wildcard(path: Path) -> bool:
 
 
 def _listed(paths: list[Path]) -> str:
-    """The first of each kind, and how many more there are."""
-    by_kind = defaultdict(list)
+    """The first path with each extension, and how many more have that extension."""
+    by_extension = defaultdict(list)
     for path in dict.fromkeys(paths):
-        by_kind[path.suffix.lower()].append(path)
-    return ", ".join(f"{first} and {len(rest)} like it" if rest else str(first) for first, *rest in by_kind.values())
+        by_extension[path.suffix.lower()].append(path)
+    return ", ".join(
+        f"{first} and {len(rest)} like it" if rest else str(first) for first, *rest in by_extension.values()
+    )

@@ -1,4 +1,4 @@
-"""A batch's items: one file's job each, and what became of it."""
+"""The items of a batch. Each is one file's job, and has an outcome."""
 
 import os
 import time
@@ -8,13 +8,15 @@ from pathlib import Path
 from ...errors import L1StabError, collecting, reason
 from ...types import PathLike
 from ..job import Job
-from ..running import Run
+from ..running import JobRunner
 
 DONE, SKIPPED, FAILED = "done", "skipped", "failed"
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """What became of one item. These are the fields that `--json` prints."""
+
     input: str
     output: str
     status: str
@@ -32,7 +34,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Item:
+class BatchItem:
     source: Path
     job: Job
 
@@ -49,12 +51,12 @@ class Item:
         return [target for target in (self.job.output, self.job.report) if target]
 
     def _is_there(self, target: PathLike) -> bool:
-        """Outputs appear whole or not at all, so one that exists is finished."""
+        """Whether an output is finished. Outputs appear whole or not at all, so it is enough that it exists."""
         return not self.job.overwrite and os.path.isfile(target) and os.path.getsize(target) > 0
 
     def run(self, threads: int) -> Outcome:
-        """Never raises, unless it is interrupted."""
-        if self.is_finished:  # by a worker that died before it could say so
+        """Do the job. An error becomes a failed outcome, so only an interrupt raises."""
+        if self.is_finished:  # A worker may have finished it, and died before it could report that.
             return self.ended(SKIPPED, "already there")
         # A finished video is kept when only its report is missing.
         output = None if self.job.output and self._is_there(self.job.output) else self.job.output
@@ -63,7 +65,7 @@ class Item:
             for target in self._targets:
                 Path(target).parent.mkdir(parents=True, exist_ok=True)
             with collecting() as warnings:
-                plan = Run(replace(self.job, output=output, overwrite=True), threads).complete().plan
+                plan = JobRunner(replace(self.job, output=output, overwrite=True), threads).complete().plan
         except Exception as error:
             return self.ended(FAILED, reason(error) if isinstance(error, L1StabError | OSError) else repr(error))
         return replace(

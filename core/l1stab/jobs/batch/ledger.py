@@ -1,4 +1,4 @@
-"""The file in an output folder that remembers which input each output was made from."""
+"""The ledger: a file in the output folder that records which input each output was made from."""
 
 import json
 import os
@@ -8,16 +8,19 @@ from typing import NamedTuple
 from ...errors import L1StabError
 from ...system import atomic
 
-FILE_NAME, VERSION = ".l1stab-batch.json", 1
+FILE_NAME = ".l1stab-batch.json"
+VERSION = 1  # The version of the file's format.
 
 
 class Owner(NamedTuple):
+    """The input that an output was made from."""
+
     source: str  # The input's real path.
-    digest: str  # Of the input's contents.
+    digest: str  # A digest of the input's contents.
 
 
 class _Claim(NamedTuple):
-    """A name that is to change hands in this run."""
+    """An output name that is to get a new owner in this run."""
 
     old: Owner | None
     new: Owner
@@ -29,7 +32,7 @@ def report_path(video: Path) -> Path:
 
 
 class Ledger:
-    """An input becomes a name's owner only when a file of that name has been written for it."""
+    """The owner of each output name. An input becomes the owner only once that output has been written for it."""
 
     def __init__(self, folder: Path) -> None:
         try:
@@ -45,10 +48,10 @@ class Ledger:
         return any(self._files(name))
 
     def claim(self, name: str, owner: Owner, listed_as: str | None) -> None:
-        """Set a name aside for an input. `listed_as` is the name's spelling in the ledger, if it is there.
+        """Reserve a name for an input. `listed_as` is the name's spelling in the ledger, if it is listed.
 
-        What is entered meanwhile must be safe if the run is killed. Files that are about to be replaced may then be
-        either input's, so they count as finished for neither.
+        The entry must stay safe if the run is killed. Files that are about to be replaced could then belong to the old
+        input or to the new one. So their digest is entered as unknown, and they count as finished for neither.
         """
         old = self.owners.pop(listed_as, None) if listed_as else None
         is_in_doubt = old is not None and old.digest != owner.digest and self.is_used(name)
@@ -57,7 +60,7 @@ class Ledger:
             self._claims[name] = _Claim(old, owner, self._files(name))
 
     def settle(self, has_ended: bool) -> None:
-        """Enter the outputs that were written. Once every job `has_ended`, also give back the names that were not."""
+        """Record the outputs that were written. If every job `has_ended`, also release the names that were not used."""
         for name, claim in self._claims.items():
             if self._files(name) != claim.files_before:
                 self.owners[name] = claim.new
@@ -75,11 +78,11 @@ class Ledger:
             atomic.hide(unfinished)
 
     def _files(self, name: str) -> list[tuple[int, int] | None]:
-        return [_version(path) for path in (self.folder / name, report_path(self.folder / name))]
+        return [_stamp(path) for path in (self.folder / name, report_path(self.folder / name))]
 
 
-def _version(path: Path) -> tuple[int, int] | None:
-    """What changes when a file is replaced."""
+def _stamp(path: Path) -> tuple[int, int] | None:
+    """A file's modification time and size, which change when it is replaced. It is None for a missing file."""
     try:
         status = os.stat(path)
     except OSError:

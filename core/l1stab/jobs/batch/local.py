@@ -1,4 +1,4 @@
-"""Jobs in worker processes on this machine, so that a crash in a codec costs one file and not the batch."""
+"""Running jobs in worker processes on this machine. A crash in a codec then fails one file, and not the batch."""
 
 import _thread
 import multiprocessing
@@ -15,84 +15,91 @@ from typing import cast
 
 from ...system.logs import is_verbose, verbose_log
 from ...system.threads import core_count, thread_count
-from .items import FAILED, Item, Outcome
+from .items import FAILED, BatchItem, Outcome
 
-# One file leaves cores idle while it solves or waits for its encoder, so several run at once.
-LEAST_AT_ONCE, CORES_EACH = 4, 4
+LEAST_JOBS_AT_ONCE = 4  # A job leaves cores idle while it solves or waits for its encoder, so several run at once.
+CORES_PER_JOB = 4  # On a machine with many cores, one job runs for each so many of them.
 SIGNAL_CHECK_SECONDS = 0.5  # On Windows, Ctrl-Break does not end a wait, so none lasts longer than this.
-MOST_ON_WINDOWS = 60  # it waits for at most 63 handles at a time, and Python takes some
+MOST_JOBS_ON_WINDOWS = 60  # Windows waits for at most 63 handles at a time, and Python uses some of them.
 
 
-def run_locally(items: Sequence[Item], at_once: int | None, threads: int | None) -> Generator[Outcome]:
-    """Outcomes, as the jobs end. `threads` is the cores for all of them together."""
+def run_locally(items: Sequence[BatchItem], at_once: int | None, threads: int | None) -> Generator[Outcome]:
+    """The outcomes, in the order in which the jobs end. `threads` is the number of cores for all jobs together."""
     cores = threads or core_count()
-    at_once = min(len(items), at_once or min(cores, max(LEAST_AT_ONCE, cores // CORES_EACH)))
+    at_once = min(len(items), at_once or min(cores, max(LEAST_JOBS_AT_ONCE, cores // CORES_PER_JOB)))
     if sys.platform == "win32":
-        at_once = min(at_once, MOST_ON_WINDOWS)
+        at_once = min(at_once, MOST_JOBS_ON_WINDOWS)
     context = multiprocessing.get_context("spawn")
     waiting = deque(items)
-    busy: dict[Connection, Item] = {}
+    busy: dict[Connection, BatchItem] = {}
     processes: list[BaseProcess] = []
-    stop_lines: dict[Connection, Connection] = {}
+    stop_pipes: dict[Connection, Connection] = {}
 
-    def hand_out(link: Connection | None = None) -> None:
+    def start_next_item(connection: Connection | None = None) -> None:
+        """Send the next waiting item to this worker, or else to a new one."""
         if not waiting:
             return
-        if link is None:
-            link, far = context.Pipe()
-            far_stop_line, stop_lines[link] = context.Pipe(duplex=False)
+        if connection is None:
+            connection, worker_end = context.Pipe()
+            worker_stop_pipe, stop_pipes[connection] = context.Pipe(duplex=False)
             threads_each = min(max(cores // at_once, 1), thread_count())
-            processes.append(context.Process(target=_serve, args=(far, far_stop_line, threads_each, is_verbose())))
+            processes.append(
+                context.Process(target=_serve, args=(worker_end, worker_stop_pipe, threads_each, is_verbose()))
+            )
             processes[-1].start()
-            far.close()
-            far_stop_line.close()
-        busy[link] = waiting.popleft()
-        with suppress(OSError):  # a worker that has died is noticed when it is listened to
-            link.send(busy[link])
+            worker_end.close()
+            worker_stop_pipe.close()
+        busy[connection] = waiting.popleft()
+        with suppress(OSError):  # If the worker has died, that is noticed when its result is read.
+            connection.send(busy[connection])
 
     try:
         for _ in range(at_once):
-            hand_out()
+            start_next_item()
         while busy:
             if not (ready := wait(busy, SIGNAL_CHECK_SECONDS)):
                 continue
-            link = cast(Connection, ready[0])
-            item = busy.pop(link)
+            connection = cast(Connection, ready[0])
+            item = busy.pop(connection)
             try:
-                outcome = link.recv()
+                outcome = connection.recv()
             except (EOFError, OSError):
                 outcome = item.ended(FAILED, "Its process died. If memory ran out, lower --jobs.")
-                hand_out()
+                start_next_item()
             else:
-                hand_out(link)
+                start_next_item(connection)
             yield outcome
     finally:
-        for link, stop_line in stop_lines.items():
-            if link in busy:
+        for connection, stop_pipe in stop_pipes.items():
+            if connection in busy:
                 with suppress(OSError):
-                    stop_line.send(None)
-            link.close()
-            stop_line.close()
+                    stop_pipe.send(None)
+            connection.close()
+            stop_pipe.close()
         for process in processes:
             process.join()
 
 
-def _serve(link: Connection, stop_line: Connection, threads: int, verbose: bool) -> None:
-    for name in "SIGINT", "SIGBREAK":  # The parent passes these on, once.
+def _serve(connection: Connection, stop_pipe: Connection, threads: int, verbose: bool) -> None:
+    """The main loop of a worker process, which runs items until its connection closes."""
+    for name in "SIGINT", "SIGBREAK":  # Only the parent handles these. It then asks each worker to stop, once.
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     signal.signal(signal.SIGTERM, _interrupt_once)
     with suppress(EOFError, OSError, KeyboardInterrupt), verbose_log() if verbose else nullcontext():
-        threading.Thread(target=_await_stop, args=(stop_line,), daemon=True).start()
+        threading.Thread(target=_await_stop, args=(stop_pipe,), daemon=True).start()
         while True:
-            link.send(link.recv().run(threads))
+            connection.send(connection.recv().run(threads))
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
 
 
-def _await_stop(stop_line: Connection) -> None:
-    """Windows can only kill another process, which would leave its scratch folder. So the parent asks it to stop."""
+def _await_stop(stop_pipe: Connection) -> None:
+    """Interrupt this worker when the parent asks it to stop.
+
+    A pipe carries the request, since Windows can only kill another process. That would leave its scratch folder behind.
+    """
     with suppress(EOFError, OSError):
-        stop_line.recv()
+        stop_pipe.recv()
         _thread.interrupt_main(signal.SIGTERM)
 
 

@@ -1,4 +1,4 @@
-"""Giving each input an output that is its own, in this run and in later ones."""
+"""Giving each input an output name of its own, which stays the same in later runs."""
 
 import hashlib
 import os
@@ -10,15 +10,16 @@ from pathlib import Path
 from ...system import names
 from .ledger import Ledger, Owner
 
-DIGESTED = 1 << 16  # bytes hashed from the start and from the middle: enough to tell clips apart, and quick
-# Outputs take their input's extension if it is one of these, and otherwise .mkv, which holds the most.
+# This much is hashed from the start and from the middle. It is quick, and tells clips apart.
+DIGEST_CHUNK_BYTES = 1 << 16
+# An output keeps its input's extension if it is one of these. Otherwise it gets .mkv, which can hold the most.
 KEPT_EXTENSIONS = {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".ts", ".mts", ".m2ts", ".nut", ".y4m"}
 
 
 def assign_outputs(
     inputs: dict[Path, Path], ledger: Ledger, extension: str | None, overwrite: bool, writes_videos: bool = True
 ) -> dict[Path, Path]:
-    """An output for each input, claimed in the ledger."""
+    """Choose an output for each input, and claim it in the ledger."""
     folder = ledger.folder
     sources = {source.resolve() for source in inputs}
     originals = names.identities(inputs)
@@ -29,17 +30,17 @@ def assign_outputs(
         by_digest[owner.digest].append((Path(name), owner.source))
     spellings = {_key(Path(name)): name for name in ledger.owners}
 
-    def is_spoken_for(name: Path) -> bool:
+    def is_reserved(name: Path) -> bool:
         path = folder / name
         return _key(name) in taken or path.resolve() in sources or names.identity(path) in originals
 
     def is_free(name: Path, source: str) -> bool:
-        if is_spoken_for(name):
+        if is_reserved(name):
             return False
         if (listed := spellings.get(_key(name))) is None:
             return True
-        # The same path with other contents is the next memory card, whose clips must not pass for finished.
-        if _is_one(ledger.owners[listed].source, source):
+        # The same path with other contents is a clip on the next memory card. It must not count as finished.
+        if _is_same_path(ledger.owners[listed].source, source):
             leaves_no_old_video = writes_videos or not (folder / listed).exists()
             return (overwrite and leaves_no_old_video) or not ledger.is_used(listed)
         return not ledger.is_used(listed) and Path(ledger.owners[listed].source) not in sources
@@ -47,12 +48,12 @@ def assign_outputs(
     for source, relative in inputs.items():
         real, digest = str(source.resolve()), _digest(source)
         suffix = extension or (relative.suffix if relative.suffix.lower() in KEPT_EXTENSIONS else ".mkv")
-        its_names = re.compile(re.escape(names.folded(relative.stem)) + r"(-\d+)?" + re.escape(suffix.lower()))
+        name_pattern = re.compile(re.escape(names.folded(relative.stem)) + r"(-\d+)?" + re.escape(suffix.lower()))
         earlier = (
             name
             for name, owner in by_digest[digest]
-            if its_names.fullmatch(names.folded(name.name)) and not is_spoken_for(name)
-            if _is_one(owner, real) or not os.path.exists(owner)
+            if name_pattern.fullmatch(names.folded(name.name)) and not is_reserved(name)
+            if _is_same_path(owner, real) or not os.path.exists(owner)
         )
         fresh = (relative.parent / f"{relative.stem}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
         chosen = next(chain(earlier, (name for name in fresh if is_free(name, real))))
@@ -67,18 +68,19 @@ def _key(name: Path) -> str:
     return names.folded(name.as_posix())
 
 
-def _is_one(first: str, second: str) -> bool:
-    """Whether two real paths are one, perhaps in two spellings."""
+def _is_same_path(first: str, second: str) -> bool:
+    """Whether two real paths are the same, though perhaps spelt differently."""
     return first == second or (names.folded(first) == names.folded(second) and names.is_same(first, second))
 
 
 def _digest(source: Path) -> str:
+    """The file's size and a hash of two parts of it. It is empty if the file cannot be read."""
     try:
         if not source.is_file():
             return ""
         with open(source, "rb") as file:
-            head, size = file.read(DIGESTED), file.seek(0, os.SEEK_END)
+            head, size = file.read(DIGEST_CHUNK_BYTES), file.seek(0, os.SEEK_END)
             file.seek(size // 2)
-            return f"{size}-{hashlib.sha256(head + file.read(DIGESTED)).hexdigest()[:16]}"
-    except OSError:  # its job will say why
+            return f"{size}-{hashlib.sha256(head + file.read(DIGEST_CHUNK_BYTES)).hexdigest()[:16]}"
+    except OSError:  # The file's job reports the error.
         return ""

@@ -1,4 +1,4 @@
-"""From one job and many inputs to an item for each."""
+"""Making a batch's items from one template job and many inputs."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,20 +10,21 @@ from ...media.write.containers import muxer_for
 from ..job import Job
 from . import naming
 from .finding import find_inputs
-from .items import Item
+from .items import BatchItem
 from .ledger import Ledger, report_path
 
-COMPARISON = "-compare"  # added to its name, so that a comparison never passes for the finished clip
-LOG_EXTENSIONS = (".gcsv", ".csv")  # the likelier first: a camera's .csv may hold other data
+COMPARISON_SUFFIX = "-compare"  # This is added to a comparison's name, so that it is never taken for the finished clip.
+LOG_EXTENSIONS = (".gcsv", ".csv")  # The likelier comes first, since a camera's .csv may hold other data.
 
 
 @contextmanager
 def planned_items(
-    model: Job, paths: Sequence[Path], folder: Path | None, extension: str | None, *, videos: bool, reports: bool
-) -> Iterator[list[Item]]:
-    """Each is the `model` job, for a video among these files and folders, with the outputs asked for in `folder`.
+    template: Job, paths: Sequence[Path], folder: Path | None, extension: str | None, *, videos: bool, reports: bool
+) -> Iterator[list[BatchItem]]:
+    """An item for each video among these files and folders.
 
-    Run them within the block. When it ends, the ledger records the outputs that were written.
+    Each item is a copy of the `template` job, with its outputs in `folder`. Run the items within the block. When the
+    block ends, the ledger records the outputs that were written.
     """
     if extension:
         extension = "." + extension.lstrip(".")
@@ -35,21 +36,21 @@ def planned_items(
     outputs: dict[Path, Path] = {}
     ledger = None
     if folder is not None and (videos or reports):
-        if model.compare:
-            inputs = {source: name.with_stem(name.stem + COMPARISON) for source, name in inputs.items()}
+        if template.compare:
+            inputs = {source: name.with_stem(name.stem + COMPARISON_SUFFIX) for source, name in inputs.items()}
         ledger = Ledger(folder)
-        outputs = naming.assign_outputs(inputs, ledger, extension, model.overwrite, videos)
+        outputs = naming.assign_outputs(inputs, ledger, extension, template.overwrite, videos)
 
     items = []
     for source in inputs:
         job = replace(
-            model,
-            clip=replace(model.clip, path=source),
-            gyro=model.gyro and replace(model.gyro, path=_log_beside(source)),
+            template,
+            clip=replace(template.clip, path=source),
+            gyro=template.gyro and replace(template.gyro, path=_log_beside(source)),
             output=outputs[source] if videos else None,
             report=report_path(outputs[source]) if reports else None,
         )
-        items.append(Item(source, job))
+        items.append(BatchItem(source, job))
     has_ended = False
     try:
         yield items
@@ -60,7 +61,10 @@ def planned_items(
 
 
 def _log_beside(source: Path) -> Path | None:
-    """The gyro log with the clip's name, with or without the clip's own extension. None means its embedded track."""
+    """The gyro log that has the clip's name, with or without the clip's extension.
+
+    If there is none, the result is None, which makes the job use the clip's embedded track.
+    """
     names = (f"{name}{extension}" for extension in LOG_EXTENSIONS for name in (source.stem, source.name))
     spellings = (
         Path(name).stem + suffix for name in names for suffix in (Path(name).suffix, Path(name).suffix.upper())

@@ -1,1 +1,1 @@
-"""What the user says of a clip's content: an anchor, subjects, ranges and regions to ignore."""
+"""The user's guidance about a clip's content: an anchor, subjects, ranges to lock and regions to ignore."""

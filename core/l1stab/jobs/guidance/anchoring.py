@@ -1,4 +1,4 @@
-"""The ways in which a job can name its anchor."""
+"""Checking an anchor in any of its forms, and turning it into marks for the analysis."""
 
 import os
 from collections.abc import Mapping
@@ -7,63 +7,65 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...analysis.anchor import Marks
+from ...analysis.anchor import AnchorMarks
 from ...errors import UsageError
 from ...records.direction import Shape, Subject, outline
 from ...records.motion import Motion
-from ...sidefiles.marks import read_marks, read_subject
+from ...sidefiles.marks import read_outlines, read_subject
 from ...types import Array, PathLike
 from . import directing, ignoring
 from .direction_spec import Moment, TimedBox, TimedBoxes
 
-# A shape or a mask array on frame 0, or those by frame; a subject; or the path of a mask image or of a file of boxes.
+# An anchor is a shape or a mask array on frame 0, a mapping of those by frame, a subject, the path of a mask image or
+# of a file of boxes, or the command line's boxes.
 Anchor: TypeAlias = Shape | Mapping[int, Shape] | Subject | PathLike | TimedBoxes
 
 
 def check(anchor: Anchor, size: tuple[int, int]) -> None:
-    """Raise before the analysis what can be known without it."""
+    """Raise for any fault in the anchor that can be found before the analysis."""
     if isinstance(anchor, str | os.PathLike):
         if ignoring.is_mask_file(anchor):
-            _mark(ignoring.read_mask(anchor), size)
+            _checked_mark(ignoring.read_mask(anchor), size)
         else:
-            read_marks(Path(anchor), size)
+            read_outlines(Path(anchor), size)
     elif not isinstance(anchor, Subject):
-        boxes = _typed_boxes(anchor)
-        for shape in [box.box for box in boxes] if boxes else _by_frame(anchor).values():
-            _mark(shape, size)
+        boxes = _timed_boxes(anchor)
+        for shape in [box.box for box in boxes] if boxes else _shapes_by_frame(anchor).values():
+            _checked_mark(shape, size)
 
 
 def moments(anchor: Anchor | None) -> list[tuple[str, Moment]]:
-    """As `directing.moments`."""
-    return [("The anchor's box is", box.at) for box in _typed_boxes(anchor)]
+    """The moments of the anchor's boxes, in the form that `directing.moments` gives."""
+    return [("The anchor's box is", box.at) for box in _timed_boxes(anchor)]
 
 
-def marks(anchor: Anchor, motion: Motion) -> Marks:
+def marks_by_frame(anchor: Anchor, motion: Motion) -> AnchorMarks:
+    """The anchor's outline or mask on each frame on which it is marked."""
     if isinstance(anchor, str | os.PathLike):
         anchor = ignoring.read_mask(anchor) if ignoring.is_mask_file(anchor) else read_subject(anchor, motion)
     if isinstance(anchor, Subject):
-        return _of_subject(anchor, len(motion))
-    boxes = _typed_boxes(anchor)
-    shapes = directing.boxes_by_frame(boxes, motion) if boxes else _by_frame(anchor)
+        return _subject_marks(anchor, len(motion))
+    boxes = _timed_boxes(anchor)
+    shapes = directing.boxes_by_frame(boxes, motion) if boxes else _shapes_by_frame(anchor)
     for frame in shapes:
         if not 0 <= frame < len(motion):
             raise UsageError(f"The anchor is on frame {frame}, and the clip has frames 0 to {len(motion) - 1}.")
-    return {int(frame): _mark(shape, motion.size) for frame, shape in shapes.items()}
+    return {int(frame): _checked_mark(shape, motion.size) for frame, shape in shapes.items()}
 
 
-def _typed_boxes(anchor: object) -> TimedBoxes:
-    """The boxes of the command line, whose moments may be times."""
+def _timed_boxes(anchor: object) -> TimedBoxes:
+    """The anchor's boxes if they came from the command line, where they may be at times. Otherwise it is empty."""
     return tuple(box for box in anchor if isinstance(box, TimedBox)) if isinstance(anchor, tuple) else ()
 
 
-def _by_frame(anchor: object) -> Mapping[int, object]:
+def _shapes_by_frame(anchor: object) -> Mapping[int, object]:
     shapes = anchor if isinstance(anchor, Mapping) else {0: anchor}
     if not shapes:
         raise UsageError("The anchor has no box. Give one for at least one frame.")
     return shapes
 
 
-def _of_subject(subject: Subject, frames: int) -> Marks:
+def _subject_marks(subject: Subject, frames: int) -> AnchorMarks:
     if len(subject.points) != frames:
         raise UsageError(f"The anchor has {len(subject.points)} frames and the clip {frames}. Make them agree.")
     known = np.isfinite(subject.points).all(axis=2)
@@ -72,7 +74,7 @@ def _of_subject(subject: Subject, frames: int) -> Marks:
     return {int(frame): subject.points[frame, known[frame]] for frame in np.flatnonzero(known.any(axis=1))}
 
 
-def _mark(shape: object, size: tuple[int, int]) -> Array:
+def _checked_mark(shape: object, size: tuple[int, int]) -> Array:
     if ignoring.is_mask(shape):
         if not shape.any():
             raise UsageError("The anchor's mask is black throughout. Make it white on what should stand still.")

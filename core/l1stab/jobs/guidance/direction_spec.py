@@ -1,4 +1,7 @@
-"""Directions as users give them, before the motion is known. The arguments' parser imports this, so it is light."""
+"""Directions as users give them, before the motion is known.
+
+The argument parser imports this module, so it must import nothing heavy.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,14 +23,14 @@ class TimedBox(NamedTuple):
     at: Moment
 
 
-TimedBoxes = tuple[TimedBox, ...]  # one subject's boxes, each of which restarts its track
+TimedBoxes = tuple[TimedBox, ...]  # The boxes of one subject. Each of them restarts its track.
 
 
 @dataclass(frozen=True, kw_only=True)
 class DirectionSpec:
-    """What becomes a `Direction`. Paths name files of boxes or of strengths."""
+    """The description from which a `Direction` is made. The paths name files of boxes or of strengths."""
 
     keep: Sequence[TimedBoxes | Path] = ()
     follow: TimedBoxes | Path | None = None
     strengths: Path | None = None
-    lock_ranges: Sequence[tuple[Moment, Moment]] = ()  # both ends included
+    lock_ranges: Sequence[tuple[Moment, Moment]] = ()  # Each range includes both of its ends.

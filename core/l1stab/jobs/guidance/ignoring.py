@@ -13,29 +13,31 @@ from ...media import pixels
 from ...media.files import IMAGE_ENCODERS
 from ...media.read.source import Source
 from ...records.direction import Shape, outline
-from ...sidefiles.marks import Marks, read_marks
+from ...sidefiles.marks import TimedOutlines, read_outlines
 from ...types import Array, PathLike
 
-Region: TypeAlias = Shape | PathLike  # a shape or a mask array; or the path of a mask image or of a file of boxes
+# A region is a shape, a mask array, or the path of a mask image or of a file of boxes.
+Region: TypeAlias = Shape | PathLike
 
-MASK_SIDE = 640  # pixels on the long side, which is all that the analysis uses
-FAR = 1e5  # pixels to which a polygon is clipped, so that OpenCV's integers hold it
-HELD_FRAMES, HELD_SECONDS = 3, 0.1  # a box from a file also covers its neighbours, since detectors skip frames
+MASK_SIDE_PX = 640  # The mask's long side. The analysis uses no more than this.
+LARGEST_COORDINATE_PX = 1e5  # A polygon is clipped to this, so that it fits in OpenCV's integers.
+BOX_REACH_FRAMES = 3  # A box from a file also covers this many frames on each side, since detectors skip frames.
+BOX_REACH_SECONDS = 0.1  # The same for a file that gives times.
 
 
-class Ignored:
-    """From boxes, polygons, mask arrays, mask images and files of per-frame boxes."""
+class IgnoreMask:
+    """The mask of each frame, from boxes, polygons, mask arrays, mask images and files of per-frame boxes."""
 
     def __init__(self, items: Sequence[Region], size: tuple[int, int]) -> None:
-        self._scale = min(MASK_SIDE / max(size), 1.0)
+        self._scale = min(MASK_SIDE_PX / max(size), 1.0)
         self._fixed = np.zeros([max(round(side * self._scale), 1) for side in size[::-1]], np.uint8)
-        self._moving: list[Marks] = []
+        self._moving: list[TimedOutlines] = []
         for item in items:
             if isinstance(item, str | os.PathLike):
                 if is_mask_file(item):
                     self._add_mask(read_mask(item))
                 else:
-                    self._moving.append(read_marks(item, size, all_tracks=True))
+                    self._moving.append(read_outlines(item, size, all_tracks=True))
             elif is_mask(item):
                 self._add_mask(item != 0)
             else:
@@ -44,22 +46,33 @@ class Ignored:
             raise L1StabError("The whole picture is ignored. In a mask, white is ignored and black is used.")
 
     def at(self, index: int, time: float) -> Array:
+        """The mask for the frame with this number and time. It is non-zero where the picture is ignored."""
         mask = self._fixed.copy() if self._moving else self._fixed
-        for marks in self._moving:
-            near = np.abs(marks.at - time) <= HELD_SECONDS if marks.by_time else np.abs(marks.at - index) <= HELD_FRAMES
+        for timed in self._moving:
+            now, reach = (time, BOX_REACH_SECONDS) if timed.by_time else (index, BOX_REACH_FRAMES)
+            near = np.abs(timed.at - now) <= reach
             for which in np.flatnonzero(near):
-                self._draw(mask, marks.outlines[which])
+                self._draw(mask, timed.outlines[which])
         return mask
 
     def _add_mask(self, marked: Array) -> None:
         self._fixed |= cv2.resize(marked.astype(np.uint8) * 255, self._fixed.shape[::-1], interpolation=cv2.INTER_AREA)
 
     def _draw(self, mask: Array, points: Array) -> None:
-        cv2.fillPoly(mask, [((points + 0.5) * self._scale - 0.5).round().clip(-FAR, FAR).astype(np.int32)], 255)
+        cv2.fillPoly(
+            mask,
+            [
+                ((points + 0.5) * self._scale - 0.5)
+                .round()
+                .clip(-LARGEST_COORDINATE_PX, LARGEST_COORDINATE_PX)
+                .astype(np.int32)
+            ],
+            255,
+        )
 
 
 def is_mask(item: object) -> TypeGuard[Array]:
-    """An array is a mask if it is wider than a polygon's points."""
+    """Whether this is a mask array. A polygon's array has only two columns."""
     return isinstance(item, np.ndarray) and item.ndim == 2 and item.shape[1] > 2
 
 
@@ -68,7 +81,10 @@ def is_mask_file(path: PathLike) -> bool:
 
 
 def read_mask(path: PathLike) -> Array:
-    """White is marked. In an image of one colour on transparency, what is opaque is."""
+    """A boolean mask that is true where the image is white.
+
+    If the image is a dark shape on a transparent background, the mask is true where it is opaque.
+    """
     source = Source(path)
     rgba = source.video.orientation.upright(pixels.convert(next(source.frames(1)), "rgba").to_ndarray())
     light, opaque = rgba[..., :3].max(axis=2) > 127, rgba[..., 3] > 127

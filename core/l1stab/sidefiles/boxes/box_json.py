@@ -1,4 +1,4 @@
-"""Boxes in JSON: lists and records, nested as scripts around a detector tend to write them."""
+"""Reading boxes from JSON lists and objects, nested in the ways that scripts around a detector tend to write."""
 
 from collections.abc import Iterable, Iterator
 
@@ -6,26 +6,28 @@ import numpy as np
 
 from ...errors import L1StabError
 from ...types import Array, PathLike
-from ..text.clocks import find_clock, is_time
-from ..text.documents import Json, Record, ShapeError, read_json, reading
+from ..text.clocks import find_clock_name, is_time
+from ..text.documents import Json, JsonObject, ShapeError, read_json, reading
 from ..text.tables import clock_time, plain_name
 from ..text.units import TIME
 from . import coco, labelling
-from .shapes import FROM_BOTH_CORNERS, POINT, Found, bare, find_layout, means_nothing, pixels_per_unit
+from .shapes import FROM_BOTH_CORNERS, POINT, FileShape, bare, find_shape_columns, is_placeholder, pixels_per_unit
 from .tracks import LABEL, TRACK, first_of, track_name
 
 BOX_KEYS = ("bbox", "box", "rect", "xywh", "tlwh", "boundingbox", "relativeboundingbox")
 CORNERS_KEYS = ("xyxy", "xyxyn", "bboxxyxy", "tlbr")
 POLYGON_KEYS = ("polygon", "points", "point", "corners", "xyxyxyxy")
-GROUP_KEYS = ("boxes", "detections", "objects", "shapes", "tracks")  # of an entry that holds several shapes
+GROUP_KEYS = ("boxes", "detections", "objects", "shapes", "tracks")  # Under these keys, an entry holds several shapes.
 SHAPE_KEYS = (*CORNERS_KEYS, *BOX_KEYS, *POLYGON_KEYS, *GROUP_KEYS)
-ENTRIES_KEYS = ("frames", "boxes", "detections", "annotations", "shapes")  # of a document that wraps its entries
+# Under these keys, a document holds its entries.
+ENTRIES_KEYS = ("frames", "boxes", "detections", "annotations", "shapes")
 DETECTION_KEYS = (*TRACK, *LABEL, "id", "classid", "categoryid", "confidence", "conf", "score")
 
 
-def json_shapes(path: PathLike, size: tuple[int, int]) -> Iterator[Found]:
+def json_shapes(path: PathLike, size: tuple[int, int]) -> Iterator[FileShape]:
     document = read_json(path)
-    if isinstance(document, list) and len(document) == 1 and labelling.is_cvat(document[0]):  # a task's backup
+    # CVAT's backup of a task wraps the job in a list.
+    if isinstance(document, list) and len(document) == 1 and labelling.is_cvat(document[0]):
         document = document[0]
     if labelling.is_cvat(document):
         return labelling.cvat_shapes(path, document)
@@ -36,19 +38,19 @@ def json_shapes(path: PathLike, size: tuple[int, int]) -> Iterator[Found]:
     return labelling.studio_shapes(path, regions, size) if regions else _plain_shapes(path, document, size)
 
 
-def _plain_shapes(path: PathLike, document: Json, size: tuple[int, int]) -> Iterator[Found]:
+def _plain_shapes(path: PathLike, document: Json, size: tuple[int, int]) -> Iterator[FileShape]:
     for number, (key, entry) in enumerate(_entries(path, document), 1):
         where = f"entry {number}"
         with reading(path, where):
-            yield from _entry_shapes(entry, Found(where, float(key), np.empty(0)), size)
+            yield from _entry_shapes(entry, FileShape(where, float(key), np.empty(0)), size)
 
 
 def _entries(path: PathLike, document: Json) -> Iterable[tuple[str | int, Json]]:
-    """Pairs of a frame and an entry. The frame is its key or its place in the list; an entry may name another."""
+    """Pairs of a frame and an entry. The frame is the entry's key or its index, and the entry may override it."""
     if isinstance(document, dict) and not all(key.strip().isdigit() for key in document):
         names = [plain_name(key) for key in document]
         wrapped = [value for name, value in zip(names, document.values(), strict=True) if name in ENTRIES_KEYS]
-        is_one_frame = "frames" not in names and not is_time(find_clock(names) or "time")
+        is_one_frame = "frames" not in names and not is_time(find_clock_name(names) or "time")
         document = wrapped[0] if wrapped and not is_one_frame else [document]
     if isinstance(document, dict):
         return document.items()
@@ -62,105 +64,106 @@ def _entries(path: PathLike, document: Json) -> Iterable[tuple[str | int, Json]]
 
 
 def _may_be_one_frame(entries: list[Json]) -> bool:
-    """Whether they look like what a detector returns for a single picture."""
+    """Whether the entries look like what a detector returns for a single picture."""
     tracks = set()
     for entry in entries:
         if not isinstance(entry, dict):
             return False
-        record = _plain(entry)
-        if find_clock(record) or first_of(GROUP_KEYS, record) or not first_of(DETECTION_KEYS, record):
+        record = _with_bare_keys(entry)
+        if find_clock_name(record) or first_of(GROUP_KEYS, record) or not first_of(DETECTION_KEYS, record):
             return False
         tracks.add(track_name(record.get(first_of((*TRACK, "id"), record) or "")))
     is_one_track = len(tracks) == 1 and "" not in tracks
     return len(entries) > 1 and not is_one_track
 
 
-def _plain(entry: Record) -> Record:
+def _with_bare_keys(entry: JsonObject) -> JsonObject:
     return {bare(plain_name(key)): value for key, value in entry.items()}
 
 
-def _entry_shapes(entry: Json, known: Found, size: tuple[int, int]) -> Iterator[Found]:
-    """Every shape in one entry, which is a shape, a record of one, or a list of either.
+def _entry_shapes(entry: Json, context: FileShape, size: tuple[int, int]) -> Iterator[FileShape]:
+    """Every shape in one entry. An entry is a shape, an object that holds one, or a list of either.
 
-    `known` has what the records around it have said.
+    `context` holds the frame, track and label that the enclosing objects gave.
     """
     if isinstance(entry, dict):
-        yield from _record_shapes(entry, known, size)
+        yield from _record_shapes(entry, context, size)
     elif isinstance(entry, list) and all(isinstance(part, list | dict | None) for part in entry):
         for part in entry:
-            yield from _entry_shapes(part, known, size)
+            yield from _entry_shapes(part, context, size)
     elif entry is not None:
         numbers = np.array(entry, float)
-        if numbers.shape not in ((2,), (4,)):  # a point or a box
+        if numbers.shape not in ((2,), (4,)):  # Only a point or a box may stand alone.
             raise ValueError
-        if not means_nothing(numbers):
-            yield known._replace(shape=numbers)
+        if not is_placeholder(numbers):
+            yield context._replace(shape=numbers)
 
 
-def _record_shapes(entry: Record, known: Found, size: tuple[int, int]) -> Iterator[Found]:
-    record = _plain(entry)
+def _record_shapes(entry: JsonObject, context: FileShape, size: tuple[int, int]) -> Iterator[FileShape]:
+    record = _with_bare_keys(entry)
     titles = {bare(plain_name(key)): key for key in entry}
-    known = _noted(record, titles, known)
-    layout = find_layout(record)
+    context = _with_record_context(record, titles, context)
+    shape_columns = find_shape_columns(record)
     keys = [key for key in SHAPE_KEYS if key in record]
     key = next((key for key in keys if record[key] is not None), None)
     if record.get("outside") is True:
         return
-    if key == "tracks" and not find_clock(record):
+    if key == "tracks" and not find_clock_name(record):
         raise ShapeError('"tracks" are read only within a frame. List boxes, each with its "frame" and "track_id"')
-    if layout and not (layout.names == POINT and key):
-        numbers = np.array([record[name] for name in layout.names], float)
-        scale = pixels_per_unit([titles[name] for name in layout.names], size)
+    if shape_columns and not (shape_columns.names == POINT and key):
+        numbers = np.array([record[name] for name in shape_columns.names], float)
+        scale = pixels_per_unit([titles[name] for name in shape_columns.names], size)
         if numbers.ndim != 1:
             raise ValueError
-        if not means_nothing(numbers):
-            shape = layout.shape(numbers if scale is None else numbers * scale)
-            yield known._replace(shape=shape, in_pixels=scale is not None)
+        if not is_placeholder(numbers):
+            shape = shape_columns.shape(numbers if scale is None else numbers * scale)
+            yield context._replace(shape=shape, in_pixels=scale is not None)
     elif key:
         scale = pixels_per_unit([titles[key]] * 2, size)
-        for item in _keyed_shapes(record, key, known, size):
+        for item in _keyed_shapes(record, key, context, size):
             if scale is None or item.in_pixels:
                 yield item
             else:
                 yield item._replace(shape=item.shape * np.resize(scale, item.shape.shape), in_pixels=True)
-    elif not keys and any(not find_clock([name]) for name in record):
+    elif not keys and any(not find_clock_name([name]) for name in record):
         raise ValueError
 
 
-def _noted(record: Record, titles: dict[str, str], known: Found) -> Found:
-    """With what a record says of its moment, its track and its label."""
-    if clock := find_clock(record):
+def _with_record_context(record: JsonObject, titles: dict[str, str], context: FileShape) -> FileShape:
+    """The context, updated with the moment, the track and the label that this object gives."""
+    if clock := find_clock_name(record):
         value = record[clock]
         if not is_time(clock):
-            known = known._replace(at=float(value), by_time=False, from_one=clock == "imageid")
+            context = context._replace(at=float(value), by_time=False, from_one=clock == "imageid")
         elif (seconds := clock_time(str(value))) is not None:
-            known = known._replace(at=seconds, by_time=True)
+            context = context._replace(at=seconds, by_time=True)
         else:
-            known = known._replace(at=float(value) * (TIME.size(titles[clock]) or 1.0), by_time=True)
+            context = context._replace(at=float(value) * (TIME.size(titles[clock]) or 1.0), by_time=True)
     if name := first_of(TRACK, record):
-        known = known._replace(track=track_name(record[name]))
+        context = context._replace(track=track_name(record[name]))
     if (name := first_of(LABEL, record)) and record[name] is not None:
-        known = known._replace(label=str(record[name]))
+        context = context._replace(label=str(record[name]))
     is_annotation = clock == "imageid"
     is_frame = clock and first_of(GROUP_KEYS, record)
-    if "id" in record and not (is_annotation or is_frame):  # the id of either is its own
-        known = known._replace(serial=track_name(record["id"]))
-    return known
+    # The id of an annotation or of a frame is not that of a track.
+    if "id" in record and not (is_annotation or is_frame):
+        context = context._replace(serial=track_name(record["id"]))
+    return context
 
 
-def _keyed_shapes(record: Record, key: str, known: Found, size: tuple[int, int]) -> Iterator[Found]:
+def _keyed_shapes(record: JsonObject, key: str, context: FileShape, size: tuple[int, int]) -> Iterator[FileShape]:
     value = record[key]
     kind = record.get("shapetype") or record.get("type")
     if key in GROUP_KEYS or not _is_numbers(value):
-        yield from _entry_shapes(value, known, size)
+        yield from _entry_shapes(value, context, size)
     elif key == "points" and isinstance(kind, str) and kind in labelling.TYPES:
-        yield known._replace(shape=labelling.typed_shape(kind, record))
+        yield context._replace(shape=labelling.typed_shape(kind, record))
     else:
-        yield from (known._replace(shape=shape) for shape in _shapes_under(key, np.array(value, float)))
+        yield from (context._replace(shape=shape) for shape in _shapes_under(key, np.array(value, float)))
 
 
 def _is_numbers(value: Json) -> bool:
-    """Whether it is a list of numbers, or of equally long lists of numbers."""
+    """Whether the value is a list of numbers, or a list of equally long lists of numbers."""
     try:
         numbers = np.array(value, float)
     except (TypeError, ValueError):
@@ -169,7 +172,7 @@ def _is_numbers(value: Json) -> bool:
 
 
 def _shapes_under(key: str, numbers: Array) -> list[Array]:
-    if means_nothing(numbers):
+    if is_placeholder(numbers):
         return []
     if key == "points" and numbers.shape == (4,):
         raise ShapeError('four "points" may be two points, two corners, or a corner and a size. Use "xyxy" or "bbox"')
@@ -183,5 +186,5 @@ def _shapes_under(key: str, numbers: Array) -> list[Array]:
         return [numbers.reshape(-1, 2)]
     if numbers.shape[-1] != 4:
         raise ValueError
-    boxes = [box for box in numbers.reshape(-1, 4) if not means_nothing(box)]
+    boxes = [box for box in numbers.reshape(-1, 4) if not is_placeholder(box)]
     return [box @ FROM_BOTH_CORNERS for box in boxes] if key in CORNERS_KEYS else boxes

@@ -1,19 +1,19 @@
-"""COCO's data sets, whose annotations point to a list of images."""
+"""Reading COCO data sets, whose annotations refer to a list of images."""
 
 import re
 from pathlib import PureWindowsPath
 
 from ...errors import warn
 from ...types import PathLike
-from ..text.documents import Json, Record, ShapeError, reading
+from ..text.documents import Json, JsonObject, ShapeError, reading
 
 
 def is_coco(document: Json) -> bool:
     return isinstance(document, dict) and "images" in document and "annotations" in document
 
 
-def coco_entries(path: PathLike, document: Record, size: tuple[int, int]) -> list[Record]:
-    """Its annotations, as plain records of a frame, a box, a track and a label."""
+def coco_entries(path: PathLike, document: JsonObject, size: tuple[int, int]) -> list[JsonObject]:
+    """The annotations, as plain objects that each have a frame, a box, a track and a label."""
     with reading(path, "images"):
         images = document["images"]
         frames = dict(zip((image["id"] for image in images), _frames(images), strict=True))
@@ -37,8 +37,8 @@ def coco_entries(path: PathLike, document: Record, size: tuple[int, int]) -> lis
         return entries
 
 
-def _frames(images: list[Record]) -> list[int]:
-    """From the images' frame ids, or else the numbers that end their names, or else their ids."""
+def _frames(images: list[JsonObject]) -> list[int]:
+    """Each image's frame number, from its `frame_id`, or else the number that ends its name, or else its id."""
     if all("frame_id" in image for image in images):
         return _from_zero([int(image["frame_id"]) for image in images])
     if not any("file_name" in image for image in images):
@@ -48,7 +48,7 @@ def _frames(images: list[Record]) -> list[int]:
     if len(numbers) < len(images):
         raise ShapeError('their names do not end in frame numbers. Give each image a "frame_id"')
     pairs = list(zip(images, numbers, strict=True))
-    if all(image["id"] == number + 1 for image, number in pairs):  # as CVAT numbers them
+    if all(image["id"] == number + 1 for image, number in pairs):  # CVAT counts ids from 1 and names from 0.
         return numbers
     if min(numbers) > 1 and not all(image["id"] == number for image, number in pairs):
         problem = f"their names begin at {min(numbers)}, so the clip's first frame is not known"

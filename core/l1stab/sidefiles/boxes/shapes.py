@@ -1,4 +1,4 @@
-"""A shape as a file gives it, and the sets of columns or keys that spell one."""
+"""A shape as a file gives it, and the sets of columns or keys that can describe one."""
 
 from collections.abc import Collection, Sequence
 from itertools import count, takewhile
@@ -23,14 +23,15 @@ BOTH_CORNERS = [
     ("xtl", "ytl", "xbr", "ybr"),
 ]
 POINT = ("x", "y")
-LARGEST_SHARE = 2.0  # of the picture's side: a box may overhang the edge, but not by a whole picture
-PREFIXES = ("bbox", "box", "bb", "")  # as in bbox_x; such a box comes before an x and a y beside it
+LARGEST_SHARE = 2.0  # The largest coordinate in shares of a side. A box may overhang, but not by a whole picture.
+PREFIXES = ("bbox", "box", "bb", "")  # A box with a prefix, as in bbox_x, is preferred to a plain x and y beside it.
 
 # A row of four numbers, times one of these, is x, y, width and height.
 FROM_NEAR_CORNER = np.eye(4)
-FROM_BOTH_CORNERS = np.eye(4) - np.eye(4, k=2)  # size = far corner - near corner
-FROM_CENTRE = np.eye(4) - np.eye(4, k=-2) / 2  # near corner = centre - size / 2
-# Each box's columns and its matrix. The first that a file has is taken, so x and y, which say least, come last.
+FROM_BOTH_CORNERS = np.eye(4) - np.eye(4, k=2)  # The size is the far corner less the near corner.
+FROM_CENTRE = np.eye(4) - np.eye(4, k=-2) / 2  # The near corner is the centre less half the size.
+# This maps the columns of a box to their matrix. The first set that a file has is used. Plain x and y are the most
+# ambiguous, so they come last.
 _BOXES: dict[tuple[str, ...], Array] = {
     **dict.fromkeys(BOTH_CORNERS, FROM_BOTH_CORNERS),
     **{(*corner, *size): FROM_NEAR_CORNER for corner in NEAR_CORNERS for size in SIZES},
@@ -40,24 +41,26 @@ _BOXES: dict[tuple[str, ...], Array] = {
 BOXES = {tuple(prefix + name for name in names): matrix for prefix in PREFIXES for names, matrix in _BOXES.items()}
 
 
-class Found(NamedTuple):
-    where: str  # its line or entry, for messages
-    at: float
-    shape: Array  # (4,) x, y, width and height; or (k, 2) points
+class FileShape(NamedTuple):
+    """One shape as it was read from a file, before its units and its frame number are settled."""
+
+    where: str  # Its line or entry, for messages.
+    at: float  # Its frame number, or its time in seconds if `by_time`.
+    shape: Array  # (4,) x, y, width and height, or (k, 2) points.
     by_time: bool = False
-    in_pixels: bool = False  # for certain; otherwise it may be in shares of the picture
+    in_pixels: bool = False  # Whether it is known to be in pixels. If not, it may be in shares of the picture.
     track: str = ""
-    label: str = ""  # what it is, to help in choosing a track
-    serial: str = ""  # a bare "id", which may number tracks or rows
-    from_one: bool = False  # its format counts frames from 1
-    rate: float | None = None  # frames a second at which its frame was counted, if the file says
+    label: str = ""  # The kind of object, which helps the user to choose a track.
+    serial: str = ""  # The value of a plain "id", which may number either tracks or rows.
+    from_one: bool = False  # Whether its format counts frames from 1.
+    rate: float | None = None  # The frames a second that its frame number assumes, if the file states that.
 
 
-class Layout(NamedTuple):
-    """The columns of a shape, x and y in turn."""
+class ShapeColumns(NamedTuple):
+    """The names of the columns or keys that describe a shape. They alternate between x and y."""
 
     names: tuple[str, ...]
-    to_box: Array | None  # None for points
+    to_box: Array | None  # The matrix that turns their values into a box, or None if they are points.
 
     def shape(self, numbers: Array) -> Array:
         return numbers.reshape(-1, 2) if self.to_box is None else numbers @ self.to_box
@@ -68,22 +71,25 @@ def bare(name: str) -> str:
     return LENGTH.stem(name) or name
 
 
-def find_layout(names: Collection[str]) -> Layout | None:
-    """From bare names. A lone x and y are a point, unless half a size is there too."""
+def find_shape_columns(names: Collection[str]) -> ShapeColumns | None:
+    """The columns that describe a shape, among names as `bare` gives them.
+
+    An x and a y alone are a point. If a width or a height is there without the other, there is no shape.
+    """
     present = set(names)
     first = 0 if "x0" in present else 1
     corners = list(takewhile(present.issuperset, ((f"x{n}", f"y{n}") for n in count(first))))
     if len(corners) > 2:
-        return Layout(tuple(name for corner in corners for name in corner), None)
+        return ShapeColumns(tuple(name for corner in corners for name in corner), None)
     for columns, to_box in BOXES.items():
         if present.issuperset(columns):
-            return Layout(columns, to_box)
+            return ShapeColumns(columns, to_box)
     has_size = any(prefix + name in present for prefix in PREFIXES for size in SIZES for name in size)
-    return Layout(POINT, None) if present.issuperset(POINT) and not has_size else None
+    return ShapeColumns(POINT, None) if present.issuperset(POINT) and not has_size else None
 
 
 def pixels_per_unit(titles: Sequence[str], size: tuple[int, int]) -> Array | None:
-    """For each of a layout's titles; None if they state no unit."""
+    """The pixels in one unit of each of a shape's columns, or None if their titles state no unit."""
     units = [LENGTH.size(title) for title in titles]
     if all(unit is None for unit in units):
         return None
@@ -93,8 +99,8 @@ def pixels_per_unit(titles: Sequence[str], size: tuple[int, int]) -> Array | Non
     return np.array([1.0 if unit in (None, PIXEL) else unit * side for unit, side in zip(units, sides, strict=True)])
 
 
-def means_nothing(numbers: Array) -> bool:
-    """Detectors write "nothing here" as empty cells, or as a box that is all 0 or all -1."""
+def is_placeholder(numbers: Array) -> bool:
+    """Whether the numbers mean that nothing was detected: empty cells, or a box that is all 0 or all -1."""
     if np.isnan(numbers).all():
         return True
     is_point = numbers.size == 2
@@ -102,9 +108,10 @@ def means_nothing(numbers: Array) -> bool:
 
 
 def turned(box: Array, degrees: float, pivot: Array) -> Array:
-    """A box turned clockwise: its (4, 2) corners, or itself if it is not turned."""
+    """The (4, 2) corners of a box that is rotated clockwise about a pivot, or the box itself if the angle is 0."""
     if degrees == 0:
         return box
     corners = box[:2] + box[2:] * np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
     cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
-    return (corners - pivot) @ [[cos, sin], [-sin, cos]] + pivot - 0.5  # from pixels' edges to their centres
+    # The half pixel converts from coordinates of pixels' edges to those of their centres.
+    return (corners - pivot) @ [[cos, sin], [-sin, cos]] + pivot - 0.5

@@ -8,12 +8,12 @@ from collections.abc import Collection
 from ...errors import L1StabError
 from ...types import PathLike
 from ..text.tables import MISSING
-from .shapes import Found
+from .shapes import FileShape
 
 TRACK = ("trackid", "trackerid", "trackingid", "track", "objectid", "objid", "instanceid", "targetid", "personid")
 LABEL = ("name", "label", "classname", "category", "class")
 ALL, UNTRACKED = "all", "none"
-MOST_LISTED = 20  # tracks in a message, the longest first: a crowd has hundreds
+MOST_LISTED_TRACKS = 20  # A message lists only this many of the longest tracks, since a crowd has hundreds.
 
 
 def first_of(wanted: Collection[str], names: Collection[str]) -> str | None:
@@ -21,13 +21,13 @@ def first_of(wanted: Collection[str], names: Collection[str]) -> str | None:
 
 
 def track_name(value: object) -> str:
-    """Empty for a detection that belongs to no track. 3.0, as pandas writes it, is 3."""
+    """A track's id as text, or empty for a detection that has no track. The 3.0 that pandas writes becomes 3."""
     text = re.sub(r"^(-?\d+)[.,]0*$", r"\1", str(value).strip())
     return "" if text.lower() in MISSING or text == "-1" else text
 
 
 def split_choice(name: PathLike) -> tuple[str, str | None]:
-    """The file, and what follows its #. A file that really has the whole name wins."""
+    """The file's path, and the text after its #. If a file has the whole name, the # is part of that name."""
     whole = os.fspath(name)
     path, mark, choice = whole.rpartition("#")
     if mark and not os.path.exists(whole) and os.path.exists(path):
@@ -35,8 +35,8 @@ def split_choice(name: PathLike) -> tuple[str, str | None]:
     return whole, None
 
 
-def choose(path: str, found: list[Found], choice: str | None) -> list[Found]:
-    """The shapes of the tracks that `choice` lists with commas. It may be None if there is only one."""
+def choose(path: str, found: list[FileShape], choice: str | None) -> list[FileShape]:
+    """The shapes of the tracks that `choice` lists, separated by commas. It may be None if there is one track."""
     if choice == ALL:
         return found
     tracks = _by_track(found)
@@ -55,24 +55,24 @@ def choose(path: str, found: list[Found], choice: str | None) -> list[Found]:
     return [item for name in names for item in tracks[name]]
 
 
-def _by_track(found: list[Found]) -> dict[str, list[Found]]:
-    """The longest first."""
+def _by_track(found: list[FileShape]) -> dict[str, list[FileShape]]:
+    """The shapes of each track, with the longest track first."""
     serials = [item.serial for item in found if item.serial]
     never_repeats = len(set(serials)) == len(serials)
-    numbers_rows = never_repeats and len({item.at for item in found}) > 1
-    uses_serials = not numbers_rows and not any(item.track for item in found)
+    serials_number_rows = never_repeats and len({item.at for item in found}) > 1
+    uses_serials = not serials_number_rows and not any(item.track for item in found)
     tracks = defaultdict(list)
     for item in found:
         tracks[(item.serial if uses_serials else item.track) or UNTRACKED].append(item)
     return dict(sorted(tracks.items(), key=lambda pair: -len(pair[1])))
 
 
-def _listed(tracks: dict[str, list[Found]]) -> str:
-    shown = ", ".join(f"{name} ({_described(items)})" for name, items in list(tracks.items())[:MOST_LISTED])
-    return f"{shown} and {len(tracks) - MOST_LISTED} shorter ones" if len(tracks) > MOST_LISTED else shown
+def _listed(tracks: dict[str, list[FileShape]]) -> str:
+    shown = ", ".join(f"{name} ({_described(items)})" for name, items in list(tracks.items())[:MOST_LISTED_TRACKS])
+    return f"{shown} and {len(tracks) - MOST_LISTED_TRACKS} shorter ones" if len(tracks) > MOST_LISTED_TRACKS else shown
 
 
-def _described(items: list[Found]) -> str:
+def _described(items: list[FileShape]) -> str:
     first, last = min(item.at for item in items), max(item.at for item in items)
     span = f"{first:g}-{last:g} s" if items[0].by_time else f"frames {first:.0f}-{last:.0f}"
     return f"{items[0].label}, {span}" if items[0].label else span

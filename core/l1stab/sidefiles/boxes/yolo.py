@@ -1,4 +1,4 @@
-"""A folder of YOLO's labels: a text file for each frame, with the frame's number at the end of its name."""
+"""Reading a folder of YOLO labels. It has a text file for each frame, whose name ends in the frame's number."""
 
 import re
 from collections.abc import Iterator
@@ -9,28 +9,29 @@ import numpy as np
 from ...errors import L1StabError, reason, warn
 from ...types import Array
 from ..text.tables import read_lines
-from .shapes import FROM_CENTRE, LARGEST_SHARE, Found
+from .shapes import FROM_CENTRE, LARGEST_SHARE, FileShape
 from .tracks import track_name
 
-# After the class come a box or four corners; then perhaps a confidence, and perhaps a track.
-BOX_LENGTHS, CORNERS_LENGTHS = (5, 6, 7), (9, 10, 11)
+BOX_LENGTHS = (5, 6, 7)  # A line with this many values has a class and a box, and perhaps a confidence and a track.
+CORNERS_LENGTHS = (9, 10, 11)  # A line with this many has four corners in place of the box.
 
 
-def folder_shapes(folder: Path, size: tuple[int, int]) -> Iterator[Found]:
+def folder_shapes(folder: Path, size: tuple[int, int]) -> Iterator[FileShape]:
     files = _numbered_files(folder / "labels" if (folder / "labels").is_dir() else folder)
     first = min(files)
-    if first > 1 and re.search(r"(?<!\d)0\d+$", files[first].stem):  # padded, so named after stills and not by YOLO
+    # YOLO does not pad its numbers with zeros, so these files were named after still images.
+    if first > 1 and re.search(r"(?<!\d)0\d+$", files[first].stem):
         warn(f"{folder} begins with {files[first].name}, which is taken to count from 1. If not, add an empty file 0.")
     origin = min(first, 1)
     rows = [(frame, *row) for frame, file in sorted(files.items()) for row in _rows(file)]
-    # One value after the shape is a track if it is always whole, and otherwise a confidence.
-    lone_is_track = all(extras[0] % 1 == 0 for *_, extras in rows if len(extras) == 1)
+    # A single value after the shape is a track if it is always a whole number. Otherwise it is a confidence.
+    single_extra_is_track = all(extras[0] % 1 == 0 for *_, extras in rows if len(extras) == 1)
     for frame, where, kind, numbers, extras in rows:
-        has_track = len(extras) == 2 or (len(extras) == 1 and lone_is_track)
+        has_track = len(extras) == 2 or (len(extras) == 1 and single_extra_is_track)
         pixels = numbers * np.resize(size, len(numbers))
         shape = pixels @ FROM_CENTRE if len(pixels) == 4 else pixels.reshape(-1, 2)
         track = track_name(extras[-1]) if has_track else ""
-        yield Found(where, frame - origin, shape, in_pixels=True, track=track, label=f"class {kind:g}")
+        yield FileShape(where, frame - origin, shape, in_pixels=True, track=track, label=f"class {kind:g}")
 
 
 def _numbered_files(folder: Path) -> dict[int, Path]:
@@ -53,7 +54,7 @@ def _numbered_files(folder: Path) -> dict[int, Path]:
 
 
 def _rows(file: Path) -> Iterator[tuple[str, float, Array, Array]]:
-    """Each line's place, its class, its shape in shares, and what follows that."""
+    """For each line: its place for messages, its class, its shape in shares of the picture, and any further values."""
     for line, text in enumerate(read_lines(file), 1):
         if not text.strip():
             continue

@@ -1,4 +1,4 @@
-"""The column or key that says when: a frame's number or a time."""
+"""The clock of a table or a record: the column or key that gives a frame number or a time."""
 
 import re
 from collections.abc import Collection
@@ -11,13 +11,15 @@ from ...types import Array, PathLike
 from .tables import Table
 from .units import TIME, UnitError
 
-FRAME = ("frame", "frameid", "frameindex", "frameidx", "framenumber", "frameno", "framenum", "imageid")
-SPARSE = 10.0  # seconds between rows; more, and they may well be the milliseconds between frames
-FAR_BEYOND = 100  # times the clip's end: a tenth of where milliseconds would reach
+FRAME_NAMES = ("frame", "frameid", "frameindex", "frameidx", "framenumber", "frameno", "framenum", "imageid")
+SPARSE_GAP_SECONDS = 10.0  # Rows that seem this far apart may really be in milliseconds.
+# Times that reach this many times the clip's end are suspect. Milliseconds would reach 1000 times.
+FAR_BEYOND_RATIO = 100
 
 
-def find_clock(names: Collection[str]) -> str | None:
-    frames = [name for name in FRAME if name in names]
+def find_clock_name(names: Collection[str]) -> str | None:
+    """The name that gives the frame number, or else the time. It is None if there is neither."""
+    frames = [name for name in FRAME_NAMES if name in names]
     return next(iter(frames + [name for name in names if is_time(name)]), None)
 
 
@@ -25,8 +27,8 @@ def is_time(name: str) -> bool:
     return TIME.stem(name) is not None
 
 
-def stated_tick(table: Table, column: int) -> float | None:
-    """The seconds in one unit of a column of times, if its title says."""
+def stated_time_unit(table: Table, column: int) -> float | None:
+    """The seconds in one unit of a column of times, or None if its title states no unit."""
     try:
         return TIME.size(table.titles[column])
     except UnitError as error:
@@ -34,21 +36,21 @@ def stated_tick(table: Table, column: int) -> float | None:
 
 
 def timed_numbers(table: Table, clock: str, columns: list[int]) -> tuple[Array, Array, Array]:
-    """Each row's frame or seconds, its values in these columns, and its line."""
+    """For each row: its frame number or its time in seconds, its values in these columns, and its line number."""
     column = table.names.index(clock)
     if is_time(clock):
-        tick = stated_tick(table, column) or 1.0
+        tick = stated_time_unit(table, column) or 1.0
         values, lines = table.numbers([column, *columns], tick)
         return values[:, 0] * tick, values[:, 1:], lines
     values, lines = table.numbers([column, *columns])
-    says_from_one = re.search(r"(1|one)[- ]?(based|indexed)|from 1\b", table.titles[column].lower())
-    return values[:, 0] - bool(says_from_one), values[:, 1:], lines
+    counts_from_one = re.search(r"(1|one)[- ]?(based|indexed)|from 1\b", table.titles[column].lower())
+    return values[:, 0] - bool(counts_from_one), values[:, 1:], lines
 
 
-def doubt_seconds(path: PathLike, times: Array, motion: Motion) -> None:
-    """Warn of times that make sense for this clip only in a smaller unit."""
+def warn_if_not_seconds(path: PathLike, times: Array, motion: Motion) -> None:
+    """Warn if the times would suit this clip only in a smaller unit than seconds."""
     gaps = np.diff(np.unique(times))
-    is_sparse = len(gaps) > 0 and np.median(gaps) >= SPARSE
-    if is_sparse and times.max() > FAR_BEYOND * motion.times[-1] > 0:
+    is_sparse = len(gaps) > 0 and np.median(gaps) >= SPARSE_GAP_SECONDS
+    if is_sparse and times.max() > FAR_BEYOND_RATIO * motion.times[-1] > 0:
         reach = f"{path} goes on to {times.max():g} s, and the clip to {motion.times[-1]:.1f} s"
         warn(f'{reach}. If its times are not in seconds, name their unit, as in "time (ms)".')

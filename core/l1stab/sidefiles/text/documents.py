@@ -1,4 +1,4 @@
-"""JSON documents, and the numbers in them."""
+"""Reading JSON documents, and reporting where one is malformed."""
 
 import json
 from collections.abc import Iterator
@@ -10,16 +10,17 @@ from ...types import PathLike
 from .tables import read_text
 from .units import UnitError
 
-Json: TypeAlias = Any  # whatever the file holds: a value of the wrong type raises, and `reading` names the place
-Record: TypeAlias = dict[str, Json]
+# This is whatever the file holds. A value of the wrong type raises an error, and `reading` names its place.
+Json: TypeAlias = Any
+JsonObject: TypeAlias = dict[str, Json]
 
 
 class ShapeError(ValueError):
-    """The cause and the remedy, to which `reading` adds the file and the place."""
+    """A shape that cannot be read. The message gives the cause and the remedy, and `reading` adds the place."""
 
 
 def read_json(path: PathLike) -> Json:
-    """One document, or a list of those that the file has one to a line."""
+    """The file's document, or a list of documents if it has one on each line (JSON Lines)."""
     text = read_text(path)
     try:
         try:
@@ -34,7 +35,7 @@ def read_json(path: PathLike) -> Json:
 
 @contextmanager
 def reading(path: PathLike, where: str) -> Iterator[None]:
-    """Turns what a malformed part of a document raises into a message."""
+    """Within the block, turn an error from a malformed part of a document into a message that names the place."""
     try:
         yield
     except (ShapeError, UnitError) as error:

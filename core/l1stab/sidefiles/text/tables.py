@@ -1,4 +1,4 @@
-"""Tables of numbers, however a spreadsheet or an editor saved them."""
+"""Reading tables of numbers, in whatever form a spreadsheet or an editor saved them."""
 
 import codecs
 import csv
@@ -14,29 +14,31 @@ import numpy as np
 from ...errors import L1StabError, reason
 from ...types import Array, PathLike
 
-MAX_BYTES = 256 << 20  # a file is read whole, and a larger one is more likely a video named by mistake
-HEADER_WITHIN = 200  # lines: room for any logger's preamble, without searching all of a file that has no header
-LONGEST_HEADER = 4096  # characters of a line that are searched; a file of another kind may be one huge line
-LONGEST_QUOTE = 40  # characters of a bad cell that a message repeats
-LONGEST_CELL = 20  # lines of a note in quotes; a quote that stays open for longer is a stray one
-DELIMITERS = ",;\t| "  # in the order tried; a space is last, since titles may contain one
+MAX_BYTES = 256 << 20  # A file is read whole. A larger one is more likely a video that was named by mistake.
+HEADER_WITHIN_LINES = 200  # This leaves room for any logger's preamble, and bounds the search if there is no header.
+LONGEST_HEADER_CHARACTERS = 4096  # No more of a line is searched, since a file of another kind may be one huge line.
+LONGEST_QUOTE_CHARACTERS = 40  # A message repeats at most this much of a bad cell.
+LONGEST_CELL_LINES = 20  # A quoted cell may span this many lines. A quote that stays open for longer is a stray one.
+DELIMITERS = ",;\t| "  # They are tried in this order. The space comes last, since titles may contain one.
 MISSING = {"", "nan", "na", "n/a", "#n/a", "none", "null", "-"}
-_MARKS = {  # UTF-32's come first, since one of them begins with UTF-16's
+# The marks of UTF-32 come first, since one of them begins with a mark of UTF-16.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # could be a thousand and something
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #DIV/0!
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # In 1,234 or 1.234, the mark could be a separator of thousands.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # A spreadsheet's error, such as #DIV/0!, is not a comment.
 _OPEN_QUOTE = re.compile(r'(^|[,;\t|] ?)"[^"]*$')
 _NUMERIC = re.compile(r"[-+\d.,:' eE]+")
-_CLOCK_TIME = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:[.,]\d+)?)")  # hours, minutes, seconds
-BRACKETED_UNIT = re.compile(r"\(.*\)|\[(?!\d\]).*\]")  # but not an index, as in gyro[0]
-_PADDING = "\0\xff\uffff\ufffd \r\n"  # what fills the rest of a block on a logger's card
-# Bytes that are not UTF-8 are taken for Latin-1, which shares µ, ° and the hard space with Windows' code pages.
+# The groups are hours, minutes and seconds.
+_CLOCK_TIME = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:[.,]\d+)?)")
+BRACKETED_UNIT = re.compile(r"\(.*\)|\[(?!\d\]).*\]")  # An index, as in gyro[0], is not a unit.
+_PADDING = "\0\xff\uffff\ufffd \r\n"  # Loggers fill the rest of a block on their card with these.
+# Bytes that are not UTF-8 are read as Latin-1, which shares µ, ° and the no-break space with Windows' code pages.
 _LATIN = {0xDC00 + byte: byte for byte in range(0x80, 0x100)}
-# A typographic minus, non-breaking spaces, and invisible marks that editors leave.
+# This replaces a typographic minus and no-break spaces, and removes the invisible marks that editors leave.
 _TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None, "\x1a": None})
 
 
@@ -60,10 +62,10 @@ def read_lines(path: PathLike) -> list[str]:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, name in _MARKS.items():
+    for mark, name in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return name
-    if 0 in data[:4]:  # UTF-16 without a mark: every other byte of ASCII text is zero
+    if 0 in data[:4]:  # This is UTF-16 without a byte order mark, in which every other byte of ASCII text is zero.
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
     return "utf-8"
 
@@ -88,28 +90,33 @@ class NoHeaderError(L1StabError):
 
 @dataclass(frozen=True)
 class Table:
+    """A text table whose header has been found. Its columns are parsed when they are asked for."""
+
     path: PathLike
-    titles: list[str]  # the header as written
-    preamble: list[list[str]]  # the rows above it
+    titles: list[str]  # The header's cells, as written.
+    preamble: list[list[str]]  # The rows above the header.
     _lines: list[str]
-    _first: int  # the index of the first line of data
+    _first: int  # The index of the first line of data.
     _delimiter: str
 
     @classmethod
     def read(cls, path: PathLike, is_header: Callable[[list[str]], bool], example: str) -> "Table":
-        """The header is the first row whose plain names satisfy `is_header`."""
+        """Read a table. Its header is the first row whose plain names satisfy `is_header`.
+
+        `example` is a header to suggest if there is none.
+        """
         lines = _join_quoted(read_lines(path))
-        for index, line in enumerate(islice(lines, HEADER_WITHIN)):
+        for index, line in enumerate(islice(lines, HEADER_WITHIN_LINES)):
             for delimiter in DELIMITERS:
-                titles = _cells(line[:LONGEST_HEADER].lstrip("# "), delimiter)
+                titles = _cells(line[:LONGEST_HEADER_CHARACTERS].lstrip("# "), delimiter)
                 if is_header([plain_name(title) for title in titles]):
-                    above = [_cells(earlier[:LONGEST_HEADER], delimiter) for earlier in lines[:index]]
+                    above = [_cells(earlier[:LONGEST_HEADER_CHARACTERS], delimiter) for earlier in lines[:index]]
                     below = _cells("".join(lines[index + 1 : index + 2]), delimiter)
                     if _are_units(below, titles):
                         titles = [_with_unit(title, unit) for title, unit in zip(titles, below, strict=True)]
                         lines[index + 1] = ""
                     return cls(path, titles, above, lines, index + 1, delimiter)
-        start = next((line[:LONGEST_QUOTE] for line in lines if line.strip()), "")
+        start = next((line[:LONGEST_QUOTE_CHARACTERS] for line in lines if line.strip()), "")
         begins = f"; it begins {start!r}" if start else ""
         raise NoHeaderError(
             f"{path} has no header row with all the columns needed{begins}. Give it one, such as {example}."
@@ -117,11 +124,12 @@ class Table:
 
     @classmethod
     def without_header(cls, path: PathLike) -> "Table | None":
-        """If its first row is several numbers. The columns are titled by their places."""
+        """Read a table whose first row is several numbers, or return None. The columns are titled by number."""
         lines = read_lines(path)
         rows = (line for line in lines if line.strip(DELIMITERS) and not _COMMENT.match(line))
-        first = next(rows, "")[:LONGEST_HEADER]
-        for delimiter in sorted(DELIMITERS, key=lambda mark: mark in ", "):  # those two also occur within numbers
+        first = next(rows, "")[:LONGEST_HEADER_CHARACTERS]
+        # Commas and spaces are tried last, since they also occur within numbers.
+        for delimiter in sorted(DELIMITERS, key=lambda mark: mark in ", "):
             cells = _cells(first.rstrip(DELIMITERS), delimiter)
             if len(cells) > 1 and all(map(_NUMERIC.fullmatch, cells)):
                 return cls(path, [f"column {place + 1}" for place in range(len(cells))], [], lines, 0, delimiter)
@@ -138,16 +146,16 @@ class Table:
         return self.error(self._first, problem)
 
     def numbers(self, columns: list[int], tick: float | None = None, lenient: bool = False) -> tuple[Array, Array]:
-        """(rows, columns) values, NaN for an empty cell; and each row's line number.
+        """The (rows, columns) values, with NaN for an empty cell, and each row's line number.
 
-        With a `tick`, the first column is a time in units of so many seconds, which may also be written 0:01.5.
-        If `lenient`, a row that cannot be read is all NaN.
+        If `tick` is given, the first column is a time in units of `tick` seconds. It may also be written as 0:01.5. If
+        `lenient`, a row that cannot be read is all NaN, and raises no error.
         """
         for column in columns:
             if self.names.count(self.names[column]) > 1:
                 raise self.header_error(f'two columns are named "{self.titles[column]}". Remove one')
         rows = self._numbered_rows(columns, self._decimal_mark(columns), tick, lenient)
-        values = np.fromiter(rows, np.dtype((float, 1 + len(columns))))  # a list of lists would take far more memory
+        values = np.fromiter(rows, np.dtype((float, 1 + len(columns))))  # A list of lists would take far more memory.
         if not len(values):
             raise L1StabError(f"{self.path} has a header but no rows. Export it again.")
         return values[:, 1:], values[:, 0].astype(int)
@@ -175,7 +183,7 @@ class Table:
         return max(index for index, title in enumerate(self.titles) if title) + 1
 
     def _rows(self, columns: list[int]) -> Iterator[tuple[int, list[str], bool]]:
-        """Of each row of data: its line number, these cells, and whether it has more than the header.
+        """For each row of data: its line number, its cells in these columns, and whether it is wider than the header.
 
         Blank lines, comments and repeated headers are not data.
         """
@@ -187,8 +195,8 @@ class Table:
             yield line, [cells[column] if column < len(cells) else "" for column in columns], any(cells[width:])
 
     def _decimal_mark(self, columns: list[int]) -> str:
-        """Decided by the first value that leaves no doubt. Without one, 1,234 is an error."""
-        doubtful = None
+        """The decimal mark of the first value that leaves no doubt. If there is no such value, 1,234 is an error."""
+        ambiguous = None
         for line, cells, _ in self._rows(columns):
             for text in cells:
                 marks = re.findall(r"[.,]", text)
@@ -200,9 +208,9 @@ class Table:
                     return last
                 # A point is taken as decimal, except among semicolons, which go with decimal commas.
                 if last == "," or self._delimiter == ";":
-                    doubtful = doubtful or (line, text)
-        if doubtful:
-            line, text = doubtful
+                    ambiguous = ambiguous or (line, text)
+        if ambiguous:
+            line, text = ambiguous
             raise self.error(
                 line, f"{text} could be a fraction or thousands. Write it with one more decimal, or with no separator"
             )
@@ -212,7 +220,7 @@ class Table:
         if ":" not in text:
             return self._number(text, mark, line)
         if (seconds := clock_time(text)) is None:
-            problem = f'"{text[:LONGEST_QUOTE]}" is not a time such as 1.5, 0:01.5 or 0:00:01.5'
+            problem = f'"{text[:LONGEST_QUOTE_CHARACTERS]}" is not a time such as 1.5, 0:01.5 or 0:00:01.5'
             raise self.error(line, f"{problem}. Write it so, without a date or a count of frames")
         return seconds / tick
 
@@ -228,7 +236,7 @@ class Table:
         except ValueError:
             value = math.nan
         if grouping in plain or not math.isfinite(value):
-            quote = text[:LONGEST_QUOTE]
+            quote = text[:LONGEST_QUOTE_CHARACTERS]
             raise self.error(line, f'"{quote}" is not a number with "{mark}" as its decimal mark. Correct it')
         return value
 
@@ -247,10 +255,10 @@ def _with_unit(title: str, unit: str) -> str:
 
 
 def _join_quoted(lines: list[str]) -> list[str]:
-    """Puts a quoted cell that has line breaks on one line. Blank lines make up for them, so the numbers hold."""
+    """The lines, with each quoted cell that has line breaks put on one. Blank lines keep the numbering right."""
     for index, line in enumerate(lines):
         if line.count('"') % 2 and _OPEN_QUOTE.search(line):
-            following = lines[index + 1 : index + LONGEST_CELL]
+            following = lines[index + 1 : index + LONGEST_CELL_LINES]
             taken = next((count for count, text in enumerate(following, 1) if text.count('"') % 2), 0)
             lines[index : index + taken + 1] = [" ".join([line, *following[:taken]])] + [""] * taken
     return lines
@@ -259,7 +267,7 @@ def _join_quoted(lines: list[str]) -> list[str]:
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return line.split()
-    if '"' not in line:  # nearly every line, and splitting is much quicker than a CSV reader
+    if '"' not in line:  # Nearly every line has no quotes, and splitting is much quicker than a CSV reader.
         cells = line.split(delimiter)
     else:
         try:

@@ -1,4 +1,4 @@
-"""The units that titles state, in brackets as in "time (ms)" or at the end as in "time_ms"."""
+"""The units that column titles state, either in brackets as in "time (ms)" or at the end as in "time_ms"."""
 
 import math
 import re
@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 from .tables import BRACKETED_UNIT, plain_name
 
-PIXEL = 0.0  # stands among the lengths, which are otherwise shares of the picture's side
+PIXEL = 0.0  # This value marks pixels among the units of length. The others are shares of the picture's side.
 
 
 class UnitError(ValueError):
-    """The cause and the remedy, to which a reader adds the file and the place."""
+    """A unit that cannot be used. The message gives the cause and the remedy, and the reader adds the place."""
 
 
 class Units:
@@ -22,12 +22,12 @@ class Units:
         self._name = re.compile(f"({stem})(?:in)?({'|'.join(self._sizes)})?")
 
     def stem(self, name: str) -> str | None:
-        """A plain name without its unit; None if it does not name this quantity."""
+        """A plain name without its unit, or None if it does not name this quantity."""
         parts = self._name.fullmatch(name)
         return parts[1] if parts and name else None
 
     def size(self, title: str) -> float | None:
-        """None if the title states no unit."""
+        """The size of the unit that a title states, or None if it states none."""
         spelt = _spelt_out(title)
         if brackets := BRACKETED_UNIT.search(spelt):
             unit = re.sub(r"\bin |[\W_]", "", brackets[0])
@@ -35,19 +35,20 @@ class Units:
                 raise UnitError(f'the unit of "{title}" is not known. Give {self._advice}')
             return self._sizes.get(unit)
         parts = self._name.fullmatch(plain_name(spelt))
-        is_plural = parts and parts[2] == "s" and re.search("[a-z]s$", spelt)  # as in "timestamps"
+        is_plural = parts and parts[2] == "s" and re.search("[a-z]s$", spelt)  # The s of "timestamps" is not a unit.
         return self._sizes[parts[2]] if parts and parts[2] and not is_plural else None
 
 
 def _spelt_out(title: str) -> str:
+    """The title in lower case, with the signs that occur in units replaced by letters."""
     signs = {"\N{MICRO SIGN}": "u", "\N{GREEK SMALL LETTER MU}": "u", "°": "deg", "º": "deg", "%": "pct", "⁻¹": "1"}
-    text = title.lower().lstrip("%")  # ROS begins its header with one
+    text = title.lower().lstrip("%")  # ROS begins its header with a per cent sign.
     for sign, letters in signs.items():
         text = text.replace(sign, letters)
     return re.sub(r"\b0(-|\.\.| to )1\b", "share", text)
 
 
-TIME = Units(  # in seconds
+TIME = Units(  # The sizes are in seconds.
     {
         "s sec secs second seconds mss mmss hmmss hhmmss mmssms hhmmssms mmssfff hhmmssfff": 1.0,
         "ms msec millis millisecond milliseconds": 1e-3,
@@ -58,7 +59,7 @@ TIME = Units(  # in seconds
     "s, ms, us or ns",
     stem="t|time|timestamp|ptstime|secondselapsed|elapsed|elapsedtime|(?=seconds$|milli|micros|nanos|ms$)",
 )
-RATE = Units(  # in rad/s
+RATE = Units(  # The sizes are in rad/s.
     {
         "rad rads rads1 radsec radps radpers radians radianss radianssec radianspersecond": 1.0,
         "deg degs degs1 degsec degps degpers dps degrees degreess degreessec degreespersecond": math.pi / 180,

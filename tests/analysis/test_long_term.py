@@ -1,6 +1,5 @@
-"""Tracking a figure that walks, turns and hides, before a busy town."""
+"""The long-term tracker, on a figure that walks, turns and hides in front of a busy town."""
 
-import warnings
 from functools import cache
 
 import cv2
@@ -8,7 +7,6 @@ import numpy as np
 import pytest
 
 import l1stab
-from l1stab.analysis.subjects import trackers
 from l1stab.demo.synthetic import town
 
 SIZE, FRAMES = (320, 180), 48
@@ -70,10 +68,15 @@ def test_a_second_box_takes_over_from_a_wrong_one():
     assert found[16:].max() < 10 < found[:15].min()
 
 
-def test_without_csrt_a_rigid_subject_is_still_held_and_the_user_is_told(kite, monkeypatch):
-    monkeypatch.setattr(trackers, "has_csrt", lambda: False)
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always")
-        points = l1stab.track(kite.path, l1stab.analyze(kite.path), tuple(kite.boxes[0])).points
-    assert "opencv-contrib-python-headless" in str(said[0].message)
-    assert np.abs(points.mean(axis=1) - (kite.boxes[:, :2] + 19.5)).max() < 2
+def test_without_csrt_the_error_names_the_package_to_install(monkeypatch):
+    monkeypatch.delattr(cv2, "TrackerCSRT_create")
+    with pytest.raises(l1stab.L1StabError, match=r"no CSRT tracker.*install opencv-contrib-python-headless"):
+        errors([filmed(frame) for frame in range(FRAMES)], {0: box(0)})
+
+
+def test_without_csrt_a_job_that_tracks_fails_before_the_analysis(cli, shaky, monkeypatch):
+    monkeypatch.delattr(cv2, "TrackerCSRT_create")
+    result = cli("stabilize", shaky, "--dry-run", "--keep", "100,50,40,40")
+    assert result.status == 1
+    assert "no CSRT tracker" in result.err
+    assert "Analysing" not in result.err
