@@ -1,3 +1,5 @@
+"""The homographies' functions against SciPy and finite differences, and the orientations."""
+
 import itertools
 
 import numpy as np

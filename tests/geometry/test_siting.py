@@ -1,3 +1,5 @@
+"""Where chroma samples lie for each of H.273's locations."""
+
 import pytest
 
 import l1stab

@@ -1,3 +1,5 @@
+"""The guarantee that no frame is cropped by more than the settings allow, and the return of unused crop."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +11,11 @@ from l1stab.demo.synthetic import Take
 from l1stab.geometry import mesh
 from support import corners, motion_of, shifts
 
-pytestmark = pytest.mark.filterwarnings("ignore:Much of the shake")  # these motions are meant to exceed the crop
+pytestmark = pytest.mark.filterwarnings("ignore:Much of the shake")  # These motions are meant to exceed the crop.
 
 
-def assert_promise(plan, crop, fill=0):
+def assert_crop_guarantee(plan, crop, fill=0):
+    """Assert that every frame stays within the source and its fill, and keeps its side lengths and its area."""
     quads = geometry.apply(plan.output_to_source, corners(plan.output_size))
     assert (quads >= -fill * np.array(plan.size) - 0.5 - 1e-6).all()
     assert (quads <= (1 + fill) * np.array(plan.size) - 0.5 + 1e-6).all()
@@ -21,13 +24,12 @@ def assert_promise(plan, crop, fill=0):
 
 
 @pytest.mark.parametrize("seed", range(90))
-def test_the_promise_holds_whatever_the_motion(seed):
+def test_the_crop_guarantee_holds_whatever_the_motion(seed):
     rng = np.random.default_rng(seed)
     n, size = int(rng.integers(1, 50)), tuple(rng.integers(40, 4000, 2))
-    violence = rng.choice([1e-4, 0.01, 0.1, 0.6])
-    steps = (
-        violence * (rng.standard_t(3, (n - 1, 8)).clip(-6, 6) + rng.normal(size=8)) * [1, 1, 1, 0.5, 0.1, 0.1, 0.3, 0.3]
-    )
+    amplitude = rng.choice([1e-4, 0.01, 0.1, 0.6])
+    noise = rng.standard_t(3, (n - 1, 8)).clip(-6, 6) + rng.normal(size=8)
+    steps = amplitude * noise * [1, 1, 1, 0.5, 0.1, 0.1, 0.3, 0.3]
     to_previous = geometry.change_coordinates(
         geometry.exp(steps), np.linalg.inv(geometry.pixels_to_unit((0, 0, *size))[0])
     )
@@ -37,24 +39,24 @@ def test_the_promise_holds_whatever_the_motion(seed):
         model=rng.choice(list(geometry.MODEL_SIZES)),
         **{name: rng.random() < 0.4 for name in ("lock", "fixed_zoom", "upscale")},
     )
-    if seed % 3 == 0:  # the zoom may change
+    if seed % 3 == 0:  # These settings allow an adaptive zoom.
         settings = replace(settings, lock=False, fixed_zoom=False, upscale=True, crop_weight=rng.choice([0.05, 1, 50]))
     settings = replace(settings, fill=rng.choice([0, 0, 0.01, 0.3]))
     motion = Motion.from_homographies(to_previous, size, rng.choice([5, 30, 120]), cuts=[n // 2] if n > 20 else [])
-    assert_promise(l1stab.solve(motion, settings), settings.crop, settings.fill)
+    assert_crop_guarantee(l1stab.solve(motion, settings), settings.crop, settings.fill)
 
 
-def test_the_promise_holds_through_a_half_turn_and_a_mirroring():
+def test_the_crop_guarantee_holds_through_a_half_turn_and_a_mirroring():
     steps = Take(frames=20).to_previous
     steps[5], steps[12] = np.diag([-1, -1, 1]), np.diag([-1, 1, 1])
-    assert_promise(l1stab.solve(Motion.from_homographies(steps, (640, 360))), 0.2)
+    assert_crop_guarantee(l1stab.solve(Motion.from_homographies(steps, (640, 360))), 0.2)
 
 
-def test_the_promise_holds_when_a_wide_crop_lets_the_window_spin():
+def test_the_crop_guarantee_holds_when_a_wide_crop_lets_the_window_spin():
     spin = geometry.change_coordinates(
         geometry.exp(np.array([0.02, 0, 0.15, 0])), geometry.scale_and_shift((500, 500), (500, 500))
     )
-    assert_promise(
+    assert_crop_guarantee(
         l1stab.solve(Motion.from_homographies([spin] * 30, (1000, 1000)), Settings(crop=0.6, lock=True)), 0.6
     )
 
@@ -90,7 +92,7 @@ def test_without_upscaling_a_pixel_stays_a_pixel():
 
 
 @pytest.mark.parametrize("seed", range(16))
-def test_the_promise_covers_the_dewobbling(seed):
+def test_the_crop_guarantee_covers_the_dewobbling(seed):
     rng = np.random.default_rng(seed)
     take, crop = Take(frames=30, seed=seed, shake=rng.choice([0.02, 1, 5])), rng.choice([0, 0.01, 0.2, 0.5])
     motion = motion_of(take, wobble=rng.normal(0, rng.choice([0.3, 6]), (30, 6, 8, 2)))

@@ -1,3 +1,5 @@
+"""Subjects to keep and to follow, locked ranges, and strengths for single frames."""
+
 from dataclasses import replace
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""What the plan says of itself, and the guard against making a shot worse."""
+"""The plan's own figures and warnings, and the guard against making a shot worse."""
 
 from dataclasses import replace
 
@@ -17,21 +17,23 @@ pytestmark = pytest.mark.filterwarnings("error::l1stab.L1StabWarning")
 @pytest.mark.parametrize("fps", [15, 30, 120])
 def test_the_shake_is_stated_in_one_unit_at_any_rate(fps):
     take = camera(frames=60, fps=fps, shake=0.8)
-    truth = shake(places(None, take.views)) * (fps / 30) ** 2
+    expected = shake(places(None, take.views)) * (fps / 30) ** 2
     for motion in motion_of(take), analyze(take.pictures(), fps):
-        assert l1stab.solve(motion).shake_before == pytest.approx(truth, rel=0.15)
+        assert l1stab.solve(motion).shake_before == pytest.approx(expected, rel=0.15)
 
 
 @pytest.mark.filterwarnings("ignore:Much of the shake")
 def test_the_shake_left_is_what_the_picture_shows_and_not_the_path():
     take = Take(frames=40, shake=1.2, readout=0.9)
     motion, points = analyze(take.pictures()), geometry.grid(np.array([300, 170]), 6) + np.array([320, 180])
-    flat, bent = (l1stab.solve(motion, Settings(model=model, lock=True)) for model in ("similarity", "homography"))
-    in_source = geometry.apply(flat.output_to_source, points)
+    rigid, dewobbled = (
+        l1stab.solve(motion, Settings(model=model, lock=True)) for model in ("similarity", "homography")
+    )
+    in_source = geometry.apply(rigid.output_to_source, points)
     times = (np.arange(40)[:, None] + take.readout * (in_source[..., 1] / 359 - 0.5)) / 30
     seen = geometry.apply(take.to_scene(times.ravel()), in_source.reshape(-1, 1, 2)).reshape(in_source.shape)
-    assert flat.shake_after == pytest.approx(shake(seen), rel=0.3)
-    assert bent.shake_after < 0.5 * flat.shake_after
+    assert rigid.shake_after == pytest.approx(shake(seen), rel=0.3)
+    assert dewobbled.shake_after < 0.5 * rigid.shake_after
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +43,7 @@ def long_take():
 
 
 def test_a_stretch_that_would_get_shakier_is_left_as_it_was(long_take):
-    """Its steps are wrong, as they would be from a gyro that came loose."""
+    """The stretch's steps are wrong, as they would be from a gyro that came loose."""
     take, pictures = long_take
     motion = analyze(pictures)
     steps = motion.to_previous.copy()
@@ -65,4 +67,5 @@ def test_shake_that_is_too_large_for_the_crop_is_named():
     motion = motion_of(Take(frames=90, shake=3))
     with pytest.warns(L1StabWarning, match=r"Much of the shake stays at 0\.0-3\.0 s.*crop"):
         l1stab.solve(motion, Settings(crop=0.01))
-    assert l1stab.solve(motion, Settings(strength=0)).kept.min() == 1  # which was asked for, and gets no warning
+    # The user asked for the shake to stay, so there is no warning.
+    assert l1stab.solve(motion, Settings(strength=0)).kept.min() == 1

@@ -1,3 +1,5 @@
+"""How the stabilized camera moves: locks, pans and strengths, at any frame rate and size."""
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from support import motion_of, seen, shifts, views_of
 
 
 @pytest.mark.parametrize(("frames", "shake"), [(150, 0.7), (150, 1.0), (2000, 0.6)])
-def test_lock_makes_a_true_tripod(frames, shake):
+def test_a_locked_camera_creeps_by_under_a_fiftieth_of_a_pixel_a_frame(frames, shake):
     take = Take(size=(1920, 1080), frames=frames, shake=shake)
     path = seen(l1stab.solve(motion_of(take), Settings(lock=True)), take.views)
     assert np.linalg.norm(np.diff(path, axis=0), axis=2).max() < 0.02
@@ -34,20 +36,19 @@ def test_a_repeated_frame_causes_no_jerk():
     positions = np.arange(90)[:, None] * [9.0, 0]
     positions[45] = positions[44]
     motion = shifts(positions)
-    assert (
-        np.abs(np.diff(seen(l1stab.solve(motion), views_of(motion)), 3, axis=0))[40:48].max() < 0.5
-    )  # the source has 18
+    jerks = np.abs(np.diff(seen(l1stab.solve(motion), views_of(motion)), 3, axis=0))
+    assert jerks[40:48].max() < 0.5  # The source's jerk is 18 px.
 
 
-def look(size, fps):
-    """The centre's path, in widths, six times a second."""
+def centre_path(size, fps):
+    """The path of the output's centre, in picture widths, sampled six times a second."""
     take = Take(size=size, fps=fps, frames=8 * fps, pan=20, shake=0.8)
     return (seen(l1stab.solve(motion_of(take)), take.views).mean(axis=1)[:: fps // 6] + 0.5) / size[0]
 
 
 @pytest.mark.parametrize(("size", "fps"), [((1280, 720), 24), ((1280, 720), 60), ((3840, 2160), 30), ((320, 180), 30)])
 def test_rate_and_resolution_do_not_change_the_look(size, fps):
-    assert np.abs(look(size, fps) - look((1280, 720), 30)).max() < 0.003
+    assert np.abs(centre_path(size, fps) - centre_path((1280, 720), 30)).max() < 0.003
 
 
 def test_a_variable_rate_gives_a_pan_that_is_even_in_time():

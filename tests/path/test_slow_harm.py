@@ -1,4 +1,4 @@
-"""Drift and tilt, which have no acceleration to show them; and moves that the operator meant."""
+"""Drift and tilt, which the measure of shake does not show, and moves that the operator meant."""
 
 from dataclasses import replace
 
@@ -30,7 +30,8 @@ def solved(views, **settings):
     return l1stab.solve(motion, Settings(**settings))
 
 
-def eased(length, frames=240):
+def smooth_step(length, frames=240):
+    """A value for each frame that eases from 0 to 1 over `length` frames, starting at frame 110."""
     return (1 - np.cos(np.pi * np.clip((np.arange(frames) - 110) / length, 0, 1))) / 2
 
 
@@ -47,7 +48,7 @@ def eased(length, frames=240):
     ],
 )
 def test_the_holds_round_a_deliberate_move_stay_as_they_were_framed(move, zoom, length, seed):
-    views = poses(hand(240, 2, seed) + np.outer(eased(length), move), zoom ** eased(length))
+    views = poses(hand(240, 2, seed) + np.outer(smooth_step(length), move), zoom ** smooth_step(length))
     plan = solved(views)
     offsets = geometry.apply(plan.output_to_source, MIDDLE)[:, 0] - MIDDLE
     rolls = np.degrees(np.arctan2(plan.output_to_source[:, 1, 0], plan.output_to_source[:, 0, 0]))
@@ -75,13 +76,13 @@ def test_drift_and_tilt_are_stated():
 
 
 def test_a_slow_roll_does_not_tilt_the_holds_beside_it():
-    plan = solved(poses(hand(240, 2) + np.outer(eased(20), [0, 0, 0.35])), crop=0.3, crop_weight=0)
+    plan = solved(poses(hand(240, 2) + np.outer(smooth_step(20), [0, 0, 0.35])), crop=0.3, crop_weight=0)
     rolls = np.degrees(np.arctan2(plan.output_to_source[:, 1, 0], plan.output_to_source[:, 0, 0]))
     assert max(abs(rolls[:70].mean()), abs(rolls[170:].mean()), plan.added_tilt) < 2
 
 
 def test_steps_that_drift_away_from_the_features_are_not_followed():
-    """They are wrong as a gyro's would be, if its bias changed."""
+    """The steps are wrong as a gyro's would be if its bias changed."""
     take = Take(size=(320, 180), frames=150, shake=0.3)
     motion = analyze(take.pictures())
     wrong = replace(motion, to_previous=geometry.scale_and_shift((1, 1), (0.3, 0)) @ motion.to_previous)
@@ -92,13 +93,13 @@ def test_steps_that_drift_away_from_the_features_are_not_followed():
     assert plan.shake_after < 0.5 * plan.shake_before
 
 
-def test_a_lock_that_runs_out_of_crop_says_when():
+def test_a_lock_that_runs_out_of_crop_is_warned_of_with_its_times():
     positions = np.outer(np.clip(np.arange(300) - 150, 0, 60), [8, 0])
     with pytest.warns(L1StabWarning, match=r"lock did not hold at [3-5]\.\d-[7-8]\.\d s.*crop"):
         l1stab.solve(shifts(positions), Settings(lock=True, crop=0.1))
 
 
-def test_a_close_rival_is_named_only_where_it_would_change_the_path():
+def test_an_ambiguous_background_is_named_only_where_it_would_change_the_path():
     motion = shifts(3 * hand(180)[:, :2])
     stretch = (np.arange(180) >= 60) & (np.arange(180) < 120)
     with pytest.warns(L1StabWarning, match=r"differently at 2\.0-4\.0 s.*anchor"):

@@ -1,3 +1,5 @@
+"""The solvers against Clarabel and each other, and the windows against one global solution."""
+
 from dataclasses import replace
 
 import clarabel
@@ -22,7 +24,7 @@ def shot_and_crop(motion):
 
 
 def random_problem(seed):
-    """Uneven times and any model; some with pinned frames outside the crop, and some with soft limits."""
+    """A problem with uneven times and any model. Some have pinned frames outside the crop, and some soft limits."""
     rng = np.random.default_rng(seed)
     n, model = int(rng.integers(5, 70)), list(geometry.MODEL_SIZES)[seed % 4]
     d = geometry.MODEL_SIZES[model]
@@ -33,7 +35,7 @@ def random_problem(seed):
     shot, crop = shot_and_crop(motion)
     settings = Settings(model=model, **weights)
     price = adaptive_zoom.prices(shot, settings) if seed >= 45 else None
-    if price is not None:  # the window's growth is one more unknown
+    if price is not None:  # The adaptive zoom adds one unknown.
         d, pinned = d + 1, np.pad(pinned, ((0, 0), (0, 1)))
     problem = windows.Linearization(shot, crop, settings, -0.4, pinned, price=price).at(np.zeros((d, n)))
     if seed % 5 < 2:
@@ -73,7 +75,8 @@ def test_windows_come_within_a_percent_of_the_global_path_and_leave_no_seam():
     whole = windows.solve_shot(shot, crop, Settings(), window=len(shot)).p.T
     assert model.at(windowed).objective(windowed) < 1.01 * model.at(whole).objective(whole)
     for seam in slice(1490, 1507), slice(2987, 3004):
-        for order in 1, 2:  # acceleration and jerk, in pixels: a pan may start here, but no harder than it would anyway
+        # A pan may start here, but with no more acceleration or jerk, in pixels, than in the global path.
+        for order in 1, 2:
             terms = ((model.at(p).derivatives[order], p) for p in (windowed, whole))
             ours, best = (960 * np.abs(term.of(p) + term.offset)[:, seam].max() for term, p in terms)
             assert ours < best + 0.1

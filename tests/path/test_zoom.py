@@ -1,4 +1,4 @@
-"""The price of the crop, and the zoom that follows the need."""
+"""The price of the crop, the adaptive zoom, and the cost of a border."""
 
 import numpy as np
 import pytest
@@ -19,7 +19,7 @@ def knocked(seconds=20, at=(10,), fps=30):
 
 
 def zoom_rates(plan, fps=30):
-    """Shares a second."""
+    """The zoom's speed, in shares of the side a second."""
     return np.diff(np.log(plan.kept.astype(float))) * fps
 
 
@@ -31,7 +31,7 @@ def test_one_knock_zooms_only_the_seconds_around_it_and_too_slowly_to_notice(fps
     assert min(plan.kept[: 3 * fps].min(), plan.kept[-3 * fps :].min()) > 0.98 > 0.92 > plan.kept.min()
     rates = zoom_rates(plan, fps)
     assert np.abs(rates).max() < 0.02
-    assert np.abs(np.diff(rates)).max() * fps < 0.04  # eased: half a second at least, to full speed
+    assert np.abs(np.diff(rates)).max() * fps < 0.04  # The zoom takes at least half a second to reach its full speed.
 
 
 def test_the_zoom_does_not_pump_between_knocks():
@@ -55,7 +55,7 @@ def test_the_zoom_is_constant_wherever_locked():
 @pytest.mark.parametrize(
     "settings", [{"crop_weight": 0}, {"lock": True}, {"fixed_zoom": True}, {"upscale": False}, {"model": "translation"}]
 )
-def test_these_have_one_zoom_to_a_shot(settings):
+def test_some_settings_give_a_shot_a_constant_zoom(settings):
     plan = l1stab.solve(knocked(seconds=8, at=(2,)), Settings(**settings))
     assert np.ptp(plan.kept) < 2e-3
     assert plan.shake_after < 0.1 * plan.shake_before
@@ -69,13 +69,13 @@ def test_a_mild_pan_keeps_far_more_of_the_frame_for_the_same_steadiness(settings
     assert priced.shake_after < free.shake_after + 0.03 * free.shake_before
 
 
-def test_the_price_buys_no_room_by_stretching_the_picture():
+def test_a_high_price_of_the_crop_does_not_stretch_the_picture():
     motion = shifts(np.random.default_rng(0).normal(0, 1, (120, 2)) * [1, 25])
     matrices = l1stab.solve(motion, Settings(crop_weight=5)).output_to_source
     np.testing.assert_allclose(matrices[:, 0, 0], matrices[:, 1, 1], atol=1e-3)
 
 
-def test_a_full_frame_loses_nothing_and_says_how_much_is_filled():
+def test_a_full_frame_loses_nothing_and_reports_how_much_is_filled():
     take = Take(frames=90, shake=1)
     plan = l1stab.solve(motion_of(take), Settings(crop=0, fill=0.15))
     assert plan.kept.min() > 0.9999
@@ -88,11 +88,11 @@ def test_a_full_frame_loses_nothing_and_says_how_much_is_filled():
 
 
 def test_the_path_prefers_places_that_were_seen():
-    """A slow bob, which holding still would fill from further than a second away."""
+    """The camera bobs slowly, so holding it still would need donors from more than a second away."""
     times = np.arange(300) / 30
     motion = shifts(np.sin(times * 2 * np.pi / 7)[:, None] * [0, 90] + np.random.default_rng(0).normal(0, 2, (300, 2)))
-    seen_or_not, mirrored = (l1stab.solve(motion, Settings(crop=0, fill=0.2, border=b)) for b in ("frames", "mirror"))
-    assert seen_or_not.filled.max() < 0.8 * mirrored.filled.max()
+    from_frames, mirrored = (l1stab.solve(motion, Settings(crop=0, fill=0.2, border=b)) for b in ("frames", "mirror"))
+    assert from_frames.filled.max() < 0.8 * mirrored.filled.max()
 
 
 def test_a_border_without_a_fill_is_pointed_out():

@@ -1,3 +1,5 @@
+"""Saving, loading and checking the records."""
+
 from dataclasses import fields
 
 import numpy as np

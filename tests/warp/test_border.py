@@ -1,5 +1,6 @@
-"""Filling a border, against the scene that the frames were cut from."""
+"""Filling a border, compared with the scene that the frames were cut from."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 
@@ -11,13 +12,14 @@ import l1stab
 from l1stab import Plan, Plane
 from l1stab.demo.synthetic import town
 from l1stab.jobs.neighbours import with_donors
-from l1stab.warp.border import choosing, painting
+from l1stab.warp.border import cells, choosing, painting
 from support import psnr
 
-WIDTH, HEIGHT, MARGIN = 326, 182, 40  # no multiple of the cells' size
+WIDTH, HEIGHT, MARGIN = 326, 182, 40  # The size is not a multiple of the cells' size.
 MIDDLE = 4
+# Each frame's top left corner in the scene.
 STARTS = np.array([[0, 0], [8, -6], [-4, 2], [12, -10], [20, 16], [-6, -2], [2, -8], [-10, 4], [0, -4]])
-HOLE = np.ones((HEIGHT, WIDTH), bool)
+HOLE = np.ones((HEIGHT, WIDTH), bool)  # The part of the output that the middle frame does not cover.
 HOLE[16:, 20:] = False
 
 
@@ -35,9 +37,9 @@ def moves(vectors):
     return np.array([l1stab.geometry.scale_and_shift((1, 1), vector) for vector in vectors])
 
 
-def held(starts=STARTS, believed=None, **fields):
-    """The plan that holds still at (0, 0). `believed` is where it takes the frames to have been."""
-    size, steps = (WIDTH, HEIGHT), np.diff(starts if believed is None else believed, axis=0)
+def locked_plan(starts=STARTS, measured=None, **fields):
+    """The plan that holds still at (0, 0). `measured` is where its steps put the frames, if not at `starts`."""
+    size, steps = (WIDTH, HEIGHT), np.diff(starts if measured is None else measured, axis=0)
     known = {"to_previous": moves(steps), "times": np.arange(len(starts)) / 30, "filled": np.full(len(starts), 0.1)}
     return Plan(output_to_source=moves(-starts), size=size, output_size=size, **known | fields)
 
@@ -50,38 +52,39 @@ def painted(plan, frames, index=MIDDLE, **options):
 
 
 def test_the_border_is_the_scene_and_real_pixels_stay():
-    result, truth = painted(held(), [view(start) for start in STARTS]), view((0, 0))
-    assert psnr(result[HOLE], truth[HOLE]) > 45
-    np.testing.assert_array_equal(result[19:, 23:], truth[19:, 23:])
+    result, expected = painted(locked_plan(), [view(start) for start in STARTS]), view((0, 0))
+    assert psnr(result[HOLE], expected[HOLE]) > 45
+    np.testing.assert_array_equal(result[19:, 23:], expected[19:, 23:])
 
 
 def test_donors_are_aligned_locally():
-    """Each is bent by up to 2 px, as by parallax, and the camera's steps are wrong by as much again."""
+    """Each donor is bent by up to 2 px, as by parallax, and the camera's steps are wrong by as much again."""
     rng, (ys, xs) = np.random.default_rng(0), np.indices(scene().shape, np.float32)
     frames = []
     for index, start in enumerate(STARTS):
         bend = (index != MIDDLE) * rng.uniform(-2, 2)
         frames.append(view(start, cv2.remap(scene(), xs, ys + bend * np.sin(xs / 60), cv2.INTER_CUBIC)))
-    believed = STARTS + rng.uniform(-2, 2, STARTS.shape) * (np.arange(len(STARTS)) != MIDDLE)[:, None]
-    assert psnr(painted(held(believed=believed), frames)[HOLE], view((0, 0))[HOLE]) > 37
+    measured = STARTS + rng.uniform(-2, 2, STARTS.shape) * (np.arange(len(STARTS)) != MIDDLE)[:, None]
+    assert psnr(painted(locked_plan(measured=measured), frames)[HOLE], view((0, 0))[HOLE]) > 37
 
 
 def test_donors_are_matched_in_exposure():
     gains = [0.7, 1.3, 0.75, 1.25, 1, 1.3, 0.7, 1.2, 0.8]
     frames = [(view(start) * gain).round().astype(np.uint8) for start, gain in zip(STARTS, gains, strict=True)]
-    assert psnr(painted(held(), frames)[HOLE], view((0, 0))[HOLE]) > 42
+    assert psnr(painted(locked_plan(), frames)[HOLE], view((0, 0))[HOLE]) > 42
 
 
-def test_nothing_is_borrowed_across_a_cut_or_from_over_a_second_away():
-    assert min(l1stab.donors(held(cuts=[3]), MIDDLE)) >= 3
-    assert max(l1stab.donors(held(cuts=[6]), MIDDLE)) < 6
-    assert set(l1stab.donors(held(times=np.arange(9) * 0.9), MIDDLE)) == {3, 5}
+def test_no_donor_comes_from_across_a_cut_or_from_over_a_second_away():
+    assert min(l1stab.donors(locked_plan(cuts=[3]), MIDDLE)) >= 3
+    assert max(l1stab.donors(locked_plan(cuts=[6]), MIDDLE)) < 6
+    assert set(l1stab.donors(locked_plan(times=np.arange(9) * 0.9), MIDDLE)) == {3, 5}
 
 
-def test_what_nobody_saw_is_a_soft_continuation():
-    result = painted(held(cuts=[MIDDLE, MIDDLE + 1]), [view(start) for start in STARTS]).astype(float)
+def test_what_no_frame_saw_is_filled_with_a_blur():
+    result = painted(locked_plan(cuts=[MIDDLE, MIDDLE + 1]), [view(start) for start in STARTS]).astype(float)
     assert result[HOLE].min() >= scene().min()
-    assert np.abs(np.diff(result[:8], axis=1)).max() < 12  # no edges, so neither a mirror nor streaks
+    # There are no edges, so it is neither a mirror image nor streaks.
+    assert np.abs(np.diff(result[:8], axis=1)).max() < 12
     assert psnr(cv2.blur(result, (9, 9))[14, 30:], cv2.blur(view((0, 0)), (9, 9))[14, 30:]) > 28
 
 
@@ -92,26 +95,26 @@ def test_a_subject_that_was_in_the_border_leaves_no_ghost():
         if index != MIDDLE:
             stage[MARGIN + 2 : MARGIN + 12, 70 + 30 * index : 82 + 30 * index] = 255
         frames.append(view(start, stage))
-    assert (painted(held(), frames).astype(int) - view((0, 0))).max() < 30
+    assert (painted(locked_plan(), frames).astype(int) - view((0, 0))).max() < 30
 
 
 def test_black_and_mirrored_borders():
     frames = [view(start) for start in STARTS]
-    black = painted(held(border="black"), frames, black=16)
+    black = painted(locked_plan(border="black"), frames, black=16)
     assert (black[HOLE] == 16).all()
     np.testing.assert_array_equal(black[~HOLE], view((0, 0))[~HOLE])
     mirrored = np.pad(frames[MIDDLE], ((16, 0), (20, 0)), mode="symmetric")[:HEIGHT, :WIDTH]
-    np.testing.assert_array_equal(painted(held(border="mirror"), frames), mirrored)
+    np.testing.assert_array_equal(painted(locked_plan(border="mirror"), frames), mirrored)
 
 
 @pytest.mark.parametrize(("dtype", "white"), [(np.uint16, 1023), (np.float32, 1), (np.float16, 1)])
 def test_every_depth_and_a_turned_frame(dtype, white):
     frames = [np.rot90(np.rot90(view(start) * (white / 255), -1).astype(dtype, order="C")) for start in STARTS]
-    result = painted(held(), frames, peak=white if white > 1 else None) * (255 / white)
+    result = painted(locked_plan(), frames, peak=white if white > 1 else None) * (255 / white)
     assert psnr(result[HOLE], view((0, 0))[HOLE]) > 45
 
 
-def test_chroma_is_borrowed_where_it_is_sited():
+def test_chroma_is_filled_from_where_it_is_sited():
     def planes(start):
         return [view(start), 255 - view(start)[::2, ::2]]
 
@@ -120,14 +123,14 @@ def test_chroma_is_borrowed_where_it_is_sited():
         Plane(source, target, (step, step))
         for source, target, step in zip(frames[MIDDLE], targets, (1, 2), strict=True)
     ]
-    l1stab.warp_frame(held(), MIDDLE, both, dict(enumerate(frames)))
+    l1stab.warp_frame(locked_plan(), MIDDLE, both, dict(enumerate(frames)))
     assert psnr(targets[1][HOLE[::2, ::2]], planes((0, 0))[1][HOLE[::2, ::2]]) > 40
 
 
-def test_black_bars_stay_and_are_never_borrowed():
+def test_black_bars_stay_and_never_fill_a_border():
     frames = [np.pad(view(start), ((20, 20), (0, 0))) for start in STARTS]
     size = WIDTH, HEIGHT + 40
-    result = painted(replace(held(), size=size, output_size=size, areas=[[0, 20, WIDTH, HEIGHT]]), frames)
+    result = painted(replace(locked_plan(), size=size, output_size=size, areas=[[0, 20, WIDTH, HEIGHT]]), frames)
     assert not result[:20].any() and not result[-20:].any()
     assert psnr(result[20:-20][HOLE], view((0, 0))[HOLE]) > 45
 
@@ -135,15 +138,35 @@ def test_black_bars_stay_and_are_never_borrowed():
 @pytest.mark.parametrize("cuts", [[], [MIDDLE, MIDDLE + 2]])
 def test_without_numba_the_border_is_the_same(monkeypatch, cuts):
     frames = [view(start) for start in STARTS]
-    fast = painted(held(cuts=cuts), frames)
+    fast = painted(locked_plan(cuts=cuts), frames)
     monkeypatch.setattr(painting, "_compiled_mix", lambda job: None)
-    assert np.abs(painted(held(cuts=cuts), frames).astype(int) - fast).max() <= 1
+    assert np.abs(painted(locked_plan(cuts=cuts), frames).astype(int) - fast).max() <= 1
 
 
 def test_a_plan_without_a_fill_repeats_the_edge_as_it_always_did():
     frames = [view(start) for start in STARTS]
     repeated = np.pad(frames[MIDDLE], ((16, 0), (20, 0)), mode="edge")[:HEIGHT, :WIDTH]
-    np.testing.assert_array_equal(painted(held(filled=None, to_previous=None, times=None), frames), repeated)
+    np.testing.assert_array_equal(painted(locked_plan(filled=None, to_previous=None, times=None), frames), repeated)
+
+
+def test_threads_paint_the_same_borders_as_one():
+    plan, frames = locked_plan(), [view(start) for start in STARTS]
+    alone = [painted(plan, frames, index) for index in range(len(frames))]
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(lambda index: painted(plan, frames, index), range(len(frames))))
+    np.testing.assert_array_equal(together, alone)
+
+
+def test_the_lock_is_free_while_a_donor_is_tracked(monkeypatch):
+    track, was_locked = cv2.calcOpticalFlowPyrLK, []
+
+    def watched(*arguments, **options):
+        was_locked.append(cells.cell_lock.locked())
+        return track(*arguments, **options)
+
+    monkeypatch.setattr(cv2, "calcOpticalFlowPyrLK", watched)
+    painted(locked_plan(), [view(start) for start in STARTS])
+    assert was_locked and not any(was_locked)
 
 
 def test_a_bounded_number_of_frames_is_held():
@@ -157,7 +180,7 @@ def test_a_bounded_number_of_frames_is_held():
         def __del__(self):
             Frame.alive -= 1
 
-    plan = held(np.sin(np.arange(200) / 9)[:, None] * [20, 10])
+    plan = locked_plan(np.sin(np.arange(200) / 9)[:, None] * [20, 10])
     for index, _, others in with_donors(plan, (Frame() for _ in range(200))):
         assert list(others) == l1stab.donors(plan, index)
-    assert choosing.MOST < Frame.most <= 2 * choosing.REACH + 2
+    assert choosing.MAX_DONORS < Frame.most <= 2 * Plan.DONOR_REACH_FRAMES + 2

@@ -1,3 +1,5 @@
+"""The compiled resampling: its agreement with OpenCV, its memory safety, and what happens where it cannot run."""
+
 import os
 import subprocess
 import sys
@@ -22,7 +24,7 @@ KINDS = [
     (np.float32, 1, None),
 ]
 INTERPOLATIONS = ["bilinear", "bicubic", "lanczos"]
-# Each interpolation and each type is met in both kinds of pass. Every pairing would take minutes to compile.
+# Each interpolation and each type is tested with one pass and with two. Every pairing would take minutes to compile.
 CASES = [("bicubic", *kind) for kind in KINDS] + [("bilinear", *KINDS[0]), ("lanczos", *KINDS[0])]
 
 
@@ -30,7 +32,8 @@ def picture(width, height, dtype=np.uint8, white=255):
     return (town(640, 360, 0)[160:, :, 1] / 255 * white).astype(dtype)[:height, :width]
 
 
-def turn(coordinates, size):
+def homography(coordinates, size):
+    """The matrix, in pixels of a picture of this size, whose logarithm has these coordinates."""
     to_pixels = np.linalg.inv(geometry.pixels_to_unit((0, 0, *size))[0])
     return geometry.change_coordinates(geometry.exp(np.array(coordinates, float)), to_pixels)
 
@@ -38,14 +41,14 @@ def turn(coordinates, size):
 @pytest.mark.parametrize("roll", [0, 0.4])
 @pytest.mark.parametrize(("interpolation", "dtype", "white", "peak"), CASES)
 def test_the_kernel_agrees_with_opencv_up_to_the_edges(interpolation, dtype, white, peak, roll):
-    least = 45 if interpolation == "lanczos" else 50  # OpenCV's Lanczos rounds places to a 32nd of a sample
+    least = 45 if interpolation == "lanczos" else 50  # OpenCV's Lanczos rounds places to a 32nd of a sample.
     for seed in range(10):
         rng = np.random.default_rng(seed)
         width, height = int(rng.integers(17, 640)), int(rng.integers(17, 200))
         source = picture(width, height, dtype, white)
         spread = np.array([0.05, 0.02, 0.02, 0.1, 0.01, 0.01, 0.02, 0.02]) * (0.5 + seed / 20)
-        matrix = turn(rng.normal([0, 0, roll * (seed - 4.5), 0, 0, 0, 0, 0], spread), (width, height))
-        if not roll:  # stretched until its corners touch the source's four edges
+        matrix = homography(rng.normal([0, 0, roll * (seed - 4.5), 0, 0, 0, 0, 0], spread), (width, height))
+        if not roll:  # The picture is stretched until its corners touch the source's four edges.
             reached = geometry.apply(matrix, corners((width, height)))
             scale = (width, height) / np.ptp(reached, axis=0)
             matrix = geometry.scale_and_shift(scale, -0.5 - scale * reached.min(axis=0)) @ matrix
@@ -101,7 +104,7 @@ def test_floats_stay_exactly_flat_and_come_through_the_identity_exactly(roll):
     ours = np.empty_like(noise)
     kernel.resample(noise, ours, np.eye(3), None, "bicubic", None)
     np.testing.assert_array_equal(ours, noise)
-    kernel.resample(np.full_like(noise, 0.3), ours, turn([0, 0, roll, -0.2], (90, 150)), None, "bicubic", None)
+    kernel.resample(np.full_like(noise, 0.3), ours, homography([0, 0, roll, -0.2], (90, 150)), None, "bicubic", None)
     assert (ours == np.float32(0.3)).all()
 
 
@@ -111,7 +114,7 @@ def test_a_mapping_through_infinity_is_left_to_opencv(matrix):
     assert not kernel.resample(plane, plane.copy(), matrix, None, "bicubic", None)
 
 
-# Planes that lie against pages which may not be touched, under mappings from the tame to the absurd.
+# This script puts planes next to protected memory pages, and resamples them by mappings from mild to absurd.
 FENCED = """
 import ctypes, mmap, sys
 import numpy as np

@@ -1,3 +1,5 @@
+"""Warping planes of each depth, subsampling and orientation."""
+
 import cv2
 import numpy as np
 import pytest

@@ -1,4 +1,9 @@
-"""Homographies, whose functions stand here; the wobble's spline, `mesh`; and `orientation`."""
+"""Geometry that the stages share.
+
+The functions for homographies, from `sl3`, are exported here. The other modules are imported by name: `mesh` is the
+wobble's spline, `orientation` turns and mirrors pictures, `siting` places chroma samples, and `medians` has the
+weighted median.
+"""
 
 from .sl3 import (
     BASIS,

@@ -1,4 +1,4 @@
-"""Medians that weights decide, for the robust fits of the wobble and of the border."""
+"""The weighted median, which the robust fits of the analysis and of the border use."""
 
 import numpy as np
 
@@ -6,7 +6,10 @@ from ..types import Array
 
 
 def weighted_medians(values: Array, weights: Array) -> Array:
-    """Of each row."""
+    """The (m,) weighted median of each row of (m, k) `values`, by `weights` of the same shape.
+
+    It is the smallest value at which the running sum of the weights reaches half of their total.
+    """
     row_starts = np.arange(0, values.size, values.shape[1])
     order = values.argsort(axis=1) + row_starts[:, None]
     running = weights.take(order).cumsum(axis=1)

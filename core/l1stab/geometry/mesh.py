@@ -1,19 +1,20 @@
-"""A smooth field of displacements over the frame: a cubic B-spline with (rows, columns, 2) control points.
+"""A smooth field of displacements over the frame: a uniform cubic B-spline with (rows, columns, 2) control points.
 
-No value of such a field exceeds its control points, so they bound what it can do to the crop.
+No value of such a field exceeds its control points, so they bound how far it can move any pixel.
 """
 
 import numpy as np
 
 from ..types import Array
 
-_WEIGHTS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6  # by power of the fraction
-_SUPPORT = 4  # control points that shape each span
-_LAST_PLACE = 1 - 1e-9  # 1 itself would begin a span beyond the last
+# Row i holds the coefficients of t^i in the weights of four control points, where t runs from 0 to 1 along a span.
+_WEIGHTS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+_SUPPORT = 4  # This many control points shape each span.
+_LAST_PLACE = 1 - 1e-9  # A place of exactly 1 would begin a span beyond the last.
 
 
 def basis(places: Array, count: int) -> Array:
-    """(...) places from 0 to 1 to (..., count) weights of the control points along that axis."""
+    """The (..., count) weights of the `count` control points along one axis, at (...) places from 0 to 1."""
     spans = count - _SUPPORT + 1
     along = np.clip(places.ravel(), 0, _LAST_PLACE) * spans
     first = along.astype(int)
@@ -26,7 +27,7 @@ def basis(places: Array, count: int) -> Array:
 
 
 def at(controls: Array, points: Array, size: tuple[int, int]) -> Array:
-    """The (..., k, 2) values of (..., rows, columns, 2) fields at (..., k, 2) pixels."""
+    """The (..., k, 2) values of (..., rows, columns, 2) fields at (..., k, 2) pixels of a frame of this `size`."""
     x, y = np.moveaxis((points + 0.5) / size, -1, 0)
     *stack, rows, columns, _ = controls.shape
     # The spline is separable: blend the rows at each point's y, and then the columns at its x.

@@ -19,8 +19,8 @@ class Orientation:
 
     @classmethod
     def of(cls, view: Array) -> Self:
-        """The orientation of a 2-D view relative to its memory, in whose order it is much faster to process."""
-        has_two_axes = min(view.shape) > 1  # the stride along a side of 1 means nothing
+        """The orientation of a 2-D view relative to its memory. An array is much faster to process in memory order."""
+        has_two_axes = min(view.shape) > 1  # The stride along a side of length 1 means nothing.
         transpose = has_two_axes and abs(view.strides[0]) < abs(view.strides[1])
         along_y, along_x = view.strides[::-1] if transpose else view.strides
         return cls(flip_x=along_x < 0, flip_y=along_y < 0, transpose=transpose)
@@ -31,14 +31,16 @@ class Orientation:
         return array[::step_y, ::step_x]
 
     def upright(self, stored: Array) -> Array:
+        """The upright view of an array that is in stored order."""
         flipped = self._flip(stored)
         return flipped.swapaxes(0, 1) if self.transpose else flipped
 
     def stored(self, upright: Array) -> Array:
+        """The view in stored order of an upright array."""
         return self._flip(upright.swapaxes(0, 1) if self.transpose else upright)
 
     def swap(self, pair: tuple[int, int]) -> tuple[int, int]:
-        """An (x, y) pair of extents, from stored to upright or back."""
+        """Convert a (width, height) pair from stored to upright, or back."""
         return (pair[1], pair[0]) if self.transpose else pair
 
     def to_upright(self, stored_size: tuple[int, int]) -> Array:

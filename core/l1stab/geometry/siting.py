@@ -2,7 +2,7 @@
 
 LEFT, CENTRE, TOP_LEFT, TOP, BOTTOM_LEFT, BOTTOM = range(6)
 
-# Along x and y: 0 is the first luma sample that a chroma sample covers, and 1 is the last.
+# These are the places along x and y. The first luma sample that a chroma sample covers is at 0, and the last at 1.
 _PLACES = {
     LEFT: (0.0, 0.5),
     CENTRE: (0.5, 0.5),
@@ -16,7 +16,7 @@ _PLACES = {
 def offset(location: int, step: tuple[int, int]) -> tuple[float, float]:
     """The first sample's (x, y) in luma pixels, in a plane whose samples are `step` luma pixels apart.
 
-    A location that H.273 does not define is taken for left, the usual one.
+    A location that H.273 does not define is treated as left, which is the usual one.
     """
     x, y = _PLACES.get(location, _PLACES[LEFT])
     return x * (step[0] - 1), y * (step[1] - 1)

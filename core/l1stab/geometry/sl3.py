@@ -1,13 +1,17 @@
-"""Homographies as the group SL(3), and its algebra in 8 coordinates. Every function takes stacks of matrices."""
+"""Homographies as the Lie group SL(3), and their logarithms as 8 coordinates of its algebra (the paper's section 2.1).
+
+Wherever a shape begins with "...", the function takes a stack of any shape.
+"""
 
 import numpy as np
 
 from ..types import Array
 
-# The algebra's coordinates. Each smaller motion model is a prefix of them.
+# These index the algebra's coordinates. Each smaller motion model uses only the first few.
 X, Y, ROLL, ZOOM, STRETCH, SHEAR, KEYSTONE_X, KEYSTONE_Y = range(8)
 MODEL_SIZES = {"translation": 2, "similarity": 4, "affine": 6, "homography": 8}
 
+# There is one matrix for each coordinate. Each has a trace of 0, so the paper's trace constraint always holds.
 BASIS = np.array(
     [
         [[0, 0, 1], [0, 0, 0], [0, 0, 0]],
@@ -23,24 +27,24 @@ BASIS = np.array(
 _TO_COORDINATES = np.linalg.pinv(BASIS.reshape(8, 9))
 _EYE = np.eye(3)
 
-# Both series are short, so each is summed only close to the identity, where the terms left out are negligible.
-_EXP_RADIUS = 1 / 16  # the largest coordinate
-_EXP_DEGREE = 8
-_LOG_RADIUS = 0.1  # the largest entry of M - I
-_LOG_DEGREE = 11
-_LOG_ROOTS = 6  # square roots of a matrix beyond that radius; they bring a half turn down to 0.05 radians
-_ROOT_TOLERANCE = 1e-12  # in the entries of root² - M: a little above what rounding leaves
-_ROOT_ITERATIONS = 30  # convergence is quadratic, so a matrix that needs more is taken to have no real root
+# The series for exp and log are short, so each is summed only close to the identity, where the rest is negligible.
+_EXP_RADIUS = 1 / 16  # The series for exp is summed where no coordinate exceeds this.
+_EXP_DEGREE = 8  # It ends at this power.
+_LOG_RADIUS = 0.1  # The series for log is summed where every entry of M - I is smaller than this.
+_LOG_DEGREE = 11  # It ends at this power.
+_LOG_ROOTS = 6  # Beyond that radius, this many square roots are taken first. They reduce a half turn to 0.05 radians.
+_ROOT_TOLERANCE = 1e-12  # The entries of root² - M may be this large, which is a little above what rounding leaves.
+_ROOT_ITERATIONS = 30  # Convergence is quadratic, so a matrix that needs more is taken to have no real root.
 
-# Clockwise on screen from the top left, for a rectangle of half-size 1.
+# These are the corners of a square of half-size 1, clockwise on screen from the top left.
 CORNERS = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
 
 
 def exp(coordinates: Array) -> Array:
-    """(..., d) coordinates, d <= 8, to (..., 3, 3) homographies of determinant 1."""
+    """The (..., 3, 3) homographies, of determinant 1, whose logarithms have these (..., d) coordinates, with d <= 8."""
     size = coordinates.shape[-1]
     matrix = (coordinates @ BASIS[:size].reshape(size, 9)).reshape(*coordinates.shape[:-1], 3, 3)
-    # exp M = exp(M / 2^k)^(2^k)
+    # Scaling and squaring uses exp M = exp(M / 2^k)^(2^k).
     excess = np.abs(coordinates).max(initial=0.0) / _EXP_RADIUS
     squarings = int(np.ceil(np.log2(max(excess, 1.0))))
     matrix = matrix / 2**squarings
@@ -53,11 +57,11 @@ def exp(coordinates: Array) -> Array:
 
 
 def log(homographies: Array) -> Array:
-    """(..., 3, 3) homographies of any scale to (..., 8) coordinates. NaN where no real logarithm exists."""
+    """The (..., 8) coordinates of the logarithms of (..., 3, 3) homographies, or NaN where no real logarithm exists."""
     matrices = unimodular(homographies).reshape(-1, 3, 3)
-    # log M = 2^k log(M^(1 / 2^k))
+    # Inverse scaling and squaring uses log M = 2^k log(M^(1 / 2^k)).
     distances = np.abs(matrices - _EYE).max(axis=(1, 2))
-    far = ~(distances < _LOG_RADIUS)  # NaN counts as far
+    far = ~(distances < _LOG_RADIUS)  # NaN counts as far.
     powers = np.ones(len(matrices))
     if far.any():
         roots = matrices[far]
@@ -65,7 +69,7 @@ def log(homographies: Array) -> Array:
             roots = _square_root(roots)
         matrices[far] = roots
         powers[far] = 2**_LOG_ROOTS
-    # log M = 2 artanh(Z), where Z = (M - I)(M + I)^-1
+    # Near the identity, log M = 2 artanh(Z), where Z = (M - I)(M + I)^-1.
     z = (matrices - _EYE) @ inverse(matrices + _EYE)
     halves = _artanh(z).reshape(-1, 9) @ _TO_COORDINATES
     coordinates = halves * (2 * powers[:, None])
@@ -82,14 +86,14 @@ def _artanh(z: Array) -> Array:
 
 
 def rotation(vectors: Array) -> Array:
-    """(..., 3) rotation vectors, in radians, to (..., 3, 3) matrices."""
+    """The (..., 3, 3) matrices of (..., 3) rotation vectors, whose lengths are angles in radians."""
     x, y, z = np.moveaxis(vectors, -1, 0)
     zero = np.zeros_like(x)
     return exp(np.stack([y, -x, z, zero, zero, zero, -y, x], axis=-1))
 
 
 def _square_root(matrices: Array) -> Array:
-    """The Denman-Beavers iteration. NaN where it does not converge."""
+    """The square roots by the Denman-Beavers iteration, or NaN where it does not converge."""
     root, inverse_root = matrices, np.broadcast_to(_EYE, matrices.shape)
     with np.errstate(all="ignore"):
         for _ in range(_ROOT_ITERATIONS):
@@ -101,7 +105,7 @@ def _square_root(matrices: Array) -> Array:
 
 
 def inverse(matrices: Array) -> Array:
-    """The inverses. A singular matrix gives non-finite entries, and leaves the rest of the stack alone."""
+    """The inverses of (..., 3, 3) matrices. A singular one gives non-finite entries, and does not affect the rest."""
     (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(matrices, (-2, -1), (0, 1))
     adjugate = np.array(
         [
@@ -126,14 +130,14 @@ def unimodular(homographies: Array) -> Array:
 
 def apply(homographies: Array, points: Array) -> Array:
     """Map (..., k, 2) points by (..., 3, 3) homographies."""
-    by_axis = np.swapaxes(points, -1, -2)  # long rows are quicker
+    by_axis = np.swapaxes(points, -1, -2)  # NumPy is quicker on long rows.
     mapped = homographies[..., :2] @ by_axis + homographies[..., 2:]
     projected = mapped[..., :2, :] / mapped[..., 2:, :]
     return np.swapaxes(projected, -1, -2)
 
 
 def point_jacobian(points: Array) -> Array:
-    """(..., 2) points to (..., 2, 8): the derivative of `apply(exp(p), point)` by p, at p = 0."""
+    """The (..., 2, 8) derivatives of `apply(exp(p), point)` with respect to p, at p = 0, for (..., 2) points."""
     x, y = points[..., 0], points[..., 1]
     one, zero = np.ones_like(x), np.zeros_like(x)
     rows = [[one, zero, -y, x, x, y, -x * x, -x * y], [zero, one, x, y, -y, x, -x * y, -y * y]]
@@ -146,9 +150,10 @@ def scale_and_shift(scale: Array | tuple[float, float], shift: Array | tuple[flo
 
 
 def pixels_to_unit(area: Array | tuple[int, ...], pixel_aspect: float = 1.0) -> tuple[Array, Array]:
-    """Centred, square-pixelled coordinates in which the long side of `area` (x, y, width, height) runs from -1 to 1.
+    """The matrix from pixels to unit coordinates, and the half-size of `area` (x, y, width, height) in those.
 
-    Returns the matrix from pixels to these coordinates, and the area's half-size in them.
+    Unit coordinates have their origin at the area's centre, and the same scale along both axes. The area's long side
+    runs from -1 to 1. So the unit of length is half of the long side, which is called a half-width.
     """
     origin, size = np.array(area[:2], float), np.array(area[2:], float)
     pixel_shape = np.array([pixel_aspect, 1.0])
@@ -160,27 +165,28 @@ def pixels_to_unit(area: Array | tuple[int, ...], pixel_aspect: float = 1.0) -> 
 
 
 def resizing(old: Array | tuple[int, ...], new: Array | tuple[int, ...]) -> Array:
-    """Maps the pixels of a picture of size `old` to those of the same picture resized to `new`."""
+    """The matrix from the pixels of a picture of size `old` to those of the same picture resized to `new`."""
     scale = np.divide(new, old)
     return scale_and_shift(scale, (scale - 1) / 2)
 
 
 def change_coordinates(homographies: Array, old_to_new: Array) -> Array:
+    """The same homographies, expressed in the coordinates that `old_to_new` leads to."""
     return old_to_new @ homographies @ np.linalg.inv(old_to_new)
 
 
 def grid(half_size: Array, count: int) -> Array:
-    """(count², 2) points: the centres of equal cells of a centred rectangle."""
+    """The (count², 2) centres of the equal cells of a rectangle that is centred on the origin."""
     ticks = (np.arange(count) + 0.5) * 2 / count - 1
     return np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2) * half_size
 
 
 def quad_area(quads: Array) -> Array:
-    """(..., 4, 2) corners to (...) areas: half the cross product of the diagonals."""
+    """The (...) areas of quadrilaterals with (..., 4, 2) corners. Each is half the cross product of the diagonals."""
     first, second = quads[..., 2, :] - quads[..., 0, :], quads[..., 3, :] - quads[..., 1, :]
     return (first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]) / 2
 
 
 def quad_sides(quads: Array) -> Array:
-    """(..., 4, 2) corners to (..., 4) lengths: top, right, bottom, left."""
+    """The (..., 4) side lengths of quadrilaterals with (..., 4, 2) corners: top, right, bottom and left."""
     return np.linalg.norm(np.roll(quads, -1, axis=-2) - quads, axis=-1)

@@ -5,24 +5,27 @@ from typing import TypeVar
 
 from ..records.plan import Plan
 from ..warp import donors
-from ..warp.border.choosing import REACH
 
 Frame = TypeVar("Frame")
 
 
 def with_donors(plan: Plan, frames: Iterable[Frame]) -> Iterator[tuple[int, Frame, dict[int, Frame]]]:
-    """Each frame's number, the frame, and its donors. No more than `2 * REACH + 1` frames are ever held."""
-    coming = enumerate(frames)
+    """Yield each frame's number, the frame, and its donors by number.
+
+    No more than `2 * Plan.DONOR_REACH_FRAMES + 1` frames are held at once.
+    """
+    unread = enumerate(frames)
     held: dict[int, Frame] = {}
-    reach = 0 if plan.times is None else REACH
-    wanted: dict[int, list[int]] = {}  # the donors of this frame and of those that could still want an earlier one
+    reach_frames = 0 if plan.times is None else Plan.DONOR_REACH_FRAMES
+    # This lists the donors of the current frame, and of the later frames that are near enough to need an earlier one.
+    donors_of: dict[int, list[int]] = {}
     for index in range(len(plan)):
-        ahead = range(index, min(index + reach + 1, len(plan)))
-        wanted = {later: wanted[later] if later in wanted else donors(plan, later) for later in ahead}
-        while max([index, *wanted[index]]) not in held:
-            number, frame = next(coming)
+        ahead = range(index, min(index + reach_frames + 1, len(plan)))
+        donors_of = {later: donors_of[later] if later in donors_of else donors(plan, later) for later in ahead}
+        while max([index, *donors_of[index]]) not in held:
+            number, frame = next(unread)
             held[number] = frame
-        yield index, held[index], {number: held[number] for number in wanted[index]}
-        still_wanted = {number for later, numbers in wanted.items() if later > index for number in numbers}
-        held = {number: frame for number, frame in held.items() if number > index or number in still_wanted}
-    next(coming, None)  # the source has its say about a frame too many
+        yield index, held[index], {number: held[number] for number in donors_of[index]}
+        still_needed = {number for later, numbers in donors_of.items() if later > index for number in numbers}
+        held = {number: frame for number, frame in held.items() if number > index or number in still_needed}
+    next(unread, None)  # Reading past the end lets the source report that it has more frames than the plan.

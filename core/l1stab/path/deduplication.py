@@ -5,52 +5,59 @@ from dataclasses import replace
 import numpy as np
 
 from .. import geometry
-from ..records.direction import Direction
-from ..records.motion import Motion
+from ..records.direction import Direction, direction_of_frames
+from ..records.motion import Motion, motion_of_frames
 from ..records.plan import Plan
 from ..types import Array
 from .shot import intervals
 
 
 class Deduplication:
+    """Removes a clip's repeated frames before solving, and puts them back into the plan afterwards."""
+
     def __init__(self, motion: Motion) -> None:
         self._motion = motion
         is_new = ~motion.repeats
         is_new[[0, *motion.cuts]] = True
-        self.frames = np.flatnonzero(is_new)  # the first to show each instant
-        self._of_frame = np.cumsum(is_new) - 1
+        self.frames = np.flatnonzero(is_new)  # These are the first frames to show each distinct picture.
+        self._picture_of_frame = np.cumsum(is_new) - 1
         self._has_repeats = not is_new.all()
 
     def motion(self) -> Motion:
+        """The motion of the distinct pictures."""
         if not self._has_repeats:
             return self._motion
-        distinct = self._motion._of_frames(self.frames)
-        return replace(distinct, times=np.concatenate([_times_taken(distinct, shot) for shot in distinct.shots]))
+        distinct = motion_of_frames(self._motion, self.frames)
+        return replace(distinct, times=np.concatenate([_capture_times(distinct, shot) for shot in distinct.shots]))
 
     def direction(self, direction: Direction) -> Direction:
-        return direction._of_frames(self.frames) if self._has_repeats else direction
+        """The direction for the distinct pictures."""
+        return direction_of_frames(direction, self.frames) if self._has_repeats else direction
 
     def for_all_frames(self, plan: Plan) -> Plan:
+        """The plan for every frame, from a plan for the distinct pictures."""
         if not self._has_repeats:
             return plan
         names = ("output_to_source", "wobble", "confidence", "kept", "limited", "missed", "filled")
-        per_frame = {name: values[self._of_frame] for name in names if (values := getattr(plan, name)) is not None}
+        per_frame = {
+            name: values[self._picture_of_frame] for name in names if (values := getattr(plan, name)) is not None
+        }
         return replace(plan, cuts=self._motion.cuts, **per_frame)
 
 
-def _times_taken(motion: Motion, shot: slice) -> Array:
-    """When a shot's pictures were taken: whichever of two readings makes the camera's speed the more even.
+def _capture_times(motion: Motion, shot: slice) -> Array:
+    """The times at which a shot's distinct pictures were taken.
 
-    A slower rate was stored with repeats, and its pictures are evenly spaced. Or else frames were dropped in recording,
-    and the pictures are where their stamps say.
+    If a slow frame rate was raised by repeating frames, the pictures were taken at even intervals. If frames were
+    dropped in recording, the timestamps are right. Whichever makes the camera's speed more even is chosen.
     """
     stamped = motion.times[shot]
     even = np.linspace(stamped[0], stamped[-1], len(stamped))
     centre = np.divide(motion.size, 2)[None]
     moves = geometry.apply(motion.to_previous[shot.start : shot.stop - 1], centre)[:, 0] - centre
 
-    def unrest(times: Array) -> float:
+    def unevenness(times: Array) -> float:
         speeds = moves / intervals(times)[:, None]
         return float(np.abs(np.diff(speeds, axis=0)).sum() / (np.abs(speeds).sum() + 1e-9))
 
-    return min(even, stamped, key=unrest)
+    return min(even, stamped, key=unevenness)

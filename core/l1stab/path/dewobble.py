@@ -1,4 +1,4 @@
-"""Fitting the residual warp into the crop's promise."""
+"""Scaling the wobble correction down until it fits within the crop's constraints."""
 
 from dataclasses import replace
 
@@ -11,42 +11,46 @@ from ..types import Array
 from .shot import Shot, blocks
 from .terms.constraints import Crop
 
-EASE = 6  # frames over which the warp is turned down before one that it would not fit
-NEARLY_EVERY = 0.9  # of the frames: the few worst are not worth a wider border all through
-SHARE = 0.9  # of the room around the uncorrected window
+EASE_FRAMES = 6  # The correction fades over this many frames around a frame in which it would not fit.
+# Room is made for this share of the frames. The worst few are not worth a wider border throughout.
+FITTED_FRAMES_SHARE = 0.9
+ROOM_SHARE = 0.9  # The wobble may take this share of the room around the uncorrected crop window.
 
 
-def _reach(shot: Shot, wobble: Array) -> Array:
-    return np.stack([wobble.min(axis=(1, 2)), wobble.max(axis=(1, 2))], axis=1) * shot.pitch
+def _bounds(shot: Shot, wobble: Array) -> Array:
+    """The (n, 2, 2) least and most that the wobble adds to x and y in each frame, in half-widths."""
+    return np.stack([wobble.min(axis=(1, 2)), wobble.max(axis=(1, 2))], axis=1) * shot.pixel_size
 
 
 def room_needed(shot: Shot, wobble: Array) -> float:
-    """The share of the picture by which a window must exceed the least kept, for nearly every frame's whole warp."""
-    reach = _reach(shot, wobble)
-    ranges = np.linalg.norm(reach[:, 1] - reach[:, 0], axis=1)
-    return float(np.quantile(ranges, NEARLY_EVERY) / (2 * SHARE * shot.half_size.min()))
+    """The share of the picture by which the crop window must exceed its least size, so that most wobble fits."""
+    wobble_bounds = _bounds(shot, wobble)
+    ranges = np.linalg.norm(wobble_bounds[:, 1] - wobble_bounds[:, 0], axis=1)
+    return float(np.quantile(ranges, FITTED_FRAMES_SHARE) / (2 * ROOM_SHARE * shot.half_size.min()))
 
 
 def fit_wobble(shot: Shot, crop: Crop, wobble: Array, size: tuple[int, int]) -> Shot:
-    """Scale a shot's (n, rows, columns, 2) wobble, in place, until no correction at all keeps the promise.
+    """Scale a shot's (n, rows, columns, 2) wobble down, in place, until the uncorrected crop window has room for it.
 
-    Returns the shot with the warp's reach, which the constraints then allow for, and its subjects where they will be.
+    Returns the shot with its `wobble_bounds` set, which the constraints then allow for. The points to keep are moved to
+    where they lie once the wobble is removed.
     """
-    pitch = shot.pitch
+    pixel_size = shot.pixel_size
 
-    full = _reach(shot, wobble)
-    # How much of the room each frame's warp would take: outside the window, and between it and the least kept.
+    full = _bounds(shot, wobble)
+    # The wobble needs room outside the crop window, and between the window and its least size. These are the shares of
+    # each that it would take.
     outward = np.abs(full).max(axis=1) / np.maximum(crop.outer - crop.window, 1e-12)
     inward = np.linalg.norm(full[:, 1] - full[:, 0], axis=1) / max(2 * (crop.window - crop.inner).min(), 1e-12)
-    allowed = SHARE / np.maximum(np.maximum(outward.max(axis=1), inward), SHARE)
-    # A mean of running minima is smooth, and nowhere above what it smooths.
-    lowest = sliding_window_view(np.pad(allowed, 2 * EASE, mode="edge"), 2 * EASE + 1).min(axis=1)
-    gain = sliding_window_view(lowest, 2 * EASE + 1).mean(axis=1)
+    allowed = ROOM_SHARE / np.maximum(np.maximum(outward.max(axis=1), inward), ROOM_SHARE)
+    # A moving average of a moving minimum is smooth, and never exceeds the original.
+    lowest = sliding_window_view(np.pad(allowed, 2 * EASE_FRAMES, mode="edge"), 2 * EASE_FRAMES + 1).min(axis=1)
+    gain = sliding_window_view(lowest, 2 * EASE_FRAMES + 1).mean(axis=1)
     for block in blocks(len(shot)):
         wobble[block] *= gain[block, None, None, None].astype(np.float16)
 
     keep, to_pixels = shot.keep.copy(), np.linalg.inv(shot.to_unit)
     for frame in np.flatnonzero(np.isfinite(keep).any(axis=(1, 2))):
         pixels = np.nan_to_num(geometry.apply(to_pixels, keep[frame]))
-        keep[frame] -= mesh.at(wobble[frame], pixels, size) * pitch
-    return replace(shot, reach=_reach(shot, wobble), keep=keep)
+        keep[frame] -= mesh.at(wobble[frame], pixels, size) * pixel_size
+    return replace(shot, wobble_bounds=_bounds(shot, wobble), keep=keep)

@@ -1,4 +1,4 @@
-"""Solving a clip shot by shot."""
+"""Solving a clip shot by shot, and checking the result."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,27 +7,30 @@ import numpy as np
 
 from .. import geometry
 from ..errors import check_type, warn
-from ..records.direction import Direction, name_frames
+from ..records.direction import Direction, direction_of_frames, name_frames, subject_boxes
 from ..records.motion import Motion
 from ..records.plan import SIZE_STEP, Plan
 from ..records.settings import Settings
 from ..system.threads import serial_libraries
 from ..types import Array, Progress, silent
 from . import zoom
-from .assembly import Solved, assemble
+from .assembly import SolvedShot, assemble
 from .deduplication import Deduplication
 from .dewobble import fit_wobble
 from .diagnostics import failures, guard, measures
 from .shot import Shot
 from .terms import adaptive_zoom
-from .terms.constraints import Crop, Path
+from .terms.constraints import CameraPath, Crop
 from .windows import solve_shot
 
-NEGLIGIBLE = 1e-4  # a crop of a fifth of a pixel at 1080p
-SPARE_CROP = 0.01  # The share of a side that frames which are not in use may add to the crop. Nobody misses so little.
-LIKELY_TRIM_SECONDS = 1.0  # An end is seldom dragged out further than this, which is a usual crossfade.
-CALM_RATIO = 1.5  # A spare frame that moves up to this many times as fast as the fastest in use is more of the same.
-MOST_EASINGS = 2  # times that the guard has a shot solved again: the second catches what the first moved next door
+NEGLIGIBLE_SHARE = 1e-4  # A crop of this share of a side is a fifth of a pixel at 1080p.
+# Frames that are not in use may add this share of a side to the crop. It is too little to notice.
+SPARE_CROP_SHARE = 0.01
+LIKELY_TRIM_SECONDS = 1.0  # An editor seldom extends a clip by more than this, which is a usual crossfade.
+CALM_RATIO = 1.5  # An unused frame counts as calm up to this many times the speed of the fastest frame in use.
+# A shot that the guard objects to is solved again, up to this many times. The second retry catches harm that the first
+# moved to nearby frames.
+MAX_RETRIES = 2
 
 
 def solve(
@@ -35,7 +38,28 @@ def solve(
 ) -> Plan:
     """Find the steadiest camera path that the crop allows.
 
-    No frame keeps less than `1 - settings.crop` of any side, or looks further beyond the source than `settings.fill`.
+    No frame keeps less than `1 - settings.crop` of any side, or extends beyond the source by more than `settings.fill`.
+
+    Parameters
+    ----------
+    motion : Motion
+        How the camera moved.
+    settings : Settings, optional
+        How it should move. The default is `Settings()`.
+    direction : Direction, optional
+        Subjects, strengths and locks for particular frames.
+    progress : callable, optional
+        It is called with the stage's name, the frames done and the frames expected. It may raise to cancel.
+
+    Returns
+    -------
+    Plan
+        A correction for each frame of `motion`.
+
+    Warns
+    -----
+    L1StabWarning
+        Where the result falls short, such as where shake stays or a subject is cut off.
     """
     settings, direction = settings or Settings(), direction or Direction()
     check_type("motion", motion, Motion)
@@ -45,15 +69,16 @@ def solve(
     if settings.border != Settings.border and not settings.fill:
         warn(f"There is no border to make {settings.border}, since fill is 0. Give a fill, such as 0.15.")
     if settings.fill and (settings.crop * motion.areas[:, 2:].min() < 2 * SIZE_STEP):
-        settings = replace(settings, upscale=True)  # so slight a crop makes the output no smaller
-    instants = Deduplication(_joined_at_anchor(motion))
+        settings = replace(settings, upscale=True)  # So slight a crop would not make the output smaller.
+    deduplication = Deduplication(_joined_at_anchor(motion))
     with serial_libraries:
-        distinct, guidance = instants.motion(), instants.direction(direction)
-        if guidance.in_use and guidance.in_use != (0, len(distinct)):
-            plan = _solve_around_use(distinct, settings, guidance, progress)
+        distinct, distinct_direction = deduplication.motion(), deduplication.direction(direction)
+        if distinct_direction.in_use and distinct_direction.in_use != (0, len(distinct)):
+            plan = _solve_around_use(distinct, settings, distinct_direction, progress)
         else:
-            plan = _solve_instants(distinct, settings, guidance, progress)
-    plan = replace(instants.for_all_frames(plan), subjects=direction._boxes(), cuts=motion.cuts, areas=motion.areas)
+            plan = _solve_shots(distinct, settings, distinct_direction, progress)
+    plan = deduplication.for_all_frames(plan)
+    plan = replace(plan, subjects=subject_boxes(direction), cuts=motion.cuts, areas=motion.areas)
     if plan.filled.any() and plan.border == "frames":
         plan = replace(plan, to_previous=motion.to_previous, times=motion.times)
     if plan.missed.any():
@@ -62,26 +87,29 @@ def solve(
 
 
 def _joined_at_anchor(motion: Motion) -> Motion:
-    """The motion without the cuts that an anchor carries across, so that one path runs through them."""
+    """The motion without the cuts across which an anchor was followed, so that one path runs through them."""
     cuts = np.asarray(motion.cuts)
     stays = ~motion.anchored[cuts] | np.diff(motion.areas, axis=0).any(axis=1)
     return motion if stays.all() else replace(motion, cuts=cuts[stays], areas=motion.areas[np.append(True, stays)])
 
 
 def _solve_around_use(motion: Motion, settings: Settings, direction: Direction, progress: Progress) -> Plan:
-    """The frames in use are solved alone first. That gives the warnings, and the crop that the rest must do with."""
+    """The plan for a clip of which only some frames are in use.
+
+    Those frames are first solved alone. That gives the warnings, and the crop to which the whole clip is then limited.
+    """
     assert direction.in_use
     start, stop = _with_calm_neighbours(motion, *direction.in_use)
     overlapping = [(first, after) for first, after in direction.lock_ranges if first < stop]
-    own_direction = replace(direction, lock_ranges=overlapping)._of_frames(np.arange(start, stop))
-    alone = _solve_instants(motion[start:stop], settings, own_direction, progress)
+    own_direction = direction_of_frames(replace(direction, lock_ranges=overlapping), np.arange(start, stop))
+    alone = _solve_shots(motion[start:stop], settings, own_direction, progress)
     if not settings.fixed_zoom:
-        settings = replace(settings, crop=min(settings.crop, 1 - float(alone.kept.min()) + SPARE_CROP))
-    return _solve_instants(motion, settings, replace(direction, in_use=(start, stop)), progress, warns=False)
+        settings = replace(settings, crop=min(settings.crop, 1 - float(alone.kept.min()) + SPARE_CROP_SHARE))
+    return _solve_shots(motion, settings, replace(direction, in_use=(start, stop)), progress, warns=False)
 
 
 def _with_calm_neighbours(motion: Motion, start: int, stop: int) -> tuple[int, int]:
-    """These frames, and those next to them that an editor may well add: up to where the camera is raised or lowered."""
+    """This range, extended by the frames that an editor may well add. It stops where the camera moves much faster."""
     corners = (geometry.CORNERS + 1) / 2 * motion.size
     speeds = np.linalg.norm(geometry.apply(motion.to_previous, corners) - corners, axis=2).mean(axis=1)
     is_calm = speeds <= CALM_RATIO * speeds[start : stop - 1].max(initial=0)
@@ -93,16 +121,17 @@ def _with_calm_neighbours(motion: Motion, start: int, stop: int) -> tuple[int, i
     return start, stop
 
 
-def _solve_instants(
+def _solve_shots(
     motion: Motion, settings: Settings, direction: Direction, progress: Progress, warns: bool = True
 ) -> Plan:
+    """The plan for a motion that has no repeated frames."""
     shots = [Shot.of(motion, index, settings, direction) for index in range(len(motion.areas))]
-    wobble = _wobble(motion, settings, shots)
-    solved = [_guarded(motion, shot, settings, wobble, progress) for shot in shots]
+    wobble = _wobble_to_correct(motion, settings, shots)
+    solved = [_solve_guarded(motion, shot, settings, wobble, progress) for shot in shots]
     if wobble is not None:
-        wobble.flags.writeable = False  # so that the plan need not copy it
-    shake_before, shake_after = measures.overall(shots, [one.shake.mean for one in solved])
-    drift_before, drift_after = measures.overall(shots, [one.drift.speed for one in solved])
+        wobble.flags.writeable = False  # The plan need not copy a read-only array.
+    shake_before, shake_after = measures.overall(shots, [result.shake.mean for result in solved])
+    drift_before, drift_after = measures.overall(shots, [result.drift.speed for result in solved])
     plan = replace(
         assemble(motion, settings, solved),
         wobble=wobble,
@@ -110,63 +139,74 @@ def _solve_instants(
         shake_after=shake_after,
         drift_before=drift_before,
         drift_after=drift_after,
-        added_tilt=float(np.degrees(max(np.nan_to_num(one.drift.added_tilt).max() for one in solved))),
+        added_tilt=float(np.degrees(max(np.nan_to_num(result.drift.added_tilt).max() for result in solved))),
     )
-    if warns and settings.crop + settings.fill > NEGLIGIBLE:
-        failures.tell(motion, solved, plan.limited)
+    if warns and settings.crop + settings.fill > NEGLIGIBLE_SHARE:
+        failures.warn_of_failures(motion, solved, plan.limited)
     return plan
 
 
-def _guarded(motion: Motion, shot: Shot, settings: Settings, wobble: Array | None, progress: Progress) -> Solved:
-    """Solve a shot, and again if the guard finds harm. The shot's part of `wobble` is scaled in place to fit."""
+def _solve_guarded(
+    motion: Motion, shot: Shot, settings: Settings, wobble: Array | None, progress: Progress
+) -> SolvedShot:
+    """Solve a shot, and solve it again with less strength wherever the guard finds that the path does harm.
+
+    The shot's part of `wobble` is scaled in place to fit the crop.
+    """
     own_wobble = None if wobble is None else wobble[shot.frames]
-    crop, price = _priced_crop(motion, shot, settings, own_wobble)
-    asked_to_lock, eased, weakened = shot.locked, np.zeros(len(shot), bool), np.zeros(len(shot), bool)
-    for easings in range(MOST_EASINGS + 1):
-        bent = shot if own_wobble is None else fit_wobble(shot, crop, own_wobble, motion.size)
-        path = _path(bent, crop, settings, price, lambda done: progress("Solving", done, len(motion)))
-        shake, drift = measures.measure(motion, bent, crop.window, path, own_wobble)
-        shakier, drifting = guard.adds_shake(bent, shake) & ~eased, guard.adds_drift(bent, drift) & ~weakened
-        if not (shakier | drifting).any() or easings == MOST_EASINGS:
+    crop, price = _crop_and_price(motion, shot, settings, own_wobble)
+    asked_to_lock, unstabilized, weakened = shot.locked, np.zeros(len(shot), bool), np.zeros(len(shot), bool)
+    for retries in range(MAX_RETRIES + 1):
+        dewobbled = shot if own_wobble is None else fit_wobble(shot, crop, own_wobble, motion.size)
+        path = _solve_path(dewobbled, crop, settings, price, lambda done: progress("Solving", done, len(motion)))
+        shake, drift = measures.measure(motion, dewobbled, crop.window, path, own_wobble)
+        shakier = guard.adds_shake(dewobbled, shake) & ~unstabilized
+        drifting = guard.adds_drift(dewobbled, drift) & ~weakened
+        if not (shakier | drifting).any() or retries == MAX_RETRIES:
             break
-        eased, weakened = eased | shakier, weakened | drifting
-        shot, gain = guard.eased(shot, shakier, drifting)
+        unstabilized, weakened = unstabilized | shakier, weakened | drifting
+        shot, gain = guard.with_less_strength(shot, shakier, drifting)
         if own_wobble is not None:
             own_wobble *= gain[:, None, None, None].astype(np.float16)
-    return Solved(bent, crop, path, shake, drift, eased, unlocked=asked_to_lock & ~shot.locked)
+    return SolvedShot(dewobbled, crop, path, shake, drift, unstabilized, unlocked=asked_to_lock & ~shot.locked)
 
 
-def _wobble(motion: Motion, settings: Settings, shots: list[Shot]) -> Array | None:
-    """It is what a homography leaves, so a smaller model has no use for it. A low strength takes it down too."""
+def _wobble_to_correct(motion: Motion, settings: Settings, shots: list[Shot]) -> Array | None:
+    """A copy of the motion's wobble, reduced where the strength is low, or None if it is not to be corrected.
+
+    The wobble is what a homography leaves unexplained, so it does not apply to a smaller model.
+    """
     if motion.wobble is None or not settings.dewobble or settings.model != "homography":
         return None
     gain = np.concatenate([np.minimum(2 * shot.strength, 1) for shot in shots]).astype(np.float16)
     return motion.wobble * gain[:, None, None, None]
 
 
-def _priced_crop(motion: Motion, shot: Shot, settings: Settings, wobble: Array | None) -> tuple[Crop, Array | None]:
-    """The shot's crop; and its price on each frame, if the zoom is to follow the need."""
+def _crop_and_price(motion: Motion, shot: Shot, settings: Settings, wobble: Array | None) -> tuple[Crop, Array | None]:
+    """The shot's crop, and the crop's (n,) price for an adaptive zoom. The price is None for a constant zoom."""
     smallest_picture = motion.areas[:, 2:].min(axis=0)
-    crop, price = zoom.crop_of(shot, settings, wobble, smallest_picture), adaptive_zoom.prices(shot, settings)
+    crop, price = zoom.shot_crop(shot, settings, wobble, smallest_picture), adaptive_zoom.prices(shot, settings)
     if settings.fixed_zoom or not price.any() or (crop.window >= shot.half_size).any():
         return crop, None
     if settings.upscale and settings.model != "translation":
         return crop, price
-    # These have one zoom for the whole shot. It is the tightest that a free zoom finds worth its price.
-    free = replace(settings, upscale=True)
-    trial = zoom.crop_of(shot, free, None, smallest_picture)
-    tightest = _path(shot, trial, free, price).scale.min() * (trial.window / shot.half_size).min()
-    worthwhile = max(1 - tightest, 0.0) / (1 if settings.model == "translation" else 1 - zoom.ZOOM_ROOM)
-    if not settings.upscale:  # whose size is rounded to fewer pixels lost
+    # Without upscaling, or with translation alone, the whole shot has one zoom. It is set to the tightest zoom that an
+    # adaptive zoom would reach.
+    adaptive_settings = replace(settings, upscale=True)
+    trial = zoom.shot_crop(shot, adaptive_settings, None, smallest_picture)
+    tightest = _solve_path(shot, trial, adaptive_settings, price).scale.min() * (trial.window / shot.half_size).min()
+    worthwhile = max(1 - tightest, 0.0) / (1 if settings.model == "translation" else 1 - zoom.ZOOM_ROOM_SHARE)
+    if not settings.upscale:  # The pixels lost are later rounded down to a multiple of SIZE_STEP.
         worthwhile += SIZE_STEP / smallest_picture.min()
-    return zoom.crop_of(shot, replace(settings, crop=min(worthwhile, settings.crop)), wobble, smallest_picture), None
+    return zoom.shot_crop(shot, replace(settings, crop=min(worthwhile, settings.crop)), wobble, smallest_picture), None
 
 
-def _path(
+def _solve_path(
     shot: Shot, crop: Crop, settings: Settings, price: Array | None, done: Callable[[int], None] = lambda frames: None
-) -> Path:
-    idle = not shot.strength.any() and not shot.locked.any() and np.isnan(shot.follow).all() and not shot.keep.size
-    if idle or (crop.window > crop.outer * (1 - NEGLIGIBLE)).any():
+) -> CameraPath:
+    """The shot's path. The solver is skipped if nothing is asked for, or if the crop leaves no room to move."""
+    is_idle = not shot.strength.any() and not shot.locked.any() and np.isnan(shot.follow).all() and not shot.keep.size
+    if is_idle or (crop.window > crop.outer * (1 - NEGLIGIBLE_SHARE)).any():
         scale = min((shot.half_size / crop.window).min(), 1.0)
-        return Path(np.zeros((len(shot), geometry.MODEL_SIZES[settings.model])), np.full(len(shot), scale))
+        return CameraPath(np.zeros((len(shot), geometry.MODEL_SIZES[settings.model])), np.full(len(shot), scale))
     return solve_shot(shot, crop, settings, done, price=price)

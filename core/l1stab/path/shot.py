@@ -1,4 +1,4 @@
-"""One shot's motion in the solver's terms: unit coordinates, and time in thirtieths of a second."""
+"""One shot's motion in the solver's units: half-widths, and thirtieths of a second."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,40 +7,46 @@ import numpy as np
 
 from .. import geometry
 from ..records.direction import Direction
-from ..records.motion import SURE, Motion
+from ..records.motion import MEASURED_CONFIDENCE, Motion
 from ..records.settings import Settings
 from ..types import Array
 from . import deliberate
 from .terms import saliency
 from .terms.constraints import Crop
 
-REFERENCE_RATE = 30.0
-LARGEST_STEP = 2.0  # in any coordinate. No crop can absorb a half turn or a mirroring, so it is passed through as it is
-ROUNDING = 1.1e-3  # seconds. Matroska rounds to milliseconds, which would put a 3% jitter into every even pan
-MOST_ROUNDED = 0.4  # of the usual interval: at very high rates a millisecond may be a dropped frame
-SHORTEST, LONGEST = 10, 1.0  # an interval counts as at least the usual over this, and at most this many seconds
-SPARE_IMPORTANCE = 0.02  # What a frame that is not in use counts for. At 0.2, a wild one bends the frames in use.
-BLOCK = 4096  # frames handled at once, where a whole shot's temporaries would grow with its length
+REFERENCE_RATE = 30.0  # The solver's unit of time is one frame at this rate, in frames a second.
+# A step this large in any coordinate, such as a half turn, fits no crop. It is passed through as it is.
+LARGEST_STEP = 2.0
+ROUNDING_SECONDS = 1.1e-3  # Matroska rounds times to milliseconds, which would put a 3% jitter into every even pan.
+# Rounding is at most this share of the usual interval. At very high rates, a millisecond may be a dropped frame.
+MAX_ROUNDING_SHARE = 0.4
+SHORT_INTERVAL_RATIO = 10  # No interval counts as more than this many times shorter than the usual one.
+MAX_INTERVAL_SECONDS = 1.0  # No interval counts as longer than this, unless the usual one is.
+SPARE_IMPORTANCE = 0.02  # This weights a frame that is not in use. At 0.2, a wild one bends the path of those in use.
+BLOCK_FRAMES = 4096  # This many frames are handled at once, so that temporary arrays do not grow with the shot.
 
 
 @dataclass(frozen=True)
 class Shot:
-    frames: slice  # within the clip
-    to_unit: Array  # from pixels
-    half_size: Array  # (2,) of the picture
-    steps: Array  # (n-1, 8): the paper's f, the logarithm of `to_previous`, without the deliberate moves
-    in_deliberate_move: Array  # (n,) whether a step into the frame or out of it belongs to one
-    intervals: Array  # (n-1,) between frames
-    strength: Array  # (n,)
-    locked: Array  # (n,) bool
-    importance: Array  # (n,) what each frame's costs are multiplied by: 1, or less for a frame that is not in use
-    blur: Array  # (n,)
-    reach: Array  # (n, 2, 2): the least and the most that dewobbling adds to x and y
-    keep: Array  # (n, k, 2) points to keep in view, NaN where absent; k may be 0
-    follow: Array  # (n, 2) places to centre on, NaN where absent
+    """All that the solver needs to know of one shot of n frames."""
+
+    frames: slice  # The shot's frames within the clip.
+    to_unit: Array  # (3, 3) The matrix from pixels to unit coordinates.
+    half_size: Array  # (2,) Half of the picture's width and height.
+    steps: Array  # (n-1, 8) The paper's f: the logarithms of `to_previous`, without the deliberate moves.
+    in_deliberate_move: Array  # (n,) Whether the step into or out of each frame belongs to a deliberate move.
+    intervals: Array  # (n-1,) The times between frames.
+    strength: Array  # (n,) Each frame's strength of smoothing.
+    locked: Array  # (n,) Whether each frame is locked.
+    importance: Array  # (n,) The factor on each frame's costs: 1, or less for a frame that is not in use.
+    blur: Array  # (n,) Each frame's motion blur, as in `Motion`.
+    wobble_bounds: Array  # (n, 2, 2) The least and the most that dewobbling adds to x and y.
+    keep: Array  # (n, k, 2) The points to keep in view, or NaN where they are absent. There may be none.
+    follow: Array  # (n, 2) The places to centre on, or NaN where there is none.
 
     @classmethod
     def of(cls, motion: Motion, index: int, settings: Settings, direction: Direction) -> Self:
+        """The motion's shot number `index`, with the settings and the direction applied to its frames."""
         start = motion.cuts[index - 1] if index else 0
         stop = motion.cuts[index] if index < len(motion.cuts) else len(motion)
         frames = slice(start, stop)
@@ -64,39 +70,45 @@ class Shot:
         first_used, after_used = direction.in_use or (start, stop)
         is_spare = (numbers < first_used) | (numbers >= after_used)
         keep[is_spare] = np.nan  # Keeping a subject outweighs all else, so it would move the frames in use.
-        between = intervals(motion.times[frames])
-        unmeant, meant = deliberate.removed(steps, between, motion.confidence[start + 1 : stop] < SURE, locked)
+        frame_intervals = intervals(motion.times[frames])
+        is_doubtful = motion.confidence[start + 1 : stop] < MEASURED_CONFIDENCE
+        steps_to_smooth, is_deliberate = deliberate.remove_moves(steps, frame_intervals, is_doubtful, locked)
         return cls(
             frames=frames,
             to_unit=to_unit,
             half_size=half_size,
-            steps=unmeant,
-            in_deliberate_move=np.append(meant, False) | np.append(False, meant),
-            intervals=between,
+            steps=steps_to_smooth,
+            in_deliberate_move=np.append(is_deliberate, False) | np.append(False, is_deliberate),
+            intervals=frame_intervals,
             strength=strength,
             locked=locked,
             importance=np.where(is_spare, SPARE_IMPORTANCE, 1.0),
             blur=motion.blur[frames],
-            reach=np.broadcast_to(0.0, (len(numbers), 2, 2)),
+            wobble_bounds=np.broadcast_to(0.0, (len(numbers), 2, 2)),
             keep=geometry.apply(to_unit, keep),
-            follow=saliency.course(saliency.centres(geometry.apply(to_unit, follow)), steps, between),
+            follow=saliency.without_gait(saliency.centres(geometry.apply(to_unit, follow)), steps, frame_intervals),
         )
 
     def __len__(self) -> int:
         return int(self.frames.stop - self.frames.start)
 
     def part(self, start: int, stop: int) -> Self:
-        names = "in_deliberate_move", "strength", "locked", "importance", "blur", "reach", "keep", "follow"
+        """Some consecutive frames of the shot, counted from its first."""
+        names = "in_deliberate_move", "strength", "locked", "importance", "blur", "wobble_bounds", "keep", "follow"
         per_frame = {name: getattr(self, name)[start:stop] for name in names}
         between = slice(start, stop - 1)
         frames = slice(self.frames.start + start, self.frames.start + stop)
         return replace(self, frames=frames, steps=self.steps[between], intervals=self.intervals[between], **per_frame)
 
     def inclusion(self, crop: Crop) -> saliency.Inclusion | None:
+        """The constraints that keep the subjects in view, or None if there is no subject to keep."""
         return saliency.Inclusion(self.keep, crop, self.to_unit[1, 1]) if np.isfinite(self.keep).any() else None
 
-    def smoothed(self, values: Array, span: float) -> Array:
-        """(n, d) means over `span` thirtieths of a second around each frame. NaN where less than half is known."""
+    def moving_average(self, values: Array, span: float) -> Array:
+        """The means of (n, k) values over `span` thirtieths of a second around each frame.
+
+        Rows that hold a NaN are left out. A mean is NaN where more than half of its rows are.
+        """
         known = np.isfinite(values).all(axis=1, keepdims=True)
         sums = np.pad(np.hstack([np.where(known, values, 0), known]).cumsum(axis=0), ((1, 0), (0, 0)))
         length = min(max(round(span / self.durations.mean()), 3), len(self))
@@ -106,37 +118,38 @@ class Shot:
 
     @property
     def has_subject(self) -> Array:
-        """(n,) whether there is one to keep or follow. Any motion that it asks for is the user's wish."""
+        """(n,) Whether each frame has a subject to keep or follow. The user has asked for any motion that this adds."""
         return np.isfinite(self.follow[:, 0]) | np.isfinite(self.keep).any(axis=(1, 2))
 
     @property
     def weights(self) -> Array:
-        """(n,) what each frame counts for in the objective's sums."""
+        """(n,) Each frame's weight in the objective's sums."""
         return self.durations * self.importance
 
     @property
-    def pitch(self) -> Array:
-        """(2,) a pixel's width and height."""
+    def pixel_size(self) -> Array:
+        """(2,) A pixel's width and height, in half-widths."""
         return self.to_unit.diagonal()[:2]
 
     @property
     def durations(self) -> Array:
-        """(n,) the time that each frame stands for."""
+        """(n,) The time that each frame stands for."""
         if len(self) == 1:
             return np.ones(1)
         padded = np.pad(self.intervals, 1, mode="edge")
         return (padded[1:] + padded[:-1]) / 2
 
 
-def blocks(length: int, size: int = BLOCK) -> list[slice]:
+def blocks(length: int, size: int = BLOCK_FRAMES) -> list[slice]:
+    """Consecutive slices of at most `size` that cover `length`."""
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
 
 def intervals(times: Array) -> Array:
-    """The time between frames, with the container's rounding removed and glitches bounded."""
+    """The thirtieths of a second between frames, with the container's rounding removed and extremes clipped."""
     gaps = np.diff(times)
     usual = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1 / REFERENCE_RATE
-    regular = (np.abs(gaps - usual) <= min(ROUNDING, MOST_ROUNDED * usual)) & (gaps > 0)
+    regular = (np.abs(gaps - usual) <= min(ROUNDING_SECONDS, MAX_ROUNDING_SHARE * usual)) & (gaps > 0)
     if regular.any():
         gaps[regular] = gaps[regular].mean()
-    return np.clip(gaps, usual / SHORTEST, max(usual, LONGEST)) * REFERENCE_RATE
+    return np.clip(gaps, usual / SHORT_INTERVAL_RATIO, max(usual, MAX_INTERVAL_SECONDS)) * REFERENCE_RATE

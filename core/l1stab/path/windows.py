@@ -1,4 +1,7 @@
-"""Solving a shot: overlapping windows (section 3), each re-linearized until its model is true."""
+"""Solving a shot in overlapping windows of time (section 3).
+
+Each window is linearized again about its solution until the linear model agrees with the exact matrices.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,13 +18,18 @@ from .solver.banded import solve_banded
 from .solver.osqp_solver import solve_with_osqp
 from .solver.problem import SolverError
 from .terms import objective
-from .terms.constraints import Crop, Path, element_bounds
+from .terms.constraints import CameraPath, Crop, element_bounds
 from .terms.linearization import Linearization
 
-WINDOW, STRIDE = 1800, 1500  # frames, as in the paper: the last ten seconds of a window only look ahead
-PINNED = 3  # frames taken over from the window before, which is what the third derivative spans
-MAX_PASSES = 4  # linearizations of a window. One nearly always holds, and `Crop.enforce` covers what the last leaves
-TOLERANCE = 5e-6  # relative, of the objective: enough for a tripod that creeps under 0.02 px a frame
+WINDOW = 1800  # This is the paper's window length, in frames.
+STRIDE_FRAMES = 1500  # This is the paper's stride. The rest of a window, ten seconds at 30 fps, only looks ahead.
+PINNED_FRAMES = 3  # The third derivative links a frame to this many before it.
+# A window is solved at most this many times. Once is nearly always enough. `Crop.enforce` corrects any constraint that
+# the last pass still breaks.
+MAX_PASSES = 4
+# The solver stops at this relative error in the objective. So the derivatives are only nearly zero, and a locked camera
+# may creep by up to 0.02 px a frame.
+TOLERANCE = 5e-6
 
 
 def solve_shot(
@@ -30,15 +38,17 @@ def solve_shot(
     settings: Settings,
     done: Callable[[int], None] = lambda frames: None,
     window: int = WINDOW,
-    stride: int = STRIDE,
+    stride: int = STRIDE_FRAMES,
     price: Array | None = None,
-) -> Path:
-    """A path whose exact matrices keep the crop's promise. `done` hears of each window's last frame.
+) -> CameraPath:
+    """A path whose exact matrices meet the crop's constraints, found window by window (section 3).
 
-    Given the crop's (n,) `price`, the window grows wherever the path does not need the room.
+    `done` is called after each window, with the number of the clip's frames up to its end. `window` and `stride` are in
+    frames. If the crop's (n,) `price` is given, the zoom is adaptive: the crop window grows wherever the path does not
+    need the room.
     """
     d = geometry.MODEL_SIZES[settings.model]
-    path = Path(np.zeros((len(shot), d)), np.ones(len(shot)))
+    path = CameraPath(np.zeros((len(shot), d)), np.ones(len(shot)))
     ratio = objective.keystone_ratio(shot.steps)
     start, pinned = 0, np.zeros((0, d + (price is not None)))
     while True:
@@ -50,29 +60,39 @@ def solve_shot(
         done(shot.frames.start + stop)
         if stop == len(shot):
             return path
-        start, pinned = start + stride - PINNED, unknowns[stride - PINNED : stride]
+        start, pinned = start + stride - PINNED_FRAMES, pinned_frames(unknowns, stride)
 
 
-def _solve_window(linearize: Callable[[bool], Linearization], settings: Settings) -> tuple[Path, Array]:
-    """The path, and the unknowns that stand for it, a row to a frame."""
+def pinned_frames(unknowns: Array, stride: int) -> Array:
+    """The values to which the next window's first three frames are fixed (section 3).
+
+    They are those of the last three frames that this window keeps. `unknowns` has a row for each of its frames.
+    """
+    return unknowns[stride - PINNED_FRAMES : stride]
+
+
+def _solve_window(linearize: Callable[[bool], Linearization], settings: Settings) -> tuple[CameraPath, Array]:
+    """One window's path, and the solver's unknowns for it, with a row for each frame."""
     rows, limits = element_bounds(settings)
-    for bounded in False, True:  # the bounds seldom bind, and a solution that respects them unasked is the same one
+    # The element bounds are seldom reached, so they are left out at first. A solution within them is optimal with them.
+    for bounded in False, True:
         model = linearize(bounded)
         x = np.zeros_like(model.base.linear)
         for _ in range(MAX_PASSES):
             x = _solve(model, x, settings.solver)
             within = bounded or (rows @ x[: model.d] <= limits[:, None]).all()
-            if not within or model.holds_at(x):
+            if not within or model.is_exact_at(x):
                 break
         if within:
             break
-    path = model.crop.enforce(model.path(x), model.shot.reach)
+    path = model.crop.enforce(model.path(x), model.shot.wobble_bounds)
     return path, np.hstack([path.p, x[model.d :].T])
 
 
 def _solve(model: Linearization, about: Array, solver: str) -> Array:
+    """Solve the problem as linearized `about` these unknowns. If the banded solver fails, OSQP is tried."""
     if solver == "banded":
-        # Offsets that move while it runs can keep the method from settling, so it gets a second try with fixed ones.
+        # Linearizing again while the method runs can keep it from converging, so a second try does without that.
         for relinearize in model.at, None:
             with suppress(SolverError):
                 return solve_banded(model.at(about), TOLERANCE, relinearize)

@@ -1,4 +1,7 @@
-"""The user's wishes for particular frames: subjects, strengths and ranges to lock."""
+"""The user's instructions for particular frames: subjects, strengths and ranges to lock.
+
+The helpers at the end find runs of marked frames, and name them in messages.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,15 +15,15 @@ from ..errors import UsageError
 from ..types import Array
 from .motion import Motion
 
-LONGEST_GAP = 2.0  # seconds for which a subject that is not marked is taken to be still there
-MAX_STRENGTH = 10  # as for `Settings.strength`, which a frame's strength replaces
+MAX_FILLED_GAP_SECONDS = 2.0  # A subject that is unmarked for up to this long is taken to be still there.
+MAX_STRENGTH = 10  # This is the limit of `Settings.strength`, which a frame's own strength replaces.
 
 # A point (x, y), a box (x, y, width, height) or a polygon [(x, y), ...], in pixels.
 Shape = Sequence[float] | Sequence[Sequence[float]] | Array
 
 
 def outline(shape: Shape) -> Array:
-    """(k, 2) pixel positions, from a point (x, y), a box (x, y, width, height) or a polygon [(x, y), ...]."""
+    """The (k, 2) pixel positions that outline a point (x, y), a box (x, y, width, height) or a polygon."""
     try:
         values = np.asarray(shape, float)
     except (TypeError, ValueError):
@@ -28,7 +31,7 @@ def outline(shape: Shape) -> Array:
     if values.size and np.isfinite(values).all():
         is_box = values.shape == (4,) and (values[2:] > 0).all()
         if is_box:
-            top_left = values[:2] - 0.5  # the outer corner of that pixel
+            top_left = values[:2] - 0.5  # This is the outer corner of the box's first pixel.
             unit_square = (geometry.CORNERS + 1) / 2
             return top_left + unit_square * values[2:]
         is_points = values.shape[-1:] == (2,) and values.ndim <= 2
@@ -39,7 +42,13 @@ def outline(shape: Shape) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """Where something is in each frame: `points` is (n, k, 2) upright pixels, NaN where it is not seen."""
+    """Where something is in each of a clip's n frames.
+
+    Attributes
+    ----------
+    points : (n, k, 2) array
+        The x and y of k points on the subject, in pixels of the upright picture. They are NaN where it is not seen.
+    """
 
     points: Array
 
@@ -53,26 +62,39 @@ class Subject:
 
     @classmethod
     def from_shapes(cls, shapes: Mapping[int, Shape], motion: Motion) -> Self:
-        """From a point, a box (x, y, width, height) or a polygon on some frames.
+        """Make a subject from shapes that mark it on some frames.
 
         Gaps of up to two seconds within a shot are filled in, allowing for the camera's motion.
+
+        Parameters
+        ----------
+        shapes : mapping of int to shape
+            For each marked frame's number, a point (x, y), a box (x, y, width, height) or a polygon [(x, y), ...], in
+            pixels. Frames outside the clip are ignored.
+        motion : Motion
+            The clip's motion.
+
+        Returns
+        -------
+        Subject
+            A subject with as many frames as `motion`.
         """
         outlines = {frame: outline(shape) for frame, shape in sorted(shapes.items()) if 0 <= frame < len(motion)}
         count = max(map(len, outlines.values()), default=1)
         points = np.full((len(motion), count, 2), np.nan)
         for frame, corners in outlines.items():
-            points[frame] = np.resize(corners, (count, 2))  # a shorter outline repeats its points
+            points[frame] = np.resize(corners, (count, 2))  # A shorter outline repeats its points.
         shot_of = np.searchsorted(motion.cuts, np.arange(len(motion)), side="right")
         for first, last in pairwise(outlines):
             is_gap = last > first + 1
             if is_gap and shot_of[first] == shot_of[last]:
-                _fill(points, first, last, motion)
+                _interpolate_gap(points, first, last, motion)
         return cls(points)
 
 
-def _fill(points: Array, first: int, last: int, motion: Motion) -> None:
-    """Between two marked frames, move the points evenly through the scene as the first of them shows it."""
-    if motion.times[last] - motion.times[first] > LONGEST_GAP:
+def _interpolate_gap(points: Array, first: int, last: int, motion: Motion) -> None:
+    """Fill in `points` between two marked frames, so that they move at a constant speed through the scene."""
+    if motion.times[last] - motion.times[first] > MAX_FILLED_GAP_SECONDS:
         return
     to_first = [np.eye(3)]
     for step in motion.to_previous[first:last]:
@@ -86,14 +108,21 @@ def _fill(points: Array, first: int, last: int, motion: Motion) -> None:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Direction:
-    """What to do on particular frames, beyond the `Settings`.
+    """What to do on particular frames of a clip of n frames, in addition to the `Settings`.
 
-    keep         subjects that must stay inside the output
-    follow       a subject to draw towards the centre, by `Settings.follow_weight`
-    strengths    (n,) a strength for each frame, in place of `Settings.strength`
-    lock_ranges  (start, stop) frames to lock; as in `range`, stop is not included
-    in_use       (start, stop) frames that an edit shows. The crop, the figures and the warnings are for those, with
-                 up to a second of calm footage on each side. The other frames follow as well as they can
+    Attributes
+    ----------
+    keep : sequence of Subject
+        The subjects that must stay inside the output. A single `Subject` is accepted too.
+    follow : Subject or None
+        A subject to pull towards the centre, as strongly as `Settings.follow_weight` sets.
+    strengths : (n,) array or None
+        A strength for each frame, in place of `Settings.strength`.
+    lock_ranges : sequence of (start, stop)
+        The ranges of frames to lock. As in `range`, stop is not included.
+    in_use : (start, stop) or None
+        The frames that an edit shows. The crop, the plan's figures and the warnings are for those frames, and for up to
+        a second of calm footage on each side. The other frames are stabilized as well as that crop allows.
     """
 
     keep: Sequence[Subject] = ()
@@ -105,30 +134,14 @@ class Direction:
     def __post_init__(self) -> None:
         object.__setattr__(self, "keep", (self.keep,) if isinstance(self.keep, Subject) else tuple(self.keep))
 
-    def _boxes(self) -> Array | None:
-        """As `Plan.subjects`: those to keep, and then the one to follow if it is another. A point gets one pixel."""
-        boxes = []
-        for subject in dict.fromkeys([*self.keep, *filter(None, [self.follow])]):
-            least, most = np.fmin.reduce(subject.points, axis=1), np.fmax.reduce(subject.points, axis=1)
-            boxes.append(np.nan_to_num(np.hstack([least + 0.5, np.maximum(most - least, 1)])))
-        return np.stack(boxes, axis=1) if boxes else None
-
-    def _of_frames(self, frames: Array) -> "Direction":
-        """The direction for a clip of only these frames, in rising order. Each stands for those up to the next."""
-
-        def moved(start: int, stop: int) -> tuple[int, int]:
-            return max(int(np.searchsorted(frames, start, "right")) - 1, 0), int(np.searchsorted(frames, stop))
-
-        ranges = [moved(start, stop) for start, stop in self.lock_ranges]
-        return Direction(
-            keep=[Subject(subject.points[frames]) for subject in self.keep],
-            follow=self.follow and Subject(self.follow.points[frames]),
-            strengths=None if self.strengths is None else np.asarray(self.strengths)[frames],
-            lock_ranges=[(start, stop) for start, stop in ranges if start < stop],
-            in_use=self.in_use and moved(*self.in_use),
-        )
-
     def check(self, frames: int) -> None:
+        """Raise an `L1StabError` unless this direction fits a clip.
+
+        Parameters
+        ----------
+        frames : int
+            The number of frames in the clip.
+        """
         if self.in_use and not 0 <= self.in_use[0] < self.in_use[1] <= frames:
             raise UsageError(f"in_use is {self.in_use}; give a start and a later stop within the {frames} frames.")
         subjects = [*self.keep, self.follow] if self.follow else self.keep
@@ -149,14 +162,45 @@ class Direction:
                 )
 
 
+def subject_boxes(direction: Direction) -> Array | None:
+    """The value of `Plan.subjects`: the boxes of the subjects to keep, and then of the one to follow if it is another.
+
+    A subject that is a single point gets a box of one pixel.
+    """
+    boxes = []
+    for subject in dict.fromkeys([*direction.keep, *filter(None, [direction.follow])]):
+        least, most = np.fmin.reduce(subject.points, axis=1), np.fmax.reduce(subject.points, axis=1)
+        boxes.append(np.nan_to_num(np.hstack([least + 0.5, np.maximum(most - least, 1)])))
+    return np.stack(boxes, axis=1) if boxes else None
+
+
+def direction_of_frames(direction: Direction, frames: Array) -> Direction:
+    """The direction for a clip that has only these frames, whose numbers must rise.
+
+    In a range, each of these frames also stands for those that were left out after it.
+    """
+
+    def renumbered(start: int, stop: int) -> tuple[int, int]:
+        return max(int(np.searchsorted(frames, start, "right")) - 1, 0), int(np.searchsorted(frames, stop))
+
+    ranges = [renumbered(start, stop) for start, stop in direction.lock_ranges]
+    return Direction(
+        keep=[Subject(subject.points[frames]) for subject in direction.keep],
+        follow=direction.follow and Subject(direction.follow.points[frames]),
+        strengths=None if direction.strengths is None else np.asarray(direction.strengths)[frames],
+        lock_ranges=[(start, stop) for start, stop in ranges if start < stop],
+        in_use=direction.in_use and renumbered(*direction.in_use),
+    )
+
+
 def runs(marked: Array) -> Array:
-    """(k, 2) the start and the stop of each run of true flags."""
+    """The (k, 2) start and stop of each run of true values."""
     changes = np.diff(marked.astype(int), prepend=0, append=0)
     return np.flatnonzero(changes).reshape(-1, 2)
 
 
 def lasting(marked: Array, times: Array, seconds: float) -> Array:
-    """The runs of marked frames that last at least so long."""
+    """The (n,) flags `marked`, without the runs that last less than `seconds`."""
     kept = np.zeros_like(marked)
     for start, stop in runs(marked):
         kept[start:stop] = times[stop - 1] - times[max(start - 1, 0)] >= seconds
@@ -164,14 +208,14 @@ def lasting(marked: Array, times: Array, seconds: float) -> Array:
 
 
 def name_times(marked: Array, times: Array, most: int = 5) -> str:
-    """Such as "at 1.0-2.5 s, 61.2-64.0 s", from a flag for each frame."""
+    """The times of the marked frames in words, such as "at 1.0-2.5 s, 61.2-64.0 s". At most `most` runs are listed."""
     spans = [f"{times[start]:.1f}-{times[stop - 1]:.1f} s" for start, stop in runs(marked)]
     more = f" and in {len(spans) - most} more stretches" if len(spans) > most else ""
     return f"at {', '.join(spans[:most])}{more}"
 
 
 def name_frames(marked: Array, most: int = 8) -> str:
-    """Such as "3, 10-24, 40-41", from a flag for each frame."""
+    """The numbers of the marked frames in words, such as "3, 10-24, 40-41". At most `most` runs are listed."""
     names = [f"{start}" if stop == start + 1 else f"{start}-{stop - 1}" for start, stop in runs(marked)]
     listed = ", ".join(names[:most])
     if len(names) > most:

@@ -13,44 +13,69 @@ from ..errors import UsageError
 from ..types import Array
 from .storage import Stored
 
-FILLED_IN = cast(Array, None)  # the default of array fields that get theirs once the length is known
-_PER_FRAME = (
+# This stands for an array field's default, which is made once the number of frames is known.
+DEFAULT_ARRAY = cast(Array, None)
+_PER_FRAME_FIELDS = (
     *("times", "confidence", "blur", "wobble", "fingerprints", "features", "repeats"),
     *("samples", "background", "ambiguity", "anchored"),
 )
-# The picture is judged in 3 by 4 regions. Each has three samples, one above another, so that a median can drop one.
-SAMPLE_GRID, SAMPLES_TO_A_REGION = (9, 4), 3
+# A plan is judged by samples, which are features on a grid of these rows and columns. They form 3 by 4 regions.
+SAMPLE_GRID = (9, 4)
+SAMPLES_PER_REGION = 3  # A region's samples lie one above another. With three, a median can drop an outlier.
 SAMPLES = SAMPLE_GRID[0] * SAMPLE_GRID[1]
-SURE = 0.5  # The confidence from which a step counts as measured.
-_MOST_ASPECT = 100  # either way; no format has pixels near so oblong, so such a number is a mistake
-_TIME_SLACK = 1e-6  # seconds beyond the clip's ends, for rounding, and so that a single frame has a length
+MEASURED_CONFIDENCE = 0.5  # A step counts as measured from this confidence on.
+_MAX_PIXEL_ASPECT = 100  # No format has pixels nearly so wide or so tall, so such a number is a mistake.
+# This margin at a clip's ends allows for rounding, and gives a single frame a length.
+_END_MARGIN_SECONDS = 1e-6
 
-# A byte of `Motion.features` is 0 for an empty cell, or else one of these flags + _STEPS * y + x.
+# `Motion.features` has a byte for each cell of a grid. It is 0 for an empty cell. Otherwise it is one of these flags
+# plus `_PLACES_PER_CELL * y + x`, where x and y are the feature's place within the cell.
 _USED, _REJECTED = 128, 64
-_STEPS = 8  # places each way within a cell: the three bits each that the flags leave to x and y
+_PLACES_PER_CELL = 8  # A cell has this many along each axis, since the flags leave three bits each to x and y.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Motion(Stored):
     """The camera's motion through a clip of n frames, in pixels of the upright picture.
 
-    to_previous   (n-1, 3, 3); entry i maps frame i+1 to frame i
-    size          (width, height)
-    times         (n,) seconds
-    pixel_aspect  a pixel's width over its height
-    confidence    (n,) from 0 to 1, in the step that leads to each frame
-    cuts          the first frame of every shot but the first
-    areas         (shots, 4): x, y, width and height of the picture inside any bars, side panels or frame
-    blur          (n,) from 0 to 1: the sharpness that each frame lost to motion
-    wobble        (n, rows, columns, 2) or None: a spline of how far each part of a frame is from where it belongs
-    calibration   for motion from a gyro, what was assumed of it, in words
-    fingerprints  (n, 2) checksums of the analysed frames, 0 for any not seen; or None
-    features      what was tracked, packed; `tracked` reads it. May be None
-    repeats       (n,) true for a frame that shows the same instant as the one before
-    samples       (n, 36, 3, 2) or None: features to judge a plan by; see docs/formats.md
-    background    (n, 36) or None: which of the samples belong to the background
-    ambiguity     (n,) pixels by which another likely choice of the background differs in the step to each frame
-    anchored      (n,) true where the step that leads to a frame is an anchor's, and not the scene's
+    The motion between two consecutive frames is called a step.
+
+    Attributes
+    ----------
+    to_previous : (n-1, 3, 3) array
+        The steps, as homographies. Entry i maps frame i+1 to frame i.
+    size : (int, int)
+        The frames' width and height.
+    times : (n,) array
+        Each frame's time, in seconds.
+    pixel_aspect : float
+        A pixel's width divided by its height.
+    confidence : (n,) array
+        The confidence, from 0 to 1, in the step that leads to each frame.
+    cuts : array of int
+        The first frame of every shot but the first.
+    areas : (shots, 4) array
+        The x, y, width and height of each shot's picture, inside any bars, side panels or surrounding frame.
+    blur : (n,) array
+        The share of its sharpness, from 0 to 1, that each frame lost to motion.
+    wobble : (n, rows, columns, 2) array or None
+        The control points of a spline that gives how far each part of a frame is from where it belongs.
+    calibration : str
+        For motion from a gyro, the calibration that was used, in words. Otherwise it is empty.
+    fingerprints : (n, 2) array or None
+        Checksums of the analysed frames. They are 0 for a frame that was not analysed.
+    features : (n, rows, columns) array or None
+        The tracked features, packed into bytes. `tracked` unpacks them.
+    repeats : (n,) array of bool
+        Whether each frame shows the same instant as the one before.
+    samples : (n, 36, 3, 2) array or None
+        The features by which a plan is judged. See docs/formats.md.
+    background : (n, 36) array of bool, or None
+        Whether each of the samples belongs to the background.
+    ambiguity : (n,) array
+        The pixels by which the step to each frame would differ with another likely choice of the background.
+    anchored : (n,) array of bool
+        Whether the step that leads to each frame follows an anchor instead of the scene.
     """
 
     _KIND = "motion"
@@ -60,19 +85,19 @@ class Motion(Stored):
     size: tuple[int, int]
     times: Array
     pixel_aspect: float = 1.0
-    confidence: Array = FILLED_IN
+    confidence: Array = DEFAULT_ARRAY
     cuts: Array | Sequence[int] = ()
-    areas: Array = FILLED_IN
-    blur: Array = FILLED_IN
+    areas: Array = DEFAULT_ARRAY
+    blur: Array = DEFAULT_ARRAY
     wobble: Array | None = None
     calibration: str = ""
     fingerprints: Array | None = None
     features: Array | None = None
-    repeats: Array = FILLED_IN
+    repeats: Array = DEFAULT_ARRAY
     samples: Array | None = None
     background: Array | None = None
-    ambiguity: Array = FILLED_IN
-    anchored: Array = FILLED_IN
+    ambiguity: Array = DEFAULT_ARRAY
+    anchored: Array = DEFAULT_ARRAY
 
     def __post_init__(self) -> None:
         self._freeze("to_previous", np.float64, (-1, 3, 3))
@@ -93,7 +118,7 @@ class Motion(Stored):
             raise UsageError("to_previous holds a singular matrix; give invertible homographies.")
         if (np.diff(self.times) < 0).any():
             raise UsageError("times go backwards; give them in the order shown.")
-        if not 1 / _MOST_ASPECT < self.pixel_aspect < _MOST_ASPECT:
+        if not 1 / _MAX_PIXEL_ASPECT < self.pixel_aspect < _MAX_PIXEL_ASPECT:
             raise UsageError(f"pixel_aspect is {self.pixel_aspect}; give a pixel's width over its height.")
 
     @classmethod
@@ -104,7 +129,24 @@ class Motion(Stored):
         fps: float | Fraction = 30,
         **fields: Any,
     ) -> Self:
-        """Motion measured elsewhere. Keywords set other fields, such as `times` for a variable rate, or `cuts`."""
+        """Make a `Motion` from homographies that were measured elsewhere.
+
+        Parameters
+        ----------
+        to_previous : (n-1, 3, 3) array-like
+            Entry i maps the pixels of frame i+1 to those of frame i.
+        size : (int, int)
+            The frames' width and height.
+        fps : float or Fraction
+            The frame rate, from which `times` is made unless that is given.
+        **fields
+            Any other attributes, such as `times` for a variable rate, or `cuts`.
+
+        Returns
+        -------
+        Motion
+            The motion of n frames.
+        """
         if not 0 < fps < np.inf:
             raise UsageError(f"fps is {fps}; give a positive frame rate.")
         matrices = np.asarray(to_previous, np.float64) if len(to_previous) else np.empty((0, 3, 3))
@@ -119,11 +161,22 @@ class Motion(Stored):
 
     @property
     def shots(self) -> list[slice]:
-        """The frames of each shot."""
+        """The frames of each shot, as slices."""
         return [slice(int(start), int(stop)) for start, stop in pairwise([0, *self.cuts, len(self)])]
 
     def __getitem__(self, frames: slice) -> Self:
-        """The motion of a run of frames: `motion[30:90]`."""
+        """Take the motion of consecutive frames, as in `motion[30:90]`.
+
+        Parameters
+        ----------
+        frames : slice
+            One or more frames, with a step of 1.
+
+        Returns
+        -------
+        Motion
+            Their motion, with the frames numbered from 0 and their times unchanged.
+        """
         if not isinstance(frames, slice):
             raise UsageError(f"A Motion has no item {frames!r}. Take a slice, as in motion[3:4], or index a field.")
         start, stop, step = frames.indices(len(self))
@@ -135,45 +188,74 @@ class Motion(Stored):
             to_previous=self.to_previous[start : stop - 1],
             cuts=np.asarray(self.cuts)[first_shot:last_shot] - start,
             areas=self.areas[first_shot : last_shot + 1],
-            **self._per_frame(slice(start, stop)),
+            **_per_frame_fields(self, slice(start, stop)),
         )
 
-    def _per_frame(self, frames: slice | Array) -> dict[str, Any]:
-        """These frames of each field that has an entry for every frame, as keywords for `replace`."""
-        present = [name for name in _PER_FRAME if getattr(self, name) is not None]
-        return {name: getattr(self, name)[frames] for name in present}
-
-    def _of_frames(self, frames: Array) -> Self:
-        """The motion without its other frames, which must be repeats."""
-        steps = self.to_previous[frames[1:] - 1]
-        cuts = np.searchsorted(frames, self.cuts)
-        return replace(self, to_previous=steps, cuts=cuts, **self._per_frame(frames))
-
     def frames_at(self, times: Array | float) -> Array:
-        """The nearest frame to each time: -1 before the clip, and n after it."""
+        """Find the frame that is nearest to each of some times.
+
+        Parameters
+        ----------
+        times : array or float
+            Times in seconds, on the same clock as the attribute `times`.
+
+        Returns
+        -------
+        array of int
+            The frames' numbers, in the same shape. A time before the clip gives -1, and one after it gives n.
+        """
         frame_time = np.ptp(self.times) / max(len(self) - 1, 1)
-        margin = frame_time / 2 + _TIME_SLACK
+        margin = frame_time / 2 + _END_MARGIN_SECONDS
         middles = (self.times[1:] + self.times[:-1]) / 2
         borders = [self.times[0] - margin, *middles, self.times[-1] + margin]
         return np.asarray(np.searchsorted(borders, times) - 1)
 
     def tracked(self, index: int) -> tuple[Array, Array]:
-        """A frame's features, to within a few pixels: (k, 2) positions, and (k,) whether each steered the camera."""
+        """Unpack the features that were tracked in one frame.
+
+        Parameters
+        ----------
+        index : int
+            The frame's number.
+
+        Returns
+        -------
+        positions : (k, 2) array
+            The features' x and y, to within a few pixels. There are none if `features` is None.
+        used : (k,) array of bool
+            Whether each feature was used to estimate the camera's motion.
+        """
         cells = np.zeros((1, 1), np.uint8) if self.features is None else self.features[index]
         row, column = np.nonzero(cells)
         codes = cells[row, column]
-        x = _STEPS * column + codes % _STEPS
-        y = _STEPS * row + codes // _STEPS % _STEPS
-        in_cells = (np.column_stack([x, y]) + 0.5) / _STEPS
+        x = _PLACES_PER_CELL * column + codes % _PLACES_PER_CELL
+        y = _PLACES_PER_CELL * row + codes // _PLACES_PER_CELL % _PLACES_PER_CELL
+        in_cells = (np.column_stack([x, y]) + 0.5) / _PLACES_PER_CELL
         shares = in_cells / cells.shape[::-1]
         return shares * self.size - 0.5, codes >= _USED
 
 
+def motion_of_frames(motion: Motion, frames: Array) -> Motion:
+    """The motion of only these frames. Those that are left out must be repeats, since their steps are dropped."""
+    steps = motion.to_previous[frames[1:] - 1]
+    cuts = np.searchsorted(frames, motion.cuts)
+    return replace(motion, to_previous=steps, cuts=cuts, **_per_frame_fields(motion, frames))
+
+
+def _per_frame_fields(motion: Motion, frames: slice | Array) -> dict[str, Any]:
+    """These frames of each field that has an entry for every frame, as keywords for `replace`."""
+    present = [name for name in _PER_FRAME_FIELDS if getattr(motion, name) is not None]
+    return {name: getattr(motion, name)[frames] for name in present}
+
+
 def pack_features(places: Array, used: Array, grid: tuple[int, int]) -> Array:
-    """One frame of `Motion.features`, from (k, 2) places given as shares of the width and height."""
-    x, y = (places * _STEPS * grid[::-1]).astype(int).T
-    column, x_in_cell = np.divmod(x, _STEPS)
-    row, y_in_cell = np.divmod(y, _STEPS)
+    """One frame of `Motion.features`, on a `grid` of (rows, columns).
+
+    `places` are (k, 2) shares of the width and of the height. `used` is (k,), as `Motion.tracked` returns it.
+    """
+    x, y = (places * _PLACES_PER_CELL * grid[::-1]).astype(int).T
+    column, x_in_cell = np.divmod(x, _PLACES_PER_CELL)
+    row, y_in_cell = np.divmod(y, _PLACES_PER_CELL)
     cells = np.zeros(grid, np.uint8)
-    cells[row, column] = np.where(used, _USED, _REJECTED) + _STEPS * y_in_cell + x_in_cell
+    cells[row, column] = np.where(used, _USED, _REJECTED) + _PLACES_PER_CELL * y_in_cell + x_in_cell
     return cells

@@ -1,58 +1,93 @@
-"""What the solver decides: where each output frame looks."""
+"""What the solver decides: which part of the source each output frame shows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from .. import geometry
 from ..errors import UsageError
 from ..types import Array
-from .motion import FILLED_IN
+from .motion import DEFAULT_ARRAY
 from .settings import Settings
 from .storage import Stored
 
-SIZE_STEP = 4  # a smaller output loses a multiple of this many pixels, which suits every chroma subsampling
+SIZE_STEP = 4  # A smaller output loses a multiple of this many pixels, which suits every chroma subsampling.
+# A donor is another frame that fills a frame's border. This and `Plan.DONOR_REACH_FRAMES` limit how far away it may be.
+DONOR_REACH_SECONDS = 1.0  # In a longer time the scene has changed too much.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Plan(Stored):
     """A correction for each of n frames, in pixels of the upright picture.
 
-    output_to_source  (n, 3, 3); maps a pixel of the output to the place in the source that it shows
-    size, output_size (width, height) of the source and of the output
-    wobble            (n, rows, columns, 2) or None: a spline over the source of a small shift added to that place
-    interpolation, border   as in `Settings`
-    confidence, cuts, areas   as in `Motion`
-    to_previous, times        as in `Motion`, if the border is to be filled from other frames; else None
-    filled            (n,) the share of each frame's picture that lies beyond the source's
-    kept              (n,) the share of the source's side length that each frame shows
-    limited           (n,) true where the crop stops the correction from going further
-    subjects          (n, k, 4) or None: x, y, width and height of each subject in the source; all 0 where not seen
-    missed            (n,) true where a subject to keep could not be kept whole
-    shake_before, shake_after   the tracked features' mean acceleration, in source pixels per (1/30 s)²
-    drift_before, drift_after   the background's mean speed once the shake is averaged out, in source pixels a second
-    added_tilt        the most degrees by which the output stays turned from a source that holds its attitude
+    Attributes
+    ----------
+    output_to_source : (n, 3, 3) array
+        The homographies from a pixel of the output to the place in the source that it shows.
+    size : (int, int)
+        The source's width and height.
+    output_size : (int, int)
+        The output's width and height.
+    wobble : (n, rows, columns, 2) array or None
+        The control points of a spline over the source. It gives a small shift to add to each place that
+        `output_to_source` leads to.
+    interpolation : str
+        How pixels are resampled, as in `Settings`.
+    border : str
+        What fills the picture beyond the source's frame, as in `Settings`.
+    confidence : (n,) array
+        The confidence in each frame's motion, as in `Motion`.
+    cuts : array of int
+        The first frame of every shot but the first.
+    areas : (shots, 4) array
+        Each shot's picture within the source's frame, as in `Motion`.
+    to_previous : (n-1, 3, 3) array or None
+        The camera's motion, as in `Motion`. It is None unless the border is to be filled from other frames.
+    times : (n,) array or None
+        Each frame's time in seconds. It is None exactly when `to_previous` is.
+    filled : (n,) array
+        The share of each output picture that lies beyond the source's.
+    kept : (n,) array
+        The share of the source's side length that each frame shows.
+    limited : (n,) array of bool
+        Whether the crop stops each frame's correction from going further.
+    subjects : (n, k, 4) array or None
+        The x, y, width and height of each subject in the source. All four are 0 where it is not seen.
+    missed : (n,) array of bool
+        Whether each frame cuts off a subject that was to be kept.
+    shake_before, shake_after : float
+        The tracked features' mean acceleration in the source and in the output, in source pixels per (1/30 s)².
+    drift_before, drift_after : float
+        The background's mean speed in the source and in the output once the shake is averaged out, in source pixels a
+        second.
+    added_tilt : float
+        The largest lasting roll, in degrees, that the plan adds where the source does not roll.
+    DONOR_REACH_FRAMES : int
+        A class attribute. No frame that `donors` names is more than this many frames before or after the frame that it
+        fills, so a host can size its cache by it.
     """
 
     _KIND = "plan"
     _VERSION = 3
+
+    DONOR_REACH_FRAMES: ClassVar[int] = 30  # This bounds the memory that the frames held for borders take.
 
     output_to_source: Array
     size: tuple[int, int]
     output_size: tuple[int, int]
     wobble: Array | None = None
     interpolation: str = Settings.interpolation
-    confidence: Array = FILLED_IN
+    confidence: Array = DEFAULT_ARRAY
     cuts: Array | Sequence[int] = ()
-    areas: Array = FILLED_IN
-    kept: Array = FILLED_IN
-    limited: Array = FILLED_IN
-    missed: Array = FILLED_IN
+    areas: Array = DEFAULT_ARRAY
+    kept: Array = DEFAULT_ARRAY
+    limited: Array = DEFAULT_ARRAY
+    missed: Array = DEFAULT_ARRAY
     shake_before: float = 0.0
     shake_after: float = 0.0
-    filled: Array = FILLED_IN
+    filled: Array = DEFAULT_ARRAY
     border: str = Settings.border
     to_previous: Array | None = None
     times: Array | None = None
@@ -77,7 +112,7 @@ class Plan(Stored):
             raise UsageError("to_previous and times go together; give both or neither.")
         self._freeze_wobble(len(self))
         self._freeze_shots(len(self), self.size)
-        Settings(interpolation=self.interpolation, border=self.border)
+        Settings(interpolation=self.interpolation, border=self.border)  # This raises if either is not a choice.
 
     def __len__(self) -> int:
         return len(self.output_to_source)
@@ -85,15 +120,19 @@ class Plan(Stored):
     def __repr__(self) -> str:
         return f"<Plan: {self.summary()}>"
 
-    def _shot_at(self, index: int) -> int:
-        return int(np.searchsorted(self.cuts, index, side="right"))
-
-    def _shown_size(self, area: Array) -> Array:
-        """The width and height that one of `areas` has in the output."""
-        return area[2:] + self.output_size - self.size
-
     def resized(self, size: tuple[int, int]) -> Self:
-        """The same plan for a larger or smaller copy of the clip."""
+        """Make the same plan for a larger or smaller copy of the clip.
+
+        Parameters
+        ----------
+        size : (int, int)
+            The copy's width and height.
+
+        Returns
+        -------
+        Plan
+            A plan in the copy's pixels.
+        """
         if size == self.size:
             return self
         scale = np.divide(size, self.size)
@@ -121,7 +160,14 @@ class Plan(Stored):
         )
 
     def summary(self) -> str:
-        """One line for the user: shake, field of view kept, border filled, drift, added tilt, and shots."""
+        """Describe the plan for the user.
+
+        Returns
+        -------
+        str
+            One line with the shake, the field of view kept, the border filled, the drift, the added tilt and the
+            numbers of shots and frames.
+        """
         shots = len(self.cuts) + 1
         filled = f"{self.filled.mean():.1%} filled (at most {self.filled.max():.1%}), " if self.filled.any() else ""
         # A plan from before format 3 has no figures for these, and must not claim that they are 0.
@@ -133,3 +179,13 @@ class Plan(Stored):
             f"{slow if is_measured else ''}"
             f"{shots} shot{'s' * (shots > 1)}, {len(self)} frame{'s' * (len(self) > 1)}"
         )
+
+
+def shot_at(plan: Plan, index: int) -> int:
+    """The number of the shot to which frame `index` belongs."""
+    return int(np.searchsorted(plan.cuts, index, side="right"))
+
+
+def size_in_output(plan: Plan, area: Array) -> Array:
+    """The width and height that one of the plan's `areas` has in the output."""
+    return area[2:] + plan.output_size - plan.size

@@ -1,4 +1,7 @@
-"""Every setting, declared once with its default, range and help. The hosts build their controls from these fields."""
+"""Every setting, declared once with its default, range and help.
+
+The command line and the Blender add-on build their controls from these fields.
+"""
 
 import math
 import os
@@ -16,10 +19,12 @@ def _setting(default: Any, help: str, **limits: Any) -> Any:
 
 
 def _weight(default: float, help: str, low: float = 0.0) -> Any:
+    """The field for one of the objective's weights."""
     return _setting(default, help, range=(low, 1e5), expert=True)
 
 
 def _check(record: Any) -> None:
+    """Raise a `UsageError` if any field breaks the rules in its metadata."""
     for item in fields(record):
         value, rules = getattr(record, item.name), item.metadata
         if not rules or (value is None and item.default is None):
@@ -36,9 +41,19 @@ def _check(record: Any) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How the camera should move. Weights are stated for 30 fps and mean the same at any rate and size."""
+    """How the camera should move, for `solve` and `stabilize`.
 
-    # The settings for no crop at all. That fill is half as much room again as the default crop gives.
+    Each field's help, and its range or choices, are in the field's metadata, which `dataclasses.fields(Settings)`
+    gives. `l1stab stabilize --help` and docs/settings.md describe the fields too. The weights are stated for 30 fps,
+    and mean the same at any frame rate and picture size.
+
+    Attributes
+    ----------
+    FULL_FRAME : dict
+        A class attribute with the keywords for no crop at all: `Settings(**Settings.FULL_FRAME)`.
+    """
+
+    # This fill gives the corrections 1.5 times the room that the default crop does.
     FULL_FRAME: ClassVar[dict[str, Any]] = {"crop": 0.0, "fill": 0.15}
 
     crop: float = _setting(0.2, "Largest share of the width and of the height that may be lost", range=(0.0, 0.6))
@@ -84,7 +99,11 @@ class Settings:
 
 @dataclass(frozen=True, kw_only=True)
 class Encoding:
-    """How the output's video is compressed. What is left at None follows from the extension and the source."""
+    """How the output's video is compressed.
+
+    A field that is left at None follows from the output's extension and from the source. Each field's help is in its
+    metadata, which `dataclasses.fields(Encoding)` gives. `l1stab stabilize --help` shows it too.
+    """
 
     codec: str | None = _setting(None, "FFmpeg video encoder, such as libx265, prores, ffv1 or h264_nvenc", type=str)
     crf: float | None = _setting(None, "Constant quality; lower is better and larger", type=float, range=(0, 63))
@@ -103,10 +122,17 @@ class Encoding:
 
 @dataclass(frozen=True)
 class Clip:
-    """A source, and how to read it. Wherever a Clip is taken, a bare path will do.
+    """A source, and how to read it. Any function that takes a Clip also takes a bare path.
 
-    `path` is a video file, a folder of images, a pattern such as `frame%04d.png`, or a list of images.
-    With `top_field`, each frame is rebuilt from its top field, whatever its flags say, as Blender deinterlaces.
+    The fields that are not listed below have their help in their metadata, which `dataclasses.fields(Clip)` gives.
+    `l1stab stabilize --help` shows it too.
+
+    Attributes
+    ----------
+    path : str, path-like, or a sequence of those
+        A video file, a folder of images, a pattern such as `frame%04d.png`, or a list of images.
+    top_field : bool
+        Whether to rebuild each frame from its top field, however the frame is flagged. Blender deinterlaces this way.
     """
 
     path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -125,12 +151,22 @@ class Clip:
 
 
 def is_axes(text: object) -> bool:
+    """Whether this is a text that names x, y and z once each, in any order and in either case."""
     return isinstance(text, str) and sorted(text.lower()) == ["x", "y", "z"]
 
 
 @dataclass(frozen=True)
 class Gyro:
-    """A .gcsv or CSV log, or with no path the source's own GoPro track. What is left at None is estimated."""
+    """A gyro log from which to take the camera's motion, and what is known of its calibration.
+
+    The fields that are not listed below are estimated if they are left at None. Their help is in their metadata, which
+    `dataclasses.fields(Gyro)` gives. docs/gyro.md describes them too.
+
+    Attributes
+    ----------
+    path : str, path-like or None
+        A .gcsv or CSV log. None stands for the source's own GoPro track.
+    """
 
     path: str | os.PathLike[str] | None = None
     _: KW_ONLY

@@ -12,21 +12,27 @@ from ..errors import L1StabError, UsageError, reason
 from ..system.atomic import writing
 from ..types import PathLike
 
-MAX_BYTES = 4 << 30  # unpacked; a small zip can claim more than the memory holds
-_FEWEST_CONTROLS = 4  # each way: one span of a cubic spline
-# What zipfile, NumPy and the records' own checks raise for a file that is not ours, or not whole.
-_DAMAGE = (ValueError, TypeError, KeyError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile, zlib.error)
+MAX_UNPACKED_BYTES = 4 << 30  # A small zip can unpack to more than the memory holds.
+_MIN_CONTROLS = 4  # One span of a cubic spline needs this many control points along each axis.
+# These are raised by zipfile, NumPy and the records' own checks for a file that is foreign or incomplete.
+_DAMAGE_ERRORS = (ValueError, TypeError, KeyError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
 class Stored:
-    """Base of the frozen dataclasses whose fields are arrays, plain values or None."""
+    """The base of the frozen dataclasses that can be saved. Their fields are arrays, plain values or None."""
 
     __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
     _KIND: ClassVar[str]
     _VERSION: ClassVar[int]
 
     def save(self, path: PathLike) -> None:
-        """Write the file atomically, replacing any that is there."""
+        """Write this record to a file, atomically.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. Any file of that name is replaced.
+        """
         values = {item.name: getattr(self, item.name) for item in fields(self)}
         values |= {"format": f"l1stab {self._KIND}", "version": self._VERSION}
         present = {name: value for name, value in values.items() if value is not None}
@@ -35,7 +41,23 @@ class Stored:
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read a file that `save` wrote, in this release or an earlier one."""
+        """Read a file that `save` wrote, in this release or an earlier one.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to read.
+
+        Returns
+        -------
+        Motion or Plan
+            A record of the class on which this was called.
+
+        Raises
+        ------
+        L1StabError
+            If the file is unreadable, damaged, of another kind, or from a newer release.
+        """
         try:
             values = _read_arrays(path)
             if str(values.pop("format", "")) != f"l1stab {cls._KIND}":
@@ -46,7 +68,7 @@ class Stored:
             return cls(**values)
         except OSError as error:
             raise L1StabError(f"Cannot read {path}: {reason(error)}. Check the name.") from None
-        except _DAMAGE:
+        except _DAMAGE_ERRORS:
             raise L1StabError(
                 f"{path} is not an l1stab {cls._KIND} file, or it is truncated or damaged. Make it again."
             ) from None
@@ -57,7 +79,10 @@ class Stored:
     def _freeze(
         self, name: str, dtype: npt.DTypeLike, shape: tuple[int, ...], default: npt.ArrayLike | None = None
     ) -> None:
-        """Make a field a read-only, finite array of this shape (-1: any length). None takes the default, if any."""
+        """Check that a field is a finite array of this shape, and make it read-only.
+
+        A length of -1 in `shape` matches any length. A field that is None is filled with `default`, if there is one.
+        """
         value = getattr(self, name)
         if value is None:
             if default is None:
@@ -66,7 +91,7 @@ class Stored:
         # An array that the caller could still change is copied.
         shared = isinstance(value, np.ndarray) and not value.flags.writeable
         array = np.asarray(value, dtype) if shared else np.array(value, dtype)
-        if not _fits(array.shape, shape):
+        if not _has_shape(array.shape, shape):
             raise UsageError(f"{name} has shape {array.shape}; it must be {shape}.".replace("-1", "n"))
         if not np.isfinite(array).all():
             raise UsageError(f"{name} holds NaN or infinity; give finite numbers.")
@@ -82,13 +107,13 @@ class Stored:
     def _freeze_wobble(self, frames: int) -> None:
         self._freeze("wobble", np.float16, (frames, -1, -1, 2))
         wobble = vars(self)["wobble"]
-        if wobble is not None and min(wobble.shape[1:3]) < _FEWEST_CONTROLS:
+        if wobble is not None and min(wobble.shape[1:3]) < _MIN_CONTROLS:
             raise UsageError(
-                f"wobble must have at least {_FEWEST_CONTROLS} rows and {_FEWEST_CONTROLS} columns of control points."
+                f"wobble must have at least {_MIN_CONTROLS} rows and {_MIN_CONTROLS} columns of control points."
             )
 
     def _freeze_shots(self, frames: int, size: tuple[int, int]) -> None:
-        """Check the fields `cuts` and `areas`."""
+        """Check and freeze the fields `cuts` and `areas`."""
         self._freeze("cuts", np.int64, (-1,))
         bounds = [0, *vars(self)["cuts"], frames]
         if (np.diff(bounds) <= 0).any():
@@ -99,7 +124,7 @@ class Stored:
             raise UsageError("areas must be (x, y, width, height) rectangles inside the frame.")
 
 
-def _fits(shape: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
+def _has_shape(shape: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
     if len(shape) != len(wanted):
         return False
     return all(want in (-1, got) for want, got in zip(wanted, shape, strict=True))
@@ -108,8 +133,8 @@ def _fits(shape: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
 def _read_arrays(path: PathLike) -> dict[str, Any]:
     with zipfile.ZipFile(path) as archive:
         unpacked = sum(entry.file_size for entry in archive.infolist())
-        if unpacked > MAX_BYTES:
-            raise L1StabError(f"{path} unpacks to more than {MAX_BYTES >> 30} GiB. Analyse the clip in parts.")
+        if unpacked > MAX_UNPACKED_BYTES:
+            raise L1StabError(f"{path} unpacks to more than {MAX_UNPACKED_BYTES >> 30} GiB. Analyse the clip in parts.")
         values = {}
         for name in archive.namelist():
             with archive.open(name) as file:

@@ -1,4 +1,8 @@
-"""Planes + one frame of a Plan -> planes."""
+"""Applying one frame of a `Plan` to that frame's planes.
+
+`planes` works out each plane's mapping. `kernel` resamples the plane, or `reference` where the kernel cannot. `border`
+then fills whatever lies beyond the source.
+"""
 
 from .border.choosing import donors
 from .compiled import load_kernel

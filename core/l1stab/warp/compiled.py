@@ -16,9 +16,10 @@ _has_failed = False
 
 
 def attempt(work: Callable[[ModuleType], Result]) -> Result | None:
-    """What `work` gives for the `kernel` package, or None if that cannot be used. One failure turns it off for good.
+    """The result of calling `work` with the `kernel` package, or None if the package cannot be used.
 
-    numba compiles a function when it is first called with each type, so a failure may come at any call.
+    One failure turns the package off for the rest of the process. A failure may come at any call, because numba
+    compiles a function when it is first called with each type.
     """
     global _has_failed
     if _has_failed:
@@ -28,7 +29,7 @@ def attempt(work: Callable[[ModuleType], Result]) -> Result | None:
         return work(kernel) if kernel else None
     except MemoryError:
         raise
-    except Exception as error:  # numba and LLVM raise errors of many kinds.
+    except Exception as error:  # Numba and LLVM raise errors of many kinds.
         _has_failed = True
         log.info("the kernel failed: %r", error)
         cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
@@ -37,12 +38,13 @@ def attempt(work: Callable[[ModuleType], Result]) -> Result | None:
 
 
 def load_kernel() -> None:
-    """Spend now the half second that numba takes to start. Otherwise the first frame does."""
+    """Start numba now, which takes half a second. Otherwise the first frame has to wait for it."""
     attempt(lambda kernel: None)
 
 
 @cache
 def _started() -> ModuleType | None:
+    """The `kernel` package with numba started, or None if numba is not installed."""
     with loader_lock:
         try:
             from . import kernel

@@ -1,4 +1,4 @@
-"""One frame of a plan: its own pixels, and then its border."""
+"""Warping one frame of a plan: first its own pixels, and then its border."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -11,10 +11,21 @@ from .planes import Plane, warp_planes
 def warp_frame(
     plan: Plan, index: int, planes: Iterable[Plane], others: Mapping[int, Sequence[Array]] | None = None
 ) -> None:
-    """Fill each plane's target with frame `index` of the plan, in one resampling. Thread-safe.
+    """Fill each plane's target with one frame of the plan, in a single resampling.
 
-    `others` holds the frames that `donors` names, each as its planes' `source` arrays. A border is filled from those,
-    aligned by the first plane, and with a blur where they are missing.
+    Frames may be warped in any order, and from several threads at once.
+
+    Parameters
+    ----------
+    plan : Plan
+        The corrections, for a source of the planes' size.
+    index : int
+        The frame's number in the plan.
+    planes : iterable of Plane
+        The frame's planes. Donors are aligned by the first, so it should be the luma or one like it.
+    others : mapping of int to sequence of arrays, optional
+        The frames that `donors` names, by number. Each is given as its planes' source arrays, in the order of `planes`.
+        A border is filled from them, and with a blur where they are missing.
     """
     planes = list(planes)
     warp_planes(plan, index, planes)

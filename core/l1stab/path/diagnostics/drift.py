@@ -1,4 +1,7 @@
-"""Slow motion of the picture, before and after. It has no acceleration to speak of, so the shake does not show it."""
+"""Measuring the picture's slow motion, in the source and in the output.
+
+It has almost no acceleration, so the measure of shake does not show it.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,51 +11,56 @@ import numpy as np
 from ...geometry import ROLL
 from ...types import Array
 from ..shot import REFERENCE_RATE, Shot
-from ..terms.constraints import Path
+from ..terms.constraints import CameraPath
 
-DRIFT_TIME = 1.5 * REFERENCE_RATE  # Velocities are averaged twice over this, which takes a hand's tremor out of them.
-LEVEL_RADIANS_PER_SECOND = np.radians(1)  # A camera that rolls more slowly than this is being held at one attitude.
-LEAST_SPREAD = 0.1  # Half-widths. Features that lie closer together show a shift, but no roll.
+DRIFT_THIRTIETHS = 1.5 * REFERENCE_RATE  # Velocities are averaged twice over this time, which removes a hand's tremor.
+LEVEL_RADIANS_PER_SECOND = np.radians(1)  # A camera that rolls more slowly than this is being held at one angle.
+MIN_SPREAD_HALF_WIDTHS = 0.1  # Features that lie closer together show a shift, but no roll.
 
 
 @dataclass(frozen=True)
 class Drift:
-    """The arrays are NaN on frames where nothing is known."""
+    """The slow motion in each of a shot's n frames. The arrays are NaN on frames where it is not known."""
 
-    speed: Array  # (n, 2) of the background in the source and in the output, in half-widths a second
-    locked_speed: Array  # (n,) the same in the output, from the locked frames alone
-    added_tilt: Array  # (n,) radians by which the output stays turned from a source that holds its attitude
+    speed: Array  # (n, 2) The background's speed in the source and in the output, in half-widths a second.
+    locked_speed: Array  # (n,) Its speed in the output, averaged over locked frames alone.
+    added_tilt: Array  # (n,) The lasting roll, in radians, that the path adds where the source does not roll.
 
     @classmethod
-    def of(cls, velocities: Array, shot: Shot, path: Path) -> Self:
-        """From the background's (n, 2, 3) velocities in the source and in the output, as `velocities_of` gives them."""
+    def of(cls, velocities: Array, shot: Shot, path: CameraPath) -> Self:
+        """The drift, from the background's (n, 2, 3) `velocities_of` in the source and in the output."""
 
-        def slow(values: Array, counted: Array) -> Array:
-            averaged = shot.smoothed(shot.smoothed(np.where(counted[:, None], values, np.nan), DRIFT_TIME), DRIFT_TIME)
+        def averaged_over(values: Array, counted: Array) -> Array:
+            once = shot.moving_average(np.where(counted[:, None], values, np.nan), DRIFT_THIRTIETHS)
+            averaged = shot.moving_average(once, DRIFT_THIRTIETHS)
             return np.where(counted[:, None], averaged, np.nan)
 
         per_second = velocities * REFERENCE_RATE
-        steady = slow(per_second.reshape(-1, 6), ~shot.in_deliberate_move).reshape(-1, 2, 3)
+        steady = averaged_over(per_second.reshape(-1, 6), ~shot.in_deliberate_move).reshape(-1, 2, 3)
         stays_locked = shot.locked & np.roll(shot.locked, -1)
         roll = path.p[:, [ROLL]] if path.p.shape[1] > ROLL else np.zeros((len(shot), 1))
-        # A lock is asked to undo any roll, however slow.
-        turn = slow(roll, ~shot.in_deliberate_move & ~shot.locked)[:, 0]
+        # A lock is meant to undo any roll, however slow, so locked frames do not count.
+        lasting_roll = averaged_over(roll, ~shot.in_deliberate_move & ~shot.locked)[:, 0]
         return cls(
             speed=np.linalg.norm(steady, axis=2),
-            locked_speed=np.linalg.norm(slow(per_second[:, 1], stays_locked), axis=1),
-            added_tilt=np.where(np.abs(steady[:, 0, ROLL]) < LEVEL_RADIANS_PER_SECOND, np.abs(turn), np.nan),
+            locked_speed=np.linalg.norm(averaged_over(per_second[:, 1], stays_locked), axis=1),
+            added_tilt=np.where(np.abs(steady[:, 0, ROLL]) < LEVEL_RADIANS_PER_SECOND, np.abs(lasting_roll), np.nan),
         )
 
 
 def velocities_of(places: Array, later_places: Array, counted: Array, intervals: Array) -> Array:
-    """(m, 3) x, y and roll of the similarity that best fits each frame's (k, 2) features. NaN if none is counted."""
+    """The (m, 3) speeds in x, y and roll of the least-squares similarity between (m, k, 2) places in two frames.
+
+    Only the (m, k) `counted` features are used. A frame without any gets NaN.
+    """
     points, moves = (values @ np.array([1, 1j]) for values in (places, later_places - places))
     totals = counted.sum(axis=1)
     shares = counted / totals.clip(1)[:, None]
     centre, mean_move = ((shares * values).sum(axis=1) for values in (points, moves))
-    arms = points - centre[:, None]
-    variance = np.maximum((shares * np.abs(arms) ** 2).sum(axis=1), LEAST_SPREAD**2)
-    # The real part of this is a zoom, and the imaginary part a roll.
-    turn = (shares * arms.conj() * moves).sum(axis=1) / variance
-    shift = mean_move - turn * centre
-    return np.where(totals[:, None], np.column_stack([shift.real, shift.imag, turn.imag]) / intervals[:, None], np.nan)
+    from_centre = points - centre[:, None]
+    variance = np.maximum((shares * np.abs(from_centre) ** 2).sum(axis=1), MIN_SPREAD_HALF_WIDTHS**2)
+    # With points as complex numbers, the real part of this is the zoom, and the imaginary part is the roll.
+    zoom_and_roll = (shares * from_centre.conj() * moves).sum(axis=1) / variance
+    shift = mean_move - zoom_and_roll * centre
+    velocities = np.column_stack([shift.real, shift.imag, zoom_and_roll.imag]) / intervals[:, None]
+    return np.where(totals[:, None], velocities, np.nan)

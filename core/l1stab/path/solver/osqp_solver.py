@@ -1,4 +1,4 @@
-"""The second solver. Its zeros are only approximate, so its tripods creep a little."""
+"""The second solver, OSQP. It is less exact than the banded one, so a locked camera creeps more."""
 
 import numpy as np
 
@@ -8,17 +8,18 @@ from .problem import Problem, SolverError
 
 
 def solve_with_osqp(problem: Problem) -> Array:
+    """The (d, n) corrections that solve the problem."""
     try:
         import osqp
     except ImportError:
         raise L1StabError(
             "The osqp solver is not installed here. Use the banded solver, with weights nearer the defaults."
         ) from None
-    from .sparse_form import as_sparse_qp  # SciPy's sparse matrices are slow to import
+    from .sparse_form import as_sparse_qp  # SciPy's sparse matrices are slow to import.
 
     p, q, a, b = as_sparse_qp(problem)
     solver = osqp.OSQP()
-    # A fixed interval, since the default adapts by the clock and would give another answer on each run.
+    # The interval for adapting rho is fixed. The default goes by the clock, and would give another answer on each run.
     options = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iter": 3000, "adaptive_rho_interval": 50, "verbose": False}
     solver.setup(p, q, a, np.full_like(b, -np.inf), b, **options)
     result = solver.solve(raise_error=False)

@@ -13,15 +13,16 @@ class SolverError(Exception):
 
 @dataclass(frozen=True)
 class Derivative:
-    """The cost `weight * |stencil . p + offset|`, for some c coordinates and each run of k + 1 frames.
+    """The cost `weight * |stencil . p + offset|`, summed over c consecutive coordinates and each run of k + 1 frames.
 
-    With `is_limit` it is instead the constraint `stencil . p + offset <= 0`, and `weight` is beyond any multiplier.
+    With `is_limit` it is instead the constraint `stencil . p + offset <= 0`. Then `weight` must exceed any Lagrange
+    multiplier that can arise.
     """
 
-    stencil: Array  # (k + 1, n - k)
-    weight: Array  # (c, n - k)
-    offset: Array  # (c, n - k)
-    first: int = 0  # of its coordinates
+    stencil: Array  # (k + 1, n - k) The coefficients of the finite difference on each run.
+    weight: Array  # (c, n - k) The weight of each coordinate on each run.
+    offset: Array  # (c, n - k) The value with no correction.
+    first: int = 0  # The first of the c coordinates.
     is_limit: bool = False
 
     @property
@@ -39,30 +40,31 @@ class Derivative:
 
 @dataclass(frozen=True)
 class Problem:
-    """Find the (d, n) corrections p, a column to a frame, that minimize
+    """A convex problem in the (d, n) corrections p, which have a column for each frame. The objective is
 
         sum over t of  p_t' quadratic_t p_t / 2 + linear_t' p_t
         + the derivatives' costs
-        + sum of soft_weight * max(0, soft_rows_t p_t - soft_limits_t)
+        + sum of soft_weight * max(0, soft_rows_t p_t - soft_limits_t).
 
-    subject to `rows @ p <= limits`, with the first frames fixed at `pinned`.
+    It is minimized subject to `rows @ p <= limits`, with the first frames fixed at `pinned`.
     """
 
-    quadratic: Array  # (n, d, d)
-    linear: Array  # (d, n)
+    quadratic: Array  # (n, d, d) Each frame's quadratic coefficients.
+    linear: Array  # (d, n) Each frame's linear coefficients.
     derivatives: tuple[Derivative, ...]
-    rows: Array  # (r, d), the same for all frames
-    limits: Array  # (r, n)
-    pinned: Array  # (d, 0) or (d, 3)
-    soft_rows: Array  # (s, d, n)
-    soft_limits: Array  # (s, n)
-    soft_weight: Array | float = 1.0  # one, or one for each of `soft_limits`
+    rows: Array  # (r, d) The rows of the hard limits, which are the same for all frames.
+    limits: Array  # (r, n) Their right-hand sides.
+    pinned: Array  # (d, 0) or (d, 3) The fixed values of the first frames.
+    soft_rows: Array  # (s, d, n) The rows of the soft limits, which may be broken at a cost.
+    soft_limits: Array  # (s, n) Their right-hand sides.
+    soft_weight: Array | float = 1.0  # One weight for all of them, or (s, n) weights.
 
     def gradient(self, p: Array) -> Array:
-        """Of the smooth part of the objective."""
+        """The (d, n) gradient of the objective's quadratic and linear terms."""
         return np.einsum("tij,jt->it", self.quadratic, p) + self.linear
 
     def soft(self, p: Array) -> Array:
+        """The (s, n) left-hand sides of the soft limits."""
         return np.einsum("sdt,dt->st", self.soft_rows, p)
 
     def objective(self, p: Array) -> float:

@@ -10,16 +10,19 @@ from .problem import Derivative, Problem
 
 
 class SparseQP(NamedTuple):
-    """Minimize x'Px/2 + q'x with Ax <= b. x is the corrections, frame by frame, and then a slack for each cost."""
+    """The problem of minimizing x'Px/2 + q'x subject to Ax <= b.
 
-    p: sparse.csc_matrix  # its upper triangle
+    The vector x holds the corrections, frame by frame, and then a slack variable for each cost.
+    """
+
+    p: sparse.csc_matrix  # Only the upper triangle is stored.
     q: Array
     a: sparse.csc_matrix
     b: Array
 
 
 class _Costs(NamedTuple):
-    """Costs of `weight * max(rising @ p - rising_limit, falling @ p - falling_limit)`, a row each."""
+    """The costs `weight * max(rising @ p - rising_limit, falling @ p - falling_limit)`, with one in each row."""
 
     weight: Array
     rising: sparse.spmatrix
@@ -29,6 +32,7 @@ class _Costs(NamedTuple):
 
 
 def as_sparse_qp(problem: Problem) -> SparseQP:
+    """The same problem, with each absolute value and each soft limit replaced by a slack variable."""
     hard, bounds = _hard_limits(problem)
     costs = [_soft_limits(problem), *(_cost(term, problem) for term in problem.derivatives if not term.is_limit)]
     weights = np.concatenate([cost.weight for cost in costs])
@@ -46,12 +50,16 @@ def as_sparse_qp(problem: Problem) -> SparseQP:
 
 
 def _block_diagonal(blocks: Array) -> sparse.spmatrix:
-    """From (n, rows, columns) blocks."""
+    """The block-diagonal matrix of (n, rows, columns) blocks."""
     return sparse.bsr_matrix((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1))).tocsr()
 
 
 def _hard_limits(problem: Problem) -> tuple[sparse.spmatrix, Array]:
-    """Those of the free frames, a pair of opposite limits for each pinned value, and those of derivatives."""
+    """The rows and right-hand sides of all the hard limits.
+
+    They are the limits of the frames that are not pinned, two opposite limits for each pinned value, and the limits on
+    derivatives.
+    """
     d, n = problem.linear.shape
     is_free = np.repeat(np.arange(n) >= problem.pinned.shape[1], len(problem.rows))
     every_frame = sparse.kron(sparse.eye(n), problem.rows, format="csr")

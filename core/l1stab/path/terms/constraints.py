@@ -1,4 +1,8 @@
-"""The crop constraints of section 2.3. Each is a pair: its exact value, and its Jacobian at zero correction."""
+"""The constraints on each frame's correction: the element bounds (section 2.2) and the crop constraints (section 2.3).
+
+Each crop constraint has a function for its exact excess, which must not be above zero, and one for the Jacobian of the
+constrained quantity at zero correction. `quads` are the (n, 4, 2) corners of the corrected crop window.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,35 +14,52 @@ from ...geometry import CORNERS, KEYSTONE_X, KEYSTONE_Y, SHEAR, STRETCH, ZOOM
 from ...records.settings import Settings
 from ...types import Array
 
-# The other elements are already bounded by the corners and the sides.
+# These coordinates of p may be at most this large. The crop constraints already bound the others.
 ELEMENT_BOUNDS = {STRETCH: 0.06, SHEAR: 0.06, KEYSTONE_X: 0.25, KEYSTONE_Y: 0.25}
-FIXED_ZOOM_BOUND = 0.03  # of a correction's zoom, where every shot is to be zoomed alike
-HALVINGS = 24  # of the search for the share of a correction that fits: to a ten-thousandth of a pixel
-NO_REACH = np.zeros((1, 2, 2))
+FIXED_ZOOM_BOUND = 0.03  # This bounds a correction's zoom too, where every shot is to be zoomed alike.
+BISECTIONS = 24  # This many find the share of a correction that fits to a ten-thousandth of a pixel.
+NO_WOBBLE = np.zeros((1, 2, 2))  # These are the `Shot.wobble_bounds` of frames that are not dewobbled.
 
 
-def valid_pixels(quads: Array, reach: Array) -> Array:
-    """(n, 8): how far out each corner may land, along x and along y. A large roll can carry it out at the far side."""
-    return np.maximum(quads + reach[:, 1:], -quads - reach[:, :1]).reshape(-1, 8)
+def valid_pixels(quads: Array, outer: Array, wobble_bounds: Array = NO_WOBBLE) -> Array:
+    """The valid-pixel constraints (section 2.3): (n, 8) how far each corner lies beyond `outer`, along x and along y.
+
+    `outer` has a limit for each of those eight. Both sides are tested, since a large roll can carry a corner out
+    through the opposite side.
+    """
+    return np.maximum(quads + wobble_bounds[:, 1:], -quads - wobble_bounds[:, :1]).reshape(-1, 8) - outer
 
 
 def valid_pixels_jacobian(window: Array) -> Array:
+    """The (8, 8) Jacobian of the corners' outward positions, for a window of this half-size."""
     return (geometry.point_jacobian(CORNERS * window) * CORNERS[:, :, None]).reshape(8, 8)
 
 
+def side_lengths(quads: Array, least_size: Array) -> Array:
+    """The side-length constraints (section 2.3): (n, 4) how far each side falls short of the (n, 2) `least_size`."""
+    return np.tile(least_size, 2) - geometry.quad_sides(quads)
+
+
 def side_lengths_jacobian(window: Array) -> Array:
+    """The (4, 8) Jacobian of the sides' lengths, for a window of this half-size."""
     corners = geometry.point_jacobian(CORNERS * window)
     along = (np.roll(CORNERS, -1, axis=0) - CORNERS) / 2
     return np.einsum("ki,kij->kj", along, np.roll(corners, -1, axis=0) - corners)
 
 
+def area(quads: Array, least_size: Array) -> Array:
+    """The area constraint (section 2.3): (n, 1) how far the area falls short of that of the (n, 2) `least_size`."""
+    return (least_size.prod(axis=1) - geometry.quad_area(quads))[:, None]
+
+
 def area_jacobian(window: Array) -> Array:
+    """The (1, 8) Jacobian of the area, for a window of this half-size."""
     # A corner that moves outwards along one axis sweeps a triangle whose base is the side along the other.
     return np.einsum("ki,kij->j", CORNERS * window[::-1], geometry.point_jacobian(CORNERS * window))[None]
 
 
 def element_bounds(settings: Settings) -> tuple[Array, Array]:
-    """Rows and limits of lb <= p <= ub."""
+    """The bounds lb <= p <= ub (section 2.2), as the (r, d) rows and (r,) limits of `rows @ p <= limits`."""
     d, zoom_is_fixed = geometry.MODEL_SIZES[settings.model], settings.fixed_zoom or not settings.upscale
     bounds = ELEMENT_BOUNDS | ({ZOOM: FIXED_ZOOM_BOUND} if zoom_is_fixed else {})
     elements = [element for element in bounds if element < d]
@@ -47,13 +68,14 @@ def element_bounds(settings: Settings) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Path:
-    """A solution: how the window is scaled on each frame, and then corrected."""
+class CameraPath:
+    """A solution for n frames. On each frame the crop window is first scaled, and then corrected."""
 
-    p: Array  # (n, d)
-    scale: Array  # (n,)
+    p: Array  # (n, d) The logarithms of the corrections.
+    scale: Array  # (n,) The factors by which the adaptive zoom scales the crop window.
 
     def matrices(self, frames: slice = slice(None)) -> Array:
+        """The (k, 3, 3) homographies that scale and correct the crop window on these frames."""
         matrices = geometry.exp(self.p[frames])
         matrices[:, :, :2] *= self.scale[frames, None, None]
         return matrices
@@ -61,58 +83,58 @@ class Path:
 
 @dataclass(frozen=True)
 class Crop:
-    """What the corrected window must stay within and must cover. All are half-sizes, in unit coordinates."""
+    """The crop window, and the bounds on it once it is corrected. Each is the (2,) half-size of a centred rectangle."""
 
-    window: Array  # before correction
-    outer: Array  # the picture, and any border that may be filled
-    inner: Array  # the least that may be kept
+    window: Array  # The crop window before correction.
+    outer: Array  # What the window must stay within: the picture, and any border that may be filled.
+    inner: Array  # The least size to which the window may shrink.
 
     def quads(self, corrections: Array) -> Array:
-        """(n, 4, 2): the window's corners under (n, 3, 3) corrections."""
+        """The (n, 4, 2) corners of the window under (n, 3, 3) corrections."""
         return geometry.apply(corrections, CORNERS * self.window)
 
-    def excess(self, corrections: Array, reach: Array = NO_REACH) -> Array:
-        """(n, 13), exact: valid pixels, side lengths, area. A frame keeps the promise if none is above zero.
+    def excess(self, corrections: Array, wobble_bounds: Array = NO_WOBBLE) -> Array:
+        """The (n, 13) exact excesses of `valid_pixels`, `side_lengths` and `area`. A frame fits if none is above zero.
 
-        `reach` is `Shot.reach`. The warp can bring two points closer by no more than its range.
+        `wobble_bounds` is as in `Shot`.
         """
         quads = self.quads(corrections)
-        least = 2 * self.inner + np.linalg.norm(reach[:, 1] - reach[:, 0], axis=1, keepdims=True)
-        return np.hstack(
-            [
-                valid_pixels(quads, reach) - np.tile(self.outer, 4),
-                np.tile(least, 2) - geometry.quad_sides(quads),
-                (least.prod(axis=1) - geometry.quad_area(quads))[:, None],
-            ]
-        )
+        # Dewobbling can bring two points closer together by no more than the range of its shifts.
+        least_size = 2 * self.inner + np.linalg.norm(wobble_bounds[:, 1] - wobble_bounds[:, 0], axis=1, keepdims=True)
+        corners = valid_pixels(quads, np.tile(self.outer, 4), wobble_bounds)
+        return np.hstack([corners, side_lengths(quads, least_size), area(quads, least_size)])
 
     @cached_property
     def jacobian(self) -> Array:
-        """(13, 8): of `excess`."""
+        """The (13, 8) Jacobian of `excess` at zero correction."""
         window = self.window
         return np.vstack([valid_pixels_jacobian(window), -side_lengths_jacobian(window), -area_jacobian(window)])
 
-    def scales(self, reach: Array) -> tuple[Array, Array]:
-        """(n,) the least and the most that the window can be scaled by, and keep the promise with no correction."""
-        least = self.inner + np.linalg.norm(reach[:, 1] - reach[:, 0], axis=1, keepdims=True) / 2
-        most = self.outer - np.abs(reach).max(axis=1)
+    def scales(self, wobble_bounds: Array) -> tuple[Array, Array]:
+        """The (n,) least and (n,) largest scale at which the uncorrected window meets the constraints."""
+        least = self.inner + np.linalg.norm(wobble_bounds[:, 1] - wobble_bounds[:, 0], axis=1, keepdims=True) / 2
+        most = self.outer - np.abs(wobble_bounds).max(axis=1)
         return (least / self.window).max(axis=1), (most / self.window).min(axis=1)
 
-    def enforce(self, path: Path, reach: Array) -> Path:
-        """The path with each correction shrunk towards zero, which always fits, until its exact matrix fits."""
+    def enforce(self, path: CameraPath, wobble_bounds: Array) -> CameraPath:
+        """The path with every correction that breaks the exact constraints shrunk, by bisection, until it meets them.
+
+        This always succeeds, since a correction of zero meets them.
+        """
         p, scale = path.p, path.scale
         if (scale != 1).any():
-            scale = scale.clip(*self.scales(reach))
+            scale = scale.clip(*self.scales(wobble_bounds))
 
         def fits(candidates: Array, which: Array | slice) -> Array:
-            return (self.excess(Path(candidates, scale[which]).matrices(), reach[which]) <= 1e-12).all(axis=1)
+            corrections = CameraPath(candidates, scale[which]).matrices()
+            return (self.excess(corrections, wobble_bounds[which]) <= 1e-12).all(axis=1)
 
         broken = ~fits(p, slice(None))
         if not broken.any():
-            return Path(p, scale)
+            return CameraPath(p, scale)
         p, share = p.copy(), np.zeros((int(broken.sum()), 1))
-        for halving in range(1, HALVINGS + 1):
+        for halving in range(1, BISECTIONS + 1):
             trial = share + 0.5**halving
             share = np.where(fits(trial * p[broken], broken)[:, None], trial, share)
         p[broken] *= share
-        return Path(p, scale)
+        return CameraPath(p, scale)

@@ -1,4 +1,7 @@
-"""The objective's terms, one function each. Sums over frames are weighted by time, so they stand for integrals."""
+"""The objective's terms, one function each. Sums over frames are weighted by time, so they stand for integrals.
+
+A squared term is returned as the matrix Q of its cost p'Qp / 2. An L1 term is returned as a `Derivative`.
+"""
 
 import numpy as np
 
@@ -9,94 +12,136 @@ from ...types import Array
 from ..shot import REFERENCE_RATE, Shot
 from ..solver.problem import Derivative
 
-# What the weights are multiplied by for each coordinate: x, y, roll, zoom, stretch, shear and the two keystones.
-FIDELITY = np.array([1.0, 1, 1, 5, 1, 1, 1, 1])  # or the zoom would breathe, to make room
-SHARES = np.array(
-    [[1.0, 1, 1, 1, 0.1, 0.1, 0.4, 0.4], [1, 1, 1, 1, 1, 1, 1, 1], [1, 1, 1, 1, 1, 1, 1, 1]]
-)  # e1, e2, e3
-# Walking forward zooms and shears the picture without end. Holding that still would only store up a surge for when
-# the crop runs out, so there it is asked to be even instead.
-ADVANCING_SHARES = np.array(
+# Each row of factors below scales a weight for x, y, roll, zoom, stretch, shear and the two keystones. In the fidelity
+# term zoom has more weight, or it would go in and out to make room for other corrections.
+FIDELITY_FACTORS = np.array([1.0, 1, 1, 5, 1, 1, 1, 1])
+# These rows are for e1, e2 and e3.
+DERIVATIVE_FACTORS = np.array([[1.0, 1, 1, 1, 0.1, 0.1, 0.4, 0.4], [1, 1, 1, 1, 1, 1, 1, 1], [1, 1, 1, 1, 1, 1, 1, 1]])
+# These rows apply instead while the camera moves forward, which zooms and shears the picture without end. Holding that
+# still would only cause a surge when the crop runs out, so it is made even instead.
+ADVANCING_FACTORS = np.array(
     [[1.0, 1, 1, 0.05, 0.03, 0.03, 0.1, 0.1], [1, 1, 1, 15, 1, 1, 1, 1], [1, 1, 1, 5, 1, 1, 1, 1]]
 )
-ADVANCE = 6e-4  # the zoom per thirtieth of a second, over two seconds, that counts as half way to a walk
-# Where the operator only tries to hold still, any drift that is left shows, so e1 weighs this many times as much.
+# At this speed of zoom, averaged over two seconds, the factors are halfway between those two sets.
+ADVANCING_SPEED = 6e-4
+# Where the operator tries to hold still, any remaining drift shows, so e1 has this many times its weight.
 HOLDING_GAIN = 1.6
-HOLDING_SPEED = 5e-4  # Half-widths per thirtieth of a second at which half of that gain is left: 14 px/s at 1080p.
-HOLDING_TIME = 2 * REFERENCE_RATE  # The speed is averaged twice over this.
+HOLDING_SPEED = 5e-4  # At this speed, which is 14 px/s at 1080p, half of that gain applies.
+HOLDING_THIRTIETHS = 2 * REFERENCE_RATE  # The speed is averaged twice over this time.
 
-LEAST_STRENGTH = 2e-3  # stands for none, whose fidelity would be infinite
-HALF_SHARP, WORST_BLUR = 0.5, 0.8  # the blur at which `blur_weight` is stated, and beyond which it costs no more
-BLUR_POWER = 8  # steep, since slight blur is not worth any shake
-WIDEST_RATIO = -2.0  # of keystone to shift: a lens that sees 110 degrees
+LEAST_STRENGTH = 2e-3  # This replaces a strength of 0, whose fidelity weight would be infinite.
+REFERENCE_BLUR = 0.5  # `Settings.blur_weight` is stated for this blur, which halves the sharpness.
+MAX_BLUR = 0.8  # More blur than this adds no more weight.
+BLUR_POWER = 8  # The weight rises steeply, since slight blur is not worth any shake.
+WIDEST_LENS_RATIO = -2.0  # This is the ratio of keystone to shift for a lens that sees 110 degrees.
 
-# What locking multiplies the three derivative weights by: enough to outweigh every quadratic term.
-LOCK = (500.0, 30.0, 30.0)
+# A lock multiplies the weights of e1, e2 and e3 by these factors, which is enough to outweigh every squared term.
+LOCK_STILL_FACTOR = 500.0
+LOCK_PAN_FACTOR = 30.0
+LOCK_EASE_FACTOR = 30.0
 
 
 def fidelity(shot: Shot, settings: Settings) -> Array:
-    """(n, 8, 8): w0 |p|², section 2.4. The time scale of the smoothing goes with the cube root of 1 / w0."""
+    """The (n, 8, 8) fidelity term w0 |p|² (section 2.4), which keeps the path near the original.
+
+    The smoothing's time scale is proportional to the cube root of 1 / w0, and so to the strength.
+    """
     weight = settings.fidelity_weight / np.maximum(shot.strength, LEAST_STRENGTH) ** 3
-    # Blur in a picture that does not move looks like a pulse.
-    weight *= 1 + settings.blur_weight * (shot.blur.clip(0, WORST_BLUR) / HALF_SHARP) ** BLUR_POWER
-    return weight[:, None, None] * np.diag(FIDELITY)
+    # Motion blur in a picture that no longer moves looks like a pulse, so blurred frames keep more of their motion.
+    weight *= 1 + settings.blur_weight * (shot.blur.clip(0, MAX_BLUR) / REFERENCE_BLUR) ** BLUR_POWER
+    return weight[:, None, None] * np.diag(FIDELITY_FACTORS)
 
 
 def diagonal() -> Array:
-    """(8, 8): (a - d)², section 2.5."""
+    """The (8, 8) distortion term (a - d)² (section 2.5), which penalizes stretch."""
     return _square({STRETCH: 2.0})
 
 
 def off_diagonal() -> Array:
-    """(8, 8): (b + c)², section 2.5."""
+    """The (8, 8) distortion term (b + c)² (section 2.5), which penalizes shear."""
     return _square({SHEAR: 2.0})
 
 
 def keystone(ratio: float) -> Array:
-    """(8, 8): |k - R t|², section 2.5."""
+    """The (8, 8) distortion term |k - R t|² (section 2.5), which keeps the keystone k in proportion to the shift t."""
     return _square({KEYSTONE_X: 1.0, X: -ratio}) + _square({KEYSTONE_Y: 1.0, Y: -ratio})
 
 
 def keystone_ratio(steps: Array) -> float:
-    """R, regressed from the input's accelerations, which parallax hardly touches. A turning camera has -1/f²."""
+    """The ratio R of keystone to shift (section 2.5). A turning camera has R = -1 / focal length².
+
+    It is found by least squares from the source's accelerations, which parallax hardly affects.
+    """
     change = np.diff(steps, axis=0)
     shift, tilt = change[:, [X, Y]], change[:, [KEYSTONE_X, KEYSTONE_Y]]
-    return float(np.clip(np.vdot(shift, tilt) / (np.vdot(shift, shift) + 1e-12), WIDEST_RATIO, 0.0))
+    return float(np.clip(np.vdot(shift, tilt) / (np.vdot(shift, shift) + 1e-12), WIDEST_LENS_RATIO, 0.0))
 
 
 def _square(coefficients: dict[int, float]) -> Array:
+    """The (8, 8) matrix of the square of a linear combination of coordinates."""
     row = np.zeros(8)
     row[list(coefficients)] = list(coefficients.values())
     return np.outer(row, row)
 
 
 def quadratic(shot: Shot, settings: Settings, ratio: float) -> Array:
-    """(n, d, d): all the squared terms."""
+    """The (n, d, d) weighted sum of the fidelity and distortion terms."""
     d = geometry.MODEL_SIZES[settings.model]
     distortion = diagonal() + off_diagonal() + (keystone(ratio) if d == 8 else 0)
     total = fidelity(shot, settings) + settings.distortion_weight * distortion
     return total[:, :d, :d] * shot.weights[:, None, None]
 
 
+def first_derivative(shot: Shot, settings: Settings) -> Derivative:
+    """The term w1 |e1| (section 2.2), which favours a camera that stands still."""
+    factors = _coordinate_factors(shot, settings, order=1)
+    factors[:ZOOM] *= 1 + (HOLDING_GAIN - 1) * _holding(shot)
+    # A lock holds still even if the user has lowered the cost of moving.
+    locked_weight = LOCK_STILL_FACTOR * float(max(settings.still_weight, Settings.still_weight))
+    return _l1_term(shot, settings.still_weight * factors, locked_weight, order=1)
+
+
+def second_derivative(shot: Shot, settings: Settings) -> Derivative:
+    """The term w2 |e2| (section 2.2), which favours pans at a constant speed."""
+    weight = settings.pan_weight * _coordinate_factors(shot, settings, order=2)
+    return _l1_term(shot, weight, LOCK_PAN_FACTOR * float(settings.pan_weight), order=2)
+
+
+def third_derivative(shot: Shot, settings: Settings) -> Derivative:
+    """The term w3 |e3| (section 2.2), which favours starts and stops at a constant acceleration."""
+    weight = settings.ease_weight * _coordinate_factors(shot, settings, order=3)
+    return _l1_term(shot, weight, LOCK_EASE_FACTOR * float(settings.ease_weight), order=3)
+
+
 def derivatives(shot: Shot, settings: Settings) -> tuple[Derivative, ...]:
-    """The L1 terms e1, e2 and e3 of section 2.2, as divided differences, with the offsets of the first-order model."""
-    d = geometry.MODEL_SIZES[settings.model]
-    weights = (settings.still_weight, settings.pan_weight, settings.ease_weight)
-    # A lock holds still even if the user has taken the price off moving.
-    lock_weights = np.multiply(LOCK, (max(weights[0], Settings.still_weight), *weights[1:]))
-    advancing = _advancing(shot)
-    terms = []
-    for order, (stencil, offset) in enumerate(zip(stencils(shot), offsets(shot, shot.steps[:, :d]), strict=False)):
-        share = SHARES[order, :d, None] + np.outer((ADVANCING_SHARES - SHARES)[order, :d], advancing[order:])
-        if order == 0:
-            share[:ZOOM] *= 1 + (HOLDING_GAIN - 1) * _holding(shot)
-        weight = np.where(locked_runs(shot, order + 2), lock_weights[order], weights[order] * share)
-        terms.append(Derivative(stencil, weight * _least_of_runs(shot.importance, order + 2), offset))
-    return tuple(terms)
+    """Those of the three L1 terms for which the shot has enough frames."""
+    terms = first_derivative, second_derivative, third_derivative
+    return tuple(term(shot, settings) for term in terms[: len(shot.steps)])
+
+
+def _coordinate_factors(shot: Shot, settings: Settings, order: int) -> Array:
+    """The (d, n - order) factors on the weight of one derivative, for each coordinate and each run of frames."""
+    d, row = geometry.MODEL_SIZES[settings.model], order - 1
+    change = np.outer((ADVANCING_FACTORS - DERIVATIVE_FACTORS)[row, :d], _advancing(shot)[row:])
+    return DERIVATIVE_FACTORS[row, :d, None] + change
+
+
+def _l1_term(shot: Shot, weight: Array, locked_weight: float, order: int) -> Derivative:
+    """The L1 norm of a derivative of the stabilized path, with the offsets of the paper's first-order model.
+
+    `weight` is (d, n - order). On runs of frames that are all locked, `locked_weight` takes its place.
+    """
+    stencil, offset = stencils(shot)[order - 1], offsets(shot, shot.steps[:, : len(weight)])[order - 1]
+    weight = np.where(locked_runs(shot, order + 1), locked_weight, weight)
+    return Derivative(stencil, weight * _least_of_runs(shot.importance, order + 1), offset)
 
 
 def stencils(shot: Shot) -> list[Array]:
-    """(k + 1, n - k) for k of 1, 2 and 3: what takes a coordinate to its change, and to the changes of its rates."""
+    """The (k + 1, n - k) coefficients of the finite differences of order k, for k = 1, 2 and 3.
+
+    The first gives a coordinate's change from frame to frame, the second the change in its speed, and the third the
+    change in its acceleration. The speeds and accelerations are divided differences, so the intervals may vary.
+    """
     dt = shot.intervals
     found = [np.array([-np.ones_like(dt), np.ones_like(dt)])]
     for _ in range(2):
@@ -113,13 +158,14 @@ def locked_runs(shot: Shot, length: int) -> Array:
 
 
 def _least_of_runs(values: Array, length: int) -> Array:
+    """The minimum of each run of `length` consecutive values."""
     for _ in range(length - 1):
         values = np.minimum(values[1:], values[:-1])
     return values
 
 
 def offsets(shot: Shot, steps: Array) -> list[Array]:
-    """What the (n-1, d) `steps` add to e1, e2 and e3: the values that those have with no correction."""
+    """The values of e1, e2 and e3 with no correction, which the (n-1, d) `steps` alone give."""
     dt, found = shot.intervals, [np.ascontiguousarray(steps.T)]
     for _ in range(2):
         found.append(np.diff(found[-1] / dt))
@@ -128,21 +174,21 @@ def offsets(shot: Shot, steps: Array) -> list[Array]:
 
 
 def _advancing(shot: Shot) -> Array:
-    """(n-1,) from 0 to 1: how surely the camera walks or zooms at each step."""
+    """(n-1,) How clearly the camera moves forward or zooms at each step, from 0 to 1."""
     times, zooms = np.cumsum([0, *shot.intervals]), np.cumsum([0, *shot.steps[:, ZOOM]])
     around = np.clip(times[1:] + np.array([[-REFERENCE_RATE], [REFERENCE_RATE]]), 0, times[-1])
     speed = np.diff(np.interp(around, times, zooms), axis=0)[0] / (around[1] - around[0])
-    return speed**4 / (speed**4 + ADVANCE**4)
+    return speed**4 / (speed**4 + ADVANCING_SPEED**4)
 
 
 def _holding(shot: Shot) -> Array:
-    """(n-1,) from 0 to 1: how surely the camera is meant to stand still at each step."""
+    """(n-1,) How clearly the camera is meant to stand still at each step, from 0 to 1."""
     velocities = np.vstack([shot.steps[:, : ZOOM + 1] / shot.intervals[:, None], np.full(ZOOM + 1, np.nan)])
-    slow = shot.smoothed(shot.smoothed(velocities, HOLDING_TIME), HOLDING_TIME)[:-1]
+    slow = shot.moving_average(shot.moving_average(velocities, HOLDING_THIRTIETHS), HOLDING_THIRTIETHS)[:-1]
     return 1 / (1 + (np.linalg.norm(slow, axis=1) / HOLDING_SPEED) ** 4)
 
 
 def model_projection(half_size: Array, d: int) -> Array:
-    """(8, d): takes a step to the one in a smaller model that moves the picture's points most nearly alike."""
+    """The (8, d) matrix from a step to the smaller model's step that moves the picture's points most nearly alike."""
     jacobian = geometry.point_jacobian(geometry.grid(half_size, 8)).reshape(-1, 8)
     return np.eye(8) if d == 8 else np.linalg.lstsq(jacobian[:, :d], jacobian, rcond=None)[0].T

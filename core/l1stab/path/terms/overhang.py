@@ -1,57 +1,60 @@
-"""Looking beyond the source's frame: what that costs the path, and how much of the picture it is."""
+"""The crop window's overhang beyond the source's frame: its cost to the path, and its share of the picture.
+
+The paper allows no overhang. Here `Settings.fill` does, and the warp then fills that border.
+"""
 
 import numpy as np
 
 from ... import geometry
+from ...records.plan import DONOR_REACH_SECONDS, Plan
 from ...records.settings import Settings
 from ...types import Array
 from ..shot import REFERENCE_RATE, Shot
-from .constraints import NO_REACH, Crop, valid_pixels, valid_pixels_jacobian
+from .constraints import Crop, valid_pixels, valid_pixels_jacobian
 
-# What each corner pays, along x and along y, for a half-width and a thirtieth of a second.
-BORROWED = 0.15  # beyond its own frame: about what a slight crop costs, and far less than a deep one
-UNSEEN = 2.0  # beyond what any frame nearby saw, which can only be a blur: more than cropping it away
-NEARBY = REFERENCE_RATE  # how far the warp looks for other frames
-EDGE_POINTS = 32  # along each side of the window, which finds its share beyond the frame to a few millionths
+# These prices are for each corner and each axis, per half-width of overhang and per thirtieth of a second.
+BORDER_PRICE = 0.15  # Any overhang costs about as much as a slight crop, and far less than a deep one.
+UNSEEN_PRICE = 2.0  # What no nearby frame saw can only be filled with a blur, so it costs more than cropping it away.
+EDGE_POINTS = 32  # This many points on each side of the window find its share beyond the frame to a few millionths.
 
 
 class Overhang:
-    """Soft limits on the window's corners: at the frame's edge, and at the edge of all that was seen."""
+    """Soft limits on the crop window's corners: at the frame's edge, and at the edge of what nearby frames saw."""
 
     def __init__(self, shot: Shot, crop: Crop, settings: Settings) -> None:
         self._crop = crop
         own = np.tile(shot.half_size, (len(shot), 4))
-        edges, prices = [own], [BORROWED]
+        edges, prices = [own], [BORDER_PRICE]
         if settings.border == "frames":
             edges.append(own + _seen_beyond(shot))
-            prices.append(UNSEEN)
-        self._edges = np.array(edges)  # (kinds, n, 8)
+            prices.append(UNSEEN_PRICE)
+        self._edges = np.array(edges)  # The shape is (kinds, n, 8), with one or two kinds of edge.
         self.weights = np.outer(np.repeat(prices, 8), shot.weights)
 
     def rows(self, jacobian: Array) -> Array:
-        """(8 * kinds, d, n), from the crop's Jacobian."""
+        """The (8 * kinds, d, n) rows of the limits, from the Jacobian of `Crop.excess`."""
         kinds, n, _ = self._edges.shape
         return np.repeat(np.tile(jacobian[:8], (kinds, 1))[..., None], n, axis=2)
 
     def excess(self, corrections: Array) -> Array:
-        """(n, 8 * kinds), exact."""
-        return np.hstack(list(valid_pixels(self._crop.quads(corrections), NO_REACH) - self._edges))
+        """The (n, 8 * kinds) exact distances by which the corners lie beyond the edges."""
+        return np.hstack(list(valid_pixels(self._crop.quads(corrections), self._edges)))
 
 
 def _seen_beyond(shot: Shot) -> Array:
-    """(n, 8): how far outwards of each of a frame's corners, along x and y, that corner comes in the frames nearby."""
-    from scipy.ndimage import maximum_filter1d  # slow to import, and most clips never get here
+    """(n, 8) How much further out than each frame's corners, along x and y, those of its possible donors lie."""
+    from scipy.ndimage import maximum_filter1d  # This is slow to import, and most clips never need it.
 
     outwards = np.cumsum(np.vstack([np.zeros(8), shot.steps]), axis=0) @ valid_pixels_jacobian(shot.half_size).T
-    frames = int(min(NEARBY / shot.durations.mean(), NEARBY))
+    frames = int(min(DONOR_REACH_SECONDS * REFERENCE_RATE / shot.durations.mean(), Plan.DONOR_REACH_FRAMES))
     return maximum_filter1d(outwards, 2 * frames + 1, axis=0, mode="nearest") - outwards
 
 
 def filled_share(quads: Array, half_size: Array) -> Array:
-    """(n,) the share of each (4, 2) window that lies beyond the picture."""
+    """(n,) The share of each (4, 2) crop window that lies beyond the picture."""
     along = (np.arange(EDGE_POINTS) / EDGE_POINTS)[:, None]
     outline = quads[:, :, None] + along * (np.roll(quads, -1, axis=1) - quads)[:, :, None]
-    # An outline that is pushed into the picture encloses what the two have in common.
+    # Clipped to the picture, the outline encloses the intersection. The shoelace formula gives its area.
     x, y = np.moveaxis(outline.reshape(len(quads), -1, 2).clip(-half_size, half_size), 2, 0)
     inside = (x * np.roll(y, -1, axis=1) - y * np.roll(x, -1, axis=1)).sum(axis=1) / 2
     is_beyond = (np.abs(quads) > half_size).any(axis=(1, 2))

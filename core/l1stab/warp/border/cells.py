@@ -1,20 +1,30 @@
-"""A coarse grid over an output's picture. All that is known of a border is smooth, and is kept a value to a cell."""
+"""A coarse grid of cells over an output's picture.
 
+A donor's position, exposure and weight all vary smoothly, so they are stored as one value for each cell.
+"""
+
+import threading
 from functools import cache
 
 import cv2
 import numpy as np
 
 from ...geometry import mesh
-from ...records.plan import SIZE_STEP, Plan
+from ...records.plan import SIZE_STEP, Plan, shot_at, size_in_output
 from ...types import Array
 
-ACROSS = 48  # cells along the long side: finer than any depth that alignment can tell beyond an edge
-CORNER = 0.75  # cells from a cell's centre to its furthest sample
-WHOLE = 1.0  # cells inside a picture from which it holds all of a cell, and a little more
-COARSEST = 4  # cells across the last level of a spread, where each already holds some of everything
-FAINT = 1e-6  # a weight that only keeps a division finite
-TABLE = 33  # entries each way in the wobble's table: two or more to a span of the spline
+LONG_SIDE_CELLS = 48  # This is finer than any change of depth that alignment can infer beyond the frame's edge.
+CORNER_CELLS = 0.75  # No sample of a cell is further than this from its centre.
+WHOLLY_INSIDE_CELLS = 1.0  # A cell whose centre is this far inside a picture lies wholly inside it, with a margin.
+COARSEST_CELLS = 4  # The push-pull pyramid ends at this size, where each cell already holds some of every value.
+TINY_WEIGHT = 1e-6  # This only keeps a division finite.
+TABLE_ENTRIES = 33  # The wobble's table has this many along each axis, which is two or more to a span of the spline.
+
+
+# Work on cells is thousands of short NumPy and OpenCV calls. Two threads doing it at once would spend longer passing
+# the GIL back and forth than working, so each holds this lock meanwhile. The lock protects no data, and is not
+# reentrant. Long calls that release the GIL are made outside it.
+cell_lock = threading.Lock()
 
 
 class Cells:
@@ -22,9 +32,10 @@ class Cells:
 
     def __init__(self, plan: Plan, index: int) -> None:
         self._plan = plan
-        self.area = plan.areas[plan._shot_at(index)]  # of the source, inside any bars
-        self.size = plan._shown_size(self.area)  # of the output's picture
-        self.side = max(round(self.size.max() / ACROSS / SIZE_STEP), 1) * SIZE_STEP  # whole samples in every plane
+        self.area = plan.areas[shot_at(plan, index)]  # This is the source's picture, inside any bars.
+        self.size = size_in_output(plan, self.area)  # This is the size of the output's picture.
+        # A cell's side, in luma pixels, is a whole number of samples in every plane.
+        self.side = max(round(self.size.max() / LONG_SIDE_CELLS / SIZE_STEP), 1) * SIZE_STEP
         columns, rows = -(-self.size // self.side) + 2
         self.shape = int(rows), int(columns)
         self.in_picture = np.zeros(self.shape, bool)
@@ -32,7 +43,7 @@ class Cells:
         self.centres = self.area[:2] + (np.indices(self.shape)[::-1].transpose(1, 2, 0) - 0.5) * self.side - 0.5
 
     def places(self, output_to_source: Array, shift: Array | float = 0.0) -> Array:
-        """(rows, columns, 2): where a matrix takes the centres, each shifted first."""
+        """The (rows, columns, 2) places to which a matrix takes the cells' centres, after `shift` is added to those."""
         return cv2.perspectiveTransform(self.centres + shift, output_to_source).astype(np.float32)
 
     def wobble(self, index: int, places: Array) -> Array:
@@ -42,12 +53,12 @@ class Cells:
         controls = self._plan.wobble[index].astype(np.float32)
         rows, columns, _ = controls.shape
         by_row = _spline_table(rows) @ controls.reshape(rows, -1)
-        table = (by_row @ _paired_spline_table(columns)).reshape(TABLE, TABLE, 2)
-        lookup = (places + 0.5) * (np.divide(TABLE - 1, self._plan.size)).astype(np.float32)
+        table = (by_row @ _paired_spline_table(columns)).reshape(TABLE_ENTRIES, TABLE_ENTRIES, 2)
+        lookup = (places + 0.5) * (np.divide(TABLE_ENTRIES - 1, self._plan.size)).astype(np.float32)
         return cv2.remap(table, lookup, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
 
     def depth(self, places: Array) -> Array:
-        """How many pixels inside the source's picture these places lie; negative beyond it."""
+        """How many pixels inside the source's picture these places lie. It is negative beyond the picture."""
         return self.depth_at(places[..., 0], places[..., 1])
 
     def depth_at(self, x: Array, y: Array) -> Array:
@@ -58,46 +69,50 @@ class Cells:
 
 @cache
 def _spline_table(controls: int) -> Array:
-    return mesh.basis(np.linspace(0, 1, TABLE), controls).astype(np.float32)
+    return mesh.basis(np.linspace(0, 1, TABLE_ENTRIES), controls).astype(np.float32)
 
 
 @cache
 def _paired_spline_table(controls: int) -> Array:
-    """For a row in which x and y alternate."""
+    """The same table, transposed, for a row in which x and y alternate."""
     return np.kron(_spline_table(controls).T, np.eye(2, dtype=np.float32))
 
 
-def grown(marked: Array, cells: int = 1) -> Array:
-    """The marked cells and their neighbours. A value that is interpolated from cells reaches one further."""
+def dilated(marked: Array, cells: int = 1) -> Array:
+    """The marked cells, and all that are within so many `cells` of one."""
     return cv2.dilate(marked.astype(np.uint8), np.ones((2 * cells + 1, 2 * cells + 1), np.uint8)) > 0
 
 
 def _with_weights(values: Array, weights: Array) -> Array:
-    """(rows, columns, k + 1): the weighted values, and then the weights."""
+    """The (rows, columns, k + 1) array of the k weighted values, followed by the weights."""
     joined = np.empty((*weights.shape, values.shape[2] + 1), np.float32)
-    for channel in range(values.shape[2]):  # one product of all would loop over that short axis
+    for channel in range(values.shape[2]):  # A single product would make NumPy loop over this short axis.
         np.multiply(values[..., channel], weights, out=joined[..., channel])
     joined[..., -1] = weights
     return joined
 
 
-def nearby(values: Array, weights: Array, across: int, lean: float) -> Array:
-    """The weighted mean of (rows, columns, k) values over a square around each cell, leaning on 0 by `lean`."""
+def local_mean(values: Array, weights: Array, across: int, zero_weight: float) -> Array:
+    """The weighted mean of (rows, columns, k) values over a square of `across` cells around each cell.
+
+    A value of 0 joins each mean with the weight `zero_weight`, so the result fades where the weights are small.
+    """
     sums = cv2.blur(_with_weights(values, weights), (across, across))
-    return sums[..., :-1] / (sums[..., -1:] + lean)
+    return sums[..., :-1] / (sums[..., -1:] + zero_weight)
 
 
-def spread(values: Array, weights: Array, lean: float) -> Array:
-    """(rows, columns, k) values, carried smoothly from where they have weight to where they have none.
+def push_pull(values: Array, weights: Array, coarse_weight: float) -> Array:
+    """Extend (rows, columns, k) values smoothly from where they have weight to where they have none, by push-pull.
 
-    Each cell leans on a picture of half the size, by `lean` against its own weight, and that on the next.
+    The weighted values are reduced to a Gaussian pyramid. From its top down, each level is then averaged with the
+    result of the coarser level, which has the weight `coarse_weight` against each cell's own.
     """
     levels = [_with_weights(values, weights)]
-    while max(levels[-1].shape[:2]) > COARSEST:
+    while max(levels[-1].shape[:2]) > COARSEST_CELLS:
         levels.append(cv2.pyrDown(levels[-1], borderType=cv2.BORDER_REPLICATE))
     overall = levels[-1].sum(axis=(0, 1))
-    result = (levels[-1] + FAINT * overall / (overall[-1] + FAINT)) / (levels[-1][..., -1:] + FAINT)
+    result = (levels[-1] + TINY_WEIGHT * overall / (overall[-1] + TINY_WEIGHT)) / (levels[-1][..., -1:] + TINY_WEIGHT)
     for level in reversed(levels[:-1]):
         coarser = cv2.pyrUp(result, dstsize=level.shape[1::-1])
-        result = (level + lean * coarser) / (level[..., -1:] + lean)
+        result = (level + coarse_weight * coarser) / (level[..., -1:] + coarse_weight)
     return result[..., :-1]

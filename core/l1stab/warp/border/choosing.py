@@ -1,4 +1,7 @@
-"""Which other frames fill a frame's border. The plan alone decides, so any order of rendering gives one result."""
+"""Choosing the donors that fill a frame's border.
+
+The choice depends only on the plan, so frames give the same result in any order of rendering.
+"""
 
 import threading
 from weakref import WeakKeyDictionary
@@ -7,74 +10,96 @@ import numpy as np
 
 from ... import geometry
 from ...geometry import CORNERS
-from ...records.plan import Plan
+from ...records.plan import DONOR_REACH_SECONDS, Plan, shot_at, size_in_output
 from ...types import Array
 
-REACH = 30  # frames each way, which bounds the memory
-REACH_TIME = 1.001  # seconds each way: in a longer time the scene has changed too much
-MOST = 7  # donors of one frame, which bounds the time
-STALE = 0.07  # seconds away at which a donor counts half
-BLUR = 0.004  # what a place without a donor counts, against one with a perfect donor
-WORTHWHILE = 0.025  # the share of the border's expected error that one more donor must remove
-ADJACENT = 2  # frames each way within which all count in full
-ODD = 0.15  # what an odd frame counts beyond those, so that the choice changes less and flickers less
-PROBES = 24  # along each side, and a few deep, at which the border is tried
-DEPTHS = np.array([0.02, 0.3, 0.6, 0.85])  # of the probes, from the output's edge towards the source's
+TIME_MARGIN_SECONDS = 0.001  # This is added to the donors' reach, since 30 frames at 29.97 fps take 1.001 s.
+MAX_DONORS = 7  # A frame has at most this many, which bounds the time that it takes.
+HALF_WORTH_SECONDS = 0.07  # A donor that is this far away in time is worth half as much.
+BLUR_WORTH = 0.004  # The blur that fills a place without any donor is worth this, where a perfect donor is worth 1.
+MIN_IMPROVEMENT_SHARE = 0.025  # One more donor must remove this share of the border's expected error.
+ADJACENT_FRAMES = 2  # Within this distance, odd and even frames are worth the same.
+# Further away, odd frames are worth less, so that the choice changes less often and flickers less.
+ODD_FRAME_FACTOR = 0.15
+# Donors are compared at probes, which are points in the border. Each side has this many at each depth.
+PROBES_PER_SIDE = 24
+# The probes lie at these shares of the way from the output's edge to the source's.
+PROBE_DEPTH_SHARES = np.array([0.02, 0.3, 0.6, 0.85])
 
-# A host asks for a frame's donors, up to a reach early, and the warp then asks again.
-REMEMBERED = 4 * REACH
+# A host asks for a frame's donors well before the warp asks again, so the recent choices are cached.
+CACHED_FRAMES = 4 * Plan.DONOR_REACH_FRAMES
 _recent: WeakKeyDictionary[Plan, dict[int, dict[int, Array]]] = WeakKeyDictionary()
-_remembering = threading.Lock()
+_recent_lock = threading.Lock()
 
 
 def donors(plan: Plan, index: int) -> list[int]:
-    """The other frames that `warp_frame` would borrow from for this one, nearest first. None is across a cut."""
+    """List the other frames from which `warp_frame` would fill a frame's border.
+
+    Parameters
+    ----------
+    plan : Plan
+        The plan that is to be applied.
+    index : int
+        The frame's number in the plan.
+
+    Returns
+    -------
+    list of int
+        The frames' numbers, nearest first. All are in the same shot, and at most `Plan.DONOR_REACH_FRAMES` away. The
+        list is empty if the frame has no border to fill from other frames.
+    """
     return list(output_to_donors(plan, index))
 
 
 def output_to_donors(plan: Plan, index: int) -> dict[int, Array]:
-    """Each donor's number, and the matrix from this frame's output to it."""
+    """For each donor's number, the matrix from this frame's output to the donor's pixels."""
     if plan.border != "frames" or plan.times is None:
         return {}
-    with _remembering:
+    with _recent_lock:
         recent = _recent.setdefault(plan, {})
         if index in recent:
             return recent[index]
-    found = _chosen(plan, index)
-    with _remembering:
+    found = _find_donors(plan, index)
+    with _recent_lock:
         recent[index] = found
-        if len(recent) > REMEMBERED:
+        if len(recent) > CACHED_FRAMES:
             del recent[next(iter(recent))]
     return found
 
 
-def _chosen(plan: Plan, index: int) -> dict[int, Array]:
+def _find_donors(plan: Plan, index: int) -> dict[int, Array]:
     assert plan.times is not None
-    shot = plan._shot_at(index)
+    shot = shot_at(plan, index)
     area = plan.areas[shot]
     probes, weights = _probes(plan, index, area)
     candidates = _candidates(plan, index, shot)
     if not len(probes) or not candidates:
         return {}
     numbers = np.array(list(candidates))
-    with np.errstate(all="ignore"):  # a wild step may send a probe to infinity, where it is not seen
+    with np.errstate(all="ignore"):  # A wild step may send a probe to infinity, where no donor sees it.
         sees = _is_inside(geometry.apply(np.array(list(candidates.values())), probes), area)
-    worth = sees / (1 + ((plan.times[numbers] - plan.times[index]) / STALE) ** 2)[:, None]
-    worth[(numbers % 2 == 1) & (np.abs(numbers - index) > ADJACENT)] *= ODD
-    chosen = sorted(numbers[_choose(worth, weights)].tolist(), key=lambda number: (abs(number - index), number))
+    worth = sees / (1 + ((plan.times[numbers] - plan.times[index]) / HALF_WORTH_SECONDS) ** 2)[:, None]
+    worth[(numbers % 2 == 1) & (np.abs(numbers - index) > ADJACENT_FRAMES)] *= ODD_FRAME_FACTOR
+    chosen = sorted(
+        numbers[_choose_greedily(worth, weights)].tolist(), key=lambda number: (abs(number - index), number)
+    )
     return {number: candidates[number] for number in chosen}
 
 
-def _choose(worth: Array, weights: Array) -> list[int]:
-    """Rows of (candidates, probes), one by one. A probe's error goes as one over the worth of all that see it."""
+def _choose_greedily(worth: Array, weights: Array) -> list[int]:
+    """The rows to use of the (candidates, probes) `worth`. Each in turn is the one that lowers the error most.
+
+    A probe's error is one over the square root of the total worth of the chosen donors that see it.
+    """
     chosen: list[int] = []
     worth = worth.copy()
-    total = np.full(len(weights), BLUR)
-    weights = weights * worth.any(axis=0)  # what nobody saw is no reason to stop looking for the rest
-    while len(chosen) < MOST:
+    total = np.full(len(weights), BLUR_WORTH)
+    # Probes that no candidate sees are left out, or their error would hide the gain at the others.
+    weights = weights * worth.any(axis=0)
+    while len(chosen) < MAX_DONORS:
         errors = (total + worth) ** -0.5 @ weights
         best = int(errors.argmin())
-        if errors[best] >= (1 - WORTHWHILE) * (total**-0.5 @ weights):
+        if errors[best] >= (1 - MIN_IMPROVEMENT_SHARE) * (total**-0.5 @ weights):
             break
         chosen.append(best)
         total += worth[best]
@@ -87,28 +112,29 @@ def _is_inside(places: Array, area: Array) -> Array:
 
 
 def _probes(plan: Plan, index: int, area: Array) -> tuple[Array, Array]:
-    """(k, 2) output pixels that lie beyond the source, and (k,) how much of the border each stands for."""
-    corners = area[:2] - 0.5 + (CORNERS + 1) / 2 * plan._shown_size(area)
-    rim = np.linspace(corners, np.roll(corners, -1, axis=0), PROBES, endpoint=False).reshape(-1, 2)
+    """The (k, 2) probes, in output pixels beyond the source, and (k,) how much of the border each stands for."""
+    corners = area[:2] - 0.5 + (CORNERS + 1) / 2 * size_in_output(plan, area)
+    rim = np.linspace(corners, np.roll(corners, -1, axis=0), PROBES_PER_SIDE, endpoint=False).reshape(-1, 2)
     places = geometry.apply(plan.output_to_source[index], rim)
     beyond = ~_is_inside(places, area)
     inwards = (places.clip(area[:2] - 0.5, area[:2] + area[2:] - 0.5) - places)[beyond]
-    probes = (places[beyond] + DEPTHS[:, None, None] * inwards).reshape(-1, 2)
-    weights = np.tile(np.linalg.norm(inwards, axis=1), len(DEPTHS))
+    probes = (places[beyond] + PROBE_DEPTH_SHARES[:, None, None] * inwards).reshape(-1, 2)
+    weights = np.tile(np.linalg.norm(inwards, axis=1), len(PROBE_DEPTH_SHARES))
     return geometry.apply(np.linalg.inv(plan.output_to_source[index]), probes), weights
 
 
 def _candidates(plan: Plan, index: int, shot: int) -> dict[int, Array]:
+    """For each other frame of the shot within the donors' reach, the matrix from this frame's output to it."""
     assert plan.to_previous is not None and plan.times is not None
-    first = max(plan.cuts[shot - 1] if shot else 0, index - REACH)
-    stop = min(plan.cuts[shot] if shot < len(plan.cuts) else len(plan), index + REACH + 1)
+    first = max(plan.cuts[shot - 1] if shot else 0, index - Plan.DONOR_REACH_FRAMES)
+    stop = min(plan.cuts[shot] if shot < len(plan.cuts) else len(plan), index + Plan.DONOR_REACH_FRAMES + 1)
     backwards = zip(range(index - 1, first - 1, -1), plan.to_previous[first:index][::-1], strict=True)
     forwards = zip(range(index + 1, stop), geometry.inverse(plan.to_previous[index : stop - 1]), strict=True)
     found = {}
     for way in backwards, forwards:
         matrix = plan.output_to_source[index]
         for number, step in way:
-            if abs(plan.times[number] - plan.times[index]) > REACH_TIME:
+            if abs(plan.times[number] - plan.times[index]) > DONOR_REACH_SECONDS + TIME_MARGIN_SECONDS:
                 break
             found[number] = matrix = step @ matrix
     return found

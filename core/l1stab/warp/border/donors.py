@@ -1,4 +1,4 @@
-"""From other frames' planes to donors that are ready to be painted: aligned, matched and weighted."""
+"""Turning other frames' planes into donors that are ready to be painted: aligned, matched in exposure and weighted."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,30 +8,30 @@ import numpy as np
 from ...errors import UsageError
 from ...records.plan import Plan
 from ...types import Array
-from ..planes import Plane
+from ..planes import Plane, luma_to_samples
 from . import exposure
-from .aligning import Canvas
-from .cells import CORNER, WHOLE, Cells, grown
+from .aligning import AlignedDonor, RimMosaic
+from .cells import CORNER_CELLS, WHOLLY_INSIDE_CELLS, Cells, cell_lock, dilated
 from .choosing import output_to_donors
-from .flow import DETAIL
+from .flow import CELL_SMALL_PX
 from .sampler import Sampler
-from .turns import out_of_turn
 
-X, Y, DEPTH, WEIGHT = range(4)  # a donor's fields
-NEGLIGIBLE = 0.12  # of the weight in a cell. Less is not worth resampling at full size
+X, Y, DEPTH, WEIGHT = range(4)  # These index the last axis of `Donor.fields`.
+NEGLIGIBLE_WEIGHT_SHARE = 0.12  # A donor with a smaller share of a cell's weight is not worth resampling at full size.
 
 
 @dataclass(frozen=True)
 class Donor:
-    sources: Sequence[Array]
-    gains: Array  # (planes,)
-    # The rest are of cells.
-    lifts: Array  # (rows, columns, planes)
-    fields: Array  # (rows, columns, 4): x and y in the donor, that place's depth in cells, and the weight
-    has_say: Array  # for each of the border's cells
+    """Another frame, and how to paint it into this frame's border."""
+
+    sources: Sequence[Array]  # Its planes, at full size.
+    gains: Array  # (planes,) The factors that match its exposure.
+    biases: Array  # (rows, columns, planes) What is then added in each cell.
+    fields: Array  # (rows, columns, 4) Each cell's x and y in the donor, that place's depth in cells, and the weight.
+    contributes: Array  # (tiles,) Whether it has any weight in each of the border's cells.
 
 
-def lend(
+def prepare_donors(
     plan: Plan,
     index: int,
     cells: Cells,
@@ -40,46 +40,52 @@ def lend(
     planes: Sequence[Plane],
     others: Mapping[int, Sequence[Array]],
 ) -> list[Donor]:
-    """The frame's donors. `places` are the cells' in the frame itself, and `border` marks those to be filled.
+    """The donors of frame `index`, from those of its chosen frames that are in `others`.
 
-    It is called in a `turn`.
+    `places` are the cells' places in the frame itself, and `border` marks the cells to fill. This takes `cell_lock`, so
+    the caller must not hold it.
     """
-    white, fine = planes[0].white, cells.side / DETAIL
-
-    def samples(first: Sampler, sources: Sequence[Array], places: Array) -> Array:
-        """(rows, columns, planes) at each cell's place."""
-        found = [first.at(places)]
-        for source, plane in zip(sources[1:], planes[1:], strict=True):
-            found.append(Sampler(source, plane._to_samples()).at(places))
-        return np.dstack(found)
-
     matrices = {number: matrix for number, matrix in output_to_donors(plan, index).items() if number in others}
     for number in matrices:
         if [source.shape for source in others[number]] != [plane.source.shape for plane in planes]:
             raise UsageError(f"Frame {number} in `others` has other planes than frame {index}. Give the same ones.")
-    with out_of_turn():
-        own = Sampler(planes[0].source, pitch=fine)
-        smalls = {number: Sampler(others[number][0], pitch=fine) for number in matrices}
+    # Shrinking whole planes takes long and releases the GIL, so it is done without the lock.
+    white, spacing = planes[0].white, cells.side / CELL_SMALL_PX
+    own = Sampler(planes[0].source, spacing=spacing)
+    smalls = {number: Sampler(others[number][0], spacing=spacing) for number in matrices}
 
-    canvas = Canvas(cells, own, places, border, white)
-    own_samples = samples(own, [plane.source for plane in planes], places)
-    fits, matched = [], []
+    with cell_lock:
+        mosaic = RimMosaic(cells, own, places, border, white)
+    aligned: dict[int, AlignedDonor] = {}
     for number, matrix in matrices.items():
         assert plan.times is not None
-        sources, small = others[number], smalls[number]
-        if fit := canvas.add(number, matrix, small, float(plan.times[number] - plan.times[index])):
-            fits.append(fit)
-            matched.append(
-                (sources, *exposure.match(samples(small, sources, fit.places), own_samples, fit.agreement, white))
-            )
+        if donor := mosaic.add(number, matrix, smalls[number], float(plan.times[number] - plan.times[index])):
+            aligned[number] = donor
 
-    weights = canvas.weigh(fits)
-    least = NEGLIGIBLE * sum(weight * (fit.depth > WHOLE) for weight, fit in zip(weights, fits, strict=True))
-    donors = []
-    for (sources, gains, lifts), fit, weight in zip(matched, fits, weights, strict=True):
-        weight = (weight - least).clip(0)
-        has_say = (grown(fit.supplies & (weight > 0)) & (fit.depth > -CORNER))[border]
-        if has_say.any():
-            fields = np.dstack([fit.places, fit.depth, weight]).astype(np.float32)
-            donors.append(Donor(sources, gains, lifts, fields, has_say))
+    with cell_lock:
+        own_samples = _cell_samples(own, [plane.source for plane in planes], planes, places)
+        donors = []
+        for (number, donor), weight in zip(aligned.items(), _weights(mosaic, list(aligned.values())), strict=True):
+            contributes = (dilated(donor.supplies & (weight > 0)) & (donor.depth > -CORNER_CELLS))[border]
+            if contributes.any():
+                samples = _cell_samples(smalls[number], others[number], planes, donor.places)
+                gains, biases = exposure.match(samples, own_samples, donor.agreement, white)
+                fields = np.dstack([donor.places, donor.depth, weight]).astype(np.float32)
+                donors.append(Donor(others[number], gains, biases, fields, contributes))
     return donors
+
+
+def _weights(mosaic: RimMosaic, aligned: Sequence[AlignedDonor]) -> list[Array]:
+    """Each donor's weight in each cell. A negligible share of the total is subtracted, so weak donors fade to 0."""
+    weights = mosaic.weigh(aligned)
+    total = sum(weight * (donor.depth > WHOLLY_INSIDE_CELLS) for weight, donor in zip(weights, aligned, strict=True))
+    negligible = NEGLIGIBLE_WEIGHT_SHARE * total
+    return [(weight - negligible).clip(0) for weight in weights]
+
+
+def _cell_samples(small: Sampler, sources: Sequence[Array], planes: Sequence[Plane], places: Array) -> Array:
+    """A frame's (rows, columns, planes) values at the cells' `places`. The first plane's come from its `small` copy."""
+    found = [small.at(places)]
+    for source, plane in zip(sources[1:], planes[1:], strict=True):
+        found.append(Sampler(source, luma_to_samples(plane)).at(places))
+    return np.dstack(found)

@@ -10,25 +10,29 @@ from ...geometry.orientation import Orientation
 from ...types import Array
 from .tiles import Tiles
 
-FINER = 1.5  # how much finer than asked a small copy may stay, since it is only ever halved
+MAX_OVERSAMPLING = 1.5  # A small copy may stay this many times finer than was asked, since it is only ever halved.
 
 
 @cache
 def _to_image(orientation: Orientation, size: tuple[int, int], reduced: tuple[int, int]) -> Array:
+    """The matrix from an upright array's samples to those of its stored image, resized from `size` to `reduced`."""
     return geometry.resizing(size, reduced) @ np.linalg.inv(orientation.to_upright(size))
 
 
 class Sampler:
-    """An upright array, held in the order of its memory. Places are (rows, columns, 2) arrays."""
+    """Interpolates an upright array, which it holds in memory order. Places are (rows, columns, 2) arrays."""
 
-    def __init__(self, array: Array, to_samples: Array | None = None, pitch: float = 1.0) -> None:
-        """`to_samples` takes places to the array's samples. It is halved until its own are about `pitch` apart."""
+    def __init__(self, array: Array, to_samples: Array | None = None, spacing: float = 1.0) -> None:
+        """Halve the array until its samples are about `spacing` of the original ones apart.
+
+        `to_samples` is the matrix from places to the original samples. Without it, places are in those samples.
+        """
         orientation = Orientation.of(array)
         image = orientation.stored(array)
-        if image.dtype == np.float16:  # which OpenCV does not take
+        if image.dtype == np.float16:  # OpenCV does not take half floats.
             image = image.astype(np.float32)
         size = image.shape[::-1]
-        while FINER * max(size) / max(image.shape) < pitch and min(image.shape) > 1:
+        while MAX_OVERSAMPLING * max(size) / max(image.shape) < spacing and min(image.shape) > 1:
             image = cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2))
         self.image = image
         to_image = _to_image(orientation, size, image.shape[::-1])
@@ -39,10 +43,14 @@ class Sampler:
         return cv2.transform(places, self._to_image)
 
     def at(self, places: Array) -> Array:
+        """The (rows, columns) bilinear values at these places."""
         return self._remap(self.lookup(places), None, cv2.INTER_LINEAR, cv2.BORDER_REPLICATE)
 
     def in_tiles(self, tiles: Tiles, places: Array, mirrored: bool = False) -> Array:
-        """(tiles, samples), from the places of the cells' centres. A mean of several donors needs only bilinear."""
+        """The (tiles, samples) values, given the places of the cells' centres.
+
+        Bilinear interpolation is enough for a mean of several donors. A `mirrored` border is bicubic.
+        """
         lookup = self.lookup(places)
         x, y = tiles.interpolated(lookup[..., 0]), tiles.interpolated(lookup[..., 1])
         if mirrored:
@@ -51,6 +59,6 @@ class Sampler:
 
     def _remap(self, first: Array, second: Array | None, interpolation: int, edge: int) -> Array:
         values = cv2.remap(self.image, first, second, interpolation, None, edge)
-        if values.dtype.kind == "f":  # one bad sample would spread through every mean
+        if values.dtype.kind == "f":  # One NaN or infinity would spread through every mean.
             return np.nan_to_num(values, copy=False, posinf=0, neginf=0)
         return values.astype(np.float32)

@@ -1,4 +1,7 @@
-"""The samples of some cells, packed a cell to a row. Work on a border then goes with the border's size."""
+"""Tiles, which are the samples of some chosen cells, packed with one cell in each row of an array.
+
+Packed like this, the work on a border is proportional to the border's size and not to the picture's.
+"""
 
 from functools import cache
 
@@ -10,7 +13,7 @@ _AROUND = np.indices((3, 3)).reshape(2, 9) - 1
 
 
 class Tiles:
-    """The marked cells, none of them on the grid's outer ring. Each holds `size`, (width, height), samples."""
+    """The marked cells, none of which may be on the grid's outer ring. Each holds (width, height) `size` samples."""
 
     def __init__(self, marked: Array, size: tuple[int, int]) -> None:
         self.marked, self.size = marked, size
@@ -21,20 +24,21 @@ class Tiles:
         return len(self.cells[0])
 
     def interpolated(self, values: Array) -> Array:
-        """(tiles, samples), from a value at the centre of every cell."""
+        """The (tiles, samples) values that are interpolated bilinearly from a value at the centre of every cell."""
         return values.take(self._around).astype(np.float32, copy=False) @ interpolation(*self.size)
 
     def take(self, image: Array) -> Array:
-        """(tiles, samples), from an image that covers the grid, ring and all."""
+        """The (tiles, samples) values of an image that covers the whole grid, including its outer ring."""
         return np.ascontiguousarray(self._by_cell(image)[self.cells]).view(image.dtype)
 
     def put(self, image: Array, values: Array) -> None:
+        """Write (tiles, samples) values into such an image."""
         by_cell = self._by_cell(image)
         rows = np.ascontiguousarray(values, image.dtype).reshape(len(self), self.size[0] * self.size[1])
         by_cell[self.cells] = rows.view(by_cell.dtype)
 
     def read(self, picture: Array) -> Array:
-        """(tiles, samples) floats, from a picture that has no ring. Past its end, its last samples repeat."""
+        """The (tiles, samples) floats of a picture without the ring. Past its end, its last samples repeat."""
         values = np.empty((len(self), *self.size[::-1]), np.float32)
         for tile, part in zip(values, self._parts(picture), strict=True):
             height, width = part.shape
@@ -45,36 +49,37 @@ class Tiles:
         return values.reshape(len(self), -1)
 
     def write(self, picture: Array, values: Array, white: float) -> None:
+        """Write (tiles, samples) values into such a picture. Integers are rounded, and clipped to `white`."""
         values = values if picture.dtype.kind == "f" else (values + 0.5).clip(0, white).astype(picture.dtype)
         for tile, part in zip(values.reshape(len(self), *self.size[::-1]), self._parts(picture), strict=True):
             part[:] = tile[: part.shape[0], : part.shape[1]]
 
     def _parts(self, picture: Array) -> list[Array]:
-        """A view of what each tile covers of it."""
+        """A view of the part of the picture that each tile covers."""
         width, height = self.size
         tops = np.minimum((self.cells[0] - 1) * height, picture.shape[0] - 1).tolist()
         lefts = np.minimum((self.cells[1] - 1) * width, picture.shape[1] - 1).tolist()
         return [picture[top : top + height, left : left + width] for top, left in zip(tops, lefts, strict=True)]
 
     def on_grid(self, values: Array) -> Array:
-        """(rows, columns, ...) from a value for each tile, and 0 elsewhere."""
+        """The (rows, columns, ...) grid with a given value in each tile's cell, and 0 elsewhere."""
         grid = np.zeros((*self.marked.shape, *values.shape[1:]), np.float32)
         grid[self.cells] = values
         return grid
 
     def among(self, others: "Tiles") -> Array:
-        """Which of some other tiles these are."""
+        """The indices of these tiles among `others`, which must include them all."""
         return np.flatnonzero(self.marked[others.cells])
 
     def _by_cell(self, image: Array) -> Array:
-        """(rows, columns, height). A row of a cell is one item, since NumPy moves each item by itself."""
+        """A (rows, columns, height) view of an image. Each row of a cell is one item, so NumPy copies it in one go."""
         (rows, columns), (width, height) = self.marked.shape, self.size
         return image.view(f"V{width * image.itemsize}").reshape(rows, height, columns).swapaxes(1, 2)
 
 
 @cache
 def interpolation(width: int, height: int) -> Array:
-    """(9, samples): bilinear weights of a cell and its neighbours."""
+    """The (9, samples) bilinear weights of a cell and its eight neighbours, at each of the cell's samples."""
 
     def along(samples: int) -> Array:
         places = (np.arange(samples) + 0.5) / samples - 0.5

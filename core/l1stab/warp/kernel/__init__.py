@@ -8,19 +8,20 @@ import numpy as np
 from ...types import Array
 from . import direct, passes, spline
 from .compiling import f32, flat, has_rows
-from .filters import PAD, TAPS
+from .filters import PAD_SAMPLES, TAPS
 from .tracing import mapped
 
 __all__ = ["resample", "spline", "start"]
 
-SHORTEST_SIDE = 16  # samples; a smaller plane fills no vector
-MOST_SAMPLES = 2**30  # in a plane, so that with its padding 32 bits can count them
-OVERHANG = 2.0  # samples that two passes may reach beyond the source's sides, where they ignore the row's slope
-_FLAT = np.zeros((2, 2, 2))  # the offsets of no wobble
+MIN_SIDE_SAMPLES = 16  # A smaller plane does not fill a vector.
+MAX_PLANE_SAMPLES = 2**30  # Up to this size, 32 bits can index a plane with its padding.
+# The two-pass method may read this far beyond the source's sides, where it ignores the row's slope.
+MAX_OVERHANG_SAMPLES = 2.0
+_NO_OFFSETS = np.zeros((2, 2, 2))  # These stand in where there is no wobble.
 
 
 def start() -> None:
-    """The first call of any compiled function starts numba."""
+    """Start numba, by calling a compiled function."""
     mapped(np.eye(3), 0.0, 0.0)
 
 
@@ -33,32 +34,35 @@ def resample(
     peak: int | None,
     has_border: bool = False,
 ) -> bool:
-    """As `reference.resample` does. Returns False, with nothing done, for a plane or a mapping that it cannot take.
+    """Resample as `reference.resample` does. Return False, with nothing done, for a plane or a mapping it cannot take.
 
-    If the plane `has_border` to be filled, other edge samples than OpenCV's may repeat far beyond the source.
+    `has_border` means that the samples beyond the source will be painted over. They may then differ from OpenCV's,
+    which allows the faster method for more mappings.
     """
     if source.dtype not in (np.uint8, np.uint16, np.float16, np.float32):
         return False
-    has_usual_size = min(*source.shape, *target.shape) >= SHORTEST_SIDE and source.size <= MOST_SAMPLES
+    has_usual_size = min(*source.shape, *target.shape) >= MIN_SIDE_SAMPLES and source.size <= MAX_PLANE_SAMPLES
     if not has_usual_size or not _is_finite(matrix, offsets, target):
         return False
-    if source.dtype == np.float16:  # numba has no half floats
+    if source.dtype == np.float16:  # Numba has no half floats.
         source = np.array(source, np.float32, order="C")
-    elif not has_rows(source):  # vector loads need a row's samples side by side
+    elif not has_rows(source):  # Vector loads need a row's samples side by side.
         source = np.array(source, order="C")
     is_in_place = has_rows(target) and target.dtype == source.dtype
     result = target if is_in_place else np.empty(target.shape, source.dtype)
 
-    # numba compiles again for each new layout or type of an argument, so these always have the same.
+    # Numba compiles again for each new layout or type of an argument, so these are always given the same.
     matrix = np.array(matrix, np.float64, order="C")
-    grid = np.array(_FLAT if offsets is None else offsets, np.float64, order="C")
+    grid = np.array(_NO_OFFSETS if offsets is None else offsets, np.float64, order="C")
     highest = f32(peak or np.iinfo(source.dtype).max) if source.dtype.kind == "u" else f32(0)
     job = flat(result, writeable=True), matrix, grid, TAPS[interpolation], highest
-    advance = passes.advances(matrix, grid, target.shape[::-1], source.shape[1], np.inf if has_border else OVERHANG)
+    advance = passes.advances(
+        matrix, grid, target.shape[::-1], source.shape[1], np.inf if has_border else MAX_OVERHANG_SAMPLES
+    )
     if all(advance):
         passes.resample(flat(source, writeable=False), *job, advance)
     else:
-        padded = cv2.copyMakeBorder(source, PAD, PAD, PAD, PAD, cv2.BORDER_REPLICATE)
+        padded = cv2.copyMakeBorder(source, PAD_SAMPLES, PAD_SAMPLES, PAD_SAMPLES, PAD_SAMPLES, cv2.BORDER_REPLICATE)
         direct.resample(flat(padded, writeable=False), *job)
     if not is_in_place:
         target[:] = result
@@ -66,7 +70,7 @@ def resample(
 
 
 def _is_finite(matrix: Array, offsets: Array | None, target: Array) -> bool:
-    """Whether all of the target has a place. It has not if the horizon crosses it."""
+    """Whether every sample of the target maps to a finite place. That fails if the homography's horizon crosses it."""
     if not math.isfinite(matrix.sum() + (0 if offsets is None else offsets.sum())):
         return False
     height, width = target.shape

@@ -1,4 +1,7 @@
-"""Resampling in one pass, for any mapping. Each sample fetches its own taps, which is several times slower."""
+"""Resampling in one pass, for any mapping.
+
+Each sample fetches its own taps, which is several times slower than the two passes of `passes`.
+"""
 
 import numpy as np
 from llvmlite.ir import Value
@@ -6,7 +9,7 @@ from llvmlite.ir import Value
 from ...types import Array
 from . import filters
 from .compiling import Flat, compiled, copy_row, f32
-from .filters import PAD
+from .filters import PAD_SAMPLES
 from .lanes import LANES, Lanes, Memory, vectorized
 from .tracing import bands, new_band, trace_band
 
@@ -15,21 +18,21 @@ from .tracing import bands, new_band, trace_band
 def resample(
     padded: Flat, target: Flat, matrix: Array, offsets: Array, taps: tuple[int, ...], peak: np.float32
 ) -> None:
-    """`padded` is the source with PAD more samples on each side."""
+    """Fill `target` from `padded`, which is the source with PAD_SAMPLES more on each side."""
     samples, stride, width, height = padded
     results, _, columns, rows = target
-    last_x, last_y = f32(width - PAD), f32(height - PAD)  # of a first tap
+    last_x, last_y = f32(width - PAD_SAMPLES), f32(height - PAD_SAMPLES)  # A first tap may lie no further than this.
     finished = np.empty(columns + LANES, results.dtype)
-    xs, x_paces, _ = x_band = new_band(columns)
-    ys, y_paces, _ = y_band = new_band(columns)
+    xs, x_deltas, _ = x_band = new_band(columns)
+    ys, y_deltas, _ = y_band = new_band(columns)
 
     for above, below, stop in bands(matrix, offsets, columns, rows):
         trace_band(matrix, offsets, above, below, (columns, rows), x_band, y_band, by_column=False)
         for row in range(above, stop):
-            count = f32(row - above)
+            rows_down = f32(row - above)
             for i in range(0, columns, LANES):
-                places = (xs, x_paces, last_x), (ys, y_paces, last_y)
-                _sample(samples, np.int32(stride), places, count, i, taps, peak, finished)
+                places = (xs, x_deltas, last_x), (ys, y_deltas, last_y)
+                _sample(samples, np.int32(stride), places, rows_down, i, taps, peak, finished)
             copy_row(finished, target, row)
 
 
@@ -38,16 +41,16 @@ def _sample(
     samples: Memory,
     stride: Lanes,
     places: list[tuple[Memory, Memory, Lanes]],
-    count: Lanes,
+    rows_down: Lanes,
     index: Value,
     taps: int,
     peak: Lanes,
     finished: Memory,
 ) -> None:
-    """One vector of the output."""
+    """Compute one vector of the output row."""
     first_taps, shares = [], []
-    for values, paces, last in places:
-        first_tap, fraction = filters.first_tap(values.load(index) + count * paces.load(index), taps, last)
+    for values, row_deltas, last in places:
+        first_tap, fraction = filters.first_tap(values.load(index) + rows_down * row_deltas.load(index), taps, last)
         first_taps.append(first_tap)
         shares.append(filters.weights(taps, fraction))
     (column, row), (across, down) = first_taps, shares

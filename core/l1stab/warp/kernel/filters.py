@@ -8,26 +8,26 @@ import numpy as np
 from ...types import Array
 from .lanes import Lanes
 
-# The samples that each reads, counted from the one at or before the place.
+# A filter's taps are the samples that it reads. They are counted from the sample at or before the place.
 TAPS = {"bilinear": (0, 1), "bicubic": (-1, 0, 1, 2), "lanczos": (-3, -2, -1, 0, 1, 2, 3, 4)}
-PAD = len(TAPS["lanczos"])  # samples around a source in which its edges repeat, so that no tap needs a test
-KEYS = -0.75  # the cubic's slope one sample from its middle
-LOBES = 4  # of Lanczos's window
-LANCZOS_DEGREE = 5  # of the polynomials that stand in for its sines; they are then within a step of 16 bits
-FITTED_PLACES = 64  # many more than those have coefficients
+PAD_SAMPLES = len(TAPS["lanczos"])  # A source's edges are repeated this far, so that no tap needs a bounds check.
+KEYS_SLOPE = -0.75  # This is the parameter of Keys's cubic convolution: its slope one sample from its middle.
+LANCZOS_LOBES = 4  # The Lanczos window has this many lobes on each side.
+LANCZOS_DEGREE = 5  # Polynomials of this degree match the Lanczos weights to within a step of 16 bits.
+FITTED_PLACES = 64  # The polynomials are fitted at this many places, which is far more than their coefficients.
 
 
 def first_tap(place: Lanes, count: int, last: Lanes) -> tuple[Lanes, Lanes]:
-    """Where the first of `count` taps lies in a padded source, but no later than `last`; and `t` for `weights`."""
-    return (place + (PAD + 1.0 - count // 2)).clip(0.0, last).split()
+    """The index of the first of `count` taps in a padded source, but at most `last`, and the `t` for `weights`."""
+    return (place + (PAD_SAMPLES + 1.0 - count // 2)).clip(0.0, last).split()
 
 
 def weights(count: int, t: Lanes) -> list[Lanes]:
-    """Those of the filter with `count` taps, at `t` of the way from its middle left tap to the next."""
+    """The weights of the filter with `count` taps, at a place `t` of the way between its two middle taps."""
     s = 1.0 - t
     if count == len(TAPS["bilinear"]):
         return [s, t]
-    # The others are the straight line and a correction that is exactly 0 at each sample.
+    # The other filters are linear interpolation plus a correction that is exactly 0 at each sample.
     corrections = _cubic(t, s) if count == len(TAPS["bicubic"]) else _lanczos(t)
     found = [t * s * correction for correction in corrections]
     found[count // 2 - 1] += s
@@ -36,7 +36,7 @@ def weights(count: int, t: Lanes) -> list[Lanes]:
 
 
 def blend(samples: Sequence[Lanes], shares: Sequence[Lanes]) -> Lanes:
-    """Summed as differences from one sample, so that a flat area stays exactly flat."""
+    """The weighted sum of the samples. It adds differences from one of them, so a flat area stays exactly flat."""
     own = len(samples) // 2 - 1
     total = samples[own]
     for tap, (sample, share) in enumerate(zip(samples, shares, strict=True)):
@@ -46,11 +46,12 @@ def blend(samples: Sequence[Lanes], shares: Sequence[Lanes]) -> Lanes:
 
 
 def _cubic(t: Lanes, s: Lanes) -> list[Lanes]:
-    return [KEYS * s, 1.0 - (2 + KEYS) * t, 1.0 - (2 + KEYS) * s, KEYS * t]
+    """The cubic's corrections to linear interpolation, divided by t * s, where s = 1 - t."""
+    return [KEYS_SLOPE * s, 1.0 - (2 + KEYS_SLOPE) * t, 1.0 - (2 + KEYS_SLOPE) * s, KEYS_SLOPE * t]
 
 
 def _lanczos(t: Lanes) -> list[Lanes]:
-    """Opposite taps mirror each other, so they share their even and their odd powers."""
+    """The same corrections for Lanczos. Opposite taps mirror each other, so they share their even and odd parts."""
     middle = t - 0.5
     square = middle * middle
     left, right = [], []
@@ -63,6 +64,7 @@ def _lanczos(t: Lanes) -> list[Lanes]:
 
 
 def _horner(coefficients: list[float], x: Lanes) -> Lanes:
+    """A polynomial's value by Horner's rule, from its coefficients by rising power."""
     total = coefficients[-1] * x + coefficients[-2]
     for coefficient in coefficients[-3::-1]:
         total = total * x + coefficient
@@ -74,8 +76,8 @@ def _lanczos_polynomials() -> Array:
     """For each tap on the left, its correction's coefficients by rising power of t - 1/2."""
     t = (np.arange(FITTED_PLACES) + 0.5) / FITTED_PLACES
     distances = t[:, None] - TAPS["lanczos"]
-    exact = np.sinc(distances) * np.sinc(distances / LOBES)
+    exact = np.sinc(distances) * np.sinc(distances / LANCZOS_LOBES)
     exact /= exact.sum(axis=1, keepdims=True)
     beyond_line = exact - (1 - np.abs(distances)).clip(0)
     design = np.vander(t - 0.5, LANCZOS_DEGREE + 1, increasing=True) * (t * (1 - t))[:, None]
-    return np.linalg.lstsq(design, beyond_line[:, :LOBES], rcond=None)[0].T
+    return np.linalg.lstsq(design, beyond_line[:, :LANCZOS_LOBES], rcond=None)[0].T

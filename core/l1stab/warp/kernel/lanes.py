@@ -1,7 +1,7 @@
-"""Vector arithmetic for numba, which has none of its own and never looks up a vector's lanes by another's.
+"""Explicit SIMD arithmetic for numba, which has no vector types and never generates variable shuffles.
 
-Nothing here runs for each sample. It runs once, while numba compiles, and writes LLVM instructions that suit any
-processor.
+A vector holds LANES values, one in each lane. Nothing here runs for each sample. It runs once, while numba compiles,
+and writes LLVM instructions that suit any processor.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,27 +18,29 @@ from ...types import Array
 
 
 def _features() -> list[str]:
-    """Of the processor that numba compiles for."""
+    """The features of the processor that numba compiles for."""
     if numba.config.CPU_FEATURES is not None:
         return numba.config.CPU_FEATURES.split(",")
     try:
         return llvmlite.binding.get_host_cpu_features().flatten().split(",")
-    except RuntimeError:  # a system that does not tell
+    except RuntimeError:  # Some systems do not report them.
         return []
 
 
 LANES = 16 if "+avx512f" in _features() else 8
-_CAN_SHUFFLE = "+avx2" in _features()  # a vector of floats by a vector of lane numbers, in one instruction
+# AVX2 can permute a vector of floats by a vector of lane numbers in one instruction.
+_CAN_SHUFFLE = "+avx2" in _features()
 WORD_BITS = 32
 _FLOAT, _WORD, _INDEX = ir.FloatType(), ir.IntType(WORD_BITS), ir.IntType(64)
 _FLOATS, _WORDS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_WORD, LANES)
-_MAY_FUSE = ("contract",)  # a product and a sum. Any more licence, and a flat area would not stay exactly flat
+# Only fused multiply-add is allowed. With other fast-math flags, a flat area would not stay exactly flat.
+_MAY_FUSE = ("contract",)
 
 Operand = Union["Lanes", float]
 
 
 class Lanes:
-    """LANES floats, or whole numbers. Arithmetic is for floats."""
+    """A vector of LANES floats or integers. The arithmetic operators are only for floats."""
 
     def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
         self.builder, self.value = builder, value
@@ -70,16 +72,16 @@ class Lanes:
         return self._new(self.builder.fcmp_ordered("<", self.value, self._of(other)))
 
     def choose(self, if_true: "Lanes", otherwise: Operand) -> "Lanes":
-        """By the result of a comparison."""
+        """Select from two vectors, lane by lane. This vector must be the result of a comparison."""
         return self._new(self.builder.select(self.value, if_true.value, if_true._of(otherwise)))
 
     def clip(self, low: Operand, high: Operand) -> "Lanes":
-        """A NaN becomes `low`, so the result is safe to look up by."""
+        """Clip each lane to a range. A NaN becomes `low`, so the result is safe to use as an index."""
         raised = (self > low).choose(self, low)
         return (raised < high).choose(raised, high)
 
     def split(self) -> tuple["Lanes", "Lanes"]:
-        """The whole parts and the fractions, of floats that are not negative."""
+        """The integer parts and the fractions of these floats, which must not be negative."""
         whole = self._new(self.builder.fptosi(self.value, _WORDS))
         return whole, self - whole.as_floats()
 
@@ -90,11 +92,11 @@ class Lanes:
         return [self.builder.extract_element(self.value, _WORD(lane)) for lane in range(LANES)]
 
     def first(self) -> ir.Value:
-        """The first of these whole numbers, as an index."""
+        """The first of these integers, as an index."""
         return self.builder.sext(self.builder.extract_element(self.value, _WORD(0)), _INDEX)
 
     def times_plus(self, factor: "Lanes", addend: "Lanes") -> "Lanes":
-        """For whole numbers."""
+        """The vector `self * factor + addend`, for integers."""
         return self._new(self.builder.add(self.builder.mul(self.value, factor.value), addend.value))
 
 
@@ -120,12 +122,12 @@ class Memory:
     def item(self, index: ir.Value, offset: int = 0) -> ir.Value:
         return self._builder.load(self._pointer(index, offset, self._element))
 
-    def spread(self, offset: int) -> Lanes:
-        """One float, in every lane."""
+    def broadcast(self, offset: int) -> Lanes:
+        """The float at this offset, in every lane."""
         return _joined(self._builder, [self.item(_INDEX(offset))] * LANES)
 
     def after(self, index: ir.Value) -> "Memory":
-        """The array from there on."""
+        """The rest of the array, from this index on."""
         return Memory(self._builder, self._builder.gep(self._data, [index]), self._element)
 
     def load(self, index: ir.Value, offset: int = 0) -> Lanes:
@@ -144,7 +146,7 @@ class Memory:
         self._builder.call(prefetch, [place, for_reading, to_nearest_cache, as_data])
 
     def store(self, index: ir.Value, values: Lanes, peak: Operand = 0.0) -> None:
-        """Samples are rounded, and clipped to `peak`: a filter overshoots at an edge, and they would wrap around."""
+        """Store a vector. Integer samples are rounded, and clipped to `peak` so that overshoot cannot wrap around."""
         vector = ir.VectorType(self._element, LANES)
         stored = values.value
         if not self.is_float:
@@ -152,22 +154,26 @@ class Memory:
         self._builder.store(stored, self._pointer(index, 0, vector), align=1)
 
     def gather(self, starts: Lanes, count: int) -> list[Lanes]:
-        """As floats, `count` consecutive values from each start: all the first ones, all the second ones, and so on."""
+        """Load `count` consecutive values from each start, as floats.
+
+        The first vector holds the first value of each start, the second vector the second value, and so on.
+        """
         places = [self._builder.zext(start, _INDEX) for start in starts.scalars()]
         if self.is_float:
             return self._transposed(places, count)
-        to_a_word, found = min(WORD_BITS // self._bits, count), []
-        word = ir.IntType(to_a_word * self._bits)
-        for offset in range(0, count, to_a_word):
+        samples_per_word, found = min(WORD_BITS // self._bits, count), []
+        word = ir.IntType(samples_per_word * self._bits)
+        for offset in range(0, count, samples_per_word):
             words = [self._builder.load(self._pointer(place, offset, word), align=1) for place in places]
             joined = Lanes(self._builder, self._builder.zext(_joined(self._builder, words).value, _WORDS))
-            found += [self._part(joined, part) for part in range(to_a_word)]
+            found += [self._part(joined, part) for part in range(samples_per_word)]
         return found
 
     def gather_nearby(self, starts: Lanes, count: int) -> list[Lanes]:
-        """As `gather`, but right only for starts that are less than LANES after the first.
+        """A faster `gather`, which is only right for starts that are less than LANES after the first start.
 
-        One load then holds a value for every lane. LLVM knows the pattern that deals them out for a shuffle.
+        One load then holds a value for every lane. LLVM recognizes the pattern that distributes them, and emits a
+        shuffle.
         """
         if not _CAN_SHUFFLE:
             return self.gather(starts, count)
@@ -178,7 +184,7 @@ class Memory:
         return [_joined(builder, [builder.extract_element(load, lane) for lane in lanes]) for load in loads]
 
     def _transposed(self, places: list[ir.Value], count: int) -> list[Lanes]:
-        """Each place's floats come in one load. Neighbours are then interleaved, pair by pair, until one is left."""
+        """Gather floats with one load for each place, and transpose them by interleaving pairs until one is left."""
         kind = ir.VectorType(_FLOAT, count)
         parts = [self._builder.load(self._pointer(place, 0, kind), align=1) for place in places]
         while len(parts) > 1:
@@ -193,15 +199,17 @@ class Memory:
         return self._builder.shuffle_vector(left, right, mask)
 
     def _part(self, words: Lanes, part: int) -> Lanes:
+        """One of the samples that are packed into each word, as floats."""
         shifted = self._builder.lshr(words.value, words._of(part * self._bits))
         return Lanes(self._builder, self._builder.and_(shifted, words._of(2**self._bits - 1))).as_floats()
 
 
 def vectorized(write: Callable[..., None]) -> Callable[..., None]:
-    """Make a function of these classes one that compiled code can call.
+    """Turn a function that works on `Lanes` and `Memory` into a numba intrinsic, which compiled code can call.
 
-    An array reaches it as `Memory`, a float32 or an int32 as `Lanes` that all hold it, and any other integer as an
-    index. Of a tuple of integers it gets the length, which is known while compiling; of another tuple, a list.
+    The function receives an array as `Memory`. It receives a float32 or an int32 as `Lanes` that all hold the value,
+    and any other integer as an index. For a tuple of integers it receives the length, which is known while compiling.
+    For any other tuple it receives a list.
     """
 
     def typed(typing_context: Any, *kinds: Any) -> Any:
@@ -211,7 +219,7 @@ def vectorized(write: Callable[..., None]) -> Callable[..., None]:
 
         return numba.void(*kinds), generate
 
-    # numba takes the number of arguments from the signature.
+    # Numba takes the number of arguments from the signature.
     own, wanted = signature(typed), signature(write)
     parameters = [own.parameters["typing_context"], *wanted.parameters.values()]
     typed.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]

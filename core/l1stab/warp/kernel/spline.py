@@ -1,4 +1,4 @@
-"""`geometry.mesh.at` for one frame, in a tenth of the time and without the interpreter."""
+"""A compiled `geometry.mesh.at` for one frame. It takes a tenth of the time, and releases the GIL."""
 
 import numpy as np
 

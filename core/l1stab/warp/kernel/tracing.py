@@ -1,7 +1,7 @@
-"""Where the output's rows lie in the source.
+"""Tracing where the output's rows lie in the source.
 
-The mapping costs a division, so it is worked out only for key rows. Each row between two of them is their blend.
-`matrix` and `offsets` are as in `reference.resample`.
+The mapping costs a division for each sample, so it is computed only for key rows. The rows from one key row to the next
+form a band, and are interpolated linearly. `matrix` and `offsets` are as in `reference.resample`.
 """
 
 import numpy as np
@@ -10,25 +10,27 @@ from ...types import Array
 from .compiling import compiled, f32, u64
 from .lanes import LANES
 
-TOLERANCE = 0.002  # samples by which a blend of key rows may miss the perspective
-WIDEST_BAND = 48  # rows from one key row to the next; further apart, they would save nothing more
+TOLERANCE_SAMPLES = 0.002  # The interpolation between key rows may miss the true perspective by this much.
+MAX_BAND_ROWS = 48  # Key rows that were further apart would save no more time.
 
-Band = tuple[Array, Array, Array]  # places along a key row, their change from row to row, and the next key row's
+# The places along a key row, their change from row to row, and the places along the next key row.
+Band = tuple[Array, Array, Array]
 
 
 @compiled
 def bands(matrix: Array, offsets: Array, columns: int, rows: int) -> Array:
-    """(n, 3): each band's key row, the next key row, and the row at which it stops. The last takes in the last row.
+    """(n, 3) Each band's key row, the next key row, and the row before which the band stops.
 
-    The wobble bends at its nodes, so the row nearest to each is a key row.
+    The last band includes the last row. The wobble bends at its nodes, so the row nearest to each node is a key row.
     """
     curvature = 0.0
     for u in 0, columns - 1:
         for v in 0, rows - 1:
             x, y, depth = mapped(matrix, u, v)
-            pace = max(abs(matrix[0, 1] - x * matrix[2, 1]), abs(matrix[1, 1] - y * matrix[2, 1])) / abs(depth)
-            curvature = max(curvature, 2 * pace * abs(matrix[2, 1] / depth))
-    widest = max(min(np.sqrt(8 * TOLERANCE / curvature), WIDEST_BAND), 1.0)  # a chord misses by curvature * band² / 8
+            rate = max(abs(matrix[0, 1] - x * matrix[2, 1]), abs(matrix[1, 1] - y * matrix[2, 1])) / abs(depth)
+            curvature = max(curvature, 2 * rate * abs(matrix[2, 1] / depth))
+    # A chord misses its curve by curvature * length² / 8.
+    widest = max(min(np.sqrt(8 * TOLERANCE_SAMPLES / curvature), MAX_BAND_ROWS), 1.0)
     spans = len(offsets) - 1
     count = min(spans * int(np.ceil((rows - 1) / spans / widest)), rows - 1)
     found = np.empty((count, 3), np.int64)
@@ -41,7 +43,7 @@ def bands(matrix: Array, offsets: Array, columns: int, rows: int) -> Array:
 
 @compiled
 def new_band(length: int) -> Band:
-    """Each array has a vector to spare."""
+    """An empty band for rows of this length. Each array is one vector longer, so that vector loads stay inside it."""
     return np.empty(length + LANES, f32), np.empty(length + LANES, f32), np.empty(length + LANES, f32)
 
 
@@ -51,7 +53,7 @@ def trace_band(
 ) -> None:
     """Move `xs` and `ys` on to the band between these key rows. Bands must come in order, from the first.
 
-    There is a y for each sample of the row, or `by_column` for each of the source's columns.
+    There is a y for each sample of the row. With `by_column` there is one for each of the source's columns instead.
     """
     if not above:
         _trace_row(matrix, offsets, above, size, xs[2], ys[2], by_column)
@@ -59,9 +61,9 @@ def trace_band(
         for i in range(len(places)):
             places[i] = next_places[i]
     _trace_row(matrix, offsets, below, size, xs[2], ys[2], by_column)
-    for places, paces, next_places in xs, ys:
-        for i in range(len(paces)):
-            paces[i] = (next_places[i] - places[i]) / f32(below - above)
+    for places, row_deltas, next_places in xs, ys:
+        for i in range(len(row_deltas)):
+            row_deltas[i] = (next_places[i] - places[i]) / f32(below - above)
 
 
 @compiled
@@ -77,7 +79,7 @@ def _trace_row(
 
 @compiled
 def mapped(matrix: Array, u: float, v: float) -> tuple[float, float, float]:
-    """The source's x and y, and what they were divided by."""
+    """The source's x and y for the output's (u, v), and the homogeneous coordinate that they were divided by."""
     depth = matrix[2, 0] * u + matrix[2, 1] * v + matrix[2, 2]
     x = (matrix[0, 0] * u + matrix[0, 1] * v + matrix[0, 2]) / depth
     y = (matrix[1, 0] * u + matrix[1, 1] * v + matrix[1, 2]) / depth
@@ -86,8 +88,9 @@ def mapped(matrix: Array, u: float, v: float) -> tuple[float, float, float]:
 
 @compiled
 def _wobble(offsets: Array, row: int, rows: int, node: int, axis: int) -> float:
+    """The offset along one axis at a column of nodes, interpolated to this row."""
     down = row * (len(offsets) - 1) / (rows - 1)
-    above = min(int(down), len(offsets) - 2)  # the last row, too, needs nodes below it
+    above = min(int(down), len(offsets) - 2)  # The last row, too, needs nodes below it.
     upper, lower = offsets[above, node, axis], offsets[above + 1, node, axis]
     return upper + (down - above) * (lower - upper)
 
@@ -98,16 +101,16 @@ def _trace_samples(matrix: Array, offsets: Array, row: int, size: tuple[int, int
     columns, rows = size
     spans = offsets.shape[1] - 1
     span = (columns - 1) / spans
-    pace, start = matrix[axis, 0], matrix[axis, 1] * row + matrix[axis, 2]
-    depth_pace, depth_start = matrix[2, 0], matrix[2, 1] * row + matrix[2, 2]
+    rate, start = matrix[axis, 0], matrix[axis, 1] * row + matrix[axis, 2]
+    depth_rate, depth_start = matrix[2, 0], matrix[2, 1] * row + matrix[2, 2]
     first = 0
     for node in range(spans):
         left = _wobble(offsets, row, rows, node, axis)
         slope = (_wobble(offsets, row, rows, node + 1, axis) - left) / span
         stop = len(places) if node == spans - 1 else int((node + 1) * span) + 1
         for i in range(u64(first), u64(stop)):
-            u = np.float64(np.int32(i))  # most processors convert only 32-bit integers a vector at a time
-            places[i] = (pace * u + start) / (depth_pace * u + depth_start) + left + (u - node * span) * slope
+            u = np.float64(np.int32(i))  # Most processors can convert only 32-bit integers a vector at a time.
+            places[i] = (rate * u + start) / (depth_rate * u + depth_start) + left + (u - node * span) * slope
         first = stop
 
 
