@@ -3,7 +3,7 @@ import pytest
 
 @pytest.fixture
 def through(cli, tmp_path):
-    """Stabilize a source, insisting on success. Gives the output and what was warned of."""
+    """A function that stabilizes a source and asserts success. It returns the output's path and the warnings."""
 
     def call(source, name, *options):
         result = cli("stabilize", source, "-o", tmp_path / name, "--quiet", *options)

@@ -6,14 +6,15 @@ import pytest
 
 from support import ffmpeg, streams
 
-PAINT = np.array([40, 200, 60])  # red, green, blue; the matrices disagree most on green
-LUMA_WEIGHTS = {"bt709": (0.2126, 0.0722), "smpte170m": (0.299, 0.114), "bt2020nc": (0.2627, 0.0593)}  # red, blue
+PAINT = np.array([40, 200, 60])  # Red, green and blue. The matrices differ most for green.
+# The weights of red and blue.
+LUMA_WEIGHTS = {"bt709": (0.2126, 0.0722), "smpte170m": (0.299, 0.114), "bt2020nc": (0.2627, 0.0593)}
 HLG = ["-colorspace", "bt2020nc", "-color_primaries", "bt2020", "-color_trc", "arib-std-b67"]
 BARS = ["-f", "lavfi", "-i", "testsrc2=s=64x48:d=0.08"]
 
 
 def painted(path, matrix, size, *tags, full=False):
-    """One flat frame, with its samples worked out here rather than by a scaler."""
+    """A clip of one flat frame, whose samples are calculated here rather than by FFmpeg's scaler."""
     red_weight, blue_weight = LUMA_WEIGHTS[matrix]
     red, _, blue = shares = PAINT / 255
     luma = shares @ [red_weight, 1 - red_weight - blue_weight, blue_weight]
@@ -62,7 +63,8 @@ def test_limited_grey_is_stretched_for_images(through, tmp_path, extension):
 def test_tags_held_only_by_the_container_are_kept(through, tmp_path, codec, name, output, unknown):
     untagged = ffmpeg(*BARS, "-c:v", codec, tmp_path / "untagged.mov")
     source = ffmpeg("-i", untagged, "-c", "copy", *HLG, tmp_path / name)
-    prores_header = re.compile(rb"(\0\x40\0\x30..)\x02\x02\x02", re.DOTALL)  # the size, two bytes, and then the tags
+    # In a ProRes frame's header, the three colour tags follow the size and two more bytes.
+    prores_header = re.compile(rb"(\0\x40\0\x30..)\x02\x02\x02", re.DOTALL)
     source.write_bytes(prores_header.sub(lambda found: found[1] + bytes([unknown] * 3), source.read_bytes()))
     result, warned = through(source, output, "--crop", 0)
     video = streams(result, "video")[0]

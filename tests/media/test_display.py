@@ -1,4 +1,4 @@
-"""Which track, which part of its picture and which eye is the video."""
+"""Which track, which part of its picture and which eye are taken as the video."""
 
 import struct
 
@@ -17,7 +17,7 @@ def box(kind, *content):
 
 
 def add_to_sample_entry(path, boxes):
-    """The file's one track must be described after its samples, so that none of them moves."""
+    """Append boxes to the sample description. The movie box must follow the samples, so that they do not move."""
     data = bytearray(path.read_bytes())
     at = data.rindex(b"moov")
     starts = []
@@ -34,7 +34,7 @@ def add_to_sample_entry(path, boxes):
 
 
 def with_aperture(path, left, top, width, height):
-    across, down = 2 * left + width - 64, 2 * top + height - 48  # the centre's offset, in half pixels
+    across, down = 2 * left + width - 64, 2 * top + height - 48  # This is the centre's offset, in half pixels.
     return add_to_sample_entry(path, box(b"clap", struct.pack(">8i", width, 1, height, 1, across, 2, down, 2)))
 
 
@@ -78,13 +78,13 @@ def test_colour_stays_in_place_when_an_aperture_begins_between_chroma_samples(th
 
 
 def test_the_output_is_what_matroskas_crop_leaves(through, tmp_path):
-    """The crop takes the place of the display size and colour elements, so that no length changes."""
+    """The crop overwrites the display size and colour elements, so that no element's length changes."""
     source = ffmpeg(*MOVING, "-color_range", "tv", "-write_crc32", 0, tmp_path / "in.mkv")
     whole = luma(source, 64, 48)
     data = bytearray(source.read_bytes())
     size = data.index(b"\xb0\x81\x40\xba\x81\x30")
     room = int.from_bytes(data[size - 7 : size]) if data[size - 8] == 1 else data[size - 1] - 0x80
-    crop = b"\x54\xcc\x81\x10" + b"\x54\xbb\x81\x08"  # 16 pixels at the left and 8 at the top
+    crop = b"\x54\xcc\x81\x10" + b"\x54\xbb\x81\x08"  # This crops 16 pixels at the left and 8 at the top.
     spare = room - 6 - len(crop) - 2
     data[size + 6 : size + room] = crop + bytes([0xEC, 0x80 + spare]) + bytes(spare)
     source.write_bytes(data)
@@ -94,9 +94,9 @@ def test_the_output_is_what_matroskas_crop_leaves(through, tmp_path):
 
 
 def test_spatial_video_is_said_to_lose_an_eye_and_nothing_else(through, tmp_path):
-    """The boxes by which an iPhone marks MV-HEVC. No encoder at hand writes the second layer itself."""
+    """The source has only the boxes by which an iPhone marks MV-HEVC, since no encoder here writes a second layer."""
     source = ffmpeg(*MOVING, "-c:v", "libx265", "-x265-params", "log-level=none", "-tag:v", "hvc1", tmp_path / "in.mov")
-    filler = bytes([0x4C, 0x09, 0xFF, 0xFF, 0x80])  # a NAL unit of the second layer
+    filler = bytes([0x4C, 0x09, 0xFF, 0xFF, 0x80])  # This is a NAL unit of the second layer.
     layers = box(b"lhvC", bytes([1, 0xF0, 0, 0xFC, 0xCF, 1, 0xA6, 0, 1, 0, len(filler)]), filler)
     both_eyes = box(b"eyes", box(b"stri", bytes(4), b"\3"))
     flat = box(b"proj", box(b"prji", bytes(4), b"rect"))

@@ -1,7 +1,8 @@
-"""Quality options. No hardware encoder can run here, so their options are checked against FFmpeg's own tables."""
+"""Quality options. The tests may have no hardware encoder, so those options are checked against FFmpeg's tables."""
 
 import re
 from dataclasses import replace
+from fractions import Fraction
 
 import av
 import pytest
@@ -12,6 +13,7 @@ from l1stab.media import pixels
 from l1stab.media.read.source import Source
 from l1stab.media.write.encoding import codecs, hardware
 from l1stab.media.write.encoding.options import options_for
+from support import streams
 
 ENCODERS = sorted(
     name for name in av.codecs_available if hardware.family_of(name) and name.startswith(("h264", "hevc", "av1"))
@@ -26,7 +28,7 @@ def video(shaky):
 def chosen(video, codec, format="yuv420p", **encoding):
     stored, encoding = pixels.describe(format), Encoding(codec=codec, **encoding)
     video = replace(video, format=stored.planar())
-    choice = codecs.choose(video, stored, codecs.USUAL["mp4"], encoding)
+    choice = codecs.choose(video, stored, "mp4", codecs.USUAL["mp4"], encoding)
     return choice.format, options_for(choice, video, encoding)
 
 
@@ -46,9 +48,9 @@ def test_every_option_is_one_that_the_encoder_declares(video, encoder):
     supported = av.CodecContext.create(encoder, "w").supported_options
     declared = {option.name: option for option in (*supported.generic, *supported.private)}
     presets = hardware.PRESETS if hardware.family_of(encoder).presets else []
-    wishes = [{}, {"crf": 0}, {"crf": 51}, {"format": "yuv420p10le"}, *({"preset": name} for name in presets)]
-    for wish in wishes + [{"lossless": True}] * (encoder in hardware.LOSSLESS):
-        for name, value in chosen(video, encoder, **wish)[1].items():
+    requests = [{}, {"crf": 0}, {"crf": 51}, {"format": "yuv420p10le"}, *({"preset": name} for name in presets)]
+    for request in requests + [{"lossless": True}] * (encoder in hardware.LOSSLESS):
+        for name, value in chosen(video, encoder, **request)[1].items():
             option = declared[name]
             if re.fullmatch(r"[\d.]+", value):
                 assert option.min <= float(value) <= option.max
@@ -86,24 +88,52 @@ def test_a_device_gets_no_format_that_it_would_change_unseen(video, encoder):
 
 
 def test_what_a_device_cannot_do_is_refused(video):
-    for encoder, wish, words in [
+    for encoder, request, words in [
         ("h264_nvenc", {"crf": 60}, "0 to 51"),
         ("h264_v4l2m2m", {"preset": "slow"}, "no preset"),
         ("h264_qsv", {"lossless": True}, "no lossless"),
     ]:
         with pytest.raises(UsageError, match=words):
-            chosen(video, encoder, **wish)
+            chosen(video, encoder, **request)
     with pytest.raises(UsageError, match="even sides"):
         chosen(replace(video, size=(321, 180)), "h264_qsv")
 
 
-@pytest.mark.parametrize("encoder", ["h264_nvenc", "hevc_qsv", "h264_amf", "hevc_videotoolbox"])
-def test_it_encodes_or_says_at_once_what_it_needs(cli, shaky, tmp_path, encoder):
-    result = cli("stabilize", shaky, "-o", tmp_path / "out.mp4", "--codec", encoder, "--crf", 20)
-    if result.status:  # and before any progress is shown
-        assert result.err.count("\n") == 1
-        assert hardware.family_of(encoder).needs in result.err
-    assert (tmp_path / "out.mp4").exists() == (result.status == 0)
+def can_be_opened(encoder, size):
+    """Whether PyAV itself can open an encoder on this machine. This uses none of l1stab's code."""
+    try:
+        context = av.CodecContext.create(encoder, "w")
+        context.width, context.height = size
+        context.pix_fmt = "nv12"
+        context.time_base, context.framerate = Fraction(1, 30), Fraction(30)
+        context.open()
+    except (av.FFmpegError, av.codec.codec.UnknownCodecError):
+        return False
+    return True
+
+
+@pytest.mark.parametrize(
+    ("encoder", "needs"),
+    [
+        ("h264_nvenc", "an NVIDIA card"),
+        ("hevc_qsv", "Intel graphics"),
+        ("h264_amf", "AMD graphics"),
+        ("hevc_videotoolbox", "a Mac"),
+    ],
+)
+def test_it_encodes_or_says_at_once_what_it_needs(cli, shaky, take, tmp_path, encoder, needs):
+    has_device = can_be_opened(encoder, take.size)
+    output = tmp_path / "out.mp4"
+    result = cli("stabilize", shaky, "-o", output, "--codec", encoder, "--crf", 20)
+    if has_device:
+        assert result.status == 0, result.err
+        (stream,) = streams(output, "video")
+        assert (stream["codec_name"], int(stream["nb_frames"])) == (encoder.partition("_")[0], take.frames)
+    else:
+        assert result.status == (1 if encoder in av.codecs_available else 2)
+        assert result.err.count("\n") == 1  # The error comes before any progress is shown.
+        assert f"needs {needs}" in result.err
+        assert not output.exists()
 
 
 @pytest.mark.parametrize("encoder", [name for name in ENCODERS if name.endswith("nvenc")])

@@ -1,4 +1,4 @@
-"""Every ordinary pixel format into every container, with the codec that we choose: one small frame through the sink."""
+"""Every ordinary pixel format into every container, with the default codec. Each case writes one small frame."""
 
 import av
 import numpy as np

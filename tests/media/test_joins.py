@@ -15,7 +15,7 @@ KINDS = {
 
 
 def joined(folder, shaky, kind, starts=(0, 0), sound_seconds=2, seconds=2):
-    """Each part has a flash and a beep, both half a second in."""
+    """A file made of concatenated parts. Each part has a flash and a beep, both half a second after its start."""
     parts = []
     for number, start in enumerate(starts):
         beep = ["-f", "lavfi", "-i", f"aevalsrc=sin(4000*t)*between(t\\,0.48\\,0.6):d={sound_seconds}:s=48000"]
@@ -33,7 +33,7 @@ def flashes(path):
 
 
 def beeps(path):
-    """As a player hears them: it follows a gap in the timestamps, but plays packets that overlap one by one."""
+    """The times at which a player sounds the beeps. It keeps gaps, but plays overlapping packets one after another."""
     found, now = [], -np.inf
     with av.open(str(path)) as container:
         for frame in container.decode(audio=0):

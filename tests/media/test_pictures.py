@@ -142,7 +142,7 @@ def test_dolby_vision_falls_back_with_a_notice(through, shaky, tmp_path):
 @pytest.mark.parametrize(("degrees", "mirrored"), [(90, False), (180, False), (270, True), (0, True)])
 def test_turned_and_mirrored_clips_are_shown_the_same_way(through, shaky, tmp_path, degrees, mirrored, output):
     def shown(path):
-        """By FFmpeg's own reading of the display matrix."""
+        """The frames as FFmpeg itself turns them by the display matrix."""
         return np.frombuffer(raw(path, "-frames:v", "9", "-pix_fmt", "yuv444p", "-f", "rawvideo"), np.uint8).reshape(
             9, 3, *shape
         )

@@ -14,7 +14,7 @@ SLOWING = np.cumsum([0] + [1 / 30] * 15 + [1 / 15] * 14)
 
 
 def recorded(path, seconds, stated_rate=1000):
-    """As a browser records: times in milliseconds, and no true rate."""
+    """Write a clip as a browser records one, with times in milliseconds and a wrong rate in its header."""
     with av.open(str(path), "w") as container:
         stream = container.add_stream("libvpx" if path.suffix == ".webm" else "flv", stated_rate)
         context = stream.codec_context
@@ -47,7 +47,7 @@ def test_a_fixed_rate_output_lasts_as_long_as_its_source(through, tmp_path, outp
     times = frame_times(result)
     assert len(times) == FRAMES
     assert Fraction(streams(result, "video")[0]["r_frame_rate"]) <= 30
-    if output != "a.mpg":  # which stamps only some of such small frames
+    if output != "a.mpg":  # MPEG program streams give a timestamp to only some of such small frames.
         assert times[-1] - times[0] == pytest.approx(seconds[-1], abs=0.04)
     if seconds is JITTERY:
         assert "times shift" not in warned

@@ -22,7 +22,7 @@ def segment(marker, contents):
 
 
 def photo(path, make, more=b""):
-    """As a camera on its side writes it: big-endian, with a thumbnail."""
+    """Write a JPEG as a camera on its side does, with big-endian EXIF and a thumbnail."""
     tags = b"MM\0*" + struct.pack(">IH", 8, 3) + struct.pack(">HHI4s", MAKE, 2, 4, make)
     tags += struct.pack(">HHIHH", exif.ORIENTATION, 3, 1, 6, 0) + struct.pack(">HHIII", EXIF, 4, 1, 50, 68)
     tags += struct.pack(">HHHIII", 1, WIDTH, 4, 1, 64, 0)
@@ -45,15 +45,15 @@ def test_gaps_keep_their_numbers_and_a_wrapped_counter_its_order(through, tmp_pa
 
 @pytest.mark.parametrize("numbers", [range(1, 10000), [1, 5000, 9999], [1, 2, 998, 999], [1, 2, 5000, 5001]])
 def test_gaps_do_not_pass_for_a_wrap(numbers):
-    assert counters.first_shot([f"{number:04}" for number in numbers]) == 0
+    assert counters.series_start([f"{number:04}" for number in numbers]) == 0
 
 
 def test_numbers_that_do_not_give_the_order_are_not_kept():
-    assert counters.own_numbers([Path("0101_235959.jpg"), Path("0102_000001.jpg")]) is None
+    assert counters.frame_numbers([Path("0101_235959.jpg"), Path("0102_000001.jpg")]) is None
 
 
 @pytest.mark.parametrize("extensions", [["jpg"], ["png", "tif", "jpg"]])
-def test_each_image_keeps_its_metadata_made_true(through, tmp_path, extensions):
+def test_each_image_keeps_its_metadata_with_size_and_orientation_corrected(through, tmp_path, extensions):
     makes = {1: b"One\0", 2: b"Two\0"}
     for number, make in makes.items():
         photo(tmp_path / f"in{number}.jpg", make)
@@ -83,5 +83,5 @@ def test_metadata_that_has_no_place_is_named(through, tmp_path, name, lost):
 
 def test_damaged_exif_is_named_and_costs_nothing_else():
     image = cv2.imencode(".jpg", PICTURE)[1].tobytes()
-    result, lost = stills.embed(stills.Metadata(exif=b"MM\0*\0\0\1\0", xmp=XMP), image, "mjpeg", (64, 48), False)
+    result, lost = stills.embed(stills.ImageMetadata(exif=b"MM\0*\0\0\1\0", xmp=XMP), image, "mjpeg", (64, 48), False)
     assert (lost, b"xmp:Rating" in result) == (["damaged EXIF"], True)

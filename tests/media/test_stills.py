@@ -1,4 +1,4 @@
-"""TIFF and EXR files hold more than one picture's colours. That is kept, or named, or the file is refused."""
+"""What TIFF and EXR files hold besides one picture is kept or named in a warning, or else the file is refused."""
 
 import struct
 
@@ -16,7 +16,7 @@ CAPTION = b"\x1c\x02\x78\x00\x07Harbour"
 
 
 def big_endian_tiff(path):
-    """Premultiplied RGBA with an IPTC caption, whose bytes are declared to be LONGs as Photoshop declares them."""
+    """Write premultiplied RGBA with an IPTC caption, whose bytes are declared to be LONGs as Photoshop does."""
     samples = np.full((HEIGHT, WIDTH, 4), (40, 60, 80, 128), np.uint8).tobytes()
     depths = struct.pack(">4H", 8, 8, 8, 8)
     caption_start, samples_start = 8 + len(depths), 8 + len(depths) + len(CAPTION)
@@ -30,7 +30,7 @@ def big_endian_tiff(path):
 
 
 def exr(path, channels, **more):
-    """An uncompressed file of half floats, with more attributes as pairs of a type and a value."""
+    """Write an uncompressed file of half floats. Each further attribute is a pair of a type and a value."""
     window = ("box2i", struct.pack("<4i", 0, 0, WIDTH - 1, HEIGHT - 1))
     listed = b"".join(name.encode() + b"\0" + struct.pack("<4i", 1, 0, 1, 1) for name in sorted(channels)) + b"\0"
     attributes = {"channels": ("chlist", listed), "compression": ("compression", b"\0"), "dataWindow": window}

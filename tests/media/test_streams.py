@@ -11,10 +11,10 @@ CHAPTERS = ";FFMETADATA1\ntitle=Été, 100%\n" + "".join(
 
 @pytest.fixture(scope="module")
 def rich(shaky, tmp_path_factory):
-    """Two audio and two subtitle tracks, chapters, cover art, a timecode and a creation time."""
+    """A clip with two audio and two subtitle tracks, chapters, cover art, a timecode and a creation time."""
     folder = tmp_path_factory.mktemp("rich")
-    (folder / "meta").write_text(CHAPTERS)
-    (folder / "a.srt").write_text("1\n00:00:00,200 --> 00:00:00,700\nHello <i>there</i>\n")
+    (folder / "meta").write_text(CHAPTERS, encoding="utf-8")
+    (folder / "a.srt").write_text("1\n00:00:00,200 --> 00:00:00,700\nHello <i>there</i>\n", encoding="utf-8")
     inputs = ["-i", shaky, "-f", "lavfi", "-i", "sine=d=1:r=48000", "-i", folder / "a.srt"]
     inputs += ["-i", ffmpeg("-i", shaky, "-frames:v", 1, folder / "cover.jpg"), "-i", folder / "meta"]
     options = (
@@ -58,7 +58,7 @@ def test_all_else_comes_through(through, rich, name, options):
     assert b"Hello <i>there</i>" in raw(result, "-map", "0:s:1", "-f", "srt")
 
 
-def test_there_and_back_again(through, rich):
+def test_a_round_trip_through_matroska_keeps_the_other_streams(through, rich):
     result, _ = through(through(rich, "there.mkv")[0], "back.mp4")
     assert summary(result) | {"chapters": 0} == summary(rich) | {"chapters": 0}
     assert b"Hello <i>there</i>" in raw(result, "-map", "0:s:0", "-f", "srt")

@@ -1,4 +1,4 @@
-"""Tags, on files whose boxes are put together here, byte by byte."""
+"""Tags and metadata boxes, tested on files whose boxes are assembled here byte by byte."""
 
 import re
 import struct
@@ -55,7 +55,7 @@ USER_DATA = [LOCATION, HILIGHTS, box(b"FIRM", b"HD9.01"), text(b"\xa9TIM", b"01:
 
 
 def append(data, path, extra):
-    """Add to the end of the first box of each kind in turn, in a file whose movie box comes last."""
+    """Append bytes to the body of the box at a path of kinds, in a file whose movie box comes last."""
     data, position, starts = bytearray(data), data.rindex(b"moov") - 4, []
     for kind in path:
         position = data.index(kind, position) - 4
@@ -147,7 +147,7 @@ def test_deinterlacing_leaves_the_stated_rate_out(copy, tmp_path):
     assert "videoFrameRate" in warned
 
 
-def test_what_a_new_encoding_makes_untrue_is_not_kept(copy, plain, tmp_path):
+def test_what_a_new_encoding_makes_stale_is_not_kept(copy, plain, tmp_path):
     layers = keyed((b"com.android.video.temporal_layers_count", 67, bytes(4)), (b"com.android.version", 1, b"14"))
     signature = box(b"uuid", bytes.fromhex("d8fec3d61b0e483c92975828877ec481"), b"signed")
     gopro = box(b"GPMF", b"DEVC\0\1\0\x0cEISEc\1\0\1N\0\0\0")
@@ -228,7 +228,7 @@ def test_a_count_from_zero_is_no_timecode(copy, tmp_path):
 
 def test_hevcs_timecode_reaches_the_container_or_is_named(copy, tmp_path):
     plain = ffmpeg(*PICTURES, "-x265-params", "bframes=0:log-level=none", tmp_path / "plain.hevc")
-    # One full clock: its flags, then frame 7, second 56, minute 34 and hour 12, no offset, and the closing bit.
+    # The message is one full timecode: its flags, frame 7, second 56, minute 34, hour 12, no offset, and a stop bit.
     bits = f"01 1 0 00000 1 0 0 {7:09b} {56:06b} {34:06b} {12:05b} 00000 1 0000".replace(" ", "")
     message = b"\0\0\1\x4e\1\x88\6" + int(bits, 2).to_bytes(6) + b"\x80"
     with av.open(str(plain)) as container:
@@ -248,7 +248,8 @@ def test_an_mxf_files_name_and_date_become_plain_tags(copy, tmp_path):
 
 
 def test_a_camcorders_date_becomes_the_creation_time(copy, tmp_path):
-    entries = bytes.fromhex("03 1802202002 1903040506 70c0ffffff")  # an hour east of Greenwich; an exposure
+    # The entries are a date in the zone one hour east of Greenwich, and an exposure.
+    entries = bytes.fromhex("03 1802202002 1903040506 70c0ffffff")
     payload = bytes.fromhex("17ee8c60f84d11d98cd60800200c9a66") + b"MDPM" + entries
     source = ffmpeg(*PICTURES, tmp_path / "in.h264")
     source.write_bytes(b"\0\0\0\1\6\5" + bytes([len(payload)]) + payload + b"\x80" + source.read_bytes())

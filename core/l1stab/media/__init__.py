@@ -1,1 +1,1 @@
-"""The only place that knows containers and codecs."""
+"""Reading and writing video and image files. No other package knows about containers or codecs."""

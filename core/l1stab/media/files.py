@@ -1,4 +1,4 @@
-"""Opening files with FFmpeg so that a name is only ever a name."""
+"""Opening files with FFmpeg, so that a file's name is never taken for an option, a protocol or a pattern."""
 
 import os
 import re
@@ -27,15 +27,15 @@ IMAGE_ENCODERS = {
     ".tga": "targa",
 }
 _COUNTER = re.compile(r"%(0\d{1,2})?d")
-_NOT_VIDEO = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg draws text files as pictures
+_NOT_VIDEO = {"tty", "bin", "xbin", "adf", "idf"}  # These demuxers draw a text file as pictures.
 STDOUT = "-"
-OLD_PYAV = av.__version__.startswith("18.")  # the last line for Python 3.11
-# Lets tags in any encoding pass through unchanged, which later versions of PyAV do unasked.
+OLD_PYAV = av.__version__.startswith("18.")  # PyAV 18 is the last series that supports Python 3.11.
+# These options let tags in any text encoding pass through unchanged. Later versions of PyAV do that by default.
 RAW_TAGS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if OLD_PYAV else {}
 
 
 def url(path: PathLike) -> str:
-    """A form of the path that FFmpeg cannot take for an option or a protocol."""
+    """The path in a form that FFmpeg cannot mistake for an option or a protocol."""
     return "file:" + os.path.abspath(path)
 
 
@@ -50,7 +50,7 @@ def open_muxer(where: str | BytesIO, muxer: str, options: dict[str, str] | None 
 
 
 def open_input(path: PathLike) -> InputContainer:
-    """One of the user's files, or an error that says what is wrong with it."""
+    """Open one of the user's files, or raise an error that says what is wrong with it."""
     if os.path.exists(path) and not os.path.isfile(path):
         raise L1StabError(f"{path} is not a regular file. It is read twice, so save it to a file first.")
     try:
@@ -58,7 +58,7 @@ def open_input(path: PathLike) -> InputContainer:
             raise L1StabError(f"{path} is empty. Copy or export it again.")
         options = {"protocol_whitelist": "file"}
         if is_image(path) and "%" in url(path):
-            options["pattern_type"] = "none"  # this one image, not a series
+            options["pattern_type"] = "none"  # FFmpeg would otherwise take the name for that of a series.
         container = open_demuxer(url(path), options=options)
         if container.format.name not in _NOT_VIDEO:
             return container
@@ -75,27 +75,31 @@ def is_image(path: PathLike) -> bool:
 
 
 def is_pattern(path: PathLike) -> bool:
-    """Whether this names numbered images. A % in any other name is just a character."""
+    """Whether this is a pattern for numbered images, such as frame%04d.png. In any other name, % is plain text."""
     return is_image(path) and len(_COUNTER.findall(Path(path).name)) == 1
 
 
 def numbered(pattern: PathLike, number: int) -> Path:
+    """The path of the image that has this number in a pattern."""
     return Path(pattern).with_name(_COUNTER.sub(lambda counter: counter[0] % number, Path(pattern).name))
 
 
 def matching(pattern: PathLike) -> list[Path]:
-    """The images that a pattern names, in order. The file system decides whether another spelling is the same name."""
+    """The existing images that match a pattern, in the order in which they were taken.
+
+    The file system decides whether a name with another case or Unicode form is the same name.
+    """
     before, _, after = _COUNTER.split(Path(pattern).name)
     rule = re.compile(re.escape(folded(before)) + r"(\d+)" + re.escape(folded(after)))
     matches = (rule.fullmatch(folded(path.name)) for path in Path(pattern).parent.glob("*"))
     digits = {int(match[1]): match[1] for match in matches if match}
     numbers = [number for number in sorted(digits) if numbered(pattern, number).exists()]
-    first = counters.first_shot([digits[number] for number in numbers])
+    first = counters.series_start([digits[number] for number in numbers])
     return [numbered(pattern, number) for number in numbers[first:] + numbers[:first]]
 
 
 def _series_in(folder: PathLike) -> list[Path]:
-    """A folder's images in the order that they were shot. Their names may differ only in their numbers."""
+    """A folder's images in the order in which they were taken. Their names must differ only in their numbers."""
     images = [path for path in Path(folder).glob("*") if is_image(path) and not path.name.startswith(".")]
     series = {re.sub(r"\d+", "#", path.name) for path in images}
     if len(series) > 1:
@@ -104,7 +108,7 @@ def _series_in(folder: PathLike) -> list[Path]:
 
 
 def image_files(source: PathLike | Iterable[PathLike]) -> list[Path] | None:
-    """The images of a sequence, or None if `source` is one file."""
+    """The images of a series, or None if `source` is a single file."""
     if not isinstance(source, str | os.PathLike):
         images = [Path(path) for path in source]
     elif os.path.isdir(source):

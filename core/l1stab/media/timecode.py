@@ -2,11 +2,15 @@
 
 from fractions import Fraction
 
-DROP_ONE_IN = 15  # drop-frame timecode skips 2 numbers a minute at 30 frames a second, and 4 at 60
+DROP_ONE_IN = 15  # Drop-frame timecode skips 2 frame numbers a minute at 30 frames a second, and 4 at 60.
 
 
 def advance_timecode(code: str, seconds: Fraction, rate: Fraction, doubled: bool) -> str:
-    """A timecode some seconds later, at `rate`; `doubled` if it was counted at half that rate."""
+    """The timecode that is `seconds` later than `code`, at `rate` frames a second.
+
+    `doubled` means that `code` was counted at half that rate, as it is before deinterlacing. Text that is not a
+    timecode is returned unchanged.
+    """
     parts = code.replace(";", ":").split(":")
     is_timecode = len(parts) == 4 and all(part.isdigit() for part in parts)
     changes = bool(seconds) or doubled
@@ -15,8 +19,8 @@ def advance_timecode(code: str, seconds: Fraction, rate: Fraction, doubled: bool
     hour, minute, second, frame = map(int, parts)
     if doubled:
         frame *= 2
-    base = max(round(rate), 1)  # numbers to a second
-    dropped = base // DROP_ONE_IN if ";" in code else 0  # numbers skipped each minute, except every tenth
+    base = max(round(rate), 1)  # Each second has this many frame numbers.
+    dropped = base // DROP_ONE_IN if ";" in code else 0  # Every minute but each tenth skips this many frame numbers.
     minutes = 60 * hour + minute
     skipped = dropped * (minutes - minutes // 10)
     count = (60 * minutes + second) * base + frame - skipped

@@ -1,4 +1,4 @@
-"""What a video stream's pictures are, apart from their samples."""
+"""The description of a video stream: its size, pixel format, timing, colour and orientation."""
 
 import ctypes
 import gc
@@ -19,13 +19,14 @@ from . import pixels
 from .files import OLD_PYAV
 from .pixels import Format
 
-# These versions free each entry's tags, such as a PNG profile's name, though the frame still owns them.
+# These versions of PyAV free the tags of a side data entry, such as the name of a PNG's profile, although the frame
+# still owns them.
 _FREES_SIDE_DATA_TAGS = av.__version__.startswith(("18.", "19.0."))
 COLOUR_TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
-# The values of each that say nothing. ProRes writes 0 for "unknown", which as a matrix would mean RGB.
+# These values of each tag mean "unspecified". ProRes writes 0 for that, although a matrix of 0 normally means RGB.
 _UNSET = {"color_range": (0,), "colorspace": (0, 2), "color_primaries": (0, 2), "color_trc": (0, 2)}
 CHROMA_NAMES = ("unspecified", "left", "center", "topleft", "top", "bottomleft", "bottom")
-_MASTERING = struct.Struct("22i")  # FFmpeg's AVMasteringDisplayMetadata: ten rationals, then two flags
+_MASTERING = struct.Struct("22i")  # FFmpeg's AVMasteringDisplayMetadata is ten rationals and then two flags.
 
 
 class Rational(Protocol):
@@ -40,24 +41,31 @@ class Rational(Protocol):
 
 @dataclass(frozen=True)
 class Video:
-    size: tuple[int, int]  # as stored
+    """All that is known of a video's frames apart from their samples.
+
+    A size that is "stored" is that of the samples in the file. One that is "upright" is that of the picture once the
+    display matrix has turned it.
+    """
+
+    size: tuple[int, int]  # The stored width and height.
     format: Format
-    time_base: Fraction
-    rate: Fraction
-    sample_aspect: Fraction  # as stored; 0 if the file does not say
-    colour: dict[str, int]
-    chroma_location: int = 0  # an index into CHROMA_NAMES
+    time_base: Fraction  # Seconds for each unit of a timestamp.
+    rate: Fraction  # Frames a second.
+    sample_aspect: Fraction  # The stored pixels' width over their height, or 0 if the file does not state it.
+    colour: dict[str, int]  # The value of each of `COLOUR_TAGS`.
+    chroma_location: int = 0  # An index into `CHROMA_NAMES`.
     display_matrix: tuple[int, ...] | None = None
-    mastering_display: tuple[float, ...] | None = None  # x, y of red, green, blue and white; least and most cd/m²
-    light_level: tuple[int, ...] | None = None  # MaxCLL, MaxFALL
+    # The x and y of red, green, blue and white, and then the minimum and maximum luminance in cd/m².
+    mastering_display: tuple[float, ...] | None = None
+    light_level: tuple[int, ...] | None = None  # MaxCLL and MaxFALL.
     codec: str = ""
     profile: str = ""
-    assumed_matrix: int = pixels.BT601  # what players use if `colour` states none
-    chroma_lead: tuple[int, int] = (0, 0)  # stored luma pixels by which the chroma planes begin before the picture
+    assumed_matrix: int = pixels.BT601  # The matrix that players use if `colour` states none.
+    chroma_lead: tuple[int, int] = (0, 0)  # Stored luma pixels by which the chroma planes begin before the picture.
 
     @property
     def matrix(self) -> int:
-        """The matrix by which YUV samples are to be shown."""
+        """The colour matrix with which the YUV samples are displayed."""
         stated = self.colour["colorspace"]
         return self.assumed_matrix if stated in (pixels.UNSPECIFIED, pixels.RGB_MATRIX) else stated
 
@@ -80,7 +88,7 @@ class Video:
         return 1 / self.sample_aspect if self.sample_aspect and self.orientation.transpose else self.sample_aspect
 
     def sampling(self, plane: int) -> tuple[tuple[int, int], tuple[float, float]]:
-        """A plane's step and its first sample's position, in upright luma pixels."""
+        """The distance between a plane's samples, and the position of the first, in upright luma pixels."""
         step = self.format.step if plane in (1, 2) else (1, 1)
         first = np.array(siting.offset(self._siting, step))
         if step != (1, 1):
@@ -93,7 +101,7 @@ class Video:
 
     @property
     def _siting(self) -> int:
-        """The chroma location in H.273's numbering, which is FFmpeg's less one."""
+        """The chroma location in H.273's numbering, which is one less than FFmpeg's."""
         if self.chroma_location:
             return self.chroma_location - 1
         is_jpeg = self.format.name.startswith("yuvj") and self.codec == "mjpeg"
@@ -101,22 +109,28 @@ class Video:
 
 
 def fraction(value: Rational | None) -> Fraction:
-    """PyAV's rationals, which may be None or have a zero denominator."""
+    """One of PyAV's rationals as a Fraction. None, or a denominator of zero, gives 0."""
     if value is None or not value.denominator:
         return Fraction(0)
     return Fraction(value.numerator, value.denominator)
 
 
 def pts_of(frame: av.VideoFrame) -> int:
-    """The timestamp of a frame that has come through one of our decoders, which give every frame one."""
+    """The timestamp of a frame from one of the decoders in `read`, which give every frame a timestamp."""
     return cast(int, frame.pts)
 
 
 def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
-    """By name. `frame.side_data` would tie the frame into a cycle, and hold its memory until the collector runs."""
-    container = SideDataContainer(frame)  # type: ignore[call-arg]  # the stub lacks the constructor
-    # PyAV 18.1.0 iterates over the entries, and later versions over their kinds.
+    """A frame's side data, by the name of its type.
+
+    Using `frame.side_data` would put the frame in a reference cycle, and so hold its memory until the garbage collector
+    runs.
+    """
+    # PyAV's type stub lacks this constructor.
+    container = SideDataContainer(frame)  # type: ignore[call-arg]
+    # PyAV 18.1.0 iterates over the entries, and later versions iterate over their types.
     entries = [item if isinstance(item, SideData) else container[item] for item in container]
+    # An extra reference to each entry's tags keeps PyAV from freeing them.
     if _FREES_SIDE_DATA_TAGS:
         for held in gc.get_referents(*entries):
             if isinstance(held, Dictionary) and len(held):
@@ -125,12 +139,12 @@ def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
 
 
 def stated_colour(stream: av.VideoStream) -> dict[str, int]:
-    """The container's tags. Read them before decoding, as some decoders put their own in their place."""
+    """The container's colour tags. Read them before decoding, since some decoders overwrite them."""
     return {tag: int(getattr(stream.codec_context, tag)) for tag in COLOUR_TAGS}
 
 
 def complete_colour(frame: av.VideoFrame, stated: dict[str, int]) -> None:
-    """Give a frame the container's tags wherever its bitstream has none."""
+    """Give a frame the container's colour tags wherever its bitstream has none."""
     for tag, value in stated.items():
         unset = _UNSET[tag]
         if tag == "colorspace" and frame.format.is_rgb:
@@ -140,7 +154,7 @@ def complete_colour(frame: av.VideoFrame, stated: dict[str, int]) -> None:
 
 
 def describe_video(stream: av.VideoStream, frame: av.VideoFrame, time_base: Fraction, rate: Fraction) -> Video:
-    """From a stream and its first frame, which knows more than the stream's header."""
+    """Describe a video from its stream and its first frame, which holds more details than the stream's header."""
     extra, context = side_data(frame), stream.codec_context
     is_wide_gamut = frame.color_primaries == pixels.BT2020_PRIMARIES
     return Video(
@@ -174,7 +188,10 @@ def _listed_chroma_location(stream: av.VideoStream) -> int:
 
 
 def listing(stream: av.VideoStream) -> str:
-    """A stream's part of FFmpeg's verbose listing, the only place where PyAV 18 shows its siting and side data."""
+    """A stream's part of FFmpeg's verbose listing of the file.
+
+    This is the only place where PyAV 18 shows a stream's chroma location and side data.
+    """
     level = av.logging.get_level()
     av.logging.set_libav_level(av.logging.VERBOSE)
     av.logging.set_level(av.logging.VERBOSE)

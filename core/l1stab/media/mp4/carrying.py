@@ -1,4 +1,4 @@
-"""Metadata boxes on their way from the source into a finished file."""
+"""Taking the metadata boxes from the source, and adding them to a finished output."""
 
 import os
 from fractions import Fraction
@@ -8,28 +8,31 @@ from ...errors import L1StabError, reason, warn
 from ..read.source import Source
 from .items import keyed_meta
 from .merging import merge_movie
-from .reading import TIMECODE, Metadata, read_metadata
+from .reading import TIMECODE, Mp4Metadata, read_metadata
 from .rewriting import find_movie, replace_movie
-from .stale_metadata import TEXT_HEAD, Change, Revision
-from .tree import Box, join
+from .stale_metadata import TEXT_HEAD, BoxReviser, OutputChanges
+from .tree import Mp4Box, join
 
-ENGLISH = 0x15C7  # the language that phones give to a location
+ENGLISH = 0x15C7  # Phones give this language code to a location.
 
 
-def true_metadata(source: Source, size: tuple[int, int]) -> tuple[Metadata | None, list[str]]:
-    """The source's boxes as they are true of an output of this upright size, and notes on what that took."""
+def revised_metadata(source: Source, size: tuple[int, int]) -> tuple[Mp4Metadata | None, list[str]]:
+    """The source's boxes, revised for an output of this upright size, and notes for the user on what was changed.
+
+    The boxes are None if the source has no plain movie box.
+    """
     try:
         metadata = read_metadata(source.name)
     except OSError as error:
         raise L1StabError(f"Cannot read {source.name}: {reason(error)}. Check the name and the permissions.") from None
     if metadata is None:
         return None, []
-    revision = Revision(_change(source, size))
+    revision = BoxReviser(_change(source, size))
     for boxes in metadata.places():
         boxes[:] = revision.boxes(boxes)
     notes = []
-    if revision.untrue:
-        notes.append(f"left out, as they would be untrue of the output: {listed(revision.untrue)}")
+    if revision.stale:
+        notes.append(f"left out, as they would be untrue of the output: {listed(revision.stale)}")
     if unread := metadata.unread + revision.damaged:
         notes.append(f"left out, as they cannot be read as metadata: {listed(unread)}")
     if revision.marks_stabilized:
@@ -38,30 +41,31 @@ def true_metadata(source: Source, size: tuple[int, int]) -> tuple[Metadata | Non
 
 
 def listed(names: list[str]) -> str:
+    """The names joined by commas, each only once."""
     return ", ".join(dict.fromkeys(names))
 
 
-def _change(source: Source, size: tuple[int, int]) -> Change:
+def _change(source: Source, size: tuple[int, int]) -> OutputChanges:
     clip = source.clip
     skipped = source.first_time - source.decoder.zero if clip.start else Fraction(0)
     ends_early = clip.end is not None and clip.end < source.decoder.duration
     is_resized = size != source.video.upright_size
-    return Change(skipped, bool(skipped) or ends_early, is_resized, source.interlaced, source.video.rate)
+    return OutputChanges(skipped, bool(skipped) or ends_early, is_resized, source.interlaced, source.video.rate)
 
 
-def from_tags(keyed: dict[str, str], location: str | None) -> Metadata:
-    """Boxes for the tags of another kind of file, in the places where phones put them."""
-    metadata = Metadata()
+def from_tags(keyed: dict[str, str], location: str | None) -> Mp4Metadata:
+    """Boxes that hold the tags of another kind of file, in the places where phones put them."""
+    metadata = Mp4Metadata()
     if location:
         text = location.encode()
-        place = Box(b"\xa9xyz", TEXT_HEAD.pack(len(text), ENGLISH) + text)
-        metadata.movie.append(Box(b"udta", bytes(place)))
+        place = Mp4Box(b"\xa9xyz", TEXT_HEAD.pack(len(text), ENGLISH) + text)
+        metadata.movie.append(Mp4Box(b"udta", bytes(place)))
     if keyed:
         metadata.movie.append(keyed_meta(keyed))
     return metadata
 
 
-def write_into(path: Path, metadata: Metadata, source_name: Path) -> None:
+def write_into(path: Path, metadata: Mp4Metadata, source_name: Path) -> None:
     """Add the boxes to a finished MP4 or MOV file."""
     with open(path, "r+b") as file:
         old = find_movie(file)
@@ -75,5 +79,5 @@ def write_into(path: Path, metadata: Metadata, source_name: Path) -> None:
             replace_movie(file, old, after)
         file.seek(0, os.SEEK_END)
         file.write(join(metadata.file))
-    if any(track.role == TIMECODE and track.described for track in unmatched):
+    if any(track.role == TIMECODE and track.in_description for track in unmatched):
         warn(f"{source_name}: its reel name is left out, as the output has no timecode track to hold it.")

@@ -1,28 +1,29 @@
-"""Changing a few properties of XMP, or of a camera's XML."""
+"""Removing or changing a few properties in XMP, or in a camera's XML."""
 
 from collections.abc import Callable, Collection
 from xml.dom import minidom
 from xml.parsers.expat import ExpatError
 
-TIMECODE = "timeValue"  # XMP's name for it
+TIMECODE = "timeValue"  # XMP stores a timecode in a property of this name.
 
 
-def revise(data: bytes, untrue: Collection[str], retime: Callable[[str], str] | None) -> tuple[bytes, list[str]] | None:
-    """The document without the `untrue` properties and with its timecodes moved, and the names of what went.
+def revise(data: bytes, stale: Collection[str], retime: Callable[[str], str] | None) -> tuple[bytes, list[str]] | None:
+    """The document without its `stale` properties, and the names of those that were removed.
 
-    One that needs no change keeps its bytes. None if it needs one, but is not sound XML.
+    `retime`, if given, is applied to each timecode. A document that needs no change keeps its bytes. The result is None
+    if the document needs a change but is not well-formed XML.
     """
-    sought = [*untrue, TIMECODE] if retime else untrue
+    sought = [*stale, TIMECODE] if retime else stale
     if not any(name.encode() in data for name in sought):
         return data, []
-    if b"<!DOCTYPE" in data:  # XMP has none, and its entities could fill the memory
+    if b"<!DOCTYPE" in data:  # XMP never has one, and its entities could expand to fill the memory.
         return None
     try:
         document = minidom.parseString(data.rstrip(b"\0"))
         before = document.toxml("utf-8")
         removed = []
         for element in document.getElementsByTagName("*"):
-            removed += _remove(element, untrue)
+            removed += _remove(element, stale)
             if retime:
                 _retime(element, retime)
         if document.toxml("utf-8") == before:
@@ -33,15 +34,16 @@ def revise(data: bytes, untrue: Collection[str], retime: Callable[[str], str] | 
 
 
 def _local(name: str) -> str:
+    """An XML name without its namespace prefix."""
     return name.rpartition(":")[2]
 
 
-def _remove(element: minidom.Element, untrue: Collection[str]) -> list[str]:
-    """XMP lets a property be an element or an attribute."""
-    if _local(element.tagName) in untrue and element.parentNode:
+def _remove(element: minidom.Element, stale: Collection[str]) -> list[str]:
+    """Remove the element if it is stale, or else its stale attributes. Returns the names of what was removed."""
+    if _local(element.tagName) in stale and element.parentNode:
         element.parentNode.removeChild(element)
         return [element.tagName]
-    names = [name for name, _ in element.attributes.items() if _local(name) in untrue]
+    names = [name for name, _ in element.attributes.items() if _local(name) in stale]
     for name in names:
         element.removeAttribute(name)
     return names

@@ -1,15 +1,23 @@
-"""The source's metadata boxes, joined with the movie box that a muxer wrote."""
+"""Merging the source's metadata boxes into the movie box (`moov`) that a muxer wrote."""
 
-from .items import ITUNES, Meta
-from .reading import DESCRIBED, DESCRIPTIONS_HEAD, SAMPLE_DESCRIPTIONS, Metadata, Track, date_field, role_of
+from .items import ITUNES, MetaBox
+from .reading import (
+    DESCRIPTION_LAYOUTS,
+    DESCRIPTIONS_HEAD_BYTES,
+    SAMPLE_DESCRIPTIONS,
+    Mp4Metadata,
+    TrackMetadata,
+    date_field,
+    role_of,
+)
 from .stale_metadata import names_encoder, user_text
-from .tree import Box, body_of, children, join, with_body
+from .tree import Mp4Box, body_of, children, join, with_body
 
 _HEADERS = {b"tkhd": (b"tkhd",), b"mdhd": (b"mdia", b"mdhd")}
 
 
-def merge_movie(movie: bytes, metadata: Metadata) -> tuple[bytes, list[Track]]:
-    """The new body of `moov`, and the tracks that have no counterpart in it."""
+def merge_movie(movie: bytes, metadata: Mp4Metadata) -> tuple[bytes, list[TrackMetadata]]:
+    """The new body of `moov`, and the source's tracks that have no counterpart in it."""
     header = body_of(movie, b"mvhd")
     has_sources_date = int.from_bytes(header[date_field(header)]) == metadata.created
     waiting = list(metadata.tracks)
@@ -22,25 +30,25 @@ def merge_movie(movie: bytes, metadata: Metadata) -> tuple[bytes, list[Track]]:
         if track:
             waiting.remove(track)
             body = _merge_track(box.body, track)
-            boxes[index] = Box(box.kind, _dated(body, track) if has_sources_date else body)
+            boxes[index] = Mp4Box(box.kind, _with_creation_time(body, track) if has_sources_date else body)
     return join(_merge(boxes, metadata.movie)), waiting
 
 
-def _merge_track(body: bytes, track: Track) -> bytes:
-    if track.described:
+def _merge_track(body: bytes, track: TrackMetadata) -> bytes:
+    if track.in_description:
         descriptions = body_of(body, *SAMPLE_DESCRIPTIONS)
-        first, *others = children(descriptions[DESCRIPTIONS_HEAD:])
-        fixed, _ = DESCRIBED[track.role]
-        inner = _merge(children(first.body[fixed:]), track.described)
-        first = Box(first.kind, first.body[:fixed] + join(inner))
-        body = with_body(body, SAMPLE_DESCRIPTIONS, descriptions[:DESCRIPTIONS_HEAD] + join([first, *others]))
+        first, *others = children(descriptions[DESCRIPTIONS_HEAD_BYTES:])
+        fixed, _ = DESCRIPTION_LAYOUTS[track.role]
+        inner = _merge(children(first.body[fixed:]), track.in_description)
+        first = Mp4Box(first.kind, first.body[:fixed] + join(inner))
+        body = with_body(body, SAMPLE_DESCRIPTIONS, descriptions[:DESCRIPTIONS_HEAD_BYTES] + join([first, *others]))
     media = _merge(children(body_of(body, b"mdia")), track.media)
     body = with_body(body, (b"mdia",), join(media))
     return join(_merge(children(body), track.boxes))
 
 
-def _dated(body: bytes, track: Track) -> bytes:
-    """The muxer gives every track the movie's creation time."""
+def _with_creation_time(body: bytes, track: TrackMetadata) -> bytes:
+    """The track with its own creation time from the source, in place of the movie's, which the muxer gave it."""
     for kind, path in _HEADERS.items():
         header = bytearray(body_of(body, *path))
         date = date_field(bytes(header))
@@ -51,33 +59,39 @@ def _dated(body: bytes, track: Track) -> bytes:
     return body
 
 
-def _merge(written: list[Box], carried: list[Box], written_last: bool = False) -> list[Box]:
-    """Of two boxes of a kind the muxer's wins, as it holds what the user asked of their own ffmpeg."""
+def _merge(written: list[Mp4Box], carried: list[Mp4Box], written_last: bool = False) -> list[Mp4Box]:
+    """The muxer's boxes merged with those that are carried over from the source.
+
+    Where both have a box of the same kind, the muxer's is preferred, since it holds what the user asked of their own
+    ffmpeg. The muxer's other boxes come first, unless `written_last` is set.
+    """
     unmatched = list(written)
     merged = []
     for box in carried:
-        rival = next((other for other in unmatched if other.identity == box.identity), None)
-        if rival is None:
+        counterpart = next((other for other in unmatched if other.identity == box.identity), None)
+        if counterpart is None:
             merged.append(box)
         else:
-            unmatched.remove(rival)
-            merged += _settle(rival, box)
+            unmatched.remove(counterpart)
+            merged += _merge_pair(counterpart, box)
     return merged + unmatched if written_last else unmatched + merged
 
 
-def _settle(written: Box, carried: Box) -> list[Box]:
+def _merge_pair(written: Mp4Box, carried: Mp4Box) -> list[Mp4Box]:
+    """The boxes that replace two of the same kind, one from the muxer and one from the source."""
     if written.kind == b"udta":
-        # A title may lie here or in `meta`, and readers heed the last that they meet.
-        theirs = sorted(children(carried.body), key=lambda box: box.kind == b"meta")
-        return [Box(written.kind, join(_merge(children(written.body), theirs, written_last=True)))]
+        # A title may lie directly in `udta` or in its `meta` box, and readers use the last one that they find.
+        carried_children = sorted(children(carried.body), key=lambda box: box.kind == b"meta")
+        return [Mp4Box(written.kind, join(_merge(children(written.body), carried_children, written_last=True)))]
     if written.kind == b"meta":
-        return _settle_tags(written, carried)
+        return _merge_tags(written, carried)
     only_names_muxer = names_encoder(written.kind.decode("latin-1"), user_text(written.body))
     return [carried if only_names_muxer else written]
 
 
-def _settle_tags(written: Box, carried: Box) -> list[Box]:
-    new, old = Meta(written.body), Meta(carried.body)
+def _merge_tags(written: Mp4Box, carried: Mp4Box) -> list[Mp4Box]:
+    """Merge two `meta` boxes into one if both hold iTunes items. Otherwise they stay separate."""
+    new, old = MetaBox(written.body), MetaBox(carried.body)
     asked_for = {item.name for item in new.items if not names_encoder(item.name, item.text)}
     can_be_joined = new.handler == old.handler == ITUNES and any(box.kind == b"ilst" for box in old.boxes)
     if not can_be_joined:

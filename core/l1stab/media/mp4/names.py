@@ -1,4 +1,4 @@
-"""What boxes are called in messages."""
+"""The names by which messages refer to boxes."""
 
 XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 C2PA_UUID = bytes.fromhex("d8fec3d61b0e483c92975828877ec481")
@@ -21,7 +21,7 @@ _LABELS = {
 
 
 def label(identity: bytes) -> str:
-    """For a box's kind, or the name of a `uuid` box."""
+    """The name to show for a box, given its kind or, for a `uuid` box, its UUID."""
     if identity in _LABELS:
         return _LABELS[identity]
     text = identity.decode("latin-1")

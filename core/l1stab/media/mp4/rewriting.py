@@ -1,20 +1,23 @@
-"""Giving a finished file another movie box, in place, so that it needs no room for a copy."""
+"""Replacing the movie box of a finished file. This is done in place, so it needs no disk space for a copy."""
 
 import os
 from typing import BinaryIO
 
 import numpy as np
 
-from .tree import HEADER, Box, Span, body_of, children, join, spans, with_body
+from .tree import HEADER, BoxSpan, Mp4Box, body_of, children, join, spans, with_body
 
-BLOCK_BYTES = 4 << 20  # moved at a time
+BLOCK_BYTES = 4 << 20  # The media data is moved in blocks of this size.
 SAMPLE_TABLES = (b"mdia", b"minf", b"stbl")
-OFFSETS_HEAD = 8  # bytes before a table's offsets: a version and a count
+OFFSETS_HEAD_BYTES = 8  # A version and a count come before a table's chunk offsets.
 _OFFSETS = {b"stco": ">u4", b"co64": ">u8"}
 
 
-def find_movie(file: BinaryIO) -> Span | None:
-    """None unless the chunk tables are all that points into the file, which fragments and encryption also do."""
+def find_movie(file: BinaryIO) -> BoxSpan | None:
+    """The position of the movie box, or None if there is none that can safely be replaced.
+
+    Fragmented and encrypted files hold offsets outside the chunk tables, and those would not be corrected.
+    """
     found = spans(file, 0, file.seek(0, os.SEEK_END))
     movie = next((span for span in found if span.kind == b"moov"), None)
     if movie is None:
@@ -26,42 +29,45 @@ def find_movie(file: BinaryIO) -> Span | None:
     return movie
 
 
-def replace_movie(file: BinaryIO, old: Span, body: bytes) -> None:
-    """What follows the movie box moves back as far as is needed, and the chunk offsets follow."""
+def replace_movie(file: BinaryIO, old: BoxSpan, body: bytes) -> None:
+    """Give the movie box a new body. What follows it is moved if necessary, and the chunk offsets are corrected."""
     shift = 0
-    while True:  # offsets that pass 4 GiB grow wider, and push the rest further
-        movie = bytes(Box(b"moov", shift_offsets(body, old.end, shift)))
+    # An offset that passes 4 GiB needs 64 bits. That makes the movie box larger, and so moves the data again.
+    while True:
+        movie = bytes(Mp4Box(b"moov", shift_offsets(body, old.end, shift)))
         spare = old.end + shift - old.start - len(movie)
+        # Spare bytes are filled with a `free` box, so there must be none or enough for its header.
         if spare == 0 or spare >= HEADER.size:
             break
         shift += -spare if spare < 0 else HEADER.size - spare
     if shift:
-        _move_back(file, old.end, shift)
+        _move_towards_end(file, old.end, shift)
     file.seek(old.start)
     file.write(movie)
     if spare:
-        file.write(bytes(Box(b"free", bytes(spare - HEADER.size))))
+        file.write(bytes(Mp4Box(b"free", bytes(spare - HEADER.size))))
 
 
 def shift_offsets(movie: bytes, start: int, shift: int) -> bytes:
-    """The body of `moov` once all from position `start` has moved by `shift` bytes."""
+    """The body of `moov`, corrected for a move of everything from position `start` onward by `shift` bytes."""
     boxes = children(movie)
     for index, box in enumerate(boxes):
         if box.kind == b"trak":
             tables = children(body_of(box.body, *SAMPLE_TABLES))
             shifted = (_shifted(table, start, shift) if table.kind in _OFFSETS else table for table in tables)
-            boxes[index] = Box(box.kind, with_body(box.body, SAMPLE_TABLES, join(shifted)))
+            boxes[index] = Mp4Box(box.kind, with_body(box.body, SAMPLE_TABLES, join(shifted)))
     return join(boxes)
 
 
-def _shifted(table: Box, start: int, shift: int) -> Box:
-    offsets = np.frombuffer(table.body[OFFSETS_HEAD:], _OFFSETS[table.kind]).astype(np.int64)
+def _shifted(table: Mp4Box, start: int, shift: int) -> Mp4Box:
+    offsets = np.frombuffer(table.body[OFFSETS_HEAD_BYTES:], _OFFSETS[table.kind]).astype(np.int64)
     offsets[offsets >= start] += shift
     kind = b"co64" if offsets.max(initial=0) > np.iinfo(np.uint32).max else table.kind
-    return Box(kind, table.body[:OFFSETS_HEAD] + offsets.astype(_OFFSETS[kind]).tobytes())
+    return Mp4Box(kind, table.body[:OFFSETS_HEAD_BYTES] + offsets.astype(_OFFSETS[kind]).tobytes())
 
 
-def _move_back(file: BinaryIO, start: int, shift: int) -> None:
+def _move_towards_end(file: BinaryIO, start: int, shift: int) -> None:
+    """Move everything from `start` onward by `shift` bytes. The last block goes first, so none is overwritten."""
     end = file.seek(0, os.SEEK_END)
     while end > start:
         first = max(end - BLOCK_BYTES, start)

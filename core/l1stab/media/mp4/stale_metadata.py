@@ -1,4 +1,4 @@
-"""Which of the source's boxes are still true of the output, and how the others are put right."""
+"""Correcting or removing the source's boxes that would be wrong in the output, which are called stale."""
 
 import struct
 from dataclasses import dataclass
@@ -6,25 +6,28 @@ from fractions import Fraction
 
 from ..timecode import advance_timecode
 from . import markup
-from .items import Item, Meta, text_item
+from .items import MetaBox, MetadataItem, text_item
 from .names import C2PA_UUID, SONY_PROFILE_UUID, SPHERICAL_UUID, XMP_UUID, label
 from .reading import PADDING
-from .tree import UUID_BYTES, VERSION_BYTES, Box, join, split
+from .tree import UUID_BYTES, VERSION_BYTES, Mp4Box, join, split
 
-TEXT_HEAD = struct.Struct(">HH")  # length and language of a text in `udta`
-GPMF_HEAD = struct.Struct(">4sxBH")  # key, size of an item, count of items
-NOT_STABILIZED, STABILIZED = b"EISEc\x01\x00\x01N", b"EISEc\x01\x00\x01Y"  # an entry in GoPro's settings
-# Chapters and streaming hints are the muxer's to write, and the encoder names the loss of a 360° projection.
-_OF_THE_ENCODING = {b"chpl", b"hnti", b"hinf", b"\xa9enc", SONY_PROFILE_UUID, SPHERICAL_UUID, *PADDING}
-_OF_THE_BYTES = {C2PA_UUID, b"gps ", b"inst", b"PICT"}  # these sign the old file, or are found by positions in it
-_LOCATED_ITEMS = {b"iloc", b"iinf", b"pitm", b"iref", b"iprp"}
+TEXT_HEAD = struct.Struct(">HH")  # A text in `udta` begins with its length and its language.
+GPMF_HEAD = struct.Struct(">4sxBH")  # A GPMF entry begins with its key, type, item size and item count.
+# These are the two values of the entry EISE in GoPro's settings.
+NOT_STABILIZED, STABILIZED = b"EISEc\x01\x00\x01N", b"EISEc\x01\x00\x01Y"
+# These are dropped without a note. The muxer writes its own chapters and streaming hints, and the encoder reports the
+# loss of a 360° projection.
+_TIED_TO_ENCODING = {b"chpl", b"hnti", b"hinf", b"\xa9enc", SONY_PROFILE_UUID, SPHERICAL_UUID, *PADDING}
+# These hold a signature of the old file, or depend on positions in it.
+_TIED_TO_FILE_BYTES = {C2PA_UUID, b"gps ", b"inst", b"PICT"}
+_LOCATED_ITEMS = {b"iloc", b"iinf", b"pitm", b"iref", b"iprp"}  # These describe the items that `iloc` locates.
 _TIMECODE_BOXES = {b"\xa9TIM", b"\xa9TSC", b"\xa9TSZ"}
-_KEYS_OF_THE_BITSTREAM = ("com.android.video.temporal_layers_count", "com.apple.quicktime.spatial.")
-_KEYS_OF_THE_LENGTH = ("iTunSMPB", "com.apple.quicktime.still-image-time")
-# Properties in XMP, and with capitals in Sony's XML.
-_OF_THE_LENGTH = ("duration", "Tracks", "markers", "Duration", "LtcChangeTable", "KlvPacketTable")
-_OF_THE_SIZE = ("videoFrameSize", "ImageWidth", "ImageLength", "PixelXDimension", "PixelYDimension", "VideoLayout")
-_OF_THE_RATE = (
+_KEYS_TIED_TO_BITSTREAM = ("com.android.video.temporal_layers_count", "com.apple.quicktime.spatial.")
+_KEYS_TIED_TO_DURATION = ("iTunSMPB", "com.apple.quicktime.still-image-time")
+# These are names of XML properties. They come from XMP and from Sony's camera XML.
+_XML_TIED_TO_DURATION = ("duration", "Tracks", "markers", "Duration", "LtcChangeTable", "KlvPacketTable")
+_XML_TIED_TO_SIZE = ("videoFrameSize", "ImageWidth", "ImageLength", "PixelXDimension", "PixelYDimension", "VideoLayout")
+_XML_TIED_TO_RATE = (
     "videoFrameRate",
     "videoFieldOrder",
     "startTimecode",
@@ -38,99 +41,105 @@ _OF_THE_RATE = (
 
 
 @dataclass(frozen=True)
-class Change:
+class OutputChanges:
     """How the output differs from the source, besides being stabilized and encoded anew."""
 
-    skipped: Fraction  # seconds left off the beginning
-    is_cut: bool  # at either end
+    skipped: Fraction  # The seconds that are left out at the beginning.
+    is_cut: bool  # Whether anything is left out at either end.
     is_resized: bool
     is_deinterlaced: bool
-    rate: Fraction  # the output's
+    rate: Fraction  # The output's frames a second.
 
 
 def user_text(body: bytes) -> str:
-    """The words in one of the boxes of `udta` whose name begins with ©."""
+    """The text in the body of a `udta` child whose kind begins with ©."""
     length = int.from_bytes(body[:2])
     return body[TEXT_HEAD.size : TEXT_HEAD.size + length].decode(errors="replace")
 
 
 def names_encoder(name: str, text: str | None) -> bool:
-    """Phones name their system where FFmpeg names itself in MOV, and DJI names its cameras where it does in MP4."""
+    """Whether a tag only names the software that encoded the file.
+
+    FFmpeg names itself in ©swr in MOV, where phones name their operating system. It names itself in ©too in MP4, where
+    DJI names its camera. The phones' and DJI's values are worth keeping.
+    """
     if name == "©swr":
         return (text or "").startswith("Lavf")
     return name in ("©too", "encoder") and not (text or "").startswith("DJI")
 
 
-class Revision:
-    """Revises boxes, and remembers what the user should hear of that."""
+class BoxReviser:
+    """Revises boxes for the output, and records what the user should be told."""
 
-    def __init__(self, change: Change) -> None:
+    def __init__(self, change: OutputChanges) -> None:
         self._change = change
-        self.untrue: list[str] = []
-        self.damaged: list[str] = []
-        self.marks_stabilized = False
+        self.stale: list[str] = []  # The names of what was removed because it would be wrong.
+        self.damaged: list[str] = []  # The names of what was removed because it could not be parsed.
+        self.marks_stabilized = False  # Whether GoPro's stabilization flag was turned on.
 
-    def boxes(self, boxes: list[Box], in_user_data: bool = False) -> list[Box]:
+    def boxes(self, boxes: list[Mp4Box], in_user_data: bool = False) -> list[Mp4Box]:
+        """The boxes that are still valid, corrected where necessary."""
         revised = (self._box(box, in_user_data) for box in boxes)
         return [box for box in revised if box]
 
-    def _box(self, box: Box, in_user_data: bool) -> Box | None:
-        if box.identity in _OF_THE_ENCODING or names_encoder(box.kind.decode("latin-1"), user_text(box.body)):
+    def _box(self, box: Mp4Box, in_user_data: bool) -> Mp4Box | None:
+        if box.identity in _TIED_TO_ENCODING or names_encoder(box.kind.decode("latin-1"), user_text(box.body)):
             return None
-        if self._is_untrue(box):
-            self.untrue.append(label(box.identity))
+        if self._is_stale(box):
+            self.stale.append(label(box.identity))
             return None
         if box.kind == b"udta" and not in_user_data:
             return self._user_data(box)
         if box.kind == b"meta":
             return self._meta(box)
         if box.kind == b"GPMF":
-            return Box(box.kind, self._gopro_settings(box.body))
+            return Mp4Box(box.kind, self._gopro_settings(box.body))
         if box.kind == b"\xa9TIM" and self._change.skipped:
             text = self._timecode(user_text(box.body)).encode()
-            return Box(box.kind, len(text).to_bytes(2) + box.body[2 : TEXT_HEAD.size] + text)
+            return Mp4Box(box.kind, len(text).to_bytes(2) + box.body[2 : TEXT_HEAD.size] + text)
         if box.identity in (b"XMP_", XMP_UUID):
             return self._markup(box, UUID_BYTES if box.kind == b"uuid" else 0)
         return box
 
-    def _is_untrue(self, box: Box) -> bool:
-        has_hilights = box.kind == b"HMMT" and any(box.body[:4])  # it begins with their count
+    def _is_stale(self, box: Mp4Box) -> bool:
+        has_hilights = box.kind == b"HMMT" and any(box.body[:4])  # The box begins with the number of HiLights.
         has_slow_motion = box.kind == b"sefd" and b"SlowMotion" in box.body
         if has_hilights or has_slow_motion:
             return self._change.is_cut
         if box.kind in _TIMECODE_BOXES:
             return self._change.is_deinterlaced
-        return box.identity in _OF_THE_BYTES
+        return box.identity in _TIED_TO_FILE_BYTES
 
-    def _user_data(self, box: Box) -> Box | None:
+    def _user_data(self, box: Mp4Box) -> Mp4Box | None:
         boxes, rest = split(box.body)
         if any(rest):
             self.damaged.append(f"{len(rest)} bytes at the end of the {label(box.kind)}")
         kept = self.boxes(boxes, in_user_data=True)
-        return Box(box.kind, join(kept)) if kept else None
+        return Mp4Box(box.kind, join(kept)) if kept else None
 
-    def _meta(self, box: Box) -> Box:
-        meta = Meta(box.body)
+    def _meta(self, box: Mp4Box) -> Mp4Box:
+        meta = MetaBox(box.body)
         original = meta.items, meta.boxes
         if meta.is_damaged:
             self.damaged.append(f"the end of the {label(box.kind)}")
         revised = map(self._item, meta.items)
         meta.items = [item for item in revised if item]
         kinds = {part.kind for part in meta.boxes}
-        if b"iloc" in kinds and b"idat" not in kinds:  # their data lies elsewhere in the old file
-            self.untrue.append(f"the items that its {label(b'iloc')} points to")
+        # Without `idat`, the items' data lies elsewhere in the old file, and is not copied.
+        if b"iloc" in kinds and b"idat" not in kinds:
+            self.stale.append(f"the items that its {label(b'iloc')} points to")
             meta.boxes = [part for part in meta.boxes if part.kind not in _LOCATED_ITEMS]
         parts = (self._markup(part, VERSION_BYTES) if part.kind == b"xml " else part for part in meta.boxes)
         meta.boxes = [part for part in parts if part]
         is_unchanged = (meta.items, meta.boxes) == original and not meta.is_damaged
         return box if is_unchanged else meta.box()
 
-    def _item(self, item: Item) -> Item | None:
+    def _item(self, item: MetadataItem) -> MetadataItem | None:
         if names_encoder(item.name, item.text):
             return None
-        untrue = _KEYS_OF_THE_BITSTREAM + (_KEYS_OF_THE_LENGTH if self._change.is_cut else ())
-        if item.name.startswith(untrue):
-            self.untrue.append(item.name)
+        stale = _KEYS_TIED_TO_BITSTREAM + (_KEYS_TIED_TO_DURATION if self._change.is_cut else ())
+        if item.name.startswith(stale):
+            self.stale.append(item.name)
             return None
         if item.name == "timecode" and item.text:
             change = self._change
@@ -139,30 +148,34 @@ class Revision:
         return item
 
     def _timecode(self, code: str) -> str:
-        """Adobe marks drop-frame timecode with a semicolon at every place."""
+        """The timecode moved to the clip's start. Adobe writes drop-frame timecode with semicolons only."""
         later = advance_timecode(code, self._change.skipped, self._change.rate, doubled=False)
         return later.replace(":", ";") if ":" not in code else later
 
-    def _markup(self, box: Box, head: int) -> Box | None:
-        """`head` bytes precede the XML."""
+    def _markup(self, box: Mp4Box, head: int) -> Mp4Box | None:
+        """The box with its XML revised, or None if that cannot be parsed. The XML begins `head` bytes into the body."""
         change = self._change
-        untrue: list[str] = []
+        stale: list[str] = []
         if change.is_cut:
-            untrue += _OF_THE_LENGTH
+            stale += _XML_TIED_TO_DURATION
         if change.is_resized:
-            untrue += _OF_THE_SIZE
+            stale += _XML_TIED_TO_SIZE
         if change.is_deinterlaced:
-            untrue += _OF_THE_RATE
-        revised = markup.revise(box.body[head:], untrue, self._timecode if change.skipped else None)
+            stale += _XML_TIED_TO_RATE
+        revised = markup.revise(box.body[head:], stale, self._timecode if change.skipped else None)
         if revised is None:
             self.damaged.append(label(box.identity))
             return None
         data, removed = revised
-        self.untrue += [f"{name} in {label(box.identity)}" for name in removed]
-        return Box(box.kind, box.body[:head] + data)
+        self.stale += [f"{name} in {label(box.identity)}" for name in removed]
+        return Mp4Box(box.kind, box.body[:head] + data)
 
     def _gopro_settings(self, data: bytes) -> bytes:
-        """Tools that stabilize by the gyro track, this one too, must learn that the picture no longer follows it."""
+        """GoPro's settings, with the stabilization flag on, and without HiLights if the clip is cut.
+
+        The flag tells tools that stabilize by the gyro track, including this one, that the picture no longer follows
+        it.
+        """
         self.marks_stabilized |= NOT_STABILIZED in data
         data = data.replace(NOT_STABILIZED, STABILIZED)
         position = 0
@@ -172,8 +185,9 @@ class Revision:
                 break
             end = position + GPMF_HEAD.size + size * count
             device = data[position:end]
-            if b"HLMT" in device and b"MANL" in device:  # the list of highlights, with some set by hand
-                self.untrue.append(label(b"HMMT"))
+            # HLMT is the list of HiLights, and MANL marks one that the user set.
+            if b"HLMT" in device and b"MANL" in device:
+                self.stale.append(label(b"HMMT"))
                 return data[:position] + data[end:]
             position = end
         return data

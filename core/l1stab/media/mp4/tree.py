@@ -1,4 +1,4 @@
-"""Boxes, found in a file without loading them, or held in memory."""
+"""Parsing and assembling boxes, either by their positions in a file or as bytes in memory."""
 
 import io
 import struct
@@ -6,14 +6,16 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import BinaryIO, NamedTuple
 
-HEADER = struct.Struct(">I4s")  # size, kind
-LONG_SIZE = struct.Struct(">Q")  # follows a size of 1
-VERSION_BYTES = 4  # the version and flags that some boxes begin with
-MAX_BOXES = 4096  # in one place; a file with more is damaged
-UUID_BYTES = 16  # the true name of a `uuid` box, which begins its body
+HEADER = struct.Struct(">I4s")  # A box begins with its size and its kind.
+LONG_SIZE = struct.Struct(">Q")  # If the size is 1, the real size follows in 64 bits.
+VERSION_BYTES = 4  # Some boxes begin with a version and flags.
+MAX_BOXES = 4096  # A file with more boxes in one parent is taken to be damaged.
+UUID_BYTES = 16  # The body of a `uuid` box begins with the UUID that identifies it.
 
 
-class Box(NamedTuple):
+class Mp4Box(NamedTuple):
+    """A box in memory."""
+
     kind: bytes
     body: bytes
 
@@ -22,11 +24,12 @@ class Box(NamedTuple):
 
     @property
     def identity(self) -> bytes:
+        """The UUID of a `uuid` box, or the kind of any other."""
         return self.body[:UUID_BYTES] if self.kind == b"uuid" else self.kind
 
 
-class Span(NamedTuple):
-    """Where a box lies in its file, in bytes."""
+class BoxSpan(NamedTuple):
+    """A box in a file, as the byte offsets of its header, its body and its end."""
 
     kind: bytes
     start: int
@@ -34,13 +37,14 @@ class Span(NamedTuple):
     end: int
 
     def read(self, file: BinaryIO, at_most: int | None = None) -> bytes:
+        """The box's body, or its first bytes."""
         file.seek(self.body)
         size = self.end - self.body
         return file.read(size if at_most is None else min(size, at_most))
 
 
-def spans(file: BinaryIO, start: int, end: int) -> Iterator[Span]:
-    """The boxes between two positions, up to the first that does not fit."""
+def spans(file: BinaryIO, start: int, end: int) -> Iterator[BoxSpan]:
+    """The boxes between two offsets in a file. It stops at the first box whose size does not fit."""
     while start + HEADER.size <= end:
         file.seek(start)
         header = file.read(HEADER.size + LONG_SIZE.size)
@@ -51,16 +55,16 @@ def spans(file: BinaryIO, start: int, end: int) -> Iterator[Span]:
         if size == 1 and len(header) == HEADER.size + LONG_SIZE.size:
             (size,) = LONG_SIZE.unpack_from(header, HEADER.size)
             body += LONG_SIZE.size
-        elif size == 0 and any(kind):  # the last box may leave its size unsaid
+        elif size == 0 and any(kind):  # A size of 0 means that the box runs to the end.
             size = end - start
         if not body <= start + size <= end:
             return
-        yield Span(kind, start, body, start + size)
+        yield BoxSpan(kind, start, body, start + size)
         start += size
 
 
-def descend(file: BinaryIO, parent: Span, *path: bytes) -> Span | None:
-    """The first box of each kind in turn."""
+def descend(file: BinaryIO, parent: BoxSpan, *path: bytes) -> BoxSpan | None:
+    """The box at a path of kinds below `parent`, or None. At each level, the first box of that kind is taken."""
     for kind in path:
         child = next((span for span in spans(file, parent.body, parent.end) if span.kind == kind), None)
         if child is None:
@@ -69,35 +73,35 @@ def descend(file: BinaryIO, parent: Span, *path: bytes) -> Span | None:
     return parent
 
 
-def split(data: bytes) -> tuple[list[Box], bytes]:
-    """The boxes, and whatever follows the last sound one."""
+def split(data: bytes) -> tuple[list[Mp4Box], bytes]:
+    """The boxes in `data`, and the bytes that follow the last valid one."""
     found = list(islice(spans(io.BytesIO(data), 0, len(data)), MAX_BOXES))
     rest = data[found[-1].end :] if found else data
-    return [Box(span.kind, data[span.body : span.end]) for span in found], rest
+    return [Mp4Box(span.kind, data[span.body : span.end]) for span in found], rest
 
 
-def children(data: bytes) -> list[Box]:
+def children(data: bytes) -> list[Mp4Box]:
     return split(data)[0]
 
 
-def join(boxes: Iterable[Box]) -> bytes:
+def join(boxes: Iterable[Mp4Box]) -> bytes:
     return b"".join(map(bytes, boxes))
 
 
 def body_of(data: bytes, *path: bytes) -> bytes:
-    """Of the first box of each kind in turn; empty if there is none."""
+    """The body of the box at a path of kinds, or no bytes. At each level, the first box of that kind is taken."""
     for kind in path:
         data = next((box.body for box in children(data) if box.kind == kind), b"")
     return data
 
 
 def with_body(data: bytes, path: tuple[bytes, ...], body: bytes) -> bytes:
-    """`data` with another body where `body_of` finds one."""
+    """`data` with a new body for the box at a path of kinds. It is unchanged if there is no such box."""
     if not path:
         return body
     boxes, rest = split(data)
     for index, box in enumerate(boxes):
         if box.kind == path[0]:
-            boxes[index] = Box(box.kind, with_body(box.body, path[1:], body))
+            boxes[index] = Mp4Box(box.kind, with_body(box.body, path[1:], body))
             break
     return join(boxes) + rest

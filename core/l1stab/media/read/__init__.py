@@ -1,1 +1,1 @@
-"""From a file to frames."""
+"""Reading a video file or a series of images as frames."""

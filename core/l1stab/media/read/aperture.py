@@ -1,4 +1,4 @@
-"""The part of a picture that its container says to show: QuickTime's clean aperture, or Matroska's crop."""
+"""The part of a picture that its container displays: QuickTime's clean aperture, or Matroska's crop."""
 
 import re
 import struct
@@ -14,8 +14,8 @@ from ..video import Video, listing
 
 
 @dataclass(frozen=True)
-class Margins:
-    """Pixels that are hidden on each side of the picture as it is stored."""
+class HiddenMargins:
+    """The number of pixels that are hidden on each side of the stored picture."""
 
     left: int = 0
     right: int = 0
@@ -23,29 +23,33 @@ class Margins:
     bottom: int = 0
 
     def inside(self, size: tuple[int, int]) -> tuple[int, int]:
+        """The size that remains of a picture of this size."""
         width, height = size
         return width - self.left - self.right, height - self.top - self.bottom
 
 
-def hidden_margins(stream: av.VideoStream) -> Margins | None:
-    """A crop in the bitstream is not among them, since the decoder applies that itself."""
+def hidden_margins(stream: av.VideoStream) -> HiddenMargins | None:
+    """The margins that the container hides, if any. A crop in the bitstream is applied by the decoder instead."""
     if OLD_PYAV:
         found = re.search(r"Frame [Cc]ropping: (\d+)/(\d+)/(\d+)/(\d+)", listing(stream))
         left, right, top, bottom = map(int, found.groups()) if found else (0, 0, 0, 0)
     else:
         stated = stream.codec_context.coded_side_data.get("frame_cropping", bytes(16))
         top, bottom, left, right = struct.unpack("<4I", stated)
-    return Margins(left, right, top, bottom) if left or right or top or bottom else None
+    return HiddenMargins(left, right, top, bottom) if left or right or top or bottom else None
 
 
-def shown_video(video: Video, margins: Margins) -> Video:
-    """The video once `cropped`. A cut between two chroma samples leaves the first of them outside the picture."""
+def shown_video(video: Video, margins: HiddenMargins) -> Video:
+    """The description of the video after `cropped`.
+
+    If the left or top edge falls between two chroma samples, the first chroma sample lies outside the picture.
+    """
     across, down = video.format.step
     return replace(video, size=margins.inside(video.size), chroma_lead=(margins.left % across, margins.top % down))
 
 
-def cropped(frames: Iterator[av.VideoFrame], margins: Margins, shown: Video) -> Iterator[av.VideoFrame]:
-    """Frames of `shown`'s format without their margins. FFmpeg's filter copies nothing, and keeps side data."""
+def cropped(frames: Iterator[av.VideoFrame], margins: HiddenMargins, shown: Video) -> Iterator[av.VideoFrame]:
+    """The frames without their margins. FFmpeg's crop filter copies no samples, and keeps the side data."""
     graph = None
     for frame in frames:
         graph = graph or _cropper(frame, margins, shown)
@@ -53,7 +57,7 @@ def cropped(frames: Iterator[av.VideoFrame], margins: Margins, shown: Video) -> 
         yield cast(av.VideoFrame, graph.pull())
 
 
-def _cropper(frame: av.VideoFrame, margins: Margins, shown: Video) -> av.filter.Graph:
+def _cropper(frame: av.VideoFrame, margins: HiddenMargins, shown: Video) -> av.filter.Graph:
     graph = av.filter.Graph()
     graph.threads = 1
     entry = graph.add_buffer(width=frame.width, height=frame.height, format=frame.format, time_base=shown.time_base)

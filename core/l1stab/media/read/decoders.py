@@ -1,4 +1,4 @@
-"""Raw frames from a video file."""
+"""Decoding a video file into frames, in spite of damage and wrong timestamps."""
 
 import math
 from collections import Counter
@@ -20,18 +20,26 @@ from . import rates
 from .aperture import hidden_margins
 from .timeline import MPEG_FORMATS, Timeline
 
-MIN_SIDE, MAX_SIDE = 8, 16384  # pixels
-PRE_ROLL = 3.0  # seconds decoded before a start time, for open GOPs and formats that seek loosely
-STILL_FRAMES = 8  # a track of no more, beside one of at least twice as many, holds stills, as in a motion photo
-COUNTED_PACKETS = 2000  # within which every moving track has shown more frames than that
-# Headers state lengths loosely, so a stream counts as truncated only if it falls short by more than both of these.
-SHORTFALL_SECONDS, SHORTFALL_FRAMES = 0.25, 4
-TRANSPORT_PACKET_BYTES = (188, 192, 204)  # Plain, with Blu-ray's timestamp, and with error correction.
-TAG_SLACK = 0.1  # seconds by which a true DURATION tag may outlast the file, through rounding
+MIN_SIDE_PX = 8  # A smaller picture is refused.
+MAX_SIDE_PX = 16384  # A larger picture is refused.
+# Decoding begins this long before a start time, to allow for open GOPs and for formats in which seeking is inexact.
+PRE_ROLL_SECONDS = 3.0
+# A track of at most this many frames holds stills, as in a motion photo, if another has at least twice as many.
+MAX_STILL_FRAMES = 8
+MAX_COUNTED_PACKETS = 2000  # Within this many packets, every moving track is expected to exceed `MAX_STILL_FRAMES`.
+# Headers state durations inexactly, so a stream counts as truncated only if it falls short by more than both of these.
+SHORTFALL_SECONDS = 0.25
+SHORTFALL_FRAMES = 4
+# A transport stream's packets are plain, or have Blu-ray's timestamp, or have error correction.
+TRANSPORT_PACKET_BYTES = (188, 192, 204)
+TAG_SLACK_SECONDS = 0.1  # Rounding can make a correct DURATION tag this much longer than the file.
 
 
 def main_stream(container: InputContainer, name: Path) -> av.VideoStream:
-    """The stream to stabilize: of those that move, the default one, or else the largest. Cover art does not count."""
+    """The stream to stabilize.
+
+    Cover art and tracks of stills are passed over. Of the rest, this is the default stream, or else the widest.
+    """
     streams = [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
     if not streams:
         raise L1StabError(f"{name} has no video stream. Give a video file.")
@@ -39,7 +47,7 @@ def main_stream(container: InputContainer, name: Path) -> av.VideoStream:
     if not streams:
         raise L1StabError(f"There is no decoder for the video in {name}. Convert it to another codec first.")
     if len(streams) > 1:
-        streams = _moving(streams, name)
+        streams = _moving_streams(streams, name)
     stream = max(streams, key=lambda s: (s.disposition & Disposition.default, s.codec_context.width))
     check_size(stream.codec_context.width, stream.codec_context.height, name)
     if stream.codec_context.name == "tiff" and (pages := stills.page_count(name)) > 1:
@@ -50,29 +58,29 @@ def main_stream(container: InputContainer, name: Path) -> av.VideoStream:
     return stream
 
 
-def _moving(streams: list[av.VideoStream], name: Path) -> list[av.VideoStream]:
-    """Packets are counted, since many headers do not say how many frames there are."""
+def _moving_streams(streams: list[av.VideoStream], name: Path) -> list[av.VideoStream]:
+    """The streams that are not just a few stills. Packets are counted, since many headers state no frame count."""
     counts = Counter({stream.index: 0 for stream in streams})
     with open_input(name) as again, suppress(av.FFmpegError, IndexError):
         for packet in again.demux([again.streams[index] for index in counts]):
             counts[packet.stream_index] += bool(packet.size)
-            if min(counts.values()) > STILL_FRAMES or counts.total() > COUNTED_PACKETS:
+            if min(counts.values()) > MAX_STILL_FRAMES or counts.total() > MAX_COUNTED_PACKETS:
                 break
-    most_in_a_still = min(STILL_FRAMES, max(counts.values()) // 2)
-    return [stream for stream in streams if counts[stream.index] > most_in_a_still] or streams
+    max_still_frames = min(MAX_STILL_FRAMES, max(counts.values()) // 2)
+    return [stream for stream in streams if counts[stream.index] > max_still_frames] or streams
 
 
 def check_size(width: int, height: int, name: Path) -> None:
-    """A width of 0 is one that is not known yet, and passes."""
-    is_in_range = min(width, height) >= MIN_SIDE and max(width, height) <= MAX_SIDE
+    """Raise if the picture is too small or too large. A width of 0 is not known yet, and is accepted."""
+    is_in_range = min(width, height) >= MIN_SIDE_PX and max(width, height) <= MAX_SIDE_PX
     if width and not is_in_range:
         raise L1StabError(
-            f"{name} is {width}x{height}, and sides must be {MIN_SIDE} to {MAX_SIDE} pixels. Scale it first."
+            f"{name} is {width}x{height}, and sides must be {MIN_SIDE_PX} to {MAX_SIDE_PX} pixels. Scale it first."
         )
 
 
 class FileDecoder:
-    """Yields every decodable frame once, with a timestamp later than the one before."""
+    """Yields every decodable frame of a video file once, with timestamps that always increase."""
 
     def __init__(self, path: Path) -> None:
         self.name, self.files = path, [path]
@@ -82,7 +90,9 @@ class FileDecoder:
             self.time_base = fraction(stream.time_base)
             self.margins = hidden_margins(stream)
             self.is_layered = bool(stream.disposition & Disposition.multilayer)
-            self.zero = Fraction(container.start_time or 0, av.time_base)  # what start and end count from
+            # The time from which a clip's start and end count.
+            self.zero = Fraction(container.start_time or 0, av.time_base)
+            # The time of the video's first frame, which may be later.
             self.begins = stream.start_time * self.time_base if stream.start_time is not None else self.zero
             self.is_broadcast = container.format.name in MPEG_FORMATS
             self._declared_end = _declared_end(container, stream)
@@ -93,17 +103,17 @@ class FileDecoder:
                 self.duration = self._declared_end - float(self.zero)
             else:
                 self.duration = (container.duration or 0) / av.time_base
-            # AVI stores no presentation times; with B-frames FFmpeg's guesses come out shuffled.
-            self._by_order = container.format.name == "avi"
+            # AVI stores no presentation times, and with B-frames FFmpeg guesses them in the wrong order.
+            self._is_timed_by_packet_order = container.format.name == "avi"
             self._guessed_rate = rates.guessed_rate(stream)
             self.rate = rates.nominal_rate(container, stream)
         self.video: Video | None = None
-        self._unbroken_bytes = 0  # So much of the file has been read without meeting a join.
+        self._bytes_without_join = 0  # This much of the file has been read without meeting a join; see `timeline`.
 
     def frames(self, start: float, threads: int) -> Generator[av.VideoFrame]:
-        """From the beginning, or from some point before `start`."""
-        if start > PRE_ROLL and not self._by_order:
-            frames = self._decode(start - PRE_ROLL, threads)
+        """The frames from some point at or before `start`, which is in seconds from the beginning of the file."""
+        if start > PRE_ROLL_SECONDS and not self._is_timed_by_packet_order:
+            frames = self._decode(start - PRE_ROLL_SECONDS, threads)
             first = next(frames, None)
             if first is not None and pts_of(first) * self.time_base - self.zero <= start:
                 yield first
@@ -113,25 +123,25 @@ class FileDecoder:
         yield from self._decode(0, threads)
 
     def listed_times(self) -> list[int] | None:
-        """The frames' timestamps without decoding, if the container has one whole packet for each."""
+        """The frames' timestamps, found without decoding. None unless the file has one intact packet for each."""
         with open_input(self.name) as container, suppress(av.FFmpegError):
             if container.format.name.startswith(("mov", "matroska")):
                 packets = container.demux(container.streams[self.stream_index])
                 times = [None if p.is_corrupt else p.pts for p in packets if p.size and not p.is_discard]
-                sure = {time for time in times if time is not None}
-                if len(sure) == len(times):
-                    return sorted(sure)
+                distinct = {time for time in times if time is not None}
+                if len(distinct) == len(times):
+                    return sorted(distinct)
         return None
 
     def mean_rate(self, start: float, end: float) -> Fraction | None:
-        """Frames a second between two times from the beginning of the file, if its timestamps tell."""
+        """The mean frame rate between two times in seconds from the beginning of the file, or None if it is unknown."""
         with open_input(self.name) as container:
             stream = cast(av.VideoStream, container.streams[self.stream_index])
             packets = self.timeline(container).packets([stream])
             return rates.mean_rate(packets, stream, start + self.zero, end + self.zero)
 
     def timeline(self, container: InputContainer) -> Timeline:
-        """What gives the packets of this file, opened anew, the same clock as its frames."""
+        """A timeline that gives packets the same times as the frames. `container` is this file, opened anew."""
         return Timeline(container, container.streams[self.stream_index], 1 / self.rate)
 
     def _decode(self, seek: float, threads: int) -> Generator[av.VideoFrame]:
@@ -149,54 +159,60 @@ class FileDecoder:
                 except av.FFmpegError:
                     return
                 packets = self._packets(timeline, stream, is_from_beginning=False)
-            clock = _Clock(self.time_base, self.rate, self._guessed_rate)
-            slots: list[int | None] = []
+            clock = _FrameClock(self.time_base, self.rate, self._guessed_rate)
+            packet_times: list[int | None] = []
             is_damaged = container.format.name == "mpegts" and _ends_within_packet(container)
-            for frame in self._survive(packets, context, slots):
+            for frame in self._decode_despite_damage(packets, context, packet_times):
                 is_damaged |= frame is None or frame.is_corrupt
                 if frame is None:
                     continue
-                stated = slots.pop(0) if self._by_order and slots else frame.pts
-                if stated is None and seek:  # there is no telling where the seek landed
+                stated = packet_times.pop(0) if self._is_timed_by_packet_order and packet_times else frame.pts
+                if stated is None and seek:  # Without a timestamp, it is unknown where the seek landed.
                     return
                 clock.stamp(frame, stated)
                 complete_colour(frame, colour)
                 self.video = self.video or describe_video(stream, frame, self.time_base, self.rate)
                 yield frame
-            if clock.end is not None and (is_damaged or (self._is_early(clock.end) and not timeline.has_joins)):
+            if clock.end is not None and (is_damaged or (self._is_truncated(clock.end) and not timeline.has_joins)):
                 warn(f"{self.name} is damaged or truncated; all that could be decoded is used.")
 
     def _packets(self, timeline: Timeline, stream: av.VideoStream, is_from_beginning: bool) -> Iterator[av.Packet]:
         for packet in timeline.packets([stream]):
             if is_from_beginning and not timeline.has_joins:
-                self._unbroken_bytes = max(self._unbroken_bytes, packet.pos or 0)
+                self._bytes_without_join = max(self._bytes_without_join, packet.pos or 0)
             yield packet
 
     def _seeks_before_any_join(self, target: int) -> bool:
-        """A seek goes by the times that the file states. After a join, those are not the times of the frames."""
+        """Whether a seek to this timestamp lands in the part of the file that is known to have no join.
+
+        A seek goes by the times that the file states. After a join, those differ from the frames' times.
+        """
         with open_input(self.name) as container, suppress(av.FFmpegError, IndexError):
             stream = container.streams[self.stream_index]
             container.seek(target, stream=stream)
             position = next((packet.pos for packet in container.demux(stream) if packet.pos is not None), None)
-            return position is not None and position < self._unbroken_bytes
+            return position is not None and position < self._bytes_without_join
         return False
 
-    def _is_early(self, end: float) -> bool:
-        """Whether frames that run out at this time fall short of what the header promised."""
+    def _is_truncated(self, end: float) -> bool:
+        """Whether frames that end at this time, in seconds, fall short of the duration in the header."""
         return end < self._declared_end - max(SHORTFALL_SECONDS, SHORTFALL_FRAMES / float(self.rate))
 
-    def _survive(
-        self, packets: Iterator[av.Packet], context: av.VideoCodecContext, slots: list[int | None]
+    def _decode_despite_damage(
+        self, packets: Iterator[av.Packet], context: av.VideoCodecContext, packet_times: list[int | None]
     ) -> Generator[av.VideoFrame | None]:
-        """Decoded frames, and None for each piece of damage. Under `_by_order`, packets' times go into `slots`."""
+        """The decoded frames, with a None for each error.
+
+        If the frames are timed by packet order, each packet's decoding time is appended to `packet_times`.
+        """
         try:
             for packet in packets:
-                if self._by_order:
-                    slots.append(packet.dts)
+                if self._is_timed_by_packet_order:
+                    packet_times.append(packet.dts)
                 try:
                     yield from context.decode(packet)
                 except av.FFmpegError:
-                    del slots[-1:]
+                    del packet_times[-1:]
                     yield None
                 if packet.is_corrupt:
                     yield None
@@ -208,22 +224,23 @@ class FileDecoder:
             yield None
 
 
-class _Clock:
+class _FrameClock:
     """Gives frames timestamps that always increase, whatever the file states."""
 
     def __init__(self, time_base: Fraction, rate: Fraction, guessed_rate: Fraction) -> None:
         self._time_base = time_base
         self._usual_duration = max(round(1 / (rate * time_base)), 1)
-        # Where a file states no durations FFmpeg makes them from its guess, so they are as wrong as that is.
+        # Where a file states no durations, FFmpeg derives them from the rate that it guessed. If that guess is wrong,
+        # those durations are replaced.
         period = 1 / (guessed_rate * time_base)
-        self._false_durations = {0} if rate == guessed_rate else {0, math.floor(period), math.ceil(period)}
+        self._guessed_durations = {0} if rate == guessed_rate else {0, math.floor(period), math.ceil(period)}
         self._last: int | None = None
-        self.end: float | None = None  # seconds at which the latest frame ends
+        self.end: float | None = None  # The time in seconds at which the latest frame ends.
 
     def stamp(self, frame: av.VideoFrame, stated: int | None) -> None:
         frame.pts = self._last = self._next(stated)
         frame.time_base = self._time_base
-        if (frame.duration or 0) in self._false_durations:
+        if (frame.duration or 0) in self._guessed_durations:
             frame.duration = self._usual_duration
         self.end = float((self._last + frame.duration) * self._time_base)
 
@@ -234,12 +251,15 @@ class _Clock:
 
 
 def _ends_within_packet(transport_stream: InputContainer) -> bool:
-    """Such a file states no length, and a decoder on several threads does not always flag a last frame that is cut."""
+    """Whether a transport stream is cut off in the middle of a packet.
+
+    Such a file states no duration, and a decoder on several threads does not always flag an incomplete last frame.
+    """
     return all((transport_stream.size or 0) % packet_bytes for packet_bytes in TRANSPORT_PACKET_BYTES)
 
 
 def _from_keyframe(packets: Iterator[av.Packet], target: int) -> Iterator[av.Packet]:
-    """The packets from the last keyframe before a time on, found by reading and not by seeking."""
+    """The packets from the last keyframe before the timestamp `target`. It is found by reading, without a seek."""
     held: list[av.Packet] = []
     for packet in packets:
         if packet.is_keyframe:
@@ -254,7 +274,7 @@ def _from_keyframe(packets: Iterator[av.Packet], target: int) -> Iterator[av.Pac
 def _decoding_context(stream: av.VideoStream, threads: int) -> av.VideoCodecContext:
     context = stream.codec_context
     tags = {key.lower(): value for key, value in stream.metadata.items()}
-    if context.name == "vp9" and tags.get("alpha_mode") == "1":  # FFmpeg's own decoder drops the alpha
+    if context.name == "vp9" and tags.get("alpha_mode") == "1":  # FFmpeg's own VP9 decoder drops the alpha.
         context = cast(av.VideoCodecContext, av.CodecContext.create("libvpx-vp9", "r"))
     context.thread_type = "AUTO"
     context.thread_count = threads
@@ -262,14 +282,14 @@ def _decoding_context(stream: av.VideoStream, threads: int) -> av.VideoCodecCont
 
 
 def _declared_end(container: InputContainer, stream: av.VideoStream) -> float:
-    """When the header says that the stream ends, in seconds; 0 if it does not say."""
+    """The time in seconds at which the header says that the stream ends, or 0 if it does not say."""
     if stream.duration:
         return float(((stream.start_time or 0) + stream.duration) * fraction(stream.time_base))
     try:
         hours, minutes, seconds = map(float, stream.metadata["DURATION"].split(":"))
     except (KeyError, ValueError):
         return 0.0
-    # Tags survive a trim by other tools, so one that outlasts the whole file is stale.
+    # Other tools keep this tag when they trim a file, so a tag that is longer than the whole file is stale.
     end = 3600 * hours + 60 * minutes + seconds
     file_end = ((container.start_time or 0) + (container.duration or 0)) / av.time_base
-    return end if end <= file_end + TAG_SLACK else 0.0
+    return end if end <= file_end + TAG_SLACK_SECONDS else 0.0

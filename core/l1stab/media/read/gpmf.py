@@ -1,4 +1,4 @@
-"""The gyro samples that a GoPro embeds in its video, as GPMF."""
+"""The gyro samples that a GoPro embeds in its video, in the GoPro Metadata Format (GPMF)."""
 
 import os
 import struct
@@ -15,19 +15,20 @@ from ...types import Array, PathLike
 from ..files import open_input
 from ..video import fraction
 
-HEADER_BYTES = 4 << 20  # searched at each end of the file for the camera's settings
-STABILIZATION_ON = b"EISEc\x01\x00\x01Y"  # the entry EISE, holding the one character Y
-ENTRY_HEAD = struct.Struct(">4scBH")  # key, type, size of an item, count of items
-NESTED = b"\0"  # the type of an entry that holds entries
-MAX_DEPTH = 4  # levels; gyro samples lie two down, and a damaged file could nest without end
-MIN_PAYLOADS = 3  # with fewer, their starts say too little about the clock, so the last one's end counts too
-NUMBERS = {b"s": ">i2", b"S": ">u2", b"l": ">i4", b"L": ">u4", b"f": ">f4"}
+HEADER_BYTES = 4 << 20  # This much at each end of the file is searched for the camera's settings.
+STABILIZATION_ON = b"EISEc\x01\x00\x01Y"  # This is the entry EISE, holding the one character Y.
+ENTRY_HEAD = struct.Struct(">4scBH")  # An entry begins with its key, its type, its item size and its item count.
+NESTED = b"\0"  # An entry of this type holds other entries.
+MAX_NESTING_LEVELS = 4  # Gyro samples lie two levels down, and a damaged file could nest without end.
+# With fewer payloads, their start times say too little about the clock, so the end of the last is used too.
+MIN_PAYLOADS = 3
+NUMBER_TYPES = {b"s": ">i2", b"S": ">u2", b"l": ">i4", b"L": ">u4", b"f": ">f4"}
 
 
-class _Payload(NamedTuple):
-    start: float  # seconds from the beginning of the file
-    duration: float  # seconds
-    rates: Array  # (k, 3)
+class _GyroPayload(NamedTuple):
+    start: float  # Seconds from the beginning of the file.
+    duration: float  # Seconds.
+    rates: Array  # (k, 3) angular rates.
 
 
 def read_gpmf(path: PathLike) -> GyroLog:
@@ -35,11 +36,11 @@ def read_gpmf(path: PathLike) -> GyroLog:
     if not payloads:
         raise L1StabError(f"{path} has no GoPro gyro track. Give --gyro a .gcsv or .csv file, or leave it out.")
     rates = np.concatenate([payload.rates for payload in payloads])
-    return GyroLog(f"The gyro track of {path}", _sample_times(payloads), rates, None, _says_stabilized(path))
+    return GyroLog(f"The gyro track of {path}", _sample_times(payloads), rates, None, _is_marked_stabilized(path))
 
 
-def _payloads(path: PathLike) -> list[_Payload]:
-    """The packets that hold gyro samples, up to any damage."""
+def _payloads(path: PathLike) -> list[_GyroPayload]:
+    """The packets that hold gyro samples, as far as the file is undamaged."""
     payloads = []
     with open_input(path) as container, suppress(av.FFmpegError):
         if not container.streams.data:
@@ -53,12 +54,15 @@ def _payloads(path: PathLike) -> list[_Payload]:
             if len(rates):
                 tick = fraction(packet.time_base)
                 start = float(packet.pts * tick) - zero
-                payloads.append(_Payload(start, float((packet.duration or 1) * tick), rates))
+                payloads.append(_GyroPayload(start, float((packet.duration or 1) * tick), rates))
     return payloads
 
 
-def _sample_times(payloads: list[_Payload]) -> Array:
-    """A payload's time is only roughly its first sample's, but the sensor's clock is steady: fit a line."""
+def _sample_times(payloads: list[_GyroPayload]) -> Array:
+    """The time of each sample, from a least-squares line through the payloads' times.
+
+    A payload's time is only roughly that of its first sample, but the sensor's clock is steady.
+    """
     times = [payload.start for payload in payloads]
     if len(payloads) < MIN_PAYLOADS:
         times.append(payloads[-1].start + payloads[-1].duration)
@@ -67,8 +71,8 @@ def _sample_times(payloads: list[_Payload]) -> Array:
     return np.polyval(line, np.arange(samples_before[-1]))
 
 
-def _says_stabilized(path: PathLike) -> bool:
-    """The camera's settings are GPMF too, in the header at one end of the file or the other."""
+def _is_marked_stabilized(path: PathLike) -> bool:
+    """Whether the camera's settings say that it stabilized the picture. They lie near one end of the file."""
     with open(path, "rb") as file:
         head = file.read(HEADER_BYTES)
         size = file.seek(0, os.SEEK_END)
@@ -77,7 +81,7 @@ def _says_stabilized(path: PathLike) -> bool:
 
 
 def _entries(data: bytes, depth: int = 0) -> Iterator[tuple[bytes, bytes, bytes]]:
-    """(key, type, value) of each entry, depth first. An entry is a key, a type, a size and a count, padded to 4."""
+    """The key, type and value of each entry, depth first. Values are padded to a multiple of 4 bytes."""
     offset = 0
     while offset + ENTRY_HEAD.size <= len(data):
         key, kind, size, count = ENTRY_HEAD.unpack_from(data, offset)
@@ -85,20 +89,20 @@ def _entries(data: bytes, depth: int = 0) -> Iterator[tuple[bytes, bytes, bytes]
         length = size * count
         value = data[offset : offset + length]
         yield key, kind, value
-        if kind == NESTED and depth < MAX_DEPTH:
+        if kind == NESTED and depth < MAX_NESTING_LEVELS:
             yield from _entries(value, depth + 1)
         padding = -length % 4
         offset += length + padding
 
 
 def _rates(payload: bytes) -> Array:
-    """The first device's (k, 3) rates."""
+    """The (k, 3) angular rates of the first device in a payload."""
     scale, rates = np.ones(1), np.empty((0, 3))
     for key, kind, value in _entries(payload):
         if key == b"STRM":
             scale = np.ones(1)
-        elif kind in NUMBERS and key in (b"SCAL", b"GYRO"):
-            dtype = np.dtype(NUMBERS[kind])
+        elif kind in NUMBER_TYPES and key in (b"SCAL", b"GYRO"):
+            dtype = np.dtype(NUMBER_TYPES[kind])
             numbers = np.frombuffer(value, dtype, len(value) // dtype.itemsize).astype(float)
             has_usable_scale = len(scale) in (1, 3) and scale.all()
             if key == b"SCAL":

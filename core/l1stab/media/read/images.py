@@ -11,16 +11,16 @@ from ...errors import L1StabError
 from ..files import open_input
 from ..video import Video, describe_video
 from .decoders import main_stream
-from .rates import NTSC
+from .rates import NTSC_DENOMINATOR
 
-RATE_ROUNDING = 0.005  # frames a second by which a rate written with two decimals may be off
+RATE_TOLERANCE_FPS = 0.005  # A frame rate that is written with two decimals may be off by this much.
 
 
 def _exact_rate(fps: float) -> Fraction:
-    """The rate that a decimal stands for: 29.97 and 23.976 are television's 30000/1001 and 24000/1001."""
-    television = Fraction(round(fps * (NTSC / 1000)) * 1000, NTSC)
-    is_near_television = abs(television - fps) < RATE_ROUNDING
-    is_fractional = abs(fps - round(fps)) > RATE_ROUNDING
+    """The exact rate that a decimal stands for. For example, 29.97 is television's 30000/1001."""
+    television = Fraction(round(fps * (NTSC_DENOMINATOR / 1000)) * 1000, NTSC_DENOMINATOR)
+    is_near_television = abs(television - fps) < RATE_TOLERANCE_FPS
+    is_fractional = abs(fps - round(fps)) > RATE_TOLERANCE_FPS
     return television if is_near_television and is_fractional else Fraction(fps).limit_denominator(1000)
 
 

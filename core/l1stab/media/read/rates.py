@@ -1,4 +1,4 @@
-"""A stream's frame rate, by its timestamps. Headers and FFmpeg's guess can be far out."""
+"""Measuring a stream's frame rate from its timestamps, since its header and FFmpeg's guess can be far off."""
 
 import math
 from collections.abc import Iterator
@@ -12,35 +12,39 @@ from av.container import InputContainer
 from ..video import fraction
 from .timeline import Timeline
 
-FALLBACK_RATE = Fraction(25)  # frames a second for a stream that states none, as in FFmpeg
-NTSC = 1001  # the denominator of television's rates, such as 30000/1001
-SAMPLE_PACKETS, SAMPLE_BYTES = 240, 32 << 20  # either is enough to judge a guess by, and is read in a moment
-JITTER = 0.15  # share of a frame's period by which a step may be off and still count as one period
-FITTING_STEPS = 0.25  # share of the steps that a true rate explains; dropped frames and pulldown make the rest
-# A measured rate stands for a round one that is this near, as a share of it and in frames over the whole span.
-ROUND_RATE_SHARE, ROUND_RATE_DRIFT = 0.01, 0.5
-ODD_RATE_DENOMINATOR = 100  # fine enough for any other rate, and small enough for MPEG-4's 16-bit clock
-PROGRESSIVE = 1  # FFmpeg's field order; those above it are interlaced
+FALLBACK_FPS = Fraction(25)  # FFmpeg also assumes this rate for a stream that states none.
+NTSC_DENOMINATOR = 1001  # Television's rates, such as 30000/1001, have this denominator.
+# FFmpeg's guess is checked on the first packets, up to either of these limits. That is enough, and is quick to read.
+SAMPLE_PACKETS = 240
+SAMPLE_BYTES = 32 << 20
+JITTER_SHARE = 0.15  # A step between frames fits a rate if it is within this share of that rate's period.
+MIN_FITTING_SHARE = 0.25  # At least this share of the steps fit the true rate. Dropped frames and pulldown do not.
+# A measured rate is replaced by a whole or television rate if it differs from that by less than both of these: a share
+# of the rate, and a number of frames over the whole measured span.
+ROUND_RATE_SHARE = 0.01
+ROUND_RATE_DRIFT_FRAMES = 0.5
+MAX_RATE_DENOMINATOR = 100  # This is fine enough for any other rate, and small enough for MPEG-4's 16-bit clock.
+PROGRESSIVE = 1  # This is one of FFmpeg's field orders. The higher ones are interlaced.
 
 
 def guessed_rate(stream: av.VideoStream) -> Fraction:
-    return fraction(stream.guessed_rate) or fraction(stream.average_rate) or FALLBACK_RATE
+    return fraction(stream.guessed_rate) or fraction(stream.average_rate) or FALLBACK_FPS
 
 
 def nominal_rate(container: InputContainer, stream: av.VideoStream) -> Fraction:
-    """FFmpeg's guess if the first timestamps bear it out, or else their mean rate. This reads packets."""
+    """FFmpeg's guess if the first timestamps confirm it, or else their mean rate. This reads from `container`."""
     guess = guessed_rate(stream)
-    steps = _steps(list(_sample(Timeline(container, stream, 1 / guess).packets([stream]))))
-    fitting = sum(abs(step * guess - 1) <= JITTER for step in steps)
-    if fitting >= FITTING_STEPS * len(steps):
+    steps = _steps(list(_first_times(Timeline(container, stream, 1 / guess).packets([stream]))))
+    fitting = sum(abs(step * guess - 1) <= JITTER_SHARE for step in steps)
+    if fitting >= MIN_FITTING_SHARE * len(steps):
         return guess
-    measured = _mean(steps)
+    measured = _rate_from_steps(steps)
     may_count_fields = _is_interlaced(stream) and measured > guess
     return guess if may_count_fields else measured
 
 
 def mean_rate(packets: Iterator[av.Packet], stream: av.VideoStream, start: float, end: float) -> Fraction | None:
-    """The fixed rate at which the frames between two times of the stream's clock last as long as they do now."""
+    """The mean frame rate between two times in seconds on the stream's clock, or None if it cannot be measured."""
     if _is_interlaced(stream):
         return None
     times = []
@@ -50,28 +54,28 @@ def mean_rate(packets: Iterator[av.Packet], stream: av.VideoStream, start: float
         if time >= start:
             times.append(time)
     steps = _steps(times)
-    return _mean(steps) if steps else None
+    return _rate_from_steps(steps) if steps else None
 
 
-def drift(rate: Fraction, true_rate: Fraction, seconds: float) -> float:
-    """By how many frames a clip of this length ends early or late at `rate`."""
+def drift_frames(rate: Fraction, true_rate: Fraction, seconds: float) -> float:
+    """The number of frames by which a clip of this duration ends early or late if it is played at `rate`."""
     return float(abs(rate - true_rate)) * seconds
 
 
 def _is_interlaced(stream: av.VideoStream) -> bool:
-    """If so, a packet may be a field rather than a frame."""
+    """Whether the stream is interlaced, in which case a packet may be a field rather than a frame."""
     return stream.codec_context.field_order > PROGRESSIVE
 
 
 def _decoding_times(packets: Iterator[av.Packet]) -> Iterator[tuple[Fraction, int]]:
-    """Each packet's seconds and bytes. Unlike presentation times, these come in order."""
-    with suppress(av.FFmpegError, IndexError):  # damage is reported when the frames are decoded
+    """Each packet's decoding time in seconds, and its size in bytes. Unlike presentation times, these are in order."""
+    with suppress(av.FFmpegError, IndexError):  # Damage is reported when the frames are decoded.
         for packet in packets:
             if packet.dts is not None and not packet.is_discard:
                 yield packet.dts * fraction(packet.time_base), packet.size
 
 
-def _sample(packets: Iterator[av.Packet]) -> Iterator[Fraction]:
+def _first_times(packets: Iterator[av.Packet]) -> Iterator[Fraction]:
     read = 0
     for count, (time, size) in enumerate(_decoding_times(packets), 1):
         yield time
@@ -81,18 +85,21 @@ def _sample(packets: Iterator[av.Packet]) -> Iterator[Fraction]:
 
 
 def _steps(times: list[Fraction]) -> list[Fraction]:
-    """Seconds from each frame to the next, leaving out where the clock is set back."""
+    """The seconds from each frame to the next, except where the clock does not advance."""
     return [later - earlier for earlier, later in pairwise(times) if later > earlier]
 
 
-def _mean(steps: list[Fraction]) -> Fraction:
-    """Timestamps are rounded and may jitter, so a whole or a television rate that fits as well is taken instead."""
+def _rate_from_steps(steps: list[Fraction]) -> Fraction:
+    """The mean rate of these steps, or a whole or television rate that fits as well.
+
+    Timestamps are rounded and may jitter, so the plain mean is seldom the exact rate.
+    """
     span = sum(steps, Fraction(0))
     rate = len(steps) / span
     whole = Fraction(round(rate))
-    television = Fraction(round(rate * NTSC / 1000) * 1000, NTSC)
+    television = Fraction(round(rate * NTSC_DENOMINATOR / 1000) * 1000, NTSC_DENOMINATOR)
     nearest = min(whole, television, key=lambda candidate: abs(candidate - rate))
     is_near = math.isclose(nearest, rate, rel_tol=ROUND_RATE_SHARE)
-    if is_near and drift(nearest, rate, float(span)) < ROUND_RATE_DRIFT:
+    if is_near and drift_frames(nearest, rate, float(span)) < ROUND_RATE_DRIFT_FRAMES:
         return nearest
-    return rate.limit_denominator(ODD_RATE_DENOMINATOR) or rate
+    return rate.limit_denominator(MAX_RATE_DENOMINATOR) or rate

@@ -1,4 +1,4 @@
-"""A clip as the analysis and the render both read it: progressive, planar frames, as they are displayed."""
+"""A clip as the analysis and the render both read it: progressive, planar frames without hidden margins."""
 
 import copy
 import math
@@ -21,47 +21,48 @@ from .. import pixels
 from ..files import image_files
 from ..video import Video, pts_of, side_data
 from . import aperture, rates
-from .decoders import MIN_SIDE, FileDecoder, check_size
+from .decoders import MIN_SIDE_PX, FileDecoder, check_size
 from .images import ImageDecoder
 
-ROUNDING = 5e-4  # seconds by which a frame may precede a start or an end and still count as at it
-MAX_FRAME_RATE = 45  # per second; an interlaced stream that states more is stating its field rate
-VIEW_ID = {"VIEW_ID", "UNKNOWN_29"}  # the side data that says which eye a frame is; PyAV 18 has no name for it
-# Side data that begins with one of these numbers only says that the picture is an ordinary one.
-ORDINARY = {"STEREO3D": 0, "SPHERICAL": 4}  # FFmpeg's AV_STEREO3D_2D and AV_SPHERICAL_RECTILINEAR
+ROUNDING_SECONDS = 5e-4  # A frame this little before a clip's start or end counts as being at it.
+MAX_INTERLACED_FPS = 45  # An interlaced stream that states a higher rate is stating its field rate.
+VIEW_ID = {"VIEW_ID", "UNKNOWN_29"}  # This side data says which eye a frame is for. PyAV 18 has no name for it.
+# Side data that begins with these numbers says only that the picture is neither stereo nor spherical.
+PLAIN_PICTURE_TYPES = {"STEREO3D": 0, "SPHERICAL": 4}  # These are FFmpeg's AV_STEREO3D_2D and AV_SPHERICAL_RECTILINEAR.
 
 Decoder = FileDecoder | ImageDecoder
 
 
 class Source:
-    """Opening one decodes a few frames, so whatever is wrong with the file shows at once."""
+    """An open clip. Opening it decodes the first frames, so that a file that cannot be read fails at once."""
 
     def __init__(self, clip: Clip | PathLike, decoder: Decoder | None = None) -> None:
-        """`decoder` is that of another source of the same file, if there is one."""
+        """Open a clip. Pass the `decoder` of another source of the same file, if there is one, to reuse it."""
         self.clip = clip = clip if isinstance(clip, Clip) else Clip(clip)
         self.decoder = decoder or _decoder_for(clip)
         self.name = self.decoder.name
         with closing(self._decoded(1)) as frames:
-            first = list(islice(self._within(frames), 2))
+            first = list(islice(self._within_clip(frames), 2))
         if not first or self.decoder.video is None:
             if clip.start:
                 raise L1StabError(f"{self.name} has no frames from {clip.start:g} s. Give an earlier start.")
             raise L1StabError(f"No frame of {self.name} can be decoded. Check that it plays.")
         check_size(first[0].width, first[0].height, self.name)
 
-        self.side_data = _telling_side_data(first[0])
+        self.side_data = _significant_side_data(first[0])
         self.is_flagged_interlaced = any(frame.interlaced_frame for frame in first)
         self.interlaced = self.is_flagged_interlaced and clip.deinterlace and not clip.top_field
         self.stored_format = pixels.describe(first[0].format.name)
         size = (first[0].width, first[0].height)
         video = replace(self.decoder.video, size=size, format=self.stored_format.planar())
-        if self.stored_format.grey and not video.format.grey:  # with alpha it is warped as YUV, whose default differs
-            levels = self.stored_format.levels(video.colour["color_range"])
-            video = replace(video, colour=video.colour | {"color_range": levels})
+        # Grey with alpha is warped as YUV, which has another default range, so the range is stated.
+        if self.stored_format.grey and not video.format.grey:
+            colour_range = self.stored_format.effective_range(video.colour["color_range"])
+            video = replace(video, colour=video.colour | {"color_range": colour_range})
         self.video = _at_field_rate(video) if self.interlaced else video
         self.stored_size = size
         self._margins = self.decoder.margins if self.clip.aperture and isinstance(self.decoder, FileDecoder) else None
-        if self._margins and min(self._margins.inside(size)) < MIN_SIDE:  # a tag that players disregard too
+        if self._margins and min(self._margins.inside(size)) < MIN_SIDE_PX:  # Players ignore such margins too.
             self._margins = None
         if self._margins:
             self.video = aperture.shown_video(self.video, self._margins)
@@ -75,70 +76,75 @@ class Source:
 
     @property
     def expected_frames(self) -> int:
-        """An estimate from the header, for showing progress."""
+        """The number of frames, as estimated from the header. It is meant for showing progress."""
         end = min(self.clip.end or self.decoder.duration, self.decoder.duration)
         start = float(self.first_time - self.decoder.zero)
         return max(round((end - start) * self.video.rate), 0)
 
     @property
     def has_second_eye(self) -> bool:
-        """Whether this is MV-HEVC, of which only the base view is decoded. HEVC's other use for a layer is alpha."""
+        """Whether this is stereo MV-HEVC, of which only the base view is decoded.
+
+        HEVC also uses a second layer for alpha, so a video with alpha does not count.
+        """
         is_layered = isinstance(self.decoder, FileDecoder) and self.decoder.is_layered
         has_views = is_layered or bool(VIEW_ID & self.side_data)
         return self.video.codec == "hevc" and has_views and not self.stored_format.alpha
 
     def mean_rate(self) -> Fraction:
-        """The fixed rate at which the clip lasts as long as it does now. This may read the whole file."""
+        """The fixed frame rate at which the clip would keep its duration. This may read the whole file."""
         nominal = self.video.rate
         if self.interlaced or not isinstance(self.decoder, FileDecoder):
             return nominal
         mean = self.decoder.mean_rate(self.clip.start or -math.inf, self.clip.end or math.inf) or nominal
         seconds = float(self.expected_frames / nominal)
-        is_as_good = seconds > 0 and rates.drift(nominal, mean, seconds) < rates.ROUND_RATE_DRIFT
+        is_as_good = seconds > 0 and rates.drift_frames(nominal, mean, seconds) < rates.ROUND_RATE_DRIFT_FRAMES
         return nominal if is_as_good else mean
 
     @property
     def origin(self) -> Fraction:
-        """The source time that becomes zero in the output."""
+        """The time on the source's clock, in seconds, that becomes zero in the output."""
         if self.clip.start:
             return self.first_time
         return self.decoder.zero if self.decoder.is_broadcast else Fraction(0)
 
     def seconds(self, frame: av.VideoFrame) -> float:
-        """A frame's time from the beginning of the file."""
+        """A frame's time in seconds from the beginning of the file."""
         return float(pts_of(frame) * self.video.time_base - self.decoder.zero)
 
     def luma(self, frame: av.VideoFrame) -> Array:
-        """Upright. For RGB it is the green plane."""
+        """A frame's luma plane, turned upright. For RGB this is the green plane."""
         return self.video.orientation.upright(pixels.planes(frame)[0])
 
     def frames(self, threads: int) -> Generator[av.VideoFrame]:
+        """The clip's frames, as `video` describes them."""
         with closing(self._decoded(threads)) as decoded:
-            progressive = self._progressive(self._within(decoded), threads)
+            progressive = self._progressive(self._within_clip(decoded), threads)
             planar = (pixels.convert(frame, self.video.format.name) for frame in progressive)
             yield from aperture.cropped(planar, self._margins, self.video) if self._margins else planar
 
     def frame_times(self, threads: int) -> list[float]:
-        """`seconds` for every frame, from the container alone where that is safe."""
+        """Every frame's time in seconds. The frames are decoded only if the container does not list their times."""
         return self.listed_times() or [self.seconds(frame) for frame in self.frames(threads)]
 
     def listed_times(self) -> list[float] | None:
-        """The same without decoding, or None where the container does not tell."""
+        """Every frame's time in seconds, found without decoding, or None if the container does not list them."""
         listed = None if self.interlaced else self.decoder.listed_times()
         if listed is None:
             return None
         times = (pts * self.video.time_base - self.decoder.zero for pts in listed)
         first = self.first_time - self.decoder.zero
-        end = (self.clip.end or math.inf) - ROUNDING
+        end = (self.clip.end or math.inf) - ROUNDING_SECONDS
         return [float(time) for time in times if first <= time < end]
 
     def _decoded(self, threads: int) -> Generator[av.VideoFrame]:
         return self.decoder.frames(self.clip.start or 0.0, threads)
 
-    def _within(self, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+    def _within_clip(self, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+        """The frames between the clip's start and end. Raises if their size changes."""
         size = None
         for frame in frames:
-            time = float(pts_of(frame) * self.decoder.time_base - self.decoder.zero) + ROUNDING
+            time = float(pts_of(frame) * self.decoder.time_base - self.decoder.zero) + ROUNDING_SECONDS
             if self.clip.end is not None and time >= self.clip.end:
                 return
             if self.clip.start and time < self.clip.start:
@@ -147,20 +153,25 @@ class Source:
             if size != (frame.width, frame.height):
                 raise L1StabError(
                     f"{self.name} changes size from {size[0]}x{size[1]} to {frame.width}x{frame.height} at "
-                    f"{time - ROUNDING:.3f} s. Stabilize each part with --start and --end, or scale it to one size."
+                    f"{time - ROUNDING_SECONDS:.3f} s. Stabilize each part with --start and --end, "
+                    "or scale it to one size."
                 )
-            self._end_with_clip(frame, time - ROUNDING)
+            self._end_with_clip(frame, time - ROUNDING_SECONDS)
             yield frame
 
     def _end_with_clip(self, frame: av.VideoFrame, time: float) -> None:
-        """Shorten a frame that would stay on screen long after the clip's end. `time` is its own, in seconds."""
+        """Shorten a frame that would stay on screen long after the clip's end. `time` is the frame's, in seconds."""
         remaining = min(self.clip.end or math.inf, self.decoder.shown_until) - time
         overhang = frame.duration * self.decoder.time_base - remaining
         if remaining > 0 and overhang > 1 / self.decoder.rate:
             frame.duration = max(round(remaining / self.decoder.time_base), 1)
 
     def _progressive(self, frames: Iterator[av.VideoFrame], threads: int) -> Iterator[av.VideoFrame]:
-        """Warping woven fields would mix two moments. A clip that turns interlaced only later keeps its rate."""
+        """The frames, deinterlaced where necessary, since warping two woven fields would mix two moments.
+
+        A clip that is interlaced from its start gets one frame for each field. One that becomes interlaced only later
+        keeps its frame rate.
+        """
         if self.clip.top_field:
             yield from self._deinterlace(frames, threads)
             return
@@ -176,12 +187,12 @@ class Source:
         graph = self._deinterlacer(threads)
         duration = max(round(1 / (self.video.rate * self.video.time_base)), 1)
         last = None
-        for frame in chain(frames, [None]):  # None flushes the filter
+        for frame in chain(frames, [None]):  # None flushes the filter.
             graph.push(None if frame is None else pixels.convert(frame, self.video.format.name))
             with suppress(av.BlockingIOError, av.EOFError):
                 while True:
                     field = cast(av.VideoFrame, graph.pull())
-                    pts = pts_of(field) if self.interlaced else pts_of(field) // 2  # the filter halves the time base
+                    pts = pts_of(field) if self.interlaced else pts_of(field) // 2  # The filter halves the time base.
                     field.pts = last = pts if last is None else max(pts, last + 1)
                     field.time_base = self.video.time_base
                     field.duration = duration
@@ -206,19 +217,20 @@ def _decoder_for(clip: Clip) -> Decoder:
 
 
 def _as_path(name: PathLike) -> Path:
-    return name if isinstance(name, Path) else Path(name)  # a kind of path may have its own way of being shown
+    # A subclass of Path may have its own way of being shown in messages.
+    return name if isinstance(name, Path) else Path(name)
 
 
-def _telling_side_data(frame: av.VideoFrame) -> set[str]:
-    """The names of a frame's side data, but for what says nothing."""
+def _significant_side_data(frame: av.VideoFrame) -> set[str]:
+    """The names of a frame's side data, except for entries that only describe a plain picture."""
     extra = side_data(frame)
-    for kind, ordinary in ORDINARY.items():
-        if kind in extra and struct.unpack_from("i", extra[kind]) == (ordinary,):
+    for kind, plain in PLAIN_PICTURE_TYPES.items():
+        if kind in extra and struct.unpack_from("i", extra[kind]) == (plain,):
             del extra[kind]
     return set(extra)
 
 
 def _at_field_rate(video: Video) -> Video:
-    """The video once each field has become a frame."""
-    rate = video.rate if video.rate > MAX_FRAME_RATE else 2 * video.rate
+    """The description of the video once each field has become a frame."""
+    rate = video.rate if video.rate > MAX_INTERLACED_FPS else 2 * video.rate
     return replace(video, time_base=video.time_base / 2, rate=rate)

@@ -1,6 +1,7 @@
-"""One clock for a file whose timestamps start again, as they do where recordings were joined end to end.
+"""One continuous clock for a file whose timestamps start again, as they do where recordings were concatenated.
 
-All tracks of a part move by the same amount, so that sound stays with its picture.
+Each recording is called a part, and the place where two parts meet is called a join. All tracks of a part are shifted
+by the same amount, so that the sound stays with its picture.
 """
 
 import math
@@ -18,21 +19,22 @@ from ..video import fraction
 
 MPEG_FORMATS = ("mpegts", "mpeg")  # Their clock begins anywhere, and may be set to any value.
 INDEXED_FORMATS = ("mov", "avi", "mxf")  # These store durations and not times, so their clock cannot jump.
-JITTER_SECONDS = 0.5  # A track whose next packet is this near to where it is expected simply runs on.
-LONGEST_GAP_SECONDS = 10.0  # In an MPEG stream a longer gap is a new clock. FFmpeg draws the same line.
-# Sound may start this late after a join, which viewers do not notice. Beyond it, the picture waits for the sound.
-MOST_DELAY_SECONDS = 0.045
-PARSER_DELAY_PACKETS = 2  # FFmpeg flags the packet that it is handing out, which is up to this far behind.
+JITTER_SECONDS = 0.5  # A track is continuous if its next packet is within this much of the expected time.
+MAX_GAP_SECONDS = 10.0  # In an MPEG stream, a longer gap means a new clock. FFmpeg uses the same limit.
+# Sound may start this late after a join, which viewers do not notice. If it would be later, the picture waits for it.
+MAX_SOUND_DELAY_SECONDS = 0.045
+# FFmpeg flags the packet that it is returning as corrupt, and that is up to this far before the actual break.
+PARSER_DELAY_PACKETS = 2
 LOOK_AHEAD_PACKETS = 500  # This covers the second by which tracks may be apart in a file, even with many tracks.
 
 
 @dataclass
 class _TrackClock:
-    """How far one audio or video track has come. All values are in seconds."""
+    """How far one audio or video track has been read. All values are in seconds."""
 
-    shift: Fraction = Fraction(0)  # It is added to the times that the file states.
+    shift: Fraction = Fraction(0)  # The amount that is added to the times that the file states.
     expected: float | None = None  # The decoding time that the file should state next.
-    end: Fraction = Fraction(0)  # Where the latest packet ends, after the shift.
+    end: Fraction = Fraction(0)  # The time at which the latest packet ends, after the shift.
 
     def advance(self, packet: av.Packet) -> None:
         length = (packet.duration or 0) * fraction(packet.time_base)
@@ -41,15 +43,16 @@ class _TrackClock:
         self.expected = _decoding_time(packet) + float(length)
 
     def step(self, packet: av.Packet) -> float:
+        """How much later than expected this packet is, in seconds."""
         return 0.0 if self.expected is None else _decoding_time(packet) - self.expected
 
 
 class Timeline:
-    """Reads one open file. Two that read the same file from its beginning give the same times."""
+    """Reads one open file's packets. Two timelines that read the same file from its beginning give the same times."""
 
     def __init__(self, container: InputContainer, video: Stream, frame_seconds: Fraction) -> None:
         self._container, self._video, self._frame_seconds = container, video.index, frame_seconds
-        self._longest_gap = LONGEST_GAP_SECONDS if container.format.name in MPEG_FORMATS else math.inf
+        self._longest_gap = MAX_GAP_SECONDS if container.format.name in MPEG_FORMATS else math.inf
         can_jump = not container.format.name.startswith(INDEXED_FORMATS)
         self.timed_streams = [stream for stream in container.streams if can_jump and _is_continuous(stream)]
         self._clocks = {stream.index: _TrackClock() for stream in self.timed_streams}
@@ -57,7 +60,10 @@ class Timeline:
         self.has_joins = False
 
     def packets(self, streams: Sequence[Stream]) -> Iterator[av.Packet]:
-        """The packets of these streams, with times that run on. `timed_streams` are read too, so discard none."""
+        """The packets of these streams, with continuous times.
+
+        The `timed_streams` are read as well, so the caller must not discard any of them.
+        """
         wanted = {stream.index for stream in streams}
         read = tuple(stream for stream in self._container.streams if stream.index in wanted | self._clocks.keys())
         packets = (packet for packet in self._container.demux(read) if packet.size)
@@ -79,13 +85,16 @@ class Timeline:
                 if packet.is_corrupt:
                     damage = self._read_ahead(packets, ahead) or damage
                     packet.is_corrupt = not self._ends_part(packet, ahead)
-            _move(packet, clock.shift)
+            _shift_packet(packet, clock.shift)
             yield packet
         if damage:
             raise damage
 
     def _read_ahead(self, packets: Iterator[av.Packet], ahead: deque[av.Packet]) -> Exception | None:
-        """Returns the error that ended the file, if any. It is due only after the packets before it."""
+        """Fill `ahead` with the next packets, and return the error that ended the file, if there was one.
+
+        The caller raises that error only after it has yielded the packets before it.
+        """
         missing = LOOK_AHEAD_PACKETS - sum(map(self._is_timed, ahead))
         try:
             while missing > 0 and (packet := next(packets, None)) is not None:
@@ -102,7 +111,10 @@ class Timeline:
         return not -JITTER_SECONDS < step < self._longest_gap
 
     def _ends_part(self, packet: av.Packet, ahead: deque[av.Packet]) -> bool:
-        """A transport stream's packet counter breaks at a join, for which FFmpeg calls a whole packet corrupt."""
+        """Whether a join follows this packet.
+
+        A transport stream's continuity counter breaks at a join, so FFmpeg flags an intact packet there as corrupt.
+        """
         following = (later for later in ahead if later.stream_index == packet.stream_index and self._is_timed(later))
         steps = (_decoding_time(later) - _decoding_time(packet) for later in islice(following, PARSER_DELAY_PACKETS))
         return any(map(self._is_jump, steps))
@@ -114,11 +126,12 @@ class Timeline:
             return self._clocks[self._video].shift
         if abs(clock.step(packet)) < JITTER_SECONDS:
             return clock.shift
-        # A track that resumes follows the video. If that would set it back, its clock alone has started again.
+        # A track that resumes after a gap takes the video's shift. If that would make it overlap itself, only its own
+        # clock has started again, and it continues from its end.
         return max(self._clocks[self._video].shift, clock.end - _presentation_time(packet))
 
     def _plan_join(self, ahead: list[av.Packet]) -> None:
-        """If the video's clock jumps in these packets, settle the shift of every track in the part that follows."""
+        """If the video's clock jumps in these packets, decide the shift of every track in the part that follows."""
         clocks = {index: replace(clock) for index, clock in self._clocks.items()}
         next_part: dict[int, list[av.Packet]] = {}
         old_ends: dict[int, Fraction] = {}
@@ -141,7 +154,7 @@ class Timeline:
         if not next_part[self._video][0].duration:
             shift += self._frame_seconds
         overlap = max(gapless.values()) - shift
-        if overlap > MOST_DELAY_SECONDS:
+        if overlap > MAX_SOUND_DELAY_SECONDS:
             shift += math.ceil(overlap / self._frame_seconds) * self._frame_seconds
         for index, part in next_part.items():
             self._planned[id(part[0])] = max(shift, gapless[index])
@@ -159,7 +172,7 @@ def _presentation_time(packet: av.Packet) -> Fraction:
     return (packet.pts if packet.pts is not None else packet.dts or 0) * fraction(packet.time_base)
 
 
-def _move(packet: av.Packet, seconds: Fraction) -> None:
+def _shift_packet(packet: av.Packet, seconds: Fraction) -> None:
     if not seconds:
         return
     ticks = round(seconds / fraction(packet.time_base))

@@ -1,4 +1,4 @@
-"""What still images say of themselves: EXIF, XMP and ICC profiles, taken from one file and put into another."""
+"""Copying the metadata of still images, such as EXIF, XMP and ICC profiles, from one file to another."""
 
 import mmap
 import struct
@@ -10,20 +10,20 @@ from typing import cast
 
 from ...errors import L1StabError, reason
 from . import exif, exr, jpeg, png, tiff, xmp
-from .metadata import Metadata
+from .metadata import ImageMetadata
 
-_FORMATS = {"mjpeg": jpeg, "png": png, "tiff": tiff}  # by their encoders
-_DAMAGE = (struct.error, zlib.error, ValueError, LookupError)
-_SIGNATURE_BYTES = 8  # the longest, PNG's
-_PROFILE_SPACE = slice(16, 20)  # where an ICC profile names its colour model
+_FORMATS = {"mjpeg": jpeg, "png": png, "tiff": tiff}  # The keys are the names of FFmpeg's encoders.
+_DAMAGE_ERRORS = (struct.error, zlib.error, ValueError, LookupError)
+_SIGNATURE_BYTES = 8  # PNG has the longest signature.
+_PROFILE_SPACE = slice(16, 20)  # An ICC profile names its colour model in these bytes.
 
 
 def holds_metadata(encoder: str | None) -> bool:
     return encoder in _FORMATS
 
 
-def read(path: Path) -> Metadata:
-    """Empty for any but a JPEG, PNG, TIFF or EXR file."""
+def read(path: Path) -> ImageMetadata:
+    """An image's metadata. It is empty unless the file is a JPEG, PNG, TIFF or EXR."""
     try:
         with open(path, "rb") as file:
             head = file.read(_SIGNATURE_BYTES)
@@ -32,15 +32,15 @@ def read(path: Path) -> Metadata:
                     return module.read(head + file.read())
     except OSError as error:
         raise L1StabError(f"Cannot read {path}: {reason(error)}. Check the name and the permissions.") from None
-    except _DAMAGE:
-        return Metadata(lost=["damaged metadata"])
-    return Metadata()
+    except _DAMAGE_ERRORS:
+        return ImageMetadata(lost=["damaged metadata"])
+    return ImageMetadata()
 
 
 def page_count(path: Path) -> int:
-    """How many pictures a TIFF file holds. Any other file has one."""
+    """The number of pictures in a TIFF file, or 1 for any other file."""
     with (
-        suppress(OSError, *_DAMAGE),
+        suppress(OSError, *_DAMAGE_ERRORS),
         open(path, "rb") as file,
         mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,  # A stack may take gigabytes.
     ):
@@ -48,20 +48,26 @@ def page_count(path: Path) -> int:
     return 1
 
 
-def embed(metadata: Metadata, image: bytes, encoder: str, size: tuple[int, int], grey: bool) -> tuple[bytes, list[str]]:
-    """A newly encoded, upright image of this size, with what is still true of `metadata`; and what was left out."""
+def embed(
+    metadata: ImageMetadata, image: bytes, encoder: str, size: tuple[int, int], grey: bool
+) -> tuple[bytes, list[str]]:
+    """Add metadata to a newly encoded, upright image of this size.
+
+    Returns the new file's bytes, and the names of what was left out. Metadata that describes the old picture's size or
+    orientation is corrected first.
+    """
     if encoder not in _FORMATS:
         return image, metadata.contents()
-    true = replace(metadata, xmp=xmp.made_true(metadata.xmp, size), lost=list(metadata.lost))
+    revised = replace(metadata, xmp=xmp.corrected(metadata.xmp, size), lost=list(metadata.lost))
     try:
-        true.exif = metadata.exif and exif.made_true(metadata.exif, size)
-    except _DAMAGE:
-        true.exif = b""
-        true.lost.append("damaged EXIF")
-    if true.icc and true.icc[_PROFILE_SPACE] != (b"GRAY" if grey else b"RGB "):
-        true.icc = b""
-        true.lost.append("an ICC profile for another colour model")
+        revised.exif = metadata.exif and exif.corrected(metadata.exif, size)
+    except _DAMAGE_ERRORS:
+        revised.exif = b""
+        revised.lost.append("damaged EXIF")
+    if revised.icc and revised.icc[_PROFILE_SPACE] != (b"GRAY" if grey else b"RGB "):
+        revised.icc = b""
+        revised.lost.append("an ICC profile for another colour model")
     if metadata.native_to != encoder:
-        true.lost += [name for name, _ in metadata.native]
-        true.native = []
-    return _FORMATS[encoder].write(image, true), true.lost
+        revised.lost += [name for name, _ in metadata.native]
+        revised.native = []
+    return _FORMATS[encoder].write(image, revised), revised.lost

@@ -1,4 +1,4 @@
-"""The directories of tags that EXIF and TIFF share."""
+"""The image file directories (IFDs) in which EXIF and TIFF both store their tags."""
 
 import struct
 from collections.abc import Container, Iterator
@@ -12,35 +12,36 @@ BYTE, SHORT, LONG, UNDEFINED = 1, 3, 4, 7
 ORIENTATION, UPRIGHT = 0x112, 1
 MAKER_NOTE = 0x927C
 _IPTC, _USER_COMMENT = 0x83BB, 0x9286
-_UTF16_MARK = b"UNICODE\0"  # It begins a comment whose characters are in the file's byte order.
+_UTF16_MARK = b"UNICODE\0"  # This begins a user comment whose characters are in the file's byte order.
 _WIDTHS, _HEIGHTS = (0x100, 0xA002), (0x101, 0xA003)
 _THUMBNAIL_START, _THUMBNAIL_LENGTH = 0x201, 0x202
 _EXIF, _GPS, _INTEROPERABILITY = 0x8769, 0x8825, 0xA005
-_CHILDREN = {0: (_EXIF, _GPS), _EXIF: (_INTEROPERABILITY,)}  # the tags that point to directories, by their parent's
-# By a value's type: the bytes in each of its numbers, and the numbers in it. A rational has two.
+# These tags point to directories. Each key is the tag of the parent directory, or 0 for the root.
+_CHILDREN = {0: (_EXIF, _GPS), _EXIF: (_INTEROPERABILITY,)}
+# For each type of value, this gives the bytes in one number and the numbers in one item. A rational has two numbers.
 _LAYOUTS = {1: (1, 1), 2: (1, 1), 3: (2, 1), 4: (4, 1), 5: (4, 2), 6: (1, 1), 7: (1, 1), 8: (2, 1), 9: (4, 1)}
 _LAYOUTS |= {10: (4, 2), 11: (4, 1), 12: (8, 1), 13: (4, 1), 129: (1, 1)}
 
 
-class Value(NamedTuple):
+class TagValue(NamedTuple):
     type: int
-    length: int  # in items of its type
-    data: bytes  # little-endian
+    length: int  # The number of items of that type.
+    data: bytes  # The items, in little-endian order.
 
 
-Directory = dict[int, "Value | Directory"]
+Directory = dict[int, "TagValue | Directory"]
 
 
-class _Entry(NamedTuple):
-    at: int
+class _DirectoryEntry(NamedTuple):
+    at: int  # The offset of the entry itself.
     tag: int
     type: int
     length: int
-    word: int  # the value's place, or the value if it is one LONG
+    value_field: int  # The offset of the value, or the value itself if that is one LONG.
 
 
-class _Structure:
-    """Damage raises ValueError or struct.error."""
+class _TiffStructure:
+    """The bytes of a TIFF file or an EXIF block. Its methods raise ValueError or struct.error if they are damaged."""
 
     def __init__(self, data: bytes) -> None:
         signature = data[: len(LITTLE_ENDIAN)]
@@ -54,57 +55,58 @@ class _Structure:
         return struct.unpack_from(self.order + code, self.data, at)[0]
 
     def link(self, directory: int) -> int:
-        """Where a directory ends, with the place of the next."""
+        """The offset of a directory's last field, which holds the offset of the next directory."""
         return directory + 2 + ENTRY_BYTES * self.number("H", directory)
 
-    def entries(self, directory: int) -> Iterator[_Entry]:
+    def entries(self, directory: int) -> Iterator[_DirectoryEntry]:
         for at in range(directory + 2, self.link(directory), ENTRY_BYTES):
-            yield _Entry(at, *struct.unpack_from(self.order + "HHII", self.data, at))
+            yield _DirectoryEntry(at, *struct.unpack_from(self.order + "HHII", self.data, at))
 
     def tree(self, directory: int, parent: int = 0) -> Directory:
         found: Directory = {}
         for entry in self.entries(directory):
             if entry.tag in _CHILDREN.get(parent, ()):
-                found[entry.tag] = self.tree(entry.word, entry.tag) if entry.word else {}
+                found[entry.tag] = self.tree(entry.value_field, entry.tag) if entry.value_field else {}
             elif entry.type in _LAYOUTS:
                 found[entry.tag] = self.value(entry)
         return found
 
-    def value(self, entry: _Entry) -> Value:
+    def value(self, entry: _DirectoryEntry) -> TagValue:
         width, numbers = _LAYOUTS[entry.type]
         count = numbers * entry.length
-        start = entry.word if width * count > INLINE_BYTES else entry.at + ENTRY_BYTES - INLINE_BYTES
+        start = entry.value_field if width * count > INLINE_BYTES else entry.at + ENTRY_BYTES - INLINE_BYTES
         stored = self.data[start : start + width * count]
         if len(stored) < width * count:
             raise ValueError
         if entry.tag == _USER_COMMENT and stored.startswith(_UTF16_MARK):
             stored = _UTF16_MARK + self._little_endian(stored[len(_UTF16_MARK) : len(stored) // 2 * 2], 2)
-            return Value(entry.type, len(stored), stored)
-        is_plain_bytes = entry.tag == _IPTC  # Photoshop declares its bytes to be LONGs.
-        return Value(entry.type, entry.length, stored if is_plain_bytes else self._little_endian(stored, width))
+            return TagValue(entry.type, len(stored), stored)
+        # Photoshop declares IPTC's bytes to be LONGs, but they must not be swapped.
+        is_plain_bytes = entry.tag == _IPTC
+        return TagValue(entry.type, entry.length, stored if is_plain_bytes else self._little_endian(stored, width))
 
     def _little_endian(self, numbers: bytes, width: int) -> bytes:
         return np.frombuffer(numbers, f"{self.order}u{width}").astype(f"<u{width}").tobytes()
 
 
 def parse(data: bytes) -> Directory:
-    """The first directory, with those of EXIF and GPS below it."""
-    structure = _Structure(data)
+    """The first directory, with the EXIF and GPS directories nested in it."""
+    structure = _TiffStructure(data)
     return structure.tree(structure.root)
 
 
 def chained(data: bytes, tags: Container[int]) -> Iterator[Directory]:
-    """These tags of the first directory and of each that is chained to it."""
-    structure = _Structure(data)
-    place, seen = structure.root, set()
-    while place and place not in seen and place < len(data):
-        seen.add(place)
-        yield {entry.tag: structure.value(entry) for entry in structure.entries(place) if entry.tag in tags}
-        place = structure.number("I", structure.link(place))
+    """The given tags of the first directory, and of each directory that is chained to it."""
+    structure = _TiffStructure(data)
+    offset, seen = structure.root, set()
+    while offset and offset not in seen and offset < len(data):
+        seen.add(offset)
+        yield {entry.tag: structure.value(entry) for entry in structure.entries(offset) if entry.tag in tags}
+        offset = structure.number("I", structure.link(offset))
 
 
 def remove(directory: Directory, tags: Container[int]) -> bool:
-    """Take these tags out at every depth. True if there were any."""
+    """Remove these tags at every depth, and return whether there were any."""
     found = [tag for tag in directory if tag in tags]
     for tag in found:
         del directory[tag]
@@ -113,7 +115,10 @@ def remove(directory: Directory, tags: Container[int]) -> bool:
 
 
 def serialize(directory: Directory, onto: bytes = LITTLE_ENDIAN + bytes(4)) -> bytes:
-    """A little-endian structure with this as its first directory. All else in `onto` stays where it is."""
+    """A little-endian TIFF structure whose first directory is this one.
+
+    The directory is appended to `onto`, in which everything else keeps its offset.
+    """
     data = bytearray(onto)
     root = _append_directory(data, directory)
     struct.pack_into("<I", data, len(LITTLE_ENDIAN), root)
@@ -133,38 +138,38 @@ def _append_directory(data: bytearray, directory: Directory) -> int:
     return _append(data, table + bytes(4))
 
 
-def _append(data: bytearray, piece: bytes) -> int:
-    data += bytes(len(data) % 2)  # everything begins at an even place
-    data += piece
-    return len(data) - len(piece)
+def _append(data: bytearray, block: bytes) -> int:
+    data += bytes(len(data) % 2)  # TIFF requires even offsets.
+    data += block
+    return len(data) - len(block)
 
 
-def made_true(data: bytes, size: tuple[int, int]) -> bytes:
-    """For an upright picture of this size, without the old one's thumbnail.
+def corrected(data: bytes, size: tuple[int, int]) -> bytes:
+    """The EXIF block, corrected for an upright picture of this size, and with the old thumbnail erased.
 
-    Nothing is moved, since a maker's notes hold places of their own that nobody else can correct.
+    Nothing is moved, since a maker note holds offsets that only its maker's software could correct.
     """
-    structure, result = _Structure(data), bytearray(data)
-    truths = {ORIENTATION: UPRIGHT} | dict.fromkeys(_WIDTHS, size[0]) | dict.fromkeys(_HEIGHTS, size[1])
+    structure, result = _TiffStructure(data), bytearray(data)
+    new_values = {ORIENTATION: UPRIGHT} | dict.fromkeys(_WIDTHS, size[0]) | dict.fromkeys(_HEIGHTS, size[1])
     entries = list(structure.entries(structure.root))
-    for pointer in [entry for entry in entries if entry.tag == _EXIF and entry.word]:
-        entries += structure.entries(pointer.word)
+    for pointer in [entry for entry in entries if entry.tag == _EXIF and entry.value_field]:
+        entries += structure.entries(pointer.value_field)
     for entry in entries:
-        if entry.tag in truths:
-            struct.pack_into(structure.order + "HHIHH", result, entry.at, entry.tag, SHORT, 1, truths[entry.tag], 0)
+        if entry.tag in new_values:
+            struct.pack_into(structure.order + "HHIHH", result, entry.at, entry.tag, SHORT, 1, new_values[entry.tag], 0)
     _erase_thumbnail(structure, result)
     return bytes(result)
 
 
-def _erase_thumbnail(structure: _Structure, result: bytearray) -> None:
+def _erase_thumbnail(structure: _TiffStructure, result: bytearray) -> None:
     link = structure.link(structure.root)
     try:
         second = structure.number("I", link)
         result[link : link + 4] = bytes(4)
-        words = {entry.tag: entry.word for entry in structure.entries(second)} if second else {}
-    except struct.error:  # editors that strip a thumbnail often leave its link behind
+        value_fields = {entry.tag: entry.value_field for entry in structure.entries(second)} if second else {}
+    except struct.error:  # Editors that strip a thumbnail often leave the link to it behind.
         return
-    start = words.get(_THUMBNAIL_START, 0)
-    place = slice(start, start + words.get(_THUMBNAIL_LENGTH, 0))
-    if result[place].startswith(b"\xff\xd8"):
-        result[place] = bytes(len(result[place]))
+    start = value_fields.get(_THUMBNAIL_START, 0)
+    offset = slice(start, start + value_fields.get(_THUMBNAIL_LENGTH, 0))
+    if result[offset].startswith(b"\xff\xd8"):
+        result[offset] = bytes(len(result[offset]))

@@ -1,15 +1,15 @@
-"""What an OpenEXR file's header holds beyond the picture that FFmpeg decodes. None of it can be written again."""
+"""Naming what an OpenEXR file holds besides the picture that FFmpeg decodes. None of it can be written again."""
 
 import struct
 
-from .metadata import Metadata
+from .metadata import ImageMetadata
 
 SIGNATURES = (b"v/1\x01",)
-_HEADER_START = 8  # The signature and the version take this many bytes.
-_SEVERAL_PARTS = 0x10  # A flag in the version's second byte.
-_CHANNEL_FIELD_BYTES = 16  # They follow each channel's name, and give its type and sampling.
+_PREAMBLE_BYTES = 8  # The signature and the version take this many bytes.
+_SEVERAL_PARTS = 0x10  # This flag is in the version's second byte.
+_CHANNEL_FIELD_BYTES = 16  # These bytes follow each channel's name, and give its type and sampling.
 _DECODED_CHANNELS = {"R", "G", "B", "A", "Y"}
-# These describe how the old samples were stored, or are written anew by the encoder.
+# These attributes describe how the old samples were stored, or are written anew by the encoder.
 _STRUCTURE = {
     *("channels", "chunkCount", "compression", "dataWindow", "displayWindow", "dwaCompressionLevel", "framesPerSecond"),
     *("gamma", "lineOrder", "name", "pixelAspectRatio", "screenWindowCenter", "screenWindowWidth", "tiles", "type"),
@@ -17,7 +17,7 @@ _STRUCTURE = {
 }
 
 
-def read(data: bytes) -> Metadata:
+def read(data: bytes) -> ImageMetadata:
     attributes = _attributes(data)
     lost = [name for name, value in attributes.items() if name not in _STRUCTURE and value]
     if extra := [name for name in _channels(attributes["channels"]) if name.upper() not in _DECODED_CHANNELS]:
@@ -27,11 +27,11 @@ def read(data: bytes) -> Metadata:
     stored, shown = (struct.unpack("<4i", attributes[name]) for name in ("dataWindow", "displayWindow"))
     if stored[0] < shown[0] or stored[1] < shown[1] or stored[2] > shown[2] or stored[3] > shown[3]:
         lost.append("the pixels outside the display window")
-    return Metadata(lost=lost, is_premultiplied=True)
+    return ImageMetadata(lost=lost, is_premultiplied=True)
 
 
 def _attributes(data: bytes) -> dict[str, bytes]:
-    found, position = {}, _HEADER_START
+    found, position = {}, _PREAMBLE_BYTES
     while data[position]:
         name, position = _text(data, position)
         _, position = _text(data, position)  # This is the value's type.
@@ -51,6 +51,6 @@ def _channels(data: bytes) -> list[str]:
 
 
 def _text(data: bytes, start: int) -> tuple[str, int]:
-    """A string that ends with a zero, and the position after it."""
+    """The zero-terminated string at `start`, and the position after it."""
     end = data.index(0, start)
     return data[start:end].decode(errors="replace"), end + 1

@@ -2,24 +2,24 @@
 
 import struct
 
-from .metadata import ENCODER_MARKS, Metadata
+from .metadata import ENCODER_MARKS, ImageMetadata
 
 START = b"\xff\xd8"
 SIGNATURES = (START,)
-MOST_BYTES = 65533  # in one segment
+MAX_SEGMENT_BYTES = 65533  # A segment's 16-bit length counts its own two bytes, which leaves this many.
 _APP0, _APP1, _APP2, _APP11, _APP13, _APP14, _APP15 = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE, 0xEF
 _SCAN, _COMMENT, _FILL = 0xDA, 0xFE, 0xFF
 _EXIF, _XMP, _ICC = b"Exif\0\0", b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0"
-_MORE_PICTURES, _GAIN_MAP, _PHOTOSHOP = b"MPF\0", b"urn:iso:std:iso:ts:21496", b"Photoshop 3.0\0"
-_FFMPEG_RANGE = b"CS=ITU601"  # a comment that says how to decode the old picture
+_MULTI_PICTURE, _GAIN_MAP, _PHOTOSHOP = b"MPF\0", b"urn:iso:std:iso:ts:21496", b"Photoshop 3.0\0"
+_FFMPEG_RANGE = b"CS=ITU601"  # FFmpeg writes this comment to state the old picture's colour range.
 _PHOTOSHOP_THUMBNAILS = (0x409, 0x40C)
 _NAMES = {_COMMENT: "comments", _APP1: "extended XMP", _APP13: "IPTC"}
 
-Segment = tuple[int, bytes]  # its marker and its contents
+Segment = tuple[int, bytes]  # A segment's marker and its contents.
 
 
 def _split(data: bytes) -> tuple[list[Segment], int]:
-    """The segments before the picture's samples, and where those begin."""
+    """The segments before the picture's samples, and the offset at which the samples begin."""
     segments: list[Segment] = []
     at = len(START)
     while True:
@@ -38,8 +38,8 @@ def _packed(marker: int, contents: bytes) -> bytes:
     return struct.pack(">BBH", _FILL, marker, len(contents) + 2) + contents
 
 
-def read(data: bytes) -> Metadata:
-    found, profile = Metadata(native_to="mjpeg"), []
+def read(data: bytes) -> ImageMetadata:
+    found, profile = ImageMetadata(native_to="mjpeg"), []
     for marker, contents in _split(data)[0]:
         is_metadata = marker == _COMMENT or _APP1 <= marker <= _APP15
         is_about_encoding = marker == _APP14 or contents.startswith((*ENCODER_MARKS, _FFMPEG_RANGE))
@@ -51,22 +51,24 @@ def read(data: bytes) -> Metadata:
             found.xmp = contents.removeprefix(_XMP)
         elif contents.startswith(_ICC):
             profile.append(contents.removeprefix(_ICC))
-        elif contents.startswith((_MORE_PICTURES, _GAIN_MAP)):
+        elif contents.startswith((_MULTI_PICTURE, _GAIN_MAP)):
             found.lost.append("further pictures in each file (previews, gain or depth maps)")
-        elif marker == _APP11:  # signed for the old picture
+        elif marker == _APP11:  # The credentials were signed for the old picture.
             found.lost.append("content credentials")
         else:
             kept = _without_thumbnail(contents) if contents.startswith(_PHOTOSHOP) else contents
             found.native.append((_NAMES.get(marker, "makers' data"), _packed(marker, kept)))
-    found.icc = b"".join(part[2:] for part in sorted(profile))  # each begins with its number, and their count
+    # Each part of the profile begins with two bytes: its own number, and the number of parts.
+    found.icc = b"".join(part[2:] for part in sorted(profile))
     return found
 
 
 def _without_thumbnail(resources: bytes) -> bytes:
+    """Photoshop's image resources, which include IPTC, without the thumbnails among them."""
     kept, at = _PHOTOSHOP, len(_PHOTOSHOP)
     while resources.startswith(b"8BIM", at):
         kind, name_length = struct.unpack_from(">HB", resources, at + 4)
-        size_at = at + 6 + (name_length + 2) // 2 * 2  # the name and its length are padded to an even size
+        size_at = at + 6 + (name_length + 2) // 2 * 2  # The name and its length byte are padded to an even size.
         (size,) = struct.unpack_from(">I", resources, size_at)
         end = size_at + 4 + size + size % 2
         if kind not in _PHOTOSHOP_THUMBNAILS:
@@ -75,14 +77,15 @@ def _without_thumbnail(resources: bytes) -> bytes:
     return kept + resources[at:]
 
 
-def write(image: bytes, metadata: Metadata) -> bytes:
+def write(image: bytes, metadata: ImageMetadata) -> bytes:
+    """The image with this metadata. The names of what does not fit are added to `metadata.lost`."""
     added = []
     for name, label, contents in ("EXIF", _EXIF, metadata.exif), ("XMP", _XMP, metadata.xmp):
-        if len(label + contents) > MOST_BYTES:
+        if len(label + contents) > MAX_SEGMENT_BYTES:
             metadata.lost.append(f"{name} of more than 64 KB")
         elif contents:
             added.append(_packed(_APP1, label + contents))
-    room = MOST_BYTES - len(_ICC) - 2
+    room = MAX_SEGMENT_BYTES - len(_ICC) - 2
     parts = [metadata.icc[start : start + room] for start in range(0, len(metadata.icc), room)]
     added += [_packed(_APP2, _ICC + bytes([number, len(parts)]) + part) for number, part in enumerate(parts, 1)]
     added += [segment for _, segment in metadata.native]

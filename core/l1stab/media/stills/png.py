@@ -4,15 +4,17 @@ import struct
 import zlib
 from collections.abc import Iterator
 
-from .metadata import Metadata
+from .metadata import ImageMetadata
 
 START = b"\x89PNG\r\n\x1a\n"
 SIGNATURES = (START,)
-MOST_BYTES = 1 << 23  # of one unpacked chunk: more than any profile in use, and few enough parts for JPEG
-_FRAME_BYTES = 12  # around a chunk's contents: its length, kind and checksum
+# One chunk may inflate to this size. That is more than any profile in use, and still fits in JPEG's 255 segments.
+MAX_INFLATED_BYTES = 1 << 23
+_CHUNK_OVERHEAD_BYTES = 12  # A chunk's length, type and checksum take this many bytes.
 _XMP = b"XML:com.adobe.xmp\0"
 _TEXT = (b"tEXt", b"zTXt", b"iTXt")
-_RAW_EXIF = (b"Raw profile type exif\0", b"Raw profile type APP1\0")  # as ImageMagick and GIMP write it, in hexadecimal
+# ImageMagick and GIMP write EXIF as hexadecimal text under these keywords.
+_RAW_EXIF = (b"Raw profile type exif\0", b"Raw profile type APP1\0")
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
@@ -20,7 +22,7 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
     while kind != b"IEND" and at < len(data):
         length, kind = struct.unpack_from(">I4s", data, at)
         yield kind, data[at + 8 : at + 8 + length]
-        at += length + _FRAME_BYTES
+        at += length + _CHUNK_OVERHEAD_BYTES
 
 
 def _packed(kind: bytes, contents: bytes) -> bytes:
@@ -29,14 +31,14 @@ def _packed(kind: bytes, contents: bytes) -> bytes:
 
 def _inflated(data: bytes) -> bytes:
     inflater = zlib.decompressobj()
-    result = inflater.decompress(data, MOST_BYTES)
+    result = inflater.decompress(data, MAX_INFLATED_BYTES)
     if not inflater.eof:
         raise ValueError
     return result
 
 
 def _text(kind: bytes, contents: bytes) -> bytes:
-    """What follows a chunk's keyword, unpacked."""
+    """The text that follows a chunk's keyword, inflated if it is compressed."""
     rest = contents.partition(b"\0")[2]
     if kind != b"iTXt":
         return rest if kind == b"tEXt" else _inflated(rest[1:])
@@ -44,14 +46,14 @@ def _text(kind: bytes, contents: bytes) -> bytes:
     return _inflated(text) if rest[0] else text
 
 
-def read(data: bytes) -> Metadata:
-    found = Metadata(native_to="png")
+def read(data: bytes) -> ImageMetadata:
+    found = ImageMetadata(native_to="png")
     for kind, contents in _chunks(data):
         if kind == b"eXIf":
             found.exif = contents.removeprefix(b"Exif\0\0")
         elif kind == b"iCCP":
             found.icc = _text(kind, contents)
-        elif kind == b"caBX":  # signed for the old picture
+        elif kind == b"caBX":  # The credentials were signed for the old picture.
             found.lost.append("content credentials")
         elif kind in _TEXT and contents.startswith(_XMP):
             found.xmp = _text(kind, contents)
@@ -63,8 +65,8 @@ def read(data: bytes) -> Metadata:
     return found
 
 
-def write(image: bytes, metadata: Metadata) -> bytes:
-    added, superseded = [], [b"eXIf"]  # the encoder's would state the source's rotation
+def write(image: bytes, metadata: ImageMetadata) -> bytes:
+    added, superseded = [], [b"eXIf"]  # The encoder's own EXIF would state the source's rotation.
     if metadata.icc:
         added.append(_packed(b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)))
         superseded += [b"iCCP", b"sRGB"]

@@ -1,1 +1,1 @@
-"""From frames to a file, with all else that the source held."""
+"""Writing frames to a file, together with the source's other streams and its metadata."""

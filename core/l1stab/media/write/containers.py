@@ -1,4 +1,4 @@
-"""Output containers, by extension."""
+"""The containers that can be written, by file extension."""
 
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -27,11 +27,12 @@ MUXERS = {
     ".y4m": "yuv4mpegpipe",
 }
 QUICKTIME = ("mp4", "mov")
-FIXED_RATE = ("avi", "mxf", "yuv4mpegpipe")  # these count frames, and hold no timestamps
-MPEG_CLOCK = 90000  # ticks a second, fine enough for every usual frame rate
+FIXED_RATE = ("avi", "mxf", "yuv4mpegpipe")  # These muxers count frames, and store no timestamps.
+MPEG_CLOCK_HZ = 90000  # This clock is fine enough for every usual frame rate.
 
 
 def muxer_for(output: PathLike) -> str:
+    """The name of FFmpeg's muxer for an output. Raises if the extension is unknown."""
     output = Path(output)
     if str(output) == files.STDOUT:
         return MUXERS[".y4m"]
@@ -44,20 +45,20 @@ def muxer_for(output: PathLike) -> str:
 
 
 def create_container(where: str, output: Path, movflags: str, stack: ExitStack) -> OutputContainer:
-    """A muxer of the kind that `output` names, writing to `where`, closed with the stack.
+    """Open a container that writes to the URL `where`, in the format that `output` names. The stack closes it.
 
-    `movflags` are further flags for the QuickTime muxers.
+    `movflags` holds further flags for the QuickTime muxers.
     """
     muxer = muxer_for(output)
     options = {}
     if muxer in QUICKTIME:
-        options = {"movflags": "+faststart" + movflags, "movie_timescale": str(MPEG_CLOCK)}
+        options = {"movflags": "+faststart" + movflags, "movie_timescale": str(MPEG_CLOCK_HZ)}
     elif muxer == "mpegts":
         options = {"mpegts_m2ts_mode": str(int(is_blu_ray(output)))}
     elif muxer == "mxf":
-        options = {"strict": "-1"}  # for rates that television does not use
+        options = {"strict": "-1"}  # This allows frame rates that television does not use.
     elif muxer == "yuv4mpegpipe":
-        options = {"strict": "-1"}  # for more than 8 bits
+        options = {"strict": "-1"}  # This allows more than 8 bits.
     container = files.open_muxer(where, muxer, options)
 
     def abandon() -> None:

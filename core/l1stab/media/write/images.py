@@ -10,14 +10,15 @@ from ...system import atomic
 from ...types import PathLike
 from .. import counters, files, stills
 from ..read.source import Source
-from .encoding.encoder import Encoder, warped_video
+from .encoding.encoder import Encoder, set_up_encoder, warped_video
 from .sinks import SinkConfig
+from .streams.extras import notes_for_images
 
-_SIGNATURE_KEY = "Creator"  # It names the program that wrote a DPX file.
+_SIGNATURE_KEY = "Creator"  # This field names the program that wrote a DPX file.
 
 
 class ImageSink:
-    """Numbered images, each with the number and the metadata of the image that it is made from, if any."""
+    """Writes numbered images. If the source is images too, each keeps its original's number and metadata."""
 
     def __init__(self, config: SinkConfig) -> None:
         source, name = config.source, files.IMAGE_ENCODERS[config.output.suffix.lower()]
@@ -27,15 +28,17 @@ class ImageSink:
         self._count = 0
         self._originals = _originals(source)
         self._lost = _header_fields(source)
-        self.encoder = Encoder(source, warped_video(source, config.size, keep_turned=False), (name,), config.encoding)
+        # The encoder could keep a profile only at the source's size, whereas `stills.embed` keeps it at any size.
+        embeds_profile = bool(self._originals and stills.holds_metadata(name) and stills.read(self._originals[0]).icc)
+        warped = warped_video(source, config.size, keep_turned=False)
+        setup = set_up_encoder(source, warped, None, (name,), config.encoding, caller_embeds_profile=embeds_profile)
         context = cast(av.VideoCodecContext, av.CodecContext.create(name, "w"))
-        self.encoder.open(context, source.video.time_base, config.threads)
-        config.extras.leave_all("images")
-        self.notes = self.encoder.notes + config.extras.notes
-        self.notes += _alpha_notes(source, self.encoder, name)
-        if self._originals and stills.holds_metadata(name) and stills.read(self._originals[0]).icc:
-            self.encoder.keeps_side_data = False  # each image gets its own profile here, at any size
-            self.notes = [note for note in self.notes if "ICC profile" not in note]
+        self.encoder = Encoder(setup, context, source.video.time_base, config.threads)
+        self.notes = [
+            *self.encoder.notes,
+            *notes_for_images(source, config.original),
+            *_alpha_notes(source, self.encoder, name),
+        ]
 
     def write(self, frame: av.VideoFrame | None) -> None:
         for packet in self.encoder.encode(frame):
@@ -44,7 +47,7 @@ class ImageSink:
 
     def _with_metadata(self, image: bytes) -> bytes:
         has_original = self._count < len(self._originals)
-        metadata = stills.read(self._originals[self._count]) if has_original else stills.Metadata()
+        metadata = stills.read(self._originals[self._count]) if has_original else stills.ImageMetadata()
         video = self.encoder.encoded
         is_grey = video.format.name.startswith(("gray", "ya", "mono"))
         image, lost = stills.embed(metadata, image, self.encoder.choice.encoder, video.size, is_grey)
@@ -58,32 +61,37 @@ class ImageSink:
         source = self._config.source
         if self._lost:
             warn(f"{source.name}: left out of the new images: {', '.join(self._lost)}.")
-        if len(self._originals) > 1 and counters.own_numbers(source.decoder.files) is None:
+        if len(self._originals) > 1 and counters.frame_numbers(source.decoder.files) is None:
             warn(f"{source.name}: no one number in the images' names gives their order, so they are numbered from 1.")
         targets = image_targets(source, self._config.output, self._count)
         moves = [(self._config.folder / str(index), target) for index, target in enumerate(targets)]
-        atomic.publish_series(moves[::-1])  # a series that lacks its first image does not look complete
+        # The first image is published last, so that an interrupted series does not look complete.
+        atomic.publish_series(moves[::-1])
         if older := sorted(set(files.matching(self._config.output)) - set(targets)):
             warn(f"{len(older)} older images, from {older[0]} on, are not part of this render. Remove any stale ones.")
 
 
 def image_targets(source: Source, pattern: PathLike, count: int) -> list[Path]:
-    """The files that the clip's first `count` frames become."""
-    own = counters.own_numbers(source.decoder.files) if _is_series(source) else None
+    """The paths of the images that the clip's first `count` frames are written to."""
+    own = counters.frame_numbers(source.decoder.files) if _is_series(source) else None
     numbers = own[_skipped(source) :][:count] if own else range(1, count + 1)
     return [files.numbered(pattern, number) for number in numbers]
 
 
-def note_lost_metadata(source: Source, encoder: Encoder, notes: list[str]) -> None:
-    """Add to a video's notes what it loses of the images that it is made from, going by the first."""
-    originals = _originals(source)
+def notes_for_video(source: Source, encoder: Encoder) -> list[str]:
+    """Notes on what a video loses of the images that it is made from. Only the first image is examined."""
+    originals, notes = _originals(source), []
     if originals and (lost := stills.read(originals[0]).contents() + _header_fields(source)):
         notes.append(f"left out, as a video has no place for each image's own: {', '.join(lost)}")
-    notes += _alpha_notes(source, encoder, "video")
+    return notes + _alpha_notes(source, encoder, "video")
 
 
 def _alpha_notes(source: Source, encoder: Encoder, output_format: str) -> list[str]:
-    """The samples are never converted. TIFF can say which kind they are, and the other formats imply one."""
+    """A note if readers of the output will mistake premultiplied alpha for straight alpha, or the reverse.
+
+    The samples are never converted. TIFF can state which kind it has, EXR implies premultiplied, and every other format
+    implies straight.
+    """
     originals = _originals(source)
     if not originals or not encoder.encoded.format.alpha or output_format == "tiff":
         return []
@@ -99,19 +107,19 @@ def _is_series(source: Source) -> bool:
 
 
 def _skipped(source: Source) -> int:
-    """How many images of a series precede the clip's start."""
+    """The number of images in a series that precede the clip's start."""
     return round(source.first_time * source.video.rate)
 
 
 def _originals(source: Source) -> list[Path]:
-    """The images that the clip's frames come from. A video has none."""
+    """The image files that the clip's frames come from. The list is empty for a video."""
     if _is_series(source):
         return source.decoder.files[_skipped(source) :]
     return [source.name] if files.is_image(source.name) else []
 
 
 def _header_fields(source: Source) -> list[str]:
-    """The names of the first image's tags in a format such as DPX, of which only FFmpeg knows the header."""
+    """The names of the first image's tags, for a format such as DPX whose header only FFmpeg parses."""
     originals = _originals(source)
     if not originals or stills.holds_metadata(source.video.codec) or source.video.codec == "exr":
         return []

@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 import av
@@ -16,14 +16,13 @@ from .. import files
 from ..read.source import Source
 from .containers import muxer_for
 from .encoding.codecs import check_encoder
-from .images import ImageSink, image_targets, note_lost_metadata
+from .images import ImageSink, image_targets, notes_for_video
 from .sinks import FileSink, Sink, SinkConfig
-from .streams.extras import Extras
 from .user_ffmpeg.sink import FfmpegSink
 
 
 def check_without_source(output: PathLike, encoding: Encoding, overwrite: bool, inputs: Iterable[Path]) -> None:
-    """What can be foreseen before a source is at hand."""
+    """Raise for those faults of the output and the encoder that can be found before the source is opened."""
     check_encoder(encoding)
     if os.fspath(output) == files.STDOUT:
         _check_stdout()
@@ -43,9 +42,10 @@ def _check_stdout() -> None:
 def check_output(
     source: Source, output: PathLike, overwrite: bool, side_files: Iterable[Path] = (), frames: int = 1
 ) -> None:
-    """Raise now if `output` may not or cannot be written. `side_files` are inputs too, and never overwritten.
+    """Raise if `output` may not or cannot be written.
 
-    `frames` is how many it is known to get.
+    `side_files` are further inputs, which must never be overwritten. `frames` is the number of frames that the output
+    is known to get.
     """
     if os.fspath(output) == files.STDOUT:
         _check_stdout()
@@ -60,7 +60,10 @@ def check_output(
 def open_sink(
     source: Source, output: PathLike, size: tuple[int, int], encoding: Encoding, threads: int, rehearsal: bool = False
 ) -> Iterator[Sink]:
-    """A sink for frames of this upright size. Whatever it has not published is removed when the block ends."""
+    """Open a sink for frames of this upright size. Whatever it has not published is removed when the block ends.
+
+    With `rehearsal`, output that is meant for stdout goes to a temporary file instead.
+    """
     piped = os.fspath(output) == files.STDOUT
     asks_for_encoder = encoding.ffmpeg is not None or encoding.codec not in (None, "rawvideo")
     if piped and asks_for_encoder:
@@ -70,9 +73,10 @@ def open_sink(
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         else:
             folder = Path(stack.enter_context(atomic.scratch_folder(output)))
-        extras = stack.enter_context(closing(Extras(source)))
+        is_series = source.decoder.stream_index is None
+        original = None if is_series else stack.enter_context(files.open_input(source.name))
         to_stdout = piped and not rehearsal
-        config = SinkConfig(source, Path(output), size, encoding, threads, extras, folder, stack, to_stdout)
+        config = SinkConfig(source, Path(output), size, encoding, threads, original, folder, stack, to_stdout)
         try:
             yield _ExplainingSink(config)
         except av.FFmpegError as error:
@@ -86,7 +90,10 @@ def open_sink(
 
 
 class _ExplainingSink:
-    """The right sink for an order, whose OSErrors become errors about the output. The caller's own stay as they are."""
+    """Wraps the sink that suits a configuration, and turns its OSErrors into errors that name the output.
+
+    An OSError that the caller raises between two calls is left unchanged.
+    """
 
     def __init__(self, config: SinkConfig) -> None:
         self._config = config
@@ -114,5 +121,5 @@ def _sink_for(config: SinkConfig) -> Sink:
     if files.is_pattern(config.output):
         return ImageSink(config)
     sink = FileSink(config) if config.encoding.ffmpeg is None else FfmpegSink(config)
-    note_lost_metadata(config.source, sink.encoder, sink.notes)
+    sink.notes += notes_for_video(config.source, sink.encoder)
     return sink

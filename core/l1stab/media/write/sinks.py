@@ -1,4 +1,4 @@
-"""Where frames go. A sink writes into a scratch folder, and nothing shows until it publishes."""
+"""Sinks, which take the warped frames. A sink writes into a scratch folder, and publishes the result at the end."""
 
 import math
 from contextlib import ExitStack
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Protocol
 
 import av
+from av.container import InputContainer
 
 from ...records.settings import Encoding
 from ...system import atomic
@@ -14,7 +15,7 @@ from .. import files
 from ..read.source import Source
 from .containers import QUICKTIME, create_container, is_blu_ray, muxer_for
 from .encoding import codecs
-from .encoding.encoder import Encoder, warped_video
+from .encoding.encoder import Encoder, set_up_encoder, warped_video
 from .streams.extras import Extras
 from .streams.packets import decoding_time
 from .streams.video_stream import add_video
@@ -22,62 +23,67 @@ from .streams.video_stream import add_video
 
 @dataclass(frozen=True)
 class SinkConfig:
-    """What a sink is to make, and what it has to work with."""
+    """What a sink is to write, and the resources that it may use."""
 
     source: Source
     output: Path
-    size: tuple[int, int]  # upright
+    size: tuple[int, int]  # The output's upright width and height.
     encoding: Encoding
     threads: int
-    extras: Extras
-    folder: Path  # scratch
-    stack: ExitStack  # unwound before the folder is removed
+    # The source's file, opened a second time for its other streams and its tags. It is None for a series of images.
+    original: InputContainer | None
+    folder: Path  # A scratch folder.
+    stack: ExitStack  # It closes what the sink opens, before the scratch folder is removed.
     to_stdout: bool
 
 
 class Sink(Protocol):
+    """An output that is being written."""
+
     encoder: Encoder
-    notes: list[str]  # what the user should know was converted or left out
+    notes: list[str]  # Messages for the user on what is converted or left out.
 
-    def write(self, frame: av.VideoFrame | None) -> None: ...
+    def write(self, frame: av.VideoFrame | None) -> None:
+        """Encode a frame from `encoder.finish_frame`. None flushes the encoder."""
 
-    def finish(self) -> None: ...
+    def finish(self) -> None:
+        """Complete the output in the scratch folder."""
 
-    def publish(self) -> None: ...
+    def publish(self) -> None:
+        """Move the finished output to its name."""
 
 
 class FileSink:
-    """One container, with all of the source's other streams that it can hold."""
+    """Writes one container, with all of the source's other streams that it can hold."""
 
     def __init__(self, config: SinkConfig) -> None:
         self._config = config
         self._unfinished = config.folder / "unfinished"
         muxer = muxer_for(config.output)
         warped = warped_video(config.source, config.size, keep_turned=muxer in QUICKTIME)
-        self.encoder = Encoder(config.source, warped, codecs.USUAL[muxer], config.encoding)
-        self.encoder.has_timestamps = muxer != "yuv4mpegpipe"
-        config.extras.plan_boxes(muxer, config.size)
+        setup = set_up_encoder(config.source, warped, muxer, codecs.USUAL[muxer], config.encoding)
+        self._extras = Extras(config.source, config.original, muxer, config.size)
         where = "pipe:1" if config.to_stdout else files.url(self._unfinished)
-        self._container = create_container(where, config.output, config.extras.muxer_flags(muxer), config.stack)
-        self._stream = add_video(self._container, self.encoder, muxer, config.threads)
-        config.extras.attach_tags(self._container, self._stream, muxer)
-        config.extras.attach_streams(self._container, is_blu_ray(config.output))
+        self._container = create_container(where, config.output, self._extras.muxer_flags, config.stack)
+        self._stream, self.encoder = add_video(self._container, setup, muxer, config.threads)
+        self._extras.write_tags(self._container, self._stream)
+        self._others = self._extras.add_streams(self._container, is_blu_ray(config.output))
         self._container.start_encoding()
-        self.notes = self.encoder.notes + config.extras.notes
+        self.notes = [*self.encoder.notes, *self._extras.notes, *self._others.notes]
 
     def write(self, frame: av.VideoFrame | None) -> None:
         for packet in self.encoder.encode(frame):
             packet.stream = self._stream
-            for other in self._config.extras.until(decoding_time(packet)):
+            for other in self._others.until(decoding_time(packet)):
                 self._container.mux_one(other)
             self._container.mux_one(packet)
 
     def finish(self) -> None:
         self.write(None)
-        for other in self._config.extras.until(math.inf):
+        for other in self._others.until(math.inf):
             self._container.mux_one(other)
         self._container.close()
-        self._config.extras.carry_boxes(self._unfinished)
+        self._extras.write_boxes(self._unfinished)
 
     def publish(self) -> None:
         if not self._config.to_stdout:

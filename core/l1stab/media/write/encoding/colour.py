@@ -1,60 +1,69 @@
-"""The output's colour tags, which its samples are then made to fit."""
+"""Choosing the output's colour tags. The encoder then converts the samples to match them."""
 
 from ... import pixels
 from ...files import IMAGE_ENCODERS
 from ...video import Video
-from .codecs import Choice
+from .codecs import CodecChoice
 
-LIMITED_ONLY = ("prores", "dnxhd", "mpeg1video", "mpeg2video", "mpeg4")  # their bitstreams cannot say "full range"
-UNTAGGED = ("ffv1", "rawvideo", "wrapped_avframe")  # these leave all colour tags to the container
+LIMITED_ONLY = ("prores", "dnxhd", "mpeg1video", "mpeg2video", "mpeg4")  # Their bitstreams cannot state full range.
+UNTAGGED = ("ffv1", "rawvideo", "wrapped_avframe")  # These leave all colour tags to the container.
 TAGGING_MUXERS = ("mp4", "mov", "matroska", "webm", "mxf")
-# Transfers, as H.273 numbers them, without whose tag a picture looks plainly wrong.
-TELLING_TRANSFERS = {8: "linear", 16: "PQ", 18: "HLG"}
+# A picture with one of these transfer functions looks plainly wrong without its tag. The numbers are H.273's.
+CONSPICUOUS_TRANSFERS = {8: "linear", 16: "PQ", 18: "HLG"}
 
 
-def output_colour(video: Video, choice: Choice) -> dict[str, int]:
-    """The source's tags, unless the encoder forces another colour model or range."""
+def output_colour(video: Video, choice: CodecChoice) -> dict[str, int]:
+    """The source's colour tags, changed only where the encoder needs another colour model or range."""
     if choice.format.rgb:
         return video.colour | {"colorspace": pixels.RGB_MATRIX, "color_range": pixels.FULL_RANGE}
-    if choice.encoder == "mjpeg":  # JPEG has no tags, and every reader takes it for this
+    if choice.encoder == "mjpeg":  # JPEG has no colour tags, and every reader assumes these.
         return video.colour | {"colorspace": pixels.BT470BG, "color_range": pixels.FULL_RANGE}
     if choice.encoder in IMAGE_ENCODERS.values() and choice.format.grey:
         is_limited = video.colour["color_range"] == pixels.LIMITED_RANGE
         return video.colour | {"color_range": pixels.FULL_RANGE} if is_limited else video.colour
-    return video.colour | {"colorspace": _matrix(video, choice), "color_range": _levels(video, choice)}
+    return video.colour | {"colorspace": _matrix(video, choice), "color_range": _colour_range(video, choice)}
 
 
-def _matrix(video: Video, choice: Choice) -> int:
+def _matrix(video: Video, choice: CodecChoice) -> int:
     usual = pixels.usual_matrix(video.size)
     if video.format.rgb:
-        if choice.encoder == "wrapped_avframe":  # Y4M states no matrix
+        if choice.encoder == "wrapped_avframe":  # Y4M states no matrix.
             return usual
         return pixels.BT2020 if video.colour["color_primaries"] == pixels.BT2020_PRIMARIES else pixels.BT709
-    if video.colour["colorspace"] not in (pixels.UNSPECIFIED, pixels.RGB_MATRIX):  # grey images are tagged RGB
+    if video.colour["colorspace"] not in (pixels.UNSPECIFIED, pixels.RGB_MATRIX):  # FFmpeg tags grey images as RGB.
         return video.colour["colorspace"]
-    would_be_misread = video.matrix != usual and not video.format.grey  # at another size, as in a comparison
+    # Players guess a missing matrix from the picture's size, which may have changed, as it does in a comparison.
+    would_be_misread = video.matrix != usual and not video.format.grey
     return video.matrix if would_be_misread else pixels.UNSPECIFIED
 
 
-def _levels(video: Video, choice: Choice) -> int:
+def _colour_range(video: Video, choice: CodecChoice) -> int:
     stated = video.colour["color_range"]
-    is_full = video.format.levels(stated) == pixels.FULL_RANGE
+    is_full = video.format.effective_range(stated) == pixels.FULL_RANGE
     gains_chroma = video.format.grey and not choice.format.grey
     if video.format.rgb or (is_full and (gains_chroma or choice.encoder.startswith(LIMITED_ONLY))):
         return pixels.LIMITED_RANGE
-    if is_full and video.format.grey and choice.encoder not in UNTAGGED:  # untagged H.264 is limited, even if grey
+    # Untagged H.264 is read as limited range, even if it is grey.
+    if is_full and video.format.grey and choice.encoder not in UNTAGGED:
         return pixels.FULL_RANGE
     return stated
 
 
-def lost_tags(video: Video, encoder: str, muxer: str | None) -> list[str]:
-    """The tags of an output that it has no place for, and that players would not assume. Images have no muxer."""
+def colour_notes(video: Video, encoder: str, muxer: str | None) -> list[str]:
+    """A note if the output cannot hold colour tags that players would not assume. `muxer` is None for images."""
+    lost = _lost_tags(video, encoder, muxer)
+    if not lost:
+        return []
+    return [f"{muxer or encoder} has no tag for its {' and '.join(lost)}, so colours may look wrong; .mkv has"]
+
+
+def _lost_tags(video: Video, encoder: str, muxer: str | None) -> list[str]:
     is_untagged_video = encoder in UNTAGGED and muxer is not None and muxer not in TAGGING_MUXERS
     is_untagged_image = muxer is None and encoder in IMAGE_ENCODERS.values() and encoder != "png"
     if not (is_untagged_video or is_untagged_image):
         return []
-    transfer = TELLING_TRANSFERS.get(video.colour["color_trc"])
-    is_implied = encoder in ("exr", "dpx") and transfer == "linear"  # FFmpeg marks every DPX so
+    transfer = CONSPICUOUS_TRANSFERS.get(video.colour["color_trc"])
+    is_implied = encoder in ("exr", "dpx") and transfer == "linear"  # FFmpeg marks every DPX file as linear.
     is_bare_yuv = is_untagged_video and not (video.format.rgb or video.format.grey)
     states_range = muxer == "yuv4mpegpipe"
     is_bt709 = video.matrix == pixels.BT709

@@ -1,7 +1,11 @@
-"""The output's pictures: what they will be, and the encoder that takes them."""
+"""Encoding the output's video.
+
+`set_up_encoder` makes every decision and opens nothing, since a container's stream can be made only once the codec is
+known. An `Encoder` is then opened from its result and that stream's codec context.
+"""
 
 import logging
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import av
@@ -10,14 +14,13 @@ from av.video.frame import PictureType
 from ....errors import L1StabError, UsageError, reason, warn
 from ....records.settings import Encoding
 from ... import pixels
-from ...files import IMAGE_ENCODERS
 from ...read.source import Source
 from ...video import CHROMA_NAMES, Video, pts_of
 from . import codecs, hardware
-from .colour import lost_tags, output_colour
+from .colour import colour_notes, output_colour
 from .options import options_for
 
-# Side data that describes the source's bitstream or geometry in ways that an encoder here cannot write again.
+# No encoder here can write these kinds of side data, which describe the source's bitstream or geometry.
 NOT_CARRIED = {
     "DOVI_RPU_BUFFER": "Dolby Vision cannot be carried over; the output is its base layer",
     "DYNAMIC_HDR_PLUS": "HDR10+ scene metadata cannot be carried over; the output is plain HDR10",
@@ -25,22 +28,26 @@ NOT_CARRIED = {
     "SPHERICAL": "360° video is stabilized as a flat picture, and its projection tag is left out",
     "STEREO3D": "stereo video is stabilized as one picture, and its layout tag is left out",
 }
-# Side data that travels with each frame, and the encoders that write it.
+# These kinds of side data travel with each frame. Each has its name in messages, and the encoders that write it.
 PER_FRAME = {
     "A53_CC": ("closed captions", {codecs.X264, codecs.X265, "mpeg2video"}),
     "ICC_PROFILE": ("ICC profile", {"png", "mjpeg", "tiff"}),
 }
-PROGRESSIVE = 1  # FFmpeg's field order
-X265_DELAY = 2  # frames; x265 leaves the decoding times of a clip no longer than this unset
+PROGRESSIVE = 1  # This is one of FFmpeg's field orders.
+X265_DELAY_FRAMES = 2  # x265 sets no decoding times in a clip of at most this many frames.
 
 log = logging.getLogger(__name__)
 
 
 def warped_video(source: Source, upright_size: tuple[int, int], keep_turned: bool) -> Video:
-    """What the warp produces. Where the output cannot say how to turn its pictures, they are stored upright."""
+    """The description of the frames that the warp produces.
+
+    `keep_turned` means that the output can store a display matrix. Otherwise the frames are stored upright.
+    """
     video = replace(source.video, chroma_lead=(0, 0))
     if keep_turned:
         return replace(video, size=video.orientation.swap(upright_size))
+    # Turning a format such as 4:2:2 on its side would swap its chroma steps, so it gets full chroma instead.
     lopsided = video.orientation.transpose and video.format.step[0] != video.format.step[1]
     return replace(
         video,
@@ -51,110 +58,83 @@ def warped_video(source: Source, upright_size: tuple[int, int], keep_turned: boo
     )
 
 
-class Encoder:
-    """Takes frames of `warped`, and gives packets of `encoded`."""
+@dataclass(frozen=True)
+class EncoderSetup:
+    """All that is decided about the output's video before the encoder is opened."""
 
-    def __init__(self, source: Source, warped: Video, usual: tuple[str, ...], encoding: Encoding) -> None:
-        stored = source.stored_format if warped.format == source.video.format else warped.format
-        self.choice = choice = codecs.choose(warped, stored, usual, encoding)
-        self.encoded = replace(warped, format=choice.format, colour=output_colour(warped, choice))
-        # yuvj formats are the plain ones at full range, so the warp can write either.
-        same = choice.format == choice.format.planar() and choice.format.same_samples(warped.format)
-        needs_no_conversion = same and self.encoded.colour == warped.colour
-        self.warped = replace(warped, format=choice.format) if needs_no_conversion else warped
-        self._options = options_for(choice, warped, encoding)
-        self._given = {"crf": encoding.crf, "preset": encoding.preset}
-        self._durations: dict[int, int] = {}
+    source: Source
+    encoding: Encoding  # What the user asked for.
+    choice: codecs.CodecChoice
+    warped: Video  # The frames that the warp is to produce.
+    encoded: Video  # The frames that the codec is given.
+    options: dict[str, str]  # FFmpeg's options for the codec.
+    keeps_side_data: bool  # Whether the warped frames must keep the side data of the source's frames.
+    notes: tuple[str, ...]  # Messages for the user on what is converted or left out.
+
+
+def set_up_encoder(
+    source: Source,
+    warped: Video,
+    muxer: str | None,
+    usual: tuple[str, ...],
+    encoding: Encoding,
+    caller_embeds_profile: bool = False,
+) -> EncoderSetup:
+    """Choose the codec, pixel format, colour tags and options for the frames that `warped` describes.
+
+    `muxer` is None for images. `usual` holds the encoders to choose from if the user names none.
+    `caller_embeds_profile` means that the caller writes the ICC profile, so it is neither kept nor reported here.
+    """
+    stored = source.stored_format if warped.format == source.video.format else warped.format
+    choice = codecs.choose(warped, stored, muxer, usual, encoding)
+    encoded = replace(warped, format=choice.format, colour=output_colour(warped, choice))
+    options = options_for(choice, warped, encoding)
+
+    notes, keeps_side_data = _not_carried(source), False
+    for kind, (what, writers) in PER_FRAME.items():
+        if kind not in source.side_data or (kind == "ICC_PROFILE" and caller_embeds_profile):
+            continue
+        if choice.encoder in writers and warped.size == source.video.size:
+            keeps_side_data = True
+        else:
+            notes.append(f"its {what} cannot be written with {choice.encoder}")
+    if muxer is None:  # For a container, `add_video` reports the lost colour tags.
+        notes += colour_notes(encoded, choice.encoder, None)
+    notes += _conversion_notes(choice, stored, encoded.size, encoding)
+
+    # The yuvj formats are the plain ones at full range, so the warp can write either without a conversion.
+    has_same_planes = choice.format == choice.format.planar() and choice.format.same_samples(warped.format)
+    if has_same_planes and encoded.colour == warped.colour:
+        warped = replace(warped, format=choice.format)
+    return EncoderSetup(source, encoding, choice, warped, encoded, options, keeps_side_data, tuple(notes))
+
+
+class Encoder:
+    """An open encoder, which takes frames of `warped` and gives packets of `encoded`.
+
+    `context` is an unopened context of the chosen codec, and `time_base` is the unit of the packets' times.
+    `allows_gaps` is False for a container that cannot skip a timestamp.
+    """
+
+    def __init__(
+        self,
+        setup: EncoderSetup,
+        context: av.VideoCodecContext,
+        time_base: Fraction,
+        threads: int,
+        allows_gaps: bool = True,
+    ) -> None:
+        _open(context, setup, time_base, threads)
+        self.choice, self.warped, self.encoded = setup.choice, setup.warped, setup.encoded
+        self.keeps_side_data, self.notes = setup.keeps_side_data, setup.notes
+        self._context, self._time_base, self._allows_gaps = context, time_base, allows_gaps
+        self._origin = setup.source.origin
+        self._durations: dict[int, int] = {}  # The durations of the frames in the codec, by their timestamps.
         self._last: int | None = None
         self._count = 0
-        self.has_timestamps = True
-        self._origin = source.origin
-        self.mean_rate = source.mean_rate
-
-        self.notes = _not_carried(source)
-        self.keeps_side_data = False
-        self._settle_side_data(source)
-        if choice.encoder in IMAGE_ENCODERS.values() and len(usual) == 1:
-            self.note_lost_colour(None)
-        if choice.is_for_players and choice.format.step != (2, 2):
-            self.notes.append(
-                f"{choice.encoder} has no 4:2:0 at an odd size, and few players take the {choice.format.name} that "
-                "it writes; leave out --codec and --preset for a file that browsers play"
-            )
-        elif not stored.same_samples(choice.format):
-            self._note_conversion(stored, encoding)
-
-    def note_lost_colour(self, muxer: str | None) -> None:
-        name = self.choice.encoder
-        if lost := lost_tags(self.encoded, name, muxer):
-            where = muxer or name
-            self.notes.append(f"{where} has no tag for its {' and '.join(lost)}, so colours may look wrong; .mkv has")
-
-    def _settle_side_data(self, source: Source) -> None:
-        """Keep what travels with each frame where the encoder writes it, and note it where not."""
-        name = self.choice.encoder
-        for kind, (what, writers) in PER_FRAME.items():
-            if kind not in source.side_data:
-                continue
-            if name in writers and self.warped.size == source.video.size:
-                self.keeps_side_data = True
-            else:
-                self.notes.append(f"its {what} cannot be written with {name}")
-
-    def _note_conversion(self, stored: pixels.Format, encoding: Encoding) -> None:
-        name, chosen = self.choice.encoder, self.choice.format
-        lost = " and ".join(stored.losses(chosen))
-        keeper = "a series of EXR images" if stored.floating else "FFV1 in .mkv"
-        if lost and encoding.lossless:
-            raise UsageError(f"{name} would lose the {lost}. Write {keeper} instead.")
-        if encoding.pix_fmt:
-            return
-        if self.choice.is_for_players:
-            self.notes.append(_note_for_players(stored, chosen, lost))
-            return
-        condition = "" if stored.divides(self.encoded.size) else " at this size"
-        note = f"{name} cannot hold {stored.name}{condition}, so the output is {chosen.name}"
-        if lost:
-            note += f" and loses {lost}; {keeper} keeps all"
-        self.notes.append(note)
-
-    def open(
-        self, context: av.VideoCodecContext, time_base: Fraction, threads: int, options: dict[str, str] | None = None
-    ) -> None:
-        self.context = context
-        self._time_base = time_base
-        video = self.encoded
-        context.width, context.height = video.size
-        context.pix_fmt = video.format.name
-        context.time_base = time_base
-        context.framerate = video.rate
-        context.thread_type = "AUTO"
-        context.thread_count = threads
-        context.field_order = PROGRESSIVE
-        if video.sample_aspect:
-            context.sample_aspect_ratio = video.sample_aspect
-        for tag, value in video.colour.items():
-            setattr(context, tag, value)
-        siting = CHROMA_NAMES[video.chroma_location]
-        context.options = {**self._options, "chroma_sample_location": siting, **(options or {})}
-        log.info("encoding %dx%d %s with %s: %s", *video.size, video.format.name, self.choice.encoder, context.options)
-        asked = ", ".join(f"{name} {value}" for name, value in self._given.items() if value is not None)
-        try:
-            context.open()
-        except av.FFmpegError as error:
-            hardware.check_device(self.choice.encoder)
-            raise L1StabError(
-                f"{self.choice.encoder} cannot encode {video.size[0]}x{video.size[1]} {video.format.name}"
-                f"{asked and ' with ' + asked}: {reason(error)}. Check the options, or choose another --codec."
-            ) from None
-        # Opening takes away the options that the encoder knows.
-        for name in self._given.keys() & context.options.keys():
-            raise UsageError(
-                f"{self.choice.encoder} has no {name} setting. Leave out --{name}, or choose another --codec."
-            )
 
     def finish_frame(self, frame: av.VideoFrame) -> av.VideoFrame:
-        """Convert a warped frame to the encoder's format and tag it. Thread-safe."""
+        """Convert a warped frame to the codec's format, and give it its colour tags. This is thread-safe."""
         for tag, value in self.warped.colour.items():
             setattr(frame, tag, value)
         if not self.warped.format.rgb:
@@ -166,13 +146,13 @@ class Encoder:
         return frame
 
     def encode(self, frame: av.VideoFrame | None) -> list[av.Packet]:
-        """Packets that are ready, with times counted from the output's zero. None flushes."""
+        """Encode a frame, and return the packets that are ready, timed on the output's clock. None flushes."""
         if frame is not None:
             self._retime(frame)
             self._count += 1
-            frame.pict_type = PictureType.NONE  # the encoder picks the type
-        packets = self.context.encode(frame)
-        lacks_decoding_times = frame is None and self._count <= X265_DELAY
+            frame.pict_type = PictureType.NONE  # The encoder picks the type, whatever the source's frame had.
+        packets = self._context.encode(frame)
+        lacks_decoding_times = frame is None and self._count <= X265_DELAY_FRAMES
         for packet in packets:
             if lacks_decoding_times:
                 packet.dts = packet.pts
@@ -186,7 +166,7 @@ class Encoder:
         pts = round(pts_of(frame) * tick - self._origin / self._time_base)
         if self._last is not None:
             collides = pts <= self._last
-            leaves_gap = pts > self._last + 1 and not self.has_timestamps
+            leaves_gap = pts > self._last + 1 and not self._allows_gaps
             if collides or leaves_gap:
                 warn("The output has a fixed frame rate and the source does not, so times shift. Use .mkv or .mp4.")
                 pts = self._last + 1
@@ -195,13 +175,71 @@ class Encoder:
         frame.time_base = self._time_base
 
 
+def _open(context: av.VideoCodecContext, setup: EncoderSetup, time_base: Fraction, threads: int) -> None:
+    """Configure and open a codec context. Raises if the codec refuses, or lacks an option that the user gave."""
+    name, video = setup.choice.encoder, setup.encoded
+    context.width, context.height = video.size
+    context.pix_fmt = video.format.name
+    context.time_base = time_base
+    context.framerate = video.rate
+    context.thread_type = "AUTO"
+    context.thread_count = threads
+    context.field_order = PROGRESSIVE
+    if video.sample_aspect:
+        context.sample_aspect_ratio = video.sample_aspect
+    for tag, value in video.colour.items():
+        setattr(context, tag, value)
+    context.options = {**setup.options, "chroma_sample_location": CHROMA_NAMES[video.chroma_location]}
+    log.info("encoding %dx%d %s with %s: %s", *video.size, video.format.name, name, context.options)
+    user_options = {"crf": setup.encoding.crf, "preset": setup.encoding.preset}
+    asked = ", ".join(f"{option} {value}" for option, value in user_options.items() if value is not None)
+    try:
+        context.open()
+    except av.FFmpegError as error:
+        hardware.check_device(name)
+        raise L1StabError(
+            f"{name} cannot encode {video.size[0]}x{video.size[1]} {video.format.name}"
+            f"{asked and ' with ' + asked}: {reason(error)}. Check the options, or choose another --codec."
+        ) from None
+    # Opening removes the options that the codec knows, so any that remain are unknown to it.
+    for option in user_options.keys() & context.options.keys():
+        raise UsageError(f"{name} has no {option} setting. Leave out --{option}, or choose another --codec.")
+
+
+def _conversion_notes(
+    choice: codecs.CodecChoice, stored: pixels.Format, size: tuple[int, int], encoding: Encoding
+) -> list[str]:
+    """A note if the output's pixel format differs from the source's. Raises if a lossless output would lose by it."""
+    name, chosen = choice.encoder, choice.format
+    if choice.is_for_players and chosen.step != (2, 2):
+        return [
+            f"{name} has no 4:2:0 at an odd size, and few players take the {chosen.name} that "
+            "it writes; leave out --codec and --preset for a file that browsers play"
+        ]
+    if stored.same_samples(chosen):
+        return []
+    lost = " and ".join(stored.losses(chosen))
+    lossless_output = "a series of EXR images" if stored.floating else "FFV1 in .mkv"
+    if lost and encoding.lossless:
+        raise UsageError(f"{name} would lose the {lost}. Write {lossless_output} instead.")
+    if encoding.pix_fmt:
+        return []
+    if choice.is_for_players:
+        return [_note_for_players(stored, chosen, lost)]
+    condition = "" if stored.divides(size) else " at this size"
+    note = f"{name} cannot hold {stored.name}{condition}, so the output is {chosen.name}"
+    if lost:
+        note += f" and loses {lost}; {lossless_output} keeps all"
+    return [note]
+
+
 def _note_for_players(stored: pixels.Format, chosen: pixels.Format, lost: str) -> str:
     note = f"{stored.name} becomes {chosen.name}, since phones and most players take only 4:2:0 from an MP4"
     return note + (f". That loses {lost}; --pix-fmt, or an .mkv file, keeps more" if lost else "")
 
 
 def _not_carried(source: Source) -> list[str]:
-    """What is lost of the picture with any encoder."""
+    """Notes on what the picture loses with any encoder."""
     notes = {kind: note for kind, note in NOT_CARRIED.items() if kind in source.side_data}
     if source.has_second_eye:
         notes["STEREO3D"] = "only one eye of this spatial (MV-HEVC) video is kept, so the output is not stereo"

@@ -1,4 +1,4 @@
-"""Encoders on a graphics card or a media engine. None has a CRF, so each gets its maker's nearest equivalent."""
+"""Hardware encoders. None of them has a constant rate factor (CRF), so each gets its maker's nearest equivalent."""
 
 import platform
 from collections.abc import Callable
@@ -15,19 +15,19 @@ from ...pixels import Format
 from ...video import Video
 from . import levels
 
-USUAL_CRF = 16.0  # as for x264, at which the loss is not seen
-COARSEST = 51  # the quantizer at which H.264's and HEVC's scales end
-AV1_STEPS = 5  # of AV1's quantizer index, which ends at 255, to one of theirs
-LAMBDA = 118  # FFmpeg counts a quality that is given with `qscale` in this many parts
-# Where there is only a bit rate: bits to a pixel at `USUAL_CRF`, about twice what a phone records, and the rise in CRF
-# that halves it, as it does a quantizer's fineness.
-BITS_PER_PIXEL, HALVING = 0.4, 6
-MOST_BIT_RATE = 2**31 - 1
-DEEPEST = 10  # bits. Some take more, and drop the rest without a word
+DEFAULT_CRF = 16.0  # With x264, the loss is not visible at this CRF.
+MAX_QUANTIZER = 51  # The quantizer scales of H.264 and HEVC end here.
+AV1_STEPS_PER_QUANTIZER = 5  # AV1's quantizer index ends at 255, which is this many times as far.
+LAMBDA_PER_QUANTIZER = 118  # With the `qscale` flag, FFmpeg expects the quality multiplied by this factor.
+# An encoder that has only a bit rate gets this much at `DEFAULT_CRF`, which is about twice what a phone records.
+BITS_PER_PIXEL = 0.4
+CRF_PER_HALVING = 6  # This rise in CRF halves that bit rate, just as it doubles a quantizer's step.
+MAX_BITS_PER_SECOND = 2**31 - 1  # This is the largest signed 32-bit number.
+MAX_DEPTH_BITS = 10  # Some encoders accept more bits, and silently drop them.
 LOSSLESS = ("h264_nvenc", "hevc_nvenc")
-TRIAL_SIZE = (640, 480)  # which every device takes
+TRIAL_SIZE_PX = (640, 480)  # Every device accepts this size.
 
-# From the quickest to the most thorough. x264's names, and then what each is for a family that has presets.
+# These are x264's presets, from the fastest to the slowest. Each family's equivalents follow in the same order.
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
 _NVENC_PRESETS = ("p1", "p1", "p2", "p3", "p3", "p4", "p5", "p6", "p7", "p7")
 _QSV_PRESETS = ("veryfast", "veryfast", *PRESETS[2:-1], "veryslow")
@@ -36,13 +36,16 @@ _AMF_PRESETS = ("speed",) * 4 + ("balanced",) * 2 + ("quality",) * 4
 
 @dataclass(frozen=True)
 class Family:
-    needs: str
-    quality: Callable[[str, float], dict[str, str]]  # for a codec and a CRF; empty if there is only a bit rate
-    presets: tuple[str, ...] = ()  # one for each of `PRESETS`
+    """The encoders of one maker or system, whose names have the same ending."""
+
+    needs: str  # The hardware and driver that they need, in words for a message.
+    # It gives the options for a codec and a CRF. They are empty if the encoder has only a bit rate.
+    quality: Callable[[str, float], dict[str, str]]
+    presets: tuple[str, ...] = ()  # The equivalent of each of `PRESETS`, if there are presets.
 
 
 def _nvenc(codec: str, crf: float) -> dict[str, str]:
-    return {"rc": "vbr", "cq": f"{max(crf, 1):g}", "b": "0"}  # a cq of 0 would turn constant quality off
+    return {"rc": "vbr", "cq": f"{max(crf, 1):g}", "b": "0"}  # A cq of 0 would turn constant quality off.
 
 
 def _qsv(codec: str, crf: float) -> dict[str, str]:
@@ -52,20 +55,20 @@ def _qsv(codec: str, crf: float) -> dict[str, str]:
 
 
 def _amf(codec: str, crf: float) -> dict[str, str]:
-    quantizer = round(crf * AV1_STEPS if codec == "av1" else crf)
+    quantizer = round(crf * AV1_STEPS_PER_QUANTIZER if codec == "av1" else crf)
     kinds = "ip" if codec == "hevc" else "ipb"
     return {"rc": "cqp"} | {f"qp_{kind}": str(quantizer) for kind in kinds}
 
 
 def _videotoolbox(codec: str, crf: float) -> dict[str, str]:
-    if platform.machine() != "arm64":  # FFmpeg refuses a quality on an Intel Mac
+    if platform.machine() != "arm64":  # FFmpeg refuses a quality setting on an Intel Mac.
         return {}
-    return {"flags": "+qscale", "global_quality": str(_percent(crf) * LAMBDA)}
+    return {"flags": "+qscale", "global_quality": str(_percent(crf) * LAMBDA_PER_QUANTIZER)}
 
 
 def _percent(crf: float) -> int:
-    """On a scale that runs the other way, from 1 to 100."""
-    return max(round(100 * (1 - crf / COARSEST)), 1)
+    """A CRF as a quality from 1 to 100, where 100 is the best."""
+    return max(round(100 * (1 - crf / MAX_QUANTIZER)), 1)
 
 
 _FAMILIES = {
@@ -83,12 +86,13 @@ def family_of(encoder: str) -> Family | None:
 
 
 def options(encoder: str, chosen: Format, video: Video, encoding: Encoding) -> dict[str, str]:
+    """FFmpeg's options for a hardware encoder that is given the pixel format `chosen`."""
     codec, _, maker = encoder.partition("_")
     family = _FAMILIES[maker]
-    crf = USUAL_CRF if encoding.crf is None else encoding.crf
-    if crf > COARSEST:
-        raise UsageError(f"{encoder} takes a crf of 0 to {COARSEST}. Give a lower one.")
-    if codec == "prores":  # its profile sets the quality, so a CRF is passed on to be refused
+    crf = DEFAULT_CRF if encoding.crf is None else encoding.crf
+    if crf > MAX_QUANTIZER:
+        raise UsageError(f"{encoder} takes a crf of 0 to {MAX_QUANTIZER}. Give a lower one.")
+    if codec == "prores":  # The profile sets the quality, so a CRF is passed on only for the encoder to refuse it.
         found = {} if encoding.crf is None else {"crf": f"{crf:g}"}
     elif encoding.lossless:
         found = {"tune": "lossless"}
@@ -102,8 +106,10 @@ def options(encoder: str, chosen: Format, video: Video, encoding: Encoding) -> d
 
 
 def _bit_rate(video: Video, crf: float) -> int:
-    pixels_a_second = video.size[0] * video.size[1] * video.rate
-    return min(round(BITS_PER_PIXEL * pixels_a_second * 2 ** ((USUAL_CRF - crf) / HALVING)), MOST_BIT_RATE)
+    pixels_per_second = video.size[0] * video.size[1] * video.rate
+    return min(
+        round(BITS_PER_PIXEL * pixels_per_second * 2 ** ((DEFAULT_CRF - crf) / CRF_PER_HALVING)), MAX_BITS_PER_SECOND
+    )
 
 
 def _preset(encoder: str, family: Family, wanted: str | None) -> dict[str, str]:
@@ -112,15 +118,19 @@ def _preset(encoder: str, family: Family, wanted: str | None) -> dict[str, str]:
     if not family.presets:
         raise UsageError(f"{encoder} has no preset setting. Leave out --preset, or choose another --codec.")
     known = dict(zip(PRESETS, family.presets, strict=True))
-    return {"preset": known.get(wanted, wanted)}  # any other is the encoder's own, for it to judge
+    # Any other name may be one of the encoder's own presets, so the encoder is left to check it.
+    return {"preset": known.get(wanted, wanted)}
 
 
 def usable_formats(encoder: str, offered: list[str], video: Video) -> list[Format]:
-    """Those that come out as they go in. RGB would be turned to YUV by a matrix of the device's own choice."""
+    """The offered pixel formats that the device encodes without converting them.
+
+    RGB is left out, since the device would convert it to YUV with a matrix of its own choice.
+    """
     formats = [pixels.describe(name) for name in offered or ["yuv420p"]]
     formats = [known for known in formats if known.bits_per_pixel and not known.rgb and not known.grey]
     if not encoder.startswith("prores"):
-        formats = [known for known in formats if known.depth <= DEEPEST and not known.alpha]
+        formats = [known for known in formats if known.depth <= MAX_DEPTH_BITS and not known.alpha]
     if encoder.endswith("_nvenc"):
         formats = [known for known in formats if _suits_most_cards(encoder, known, video.format)]
     dividing = [known for known in formats if known.divides(video.size)]
@@ -131,7 +141,10 @@ def usable_formats(encoder: str, offered: list[str], video: Video) -> list[Forma
 
 
 def _suits_most_cards(encoder: str, candidate: Format, source: Format) -> bool:
-    """Only the newest cards take 4:2:2 or 10-bit H.264, and none takes AV1 in 4:4:4, though FFmpeg offers all."""
+    """Whether most NVIDIA cards accept a format, and it suits the source's chroma.
+
+    Only the newest cards accept 4:2:2 or 10-bit H.264, and none accepts AV1 in 4:4:4, although FFmpeg offers them all.
+    """
     if encoder.startswith("h264") and candidate.depth > 8:
         return False
     keeps_full_chroma = candidate.step == source.step == (1, 1) and not encoder.startswith("av1")
@@ -139,13 +152,13 @@ def _suits_most_cards(encoder: str, candidate: Format, source: Format) -> bool:
 
 
 def check_device(encoder: str) -> None:
-    """Raise if a hardware encoder cannot take even a plain picture, since then no option is to blame."""
+    """Raise if a hardware encoder cannot be opened even with plain settings, which means that it has no device."""
     family = family_of(encoder)
     if family is None:
         return
     context = cast(av.VideoCodecContext, av.CodecContext.create(encoder, "w"))
     offered = [known.name for known in context.codec.video_formats or ()]
-    context.width, context.height = TRIAL_SIZE
+    context.width, context.height = TRIAL_SIZE_PX
     context.pix_fmt = "nv12" if "nv12" in offered else "yuv420p"
     context.time_base, context.framerate = Fraction(1, 30), Fraction(30)
     try:

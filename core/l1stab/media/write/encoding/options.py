@@ -9,11 +9,11 @@ from ....records.settings import Encoding
 from ...pixels import Format
 from ...video import Video
 from . import hardware, levels
-from .codecs import AV1, HAS_PRESETS, LOSSLESS, VP9, X264, X264_RGB, X265, Choice
-from .hardware import LAMBDA, PRESETS
+from .codecs import AV1, HAS_PRESETS, LOSSLESS, VP9, X264, X264_RGB, X265, CodecChoice
+from .hardware import LAMBDA_PER_QUANTIZER, PRESETS
 
-# Quality at which the loss is not seen.
-TRANSPARENT = {
+# With these options, the loss is not visible.
+VISUALLY_LOSSLESS = {
     X264: {"crf": "16", "preset": "fast"},
     X264_RGB: {"crf": "16", "preset": "fast"},
     X265: {"crf": "17", "preset": "fast"},
@@ -23,40 +23,51 @@ TRANSPARENT = {
     "tiff": {"compression_algo": "deflate"},
     "exr": {"compression": "zip1"},
 }
-# The same quality in a fraction of the time, as benchmarks/encoding.py measures. A CRF means another quality under
-# another preset, so these stand only where the user gives neither.
+# These options give the same quality in a fraction of the time, as benchmarks/encoding.py measures. The same CRF gives
+# another quality with another preset, so they are used only if the user gives neither.
 QUICK = {X264: {"crf": "13.5", "preset": "veryfast"}, X265: {"crf": "16", "preset": "superfast"}}
 QUICK_PARAMETERS = {
     X264: [
-        "partitions=i8x8,i4x4",  # splitting predicted blocks takes a quarter of the time, and saves nothing here
-        "chroma-qp-offset=-2",  # gives colour the finer steps that the slower presets give it
+        "partitions=i8x8,i4x4",  # Splitting predicted blocks takes a quarter of the time, and saves nothing here.
+        "chroma-qp-offset=-2",  # This gives the chroma the finer quantizer that it has in the slower presets.
     ],
     X265: [
-        "min-cu-size=16",  # the smallest blocks likewise take a quarter of the time, for 3% of the size
-        "sao=1",  # the one tool of the slower presets that is worth up to half a decibel
+        "min-cu-size=16",  # The smallest blocks take a quarter of the time, and save only 3% of the size.
+        "sao=1",  # Sample adaptive offset, which the slower presets use, gains up to half a decibel.
     ],
 }
-QUANTIZED = {"mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "msmpeg4", "msmpeg4v2", "wmv2", "flv", "dnxhd"}
-# A fixed quantizer of 2 for those.
-FINE_QUANTIZER = {"flags": "+qscale", "global_quality": str(2 * LAMBDA), "qmin": "1", "qmax": "2"}
+FIXED_QUANTIZER_ENCODERS = {
+    "mpeg4",
+    "mpeg2video",
+    "mpeg1video",
+    "mjpeg",
+    "msmpeg4",
+    "msmpeg4v2",
+    "wmv2",
+    "flv",
+    "dnxhd",
+}
+# Those encoders get a fixed quantizer of 2.
+FINE_QUANTIZER = {"flags": "+qscale", "global_quality": str(2 * LAMBDA_PER_QUANTIZER), "qmin": "1", "qmax": "2"}
 PRORES_PROFILES = {"Proxy": 0, "LT": 1, "Standard": 2, "HQ": 3, "4444": 4, "XQ": 5}
-# The names of each encoder's parameters for the mastering display and for the light level.
+# These are the names of each encoder's parameters for the mastering display and for the light level.
 HDR10_KEYS = {
     X264: ("mastering-display", "cll"),
     X265: ("master-display", "max-cll"),
     AV1: ("mastering-display", "content-light"),
 }
-# H.264 and HEVC state a mastering display in whole steps: this many to a unit of x or y, and to a cd/m².
-CHROMATICITY_STEPS, LUMINANCE_STEPS = 50000, 10000
+CHROMATICITY_STEPS = 50000  # H.264 and HEVC store a mastering display's x and y multiplied by this.
+LUMINANCE_STEPS = 10000  # They store its luminance in cd/m² multiplied by this.
 
 
-def options_for(choice: Choice, video: Video, encoding: Encoding) -> dict[str, str]:
+def options_for(choice: CodecChoice, video: Video, encoding: Encoding) -> dict[str, str]:
+    """FFmpeg's options for the chosen encoder: the defaults here, overridden by the user's."""
     name, chosen = choice.encoder, choice.format
     if hardware.family_of(name):
         return hardware.options(name, chosen, video, encoding)
-    is_left_to_us = encoding.crf is None and encoding.preset is None and not choice.lossless
-    options = TRANSPARENT.get(name, {}) | (QUICK.get(name, {}) if is_left_to_us else {})
-    if name in QUANTIZED:
+    uses_defaults = encoding.crf is None and encoding.preset is None and not choice.lossless
+    options = VISUALLY_LOSSLESS.get(name, {}) | (QUICK.get(name, {}) if uses_defaults else {})
+    if name in FIXED_QUANTIZER_ENCODERS:
         options |= FINE_QUANTIZER
     if name.startswith("prores"):
         options["profile"] = str(_prores_profile(chosen, video))
@@ -73,13 +84,13 @@ def options_for(choice: Choice, video: Video, encoding: Encoding) -> dict[str, s
     if not is_lossless and (limit := levels.limit(av.Codec(name, "w").canonical_name, video, encoding.crf)):
         options |= {"maxrate": str(limit.bits_per_second), "bufsize": str(limit.buffer_bits)}
     if name == AV1:
-        os.environ.setdefault("SVT_LOG", "0")  # it has no option to keep quiet
-    parameters = QUICK_PARAMETERS.get(name, []) if is_left_to_us else []
+        os.environ.setdefault("SVT_LOG", "0")  # SVT-AV1 can be silenced only through the environment.
+    parameters = QUICK_PARAMETERS.get(name, []) if uses_defaults else []
     return options | _library_options(choice, video, parameters)
 
 
 def _prores_profile(chosen: Format, video: Video) -> int:
-    """The source's own profile, or else HQ, as far as the chroma allows: 4444 and XQ are for 4:4:4 alone."""
+    """The source's ProRes profile, or else HQ, adjusted to the chroma: 4:4:4 needs 4444 or XQ, and 4:2:2 the others."""
     profile = PRORES_PROFILES["HQ"]
     if video.codec == "prores":
         profile = PRORES_PROFILES.get(video.profile, profile)
@@ -88,8 +99,8 @@ def _prores_profile(chosen: Format, video: Video) -> int:
     return min(profile, PRORES_PROFILES["HQ"])
 
 
-def _library_options(choice: Choice, video: Video, parameters: list[str]) -> dict[str, str]:
-    """What FFmpeg has no option for, and hands to the encoder's library as one string."""
+def _library_options(choice: CodecChoice, video: Video, parameters: list[str]) -> dict[str, str]:
+    """The one option through which FFmpeg passes further parameters to x264, x265 or SVT-AV1."""
     name = choice.encoder
     option = {X264: "x264-params", X265: "x265-params", AV1: "svtav1-params"}.get(name)
     if option is None:
@@ -116,13 +127,13 @@ def _hdr10(video: Video, name: str) -> list[str]:
 
 
 def _mastering_display(display: tuple[float, ...], name: str) -> str:
-    """In the notation that the encoders share. SVT-AV1 takes decimals, and the others whole steps."""
-    *chromaticities, least, most = display
+    """A mastering display in the notation that the encoders share. SVT-AV1 takes decimals, and the others integers."""
+    *chromaticities, min_luminance, max_luminance = display
     if name == AV1:
         xy = [f"{value:.5f}" for value in chromaticities]
-        luminance = f"{most:.4f},{least:.4f}"
+        luminance = f"{max_luminance:.4f},{min_luminance:.4f}"
     else:
         xy = [str(round(value * CHROMATICITY_STEPS)) for value in chromaticities]
-        luminance = f"{round(most * LUMINANCE_STEPS)},{round(least * LUMINANCE_STEPS)}"
+        luminance = f"{round(max_luminance * LUMINANCE_STEPS)},{round(min_luminance * LUMINANCE_STEPS)}"
     red_x, red_y, green_x, green_y, blue_x, blue_y, white_x, white_y = xy
     return f"G({green_x},{green_y})B({blue_x},{blue_y})R({red_x},{red_y})WP({white_x},{white_y})L({luminance})"

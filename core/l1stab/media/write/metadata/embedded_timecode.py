@@ -9,8 +9,9 @@ from ...read.source import Source
 from ...video import pts_of, side_data
 
 MPEG_VIDEO = ("mpeg1video", "mpeg2video")
-MAX_SMPTE_RATE = 30  # frames a second; above it, the frames' digits count pairs, and one more bit tells which
-PAL_DOUBLE_RATE = 50  # frames a second, at which that bit lies elsewhere
+# Above this rate, the frame digits count pairs of frames, and a further bit says which of the pair is meant.
+MAX_SMPTE_FPS = 30
+PAL_DOUBLE_FPS = 50  # At this rate, that bit has another position.
 
 
 class _Timecode(NamedTuple):
@@ -22,7 +23,7 @@ class _Timecode(NamedTuple):
 
 
 def embedded_timecode(source: Source, codec: str) -> tuple[str, Fraction] | None:
-    """The timecode, and its frame's time on the source's clock."""
+    """The timecode and its frame's time in seconds on the source's clock, or None if the bitstream states none."""
     if codec not in MPEG_VIDEO and "S12M_TIMECODE" not in source.side_data:
         return None
     with closing(source.decoder.frames(0.0, 1)) as frames:
@@ -30,12 +31,14 @@ def embedded_timecode(source: Source, codec: str) -> tuple[str, Fraction] | None
     found = side_data(first)
     if "S12M_TIMECODE" in found:
         rate = source.video.rate / 2 if source.interlaced else source.video.rate
-        code = _from_smpte(int.from_bytes(found["S12M_TIMECODE"][4:8], sys.byteorder), rate)  # after their count
+        # The first four bytes hold the number of timecodes, and the next four hold the first timecode.
+        code = _from_smpte(int.from_bytes(found["S12M_TIMECODE"][4:8], sys.byteorder), rate)
     elif "GOP_TIMECODE" in found:
-        code = _from_group(int.from_bytes(found["GOP_TIMECODE"], sys.byteorder))
+        code = _from_gop_header(int.from_bytes(found["GOP_TIMECODE"], sys.byteorder))
     else:
         return None
-    is_unset = not any(code[:4])  # MPEG video must state one, and encoders that have none count from zero
+    # MPEG video must state a timecode, so an encoder that was given none counts from zero.
+    is_unset = not any(code[:4])
     if is_unset or code.hour > 23 or max(code.minute, code.second) > 59:
         return None
     separator = ";" if code.drops_frames else ":"
@@ -47,19 +50,19 @@ def _bits(word: int, lowest: int, count: int) -> int:
     return (word >> lowest) % (1 << count)
 
 
-def _from_group(word: int) -> _Timecode:
-    """The 25 bits in the header of an MPEG group of pictures."""
+def _from_gop_header(word: int) -> _Timecode:
+    """Parse the 25-bit timecode in the header of an MPEG group of pictures."""
     drops_frames = bool(_bits(word, 24, 1))
     return _Timecode(_bits(word, 19, 5), _bits(word, 13, 6), _bits(word, 6, 6), _bits(word, 0, 6), drops_frames)
 
 
 def _from_smpte(word: int, rate: Fraction) -> _Timecode:
-    """SMPTE 12M's decimal digits, in which FFmpeg gives the timecode of H.264 and HEVC."""
+    """Parse the binary-coded decimal of SMPTE 12M, in which FFmpeg gives the timecode of H.264 and HEVC."""
 
     def decimal(lowest: int, bits_of_tens: int) -> int:
         return 10 * _bits(word, lowest + 4, bits_of_tens) + _bits(word, lowest, 4)
 
     frame = decimal(24, 2)
-    if rate > MAX_SMPTE_RATE:
-        frame = 2 * frame + _bits(word, 7 if rate == PAL_DOUBLE_RATE else 23, 1)
+    if rate > MAX_SMPTE_FPS:
+        frame = 2 * frame + _bits(word, 7 if rate == PAL_DOUBLE_FPS else 23, 1)
     return _Timecode(decimal(0, 2), decimal(8, 3), decimal(16, 3), frame, bool(_bits(word, 30, 1)))

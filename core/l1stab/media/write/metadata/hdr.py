@@ -1,7 +1,7 @@
-"""HDR10 metadata in the container, which is the only place that FFV1, ProRes and VP9 have for it.
+"""Writing HDR10 metadata in the container, which is the only place that FFV1, ProRes and VP9 have for it.
 
-PyAV cannot set it on a stream, but does copy it from a template. So we make the template: a Matroska header
-with one empty track.
+PyAV cannot set this metadata on a stream, but it does copy it from a template stream. So this module builds a template:
+a Matroska header with one empty track.
 """
 
 import io
@@ -21,12 +21,12 @@ CODEC_IDS = {
     "libx264": b"V_MPEG4/ISO/AVC",
     "libx265": b"V_MPEGH/ISO/HEVC",
 }
-_VIDEO_TRACK = 1  # Matroska's track type
-_TWO_BYTE_LENGTH = 0x4000  # the bit that marks an EBML length as two bytes long
+_VIDEO_TRACK = 1  # This is Matroska's track type for video.
+_TWO_BYTE_LENGTH = 0x4000  # This bit marks an EBML length as two bytes long.
 
 
-class _Id(IntEnum):
-    """Matroska's elements."""
+class _ElementId(IntEnum):
+    """The IDs of Matroska's elements."""
 
     EBML = 0x1A45DFA3
     DOC_TYPE = 0x4282
@@ -43,7 +43,7 @@ class _Id(IntEnum):
     MAX_CLL = 0x55BC
     MAX_FALL = 0x55BD
     MASTERING_METADATA = 0x55D0
-    RED_X = 0x55D1  # the other chromaticities follow it, and then the most and the least luminance
+    RED_X = 0x55D1  # The other chromaticities follow it, and then the maximum and the minimum luminance.
     CLUSTER = 0x1F43B675
     TIMESTAMP = 0xE7
 
@@ -58,27 +58,32 @@ def add_hdr10_stream(output: OutputContainer, encoder: str, video: Video) -> av.
 
 def _template(encoder: str, video: Video) -> bytes:
     width, height = video.size
-    picture = _element(_Id.VIDEO, _element(_Id.PIXEL_WIDTH, width), _element(_Id.PIXEL_HEIGHT, height), _colour(video))
-    number = _element(_Id.TRACK_NUMBER, 1)
-    kind = _element(_Id.TRACK_TYPE, _VIDEO_TRACK)
-    codec = _element(_Id.CODEC_ID, CODEC_IDS[encoder])
-    tracks = _element(_Id.TRACKS, _element(_Id.TRACK_ENTRY, number, kind, codec, picture))
-    empty_cluster = _element(_Id.CLUSTER, _element(_Id.TIMESTAMP, 0))
-    header = _element(_Id.EBML, _element(_Id.DOC_TYPE, b"matroska"))
-    return header + _element(_Id.SEGMENT, tracks, empty_cluster)
+    picture = _element(
+        _ElementId.VIDEO,
+        _element(_ElementId.PIXEL_WIDTH, width),
+        _element(_ElementId.PIXEL_HEIGHT, height),
+        _colour(video),
+    )
+    number = _element(_ElementId.TRACK_NUMBER, 1)
+    kind = _element(_ElementId.TRACK_TYPE, _VIDEO_TRACK)
+    codec = _element(_ElementId.CODEC_ID, CODEC_IDS[encoder])
+    tracks = _element(_ElementId.TRACKS, _element(_ElementId.TRACK_ENTRY, number, kind, codec, picture))
+    empty_cluster = _element(_ElementId.CLUSTER, _element(_ElementId.TIMESTAMP, 0))
+    header = _element(_ElementId.EBML, _element(_ElementId.DOC_TYPE, b"matroska"))
+    return header + _element(_ElementId.SEGMENT, tracks, empty_cluster)
 
 
 def _colour(video: Video) -> bytes:
     parts = []
     if video.light_level:
         max_content, max_average = video.light_level
-        parts += [_element(_Id.MAX_CLL, max_content), _element(_Id.MAX_FALL, max_average)]
+        parts += [_element(_ElementId.MAX_CLL, max_content), _element(_ElementId.MAX_FALL, max_average)]
     if video.mastering_display:
-        *chromaticities, least, most = video.mastering_display
-        values = [*chromaticities, most, least]
-        fields = [_element(_Id.RED_X + index, value) for index, value in enumerate(values)]
-        parts.append(_element(_Id.MASTERING_METADATA, *fields))
-    return _element(_Id.COLOUR, *parts)
+        *chromaticities, min_luminance, max_luminance = video.mastering_display
+        values = [*chromaticities, max_luminance, min_luminance]
+        fields = [_element(_ElementId.RED_X + index, value) for index, value in enumerate(values)]
+        parts.append(_element(_ElementId.MASTERING_METADATA, *fields))
+    return _element(_ElementId.COLOUR, *parts)
 
 
 def _element(identifier: int, *content: bytes | int | float) -> bytes:

@@ -1,10 +1,10 @@
-"""Which tags each muxer writes, and under which names. It drops the others without a word."""
+"""Which tags each muxer writes, and under which names. A muxer silently drops all others."""
 
 from typing import NamedTuple
 
 HOLDS_ANY_TAG = ("matroska", "webm", "nut", "flv")
 HOLDS_ANY_TRACK_TAG = ("matroska", "webm", "nut")
-IN_HEADERS = {"creation_time", "timecode"}  # QuickTime holds these outside its metadata boxes
+IN_HEADERS = {"creation_time", "timecode"}  # QuickTime stores these tags outside its metadata boxes.
 _QUICKTIME = IN_HEADERS | {"title", "artist", "album", "date", "comment", "genre", "copyright", "keywords", "location"}
 _ITUNES = {"album_artist", "composer", "description", "synopsis", "grouping", "lyrics", "track", "disc", "compilation"}
 _TELEVISION = {"show", "episode_id", "network", "episode_sort", "season_number", "media_type"}
@@ -22,18 +22,19 @@ _HELD_BY_TRACK = {
     "mpegts": {"language"},
     "mxf": {"reel_name"},
 }
-TITLES = {"mpegts": "service_name", "mxf": "material_package_name"}  # what stands for a title there
-MXF_COMMENT = "comment_"  # begins the name of a user's comment, which may be any
+TITLES = {"mpegts": "service_name", "mxf": "material_package_name"}  # These tags take the place of a title.
+MXF_COMMENT = "comment_"  # MXF holds a tag of any name as a user comment, if the name has this prefix.
 
 
-class Placed(NamedTuple):
-    held: dict[str, str]  # by the muxer's names
-    renamed: list[str]  # each as "old to new"
-    unplaced: dict[str, str]
+class PlacedTags(NamedTuple):
+    held: dict[str, str]  # The tags that the muxer writes, under its names for them.
+    renamed: list[str]  # An entry "old to new" for each tag that was renamed.
+    unplaced: dict[str, str]  # The tags that the muxer would drop.
 
 
-def place(tags: dict[str, str], muxer: str) -> Placed:
-    placed = Placed({}, [], {})
+def place(tags: dict[str, str], muxer: str) -> PlacedTags:
+    """Sort a file's tags by whether a muxer holds them, renaming those that it holds under another name."""
+    placed = PlacedTags({}, [], {})
     taken = {key.lower() for key in tags}
     for key, value in tags.items():
         if holds(muxer, key):

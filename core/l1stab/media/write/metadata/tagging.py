@@ -1,133 +1,184 @@
-"""The source's tags on their way into one output: through the muxer, as boxes afterwards, or into a note."""
+"""Deciding what becomes of each of the source's tags in one output.
+
+A tag is handed to the muxer, or is added to the finished file as an MP4 box, or is named in a note as left out.
+"""
 
 import re
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import av
 from av.container import InputContainer, OutputContainer
-from av.stream import Stream
+from av.stream import Disposition, Stream
 
 from ...mp4 import carrying
 from ...mp4.hidden import hidden_tags
-from ...mp4.reading import Metadata
+from ...mp4.reading import Mp4Metadata
 from ...read.source import Source
 from ..containers import QUICKTIME
 from . import avchd, tag_places, tags
 
-_ISO_6709 = re.compile(r"([+-][0-9.]+){2,3}/?")
-_REVERSED_DOMAIN = "com."  # begins the keys of Apple and Android
+_ISO_6709 = re.compile(r"([+-][0-9.]+){2,3}/?")  # This standard gives the form of a location.
+_REVERSED_DOMAIN = "com."  # Apple's and Android's keys begin with this.
+# With this option for their own ffmpeg, the user chooses where the tags come from.
+_CHOOSES_TAGS = re.compile(r"(^|\s)-map_metadata(:g)?\s")
+# These options empty a tag or replace the location. The source's boxes would bring the old value back.
+_REMOVES_TAG = re.compile(r"""-metadata(:g)?\s+["']?(location[^=\s]*=|[^=\s]+=["']{0,2}(\s|$))""")
+# These options make a fragmented or encrypted file, to which boxes cannot be added.
+_CHANGES_LAYOUT = re.compile(r"-movflags\s+\S*(frag_|empty_moov|dash|cmaf|isml)|-(min_)?frag_|-encryption_scheme")
+
+
+@dataclass
+class _HiddenMetadata:
+    """The source's metadata that FFmpeg does not show as tags."""
+
+    tags: dict[str, str] = field(default_factory=dict)  # What can be written as plain tags.
+    boxes: Mp4Metadata | None = None  # The source's boxes, if the output takes them.
+    lost: list[str] = field(default_factory=list)  # The names of what the output cannot hold.
+    notes: list[str] = field(default_factory=list)
 
 
 class Tagging:
-    """Adds to `notes` what is converted or left out."""
+    """The tags, timecode and chapters of one output. All decisions are made here, and no method changes them.
 
-    def __init__(self, source: Source, original: InputContainer, notes: list[str]) -> None:
-        self._source, self._original, self._notes = source, original, notes
-        self._boxes: Metadata | None = None  # for the finished file
-        self._takes_boxes = False
-        self.copies_boxes = False  # the source's own, which hold all of its tags
-        self._hidden: dict[str, str] = {}  # tags that FFmpeg does not show
-        self._lost: list[str] = []
-        self._muxer = ""
+    `original` is the source's open file. `size` is the output's upright size. `ffmpeg_options` are the user's options
+    for their own ffmpeg, if that writes the output.
+    """
 
-    def plan(self, muxer: str, size: tuple[int, int], takes_boxes: bool) -> None:
-        self._muxer, self._takes_boxes = muxer, takes_boxes
-        self._find_camera_data()
-        if not tags.is_quicktime(self._original):
-            return
-        metadata, notes = carrying.true_metadata(self._source, size)
-        self._notes += notes
-        if metadata is None:
-            return
-        if takes_boxes:
-            self._boxes, self.copies_boxes = metadata, True
-        else:
-            shown = [self._original.metadata] + [stream.metadata for stream in self._original.streams]
-            plain, others = hidden_tags(metadata, shown)
-            self._hidden |= plain
-            self._lost += others
+    def __init__(
+        self, source: Source, original: InputContainer, muxer: str, size: tuple[int, int], ffmpeg_options: str
+    ) -> None:
+        assert source.decoder.stream_index is not None
+        self._source_name, self._original, self._muxer = source.name, original, muxer
+        self._video = original.streams[source.decoder.stream_index]
 
-    def _find_camera_data(self) -> None:
-        if "SEI_UNREGISTERED" not in self._source.side_data:
-            return
-        entries = avchd.camera_data(self._source)
-        if date := avchd.recording_date(entries):
-            self._hidden["creation_time"] = date
-        if entries.keys() - {avchd.ZONE_AND_MONTH, avchd.DAY_AND_TIME}:
-            self._notes.append("the camera's data in its bitstream, such as exposure and GPS, is left out")
+        user_chooses = bool(_CHOOSES_TAGS.search(ffmpeg_options))
+        forbids_boxes = user_chooses or _CHANGES_LAYOUT.search(ffmpeg_options) or _REMOVES_TAG.search(ffmpeg_options)
+        takes_boxes = muxer in QUICKTIME and not forbids_boxes
+        hidden = _HiddenMetadata() if user_chooses else _hidden_metadata(source, original, size, takes_boxes)
+        self._boxes = hidden.boxes
+        self.copies_boxes = hidden.boxes is not None  # Whether the source's own boxes, with all its tags, are copied.
 
-    def needs_keys(self, muxer: str) -> list[str]:
-        """The tags that a QuickTime muxer has no box for, unless they will be added to the finished file."""
-        if self._takes_boxes or muxer not in QUICKTIME:
-            return []
-        return list(tag_places.place(self._file_tags(), muxer).unplaced)
-
-    def _file_tags(self) -> dict[str, str]:
-        found = self._hidden | tags.file_tags(self._source, self._original)
-        title = tag_places.TITLES.get(self._original.format.name)
-        if title and title in found and self._muxer != self._original.format.name:
-            found.setdefault("title", found.pop(title))
-        return found
-
-    def attach(self, output: OutputContainer, video: av.VideoStream | None, muxer: str, writes_keys: bool) -> None:
-        """`writes_keys` says that the muxer was told to write tags of any name."""
-        wanted = self._file_tags()
-        reel = tags.stated(self._original, "reel_name")
-        if self.copies_boxes:
-            wanted = {key: value for key, value in wanted.items() if key in tag_places.IN_HEADERS}
-        elif reel and not any(key.lower() == "reel_name" for key in wanted):
-            wanted["reel_name"] = reel
-        held, renamed, unplaced = tag_places.place(wanted, muxer)
+        file_tags = _file_tags(source, original, hidden, muxer)
+        writes_keys = muxer in QUICKTIME and not takes_boxes and _should_write_keys(file_tags, original, muxer)
+        self.muxer_flags = "+use_metadata_tags" if writes_keys else ""  # Further `movflags` for the muxer.
+        wanted = self._tags_for_muxer(file_tags)
+        self._held, renamed, unplaced = tag_places.place(wanted, muxer)
         if writes_keys:
-            held, unplaced = held | unplaced, {}
-        elif self._takes_boxes and not self.copies_boxes:
-            self._boxes, unplaced = _boxes_for(held, unplaced, muxer), {}
-        output.metadata.update(held)
-        self._lost += map(str.lower, unplaced)
+            self._held, unplaced = self._held | unplaced, {}
+        elif takes_boxes and not self.copies_boxes:
+            self._boxes, unplaced = _boxes_for(self._held, unplaced, muxer), {}
+        self._also_on_video = {key: wanted[key] for key in ("timecode", "reel_name") if key in wanted}
+
+        lost = [*hidden.lost, *map(str.lower, unplaced), *self.lost_track_tags(self._video)]
+        self._chapters = tags.chapters(source, original)
+        if self._chapters and muxer not in tags.HOLDS_CHAPTERS:
+            self._chapters = []
+            lost.append("chapters")
+        self.notes = list(hidden.notes)  # Messages for the user on what is converted or left out.
         if renamed:
-            self._notes.append(f"tags are converted, as {muxer} cannot hold their names: {', '.join(renamed)}")
+            self.notes.append(f"tags are converted, as {muxer} cannot hold their names: {', '.join(renamed)}")
+        self.notes += _loss_notes(lost, muxer)
 
-        assert self._source.decoder.stream_index is not None
-        old_video = self._original.streams[self._source.decoder.stream_index]
-        video_tags = self.for_track(old_video, muxer)
-        if video is not None:
-            video.metadata.update(video_tags)
-            video.metadata.update({key: wanted[key] for key in ("timecode", "reel_name") if key in wanted})
-            video.disposition = old_video.disposition
-        if chapters := tags.chapters(self._source, self._original):
-            if muxer in tags.HOLDS_CHAPTERS:
-                output.set_chapters(chapters)
-            else:
-                self._lost.append("chapters")
-        self.note_losses(muxer)
+    def _tags_for_muxer(self, file_tags: dict[str, str]) -> dict[str, str]:
+        """The file's tags, without those that the copied boxes hold, or else with the reel name of any track."""
+        if self.copies_boxes:
+            return {key: value for key, value in file_tags.items() if key in tag_places.IN_HEADERS}
+        reel = tags.stated(self._original, "reel_name")
+        if reel and not any(key.lower() == "reel_name" for key in file_tags):
+            return file_tags | {"reel_name": reel}
+        return file_tags
 
-    def for_track(self, stream: Stream, muxer: str) -> dict[str, str]:
-        muxer = self._muxer or muxer  # the output's, though the track may first go into another file
-        wanted = tags.track_tags(stream, self._original)
-        if not self.copies_boxes:
-            lost = (key for key in tags.notable(wanted, stream) if not tag_places.track_holds(muxer, key))
-            self._lost += [f"the {key} of stream {stream.index}" for key in lost if key.lower() != "reel_name"]
-        return wanted
+    def write_tags(self, output: OutputContainer, video: av.VideoStream) -> None:
+        """Give the tags and chapters to a container that has not begun writing, and to the new video stream."""
+        output.metadata.update(self._held)
+        video.metadata.update(self.track_tags(self._video) | self._also_on_video)
+        video.disposition = self._video.disposition
+        if self._chapters:
+            output.set_chapters(self._chapters)
 
-    def note_losses(self, muxer: str) -> None:
-        if self._lost:
-            self._notes.append(f"left out, as {self._muxer or muxer} cannot hold them: {carrying.listed(self._lost)}")
-        self._lost = []
+    def track_tags(self, stream: Stream) -> dict[str, str]:
+        """The tags for the output's counterpart of one of the source's streams."""
+        return tags.track_tags(stream, self._original)
 
-    def leave_all(self, where: str) -> None:
-        self.plan(where, self._source.video.upright_size, takes_boxes=False)
-        self._lost += self._file_tags()
-        if tags.chapters(self._source, self._original):
-            self._lost.append("chapters")
-        self.note_losses(where)
+    def lost_track_tags(self, stream: Stream) -> list[str]:
+        """The names of those tags of a stream that the muxer drops and that the user might miss."""
+        if self.copies_boxes:
+            return []
+        notable = tags.notable(self.track_tags(stream), stream)
+        lost = (key for key in notable if not tag_places.track_holds(self._muxer, key))
+        return [f"the {key} of stream {stream.index}" for key in lost if key.lower() != "reel_name"]
 
-    def write_into(self, path: Path) -> None:
+    def notes_for_tracks(self, streams: list[Stream]) -> list[str]:
+        """A note that names the tags that these streams lose, if they lose any."""
+        return _loss_notes([name for stream in streams for name in self.lost_track_tags(stream)], self._muxer)
+
+    def write_boxes(self, finished: Path) -> None:
+        """Add the metadata boxes to a file that the muxer has closed, if it takes any."""
         if self._boxes is not None:
-            carrying.write_into(path, self._boxes, self._source.name)
+            carrying.write_into(finished, self._boxes, self._source_name)
 
 
-def _boxes_for(held: dict[str, str], unplaced: dict[str, str], muxer: str) -> Metadata:
-    """For MP4 the muxer writes a location only as `loci`, which photo libraries pass over."""
+def tag_notes_for_images(source: Source, original: InputContainer) -> list[str]:
+    """Notes that name all of a video's tags and chapters, since images hold none of them."""
+    hidden = _hidden_metadata(source, original, source.video.upright_size, takes_boxes=False)
+    lost = [*hidden.lost, *_file_tags(source, original, hidden, None)]
+    if tags.chapters(source, original):
+        lost.append("chapters")
+    return hidden.notes + _loss_notes(lost, "images")
+
+
+def _hidden_metadata(
+    source: Source, original: InputContainer, size: tuple[int, int], takes_boxes: bool
+) -> _HiddenMetadata:
+    """Read the camera's data from the bitstream, and the metadata boxes from an MP4 or MOV file."""
+    hidden = _HiddenMetadata()
+    if "SEI_UNREGISTERED" in source.side_data:
+        entries = avchd.camera_data(source)
+        if date := avchd.recording_date(entries):
+            hidden.tags["creation_time"] = date
+        if entries.keys() - {avchd.ZONE_AND_MONTH, avchd.DAY_AND_TIME}:
+            hidden.notes.append("the camera's data in its bitstream, such as exposure and GPS, is left out")
+    if not tags.is_quicktime(original):
+        return hidden
+    boxes, notes = carrying.revised_metadata(source, size)
+    hidden.notes += notes
+    if takes_boxes:
+        hidden.boxes = boxes
+    elif boxes is not None:
+        shown = [original.metadata] + [stream.metadata for stream in original.streams]
+        plain, hidden.lost = hidden_tags(boxes, shown)
+        hidden.tags |= plain
+    return hidden
+
+
+def _file_tags(source: Source, original: InputContainer, hidden: _HiddenMetadata, muxer: str | None) -> dict[str, str]:
+    """All of the file's tags. If the container changes, a tag that takes the place of a title is renamed `title`."""
+    found = hidden.tags | tags.file_tags(source, original)
+    title = tag_places.TITLES.get(original.format.name)
+    if title and title in found and muxer != original.format.name:
+        found.setdefault("title", found.pop(title))
+    return found
+
+
+def _should_write_keys(file_tags: dict[str, str], original: InputContainer, muxer: str) -> bool:
+    """Whether a QuickTime muxer should store the tags under keys, which lets it hold tags of any name.
+
+    The keys take the `meta` box that an MP4 needs for cover art, and the cover art is preferred.
+    """
+    has_cover = any(stream.disposition & Disposition.attached_pic for stream in original.streams)
+    return bool(tag_places.place(file_tags, muxer).unplaced) and not (muxer == "mp4" and has_cover)
+
+
+def _loss_notes(lost: list[str], output_format: str) -> list[str]:
+    return [f"left out, as {output_format} cannot hold them: {carrying.listed(lost)}"] if lost else []
+
+
+def _boxes_for(held: dict[str, str], unplaced: dict[str, str], muxer: str) -> Mp4Metadata:
+    """Boxes for the tags that the muxer would drop, and for the location of an MP4.
+
+    The MP4 muxer writes a location only as a `loci` box, which photo libraries ignore.
+    """
     location = next((value for key, value in held.items() if key.lower() == "location"), "")
     needs_location = muxer == "mp4" and _ISO_6709.fullmatch(location)
     keyed = {_key(name): value for name, value in unplaced.items()}
@@ -135,7 +186,7 @@ def _boxes_for(held: dict[str, str], unplaced: dict[str, str], muxer: str) -> Me
 
 
 def _key(name: str) -> str:
-    """Matroska turns names into capitals, and Apple's software heeds the case."""
+    """A tag's name in its original case. Matroska turns names into capitals, but Apple's keys are case-sensitive."""
     if name.isupper() and name.lower().startswith(_REVERSED_DOMAIN):
         return name.lower().replace("iso6709", "ISO6709")
     return name

@@ -1,4 +1,4 @@
-"""The source's tags, timecode and chapters, as they are true of the output."""
+"""The source's tags, timecode and chapters, corrected for the output."""
 
 from __future__ import annotations
 
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from av.container.core import Chapter
 
 HOLDS_CHAPTERS = (*QUICKTIME, "matroska", "webm", "nut")
-# Tags about the old file's encoding, which would be false of the new one.
-_STALE = (
+# Tags that begin like this describe the old file's encoding, and would be wrong in the new one.
+_STALE_PREFIXES = (
     "encoder",
     "major_brand",
     "minor_version",
@@ -33,37 +33,38 @@ _STALE = (
     "alpha_mode",
     "com.android.video.temporal_layers_count",
 )
-# What an MXF file says of its own identity and of the library that wrote it.
-_STALE_IN_MXF = ("uid", "umid", "operational_pattern_ul", "_version_num", "application_platform")
+# Tags that end like this identify an MXF file, or the library that wrote it.
+_STALE_MXF_SUFFIXES = ("uid", "umid", "operational_pattern_ul", "_version_num", "application_platform")
 _MXF_WRITER = ("company_name", "product_name", "product_version")
-# What FFmpeg writes when it is told nothing.
+# FFmpeg writes these values when it is given none.
 _DEFAULTS = {("service_name", "Service01"), ("service_provider", "FFmpeg"), ("language", "und")}
-_OF_EVERY_TRACK = ("handler_name", "vendor_id", "creation_time", "timecode")  # their loss says nothing new
+# Nearly every track has these tags, so their loss is not reported.
+_ROUTINE_TRACK_TAGS = ("handler_name", "vendor_id", "creation_time", "timecode")
 
 
 def is_quicktime(container: InputContainer) -> bool:
     return container.format.name.startswith("mov,")
 
 
-def _still_true(metadata: dict[str, str], original: InputContainer) -> dict[str, str]:
-    tags = {key: value for key, value in metadata.items() if not key.lower().startswith(_STALE)}
+def _without_stale(metadata: dict[str, str], original: InputContainer) -> dict[str, str]:
+    tags = {key: value for key, value in metadata.items() if not key.lower().startswith(_STALE_PREFIXES)}
     if original.format.name == "mxf":
-        stale = _STALE_IN_MXF + (_MXF_WRITER if tags.get("company_name") == "FFmpeg" else ())
+        stale = _STALE_MXF_SUFFIXES + (_MXF_WRITER if tags.get("company_name") == "FFmpeg" else ())
         tags = {key: value for key, value in tags.items() if not key.endswith(stale)}
-    names_muxer = tags.get("software", "").startswith("Lavf")  # as in AVI
+    names_muxer = tags.get("software", "").startswith("Lavf")  # FFmpeg names itself like this in AVI.
     if names_muxer:
         del tags["software"]
     return tags
 
 
 def file_tags(source: Source, original: InputContainer) -> dict[str, str]:
-    """With the timecode of the output's first frame, wherever the source states one."""
-    tags = _still_true(_service(original) | original.metadata, original)
+    """The file's tags, with the timecode of the output's first frame if the source states one anywhere."""
+    tags = _without_stale(_service(original) | original.metadata, original)
     for key, value in list(tags.items()):
-        only_adds_language = "-" in key and tags.get(key.rpartition("-")[0]) == value  # such as location-eng
+        only_adds_language = "-" in key and tags.get(key.rpartition("-")[0]) == value  # An example is location-eng.
         if only_adds_language or key.lower() == "timecode":
             del tags[key]
-    if original.format.name == "mxf" and "modification_date" in tags:  # the only date that it has
+    if original.format.name == "mxf" and "modification_date" in tags:  # MXF has no other date.
         tags["creation_time"] = tags.pop("modification_date")
     if timecode := _first_timecode(source, original):
         tags["timecode"] = timecode
@@ -71,7 +72,7 @@ def file_tags(source: Source, original: InputContainer) -> dict[str, str]:
 
 
 def _service(original: InputContainer) -> dict[str, str]:
-    """The name and provider of a broadcast's one programme. PyAV 18 does not show them."""
+    """The name and provider of a broadcast that has a single programme. PyAV 18 does not show them."""
     programs = list(getattr(original, "programs", ()))
     if original.format.name != "mpegts" or len(programs) != 1:
         return {}
@@ -79,26 +80,29 @@ def _service(original: InputContainer) -> dict[str, str]:
 
 
 def track_tags(stream: Stream, original: InputContainer) -> dict[str, str]:
-    tags = _still_true(stream.metadata, original)
-    if is_quicktime(original) and "name" in tags:  # FFmpeg reads a track's title under another name than it writes
+    tags = _without_stale(stream.metadata, original)
+    if is_quicktime(original) and "name" in tags:  # FFmpeg writes a track's `title`, but reads it back as `name`.
         tags.setdefault("title", tags.pop("name"))
     return {key: value for key, value in tags.items() if key.lower() != "timecode"}
 
 
 def notable(tags: dict[str, str], stream: Stream) -> list[str]:
-    """Those of a track's tags that somebody may miss. Cameras give even their pictures a language."""
-    trivial = _OF_EVERY_TRACK + (("language",) if stream.type in ("video", "data") else ())
+    """The names of a track's tags that the user might miss.
+
+    The language of a video or data track does not count, since cameras state one for every track.
+    """
+    trivial = _ROUTINE_TRACK_TAGS + (("language",) if stream.type in ("video", "data") else ())
     return [key for key, value in tags.items() if key.lower() not in trivial and (key, value) not in _DEFAULTS]
 
 
 def stated(original: InputContainer, name: str) -> str | None:
-    """A tag of the file, or else of the first stream that has it."""
+    """The value of a tag in the file, or else in the first stream that has it."""
     places = [original.metadata] + [stream.metadata for stream in original.streams]
     return next((value for tags in places for key, value in tags.items() if key.lower() == name), None)
 
 
 def _first_timecode(source: Source, original: InputContainer) -> str | None:
-    """The container's, or else the bitstream's."""
+    """The timecode of the output's first frame, taken from the container or else from the bitstream."""
     code, time = stated(original, "timecode"), source.decoder.zero
     if code is None:
         assert source.decoder.stream_index is not None
@@ -111,13 +115,15 @@ def _first_timecode(source: Source, original: InputContainer) -> str | None:
 
 
 def chapters(source: Source, original: InputContainer) -> list[Chapter]:
-    """Those within the clip, cut to it and on the output's clock."""
+    """The chapters within the clip, trimmed to it and moved to the output's clock."""
     kept = []
     for chapter in original.chapters():
         tick = fraction(chapter["time_base"])
         start = max(chapter["start"] * tick, source.origin)
         end = min(chapter["end"] * tick, clip_end(source))
-        is_marker = start == end and not source.clip.start  # with a start, it may be a chapter cut to nothing
+        # A chapter without a duration is a marker. If the clip has a start, it may instead be one that was trimmed
+        # away.
+        is_marker = start == end and not source.clip.start
         if start < end or is_marker:
             moved = chapter.copy()
             moved["start"] = round((start - source.origin) / tick)

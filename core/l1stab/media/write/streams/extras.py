@@ -1,7 +1,6 @@
-"""Everything in the source but its video: other tracks, cover art, attachments, chapters and tags."""
+"""Copying everything in the source but its video: other tracks, cover art, attachments, chapters and tags."""
 
 import logging
-import re
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -14,20 +13,18 @@ from av.stream import Discard, Disposition, Stream
 from ...files import OLD_PYAV, open_input
 from ...read.source import Source
 from ..containers import QUICKTIME
-from ..metadata.tagging import Tagging
+from ..metadata.tagging import Tagging, tag_notes_for_images
 from . import packets, tracks
 
-LEAD_IN_SEARCH = 64  # packets within which each audio track's first is looked for
-# Options for the user's own ffmpeg: those that pick the tags, and those whose files take no boxes afterwards.
-_CHOOSES_TAGS = re.compile(r"(^|\s)-map_metadata(:g)?\s")
-_REMOVES_TAG = re.compile(r"""-metadata(:g)?\s+["']?(location[^=\s]*=|[^=\s]+=["']{0,2}(\s|$))""")
-_CHANGES_LAYOUT = re.compile(r"-movflags\s+\S*(frag_|empty_moov|dash|cmaf|isml)|-(min_)?frag_|-encryption_scheme")
+LEAD_IN_SEARCH_PACKETS = 64  # The first packet of each audio track is looked for among this many.
 _COVERS = {"mjpeg": ("cover.jpg", "image/jpeg"), "png": ("cover.png", "image/png"), "bmp": ("cover.bmp", "image/bmp")}
 
 log = logging.getLogger(__name__)
 
 
-class Cover(NamedTuple):
+class CoverArt(NamedTuple):
+    """A cover picture as a Matroska attachment."""
+
     name: str
     mime_type: str
     data: bytes
@@ -47,115 +44,119 @@ def _describe(stream: Stream) -> str:
 
 
 def _is_made_by_muxer(stream: Stream) -> bool:
-    # A data track that only refers to the timecode track has that tag too.
+    # A data track that only refers to the timecode track has the same tag, but it has a known codec.
     is_timecode = "timecode" in stream.metadata and tracks.codec_name(stream) == "unknown"
     return stream.type == "data" and (is_timecode or stream.discard == Discard.all)
 
 
 def real_streams(container: InputContainer) -> list[Stream]:
-    """All but the timecode and chapter tracks, which a muxer makes anew."""
+    """A file's streams without the timecode and chapter tracks, which a muxer makes anew."""
     return [stream for stream in container.streams if not _is_made_by_muxer(stream)]
 
 
+def _other_streams(source: Source, original: InputContainer) -> list[Stream]:
+    return [stream for stream in real_streams(original) if stream.index != source.decoder.stream_index]
+
+
+def notes_for_images(source: Source, original: InputContainer | None) -> list[str]:
+    """Notes that name the source's other streams and its tags, since a series of images holds none of them."""
+    if original is None:
+        return []
+    streams = _other_streams(source, original)
+    notes = [f"images cannot hold {', '.join(map(_describe, streams))}"] if streams else []
+    return notes + tag_notes_for_images(source, original)
+
+
 class Extras:
-    """Reads the source a second time, for all but the video. `notes` names what was converted or left out."""
+    """All that one output takes from the source besides the video. The methods do not depend on each other.
 
-    def __init__(self, source: Source) -> None:
-        self.source = source
-        self.notes: list[str] = []
-        self._input = None if source.decoder.stream_index is None else open_input(source.name)
-        self._tagging = Tagging(source, self._input, self.notes) if self._input else None
-        self._writes_keys = False
-        self._tracks: dict[int, tracks.Track] = {}  # by their index in the source
-        self._covers: list[av.Packet] = []
-        self.covers_attached: list[Cover] = []  # Matroska's, which are its last streams
-        self._hides_lead_in = False
-        self._packets = self._read()
-        self._held: av.Packet | None = None  # read, but not yet due
+    `original` is the source's file, opened for this purpose, or None for a series of images, which has no extras.
+    `size` is the output's upright size. `ffmpeg_options` are the user's options for their own ffmpeg, if they use it.
+    """
 
-    def close(self) -> None:
-        if self._input:
-            self._input.close()
+    def __init__(
+        self,
+        source: Source,
+        original: InputContainer | None,
+        muxer: str,
+        size: tuple[int, int],
+        ffmpeg_options: str | None = None,
+    ) -> None:
+        self._source, self._original = source, original
+        self._tagging = None if original is None else Tagging(source, original, muxer, size, ffmpeg_options or "")
+        self.muxer_flags = self._tagging.muxer_flags if self._tagging else ""  # Further `movflags` for the muxer.
+        self.notes = self._tagging.notes if self._tagging else []  # Messages on tags that are renamed or left out.
 
-    def _others(self) -> list[Stream]:
-        if not self._input:
-            return []
-        return [stream for stream in real_streams(self._input) if stream.index != self.source.decoder.stream_index]
-
-    def leave_all(self, where: str) -> None:
-        if streams := self._others():
-            self.notes.append(f"{where} cannot hold {', '.join(map(_describe, streams))}")
+    def write_tags(self, output: OutputContainer, video: av.VideoStream) -> None:
+        """Give the tags, timecode and chapters to a container that has not begun writing, and to the new video."""
         if self._tagging:
-            self._tagging.leave_all(where)
+            self._tagging.write_tags(output, video)
 
-    def plan_boxes(self, muxer: str, size: tuple[int, int], ffmpeg_options: str | None = None) -> None:
-        """Before all else, settle what becomes of an MP4's or MOV's metadata boxes. `size` is the output's, upright.
+    def add_streams(self, output: OutputContainer, blu_ray: bool) -> "OtherStreams":
+        """Add the source's other streams to a container that has not begun writing. The result gives their packets."""
+        return OtherStreams(self._source, self._original, self._tagging, output, blu_ray)
 
-        This promises a call of `carry_boxes`.
-        """
-        options = ffmpeg_options or ""
-        if self._tagging and not _CHOOSES_TAGS.search(options):
-            takes_boxes = muxer in QUICKTIME and not (_CHANGES_LAYOUT.search(options) or _REMOVES_TAG.search(options))
-            self._tagging.plan(muxer, size, takes_boxes)
-
-    def carry_boxes(self, finished: Path) -> None:
-        """Put the metadata boxes into the file that the muxer has closed, if it takes any."""
+    def write_boxes(self, finished: Path) -> None:
+        """Add the metadata boxes to a file that the muxer has closed, if it takes any."""
         if self._tagging:
-            self._tagging.write_into(finished)
+            self._tagging.write_boxes(finished)
 
-    def muxer_flags(self, muxer: str) -> str:
-        """Without `carry_boxes`, QuickTime keeps tags of any name only in the box that cover art needs."""
-        has_cover = any(_is_cover(stream) for stream in self._others())
-        needs_keys = bool(self._tagging and self._tagging.needs_keys(muxer))
-        self._writes_keys = self._writes_keys or (needs_keys and not (muxer == "mp4" and has_cover))
-        return "+use_metadata_tags" if self._writes_keys and muxer in QUICKTIME else ""
 
-    def attach_tags(self, output: OutputContainer, video: av.VideoStream | None, muxer: str) -> None:
-        """Copy the tags, timecode and chapters, as far as `muxer` holds them. `video` is the new stream, if any."""
-        if self._tagging:
-            self._tagging.attach(output, video, muxer, self._writes_keys and muxer in QUICKTIME)
+class OtherStreams:
+    """The streams that `Extras.add_streams` has added to a container, and the packets for them."""
 
-    def attach_streams(self, output: OutputContainer, blu_ray: bool) -> None:
-        muxer, left = output.format.name, []
-        # Matroska wants its attachments after its tracks.
-        ordered = sorted(self._others(), key=lambda stream: (_is_cover(stream), stream.type == "attachment"))
-        for stream in ordered:
-            if not self._carry(stream, output, blu_ray):
-                left.append(_describe(stream))
-        if self._tagging:
-            self._tagging.note_losses(muxer)
-        self._hides_lead_in = muxer in QUICKTIME
-        if muxer == "matroska" and not OLD_PYAV:
-            self._state_lead_in()
-        if left:
-            matroska_may_help = muxer != "matroska" and any("data" not in item for item in left)
+    def __init__(
+        self,
+        source: Source,
+        original: InputContainer | None,
+        tagging: Tagging | None,
+        output: OutputContainer,
+        blu_ray: bool,
+    ) -> None:
+        self._source, self._output, self._muxer = source, output, output.format.name
+        self.notes: list[str] = []  # Messages for the user on streams that are converted or left out.
+        self.attached_covers: list[CoverArt] = []  # Matroska's cover pictures, which are its last streams.
+        self._tracks: dict[int, tracks.OutputTrack] = {}  # The keys are the streams' indices in the source.
+        self._cover_packets: list[av.Packet] = []
+        self._packets: Iterator[av.Packet] = iter(())
+        self._held: av.Packet | None = None  # A packet that has been read, but is not yet due.
+        if original is None or tagging is None:
+            return
+
+        # Matroska needs its attachments to come after its tracks.
+        ordered = sorted(_other_streams(source, original), key=lambda s: (_is_cover(s), s.type == "attachment"))
+        left_out = [stream for stream in ordered if not self._add(stream, tagging, blu_ray)]
+        self.notes += tagging.notes_for_tracks([original.streams[index] for index in self._tracks])
+        if left_out:
+            matroska_may_help = self._muxer != "matroska" and any(stream.type != "data" for stream in left_out)
             remedy = "; .mkv holds the most" if matroska_may_help else ""
-            self.notes.append(f"left out, as {muxer} cannot hold them: {', '.join(left)}{remedy}")
+            names = ", ".join(map(_describe, left_out))
+            self.notes.append(f"left out, as {self._muxer} cannot hold them: {names}{remedy}")
+        self._packets = self._read(original)
+        if self._muxer == "matroska" and not OLD_PYAV:
+            self._state_lead_in()
 
-    def _state_lead_in(self) -> None:
-        """Sound before zero only primes its decoder. Unless Matroska is told so, it plays it and delays the rest."""
-        first = list(islice(self._packets, LEAD_IN_SEARCH))
-        self._packets = chain(first, self._packets)
-        for track in self._tracks.values():
-            if not isinstance(track, tracks.Copied) or not isinstance(track.stream, av.AudioStream):
-                continue
-            packet = next((packet for packet in first if packet.stream is track.stream), None)
-            if packet is not None and packet.pts is not None and packet.pts < 0:
-                lead_in = -packet.pts * float(packet.time_base)
-                context = track.stream.codec_context
-                context.initial_padding = round(lead_in * context.sample_rate)
+    def until(self, seconds: float) -> Iterator[av.Packet]:
+        """The next packets, up to this time in the output."""
+        while (packet := self._held or next(self._packets, None)) is not None:
+            if packets.decoding_time(packet) > seconds:
+                self._held = packet
+                return
+            self._held = None
+            yield packet
 
-    def _carry(self, stream: Stream, output: OutputContainer, blu_ray: bool) -> bool:
-        muxer = output.format.name
-        assert self._tagging
+    def _add(self, stream: Stream, tagging: Tagging, blu_ray: bool) -> bool:
+        """Add a counterpart of one stream to the output. Returns False if the output cannot hold it."""
+        output, muxer = self._output, self._muxer
         if _is_cover(stream):
-            is_in_boxes = self._tagging.copies_boxes and not stream.id  # it is no track, but one of iTunes' tags
-            return is_in_boxes or self._carry_cover(stream, output)
+            # A cover without a track ID is one of the iTunes tags, and so is copied with the boxes.
+            is_in_boxes = tagging.copies_boxes and not stream.id
+            return is_in_boxes or self._add_cover(stream)
         if stream.type == "attachment":
             return muxer == "matroska" and output.add_stream_from_template(stream) is not None
-        track: tracks.Track
+        track: tracks.OutputTrack
         if tracks.fits(stream, muxer, blu_ray):
-            track = tracks.Copied(stream, output)
+            track = tracks.CopiedTrack(stream, output)
             if stream.type == "video":
                 self.notes.append(f"{_describe(stream)} is copied without being stabilized")
         elif converted := tracks.converted(stream, output, muxer):
@@ -166,51 +167,59 @@ class Extras:
         else:
             return False
         log.info("%s becomes %s", _describe(stream), tracks.codec_name(track.stream))
-        track.stream.metadata.update(self._tagging.for_track(stream, muxer))
+        track.stream.metadata.update(tagging.track_tags(stream))
         track.stream.disposition = stream.disposition
         self._tracks[stream.index] = track
         return True
 
-    def _carry_cover(self, stream: Stream, output: OutputContainer) -> bool:
-        muxer, known = output.format.name, _COVERS.get(tracks.codec_name(stream))
-        if not known or muxer not in ("mp4", "matroska"):
+    def _add_cover(self, stream: Stream) -> bool:
+        known = _COVERS.get(tracks.codec_name(stream))
+        if not known or self._muxer not in ("mp4", "matroska"):
             return False
-        with open_input(self.source.name) as again:
+        with open_input(self._source.name) as again:
             packet = next(again.demux(again.streams[stream.index]))
-        if muxer == "matroska":
+        if self._muxer == "matroska":
             usual_name, mime_type = known
-            attached = Cover(stream.metadata.get("filename", usual_name), mime_type, bytes(packet))
-            output.add_attachment(attached.name, attached.mime_type, attached.data)
-            self.covers_attached.append(attached)
+            attached = CoverArt(stream.metadata.get("filename", usual_name), mime_type, bytes(packet))
+            self._output.add_attachment(attached.name, attached.mime_type, attached.data)
+            self.attached_covers.append(attached)
         else:
-            cover = output.add_stream_from_template(stream, opaque=True)
+            cover = self._output.add_stream_from_template(stream, opaque=True)
             cover.disposition = Disposition.attached_pic
             packet.stream = cover
             packet.pts = packet.dts = 0
-            self._covers.append(packet)
+            self._cover_packets.append(packet)
         return True
 
-    def until(self, seconds: float) -> Iterator[av.Packet]:
-        """The packets that are due up to this time in the output."""
-        while (packet := self._held or next(self._packets, None)) is not None:
-            if packets.decoding_time(packet) > seconds:
-                self._held = packet
-                return
-            self._held = None
-            yield packet
+    def _state_lead_in(self) -> None:
+        """Tell Matroska how much of each copied audio track lies before time zero.
 
-    def _read(self) -> Iterator[av.Packet]:
-        """Every packet for the output. Nothing runs until the first is asked for, when the tracks are known."""
-        yield from self._covers
-        if not self._input or not self._tracks:
-            return
-        for packet in packets.within_clip(self._input, list(self._tracks), self.source, self._hides_lead_in):
-            yield from _through(self._tracks[packet.stream_index], packet)
+        That sound only primes the decoder. Unless Matroska is told so, it plays that sound and delays everything else.
+        """
+        first = list(islice(self._packets, LEAD_IN_SEARCH_PACKETS))
+        self._packets = chain(first, self._packets)
         for track in self._tracks.values():
-            yield from _through(track, None)
+            if not isinstance(track, tracks.CopiedTrack) or not isinstance(track.stream, av.AudioStream):
+                continue
+            packet = next((packet for packet in first if packet.stream is track.stream), None)
+            if packet is not None and packet.pts is not None and packet.pts < 0:
+                lead_in = -packet.pts * float(packet.time_base)
+                context = track.stream.codec_context
+                context.initial_padding = round(lead_in * context.sample_rate)
+
+    def _read(self, original: InputContainer) -> Iterator[av.Packet]:
+        """Every packet for the added streams, in the order of the source's file."""
+        yield from self._cover_packets
+        if not self._tracks:
+            return
+        hides_lead_in = self._muxer in QUICKTIME
+        for packet in packets.within_clip(original, list(self._tracks), self._source, hides_lead_in):
+            yield from _output_packets(self._tracks[packet.stream_index], packet)
+        for track in self._tracks.values():
+            yield from _output_packets(track, None)
 
 
-def _through(track: tracks.Track, packet: av.Packet | None) -> Iterator[av.Packet]:
-    for result in track.take(packet):
+def _output_packets(track: tracks.OutputTrack, packet: av.Packet | None) -> Iterator[av.Packet]:
+    for result in track.process(packet):
         result.stream = track.stream
         yield result

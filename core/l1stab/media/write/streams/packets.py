@@ -1,4 +1,4 @@
-"""The source's other packets, cut to the clip and moved to the output's clock."""
+"""The packets of the source's other streams, trimmed to the clip and moved to the output's clock."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,41 +13,46 @@ from ...read.decoders import FileDecoder
 from ...read.source import Source
 from ...video import fraction
 
-NO_END = 1e9  # seconds; later than any clip ends
-MAX_INTERLEAVE = 30  # seconds that one track may run ahead of another in a file, so reading goes this far past the end
-PRIMING_PACKETS = 2  # a packet that begins less than this many of its lengths before zero primes the audio decoder
+NO_END_SECONDS = 1e9  # This is later than the end of any clip.
+# One track may run this far ahead of another in a file, so reading continues this far past the clip's end.
+MAX_INTERLEAVE_SECONDS = 30
+# An audio packet that begins less than this many packet durations before zero is needed to prime the decoder.
+PRIMING_PACKETS = 2
 
 
 def clip_end(source: Source) -> Fraction:
-    """In seconds on the source's clock."""
-    return source.decoder.zero + Fraction(source.clip.end or NO_END)
+    """The time at which the clip ends, in seconds on the source's clock."""
+    return source.decoder.zero + Fraction(source.clip.end or NO_END_SECONDS)
 
 
 def decoding_time(packet: av.Packet) -> float:
-    """In seconds, of a packet from an encoder or a track, which give every packet one."""
+    """A packet's decoding time in seconds. The encoder and the output's tracks give every packet one."""
     return cast(int, packet.dts) * float(packet.time_base)
 
 
 def within_clip(
     container: InputContainer, indices: list[int], source: Source, hides_lead_in: bool
 ) -> Iterator[av.Packet]:
-    """The packets of these streams. `hides_lead_in` says that the output can keep what precedes zero from playing."""
+    """The packets of the streams with these indices that lie within the clip.
+
+    `hides_lead_in` means that the output can hold packets before time zero without playing them.
+    """
     assert isinstance(source.decoder, FileDecoder)
     timeline = source.decoder.timeline(container)
     needed = {*indices, *(stream.index for stream in timeline.timed_streams)}
     for stream in container.streams:
         stream.discard = Discard.default if stream.index in needed else Discard.all
-    give_up = clip_end(source) + MAX_INTERLEAVE
-    with suppress(av.FFmpegError, IndexError):  # the video's decoder meets the same damage, and reports it
+    stop_time = clip_end(source) + MAX_INTERLEAVE_SECONDS
+    with suppress(av.FFmpegError, IndexError):  # The video's decoder meets the same damage, and reports it.
         for packet in timeline.packets([container.streams[index] for index in indices]):
-            if packet.pts is not None and packet.pts * fraction(packet.time_base) > give_up:
+            if packet.pts is not None and packet.pts * fraction(packet.time_base) > stop_time:
                 return
             if _retime(packet, source, hides_lead_in):
                 yield packet
 
 
 def _retime(packet: av.Packet, source: Source, hides_lead_in: bool) -> bool:
-    """Move a packet to the output's clock. False if it lies outside the clip."""
+    """Move a packet to the output's clock. Returns False if it lies outside the clip."""
     if packet.pts is None:
         return True
     tick = fraction(packet.time_base)
@@ -58,13 +63,13 @@ def _retime(packet: av.Packet, source: Source, hides_lead_in: bool) -> bool:
     is_before_start = bool(source.clip.start) and packet.pts + max(duration, 1) <= origin
     if is_before_start or packet.pts >= end:
         return False
-    would_be_revealed = packet.is_discard and not hides_lead_in  # an edit list hid it
+    would_be_revealed = packet.is_discard and not hides_lead_in  # The source's edit list hid this packet.
     is_needed_for_priming = packet.pts + PRIMING_PACKETS * duration > origin
     if would_be_revealed and not is_needed_for_priming:
         return False
 
     is_cue = packet.stream is not None and packet.stream.type == "subtitle"
-    if is_cue and duration:  # one that lies across a start or an end is shortened
+    if is_cue and duration:  # A subtitle that spans the clip's start or end is shortened.
         first = max(packet.pts, origin)
         packet.duration = min(packet.pts + duration, end) - first
         packet.pts = packet.dts = first

@@ -1,4 +1,4 @@
-"""The source's other streams, in files from which the user's ffmpeg has only to copy them."""
+"""Writing the source's other streams to files, from which the user's ffmpeg only has to copy them."""
 
 import math
 from contextlib import suppress
@@ -11,31 +11,36 @@ from ....errors import L1StabError
 from ... import files
 from ..containers import create_container, is_blu_ray, muxer_for
 from ..sinks import SinkConfig
-from ..streams.extras import real_streams
+from ..streams.extras import CoverArt, Extras, real_streams
 
 
 @dataclass(frozen=True)
-class Carried:
-    """One stream, as ffmpeg will see it."""
+class SideStream:
+    """One of the other streams, as ffmpeg will find it in its file."""
 
     url: str
     index: int
     type: str
     title: str
-    shift: float  # seconds by which its muxer moved it
+    shift: float  # The seconds by which the muxer of that file moved the stream.
 
 
-def write_carrier(config: SinkConfig) -> list[Carried]:
-    """They are written by the same code as for any output, and mostly in the output's format."""
+def write_side_streams(config: SinkConfig, extras: Extras) -> tuple[list[SideStream], list[CoverArt], list[str]]:
+    """Write the other streams to the scratch folder, with the same code as for any output and mostly in its format.
+
+    Returns the streams that ffmpeg is to copy, the cover pictures that it is to attach, and notes for the user.
+    """
     path, muxer = config.folder / "carrier", muxer_for(config.output)
-    like = config.output.with_suffix(".mov") if muxer == "mxf" else config.output  # MXF needs video
-    container = create_container(files.url(path), like, config.extras.muxer_flags(muxer_for(like)), config.stack)
-    config.extras.attach_streams(container, is_blu_ray(like))
+    # An MXF file cannot be written without video, so MOV takes its place.
+    named_format = config.output.with_suffix(".mov") if muxer == "mxf" else config.output
+    container = create_container(files.url(path), named_format, extras.muxer_flags, config.stack)
+    others = extras.add_streams(container, is_blu_ray(named_format))
+    covers, notes = others.attached_covers, list(others.notes)
     if not container.streams:
-        return []
+        return [], covers, notes
     titles = [title_of(stream) for stream in container.streams]
     first_sound = None
-    for packet in config.extras.until(math.inf):
+    for packet in others.until(math.inf):
         is_sound = packet.stream is not None and packet.stream.type == "audio"
         if first_sound is None and is_sound and packet.pts is not None:
             first_sound = packet.stream_index, packet.pts * float(packet.time_base)
@@ -43,22 +48,25 @@ def write_carrier(config: SinkConfig) -> list[Carried]:
     container.start_encoding()
     container.close()
     streams = []
-    with suppress(L1StabError):  # within a start and an end, it may have no packets
+    with suppress(L1StabError):  # The file cannot be opened if no packet lies between the clip's start and end.
         streams = _read_back(path, first_sound, titles)
-    if muxer == "mxf" and (others := [stream.type for stream in streams if stream.type != "audio"]):
-        config.extras.notes.append(f"left out, as mxf cannot hold them: the other {', '.join(others)} streams")
-        return [stream for stream in streams if stream.type == "audio"]
-    return _with_sound_in_matroska(path, streams) if muxer == "avi" and first_sound else streams
+    if muxer == "mxf" and (not_sound := [stream.type for stream in streams if stream.type != "audio"]):
+        notes.append(f"left out, as mxf cannot hold them: the other {', '.join(not_sound)} streams")
+        streams = [stream for stream in streams if stream.type == "audio"]
+    elif muxer == "avi" and first_sound:
+        streams = _with_sound_in_matroska(path, streams)
+    # Matroska's covers are its last streams. They are attached anew, since ffmpeg would copy them as video tracks.
+    return streams[: len(streams) - len(covers)], covers, notes
 
 
 def title_of(stream: Stream) -> str:
-    """FFmpeg writes a QuickTime track's `title`, and reads it back as `name`."""
+    """A stream's title. FFmpeg writes the `title` of a QuickTime track, but reads it back as `name`."""
     tags = {key.lower(): value for key, value in stream.metadata.items()}
     return tags.get("title") or tags.get("name", "")
 
 
-def _read_back(path: Path, first_sound: tuple[int, float] | None, titles: list[str]) -> list[Carried]:
-    """`first_sound` is the stream and the time of the first audio packet written."""
+def _read_back(path: Path, first_sound: tuple[int, float] | None, titles: list[str]) -> list[SideStream]:
+    """The streams of a written file. `first_sound` is the stream index and time of the first audio packet put in."""
     with files.open_input(path) as container:
         shift = 0.0
         if first_sound:
@@ -68,19 +76,23 @@ def _read_back(path: Path, first_sound: tuple[int, float] | None, titles: list[s
                 shift = packet.pts * float(packet.time_base) - written_at
         title_at = dict(enumerate(titles))
         return [
-            Carried(files.url(path), stream.index, stream.type, title_at.get(stream.index, ""), shift)
+            SideStream(files.url(path), stream.index, stream.type, title_at.get(stream.index, ""), shift)
             for stream in real_streams(container)
         ]
 
 
-def _with_sound_in_matroska(avi: Path, streams: list[Carried]) -> list[Carried]:
-    """AVI states a block size for any codec. Copying from it, ffmpeg counts time in those blocks, not in packets."""
+def _with_sound_in_matroska(avi: Path, streams: list[SideStream]) -> list[SideStream]:
+    """The same streams, with the sound moved from the AVI file into a Matroska file.
+
+    AVI states a block size for every codec. When ffmpeg copies from AVI, it counts time in those blocks rather than in
+    packets.
+    """
     url = files.url(avi.with_name("sound"))
     with files.open_input(avi) as original, files.open_muxer(url, "matroska") as copy:
-        twins = {old.index: copy.add_stream_from_template(old, opaque=True) for old in original.streams.audio}
-        places = {index: twin.index for index, twin in twins.items()}
+        copies = {old.index: copy.add_stream_from_template(old, opaque=True) for old in original.streams.audio}
+        new_indices = {index: stream.index for index, stream in copies.items()}
         for packet in original.demux(original.streams.audio):
             if packet.size:
-                packet.stream = twins[packet.stream_index]
+                packet.stream = copies[packet.stream_index]
                 copy.mux_one(packet)
-    return [replace(old, url=url, index=places[old.index]) if old.index in places else old for old in streams]
+    return [replace(old, url=url, index=new_indices[old.index]) if old.index in new_indices else old for old in streams]

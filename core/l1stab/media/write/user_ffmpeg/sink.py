@@ -1,6 +1,6 @@
-"""The sink that hands the encode to the user's own ffmpeg.
+"""The sink that leaves the encoding to the user's own ffmpeg.
 
-Pictures go through a pipe as NUT, which keeps their timestamps.
+The frames go through a pipe in the NUT container, which keeps their timestamps.
 """
 
 import errno
@@ -18,51 +18,62 @@ from ....errors import L1StabError
 from ....records.settings import Encoding
 from ....system import atomic
 from ... import files
-from ..encoding.encoder import Encoder, warped_video
+from ..containers import muxer_for
+from ..encoding.encoder import Encoder, set_up_encoder, warped_video
 from ..sinks import SinkConfig
+from ..streams.extras import Extras
 from .command import ffmpeg_command, video_clock
 
-QUOTED_LINES = 6  # of ffmpeg's log in an error; the cause comes first, and its consequences after
-PIECE_BYTES = 1 << 20  # handed over by the muxer at a time; few enough calls for any size of frame
+QUOTED_LINES = 6  # An error quotes this many first lines of ffmpeg's log, where the cause precedes its consequences.
+CHUNK_BYTES = 1 << 20  # The muxer hands over this much at a time, which keeps the calls few for any size of frame.
 
 log = logging.getLogger(__name__)
 
 
-class _Outbox:
-    """The file that PyAV writes to. It could not take the pipe's descriptor on Windows, where it has another C runtime.
+class _ChunkQueue:
+    """A file-like object that queues what PyAV writes to it.
 
-    Nor is it given the pipe's file object, since it would swallow a Ctrl-C that arrived during a write.
+    PyAV cannot be given the pipe's descriptor, since on Windows it has another C runtime. Nor can it be given the
+    pipe's file object, since it would swallow a Ctrl-C that arrived during a write.
     """
 
     def __init__(self) -> None:
-        self.pieces: deque[bytes] = deque()
-        self.write = self.pieces.append
+        self.chunks: deque[bytes] = deque()
+        self.write = self.chunks.append
 
 
 def _stated_lack_of_room(lines: list[str]) -> int:
-    """The number of the system's error, if ffmpeg's log says that the output had no room. Otherwise 0."""
+    """The errno if ffmpeg's log says that there was no room for the output, or else 0.
+
+    The log is the only place where ffmpeg reports the cause, so it is searched for the system's own wording.
+    """
     return next((code for code in atomic.NO_ROOM for line in lines if os.strerror(code) in line), 0)
 
 
 class FfmpegSink:
+    """Pipes uncompressed frames to an ffmpeg process, which writes the output."""
+
     def __init__(self, config: SinkConfig) -> None:
         self._config = config
         self._unfinished = config.folder / f"unfinished{config.output.suffix}"
         warped = warped_video(config.source, config.size, keep_turned=False)
-        self.encoder = Encoder(config.source, warped, ("rawvideo",), Encoding())
-        self._outbox = _Outbox()
-        self._nut = av.open(self._outbox, "w", format="nut", buffer_size=PIECE_BYTES, **files.RAW_TAGS)
+        setup = set_up_encoder(config.source, warped, "nut", ("rawvideo",), Encoding())
+        self._queue = _ChunkQueue()
+        self._nut = av.open(self._queue, "w", format="nut", buffer_size=CHUNK_BYTES, **files.RAW_TAGS)
         config.stack.callback(self._close_muxer)
         self._stream = self._nut.add_stream("rawvideo", rate=warped.rate)
         self._stream.time_base = clock = video_clock(config, warped)
-        self.encoder.open(self._stream.codec_context, clock, 1)
-        command = ffmpeg_command(config, self.encoder.encoded, self._stream, self._unfinished)
+        self.encoder = Encoder(setup, self._stream.codec_context, clock, threads=1)
+        muxer = muxer_for(config.output)
+        self._extras = Extras(config.source, config.original, muxer, config.size, config.encoding.ffmpeg)
+        command, stream_notes = ffmpeg_command(config, self._extras, setup.encoded, self._stream, self._unfinished)
+        self.notes = list(self.encoder.notes)
         if warped.has_hdr10:
-            self.encoder.notes.append("its HDR10 metadata does not pass to ffmpeg; give it in the encoder's options")
-        self.notes = self.encoder.notes + config.extras.notes
+            self.notes.append("its HDR10 metadata does not pass to ffmpeg; give it in the encoder's options")
+        self.notes += self._extras.notes + stream_notes
 
         log.info("running %r", command)
-        # ffmpeg's log is not beside the output, where a full disk would leave no room to say so.
+        # The log is not kept beside the output, since a full disk there would leave no room to report it.
         self._log = config.stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=self._log, stderr=self._log, bufsize=0)
         self._process = config.stack.enter_context(process)
@@ -71,11 +82,11 @@ class FfmpegSink:
     def _send(self) -> None:
         assert self._process.stdin
         try:
-            while self._outbox.pieces:
-                piece = memoryview(self._outbox.pieces.popleft())
-                while piece:
-                    piece = piece[self._process.stdin.write(piece) :]
-        except OSError:  # a broken pipe, which Windows calls an invalid argument
+            while self._queue.chunks:
+                chunk = memoryview(self._queue.chunks.popleft())
+                while chunk:
+                    chunk = chunk[self._process.stdin.write(chunk) :]
+        except OSError:  # The pipe is broken, which Windows reports as an invalid argument.
             self._process.wait()
             raise self._failure("stopped before the last frame") from None
 
@@ -84,6 +95,7 @@ class FfmpegSink:
         return self._log.read().decode(errors="replace").splitlines()
 
     def _failure(self, otherwise: str) -> L1StabError:
+        """The error to raise when ffmpeg has failed. `otherwise` is the cause to give if its log is empty."""
         lines = self._lines()
         if code := _stated_lack_of_room(lines) or self._signalled_lack_of_room():
             return atomic.write_error(self._config.output, OSError(code, os.strerror(code)))
@@ -92,7 +104,7 @@ class FfmpegSink:
         return L1StabError(f"ffmpeg failed: {quoted or otherwise}. Check the options given to --ffmpeg.")
 
     def _signalled_lack_of_room(self) -> int:
-        """A limit on a file's size kills ffmpeg before it can say so."""
+        """EFBIG if a limit on file sizes has killed ffmpeg, which then cannot log the cause, or else 0."""
         is_killed = hasattr(signal, "SIGXFSZ") and self._process.returncode == -signal.SIGXFSZ
         return errno.EFBIG if is_killed else 0
 
@@ -112,7 +124,7 @@ class FfmpegSink:
         lacks_room = _stated_lack_of_room(self._lines())  # Some versions report that and still exit with 0.
         if status or lacks_room or not self._unfinished.exists():
             raise self._failure(f"exit status {status}")
-        self._config.extras.carry_boxes(self._unfinished)
+        self._extras.write_boxes(self._unfinished)
 
     def publish(self) -> None:
         atomic.publish(self._unfinished, self._config.output)
