@@ -62,6 +62,7 @@ class MotionBuilder:
             fingerprint=np.array(frame.fingerprint, np.uint32),
             bars=frame.bars.astype(np.int16),
             sharpness=frame.sharpness,
+            tilt=np.array(frame.tilt, np.float32),
             corners=self._packed(frame.corners, np.zeros(len(frame.corners), bool)),
         )
         return frame
@@ -135,7 +136,15 @@ class MotionBuilder:
             fingerprints=self._frames["fingerprint"],
             features=for_all_frames(features),
             repeats=repeats,
+            tilts=_moved_off_repeats(self._frames["tilt"], repeats),
             samples=for_all_frames(steps["samples"]),
             background=for_all_frames(steps["background"]),
             ambiguity=for_all_frames(steps["ambiguity"] * max(size) / max(self._grid.size)),
         )
+
+
+def _moved_off_repeats(tilts: Array, repeats: Array) -> Array:
+    """A reading of a repeat is moved to the frame that it repeats, since the solver sees only those."""
+    moved, on_repeat = np.where(repeats[:, None], 0, tilts), repeats & (tilts[:, 1] > 0)
+    moved[np.flatnonzero(~repeats)[np.cumsum(~repeats) - 1][on_repeat]] = tilts[on_repeat]
+    return moved

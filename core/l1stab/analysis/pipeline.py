@@ -9,7 +9,7 @@ from functools import partial
 from itertools import chain
 
 from ..errors import L1StabError
-from ..records.motion import Motion
+from ..records.motion import TILT_INTERVAL_FRAMES, Motion
 from ..system.threads import ordered_map, serial_libraries, thread_count, workers
 from ..types import Progress, silent
 from .background.blocks import segment
@@ -61,6 +61,9 @@ def analyze_frames(
     grid = WorkingGrid.of(first, pixel_aspect)
     builder, keyframes = MotionBuilder(grid), Keyframes(grid)
 
+    def prepare_one(numbered: tuple[int, Picture]) -> PreparedFrame:
+        return prepare(numbered[1], grid, reads_tilt=numbered[0] % TILT_INTERVAL_FRAMES == 0)
+
     def distinct(frames: Iterable[PreparedFrame]) -> Iterator[PreparedFrame]:
         for frame, is_repeat in repeats.marked(frames):
             frame = builder.note_frame(frame, is_repeat)
@@ -76,8 +79,8 @@ def analyze_frames(
 
     with serial_libraries, workers(threads) as pool:
         wobble = Wobble(grid)
-        prepared = ordered_map(pool, partial(prepare, grid=grid), _same_size(pictures, first), threads + 2)
-        pairs = noted(CutFinder(tracked_pairs(distinct(chain([prepare(first, grid)], prepared)), grid)))
+        prepared = ordered_map(pool, prepare_one, enumerate(_same_size(chain([first], pictures), first)), threads + 2)
+        pairs = noted(CutFinder(tracked_pairs(distinct(prepared), grid)))
         blocks = ordered_map(pool, partial(segment, grid=grid), trajectories.blocks(pairs), 1)
         estimates = map(keyframes.steadied, ordered_map(pool, partial(estimate, grid=grid), decided_windows(blocks), 1))
         for residuals in ordered_map(pool, partial(measure_residuals, wobble=wobble, grid=grid), estimates, 1):

@@ -6,7 +6,7 @@ import re
 from argparse import ArgumentTypeError
 from pathlib import Path
 
-from ..jobs.guidance.direction_spec import Moment, TimedBox, TimedBoxes
+from ..jobs.guidance.direction_spec import Faces, Moment, SubjectSpec, TimedBox, TimedBoxes
 
 
 def seconds(text: str) -> float:
@@ -51,6 +51,26 @@ def subject(text: str) -> TimedBoxes | Path:
     if os.path.exists(text) or not re.fullmatch(r"[-\d., +]+(@.*)?", text):
         return Path(text)
     return tuple(_box(part.strip()) for part in text.split("+"))
+
+
+def subject_or_faces(text: str) -> SubjectSpec:
+    """As `subject`, or the word face or faces. A file of that name wins, and so does a folder of labels."""
+    if text in ("face", "faces") and not os.path.isfile(text) and not any(Path(text).glob("*.txt")):
+        return Faces(text)
+    return subject(text)
+
+
+def faces(text: str) -> Faces:
+    if text not in ("face", "faces"):
+        raise ArgumentTypeError("a batch takes only face or faces here, since a box belongs to one clip")
+    return Faces(text)
+
+
+def horizon(text: str) -> TimedBox:
+    line, _, at = text.partition("@")
+    if len(values := numbers(line)) != 4:
+        raise ArgumentTypeError("give a line as X1,Y1,X2,Y2@FRAME in pixels")
+    return TimedBox(values, _moment(at or "0"))
 
 
 def _box(text: str) -> TimedBox:

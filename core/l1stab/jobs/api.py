@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from ..analysis import subjects
 from ..analysis.anchor import follow_anchor
 from ..analysis.subjects import Boxes, Reader, track_subject
 from ..errors import UsageError, check_type
@@ -171,6 +172,27 @@ def track(
     if callable(source):
         return track_subject(source, motion, boxes, progress)
     return reading.track_in_file(Source(source), motion, boxes, thread_count(), progress)
+
+
+def find_faces(source: Clip | PathLike | Reader, motion: Motion, *, progress: Progress = silent) -> list[Subject]:
+    """Find the faces in a clip, and track them through their shots.
+
+    Parameters
+    ----------
+    source : Clip, path or callable
+        The clip that was analysed, as for `track`.
+    motion : Motion
+        Its motion.
+    progress : callable, optional
+        It is called with a stage's name, the frames done and the frames expected. It may raise to cancel.
+
+    Returns
+    -------
+    list of Subject
+        Up to five subjects. The first is the main face of each shot. With no face it is empty, and there is a warning.
+    """
+    read = source if callable(source) else reading.reader(Source(source), motion, thread_count(), in_colour=True)
+    return subjects.find_faces(read, motion, progress)
 
 
 def render(

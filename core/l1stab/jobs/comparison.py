@@ -5,7 +5,6 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from ..errors import UsageError
 from ..media.pixels import Format
 from ..records.plan import SIZE_STEP, Plan
 from ..types import Array
@@ -28,17 +27,17 @@ def side_by_side_size(size: tuple[int, int]) -> tuple[int, int]:
     return _half_width(size) + size[0], size[1]
 
 
-def output_size(plan: Plan) -> tuple[int, int]:
-    if plan.output_size != plan.size:
-        raise UsageError("A comparison shows both pictures at one size. Leave out --no-upscale.")
-    return side_by_side_size(plan.size)
-
-
 def copy_source_to_left(plane: Plane, plan: Plan) -> Plane:
     """Copy the source into the left half of a comparison's plane, and return the right half for the warp to fill."""
     width, middle = plane.source.shape[1], _half_width(plan.size) // plane.step[0]
     plane.target[:, :width], plane.target[:, width:middle] = plane.source, plane.source[:, -1:]
-    return replace(plane, target=plane.target[:, middle:])
+    right = plane.target[:, middle:]
+    if plan.output_size == plan.size:
+        return replace(plane, target=right)
+    right[:] = plane.black  # A smaller output lies in the middle of its half.
+    left, top = np.subtract(plan.size, plan.output_size) // (2 * SIZE_STEP) * SIZE_STEP // plane.step
+    columns, rows = -(-np.array(plan.output_size) // plane.step)
+    return replace(plane, target=right[top : top + rows, left : left + columns])
 
 
 def outline_subjects(plane: Plane, plan: Plan, index: int, value: float) -> None:

@@ -104,7 +104,7 @@ class JobRunner:
         source = self._source_of_size(plan.size)
         # The output is checked again, since the analysis may have taken hours.
         check_output(source, job.output, job.overwrite, job.side_files, len(plan))
-        size = comparison.output_size(plan) if job.compare else plan.output_size
+        size = comparison.side_by_side_size(plan.size) if job.compare else plan.output_size
         fingerprints = self._stored_motion.fingerprints if self._stored_motion else None
         with open_sink(source, job.output, size, job.encoding, self._threads) as sink:
             rendering.render_into(sink, source, plan, self._threads, self._progress, fingerprints)

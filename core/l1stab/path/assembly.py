@@ -10,6 +10,7 @@ from ..records.plan import SIZE_STEP, Plan
 from ..records.settings import Settings
 from ..types import Array
 from . import zoom
+from .composition import framing
 from .diagnostics.drift import Drift
 from .diagnostics.measures import Shake
 from .shot import Shot, blocks
@@ -53,9 +54,9 @@ def _shown_windows(solved: list[SolvedShot], settings: Settings) -> tuple[list[A
     if settings.upscale:
         return windows, np.zeros(2, int)
     shots = [result.shot for result in solved]
-    needed = [2 * (shot.half_size - window) / shot.pixel_size for shot, window in zip(shots, windows, strict=True)]
+    needed = [2 * (shot.view - window) / shot.pixel_size for shot, window in zip(shots, windows, strict=True)]
     lost_px = np.ceil(np.max(needed, axis=0) / SIZE_STEP - 1e-6).astype(int) * SIZE_STEP
-    return [shot.half_size - lost_px / 2 * shot.pixel_size for shot in shots], lost_px
+    return [shot.view - lost_px / 2 * shot.pixel_size for shot in shots], lost_px
 
 
 def assemble(motion: Motion, settings: Settings, solved: list[SolvedShot]) -> Plan:
@@ -64,7 +65,9 @@ def assemble(motion: Motion, settings: Settings, solved: list[SolvedShot]) -> Pl
     output_to_source, kept = np.empty((len(motion), 3, 3)), np.empty(len(motion))
     limited, missed = np.empty(len(motion), bool), np.zeros(len(motion), bool)
     filled = np.zeros(len(motion))
-    for result, window, area in zip(solved, windows, motion.areas, strict=True):
+    reshaped = framing.output_size(motion, settings)
+    output_areas = motion.areas if reshaped is None else np.tile([0, 0, *reshaped], (len(solved), 1))
+    for result, window, area in zip(solved, windows, output_areas, strict=True):
         shot, crop = result.shot, result.crop
         shown = replace(crop, window=window)
         output_to_unit, half_size = geometry.pixels_to_unit(area - [0, 0, *lost_px], motion.pixel_aspect)
@@ -76,7 +79,7 @@ def assemble(motion: Motion, settings: Settings, solved: list[SolvedShot]) -> Pl
             matrices = np.linalg.inv(shot.to_unit) @ corrections @ output_to_window
             output_to_source[part.frames] = matrices / matrices[:, 2:, 2:]
             quads = shown.quads(corrections)
-            kept[part.frames] = np.sqrt(geometry.quad_area(quads) / (4 * shot.half_size.prod())).clip(max=1)
+            kept[part.frames] = np.sqrt(geometry.quad_area(quads) / (4 * shot.view.prod())).clip(max=1)
             if settings.fill:
                 filled[part.frames] = filled_share(quads, shot.half_size + shot.pixel_size * ROUNDING_PX)
             if inclusion := part.inclusion(shown):
@@ -88,7 +91,7 @@ def assemble(motion: Motion, settings: Settings, solved: list[SolvedShot]) -> Pl
     return Plan(
         output_to_source=output_to_source,
         size=motion.size,
-        output_size=(motion.size[0] - lost_px[0], motion.size[1] - lost_px[1]),
+        output_size=tuple((motion.size if reshaped is None else reshaped) - lost_px),
         interpolation=settings.interpolation,
         confidence=motion.confidence,
         cuts=motion.cuts,

@@ -15,10 +15,11 @@ from ..system.threads import serial_libraries
 from ..types import Array, Progress, silent
 from . import zoom
 from .assembly import SolvedShot, assemble
+from .composition import framing
 from .deduplication import Deduplication
 from .dewobble import fit_wobble
-from .diagnostics import failures, guard, measures
-from .shot import Shot
+from .diagnostics import composition, failures, guard, measures
+from .shot import ZOOM_ROOM_SHARE, Shot
 from .terms import adaptive_zoom
 from .terms.constraints import CameraPath, Crop
 from .windows import solve_shot
@@ -70,6 +71,14 @@ def solve(
         warn(f"There is no border to make {settings.border}, since fill is 0. Give a fill, such as 0.15.")
     if settings.fill and (settings.crop * motion.areas[:, 2:].min() < 2 * SIZE_STEP):
         settings = replace(settings, upscale=True)  # So slight a crop would not make the output smaller.
+    if direction.horizons:
+        settings = replace(settings, level=True)
+    areas = motion.areas
+    if settings.aspect:  # The window lies within any bars, and the output has none.
+        areas = np.tile([0, 0, *motion.size], (len(areas), 1))
+        if settings.fill and (areas != motion.areas).any():
+            warn("A picture with bars cannot be filled in another shape, so it is cropped. Cut the bars off first.")
+            settings = replace(settings, fill=0.0, crop=settings.crop or Settings.crop, border=Settings.border)
     deduplication = Deduplication(_joined_at_anchor(motion))
     with serial_libraries:
         distinct, distinct_direction = deduplication.motion(), deduplication.direction(direction)
@@ -78,7 +87,7 @@ def solve(
         else:
             plan = _solve_shots(distinct, settings, distinct_direction, progress)
     plan = deduplication.for_all_frames(plan)
-    plan = replace(plan, subjects=subject_boxes(direction), cuts=motion.cuts, areas=motion.areas)
+    plan = replace(plan, subjects=subject_boxes(direction), cuts=motion.cuts, areas=areas)
     if plan.filled.any() and plan.border == "frames":
         plan = replace(plan, to_previous=motion.to_previous, times=motion.times)
     if plan.missed.any():
@@ -103,7 +112,7 @@ def _solve_around_use(motion: Motion, settings: Settings, direction: Direction, 
     overlapping = [(first, after) for first, after in direction.lock_ranges if first < stop]
     own_direction = direction_of_frames(replace(direction, lock_ranges=overlapping), np.arange(start, stop))
     alone = _solve_shots(motion[start:stop], settings, own_direction, progress)
-    if not settings.fixed_zoom:
+    if not (settings.fixed_zoom or settings.level):  # A smaller crop would limit the turn too.
         settings = replace(settings, crop=min(settings.crop, 1 - float(alone.kept.min()) + SPARE_CROP_SHARE))
     return _solve_shots(motion, settings, replace(direction, in_use=(start, stop)), progress, warns=False)
 
@@ -141,6 +150,8 @@ def _solve_shots(
         drift_after=drift_after,
         added_tilt=float(np.degrees(max(np.nan_to_num(result.drift.added_tilt).max() for result in solved))),
     )
+    if warns:
+        composition.warn_of_composition(motion, shots, settings)
     if warns and settings.crop + settings.fill > NEGLIGIBLE_SHARE:
         failures.warn_of_failures(motion, solved, plan.limited)
     return plan
@@ -184,9 +195,10 @@ def _wobble_to_correct(motion: Motion, settings: Settings, shots: list[Shot]) ->
 
 def _crop_and_price(motion: Motion, shot: Shot, settings: Settings, wobble: Array | None) -> tuple[Crop, Array | None]:
     """The shot's crop, and the crop's (n,) price for an adaptive zoom. The price is None for a constant zoom."""
-    smallest_picture = motion.areas[:, 2:].min(axis=0)
+    reshaped = framing.output_size(motion, settings)
+    smallest_picture = motion.areas[:, 2:].min(axis=0) if reshaped is None else reshaped
     crop, price = zoom.shot_crop(shot, settings, wobble, smallest_picture), adaptive_zoom.prices(shot, settings)
-    if settings.fixed_zoom or not price.any() or (crop.window >= shot.half_size).any():
+    if settings.fixed_zoom or not price.any() or (crop.window >= shot.view).any():
         return crop, None
     if settings.upscale and settings.model != "translation":
         return crop, price
@@ -194,8 +206,8 @@ def _crop_and_price(motion: Motion, shot: Shot, settings: Settings, wobble: Arra
     # adaptive zoom would reach.
     adaptive_settings = replace(settings, upscale=True)
     trial = zoom.shot_crop(shot, adaptive_settings, None, smallest_picture)
-    tightest = _solve_path(shot, trial, adaptive_settings, price).scale.min() * (trial.window / shot.half_size).min()
-    worthwhile = max(1 - tightest, 0.0) / (1 if settings.model == "translation" else 1 - zoom.ZOOM_ROOM_SHARE)
+    tightest = _solve_path(shot, trial, adaptive_settings, price).scale.min() * (trial.window / shot.view).min()
+    worthwhile = max(1 - tightest, 0.0) / (1 if settings.model == "translation" else 1 - ZOOM_ROOM_SHARE)
     if not settings.upscale:  # The pixels lost are later rounded down to a multiple of SIZE_STEP.
         worthwhile += SIZE_STEP / smallest_picture.min()
     return zoom.shot_crop(shot, replace(settings, crop=min(worthwhile, settings.crop)), wobble, smallest_picture), None
@@ -205,8 +217,8 @@ def _solve_path(
     shot: Shot, crop: Crop, settings: Settings, price: Array | None, done: Callable[[int], None] = lambda frames: None
 ) -> CameraPath:
     """The shot's path. The solver is skipped if nothing is asked for, or if the crop leaves no room to move."""
-    is_idle = not shot.strength.any() and not shot.locked.any() and np.isnan(shot.follow).all() and not shot.keep.size
+    is_idle = not (shot.strength.any() or shot.locked.any() or shot.has_subject.any() or shot.is_levelled.any())
     if is_idle or (crop.window > crop.outer * (1 - NEGLIGIBLE_SHARE)).any():
-        scale = min((shot.half_size / crop.window).min(), 1.0)
+        scale = min((shot.view / crop.window).min(), 1.0)
         return CameraPath(np.zeros((len(shot), geometry.MODEL_SIZES[settings.model])), np.full(len(shot), scale))
     return solve_shot(shot, crop, settings, done, price=price)

@@ -11,6 +11,7 @@ from ..records.motion import MEASURED_CONFIDENCE, Motion
 from ..records.settings import Settings
 from ..types import Array
 from . import deliberate
+from .composition import framing, level, subjects
 from .terms import saliency
 from .terms.constraints import Crop
 
@@ -23,6 +24,8 @@ MAX_ROUNDING_SHARE = 0.4
 SHORT_INTERVAL_RATIO = 10  # No interval counts as more than this many times shorter than the usual one.
 MAX_INTERVAL_SECONDS = 1.0  # No interval counts as longer than this, unless the usual one is.
 SPARE_IMPORTANCE = 0.02  # This weights a frame that is not in use. At 0.2, a wild one bends the path of those in use.
+# The crop window exceeds its least size by this share of the crop, so that corrections may zoom in.
+ZOOM_ROOM_SHARE = 0.1
 BLOCK_FRAMES = 4096  # This many frames are handled at once, so that temporary arrays do not grow with the shot.
 
 
@@ -33,6 +36,7 @@ class Shot:
     frames: slice  # The shot's frames within the clip.
     to_unit: Array  # (3, 3) The matrix from pixels to unit coordinates.
     half_size: Array  # (2,) Half of the picture's width and height.
+    view: Array  # (2,) The same for the uncropped window. It is smaller only if the output has another shape.
     steps: Array  # (n-1, 8) The paper's f: the logarithms of `to_previous`, without the deliberate moves.
     in_deliberate_move: Array  # (n,) Whether the step into or out of each frame belongs to a deliberate move.
     intervals: Array  # (n-1,) The times between frames.
@@ -43,6 +47,9 @@ class Shot:
     wobble_bounds: Array  # (n, 2, 2) The least and the most that dewobbling adds to x and y.
     keep: Array  # (n, k, 2) The points to keep in view, or NaN where they are absent. There may be none.
     follow: Array  # (n, 2) The places to centre on, or NaN where there is none.
+    is_subject_too_large: Array  # (n,) Whether a subject does not fit a window of another shape.
+    tilt: Array  # (n,) The radians by which each frame is off level, or NaN where it is not to be levelled.
+    turn: Array  # (n,) The part of that which the crop allows to be turned back.
 
     @classmethod
     def of(cls, motion: Motion, index: int, settings: Settings, direction: Direction) -> Self:
@@ -65,18 +72,23 @@ class Shot:
         if direction.strengths is not None:
             strength[:] = direction.strengths[frames]
         strength[locked] = 1.0
-        keep = np.hstack([np.empty((len(numbers), 0, 2)), *(subject.points[frames] for subject in direction.keep)])
-        follow = direction.follow.points[frames] if direction.follow else np.full((len(numbers), 1, 2), np.nan)
+        output_size = framing.output_size(motion, settings)
+        view = framing.view(half_size, to_unit.diagonal()[:2], output_size, settings.upscale)
+        narrowed_axis = None if output_size is None else int((view / half_size).argmin())
+        window = view * (1 - settings.crop * (1 - ZOOM_ROOM_SHARE if output_size is None else framing.USUAL_CROP_SHARE))
+        keep, centres, is_too_large = subjects.subject_targets(direction, frames, to_unit, window, narrowed_axis)
+        tilt = _tilts(motion, frames, steps[:, geometry.ROLL], settings, direction)
         first_used, after_used = direction.in_use or (start, stop)
         is_spare = (numbers < first_used) | (numbers >= after_used)
         keep[is_spare] = np.nan  # Keeping a subject outweighs all else, so it would move the frames in use.
         frame_intervals = intervals(motion.times[frames])
         is_doubtful = motion.confidence[start + 1 : stop] < MEASURED_CONFIDENCE
         steps_to_smooth, is_deliberate = deliberate.remove_moves(steps, frame_intervals, is_doubtful, locked)
-        return cls(
+        shot = cls(
             frames=frames,
             to_unit=to_unit,
             half_size=half_size,
+            view=view,
             steps=steps_to_smooth,
             in_deliberate_move=np.append(is_deliberate, False) | np.append(False, is_deliberate),
             intervals=frame_intervals,
@@ -85,9 +97,17 @@ class Shot:
             importance=np.where(is_spare, SPARE_IMPORTANCE, 1.0),
             blur=motion.blur[frames],
             wobble_bounds=np.broadcast_to(0.0, (len(numbers), 2, 2)),
-            keep=geometry.apply(to_unit, keep),
-            follow=saliency.without_gait(saliency.centres(geometry.apply(to_unit, follow)), steps, frame_intervals),
+            keep=keep,
+            follow=saliency.without_gait(centres, steps, frame_intervals),
+            is_subject_too_large=is_too_large & ~is_spare,
+            tilt=tilt,
+            turn=tilt,
         )
+        if np.isnan(tilt).all():
+            return shot
+        # Only the slow part is limited, so that the shake in the tilt is still taken out.
+        most = level.largest_turn(settings.crop, view, half_size * (1 + 2 * settings.fill))
+        return replace(shot, turn=tilt - np.nan_to_num(shot.lasting_tilt - shot.lasting_tilt.clip(-most, most)))
 
     def __len__(self) -> int:
         return int(self.frames.stop - self.frames.start)
@@ -95,7 +115,7 @@ class Shot:
     def part(self, start: int, stop: int) -> Self:
         """Some consecutive frames of the shot, counted from its first."""
         names = "in_deliberate_move", "strength", "locked", "importance", "blur", "wobble_bounds", "keep", "follow"
-        per_frame = {name: getattr(self, name)[start:stop] for name in names}
+        per_frame = {name: getattr(self, name)[start:stop] for name in (*names, "is_subject_too_large", "tilt", "turn")}
         between = slice(start, stop - 1)
         frames = slice(self.frames.start + start, self.frames.start + stop)
         return replace(self, frames=frames, steps=self.steps[between], intervals=self.intervals[between], **per_frame)
@@ -122,6 +142,16 @@ class Shot:
         return np.isfinite(self.follow[:, 0]) | np.isfinite(self.keep).any(axis=(1, 2))
 
     @property
+    def is_levelled(self) -> Array:
+        """(n,) Whether each frame is to be turned level."""
+        return np.isfinite(self.tilt)
+
+    @property
+    def lasting_tilt(self) -> Array:
+        """(n,) The tilt without its shake."""
+        return self.moving_average(self.moving_average(self.tilt[:, None], REFERENCE_RATE), REFERENCE_RATE)[:, 0]
+
+    @property
     def weights(self) -> Array:
         """(n,) Each frame's weight in the objective's sums."""
         return self.durations * self.importance
@@ -138,6 +168,18 @@ class Shot:
             return np.ones(1)
         padded = np.pad(self.intervals, 1, mode="edge")
         return (padded[1:] + padded[:-1]) / 2
+
+
+def _tilts(motion: Motion, frames: slice, rolls: Array, settings: Settings, direction: Direction) -> Array:
+    """The value of `Shot.tilt`. A line that the user has drawn wins over the readings."""
+    lines = {
+        frame - frames.start: line for frame, line in direction.horizons.items() if frames.start <= frame < frames.stop
+    }
+    if lines:
+        return level.tilts_from_horizons(rolls, lines, motion.pixel_aspect)
+    if settings.level and motion.tilts is not None:
+        return level.tilts_from_readings(rolls, motion.times[frames], motion.tilts[frames])
+    return np.full(frames.stop - frames.start, np.nan)
 
 
 def blocks(length: int, size: int = BLOCK_FRAMES) -> list[slice]:

@@ -8,13 +8,14 @@ from ..records.plan import SIZE_STEP
 from ..records.settings import Settings
 from ..types import Array
 from . import dewobble
-from .shot import REFERENCE_RATE, Shot, blocks
+from .composition import framing
+from .shot import REFERENCE_RATE, ZOOM_ROOM_SHARE, Shot, blocks
 from .terms.constraints import CameraPath, Crop
 
-# The crop window exceeds its least size by this share of the crop, so that corrections may zoom in.
-ZOOM_ROOM_SHARE = 0.1
 # With a border to fill, the window's sides have room to shrink by this share of the picture.
 MIN_ZOOM_ROOM_SHARE = 2e-3
+# The solver needs some room along both axes to steer along one. This is two pixels at 1080p.
+LEAST_STEERED_CROP_SHARE = 2e-3
 TREND_THIRTIETHS = 2 * REFERENCE_RATE  # An intended move has a steady acceleration over this time.
 MIN_TREND_FRAMES = 12  # In fewer frames, a parabola would fit the shake itself.
 STEADY_HALF_WIDTHS = 1e-3  # A shot that is about this steady, 1 px at 1080p, gets only part of the crop.
@@ -46,22 +47,28 @@ def crop_budget(shot: Shot, deviation: float, crop: float) -> float:
 def shot_crop(shot: Shot, settings: Settings, wobble: Array | None, smallest_picture: Array) -> Crop:
     """The shot's tightest crop window, and the bounds on it.
 
-    `smallest_picture` is the least width and the least height among all shots, in pixels.
+    `smallest_picture` is the least width and the least height of the uncropped window among all shots, in pixels.
     """
     share, fill = settings.crop, settings.fill
-    if settings.upscale and not settings.fixed_zoom and not shot.locked.any() and np.isnan(shot.follow).all():
+    may_need_all = shot.locked.any() or np.isfinite(shot.follow).any() or shot.is_levelled.any()
+    if settings.upscale and not settings.fixed_zoom and not may_need_all:
         deviation = unsteadiness(shot)
         share, fill = crop_budget(shot, deviation, share), crop_budget(shot, deviation, fill)
+    if (shot.view < shot.half_size).any() and shot.has_subject.any():
+        share = max(share, LEAST_STEERED_CROP_SHARE)
     only_shifts = settings.model == "translation"
     lost = share if only_shifts else share * (1 - ZOOM_ROOM_SHARE)
-    window, inner = shot.half_size * (1 - lost), shot.half_size * (1 - share)
+    window, inner = shot.view * (1 - lost), shot.view * (1 - share)
     if not settings.upscale:  # One output size has to serve every shot.
         pixels = np.floor(lost * smallest_picture / SIZE_STEP) * SIZE_STEP
-        window = shot.half_size - pixels / 2 * shot.pixel_size
+        window = shot.view - pixels / 2 * shot.pixel_size
     elif fill and not only_shifts:  # A crop of 0 leaves no room to zoom in, so the room is taken from the border.
         needed = MIN_ZOOM_ROOM_SHARE + (0 if wobble is None else dewobble.room_needed(shot, wobble))
-        window = np.maximum(window, inner + shot.half_size * min(needed, ZOOM_ROOM_SHARE * fill))
-    return Crop(window=window, outer=shot.half_size * (1 + 2 * fill), inner=inner)
+        window = np.maximum(window, inner + shot.view * min(needed, ZOOM_ROOM_SHARE * fill))
+    outer = shot.half_size * (1 + 2 * fill)
+    if not shot.has_subject.any():
+        outer = np.minimum(outer, shot.view * (1 + 2 * fill) + framing.UNSTEERED_ROOM_HALF_WIDTHS)
+    return Crop(window=window, outer=outer, inner=inner)
 
 
 def largest_growth(shot: Shot, crop: Crop, path: CameraPath) -> float:
@@ -82,5 +89,5 @@ def largest_growth(shot: Shot, crop: Crop, path: CameraPath) -> float:
                 side * corner_offsets[..., :2] - edge * corner_offsets[..., 2:],
             )
             growth = min(growth, float(np.min(np.divide(room, use, np.full(use.shape, np.inf), where=use > 0))))
-    whole = (shot.half_size / crop.window).min() / path.scale.max()
+    whole = (shot.view / crop.window).min() / path.scale.max()
     return float(max(min(growth, whole), 1))

@@ -4,7 +4,7 @@ The helpers at the end find runs of marked frames, and name them in messages.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Self
 
@@ -48,9 +48,12 @@ class Subject:
     ----------
     points : (n, k, 2) array
         The x and y of k points on the subject, in pixels of the upright picture. They are NaN where it is not seen.
+    is_face : bool
+        Whether the points outline a head. A followed face is placed above the centre, with headroom.
     """
 
     points: Array
+    is_face: bool = False
 
     def __post_init__(self) -> None:
         points = np.array(self.points, float)
@@ -123,6 +126,9 @@ class Direction:
     in_use : (start, stop) or None
         The frames that an edit shows. The crop, the plan's figures and the warnings are for those frames, and for up to
         a second of calm footage on each side. The other frames are stabilized as well as that crop allows.
+    horizons : mapping of int to (x1, y1, x2, y2)
+        For some frames' numbers, a line in pixels that should be level. Its shot is levelled by that line alone.
+        Giving one implies `Settings.level`.
     """
 
     keep: Sequence[Subject] = ()
@@ -130,6 +136,7 @@ class Direction:
     strengths: Array | Sequence[float] | None = None
     lock_ranges: Sequence[tuple[int, int]] = ()
     in_use: tuple[int, int] | None = None
+    horizons: Mapping[int, Sequence[float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "keep", (self.keep,) if isinstance(self.keep, Subject) else tuple(self.keep))
@@ -144,6 +151,10 @@ class Direction:
         """
         if self.in_use and not 0 <= self.in_use[0] < self.in_use[1] <= frames:
             raise UsageError(f"in_use is {self.in_use}; give a start and a later stop within the {frames} frames.")
+        for frame, line in self.horizons.items():
+            if not 0 <= frame < frames:
+                raise UsageError(f"The horizon is on frame {frame}, and the clip has frames 0 to {frames - 1}.")
+            check_horizon(line)
         subjects = [*self.keep, self.follow] if self.follow else self.keep
         for subject in subjects:
             if len(subject.points) != frames:
@@ -160,6 +171,12 @@ class Direction:
                 raise UsageError(
                     f"The range to lock from frame {start} is empty, or beyond the clip's {frames} frames."
                 )
+
+
+def check_horizon(line: Sequence[float]) -> None:
+    """Raise unless this is a line (x1, y1, x2, y2) that runs more across than up."""
+    if len(line) != 4 or not np.isfinite(line).all() or abs(line[2] - line[0]) <= abs(line[3] - line[1]):
+        raise UsageError(f"The horizon is {tuple(line)}; give x1, y1, x2, y2 of a line that runs across the picture.")
 
 
 def subject_boxes(direction: Direction) -> Array | None:
@@ -185,11 +202,12 @@ def direction_of_frames(direction: Direction, frames: Array) -> Direction:
 
     ranges = [renumbered(start, stop) for start, stop in direction.lock_ranges]
     return Direction(
-        keep=[Subject(subject.points[frames]) for subject in direction.keep],
-        follow=direction.follow and Subject(direction.follow.points[frames]),
+        keep=[replace(subject, points=subject.points[frames]) for subject in direction.keep],
+        follow=direction.follow and replace(direction.follow, points=direction.follow.points[frames]),
         strengths=None if direction.strengths is None else np.asarray(direction.strengths)[frames],
         lock_ranges=[(start, stop) for start, stop in ranges if start < stop],
         in_use=direction.in_use and renumbered(*direction.in_use),
+        horizons={renumbered(frame, frame)[0]: line for frame, line in direction.horizons.items()},
     )
 
 

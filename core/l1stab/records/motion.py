@@ -17,13 +17,14 @@ from .storage import Stored
 DEFAULT_ARRAY = cast(Array, None)
 _PER_FRAME_FIELDS = (
     *("times", "confidence", "blur", "wobble", "fingerprints", "features", "repeats"),
-    *("samples", "background", "ambiguity", "anchored"),
+    *("samples", "background", "ambiguity", "anchored", "tilts"),
 )
 # A plan is judged by samples, which are features on a grid of these rows and columns. They form 3 by 4 regions.
 SAMPLE_GRID = (9, 4)
 SAMPLES_PER_REGION = 3  # A region's samples lie one above another. With three, a median can drop an outlier.
 SAMPLES = SAMPLE_GRID[0] * SAMPLE_GRID[1]
 MEASURED_CONFIDENCE = 0.5  # A step counts as measured from this confidence on.
+TILT_INTERVAL_FRAMES = 8  # The tilt is read on one frame in so many, which adds about 2% to the analysis.
 _MAX_PIXEL_ASPECT = 100  # No format has pixels nearly so wide or so tall, so such a number is a mistake.
 # This margin at a clip's ends allows for rounding, and gives a single frame a length.
 _END_MARGIN_SECONDS = 1e-6
@@ -76,6 +77,9 @@ class Motion(Stored):
         The pixels by which the step to each frame would differ with another likely choice of the background.
     anchored : (n,) array of bool
         Whether the step that leads to each frame follows an anchor instead of the scene.
+    tilts : (n, 2) array or None
+        The radians by which the scene looks turned clockwise in a frame, and the strength of that evidence. Both are 0
+        for a frame that was not read, or that gave no reading.
     """
 
     _KIND = "motion"
@@ -98,6 +102,7 @@ class Motion(Stored):
     background: Array | None = None
     ambiguity: Array = DEFAULT_ARRAY
     anchored: Array = DEFAULT_ARRAY
+    tilts: Array | None = None
 
     def __post_init__(self) -> None:
         self._freeze("to_previous", np.float64, (-1, 3, 3))
@@ -113,6 +118,7 @@ class Motion(Stored):
         self._freeze("background", np.bool_, (len(self), SAMPLES))
         self._freeze("ambiguity", np.float32, (len(self),), default=0.0)
         self._freeze("anchored", np.bool_, (len(self),), default=False)
+        self._freeze("tilts", np.float32, (len(self), 2))
         self._freeze_shots(len(self), self.size)
         if (np.linalg.det(self.to_previous) == 0).any():
             raise UsageError("to_previous holds a singular matrix; give invertible homographies.")

@@ -12,6 +12,8 @@ from typing import Any, ClassVar
 
 from ..errors import UsageError
 
+MOST_ASPECT_RATIO = 10  # No screen is nearly so wide or so tall, so such a number is a mistake.
+
 
 def _setting(default: Any, help: str, **limits: Any) -> Any:
     """A field whose metadata holds `help` and, as they apply, `range`, `choices`, `type` and `expert`."""
@@ -61,12 +63,15 @@ class Settings:
         1.0, "How hard to smooth: 0 leaves the motion alone, 2 smooths over twice as long as 1", range=(0.0, 10.0)
     )
     lock: bool = _setting(False, "Hold the camera still, as on a tripod, wherever the crop allows")
+    level: bool = _setting(False, "Turn the picture level, by its vertical edges or a sea horizon")
+    aspect: str | float | None = _setting(None, "Another shape for the output, such as 9:16 or 1:1", type=str)
     model: str = _setting(
         "homography",
         "What a correction may do: all of perspective, or less",
         choices=("homography", "affine", "similarity", "translation"),
     )
     dewobble: bool = _setting(True, "Also bend the picture slightly, against rolling shutter and parallax shake")
+    deblur: bool = _setting(False, "Give blurred frames back their detail, from the sharper frames around them")
     fill: float = _setting(
         0.0, "How far the picture may look beyond the source's frame, as a share of each side", range=(0.0, 0.3)
     )
@@ -95,6 +100,23 @@ class Settings:
 
     def __post_init__(self) -> None:
         _check(self)
+        aspect_ratio(self.aspect)
+        if self.level and self.model == "translation":
+            raise UsageError("level turns the picture, which the translation model cannot. Choose another model.")
+
+
+def aspect_ratio(aspect: str | float | None) -> float | None:
+    """The width over the height, from a text such as "9:16" or from a number."""
+    if aspect is None or aspect == "":
+        return None
+    try:
+        width, _, height = str(aspect).replace("/", ":").replace("x", ":").partition(":")
+        ratio = float(width) / float(height or 1)
+    except (ValueError, ZeroDivisionError):
+        ratio = math.nan
+    if not 1 / MOST_ASPECT_RATIO <= ratio <= MOST_ASPECT_RATIO:
+        raise UsageError(f"aspect is {aspect!r}; give a width and a height, such as 9:16, from 1:10 to 10:1.")
+    return ratio
 
 
 @dataclass(frozen=True, kw_only=True)

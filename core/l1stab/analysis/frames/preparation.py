@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ...types import Array
-from . import bars, blur, seams
+from . import bars, blur, seams, tilt
 from .pictures import Picture, WorkingGrid, shrink
 
 COARSE_FACTOR = 4  # The first stage of tracking works on pictures this much smaller.
@@ -37,6 +37,7 @@ class PreparedFrame:
     bars: Array  # The result of `bars.measure`.
     probes: tuple[Array, Array]  # Lines of the source, in which to find the seams of a layout.
     sharpness: Array  # The result of `blur.sharpness`.
+    tilt: tilt.TiltReading
     small: Array  # The working picture.
     thumbnail: Array  # That picture at the coarse image's size.
     fine: Array  # The working picture, band-passed and normalized so that exposure does not matter.
@@ -67,7 +68,7 @@ class PreparedFrame:
         return self.structure[y, x]
 
 
-def prepare(picture: Picture, grid: WorkingGrid) -> PreparedFrame:
+def prepare(picture: Picture, grid: WorkingGrid, reads_tilt: bool = False) -> PreparedFrame:
     small = shrink(picture.luma, picture.white, grid.size)
     found_bars = bars.measure(picture.luma, picture.white)
     usable = np.ones(small.shape, np.uint8)
@@ -93,6 +94,7 @@ def prepare(picture: Picture, grid: WorkingGrid) -> PreparedFrame:
         bars=found_bars,
         probes=seams.probes(picture.luma, picture.white),
         sharpness=blur.sharpness(fine),
+        tilt=tilt.read(small, usable, grid.pixel_aspect) if reads_tilt else tilt.NO_READING,
         small=small,
         thumbnail=thumbnail,
         fine=fine,

@@ -1,17 +1,18 @@
 """Checking a job's `DirectionSpec`, and turning it into a `Direction`."""
 
+from functools import cache
 from pathlib import Path
 
-from ...analysis.subjects import require_csrt
+from ...analysis.subjects import find_faces, require_csrt
 from ...errors import UsageError
 from ...media.read.source import Source
-from ...records.direction import Direction, Subject
+from ...records.direction import Direction, Subject, check_horizon
 from ...records.motion import Motion
 from ...sidefiles.marks import read_outlines, read_strengths, read_subject
 from ...system.threads import thread_count
 from ...types import Progress
 from .. import reading
-from .direction_spec import DirectionSpec, Moment, TimedBox, TimedBoxes
+from .direction_spec import DirectionSpec, Faces, Moment, SubjectSpec, TimedBox, TimedBoxes
 
 
 def check(spec: DirectionSpec, size: tuple[int, int]) -> None:
@@ -19,12 +20,14 @@ def check(spec: DirectionSpec, size: tuple[int, int]) -> None:
     for subject in [*spec.keep, spec.follow]:
         if isinstance(subject, Path):
             read_outlines(subject, size)
-        elif subject and not all(_is_in_picture(box, size) for box in subject):
+        elif isinstance(subject, tuple) and not all(_is_in_picture(box, size) for box in subject):
             raise UsageError(
                 f"The subject's box is outside the {size[0]}x{size[1]} picture. Give x,y,width,height in it."
             )
-    if any(isinstance(subject, tuple) for subject in [*spec.keep, spec.follow]):
+    if any(isinstance(subject, tuple | Faces) for subject in [*spec.keep, spec.follow]):
         require_csrt()
+    for line in spec.horizons:
+        check_horizon(line.box)
     if spec.strengths:
         read_strengths(spec.strengths, Motion.from_homographies([], size))
 
@@ -37,6 +40,7 @@ def moments(spec: Direction | DirectionSpec | None) -> list[tuple[str, Moment]]:
         return [("The range to lock begins", Moment(start, False)) for start, _ in spec.lock_ranges]
     tracked = [subject for subject in [*spec.keep, spec.follow] if isinstance(subject, tuple)]
     boxes = [("The subject's box is", box.at) for subject in tracked for box in subject]
+    boxes += [("The horizon is", line.at) for line in spec.horizons]
     return boxes + [("The range to lock begins", first) for first, _ in spec.lock_ranges]
 
 
@@ -75,16 +79,23 @@ def boxes_by_frame(given: TimedBoxes, motion: Motion) -> dict[int, tuple[float, 
 def direction(spec: DirectionSpec, source: Source, motion: Motion, threads: int, progress: Progress) -> Direction:
     """Track the subjects, read the files, and turn times into frames."""
 
-    def subject(given: TimedBoxes | Path) -> Subject:
-        if isinstance(given, Path):
-            return read_subject(given, motion)
-        return reading.track_in_file(source, motion, boxes_by_frame(given, motion), threads, progress)
+    faces: list[Subject] = []
+    if any(isinstance(given, Faces) for given in [*spec.keep, spec.follow]):
+        read = reading.reader(source, motion, threads, in_colour=True)
+        faces = find_faces(read, motion, progress, only_main=Faces.ALL not in spec.keep)
 
-    # A subject that is both kept and followed is tracked once.
-    subjects = {given: subject(given) for given in dict.fromkeys([*spec.keep, spec.follow]) if given}
+    @cache  # A subject that is both kept and followed is tracked once.
+    def subjects(given: SubjectSpec) -> list[Subject]:
+        if isinstance(given, Faces):
+            return faces if given is Faces.ALL else faces[:1]
+        if isinstance(given, Path):
+            return [read_subject(given, motion)]
+        return [reading.track_in_file(source, motion, boxes_by_frame(given, motion), threads, progress)]
+
     return Direction(
-        keep=[subjects[given] for given in spec.keep],
-        follow=subjects[spec.follow] if spec.follow else None,
+        keep=[subject for given in spec.keep for subject in subjects(given)],
+        follow=next(iter(subjects(spec.follow)), None) if spec.follow else None,
+        horizons={_frame(at, motion): line for line, at in spec.horizons},
         strengths=read_strengths(spec.strengths, motion) if spec.strengths else None,
         lock_ranges=[(max(_frame(first, motion), 0), _frame(last, motion) + 1) for first, last in spec.lock_ranges],
     )

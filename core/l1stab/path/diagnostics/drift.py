@@ -39,8 +39,8 @@ class Drift:
         steady = averaged_over(per_second.reshape(-1, 6), ~shot.in_deliberate_move).reshape(-1, 2, 3)
         stays_locked = shot.locked & np.roll(shot.locked, -1)
         roll = path.p[:, [ROLL]] if path.p.shape[1] > ROLL else np.zeros((len(shot), 1))
-        # A lock is meant to undo any roll, however slow, so locked frames do not count.
-        lasting_roll = averaged_over(roll, ~shot.in_deliberate_move & ~shot.locked)[:, 0]
+        # A lock is meant to undo any roll, however slow, and so is levelling. Such frames do not count.
+        lasting_roll = averaged_over(roll, ~shot.in_deliberate_move & ~shot.locked & ~shot.is_levelled.any())[:, 0]
         return cls(
             speed=np.linalg.norm(steady, axis=2),
             locked_speed=np.linalg.norm(averaged_over(per_second[:, 1], stays_locked), axis=1),

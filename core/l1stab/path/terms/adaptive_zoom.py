@@ -38,11 +38,12 @@ TYPICAL_WINDOW_SHARE = 0.9
 def prices(shot: Shot, settings: Settings) -> Array:
     """(n,) Each frame's price of the crop, per share of the side and per thirtieth of a second.
 
-    It is 0 on frames that are locked or follow a subject, which may use the whole crop.
+    It is 0 on frames that are locked or follow a subject, which may use the whole crop. A window of another
+    shape has room to follow in without that.
     """
     short_shot_factor = max(1, MIN_PRICED_THIRTIETHS / shot.weights.sum())
     price = settings.crop_weight / np.maximum(shot.strength, MIN_PRICED_STRENGTH) * short_shot_factor
-    may_use_all = shot.locked | np.isfinite(shot.follow[:, 0])
+    may_use_all = shot.locked | (np.isfinite(shot.follow[:, 0]) & (shot.view == shot.half_size).all())
     return np.where(may_use_all, 0, price)
 
 
@@ -52,7 +53,7 @@ class AdaptiveZoom:
     def __init__(self, shot: Shot, crop: Crop, price: Array, d: int) -> None:
         self._shot, self._crop, self._price, self._d = shot, crop, price, d
         # Without any growth, the crop window covers this share of the picture's side.
-        self._tightest_share = float((crop.window / shot.half_size).max())
+        self._tightest_share = float((crop.window / shot.view).max())
 
     def scale(self, growth: Array) -> Array:
         """The factor by which this growth scales the crop window."""
@@ -65,7 +66,7 @@ class AdaptiveZoom:
     def jacobian(self) -> Array:
         """The (13, d + 1) Jacobian of `Crop.excess`."""
         crop = self._crop
-        typical = Crop(np.maximum(crop.window, TYPICAL_WINDOW_SHARE * self._shot.half_size), crop.outer, crop.inner)
+        typical = Crop(np.maximum(crop.window, TYPICAL_WINDOW_SHARE * self._shot.view), crop.outer, crop.inner)
         return np.column_stack([typical.jacobian[:, : self._d], self.column(crop.jacobian[:, ZOOM])])
 
     def crop_cost(self) -> tuple[Array, Array]:

@@ -19,6 +19,8 @@ ELEMENT_BOUNDS = {STRETCH: 0.06, SHEAR: 0.06, KEYSTONE_X: 0.25, KEYSTONE_Y: 0.25
 FIXED_ZOOM_BOUND = 0.03  # This bounds a correction's zoom too, where every shot is to be zoomed alike.
 BISECTIONS = 24  # This many find the share of a correction that fits to a ten-thousandth of a pixel.
 NO_WOBBLE = np.zeros((1, 2, 2))  # These are the `Shot.wobble_bounds` of frames that are not dewobbled.
+# A window of another shape has room to roll much further than the crop would let a whole one, and would then lean.
+RESHAPED_ROLL_BOUND_RADIANS = 0.08
 
 
 def valid_pixels(quads: Array, outer: Array, wobble_bounds: Array = NO_WOBBLE) -> Array:
@@ -62,6 +64,8 @@ def element_bounds(settings: Settings) -> tuple[Array, Array]:
     """The bounds lb <= p <= ub (section 2.2), as the (r, d) rows and (r,) limits of `rows @ p <= limits`."""
     d, zoom_is_fixed = geometry.MODEL_SIZES[settings.model], settings.fixed_zoom or not settings.upscale
     bounds = ELEMENT_BOUNDS | ({ZOOM: FIXED_ZOOM_BOUND} if zoom_is_fixed else {})
+    if settings.aspect and not settings.level:
+        bounds[geometry.ROLL] = RESHAPED_ROLL_BOUND_RADIANS
     elements = [element for element in bounds if element < d]
     rows = np.eye(d)[elements]
     return np.vstack([rows, -rows]), np.tile([bounds[element] for element in elements], 2)

@@ -76,6 +76,10 @@ class Linearization:
         quadratic[:, :d, :d] = objective.quadratic(shot, settings, ratio)
         centring_weight, linear[:2] = saliency.centring(shot.follow, self.crop, settings.follow_weight * shot.weights)
         quadratic[:, [0, 1], [0, 1]] += centring_weight[:, None]
+        if shot.is_levelled.any():
+            roll = geometry.ROLL
+            quadratic[:, roll, roll] += objective.levelling(shot)
+            linear[roll] = -quadratic[:, roll, roll] * np.nan_to_num(shot.turn)
         if self.adaptive_zoom:
             quadratic[:, d, d], linear[d] = self.adaptive_zoom.crop_cost()
             quadratic[:, d, d] += LEAST_CURVATURE * shot.durations

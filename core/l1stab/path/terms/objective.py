@@ -30,6 +30,7 @@ HOLDING_SPEED = 5e-4  # At this speed, which is 14 px/s at 1080p, half of that g
 HOLDING_THIRTIETHS = 2 * REFERENCE_RATE  # The speed is averaged twice over this time.
 
 LEAST_STRENGTH = 2e-3  # This replaces a strength of 0, whose fidelity weight would be infinite.
+LEVEL_WEIGHT = 400.0  # Against the price of the crop, this leaves about a tenth of a degree unturned.
 REFERENCE_BLUR = 0.5  # `Settings.blur_weight` is stated for this blur, which halves the sharpness.
 MAX_BLUR = 0.8  # More blur than this adds no more weight.
 BLUR_POWER = 8  # The weight rises steeply, since slight blur is not worth any shake.
@@ -50,6 +51,11 @@ def fidelity(shot: Shot, settings: Settings) -> Array:
     # Motion blur in a picture that no longer moves looks like a pulse, so blurred frames keep more of their motion.
     weight *= 1 + settings.blur_weight * (shot.blur.clip(0, MAX_BLUR) / REFERENCE_BLUR) ** BLUR_POWER
     return weight[:, None, None] * np.diag(FIDELITY_FACTORS)
+
+
+def levelling(shot: Shot) -> Array:
+    """(n,) What is added to the roll's fidelity weight. That term then pulls towards level, and not the source."""
+    return LEVEL_WEIGHT * shot.is_levelled * shot.weights
 
 
 def diagonal() -> Array:

@@ -1,0 +1,1 @@
+"""Composing the picture as an operator would: level, in another shape, and around subjects."""

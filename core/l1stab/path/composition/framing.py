@@ -1,0 +1,61 @@
+"""An output of another shape than the source: the size of its window, and the subjects that must fit into it."""
+
+import numpy as np
+
+from ...records.motion import Motion
+from ...records.plan import SIZE_STEP
+from ...records.settings import Settings, aspect_ratio
+from ...types import Array
+
+# With no subject, the window may leave the middle by this many half-widths. It is about the room of the default crop.
+UNSTEERED_ROOM_HALF_WIDTHS = 0.2
+# A subject is held whole up to this share of the window. With less room, the window would shake with its outline.
+HELD_SHARE = 0.85
+USUAL_CROP_SHARE = 0.2  # A subject is fitted to a window that uses this share of the crop, since it needs little.
+HEADROOM_SHARE = 0.2  # A followed face is put this share of the window's half-height above the centre, near a third.
+HAIR_ROOM_SHARE = 0.1  # It is lowered again until this share of the half-height is left above the head.
+
+
+def output_size(motion: Motion, settings: Settings) -> Array | None:
+    """(2,) the pixels of the largest window of the asked shape that fits every shot, or None if none is asked for."""
+    ratio = aspect_ratio(settings.aspect)
+    if ratio is None:
+        return None
+    ratio /= motion.pixel_aspect
+    picture = motion.areas[:, 2:].min(axis=0)
+    exact = np.minimum(picture, [picture[1] * ratio, picture[0] / ratio])
+    size = motion.size - np.round((motion.size - exact) / SIZE_STEP).astype(int) * SIZE_STEP
+    size -= SIZE_STEP * (size > picture)
+    return np.where(size < 2 * SIZE_STEP, np.minimum(picture, 2 * SIZE_STEP + size % SIZE_STEP), size)
+
+
+def view(half_size: Array, pixel_size: Array, size: Array | None, upscale: bool) -> Array:
+    """(2,) half of the uncropped window, in a shot whose picture has this `half_size`."""
+    if size is None:
+        return half_size
+    own = size * pixel_size / 2
+    return own * (half_size / own).min() if upscale else own
+
+
+def extents(points: Array) -> tuple[Array, Array]:
+    """The (n, 2) centre and half-size of the box around each frame's (n, k, 2) points. They are NaN without any."""
+    least, most = (edge.reduce(points, axis=1, initial=np.nan) for edge in (np.fmin, np.fmax))
+    return (least + most) / 2, (most - least) / 2
+
+
+def held_part(points: Array, axis: int, window: float) -> Array:
+    """The points to keep in view. Along `axis` they close in on their centre as they outgrow the `window`'s half."""
+    centres, halves = (values[:, None, axis] for values in extents(points))
+    share = np.clip((window - halves) / ((1 - HELD_SHARE) * window), 0, 1)
+    held = points.copy()
+    held[..., axis] = centres + share * (points[..., axis] - centres)
+    return held
+
+
+def headroom(points: Array, half_height: float) -> float:
+    """How far below a face, given as (n, k, 2) points, the centre of a window of this half-height belongs."""
+    halves = extents(points)[1][:, 1]
+    if np.isnan(halves).all():
+        return 0.0
+    room = (1 - HAIR_ROOM_SHARE) * half_height - np.nanmedian(halves)
+    return float(np.clip(room, 0, HEADROOM_SHARE * half_height))
