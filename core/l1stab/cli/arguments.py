@@ -11,7 +11,7 @@ from typing import Any, NoReturn, TypeVar
 from .. import __version__
 from ..errors import UsageError
 from ..records.settings import Clip, Encoding, Gyro, Settings
-from .values import count, frame_range, numbers, region, seconds, source, subject
+from .values import count, faces, frame_range, horizon, numbers, region, seconds, source, subject, subject_or_faces
 
 OptionsT = TypeVar("OptionsT", Clip, Encoding, Settings)
 
@@ -54,14 +54,15 @@ def _add_fields(parser: argparse.ArgumentParser, record: type, title: str) -> No
 def _add_directing(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "directing",
-        "SUBJECT is X,Y,W,H@FRAME (or @2.5s) to track, a CSV or JSON file of boxes, or a folder of YOLO labels. "
+        "SUBJECT is X,Y,W,H@FRAME (or @2.5s) to track, a CSV or JSON file of boxes, a folder of YOLO labels, "
+        "or face or faces to find them. "
         "BOX@0+BOX@90 corrects a track, and FILE#3 chooses track 3",
     )
     repeatable: dict[str, Any] = {"action": "append", "default": []}
     group.add_argument(
-        "--keep", type=subject, metavar="SUBJECT", help="Keep this whole in view; repeatable", **repeatable
+        "--keep", type=subject_or_faces, metavar="SUBJECT", help="Keep this whole in view; repeatable", **repeatable
     )
-    group.add_argument("--follow", type=subject, metavar="SUBJECT", help="Draw this towards the centre")
+    group.add_argument("--follow", type=subject_or_faces, metavar="SUBJECT", help="Draw this towards the centre")
     group.add_argument("--save-subjects", type=Path, metavar="FILE.csv", help="Write their boxes, to check or reuse")
     group.add_argument(
         "--lock-range",
@@ -70,7 +71,21 @@ def _add_directing(parser: argparse.ArgumentParser) -> None:
         help="Lock frames (30-90) or times (1s-3s); repeatable",
         **repeatable,
     )
+    _add_horizon(group)
     group.add_argument("--strength-file", type=Path, metavar="CSV", help="Strengths by frame or by time")
+
+
+def _add_horizon(group: argparse._ArgumentGroup) -> None:
+    text = "Level the shot so that this line is; repeatable"
+    group.add_argument("--horizon", type=horizon, action="append", default=[], metavar="X1,Y1,X2,Y2@FRAME", help=text)
+
+
+def _add_batch_directing(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("directing")
+    text = "Keep every face whole in view, or with face only the main one"
+    group.add_argument("--keep", type=faces, action="append", default=[], metavar="faces", help=text)
+    group.add_argument("--follow", type=faces, metavar="face", help="Frame the main face, with headroom")
+    _add_horizon(group)
 
 
 def _add_analysis(parser: argparse.ArgumentParser, is_batch: bool = False) -> None:
@@ -92,7 +107,7 @@ def _add_analysis(parser: argparse.ArgumentParser, is_batch: bool = False) -> No
         )
 
 
-def _add_preview(parser: argparse.ArgumentParser, **report: Any) -> None:
+def _add_inspection(parser: argparse.ArgumentParser, **report: Any) -> None:
     preview = parser.add_argument_group("seeing the result")
     preview.add_argument("--dry-run", action="store_true", help="Print the summary, and encode nothing")
     preview.add_argument("--compare", action="store_true", help="Make the output show before and after, side by side")
@@ -158,7 +173,7 @@ def build_parser() -> argparse.ArgumentParser:
     stabilize.add_argument("--motion", type=Path, metavar="FILE", help="Reuse what `l1stab analyze` found")
     _add_fields(stabilize, Settings, "camera path")
     _add_directing(stabilize)
-    _add_preview(stabilize, type=Path, metavar="FILE.html", help="Write a page with the paths, to choose a crop by")
+    _add_inspection(stabilize, type=Path, metavar="FILE.html", help="Write a page with the paths, to choose a crop by")
     _add_analysis(stabilize)
     _add_fields(stabilize, Clip, "source")
     _add_fields(stabilize, Encoding, "encoding")
@@ -177,10 +192,21 @@ def build_parser() -> argparse.ArgumentParser:
     batch.add_argument("--json", action="store_true", help="Print the results as JSON instead of a table")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, whose workers share the paths")
     _add_fields(batch, Settings, "camera path")
-    _add_preview(batch, action="store_true", help="Write a page with the paths beside each output")
+    _add_batch_directing(batch)
+    _add_inspection(batch, action="store_true", help="Write a page with the paths beside each output")
     _add_analysis(batch, is_batch=True)
     _add_fields(batch, Clip, "source")
     _add_fields(batch, Encoding, "encoding")
+
+    preview = command("preview", "IN", "Tune and direct a clip in the browser, and render it from there")
+    preview.add_argument("input", metavar="IN", type=Path, help="A video, a folder of images, or a pattern")
+    preview.add_argument("-o", "--output", metavar="OUT", type=Path, help="The name that Render offers at first")
+    preview.add_argument("--no-browser", action="store_true", help="Only print the page's address")
+    _add_fields(preview, Settings, "camera path")
+    _add_directing(preview)
+    _add_analysis(preview)
+    _add_fields(preview, Clip, "source")
+    _add_fields(preview, Encoding, "encoding")
 
     demo = command("demo", "[FOLDER]", "Make a shaky clip, stabilize it, and write a before/after video")
     demo.add_argument("folder", metavar="FOLDER", type=Path, nargs="?", default=Path("l1stab-demo"))

@@ -11,6 +11,7 @@ from ..records.settings import Clip, Encoding, Settings
 from .arguments import build, build_gyro
 from .batch import batch as batch
 from .display import print_message, reporting
+from .preview import preview as preview
 
 
 def stabilize(arguments: Namespace) -> None:
@@ -23,6 +24,7 @@ def stabilize(arguments: Namespace) -> None:
         direction=DirectionSpec(
             keep=arguments.keep,
             follow=arguments.follow,
+            horizons=tuple(arguments.horizon),
             strengths=arguments.strength_file,
             lock_ranges=arguments.lock_range,
         ),
