@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
+from l1stab.errors import L1StabError
 from l1stab.media import counters, stills
 from l1stab.media.stills import exif
 from l1stab.media.video import side_data
@@ -85,3 +86,65 @@ def test_damaged_exif_is_named_and_costs_nothing_else():
     image = cv2.imencode(".jpg", PICTURE)[1].tobytes()
     result, lost = stills.embed(stills.ImageMetadata(exif=b"MM\0*\0\0\1\0", xmp=XMP), image, "mjpeg", (64, 48), False)
     assert (lost, b"xmp:Rating" in result) == (["damaged EXIF"], True)
+
+
+PHOTOSHOP = b"Photoshop 3.0\0"
+
+
+def resource(number, data, name=b""):
+    """One of Photoshop's image resources. Its name and its data are each padded to an even size."""
+    padded_name = bytes([len(name)]) + name + bytes((len(name) + 1) % 2)
+    return b"8BIM" + struct.pack(">H", number) + padded_name + len(data).to_bytes(4) + data + bytes(len(data) % 2)
+
+
+def photoshop_segments(resources):
+    """Resources that do not fit in one APP13 segment continue in the next, wherever the cut falls."""
+    room = 65533 - len(PHOTOSHOP)
+    return b"".join(segment(0xED, PHOTOSHOP + resources[at : at + room]) for at in range(0, len(resources), room))
+
+
+IPTC = resource(0x404, b"\x1c\x02\x78\x00\x08Harbours", name=b"IPTC")  # This is a caption, with an odd size.
+
+
+@pytest.mark.parametrize(
+    ("other_bytes", "thumbnail_bytes"),
+    [(3, 1), (3, 70_000), (65_500, 1), (70_000, 1)],
+    ids=["one segment", "cut in the thumbnail", "cut in its header", "cut before it"],
+)
+def test_a_jpeg_keeps_its_iptc_and_loses_photoshops_thumbnail(through, tmp_path, other_bytes, thumbnail_bytes):
+    other, thumbnail = resource(0x7D0, b"p" * other_bytes), resource(0x40C, b"t" * thumbnail_bytes + THUMBNAIL)
+    photo(tmp_path / "in1.jpg", b"One\0", photoshop_segments(other + thumbnail + IPTC))
+    _, warned = through(tmp_path / "in%d.jpg", "out%d.jpg", "--crop", 0)
+    data = (tmp_path / "out1.jpg").read_bytes()
+    assert photoshop_segments(other + IPTC) in data
+    assert THUMBNAIL not in data
+    assert "left out" not in warned
+    assert cv2.imread(str(tmp_path / "out1.jpg")).shape == (64, 48, 3)
+
+
+@pytest.mark.parametrize("name", ["out%d.png", "out.mkv"])
+def test_iptc_is_named_where_it_has_no_place(through, tmp_path, name):
+    photo(tmp_path / "in1.jpg", b"One\0", photoshop_segments(IPTC))
+    assert "IPTC" in through(tmp_path / "in%d.jpg", name, "--crop", 0)[1]
+
+
+def test_a_damaged_or_missing_images_metadata_is_named(tmp_path):
+    path = tmp_path / "in.jpg"
+    with pytest.raises(L1StabError, match="Cannot read"):
+        stills.read(path)
+    assert stills.page_count(path) == 1
+    path.write_bytes(b"\xff\xd8" + segment(0xFE, b"The file ends before its picture."))
+    assert stills.read(path).lost == ["damaged metadata"]
+
+
+def test_a_colour_profile_is_not_put_into_a_grey_image():
+    image = cv2.imencode(".jpg", PICTURE[..., 0])[1].tobytes()
+    result, lost = stills.embed(stills.ImageMetadata(icc=PROFILE), image, "mjpeg", (64, 48), grey=True)
+    assert (result, lost) == (image, ["an ICC profile for another colour model"])
+
+
+def test_a_profile_is_kept_without_a_warning_at_another_size(through, tmp_path):
+    photo(tmp_path / "in1.jpg", b"One\0")
+    _, warned = through(tmp_path / "in%d.jpg", "out%d.jpg", "--crop", 0, "--compare")
+    assert stills.read(tmp_path / "out1.jpg").icc == PROFILE + b"One\0"
+    assert "ICC" not in warned

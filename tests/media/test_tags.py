@@ -8,7 +8,8 @@ import av
 import numpy as np
 import pytest
 
-from l1stab.media.mp4 import reading, rewriting
+from l1stab.errors import L1StabWarning
+from l1stab.media.mp4 import carrying, markup, reading, rewriting
 from support import ffmpeg, probe, raw
 
 PICTURES = ["-f", "lavfi", "-i", "testsrc2=s=64x48:d=0.24"]
@@ -282,3 +283,125 @@ def test_a_gps_log_in_a_free_box_is_named_and_padding_is_not(copy, plain, tmp_pa
     log = box(b"free", b"GPS ", b"$GPRMC,123519,A,4807.038,N,01131.000,E" * 9)
     assert "GPS log" in copy(with_user_data(plain, tmp_path, after=log), "a.mp4")[1]
     assert "GPS log" not in copy(with_user_data(plain, tmp_path, after=box(b"free", bytes(500))), "b.mp4")[1]
+
+
+def gpmf(key, kind, *parts):
+    """One entry of GoPro's metadata format. An entry whose type is a zero byte holds other entries."""
+    value = b"".join(parts)
+    return struct.pack(">4scBH", key, kind, 1, len(value)) + value + bytes(-len(value) % 4)
+
+
+def gopro_device(name, *entries):
+    return gpmf(b"DEVC", b"\0", gpmf(b"DVNM", b"c", name), *entries)
+
+
+SETTINGS = gopro_device(b"Global Settings", gpmf(b"MINF", b"c", b"HERO9 Black"))
+FIELD_OF_VIEW = gopro_device(b"Large FOV", gpmf(b"ZFOV", b"f", struct.pack(">f", 133)))
+ONE_HILIGHT = gopro_device(b"Highlights", gpmf(b"STRM", b"\0", gpmf(b"HLMT", b"?", (120).to_bytes(4), b"MANL")))
+NO_HILIGHT = gopro_device(b"Highlights", gpmf(b"STRM", b"\0", gpmf(b"HLMT", b"?")))
+
+
+@pytest.mark.parametrize(
+    ("hilights", "options", "is_kept"),
+    [
+        pytest.param(ONE_HILIGHT, [], True, id="whole"),
+        pytest.param(ONE_HILIGHT, ["--start", 0.08], False, id="start"),
+        pytest.param(ONE_HILIGHT, ["--end", 0.16], False, id="end"),
+        pytest.param(NO_HILIGHT, ["--start", 0.08], True, id="empty list"),
+    ],
+)
+def test_a_cut_removes_gopros_hilights_and_no_other_setting(copy, plain, tmp_path, hilights, options, is_kept):
+    padding = bytes(16)
+    source = with_user_data(plain, tmp_path, box(b"GPMF", SETTINGS, hilights, FIELD_OF_VIEW, padding))
+    result, warned = copy(source, "out.mp4", *options)
+    assert box(b"GPMF", SETTINGS, hilights if is_kept else b"", FIELD_OF_VIEW, padding) in result.read_bytes()
+    assert ("HiLights" in warned) != is_kept
+
+
+IN_FILE, IN_IDAT = 0, 1  # These construction methods of `iloc` say what an item's offset counts from.
+ITEM_HANDLER, ITEM_DATA = box(b"hdlr", bytes(8), b"meta", bytes(14)), box(b"idat", b"lens data")
+CAMERA_XML = box(b"xml ", bytes(4), b"<Device model='A7'/>")
+
+
+def item_locations(version, methods):
+    """An `iloc` box with an item for each construction method. FFmpeg opens only files with one extent an item."""
+    id_bytes = 4 if version == 2 else 2
+    items = [
+        number.to_bytes(id_bytes)
+        + (method.to_bytes(2) if version else b"")
+        + struct.pack(">HIHII", 0, 0, 1, 0, 9)  # The data reference, base offset, extent count, offset and length.
+        for number, method in enumerate(methods, 1)
+    ]
+    return box(b"iloc", bytes([version, 0, 0, 0, 0x44, 0x40]), len(items).to_bytes(id_bytes), *items)
+
+
+def meta_box(*boxes):
+    return box(b"meta", bytes(4), ITEM_HANDLER, *boxes, CAMERA_XML)
+
+
+@pytest.mark.parametrize(
+    "boxes",
+    [
+        pytest.param([item_locations(0, [IN_FILE]), box(b"iinf", bytes(6))], id="in the file"),
+        pytest.param([item_locations(0, [IN_FILE]), ITEM_DATA], id="version 0 beside idat"),
+        pytest.param([item_locations(1, [IN_IDAT, IN_FILE]), ITEM_DATA], id="in both"),
+        pytest.param([box(b"iloc", item_locations(1, [IN_IDAT, IN_IDAT])[8:-4]), ITEM_DATA], id="truncated"),
+    ],
+)
+def test_items_at_offsets_in_the_old_file_are_left_out_and_named(copy, plain, tmp_path, boxes):
+    result, warned = copy(with_user_data(plain, tmp_path, meta_box(*boxes)), "out.mov")
+    assert meta_box() in result.read_bytes()
+    assert "the items that its box iloc points to" in warned
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_items_inside_their_own_box_are_kept(copy, plain, tmp_path, version):
+    meta = meta_box(item_locations(version, [IN_IDAT, IN_IDAT]), ITEM_DATA)
+    result, warned = copy(with_user_data(plain, tmp_path, meta), "out.mov")
+    assert meta in result.read_bytes()
+    assert not warned
+
+
+def test_matroska_is_not_recommended_for_a_data_track_alone(copy, tmp_path):
+    source = ffmpeg(*PICTURES, *SOUND, tmp_path / "in.mov")
+    source.write_bytes(
+        source.read_bytes().replace(b"soun", b"meta").replace(b"mp4a", b"gpmd").replace(b"esds", b"free")
+    )
+    warned = copy(source, "out.ts")[1]
+    assert "data stream 1" in warned
+    assert ".mkv holds the most" not in warned
+
+
+def test_a_fragmented_file_is_left_as_it_is_with_a_warning(tmp_path):
+    path = ffmpeg(*PICTURES, "-movflags", "frag_keyframe", tmp_path / "fragmented.mp4")
+    before = path.read_bytes()
+    with pytest.warns(L1StabWarning, match="not a plain MP4"):
+        carrying.write_into(path, carrying.from_tags({"mood": "calm"}, None), Path("in.mov"))
+    assert path.read_bytes() == before
+
+
+def test_a_reel_name_without_a_timecode_track_is_named(camera, tmp_path):
+    path = ffmpeg(*PICTURES, tmp_path / "bare.mov")
+    with pytest.warns(L1StabWarning, match="reel name"):
+        carrying.write_into(path, reading.read_metadata(camera), camera)
+    assert KEYS in path.read_bytes()
+
+
+def test_a_box_with_a_64_bit_size_or_with_none_is_read(plain, tmp_path):
+    path = tmp_path / "in.mov"
+    path.write_bytes(plain + struct.pack(">I4sQ", 1, b"long", 19) + b"one" + struct.pack(">I4s", 0, b"last") + b"two")
+    assert reading.read_metadata(path).file == [(b"long", b"one"), (b"last", b"two")]
+
+
+@pytest.mark.parametrize(
+    ("document", "expected"),
+    [
+        (b"<a><timeValue>old</timeValue><duration/></a>", (b"<a><timeValue>new</timeValue></a>", ["duration"])),
+        (b"<a  note='duration' />\0", (b"<a  note='duration' />\0", [])),
+        (b"<a><duration></a>", None),
+        (b"<!DOCTYPE a><a><duration/></a>", None),
+    ],
+    ids=["revised", "needs no change", "malformed", "has a doctype"],
+)
+def test_xml_is_revised_or_kept_exactly_or_refused(document, expected):
+    assert markup.revise(document, ["duration"], lambda timecode: "new") == expected

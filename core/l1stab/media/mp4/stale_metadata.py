@@ -1,5 +1,6 @@
 """Correcting or removing the source's boxes that would be wrong in the output, which are called stale."""
 
+import io
 import struct
 from dataclasses import dataclass
 from fractions import Fraction
@@ -20,7 +21,8 @@ NOT_STABILIZED, STABILIZED = b"EISEc\x01\x00\x01N", b"EISEc\x01\x00\x01Y"
 _TIED_TO_ENCODING = {b"chpl", b"hnti", b"hinf", b"\xa9enc", SONY_PROFILE_UUID, SPHERICAL_UUID, *PADDING}
 # These hold a signature of the old file, or depend on positions in it.
 _TIED_TO_FILE_BYTES = {C2PA_UUID, b"gps ", b"inst", b"PICT"}
-_LOCATED_ITEMS = {b"iloc", b"iinf", b"pitm", b"iref", b"iprp"}  # These describe the items that `iloc` locates.
+_LOCATED_ITEMS = {b"iloc", b"iinf", b"pitm", b"iref", b"iprp", b"idat"}  # These belong to the items in `iloc`.
+_FILE_OFFSET = 0  # With this construction method, an item's offset in `iloc` counts from the start of the file.
 _TIMECODE_BOXES = {b"\xa9TIM", b"\xa9TSC", b"\xa9TSZ"}
 _KEYS_TIED_TO_BITSTREAM = ("com.android.video.temporal_layers_count", "com.apple.quicktime.spatial.")
 _KEYS_TIED_TO_DURATION = ("iTunSMPB", "com.apple.quicktime.still-image-time")
@@ -66,6 +68,32 @@ def names_encoder(name: str, text: str | None) -> bool:
     if name == "©swr":
         return (text or "").startswith("Lavf")
     return name in ("©too", "encoder") and not (text or "").startswith("DJI")
+
+
+def _has_file_offsets(locations: bytes) -> bool:
+    """Whether the body of an `iloc` box locates any item by an offset in the file. A truncated one is assumed to."""
+    fields = io.BytesIO(locations)
+
+    def number(size: int) -> int:
+        data = fields.read(size)
+        if len(data) < size:
+            raise EOFError
+        return int.from_bytes(data)
+
+    try:
+        version, _flags = number(1), number(3)
+        offset_bytes, length_bytes = divmod(number(1), 16)
+        base_offset_bytes, index_bytes = divmod(number(1), 16)
+        id_bytes = 2 if version < 2 else 4  # The number of items has the same size as an item's ID.
+        for _ in range(number(id_bytes)):
+            _item_id = number(id_bytes)
+            if version == 0 or number(2) % 16 == _FILE_OFFSET:  # Version 0 has no other construction method.
+                return True
+            _data_reference, _base_offset, extent_count = number(2), number(base_offset_bytes), number(2)
+            _extents = number(extent_count * (index_bytes + offset_bytes + length_bytes))
+    except EOFError:
+        return True
+    return False
 
 
 class BoxReviser:
@@ -124,9 +152,9 @@ class BoxReviser:
             self.damaged.append(f"the end of the {label(box.kind)}")
         revised = map(self._item, meta.items)
         meta.items = [item for item in revised if item]
-        kinds = {part.kind for part in meta.boxes}
-        # Without `idat`, the items' data lies elsewhere in the old file, and is not copied.
-        if b"iloc" in kinds and b"idat" not in kinds:
+        bodies = {part.kind: part.body for part in meta.boxes}
+        # Of the items' data, only what lies in `idat` is copied. Any other offset would be wrong in the new file.
+        if b"iloc" in bodies and (b"idat" not in bodies or _has_file_offsets(bodies[b"iloc"])):
             self.stale.append(f"the items that its {label(b'iloc')} points to")
             meta.boxes = [part for part in meta.boxes if part.kind not in _LOCATED_ITEMS]
         parts = (self._markup(part, VERSION_BYTES) if part.kind == b"xml " else part for part in meta.boxes)

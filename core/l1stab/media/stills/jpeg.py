@@ -40,7 +40,7 @@ def _packed(marker: int, contents: bytes) -> bytes:
 
 def read(data: bytes) -> ImageMetadata:
     found, profile = ImageMetadata(native_to="mjpeg"), []
-    for marker, contents in _split(data)[0]:
+    for marker, contents in _with_resources_joined(_split(data)[0]):
         is_metadata = marker == _COMMENT or _APP1 <= marker <= _APP15
         is_about_encoding = marker == _APP14 or contents.startswith((*ENCODER_MARKS, _FFMPEG_RANGE))
         if not is_metadata or is_about_encoding:
@@ -56,11 +56,36 @@ def read(data: bytes) -> ImageMetadata:
         elif marker == _APP11:  # The credentials were signed for the old picture.
             found.lost.append("content credentials")
         else:
-            kept = _without_thumbnail(contents) if contents.startswith(_PHOTOSHOP) else contents
-            found.native.append((_NAMES.get(marker, "makers' data"), _packed(marker, kept)))
+            parts = _in_segments(_without_thumbnail(contents)) if contents.startswith(_PHOTOSHOP) else [contents]
+            found.native += [(_NAMES.get(marker, "makers' data"), _packed(marker, part)) for part in parts]
     # Each part of the profile begins with two bytes: its own number, and the number of parts.
     found.icc = b"".join(part[2:] for part in sorted(profile))
     return found
+
+
+def _with_resources_joined(segments: list[Segment]) -> list[Segment]:
+    """The segments, with all of Photoshop's joined into the first of them.
+
+    Resources that do not fit in one segment continue in the next, and the cut may fall in the middle of a resource.
+    """
+    joined: list[Segment] = []
+    first = None
+    for marker, contents in segments:
+        if not contents.startswith(_PHOTOSHOP):
+            joined.append((marker, contents))
+        elif first is None:
+            first = len(joined)
+            joined.append((marker, contents))
+        else:
+            first_marker, resources = joined[first]
+            joined[first] = first_marker, resources + contents.removeprefix(_PHOTOSHOP)
+    return joined
+
+
+def _in_segments(resources: bytes) -> list[bytes]:
+    """Photoshop's resources, cut into the contents of as many segments as they need. Each repeats the signature."""
+    body, room = resources.removeprefix(_PHOTOSHOP), MAX_SEGMENT_BYTES - len(_PHOTOSHOP)
+    return [_PHOTOSHOP + body[start : start + room] for start in range(0, max(len(body), 1), room)]
 
 
 def _without_thumbnail(resources: bytes) -> bytes:
