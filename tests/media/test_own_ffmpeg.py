@@ -49,3 +49,8 @@ def test_pyav_is_given_no_descriptor(through, broadcast, monkeypatch):
 
     monkeypatch.setattr(av, "open", watched)
     through(broadcast, "out.mkv", "--crop", 0, "--ffmpeg", "-c:v ffv1")
+
+
+def test_a_service_name_that_keeps_its_name_is_not_said_to_be_converted(through, tmp_path):
+    source = ffmpeg(*CLIP, "-metadata", "service_name=News", tmp_path / "in.ts")
+    assert not through(source, "out.ts", "--crop", 0, "--ffmpeg", "-map_metadata -1 -c:v mpeg2video")[1]

@@ -1,0 +1,97 @@
+"""Checking an output, and what a sink leaves behind and reports when it fails."""
+
+import errno
+import os
+from fractions import Fraction
+
+import av
+import numpy as np
+import pytest
+
+from l1stab import Encoding
+from l1stab.errors import L1StabError, UsageError
+from l1stab.media.read.source import Source
+from l1stab.media.write.output import check_output, check_without_source, open_sink
+from l1stab.media.write.simple import write_rgb
+from support import frame_times, read
+
+
+@pytest.fixture(scope="module")
+def source(shaky):
+    return Source(shaky)
+
+
+def write_all(source, output, encoding):
+    with open_sink(source, output, source.video.size, encoding, 1) as sink:
+        for frame in source.frames(1):
+            sink.write(sink.encoder.finish_frame(frame))
+        sink.finish()
+        sink.publish()
+
+
+@pytest.mark.parametrize(("output", "existing"), [("out.mp4", "out.mp4"), ("out%d.png", "out7.png")])
+def test_an_existing_output_is_refused_before_the_source_is_opened(tmp_path, output, existing):
+    check_without_source(tmp_path / output, Encoding(), False, [])
+    (tmp_path / existing).touch()
+    with pytest.raises(L1StabError, match=existing):
+        check_without_source(tmp_path / output, Encoding(), False, [])
+    check_without_source(tmp_path / output, Encoding(), True, [])
+
+
+def test_an_unknown_extension_is_refused(tmp_path):
+    with pytest.raises(UsageError, match="no extension that names a format"):
+        check_without_source(tmp_path / "out.video", Encoding(), False, [])
+
+
+def test_video_is_not_written_to_a_terminal(source, monkeypatch):
+    monkeypatch.setattr(os, "isatty", lambda descriptor: False)
+    check_output(source, "-", False)
+    monkeypatch.setattr(os, "isatty", lambda descriptor: True)
+    with pytest.raises(UsageError, match="terminal"):
+        check_output(source, "-", False)
+    with pytest.raises(UsageError, match="terminal"):
+        check_without_source("-", Encoding(), False, [])
+
+
+def test_stdout_takes_no_codec(source):
+    with pytest.raises(UsageError, match="uncompressed Y4M"):
+        write_all(source, "-", Encoding(codec="libx264"))
+
+
+@pytest.mark.parametrize(
+    ("output", "error", "words"),
+    [
+        ("-", av.error.BrokenPipeError(errno.EPIPE, "Broken pipe"), "stdout: Broken pipe. Check the program"),
+        ("out.mp4", av.error.PermissionError(errno.EACCES, "Denied"), "out.mp4: Denied"),
+        ("out.mp4", av.error.InvalidDataError(1, "Invalid data"), "out.mp4: Invalid data. Try another --codec"),
+    ],
+)
+def test_an_error_from_ffmpeg_names_the_output_and_leaves_no_file(source, tmp_path, monkeypatch, output, error, words):
+    monkeypatch.chdir(tmp_path)
+    sink = open_sink(source, output, source.video.size, Encoding(), 1, rehearsal=True)
+    with pytest.raises(L1StabError, match=words), sink:
+        raise error
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("ignore:The ffv1 encoder did not use")  # PyAV warns of the unknown option too.
+@pytest.mark.parametrize(
+    ("name", "encoding", "words"),
+    [
+        ("out.webm", Encoding(codec="libx264"), "webm cannot hold libx264"),
+        ("out.mkv", Encoding(codec="ffv1", crf=20), "ffv1 has no crf setting"),
+        ("out%d.png", Encoding(codec="libx264"), "The extension decides"),
+        ("out.mkv", Encoding(ffmpeg="-c:v nonesuch"), "ffmpeg failed: .*nonesuch"),
+    ],
+)
+def test_an_impossible_encoding_is_explained_and_leaves_no_file(source, tmp_path, name, encoding, words):
+    with pytest.raises(L1StabError, match=words):
+        write_all(source, tmp_path / name, encoding)
+    assert not list(tmp_path.iterdir())
+
+
+def test_generated_footage_keeps_its_times_and_colours(tmp_path):
+    picture = np.full((48, 64, 3), (40, 200, 60), np.uint8)
+    write_rgb(tmp_path / "out.mp4", [(seconds, picture) for seconds in (0, 0.04, 0.1)], Fraction(25))
+    np.testing.assert_allclose(frame_times(tmp_path / "out.mp4"), [0, 0.04, 0.1])
+    np.testing.assert_allclose(read(tmp_path / "out.mp4", "rgb24")[2], picture, atol=3)
