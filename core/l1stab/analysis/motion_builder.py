@@ -109,7 +109,7 @@ class MotionBuilder:
         for (start, stop), margins in zip(pairwise([0, *self._cuts, steps.count]), self._seams.margins(), strict=True):
             shot = slice(start, stop)
             to_previous[start], confidence[start] = np.eye(3), 1.0
-            blurs.append(blur.estimate(sharpness[shot], to_previous[shot]))
+            blurs.append(blur.estimate(sharpness[shot], to_previous[shot], self._grid.pixel))
             shifts = to_previous[shot, :2, 2] / self._grid.pixel
             areas.append(seams.picture_area(margins, shifts, bars.picture_area(borders[shot], size), size))
             wobble_model.integrate(steps["broad"][shot], wobble[shot], times[shot])
@@ -135,6 +135,7 @@ class MotionBuilder:
             wobble=for_all_frames(wobble) if wobble.any() else None,
             fingerprints=self._frames["fingerprint"],
             features=for_all_frames(features),
+            sharpness=for_all_frames(sharpness),
             repeats=repeats,
             tilts=_moved_off_repeats(self._frames["tilt"], repeats),
             samples=for_all_frames(steps["samples"]),

@@ -34,3 +34,18 @@ def at(controls: Array, points: Array, size: tuple[int, int]) -> Array:
     flat_rows = controls.reshape(*stack, rows, -1)
     by_column = (basis(y, rows) @ flat_rows).reshape(*x.shape, columns, 2)
     return np.einsum("...c,...cd->...d", basis(x, columns), by_column)
+
+
+def clamped(controls: Array) -> Array:
+    """The control points of the same (n, rows, columns, 2) fields, as splines that end at the frame's edges.
+
+    The outermost control points lie beyond the frame, and often overshoot. These bound the fields more tightly.
+    """
+    for axis in 1, 2:
+        old = np.moveaxis(controls, axis, 0)
+        new = old.copy()
+        for first, second, third in (0, 1, 2), (-1, -2, -3):  # This is Boehm's knot insertion at each end.
+            new[first] = (old[first] + 4 * old[second] + old[third]) / 6
+            new[second] = (2 * old[second] + old[third]) / 3
+        controls = np.moveaxis(new, 0, axis)
+    return controls

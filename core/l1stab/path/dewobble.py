@@ -14,12 +14,19 @@ from .terms.constraints import Crop
 EASE_FRAMES = 6  # The correction fades over this many frames around a frame in which it would not fit.
 # Room is made for this share of the frames. The worst few are not worth a wider border throughout.
 FITTED_FRAMES_SHARE = 0.9
+BOUNDED_FRAMES = 512  # So many are bounded at once, which keeps the temporary arrays to a few megabytes.
 ROOM_SHARE = 0.9  # The wobble may take this share of the room around the uncorrected crop window.
 
 
 def _bounds(shot: Shot, wobble: Array) -> Array:
     """The (n, 2, 2) least and most that the wobble adds to x and y in each frame, in half-widths."""
-    return np.stack([wobble.min(axis=(1, 2)), wobble.max(axis=(1, 2))], axis=1) * shot.pixel_size
+    bounds = np.empty((len(wobble), 2, 2))
+    for block in blocks(len(wobble), BOUNDED_FRAMES):
+        controls = mesh.clamped(wobble[block].astype(np.float32))
+        for axis in range(2):
+            values = np.ascontiguousarray(controls[..., axis]).reshape(len(controls), -1)
+            bounds[block, :, axis] = np.column_stack([values.min(axis=1), values.max(axis=1)])
+    return bounds * shot.pixel_size
 
 
 def room_needed(shot: Shot, wobble: Array) -> float:

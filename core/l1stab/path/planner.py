@@ -13,13 +13,14 @@ from ..records.plan import SIZE_STEP, Plan
 from ..records.settings import Settings
 from ..system.threads import serial_libraries
 from ..types import Array, Progress, silent
-from . import zoom
+from . import blur_pulses, zoom
 from .assembly import SolvedShot, assemble
 from .composition import framing
 from .deduplication import Deduplication
 from .dewobble import fit_wobble
 from .diagnostics import composition, failures, guard, measures
-from .shot import ZOOM_ROOM_SHARE, Shot
+from .lens import Lens
+from .shot import Shot
 from .terms import adaptive_zoom
 from .terms.constraints import CameraPath, Crop
 from .windows import solve_shot
@@ -79,7 +80,13 @@ def solve(
         if settings.fill and (areas != motion.areas).any():
             warn("A picture with bars cannot be filled in another shape, so it is cropped. Cut the bars off first.")
             settings = replace(settings, fill=0.0, crop=settings.crop or Settings.crop, border=Settings.border)
-    deduplication = Deduplication(_joined_at_anchor(motion))
+    deblur_donors, pulses = blur_pulses.sharper_neighbours(motion)
+    if settings.deblur and motion.sharpness is None:
+        warn("This motion does not say which frames are sharp, so none is deblurred. Analyse the pictures again.")
+    is_restored = deblur_donors.any(axis=1) & settings.deblur
+    # The path need not hide the blur of a frame that is restored.
+    still_blurred = replace(motion, blur=motion.blur * ~is_restored) if is_restored.any() else motion
+    deduplication = Deduplication(_joined_at_anchor(still_blurred))
     with serial_libraries:
         distinct, distinct_direction = deduplication.motion(), deduplication.direction(direction)
         if distinct_direction.in_use and distinct_direction.in_use != (0, len(distinct)):
@@ -88,7 +95,10 @@ def solve(
             plan = _solve_shots(distinct, settings, distinct_direction, progress)
     plan = deduplication.for_all_frames(plan)
     plan = replace(plan, subjects=subject_boxes(direction), cuts=motion.cuts, areas=areas)
-    if plan.filled.any() and plan.border == "frames":
+    plan = replace(plan, blur_pulses=float((pulses & ~is_restored).mean()))
+    if is_restored.any():
+        plan = replace(plan, to_previous=motion.to_previous, times=motion.times, deblur_donors=deblur_donors)
+    elif plan.filled.any() and plan.border == "frames":
         plan = replace(plan, to_previous=motion.to_previous, times=motion.times)
     if plan.missed.any():
         warn(f"The crop cuts off the subject in frames {name_frames(plan.missed)}. Lower the crop, or free the zoom.")
@@ -154,6 +164,8 @@ def _solve_shots(
         composition.warn_of_composition(motion, shots, settings)
     if warns and settings.crop + settings.fill > NEGLIGIBLE_SHARE:
         failures.warn_of_failures(motion, solved, plan.limited)
+    if warns and settings.border == "frames" and plan.filled.any():
+        failures.warn_of_haze(motion, solved)
     return plan
 
 
@@ -165,8 +177,13 @@ def _solve_guarded(
     The shot's part of `wobble` is scaled in place to fit the crop.
     """
     own_wobble = None if wobble is None else wobble[shot.frames]
+    if lens := Lens.of(motion, shot):
+        shot = lens.for_whole_picture(motion, shot)
     crop, price = _crop_and_price(motion, shot, settings, own_wobble)
     asked_to_lock, unstabilized, weakened = shot.locked, np.zeros(len(shot), bool), np.zeros(len(shot), bool)
+    if lens and own_wobble is not None:
+        # The lens's field depends on the corrections, and hardly changes them in turn. So a first path is good for it.
+        lens.add_to(own_wobble, motion, shot, _solve_path(shot, crop, settings, price).p)
     for retries in range(MAX_RETRIES + 1):
         dewobbled = shot if own_wobble is None else fit_wobble(shot, crop, own_wobble, motion.size)
         path = _solve_path(dewobbled, crop, settings, price, lambda done: progress("Solving", done, len(motion)))
@@ -207,7 +224,7 @@ def _crop_and_price(motion: Motion, shot: Shot, settings: Settings, wobble: Arra
     adaptive_settings = replace(settings, upscale=True)
     trial = zoom.shot_crop(shot, adaptive_settings, None, smallest_picture)
     tightest = _solve_path(shot, trial, adaptive_settings, price).scale.min() * (trial.window / shot.view).min()
-    worthwhile = max(1 - tightest, 0.0) / (1 if settings.model == "translation" else 1 - ZOOM_ROOM_SHARE)
+    worthwhile = max(1 - tightest, 0.0) / (1 if settings.model == "translation" else 1 - shot.zoom_room)
     if not settings.upscale:  # The pixels lost are later rounded down to a multiple of SIZE_STEP.
         worthwhile += SIZE_STEP / smallest_picture.min()
     return zoom.shot_crop(shot, replace(settings, crop=min(worthwhile, settings.crop)), wobble, smallest_picture), None

@@ -10,7 +10,7 @@ from ..records.direction import Direction
 from ..records.motion import MEASURED_CONFIDENCE, Motion
 from ..records.settings import Settings
 from ..types import Array
-from . import deliberate
+from . import border_quality, deliberate
 from .composition import framing, level, subjects
 from .terms import saliency
 from .terms.constraints import Crop
@@ -44,12 +44,14 @@ class Shot:
     locked: Array  # (n,) Whether each frame is locked.
     importance: Array  # (n,) The factor on each frame's costs: 1, or less for a frame that is not in use.
     blur: Array  # (n,) Each frame's motion blur, as in `Motion`.
+    fillable: Array  # (n, 4) From 0 to 1, how well donors would fill beyond the left, top, right and bottom edges.
     wobble_bounds: Array  # (n, 2, 2) The least and the most that dewobbling adds to x and y.
     keep: Array  # (n, k, 2) The points to keep in view, or NaN where they are absent. There may be none.
     follow: Array  # (n, 2) The places to centre on, or NaN where there is none.
     is_subject_too_large: Array  # (n,) Whether a subject does not fit a window of another shape.
     tilt: Array  # (n,) The radians by which each frame is off level, or NaN where it is not to be levelled.
     turn: Array  # (n,) The part of that which the crop allows to be turned back.
+    zoom_room: float = ZOOM_ROOM_SHARE  # It is larger where the wobble needs more.
 
     @classmethod
     def of(cls, motion: Motion, index: int, settings: Settings, direction: Direction) -> Self:
@@ -96,6 +98,9 @@ class Shot:
             locked=locked,
             importance=np.where(is_spare, SPARE_IMPORTANCE, 1.0),
             blur=motion.blur[frames],
+            fillable=border_quality.fillable(motion, frames, frame_intervals)
+            if settings.fill
+            else np.ones((len(numbers), 4)),
             wobble_bounds=np.broadcast_to(0.0, (len(numbers), 2, 2)),
             keep=keep,
             follow=saliency.without_gait(centres, steps, frame_intervals),
@@ -115,7 +120,10 @@ class Shot:
     def part(self, start: int, stop: int) -> Self:
         """Some consecutive frames of the shot, counted from its first."""
         names = "in_deliberate_move", "strength", "locked", "importance", "blur", "wobble_bounds", "keep", "follow"
-        per_frame = {name: getattr(self, name)[start:stop] for name in (*names, "is_subject_too_large", "tilt", "turn")}
+        per_frame = {
+            name: getattr(self, name)[start:stop]
+            for name in (*names, "is_subject_too_large", "tilt", "turn", "fillable")
+        }
         between = slice(start, stop - 1)
         frames = slice(self.frames.start + start, self.frames.start + stop)
         return replace(self, frames=frames, steps=self.steps[between], intervals=self.intervals[between], **per_frame)

@@ -57,7 +57,7 @@ def shot_crop(shot: Shot, settings: Settings, wobble: Array | None, smallest_pic
     if (shot.view < shot.half_size).any() and shot.has_subject.any():
         share = max(share, LEAST_STEERED_CROP_SHARE)
     only_shifts = settings.model == "translation"
-    lost = share if only_shifts else share * (1 - ZOOM_ROOM_SHARE)
+    lost = share if only_shifts else share * (1 - shot.zoom_room)
     window, inner = shot.view * (1 - lost), shot.view * (1 - share)
     if not settings.upscale:  # One output size has to serve every shot.
         pixels = np.floor(lost * smallest_picture / SIZE_STEP) * SIZE_STEP

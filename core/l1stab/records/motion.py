@@ -17,13 +17,15 @@ from .storage import Stored
 DEFAULT_ARRAY = cast(Array, None)
 _PER_FRAME_FIELDS = (
     *("times", "confidence", "blur", "wobble", "fingerprints", "features", "repeats"),
-    *("samples", "background", "ambiguity", "anchored", "tilts"),
+    *("samples", "background", "ambiguity", "anchored", "tilts", "sharpness"),
 )
 # A plan is judged by samples, which are features on a grid of these rows and columns. They form 3 by 4 regions.
 SAMPLE_GRID = (9, 4)
 SAMPLES_PER_REGION = 3  # A region's samples lie one above another. With three, a median can drop an outlier.
 SAMPLES = SAMPLE_GRID[0] * SAMPLE_GRID[1]
 MEASURED_CONFIDENCE = 0.5  # A step counts as measured from this confidence on.
+SHARPNESS_GRID = (3, 4)  # A rolling shutter or a roll blurs the parts of a frame differently.
+HALF_BLUR_HALF_WIDTHS = 0.018  # A smear of this length, 17 px at 1080p, is plain to see. It has a blur of 0.5.
 TILT_INTERVAL_FRAMES = 8  # The tilt is read on one frame in so many, which adds about 2% to the analysis.
 _MAX_PIXEL_ASPECT = 100  # No format has pixels nearly so wide or so tall, so such a number is a mistake.
 # This margin at a clip's ends allows for rounding, and gives a single frame a length.
@@ -58,7 +60,8 @@ class Motion(Stored):
     areas : (shots, 4) array
         The x, y, width and height of each shot's picture, inside any bars, side panels or surrounding frame.
     blur : (n,) array
-        The share of its sharpness, from 0 to 1, that each frame lost to motion.
+        Each frame's motion blur, from 0 to 1, by the length of its smear beyond that of the calmest frame nearby. It
+        is 0.5 for a smear of 0.9% of the long side, and each further 0.9% halves the distance to 1.
     wobble : (n, rows, columns, 2) array or None
         The control points of a spline that gives how far each part of a frame is from where it belongs.
     calibration : str
@@ -80,6 +83,8 @@ class Motion(Stored):
     tilts : (n, 2) array or None
         The radians by which the scene looks turned clockwise in a frame, and the strength of that evidence. Both are 0
         for a frame that was not read, or that gave no reading.
+    sharpness : (n, 3, 4) array or None
+        The power of the fine detail in each region of each frame, in dB.
     """
 
     _KIND = "motion"
@@ -103,6 +108,7 @@ class Motion(Stored):
     ambiguity: Array = DEFAULT_ARRAY
     anchored: Array = DEFAULT_ARRAY
     tilts: Array | None = None
+    sharpness: Array | None = None
 
     def __post_init__(self) -> None:
         self._freeze("to_previous", np.float64, (-1, 3, 3))
@@ -119,6 +125,7 @@ class Motion(Stored):
         self._freeze("ambiguity", np.float32, (len(self),), default=0.0)
         self._freeze("anchored", np.bool_, (len(self),), default=False)
         self._freeze("tilts", np.float32, (len(self), 2))
+        self._freeze("sharpness", np.float16, (len(self), *SHARPNESS_GRID))
         self._freeze_shots(len(self), self.size)
         if (np.linalg.det(self.to_previous) == 0).any():
             raise UsageError("to_previous holds a singular matrix; give invertible homographies.")

@@ -16,6 +16,7 @@ from .storage import Stored
 SIZE_STEP = 4  # A smaller output loses a multiple of this many pixels, which suits every chroma subsampling.
 # A donor is another frame that fills a frame's border. This and `Plan.DONOR_REACH_FRAMES` limit how far away it may be.
 DONOR_REACH_SECONDS = 1.0  # In a longer time the scene has changed too much.
+NOTICED_PULSES_SHARE = 0.05  # Once this share of the frames flash with blur, that is more than one a second.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -44,7 +45,7 @@ class Plan(Stored):
     areas : (shots, 4) array
         Each shot's picture within the source's frame, as in `Motion`.
     to_previous : (n-1, 3, 3) array or None
-        The camera's motion, as in `Motion`. It is None unless the border is to be filled from other frames.
+        The camera's motion, as in `Motion`. It is None unless a border or a blurred frame needs other frames.
     times : (n,) array or None
         Each frame's time in seconds. It is None exactly when `to_previous` is.
     filled : (n,) array
@@ -64,6 +65,10 @@ class Plan(Stored):
         second.
     added_tilt : float
         The largest lasting roll, in degrees, that the plan adds where the source does not roll.
+    deblur_donors : (n, k) array or None
+        For each frame, how many frames away lie the sharper ones that restore its detail. A 0 stands for none.
+    blur_pulses : float
+        The share of the frames whose blur is seen to flash, and is not restored.
     DONOR_REACH_FRAMES : int
         A class attribute. No frame that `donors` names is more than this many frames before or after the frame that it
         fills, so a host can size its cache by it.
@@ -95,6 +100,8 @@ class Plan(Stored):
     drift_before: float = 0.0
     drift_after: float = 0.0
     added_tilt: float = 0.0
+    deblur_donors: Array | None = None
+    blur_pulses: float = 0.0
 
     def __post_init__(self) -> None:
         self._freeze("output_to_source", np.float64, (-1, 3, 3))
@@ -108,6 +115,12 @@ class Plan(Stored):
         self._freeze("to_previous", np.float64, (len(self) - 1, 3, 3))
         self._freeze("times", np.float64, (len(self),))
         self._freeze("subjects", np.float32, (len(self), -1, 4))
+        self._freeze("deblur_donors", np.int8, (len(self), -1))
+        if self.deblur_donors is not None:
+            numbers = np.arange(len(self))[:, None] + self.deblur_donors
+            is_far = np.abs(self.deblur_donors.astype(int)) > self.DONOR_REACH_FRAMES
+            if self.to_previous is None or is_far.any() or not 0 <= numbers.min() <= numbers.max() < len(self):
+                raise UsageError("deblur_donors must name nearby frames of the clip, and needs to_previous.")
         if (self.to_previous is None) != (self.times is None):
             raise UsageError("to_previous and times go together; give both or neither.")
         self._freeze_wobble(len(self))
@@ -166,18 +179,19 @@ class Plan(Stored):
         -------
         str
             One line with the shake, the field of view kept, the border filled, the drift, the added tilt and the
-            numbers of shots and frames.
+            numbers of shots and frames. It ends with advice if the blur pulses strongly.
         """
         shots = len(self.cuts) + 1
         filled = f"{self.filled.mean():.1%} filled (at most {self.filled.max():.1%}), " if self.filled.any() else ""
         # A plan from before format 3 has no figures for these, and must not claim that they are 0.
         slow = f"drift {self.drift_before:.1f} -> {self.drift_after:.1f} px/s, tilt added {self.added_tilt:.1f} deg, "
+        pulses = "; the blur pulses, so try --deblur" if self.blur_pulses > NOTICED_PULSES_SHARE else ""
         is_measured = self.drift_before or self.drift_after or self.added_tilt
         return (
             f"shake {self.shake_before:.2f} -> {self.shake_after:.2f} px, "
             f"field of view {self.kept.mean():.0%} kept (at least {self.kept.min():.0%}), {filled}"
             f"{slow if is_measured else ''}"
-            f"{shots} shot{'s' * (shots > 1)}, {len(self)} frame{'s' * (len(self) > 1)}"
+            f"{shots} shot{'s' * (shots > 1)}, {len(self)} frame{'s' * (len(self) > 1)}{pulses}"
         )
 
 

@@ -92,7 +92,7 @@ class Settings:
     distortion_weight: float = _weight(60.0, "Cost of stretch, shear and keystone that no turning camera produces")
     follow_weight: float = _weight(60.0, "Cost of a followed subject's distance from the centre")
     blur_weight: float = _weight(
-        300.0, "Added cost of leaving the original path where motion blur halves the sharpness"
+        300.0, "Added cost of leaving the original path where a frame is smeared by 1% of its width"
     )
     solver: str = _setting(
         "banded", "The path's solver; osqp is slower and less exact", choices=("banded", "osqp"), expert=True

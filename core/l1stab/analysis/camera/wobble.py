@@ -8,10 +8,10 @@ alone. The local one is held to a fraction of a pixel, so that nothing can rippl
 from itertools import product
 
 import numpy as np
-from scipy.linalg import solveh_banded
 
 from ... import geometry
 from ...geometry import mesh
+from ...geometry.high_pass import BROAD_CUTOFF_HZ, displacements
 from ...geometry.medians import weighted_medians
 from ...types import Array
 from ..fitting import cauchy
@@ -20,15 +20,14 @@ from ..frames.preparation import FAINT_CONTRAST_LEVELS
 from .triples import Triples
 
 LEAST_FEATURES = 20  # A frame needs about as many features as the broad layer has modes.
-# The spline has this many control points for each cell along an axis, or about one for two features.
+# The spline has this many control points for each cell along the long side, or about one for each feature and a half.
 CONTROLS_PER_CELL = 0.7
-BROAD_CUTOFF_HZ = 2.0  # Slower broad bending is true perspective, and is left alone.
+CONTROLS_PER_CELL_ACROSS_ROWS = 1.0  # A drone's motors put up to three waves into a frame, across the sensor's rows.
 LOCAL_CUTOFF_HZ = 4.0  # Slower local bending is someone's gait, and is left alone.
 # The broad layer moves at most this share of the long side, which is all that a rolling shutter needs.
 BROAD_BOUND_SHARE = 0.01
 LOCAL_BOUND_SHARE = 0.001  # The local layer moves at most this share, which is too little to see.
 UNEVEN_RATIO = 8.0  # A feature counts half when it moves this many times as unevenly as the background.
-FASTEST_RATE_HZ = 60.0  # Beyond this frame rate the cut-offs rise with the rate, or the noise would add up to a sway.
 LEAST_FRAMES = 5  # A shot needs this many frames to tell quick bending from slow.
 MOST_VALUES_AT_ONCE = 20_000  # This bounds the frames times control points that are integrated at once, to save memory.
 
@@ -38,7 +37,7 @@ PROBE_STRIDE = 8  # One feature in this many is used to measure how shaky the ca
 SPEED_SHARE = 0.2  # The camera's shakiness is its acceleration plus this share of its speed.
 
 # The broad layer's prior has three parts. Each has a variance, and a reach in long sides.
-BY_ROW_PRIOR = (1.0, 0.1)  # This part varies by sensor row alone, as a rolling shutter does.
+BY_ROW_PRIOR = (1.0, 0.04)  # This part varies by sensor row alone, as a rolling shutter does.
 SMOOTH_PRIOR = (1.0, 0.4)  # This part varies slowly over the whole picture.
 DETAIL_PRIOR = (0.25, 0.15)  # This part is weaker, and varies more quickly.
 LEAST_VARIANCE_SHARE = 1e-3  # A mode with less than this share of the strongest mode's variance is dropped.
@@ -64,7 +63,8 @@ class Wobble:
 
     def __init__(self, grid: WorkingGrid) -> None:
         self._grid = grid
-        self.shape = tuple(3 + max(round(CONTROLS_PER_CELL * cells), 1) for cells in grid.shape)
+        densities = (CONTROLS_PER_CELL_ACROSS_ROWS, CONTROLS_PER_CELL)[:: 1 if grid.size[0] >= grid.size[1] else -1]
+        self.shape = tuple(3 + max(round(d * cells), 1) for d, cells in zip(densities, grid.shape, strict=True))
         self._modes = _broad_modes(self.shape, grid.size)
         # The spline's weights and the modes' values are looked up, at the even pixel next to each feature.
         self._down, self._across = (
@@ -114,13 +114,13 @@ class Wobble:
         if len(times) < LEAST_FRAMES:
             local[:] = 0
             return
-        long_side, amounts = max(self._grid.size), _displacements(broad, times, BROAD_CUTOFF_HZ)
+        long_side, amounts = max(self._grid.size), displacements(broad, times, BROAD_CUTOFF_HZ)
         modes, together = self._modes.reshape(*self.shape, -1), max(MOST_VALUES_AT_ONCE // len(times), 1)
         for row, first in product(range(self.shape[0]), range(0, self.shape[1], together)):
             columns = slice(first, first + together)
             layers = [
                 (modes[row, columns] @ amounts, BROAD_BOUND_SHARE),
-                (_displacements(local[:, row, columns], times, LOCAL_CUTOFF_HZ), LOCAL_BOUND_SHARE),
+                (displacements(local[:, row, columns], times, LOCAL_CUTOFF_HZ), LOCAL_BOUND_SHARE),
             ]
             local[:, row, columns] = sum(
                 share * long_side * np.tanh(layer / (share * long_side)) for layer, share in layers
@@ -206,15 +206,3 @@ def _fit_local(down: Array, across: Array, values: Array, weights: Array, bound:
 
 def _lengths(vectors: Array) -> Array:
     return np.sqrt(np.square(vectors[..., 0]) + np.square(vectors[..., 1]))
-
-
-def _displacements(accelerations: Array, times: Array, cutoff: float) -> Array:
-    """(n, ...) displacements that minimize |second difference - acceleration|² + stiffness |displacement|²."""
-    n, stencil = len(times), (1, -2, 1)
-    band, forces = np.zeros((3, n)), np.zeros((n, accelerations[0].size), order="F")
-    for first in range(3):
-        forces[first : first + n - 2] += stencil[first] * accelerations[1:-1].reshape(n - 2, -1)
-        for second in range(first, 3):
-            band[second - first, first : first + n - 2] += stencil[first] * stencil[second]
-    band[0] += (2 * np.pi * cutoff * max(np.ptp(times) / (n - 1), 1 / FASTEST_RATE_HZ)) ** 4
-    return solveh_banded(band, forces, overwrite_b=True, lower=True).reshape(accelerations.shape)

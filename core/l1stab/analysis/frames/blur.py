@@ -1,39 +1,55 @@
-"""Motion blur: how much sharpness a shot's frames lose when its camera speeds up."""
+"""Motion blur: each frame's sharpness, and the length of the smear that the camera's speed gives it."""
 
 import cv2
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from ... import geometry
+from ...records.motion import HALF_BLUR_HALF_WIDTHS, SHARPNESS_GRID
 from ...types import Array
 
 # This many on each side are near enough to show the same things, and likely to include a calm one.
 NEIGHBOUR_FRAMES = 12
+TREND_SIGMA_FRAMES = 4.0  # Sharpness that changes more slowly than this comes of the scene, and not of the camera.
 PROBE_POINTS = geometry.CORNERS * 0.4  # The speed is taken at these points, in half-widths, so that roll counts too.
-# This is added to the variance of the speed, in half-widths a frame, squared. A constant speed gives no evidence of
-# blur.
-LEAST_SPEED_VARIANCE = 1e-6
+UNSEEN_DETAIL = 0.5  # In squared levels. It is added to a region's detail, so that a plain region counts as constant.
+# A smear of L pixels leaves 1 / sqrt(1 + (L / this)²) of the detail's power. That follows from the filter's band.
+SMEAR_SCALE_PX = 2.7
+# The shares of a frame's time for which the shutter may be open. Above 1, they allow for a jolt between two frames.
+SHUTTERS = np.linspace(0, 1.3, 27)
+LEAST_EXPLAINED_SHARE = 0.1  # If the speed explains less of the sharpness's variance, the shutter is taken to be fast.
 
 
 def sharpness(fine: Array) -> Array:
-    """(2,) the logarithm of the RMS gradient along x and along y, in a picture at standard contrast."""
-    pairs = (fine[::2, 1:], fine[::2, :-1]), (fine[1::2], fine[:-1:2])
-    return np.log([cv2.norm(a, b, cv2.NORM_L2) / np.sqrt(a.size) + 1 for a, b in pairs])
+    """The power of the fine detail in each region of a picture at standard contrast, in dB."""
+    smooth = cv2.GaussianBlur(fine, (3, 3), 0)
+    detail = np.ascontiguousarray(cv2.absdiff(smooth, cv2.GaussianBlur(smooth, (5, 5), 0))[::2])
+    rows, columns = SHARPNESS_GRID
+    height, width = len(detail) // rows, detail.shape[1] // columns
+    regions = (detail[y * height :, x * width :][:height, :width] for y, x in np.ndindex(rows, columns))
+    powers = np.array([cv2.norm(region, cv2.NORM_L2SQR) for region in regions]) / (height * width)
+    return (10 * np.log10(powers + UNSEEN_DETAIL)).astype(np.float16).reshape(rows, columns)
 
 
-def estimate(sharpnesses: Array, to_previous: Array) -> Array:
-    """(n,) for one shot: the share of its sharpness that each frame has lost against its calmest neighbour.
+def estimate(sharpnesses: Array, to_previous: Array, pixel: float) -> Array:
+    """`Motion.blur` for one shot. `to_previous` is in unit coordinates, in which a working pixel measures `pixel`.
 
-    Sharpness alone also varies with compression and content, so only the part that goes with speed is counted.
-    A fast shutter then gives no blur, however violent the motion.
+    A smear is the camera's speed times the time for which the shutter was open. That time is the one which best
+    explains how the sharpness varies. So a fast shutter gives no blur, however violent the motion.
     """
-    steps = np.abs(geometry.apply(to_previous, PROBE_POINTS) - PROBE_POINTS).mean(axis=1)
-    speeds = (steps + np.vstack([steps[1:], steps[-1]])) / 2
-    faster, sharper = (values - _around(values).mean(axis=2) for values in (speeds, sharpnesses))
-    slope = max(-np.vdot(faster, sharper) / (np.vdot(faster, faster) + LEAST_SPEED_VARIANCE * len(speeds)), 0)
-    return 1 - np.exp(-slope * (speeds - _around(speeds).min(axis=2)).max(axis=1))
+    moves = geometry.apply(to_previous, PROBE_POINTS) - PROBE_POINTS
+    moves[0] = moves[min(1, len(moves) - 1)]
+    velocities = (moves + np.concatenate([moves[1:], moves[-1:]])) / 2
+    speeds = np.linalg.norm(velocities, axis=2).mean(axis=1)
 
+    def variation(values: Array) -> Array:
+        return values - gaussian_filter1d(values, TREND_SIGMA_FRAMES)
 
-def _around(values: Array) -> Array:
-    padded = np.pad(values, ((NEIGHBOUR_FRAMES,), (0,)), mode="reflect")
-    return sliding_window_view(padded, 2 * NEIGHBOUR_FRAMES + 1, axis=0)
+    measured = variation(sharpnesses.mean(axis=(1, 2), dtype=float))
+    errors = [
+        np.square(measured + variation(5 * np.log10(1 + (shutter * speeds / pixel / SMEAR_SCALE_PX) ** 2))).sum()
+        for shutter in SHUTTERS
+    ]
+    shutter = SHUTTERS[np.argmin(errors)] if min(errors) < (1 - LEAST_EXPLAINED_SHARE) * errors[0] else 0.0
+    smears = shutter * (speeds - minimum_filter1d(speeds, 2 * NEIGHBOUR_FRAMES + 1))
+    return 1 - 0.5 ** (smears / HALF_BLUR_HALF_WIDTHS)

@@ -7,9 +7,11 @@ from ...records.direction import lasting, name_times, runs
 from ...records.motion import MEASURED_CONFIDENCE, Motion
 from ...types import Array
 from ..assembly import SolvedShot
+from ..terms.overhang import hazy_share
 from . import guard
 
 BRIEF_SECONDS = 0.5  # A shorter failure, such as at a flash or a whip pan, goes unnoticed and gets no warning.
+VISIBLE_HAZE_SHARE = 0.06  # When this much of the picture is hard to fill, about a third of that comes out blurred.
 SHAKE_THIRTIETHS = 75.0  # The remaining shake is averaged over this time.
 MUCH_SHAKE_SHARE = 0.5  # Much of the shake stays if more than this share of it does, over the whole picture.
 MUCH_CALMEST_SHAKE_SHARE = 0.25  # More than this share must also stay where the picture is calmest.
@@ -58,6 +60,17 @@ def warn_of_failures(motion: Motion, solved: list[SolvedShot], limited: Array) -
         if limited[shaky].mean() > LIMITED_SHARE:
             remedy = "It is too large for the crop; allow more."
         warn(f"Much of the shake stays {_when(motion, shaky)}. {remedy}")
+
+
+def warn_of_haze(motion: Motion, solved: list[SolvedShot]) -> None:
+    """Warn where a border that is filled from other frames will be visibly blurred."""
+    shares = [hazy_share(result.shot, result.crop.quads(result.path.matrices())) for result in solved]
+    hazy = lasting(np.concatenate(shares) > VISIBLE_HAZE_SHARE, motion.times, BRIEF_SECONDS)
+    if hazy.any():
+        warn(
+            f"The filled border is blurred {name_times(hazy, motion.times)}, where no other frame shows what lies "
+            "beyond the edge. Lower the fill, or allow some crop."
+        )
 
 
 def _stays_shaky(solved: SolvedShot, motion: Motion) -> Array:

@@ -38,7 +38,7 @@ def measure(motion: Motion, shot: Shot, window: Array, path: CameraPath, wobble:
     for block in blocks(len(shot) - 2, MEASURED_BLOCK_FRAMES):
         middle, around = slice(block.start + 1, block.stop + 1), slice(block.start, block.stop + 2)
         grid, is_measured = _grid_tracks(motion, shot, middle)
-        tracks, present = _feature_tracks(motion, shot, middle)
+        tracks, present = feature_tracks(motion, shot, middle)
         background = present & _background(motion, shot, middle)
         sampled[middle] = present.any(axis=1)
         lacking = ~sampled[middle]
@@ -102,7 +102,7 @@ def _grid_tracks(motion: Motion, shot: Shot, frames: slice) -> tuple[Array, Arra
     return tracks, present
 
 
-def _feature_tracks(motion: Motion, shot: Shot, frames: slice) -> tuple[Array, Array]:
+def feature_tracks(motion: Motion, shot: Shot, frames: slice) -> tuple[Array, Array]:
     """The (3, m, k, 2) tracks of the motion's samples, as in `_grid_tracks`, and (m, k) whether each is present."""
     count = frames.stop - frames.start
     samples = np.full((count, SAMPLES, 3, 2), -1) if motion.samples is None else motion.samples[shot.frames][frames]

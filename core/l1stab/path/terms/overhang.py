@@ -13,20 +13,23 @@ from ..shot import REFERENCE_RATE, Shot
 from .constraints import Crop, valid_pixels, valid_pixels_jacobian
 
 # These prices are for each corner and each axis, per half-width of overhang and per thirtieth of a second.
-BORDER_PRICE = 0.15  # Any overhang costs about as much as a slight crop, and far less than a deep one.
-UNSEEN_PRICE = 2.0  # What no nearby frame saw can only be filled with a blur, so it costs more than cropping it away.
+BORDER_PRICE = 0.25  # Any overhang costs about as much as a slight crop, and far less than a deep one.
+# What no nearby frame saw, or saw in another place, is filled with a blur. At 40 the shake rises by a quarter.
+UNSEEN_PRICE = 5.0
 EDGE_POINTS = 32  # This many points on each side of the window find its share beyond the frame to a few millionths.
+# The edge that each of the eight limits crosses, numbered left, top, right and bottom.
+EDGE_OF_LIMIT = ((geometry.CORNERS > 0) * 2 + np.arange(2)).ravel()
 
 
 class Overhang:
-    """Soft limits on the crop window's corners: at the frame's edge, and at the edge of what nearby frames saw."""
+    """Soft limits on the crop window's corners: at the frame's edge, and at the edge of what donors fill well."""
 
     def __init__(self, shot: Shot, crop: Crop, settings: Settings) -> None:
         self._crop = crop
         own = np.tile(shot.half_size, (len(shot), 4))
         edges, prices = [own], [BORDER_PRICE]
         if settings.border == "frames":
-            edges.append(own + _seen_beyond(shot))
+            edges.append(own + _seen_beyond(shot) * shot.fillable[:, EDGE_OF_LIMIT])
             prices.append(UNSEEN_PRICE)
         self._edges = np.array(edges)  # The shape is (kinds, n, 8), with one or two kinds of edge.
         self.weights = np.outer(np.repeat(prices, 8), shot.weights)
@@ -48,6 +51,13 @@ def _seen_beyond(shot: Shot) -> Array:
     outwards = np.cumsum(np.vstack([np.zeros(8), shot.steps]), axis=0) @ valid_pixels_jacobian(shot.half_size).T
     frames = int(min(DONOR_REACH_SECONDS * REFERENCE_RATE / shot.durations.mean(), Plan.DONOR_REACH_FRAMES))
     return maximum_filter1d(outwards, 2 * frames + 1, axis=0, mode="nearest") - outwards
+
+
+def hazy_share(shot: Shot, quads: Array) -> Array:
+    """(n,) Roughly the share of each (4, 2) crop window that lies beyond what donors fill well."""
+    edges = np.tile(shot.half_size, 4) + _seen_beyond(shot) * shot.fillable[:, EDGE_OF_LIMIT]
+    depths = valid_pixels(quads, edges).clip(0) / np.tile(2 * shot.view, 4)
+    return depths.sum(axis=1) / 2  # Each edge has two corners.
 
 
 def filled_share(quads: Array, half_size: Array) -> Array:

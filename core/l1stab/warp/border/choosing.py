@@ -32,28 +32,9 @@ _recent: WeakKeyDictionary[Plan, dict[int, dict[int, Array]]] = WeakKeyDictionar
 _recent_lock = threading.Lock()
 
 
-def donors(plan: Plan, index: int) -> list[int]:
-    """List the other frames from which `warp_frame` would fill a frame's border.
-
-    Parameters
-    ----------
-    plan : Plan
-        The plan that is to be applied.
-    index : int
-        The frame's number in the plan.
-
-    Returns
-    -------
-    list of int
-        The frames' numbers, nearest first. All are in the same shot, and at most `Plan.DONOR_REACH_FRAMES` away. The
-        list is empty if the frame has no border to fill from other frames.
-    """
-    return list(output_to_donors(plan, index))
-
-
 def output_to_donors(plan: Plan, index: int) -> dict[int, Array]:
     """For each donor's number, the matrix from this frame's output to the donor's pixels."""
-    if plan.border != "frames" or plan.times is None:
+    if plan.border != "frames" or plan.times is None or not plan.filled[index]:
         return {}
     with _recent_lock:
         recent = _recent.setdefault(plan, {})

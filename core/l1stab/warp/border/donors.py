@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import UsageError
 from ...records.plan import Plan
 from ...types import Array
 from ..planes import Plane, luma_to_samples
@@ -46,9 +45,6 @@ def prepare_donors(
     the caller must not hold it.
     """
     matrices = {number: matrix for number, matrix in output_to_donors(plan, index).items() if number in others}
-    for number in matrices:
-        if [source.shape for source in others[number]] != [plane.source.shape for plane in planes]:
-            raise UsageError(f"Frame {number} in `others` has other planes than frame {index}. Give the same ones.")
     # Shrinking whole planes takes long and releases the GIL, so it is done without the lock.
     white, spacing = planes[0].white, cells.side / CELL_SMALL_PX
     own = Sampler(planes[0].source, spacing=spacing)

@@ -1,0 +1,97 @@
+"""Restoring blurred frames from their neighbours."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+
+import l1stab
+from l1stab.demo.synthetic import town
+from support import analyze, psnr, read, write
+
+FRAMES, JOLTED = 24, [6, 15]
+PLACES = np.cumsum([[6, 2] if frame - 1 in JOLTED or frame in JOLTED else [0.5, 0] for frame in range(FRAMES)], axis=0)
+UNMOVED = l1stab.Settings(deblur=True, crop=0)
+
+
+def shot(size=(320, 180), bird=False):
+    """The blurred pictures, and the same without blur. Each jolt smears one frame along its move."""
+    scenery, scale = town(size[0] * 5 // 4, size[1] * 5 // 4, 0).astype(np.float32), size[0] / 320
+
+    def seen(place):
+        return cv2.warpAffine(scenery, np.column_stack([np.eye(2), -scale * place]), size)
+
+    sharp = [seen(place) for place in PLACES]
+    blurred = [picture.copy() for picture in sharp]
+    for frame in JOLTED:
+        blurred[frame] = np.mean([seen(PLACES[frame] + np.array([6, 2]) * t) for t in np.linspace(-0.4, 0.4, 13)], 0)
+    for frame, pair in enumerate(zip(blurred, sharp, strict=True)):
+        for picture in pair if bird else ():
+            picture[:50] = 180
+            cv2.circle(picture, (20 + 31 * frame % 280, 25), 3, (30, 30, 30), -1)
+    return np.uint8(np.round(blurred)), np.uint8(np.round(sharp))
+
+
+def restored(plan, sources, index, **plane):
+    target = np.empty_like(sources[index])
+    others = {number: [sources[number]] for number in l1stab.donors(plan, index)}
+    l1stab.warp_frame(plan, index, [l1stab.Plane(sources[index], target, **plane)], others)
+    return target
+
+
+@pytest.fixture(scope="module")
+def jolted():
+    blurred, sharp = shot()
+    return blurred, sharp, analyze(blurred)
+
+
+@pytest.mark.parametrize(("kind", "white"), [(np.uint8, 255), (np.uint16, 1023), (np.float16, 1), (np.float32, 1)])
+def test_a_blurred_frame_gets_its_detail_back_and_a_sharp_one_is_untouched(jolted, kind, white):
+    blurred, sharp, motion = jolted
+    plan, sources = l1stab.solve(motion, UNMOVED), (blurred[..., 1] * (white / 255)).astype(kind)
+    for frame in JOLTED:
+        result = restored(plan, sources, frame, peak=white if white > 1 else None).astype(float) * (255 / white)
+        assert psnr(result, sharp[frame, ..., 1]) > psnr(blurred[frame, ..., 1], sharp[frame, ..., 1].astype(float)) + 6
+    for frame in 0, 2, 11, 20:
+        assert l1stab.donors(plan, frame) == []
+        np.testing.assert_array_equal(restored(plan, sources, frame), sources[frame])
+
+
+def test_what_moves_leaves_no_ghost():
+    blurred, sharp = shot(bird=True)
+    plan = l1stab.solve(analyze(blurred), UNMOVED)
+    for frame in JOLTED:
+        assert l1stab.donors(plan, frame)
+        assert np.abs(restored(plan, blurred[..., 1], frame)[:40].astype(int) - sharp[frame, :40, :, 1]).max() < 8
+
+
+def test_no_detail_comes_from_across_a_cut_and_an_old_motion_says_what_it_lacks(jolted):
+    motion = jolted[2]
+    plan = l1stab.solve(replace(motion, cuts=[6, 7, 16], areas=None), UNMOVED)
+    assert (l1stab.donors(plan, 6), max(l1stab.donors(plan, 15))) == ([], 14)
+    with pytest.warns(l1stab.L1StabWarning, match="which frames are sharp"):
+        assert l1stab.solve(replace(motion, sharpness=None), UNMOVED).deblur_donors is None
+
+
+def test_the_closing_line_suggests_it_and_a_large_file_gains_in_every_plane(cli, tmp_path):
+    blurred, sharp = shot((960, 540))
+    source, truth = write(tmp_path / "in.mp4", blurred[:12]), write(tmp_path / "truth.mp4", sharp[:12])
+    assert "try --deblur" in cli("stabilize", source, "--dry-run").out
+    result = cli("stabilize", source, "-o", tmp_path / "out.mkv", "--deblur", "--crop", 0, "--lossless")
+    assert "try --deblur" not in result.err
+    before, after, wanted = (read(path, "yuv420p")[6].astype(float) for path in (source, tmp_path / "out.mkv", truth))
+    for rows, least_gain in (slice(540), 5), (slice(540, None), 2):
+        assert psnr(after[rows], wanted[rows]) > psnr(before[rows], wanted[rows]) + least_gain
+
+
+def test_blur_is_rated_by_its_length_and_holds_the_path_back_unless_it_is_restored(jolted):
+    motion = jolted[2]
+    assert motion.blur[JOLTED].min() > 0.4 > 0.1 > np.median(motion.blur)
+
+    def correction(**settings):
+        plan = l1stab.solve(motion, l1stab.Settings(fixed_zoom=True, **settings))
+        return np.abs(plan.output_to_source[JOLTED] @ [159.5, 89.5, 1] - [159.5, 89.5, 1]).sum()
+
+    assert correction() < 0.7 * correction(blur_weight=0)
+    assert correction(deblur=True) == pytest.approx(correction(blur_weight=0), rel=0.05)
