@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .jobs.api import Probe as Probe
     from .jobs.api import analyze as analyze
     from .jobs.api import anchored as anchored
+    from .jobs.api import export as export
     from .jobs.api import find_faces as find_faces
     from .jobs.api import probe as probe
     from .jobs.api import render as render
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
 
 _NAMES_BY_MODULE = {
     "analysis": ("Picture", "analyze_frames"),
-    "jobs.api": ("Probe", "analyze", "anchored", "find_faces", "probe", "render", "stabilize", "track"),
+    "jobs.api": ("Probe", "analyze", "anchored", "export", "find_faces", "probe", "render", "stabilize", "track"),
     "records.direction": ("Direction", "Subject"),
     "errors": ("L1StabError", "L1StabWarning"),
     "records.motion": ("Motion",),

@@ -1,14 +1,15 @@
 """One function for each command."""
 
 from argparse import Namespace
+from dataclasses import replace
 
 from ..errors import UsageError
-from ..jobs.guidance.direction_spec import DirectionSpec
+from ..jobs.exporting import ExportSpec
 from ..jobs.job import Job
 from ..jobs.running import JobRunner
 from ..jobs.spooling import spooled
 from ..records.settings import Clip, Encoding, Settings
-from .arguments import build, build_gyro
+from .arguments import build, build_direction, build_gyro
 from .batch import batch as batch
 from .display import print_message, reporting
 from .preview import preview as preview
@@ -21,13 +22,7 @@ def stabilize(arguments: Namespace) -> None:
         ignore=arguments.ignore,
         gyro=build_gyro(arguments),
         motion=arguments.motion,
-        direction=DirectionSpec(
-            keep=arguments.keep,
-            follow=arguments.follow,
-            horizons=tuple(arguments.horizon),
-            strengths=arguments.strength_file,
-            lock_ranges=arguments.lock_range,
-        ),
+        direction=build_direction(arguments),
         settings=build(Settings, arguments),
         output=None if arguments.dry_run else arguments.output,
         report=arguments.report,
@@ -62,6 +57,34 @@ def analyze(arguments: Namespace) -> None:
     if motion.calibration:
         _print_unless_quiet(arguments, f"Gyro: {motion.calibration}")
     _print_unless_quiet(arguments, f"{arguments.output}: frames {len(motion)}, shots {len(motion.shots)}")
+
+
+def export(arguments: Namespace) -> None:
+    spec = ExportSpec(arguments.output, arguments.first_frame, arguments.invert)
+    if arguments.dewobble:
+        raise UsageError("An export only moves the picture, so it cannot dewobble. Leave that out, or stabilize.")
+    if arguments.model:
+        spec.check_model(arguments.model)
+    arguments.model = arguments.model or Settings.model
+    job = Job(
+        clip=build(Clip, arguments, arguments.input),
+        anchor=arguments.anchor,
+        ignore=arguments.ignore,
+        gyro=build_gyro(arguments),
+        motion=arguments.motion,
+        direction=build_direction(arguments),
+        settings=build(Settings, arguments),
+        export=spec,
+        report=arguments.report,
+        subjects_output=arguments.save_subjects,
+        overwrite=arguments.overwrite,
+    )
+    with reporting(arguments.quiet) as progress:
+        result = JobRunner(job, arguments.threads, progress).complete()
+    if result.calibration:
+        _print_unless_quiet(arguments, f"Gyro: {result.calibration}")
+    plan = replace(result.plan, blur_pulses=0.0)  # The summary must not advise deblurring, which an export refuses.
+    _print_unless_quiet(arguments, f"{spec.path}: {plan.summary()}")
 
 
 def demo(arguments: Namespace) -> None:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from pathlib import Path
 
 from ..analysis import subjects
 from ..analysis.anchor import follow_anchor
@@ -17,6 +18,7 @@ from ..records.settings import Clip, Encoding, Gyro, Settings
 from ..system.threads import thread_count
 from ..types import PathLike, Progress, silent
 from . import reading
+from .exporting import ExportSpec
 from .guidance import anchoring
 from .guidance.anchoring import Anchor
 from .guidance.ignoring import Region
@@ -306,6 +308,76 @@ def stabilize(
         settings=settings or Settings(),
         output=output,
         encoding=encoding or Encoding(),
+        overwrite=overwrite,
+    )
+    return JobRunner(job, threads, progress).complete().plan
+
+
+def export(
+    source: Clip | PathLike,
+    output: PathLike,
+    settings: Settings | None = None,
+    *,
+    first_frame: int | None = None,
+    invert: bool = False,
+    direction: Direction | None = None,
+    anchor: Anchor | None = None,
+    ignore: Sequence[Region] = (),
+    gyro: Gyro | PathLike | None = None,
+    overwrite: bool = False,
+    motion: Motion | None = None,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Plan:
+    """Analyse a video, solve its camera path, and write that as keyframes for an editor or a compositor.
+
+    Keyframes only move the picture. So the path is solved without `dewobble`, and for an .mlt project the homography
+    model gives way to the similarity model. Any other setting that the format cannot carry is refused.
+
+    Parameters
+    ----------
+    source : Clip or path
+        A video, a folder of images, or a pattern for images. A `Clip` can also give a start and an end.
+    output : path
+        Its extension chooses the format: .mlt for Shotcut and Kdenlive, .nk for Nuke, .txt for After Effects, or .csv.
+    settings : Settings, optional
+        The crop and the other settings of the camera path. The default is `Settings()`.
+    first_frame : int, optional
+        The other program's number for the first frame of the source's file. The default is 1 for Nuke, and otherwise 0.
+        An .mlt project takes none.
+    invert : bool, optional
+        Whether to write the match-move, which puts the motion back. An .mlt project cannot be inverted.
+    direction : Direction, optional
+        Subjects to keep or follow, per-frame strengths, and ranges to lock.
+    anchor : shape, mask, mapping, Subject or path, optional
+        One thing to steady in place of the scene. `anchored` lists the forms that it may take.
+    ignore : sequence, optional
+        The regions that the analysis must not use, as for `analyze`.
+    gyro : Gyro or path, optional
+        A gyro log from which to take the motion, as for `analyze`.
+    overwrite : bool, optional
+        Whether to replace an output that exists. An input is never replaced.
+    motion : Motion, optional
+        An earlier analysis of this source, to use in place of a new one. It cannot be combined with `ignore` or `gyro`.
+    threads : int, optional
+        The number of cores to use. The default is all of them, up to 16. It does not change the result.
+    progress : callable, optional
+        It is called with a stage's name, the frames done and the frames expected. It may raise to cancel the job.
+
+    Returns
+    -------
+    Plan
+        The plan that was written. Its `summary()` says how much shake the keyframes leave.
+    """
+    job = Job(
+        clip=_clip(source),
+        anchor=anchor,
+        ignore=ignore,
+        gyro=_gyro(gyro),
+        motion=motion,
+        direction=direction,
+        settings=settings or Settings(),
+        export=ExportSpec(Path(output), first_frame, invert),
         overwrite=overwrite,
     )
     return JobRunner(job, threads, progress).complete().plan

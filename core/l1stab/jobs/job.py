@@ -13,6 +13,7 @@ from ..records.settings import Clip, Encoding, Gyro, Settings
 from ..sidefiles.boxes.tracks import split_choice
 from ..system import names
 from ..types import PathLike
+from .exporting import ExportSpec
 from .guidance.anchoring import Anchor
 from .guidance.direction_spec import DirectionSpec
 from .guidance.ignoring import Region
@@ -42,6 +43,7 @@ class Job:
     report: Path | None = None
     motion_output: Path | None = None
     subjects_output: Path | None = None
+    export: ExportSpec | None = None  # The constructor reduces `settings` to what its format can carry.
 
     encoding: Encoding = field(default_factory=Encoding)
     compare: bool = False  # Whether the output shows the source beside the result.
@@ -62,7 +64,14 @@ class Job:
             )
         if self.compare and not self.settings.upscale:
             raise UsageError("--compare shows both pictures at one size. Leave out --no-upscale.")
-        outputs = {"report": self.report, "file of subjects": self.subjects_output, "video": self.output}
+        if self.export:
+            object.__setattr__(self, "settings", self.export.carried(self.settings))
+        outputs = {
+            "report": self.report,
+            "file of subjects": self.subjects_output,
+            "video": self.output,
+            "export": self.export.path if self.export else None,
+        }
         for (first, path), (second, other) in combinations(outputs.items(), 2):
             if path and other and names.may_collide(path, other):
                 raise UsageError(f"The {first} and the {second} have the same name. Give each its own.")
@@ -74,7 +83,8 @@ class Job:
     @property
     def extra_outputs(self) -> list[Path]:
         """Every file that the job writes, except the video."""
-        return [path for path in (self.report, self.motion_output, self.subjects_output) if path]
+        exported = self.export.path if self.export else None
+        return [path for path in (self.report, self.motion_output, self.subjects_output, exported) if path]
 
     @property
     def side_files(self) -> list[Path]:

@@ -19,7 +19,7 @@ from ..system.memory import release_freed
 from ..system.threads import serial_libraries, thread_count, workers
 from ..types import Array, Progress, silent
 from ..warp import load_kernel
-from . import comparison, reading, rendering
+from . import comparison, exporting, reading, rendering
 from .guidance import anchoring, directing
 from .guidance.direction_spec import DirectionSpec
 from .job import Job
@@ -52,6 +52,8 @@ class JobRunner:
             atomic.check_target(target, job.overwrite, [*self._source.decoder.files, *job.side_files])
         if job.output is not None:
             check_output(self._source, job.output, job.overwrite, job.side_files)
+        if job.export:
+            exporting.check_source(job.export, self._source)
         if isinstance(job.direction, DirectionSpec):
             directing.check(job.direction, self._source.video.upright_size)
         self._stored_motion = Motion.load(job.motion) if isinstance(job.motion, Path) else job.motion
@@ -61,7 +63,7 @@ class JobRunner:
             anchoring.check(job.anchor, self._source.video.upright_size)
 
     def complete(self) -> JobResult:
-        """Analyse, solve, render and report. Whatever would stop the render is looked for before the analysis."""
+        """Analyse, solve, and write every output. Whatever would stop the render is looked for before the analysis."""
         self._rehearse()
         # `serial_libraries` is entered first, or it would have to wait until numba has loaded.
         with serial_libraries, workers(1) as background:
@@ -72,6 +74,10 @@ class JobRunner:
         plan = self._solve(motion)
         if self._job.subjects_output and plan.subjects is not None:
             write_boxes(self._job.subjects_output, plan.subjects)
+        elif self._job.subjects_output:
+            warn(f"There is no subject to save, so {self._job.subjects_output} is not written.")
+        if self._job.export:
+            exporting.write(self._job.export, self._source, plan, motion.times, self._threads)
         result = JobResult(plan, motion.calibration if self._job.gyro else "")
         reported = motion if self._job.report else None
         del motion  # A long clip's motion takes as much memory as its plan.

@@ -1,0 +1,153 @@
+"""Exporting a plan to another program: what each format can carry, and how its frames are counted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from numbers import Integral
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import L1StabError, UsageError, warn
+from ..exporters import after_effects, mlt, nuke, table
+from ..exporters.clip_path import ClipPath
+from ..media import pixels
+from ..media.read.source import ROUNDING_SECONDS, Source
+from ..records.plan import Plan
+from ..records.settings import Settings
+from ..system import atomic
+from ..types import Array
+
+WRITERS: dict[str, Callable[[ClipPath], str]] = {
+    ".mlt": mlt.text,
+    ".nk": nuke.text,
+    ".txt": after_effects.text,
+    ".csv": table.text,
+}
+CORNER_PINS = (".nk", ".txt")
+NUKE_FIRST_FRAME = 1  # Nuke numbers a video's frames from 1. The other programs count from 0.
+MLT_MODELS = ("similarity", "translation")  # MLT's own corner pin is bilinear, so it cannot carry a homography.
+
+
+@dataclass(frozen=True)
+class ExportSpec:
+    """A file of keyframes to write. Its extension chooses the format."""
+
+    path: Path
+    first_frame: int | None = None  # The other program's number for the first frame of the source's file.
+    invert: bool = False
+
+    def __post_init__(self) -> None:
+        if self.format not in WRITERS:
+            raise UsageError(
+                f"{self.path} is of no format that can be exported. End its name in .mlt for Shotcut and Kdenlive, "
+                ".nk for Nuke, .txt for After Effects, or .csv."
+            )
+        if not isinstance(self.first_frame, Integral | None):
+            raise UsageError(f"first_frame is {self.first_frame!r}; give a whole number, such as 1001.")
+        if self.format == ".mlt" and (self.invert or self.first_frame is not None):
+            raise UsageError("An .mlt project holds the clip itself. Leave out --invert and --first-frame.")
+
+    @property
+    def format(self) -> str:
+        return self.path.suffix.lower()
+
+    def check_model(self, model: str) -> None:
+        if self.format == ".mlt" and model not in MLT_MODELS:
+            raise UsageError(f"An .mlt project cannot carry the {model} model. Choose similarity or translation.")
+
+    def carried(self, settings: Settings) -> Settings:
+        """The settings to solve with. A default that the format cannot carry is changed, and a choice is refused."""
+        if settings.deblur:
+            raise UsageError("An export only moves the picture, so it cannot deblur. Leave that out, or stabilize.")
+        if settings.fill and settings.border != "black":
+            raise UsageError(
+                "An export only moves the picture, so it cannot fill the border. Leave out the fill, or give "
+                "--border black to leave the border empty."
+            )
+        if settings.interpolation != Settings.interpolation:
+            raise UsageError("The program that reads an export resamples the picture. Choose the interpolation there.")
+        model = MLT_MODELS[0] if self.format == ".mlt" and settings.model == Settings.model else settings.model
+        self.check_model(model)
+        return replace(settings, model=model, dewobble=False)
+
+
+def check_source(spec: ExportSpec, source: Source) -> None:
+    """Raise if the other program would not have the frames that the plan is for."""
+    if spec.format == ".mlt":
+        if source.decoder.stream_index is None:
+            raise UsageError("An .mlt project needs a video, and this is images. Make a video of them, or stabilize.")
+        mlt.check_source(source.name, source.decoder.stream_index)
+    if source.interlaced and spec.format != ".csv":
+        raise L1StabError(
+            f"{source.name} is interlaced, and one key cannot steady both fields of a frame. Deinterlace it first, or "
+            "give --no-deinterlace if it is really progressive."
+        )
+
+
+def write(spec: ExportSpec, source: Source, plan: Plan, times: Array, threads: int) -> None:
+    """Write the file, and warn of whatever its user must see to. `times` are those of the plan's frames."""
+    if plan.wobble is not None or plan.times is not None:
+        raise UsageError("These settings bend or repaint the picture, which an export cannot. Stabilize instead.")
+    listed = source.listed_times()
+    if listed and len(listed) == len(plan):  # A stored motion may have been timed by another program.
+        times = np.array(listed)
+    whole = Source(replace(source.clip, start=None), source.decoder) if source.clip.start else source
+    video_start = float(whole.first_time - whole.decoder.zero)
+    is_trimmed = source.clip.start and times[0] > video_start + ROUNDING_SECONDS
+    skipped_frames = len(whole.until(times[0]).frame_times(threads)) if is_trimmed else 0
+    usual_first_frame = NUKE_FIRST_FRAME if spec.format == ".nk" else 0
+    path = ClipPath(
+        plan=plan,
+        source=source.name,
+        stream_index=source.decoder.stream_index,
+        zero=source.decoder.zero,
+        rate=source.video.rate,
+        pixel_aspect=source.video.upright_aspect or Fraction(1),
+        is_bt709=source.video.matrix == pixels.BT709,
+        times=times,
+        first_key=skipped_frames + (usual_first_frame if spec.first_frame is None else spec.first_frame),
+        invert=spec.invert,
+    )
+    with atomic.writing(spec.path) as unfinished:
+        unfinished.write_bytes(WRITERS[spec.format](path).encode("utf-8"))
+    _warn_of_picture(spec, source, plan)
+    if (np.round((times - video_start) * float(path.rate)) != skipped_frames + np.arange(len(times))).any():
+        _warn_of_variable_rate(spec, source)
+
+
+def _warn_of_variable_rate(spec: ExportSpec, source: Source) -> None:
+    if spec.format in CORNER_PINS:
+        warn(
+            f"{source.name} has a variable frame rate, and the keys are one to a frame. They slip in a program that "
+            "repeats or drops frames to even the rate. Convert the clip to images, and export from those."
+        )
+    elif spec.format == ".mlt":
+        warn(
+            f"{source.name} has a variable frame rate, so the keys are for the frames that MLT 7.12 would show. If the "
+            "picture jerks in your editor, convert the clip to a constant rate, and export from that."
+        )
+
+
+def _warn_of_picture(spec: ExportSpec, source: Source, plan: Plan) -> None:
+    """Warn where the other program's picture may not be the one that the plan is for."""
+    orientation = source.video.orientation
+    is_mirrored = orientation.flip_x ^ orientation.flip_y ^ orientation.transpose
+    is_turned = orientation.flip_x or orientation.flip_y
+    if is_mirrored or (is_turned and spec.format != ".mlt"):  # MLT turns a picture as its tag says.
+        warn(
+            f"{source.name} is tagged to be turned or mirrored, and the keys are for the picture as players show it. "
+            "If your program ignores the tag, turn the picture before the keys apply."
+        )
+    if source.stored_size != source.video.size:
+        warn(
+            f"{source.name} hides its margins, and the keys are for the picture without them. If your program shows "
+            "them, export again with --no-aperture."
+        )
+    if (plan.areas != (0, 0, *plan.size)).any():
+        warn("The picture has bars or a frame around it, which the keys move too. Mask them again after the keys.")
+    if spec.format in CORNER_PINS and plan.output_size != plan.size:
+        warn(
+            "The output is the {}x{} pixels in the middle of the pinned frame. Crop to that, or centre the layer in a "
+            "composition of that size.".format(*plan.output_size)
+        )
