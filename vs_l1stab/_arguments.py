@@ -25,6 +25,7 @@ SubjectsArgument: TypeAlias = SubjectArgument | Sequence[SubjectArgument]
 AnchorArgument: TypeAlias = (
     l1stab.Subject | str | os.PathLike[str] | Mapping[int, tuple[float, ...]] | npt.NDArray[np.bool_]
 )
+Horizons: TypeAlias = BoxTuple | Mapping[int, Sequence[float]]
 FrameRange: TypeAlias = tuple[int | None, int | None] | range
 FrameRanges: TypeAlias = FrameRange | Sequence[FrameRange]
 
@@ -39,8 +40,11 @@ class SettingKeywords(TypedDict, total=False):
     crop: float
     strength: float
     lock: bool
+    level: bool
+    aspect: str | float | None
     model: Literal["homography", "affine", "similarity", "translation"]
     dewobble: bool
+    deblur: bool
     fill: float
     border: Literal["frames", "mirror", "black"]
     fixed_zoom: bool
@@ -82,6 +86,7 @@ class KeywordError(ClipError, TypeError):
 # These are options of the command line that the filter offers in another way.
 REMEDIES = {
     "ignore": "Give stabilize or analyze a mask=, which is a clip that is white on what to ignore",
+    "horizon": "Give stabilize or solve horizons={frame: (x1, y1, x2, y2)}",
     "gyro": "Measure with l1stab.analyze(video_path, gyro=log_path), and then use solve and apply",
 }
 

@@ -1,4 +1,4 @@
-"""Fetching the donors, which are the other frames that fill a border, with little seeking in the source."""
+"""Fetching the donors, the other frames that fill a border or deblur a frame, with little seeking in the source."""
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache

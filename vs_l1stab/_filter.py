@@ -8,10 +8,11 @@ import vapoursynth as vs
 
 import l1stab
 
-from . import _arguments, _donors, _frames, _heap, _overlay, _ranges, _subjects
+from . import _arguments, _donors, _frames, _heap, _horizons, _overlay, _ranges, _subjects
 from ._arguments import (
     CacheName,
     FrameRanges,
+    Horizons,
     SettingKeywords,
     SubjectArgument,
     SubjectsArgument,
@@ -54,6 +55,7 @@ def stabilize(
     follow: SubjectArgument | None = None,
     strengths: Sequence[float] | None = None,
     lock_ranges: FrameRanges = (),
+    horizons: Horizons | None = None,
     **settings: Unpack[SettingKeywords],
 ) -> vs.VideoNode:
     """Stabilize a clip. This is `analyze`, `solve` and `apply` in one call.
@@ -85,6 +87,8 @@ def stabilize(
         The strength for each frame of the clip.
     lock_ranges : (start, stop), range or a sequence of those, optional
         The frames on which to hold the camera still. The stop is not included, and None leaves an end open.
+    horizons : (x1, y1, x2, y2, frame) or {frame: (x1, y1, x2, y2)}, optional
+        Lines in pixels that should be level. Each levels its shot. Giving one implies `level`.
     **settings
         Any field of `l1stab.Settings`, such as `crop` or `lock`. `full_frame=True` stands for `crop=0, fill=0.15`.
 
@@ -102,13 +106,14 @@ def stabilize(
     -----
     A subject is a mask clip that is white on it, the path of a file of boxes, an `l1stab.Subject`, or a box to track.
     A box is (x, y, width, height) in pixels on frame 0, or (x, y, width, height, frame), or {frame: box}.
+    `keep` and `follow` also take "face" for the main face, and `keep` takes "faces" for all of them.
     """
     # The arguments are checked first, so that a mistake is reported before the slow analysis.
     _check_clip(clip)
     _subjects.check(anchor)
     _arguments.core_settings(settings)
     lock_ranges = _ranges.lock_ranges(lock_ranges, len(clip))
-    l1stab.Direction(strengths=strengths).check(len(clip))
+    l1stab.Direction(strengths=strengths, horizons=_horizons.by_frame(horizons)).check(len(clip))
 
     if cache is None or cache is False:
         motion, source = _measure(_frames.with_mask(clip, mask), quiet), clip
@@ -117,7 +122,16 @@ def stabilize(
         motion = stored.motion(lambda part: _measure(part, quiet), will_guard=True)
         source = stored.guard(motion) if stored.needs_guard else clip
     motion = _anchored(clip, motion, anchor, quiet)
-    plan = solve(motion, clip=clip, keep=keep, follow=follow, strengths=strengths, lock_ranges=lock_ranges, **settings)
+    plan = solve(
+        motion,
+        clip=clip,
+        keep=keep,
+        follow=follow,
+        strengths=strengths,
+        lock_ranges=lock_ranges,
+        horizons=horizons,
+        **settings,
+    )
     return apply(source, plan, show=show, motion=motion)
 
 
@@ -207,6 +221,7 @@ def solve(
     follow: SubjectArgument | None = None,
     strengths: Sequence[float] | None = None,
     lock_ranges: FrameRanges = (),
+    horizons: Horizons | None = None,
     **settings: Unpack[SettingKeywords],
 ) -> l1stab.Plan:
     """Plan the camera's path. If the motion came from a cache, the plan is cached beside it.
@@ -216,7 +231,7 @@ def solve(
     motion : l1stab.Motion
         The motion from `analyze`, or from `l1stab.analyze`.
     clip : vs.VideoNode, optional
-        The clip that was analysed. It is needed only to track a subject that is given as a box.
+        The clip that was analysed. It is needed only to track a subject that is given as a box, or to find faces.
     keep : subject or sequence of subjects, optional
         What must stay whole inside the output. `stabilize` lists the forms of a subject.
     follow : subject, optional
@@ -225,6 +240,8 @@ def solve(
         The strength for each frame of the motion.
     lock_ranges : (start, stop), range or a sequence of those, optional
         The frames on which to hold the camera still. The stop is not included, and None leaves an end open.
+    horizons : (x1, y1, x2, y2, frame) or {frame: (x1, y1, x2, y2)}, optional
+        Lines in pixels that should be level. Each levels its shot. Giving one implies `level`.
     **settings
         Any field of `l1stab.Settings`, such as `crop` or `lock`. `full_frame=True` stands for `crop=0, fill=0.15`.
 
@@ -239,11 +256,13 @@ def solve(
         If an argument cannot be used.
     """
     checked = _arguments.core_settings(settings)
+    kept, followed = _subjects.kept_and_followed(keep, follow, motion, clip)
     direction = l1stab.Direction(
         lock_ranges=_ranges.lock_ranges(lock_ranges, len(motion)),
         strengths=None if strengths is None else np.asarray(strengths, float),
-        keep=[_subjects.subject(given, motion, clip) for given in _subjects.listed(keep)],
-        follow=None if follow is None else _subjects.subject(follow, motion, clip),
+        horizons=_horizons.by_frame(horizons),
+        keep=kept,
+        follow=followed,
     )
     return _derived.solve(motion, checked, direction)
 
@@ -259,7 +278,7 @@ def apply(
     clip : vs.VideoNode
         A progressive clip with as many frames as the plan. Its size and format may differ from the analysed clip's.
     plan : l1stab.Plan
-        The plan from `solve`. It is scaled to the size of the clip.
+        The plan from `solve`. It is scaled to the size of the clip, and so is an output of another size or shape.
     show : bool, default False
         Draw the crop window and the subjects on the source, instead of warping it.
     motion : l1stab.Motion, optional
@@ -302,7 +321,7 @@ def apply(
 
     width, height = plan.size if show else plan.output_size
     blank = std(clip).BlankClip(width=width, height=height, keep=True)
-    needs_donors = plan.border == "frames" and plan.filled.any() and not show
+    needs_donors = plan.times is not None and not show
     if needs_donors:
         clip = _donors.held(core, clip)
         rendered = _donors.rendered(core, blank, clip, plan, render)

@@ -1,9 +1,11 @@
 """The ways in which a script can name a subject."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from numbers import Real
+from pathlib import Path
 from typing import TypeGuard, cast
 
 import cv2
@@ -26,7 +28,7 @@ def is_box(given: object) -> TypeGuard[BoxTuple]:
     return len(given) in (4, 5) and all(isinstance(value, Real) for value in given)
 
 
-def listed(given: SubjectsArgument | None) -> Sequence[SubjectArgument]:
+def _listed(given: SubjectsArgument | None) -> Sequence[SubjectArgument]:
     if given is None:
         return []
     if isinstance(given, tuple | list) and not is_box(given):
@@ -34,7 +36,32 @@ def listed(given: SubjectsArgument | None) -> Sequence[SubjectArgument]:
     return [cast(SubjectArgument, given)]
 
 
-def subject(given: SubjectArgument, motion: l1stab.Motion, clip: vs.VideoNode | None) -> l1stab.Subject:
+def kept_and_followed(
+    keep: SubjectsArgument | None, follow: SubjectArgument | None, motion: l1stab.Motion, clip: vs.VideoNode | None
+) -> tuple[list[l1stab.Subject], l1stab.Subject | None]:
+    """The core's subjects for these arguments. Faces are looked for once, however often they are named."""
+
+    @cache
+    def faces() -> list[l1stab.Subject]:
+        return l1stab.find_faces(_reader(clip, motion, "faces have to be found"), motion)
+
+    def subjects(given: SubjectArgument) -> list[l1stab.Subject]:
+        if _names_faces(given):
+            return faces() if given == "faces" else faces()[:1]
+        return [_subject(given, motion, clip)]
+
+    kept = [subject for given in _listed(keep) for subject in subjects(given)]
+    return kept, None if follow is None else next(iter(subjects(follow)), None)
+
+
+def _names_faces(given: object) -> bool:
+    """Whether this is the word face or faces. A file of that name wins, and so does a folder of labels."""
+    if not isinstance(given, str) or given not in ("face", "faces"):
+        return False
+    return not os.path.isfile(given) and not any(Path(given).glob("*.txt"))
+
+
+def _subject(given: SubjectArgument, motion: l1stab.Motion, clip: vs.VideoNode | None) -> l1stab.Subject:
     """The core's subject for any form that a script may give. A box is tracked through the clip."""
     if isinstance(given, l1stab.Subject):
         return given
@@ -43,13 +70,20 @@ def subject(given: SubjectArgument, motion: l1stab.Motion, clip: vs.VideoNode | 
     if isinstance(given, vs.VideoNode):
         return _from_mask(given, motion)
     boxes = _boxes(given)
+    return l1stab.track(_reader(clip, motion, "a box has to be tracked"), motion, boxes)
+
+
+def _reader(
+    clip: vs.VideoNode | None, motion: l1stab.Motion, purpose: str
+) -> Callable[[int, int], Iterator[l1stab.Picture]]:
+    """A function that reads a range of the analysed clip's frames, in colour."""
     if clip is None or len(clip) != len(motion):
-        raise _frames.ClipError("l1stab: a box has to be tracked. Pass the analysed clip as clip=.")
+        raise _frames.ClipError(f"l1stab: {purpose}. Pass the analysed clip as clip=.")
 
     def read(start: int, stop: int) -> Iterator[l1stab.Picture]:
         return (replace(_frames.picture(frame), colour=_colour(frame)) for frame in clip[start:stop].frames())
 
-    return l1stab.track(read, motion, boxes)
+    return read
 
 
 def check(given: SubjectArgument | None) -> None:
