@@ -1,13 +1,14 @@
-"""A Blender add-on that stabilizes sequencer strips. The results play and render without the add-on."""
+"""A Blender add-on that stabilizes strips and compositor nodes. The results play and render without the add-on."""
 
 import bpy
 
 from . import handlers
 from .outputs import comparing
 from .stored import properties
-from .ui import cleanup, drawing, operators, overlay, panels
+from .ui import cleanup, drawing, node_operators, node_panels, operators, overlay, panels
 
-CLASSES = (*operators.CLASSES, *drawing.CLASSES, *comparing.CLASSES, *cleanup.CLASSES, *panels.CLASSES)
+_MODULES = (operators, node_operators, drawing, comparing, cleanup, panels, node_panels)
+CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
 
 
 def register() -> None:

@@ -15,7 +15,6 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..stored.properties import RENDERED
 from ..worker.messages import PROGRESS
 from .child_process import ChildProcess
 from .snapshots import Snapshot
@@ -32,7 +31,6 @@ class FrameMap:
     keyed_positions: np.ndarray  # One for each of the `keyed_frames`, or -1 where the strip is not on screen.
     # Whether the movie keeps its own speed in a scene of another rate. None if it has never mattered.
     adapts_rate: bool | None
-    length: int  # The number of positions in the footage, or 0 if it was not measured.
 
     @property
     def positions(self) -> np.ndarray:
@@ -106,8 +104,7 @@ def probe_and_wait(scene: bpy.types.Scene, snapshot: Snapshot) -> FrameMap:
 
 def _needs_probe(snapshot: Snapshot) -> bool:
     rate_matters = snapshot.adapts_rate is None and snapshot.state.timing.rate != 1
-    length_matters = snapshot.is_movie and snapshot.settings["output"] == RENDERED
-    return rate_matters or length_matters or bool(snapshot.state.retiming)
+    return rate_matters or bool(snapshot.state.retiming)
 
 
 def _question(snapshot: Snapshot) -> dict[str, Any]:
@@ -115,7 +112,8 @@ def _question(snapshot: Snapshot) -> dict[str, Any]:
     frames, is_retimed = snapshot.state.keyed_frames, snapshot.state.retiming and not snapshot.has_indirect_speed
     return {
         "route": snapshot.route,
-        "movie": snapshot.state.files[0] if snapshot.is_movie else None,
+        "length": snapshot.length,
+        "fps": snapshot.fps,
         "frames": [frames.start, frames.stop] if is_retimed else None,
         "widened": snapshot.outermost if frames != snapshot.state.frames else None,
     }
@@ -123,13 +121,14 @@ def _question(snapshot: Snapshot) -> dict[str, Any]:
 
 def _frame_map(snapshot: Snapshot, answer: dict[str, Any]) -> FrameMap:
     adapts_rate = answer.get("adapts_rate", snapshot.adapts_rate)
-    length = answer.get("length", 0) if snapshot.is_movie else len(snapshot.state.files)
-    if snapshot.has_indirect_speed:
+    if snapshot.known_positions is not None:
+        positions = snapshot.known_positions
+    elif snapshot.has_indirect_speed:
         # Any frame of the footage may be shown, so the positions are spread over all of it.
-        positions = np.linspace(0, length - 1, len(snapshot.state.keyed_frames)).round().astype(int)
+        positions = np.linspace(0, snapshot.length - 1, len(snapshot.state.keyed_frames)).round().astype(int)
     elif answer.get("positions"):
         positions = np.array(answer["positions"])
     else:
         timing = snapshot.state.timing if adapts_rate else replace(snapshot.state.timing, rate=1.0)
         positions = timing.positions(np.array(snapshot.state.keyed_frames))
-    return FrameMap(snapshot, positions, adapts_rate, length)
+    return FrameMap(snapshot, positions, adapts_rate)

@@ -88,14 +88,17 @@ class BackgroundJob:
             scratch = os.path.join(renders, f".unfinished-{secrets.token_hex(4)}")
             self._stack.callback(_remove_scratch, scratch)
         messages.send(folder / messages.TASKS, [shot.task(renders, scratch) for shot in wanted])
-        worker = [sys.executable, "-s", "-P", "-m", "worker", str(folder), str(cache)]
-        yield from self._run_child(worker, folder, _worker_environment())
+        yield from self._run_worker(folder, cache)
         for shot, outcome in zip(wanted, messages.receive_outcomes(folder), strict=True):
             if isinstance(outcome, str):
                 names = [member.snapshot.name for member in shot.members]
                 self.failures += [(name, outcome) for name in names if name in self.chosen]
             else:
                 self.outcomes.append((shot, outcome))
+
+    def _run_worker(self, folder: Path, cache: Path) -> Iterator[bool]:
+        command = [sys.executable, "-s", "-P", "-m", "worker", str(folder), str(cache)]
+        return self._run_child(command, folder, _worker_environment())
 
     def _run_child(self, command: list[str], folder: Path, environment: dict[str, str]) -> Iterator[bool]:
         """Run a command, and yield for as long as it is running."""

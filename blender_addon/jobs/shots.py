@@ -35,6 +35,7 @@ class TimelineShot:
         def drawn(role: str) -> list[tuple[int, PixelBox]]:
             return [(box.position, box.place) for box in self._boxes() if box.role == role]
 
+        core_settings = {item.name: first.settings[item.name] for item in CORE_FIELDS if item.name not in left_out}
         keyed = np.concatenate([member.positions_to_key() for member in self.members])
         return Task(
             name=first.name,
@@ -46,7 +47,7 @@ class TimelineShot:
             deinterlaces=first.state.deinterlaces,
             strengths=np.concatenate([member.snapshot.strengths for member in self.members])[visible],
             locked=np.concatenate([member.snapshot.locked for member in self.members])[visible],
-            settings={item.name: first.settings[item.name] for item in CORE_FIELDS if item.name not in left_out},
+            settings=core_settings | {"aspect": core_settings["aspect"] or None} | first.overrides,
             keep=list(kept.values()),
             follow=joined("follow"),
             anchor=joined("anchor"),
@@ -55,10 +56,12 @@ class TimelineShot:
             follow_boxes=dict(drawn(boxes.FOLLOW)),
             anchor_boxes=dict(drawn(boxes.ANCHOR)),
             ignore_boxes=[place for _, place in drawn(boxes.IGNORE)],
+            horizons=dict(drawn(boxes.HORIZON)),
+            faces=first.settings["faces"],
             gyro=first.gyro,
             aspect=first.state.aspect,
             crop=first.state.crop,
-            length=self.members[0].length,
+            length=first.length,
             renders=renders if is_rendered else "",
             scratch=scratch,
         )
@@ -70,7 +73,8 @@ class TimelineShot:
             warnings.append("its track has no marker in the part that is used. Track it there, and press Update")
         drawn = {box.role for member in self.members for box in member.snapshot.boxes}
         for role in sorted(drawn - {box.role for box in self._boxes()}):
-            warnings.append(f"its {role.title()} box is on a frame that it no longer shows. Draw another")
+            shape = "line" if role == boxes.HORIZON else "box"
+            warnings.append(f"its {role.title()} {shape} is on a frame that it no longer shows. Draw another")
         if any(own["follow"] and not own["track"] for own in settings) and boxes.FOLLOW not in drawn:
             warnings.append("Follow has no track, so it does nothing. Draw a box or choose a track under Subject")
         return warnings

@@ -4,7 +4,7 @@ A snapshot does not change while the user goes on editing during a run.
 """
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import bpy
@@ -14,7 +14,7 @@ from ..outputs import keying, rendered_output, transform_output
 from ..stored import boxes, properties, record
 from ..stored.boxes import DrawnBox
 from ..stored.properties import ANIMATABLE, RENDERED, TRANSFORM
-from ..timeline import strips
+from ..timeline import footage_files, strips
 from ..timeline.retiming import Route
 from ..timeline.strips import StripError
 from ..timeline.timing import Timing
@@ -46,6 +46,7 @@ class Snapshot:
     state: StripState
     is_movie: bool
     fps: float
+    length: int  # The number of positions in the footage.
     # Whether the movie keeps its own speed in a scene of another rate. None if this is not known yet.
     adapts_rate: bool | None
     # The names of the members of the strip's `Route`.
@@ -59,6 +60,9 @@ class Snapshot:
     ignore: tuple[Outline, ...]
     boxes: list[DrawnBox]
     gyro: str
+    # For a compositor node, the position on each of `state.keyed_frames`. A strip's positions come from its timing.
+    known_positions: np.ndarray | None = None
+    overrides: dict[str, Any] = field(default_factory=dict)  # Core settings that replace those of the user.
 
     def can_join(self, other: "Snapshot") -> bool:
         """Whether both strips can be solved together. They may differ in strength, lock and subject."""
@@ -76,22 +80,37 @@ def check(strip: bpy.types.Strip, settings: dict[str, Any]) -> None:
     old_record = keying.load(strip)
     if strip.lock:
         raise StripError("it is locked. Unlock it first")
-    if strip.use_multiview or getattr(strip, "stream_index", 0):
+    if strip.type == "MOVIECLIP":
+        _check_clip_strip(strip, settings)
+    elif strip.use_multiview or getattr(strip, "stream_index", 0):
         raise StripError("only a file's main, single view can be analysed. Export the view that you want first")
     if old_record and keying.is_edited(strip, old_record):
         raise StripError("its stabilizing keys were edited. Press Remove first to give up the edits")
     if settings["output"] == RENDERED:
-        rendered_output.folder()
+        rendered_output.check(strip, settings)
     elif obstacle := Route.of(strip).obstacle:
         raise StripError(f"keys cannot follow {obstacle}. Use the Rendered output")
     if settings["output"] == TRANSFORM:
         transform_output.check(strip, old_record)
-    for path in filter(None, [rendered_output.original(strip, old_record), settings["gyro"]]):
-        if not os.path.exists(strips.absolute(strip, path)):
+    check_inputs(strip, strips.absolute(strip, rendered_output.original(strip, old_record)), settings)
+
+
+def _check_clip_strip(strip: bpy.types.Strip, settings: dict[str, Any]) -> None:
+    if strip.stabilize2d or strip.undistort:
+        raise StripError("it does not show its clip as it was shot. Turn off its 2D Stabilized and Undistorted Clip")
+    if settings["output"] == RENDERED:
+        raise StripError("a render would replace its clip everywhere. Use keys, or add the footage as a movie strip")
+
+
+def check_inputs(owner: bpy.types.Strip | bpy.types.Node, footage: str, settings: dict[str, Any]) -> None:
+    """Raise `StripError` if a setting of a strip or a node is bad, or if a file, a track or a mask is missing."""
+    properties.check(settings)
+    for path in filter(None, [footage, settings["gyro"]]):
+        if not os.path.exists(strips.absolute(owner, path)):
             remedy = "Put it back, or use File > External Data > Find Missing Files"
             if path == settings["gyro"]:
                 remedy = "Put it back, or correct the path"
-            raise StripError(f"Cannot read {strips.absolute(strip, path)}, which is missing. {remedy}")
+            raise StripError(f"Cannot read {strips.absolute(owner, path)}, which is missing. {remedy}")
     roles = {box.role for box in boxes.parse(settings["boxes"])}
     if not directing.find_track(settings) and settings["anchor"] and boxes.ANCHOR not in roles:
         raise StripError(
@@ -122,13 +141,15 @@ def state(strip: bpy.types.Strip, settings: dict[str, Any]) -> StripState:
 def read(strip: bpy.types.Strip, settings: dict[str, Any]) -> Snapshot:
     """A snapshot of the strip, to be stabilized with these settings."""
     old_record, route, now = record.load(strip), Route.of(strip), state(strip, settings)
-    is_movie = strip.type == "MOVIE"
+    is_movie = strip.type == "MOVIE" or (strip.type == "MOVIECLIP" and strip.clip.source == "MOVIE")
+    length, fps = footage_files.measure(now.files, is_movie, strip.id_data)
     return Snapshot(
         name=strip.name,
         settings=settings,
         state=now,
         is_movie=is_movie,
-        fps=(strip.fps or strip.elements[0].orig_fps) if is_movie else strips.scene_fps(strip.id_data),
+        fps=fps,
+        length=length,
         adapts_rate=old_record.adapts_rate if old_record else None,
         route=[member.name for member in route.members],
         outermost=route.outermost.name,

@@ -65,12 +65,21 @@ def apply(strip: bpy.types.Strip, frame_map: "FrameMap", result: TaskResult) -> 
         curves.write(scene, transform_output.channels(strip), np.array(frames), values)
         # Without this, the transform would look edited until the frame changes.
         transform_output.put(strip, Placement(*values[0]))
-        if transform_output.leaves_gaps(strip, base, result.size):
+        if result.window == result.size and transform_output.leaves_gaps(strip, base, result.size):
             warnings.append(f"it does not fill the frame, so its edges will move. Use {transform_output.OTHER_OUTPUTS}")
 
+    if (
+        output != RENDERED
+        and result.window != result.size
+        and transform_output.shows_beyond(strip, base, result.size, result.window)
+    ):
+        warnings.append(
+            f"the scene shows more than its {settings['aspect']} window, so its edges will move. Give the scene that "
+            "shape, and use Image > Scale To Fill"
+        )
     if output == RENDERED and strip.use_proxy and not (old_record and old_record.rendered == rendered):
         warnings.append("its proxies are of the footage. Use Strip > Proxy > Rebuild to make them for the render")
-    if output != RENDERED and not settings["crop"]:
+    if output != RENDERED and not settings["crop"] and not settings["aspect"]:
         warnings.append(NO_CROP_NOTICE)
 
     origin = strips.get(route.outermost, "content_start")
@@ -93,6 +102,7 @@ def apply(strip: bpy.types.Strip, frame_map: "FrameMap", result: TaskResult) -> 
         filled=result.filled,
         deinterlaces=strips.deinterlaces(strip),
         corrections={str(box.position): result.at(np.array(box.position)).tolist() for box in frame_map.snapshot.boxes},
+        size=list(result.size),
     )
     record.store(strip, strip_record)
     strip.invalidate_cache("RAW")

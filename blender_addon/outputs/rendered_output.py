@@ -11,6 +11,7 @@ from ..stored.record import StripRecord
 from ..timeline import strips
 from ..timeline.strips import StripError
 from ..worker.messages import TaskResult
+from .transform_output import CROP_SIDES
 
 FOLDER = "//l1stab_renders"
 
@@ -19,6 +20,15 @@ def folder() -> str:
     if not bpy.data.filepath:
         raise StripError("Rendered puts its file beside the project. Save the project first")
     return os.path.abspath(bpy.path.abspath(FOLDER))
+
+
+def check(strip: bpy.types.Strip, settings: dict[str, Any]) -> None:
+    """Raise `StripError` unless a render can be written, and would lie where the footage does."""
+    folder()
+    is_cropped = any(getattr(strip.crop, side) for side in CROP_SIDES)
+    # Blender measures both from the picture's edges, and those of a render in another shape lie elsewhere.
+    if settings["aspect"] and (is_cropped or tuple(strip.transform.origin) != (0.5, 0.5)):
+        raise StripError("its crop or its origin would move a render of another Aspect. Reset them, or use keys")
 
 
 def shown_path(strip: bpy.types.Strip) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from ..stored import record
 from ..stored.properties import TRANSFORM
 from ..stored.record import StripRecord
-from ..timeline import curves
+from ..timeline import curves, strips
 from . import keymath, transform_output
 from .keymath import Placement
 
@@ -101,8 +101,8 @@ def _intended(strip: bpy.types.Strip, own: Placement, keyed: Placement, now: Pla
 
 
 def _fitting_scales(strip: bpy.types.Strip) -> list[float]:
-    render, element = strip.id_data.render, strip.elements[0]
-    return [1.0, render.resolution_x / max(element.orig_width, 1), render.resolution_y / max(element.orig_height, 1)]
+    render, (width, height) = strip.id_data.render, strips.footage_size(strip)
+    return [1.0, render.resolution_x / max(width, 1), render.resolution_y / max(height, 1)]
 
 
 def _stabilized(scene: bpy.types.Scene) -> list[bpy.types.Strip]:

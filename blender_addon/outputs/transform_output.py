@@ -12,6 +12,8 @@ from .keymath import Placement
 CROP_SIDES = ("min_x", "max_y", "max_x", "min_y")  # These are the left, top, right and bottom.
 # One of a strip's scales may be at most this many times the other. The core accepts a pixel aspect of twice this.
 MOST_SCALE_RATIO = 50.0
+# A window's sides are rounded to even numbers, so a scene of its shape may show this much more at each side.
+WINDOW_ROUNDING_PX = 1.0
 # These outputs move the picture within the strip, and leave its transform alone.
 OTHER_OUTPUTS = "Perspective or Rendered" if HAS_PERSPECTIVE else "Rendered"
 
@@ -78,11 +80,21 @@ def framing(strip: bpy.types.Strip, placement: Placement) -> dict[str, list[floa
 
 def leaves_gaps(strip: bpy.types.Strip, placement: Placement, size: tuple[int, int]) -> bool:
     """Whether a corner of the scene lies outside the strip, so that the strip's edges can be seen."""
-    render = strip.id_data.render
     left, top, right, bottom = crop(strip)
+    in_source = _scene_corners(strip, placement, size) + np.divide(size, 2)
+    return bool((in_source < [left, bottom]).any() or (in_source > np.subtract(size, [right, top])).any())
+
+
+def shows_beyond(strip: bpy.types.Strip, placement: Placement, size: tuple[int, int], window: tuple[int, int]) -> bool:
+    """Whether a corner of the scene lies outside a window in the middle of the strip's picture."""
+    return bool((np.abs(_scene_corners(strip, placement, size)) > np.divide(window, 2) + WINDOW_ROUNDING_PX).any())
+
+
+def _scene_corners(strip: bpy.types.Strip, placement: Placement, size: tuple[int, int]) -> np.ndarray:
+    """The scene's (4, 2) corners, in the footage's pixels from the centre of its picture, with y up."""
+    render = strip.id_data.render
     corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2 * [render.resolution_x - 2, render.resolution_y - 2]
     pivot = (np.array(strip.transform.origin) - 0.5) * size
     cos, sin = np.cos(placement.rotation), np.sin(placement.rotation)
     unturned = (corners - pivot - placement[:2]) @ np.array([[cos, -sin], [sin, cos]])
-    in_source = unturned / placement[3:] + pivot + np.divide(size, 2)
-    return bool((in_source < [left, bottom]).any() or (in_source > np.subtract(size, [right, top])).any())
+    return unturned / placement[3:] + pivot

@@ -1,4 +1,4 @@
-"""The core's settings as properties of each strip, such as `strip.l1stab_crop`.
+"""The core's settings as properties of each strip and footage node, such as `strip.l1stab_crop`.
 
 They are set on the strip itself, because Blender cannot animate the members of a property group on a strip.
 """
@@ -10,17 +10,22 @@ import bpy
 
 from ..core import Settings
 from ..timeline import curves
+from ..timeline.strips import StripError
+from ..worker.messages import FOLLOW_FACE, KEEP_FACES, NO_FACES
 
 PREFIX = "l1stab_"
 PERSPECTIVE, TRANSFORM, RENDERED = "PERSPECTIVE", "TRANSFORM", "RENDERED"
 HAS_PERSPECTIVE = bpy.app.version >= (5, 2, 0)
-# Two of the core's settings are left out, since a strip keeps its size and the extension includes only one solver.
+# Two of the core's settings are left out, since a strip keeps its scale and the extension includes only one solver.
 CORE_FIELDS = [item for item in fields(Settings) if item.name not in ("upscale", "solver")]
 # Keys cannot use these settings, since Blender resamples one frame with one homography.
-RENDERED_ONLY = ("dewobble", "fill", "border", "interpolation")
+RENDERED_ONLY = ("dewobble", "deblur", "fill", "border", "interpolation")
 SUBJECT = ("clip", "track", "keep", "follow", "anchor", "boxes")
 ANALYSIS = ("ignore", "gyro")
-NAMES = ["output", *(item.name for item in CORE_FIELDS), *SUBJECT, *ANALYSIS]
+NAMES = ["output", *(item.name for item in CORE_FIELDS), "faces", *SUBJECT, *ANALYSIS]
+FRAMING = ("level", "aspect")
+# These compositor nodes read footage. They have the settings of a strip, and also `l1stab_restore`.
+NODE_TYPES = ("CompositorNodeMovieClip", "CompositorNodeImage")
 ANIMATABLE = ("strength", "lock")
 WEIGHTS = tuple(item.name for item in CORE_FIELDS if item.metadata.get("expert"))
 # Each of these has a second property for the panel, such as `l1stab_crop_percent`.
@@ -35,9 +40,17 @@ def declare(hidden: bool) -> dict[str, Any]:
         (TRANSFORM, "Transform", "Key the strip's position, rotation and scale, which play in real time", 1),
         (RENDERED, "Rendered", "Render a file beside the project and show that: the steadiest, and in real time", 2),
     ][not HAS_PERSPECTIVE :]
+    faces = [
+        (NO_FACES, "None", "Do not look for faces"),
+        (KEEP_FACES, "Keep All", "Find the faces, and keep each of them whole in view"),
+        (FOLLOW_FACE, "Follow the Main One", "Find the main face, and draw it towards the centre, with headroom"),
+    ]
     declared = {
         "output": bpy.props.EnumProperty(
             name="Output", description="What the result is", items=outputs, default=outputs[0][0], options=options
+        ),
+        "faces": bpy.props.EnumProperty(
+            name="Faces", description="What to do about faces", items=faces, options=options
         ),
         "clip": bpy.props.StringProperty(name="Clip", description="A movie clip of the same footage", options=options),
         "track": bpy.props.StringProperty(name="Track", description="The clip's track of the subject", options=options),
@@ -69,9 +82,23 @@ def declare(hidden: bool) -> dict[str, Any]:
     return declared
 
 
+def declare_restore(hidden: bool) -> Any:
+    """The one setting that a compositor node has and a strip has not."""
+    return bpy.props.BoolProperty(
+        name="Restore Motion",
+        description="Keep all of the frame, and add a second node that puts the motion back after your own nodes",
+        options={"HIDDEN", "SKIP_SAVE"} if hidden else set(),
+    )
+
+
+def _default(item: Field[Any]) -> Any:
+    """A core setting's default in Blender, where an empty text stands for None."""
+    return "" if item.default is None else item.default
+
+
 def _from_core(item: Field[Any], options: set[str]) -> Any:
     rules = item.metadata
-    common = {"name": item.name.replace("_", " ").title(), "description": rules["help"], "default": item.default}
+    common = {"name": item.name.replace("_", " ").title(), "description": rules["help"], "default": _default(item)}
     if "choices" in rules:
         items = [(choice, choice.title(), "") for choice in rules["choices"]]
         return bpy.props.EnumProperty(items=items, options=options, **common)
@@ -79,6 +106,8 @@ def _from_core(item: Field[Any], options: set[str]) -> Any:
         low, high = rules["range"]
         subtype = "FACTOR" if high <= 1 else "NONE"
         return bpy.props.FloatProperty(min=low, max=high, subtype=subtype, options=options, **common)
+    if rules["type"] is str:
+        return bpy.props.StringProperty(options=options, **common)
     return bpy.props.BoolProperty(options=options, **common)
 
 
@@ -133,11 +162,19 @@ def _output(strip: bpy.types.Strip) -> str:
 def with_defaults(values: dict[str, Any]) -> dict[str, Any]:
     """Settings from an earlier release, with defaults added for those that it did not have."""
     return (
-        {item.name: item.default for item in CORE_FIELDS}
+        {item.name: _default(item) for item in CORE_FIELDS}
         | dict.fromkeys([*ANALYSIS, "boxes"], "")
-        | {"anchor": False}
+        | {"anchor": False, "faces": NO_FACES}
         | values
     )
+
+
+def check(values: dict[str, Any]) -> None:
+    """Raise `StripError` for a value that the core would refuse, and that Blender's controls cannot prevent."""
+    try:
+        Settings(aspect=values["aspect"] or None, level=values["level"], model=values["model"])
+    except ValueError as error:
+        raise StripError(str(error).removesuffix(".")) from None
 
 
 def rounded(values: dict[str, Any]) -> dict[str, Any]:
@@ -151,15 +188,25 @@ def write(strip: bpy.types.Strip, values: dict[str, Any]) -> None:
             setattr(strip, PREFIX + name, value)
 
 
+def _owners() -> list[type]:
+    return [getattr(bpy.types, name) for name in ("Strip", *NODE_TYPES)]
+
+
 def register() -> None:
-    for name, declaration in declare(hidden=False).items():
-        setattr(bpy.types.Strip, PREFIX + name, declaration)
-    for name in IN_PERCENT:
-        setattr(bpy.types.Strip, f"{PREFIX}{name}_percent", _in_percent(name))
+    for owner in _owners():
+        for name, declaration in declare(hidden=False).items():
+            setattr(owner, PREFIX + name, declaration)
+        for name in IN_PERCENT:
+            setattr(owner, f"{PREFIX}{name}_percent", _in_percent(name))
+    for name in NODE_TYPES:
+        getattr(bpy.types, name).l1stab_restore = declare_restore(hidden=False)
 
 
 def unregister() -> None:
-    for name in NAMES:
-        delattr(bpy.types.Strip, PREFIX + name)
-    for name in IN_PERCENT:
-        delattr(bpy.types.Strip, f"{PREFIX}{name}_percent")
+    for owner in _owners():
+        for name in NAMES:
+            delattr(owner, PREFIX + name)
+        for name in IN_PERCENT:
+            delattr(owner, f"{PREFIX}{name}_percent")
+    for name in NODE_TYPES:
+        del getattr(bpy.types, name).l1stab_restore

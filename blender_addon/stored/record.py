@@ -36,6 +36,7 @@ class StripRecord:
     filled: float = 0.0
     deinterlaces: bool = False
     corrections: dict[str, list[list[float]]] = field(default_factory=dict)
+    size: list[int] | None = None
 
     @property
     def output(self) -> str:

@@ -1,4 +1,4 @@
-"""Reading and writing the F-curves in the scene's action."""
+"""Reading and writing the F-curves in the action of a scene or a node tree."""
 
 import zlib
 from collections.abc import Sequence
@@ -13,21 +13,21 @@ OWNER_MARK = "l1stab"  # This custom property marks the actions, node groups and
 CONSTANT_INTERPOLATION = 0
 
 
-def _collection(scene: bpy.types.Scene) -> bpy.types.ActionChannelbagFCurves | None:
-    data = scene.animation_data
+def _collection(owner: bpy.types.ID) -> bpy.types.ActionChannelbagFCurves | None:
+    data = owner.animation_data
     if not (data and data.action and data.action_slot and data.action.layers and data.action.layers[0].strips):
         return None
     bag = data.action.layers[0].strips[0].channelbag(data.action_slot)
     return bag.fcurves if bag else None
 
 
-def find(scene: bpy.types.Scene, channel: Channel) -> bpy.types.FCurve | None:
-    curves = _collection(scene)
+def find(owner: bpy.types.ID, channel: Channel) -> bpy.types.FCurve | None:
+    curves = _collection(owner)
     return curves.find(channel[0], index=channel[1]) if curves else None
 
 
-def is_driven(scene: bpy.types.Scene, channel: Channel) -> bool:
-    return bool(scene.animation_data and scene.animation_data.drivers.find(channel[0], index=channel[1]))
+def is_driven(owner: bpy.types.ID, channel: Channel) -> bool:
+    return bool(owner.animation_data and owner.animation_data.drivers.find(channel[0], index=channel[1]))
 
 
 def keys(curve: bpy.types.FCurve) -> np.ndarray:
@@ -37,24 +37,24 @@ def keys(curve: bpy.types.FCurve) -> np.ndarray:
     return points.reshape(-1, 2)
 
 
-def checksum(scene: bpy.types.Scene, channels: Sequence[Channel]) -> int:
+def checksum(owner: bpy.types.ID, channels: Sequence[Channel]) -> int:
     """A checksum of the channels' keys, which stays the same when they are moved along the timeline."""
     total = 0
-    for curve in filter(None, (find(scene, channel) for channel in channels)):
+    for curve in filter(None, (find(owner, channel) for channel in channels)):
         points = keys(curve)
         points[:, 0] -= points[:1, 0].copy()
         total = zlib.crc32(points.tobytes() + bytes(len(curve.modifiers)), total)
     return total
 
 
-def write(scene: bpy.types.Scene, channels: Sequence[Channel], frames: np.ndarray, values: np.ndarray) -> None:
+def write(owner: bpy.types.ID, channels: Sequence[Channel], frames: np.ndarray, values: np.ndarray) -> None:
     """Replace each channel's keys with a column of `values`."""
-    data = scene.animation_data or scene.animation_data_create()
+    data = owner.animation_data or owner.animation_data_create()
     if not data.action:
-        data.action = bpy.data.actions.new(f"{scene.name}Action")
+        data.action = bpy.data.actions.new(f"{owner.name}Action")
         data.action[OWNER_MARK] = True
     for (path, index), column in zip(channels, values.T, strict=True):
-        curve = data.action.fcurve_ensure_for_datablock(scene, path, index=index)
+        curve = data.action.fcurve_ensure_for_datablock(owner, path, index=index)
         points = curve.keyframe_points
         points.clear()
         points.add(len(frames))
@@ -63,14 +63,14 @@ def write(scene: bpy.types.Scene, channels: Sequence[Channel], frames: np.ndarra
         curve.update()
 
 
-def remove(scene: bpy.types.Scene, channels: Sequence[Channel]) -> None:
+def remove(owner: bpy.types.ID, channels: Sequence[Channel]) -> None:
     """Remove the channels' curves, and also the action if the add-on made it and it is now empty."""
-    curves = _collection(scene)
+    curves = _collection(owner)
     for channel in channels:
-        if curves and (curve := find(scene, channel)):
+        if curves and (curve := find(owner, channel)):
             curves.remove(curve)
-    data = scene.animation_data
-    if data and data.action and data.action.get(OWNER_MARK) and data.action.users == 1 and not _collection(scene):
+    data = owner.animation_data
+    if data and data.action and data.action.get(OWNER_MARK) and data.action.users == 1 and not _collection(owner):
         bpy.data.actions.remove(data.action)
         if not data.drivers and not data.nla_tracks:
-            scene.animation_data_clear()
+            owner.animation_data_clear()

@@ -32,7 +32,7 @@ class Route:
     @property
     def retimers(self) -> list[bpy.types.Strip]:
         """The members that change the timing."""
-        own = self.members[:1] if len(self.members[0].retiming_keys) else []
+        own = self.members[:1] if len(getattr(self.members[0], "retiming_keys", ())) else []
         return own + [member for member in self.members[1:] if _retimes(member)]
 
     @property
@@ -86,6 +86,8 @@ def _timing_facts(member: bpy.types.Strip, origin: float) -> list[object]:
     facts = [member.type, member.use_reverse_frames, member.strobe]
     facts += [strips.get(member, "content_start") - origin, strips.get(member, "content_duration")]
     facts += [key.timeline_frame - origin for key in getattr(member, "retiming_keys", ())]
+    if member.type == "MOVIECLIP":
+        facts.append(member.clip.frame_offset)
     if member.type != "SPEED":
         return [*facts, strips.get(member, "content_trim_start")]
     for name in SPEED_SETTINGS:

@@ -7,6 +7,7 @@ from typing import Literal, overload
 
 import bpy
 
+from . import footage_files
 from .timing import Timing
 
 OLD_NAMES = {
@@ -47,6 +48,8 @@ def scene_fps(scene: bpy.types.Scene) -> float:
 
 
 def is_footage(strip: bpy.types.Strip) -> bool:
+    if strip.type == "MOVIECLIP":
+        return strip.clip is not None
     return strip.type == "MOVIE" or (strip.type == "IMAGE" and len(strip.elements) > 1)
 
 
@@ -81,6 +84,8 @@ def _footage(strips: Iterable[bpy.types.Strip]) -> Iterator[bpy.types.Strip]:
 
 def footage_path(strip: bpy.types.Strip) -> str:
     """The path of a movie's file or of the images' folder, as it is written in the strip."""
+    if strip.type == "MOVIECLIP":
+        return footage_files.absolute_path(strip.clip)
     return str(strip.filepath if strip.type == "MOVIE" else strip.directory)
 
 
@@ -90,15 +95,28 @@ def absolute(strip: bpy.types.Strip, path: str) -> str:
 
 def source_name(strip: bpy.types.Strip) -> str:
     """The name of the strip's first file. It changes with the footage, but not when the project is moved."""
+    if strip.type == "MOVIECLIP":
+        return bpy.path.basename(strip.clip.filepath)
     return bpy.path.basename(strip.filepath) if strip.type == "MOVIE" else strip.elements[0].filename
 
 
 def files(strip: bpy.types.Strip, path: str) -> tuple[str, ...]:
     """The files that the strip would show if its `footage_path` were `path`."""
+    if strip.type == "MOVIECLIP":
+        return footage_files.of_clip(strip.clip)
     path = absolute(strip, path)
     if strip.type == "MOVIE":
         return (path,)
     return tuple(os.path.join(path, element.filename) for element in strip.elements)
+
+
+def footage_size(strip: bpy.types.Strip) -> tuple[int, int]:
+    """The width and height of what the strip shows. Both may be 0 until Blender has shown one of its frames."""
+    if strip.type == "MOVIECLIP":
+        return strip.clip.size[0], strip.clip.size[1]
+    shown = strip.strip_elem_from_frame(strip.id_data.frame_current) if strip.type == "IMAGE" else None
+    element = shown if shown and shown.orig_width else strip.elements[0]
+    return element.orig_width, element.orig_height
 
 
 def own_rate(strip: bpy.types.Strip) -> float:
@@ -113,7 +131,7 @@ def timing(strip: bpy.types.Strip, adapts_rate: bool) -> Timing:
     return Timing(
         start=get(strip, "content_start"),
         length=get(strip, "content_duration"),
-        trim=get(strip, "content_trim_start"),
+        trim=get(strip, "content_trim_start") + (strip.clip.frame_offset if strip.type == "MOVIECLIP" else 0),
         rate=own_rate(strip) if adapts_rate else 1.0,
         reverse=strip.use_reverse_frames,
         strobe=strip.strobe,

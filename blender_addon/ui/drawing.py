@@ -1,4 +1,4 @@
-"""The operators that draw a box in the preview, go to one, and delete one."""
+"""The operators that draw a box or a horizon in the preview, go to one, and delete one."""
 
 from typing import ClassVar
 
@@ -48,17 +48,25 @@ class L1STAB_OT_draw_box(_BoxOperator):
     __annotations__ = {
         "role": bpy.props.EnumProperty(items=[(role, role.title(), text) for role, text in boxes.ROLES.items()]),
         "box": bpy.props.FloatVectorProperty(
-            size=4, description="X, Y, width and height on the current frame, in the footage's pixels from the top left"
+            size=4,
+            description="X, Y, width and height on the current frame, in the footage's pixels from the top left. "
+            "For a horizon, the X and Y of each end",
         ),
     }
 
     @classmethod
     def description(cls, context: bpy.types.Context, properties: bpy.types.OperatorProperties) -> str:
-        return f"{boxes.ROLES[properties.role]}. Drag a box around it in the preview"
+        gesture = "along" if properties.role == boxes.HORIZON else "a box around"
+        return f"{boxes.ROLES[properties.role]}. Drag {gesture} it in the preview"
 
     def change(self, context: bpy.types.Context, strip: bpy.types.Strip) -> None:
         scene = strip.id_data
-        if min(self.box[2:]) < LEAST_SIDE_PX:
+        x, y, third, fourth = (round(value, 1) for value in self.box)
+        place = x, y, third, fourth
+        if self.role == boxes.HORIZON:
+            if abs(third - x) < LEAST_SIDE_PX or not boxes.runs_across(place):
+                raise StripError("the line is too short, or too steep. Drag along something that should be level")
+        elif min(third, fourth) < LEAST_SIDE_PX:
             raise StripError("the box is too small, or beside the picture. Drag from one corner to the other")
         holding.refresh(scene)
         snapshot = snapshots.read(strip, properties.read(strip) | {"output": properties.TRANSFORM})
@@ -70,10 +78,7 @@ class L1STAB_OT_draw_box(_BoxOperator):
             position = frame_probe.probe_and_wait(scene, snapshot).positions[scene.frame_current - frames.start]
         if position < 0:
             raise StripError("it is not on the current frame. Move the playhead onto it")
-        x, y, width, height = (round(value, 1) for value in self.box)
-        box = DrawnBox(
-            self.role, int(position), scene.frame_current - preview.content_start(strip), (x, y, width, height)
-        )
+        box = DrawnBox(self.role, int(position), scene.frame_current - preview.content_start(strip), place)
         strip.l1stab_boxes = boxes.as_text(boxes.with_box(snapshot.boxes, box))
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
@@ -86,7 +91,8 @@ class L1STAB_OT_draw_box(_BoxOperator):
         self._region: bpy.types.Region | None = None
         self._start = (0.0, 0.0)
         context.window.cursor_modal_set("CROSSHAIR")
-        context.workspace.status_text_set(f"Drag a box in the preview for {self.role.title()}. Esc cancels")
+        shape = "line" if self.role == boxes.HORIZON else "box"
+        context.workspace.status_text_set(f"Drag a {shape} in the preview for {self.role.title()}. Esc cancels")
         context.window_manager.modal_handler_add(self)
         regions.redraw(context)
         return {"RUNNING_MODAL"}
@@ -106,11 +112,14 @@ class L1STAB_OT_draw_box(_BoxOperator):
 
         (left, top), (right, bottom) = self._start, self._pointer(event)
         corners = np.array([[left, top], [right, top], [right, bottom], [left, bottom]])
+        if self.role == boxes.HORIZON:
+            corners = corners[::2]
         overlay.dragged = self.role, corners
         regions.redraw(context)
         if event.type != "LEFTMOUSE" or event.value != "RELEASE":
             return {"RUNNING_MODAL"}
-        self.box = _enclosing_box(strip, corners)
+        points = preview.transformed(np.linalg.pinv(preview.pixels_to_view(strip)), corners)
+        self.box = points.ravel().tolist() if self.role == boxes.HORIZON else _enclosing_box(strip, points)
         self.cancel(context)
         return self.execute(context)
 
@@ -128,9 +137,8 @@ class L1STAB_OT_draw_box(_BoxOperator):
         regions.redraw(context)
 
 
-def _enclosing_box(strip: bpy.types.Strip, corners: np.ndarray) -> list[float]:
-    """The box in the footage's pixels that encloses these points of the view, clipped to the picture."""
-    points = preview.transformed(np.linalg.pinv(preview.pixels_to_view(strip)), corners)
+def _enclosing_box(strip: bpy.types.Strip, points: np.ndarray) -> list[float]:
+    """The box that encloses these points in the footage's pixels, clipped to the picture."""
     points = points.clip(0, preview.footage_size(strip))
     return [*points.min(axis=0), *np.ptp(points, axis=0)]
 

@@ -34,7 +34,7 @@ def stop_running_job() -> None:
         running = None
 
 
-def _cache_folder() -> Path:
+def cache_folder() -> Path:
     try:
         return Path(bpy.utils.extension_path_user(__package__.rpartition(".")[0], path="cache"))
     except ValueError:  # The add-on is running from a checkout, and not as an extension.
@@ -66,6 +66,63 @@ def _is_our_escape(context: bpy.types.Context, event: bpy.types.Event) -> bool:
 
 class _Operator(bpy.types.Operator):
     bl_options: ClassVar = {"REGISTER", "UNDO"}
+
+    def warn(self, name: str, warnings: Iterable[str]) -> None:
+        for warning in warnings:
+            self.report({"WARNING"}, f'"{name}": {warning}')
+
+
+class BackgroundOperator(_Operator):
+    """An operator that runs a job. It blocks when a script executes it, and runs in the background when invoked."""
+
+    def prepare(self, context: bpy.types.Context) -> BackgroundJob:
+        raise NotImplementedError
+
+    def finish(self, job: BackgroundJob) -> set[str]:
+        """Apply the results of a job that has ended, and return the operator's status."""
+        raise NotImplementedError
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        with closing(self.prepare(context)) as job:
+            job.finish()
+        return self.finish(job)
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        global running
+        if bpy.app.background:
+            return self.execute(context)
+        job = self.prepare(context)
+        # The first step copies the scene if the frame probe needs it, so it is done before the user can edit.
+        if job.advance():
+            job.close()
+            return self.finish(job)
+        running = self._job = job
+        self._timer = context.window_manager.event_timer_add(REDRAW_INTERVAL_SECONDS, window=context.window)
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        if _is_our_escape(context, event) or running is not self._job:
+            self.cancel(context)
+            self.report({"INFO"}, "Stabilizing was cancelled")
+            return {"CANCELLED"}
+        if event.type != "TIMER":
+            return {"PASS_THROUGH"}
+        if not self._job.advance():
+            _redraw(context, self._job.status)
+            return {"PASS_THROUGH"}
+        self.cancel(context)
+        return self.finish(self._job)
+
+    def cancel(self, context: bpy.types.Context) -> None:
+        if running is self._job:
+            stop_running_job()
+        context.window_manager.event_timer_remove(self._timer)
+        if context.workspace:
+            _redraw(context, None)
+
+
+class _StripOperator(_Operator):
     needs_keys = True
 
     @classmethod
@@ -89,19 +146,13 @@ class _Operator(bpy.types.Operator):
         scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
         return {"FINISHED"}
 
-    def warn(self, name: str, warnings: Iterable[str]) -> None:
-        for warning in warnings:
-            self.report({"WARNING"}, f'"{name}": {warning}')
 
-
-class _JobOperator(_Operator):
-    """An operator that runs a job. It blocks when a script executes it, and runs in the background when invoked."""
-
+class _JobOperator(_StripOperator, BackgroundOperator):
     def targets(self, context: bpy.types.Context) -> list[tuple[bpy.types.Strip, dict[str, Any]]]:
         """The strips to stabilize, each with its settings."""
         return [(strip, properties.read(strip)) for strip in _stabilized(context)]
 
-    def _prepare(self, context: bpy.types.Context) -> BackgroundJob:
+    def prepare(self, context: bpy.types.Context) -> BackgroundJob:
         given = {name: getattr(self, name) for name in properties.NAMES if self.properties.is_property_set(name)}
         scene, chosen = strips.scene_of(context), []
         self._scene, self._failures = scene.name, list[tuple[str, str]]()
@@ -114,9 +165,9 @@ class _JobOperator(_Operator):
                 chosen.append(snapshots.read(strip, settings))
             except StripError as error:
                 self._failures.append((strip.name, str(error)))
-        return BackgroundJob(scene, chosen, snapshots.neighbours(scene, chosen), _cache_folder())
+        return BackgroundJob(scene, chosen, snapshots.neighbours(scene, chosen), cache_folder())
 
-    def _finish(self, job: BackgroundJob) -> set[str]:
+    def finish(self, job: BackgroundJob) -> set[str]:
         scene, changed = bpy.data.scenes.get(self._scene), 0
         self._failures += job.failures
         needed_gpu = bool(scene and perspective_output.needs_gpu(scene))
@@ -153,45 +204,6 @@ class _JobOperator(_Operator):
             properties.write(strip, snapshot.settings)
         else:
             self.report({"INFO"}, f'"{snapshot.name}" was updated too, as a part of the same shot')
-
-    def execute(self, context: bpy.types.Context) -> set[str]:
-        with closing(self._prepare(context)) as job:
-            job.finish()
-        return self._finish(job)
-
-    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        global running
-        if bpy.app.background:
-            return self.execute(context)
-        job = self._prepare(context)
-        # The first step copies the scene if the frame probe needs it, so it is done before the user can edit.
-        if job.advance():
-            job.close()
-            return self._finish(job)
-        running = self._job = job
-        self._timer = context.window_manager.event_timer_add(REDRAW_INTERVAL_SECONDS, window=context.window)
-        context.window_manager.modal_handler_add(self)
-        return {"RUNNING_MODAL"}
-
-    def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        if _is_our_escape(context, event) or running is not self._job:
-            self.cancel(context)
-            self.report({"INFO"}, "Stabilizing was cancelled")
-            return {"CANCELLED"}
-        if event.type != "TIMER":
-            return {"PASS_THROUGH"}
-        if not self._job.advance():
-            _redraw(context, self._job.status)
-            return {"PASS_THROUGH"}
-        self.cancel(context)
-        return self._finish(self._job)
-
-    def cancel(self, context: bpy.types.Context) -> None:
-        if running is self._job:
-            stop_running_job()
-        context.window_manager.event_timer_remove(self._timer)
-        if context.workspace:
-            _redraw(context, None)
 
 
 class L1STAB_OT_stabilize(_JobOperator):
@@ -239,7 +251,7 @@ class L1STAB_OT_full_frame(_JobOperator):
 
 
 class L1STAB_OT_cancel(bpy.types.Operator):
-    """Stop the analysis, and leave the strips as they are"""
+    """Stop the analysis, and change nothing"""
 
     bl_idname, bl_label = "l1stab.cancel", "Cancel"
 
@@ -252,7 +264,7 @@ class L1STAB_OT_cancel(bpy.types.Operator):
         return {"FINISHED"}
 
 
-class L1STAB_OT_remove(_Operator):
+class L1STAB_OT_remove(_StripOperator):
     """Take the stabilization off the selected strips"""
 
     bl_idname, bl_label = "l1stab.remove", "Remove"

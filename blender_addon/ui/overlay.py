@@ -1,4 +1,4 @@
-"""Drawing the active strip's boxes in the sequencer's preview."""
+"""Drawing the active strip's boxes and horizons in the sequencer's preview."""
 
 from contextlib import suppress
 
@@ -16,13 +16,14 @@ COLOURS = {
     boxes.KEEP: (0.4, 1.0, 0.4, 1.0),
     boxes.FOLLOW: (1.0, 0.9, 0.1, 1.0),
     boxes.IGNORE: (1.0, 0.35, 0.3, 1.0),
+    boxes.HORIZON: (1.0, 0.55, 1.0, 1.0),
 }
 # This colour is drawn under each line, so that the line can be seen on any picture.
 SHADOW = (0.0, 0.0, 0.0, 0.7)
 LINE_WIDTH_PX = 2  # The line's width and the label's size are both multiplied by the interface's scale.
 LABEL_POINTS = 12
 
-dragged: tuple[str, np.ndarray] | None = None  # The role of the box that is being drawn, and its (4, 2) view corners.
+dragged: tuple[str, np.ndarray] | None = None  # The role of the box that is being drawn, and its corners in the view.
 _handles: list[object] = []
 
 
@@ -54,7 +55,8 @@ def _draw_box(context: bpy.types.Context, role: str, corners: list[tuple[int, in
 
     scale = context.preferences.system.ui_scale
     shader = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")
-    batch = batch_for_shader(shader, "LINE_STRIP", {"pos": [(x, y, 0) for x, y in [*corners, corners[0]]]})
+    path = corners if role == boxes.HORIZON else [*corners, corners[0]]
+    batch = batch_for_shader(shader, "LINE_STRIP", {"pos": [(x, y, 0) for x, y in path]})
     gpu.state.blend_set("ALPHA")
     shader.bind()
     shader.uniform_float("viewportSize", gpu.state.viewport_get()[2:])
@@ -68,7 +70,8 @@ def _draw_box(context: bpy.types.Context, role: str, corners: list[tuple[int, in
     blf.color(0, *COLOURS[role])
     blf.enable(0, blf.SHADOW)
     blf.shadow(0, 6, *SHADOW)  # Level 6 is an outline.
-    blf.position(0, min(x for x, _ in corners), max(y for _, y in corners) + 3 * LINE_WIDTH_PX * scale, 0)
+    left, top = min(corners) if role == boxes.HORIZON else (min(x for x, _ in corners), max(y for _, y in corners))
+    blf.position(0, left, top + 3 * LINE_WIDTH_PX * scale, 0)
     blf.draw(0, role.title())
     blf.disable(0, blf.SHADOW)
 

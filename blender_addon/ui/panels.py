@@ -6,14 +6,46 @@ from typing import ClassVar
 
 import bpy
 
+from ..jobs.job import BackgroundJob
 from ..outputs import comparing, perspective_output, rendered_output
 from ..stored import boxes, properties, record
-from ..stored.properties import ANALYSIS, ANIMATABLE, IN_PERCENT, PERSPECTIVE, PREFIX, SUBJECT, WEIGHTS
+from ..stored.properties import ANALYSIS, ANIMATABLE, FRAMING, IN_PERCENT, PERSPECTIVE, PREFIX, SUBJECT, WEIGHTS
 from ..timeline import strips
 from ..timeline.strips import StripError
 from . import operators, preview, regions, status
 
-ROLE_ICONS = {boxes.ANCHOR: "PINNED", boxes.KEEP: "SELECT_SET", boxes.FOLLOW: "TRACKER", boxes.IGNORE: "CANCEL"}
+ROLE_ICONS = {
+    boxes.ANCHOR: "PINNED",
+    boxes.KEEP: "SELECT_SET",
+    boxes.FOLLOW: "TRACKER",
+    boxes.IGNORE: "CANCEL",
+    boxes.HORIZON: "REMOVE",
+}
+
+_SHOWN_ELSEWHERE = ("output", *IN_PERCENT, *ANIMATABLE, *FRAMING, "faces", *SUBJECT, *ANALYSIS, *WEIGHTS)
+MORE_SETTINGS = [name for name in properties.NAMES if name not in _SHOWN_ELSEWHERE]
+
+
+def draw_progress(layout: bpy.types.UILayout, job: BackgroundJob) -> None:
+    layout.progress(factor=job.fraction, text=job.status)
+    layout.operator("l1stab.cancel", icon="X")
+
+
+def draw_status(layout: bpy.types.UILayout, lines: list[status.StatusLine]) -> None:
+    if not lines:
+        return
+    box = layout.box().column(align=True)
+    for text, icon in lines:
+        line = box.row()
+        line.active = icon != "QUESTION"  # That icon marks a figure that is out of date, which is greyed out.
+        line.label(text=text, icon=icon)
+
+
+def draw_track_choice(layout: bpy.types.UILayout, owner: bpy.types.Strip | bpy.types.Node) -> None:
+    layout.use_property_split = True
+    layout.prop_search(owner, PREFIX + "clip", bpy.data, "movieclips")
+    if clip := bpy.data.movieclips.get(owner.l1stab_clip):
+        layout.prop_search(owner, PREFIX + "track", clip.tracking, "tracks")
 
 
 def main_operator(context: bpy.types.Context) -> str:
@@ -52,12 +84,11 @@ class L1STAB_PT_main(_SidebarPanel):
             layout.row().prop(strip, PREFIX + "output", expand=True)
             unused = properties.unused(strip.l1stab_output)
             shares = [f"{name}_percent" for name in IN_PERCENT if name not in unused]
-            self.show(strip, [*shares, *ANIMATABLE])
+            self.show(strip, [*shares, *ANIMATABLE, *FRAMING])
         else:
             layout.label(text="Select a movie strip")
-        if job := operators.running:
-            layout.progress(factor=job.fraction, text=job.status)
-            layout.operator("l1stab.cancel", icon="X")
+        if operators.running:
+            draw_progress(layout, operators.running)
             return
         main = layout.row()
         main.scale_y = 1.5
@@ -66,13 +97,7 @@ class L1STAB_PT_main(_SidebarPanel):
         row.operator("l1stab.full_frame")
         row.operator("l1stab.toggle_before", depress=comparing.shows_before(strips.scene_of(context)))
         row.operator("l1stab.remove")
-        if strip and (lines := status.lines_about(strip)):
-            box = layout.box().column(align=True)
-            for text, icon in lines:
-                line = box.row()
-                # That icon marks a figure that is out of date, which is greyed out.
-                line.active = icon != "QUESTION"
-                line.label(text=text, icon=icon)
+        draw_status(layout, status.lines_about(strip) if strip else [])
 
 
 class L1STAB_PT_subject(_StripPanel):
@@ -92,6 +117,7 @@ class L1STAB_PT_subject(_StripPanel):
                 text = f"{box.role.title()}, frame {preview.frame_of(strip, box)}"
                 row.operator("l1stab.go_to_box", text=text, icon=ROLE_ICONS[box.role], emboss=False).index = index
                 row.operator("l1stab.delete_box", text="", icon="X", emboss=False).index = index
+        self.show(strip, ("faces",))
 
 
 class L1STAB_PT_track(_StripPanel):
@@ -100,10 +126,7 @@ class L1STAB_PT_track(_StripPanel):
     def draw(self, context: bpy.types.Context) -> None:
         strip = strips.active(context)
         assert strip
-        self.layout.use_property_split = True
-        self.layout.prop_search(strip, PREFIX + "clip", bpy.data, "movieclips")
-        if clip := bpy.data.movieclips.get(strip.l1stab_clip):
-            self.layout.prop_search(strip, PREFIX + "track", clip.tracking, "tracks")
+        draw_track_choice(self.layout, strip)
         self.show(strip, ("keep", "follow", "anchor"))
 
 
@@ -126,9 +149,8 @@ class L1STAB_PT_more(_StripPanel):
     def draw(self, context: bpy.types.Context) -> None:
         strip = strips.active(context)
         assert strip
-        elsewhere = ("output", *IN_PERCENT, *ANIMATABLE, *SUBJECT, *ANALYSIS, *WEIGHTS)
         unused = properties.unused(strip.l1stab_output)
-        self.show(strip, [name for name in properties.NAMES if name not in elsewhere + unused])
+        self.show(strip, [name for name in MORE_SETTINGS if name not in unused])
         if strip.l1stab_output == PERSPECTIVE:
             self.layout.use_property_split = True
             self.layout.prop(strip.id_data.render, "compositor_device", text="Compositor")

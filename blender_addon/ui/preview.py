@@ -6,17 +6,19 @@ from dataclasses import replace
 import bpy
 import numpy as np
 
-from ..outputs import transform_output
+from ..outputs import rendered_output, transform_output
 from ..stored import record
-from ..stored.boxes import DrawnBox
+from ..stored.boxes import HORIZON, DrawnBox
 from ..timeline import strips
 from ..timeline.retiming import Route
 
 
 def footage_size(strip: bpy.types.Strip) -> tuple[int, int]:
-    """The footage's width and height. Both are 0 until Blender has shown one of the strip's frames."""
-    element = strip.elements[0] if strip.type == "MOVIE" else strip.strip_elem_from_frame(strip.id_data.frame_current)
-    return (element.orig_width, element.orig_height) if element else (0, 0)
+    """The footage's width and height, even while the strip shows a render of another shape."""
+    strip_record = record.readable(strip)
+    if strip_record and strip_record.size and rendered_output.shows_render(strip, strip_record):
+        return strip_record.size[0], strip_record.size[1]
+    return strips.footage_size(strip)
 
 
 def pixels_to_view(strip: bpy.types.Strip) -> np.ndarray:
@@ -42,12 +44,15 @@ def _placed(strip: bpy.types.Strip, width: int, height: int) -> np.ndarray:
 
 
 def outline_in_view(strip: bpy.types.Strip, box: DrawnBox) -> np.ndarray:
-    """The box's (4, 2) corners in the view, clockwise from its top left.
+    """The box's (4, 2) corners in the view, clockwise from its top left, or a horizon's (2, 2) ends.
 
     While the strip is shown stabilized, they are moved by the correction of the box's frame.
     """
-    x, y, width, height = box.place
-    corners = np.array([[x, y], [x + width, y], [x + width, y + height], [x, y + height]])
+    if box.role == HORIZON:
+        corners = np.reshape(box.place, (2, 2))
+    else:
+        x, y, width, height = box.place
+        corners = np.array([[x, y], [x + width, y], [x + width, y + height], [x, y + height]])
     strip_record = None if record.BEFORE in strip else record.readable(strip)
     if strip_record and (correction := strip_record.corrections.get(str(box.position))):
         # The correction's origin is the centre of the first pixel, and the box's origin is that pixel's corner.

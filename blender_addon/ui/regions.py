@@ -1,13 +1,14 @@
-"""The sequencer's regions on the screen."""
+"""The regions of the sequencer and the node editor on the screen."""
 
 import bpy
 
 TAB = "Stabilize"  # This is the name of our tab in the sidebar.
+EDITORS = ("SEQUENCE_EDITOR", "NODE_EDITOR")
 
 
 def of_kind(screen: bpy.types.Screen, kind: str) -> list[bpy.types.Region]:
-    """The sequencer's visible regions of this kind. A hidden region is one pixel wide."""
-    areas = (area for area in screen.areas if area.type == "SEQUENCE_EDITOR")
+    """Those editors' visible regions of this kind. A hidden region is one pixel wide."""
+    areas = (area for area in screen.areas if area.type in EDITORS)
     return [region for area in areas for region in area.regions if region.type == kind and region.width > 1]
 
 
@@ -21,5 +22,5 @@ def under_pointer(context: bpy.types.Context, event: bpy.types.Event, kind: str)
 def redraw(context: bpy.types.Context) -> None:
     for window in context.window_manager.windows:
         for area in window.screen.areas:
-            if area.type == "SEQUENCE_EDITOR":
+            if area.type in EDITORS:
                 area.tag_redraw()

@@ -1,12 +1,14 @@
-"""The messages about a strip's result, for the panel and for the start of a render."""
+"""The messages about the result on a strip or a node, for the panel and for the start of a render."""
 
 import textwrap
 
 import bpy
 
+from ..compositor import results, wiring
+from ..compositor.wiring import Chain
 from ..jobs import snapshots
 from ..outputs import keying, perspective_output, raw_cache, staleness
-from ..stored import properties, record
+from ..stored import node_record, properties, record
 from ..stored.properties import RENDERED
 from ..timeline.retiming import Route
 from ..timeline.strips import StripError
@@ -24,11 +26,7 @@ def lines_about(strip: bpy.types.Strip) -> list[StatusLine]:
     if not strip_record:
         return []
     stale = staleness.cause(strip, strip_record)
-    removed = max(1 - strip_record.shake_after / strip_record.shake_before, 0) if strip_record.shake_before else 0
-    lines = [
-        (f"Shake removed: {removed:.0%}", "QUESTION" if stale else "CHECKMARK"),
-        (f"Field of view kept: {strip_record.kept:.0%}", "VIEW_CAMERA"),
-    ]
+    lines = _figures(strip_record, bool(stale))
     if strip_record.filled:
         lines.append((f"Border filled: {strip_record.filled:.1%}", "FULLSCREEN_ENTER"))
     if record.BEFORE in strip:
@@ -40,13 +38,39 @@ def lines_about(strip: bpy.types.Strip) -> list[StatusLine]:
         lines += [(f"{what}; press Update", "ERROR"), (stale.capitalize(), "BLANK1")]
         is_frozen = strip_record.output == RENDERED and stale == staleness.OTHER_FRAMES
         return lines + wrapped("Before shows the footage there", "INFO") * is_frozen
-    if strip_record.output != RENDERED and not strip_record.settings["crop"]:
+    if (
+        strip_record.output != RENDERED
+        and not strip_record.settings["crop"]
+        and not strip_record.settings.get("aspect")
+    ):
         lines += wrapped(keying.NO_CROP_NOTICE, "ERROR")
     if staleness.has_unused_keys(strip, strip_record) and not _obstacle_to_update(strip):
         lines += wrapped("Unused keys swell the file; Update prunes them", "INFO")
     if raw_cache.shows_wrong_frames(strip, strip_record):
         lines += wrapped("These keys need the raw cache to stay off", "INFO")
     return lines
+
+
+def lines_about_chain(chain: Chain, scene: bpy.types.Scene) -> list[StatusLine]:
+    """The lines that the panel shows about the result on a compositor node."""
+    if not chain.steady:
+        return []
+    try:
+        stale = results.stale_cause(chain, scene)
+    except StripError as error:
+        return wrapped(f"Unavailable: {error}", "ERROR")
+    lines = _figures(node_record.load(chain.steady.node_tree), bool(stale))
+    if not chain.source:
+        return lines + wrapped("No footage is linked to it", "ERROR")
+    return [*lines, ("Keys are stale; press Update", "ERROR"), (stale.capitalize(), "BLANK1")] if stale else lines
+
+
+def _figures(applied: record.StripRecord | node_record.NodeRecord, is_stale: bool) -> list[StatusLine]:
+    removed = max(1 - applied.shake_after / applied.shake_before, 0) if applied.shake_before else 0
+    return [
+        (f"Shake removed: {removed:.0%}", "QUESTION" if is_stale else "CHECKMARK"),
+        (f"Field of view kept: {applied.kept:.0%}", "VIEW_CAMERA"),
+    ]
 
 
 def _obstacle_to_update(strip: bpy.types.Strip) -> str | None:
@@ -73,6 +97,23 @@ def problem(strip: bpy.types.Strip) -> str | None:
 
 
 def render_warnings(scene: bpy.types.Scene) -> list[str]:
+    return _strip_warnings(scene) + _node_warnings(scene)
+
+
+def _node_warnings(scene: bpy.types.Scene) -> list[str]:
+    tree, warnings = wiring.tree_of(scene), []
+    for chain in wiring.chains(tree) if tree and scene.render.use_compositing else ():
+        if not chain.source or not chain.steady or chain.steady.mute:
+            continue
+        try:
+            if cause := results.stale_cause(chain, scene):
+                raise StripError(f"it is stale, as {cause}. Select it and press Update")
+        except StripError as error:
+            warnings.append(f'The node "{chain.source.name}" may shake: {error}.')
+    return warnings
+
+
+def _strip_warnings(scene: bpy.types.Scene) -> list[str]:
     if not scene.render.use_sequencer:
         return []
     shown = [strip for strip in record.stabilized(scene) if not _is_muted(strip)]

@@ -48,9 +48,7 @@ def _outcome(task: Task, cache_folder: Path, progress: _ProgressPrinter) -> Task
         return f"l1stab failed with {error!r}. Try another output, or other settings"
 
 
-def main(job_folder: Path, cache_folder: Path) -> None:
-    if sys.platform != "win32":  # On Windows, a pending read of standard input blocks the loading of libraries.
-        threading.Thread(target=_exit_with_blender, daemon=True).start()
+def do_tasks(job_folder: Path, cache_folder: Path) -> None:
     tasks = messages.receive_tasks(job_folder)
     outcomes = [
         _outcome(task, cache_folder, _ProgressPrinter(task, number, len(tasks))) for number, task in enumerate(tasks)
@@ -59,4 +57,6 @@ def main(job_folder: Path, cache_folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2]))
+    if sys.platform != "win32":  # On Windows, a pending read of standard input blocks the loading of libraries.
+        threading.Thread(target=_exit_with_blender, daemon=True).start()
+    do_tasks(Path(sys.argv[1]), Path(sys.argv[2]))

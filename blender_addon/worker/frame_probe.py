@@ -34,26 +34,19 @@ TIMING_PROPERTIES = ("speed_factor", "speed_frame_number", "speed_length", "stro
 
 class Question(TypedDict):
     route: list[str]  # The names of a strip, and of the meta strips and effects that it is seen through.
-    movie: str | None  # The movie's file, or None if the strip shows images.
+    length: int  # The number of positions in the footage.
+    fps: float  # The footage's rate, or 0 if it cannot be read.
     frames: list[int] | None  # The start and the stop of the timeline frames to render, if any.
     widened: str | None  # The strip whose ends must be moved outwards to show those frames, if any.
 
 
 class Answer(TypedDict):
-    length: int  # The number of positions in the footage.
     positions: list[int] | None  # The position on each frame that was asked for, or -1 where the strip is not seen.
     adapts_rate: NotRequired[bool]  # This is added last, because finding it out changes the scene.
 
 
 def length_of(strip: bpy.types.Strip) -> int:
     return int(strip.content_duration if hasattr(strip, "content_duration") else strip.frame_duration)
-
-
-def measure_footage(path: str) -> tuple[int, float]:
-    """How many positions Blender finds in a movie, and its rate."""
-    scene = bpy.data.scenes.new("footage")
-    strip = scene.sequence_editor_create().strips.new_movie("footage", path, 1, 1)
-    return length_of(strip), strip.fps
 
 
 def numbered_picture(number: int) -> bytes:
@@ -77,7 +70,7 @@ def show_numbered_movie(strip: bpy.types.Strip, length: int, fps: float, folder:
         with open(path, "wb") as file:
             file.write(f"YUV4MPEG2 W{WIDTH_PX} H{HEIGHT_PX} F{rate.numerator}:{rate.denominator} Ip C444\n".encode())
             file.writelines(b"FRAME\n" + numbered_picture(number) + no_colour for number in range(length))
-    strip.filepath = str(path)
+    (strip.clip if strip.type == "MOVIECLIP" else strip).filepath = str(path)
 
 
 def show_numbered_images(strip: bpy.types.Strip, folder: Path) -> None:
@@ -154,17 +147,16 @@ def positions_shown(scene: bpy.types.Scene, route: list[str], frames: range, fol
 
 def answer(scene: bpy.types.Scene, question: Question, folder: Path) -> Answer:
     strip = scene.sequence_editor.strips_all[question["route"][0]]
-    length, fps = measure_footage(question["movie"]) if question["movie"] else (len(strip.elements), 0.0)
     positions = None
     if question["frames"]:
-        if not question["movie"]:
+        if strip.type == "IMAGE":
             show_numbered_images(strip, folder)
-        elif fps:  # An unreadable movie has no rate. The analysis will report what is wrong with it.
-            show_numbered_movie(strip, length, fps, folder)
+        elif question["fps"]:  # An unreadable movie has no rate. The analysis will report what is wrong with it.
+            show_numbered_movie(strip, question["length"], question["fps"], folder)
         if question["widened"]:
             move_ends(scene.sequence_editor.strips_all[question["widened"]], *question["frames"])
         positions = positions_shown(scene, question["route"], range(*question["frames"]), folder)
-    return {"length": length, "positions": positions}
+    return {"positions": positions}
 
 
 def main(folder: Path) -> None:

@@ -1,13 +1,14 @@
 """A task's tracks, boxes and animated settings, converted from Blender's positions to the frames of a motion."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
 import l1stab
 
 from .footage import ProgressCallback, TaskFootage
-from .messages import MarkerTrack, PixelBox, Task
+from .messages import FOLLOW_FACE, KEEP_FACES, MarkerTrack, PixelBox, Task
 
 # A track is used as it is if any two of its markers are this close. Otherwise its markers are taken as boxes, and the
 # core tracks the subject from them.
@@ -50,6 +51,10 @@ class Guidance:
         elif task.follow:  # A subject that is also kept is tracked once.
             followed = kept[task.keep.index(task.follow)] if task.follow in task.keep else self._of_track(task.follow)
         kept += [self._tracked(self._by_frame({position: place})) for position, place in task.keep_boxes]
+        if task.faces == KEEP_FACES:
+            kept += self._faces()
+        elif task.faces == FOLLOW_FACE and not followed:  # A subject that the user has marked comes first.
+            followed = next(iter(self._faces()), None)
         edges = np.flatnonzero(np.diff(self._resampled(task.locked) > 0.5, prepend=False, append=False))
         return l1stab.Direction(
             keep=kept,
@@ -57,6 +62,7 @@ class Guidance:
             strengths=self._resampled(task.strengths).clip(0, 10),
             lock_ranges=list(zip(edges[::2], edges[1::2], strict=True)),
             in_use=self._in_use,
+            horizons=self._by_frame(task.horizons),
         )
 
     def _resampled(self, values: np.ndarray) -> np.ndarray:
@@ -88,9 +94,19 @@ class Guidance:
         """
         start, stop = self._in_use
         within = {frame - start: box for frame, box in boxes.items()}
-        points = l1stab.track(self._clip, self._motion[start:stop], within, progress=self._progress).points
+        return self._padded(l1stab.track(self._clip, self._motion[start:stop], within, progress=self._progress))
+
+    def _faces(self) -> list[l1stab.Subject]:
+        """The faces in the frames in use, with the main one first."""
+        start, stop = self._in_use
+        found = l1stab.find_faces(self._clip, self._motion[start:stop], progress=self._progress)
+        return [self._padded(face) for face in found]
+
+    def _padded(self, subject: l1stab.Subject) -> l1stab.Subject:
+        """A subject of the frames in use, extended to all of the motion's frames. It is not seen in the others."""
+        start, stop = self._in_use
         padding = [(start, len(self._motion) - stop), (0, 0), (0, 0)]
-        return l1stab.Subject(np.pad(points, padding, constant_values=np.nan))
+        return replace(subject, points=np.pad(subject.points, padding, constant_values=np.nan))
 
 
 def _enclosing_box(polygon: PixelPolygon) -> PixelBox:

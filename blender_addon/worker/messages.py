@@ -14,6 +14,7 @@ import numpy as np
 # A child process reports progress in a line of this word, the share that is done, and a text.
 PROGRESS = "l1stab-progress"
 TASKS, OUTCOMES = "tasks", "outcomes"  # These are files in the job's folder.
+NO_FACES, KEEP_FACES, FOLLOW_FACE = "NONE", "KEEP", "FOLLOW"  # These are the choices of the setting `faces`.
 
 Outline = tuple[tuple[float, float], ...]  # A polygon in the picture's unit square, with y up.
 MarkerTrack = dict[int, Outline]  # The outline of a motion-tracking marker, by position.
@@ -44,6 +45,8 @@ class Task:
     follow_boxes: dict[int, PixelBox]
     anchor_boxes: dict[int, PixelBox]
     ignore_boxes: list[PixelBox]
+    horizons: dict[int, PixelBox]  # Each is a line (x1, y1, x2, y2), by the position that it was drawn on.
+    faces: str
     gyro: str  # The path of a gyro log, or empty.
     aspect: float | None  # For Transform, the ratio of the strip's horizontal scale to its vertical scale.
     crop: tuple[int, ...]  # For Transform, the pixels cropped at the left, top, right and bottom.
@@ -56,9 +59,12 @@ class Task:
 class TaskResult:
     """The stabilization of one shot."""
 
-    output_to_source: np.ndarray  # The (n, 3, 3) matrices, one for each position that is covered.
+    # The (n, 3, 3) matrices, one for each position that is covered. Their output has the footage's size, with the
+    # window in its middle.
+    output_to_source: np.ndarray
     covers: tuple[int, int]  # The first and the last position that is covered.
     size: tuple[int, int]
+    window: tuple[int, int]  # The size of the part that is stabilized. Only Aspect makes it smaller than `size`.
     shake_before: float
     shake_after: float
     kept: float

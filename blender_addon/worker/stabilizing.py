@@ -78,10 +78,14 @@ def _result(
     task: Task, footage: TaskFootage, motion: l1stab.Motion, plan: l1stab.Plan, covers: tuple[int, int]
 ) -> TaskResult:
     shown = footage.frames(motion, task.positions)
+    matrices = plan.output_to_source[footage.frames(motion, np.arange(covers[0], covers[1] + 1))]
+    picture_to_window = np.eye(3)
+    picture_to_window[:2, 2] = np.subtract(plan.output_size, plan.size) / 2
     return TaskResult(
-        output_to_source=plan.output_to_source[footage.frames(motion, np.arange(covers[0], covers[1] + 1))],
+        output_to_source=matrices @ picture_to_window,
         covers=covers,
         size=plan.size,
+        window=plan.output_size,
         shake_before=plan.shake_before,
         shake_after=plan.shake_after,
         kept=float(plan.kept[shown].mean()),

@@ -47,6 +47,7 @@ def render(
         direction.in_use,
         (task.keep, task.follow, task.anchor),
         (task.keep_boxes, task.follow_boxes, task.anchor_boxes),
+        (task.horizons, task.faces),
     )
     digest = cache.digest([], footage.name, clip.start, clip.end, task.length, settings, direction_values)
     name = f"{Path(task.files[0]).stem[:MOST_STEM_CHARACTERS]}-{digest[:NAME_DIGITS]}"

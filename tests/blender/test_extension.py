@@ -11,17 +11,18 @@ from systems import program
 PLATFORM = {"linux": "linux-x64", "win32": "windows-x64", "darwin": "macos-arm64"}[sys.platform]
 
 INSTALL_AND_RUN = """
-import importlib.util, json, runpy, sys, bpy
+import importlib.util, json, os, runpy, sys, bpy
 assert not any(importlib.util.find_spec(name) for name in ("l1stab", "cv2", "av", "scipy", "numba"))
 bpy.ops.extensions.package_install_files(filepath=sys.argv[1], repo="user_default", enable_on_install=True)
 runpy.run_path(sys.argv[2])
-bpy.ops.l1stab.update(output="RENDERED", crop=0, fill=0.15)
+bpy.ops.l1stab.update(output="RENDERED", crop=0, fill=0.15, deblur=True, faces="KEEP")
 assert json.loads(bpy.context.scene.sequence_editor.strips[0]["l1stab"])["filled"] > 0
 # These libraries must stay out of Blender's own process.
 assert not {"l1stab", "cv2", "av", "scipy"} & sys.modules.keys()
 scene = bpy.context.scene
 scene.render.compositor_device, scene.render.filepath, scene.frame_end = "CPU", "//frame", 6
 bpy.ops.render.render(animation=True)
+os._exit(0)  # Blender 4.5 as a Python module can hang while it shuts down.
 """
 
 

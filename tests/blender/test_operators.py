@@ -28,7 +28,7 @@ def state(strip):
 
 
 @pytest.mark.parametrize("output", [*OUTPUTS, "RENDERED"])
-def test_only_rendered_offers_fill_and_border(shaky, output):
+def test_only_rendered_offers_fill_deblur_and_border(shaky, output):
     strip = editor().active_strip = add(shaky)
     strip.l1stab_output = output
     panel = Mock()
@@ -36,13 +36,14 @@ def test_only_rendered_offers_fill_and_border(shaky, output):
         kind.draw(panel, bpy.context)
     shown = [name for call in panel.show.call_args_list for name in call.args[1]]
     assert all(hasattr(strip, properties.PREFIX + name) for name in shown)
-    expected = ["fill_percent", "border"] if output == "RENDERED" else []
-    assert [name for name in shown if name.startswith(("fill", "border"))] == expected
+    expected = ["fill_percent", "deblur", "border"] if output == "RENDERED" else []
+    assert [name for name in shown if name.startswith(("fill", "deblur", "border"))] == expected
 
 
 def test_the_properties_are_the_cores(shaky):
     values = properties.read(add(shaky))
-    assert values.pop("output") == OUTPUTS[0]
+    assert (values.pop("output"), values["aspect"]) == (OUTPUTS[0], "")
+    values["aspect"] = None
     assert all(values[item.name] == getattr(l1stab.Settings(), item.name) for item in properties.CORE_FIELDS)
 
 
@@ -74,6 +75,7 @@ def test_removing_one_half_of_a_split_leaves_the_other(shaky, output):
     np.testing.assert_array_equal(render(20), picture)
 
 
+@pytest.mark.usefixtures("worker_process")
 def test_every_operator_can_be_undone(shaky):
     add(shaky)
     states = []
@@ -138,9 +140,9 @@ def test_what_cannot_be_done_is_named_and_the_rest_is_done(shaky, spoil, words):
 
 def test_only_the_part_in_use_with_its_spare_seconds_is_analysed_and_only_once(shaky, tmp_path):
     def analyses():
-        return set(operators._cache_folder().glob("*.motion")) - earlier
+        return set(operators.cache_folder().glob("*.motion")) - earlier
 
-    earlier = set(operators._cache_folder().glob("*.motion"))
+    earlier = set(operators.cache_folder().glob("*.motion"))
     strip = add(ffmpeg("-stream_loop", 6, "-i", shaky, "-c", "copy", tmp_path / "own.mp4"))
     edit(strip, left_handle=101, right_handle=111)
     bpy.ops.l1stab.stabilize()
@@ -155,6 +157,7 @@ def test_only_the_part_in_use_with_its_spare_seconds_is_analysed_and_only_once(s
     assert len(analyses()) == 2
 
 
+@pytest.mark.usefixtures("worker_process")
 def test_the_work_is_a_process_that_reports_progress_and_leaves_nothing_when_cancelled(shaky, tmp_path):
     (tmp_path / "project").mkdir()
     save(tmp_path / "project")

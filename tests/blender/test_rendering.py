@@ -9,11 +9,13 @@ import numpy as np
 import pytest
 
 import l1stab
+from blender_addon.timeline import strips
 from blender_addon.ui.status import lines_about
 from blender_support import (
     OUTPUTS,
     add,
     add_as_a_user,
+    add_effect,
     add_images,
     distance,
     edit,
@@ -24,6 +26,7 @@ from blender_support import (
     plan_for,
     registered,
     render,
+    save,
     select,
     source_frame_of,
 )
@@ -54,13 +57,16 @@ def render_uncached(frame):
     return render(frame)
 
 
-def check(source, output, frames, pictures=None):
-    """Stabilize the selection, and compare renders with the plan for the source frames that Blender shows."""
+def check(source, output, frames, pictures=None, reach=slice(0, None)):
+    """Stabilize the selection, and compare renders with the plan for the source frames that Blender shows.
+
+    `reach` gives the source frames that the strip could show if its ends were dragged out.
+    """
     pictures = pictures or read(source)
     plain = [render_uncached(frame) for frame in frames]
-    shown = [source_frame_of(picture, pictures) for picture in plain]
+    shown = [source_frame_of(picture, pictures[reach]) for picture in plain]
     assert bpy.ops.l1stab.stabilize(output=output) == {"FINISHED"}
-    plan = plan_for(l1stab.analyze(source), output, l1stab.Direction(in_use=(min(shown), max(shown) + 1)))
+    plan = plan_for(l1stab.analyze(source)[reach], output, l1stab.Direction(in_use=(min(shown), max(shown) + 1)))
     for frame, picture, index in zip(frames, plain, shown, strict=True):
         assert distance(render(frame), picture, plan.output_to_source[index]) < 0.1, frame
 
@@ -112,7 +118,7 @@ def test_hard_and_soft_trims_inside_a_meta(shaky, output):
     edit(strip, left_handle=15, right_handle=30)
     with in_sequencer():
         bpy.ops.sequencer.meta_make()
-    check(shaky, output, [15, 20, 29])
+    check(shaky, output, [15, 20, 29], reach=slice(6, None))
 
 
 def test_a_reversed_strip(shaky, output):
@@ -134,8 +140,10 @@ def test_a_variable_rate_that_starts_after_its_sound(shaky, tmp_path, output, ex
     arguments = ["-vf", times, "-fps_mode", "passthrough", "-enc_time_base", "1/600", "-crf", 10]
     source = ffmpeg("-i", shaky, "-f", "lavfi", "-i", "sine=d=2", *arguments, tmp_path / f"vfr.{extension}")
     strip = add_as_a_user(source)
+    last = render_uncached(strips.frames(strip)[-1])
     edit(strip, left_handle=3, right_handle=28)
-    check(source, output, [3, 4, 5, 11, 12, 18, 19, 20, 21, 27])
+    reach = slice(0, source_frame_of(last, read(source)) + 1)  # Blender ends the MP4 before its last frame.
+    check(source, output, [3, 4, 5, 11, 12, 18, 19, 20, 21, 27], reach=reach)
 
 
 def test_a_rotated_phone_clip_at_a_relative_path(shaky, tmp_path, output):
@@ -150,6 +158,35 @@ def test_an_image_sequence(shaky, tmp_path, output):
     strip = add_images(shaky, tmp_path)
     edit(strip, content_trim_start=4, content_start=1)
     check(l1stab.Clip(tmp_path, fps=30, start=3.5 / 30), output, [1, 12, 26], read(shaky)[4:])
+
+
+@pytest.mark.parametrize("is_movie", [True, False])
+def test_a_movie_clip_strip(shaky, tmp_path, output, is_movie):
+    path = shaky
+    if not is_movie:
+        ffmpeg("-i", shaky, tmp_path / "%02d.png")
+        path = tmp_path / "01.png"
+    new_scene(fps=24)
+    clip = bpy.data.movieclips.load(str(path))
+    clip.frame_start, clip.frame_offset = 50, 3
+    strip = editor().strips.new_clip("clip", clip, 1, 11)
+    edit(strip, right_handle=35)
+    if not is_movie:  # The frame probe must find the frames that the effect shows.
+        add_effect("SPEED", 2, input1=strip).speed_control = "MULTIPLY"
+        editor().strips["speed"].speed_factor = 0.5
+    select(strip)
+    source = shaky if is_movie else l1stab.Clip(tmp_path, fps=24, start=2.5 / 24)
+    pictures = read(shaky)[0 if is_movie else 3 :]
+    reach = slice(3, None) if is_movie else slice(0, source_frame_of(render_uncached(34), pictures) + 1)
+    check(source, output, [11, 20, 34], pictures, reach)
+    assert "stale" not in panel_text(strip)
+    clip.frame_offset = 4
+    assert "stale" in panel_text(strip)
+    save(tmp_path)
+    with pytest.raises(RuntimeError, match="add the footage as a movie strip"):
+        bpy.ops.l1stab.update(output="RENDERED")
+    bpy.ops.l1stab.remove()
+    assert (len(strip.modifiers), strip.transform.scale_x) == (0, 1)
 
 
 @pytest.mark.parametrize("flip", [False, True])

@@ -1,0 +1,128 @@
+"""The operators that steady a node in the compositor, or remove the result."""
+
+from typing import ClassVar
+
+import bpy
+import numpy as np
+
+from ..compositor import results, snapshots, wiring
+from ..compositor.wiring import Chain
+from ..jobs.job import BackgroundJob
+from ..jobs.snapshots import Snapshot
+from ..stored import properties
+from ..timeline.strips import StripError
+from . import operators
+
+# A node has one kind of result, and no preview to draw boxes in.
+ARGUMENTS = [name for name in (*properties.NAMES, "restore") if name not in snapshots.unused(restores=False)]
+
+
+def active_chain(context: bpy.types.Context) -> Chain:
+    """The chain of the active node in the compositor's editor, or for a script in the scene's tree."""
+    is_in_editor = getattr(context.space_data, "tree_type", "") == "CompositorNodeTree"
+    tree = context.space_data.edit_tree if is_in_editor else wiring.tree_of(context.scene)
+    return Chain.of(tree.nodes.active) if tree and tree.nodes.active else Chain(None, None, None)
+
+
+def _may_run(operator: type[bpy.types.Operator], context: bpy.types.Context, *needed: object) -> bool:
+    wanted = "a Movie Clip or Image node" if operator is L1STAB_OT_stabilize_node else "a stabilized node"
+    operator.poll_message_set("An analysis is running" if operators.running else f"Select {wanted} in the compositor")
+    return not operators.running and all(needed)
+
+
+class _NodeJobOperator(operators.BackgroundOperator):
+    def prepare(self, context: bpy.types.Context) -> BackgroundJob:
+        given = {name: getattr(self, name) for name in ARGUMENTS if self.properties.is_property_set(name)}
+        chain, chosen = active_chain(context), []
+        assert chain.source
+        tree = chain.source.id_data
+        self._scene, self._node, self._failure = context.scene.name, chain.source.name, ""
+        self._tree = "" if tree.is_embedded_data else tree.name
+        try:
+            results.check_unedited(chain)
+            settings = properties.rounded(snapshots.settings_of(chain.source) | given)
+            chosen.append(snapshots.read(chain.source, settings, context.scene))
+        except StripError as error:
+            self._failure = str(error)
+        return BackgroundJob(context.scene, chosen, [], operators.cache_folder())
+
+    def finish(self, job: BackgroundJob) -> set[str]:
+        try:
+            if not job.outcomes:
+                raise StripError(self._failure or job.failures[0][1])
+            self._apply(job)
+        except StripError as error:
+            self.report({"ERROR"}, f'"{self._node}" is unchanged: {error}')
+            return {"CANCELLED"}
+        return {"FINISHED"}
+
+    def _apply(self, job: BackgroundJob) -> None:
+        ((shot, result),) = job.outcomes
+        (frame_map,) = shot.members
+        scene, settings = bpy.data.scenes.get(self._scene), frame_map.snapshot.settings
+        tree = bpy.data.node_groups.get((self._tree, None)) if self._tree else scene and wiring.tree_of(scene)
+        node = tree.nodes.get(self._node) if scene and tree else None
+        if node is None:
+            raise StripError("it was renamed or deleted during the analysis. Run it again")
+        if not _shows_the_same(snapshots.read(node, settings, scene), frame_map.snapshot):
+            raise StripError("it was edited during the analysis. Run it again")
+        chain = Chain.of(node)
+        results.check_unedited(chain)
+        results.apply(chain, frame_map, result, scene)
+        properties.write(node, {name: settings[name] for name in ARGUMENTS})
+        node.id_data.nodes.active = node
+        self.warn(self._node, [*result.warnings, *shot.subject_warnings()])
+        scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
+
+
+def _shows_the_same(first: Snapshot, second: Snapshot) -> bool:
+    return first.state == second.state and np.array_equal(
+        np.asarray(first.known_positions), np.asarray(second.known_positions)
+    )
+
+
+class L1STAB_OT_stabilize_node(_NodeJobOperator):
+    """Analyse the active node's footage, and add a keyed node that steadies it"""
+
+    bl_idname, bl_label = "l1stab.stabilize_node", "Stabilize"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return _may_run(cls, context, active_chain(context).source)
+
+
+class L1STAB_OT_update_node(_NodeJobOperator):
+    """Stabilize the active node again, after a change of settings or of timing"""
+
+    bl_idname, bl_label = "l1stab.update_node", "Update"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        chain = active_chain(context)
+        return _may_run(cls, context, chain.source, chain.steady)
+
+
+class L1STAB_OT_remove_node(bpy.types.Operator):
+    """Take out the nodes that steady and restore the active node's footage, and join the links again"""
+
+    bl_idname, bl_label = "l1stab.remove_node", "Remove"
+    bl_options: ClassVar = {"REGISTER", "UNDO"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        steady = active_chain(context).steady
+        return _may_run(cls, context, steady and not steady.id_data.library)
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        chain = active_chain(context)
+        wiring.remove(chain)
+        if chain.source:
+            chain.source.id_data.nodes.active = chain.source
+        return {"FINISHED"}
+
+
+for _operator in L1STAB_OT_stabilize_node, L1STAB_OT_update_node:
+    _declared = properties.declare(hidden=True) | {"restore": properties.declare_restore(hidden=True)}
+    _operator.__annotations__ = {name: _declared[name] for name in ARGUMENTS}
+
+CLASSES = (L1STAB_OT_stabilize_node, L1STAB_OT_update_node, L1STAB_OT_remove_node)

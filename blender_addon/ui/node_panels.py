@@ -1,0 +1,78 @@
+"""The Stabilize tab in the compositor's sidebar."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import bpy
+
+from ..compositor import snapshots
+from ..stored.properties import ANIMATABLE, FRAMING, PREFIX, WEIGHTS
+from . import operators, panels, regions, status
+from .node_operators import active_chain
+
+
+class _NodePanel(bpy.types.Panel):
+    bl_space_type, bl_region_type, bl_category = "NODE_EDITOR", "UI", regions.TAB
+
+    def show(self, node: bpy.types.Node, names: Sequence[str]) -> None:
+        """Show those of these settings that the node uses."""
+        column, unused = self.layout.column(), snapshots.unused(node.l1stab_restore)
+        column.use_property_split = True
+        for name in names:
+            if name.removesuffix("_percent") not in unused:
+                column.prop(node, PREFIX + name)
+
+
+class L1STAB_PT_node(_NodePanel):
+    bl_label = "Stabilize"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return bool(context.space_data.tree_type == "CompositorNodeTree")
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout, chain = self.layout, active_chain(context)
+        if chain.source:
+            self.show(chain.source, ["restore", "crop_percent", *ANIMATABLE, *FRAMING])
+        else:
+            layout.label(text="Select a Movie Clip or Image node")
+        if operators.running:
+            panels.draw_progress(layout, operators.running)
+            return
+        main = layout.row()
+        main.scale_y = 1.5
+        main.operator("l1stab.update_node" if chain.steady else "l1stab.stabilize_node", icon="CON_CAMERASOLVER")
+        layout.operator("l1stab.remove_node")
+        panels.draw_status(layout, status.lines_about_chain(chain, context.scene))
+
+
+class _NodeSubPanel(_NodePanel):
+    bl_parent_id = "L1STAB_PT_node"
+    bl_options: ClassVar = {"DEFAULT_CLOSED"}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return active_chain(context).source is not None
+
+
+class L1STAB_PT_node_subject(_NodeSubPanel):
+    bl_label = "Subject"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        node = active_chain(context).source
+        self.show(node, ["faces"])
+        panels.draw_track_choice(self.layout, node)
+        self.show(node, ["keep", "follow", "anchor"])
+
+
+class L1STAB_PT_node_more(_NodeSubPanel):
+    bl_label = "More Settings"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        node = active_chain(context).source
+        self.layout.use_property_split = True
+        self.layout.prop_search(node, PREFIX + "ignore", bpy.data, "masks")
+        self.show(node, ["gyro", *panels.MORE_SETTINGS, *WEIGHTS])
+
+
+CLASSES = (L1STAB_PT_node, L1STAB_PT_node_subject, L1STAB_PT_node_more)
