@@ -124,7 +124,7 @@ def test_a_through_cut_stays_invisible_after_update(pan, tmp_path, monkeypatch, 
     for cut in 3, 16:
         assert moves[cut] < max(moves[cut - 1], moves[cut + 1]) + 0.05
     assert not any("Update" in panel_text(strip) for strip in (first, second, third))
-    assert {len(curve.keyframe_points) for curve in curves()} <= {13, 9}
+    assert {len(curve.keyframe_points) for curve in curves()} <= {13 + 3, 9 + 3}  # Each has spare keys at one end.
 
 
 def test_strips_with_other_settings_are_solved_apart_and_the_cut_is_named(pan, capfd):
