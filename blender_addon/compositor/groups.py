@@ -52,7 +52,8 @@ def steady_and_restore(
     )
     # Resampling twice softens a picture, so whatever the user's nodes left alone is taken from the original.
     restored = back.choose(back.differ(edited, unedited), back.inputs[ORIGINAL], edited)
-    return forward.finish(steadied), back.finish(restored)
+    # The link to the other group's Steady input gets an output of its own, so that the user can tell the links apart.
+    return forward.finish(steadied, (PICTURE, STEADY)), back.finish(restored)
 
 
 def channels(group: bpy.types.NodeTree) -> list[curves.Channel]:
@@ -89,17 +90,19 @@ def _of_type(sockets: bpy.types.NodeInputs | bpy.types.NodeOutputs, kind: str) -
 
 
 class _GroupBuilder:
-    """A new group with one output. Each method adds nodes, and returns the socket that gives their result."""
+    """A new group. Most methods add nodes, and return the socket that gives their result."""
 
     def __init__(self, name: str, inputs: list[str]) -> None:
         self._group = bpy.data.node_groups.new(name, "CompositorNodeTree")
-        self._group.interface.new_socket(PICTURE, in_out="OUTPUT", socket_type="NodeSocketColor")
         for socket in inputs:
             self._group.interface.new_socket(socket, in_out="INPUT", socket_type="NodeSocketColor")
         self.inputs = self._add("NodeGroupInput").outputs
 
-    def finish(self, picture: NodeSocket) -> bpy.types.NodeTree:
-        self._add("NodeGroupOutput", picture)
+    def finish(self, picture: NodeSocket, outputs: tuple[str, ...] = (PICTURE,)) -> bpy.types.NodeTree:
+        """The group, with this picture on each of its outputs."""
+        for name in outputs:
+            self._group.interface.new_socket(name, in_out="OUTPUT", socket_type="NodeSocketColor")
+        self._add("NodeGroupOutput", *[picture] * len(outputs))
         return self._group
 
     def pin(self, picture: NodeSocket, frames: range, corners: np.ndarray, extends: bool = False) -> NodeSocket:

@@ -12,7 +12,12 @@ from bpy.types import Node
 from ..stored import node_record
 from ..stored.properties import NODE_TYPES
 from . import groups
-from .groups import NODE_SPACING, ORIGINAL, PICTURE, STEADY
+from .groups import ORIGINAL, PICTURE, STEADY
+
+# A new node is put this far right of and above the node before it, in the editor's units. That keeps it clear of the
+# existing row of nodes, and leaves room for one of the user's nodes between our two.
+STEADY_PLACE = (50, 160)
+RESTORE_PLACE = (240, 0)
 
 
 def tree_of(scene: bpy.types.Scene) -> bpy.types.NodeTree | None:
@@ -52,14 +57,14 @@ def chains(tree: bpy.types.NodeTree) -> list[Chain]:
 def put(chain: Chain, steady_group: bpy.types.NodeTree, restore_group: bpy.types.NodeTree | None) -> None:
     """Give the chain these groups. A node that exists keeps its place and its links, and a new one is inserted."""
     assert chain.source
-    steady = chain.steady or _insert_after(chain.source, steady_group, "Steady")
+    steady = chain.steady or _insert_after(chain.source, steady_group, "Steady", STEADY_PLACE)
     _replace_group(steady, steady_group)
     if restore_group:
-        restore = chain.restore or _insert_after(steady, restore_group, "Restore Motion")
+        restore = chain.restore or _insert_after(steady, restore_group, "Restore Motion", RESTORE_PLACE)
         _replace_group(restore, restore_group)
         if not chain.restore:
             links = steady.id_data.links
-            links.new(steady.outputs[PICTURE], restore.inputs[STEADY])
+            links.new(steady.outputs[STEADY], restore.inputs[STEADY])
             links.new(steady.inputs[PICTURE].links[0].from_socket, restore.inputs[ORIGINAL])
     elif chain.restore:
         _dissolve(chain.restore)
@@ -92,12 +97,12 @@ def _steady_of(restore: Node) -> Node | None:
     return next((node for node in _upstream(restore.inputs.get(STEADY)) if _is_marked(node, node_record.KEY)), None)
 
 
-def _insert_after(before: Node, group: bpy.types.NodeTree, label: str) -> Node:
+def _insert_after(before: Node, group: bpy.types.NodeTree, label: str, place: tuple[int, int]) -> Node:
     tree, picture = before.id_data, before.outputs[0]
     node = tree.nodes.new("CompositorNodeGroup")
     node.node_tree, node.name, node.label, node.select = group, label, label, False
     node.parent, node.show_options = before.parent, False
-    node.location = before.location.x + before.width + NODE_SPACING / 4, before.location.y - NODE_SPACING
+    node.location = before.location.x + before.width + place[0], before.location.y + place[1]
     for target in [link.to_socket for link in picture.links]:
         tree.links.new(node.outputs[PICTURE], target)
     tree.links.new(picture, node.inputs[PICTURE])

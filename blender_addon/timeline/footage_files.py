@@ -2,6 +2,7 @@
 
 import os
 import re
+from functools import cache
 
 import bpy
 
@@ -41,13 +42,23 @@ def absolute_path(data: bpy.types.MovieClip | bpy.types.Image) -> str:
 def measure(files: tuple[str, ...], is_movie: bool, scene: bpy.types.Scene) -> tuple[int, float]:
     """How many positions Blender finds in the footage, and its rate. Both are 0 for a movie that cannot be read.
 
-    A movie is opened apart from the user's project, which therefore stays unchanged. Images have the scene's rate.
+    Images have the scene's rate.
     """
     if not is_movie:
         return len(files), scene.render.fps / scene.render.fps_base
+    try:
+        stat = os.stat(files[0])
+    except OSError:
+        return 0, 0.0
+    return _measure_movie(files[0], (stat.st_size, stat.st_mtime_ns))
+
+
+@cache  # Opening a movie decodes a frame, and an edit may have hundreds of strips of one file.
+def _measure_movie(path: str, version: tuple[int, int]) -> tuple[int, float]:
+    """The movie is opened apart from the user's project, which stays unchanged. `version` only keys the cache."""
     with bpy.data.temp_data() as data:
         try:
-            clip = data.movieclips.load(files[0])
+            clip = data.movieclips.load(path)
         except RuntimeError:
             return 0, 0.0
         return clip.frame_duration, clip.fps

@@ -93,6 +93,16 @@ def test_a_render_is_the_plan_whatever_the_start_and_offset(shaky, motion, tmp_p
     assert "The node shows other frames" in panel_text()
 
 
+def test_a_cyclic_image_node_repeats_its_keys(shaky):
+    edit(add_node("Image", shaky), frame_start=5, frame_duration=12, use_cyclic=True)
+    edit(bpy.context.scene, frame_end=30)
+    plain = render(16)
+    bpy.ops.l1stab.stabilize_node()
+    assert psnr(render(16), plain) < 30
+    for frame in 4, 28:
+        np.testing.assert_array_equal(render(frame), render(16))
+
+
 def test_restoring_returns_all_of_the_source_with_the_users_changes(addon, shaky, tmp_path):
     add_node("MovieClip", shaky)
     frames = range(8, 12)
