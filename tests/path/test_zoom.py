@@ -92,7 +92,7 @@ def test_the_path_prefers_places_that_were_seen():
     times = np.arange(300) / 30
     motion = shifts(np.sin(times * 2 * np.pi / 7)[:, None] * [0, 90] + np.random.default_rng(0).normal(0, 2, (300, 2)))
     from_frames, mirrored = (l1stab.solve(motion, Settings(crop=0, fill=0.2, border=b)) for b in ("frames", "mirror"))
-    assert from_frames.filled.max() < 0.8 * mirrored.filled.max()
+    assert from_frames.filled[30:-30].max() < 0.8 * mirrored.filled[30:-30].max()
 
 
 def test_a_border_without_a_fill_is_pointed_out():

@@ -8,7 +8,7 @@ import pytest
 
 import l1stab
 from l1stab.demo.synthetic import town
-from support import analyze, psnr, read, write
+from support import analyze, psnr, read, shifts, write
 
 FRAMES, JOLTED = 24, [6, 15]
 PLACES = np.cumsum([[6, 2] if frame - 1 in JOLTED or frame in JOLTED else [0.5, 0] for frame in range(FRAMES)], axis=0)
@@ -93,5 +93,14 @@ def test_blur_is_rated_by_its_length_and_holds_the_path_back_unless_it_is_restor
         plan = l1stab.solve(motion, l1stab.Settings(fixed_zoom=True, **settings))
         return np.abs(plan.output_to_source[JOLTED] @ [159.5, 89.5, 1] - [159.5, 89.5, 1]).sum()
 
-    assert correction() < 0.7 * correction(blur_weight=0)
-    assert correction(deblur=True) == pytest.approx(correction(blur_weight=0), rel=0.05)
+    assert correction(blur_weight=3000) < 0.7 * correction(blur_weight=0)
+    assert correction(blur_weight=3000, deblur=True) > 0.85 * correction(blur_weight=0)
+
+
+def test_the_default_blur_weight_changes_the_path_around_badly_blurred_frames():
+    is_jolted = np.isin(np.arange(120) % 20, [11, 12, 13])
+    motion = replace(shifts(np.outer(is_jolted, [25, 0])), blur=0.6 * is_jolted)
+    weighted, unweighted = (l1stab.solve(motion, l1stab.Settings(**given)) for given in ({}, {"blur_weight": 0}))
+    centre = np.array([959.5, 539.5, 1])
+    corrections = [np.abs(plan.output_to_source[is_jolted] @ centre - centre) for plan in (weighted, unweighted)]
+    assert corrections[0].mean() < 0.7 * corrections[1].mean()

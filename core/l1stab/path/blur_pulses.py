@@ -9,7 +9,7 @@ from ..types import Array
 MOST_DONORS = 3  # A fourth costs a quarter more time, and adds little.
 REACH_SECONDS = 0.14  # Further away, too much of the scene has moved.
 REACH_RANGE_FRAMES = (4, 12)  # The reach is kept within this at very low and very high frame rates.
-LEAST_BLUR = 0.04  # A frame counts as blurred from this `Motion.blur`, which is a smear of 1 px at 1080p.
+LEAST_BLUR = 0.07  # A frame counts as blurred from this `Motion.blur`, which is a smear of 2 px at 1080p.
 # It also does if it has lost this much against a neighbour, as after a jolt between two frames. Sharp clips vary less.
 LEAST_LOSS_DB = 0.55
 LEAST_GAIN_DB = 0.3  # A donor must be so much sharper. Compression alone varies the sharpness by less.

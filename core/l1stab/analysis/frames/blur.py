@@ -13,11 +13,14 @@ NEIGHBOUR_FRAMES = 12
 TREND_SIGMA_FRAMES = 4.0  # Sharpness that changes more slowly than this comes of the scene, and not of the camera.
 PROBE_POINTS = geometry.CORNERS * 0.4  # The speed is taken at these points, in half-widths, so that roll counts too.
 UNSEEN_DETAIL = 0.5  # In squared levels. It is added to a region's detail, so that a plain region counts as constant.
-# A smear of L pixels leaves 1 / sqrt(1 + (L / this)²) of the detail's power. That follows from the filter's band.
-SMEAR_SCALE_PX = 2.7
+# A smear of L pixels leaves 1 / sqrt(1 + (L / this)²) of the detail's power. On frames of a dozen real clips that
+# were smeared by 3 to 8 pixels, it was mostly between 3.5 and 6.5.
+SMEAR_SCALE_PX = 4.7
 # The shares of a frame's time for which the shutter may be open. Above 1, they allow for a jolt between two frames.
 SHUTTERS = np.linspace(0, 1.3, 27)
 LEAST_EXPLAINED_SHARE = 0.1  # If the speed explains less of the sharpness's variance, the shutter is taken to be fast.
+COMPARED_FRAMES = 4  # A frame's sharpness is compared with that of this many on each side.
+USUAL_LOSS_DB = 0.5  # A frame of a sharp clip is up to this much less sharp than its sharpest neighbour.
 
 
 def sharpness(fine: Array) -> Array:
@@ -35,7 +38,8 @@ def estimate(sharpnesses: Array, to_previous: Array, pixel: float) -> Array:
     """`Motion.blur` for one shot. `to_previous` is in unit coordinates, in which a working pixel measures `pixel`.
 
     A smear is the camera's speed times the time for which the shutter was open. That time is the one which best
-    explains how the sharpness varies. So a fast shutter gives no blur, however violent the motion.
+    explains how the sharpness varies. So a fast shutter gives no blur, however violent the motion. A vibration
+    that is quicker than the frames does not show in the speed, so a frame's own loss of sharpness counts too.
     """
     moves = geometry.apply(to_previous, PROBE_POINTS) - PROBE_POINTS
     moves[0] = moves[min(1, len(moves) - 1)]
@@ -52,4 +56,14 @@ def estimate(sharpnesses: Array, to_previous: Array, pixel: float) -> Array:
     ]
     shutter = SHUTTERS[np.argmin(errors)] if min(errors) < (1 - LEAST_EXPLAINED_SHARE) * errors[0] else 0.0
     smears = shutter * (speeds - minimum_filter1d(speeds, 2 * NEIGHBOUR_FRAMES + 1))
+    smears = np.maximum(smears, np.minimum(pixel * _smears_from_losses(sharpnesses), SHUTTERS[-1] * speeds))
     return 1 - 0.5 ** (smears / HALF_BLUR_HALF_WIDTHS)
+
+
+def _smears_from_losses(sharpnesses: Array) -> Array:
+    """(n,) the smear in working pixels that would make each frame as much less sharp than its neighbours as it is."""
+    frames, losses = np.arange(len(sharpnesses)), np.zeros(len(sharpnesses))
+    for offset in range(-COMPARED_FRAMES, COMPARED_FRAMES + 1):
+        gains = np.take(sharpnesses, frames + offset, axis=0, mode="clip") - sharpnesses
+        losses = np.maximum(losses, np.median(gains, axis=(1, 2)) - USUAL_LOSS_DB)
+    return SMEAR_SCALE_PX * np.sqrt(10 ** (losses / 5) - 1)

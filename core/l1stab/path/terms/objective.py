@@ -32,8 +32,8 @@ HOLDING_THIRTIETHS = 2 * REFERENCE_RATE  # The speed is averaged twice over this
 LEAST_STRENGTH = 2e-3  # This replaces a strength of 0, whose fidelity weight would be infinite.
 LEVEL_WEIGHT = 400.0  # Against the price of the crop, this leaves about a tenth of a degree unturned.
 REFERENCE_BLUR = 0.5  # `Settings.blur_weight` is stated for this blur, a smear of 17 px at 1080p.
-MAX_BLUR = 0.8  # More blur than this adds no more weight.
-BLUR_POWER = 4  # The weight rises steeply, since slight blur is not worth any shake.
+MAX_BLUR = 0.75  # More blur than this adds no more weight.
+BLUR_POWER = 6  # The weight rises steeply, since slight blur is not worth any shake.
 WIDEST_LENS_RATIO = -2.0  # This is the ratio of keystone to shift for a lens that sees 110 degrees.
 
 # A lock multiplies the weights of e1, e2 and e3 by these factors, which is enough to outweigh every squared term.
