@@ -16,5 +16,5 @@ def clip(shaky):
 def vspipe_environment(tmp_path_factory):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"XDG_CONFIG_HOME": str(tmp_path_factory.mktemp("config")), "PATH": path}
-    subprocess.run(["vapoursynth", "config"], check=True, env=environment, capture_output=True)
+    subprocess.run([sys.executable, "-m", "vapoursynth", "config"], check=True, env=environment, capture_output=True)
     return environment

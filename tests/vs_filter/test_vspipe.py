@@ -10,6 +10,7 @@ import vapoursynth
 from support import ROOT, ffmpeg, frame_times, jitter, probe, psnr, read, streams
 from systems import OWN_GROUP, interrupt, needs_shell, needs_signals
 
+VSPIPE = shutil.which("vspipe", path=Path(vapoursynth.__file__).parent)  # Its launcher would hide an interrupt.
 TAGS = {
     "color_range": "pc",
     "color_space": "bt2020nc",
@@ -67,7 +68,9 @@ def test_the_manuals_commands_for_a_variable_rate_keep_every_frames_time(vspipe_
     slowing = ["-vf", r"settb=1/600,setpts=N*20+gt(N\,15)*(N-15)*20", "-fps_mode", "passthrough"]
     ffmpeg("-i", shaky, "-f", "lavfi", "-i", "sine=d=1.5", *slowing, "-enc_time_base:v", "1/600", tmp_path / "in.mp4")
     manual = (ROOT / "docs/vapoursynth.md").read_text("utf-8")
-    (tmp_path / "script.vpy").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1])
+    script = re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1]
+    with_times = re.search(r"`(vs.core.bs.VideoSource\(.*timecodes.*\))`", manual)[1]
+    (tmp_path / "script.vpy").write_text(script.replace('vs.core.bs.VideoSource("in.mp4")', with_times))
     blocks = re.findall(r"```sh\n(.*?)```", manual, re.DOTALL)
     run("".join(block for block in blocks if "vspipe" in block or "mkvmerge" in block), tmp_path, vspipe_environment)
     times = frame_times(tmp_path / "timed.mkv")
@@ -81,7 +84,7 @@ def test_a_warning_shows_under_vspipe(vspipe_environment, tmp_path):
         "plan = l1stab.Plan(output_to_source=[numpy.eye(3)], size=(64, 36), output_size=(64, 36))\n"
         "vs_l1stab.apply(vs.core.std.BlankClip(length=1), plan).set_output()"
     )
-    result = subprocess.run(["vspipe", "-i", tmp_path / "script.vpy"], env=vspipe_environment, capture_output=True)
+    result = subprocess.run([VSPIPE, "-i", tmp_path / "script.vpy"], env=vspipe_environment, capture_output=True)
     assert b"script.vpy:3: L1StabWarning: The plan is for 64x36" in result.stderr
 
 
@@ -90,7 +93,7 @@ def test_the_filter_equals_the_command_line(vspipe_environment, cli, shaky, tmp_
     source = ffmpeg(
         "-i", shaky, "-pix_fmt", format, "-chroma_sample_location", "topleft", "-crf", 12, tmp_path / "in.mkv"
     )
-    command = ["vspipe", "-c", "y4m", "-a", f"source={source}", ROOT / "examples/basic.vpy", tmp_path / "filter.y4m"]
+    command = [VSPIPE, "-c", "y4m", "-a", f"source={source}", ROOT / "examples/basic.vpy", tmp_path / "filter.y4m"]
     subprocess.run(command, check=True, env=vspipe_environment)
     cli("stabilize", source, "-o", tmp_path / "command.mkv", "--lossless")
     ours, theirs = (
@@ -107,8 +110,7 @@ def test_ctrl_c_stops_the_analysis_and_leaves_no_cache(vspipe_environment, tmp_p
     )
     (tmp_path / "long.vpy").write_text(script)
     options = {"cwd": tmp_path, "env": vspipe_environment, "stderr": subprocess.PIPE, **OWN_GROUP}
-    program = shutil.which("vspipe", path=Path(vapoursynth.__file__).parent)  # Its launcher would simply kill it.
-    with subprocess.Popen([program, "long.vpy", "--"], **options) as process:
+    with subprocess.Popen([VSPIPE, "long.vpy", "--"], **options) as process:
         assert b"Analysing" in process.stderr.read(20)
         interrupt(process)
         assert process.wait(60) != 0
