@@ -41,6 +41,12 @@ def ffmpeg(*arguments):
     return arguments[-1]
 
 
+def colour_tags(**tags):
+    """Options that tag an encoded picture. Without the filter, ffmpeg 7 would convert it, or would drop the tags."""
+    filter = "setparams=" + ":".join(f"{name.replace('color_range', 'range')}={value}" for name, value in tags.items())
+    return ["-vf", filter, *(word for name, value in tags.items() for word in (f"-{name}", value))]
+
+
 def probe(path, *show):
     command = ["ffprobe", "-v", "error", "-of", "json", *(show or ["-show_streams", "-show_format", "-show_chapters"])]
     return json.loads(subprocess.run([*command, f"file:{path}"], check=True, capture_output=True).stdout)

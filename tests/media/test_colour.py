@@ -4,12 +4,12 @@ import cv2
 import numpy as np
 import pytest
 
-from support import ffmpeg, streams
+from support import colour_tags, ffmpeg, streams
 
 PAINT = np.array([40, 200, 60])  # Red, green and blue. The matrices differ most for green.
 # The weights of red and blue.
 LUMA_WEIGHTS = {"bt709": (0.2126, 0.0722), "smpte170m": (0.299, 0.114), "bt2020nc": (0.2627, 0.0593)}
-HLG = ["-colorspace", "bt2020nc", "-color_primaries", "bt2020", "-color_trc", "arib-std-b67"]
+HLG = colour_tags(colorspace="bt2020nc", color_primaries="bt2020", color_trc="arib-std-b67")
 BARS = ["-f", "lavfi", "-i", "testsrc2=s=64x48:d=0.08"]
 
 
@@ -35,7 +35,7 @@ def assert_painted(path):
 )
 @pytest.mark.parametrize("extension", ["jpg", "tif"])
 def test_images_show_the_colours_of_any_matrix_and_range(through, tmp_path, matrix, levels, extension):
-    tags = ["-colorspace", matrix, "-color_range", levels]
+    tags = colour_tags(colorspace=matrix, color_range=levels)
     through(painted(tmp_path / "in.mkv", matrix, (64, 48), *tags, full=levels == "pc"), f"%d.{extension}", "--crop", 0)
     assert_painted(tmp_path / f"1.{extension}")
 
@@ -51,8 +51,8 @@ def test_untagged_video_has_the_matrix_that_players_assume(through, tmp_path, si
 def test_limited_grey_is_stretched_for_images(through, tmp_path, extension):
     raw = tmp_path / "grey.yuv"
     raw.write_bytes(bytes([235]) * 64 * 48)
-    grey = ["-s", "64x48", "-pix_fmt", "gray", "-i", raw]
-    through(ffmpeg(*grey, "-c:v", "ffv1", "-color_range", "tv", tmp_path / "in.mkv"), f"%d.{extension}", "--crop", 0)
+    grey = ["-s", "64x48", "-pix_fmt", "gray", "-i", raw, *colour_tags(color_range="tv")]
+    through(ffmpeg(*grey, "-c:v", "ffv1", tmp_path / "in.mkv"), f"%d.{extension}", "--crop", 0)
     assert cv2.imread(str(tmp_path / f"1.{extension}")).min() >= 254
 
 
@@ -62,14 +62,14 @@ def test_limited_grey_is_stretched_for_images(through, tmp_path, extension):
 )
 def test_tags_held_only_by_the_container_are_kept(through, tmp_path, codec, name, output, unknown):
     untagged = ffmpeg(*BARS, "-c:v", codec, tmp_path / "untagged.mov")
-    source = ffmpeg("-i", untagged, "-c", "copy", *HLG, tmp_path / name)
+    source = ffmpeg("-i", untagged, "-c", "copy", *HLG[2:], tmp_path / name)
     # In a ProRes frame's header, the three colour tags follow the size and two more bytes.
     prores_header = re.compile(rb"(\0\x40\0\x30..)\x02\x02\x02", re.DOTALL)
     source.write_bytes(prores_header.sub(lambda found: found[1] + bytes([unknown] * 3), source.read_bytes()))
     result, warned = through(source, output, "--crop", 0)
     video = streams(result, "video")[0]
     tags = [video.get(tag) for tag in ("color_space", "color_primaries", "color_transfer")]
-    assert tags == HLG[1::2]
+    assert tags == HLG[3::2]
     assert all("take only 4:2:0" in line for line in warned.splitlines())
 
 

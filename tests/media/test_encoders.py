@@ -80,7 +80,7 @@ def test_without_a_quality_a_crf_becomes_a_bit_rate(video, monkeypatch):
     assert rates == [{"b": "691200"}, {"b": "345600"}]
 
 
-@pytest.mark.parametrize("encoder", [name for name in ENCODERS if name.startswith("hevc") and "v4l2" not in name])
+@pytest.mark.parametrize("encoder", sorted({"hevc_nvenc", "hevc_qsv", "hevc_amf", "hevc_videotoolbox"} & {*ENCODERS}))
 def test_a_device_gets_no_format_that_it_would_change_unseen(video, encoder):
     assert chosen(video, encoder, "yuv420p10le")[0].depth == 10
     assert chosen(video, encoder, "yuv420p12le")[0].depth == 10
@@ -90,7 +90,7 @@ def test_a_device_gets_no_format_that_it_would_change_unseen(video, encoder):
 def test_what_a_device_cannot_do_is_refused(video):
     for encoder, request, words in [
         ("h264_nvenc", {"crf": 60}, "0 to 51"),
-        ("h264_v4l2m2m", {"preset": "slow"}, "no preset"),
+        (next(name for name in ENCODERS if not hardware.family_of(name).presets), {"preset": "slow"}, "no preset"),
         ("h264_qsv", {"lossless": True}, "no lossless"),
     ]:
         with pytest.raises(UsageError, match=words):

@@ -4,7 +4,7 @@ import pytest
 
 import l1stab
 from l1stab.demo.synthetic import Take
-from support import ffmpeg, jitter, psnr, raw, read, streams, write
+from support import colour_tags, ffmpeg, jitter, psnr, raw, read, streams, write
 
 TAGS = (
     "pix_fmt",
@@ -19,7 +19,8 @@ TAGS = (
 )
 HLG = ["-colorspace", "bt2020nc", "-color_primaries", "bt2020", "-color_trc", "arib-std-b67", "-color_range", "tv"]
 # Older versions of ffprobe show only the tags in each ProRes frame's own header.
-PRORES_HLG = [*HLG, "-bsf:v", "prores_metadata=color_primaries=bt2020:color_trc=arib-std-b67:colorspace=bt2020nc"]
+PRORES_HLG = colour_tags(colorspace="bt2020nc", color_primaries="bt2020", color_trc="arib-std-b67", color_range="tv")
+PRORES_HLG += ["-bsf:v", "prores_metadata=color_primaries=bt2020:color_trc=arib-std-b67:colorspace=bt2020nc"]
 
 
 def tags(path):

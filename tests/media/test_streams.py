@@ -106,6 +106,8 @@ def test_fonts_and_a_phones_tags_are_kept(through, shaky, tmp_path):
         tmp_path / "font.ttf",
         "-metadata:s:t",
         "mimetype=font/ttf",
+        "-metadata:s:t",
+        "filename=font.ttf",
         tmp_path / "in.mkv",
     )
     assert streams(through(source, "out.mkv")[0], "attachment")[0]["tags"]["filename"] == "font.ttf"
