@@ -46,8 +46,8 @@ class Settings:
     """How the camera should move, for `solve` and `stabilize`.
 
     Each field's help, and its range or choices, are in the field's metadata, which `dataclasses.fields(Settings)`
-    gives. `l1stab stabilize --help` and docs/settings.md describe the fields too. The weights are stated for 30 fps,
-    and mean the same at any frame rate and picture size.
+    gives. `l1stab stabilize --help-all` and docs/settings.md describe the fields too. The weights are stated for
+    30 fps, and mean the same at any frame rate and picture size.
 
     Attributes
     ----------
@@ -124,7 +124,7 @@ class Encoding:
     """How the output's video is compressed.
 
     A field that is left at None follows from the output's extension and from the source. Each field's help is in its
-    metadata, which `dataclasses.fields(Encoding)` gives. `l1stab stabilize --help` shows it too.
+    metadata, which `dataclasses.fields(Encoding)` gives. `l1stab stabilize --help-all` shows it too.
     """
 
     codec: str | None = _setting(None, "FFmpeg video encoder, such as libx265, prores, ffv1 or h264_nvenc", type=str)
@@ -147,7 +147,7 @@ class Clip:
     """A source, and how to read it. Any function that takes a Clip also takes a bare path.
 
     The fields that are not listed below have their help in their metadata, which `dataclasses.fields(Clip)` gives.
-    `l1stab stabilize --help` shows it too.
+    `l1stab stabilize --help-all` shows it too.
 
     Attributes
     ----------
