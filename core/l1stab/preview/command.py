@@ -1,0 +1,84 @@
+"""The `l1stab stabilize` command that does a job, and its quoting for each kind of shell."""
+
+import os
+import re
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+from typing import Any, cast
+
+from ..jobs.job import Job
+from ..types import PathLike
+from .marks import marks_of, number_text, spec_of
+
+_PLAIN_ON_WINDOWS = re.compile(r"--[a-z-]+|-o|[\w\\/][\w\\/.:-]*", re.ASCII)
+POWERSHELL_MODULE_FOLDERS = 3  # Windows lists two folders in PSModulePath, and PowerShell adds the user's own.
+
+
+def command_words(job: Job) -> list[str]:
+    """The words of the command. Paths are absolute, so it can be run in any folder."""
+    options: list[tuple[str, str | None]] = [*_changed_fields(job.settings)]
+    options += [(mark.kind, mark.text) for mark in marks_of(job)]
+    if strengths := spec_of(job).strengths:
+        options.append(("strength-file", os.path.abspath(strengths)))
+    if job.gyro:
+        options.append(("gyro", os.path.abspath(job.gyro.path) if job.gyro.path else None))
+        options += [(f"gyro-{flag}", value) for flag, value in _changed_fields(job.gyro)]
+    options += [*_changed_fields(job.clip), *_changed_fields(job.encoding)]
+    if job.overwrite:
+        options.append(("overwrite", None))
+    paths = [os.path.abspath(cast(PathLike, path)) for path in (job.clip.path, job.output)]
+    words = ["l1stab", "stabilize", paths[0], "-o", paths[1]]
+    for flag, value in options:
+        if value is None:
+            words.append(f"--{flag}")
+        else:
+            words += [f"--{flag}={value}"] if value.startswith("-") else [f"--{flag}", value]
+    return words
+
+
+def _changed_fields(record: Any) -> Iterator[tuple[str, str | None]]:
+    """The flag and the value of each setting in the record that is not at its default."""
+    for item in fields(record):
+        value, flag = getattr(record, item.name), item.name.replace("_", "-")
+        if not item.metadata or value == item.default:
+            continue
+        if isinstance(value, bool):
+            yield flag if value else f"no-{flag}", None
+        elif isinstance(value, tuple):
+            yield flag, ",".join(map(number_text, value))
+        else:
+            yield flag, value if isinstance(value, str) else number_text(value)
+
+
+def _for_powershell(word: str) -> str:
+    if _PLAIN_ON_WINDOWS.fullmatch(word) and not re.fullmatch(r"\d[\w.]*[a-z]", word, re.IGNORECASE):
+        return word
+    return "'" + re.sub("['\u2018-\u201b]", r"\g<0>\g<0>", word) + "'"  # It takes curly quotes for quotes too.
+
+
+def _for_cmd(word: str) -> str:
+    if _PLAIN_ON_WINDOWS.fullmatch(word):
+        return word
+    # cmd expands a percent sign even within quotes, so each is escaped outside them. Backslashes before a quote are
+    # doubled, for the program's own parser.
+    parts = (re.sub(r'(\\+)(?="|$)', r"\1\1", part).replace('"', '""') for part in word.split("%"))
+    return "^%".join(f'"{part}"' for part in parts)
+
+
+SHELLS: dict[str, Callable[[str], str]] = {"sh": shlex.quote, "PowerShell": _for_powershell, "cmd": _for_cmd}
+
+
+def command_lines(job: Job) -> dict[str, str]:
+    """The command for each of `SHELLS`."""
+    words = command_words(job)
+    return {shell: " ".join(map(quote, words)) for shell, quote in SHELLS.items()}
+
+
+def users_shell() -> str:
+    """The one of `SHELLS` from which the preview seems to have been started."""
+    if sys.platform != "win32" or os.environ.get("SHELL"):
+        return "sh"
+    folders = os.environ.get("PSMODULEPATH", "").split(os.pathsep)
+    return "PowerShell" if len(folders) >= POWERSHELL_MODULE_FOLDERS else "cmd"

@@ -1,0 +1,67 @@
+"""What the page is told about the settings and about a solution, as values for JSON."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ..records.plan import shot_at
+from ..records.settings import Settings
+from ..types import Array
+from .overlays import shake_at, warned_ranges
+from .solving import Solution
+
+CHUNK_FRAMES = 60  # The page fetches a plan in pieces of this length, so that a long clip loads no slower.
+TIMELINE_POINTS = 1200  # The timeline is about this many pixels wide.
+
+
+def describe_settings() -> list[dict[str, Any]]:
+    """Each setting's declaration, from which the page builds its control."""
+    return [
+        {**item.metadata, "name": item.name, "default": item.default, "type": item.metadata["type"].__name__}
+        for item in fields(Settings)
+        if item.metadata
+    ]
+
+
+def describe_solution(solution: Solution) -> dict[str, Any]:
+    """What holds for the whole clip, and the curves for the timeline."""
+    motion, plan = solution.motion, solution.plan
+    frames = np.linspace(0, len(plan) - 1, min(len(plan), TIMELINE_POINTS)).round().astype(int)
+    before, after = shake_at(motion, plan, frames)
+    return {
+        "version": solution.version,
+        "frames": len(plan),
+        "chunkFrames": CHUNK_FRAMES,
+        "outputSize": [int(side) for side in plan.output_size],
+        "border": plan.border,
+        "summary": plan.summary(),
+        "cuts": np.asarray(plan.cuts).tolist(),
+        "curves": {"before": _listed(before, 3), "after": _listed(after, 3), "zoom": _listed(1 / plan.kept[frames], 4)},
+        "warnings": [{"text": message, "ranges": warned_ranges(message, motion)} for message in solution.warnings],
+    }
+
+
+def describe_chunk(solution: Solution, chunk: int) -> list[dict[str, Any]]:
+    """The correction, the features and the tracked boxes of each frame in one chunk."""
+    frames = range(len(solution.plan))[chunk * CHUNK_FRAMES : (chunk + 1) * CHUNK_FRAMES]
+    return [_describe_frame(solution, frame) for frame in frames]
+
+
+def _describe_frame(solution: Solution, frame: int) -> dict[str, Any]:
+    plan = solution.plan
+    places, is_used = solution.motion.tracked(frame)
+    rounded = places.round().astype(int)
+    return {
+        "outputToSource": plan.output_to_source[frame].ravel().tolist(),
+        "wobble": None if plan.wobble is None else plan.wobble[frame].astype(float).round(3).tolist(),
+        "area": plan.areas[shot_at(plan, frame)].tolist(),
+        "used": rounded[is_used].tolist(),
+        "rejected": rounded[~is_used].tolist(),
+        "boxes": {mark_id: boxes[frame].round(1).tolist() for mark_id, boxes in solution.boxes.items()},
+    }
+
+
+def _listed(values: Array, decimals: int) -> list[float | None]:
+    """The values as a list, with None for NaN, which JSON lacks."""
+    return [round(float(value), decimals) if np.isfinite(value) else None for value in values]
