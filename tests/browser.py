@@ -6,7 +6,7 @@ import queue
 import shutil
 import subprocess
 import threading
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
@@ -24,6 +24,14 @@ PLACES = [
 QUIET = [
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
+]
+# Only WebGL is emulated. The rest of the page is drawn much faster without that.
+SOFTWARE_WEBGL = [
+    "--use-angle=swiftshader",
+    "--enable-unsafe-swiftshader",
+    "--disable-gpu-compositing",
+    "--disable-gpu-rasterization",
+    "--disable-accelerated-2d-canvas",
 ]
 
 # It plays each file to its end, and posts how many frames were shown and how loud the sound became.
@@ -46,10 +54,27 @@ fetch("/", {method: "POST", body: JSON.stringify(await Promise.all(names.map(pla
 </script>"""
 
 
-def command(profile, *arguments):
+def executable():
     browser = next(filter(None, map(shutil.which, PLACES)), None)
     assert browser, "Install Chromium or Chrome."
-    return [browser, *QUIET, *["--no-sandbox"] * IS_ROOT, f"--user-data-dir={profile}", *arguments]
+    return browser
+
+
+def command(profile, *arguments):
+    return [executable(), *QUIET, *["--no-sandbox"] * IS_ROOT, f"--user-data-dir={profile}", *arguments]
+
+
+@contextmanager
+def driven():
+    """The system's browser under Playwright, with WebGL that needs no graphics card."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=executable(), args=SOFTWARE_WEBGL)
+        try:
+            yield chromium
+        finally:
+            chromium.close()
 
 
 def stop(process):

@@ -1,0 +1,241 @@
+"""The page, in Chromium. The server runs in this process, which saves the imports."""
+
+import shlex
+import threading
+from contextlib import contextmanager
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import l1stab
+from browser import driven
+from l1stab import geometry
+from l1stab.demo.synthetic import Take
+from l1stab.jobs.guidance.direction_spec import DirectionSpec
+from l1stab.jobs.job import Job
+from l1stab.jobs.running import JobRunner
+from l1stab.preview.server import serving
+from l1stab.preview.workspace import open_workspace
+from preview_support import (
+    PATIENCE_MS,
+    canvas,
+    decoded,
+    drag,
+    drag_on_picture,
+    go_to,
+    opened,
+    previewing,
+    set_number,
+    timeline_point,
+    wait_until_shown,
+)
+from support import ffmpeg, psnr, read, write
+from systems import interrupt, is_legal_name
+
+expect.set_options(timeout=PATIENCE_MS)
+SMALL_WINDOW = (1000, 640)
+FRAMES = 64  # This is more than one chunk of the plan, and several fragments of the proxy.
+
+# It keeps every picture that the page draws, and listens to the sound.
+RECORDER = """() => {
+  const picture = document.getElementById("picture"), audio = new AudioContext(), meter = audio.createAnalyser();
+  const samples = new Float32Array(meter.fftSize = 32768);
+  audio.createMediaElementSource(document.getElementById("video")).connect(meter).connect(audio.destination);
+  window.recording = {pictures: [], peak: 0};
+  new MutationObserver(() => {
+    recording.pictures.push([Number(picture.dataset.frame), picture.toDataURL()]);
+    meter.getFloatTimeDomainData(samples);
+    recording.peak = samples.reduce((a, b) => Math.max(a, b), recording.peak);
+  }).observe(picture, {attributes: true});
+}"""
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    with driven() as browser:
+        yield browser
+
+
+@pytest.fixture(scope="module")
+def rolling(tmp_path_factory):
+    """A clip with a rolling shutter, so that its plan has a wobble."""
+    pictures = Take(size=(320, 180), frames=FRAMES, shake=0.8, readout=0.9).pictures()
+    soft = (cv2.GaussianBlur(picture, None, 0.7) for picture in pictures)
+    return write(tmp_path_factory.mktemp("clips") / "rolling.mp4", soft)
+
+
+@contextmanager
+def page_of(chromium, path, **fields):
+    job = Job(clip=l1stab.Clip(path), direction=DirectionSpec(), **fields)
+    with open_workspace(job, 1) as workspace, serving(workspace) as address:  # noqa: SIM117
+        with opened(chromium, address, SMALL_WINDOW) as page:
+            yield page, workspace
+
+
+def wait_for_plan(page, version):
+    wait_until_shown(page, version=version)
+    expect(page.get_by_role("button", name="Render")).to_be_enabled()
+
+
+def variant(kind, plain, folder):
+    if kind == "plain":
+        return ffmpeg("-i", plain, "-f", "lavfi", "-i", "sine=d=1.5", "-c:v", "copy", folder / "plain.mp4")
+    if kind == "rotated":
+        path = ffmpeg("-i", plain, "-c", "copy", "-metadata:s:v", "rotate=90", folder / "rotated.mp4")
+        if read(path)[0].shape != (320, 180):  # FFmpeg 6 replaced that tag with an option.
+            ffmpeg("-display_rotation", 90, "-i", plain, "-c", "copy", path)
+        assert read(path)[0].shape == (320, 180)
+        return path
+    uneven = "settb=1/1000,setpts='(N/30+0.012*mod(N,3)+0.3*gte(N,20)+0.5)/TB'"
+    timing = ["-fps_mode", "passthrough", "-enc_time_base", "1/1000"]
+    return ffmpeg("-i", plain, "-vf", uneven, *timing, "-crf", 10, "-preset", "veryfast", folder / "variable.mkv")
+
+
+@pytest.mark.parametrize("kind", ["plain", "rotated", "variable"])
+def test_the_canvas_shows_the_render_paused_and_playing(chromium, rolling, cli, tmp_path, kind):
+    source = variant(kind, rolling, tmp_path)
+    assert cli("stabilize", source, "-o", tmp_path / "out.mkv", "--lossless").status == 0
+    rendered = read(tmp_path / "out.mkv", "rgb24")
+    with page_of(chromium, source) as (page, workspace):
+        wait_until_shown(page, version=0, frame=0, exact=True)
+        assert psnr(canvas(page), rendered[0]) >= 30
+        assert np.abs(workspace.solver.solution.plan.wobble).max() > 0.3
+
+        page.route("**/still/*", lambda route: route.fulfill(status=410))  # From here on, only WebGL warps.
+        for frame in FRAMES - 1, 7, 20, 45, 19:
+            go_to(page, frame)
+            assert psnr(canvas(page), rendered[frame]) >= 30, frame
+        page.keyboard.press("ArrowLeft")
+        wait_until_shown(page, frame=18, exact=False)
+
+        page.evaluate(RECORDER)
+        page.keyboard.press("Space")
+        page.wait_for_selector("#picture:is([data-frame='62'], [data-frame='63'])")
+        recording = page.evaluate("recording")
+    # A picture with a neighbour's correction would be shifted by the shake, and match no frame of the render.
+    assert len({frame for frame, _ in recording["pictures"]}) >= 5
+    assert min(psnr(decoded(picture), rendered[frame]) for frame, picture in recording["pictures"]) >= 30
+    assert (recording["peak"] > 0.03) == (kind == "plain")
+
+
+def test_marks_and_settings_give_the_plan_and_the_pictures_of_the_copied_command(
+    chromium, kite, cli, tmp_path, monkeypatch
+):
+    source = tmp_path / "it's a $clip.mp4"
+    ffmpeg("-i", kite.path, "-frames:v", 16, "-c", "copy", source)
+    original = source.read_bytes()
+    with page_of(chromium, source, encoding=l1stab.Encoding(lossless=True)) as (page, workspace):
+        wait_for_plan(page, 0)
+        to_output = geometry.inverse(workspace.solver.solution.plan.output_to_source[0])
+        x, y, width, height = kite.boxes[0]
+        corners = geometry.apply(to_output, np.array([[x, y], [x + width, y + height]]) - 0.5)
+        drag_on_picture(page, *(corners + 0.5) / (480, 270))
+        wait_for_plan(page, 1)
+        assert np.abs(np.array(workspace.solver.job.direction.keep[0][0].box) - kite.boxes[0]).max() <= 3
+
+        page.get_by_label("Source", exact=True).check()
+        go_to(page, 10)
+        x, y, width, height = kite.boxes[10]
+        overlay = cv2.resize(canvas(page, "overlay"), (480, 270), interpolation=cv2.INTER_AREA).astype(int)
+        is_green = overlay[..., 1] - overlay[..., 0] > 20
+        assert is_green[y + 8 : y + height - 8, x - 5 : x + 5].any(axis=1).all(), "The tracked box is not drawn."
+        page.get_by_role("button", name="Correct Keep").click()
+        drag_on_picture(page, (x / 480, y / 270), ((x + width) / 480, (y + height) / 270))
+        expect(page.locator("#marks")).to_contain_text("Keep: frames 0, 10")
+
+        page.get_by_label("Horizon", exact=True).check()
+        drag_on_picture(page, (0.5, 0.1), (0.52, 0.9))
+        expect(page.get_by_role("alert")).to_contain_text("a line that runs across")
+        drag_on_picture(page, (0.1, 0.5), (0.9, 0.52))
+        page.get_by_label("Ignore", exact=True).check()
+        drag_on_picture(page, (0.05, 0.8), (0.2, 0.95))
+        page.get_by_label("Anchor", exact=True).check()
+        drag_on_picture(page, (0.2, 0.4), (0.4, 0.7))
+        drag(page, timeline_point(page, 2, 0.93), timeline_point(page, 9, 0.93))
+        set_number(page, "Crop", 0.15)
+        page.get_by_label("Dewobble").uncheck()
+        wait_for_plan(page, 8)
+        assert len(workspace.solver.solution.boxes) == 2
+
+        page.reload()
+        wait_until_shown(page, version=8, frame=9)
+        expect(page.get_by_label("Crop", exact=True)).to_have_value("0.15")
+        expect(page.get_by_label("Source", exact=True)).to_be_checked()
+        expect(page.locator("#marks li")).to_have_count(5)
+
+        def render(path):
+            page.get_by_label("File to render").fill(str(path))
+            page.get_by_role("button", name="Render").click()
+
+        render(source)
+        expect(page.get_by_role("alert")).to_contain_text("never overwritten")
+        (output := tmp_path / "page.mkv").write_text("older")
+        render(output)
+        page.get_by_role("button", name="Keep it").click()
+        assert output.read_text() == "older"
+        render(output)
+        page.get_by_role("button", name="Replace").click()
+        expect(page.locator("#rendered")).to_contain_text("Wrote")
+
+        page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+        page.get_by_label("Quoted for").select_option("sh")
+        page.get_by_role("button", name="Copy command").click()
+        expect(page.locator("#copy")).to_have_text("Copied")
+        words = shlex.split(page.evaluate("navigator.clipboard.readText()"))
+        shown = workspace.solver.solution.plan
+        page.get_by_role("button", name="Remove Lock").click()
+        expect(page.get_by_label("The command that")).not_to_have_value(shlex.join(words))
+        assert not workspace.solver.job.direction.lock_ranges
+
+    assert {"--keep", "--anchor", "--ignore", "--horizon", "--lock-range", "2-9", "--no-dewobble"} <= set(words)
+    from_page, plans, render_plan = read(output, "rgb24"), [], JobRunner.render
+    output.unlink()
+    monkeypatch.setattr(JobRunner, "render", lambda runner, plan: (plans.append(plan), render_plan(runner, plan)))
+    assert cli(*words[1:]).status == 0
+    assert np.array_equal(plans[0].output_to_source, shown.output_to_source)
+    assert np.array_equal(read(output, "rgb24"), from_page)
+    assert source.read_bytes() == original
+    assert sorted(tmp_path.iterdir()) == [source, output]
+
+
+def test_the_source_plays_during_the_analysis_and_a_warning_leads_to_its_frames(chromium, rolling, monkeypatch):
+    may_finish, analyze = threading.Event(), JobRunner.analyze
+
+    def held_back(runner):
+        """The analysis, once the test allows it, and with no confidence in one stretch."""
+        may_finish.wait(PATIENCE_MS / 1000)
+        motion = analyze(runner)
+        return replace(motion, confidence=np.where(abs(np.arange(FRAMES) - 42) <= 12, 0, motion.confidence))
+
+    monkeypatch.setattr(JobRunner, "analyze", held_back)
+    with page_of(chromium, rolling, settings=l1stab.Settings(aspect="1:1")) as (page, _):
+        try:
+            wait_until_shown(page, frame=0)
+            page.get_by_role("button", name="Play").click()
+            page.wait_for_selector("#picture[data-version='']:not([data-frame='0'])")
+            expect(page.locator("#work")).to_contain_text("Analysing")
+            page.keyboard.press("ArrowRight")
+        finally:
+            may_finish.set()
+        page.get_by_role("button", name="could not be measured").click()
+        wait_until_shown(page, frame=30, version=0)
+        assert canvas(page).shape == (180, 180, 3)
+        page.get_by_label("Side by side").check()
+        assert psnr(canvas(page)[:, :320], read(rolling, "rgb24")[30]) >= 30
+        unnamed = "all => all.filter(c => !(c.labels?.length || c.ariaLabel || c.matches('button') && c.textContent))"
+        assert page.locator("input, select, textarea, button, [tabindex='0']").evaluate_all(unnamed) == []
+
+
+def test_a_name_stays_text_and_the_page_says_when_its_server_is_gone(chromium, shaky, tmp_path):
+    name = next(filter(is_legal_name, ["<img src=x onerror=alert(1)> &amp;.mp4", "&lt;b&gt; &amp;.mp4"]))
+    (tmp_path / name).write_bytes(shaky.read_bytes())
+    with previewing(tmp_path / name) as process, opened(chromium, process.address, SMALL_WINDOW) as page:
+        expect(page.locator("h1")).to_have_text(name)
+        wait_until_shown(page, frame=0)
+        assert page.locator("img").count() == 0
+        status = interrupt(process)
+        expect(page.get_by_role("dialog")).to_contain_text("The preview has stopped")
+        assert process.wait(60) == status
