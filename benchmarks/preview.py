@@ -1,0 +1,67 @@
+"""How soon the preview responds, in Chromium. It needs the `test` extra.
+
+python benchmarks/preview.py [SECONDS...]    # The clips' lengths. The default is 30 and 600.
+"""
+
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+from harness import film
+
+sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
+
+from browser import driven
+from preview_support import opened, previewing, set_number, timeline_point, wait_until_shown
+
+SIZE = (1280, 720)
+
+
+def measure(chromium: object, path: str, frames: int) -> None:
+    def report(what: str) -> None:
+        print(f"  {what:48}{time.perf_counter() - began:8.2f} s", flush=True)
+
+    began = time.perf_counter()
+    with previewing(path) as process, opened(chromium, process.address) as page:
+        page.set_default_timeout(0)
+        page.wait_for_selector("#setting-crop")
+        report("from the start, the page is up")
+        wait_until_shown(page, frame=0)
+        page.keyboard.press("Space")
+        page.wait_for_selector("#picture:not([data-frame='0'])")
+        is_analysing = not page.get_attribute("#picture", "data-version")
+        report(f"the source plays, {'before' if is_analysing else 'AFTER'} the analysis ends")
+        page.keyboard.press("Space")
+        wait_until_shown(page, version=0, exact=True)
+        page.wait_for_selector("#copying", state="hidden")
+        report("the plan and the proxy are complete")
+
+        page.keyboard.press("Home")
+        page.keyboard.press("Space")
+        for version, crop in enumerate([0.1, 0.15, 0.25], 1):
+            began = time.perf_counter()
+            set_number(page, "Crop", crop)
+            wait_until_shown(page, version=version)
+            report(f"a crop of {crop} shows while playing")
+        page.keyboard.press("ArrowRight")
+
+        for share in 0.9, 0.4:
+            point, began = timeline_point(page, share * (frames - 1)), time.perf_counter()
+            page.mouse.click(*point)
+            wait_until_shown(page, frame=page.get_attribute("#timeline", "aria-valuenow"))
+            report(f"a seek to {share:.0%} shows")
+            wait_until_shown(page, exact=True)
+            report("and its exact frame")
+        print(f"  the server holds {psutil.Process(process.pid).memory_info().rss / 2**20:.0f} MB")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, driven() as browser:
+        os.chdir(folder)
+        for seconds in map(int, sys.argv[1:] or [30, 600]):
+            print(f"{seconds} s of {SIZE[0]}x{SIZE[1]} at 30 fps")
+            measure(browser, film(f"{seconds}.mp4", SIZE, 30 * seconds, "soft"), 30 * seconds)
