@@ -49,6 +49,13 @@ def measure(chromium: object, path: str, frames: int) -> None:
             report(f"a crop of {crop} shows while playing")
         page.keyboard.press("ArrowRight")
 
+        # Without a graphics card, playing takes most of the processor, so a change is also timed while paused.
+        wait_until_shown(page, exact=True)
+        began = time.perf_counter()
+        set_number(page, "Crop", 0.2)
+        wait_until_shown(page, version=version + 1)
+        report("a crop of 0.2 shows while paused")
+
         for share in 0.9, 0.4:
             point, began = timeline_point(page, share * (frames - 1)), time.perf_counter()
             page.mouse.click(*point)
