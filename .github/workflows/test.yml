@@ -25,7 +25,10 @@ jobs:
             3.13
       # Every runner has Chrome. On Linux, the script installs the rest itself.
       - if: runner.os == 'Windows'
-        run: choco install ffmpeg --no-progress
+        run: |
+          choco install ffmpeg mkvtoolnix shotcut --no-progress
+          echo 'C:\Program Files\Shotcut' >>"$GITHUB_PATH"  # It includes melt.
+          echo 'C:\Program Files\MKVToolNix' >>"$GITHUB_PATH"
       - if: runner.os == 'macOS'
-        run: brew install ffmpeg mkvtoolnix
+        run: brew install ffmpeg mkvtoolnix mlt
       - run: bash scripts/test
