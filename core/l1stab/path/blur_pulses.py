@@ -28,6 +28,8 @@ def sharper_neighbours(motion: Motion) -> tuple[Array, Array]:
     candidates = np.delete(np.arange(-reach, reach + 1), reach)
     shots = np.searchsorted(motion.cuts, np.arange(len(motion)), side="right")
     frames = np.flatnonzero(_moves(motion) & ~motion.repeats)
+    if not len(frames):
+        return offsets, is_strong
     gains = np.zeros((len(frames), len(candidates)), np.float32)
     losses = np.zeros(len(frames), np.float32)
     for column, offset in enumerate(candidates):
