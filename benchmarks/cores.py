@@ -1,7 +1,8 @@
 """What more cores cannot shorten: python benchmarks/cores.py [CLIP]
 
-For each stage, the time to a frame that runs in order on the calling thread, and the time for which any thread holds
-the interpreter's lock, as py-spy samples it. The longer of the two caps the stage's rate.
+For each stage, it gives two times per frame. The first is that of the busiest thread that has to work in order. The
+second is the time for which any thread holds the interpreter's lock, as py-spy samples it. The longer of the two caps
+the stage's rate.
 """
 
 import json
@@ -24,7 +25,14 @@ FILES = {
 SCRIPT = """
 import json, sys, time
 import l1stab
-in_order, source = {}, sys.argv[1]
+from l1stab.analysis.tracking.tracker import Tracker
+in_order, source, pair_for = {"tracking": 0}, sys.argv[1], Tracker.pair_for
+
+def timed_pair_for(tracker, frame):
+    began = time.thread_time()
+    pair = pair_for(tracker, frame)
+    in_order["tracking"] += time.thread_time() - began
+    return pair
 
 def timed(stage, *arguments, **options):
     began = time.thread_time()
@@ -32,7 +40,10 @@ def timed(stage, *arguments, **options):
     in_order[stage.__name__] = time.thread_time() - began
     return result
 
+Tracker.pair_for = timed_pair_for
 motion = timed(l1stab.analyze, source, threads=1)
+tracking = in_order.pop("tracking")  # On three cores or more, this runs on a thread of its own.
+in_order["analyze"] = max(in_order["analyze"] - tracking, tracking)
 plan = timed(l1stab.solve, motion)
 timed(l1stab.render, source, plan, "-", threads=1)
 open("in_order.json", "w").write(json.dumps([len(plan), in_order]))

@@ -1,7 +1,8 @@
 """The analysis from end to end.
 
-Tracking, the choice of the background and the keyframes run in order. The stages between them work on frames, blocks
-or windows that do not depend on each other, and run in parallel.
+Tracking has to take the frames in order, and has a thread of its own if there are cores to spare. The calling thread
+takes the decisions that depend on earlier ones. The other stages work on frames, blocks or windows that do not depend
+on each other, and run in parallel.
 """
 
 from collections.abc import Iterable, Iterator
@@ -23,7 +24,10 @@ from .frames.preparation import PreparedFrame, prepare
 from .motion_builder import MotionBuilder
 from .tracking import repeats, trajectories
 from .tracking.cuts import CutFinder
-from .tracking.tracker import Pair, tracked_pairs
+from .tracking.tracker import Pair, Tracker
+
+LEAST_THREADS_TO_TRACK_APART = 3  # On two cores, a thread for the tracker makes the analysis about 6% slower.
+TRACK_AHEAD_FRAMES = 4  # With this many waiting, the tracker is seldom idle while the calling thread decides.
 
 
 def analyze_frames(
@@ -77,10 +81,13 @@ def analyze_frames(
             keyframes.offer(pair)
             yield pair
 
-    with serial_libraries, workers(threads) as pool:
+    with serial_libraries, workers(threads) as pool, workers(1) as tracking:
         wobble = Wobble(grid)
         prepared = ordered_map(pool, prepare_one, enumerate(_same_size(chain([first], pictures), first)), threads + 2)
-        pairs = noted(CutFinder(tracked_pairs(distinct(prepared), grid)))
+        track, frames = Tracker(grid).pair_for, distinct(prepared)
+        has_own_thread = threads >= LEAST_THREADS_TO_TRACK_APART
+        tracked = ordered_map(tracking, track, frames, TRACK_AHEAD_FRAMES) if has_own_thread else map(track, frames)
+        pairs = noted(CutFinder(tracked))
         blocks = ordered_map(pool, partial(segment, grid=grid), trajectories.blocks(pairs), 1)
         estimates = map(keyframes.steadied, ordered_map(pool, partial(estimate, grid=grid), decided_windows(blocks), 1))
         for residuals in ordered_map(pool, partial(measure_residuals, wobble=wobble, grid=grid), estimates, 1):

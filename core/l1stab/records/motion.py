@@ -26,7 +26,7 @@ SAMPLES = SAMPLE_GRID[0] * SAMPLE_GRID[1]
 MEASURED_CONFIDENCE = 0.5  # A step counts as measured from this confidence on.
 SHARPNESS_GRID = (3, 4)  # A rolling shutter or a roll blurs the parts of a frame differently.
 HALF_BLUR_HALF_WIDTHS = 0.018  # A smear of this length, 17 px at 1080p, is plain to see. It has a blur of 0.5.
-TILT_INTERVAL_FRAMES = 8  # The tilt is read on one frame in so many, which adds about 2% to the analysis.
+TILT_INTERVAL_FRAMES = 8  # The tilt is read on one frame in so many, which adds about 3% to the analysis.
 _MAX_PIXEL_ASPECT = 100  # No format has pixels nearly so wide or so tall, so such a number is a mistake.
 # This margin at a clip's ends allows for rounding, and gives a single frame a length.
 _END_MARGIN_SECONDS = 1e-6

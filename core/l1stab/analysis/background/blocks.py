@@ -8,7 +8,7 @@ import numpy as np
 from ...types import Array
 from ..fitting import Moves
 from ..frames.pictures import WorkingGrid
-from ..tracking.trajectories import PairRun, Trajectories
+from ..tracking.trajectories import StepRun, Trajectories
 from . import camera_fixed
 from .layers import Layer, find_layers
 
@@ -39,9 +39,8 @@ class Block:
         return float(self.trajectories.intervals.sum())
 
 
-def segment(run: PairRun, grid: WorkingGrid) -> Block:
-    images = [run[0][0].earlier.small, *(pair.later.small for pair, _ in run)]
-    return block_of(Trajectories.of(run), images, grid)
+def segment(run: StepRun, grid: WorkingGrid) -> Block:
+    return block_of(Trajectories.joined(run.steps), run.images, grid)
 
 
 def block_of(trajectories: Trajectories, images: list[Array], grid: WorkingGrid) -> Block:

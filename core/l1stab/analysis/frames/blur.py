@@ -2,7 +2,6 @@
 
 import cv2
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from ... import geometry
 from ...records.motion import HALF_BLUR_HALF_WIDTHS, SHARPNESS_GRID
@@ -26,10 +25,10 @@ USUAL_LOSS_DB = 0.5  # A frame of a sharp clip is up to this much less sharp tha
 def sharpness(fine: Array) -> Array:
     """The power of the fine detail in each region of a picture at standard contrast, in dB."""
     smooth = cv2.GaussianBlur(fine, (3, 3), 0)
-    detail = np.ascontiguousarray(cv2.absdiff(smooth, cv2.GaussianBlur(smooth, (5, 5), 0))[::2])
+    detail = cv2.absdiff(smooth[::2], cv2.GaussianBlur(smooth, (5, 5), 0)[::2])
     rows, columns = SHARPNESS_GRID
     height, width = len(detail) // rows, detail.shape[1] // columns
-    regions = (detail[y * height :, x * width :][:height, :width] for y, x in np.ndindex(rows, columns))
+    regions = (detail[y * height :, x * width :][:height, :width] for y in range(rows) for x in range(columns))
     powers = np.array([cv2.norm(region, cv2.NORM_L2SQR) for region in regions]) / (height * width)
     return (10 * np.log10(powers + UNSEEN_DETAIL)).astype(np.float16).reshape(rows, columns)
 
@@ -47,7 +46,7 @@ def estimate(sharpnesses: Array, to_previous: Array, pixel: float) -> Array:
     speeds = np.linalg.norm(velocities, axis=2).mean(axis=1)
 
     def variation(values: Array) -> Array:
-        return values - gaussian_filter1d(values, TREND_SIGMA_FRAMES)
+        return values - cv2.GaussianBlur(values[None], (0, 1), TREND_SIGMA_FRAMES, borderType=cv2.BORDER_REFLECT)[0]
 
     measured = variation(sharpnesses.mean(axis=(1, 2), dtype=float))
     errors = [
@@ -55,7 +54,7 @@ def estimate(sharpnesses: Array, to_previous: Array, pixel: float) -> Array:
         for shutter in SHUTTERS
     ]
     shutter = SHUTTERS[np.argmin(errors)] if min(errors) < (1 - LEAST_EXPLAINED_SHARE) * errors[0] else 0.0
-    smears = shutter * (speeds - minimum_filter1d(speeds, 2 * NEIGHBOUR_FRAMES + 1))
+    smears = shutter * (speeds - cv2.erode(speeds[None], np.ones((1, 2 * NEIGHBOUR_FRAMES + 1)))[0])
     smears = np.maximum(smears, np.minimum(pixel * _smears_from_losses(sharpnesses), SHUTTERS[-1] * speeds))
     return 1 - 0.5 ** (smears / HALF_BLUR_HALF_WIDTHS)
 

@@ -25,7 +25,8 @@ LEAST_SHAKE_PX = 1.0  # The camera's standard deviation across a seam must excee
 
 def probes(luma: Array, white: float) -> tuple[Array, Array]:
     """Some rows and some columns of a frame, each as a row of 8-bit levels."""
-    lines = (image[np.linspace(0, len(image) - 1, PROBE_COUNT).astype(int)] for image in (luma, luma.T))
+    down, across = (np.arange(PROBE_COUNT) * (side - 1) // (PROBE_COUNT - 1) for side in luma.shape)
+    lines = luma[down], luma.T[across]
     rows, columns = (line if line.dtype == np.uint8 else np.nan_to_num(line.astype(np.float32)) for line in lines)
     return cv2.convertScaleAbs(rows, alpha=255 / white), cv2.convertScaleAbs(columns, alpha=255 / white)
 

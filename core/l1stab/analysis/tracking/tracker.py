@@ -4,7 +4,6 @@ Features are kept in a fixed number of slots. A slot holds one feature after ano
 stack into rectangular arrays.
 """
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -54,17 +53,23 @@ class Pair:
         return replace(self, ends=self.starts, quality=0 * self.quality)
 
 
-def tracked_pairs(frames: Iterable[PreparedFrame], grid: WorkingGrid) -> Iterator[Pair]:
-    """The pair that leads to each frame. The first frame is paired with itself."""
-    slots = round(SLOTS_PER_CELL * grid.cell_count)
-    points, occupied, ages = np.zeros((slots, 2), np.float32), np.zeros(slots, bool), np.zeros(slots, int)
-    earlier = None
-    for later in frames:
-        earlier = earlier or later
-        points, ages = _replenished(points, (ages + 1) * occupied, earlier, grid)
+class Tracker:
+    """Follows features through the frames, which must be given to `pair_for` in order."""
+
+    def __init__(self, grid: WorkingGrid) -> None:
+        slots = round(SLOTS_PER_CELL * grid.cell_count)
+        self._grid = grid
+        self._earlier: PreparedFrame | None = None
+        self._points, self._ages = np.zeros((slots, 2), np.float32), np.zeros(slots, int)
+
+    def pair_for(self, later: PreparedFrame) -> Pair:
+        """The pair that leads to this frame. The first frame is paired with itself."""
+        earlier = self._earlier or later
+        points, ages = _replenished(self._points, self._ages, earlier, self._grid)
         pair = Pair.tracked(earlier, later, points, ages > 0)
-        yield pair
-        points, occupied, earlier = pair.ends, (pair.quality > 0) & (later.contrast_at(pair.ends) > 0), later
+        goes_on = (pair.quality > 0) & (later.contrast_at(pair.ends) > 0)
+        self._earlier, self._points, self._ages = later, pair.ends, (ages + 1) * goes_on
+        return pair
 
 
 def _replenished(points: Array, ages: Array, frame: PreparedFrame, grid: WorkingGrid) -> tuple[Array, Array]:

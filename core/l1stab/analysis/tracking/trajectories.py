@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,8 +16,6 @@ BLOCK_SECONDS = 1.0
 BLOCK_STEPS = (12, 60)
 SURVIVING_SHARE = 0.25  # A block ends early when no more than this share of its first features is left.
 LOST = -1  # The id in a slot whose feature was not found.
-
-PairRun = list[tuple[Pair, Array]]  # Consecutive pairs, each with the ids of its slots.
 
 
 @dataclass(frozen=True)
@@ -35,18 +33,18 @@ class Trajectories:
     starts_shot: Array  # (t,) whether that frame is the first of a shot, so that nothing was measured.
 
     @classmethod
-    def of(cls, run: PairRun) -> Self:
-        pairs = [pair for pair, _ in run]
+    def of(cls, pair: Pair, ids: Array) -> Self:
+        """The one step of a pair whose slots have these ids."""
         return cls(
-            ids=np.array([ids for _, ids in run]),
-            starts=np.array([pair.starts for pair in pairs]),
-            ends=np.array([pair.ends for pair in pairs]),
-            quality=np.array([pair.quality for pair in pairs]),
-            contrast=np.array([pair.earlier.contrast_at(pair.starts) * pair.occupied for pair in pairs]),
-            structure=np.array([pair.earlier.structure_at(pair.starts) for pair in pairs]),
-            intervals=np.array([pair.interval for pair in pairs]),
-            frames=np.array([pair.later.number for pair in pairs]),
-            starts_shot=np.array([pair.starts_shot for pair in pairs]),
+            ids=ids[None],
+            starts=pair.starts[None],
+            ends=pair.ends[None],
+            quality=pair.quality[None],
+            contrast=(pair.earlier.contrast_at(pair.starts) * pair.occupied)[None],
+            structure=pair.earlier.structure_at(pair.starts)[None],
+            intervals=np.array([pair.interval]),
+            frames=np.array([pair.later.number]),
+            starts_shot=np.array([pair.starts_shot]),
         )
 
     @classmethod
@@ -92,15 +90,26 @@ class Trajectories:
         return (self.sums(values) / self.lengths.clip(1))[self.index]
 
 
-def blocks(pairs: Iterable[Pair]) -> Iterator[PairRun]:
+class StepRun(NamedTuple):
+    """Consecutive steps. Of each frame, only the working picture is kept, since the rest takes much memory."""
+
+    steps: list[Trajectories]
+    images: list[Array]  # The working pictures before the first step and after each.
+    start_clock: float  # The `clock` of the first of them.
+
+
+def blocks(pairs: Iterable[Pair]) -> Iterator[StepRun]:
     """The steps in runs of about a second. No run reaches over a cut."""
-    run: PairRun = []
+    run: StepRun | None = None
     for pair, ids in _identified(pairs):
         if run and _ends_block(run, pair, ids):
             yield run
-            run = []
-        run.append((pair, ids))
-    yield run
+            run = None
+        run = run or StepRun([], [pair.earlier.small], pair.earlier.clock)
+        run.steps.append(Trajectories.of(pair, ids))
+        run.images.append(pair.later.small)
+    if run:
+        yield run
 
 
 def _identified(pairs: Iterable[Pair]) -> Iterator[tuple[Pair, Array]]:
@@ -116,10 +125,10 @@ def _identified(pairs: Iterable[Pair]) -> Iterator[tuple[Pair, Array]]:
         yield last
 
 
-def _ends_block(run: PairRun, pair: Pair, ids: Array) -> bool:
-    first, first_ids = run[0]
-    is_long = pair.earlier.clock - first.earlier.clock >= BLOCK_SECONDS
-    if pair.starts_shot or len(run) >= BLOCK_STEPS[0 if is_long else 1]:
+def _ends_block(run: StepRun, pair: Pair, ids: Array) -> bool:
+    first_ids = run.steps[0].ids[0]
+    is_long = pair.earlier.clock - run.start_clock >= BLOCK_SECONDS
+    if pair.starts_shot or len(run.steps) >= BLOCK_STEPS[0 if is_long else 1]:
         return True
     was_found = first_ids != LOST
     if not was_found.any():
