@@ -1,5 +1,6 @@
-"""Remake the documentation's pictures from the demo."""
+"""Remake the documentation's pictures from the demo. It needs ffmpeg."""
 
+import subprocess
 import tempfile
 from dataclasses import replace
 from itertools import islice
@@ -21,10 +22,9 @@ with tempfile.TemporaryDirectory() as folder:
     plan = run_demo(Path(folder), False, silent)
     motion = l1stab.analyze(Path(folder, NAMES[0]))
     (IMAGES / "path.svg").write_text(path_chart(motion, plan, trace(motion, plan)), encoding="utf-8")
-    with av.open(str(Path(folder, NAMES[2]))) as video:  # a long exposure shows shake in a still picture
-        exposure = np.mean([frame.to_ndarray(format="bgr24") for frame in islice(video.decode(video=0), 30)], axis=0)
-    small = cv2.resize(exposure.astype(np.uint8), (1280, 360), interpolation=cv2.INTER_AREA)
-    cv2.imwrite(str(IMAGES / "before-after.jpg"), small, [cv2.IMWRITE_JPEG_QUALITY, 85])
+    animation = ["-t", "2.5", "-vf", "scale=800:-2", "-c:v", "libwebp_anim", "-quality", "45", "-loop", "0"]
+    command = ["ffmpeg", "-v", "error", "-y", "-i", str(Path(folder, NAMES[2])), *animation]
+    subprocess.run([*command, str(IMAGES / "before-after.webp")], check=True)
 
     whole = l1stab.solve(motion, l1stab.Settings(crop=0, fill=0.15))
     halves = []
