@@ -138,6 +138,7 @@ class _Routes:
         return web.Response(body=self._files[name], content_type=_TYPES[PurePath(name).suffix], charset="utf-8")
 
     async def _clip(self, request: web.Request) -> web.Response:
+        self._workspace.start()  # The page asks for this when it has loaded.
         return web.json_response(self._workspace.describe_clip())
 
     async def _state(self, request: web.Request) -> web.StreamResponse:
@@ -175,9 +176,9 @@ class _Routes:
         return web.json_response({})
 
     async def _render(self, request: web.Request) -> web.Response:
-        wish = await request.json()
-        overwrite = "overwrite" in wish and wish["overwrite"] is True
-        has_started = await asyncio.to_thread(self._workspace.start_render, wish["output"], overwrite)
+        asked = await request.json()
+        overwrite = "overwrite" in asked and asked["overwrite"] is True
+        has_started = await asyncio.to_thread(self._workspace.start_render, asked["output"], overwrite)
         return web.json_response({"exists": not has_started})
 
     async def _cancel(self, request: web.Request) -> web.Response:

@@ -26,6 +26,8 @@ from .solving import Solution, Solver
 from .tasks import Abandoned, Task
 
 STILL_SIDE_PX = 1920  # The exact frame is reduced to this long side, which is about the most that the page shows.
+# The work starts once the page has loaded, since it would slow the loading down. It waits at most this long for that.
+PAGE_LOAD_SECONDS = 1.5
 KEPT_EXTENSIONS = (".mp4", ".mov", ".mkv")  # The output is first offered in the source's format if it is one of these.
 
 
@@ -46,7 +48,9 @@ def open_workspace(job: Job, threads: int | None) -> Iterator["Workspace"]:
         proxy_file = stack.enter_context(tempfile.TemporaryFile(prefix="l1stab-proxy-"))
         workspace = Workspace(job, proxy_file, thread_count(threads))
         stack.callback(workspace.stop)
-        workspace.start()
+        timer = threading.Timer(PAGE_LOAD_SECONDS, workspace.start)
+        stack.callback(timer.cancel)
+        timer.start()
         yield workspace
 
 
@@ -68,6 +72,7 @@ class Workspace:
         self._output = os.path.abspath(job.output or _offered_output(self._path))
         self._check_marks(job)
         self._editing, self._warping = threading.Lock(), threading.Lock()
+        self._starting, self._may_start = threading.Lock(), True
         self._wanted_still: object = None
         self._render: Task | None = None
         self._rendered: str | None = None  # The path that the last render wrote, if it was completed.
@@ -75,10 +80,16 @@ class Workspace:
         self.solver = Solver(replace(job, output=None), self._source, threads)
 
     def start(self) -> None:
-        self.proxy.task.start()
-        self.solver.task.start()
+        """Start the proxy and the analysis, unless they have been started or stopped already."""
+        with self._starting:
+            if self._may_start:
+                self._may_start = False
+                self.proxy.task.start()
+                self.solver.task.start()
 
     def stop(self) -> None:
+        with self._starting:
+            self._may_start = False
         self.abandon_still()
         self.solver.cancel()
         tasks = [task for task in (self._render, self.proxy.task, self.solver.task) if task]

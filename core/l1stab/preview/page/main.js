@@ -11,6 +11,8 @@ import { Timeline } from "./timeline.js";
 import { Viewer } from "./viewer.js";
 
 const LONG_STEP_FRAMES = 10; // An arrow key moves this far with Shift.
+// Without a graphics card, drawing takes most of the processor. Pictures then come this far apart during a solve.
+const SPARING_INTERVAL_MS = 400;
 const HINTS = {
   anchor: "Drag a box on what should stand still",
   keep: "Drag a box on what must stay in view",
@@ -34,6 +36,7 @@ const chosen = (group) => document.querySelector(`[name=${group}]:checked`).valu
 let state = null; // The last state that the server sent.
 let plan = null;
 let pictureFrame = null; // The frame whose picture the viewer holds.
+let pictureTime = 0; // When it was given that picture, in milliseconds.
 let correcting = null; // The mark that the next drag corrects.
 let lockStart = 0; // The frame on which I was last pressed.
 
@@ -87,8 +90,15 @@ function correct(mark) {
 }
 
 function showPicture(picture, frame) {
+  const sparesProcessor = viewer.isDrawnInSoftware && player.isPlaying && plan && state.solver.progress;
+  if (sparesProcessor && performance.now() - pictureTime < SPARING_INTERVAL_MS) return;
   viewer.setPicture(picture);
-  pictureFrame = frame;
+  [pictureFrame, pictureTime] = [frame, performance.now()];
+  draw();
+}
+
+function showPause() {
+  if (pictureFrame !== player.frame) seek(player.frame); // The last pictures may have been skipped.
   draw();
 }
 
@@ -107,7 +117,8 @@ function draw() {
     return;
   }
   const [still, split] = [stills.picture, byId("split").value / 100];
-  viewer.draw({ frame, view, split, plan, correction, still, marks: state.marks, proxySize: state.proxy.size });
+  const [proxySize, isPlaying] = [state.proxy.size, player.isPlaying];
+  viewer.draw({ frame, view, split, plan, correction, still, marks: state.marks, proxySize, isPlaying });
   byId("split").hidden = !plan || view !== "split";
   byId("quality").textContent = still ? "Exact frame" : plan && wantsStill ? "Making the exact frame…" : "Proxy";
   // These say what the canvas shows, for the tests and the benchmark.
@@ -208,7 +219,8 @@ byId("sound").onchange = (event) => {
   video.muted = !event.target.checked;
 };
 byId("tools").onchange = () => correct(null);
-byId("views").onchange = byId("split").oninput = video.onplay = video.onpause = draw;
+byId("views").onchange = byId("split").oninput = video.onplay = draw;
+video.onpause = showPause;
 byId("follow-face").onclick = () => edit({ add: { kind: "follow", faces: "face" } });
 byId("keep-faces").onclick = () => edit({ add: { kind: "keep", faces: "faces" } });
 byId("picture").addEventListener("webglcontextlost", () => showError("The browser reset WebGL. Reload the page."));

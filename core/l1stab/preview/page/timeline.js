@@ -12,6 +12,7 @@ const FULL_SHAKE_QUANTILE = 0.98; // The scale fits this share of the frames, so
 
 export class Timeline {
   #canvas;
+  #drawn = null; // The pixels without the playhead, and a key for what they show.
   #clip;
   #scene = null;
   #dragged = null; // The range that is being dragged, as two frames.
@@ -55,6 +56,22 @@ export class Timeline {
     this.#scene = scene;
     const { frame, frames, playable, plan, marks } = scene;
     const context = clearedContext(this.#canvas);
+    const { width, height } = this.#canvas;
+    // The curves are slow to draw, and only the playhead moves from frame to frame.
+    const key = JSON.stringify([frames, playable, plan?.version, marks, this.#dragged, width, height]);
+    if (key === this.#drawn?.key) {
+      context.putImageData(this.#drawn.pixels, 0, 0);
+    } else {
+      this.#drawLanes(context);
+      this.#drawn = { key, pixels: context.getImageData(0, 0, Math.max(width, 1), Math.max(height, 1)) };
+    }
+    context.fillStyle = colour("accent");
+    context.fillRect(this.#x(frame), 0, 1.5, this.#canvas.clientHeight);
+    Object.assign(this.#canvas, { ariaValueNow: frame, ariaValueMax: frames - 1, ariaValueText: `Frame ${frame}` });
+  }
+
+  #drawLanes(context) {
+    const { playable, plan, marks } = this.#scene;
     const band = ([first, last], [top, bottom], name, alpha) => {
       Object.assign(context, { fillStyle: colour(name), globalAlpha: alpha });
       context.fillRect(this.#x(first), top, Math.max(this.#x(last) - this.#x(first), 1.5), bottom - top);
@@ -75,8 +92,6 @@ export class Timeline {
     for (const { kind, boxes } of marks) {
       for (const timed of boxes) write(context, "◆", this.#x(timed.frame) - 4, LANES.shake[0] + 12, kind);
     }
-    band([frame, frame], [0, this.#canvas.clientHeight], "accent", 1);
-    Object.assign(this.#canvas, { ariaValueNow: frame, ariaValueMax: frames - 1, ariaValueText: `Frame ${frame}` });
   }
 
   #drawRuler(context) {

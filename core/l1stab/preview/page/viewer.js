@@ -6,6 +6,7 @@ import { Warper } from "./warp.js";
 
 const GAP_SHARE = 0.01; // Two pictures side by side are this share of the source's width apart.
 const LEAST_DRAG_PX = 6; // A shorter drag is taken for a click.
+const SOFTWARE_PIXELS = 480 * 270; // Without a graphics card, a larger picture plays too jerkily to judge its shake.
 const WINDOW_STEPS = 8; // The wobble bends the crop window, so each side is drawn in this many steps.
 
 export const KIND_NAMES = {
@@ -62,20 +63,25 @@ export class Viewer {
     });
   }
 
+  get isDrawnInSoftware() {
+    return this.#warper.isSoftware;
+  }
+
   setPicture(picture) {
     this.#warper.setPicture(picture);
   }
 
   /** Draws the last picture. Without a `plan`, every view shows the source. */
   draw(scene) {
-    const { view, split, plan, correction, still, proxySize } = scene;
+    const { view, split, plan, correction, still, proxySize, isPlaying } = scene;
     const { size } = this.#clip;
     const { extent, panes } = layOut(plan ? view : "source", size, plan?.outputSize, split);
     const scales = still ? [still.width / plan.outputSize[0], still.height / plan.outputSize[1]] : null;
     this.#fitScreen(extent);
-    this.#warper.begin(
-      ...extent.map((side, axis) => Math.round(side * (scales?.[axis] ?? proxySize[axis] / size[axis]))),
-    );
+    const pixels = extent.map((side, axis) => side * (scales?.[axis] ?? proxySize[axis] / size[axis]));
+    const mostPixels = isPlaying && this.isDrawnInSoftware ? SOFTWARE_PIXELS : Infinity;
+    const reduction = Math.min(Math.sqrt(mostPixels / (pixels[0] * pixels[1])), 1);
+    this.#warper.begin(...pixels.map((side) => Math.round(side * reduction)));
     for (const pane of panes) {
       if (!pane.isResult) this.#warper.drawSource(pane);
       else if (still) this.#warper.drawStill(pane, still);

@@ -65,15 +65,19 @@ void main() {
 }`;
 
 export class Warper {
+  isSoftware; // Whether the browser draws without a graphics card.
   #gl;
   #plain;
   #warp;
   #still = null;
+  #converter = null;
 
   constructor(canvas) {
     const gl = canvas.getContext("webgl2", { alpha: false, antialias: false, preserveDrawingBuffer: true });
     if (!gl) throw new Error("The preview needs WebGL 2. Turn on the browser's graphics acceleration, or use another.");
     this.#gl = gl;
+    const renderer = gl.getExtension("WEBGL_debug_renderer_info")?.UNMASKED_RENDERER_WEBGL ?? gl.RENDERER;
+    this.isSoftware = /swiftshader|llvmpipe|basic render/i.test(gl.getParameter(renderer));
     this.#plain = this.#link(PLAIN_SHADER);
     this.#warp = this.#link(WARP_SHADER);
     gl.pixelStorei(gl.UNPACK_COLORSPACE_CONVERSION_WEBGL, gl.NONE);
@@ -88,7 +92,17 @@ export class Warper {
   }
 
   setPicture(picture) {
-    this.#upload(PICTURE, picture);
+    this.#upload(PICTURE, this.isSoftware ? this.#inRgb(picture) : picture);
+  }
+
+  /** A canvas converts a video's colours many times as fast as WebGL does in software. */
+  #inRgb(picture) {
+    const [width, height] = [picture.displayWidth ?? picture.videoWidth, picture.displayHeight ?? picture.videoHeight];
+    if (this.#converter?.canvas.width !== width) {
+      this.#converter = new OffscreenCanvas(width, height).getContext("2d", { willReadFrequently: true });
+    }
+    this.#converter.drawImage(picture, 0, 0);
+    return this.#converter.canvas;
   }
 
   /** Clears the canvas, and gives it this size in pixels. */
