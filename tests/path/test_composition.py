@@ -171,14 +171,15 @@ def test_the_spare_width_is_free_room_and_no_crop_gives_the_plain_middle():
     assert plan.kept.min() > 0.995
     assert plan.shake_after < 0.1 * plan.shake_before
     uncropped = l1stab.solve(motion, Settings(aspect="9:16", crop=0))
-    assert uncropped.kept.min() > 0.997
+    assert uncropped.kept.min() > 1 - 1e-6
+    assert_inside(uncropped)
     assert uncropped.shake_after < 0.1 * uncropped.shake_before
 
 
 def test_with_no_crop_a_subject_still_steers_the_window():
     motion, boxes, subject = crossing(200, travel=700)
     plan = l1stab.solve(motion, Settings(aspect="9:16", crop=0), Direction(keep=subject))
-    assert plan.kept.min() > 0.995
+    assert plan.kept.min() > 1 - 1e-6
     assert margins(plan, boxes).min() > -0.5
     assert_inside(plan)
 

@@ -80,6 +80,8 @@ def solve(
         if settings.fill and (areas != motion.areas).any():
             warn("A picture with bars cannot be filled in another shape, so it is cropped. Cut the bars off first.")
             settings = replace(settings, fill=0.0, crop=settings.crop or Settings.crop, border=Settings.border)
+    if framing.can_only_slide(settings):
+        settings = replace(settings, model="translation", upscale=True)
     deblur_donors, pulses = blur_pulses.sharper_neighbours(motion)
     if settings.deblur and motion.sharpness is None:
         warn("This motion does not say which frames are sharp, so none is deblurred. Analyse the pictures again.")
@@ -238,4 +240,8 @@ def _solve_path(
     if is_idle or (crop.window > crop.outer * (1 - NEGLIGIBLE_SHARE)).any():
         scale = min((shot.view / crop.window).min(), 1.0)
         return CameraPath(np.zeros((len(shot), geometry.MODEL_SIZES[settings.model])), np.full(len(shot), scale))
-    return solve_shot(shot, crop, settings, done, price=price)
+    path = solve_shot(shot, crop, settings, done, price=price)
+    if framing.can_only_slide(settings):  # The room that the solver was lent is taken back.
+        room = shot.half_size - shot.view
+        return CameraPath(path.p.clip(-room, room), np.full(len(shot), (shot.view / crop.window).min()))
+    return path

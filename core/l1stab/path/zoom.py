@@ -14,8 +14,6 @@ from .terms.constraints import CameraPath, Crop
 
 # With a border to fill, the window's sides have room to shrink by this share of the picture.
 MIN_ZOOM_ROOM_SHARE = 2e-3
-# The solver needs some room along both axes to move along one. This is two pixels at 1080p.
-LEAST_RESHAPED_CROP_SHARE = 2e-3
 TREND_THIRTIETHS = 2 * REFERENCE_RATE  # An intended move has a steady acceleration over this time.
 MIN_TREND_FRAMES = 12  # In fewer frames, a parabola would fit the shake itself.
 STEADY_HALF_WIDTHS = 1e-3  # A shot that is about this steady, 1 px at 1080p, gets only part of the crop.
@@ -54,8 +52,8 @@ def shot_crop(shot: Shot, settings: Settings, wobble: Array | None, smallest_pic
     if settings.upscale and not settings.fixed_zoom and not may_need_all:
         deviation = unsteadiness(shot)
         share, fill = crop_budget(shot, deviation, share), crop_budget(shot, deviation, fill)
-    if (shot.view < shot.half_size).any():
-        share = max(share, LEAST_RESHAPED_CROP_SHARE)
+    if settings.aspect and not fill:
+        share = max(share, framing.LEAST_CROP_SHARE)
     only_shifts = settings.model == "translation"
     lost = share if only_shifts else share * (1 - shot.zoom_room)
     window, inner = shot.view * (1 - lost), shot.view * (1 - share)

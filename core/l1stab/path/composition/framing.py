@@ -9,6 +9,8 @@ from ...types import Array
 
 # With no subject, the window may leave the middle by this many half-widths. It is about the room of the default crop.
 UNSTEERED_ROOM_HALF_WIDTHS = 0.2
+# The solver needs this much room along both axes to move along one. It is two pixels at 1080p.
+LEAST_CROP_SHARE = 2e-3
 # A subject is held whole up to this share of the window. With less room, the window would shake with its outline.
 HELD_SHARE = 0.85
 USUAL_CROP_SHARE = 0.2  # A subject is fitted to a window that uses this share of the crop, since it needs little.
@@ -27,6 +29,11 @@ def output_size(motion: Motion, settings: Settings) -> Array | None:
     size = motion.size - np.round((motion.size - exact) / SIZE_STEP).astype(int) * SIZE_STEP
     size -= SIZE_STEP * (size > picture)
     return np.where(size < 2 * SIZE_STEP, np.minimum(picture, 2 * SIZE_STEP + size % SIZE_STEP), size)
+
+
+def can_only_slide(settings: Settings) -> bool:
+    """Whether a window of another shape has no room but the length that is left over."""
+    return bool(settings.aspect) and not settings.fill and settings.crop < LEAST_CROP_SHARE
 
 
 def view(half_size: Array, pixel_size: Array, size: Array | None, upscale: bool) -> Array:
