@@ -1,3 +1,4 @@
+import gc
 import signal
 from types import SimpleNamespace
 
@@ -11,6 +12,10 @@ from l1stab.demo.synthetic import Take, town
 from support import write
 
 STOP_SIGNALS = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Otherwise the collector searches every imported module again and again, for a twentieth of the time.
 
 
 @pytest.fixture(scope="session")

@@ -4,23 +4,34 @@ import re
 import subprocess
 import sys
 import typing
+import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import l1stab
+from l1stab.jobs import demo
 from support import ROOT, jitter, read
 from systems import program
 
 
-def test_the_wheel_runs_the_demo_away_from_the_checkout_and_without_ffmpeg(tmp_path):
+def test_the_wheel_stabilizes_away_from_the_checkout_and_without_ffmpeg(shaky, tmp_path):
     uv = [sys.executable, "-m", "uv", "--quiet"]
     subprocess.run([*uv, "build", "--python", sys.executable, "--out-dir", tmp_path, ROOT], check=True)
     subprocess.run([*uv, "venv", "--python", sys.executable, tmp_path / "env"], check=True)
     subprocess.run([*uv, "pip", "install", "--python", tmp_path / "env", *tmp_path.glob("*.whl")], check=True)
-    subprocess.run(
-        [program(tmp_path / "env", "l1stab"), "demo", "out"], check=True, cwd=tmp_path, env=os.environ | {"PATH": ""}
-    )
+    command = [program(tmp_path / "env", "l1stab"), "stabilize", shaky, "-o", "out.mp4"]
+    subprocess.run(command, check=True, cwd=tmp_path, env=os.environ | {"PATH": ""})
+    assert jitter(read(tmp_path / "out.mp4")) < 0.3 * jitter(read(shaky))
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        page = {f"l1stab/preview/page/{file.name}" for file in (ROOT / "core/l1stab/preview/page").iterdir()}
+        assert page <= set(wheel.namelist())
+
+
+def test_the_demo_shows_a_steadier_clip_beside_the_shaky_one(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(demo, "TAKE", replace(demo.TAKE, size=(480, 270), frames=40, pan=0))
+    assert cli("demo", tmp_path / "out").status == 0
     frames = read(tmp_path / "out/before-after.mp4")[:12]
     before, after = zip(*(np.hsplit(frame[60:], 2) for frame in frames), strict=True)
     assert jitter(after) < 0.3 * jitter(before)

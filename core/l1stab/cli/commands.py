@@ -12,24 +12,18 @@ from ..records.settings import Clip, Encoding, Settings
 from .arguments import build, build_direction, build_gyro
 from .batch import batch as batch
 from .display import print_message, reporting
-from .preview import preview as preview
+from .preview import serve
 
 
 def stabilize(arguments: Namespace) -> None:
-    job = Job(
-        clip=build(Clip, arguments, arguments.input),
-        anchor=arguments.anchor,
-        ignore=arguments.ignore,
-        gyro=build_gyro(arguments),
+    job = replace(
+        _solving_job(arguments),
         motion=arguments.motion,
-        direction=build_direction(arguments),
-        settings=build(Settings, arguments),
         output=None if arguments.dry_run else arguments.output,
         report=arguments.report,
         subjects_output=arguments.save_subjects,
         encoding=build(Encoding, arguments),
         compare=arguments.compare,
-        overwrite=arguments.overwrite,
     )
     if not job.output and not arguments.dry_run:
         raise UsageError("There is no output. Give -o OUT, or --dry-run.")
@@ -44,14 +38,7 @@ def stabilize(arguments: Namespace) -> None:
 
 
 def analyze(arguments: Namespace) -> None:
-    job = Job(
-        clip=build(Clip, arguments, arguments.input),
-        anchor=arguments.anchor,
-        ignore=arguments.ignore,
-        gyro=build_gyro(arguments),
-        motion_output=arguments.output,
-        overwrite=arguments.overwrite,
-    )
+    job = replace(_analysis_job(arguments), motion_output=arguments.output)
     with reporting(arguments.quiet) as progress, spooled(job, progress) as job:
         motion = JobRunner(job, arguments.threads, progress).analyze()
     if motion.calibration:
@@ -66,18 +53,12 @@ def export(arguments: Namespace) -> None:
     if arguments.model:
         spec.check_model(arguments.model)
     arguments.model = arguments.model or Settings.model
-    job = Job(
-        clip=build(Clip, arguments, arguments.input),
-        anchor=arguments.anchor,
-        ignore=arguments.ignore,
-        gyro=build_gyro(arguments),
+    job = replace(
+        _solving_job(arguments),
         motion=arguments.motion,
-        direction=build_direction(arguments),
-        settings=build(Settings, arguments),
         export=spec,
         report=arguments.report,
         subjects_output=arguments.save_subjects,
-        overwrite=arguments.overwrite,
     )
     with reporting(arguments.quiet) as progress:
         result = JobRunner(job, arguments.threads, progress).complete()
@@ -87,12 +68,34 @@ def export(arguments: Namespace) -> None:
     _print_unless_quiet(arguments, f"{spec.path}: {plan.summary()}")
 
 
+def preview(arguments: Namespace) -> None:
+    if arguments.save_subjects:
+        raise UsageError("The preview writes only the video. Add --save-subjects to the command that its page gives.")
+    serve(replace(_solving_job(arguments), output=arguments.output, encoding=build(Encoding, arguments)), arguments)
+
+
 def demo(arguments: Namespace) -> None:
     from ..jobs.demo import NAMES, run_demo
 
     with reporting(arguments.quiet) as progress:
         plan = run_demo(arguments.folder, arguments.overwrite, progress)
     _print_unless_quiet(arguments, f"{plan.summary()}\nPlay {arguments.folder / NAMES[-1]}")
+
+
+def _analysis_job(arguments: Namespace) -> Job:
+    """A job with the source and the options of the analysis, and as yet no output."""
+    return Job(
+        clip=build(Clip, arguments, arguments.input),
+        anchor=arguments.anchor,
+        ignore=arguments.ignore,
+        gyro=build_gyro(arguments),
+        overwrite=arguments.overwrite,
+    )
+
+
+def _solving_job(arguments: Namespace) -> Job:
+    """The same, with the direction and the settings."""
+    return replace(_analysis_job(arguments), direction=build_direction(arguments), settings=build(Settings, arguments))
 
 
 def _print_unless_quiet(arguments: Namespace, text: str) -> None:

@@ -1,38 +1,22 @@
-"""`l1stab preview`."""
+"""Running the preview's server until Ctrl-C."""
 
 import threading
 import time
 from argparse import Namespace
 
-from ..errors import UsageError
 from ..jobs.job import Job
-from ..records.settings import Clip, Encoding, Settings
-from .arguments import build, build_direction, build_gyro
 from .display import print_message, reporting
 
 # The main thread only waits for Ctrl-C. It wakes this often, since a signal may reach another thread first.
 WAKE_SECONDS = 0.1
 
 
-def preview(arguments: Namespace) -> None:
+def serve(job: Job, arguments: Namespace) -> None:
     import webbrowser
 
     from ..preview.server import serving  # No other command loads the server's library.
     from ..preview.workspace import open_workspace
 
-    if arguments.save_subjects:
-        raise UsageError("The preview writes only the video. Add --save-subjects to the command that its page gives.")
-    job = Job(
-        clip=build(Clip, arguments, arguments.input),
-        anchor=arguments.anchor,
-        ignore=arguments.ignore,
-        gyro=build_gyro(arguments),
-        direction=build_direction(arguments),
-        settings=build(Settings, arguments),
-        output=arguments.output,
-        encoding=build(Encoding, arguments),
-        overwrite=arguments.overwrite,
-    )
     with reporting(quiet=True), open_workspace(job, arguments.threads) as workspace, serving(workspace) as address:
         print(address, flush=True)
         if not arguments.quiet:
