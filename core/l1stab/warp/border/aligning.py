@@ -11,14 +11,13 @@ import numpy as np
 
 from ...types import Array
 from . import flow
-from .cells import CORNER_CELLS, TINY_WEIGHT, WHOLLY_INSIDE_CELLS, Cells, cell_lock, dilated, push_pull
+from .cells import CORNER_CELLS, TINY_WEIGHT, Cells, cell_lock, dilated, push_pull
 from .flow import CELL_SMALL_PX
 from .sampler import Sampler
 from .tiles import Tiles
 
 SMALL_WHITE = 255.0  # The small pictures have 8 bits, as the tracker requires.
 MIN_OVERLAP_SHARE = 0.6  # A cell is used for alignment if both pictures cover this share of it.
-MAX_DONORS_PER_CELL = 4  # More would cost time, and average away little more of the noise.
 ALIGNED_RIM_CELLS = 2  # A donor is aligned within this distance of the border. The rest of the picture helps little.
 EARLIER_DONOR_TRUST = 0.6  # In alignment, earlier donors' pixels have this weight, and the frame's own have 1.
 NOISE_ERROR = 20.0  # Even a perfect donor has this error.
@@ -76,7 +75,6 @@ class RimMosaic:
         self._trust = EARLIER_DONOR_TRUST + (1 - EARLIER_DONOR_TRUST) * self._is_own.mean(axis=1)
         whole = cv2.resize(places, None, fx=CELL_SMALL_PX, fy=CELL_SMALL_PX)  # The tracker also looks past the rim.
         self._picture = _as_uint8(own.at(whole) * self._to_levels)
-        self._donor_counts = np.zeros(cells.shape, int)  # This counts the donors that cover all of each cell.
 
     def _around(self, marked: Array) -> Tiles:
         """The cells within which to align, and one more on each side for the tracker's window."""
@@ -101,10 +99,9 @@ class RimMosaic:
         places = cells.places(output_to_donor)
         wobble = cells.wobble(number, places)
         depth = cells.depth(places + wobble) / cells.side
-        supplies = self._border & (depth > -CORNER_CELLS) & (self._donor_counts < MAX_DONORS_PER_CELL)
+        supplies = self._border & (depth > -CORNER_CELLS)
         if not supplies.any():
             return None
-        self._donor_counts += supplies & (depth > WHOLLY_INSIDE_CELLS)
         tiles = self._around(supplies)
         on_rim = tiles.among(self._rim)
         own, is_own, is_known = self._own[on_rim], self._is_own[on_rim], self._is_known[on_rim]

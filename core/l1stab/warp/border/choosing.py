@@ -14,7 +14,7 @@ from ...records.plan import DONOR_REACH_SECONDS, Plan, shot_at, size_in_output
 from ...types import Array
 
 TIME_MARGIN_SECONDS = 0.001  # This is added to the donors' reach, since 30 frames at 29.97 fps take 1.001 s.
-MAX_DONORS = 7  # A frame has at most this many, which bounds the time that it takes.
+MAX_DONORS = 4  # A frame has at most this many. Seven gain 0.6 dB in the border, and take a third longer.
 HALF_WORTH_SECONDS = 0.07  # A donor that is this far away in time is worth half as much.
 BLUR_WORTH = 0.004  # The blur that fills a place without any donor is worth this, where a perfect donor is worth 1.
 MIN_IMPROVEMENT_SHARE = 0.025  # One more donor must remove this share of the border's expected error.
