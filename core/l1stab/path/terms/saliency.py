@@ -89,11 +89,11 @@ def centres(points: Array) -> Array:
 
 def without_gait(centres: Array, steps: Array, intervals: Array) -> Array:
     """The (n, 2) centres without the subject's own gait. The camera's shake stays in them, for the path to cancel."""
-    from scipy.ndimage import gaussian_filter1d  # This is slow to import, and most clips never need it.
-
     smooth = centres.copy()
     for start, stop in runs(np.isfinite(centres[:, 0])):
         if stop - start > 2:
+            from scipy.ndimage import gaussian_filter1d  # This is slow to import, and most clips never need it.
+
             # This is how far the scene under the subject moves from each frame to the next.
             scene_moves = np.einsum(
                 "nid,nd->ni", geometry.point_jacobian(centres[start + 1 : stop]), steps[start : stop - 1]
