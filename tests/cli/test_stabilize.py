@@ -90,6 +90,7 @@ def test_the_input_is_never_overwritten_under_any_name(cli, shaky, tmp_path, com
         ("-o out.mp4 --preset warp", 2, "preset warp"),
         ("-o out.mkv --codec ffv1 --crf 3", 2, "no crf"),
         ("-o out.mov --codec prores --lossless", 2, "no lossless"),
+        ("-o out.mp4 --model translation --horizon 0,0,99,5", 2, "another model"),
         ("-o out.mp4 --motion nowhere", 1, "Cannot read"),
     ],
 )

@@ -184,6 +184,14 @@ def test_with_no_crop_a_subject_still_steers_the_window():
     assert_inside(plan)
 
 
+@pytest.mark.parametrize(("level", "horizons"), [(True, {}), (False, {0: (0, 0, 400, 20)})])
+def test_with_no_crop_another_shape_is_not_levelled_and_says_so(leaning, level, horizons):
+    with pytest.warns(l1stab.L1StabWarning, match="no room to turn"):
+        plan = l1stab.solve(leaning[1], Settings(aspect="1:1", crop=0, level=level), Direction(horizons=horizons))
+    assert plan.kept.min() > 1 - 1e-6
+    assert_inside(plan)
+
+
 def crossing(width, travel=1000):
     """A handheld motion, and the boxes of a subject of this width that crosses the picture."""
     motion = motion_of(Take(size=(1920, 1080), frames=90, shake=0.3))

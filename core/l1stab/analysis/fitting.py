@@ -25,7 +25,6 @@ WIDE_SPREAD_HALF_WIDTHS = 0.12  # Features that lie closer together are one smal
 # A prior worth this many features holds at zero what they leave open, such as a slide along a horizon.
 RIDGE_WEIGHT = 1e-4
 USUAL_LENS = -0.2  # The ratio of a turning camera's keystone to its shift is -1/f², with f in half-widths.
-WIDEST_LENS = -2.0  # This is that ratio for a view of 110 degrees.
 # This prior keeps the usual lens where the camera hardly moves. Its unit is features times squared pixels of shift.
 LENS_PRIOR_WEIGHT = 0.3
 
@@ -170,7 +169,8 @@ def fit_rigid(moves: Moves, weights: Array, lens: float = USUAL_LENS) -> tuple[A
     slope = keystone_of_shift @ steps
     slope -= solver @ (normal @ slope)
     gradient = np.vdot(slope, right[..., None] - normal @ steps) + LENS_PRIOR_WEIGHT * (USUAL_LENS - lens)
-    refined = float(np.clip(lens + gradient / (np.vdot(slope, normal @ slope) + LENS_PRIOR_WEIGHT), WIDEST_LENS, 0))
+    change = gradient / (np.vdot(slope, normal @ slope) + LENS_PRIOR_WEIGHT)
+    refined = float(np.clip(lens + change, geometry.WIDEST_LENS_RATIO, 0))
     return (steps + (refined - lens) * slope)[..., 0], refined
 
 

@@ -10,6 +10,7 @@ from ..types import Array
 # These index the algebra's coordinates. Each smaller motion model uses only the first few.
 X, Y, ROLL, ZOOM, STRETCH, SHEAR, KEYSTONE_X, KEYSTONE_Y = range(8)
 MODEL_SIZES = {"translation": 2, "similarity": 4, "affine": 6, "homography": 8}
+WIDEST_LENS_RATIO = -2.0  # This is the ratio of keystone to shift for a turning camera that sees 110 degrees.
 
 # There is one matrix for each coordinate. Each has a trace of 0, so the paper's trace constraint always holds.
 BASIS = np.array(
@@ -173,6 +174,12 @@ def resizing(old: Array | tuple[int, ...], new: Array | tuple[int, ...]) -> Arra
 def change_coordinates(homographies: Array, old_to_new: Array) -> Array:
     """The same homographies, expressed in the coordinates that `old_to_new` leads to."""
     return old_to_new @ homographies @ np.linalg.inv(old_to_new)
+
+
+def corner_moves(homographies: Array, size: tuple[int, int]) -> Array:
+    """The (n,) mean distances in pixels by which (n, 3, 3) homographies move the corners of a picture of this size."""
+    corners = (CORNERS + 1) / 2 * size
+    return np.linalg.norm(apply(homographies, corners) - corners, axis=2).mean(axis=1)
 
 
 def grid(half_size: Array, count: int) -> Array:

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..errors import UsageError, check_type
 from ..records.direction import Direction
 from ..records.motion import Motion
-from ..records.settings import Clip, Encoding, Gyro, Settings
+from ..records.settings import Clip, Encoding, Gyro, Settings, check_can_level
 from ..sidefiles.boxes.tracks import split_choice
 from ..system import names
 from ..types import PathLike
@@ -64,6 +64,8 @@ class Job:
             )
         if self.compare and not self.settings.upscale:
             raise UsageError("--compare shows both pictures at one size. Leave out --no-upscale.")
+        if self.direction and self.direction.horizons:
+            check_can_level(self.settings.model)
         if self.export:
             object.__setattr__(self, "settings", self.export.carried(self.settings))
         outputs = {

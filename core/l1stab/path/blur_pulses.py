@@ -52,7 +52,6 @@ def sharper_neighbours(motion: Motion) -> tuple[Array, Array]:
 
 def _moves(motion: Motion) -> Array:
     """(n,) whether the camera moves into or out of each frame."""
-    corners = (geometry.CORNERS + 1) / 2 * motion.size
-    speeds = np.linalg.norm(geometry.apply(motion.to_previous, corners) - corners, axis=2).mean(axis=1)
+    speeds = geometry.corner_moves(motion.to_previous, motion.size)
     is_moving = speeds > LEAST_SPEED_SHARE * max(motion.size)
     return np.append(is_moving, False) | np.append(False, is_moving)

@@ -32,7 +32,8 @@ ZONE_SHARE = 0.35
 NOISE_HALF_WIDTHS = 3e-4  # A feature's move is measured to about this, which is 0.3 px at 1080p.
 STEP_PRIOR_WEIGHTS = np.array([0.05, 0.05, 0.05, 3, 3, 3, 0.02, 0.02])  # In features. A turn hardly zooms or shears.
 REFITTED_STEPS = 256  # So many are fitted at once, which keeps the temporary arrays to a few megabytes.
-ZOOM_ROOM_SHARE = 0.16  # The field changes the window's sides, which takes this share of the crop under a lock.
+# The field changes the window's sides, which takes this share of the crop under a lock.
+LENS_ZOOM_ROOM_SHARE = 0.16
 MOST_TURN_HALF_WIDTHS = 0.2  # A larger shift is there to reframe the picture, and is not treated as a turn.
 
 
@@ -68,7 +69,7 @@ class Lens:
             changes[block] = self._step_changes(motion, shot, block)
         changes[shot.in_deliberate_move[1:]] = 0
         slow_changes = changes - np.diff(_quick_path(changes, motion, shot), axis=0)
-        return replace(shot, steps=shot.steps + slow_changes, zoom_room=ZOOM_ROOM_SHARE)
+        return replace(shot, steps=shot.steps + slow_changes, zoom_room=LENS_ZOOM_ROOM_SHARE)
 
     def _step_changes(self, motion: Motion, shot: Shot, steps: slice) -> Array:
         (before, places, _), counts = feature_tracks(motion, shot, slice(steps.start + 1, steps.stop + 1))

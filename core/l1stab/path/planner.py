@@ -81,7 +81,10 @@ def solve(
             warn("A picture with bars cannot be filled in another shape, so it is cropped. Cut the bars off first.")
             settings = replace(settings, fill=0.0, crop=settings.crop or Settings.crop, border=Settings.border)
     if framing.can_only_slide(settings):
-        settings = replace(settings, model="translation", upscale=True)
+        if settings.level:
+            warn("With no crop there is no room to turn the picture, so it is not levelled. Allow some crop.")
+        settings = replace(settings, model="translation", upscale=True, level=False)
+        direction = replace(direction, horizons={})
     deblur_donors, pulses = blur_pulses.sharper_neighbours(motion)
     if settings.deblur and motion.sharpness is None:
         warn("This motion does not say which frames are sharp, so none is deblurred. Analyse the pictures again.")
@@ -131,8 +134,7 @@ def _solve_around_use(motion: Motion, settings: Settings, direction: Direction, 
 
 def _with_calm_neighbours(motion: Motion, start: int, stop: int) -> tuple[int, int]:
     """This range, extended by the frames that an editor may well add. It stops where the camera moves much faster."""
-    corners = (geometry.CORNERS + 1) / 2 * motion.size
-    speeds = np.linalg.norm(geometry.apply(motion.to_previous, corners) - corners, axis=2).mean(axis=1)
+    speeds = geometry.corner_moves(motion.to_previous, motion.size)
     is_calm = speeds <= CALM_RATIO * speeds[start : stop - 1].max(initial=0)
     earliest, latest = motion.times[start] - LIKELY_TRIM_SECONDS, motion.times[stop - 1] + LIKELY_TRIM_SECONDS
     while start > 0 and is_calm[start - 1] and motion.times[start - 1] >= earliest:

@@ -28,6 +28,11 @@ SPARE_IMPORTANCE = 0.02  # This weights a frame that is not in use. At 0.2, a wi
 ZOOM_ROOM_SHARE = 0.1
 BLOCK_FRAMES = 4096  # This many frames are handled at once, so that temporary arrays do not grow with the shot.
 
+_PER_FRAME_FIELDS = (
+    *("in_deliberate_move", "strength", "locked", "importance", "blur", "fillable", "wobble_bounds"),
+    *("keep", "follow", "is_subject_too_large", "tilt", "turn"),
+)
+
 
 @dataclass(frozen=True)
 class Shot:
@@ -86,6 +91,9 @@ class Shot:
         frame_intervals = intervals(motion.times[frames])
         is_doubtful = motion.confidence[start + 1 : stop] < MEASURED_CONFIDENCE
         steps_to_smooth, is_deliberate = deliberate.remove_moves(steps, frame_intervals, is_doubtful, locked)
+        fillable = np.ones((len(numbers), 4))
+        if settings.fill:
+            fillable = border_quality.fillable(motion, frames, frame_intervals)
         shot = cls(
             frames=frames,
             to_unit=to_unit,
@@ -98,9 +106,7 @@ class Shot:
             locked=locked,
             importance=np.where(is_spare, SPARE_IMPORTANCE, 1.0),
             blur=motion.blur[frames],
-            fillable=border_quality.fillable(motion, frames, frame_intervals)
-            if settings.fill
-            else np.ones((len(numbers), 4)),
+            fillable=fillable,
             wobble_bounds=np.broadcast_to(0.0, (len(numbers), 2, 2)),
             keep=keep,
             follow=saliency.without_gait(centres, steps, frame_intervals),
@@ -119,11 +125,7 @@ class Shot:
 
     def part(self, start: int, stop: int) -> Self:
         """Some consecutive frames of the shot, counted from its first."""
-        names = "in_deliberate_move", "strength", "locked", "importance", "blur", "wobble_bounds", "keep", "follow"
-        per_frame = {
-            name: getattr(self, name)[start:stop]
-            for name in (*names, "is_subject_too_large", "tilt", "turn", "fillable")
-        }
+        per_frame = {name: getattr(self, name)[start:stop] for name in _PER_FRAME_FIELDS}
         between = slice(start, stop - 1)
         frames = slice(self.frames.start + start, self.frames.start + stop)
         return replace(self, frames=frames, steps=self.steps[between], intervals=self.intervals[between], **per_frame)

@@ -21,7 +21,7 @@ from .terms import objective
 from .terms.constraints import CameraPath, Crop, element_bounds
 from .terms.linearization import Linearization
 
-WINDOW = 1800  # This is the paper's window length, in frames.
+WINDOW_FRAMES = 1800  # This is the paper's window length, in frames.
 STRIDE_FRAMES = 1500  # This is the paper's stride. The rest of a window, ten seconds at 30 fps, only looks ahead.
 PINNED_FRAMES = 3  # The third derivative links a frame to this many before it.
 # A window is solved at most this many times. Once is nearly always enough. `Crop.enforce` corrects any constraint that
@@ -37,7 +37,7 @@ def solve_shot(
     crop: Crop,
     settings: Settings,
     done: Callable[[int], None] = lambda frames: None,
-    window: int = WINDOW,
+    window: int = WINDOW_FRAMES,
     stride: int = STRIDE_FRAMES,
     price: Array | None = None,
 ) -> CameraPath:

@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 
 from ..errors import UsageError
 
+MOST_CROP_SHARE = 0.6  # This crop already enlarges the picture two and a half times.
 MOST_ASPECT_RATIO = 10  # No screen is nearly so wide or so tall, so such a number is a mistake.
 
 
@@ -58,7 +59,9 @@ class Settings:
     # This fill gives the corrections 1.5 times the room that the default crop does.
     FULL_FRAME: ClassVar[dict[str, Any]] = {"crop": 0.0, "fill": 0.15}
 
-    crop: float = _setting(0.2, "Largest share of the width and of the height that may be lost", range=(0.0, 0.6))
+    crop: float = _setting(
+        0.2, "Largest share of the width and of the height that may be lost", range=(0.0, MOST_CROP_SHARE)
+    )
     strength: float = _setting(
         1.0, "How hard to smooth: 0 leaves the motion alone, 2 smooths over twice as long as 1", range=(0.0, 10.0)
     )
@@ -101,8 +104,13 @@ class Settings:
     def __post_init__(self) -> None:
         _check(self)
         aspect_ratio(self.aspect)
-        if self.level and self.model == "translation":
-            raise UsageError("level turns the picture, which the translation model cannot. Choose another model.")
+        if self.level:
+            check_can_level(self.model)
+
+
+def check_can_level(model: str) -> None:
+    if model == "translation":
+        raise UsageError("Levelling turns the picture, which the translation model cannot do. Choose another model.")
 
 
 def aspect_ratio(aspect: str | float | None) -> float | None:

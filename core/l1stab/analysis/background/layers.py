@@ -20,8 +20,8 @@ TOLERANCE_ERROR_RATIO = 1.5  # The tolerance grows by this many times the median
 TOLERANCE_SHARE = 0.01  # This share of the features' speed is added, to allow for the lens and the shutter.
 OUTLIER_TOLERANCES = 4.0  # A single step's error is clipped to this, so that a passing speck spoils no trajectory.
 TOTAL_ERROR_TOLERANCES = 1.2  # Noise takes a whole trajectory only this far from its layer, since it mostly cancels.
-DRIFT_PX_PER_SECOND = 0.4  # A feature creeps over its patch by up to this.
-DRIFT_SHARE = 0.015  # This share of the layer's own motion is added to that creep.
+CREEP_PX_PER_SECOND = 0.4  # A feature creeps over its patch by up to this.
+CREEP_SHARE = 0.015  # This share of the layer's own motion is added to that creep.
 LEAST_MEMBERSHIP = 0.25  # A trajectory with a higher membership counts as belonging to a layer.
 
 SEED_COUNT = 48  # This many trajectories are tried as the beginning of a layer.
@@ -121,7 +121,7 @@ def _distances(
 
     count = trajectories.sums(counted)
     total_error = np.hypot(*(trajectories.sums(axis * clipping) for axis in residuals.transpose(1, 0, 2)))
-    drift_per_step = DRIFT_PX_PER_SECOND * trajectories.intervals.mean() + DRIFT_SHARE * _net_speed(steps, is_known)
+    drift_per_step = CREEP_PX_PER_SECOND * trajectories.intervals.mean() + CREEP_SHARE * _net_speed(steps, is_known)
     drift = total_error / (TOTAL_ERROR_TOLERANCES * tolerances.mean() + np.float32(drift_per_step) * count)
     jitter = trajectories.sums(errors * clipping) / count.clip(1)
     distances = np.where(count > 0, np.hypot(drift, jitter), np.float32(np.inf))
@@ -162,7 +162,7 @@ class _Neighbourhoods:
         self._jitter = float(tolerances.mean())
         speeds = np.hypot(self._x.sum(axis=0), self._y.sum(axis=0)) / trajectories.lengths.clip(1)
         interval = float(trajectories.intervals.mean())
-        self._drift = DRIFT_PX_PER_SECOND * interval + DRIFT_SHARE * float(np.median(speeds))
+        self._drift = CREEP_PX_PER_SECOND * interval + CREEP_SHARE * float(np.median(speeds))
 
     def largest(self, free: Array) -> Array:
         """(m,) memberships from 0 to 1, of the largest group of free trajectories that move with one seed."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 from ...errors import UsageError
@@ -65,8 +66,8 @@ def _log_beside(source: Path) -> Path | None:
 
     If there is none, the result is None, which makes the job use the clip's embedded track.
     """
-    names = (f"{name}{extension}" for extension in LOG_EXTENSIONS for name in (source.stem, source.name))
-    spellings = (
-        Path(name).stem + suffix for name in names for suffix in (Path(name).suffix, Path(name).suffix.upper())
-    )
-    return next((path for name in spellings if (path := source.with_name(name)).is_file()), None)
+    for extension, name in product(LOG_EXTENSIONS, (source.stem, source.name)):
+        for spelling in extension, extension.upper():
+            if (path := source.with_name(name + spelling)).is_file():
+                return path
+    return None

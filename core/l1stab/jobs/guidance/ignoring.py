@@ -59,16 +59,8 @@ class IgnoreMask:
         self._fixed |= cv2.resize(marked.astype(np.uint8) * 255, self._fixed.shape[::-1], interpolation=cv2.INTER_AREA)
 
     def _draw(self, mask: Array, points: Array) -> None:
-        cv2.fillPoly(
-            mask,
-            [
-                ((points + 0.5) * self._scale - 0.5)
-                .round()
-                .clip(-LARGEST_COORDINATE_PX, LARGEST_COORDINATE_PX)
-                .astype(np.int32)
-            ],
-            255,
-        )
+        in_mask = ((points + 0.5) * self._scale - 0.5).round()
+        cv2.fillPoly(mask, [in_mask.clip(-LARGEST_COORDINATE_PX, LARGEST_COORDINATE_PX).astype(np.int32)], 255)
 
 
 def is_mask(item: object) -> TypeGuard[Array]:

@@ -7,13 +7,12 @@ import numpy as np
 from ...errors import warn
 from ...records.direction import lasting, name_times
 from ...records.motion import Motion
-from ...records.settings import Settings
+from ...records.settings import MOST_CROP_SHARE, Settings
 from ..composition import level
 from ..shot import Shot
+from .failures import BRIEF_SECONDS
 
-BRIEF_SECONDS = 0.5  # A shortfall that passes more quickly than this is not noticed.
-UNNOTICED_TILT_RADIANS = np.radians(0.5)
-MOST_CROP_SHARE = 0.6  # This is the limit of `Settings.crop`.
+LEVEL_TOLERANCE_RADIANS = np.radians(0.5)  # A picture that leans by less than this gets no warning.
 
 
 def warn_of_composition(motion: Motion, shots: list[Shot], settings: Settings) -> None:
@@ -33,7 +32,7 @@ def warn_of_composition(motion: Motion, shots: list[Shot], settings: Settings) -
             "levelled there. Give a horizon: a line that should be level."
         )
 
-    short = noticed([np.abs(shot.tilt - shot.turn) > UNNOTICED_TILT_RADIANS for shot in shots])
+    short = noticed([np.abs(shot.tilt - shot.turn) > LEVEL_TOLERANCE_RADIANS for shot in shots])
     if short.any():
         needed = max(_crop_to_level(shot, settings) for shot in shots)
         remedy = f"A crop of {math.ceil(100 * needed) / 100:g} would" if needed <= MOST_CROP_SHARE else "No crop would"

@@ -34,7 +34,6 @@ LEVEL_WEIGHT = 400.0  # Against the price of the crop, this leaves about a tenth
 REFERENCE_BLUR = 0.5  # `Settings.blur_weight` is stated for this blur, a smear of 17 px at 1080p.
 MAX_BLUR = 0.75  # More blur than this adds no more weight.
 BLUR_POWER = 6  # The weight rises steeply, since slight blur is not worth any shake.
-WIDEST_LENS_RATIO = -2.0  # This is the ratio of keystone to shift for a lens that sees 110 degrees.
 
 # A lock multiplies the weights of e1, e2 and e3 by these factors, which is enough to outweigh every squared term.
 LOCK_STILL_FACTOR = 500.0
@@ -80,7 +79,7 @@ def keystone_ratio(steps: Array) -> float:
     """
     change = np.diff(steps, axis=0)
     shift, tilt = change[:, [X, Y]], change[:, [KEYSTONE_X, KEYSTONE_Y]]
-    return float(np.clip(np.vdot(shift, tilt) / (np.vdot(shift, shift) + 1e-12), WIDEST_LENS_RATIO, 0.0))
+    return float(np.clip(np.vdot(shift, tilt) / (np.vdot(shift, shift) + 1e-12), geometry.WIDEST_LENS_RATIO, 0.0))
 
 
 def _square(coefficients: dict[int, float]) -> Array:
