@@ -61,6 +61,22 @@ def test_the_kernel_agrees_with_opencv_up_to_the_edges(interpolation, dtype, whi
         assert np.count_nonzero(padded) == np.count_nonzero(ours)
 
 
+def test_8_bits_come_out_as_floats_do_even_where_black_meets_white():
+    # Noise of only black and white has the largest overshoot, and shows the smallest error in a place.
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        width, height = int(rng.integers(16, 700)), int(rng.integers(16, 300))
+        source = 255 * rng.integers(0, 2, (height, width), np.uint8)
+        scale, slope = rng.uniform(0.7, 1.2), rng.uniform(-0.04, 0.04)
+        matrix = np.array([[scale, -slope, 0.3], [slope, scale, -5], [0, 0, 1]])
+        offsets = rng.normal(0, width / 5000, (25, 25, 2)) if seed % 2 else None
+        ours, exact = np.empty_like(source), np.empty(source.shape, np.float32)
+        kernel.resample(source, ours, matrix, offsets, "bicubic", None, has_border=True)
+        kernel.resample(source.astype(np.float32), exact, matrix, offsets, "bicubic", None, has_border=True)
+        assert np.abs(ours - exact.clip(0, 255)).max() < 2.5
+        assert psnr(ours, exact.clip(0, 255)) > 55
+
+
 def test_lanczos_weights_are_within_a_step_of_16_bits():
     t = np.linspace(0, 1, 1001)
     distances = t - np.arange(-3, 5)[:, None]

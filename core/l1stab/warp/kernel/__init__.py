@@ -6,9 +6,11 @@ import cv2
 import numpy as np
 
 from ...types import Array
-from . import direct, passes, spline
+from . import direct, fixed_passes, passes, spline
 from .compiling import f32, flat, has_rows
 from .filters import PAD_SAMPLES, TAPS
+from .fixed_lanes import FIXED_LANES, HALF_LANES
+from .lanes import HAS_AVX2, LANES
 from .tracing import mapped
 
 __all__ = ["resample", "spline", "start"]
@@ -54,19 +56,30 @@ def resample(
     # Numba compiles again for each new layout or type of an argument, so these are always given the same.
     matrix = np.array(matrix, np.float64, order="C")
     grid = np.array(_NO_OFFSETS if offsets is None else offsets, np.float64, order="C")
-    highest = f32(peak or np.iinfo(source.dtype).max) if source.dtype.kind == "u" else f32(0)
-    job = flat(result, writeable=True), matrix, grid, TAPS[interpolation], highest
-    advance = passes.advances(
-        matrix, grid, target.shape[::-1], source.shape[1], np.inf if has_border else MAX_OVERHANG_SAMPLES
-    )
-    if all(advance):
-        passes.resample(flat(source, writeable=False), *job, advance)
-    else:
-        padded = cv2.copyMakeBorder(source, PAD_SAMPLES, PAD_SAMPLES, PAD_SAMPLES, PAD_SAMPLES, cv2.BORDER_REPLICATE)
-        direct.resample(flat(padded, writeable=False), *job)
+    highest = (peak or 2 ** (8 * source.itemsize) - 1) if source.dtype.kind == "u" else 0
+    overhang = np.inf if has_border else MAX_OVERHANG_SAMPLES
+    _by_fastest_method(source, result, matrix, grid, interpolation, highest, overhang)
     if not is_in_place:
         target[:] = result
     return True
+
+
+def _by_fastest_method(
+    source: Array, target: Array, matrix: Array, offsets: Array, interpolation: str, peak: int, overhang: float
+) -> None:
+    job = flat(target, writeable=True), matrix, offsets, TAPS[interpolation]
+    mapping = matrix, offsets, target.shape[::-1], source.shape[1], overhang
+    if HAS_AVX2 and source.dtype == np.uint8 and peak == 255 and interpolation in fixed_passes.INTERPOLATIONS:
+        first, second = passes.advances(*mapping, (FIXED_LANES, HALF_LANES))
+        if first == FIXED_LANES and max(source.shape) < fixed_passes.FURTHEST_SAMPLES:
+            fixed_passes.resample(flat(source, writeable=False), *job, second)
+            return
+    advance = passes.advances(*mapping, (LANES, LANES))
+    if all(advance):
+        passes.resample(flat(source, writeable=False), *job, f32(peak), advance)
+    else:
+        padded = cv2.copyMakeBorder(source, PAD_SAMPLES, PAD_SAMPLES, PAD_SAMPLES, PAD_SAMPLES, cv2.BORDER_REPLICATE)
+        direct.resample(flat(padded, writeable=False), *job, f32(peak))
 
 
 def _is_finite(matrix: Array, offsets: Array | None, target: Array) -> bool:

@@ -62,8 +62,12 @@ def flat(array: Array, writeable: bool) -> Flat:
     """A plane as a `Flat`. That has one numba type whatever the padding is, so functions are compiled only once."""
     height, width = array.shape
     stride = array.strides[0] // array.itemsize
-    length = (height - 1) * stride + width  # The last row's padding may lie outside the buffer.
-    samples = as_strided(array, (length,), (array.itemsize,), writeable=writeable)
+    if array.flags.c_contiguous:  # This is the usual case, and takes a tenth of the time.
+        samples = array.reshape(-1)
+        samples.flags.writeable = writeable
+    else:
+        length = (height - 1) * stride + width  # The last row's padding may lie outside the buffer.
+        samples = as_strided(array, (length,), (array.itemsize,), writeable=writeable)
     return samples, stride, width, height
 
 

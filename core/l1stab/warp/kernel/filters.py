@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
 from ...types import Array
+from .fixed_lanes import FixedLanes
 from .lanes import Lanes
+
+Vector = TypeVar("Vector", Lanes, FixedLanes)
 
 # A filter's taps are the samples that it reads. They are counted from the sample at or before the place.
 TAPS = {"bilinear": (0, 1), "bicubic": (-1, 0, 1, 2), "lanczos": (-3, -2, -1, 0, 1, 2, 3, 4)}
@@ -22,7 +26,7 @@ def first_tap(place: Lanes, count: int, last: Lanes) -> tuple[Lanes, Lanes]:
     return (place + (PAD_SAMPLES + 1.0 - count // 2)).clip(0.0, last).split()
 
 
-def weights(count: int, t: Lanes) -> list[Lanes]:
+def weights(count: int, t: Vector) -> list[Vector]:
     """The weights of the filter with `count` taps, at a place `t` of the way between its two middle taps."""
     s = 1.0 - t
     if count == len(TAPS["bilinear"]):
@@ -35,7 +39,7 @@ def weights(count: int, t: Lanes) -> list[Lanes]:
     return found
 
 
-def blend(samples: Sequence[Lanes], shares: Sequence[Lanes]) -> Lanes:
+def blend(samples: Sequence[Vector], shares: Sequence[Vector]) -> Vector:
     """The weighted sum of the samples. It adds differences from one of them, so a flat area stays exactly flat."""
     own = len(samples) // 2 - 1
     total = samples[own]
@@ -45,12 +49,12 @@ def blend(samples: Sequence[Lanes], shares: Sequence[Lanes]) -> Lanes:
     return total
 
 
-def _cubic(t: Lanes, s: Lanes) -> list[Lanes]:
+def _cubic(t: Vector, s: Vector) -> list[Vector]:
     """The cubic's corrections to linear interpolation, divided by t * s, where s = 1 - t."""
     return [KEYS_SLOPE * s, 1.0 - (2 + KEYS_SLOPE) * t, 1.0 - (2 + KEYS_SLOPE) * s, KEYS_SLOPE * t]
 
 
-def _lanczos(t: Lanes) -> list[Lanes]:
+def _lanczos(t: Vector) -> list[Vector]:
     """The same corrections for Lanczos. Opposite taps mirror each other, so they share their even and odd parts."""
     middle = t - 0.5
     square = middle * middle
@@ -63,7 +67,7 @@ def _lanczos(t: Lanes) -> list[Lanes]:
     return left + right[::-1]
 
 
-def _horner(coefficients: list[float], x: Lanes) -> Lanes:
+def _horner(coefficients: list[float], x: Vector) -> Vector:
     """A polynomial's value by Horner's rule, from its coefficients by rising power."""
     total = coefficients[-1] * x + coefficients[-2]
     for coefficient in coefficients[-3::-1]:

@@ -28,8 +28,8 @@ def _features() -> list[str]:
 
 
 LANES = 16 if "+avx512f" in _features() else 8
-# AVX2 can permute a vector of floats by a vector of lane numbers in one instruction.
-_CAN_SHUFFLE = "+avx2" in _features()
+# AVX2 can permute a vector by a vector of lane numbers in one instruction.
+HAS_AVX2 = "+avx2" in _features()
 WORD_BITS = 32
 _FLOAT, _WORD, _INDEX = ir.FloatType(), ir.IntType(WORD_BITS), ir.IntType(64)
 _FLOATS, _WORDS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_WORD, LANES)
@@ -111,61 +111,67 @@ class Memory:
     """A contiguous array of floats or unsigned samples. Nothing checks its bounds."""
 
     def __init__(self, builder: ir.IRBuilder, data: ir.Value, element: ir.Type) -> None:
-        self._builder, self._data, self._element = builder, data, element
+        self.builder, self._data, self._element = builder, data, element
         self.is_float = element == _FLOAT
         self._bits = WORD_BITS if self.is_float else element.width
 
     def _pointer(self, index: ir.Value, offset: int, to: ir.Type) -> ir.Value:
-        place = self._builder.gep(self._builder.gep(self._data, [index]), [_INDEX(offset)])
-        return self._builder.bitcast(place, to.as_pointer())
+        place = self.builder.gep(self.builder.gep(self._data, [index]), [_INDEX(offset)])
+        return self.builder.bitcast(place, to.as_pointer())
 
     def item(self, index: ir.Value, offset: int = 0) -> ir.Value:
-        return self._builder.load(self._pointer(index, offset, self._element))
+        return self.builder.load(self._pointer(index, offset, self._element))
 
     def broadcast(self, offset: int) -> Lanes:
         """The float at this offset, in every lane."""
-        return _joined(self._builder, [self.item(_INDEX(offset))] * LANES)
+        return _joined(self.builder, [self.item(_INDEX(offset))] * LANES)
 
     def after(self, index: ir.Value) -> "Memory":
         """The rest of the array, from this index on."""
-        return Memory(self._builder, self._builder.gep(self._data, [index]), self._element)
+        return Memory(self.builder, self.builder.gep(self._data, [index]), self._element)
 
     def load(self, index: ir.Value, offset: int = 0) -> Lanes:
         """Consecutive values, as floats."""
-        values = self._builder.load(self._pointer(index, offset, ir.VectorType(self._element, LANES)), align=1)
+        values = self.load_unconverted(index, offset, LANES)
         if self.is_float:
-            return Lanes(self._builder, values)
-        return Lanes(self._builder, self._builder.zext(values, _WORDS)).as_floats()
+            return Lanes(self.builder, values)
+        return Lanes(self.builder, self.builder.zext(values, _WORDS)).as_floats()
+
+    def load_unconverted(self, index: ir.Value, offset: int, count: int) -> ir.Value:
+        return self.builder.load(self._pointer(index, offset, ir.VectorType(self._element, count)), align=1)
+
+    def store_unconverted(self, index: ir.Value, values: ir.Value, offset: int = 0) -> None:
+        self.builder.store(values, self._pointer(index, offset, values.type), align=1)
 
     def prefetch(self, index: ir.Value) -> None:
         """Ask for the values there to be brought into the cache."""
         place = self._pointer(index, 0, ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [place.type, _WORD, _WORD, _WORD])
-        prefetch = self._builder.module.declare_intrinsic("llvm.prefetch", [place.type], kind)
+        prefetch = self.builder.module.declare_intrinsic("llvm.prefetch", [place.type], kind)
         for_reading, to_nearest_cache, as_data = _WORD(0), _WORD(3), _WORD(1)
-        self._builder.call(prefetch, [place, for_reading, to_nearest_cache, as_data])
+        self.builder.call(prefetch, [place, for_reading, to_nearest_cache, as_data])
 
     def store(self, index: ir.Value, values: Lanes, peak: Operand = 0.0) -> None:
         """Store a vector. Integer samples are rounded, and clipped to `peak` so that overshoot cannot wrap around."""
         vector = ir.VectorType(self._element, LANES)
         stored = values.value
         if not self.is_float:
-            stored = self._builder.trunc((values + 0.5).clip(0.0, peak).split()[0].value, vector)
-        self._builder.store(stored, self._pointer(index, 0, vector), align=1)
+            stored = self.builder.trunc((values + 0.5).clip(0.0, peak).split()[0].value, vector)
+        self.store_unconverted(index, stored)
 
     def gather(self, starts: Lanes, count: int) -> list[Lanes]:
         """Load `count` consecutive values from each start, as floats.
 
         The first vector holds the first value of each start, the second vector the second value, and so on.
         """
-        places = [self._builder.zext(start, _INDEX) for start in starts.scalars()]
+        places = [self.builder.zext(start, _INDEX) for start in starts.scalars()]
         if self.is_float:
             return self._transposed(places, count)
         samples_per_word, found = min(WORD_BITS // self._bits, count), []
         word = ir.IntType(samples_per_word * self._bits)
         for offset in range(0, count, samples_per_word):
-            words = [self._builder.load(self._pointer(place, offset, word), align=1) for place in places]
-            joined = Lanes(self._builder, self._builder.zext(_joined(self._builder, words).value, _WORDS))
+            words = [self.builder.load(self._pointer(place, offset, word), align=1) for place in places]
+            joined = Lanes(self.builder, self.builder.zext(_joined(self.builder, words).value, _WORDS))
             found += [self._part(joined, part) for part in range(samples_per_word)]
         return found
 
@@ -175,9 +181,9 @@ class Memory:
         One load then holds a value for every lane. LLVM recognizes the pattern that distributes them, and emits a
         shuffle.
         """
-        if not _CAN_SHUFFLE:
+        if not HAS_AVX2:
             return self.gather(starts, count)
-        builder = self._builder
+        builder = self.builder
         first = builder.shuffle_vector(starts.value, starts.value, ir.Constant(_WORDS, None))
         lanes = Lanes(builder, builder.and_(builder.sub(starts.value, first), starts._of(LANES - 1))).scalars()
         loads = [self.load(starts.first(), offset).value for offset in range(count)]
@@ -186,22 +192,22 @@ class Memory:
     def _transposed(self, places: list[ir.Value], count: int) -> list[Lanes]:
         """Gather floats with one load for each place, and transpose them by interleaving pairs until one is left."""
         kind = ir.VectorType(_FLOAT, count)
-        parts = [self._builder.load(self._pointer(place, 0, kind), align=1) for place in places]
+        parts = [self.builder.load(self._pointer(place, 0, kind), align=1) for place in places]
         while len(parts) > 1:
             size = parts[0].type.count
             runs = np.arange(2 * size).reshape(2, count, -1).transpose(1, 0, 2)
             parts = [self._shuffled(left, right, runs) for left, right in zip(parts[::2], parts[1::2], strict=True)]
         taps = np.arange(count * LANES).reshape(count, LANES)
-        return [Lanes(self._builder, self._shuffled(parts[0], parts[0], tap)) for tap in taps]
+        return [Lanes(self.builder, self._shuffled(parts[0], parts[0], tap)) for tap in taps]
 
     def _shuffled(self, left: ir.Value, right: ir.Value, order: Array) -> ir.Value:
         mask = ir.Constant(ir.VectorType(_WORD, order.size), order.ravel().tolist())
-        return self._builder.shuffle_vector(left, right, mask)
+        return self.builder.shuffle_vector(left, right, mask)
 
     def _part(self, words: Lanes, part: int) -> Lanes:
         """One of the samples that are packed into each word, as floats."""
-        shifted = self._builder.lshr(words.value, words._of(part * self._bits))
-        return Lanes(self._builder, self._builder.and_(shifted, words._of(2**self._bits - 1))).as_floats()
+        shifted = self.builder.lshr(words.value, words._of(part * self._bits))
+        return Lanes(self.builder, self.builder.and_(shifted, words._of(2**self._bits - 1))).as_floats()
 
 
 def vectorized(write: Callable[..., None]) -> Callable[..., None]:

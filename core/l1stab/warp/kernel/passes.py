@@ -15,7 +15,7 @@ from . import filters
 from .compiling import Flat, compiled, copy_row, f32, u64
 from .filters import PAD_SAMPLES
 from .lanes import LANES, Lanes, Memory, vectorized
-from .tracing import bands, mapped, new_band, trace_band
+from .tracing import Band, bands, mapped, new_band, trace_band
 
 MAX_SLOPE = 0.1  # Beyond this slope, the sheared footprint of two passes begins to differ from a square one.
 MAX_MAGNIFICATION = 8  # This keeps the wobble's nodes apart in the source, since slopes are taken between them.
@@ -25,8 +25,10 @@ SLOPE_MARGIN = 1.02
 
 
 @compiled
-def advances(matrix: Array, offsets: Array, size: tuple[int, int], width: int, overhang: float) -> tuple[int, int]:
-    """How many lanes of a vector are valid in the first pass and in the second. Each pass advances by that many.
+def advances(
+    matrix: Array, offsets: Array, size: tuple[int, int], width: int, overhang: float, lanes: tuple[int, int]
+) -> tuple[int, int]:
+    """How many of a vector's `lanes` are valid in the first pass and in the second. Each pass advances by that many.
 
     Both are 0 unless rows run left to right, nearly level, and no more than `overhang` beyond the source's sides.
     """
@@ -51,7 +53,8 @@ def advances(matrix: Array, offsets: Array, size: tuple[int, int], width: int, o
         return 0, 0
     # Within a vector, y may vary by one row in the first pass, and x by the vector's length in the second.
     slope = SLOPE_MARGIN * (most_rise + wobble_rise) / (least_run - wobble_run)
-    return int(min(1 + 1 / slope, LANES)), int(min(1 + (LANES - 1) / (SLOPE_MARGIN * (most_run + wobble_run)), LANES))
+    run = SLOPE_MARGIN * (most_run + wobble_run)
+    return int(min(1 + 1 / slope, lanes[0])), int(min(1 + (lanes[1] - 1) / run, lanes[1]))
 
 
 @compiled
@@ -67,20 +70,16 @@ def resample(
     """Fill `target` from `source`. `advance` is what `advances` returned, and must not be 0."""
     samples, stride, width, height = source
     results, _, columns, rows = target
-    # Rows are looked up in this table, so the top and bottom edges repeat without a test.
-    row_starts = np.empty(height + 2 * PAD_SAMPLES + 1 + PREFETCH_ROWS, np.int64)
-    for row in range(len(row_starts)):
-        row_starts[row] = min(max(row - PAD_SAMPLES, 0), height - 1) * stride
+    row_starts = padded_row_starts(stride, height)
     # One row's scratch is used for all of them, so that it stays in the processor's cache between the passes.
     line = np.zeros(width + 2 * PAD_SAMPLES + LANES, f32)
     finished = np.empty(columns + LANES, results.dtype)
-    xs, x_deltas, next_xs = x_band = new_band(columns)
+    xs, x_deltas, _ = x_band = new_band(columns)
     ys, y_deltas, _ = y_band = new_band(width)
 
     for above, below, stop in bands(matrix, offsets, columns, rows):
         trace_band(matrix, offsets, above, below, (columns, rows), x_band, y_band, by_column=True)
-        first = _within(min(xs[0], next_xs[0]) - PAD_SAMPLES, width - 1)
-        last = _within(max(xs[columns - 1], next_xs[columns - 1]) + PAD_SAMPLES, width - 1)
+        first, last = crossed_columns(x_band, columns, width)
         starts = np.arange(first, last + 1, advance[0])  # The first pass's vectors begin at these columns.
         middles, middle_deltas = _at_middles(ys, starts, advance[0]), _at_middles(y_deltas, starts, advance[0])
         tops = np.empty(len(starts), np.int32)
@@ -91,6 +90,23 @@ def resample(
             for i in range(0, columns, advance[1]):
                 _horizontal_vector(line, f32(width + PAD_SAMPLES), xs, x_deltas, rows_down, i, taps, peak, finished)
             copy_row(finished, target, row)
+
+
+@compiled
+def padded_row_starts(stride: int, height: int) -> Array:
+    """Where each row begins, from PAD_SAMPLES above the first. Looked up here, the edges repeat without a test."""
+    row_starts = np.empty(height + 2 * PAD_SAMPLES + 1 + PREFETCH_ROWS, np.int64)
+    for row in range(len(row_starts)):
+        row_starts[row] = min(max(row - PAD_SAMPLES, 0), height - 1) * stride
+    return row_starts
+
+
+@compiled
+def crossed_columns(x_band: Band, columns: int, width: int) -> tuple[int, int]:
+    """The first and the last of the source's columns that a band's rows need."""
+    xs, _, next_xs = x_band
+    first = _within(min(xs[0], next_xs[0]) - PAD_SAMPLES, width - 1)
+    return first, _within(max(xs[columns - 1], next_xs[columns - 1]) + PAD_SAMPLES, width - 1)
 
 
 @compiled
