@@ -6,6 +6,7 @@ them when it is taken at the middle of each move.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Self
 
@@ -97,11 +98,14 @@ class Moves:
         """(t, k) how far the features are from moving with (t, 8) steps."""
         return lengths(self.measured_part(self.vectors - self.flow(steps)))
 
-    def normal_equations(self, weights: Array, vectors: Array) -> tuple[Array, Array]:
-        """The (t, 8, 8) matrices and (t, 8) right sides of a weighted fit of the flow to (t, 2, k) vectors."""
-        monomials = self.monomials.transpose(0, 2, 1)
-        moments = (self.metric * weights[:, None]) @ monomials
-        projections = (self.measured_part(vectors) * weights[:, None]) @ monomials[..., :_TERMS]
+    @cached_property
+    def _metric_and_vectors(self) -> Array:
+        return np.concatenate([self.metric, self.measured_part(self.vectors)], axis=1)
+
+    def normal_equations(self, weights: Array) -> tuple[Array, Array]:
+        """The (t, 8, 8) matrices and (t, 8) right sides of a weighted fit of the flow to the moves."""
+        sums = (self._metric_and_vectors * weights[:, None]) @ self.monomials.transpose(0, 2, 1)
+        moments, projections = sums[:, :3], sums[:, 3:, :_TERMS]
         normal = (moments.reshape(len(moments), -1) @ _NORMAL).reshape(-1, 8, 8)
         return normal, projections.reshape(len(projections), -1) @ _FLOW.reshape(-1, 8)
 
@@ -158,7 +162,7 @@ def fit_rigid(moves: Moves, weights: Array, lens: float = USUAL_LENS) -> tuple[A
     Such a step is a similarity, with a keystone in proportion to its shift. A full homography would be too pliable: it
     can explain land and drifting cloud together, as a shear. The lens is refined by one Gauss-Newton iteration.
     """
-    normal, right = moves.normal_equations(weights, moves.vectors)
+    normal, right = moves.normal_equations(weights)
     normal += ridge(moves, weights)
     keystone_of_shift = np.zeros((8, 8))
     keystone_of_shift[[KEYSTONE_X, KEYSTONE_Y], [X, Y]] = 1

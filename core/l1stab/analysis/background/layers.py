@@ -155,12 +155,13 @@ class _Neighbourhoods:
             np.put_along_axis(table, trajectories.index, values * trajectories.found, axis=1)
             return table
 
-        self._weights = by_trajectory(moves.weights * trajectories.quality)
-        self._x, self._y = (by_trajectory(axis) for axis in moves.vectors.transpose(1, 0, 2))
-        self._mass = self._weights.sum(axis=0)
+        weights = by_trajectory(moves.weights * trajectories.quality)
+        x, y = (by_trajectory(axis) for axis in moves.vectors.transpose(1, 0, 2))
+        self._weighted = weights * np.stack([np.ones_like(x), x, y, x * x + y * y])
+        self._mass = weights.sum(axis=0)
         self._positions = moves.footprints(trajectories)[1] / pixel
         self._jitter = float(tolerances.mean())
-        speeds = np.hypot(self._x.sum(axis=0), self._y.sum(axis=0)) / trajectories.lengths.clip(1)
+        speeds = np.hypot(x.sum(axis=0), y.sum(axis=0)) / trajectories.lengths.clip(1)
         interval = float(trajectories.intervals.mean())
         self._drift = CREEP_PX_PER_SECOND * interval + CREEP_SHARE * float(np.median(speeds))
 
@@ -168,15 +169,18 @@ class _Neighbourhoods:
         """(m,) memberships from 0 to 1, of the largest group of free trajectories that move with one seed."""
         chances = np.cumsum(free * np.square(self._mass))
         seeds = np.searchsorted(chances, (np.arange(SEED_COUNT) + 0.5) / SEED_COUNT * chances[-1])
-        w, x, y = self._weights, self._x, self._y
-        seed_w, seed_x, seed_y = w[:, seeds].T, (w * x)[:, seeds].T, (w * y)[:, seeds].T
+        # Only free trajectories can join, and after the first layer they are few.
+        candidates = np.flatnonzero(free)
+        w, x, y, squares = self._weighted[:, :, candidates]
+        seed_w, seed_x, seed_y, seed_squares = self._weighted[:, :, seeds].transpose(0, 2, 1)
         # The weighted sums of the moves' differences, and of their squares, expand into products of matrices.
         shared = seed_w @ w + np.float32(1e-6)
-        drift = np.square(seed_w @ (w * x) - seed_x @ w) + np.square(seed_w @ (w * y) - seed_y @ w)
-        squares = w * (x * x + y * y)
-        jitter = seed_w @ squares + squares[:, seeds].T @ w - 2 * (seed_x @ (w * x) + seed_y @ (w * y))
-        reach = 1 + np.abs(self._positions - self._positions[seeds, None]) / SEED_REACH_PX
+        drift = np.square(seed_w @ x - seed_x @ w) + np.square(seed_w @ y - seed_y @ w)
+        jitter = seed_w @ squares + seed_squares @ w - 2 * (seed_x @ x + seed_y @ y)
+        reach = 1 + np.abs(self._positions[candidates] - self._positions[seeds, None]) / SEED_REACH_PX
         allowed_drift = 2 * self._jitter + self._drift * reach * shared
         distances = drift / np.square(allowed_drift) + jitter / shared / np.square(2 * self._jitter * reach)
-        alike = free * (shared > 1e-3) / (1 + np.square(distances))
-        return np.square(alike[(alike * shared).sum(axis=1).argmax()])
+        alike = free[candidates] * (shared > 1e-3) / (1 + np.square(distances))
+        members = np.zeros_like(free)
+        members[candidates] = np.square(alike[(alike * shared).sum(axis=1).argmax()])
+        return members

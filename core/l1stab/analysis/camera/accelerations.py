@@ -5,7 +5,7 @@ the camera's acceleration as well as the background does. The steps are the leas
 part from the background and its quick part from those accelerations, as a complementary filter does.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cv2
@@ -71,7 +71,7 @@ def refined(
             # An acceleration takes two steps, and is no surer than the features that both of them have.
             confidence = confidence_of(trajectories, errors, usable & np.roll(is_fair, 1, axis=0))
             weights *= confidence.astype(np.float32)[:, None]
-        normal, right = moves.normal_equations(weights, accelerations)
+        normal, right = replace(moves, vectors=accelerations).normal_equations(weights)
         held = (prior + fitting.ridge(moves, weights)) * weights.any(axis=1)[:, None, None]
         right -= _applied(held, np.diff(steps - fit.steps, axis=0, prepend=np.zeros((1, 8))))
         steps = steps + _smoothed(stiffness, _applied(stiffness, fit.steps - steps), normal + held, right)
@@ -80,7 +80,7 @@ def refined(
 
 def _stiffness(fit: BackgroundFit, moves: Moves, intervals: Array) -> Array:
     """(t, 8, 8) how firmly the steps are held to the background's."""
-    normal, _ = moves.normal_equations(fit.weights * np.float32(fit.sure[:, None]), moves.vectors)
+    normal, _ = moves.normal_equations(fit.weights * np.float32(fit.sure[:, None]))
     crossover = 2 * np.pi * CROSSOVER_HZ * intervals.clip(gaps.LEAST_INTERVAL_SECONDS, 1 / SLOWEST_RATE_HZ)
     return np.square(crossover)[:, None, None] * (normal + BRIDGED_WEIGHT * np.eye(8))
 

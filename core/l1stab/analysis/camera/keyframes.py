@@ -140,6 +140,6 @@ def _fit(moves: Moves, is_doubtful: bool) -> Array:
     prior = np.diag(PRIOR_WEIGHTS) / (PRIOR_WEIGHTS.max() if is_doubtful else 1)
     for scale in OUTLIER_SCALES_PX[0 if is_doubtful else -3 :]:
         weights = moves.weights * np.square(fitting.cauchy(moves.errors(step), scale))
-        normal, right = moves.normal_equations(weights, moves.vectors)
+        normal, right = moves.normal_equations(weights)
         step = np.linalg.solve(normal[0] + prior, right[0])[None]
     return step

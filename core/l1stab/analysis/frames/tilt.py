@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...types import Array
 
@@ -63,7 +64,7 @@ def _vertical_edges(smooth: Array, usable: Array) -> tuple[Array, Array, Array, 
     """The x and y of each straight piece of near-vertical edge, its clockwise angle, and its weight."""
     dx, dy = cv2.Scharr(smooth, -1, 1, 0, scale=1 / 32), cv2.Scharr(smooth, -1, 0, 1, scale=1 / 32)
     inner = np.s_[MARGIN_PX:-MARGIN_PX:EDGE_SPACING_PX, MARGIN_PX:-MARGIN_PX]
-    xx, xy, yy = (cv2.blur(product, (3, EDGE_LENGTH_PX))[inner] for product in (dx * dx, dx * dy, dy * dy))
+    xx, xy, yy = _mean_products(dx, dx), _mean_products(dx, dy), _mean_products(dy, dy)
     incoherence = 1 - cv2.magnitude(xx - yy, 2 * xy) / (xx + yy + 1e-6)
     is_ridge = xx >= cv2.dilate(xx, np.ones((1, 3)))
     is_edge = is_ridge & (xx > LEAST_GRADIENT) & (xx > 4 * yy) & (incoherence < MOST_INCOHERENCE) & (usable[inner] > 0)
@@ -75,15 +76,24 @@ def _vertical_edges(smooth: Array, usable: Array) -> tuple[Array, Array, Array, 
     return columns + MARGIN_PX, rows * EDGE_SPACING_PX + MARGIN_PX, angles, weights
 
 
+def _mean_products(first: Array, second: Array) -> Array:
+    """The mean product of two images over each piece of edge, which is three pixels wide, within the margins."""
+    reach = EDGE_LENGTH_PX // 2
+    rows = slice(MARGIN_PX - reach, len(first) - MARGIN_PX - reach, EDGE_SPACING_PX)
+    pieces = (sliding_window_view(image, EDGE_LENGTH_PX, axis=0)[rows] for image in (first, second))
+    sums = np.einsum("yxk,yxk->yx", *pieces)
+    return cv2.filter2D(sums, -1, np.full((1, 3), 1 / (3 * EDGE_LENGTH_PX)))[:, MARGIN_PX:-MARGIN_PX]
+
+
 def _from_verticals(smooth: Array, usable: Array) -> TiltReading:
     x, y, angles, weights = _vertical_edges(smooth, usable)
     height, width = smooth.shape
     x, y = (2 * x - width) / max(width, height), (2 * y - height) / max(width, height)
-    convergence = CONVERGENCES[:, None]
+    convergence, x, y = (values.astype(np.float32) for values in (CONVERGENCES[:, None], x, y))
     tilts = angles - np.arctan(convergence * x / (1 - convergence * y))
     # A bin at each end takes the votes that are out of range.
     count = len(TILTS_RADIANS) + 2
-    bins = (np.round(tilts / TILT_STEP_RADIANS).astype(int) + count // 2).clip(0, count - 1)
+    bins = (np.round(tilts / np.float32(TILT_STEP_RADIANS)).astype(int) + count // 2).clip(0, count - 1)
     bins += count * np.arange(len(CONVERGENCES))[:, None]
     counts = np.bincount(bins.ravel(), np.tile(weights, len(CONVERGENCES)), count * len(CONVERGENCES))
     votes = counts.reshape(-1, count)[:, 1:-1].astype(np.float32) * np.float32(PEAK_STEPS * np.sqrt(2 * np.pi))

@@ -55,9 +55,9 @@ def find(origin: PreparedFrame, target: PreparedFrame, points: Array) -> Matches
 
 def _coarse_to_fine(origin: PreparedFrame, target: PreparedFrame, points: Array, shift: Array) -> Matches:
     start, guess = points / COARSE_FACTOR, (points + shift) / COARSE_FACTOR
-    rough, _ = flow(origin.coarse, target.coarse, start, guess, COARSE_WINDOW_PX, COARSE_LEVELS, COARSE_PRECISION_PX)
+    rough = _places(origin.coarse, target.coarse, start, guess, COARSE_WINDOW_PX, COARSE_LEVELS, COARSE_PRECISION_PX)
     there = refine(origin.fine, target.fine, points, origin.contrast_at(points), rough * COARSE_FACTOR)
-    back, _ = flow(target.fine, origin.fine, there.points, points, FINE_WINDOW_PX, 0, FINE_PRECISION_PX)
+    back = _places(target.fine, origin.fine, there.points, points, FINE_WINDOW_PX, 0, FINE_PRECISION_PX)
     miss = back - points
     distance = np.hypot(*miss.T)
     # This is the forward-backward check. The way back measures the same move again, so the two are averaged.
@@ -79,7 +79,21 @@ def flow(
     first: Array, second: Array, points: Array, guess: Array, window: int, levels: int, precision: float
 ) -> tuple[Array, Array]:
     """The points in the second image, and each patch's mean difference there, which is infinite if it is lost."""
-    found, status, difference = cv2.calcOpticalFlowPyrLK(
+    found, status, difference = _pyramidal(first, second, points, guess, window, levels, precision)
+    return found, np.where(status[:, 0] > 0, difference[:, 0], np.inf)
+
+
+def _places(
+    first: Array, second: Array, points: Array, guess: Array, window: int, levels: int, precision: float
+) -> Array:
+    """The points that `flow` finds. Asked for eigenvalues instead of differences, OpenCV takes a third less time."""
+    return _pyramidal(first, second, points, guess, window, levels, precision, cv2.OPTFLOW_LK_GET_MIN_EIGENVALS)[0]
+
+
+def _pyramidal(
+    first: Array, second: Array, points: Array, guess: Array, window: int, levels: int, precision: float, flags: int = 0
+) -> tuple[Array, Array, Array]:
+    return cv2.calcOpticalFlowPyrLK(
         first,
         second,
         points,
@@ -87,10 +101,9 @@ def flow(
         winSize=(window, window),
         maxLevel=levels,
         criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, ITERATIONS, precision),
-        flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
+        flags=flags | cv2.OPTFLOW_USE_INITIAL_FLOW,
         minEigThreshold=LEAST_EIGENVALUE,
     )
-    return found, np.where(status[:, 0] > 0, difference[:, 0], np.inf)
 
 
 def align(first: Array, second: Array) -> tuple[Array, float]:
