@@ -99,7 +99,10 @@ def judge(seed: int) -> dict[str, bool]:
     offset = np.linalg.norm((ours - best).mean(axis=1), axis=1).max()
     fails = shake(ours) > shake(best) + MOST_SHAKE_PX or offset > MOST_OFFSET_PX
     names = " and ".join(kind.__name__ for kind in kinds)
-    print(f"{seed:5} {names:20} shake {shake(ours):5.2f} px, offset {offset:5.1f} px{', fails' * fails}", flush=True)
+    print(
+        f"{seed:5} {names:20} shake {shake(ours):5.2f} px, offset {offset:5.1f} px{', fails' if fails else ''}",
+        flush=True,
+    )
     return {
         "fail": fails,
         "fail with no warning": fails and not has_warned,

@@ -1,5 +1,6 @@
 """Preparing a picture for tracking: filtering the exposure out of it, and finding where it has detail."""
 
+import math
 from dataclasses import dataclass, replace
 
 import cv2
@@ -76,7 +77,8 @@ def prepare(picture: Picture, grid: WorkingGrid, reads_tilt: bool = False) -> Pr
     if picture.ignore is not None:
         marked = cv2.resize((picture.ignore != 0).astype(np.uint8) * 255, grid.size, interpolation=cv2.INTER_AREA)
         usable[marked > 0] = 0
-    if not usable.all():
+    is_all_usable = usable.all()
+    if not is_all_usable:
         usable = cv2.erode(usable, np.ones((2 * CLEARANCE_PX + 1,) * 2, np.uint8))
 
     thumbnail = _reduced(small)
@@ -84,7 +86,9 @@ def prepare(picture: Picture, grid: WorkingGrid, reads_tilt: bool = False) -> Pr
     coarse, _ = _band_pass(thumbnail, COARSE_SPAN_PX)
     half = cv2.pyrDown(fine)
     contrast = _local_contrast(half)
-    contrast *= usable[::2, ::2] & (contrast >= FLAT_CONTRAST_LEVELS * gain)
+    contrast *= contrast >= math.ceil(FLAT_CONTRAST_LEVELS * gain)
+    if not is_all_usable:
+        contrast *= usable[::2, ::2]
     tensor = _structure_tensor(half)
     corners = _best_corners(tensor, contrast > 0, grid)
     return PreparedFrame(
@@ -150,9 +154,8 @@ def _band_pass(image: Array, span: int) -> tuple[Array, float]:
 def _structure_tensor(image: Array) -> list[Array]:
     """The local means of the gradient's products xx, xy and yy."""
     dx, dy = cv2.Sobel(image, cv2.CV_32F, 1, 0), cv2.Sobel(image, cv2.CV_32F, 0, 1)
-    return [
-        cv2.blur(first * second, (CORNER_SPAN_PX, CORNER_SPAN_PX)) for first, second in ((dx, dx), (dx, dy), (dy, dy))
-    ]
+    box = np.full(CORNER_SPAN_PX, 1 / CORNER_SPAN_PX, np.float32)  # `cv2.blur` is slower, as it sums floats as doubles.
+    return [cv2.sepFilter2D(first * second, -1, box, box) for first, second in ((dx, dx), (dx, dy), (dy, dy))]
 
 
 def _best_corners(tensor: list[Array], usable: Array, grid: WorkingGrid) -> Array:
