@@ -113,13 +113,11 @@ def remove(strip: bpy.types.Strip) -> list[str]:
     """Restore the strip. Returns the warnings for the user."""
     if not (old_record := load(strip)):
         return []
-    warnings = ["your edits to its stabilizing keys went with them. Undo brings them back"] * is_edited(
-        strip, old_record
-    )
+    was_edited = is_edited(strip, old_record)
     _remove_output(strip, old_record)
     del strip[record.KEY]
     strip.invalidate_cache("RAW")
-    return warnings
+    return ["your edits to its stabilizing keys went with them. Undo brings them back"] if was_edited else []
 
 
 def _remove_output(strip: bpy.types.Strip, old_record: StripRecord) -> None:

@@ -39,7 +39,9 @@ def declare(hidden: bool) -> dict[str, Any]:
         (PERSPECTIVE, "Perspective", "Key a Corner Pin modifier: steadier than Transform, but slow to play", 0),
         (TRANSFORM, "Transform", "Key the strip's position, rotation and scale, which play in real time", 1),
         (RENDERED, "Rendered", "Render a file beside the project and show that: the steadiest, and in real time", 2),
-    ][not HAS_PERSPECTIVE :]
+    ]
+    if not HAS_PERSPECTIVE:
+        outputs = [output for output in outputs if output[0] != PERSPECTIVE]
     faces = [
         (NO_FACES, "None", "Do not look for faces"),
         (KEEP_FACES, "Keep All", "Find the faces, and keep each of them whole in view"),

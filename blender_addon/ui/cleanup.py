@@ -98,7 +98,10 @@ class L1STAB_OT_delete_unused_renders(bpy.types.Operator):
             if self.listed and path.name not in json.loads(self.listed):
                 continue
             try:
-                shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+                if path.is_dir() and not path.is_symlink():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink()
                 deleted.append(path.name)
             except OSError as error:
                 self.report({"WARNING"}, f"{path.name} cannot be deleted: {error.strerror}. Close what has it open")

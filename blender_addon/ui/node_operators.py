@@ -77,9 +77,8 @@ class _NodeJobOperator(operators.BackgroundOperator):
 
 def _without_boxes(message: str) -> str:
     """The message, with a motion track in place of any box that it advises. No box can be drawn in the compositor."""
-    return message.replace("draw an Anchor box on", "anchor a motion track on").replace(
-        "Draw a box or choose", "Choose"
-    )
+    message = message.replace("draw an Anchor box on", "anchor a motion track on")
+    return message.replace("Draw a box or choose", "Choose")
 
 
 def _shows_the_same(first: Snapshot, second: Snapshot) -> bool:

@@ -36,13 +36,11 @@ def lines_about(strip: bpy.types.Strip) -> list[StatusLine]:
         if obstacle := _obstacle_to_update(strip):
             return [*lines, (what, "ERROR"), (stale.capitalize(), "BLANK1"), *wrapped(f"But {obstacle}", "BLANK1")]
         lines += [(f"{what}; press Update", "ERROR"), (stale.capitalize(), "BLANK1")]
-        is_frozen = strip_record.output == RENDERED and stale == staleness.OTHER_FRAMES
-        return lines + wrapped("Before shows the footage there", "INFO") * is_frozen
-    if (
-        strip_record.output != RENDERED
-        and not strip_record.settings["crop"]
-        and not strip_record.settings.get("aspect")
-    ):
+        if strip_record.output == RENDERED and stale == staleness.OTHER_FRAMES:
+            lines += wrapped("Before shows the footage there", "INFO")
+        return lines
+    has_room_to_move = strip_record.settings["crop"] or strip_record.settings.get("aspect")
+    if strip_record.output != RENDERED and not has_room_to_move:
         lines += wrapped(keying.NO_CROP_NOTICE, "ERROR")
     if staleness.has_unused_keys(strip, strip_record) and not _obstacle_to_update(strip):
         lines += wrapped("Unused keys swell the file; Update prunes them", "INFO")

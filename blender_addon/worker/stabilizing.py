@@ -33,7 +33,9 @@ def stabilize(task: Task, cache_folder: Path, progress: ProgressCallback) -> Tas
         result = (_rendered if task.renders else _keyed)(task, footage, cache_folder, progress)
     notes = dict.fromkeys(str(warning.message) for warning in caught if warning.category is l1stab.L1StabWarning)
     worded = [in_blenders_words(note, task.files[:1]) for note in notes]
-    return replace(result, warnings=tuple(filter(None, [INTERLACED_NOTICE * footage.shows_both_fields, *worded])))
+    if footage.shows_both_fields:
+        worded.insert(0, INTERLACED_NOTICE)
+    return replace(result, warnings=tuple(filter(None, worded)))
 
 
 def _analysed(

@@ -51,7 +51,7 @@ def render(
     )
     digest = cache.digest([], footage.name, clip.start, clip.end, task.length, settings, direction_values)
     name = f"{Path(task.files[0]).stem[:MOST_STEM_CHARACTERS]}-{digest[:NAME_DIGITS]}"
-    target = Path(task.renders, name + ".mkv" * task.is_movie)
+    target = Path(task.renders, f"{name}.mkv" if task.is_movie else name)
     if target.exists():
         return target, l1stab.solve(motion, settings, direction, progress=progress)
 
