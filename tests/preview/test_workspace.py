@@ -14,9 +14,9 @@ from l1stab.cli.arguments import build, build_gyro, parse
 from l1stab.jobs.guidance.direction_spec import DirectionSpec, Faces, Moment, TimedBox
 from l1stab.jobs.job import Job
 from l1stab.jobs.running import JobRunner
+from l1stab.media.pixels import HLG, PQ
 from l1stab.media.read.source import Source
 from l1stab.preview import command, documents, solving
-from l1stab.preview.pictures import HLG, PQ
 from l1stab.preview.proxy import Proxy
 from l1stab.preview.workspace import open_workspace
 from support import ffmpeg, psnr, read

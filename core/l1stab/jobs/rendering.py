@@ -17,15 +17,12 @@ from ..types import Array, Progress
 from ..warp import Plane, warp_frame
 from . import comparison
 from .neighbours import with_donors
+from .plane_layout import PlaneLayout
 from .reading import picture_of
 
 # The decoder is the slowest stage. Its threads often wait for the frame before, so it needs more threads than cores to
 # keep them all busy.
 EXTRA_DECODER_THREADS = 2
-MOST_PLANES = 4  # There are at most three colours and alpha.
-
-# A `Plane`'s `step`, `offset` and `target_offset`.
-Siting = tuple[tuple[int, int], tuple[float, float], tuple[float, float]]
 
 
 def mismatch(source: Source, what: str) -> L1StabError:
@@ -95,7 +92,7 @@ def render_into(
 ) -> None:
     """Warp every frame of the source into the sink, and then finish and publish the output."""
     video, warped, in_place = source.video, sink.encoder.warped, sink.encoder.keeps_side_data
-    frame_pool, sitings = _FramePool(warped, in_place), _sitings(video, warped)
+    frame_pool, layout = _FramePool(warped, in_place), PlaneLayout(video, warped)
 
     def unpack(item: tuple[int, av.VideoFrame]) -> _DecodedFrame:
         index, frame = item
@@ -107,7 +104,7 @@ def render_into(
         index, decoded, donors = item
         others = {number: donor.sources for number, donor in donors.items()}
         result = frame_pool.take(decoded.frame)
-        _warp(_planes(decoded, result, warped, sitings), others, plan, index, warped)
+        _warp(layout.planes(decoded.sources, result, decoded.frame.color_range), others, plan, index, warped)
         return result, sink.encoder.finish_frame(result)
 
     for note in sink.notes:
@@ -154,24 +151,3 @@ def _warp(planes: list[Plane], others: dict[int, list[Array]], plan: Plan, index
             comparison.outline_subjects(plane, plan, index, value)
         for plane in planes[: 3 if warped.format.rgb else 1]:
             comparison.label(plane.target, plan, warped.format.white)
-
-
-def _sitings(video: Video, warped: Video) -> list[Siting]:
-    sitings = []
-    for number in range(MOST_PLANES):
-        step, target_offset = warped.sampling(number)
-        # Chroma that was scaled to full size for the output no longer has the source's siting.
-        offset = video.sampling(number)[1] if step != (1, 1) else target_offset
-        sitings.append((step, offset, target_offset))
-    return sitings
-
-
-def _planes(decoded: _DecodedFrame, result: av.VideoFrame, warped: Video, sitings: list[Siting]) -> list[Plane]:
-    peak = None if warped.format.floating else int(warped.format.white)
-    blacks = warped.format.blacks(decoded.frame.color_range)
-    planes = []
-    for number, (source, target) in enumerate(zip(decoded.sources, pixels.planes(result), strict=True)):
-        step, offset, target_offset = sitings[number]
-        upright = warped.orientation.upright(target)
-        planes.append(Plane(source, upright, step, offset, peak, target_offset, blacks[number]))
-    return planes

@@ -20,6 +20,8 @@ _PROBE_SIDE_PX = 64  # FFmpeg is asked about a picture of this size. Any size th
 RGB_MATRIX, BT709, UNSPECIFIED, BT601 = 0, 1, 2, 6
 FCC, BT470BG, SMPTE240M, BT2020, BT2020_CONSTANT = 4, 5, 7, 9, 10
 BT2020_PRIMARIES = 9
+LINEAR, SRGB, PQ, HLG = 8, 13, 16, 18  # These are transfer functions, in the same numbering.
+HDR_TRANSFERS = (PQ, HLG)
 # Players assume HD, and so BT.709, for an untagged picture whose long side reaches the first size or whose short side
 # exceeds the second.
 _MIN_HD_LONG_SIDE_PX = 1280

@@ -66,7 +66,7 @@ def number_text(value: float) -> str:
 
 
 def _moment_text(moment: Moment) -> str:
-    return number_text(moment.value) + "s" * moment.is_time
+    return number_text(moment.value) + ("s" if moment.is_time else "")
 
 
 def spec_of(job: Job) -> DirectionSpec:

@@ -10,15 +10,15 @@ import cv2
 import numpy as np
 
 from ..errors import L1StabError
+from ..jobs.plane_layout import PlaneLayout
 from ..jobs.reading import MARGIN_SECONDS, TIME_TOLERANCE_SECONDS
 from ..media import pixels
 from ..media.read.source import Source
 from ..media.video import Video
 from ..records.plan import Plan
 from ..types import Array
-from ..warp import Plane, donors, warp_frame
+from ..warp import donors, warp_frame
 
-PQ, HLG = 16, 18  # H.273 gives these numbers to the two HDR transfer functions.
 PQ_WHITE_NITS = 203  # This is the usual level of diffuse white in HDR.
 HLG_WHITE_SIGNAL = 0.75  # The same for HLG, as a share of the signal's range.
 KNEE_SHARE = 0.6  # Light up to this share of white is shown as it is, and the rest is compressed.
@@ -43,7 +43,7 @@ def displayed(frame: av.VideoFrame, video: Video, size: tuple[int, int]) -> Arra
         frame.colorspace = video.matrix
         frame.color_range = video.format.effective_range(video.colour["color_range"])
     picture = pixels.convert(frame, "rgb24").to_ndarray()
-    if video.colour["color_trc"] in (PQ, HLG):
+    if video.colour["color_trc"] in pixels.HDR_TRANSFERS:
         light = cv2.LUT(picture, _tone_curve(video.colour["color_trc"]))
         if video.colour["color_primaries"] == pixels.BT2020_PRIMARIES:
             light = np.maximum(cv2.transform(light, _BT2020_TO_BT709), np.float32(1e-6))
@@ -55,7 +55,10 @@ def displayed(frame: av.VideoFrame, video: Video, size: tuple[int, int]) -> Arra
 def _tone_curve(transfer: int) -> Array:
     """The (256,) linear light, from 0 to 1, with which each 8-bit HDR value is shown."""
     signal = np.linspace(0, 1, 256)
-    light = _pq_nits(signal) / PQ_WHITE_NITS if transfer == PQ else _hlg_light(signal) / _hlg_light(HLG_WHITE_SIGNAL)
+    if transfer == pixels.PQ:
+        light = _pq_nits(signal) / PQ_WHITE_NITS
+    else:
+        light = _hlg_light(signal) / _hlg_light(HLG_WHITE_SIGNAL)
     excess = (light - KNEE_SHARE).clip(0)
     compressed = excess / (1 + excess / (1 - KNEE_SHARE))  # This is Reinhard's curve.
     return (np.minimum(light, KNEE_SHARE) + compressed).astype(np.float32)
@@ -81,14 +84,8 @@ def exact_frame(source: Source, times: Array, plan: Plan, index: int, check: Cal
     result = av.VideoFrame(*video.orientation.swap(plan.output_size), video.format.name)
     result.colorspace, result.color_range = frames[index].colorspace, frames[index].color_range
     output = replace(video, size=(result.width, result.height), chroma_lead=(0, 0))
-    peak = None if video.format.floating else int(video.format.white)
-    blacks = video.format.blacks(result.color_range)
-    warped = []
-    for number, (own, target) in enumerate(zip(planes.pop(index), pixels.planes(result), strict=True)):
-        step, offset = video.sampling(number)
-        upright = video.orientation.upright(target)
-        warped.append(Plane(own, upright, step, offset, peak, output.sampling(number)[1], blacks[number]))
-    warp_frame(plan, index, warped, planes)
+    own = PlaneLayout(video, output).planes(planes.pop(index), result, result.color_range)
+    warp_frame(plan, index, own, planes)
     return result
 
 

@@ -23,7 +23,6 @@ SIDE_PX = 960  # The long side. It fills the page's picture on a laptop, and is 
 CLOCK_HZ = 90000
 LEAST_FRAME_TICKS = 90  # Frames are at least 1 ms apart, so that the page can tell them apart by their times.
 FRAGMENT_SECONDS = 0.5  # A seek decodes up to this much.
-SRGB_TRANSFER = 13  # With this tag of H.273, a browser leaves the samples as they are.
 _BOX_HEADER_BYTES = 8
 _MUXER_OPTIONS = {"movflags": "frag_keyframe+empty_moov+default_base_moof+skip_trailer", "flush_packets": "1"}
 # Without B-frames and look-ahead, each frame's packet comes at once and in order.
@@ -120,7 +119,8 @@ class Proxy:
         context.width, context.height = self._size
         context.time_base, context.thread_count = Fraction(1, CLOCK_HZ), 1
         context.colorspace = context.color_primaries = pixels.BT709
-        context.color_trc, context.color_range = SRGB_TRANSFER, pixels.LIMITED_RANGE
+        context.color_trc = pixels.SRGB  # With this tag, a browser leaves the samples as they are.
+        context.color_range = pixels.LIMITED_RANGE
         return stream
 
     def _reduced(self, frame: av.VideoFrame) -> av.VideoFrame:

@@ -48,7 +48,6 @@ STATES_ASPECT = {X264, X264_RGB, X265, "mpeg4", "mpeg2video", "mjpeg"}
 EVEN_ONLY = {X264, X265, AV1}  # These need a whole number of chroma samples across and down.
 # Users who ask for any other codec in an MP4 are assumed to be able to play it.
 FOR_PLAYERS = ("h264", "hevc", "vp9", "av1")
-HDR_TRANSFERS = (16, 18)  # These are PQ and HLG, in H.273's numbering.
 MAX_LISTED_FORMATS = 12  # A message names no more of an encoder's pixel formats than this.
 HAS_PRESETS = (X264, X264_RGB, X265)
 
@@ -135,7 +134,7 @@ def _playable_format(video: Video, stored: Format, encoding: Encoding) -> Format
     """
     asked = encoding.codec and _encoder(ALIASES.get(encoding.codec, encoding.codec)).canonical_name
     plays_ten_bits = (asked or video.codec) in ("hevc", "vp9", "av1")
-    if stored.depth > 8 and (plays_ten_bits or video.colour["color_trc"] in HDR_TRANSFERS):
+    if stored.depth > 8 and (plays_ten_bits or video.colour["color_trc"] in pixels.HDR_TRANSFERS):
         return pixels.describe("yuv420p10le")
     return pixels.describe("yuvj420p" if stored.name.startswith("yuvj") else "yuv420p")
 

@@ -9,7 +9,7 @@ LIMITED_ONLY = ("prores", "dnxhd", "mpeg1video", "mpeg2video", "mpeg4")  # Their
 UNTAGGED = ("ffv1", "rawvideo", "wrapped_avframe")  # These leave all colour tags to the container.
 TAGGING_MUXERS = ("mp4", "mov", "matroska", "webm", "mxf")
 # A picture with one of these transfer functions looks plainly wrong without its tag. The numbers are H.273's.
-CONSPICUOUS_TRANSFERS = {8: "linear", 16: "PQ", 18: "HLG"}
+CONSPICUOUS_TRANSFERS = {pixels.LINEAR: "linear", pixels.PQ: "PQ", pixels.HLG: "HLG"}
 
 
 def output_colour(video: Video, choice: CodecChoice) -> dict[str, int]:
