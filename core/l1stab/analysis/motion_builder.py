@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import geometry
 from ..records.motion import Motion, pack_features
+from ..records.storage import read_only
 from ..types import Array
 from .background.layers import LEAST_MEMBERSHIP
 from .camera.residuals import Residuals
@@ -118,9 +119,7 @@ class MotionBuilder:
         to_previous = geometry.change_coordinates(to_previous, to_pixels)
 
         def for_all_frames(values: Array) -> Array:
-            values = values[np.cumsum(~repeats) - 1] if repeats.any() else values
-            values.flags.writeable = False  # `Motion` then does not have to copy them.
-            return values
+            return read_only(values[np.cumsum(~repeats) - 1] if repeats.any() else values)
 
         to_previous = np.where(repeats[:, None, None], np.eye(3), for_all_frames(to_previous / to_previous[:, 2:, 2:]))
         return Motion(

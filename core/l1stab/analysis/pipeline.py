@@ -11,6 +11,7 @@ from itertools import chain
 
 from ..errors import L1StabError
 from ..records.motion import TILT_INTERVAL_FRAMES, Motion
+from ..system.memory import release_freed
 from ..system.threads import ordered_map, serial_libraries, thread_count, workers
 from ..types import Progress, silent
 from .background.blocks import segment
@@ -93,6 +94,7 @@ def analyze_frames(
         for residuals in ordered_map(pool, partial(measure_residuals, wobble=wobble, grid=grid), estimates, 1):
             builder.note_steps(residuals)
         progress("Analysing", builder.frames_read, builder.frames_read)
+        release_freed()  # The windows' memory would otherwise add to that of a long clip's motion.
         return builder.motion(wobble)
 
 

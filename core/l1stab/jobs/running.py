@@ -71,6 +71,7 @@ class JobRunner:
             if self._job.output is not None and self._threads > 1 and is_short:
                 background.submit(load_kernel)
             motion = self.analyze()
+        release_freed()
         plan = self._solve(motion)
         if self._job.subjects_output and plan.subjects is not None:
             write_boxes(self._job.subjects_output, plan.subjects)

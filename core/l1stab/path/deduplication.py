@@ -1,6 +1,7 @@
 """Solving for a clip's distinct pictures, so that a repeat gets the correction of the frame that it repeats."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from .. import geometry
 from ..records.direction import Direction, direction_of_frames
 from ..records.motion import Motion, motion_of_frames
 from ..records.plan import Plan
+from ..records.storage import read_only
 from ..types import Array
 from .shot import intervals
 
@@ -39,9 +41,8 @@ class Deduplication:
         if not self._has_repeats:
             return plan
         names = ("output_to_source", "wobble", "confidence", "kept", "limited", "missed", "filled")
-        per_frame = {
-            name: values[self._picture_of_frame] for name in names if (values := getattr(plan, name)) is not None
-        }
+        present = [name for name in names if getattr(plan, name) is not None]
+        per_frame: dict[str, Any] = {name: read_only(getattr(plan, name)[self._picture_of_frame]) for name in present}
         return replace(plan, cuts=self._motion.cuts, **per_frame)
 
 

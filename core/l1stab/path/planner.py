@@ -11,6 +11,7 @@ from ..records.direction import Direction, direction_of_frames, name_frames, sub
 from ..records.motion import Motion
 from ..records.plan import SIZE_STEP, Plan
 from ..records.settings import Settings
+from ..records.storage import read_only
 from ..system.threads import serial_libraries
 from ..types import Array, Progress, silent
 from . import blur_pulses, zoom
@@ -93,11 +94,7 @@ def solve(
     still_blurred = replace(motion, blur=motion.blur * ~is_restored) if is_restored.any() else motion
     deduplication = Deduplication(_joined_at_anchor(still_blurred))
     with serial_libraries:
-        distinct, distinct_direction = deduplication.motion(), deduplication.direction(direction)
-        if distinct_direction.in_use and distinct_direction.in_use != (0, len(distinct)):
-            plan = _solve_around_use(distinct, settings, distinct_direction, progress)
-        else:
-            plan = _solve_shots(distinct, settings, distinct_direction, progress)
+        plan = _solve_distinct(deduplication.motion(), settings, deduplication.direction(direction), progress)
     plan = deduplication.for_all_frames(plan)
     plan = replace(plan, subjects=subject_boxes(direction), cuts=motion.cuts, areas=areas)
     plan = replace(plan, blur_pulses=float((pulses & ~is_restored).mean()))
@@ -115,6 +112,13 @@ def _joined_at_anchor(motion: Motion) -> Motion:
     cuts = np.asarray(motion.cuts)
     stays = ~motion.anchored[cuts] | np.diff(motion.areas, axis=0).any(axis=1)
     return motion if stays.all() else replace(motion, cuts=cuts[stays], areas=motion.areas[np.append(True, stays)])
+
+
+def _solve_distinct(motion: Motion, settings: Settings, direction: Direction, progress: Progress) -> Plan:
+    """The plan for a motion that has no repeated frames."""
+    if direction.in_use and direction.in_use != (0, len(motion)):
+        return _solve_around_use(motion, settings, direction, progress)
+    return _solve_shots(motion, settings, direction, progress)
 
 
 def _solve_around_use(motion: Motion, settings: Settings, direction: Direction, progress: Progress) -> Plan:
@@ -147,17 +151,15 @@ def _with_calm_neighbours(motion: Motion, start: int, stop: int) -> tuple[int, i
 def _solve_shots(
     motion: Motion, settings: Settings, direction: Direction, progress: Progress, warns: bool = True
 ) -> Plan:
-    """The plan for a motion that has no repeated frames."""
+    """The plan from solving each shot on its own. With `warns`, its shortcomings are reported."""
     shots = [Shot.of(motion, index, settings, direction) for index in range(len(motion.areas))]
     wobble = _wobble_to_correct(motion, settings, shots)
     solved = [_solve_guarded(motion, shot, settings, wobble, progress) for shot in shots]
-    if wobble is not None:
-        wobble.flags.writeable = False  # The plan need not copy a read-only array.
     shake_before, shake_after = measures.overall(shots, [result.shake.mean for result in solved])
     drift_before, drift_after = measures.overall(shots, [result.drift.speed for result in solved])
     plan = replace(
         assemble(motion, settings, solved),
-        wobble=wobble,
+        wobble=None if wobble is None else read_only(wobble),
         shake_before=shake_before,
         shake_after=shake_after,
         drift_before=drift_before,

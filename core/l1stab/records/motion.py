@@ -11,7 +11,7 @@ import numpy.typing as npt
 
 from ..errors import UsageError
 from ..types import Array
-from .storage import Stored
+from .storage import Stored, read_only
 
 # This stands for an array field's default, which is made once the number of frames is known.
 DEFAULT_ARRAY = cast(Array, None)
@@ -258,7 +258,7 @@ def motion_of_frames(motion: Motion, frames: Array) -> Motion:
 def _per_frame_fields(motion: Motion, frames: slice | Array) -> dict[str, Any]:
     """These frames of each field that has an entry for every frame, as keywords for `replace`."""
     present = [name for name in _PER_FRAME_FIELDS if getattr(motion, name) is not None]
-    return {name: getattr(motion, name)[frames] for name in present}
+    return {name: read_only(getattr(motion, name)[frames]) for name in present}
 
 
 def pack_features(places: Array, used: Array, grid: tuple[int, int]) -> Array:

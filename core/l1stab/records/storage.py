@@ -10,7 +10,7 @@ import numpy.typing as npt
 
 from ..errors import L1StabError, UsageError, reason
 from ..system.atomic import writing
-from ..types import PathLike
+from ..types import Array, PathLike
 
 MAX_UNPACKED_BYTES = 4 << 30  # A small zip can unpack to more than the memory holds.
 _MIN_CONTROLS = 4  # One span of a cubic spline needs this many control points along each axis.
@@ -95,8 +95,7 @@ class Stored:
             raise UsageError(f"{name} has shape {array.shape}; it must be {shape}.".replace("-1", "n"))
         if not np.isfinite(array).all():
             raise UsageError(f"{name} holds NaN or infinity; give finite numbers.")
-        array.flags.writeable = False
-        self._set(name, array)
+        self._set(name, read_only(array))
 
     def _freeze_size(self, name: str) -> None:
         size = tuple(int(side) for side in getattr(self, name))
@@ -124,6 +123,12 @@ class Stored:
             raise UsageError("areas must be (x, y, width, height) rectangles inside the frame.")
 
 
+def read_only(array: Array) -> Array:
+    """The same array, made read-only, so that a record can take it without a copy."""
+    array.flags.writeable = False
+    return array
+
+
 def _has_shape(shape: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
     if len(shape) != len(wanted):
         return False
@@ -138,7 +143,6 @@ def _read_arrays(path: PathLike) -> dict[str, Any]:
         values = {}
         for name in archive.namelist():
             with archive.open(name) as file:
-                array = np.lib.format.read_array(file, allow_pickle=False)
-            array.flags.writeable = False
+                array = read_only(np.lib.format.read_array(file, allow_pickle=False))
             values[name.removesuffix(".npy")] = array.item() if array.ndim == 0 else array
     return values
