@@ -56,6 +56,19 @@ def test_a_leaning_town_is_levelled_only_when_asked_and_from_a_stored_motion(lea
         assert_inside(plan)
 
 
+@pytest.mark.parametrize("size", [(480, 270), (270, 480)])
+@pytest.mark.parametrize("lean", [-4, 2, 5])
+def test_both_the_horizon_and_the_verticals_come_out_true_although_a_shear_would_save_crop(size, lean):
+    take = LeaningTake(size=size, lean=lean)
+    middle = geometry.apply(take.views[9], np.divide([size], 2))
+    line = geometry.apply(geometry.inverse(take.views[9]), middle + np.array([[-100, 0], [100, 0]]))
+    plan = l1stab.solve(motion_of(take), direction=Direction(horizons={9: line.ravel()}))
+    row = np.divide(size, 2) + np.array([[-20, 0], [20, 0]])
+    x, y = np.diff(geometry.apply(take.views @ plan.output_to_source, row), axis=1)[:, 0].T
+    assert np.abs(np.degrees(np.arctan2(y, x))).max() < 0.3
+    assert np.abs(tilts(plan, take.views)).max() < 0.3
+
+
 def test_a_pan_that_leans_the_other_way_with_repeated_frames():
     take = LeaningTake(lean=-3, pan=5, seed=1, frames=20)
     motion = analyze(picture for picture in take.pictures() for _ in range(2))

@@ -78,7 +78,8 @@ class Linearization:
         quadratic[:, [0, 1], [0, 1]] += centring_weight[:, None]
         if shot.is_levelled.any():
             roll = geometry.ROLL
-            quadratic[:, roll, roll] += objective.levelling(shot)
+            held = [coordinate for coordinate in (roll, geometry.SHEAR) if coordinate < d]
+            quadratic[:, held, held] += objective.levelling(shot)[:, None]
             linear[roll] = -quadratic[:, roll, roll] * np.nan_to_num(shot.turn)
         if self.adaptive_zoom:
             quadratic[:, d, d], linear[d] = self.adaptive_zoom.crop_cost()

@@ -30,7 +30,7 @@ HOLDING_SPEED = 5e-4  # At this speed, which is 14 px/s at 1080p, half of that g
 HOLDING_THIRTIETHS = 2 * REFERENCE_RATE  # The speed is averaged twice over this time.
 
 LEAST_STRENGTH = 2e-3  # This replaces a strength of 0, whose fidelity weight would be infinite.
-LEVEL_WEIGHT = 400.0  # Against the price of the crop, this leaves about a tenth of a degree unturned.
+LEVEL_WEIGHT = 1200.0  # Against the price of the crop, this leaves about a tenth of a degree unturned.
 REFERENCE_BLUR = 0.5  # `Settings.blur_weight` is stated for this blur, a smear of 17 px at 1080p.
 MAX_BLUR = 0.75  # More blur than this adds no more weight.
 BLUR_POWER = 6  # The weight rises steeply, since slight blur is not worth any shake.
@@ -53,7 +53,11 @@ def fidelity(shot: Shot, settings: Settings) -> Array:
 
 
 def levelling(shot: Shot) -> Array:
-    """(n,) What is added to the roll's fidelity weight. That term then pulls towards level, and not the source."""
+    """(n,) What is added to the fidelity weights of the roll and of the shear.
+
+    The roll's term then pulls towards level, and not towards the source. A shear would save some of the crop that the
+    turn takes, but it would leave either the horizon or the verticals leaning.
+    """
     return LEVEL_WEIGHT * shot.is_levelled * shot.weights
 
 
