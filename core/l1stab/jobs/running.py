@@ -71,7 +71,7 @@ class JobRunner:
             if self._job.output is not None and self._threads > 1 and is_short:
                 background.submit(load_kernel)
             motion = self.analyze()
-        release_freed()
+        release_freed()  # What the analysis has freed would otherwise add to the solver's peak.
         plan = self._solve(motion)
         if self._job.subjects_output and plan.subjects is not None:
             write_boxes(self._job.subjects_output, plan.subjects)

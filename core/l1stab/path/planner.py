@@ -115,7 +115,7 @@ def _joined_at_anchor(motion: Motion) -> Motion:
 
 
 def _solve_distinct(motion: Motion, settings: Settings, direction: Direction, progress: Progress) -> Plan:
-    """The plan for a motion that has no repeated frames."""
+    """The plan for a motion that has no repeated frames. That may be a large copy, which is freed on return."""
     if direction.in_use and direction.in_use != (0, len(motion)):
         return _solve_around_use(motion, settings, direction, progress)
     return _solve_shots(motion, settings, direction, progress)

@@ -14,6 +14,7 @@ from .. import geometry
 from ..errors import UsageError
 from ..types import Array
 from .motion import Motion
+from .storage import read_only
 
 MAX_FILLED_GAP_SECONDS = 2.0  # A subject that is unmarked for up to this long is taken to be still there.
 MAX_STRENGTH = 10  # This is the limit of `Settings.strength`, which a frame's own strength replaces.
@@ -60,8 +61,7 @@ class Subject:
         is_well_shaped = points.ndim == 3 and points.shape[1] > 0 and points.shape[2] == 2
         if not is_well_shaped or np.isinf(points).any():
             raise UsageError(f"A subject's points have shape {points.shape}; they must be (frames, points, 2).")
-        points.flags.writeable = False
-        object.__setattr__(self, "points", points)
+        object.__setattr__(self, "points", read_only(points))
 
     @classmethod
     def from_shapes(cls, shapes: Mapping[int, Shape], motion: Motion) -> Self:

@@ -86,7 +86,7 @@ def prepare(picture: Picture, grid: WorkingGrid, reads_tilt: bool = False) -> Pr
     coarse, _ = _band_pass(thumbnail, COARSE_SPAN_PX)
     half = cv2.pyrDown(fine)
     contrast = _local_contrast(half)
-    contrast *= contrast >= math.ceil(FLAT_CONTRAST_LEVELS * gain)
+    contrast *= contrast >= math.ceil(FLAT_CONTRAST_LEVELS * gain)  # With a whole number, the comparison stays 8-bit.
     if not is_all_usable:
         contrast *= usable[::2, ::2]
     tensor = _structure_tensor(half)

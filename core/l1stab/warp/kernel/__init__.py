@@ -56,7 +56,7 @@ def resample(
     # Numba compiles again for each new layout or type of an argument, so these are always given the same.
     matrix = np.array(matrix, np.float64, order="C")
     grid = np.array(_NO_OFFSETS if offsets is None else offsets, np.float64, order="C")
-    highest = (peak or 2 ** (8 * source.itemsize) - 1) if source.dtype.kind == "u" else 0
+    highest = (peak or np.iinfo(source.dtype).max) if source.dtype.kind == "u" else 0
     overhang = np.inf if has_border else MAX_OVERHANG_SAMPLES
     _by_fastest_method(source, result, matrix, grid, interpolation, highest, overhang)
     if not is_in_place:

@@ -62,7 +62,7 @@ def flat(array: Array, writeable: bool) -> Flat:
     """A plane as a `Flat`. That has one numba type whatever the padding is, so functions are compiled only once."""
     height, width = array.shape
     stride = array.strides[0] // array.itemsize
-    if array.flags.c_contiguous:  # This is the usual case, and takes a tenth of the time.
+    if array.flags.c_contiguous:  # This is the usual case, and `as_strided` is slow to call.
         samples = array.reshape(-1)
         samples.flags.writeable = writeable
     else:

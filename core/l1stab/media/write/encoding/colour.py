@@ -8,7 +8,7 @@ from .codecs import CodecChoice
 LIMITED_ONLY = ("prores", "dnxhd", "mpeg1video", "mpeg2video", "mpeg4")  # Their bitstreams cannot state full range.
 UNTAGGED = ("ffv1", "rawvideo", "wrapped_avframe")  # These leave all colour tags to the container.
 TAGGING_MUXERS = ("mp4", "mov", "matroska", "webm", "mxf")
-# A picture with one of these transfer functions looks plainly wrong without its tag. The numbers are H.273's.
+# A picture with one of these transfer functions looks plainly wrong without its tag.
 CONSPICUOUS_TRANSFERS = {pixels.LINEAR: "linear", pixels.PQ: "PQ", pixels.HLG: "HLG"}
 
 
