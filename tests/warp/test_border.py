@@ -139,7 +139,7 @@ def test_black_bars_stay_and_never_fill_a_border():
 def test_without_numba_the_border_is_the_same(monkeypatch, cuts):
     frames = [view(start) for start in STARTS]
     fast = painted(locked_plan(cuts=cuts), frames)
-    monkeypatch.setattr(painting, "_compiled_mix", lambda job: None)
+    monkeypatch.setattr(painting._kernel, "attempt", lambda work: None)
     assert np.abs(painted(locked_plan(cuts=cuts), frames).astype(int) - fast).max() <= 1
 
 

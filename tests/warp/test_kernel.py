@@ -181,14 +181,14 @@ OBSTACLES = {
 def test_where_the_kernel_cannot_run_opencv_does_the_work(shaky, tmp_path, obstacle):
     command = [sys.executable, "-c", f"{OBSTACLES[obstacle]}; {STABILIZE}", shaky, tmp_path / "opencv.mkv"]
     warned = subprocess.run(command, check=True, capture_output=True, text=True).stderr
-    assert warned.count("Warning: The compiled warp cannot run") == (obstacle == "no compiler")
+    assert warned.count("Warning: The compiled code cannot run") == (obstacle == "no compiler")
     l1stab.stabilize(shaky, tmp_path / "kernel.mkv", encoding=l1stab.Encoding(lossless=True))
     assert psnr(read(tmp_path / "opencv.mkv"), np.array(read(tmp_path / "kernel.mkv"))) > 45
 
 
 @pytest.mark.parametrize("extension", ["nbi", "nbc"])
 def test_an_emptied_cache_file_is_made_anew(tmp_path, extension):
-    script = "from l1stab.warp.kernel.compiling import compiled\n@compiled\ndef twice(x): return 2 * x\nprint(twice(4))"
+    script = "from l1stab.jit.compiling import compiled\n@compiled\ndef twice(x): return 2 * x\nprint(twice(4))"
     (tmp_path / "script.py").write_text(script, encoding="utf-8")
     options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "check": True, "capture_output": True}
     subprocess.run([sys.executable, tmp_path / "script.py"], **options)

@@ -16,18 +16,14 @@ from ..records.plan import Plan
 from ..sidefiles.boxes.saving import write_boxes
 from ..system import atomic
 from ..system.memory import release_freed
-from ..system.threads import serial_libraries, thread_count, workers
+from ..system.threads import thread_count
 from ..types import Array, Progress, silent
-from ..warp import load_kernel
 from . import comparison, exporting, reading, rendering
 from .guidance import anchoring, directing
 from .guidance.direction_spec import DirectionSpec
 from .job import Job
 
 REHEARSAL_SECONDS = 0.5  # The trial render takes this much of the other streams, which starts all their encoders.
-# For a clip this long, numba is not loaded during the analysis. The half second that this would save no longer matters,
-# and numba's 90 MB would add to the solver's peak memory.
-LONG_CLIP_FRAMES = 5000
 
 log = logging.getLogger(__name__)
 
@@ -65,12 +61,7 @@ class JobRunner:
     def complete(self) -> JobResult:
         """Analyse, solve, and write every output. Whatever would stop the render is looked for before the analysis."""
         self._rehearse()
-        # `serial_libraries` is entered first, or it would have to wait until numba has loaded.
-        with serial_libraries, workers(1) as background:
-            is_short = self._source.expected_frames < LONG_CLIP_FRAMES
-            if self._job.output is not None and self._threads > 1 and is_short:
-                background.submit(load_kernel)
-            motion = self.analyze()
+        motion = self.analyze()
         release_freed()  # What the analysis has freed would otherwise add to the solver's peak.
         plan = self._solve(motion)
         if self._job.subjects_output and plan.subjects is not None:

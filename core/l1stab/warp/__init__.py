@@ -4,8 +4,7 @@
 then fills whatever lies beyond the source. Before all that, `deblur` restores a blurred frame.
 """
 
-from .compiled import load_kernel
 from .frame import donors, warp_frame
 from .planes import Plane
 
-__all__ = ["Plane", "donors", "load_kernel", "warp_frame"]
+__all__ = ["Plane", "donors", "warp_frame"]

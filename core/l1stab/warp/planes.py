@@ -10,9 +10,10 @@ import numpy as np
 from .. import geometry
 from ..geometry import mesh, siting
 from ..geometry.orientation import Orientation
+from ..jit.loading import Kernel
 from ..records.plan import Plan, shot_at, size_in_output
 from ..types import Array
-from . import compiled, reference
+from . import reference
 
 WOBBLE_NODES = 25  # The wobble is smooth enough to be interpolated between this many points along each axis.
 _NODE_SHARES = np.indices((WOBBLE_NODES, WOBBLE_NODES))[::-1].reshape(2, -1).T / (WOBBLE_NODES - 1)
@@ -20,6 +21,8 @@ CACHED_MAPPINGS = 64  # This is enough for the planes of several clips that are 
 
 CountsXY = tuple[int, int]  # A number of samples along x, and one along y.
 ShapeAndOffset = tuple[tuple[int, ...], tuple[float, ...]]  # An array's shape, and its first sample's position.
+
+_kernel = Kernel(__package__)
 
 
 @dataclass(frozen=True)
@@ -103,7 +106,7 @@ def _warp_plane(plane: Plane, mapping: "_PlaneMapping", plan: Plan, index: int, 
     matrix = mapping.luma_to_source @ plan.output_to_source[index] @ mapping.target_to_luma
     stored_offsets = None if offsets is None else mapping.orientation.stored(offsets) @ mapping.luma_to_source[:2, :2].T
     job = source, target, matrix, stored_offsets, plan.interpolation, plane.peak
-    if not compiled.attempt(lambda kernel: kernel.resample(*job, has_border=plan.filled[index] > 0)):
+    if not _kernel.attempt(lambda kernel: kernel.resample(*job, has_border=plan.filled[index] > 0)):
         reference.resample(*job)
 
 
@@ -156,7 +159,7 @@ def _wobble_offsets(plan: Plan, index: int, area: Array) -> Array | None:
     nodes = area[:2] + _NODE_SHARES * extent
     places = geometry.apply(plan.output_to_source[index], nodes)
     job = np.array(plan.wobble[index], float, order="C"), np.ascontiguousarray(places), plan.size
-    values = compiled.attempt(lambda kernel: kernel.spline.at(*job))
+    values = _kernel.attempt(lambda kernel: kernel.spline.at(*job))
     return (mesh.at(*job) if values is None else values).reshape(WOBBLE_NODES, WOBBLE_NODES, 2)
 
 

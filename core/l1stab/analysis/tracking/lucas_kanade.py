@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from ...jit.loading import Kernel
 from ...types import Array
 from ..frames.preparation import COARSE_FACTOR, MIDDLE_LEVEL, PreparedFrame, equalize, evenly_lit
 
@@ -16,7 +17,7 @@ FAIR_RETURN_PX = 0.4  # A match counts half if tracking it back ends this far fr
 LOST_RETURN_PX = 1.0  # Beyond this it has met something else, such as a passing speck.
 EDGE_PX = 3  # A match this near to the picture's edge is not believed.
 
-COARSE_WINDOW_PX = 8  # OpenCV's vector code is quickest on multiples of 8.
+COARSE_WINDOW_PX = 8  # A window's side is a multiple of 8, which is one vector.
 FINE_WINDOW_PX = 16
 COARSE_LEVELS = 2  # The pyramid has this many levels above the coarse image. They reach about 60 working pixels.
 COARSE_PRECISION_PX = 0.1  # Iterating stops at this, in pixels of the coarse image.
@@ -27,6 +28,8 @@ LEAST_EIGENVALUE = 1e-5  # This is a tenth of OpenCV's default, to keep faint pa
 SATURATION_LEVELS = 6  # `align` clips at this, so that a bright caption counts for no more than its area.
 FURTHEST_SHIFT_SHARE = 0.4  # Beyond this share of a side, too little overlaps to be sure of a shift.
 LEAST_OVERLAP_SHARE = 0.1  # This floor on the overlapping share of the area only keeps a division safe.
+
+_kernel = Kernel(__package__)
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,9 @@ def find(origin: PreparedFrame, target: PreparedFrame, points: Array) -> Matches
 
 def _coarse_to_fine(origin: PreparedFrame, target: PreparedFrame, points: Array, shift: Array) -> Matches:
     start, guess = points / COARSE_FACTOR, (points + shift) / COARSE_FACTOR
-    rough = _places(origin.coarse, target.coarse, start, guess, COARSE_WINDOW_PX, COARSE_LEVELS, COARSE_PRECISION_PX)
+    rough, _ = flow(origin.coarse, target.coarse, start, guess, COARSE_WINDOW_PX, COARSE_LEVELS, COARSE_PRECISION_PX)
     there = refine(origin.fine, target.fine, points, origin.contrast_at(points), rough * COARSE_FACTOR)
-    back = _places(target.fine, origin.fine, there.points, points, FINE_WINDOW_PX, 0, FINE_PRECISION_PX)
+    back, _ = flow(target.fine, origin.fine, there.points, points, FINE_WINDOW_PX, 0, FINE_PRECISION_PX)
     miss = back - points
     distance = np.hypot(*miss.T)
     # This is the forward-backward check. The way back measures the same move again, so the two are averaged.
@@ -79,21 +82,10 @@ def flow(
     first: Array, second: Array, points: Array, guess: Array, window: int, levels: int, precision: float
 ) -> tuple[Array, Array]:
     """The points in the second image, and each patch's mean difference there, which is infinite if it is lost."""
-    found, status, difference = _pyramidal(first, second, points, guess, window, levels, precision)
-    return found, np.where(status[:, 0] > 0, difference[:, 0], np.inf)
-
-
-def _places(
-    first: Array, second: Array, points: Array, guess: Array, window: int, levels: int, precision: float
-) -> Array:
-    """The points that `flow` finds. Asked for eigenvalues instead of differences, OpenCV takes a third less time."""
-    return _pyramidal(first, second, points, guess, window, levels, precision, cv2.OPTFLOW_LK_GET_MIN_EIGENVALS)[0]
-
-
-def _pyramidal(
-    first: Array, second: Array, points: Array, guess: Array, window: int, levels: int, precision: float, flags: int = 0
-) -> tuple[Array, Array, Array]:
-    return cv2.calcOpticalFlowPyrLK(
+    job = first, second, points, guess, window, levels, precision, ITERATIONS, LEAST_EIGENVALUE
+    if compiled := _kernel.attempt(lambda kernel: kernel.flow(*job)):
+        return compiled
+    found, status, difference = cv2.calcOpticalFlowPyrLK(
         first,
         second,
         points,
@@ -101,9 +93,10 @@ def _pyramidal(
         winSize=(window, window),
         maxLevel=levels,
         criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, ITERATIONS, precision),
-        flags=flags | cv2.OPTFLOW_USE_INITIAL_FLOW,
+        flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
         minEigThreshold=LEAST_EIGENVALUE,
     )
+    return found, np.where(status[:, 0] > 0, difference[:, 0], np.inf)
 
 
 def align(first: Array, second: Array) -> tuple[Array, float]:

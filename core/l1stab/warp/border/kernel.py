@@ -7,9 +7,9 @@ import numba
 import numpy as np
 from llvmlite.ir import Value
 
+from ...jit.compiling import compiled_fastmath, f32, flat, has_rows, u64
+from ...jit.lanes import LANES, Lanes, Memory, vectorized
 from ...types import Array
-from ..kernel.compiling import compiled_fastmath, f32, flat, has_rows, u64
-from ..kernel.lanes import LANES, Lanes, Memory, vectorized
 from .aligning import FEATHER_CELLS
 from .cells import TINY_WEIGHT
 from .choosing import MAX_DONORS

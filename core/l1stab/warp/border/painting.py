@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from ... import geometry
+from ...jit.loading import Kernel
 from ...records.plan import Plan
 from ...types import Array
-from .. import compiled
 from ..planes import Plane, bar_sizes, luma_to_samples, without_bars
 from .cells import CORNER_CELLS, Cells, cell_lock, push_pull
 from .donors import Donor, prepare_donors
@@ -19,6 +19,8 @@ from .tiles import Tiles
 
 BLUR_PARTS_PER_CELL = 2  # The blur has this many values along a cell's side, which sets its finest detail.
 BLUR_COARSE_WEIGHT = 0.04  # Push-pull gives coarser levels little weight, so the blur starts from the edge's colours.
+
+_kernel = Kernel(__package__)
 
 
 def fill_border(plan: Plan, index: int, planes: Sequence[Plane], others: Mapping[int, Sequence[Array]]) -> None:
@@ -43,13 +45,6 @@ def fill_border(plan: Plan, index: int, planes: Sequence[Plane], others: Mapping
     else:
         for painter in painters:
             painter.blacken()
-
-
-def _compiled_mix(job: MixJob) -> Callable[[], Array] | None:
-    """The compiled call for this job, if there is one. The import is late, since it needs numba."""
-    from .kernel import prepare
-
-    return prepare(job)
 
 
 class _Painter:
@@ -85,10 +80,10 @@ class _Painter:
         """A call that mixes the donors in and returns the blur's share. `number` is this plane's index among theirs."""
         sources = [self._sampler(donor.sources[number]) for donor in donors]
         job = MixJob(self._cells, self._places, self._tiles, self._target, self._plane.white, donors, number, sources)
-        compiled_mix = compiled.attempt(lambda kernel: _compiled_mix(job))
+        compiled_mix = _kernel.attempt(lambda kernel: kernel.prepare(job))
 
         def run() -> Array:
-            share = compiled.attempt(lambda kernel: compiled_mix()) if compiled_mix else None
+            share = _kernel.attempt(lambda kernel: compiled_mix()) if compiled_mix else None
             return mix(job) if share is None else share
 
         return run

@@ -5,26 +5,20 @@ import math
 import cv2
 import numpy as np
 
+from ...jit.compiling import f32, flat, has_rows
+from ...jit.lanes import HAS_AVX2, LANES
 from ...types import Array
 from . import direct, fixed_passes, passes, spline
-from .compiling import f32, flat, has_rows
 from .filters import PAD_SAMPLES, TAPS
 from .fixed_lanes import FIXED_LANES, HALF_LANES
-from .lanes import HAS_AVX2, LANES
-from .tracing import mapped
 
-__all__ = ["resample", "spline", "start"]
+__all__ = ["resample", "spline"]
 
 MIN_SIDE_SAMPLES = 16  # A smaller plane does not fill a vector.
 MAX_PLANE_SAMPLES = 2**30  # Up to this size, 32 bits can index a plane with its padding.
 # The two-pass method may read this far beyond the source's sides, where it ignores the row's slope.
 MAX_OVERHANG_SAMPLES = 2.0
 _NO_OFFSETS = np.zeros((2, 2, 2))  # These stand in where there is no wobble.
-
-
-def start() -> None:
-    """Start numba, by calling a compiled function."""
-    mapped(np.eye(3), 0.0, 0.0)
 
 
 def resample(

@@ -6,11 +6,11 @@ Each sample fetches its own taps, which is several times slower than the two pas
 import numpy as np
 from llvmlite.ir import Value
 
+from ...jit.compiling import Flat, compiled, copy_row, f32
+from ...jit.lanes import LANES, Lanes, Memory, vectorized
 from ...types import Array
 from . import filters
-from .compiling import Flat, compiled, copy_row, f32
 from .filters import PAD_SAMPLES
-from .lanes import LANES, Lanes, Memory, vectorized
 from .tracing import bands, new_band, trace_band
 
 

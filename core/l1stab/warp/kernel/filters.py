@@ -6,9 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from ...jit.lanes import Lanes
 from ...types import Array
 from .fixed_lanes import FixedLanes
-from .lanes import Lanes
 
 Vector = TypeVar("Vector", Lanes, FixedLanes)
 

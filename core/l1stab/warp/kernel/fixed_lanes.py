@@ -1,13 +1,13 @@
 """Vectors of 16-bit fixed-point numbers, of which a register holds twice as many as it does floats.
 
-As in `lanes`, this code runs while numba compiles. The instructions that it writes need AVX2.
+As in `jit.lanes`, this code runs while numba compiles. The instructions that it writes need AVX2.
 """
 
 from typing import Union
 
 from llvmlite import ir
 
-from .lanes import Memory
+from ...jit.lanes import Memory
 
 FIXED_LANES = 16
 HALF_LANES = FIXED_LANES // 2  # AVX2 can move a lane only within its half of the vector.

@@ -5,12 +5,12 @@ from itertools import pairwise
 import numpy as np
 from llvmlite.ir import Value
 
+from ...jit.compiling import Flat, compiled, copy_row, f32, u64
+from ...jit.lanes import Memory, vectorized
 from ...types import Array
 from . import filters
-from .compiling import Flat, compiled, copy_row, f32, u64
 from .filters import PAD_SAMPLES
 from .fixed_lanes import FIXED_LANES, HALF_LANES, PLACE_BITS, load, load_halves, store_halves
-from .lanes import Memory, vectorized
 from .passes import PREFETCH_ROWS, crossed_columns, padded_row_starts
 from .tracing import Band, bands, new_band, trace_band
 

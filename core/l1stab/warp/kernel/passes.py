@@ -10,11 +10,11 @@ from itertools import pairwise
 import numpy as np
 from llvmlite.ir import Value
 
+from ...jit.compiling import Flat, compiled, copy_row, f32, u64
+from ...jit.lanes import LANES, Lanes, Memory, vectorized
 from ...types import Array
 from . import filters
-from .compiling import Flat, compiled, copy_row, f32, u64
 from .filters import PAD_SAMPLES
-from .lanes import LANES, Lanes, Memory, vectorized
 from .tracing import Band, bands, mapped, new_band, trace_band
 
 MAX_SLOPE = 0.1  # Beyond this slope, the sheared footprint of two passes begins to differ from a square one.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...jit.compiling import compiled
 from ...types import Array
-from .compiling import compiled
 
 
 @compiled

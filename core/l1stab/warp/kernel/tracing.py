@@ -6,9 +6,9 @@ form a band, and are interpolated linearly. `matrix` and `offsets` are as in `re
 
 import numpy as np
 
+from ...jit.compiling import compiled, f32, u64
+from ...jit.lanes import LANES
 from ...types import Array
-from .compiling import compiled, f32, u64
-from .lanes import LANES
 
 TOLERANCE_SAMPLES = 0.002  # The interpolation between key rows may miss the true perspective by this much.
 MAX_BAND_ROWS = 48  # Key rows that were further apart would save no more time.

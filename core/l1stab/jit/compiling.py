@@ -1,50 +1,69 @@
 """Compiling with numba, and handing it arrays."""
 
+import inspect
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numpy.lib.stride_tricks import as_strided
 
-from ...types import Array
+from ..system.threads import loader_lock
+from ..types import Array
 
 f32, u64 = np.float32, np.uint64  # An unsigned index needs no test for wrapping, which would stop vectorization.
 
 Function = TypeVar("Function", bound=Callable[..., object])
 Flat = tuple[Array, int, int, int]  # A plane's samples with their padding, and its stride, width and height.
 
-# Numba's cache watches only the file that defines a function, but these files are compiled into each other.
-_SOURCES_CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
 
+class _Cache(FunctionCache):
+    """A cache that differs from numba's own in two ways.
 
-class _ForgivingCache(FunctionCache):
-    """A cache that discards damaged files. Numba's own fails on every run once a crash has damaged one."""
+    It discards damaged files, with which numba's fails on every run. And it imports the compiler only if there is
+    something to compile, which halves the time that numba takes to start.
+    """
 
-    def load_overload(self, signature: object, context: object) -> object:
+    def load_overload(self, signature: object, context: Any) -> object:
         try:
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)  # Compiled code allocates its arrays through this.
+            code = self._load_overload(signature, context)
         except Exception:  # Unpickling a damaged file can raise anything.
+            code = None
             with suppress(OSError):
                 self.flush()
-            return None
+        if code is None:
+            with loader_lock:
+                context.refresh()
+        return code
 
     def save_overload(self, signature: object, code: object) -> None:
         with suppress(Exception):
             super().save_overload(signature, code)
 
 
+@cache
+def _sources_checksum(folder: Path) -> int:
+    """A checksum of the files that may be compiled into a function. Numba's cache watches only the function's own."""
+    paths = [*sorted(folder.glob("*.py")), *sorted(Path(__file__).parent.glob("*.py"))]
+    return zlib.crc32(b"".join(path.read_bytes() for path in paths))
+
+
 def compiled(function: Function, fastmath: bool = False) -> Function:
     """Compile a function with numba, and cache it. It releases the GIL, and does not test for division by zero."""
-    options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
-    function.__qualname__ += f"_{_SOURCES_CHECKSUM:08x}"  # The cache's files are named after this.
+    # Nothing calls these functions through a C pointer, and the wrapper for that takes time to compile.
+    options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy", "no_cfunc_wrapper": True}
+    # The cache's files are named after this.
+    function.__qualname__ += f"_{_sources_checksum(Path(inspect.getfile(function)).parent):08x}"
     dispatcher = numba.njit(**options)(function)
     with suppress(RuntimeError):  # There may be nowhere to write a cache.
-        dispatcher._cache = _ForgivingCache(function)  # Numba's `cache=True` does the same with its own class.
+        dispatcher._cache = _Cache(function)  # Numba's `cache=True` does the same with its own class.
     return dispatcher
 
 

@@ -1,7 +1,7 @@
 """Explicit SIMD arithmetic for numba, which has no vector types and never generates variable shuffles.
 
-A vector holds LANES values, one in each lane. Nothing here runs for each sample. It runs once, while numba compiles,
-and writes LLVM instructions that suit any processor.
+A vector holds one value in each lane, and has LANES of them unless another count is asked for. Nothing here runs for
+each sample. It runs once, while numba compiles, and writes LLVM instructions that suit any processor.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from ...types import Array
+from ..types import Array
 
 
 def _features() -> list[str]:
@@ -32,7 +32,7 @@ LANES = 16 if "+avx512f" in _features() else 8
 HAS_AVX2 = "+avx2" in _features()
 WORD_BITS = 32
 _FLOAT, _WORD, _INDEX = ir.FloatType(), ir.IntType(WORD_BITS), ir.IntType(64)
-_FLOATS, _WORDS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_WORD, LANES)
+_WORDS = ir.VectorType(_WORD, LANES)
 # Only fused multiply-add is allowed. With other fast-math flags, a flat area would not stay exactly flat.
 _MAY_FUSE = ("contract",)
 
@@ -40,13 +40,13 @@ Operand = Union["Lanes", float]
 
 
 class Lanes:
-    """A vector of LANES floats or integers. The arithmetic operators are only for floats."""
+    """A vector of floats or integers. The arithmetic operators are only for floats."""
 
     def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
-        self.builder, self.value = builder, value
+        self.builder, self.value, self._count = builder, value, value.type.count
 
     def _of(self, other: Operand) -> ir.Value:
-        return other.value if isinstance(other, Lanes) else ir.Constant(self.value.type, [other] * LANES)
+        return other.value if isinstance(other, Lanes) else ir.Constant(self.value.type, [other] * self._count)
 
     def _new(self, value: ir.Value) -> "Lanes":
         return Lanes(self.builder, value)
@@ -65,6 +65,11 @@ class Lanes:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def __abs__(self) -> "Lanes":
+        kind = ir.FunctionType(self.value.type, [self.value.type])
+        absolute = self.builder.module.declare_intrinsic(f"llvm.fabs.v{self._count}f32", fnty=kind)
+        return self._new(self.builder.call(absolute, [self.value]))
+
     def __gt__(self, other: Operand) -> "Lanes":
         return self._new(self.builder.fcmp_ordered(">", self.value, self._of(other)))
 
@@ -82,14 +87,23 @@ class Lanes:
 
     def split(self) -> tuple["Lanes", "Lanes"]:
         """The integer parts and the fractions of these floats, which must not be negative."""
-        whole = self._new(self.builder.fptosi(self.value, _WORDS))
+        whole = self._new(self.builder.fptosi(self.value, ir.VectorType(_WORD, self._count)))
         return whole, self - whole.as_floats()
 
     def as_floats(self) -> "Lanes":
-        return self._new(self.builder.sitofp(self.value, _FLOATS))
+        return self._new(self.builder.sitofp(self.value, ir.VectorType(_FLOAT, self._count)))
 
     def scalars(self) -> list[ir.Value]:
-        return [self.builder.extract_element(self.value, _WORD(lane)) for lane in range(LANES)]
+        return [self.builder.extract_element(self.value, _WORD(lane)) for lane in range(self._count)]
+
+    def resized(self, count: int, first: int = 0) -> "Lanes":
+        """So many of the lanes, from `first` on."""
+        return self._new(_shuffled(self.builder, self.value, self.value, np.arange(first, first + count)))
+
+    def total(self) -> ir.Value:
+        """The sum of the lanes, by adding halves."""
+        half = self._count // 2
+        return (self.resized(half) + self.resized(half, half)).total() if half else self.scalars()[0]
 
     def first(self) -> ir.Value:
         """The first of these integers, as an index."""
@@ -101,10 +115,15 @@ class Lanes:
 
 
 def _joined(builder: ir.IRBuilder, scalars: Sequence[ir.Value]) -> Lanes:
-    vector = ir.Constant(ir.VectorType(scalars[0].type, LANES), ir.Undefined)
+    vector = ir.Constant(ir.VectorType(scalars[0].type, len(scalars)), ir.Undefined)
     for lane, scalar in enumerate(scalars):
         vector = builder.insert_element(vector, scalar, _WORD(lane))
     return Lanes(builder, vector)
+
+
+def _shuffled(builder: ir.IRBuilder, left: ir.Value, right: ir.Value, order: Array) -> ir.Value:
+    mask = ir.Constant(ir.VectorType(_WORD, order.size), order.ravel().tolist())
+    return builder.shuffle_vector(left, right, mask)
 
 
 class Memory:
@@ -122,26 +141,30 @@ class Memory:
     def item(self, index: ir.Value, offset: int = 0) -> ir.Value:
         return self.builder.load(self._pointer(index, offset, self._element))
 
-    def broadcast(self, offset: int) -> Lanes:
+    def broadcast(self, offset: int, count: int = LANES) -> Lanes:
         """The float at this offset, in every lane."""
-        return _joined(self.builder, [self.item(_INDEX(offset))] * LANES)
+        return _joined(self.builder, [self.item(_INDEX(offset))] * count)
 
     def after(self, index: ir.Value) -> "Memory":
         """The rest of the array, from this index on."""
         return Memory(self.builder, self.builder.gep(self._data, [index]), self._element)
 
-    def load(self, index: ir.Value, offset: int = 0) -> Lanes:
+    def load(self, index: ir.Value, offset: int = 0, count: int = LANES) -> Lanes:
         """Consecutive values, as floats."""
-        values = self.load_unconverted(index, offset, LANES)
+        values = self.load_unconverted(index, offset, count)
         if self.is_float:
             return Lanes(self.builder, values)
-        return Lanes(self.builder, self.builder.zext(values, _WORDS)).as_floats()
+        return Lanes(self.builder, self.builder.zext(values, ir.VectorType(_WORD, count))).as_floats()
 
     def load_unconverted(self, index: ir.Value, offset: int, count: int) -> ir.Value:
         return self.builder.load(self._pointer(index, offset, ir.VectorType(self._element, count)), align=1)
 
     def store_unconverted(self, index: ir.Value, values: ir.Value, offset: int = 0) -> None:
         self.builder.store(values, self._pointer(index, offset, values.type), align=1)
+
+    def add_total(self, offset: int, values: Lanes) -> None:
+        """Add the sum of a vector's lanes to the float at this offset."""
+        self.store_unconverted(_INDEX(offset), self.builder.fadd(self.item(_INDEX(offset)), values.total()))
 
     def prefetch(self, index: ir.Value) -> None:
         """Ask for the values there to be brought into the cache."""
@@ -196,13 +219,9 @@ class Memory:
         while len(parts) > 1:
             size = parts[0].type.count
             runs = np.arange(2 * size).reshape(2, count, -1).transpose(1, 0, 2)
-            parts = [self._shuffled(left, right, runs) for left, right in zip(parts[::2], parts[1::2], strict=True)]
+            parts = [_shuffled(self.builder, *pair, runs) for pair in zip(parts[::2], parts[1::2], strict=True)]
         taps = np.arange(count * LANES).reshape(count, LANES)
-        return [Lanes(self.builder, self._shuffled(parts[0], parts[0], tap)) for tap in taps]
-
-    def _shuffled(self, left: ir.Value, right: ir.Value, order: Array) -> ir.Value:
-        mask = ir.Constant(ir.VectorType(_WORD, order.size), order.ravel().tolist())
-        return self.builder.shuffle_vector(left, right, mask)
+        return [Lanes(self.builder, _shuffled(self.builder, parts[0], parts[0], tap)) for tap in taps]
 
     def _part(self, words: Lanes, part: int) -> Lanes:
         """One of the samples that are packed into each word, as floats."""

@@ -1,0 +1,60 @@
+"""Calling the compiled kernels, which only save time. Where they cannot run, OpenCV and NumPy do the work."""
+
+import logging
+from collections.abc import Callable
+from functools import cache, cached_property
+from importlib import import_module
+from types import ModuleType
+from typing import TypeVar
+
+from ..errors import warn
+from ..system.threads import loader_lock
+
+Result = TypeVar("Result")
+
+log = logging.getLogger(__name__)
+_has_failed = False
+
+
+class Kernel:
+    """The module named `kernel` in a package. It needs numba, so it is imported only when it is first used."""
+
+    def __init__(self, package: str | None) -> None:
+        self._package = package
+
+    def attempt(self, work: Callable[[ModuleType], Result]) -> Result | None:
+        """The result of calling `work` with the module, or None if compiled code cannot be used.
+
+        One failure turns all kernels off for the rest of the process. A failure may come at any call, because numba
+        compiles a function when it is first called with each type.
+        """
+        global _has_failed
+        if _has_failed:
+            return None
+        try:
+            return work(self._module) if _has_numba() else None
+        except MemoryError:
+            raise
+        except Exception as error:  # Numba and LLVM raise errors of many kinds.
+            _has_failed = True
+            log.info("a kernel failed: %r", error)
+            cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+            warn(f"The compiled code cannot run ({cause}), so slower code is used. Reinstall numba and llvmlite.")
+            return None
+
+    @cached_property
+    def _module(self) -> ModuleType:
+        return import_module(".kernel", self._package)
+
+
+@cache
+def _has_numba() -> bool:
+    """Import numba, and tell whether it is installed. The Blender extension comes without it."""
+    with loader_lock:
+        try:
+            import_module(".compiling", __package__)
+        except ModuleNotFoundError:
+            log.info("tracking and warping with OpenCV, as numba is not installed")
+            return False
+    log.info("tracking and warping with compiled kernels")
+    return True
