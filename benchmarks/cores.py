@@ -26,13 +26,13 @@ SCRIPT = """
 import json, sys, time
 import l1stab
 from l1stab.analysis.tracking.tracker import Tracker
-in_order, source, pair_for = {"tracking": 0}, sys.argv[1], Tracker.pair_for
+in_order, source, pairs_for = {"tracking": 0}, sys.argv[1], Tracker.pairs_for
 
-def timed_pair_for(tracker, frame):
+def timed_pairs_for(tracker, frames):
     began = time.thread_time()
-    pair = pair_for(tracker, frame)
+    pairs = pairs_for(tracker, frames)
     in_order["tracking"] += time.thread_time() - began
-    return pair
+    return pairs
 
 def timed(stage, *arguments, **options):
     began = time.thread_time()
@@ -40,7 +40,7 @@ def timed(stage, *arguments, **options):
     in_order[stage.__name__] = time.thread_time() - began
     return result
 
-Tracker.pair_for = timed_pair_for
+Tracker.pairs_for = timed_pairs_for
 motion = timed(l1stab.analyze, source, threads=1)
 tracking = in_order.pop("tracking")  # On three cores or more, this runs on a thread of its own.
 in_order["analyze"] = max(in_order["analyze"] - tracking, tracking)

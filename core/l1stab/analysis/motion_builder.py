@@ -28,7 +28,9 @@ class _PackedRows:
 
     def add(self, **values: Any) -> None:
         for name, value in values.items():
-            buffer, prototype = self._columns.setdefault(name, (bytearray(), np.asarray(value)))
+            if not self.count:
+                self._columns[name] = bytearray(), np.asarray(value)
+            buffer, prototype = self._columns[name]
             buffer += np.asarray(value, prototype.dtype).tobytes()
         self.count += 1
 
@@ -42,6 +44,7 @@ class MotionBuilder:
         self._grid = grid
         self._frames = _PackedRows()  # This has a row for every frame.
         self._steps = _PackedRows()  # This has a row for the step into every frame that is not a repeat.
+        self._untracked = _PackedRows()  # A frame into which nothing was tracked shows its corners instead.
         self._cuts: list[int] = []  # These are indices of rows in `_steps`.
         self._seams = seams.SeamFinder()
         self._repeats, self._repeated_time, self._last_time = 0, 0.0, 0.0
@@ -64,12 +67,14 @@ class MotionBuilder:
             bars=frame.bars.astype(np.int16),
             sharpness=frame.sharpness,
             tilt=np.array(frame.tilt, np.float32),
-            corners=self._packed(frame.corners, np.zeros(len(frame.corners), bool)),
         )
         return frame
 
     def note_pair(self, pair: Pair) -> None:
         self._seams.note(pair.later.probes, pair.later.number, pair.starts_shot)
+        if pair.starts_shot or not pair.share_found:
+            corners = self._packed(pair.later.corners, np.zeros(len(pair.later.corners), bool))
+            self._untracked.add(number=pair.later.number, corners=corners)
 
     def _packed(self, points: Array, used: Array) -> Array:
         return pack_features((points + 0.5) / self._grid.size, used, self._grid.shape)
@@ -104,8 +109,7 @@ class MotionBuilder:
         pixel_aspect = self._grid.pixel_aspect
         to_previous, confidence, wobble = steps["to_previous"], steps["confidence"], steps["wobble"]
         features = steps["features"]
-        is_empty = ~features.any(axis=(1, 2))
-        features[is_empty] = self._frames["corners"][~repeats][is_empty]
+        features[self._untracked["number"]] = self._untracked["corners"]
         areas, blurs = [], []
         for (start, stop), margins in zip(pairwise([0, *self._cuts, steps.count]), self._seams.margins(), strict=True):
             shot = slice(start, stop)

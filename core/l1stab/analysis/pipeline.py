@@ -1,13 +1,14 @@
 """The analysis from end to end.
 
-Tracking has to take the frames in order, and has a thread of its own if there are cores to spare. The calling thread
+Tracking has to take the frames in order, and has a thread of its own unless only one is wanted. The calling thread
 takes the decisions that depend on earlier ones. The other stages work on frames, blocks or windows that do not depend
 on each other, and run in parallel.
 """
 
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
+from typing import TypeVar
 
 from ..errors import L1StabError
 from ..records.motion import TILT_INTERVAL_FRAMES, Motion
@@ -27,8 +28,11 @@ from .tracking import repeats, trajectories
 from .tracking.cuts import CutFinder
 from .tracking.tracker import Pair, Tracker
 
-LEAST_THREADS_TO_TRACK_APART = 3  # On two cores, a thread for the tracker makes the analysis about 6% slower.
-TRACK_AHEAD_FRAMES = 4  # With this many waiting, the tracker is seldom idle while the calling thread decides.
+# A stage takes this many frames in a row before the next one has its turn. Python's own code then stays in the
+# processor's cache, from which each stage's pictures would otherwise evict it.
+BATCH_FRAMES = 8
+
+Item = TypeVar("Item")
 
 
 def analyze_frames(
@@ -85,10 +89,9 @@ def analyze_frames(
     with serial_libraries, workers(threads) as pool, workers(1) as tracking:
         wobble = Wobble(grid)
         prepared = ordered_map(pool, prepare_one, enumerate(_same_size(chain([first], pictures), first)), threads + 2)
-        track, frames = Tracker(grid).pair_for, distinct(prepared)
-        has_own_thread = threads >= LEAST_THREADS_TO_TRACK_APART
-        tracked = ordered_map(tracking, track, frames, TRACK_AHEAD_FRAMES) if has_own_thread else map(track, frames)
-        pairs = noted(CutFinder(tracked))
+        track, batches = Tracker(grid).pairs_for, _batches(distinct(chain.from_iterable(_batches(prepared))))
+        tracked = ordered_map(tracking, track, batches, 1) if threads > 1 else map(track, batches)
+        pairs = noted(CutFinder(chain.from_iterable(tracked)))
         blocks = ordered_map(pool, partial(segment, grid=grid), trajectories.blocks(pairs), 1)
         estimates = map(keyframes.steadied, ordered_map(pool, partial(estimate, grid=grid), decided_windows(blocks), 1))
         for residuals in ordered_map(pool, partial(measure_residuals, wobble=wobble, grid=grid), estimates, 1):
@@ -96,6 +99,11 @@ def analyze_frames(
         progress("Analysing", builder.frames_read, builder.frames_read)
         release_freed()  # The windows' memory would otherwise add to that of a long clip's motion.
         return builder.motion(wobble)
+
+
+def _batches(items: Iterator[Item]) -> Iterator[list[Item]]:
+    while batch := list(islice(items, BATCH_FRAMES)):
+        yield batch
 
 
 def _same_size(pictures: Iterator[Picture], first: Picture) -> Iterator[Picture]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, cached_property
 from importlib import import_module
 from types import ModuleType
@@ -45,6 +46,12 @@ class Kernel:
     @cached_property
     def _module(self) -> ModuleType:
         return import_module(".kernel", self._package)
+
+
+def start_numba() -> None:
+    """Import numba now, which takes a third of a second. Otherwise the first frame has to wait for it."""
+    with suppress(Exception):  # The first kernel that is attempted reports it.
+        _has_numba()
 
 
 @cache

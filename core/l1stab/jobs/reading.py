@@ -17,13 +17,20 @@ from ..records.direction import Subject
 from ..records.motion import SAMPLES, Motion
 from ..records.settings import Gyro
 from ..sidefiles.gyro_logs import read_gyro_log
-from ..system.threads import read_ahead
+from ..system.threads import MAX_THREADS, core_count, read_ahead
 from ..types import Array, Progress
 from .guidance.ignoring import IgnoreMask, Region
 
 DECODE_AHEAD_FRAMES = 4  # About what the decoder produces while the analysis makes one of its longer decisions.
+# A decoder's threads often wait for the frame before, so it needs more threads than cores to keep them all busy.
+EXTRA_DECODER_THREADS = 2
 MARGIN_SECONDS = 0.5  # This much is also read on each side of a range, since a deinterlacer needs neighbours.
 TIME_TOLERANCE_SECONDS = 1e-6  # Two readings of one frame's time may differ by this much.
+
+
+def decoding_threads(threads: int) -> int:
+    has_every_core = threads > 1 and threads >= core_count()
+    return max(threads, min(threads + EXTRA_DECODER_THREADS, MAX_THREADS)) if has_every_core else threads
 
 
 def picture_of(source: Source, frame: av.VideoFrame) -> Picture:
@@ -64,7 +71,7 @@ def track_in_file(source: Source, motion: Motion, boxes: Boxes, threads: int, pr
 
 
 def analyze_pictures(source: Source, ignore: Sequence[Region], threads: int, progress: Progress) -> Motion:
-    with read_ahead(source.frames(threads), DECODE_AHEAD_FRAMES) as frames:
+    with read_ahead(source.frames(decoding_threads(threads)), DECODE_AHEAD_FRAMES) as frames:
         pictures = (picture_of(source, frame) for frame in frames)
         return _analyze(source, pictures, slice(0, source.expected_frames), ignore, threads, progress)
 

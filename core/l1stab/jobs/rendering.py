@@ -12,17 +12,13 @@ from ..media.read.source import Source
 from ..media.video import Video
 from ..media.write.sinks import Sink
 from ..records.plan import Plan
-from ..system.threads import MAX_THREADS, core_count, ordered_map, read_ahead, serial_libraries, workers
+from ..system.threads import ordered_map, read_ahead, serial_libraries, workers
 from ..types import Array, Progress
 from ..warp import Plane, warp_frame
 from . import comparison
 from .neighbours import with_donors
 from .plane_layout import PlaneLayout
-from .reading import picture_of
-
-# The decoder is the slowest stage. Its threads often wait for the frame before, so it needs more threads than cores to
-# keep them all busy.
-EXTRA_DECODER_THREADS = 2
+from .reading import decoding_threads, picture_of
 
 
 def mismatch(source: Source, what: str) -> L1StabError:
@@ -109,7 +105,7 @@ def render_into(
 
     for note in sink.notes:
         warn(f"{source.name}: {note}.")
-    with serial_libraries, read_ahead(source.frames(_decoding_threads(threads)), 2) as frames, workers(threads) as pool:
+    with serial_libraries, read_ahead(source.frames(decoding_threads(threads)), 2) as frames, workers(threads) as pool:
         decoded = ordered_map(pool, unpack, counted(source, frames, len(plan)), 1)
         results = ordered_map(pool, warp_one, with_donors(plan, decoded), threads + 1)
         for done, (result, finished) in enumerate(results, 1):
@@ -118,11 +114,6 @@ def render_into(
             progress("Rendering", done, len(plan))
     sink.finish()
     sink.publish()
-
-
-def _decoding_threads(threads: int) -> int:
-    has_every_core = threads > 1 and threads >= core_count()
-    return max(threads, min(threads + EXTRA_DECODER_THREADS, MAX_THREADS)) if has_every_core else threads
 
 
 def write_blank(sink: Sink, pts: int | None) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..analysis.anchor import follow_anchor
 from ..errors import warn
+from ..jit.loading import start_numba
 from ..media.read.source import Source
 from ..media.write.output import check_output, open_sink
 from ..path import solve
@@ -16,7 +17,7 @@ from ..records.plan import Plan
 from ..sidefiles.boxes.saving import write_boxes
 from ..system import atomic
 from ..system.memory import release_freed
-from ..system.threads import thread_count
+from ..system.threads import serial_libraries, thread_count, workers
 from ..types import Array, Progress, silent
 from . import comparison, exporting, reading, rendering
 from .guidance import anchoring, directing
@@ -60,8 +61,12 @@ class JobRunner:
 
     def complete(self) -> JobResult:
         """Analyse, solve, and write every output. Whatever would stop the render is looked for before the analysis."""
-        self._rehearse()
-        motion = self.analyze()
+        # `serial_libraries` is entered first, or it would have to wait until numba has loaded.
+        with serial_libraries, workers(1) as background:
+            if self._threads > 1:
+                background.submit(start_numba)
+            self._rehearse()
+            motion = self.analyze()
         release_freed()  # What the analysis has freed would otherwise add to the solver's peak.
         plan = self._solve(motion)
         if self._job.subjects_output and plan.subjects is not None:

@@ -146,10 +146,8 @@ def stated_colour(stream: av.VideoStream) -> dict[str, int]:
 def complete_colour(frame: av.VideoFrame, stated: dict[str, int]) -> None:
     """Give a frame the container's colour tags wherever its bitstream has none."""
     for tag, value in stated.items():
-        unset = _UNSET[tag]
-        if tag == "colorspace" and frame.format.is_rgb:
-            continue
-        if getattr(frame, tag) in unset and value not in unset:
+        is_missing = value not in _UNSET[tag] and getattr(frame, tag) in _UNSET[tag]
+        if is_missing and not (tag == "colorspace" and frame.format.is_rgb):
             setattr(frame, tag, value)
 
 

@@ -21,6 +21,7 @@ CACHED_MAPPINGS = 64  # This is enough for the planes of several clips that are 
 
 CountsXY = tuple[int, int]  # A number of samples along x, and one along y.
 ShapeAndOffset = tuple[tuple[int, ...], tuple[float, ...]]  # An array's shape, and its first sample's position.
+ResamplingJob = tuple[Array, Array, Array, Array | None, str, int | None]  # The arguments of `reference.resample`.
 
 _kernel = Kernel(__package__)
 
@@ -93,11 +94,12 @@ def warp_planes(plan: Plan, index: int, planes: Sequence[Plane]) -> None:
     """Fill each plane's target from its source, in one resampling. Beyond the source, its edges repeat."""
     area = plan.areas[shot_at(plan, index)]
     offsets = _wobble_offsets(plan, index, area)
-    for plane in planes:
-        _warp_plane(plane, _PlaneMapping.of(plane, area), plan, index, offsets)
+    # Resampling evicts Python's own code from the processor's cache, so all planes are made ready before any of it.
+    for job in [_prepare(plane, _PlaneMapping.of(plane, area), plan, index, offsets) for plane in planes]:
+        _resample(job, has_border=plan.filled[index] > 0)
 
 
-def _warp_plane(plane: Plane, mapping: "_PlaneMapping", plan: Plan, index: int, offsets: Array | None) -> None:
+def _prepare(plane: Plane, mapping: "_PlaneMapping", plan: Plan, index: int, offsets: Array | None) -> ResamplingJob:
     # Black bars are copied as they are, and never sampled.
     if any(mapping.before + mapping.after):
         _copy_bars(plane, mapping.before, mapping.after)
@@ -105,8 +107,11 @@ def _warp_plane(plane: Plane, mapping: "_PlaneMapping", plan: Plan, index: int, 
     target = mapping.orientation.stored(without_bars(plane.target, mapping.before, mapping.after))
     matrix = mapping.luma_to_source @ plan.output_to_source[index] @ mapping.target_to_luma
     stored_offsets = None if offsets is None else mapping.orientation.stored(offsets) @ mapping.luma_to_source[:2, :2].T
-    job = source, target, matrix, stored_offsets, plan.interpolation, plane.peak
-    if not _kernel.attempt(lambda kernel: kernel.resample(*job, has_border=plan.filled[index] > 0)):
+    return source, target, matrix, stored_offsets, plan.interpolation, plane.peak
+
+
+def _resample(job: ResamplingJob, has_border: bool) -> None:
+    if not _kernel.attempt(lambda kernel: kernel.resample(*job, has_border)):
         reference.resample(*job)
 
 

@@ -5,6 +5,7 @@ is sought along a few rows and columns of the source at its full resolution. Tho
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import cv2
@@ -25,10 +26,17 @@ LEAST_SHAKE_PX = 1.0  # The camera's standard deviation across a seam must excee
 
 def probes(luma: Array, white: float) -> tuple[Array, Array]:
     """Some rows and some columns of a frame, each as a row of 8-bit levels."""
-    down, across = (np.arange(PROBE_COUNT) * (side - 1) // (PROBE_COUNT - 1) for side in luma.shape)
-    lines = luma[down], luma.T[across]
-    rows, columns = (line if line.dtype == np.uint8 else np.nan_to_num(line.astype(np.float32)) for line in lines)
+    lines = luma[_probed(luma.shape[0])], luma.T[_probed(luma.shape[1])]
+    if luma.dtype == np.uint8 and white == 255:
+        return lines
+    rows, columns = (np.nan_to_num(line.astype(np.float32)) for line in lines)
     return cv2.convertScaleAbs(rows, alpha=255 / white), cv2.convertScaleAbs(columns, alpha=255 / white)
+
+
+@cache
+def _probed(count: int) -> Array:
+    """Which of so many rows or columns are probes."""
+    return np.arange(PROBE_COUNT) * (count - 1) // (PROBE_COUNT - 1)
 
 
 @dataclass

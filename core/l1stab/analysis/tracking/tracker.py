@@ -54,7 +54,7 @@ class Pair:
 
 
 class Tracker:
-    """Follows features through the frames, which must be given to `pair_for` in order."""
+    """Follows features through the frames, which must be given to `pairs_for` in order."""
 
     def __init__(self, grid: WorkingGrid) -> None:
         slots = round(SLOTS_PER_CELL * grid.cell_count)
@@ -62,8 +62,11 @@ class Tracker:
         self._earlier: PreparedFrame | None = None
         self._points, self._ages = np.zeros((slots, 2), np.float32), np.zeros(slots, int)
 
-    def pair_for(self, later: PreparedFrame) -> Pair:
-        """The pair that leads to this frame. The first frame is paired with itself."""
+    def pairs_for(self, frames: list[PreparedFrame]) -> list[Pair]:
+        """The pair that leads to each of these frames. A clip's first frame is paired with itself."""
+        return list(map(self._pair_for, frames))
+
+    def _pair_for(self, later: PreparedFrame) -> Pair:
         earlier = self._earlier or later
         points, ages = _replenished(self._points, self._ages, earlier, self._grid)
         pair = Pair.tracked(earlier, later, points, ages > 0)

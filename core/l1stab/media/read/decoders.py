@@ -235,14 +235,19 @@ class _FrameClock:
         period = 1 / (guessed_rate * time_base)
         self._guessed_durations = {0} if rate == guessed_rate else {0, math.floor(period), math.ceil(period)}
         self._last: int | None = None
-        self.end: float | None = None  # The time in seconds at which the latest frame ends.
+        self._last_duration = 0
+
+    @property
+    def end(self) -> float | None:
+        """The time in seconds at which the latest frame ends."""
+        return None if self._last is None else float((self._last + self._last_duration) * self._time_base)
 
     def stamp(self, frame: av.VideoFrame, stated: int | None) -> None:
         frame.pts = self._last = self._next(stated)
         frame.time_base = self._time_base
         if (frame.duration or 0) in self._guessed_durations:
             frame.duration = self._usual_duration
-        self.end = float((self._last + frame.duration) * self._time_base)
+        self._last_duration = frame.duration
 
     def _next(self, stated: int | None) -> int:
         if self._last is None:

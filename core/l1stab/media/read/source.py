@@ -110,7 +110,7 @@ class Source:
 
     def seconds(self, frame: av.VideoFrame) -> float:
         """A frame's time in seconds from the beginning of the file."""
-        return float(pts_of(frame) * self.video.time_base - self.decoder.zero)
+        return _seconds(pts_of(frame), self.video.time_base, self.decoder.zero)
 
     def luma(self, frame: av.VideoFrame) -> Array:
         """A frame's luma plane, turned upright. For RGB this is the green plane."""
@@ -144,7 +144,7 @@ class Source:
         """The frames between the clip's start and end. Raises if their size changes."""
         size = None
         for frame in frames:
-            time = float(pts_of(frame) * self.decoder.time_base - self.decoder.zero) + ROUNDING_SECONDS
+            time = _seconds(pts_of(frame), self.decoder.time_base, self.decoder.zero) + ROUNDING_SECONDS
             if self.clip.end is not None and time >= self.clip.end:
                 return
             if self.clip.start and time < self.clip.start:
@@ -162,8 +162,8 @@ class Source:
     def _end_with_clip(self, frame: av.VideoFrame, time: float) -> None:
         """Shorten a frame that would stay on screen long after the clip's end. `time` is the frame's, in seconds."""
         remaining = min(self.clip.end or math.inf, self.decoder.shown_until) - time
-        overhang = frame.duration * self.decoder.time_base - remaining
-        if remaining > 0 and overhang > 1 / self.decoder.rate:
+        overhang = frame.duration * float(self.decoder.time_base) - remaining
+        if remaining > 0 and overhang > 0 and overhang > 1 / self.decoder.rate:
             frame.duration = max(round(remaining / self.decoder.time_base), 1)
 
     def _progressive(self, frames: Iterator[av.VideoFrame], threads: int) -> Iterator[av.VideoFrame]:
@@ -209,6 +209,12 @@ class Source:
         bwdif = graph.add("bwdif", None, mode="send_field" if self.interlaced else "send_frame", **fields)
         graph.link_nodes(entry, bwdif, graph.add("buffersink")).configure()
         return graph
+
+
+def _seconds(pts: int, time_base: Fraction, zero: Fraction) -> float:
+    """The value of `float(pts * time_base - zero)`. Fractions are too slow to make for every frame."""
+    (tick, ticks_divisor), (start, start_divisor) = time_base.as_integer_ratio(), zero.as_integer_ratio()
+    return (pts * tick * start_divisor - start * ticks_divisor) / (ticks_divisor * start_divisor)
 
 
 def _decoder_for(clip: Clip) -> Decoder:

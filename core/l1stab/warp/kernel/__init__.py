@@ -1,7 +1,5 @@
 """Resampling by compiled vector code, many times faster than OpenCV's."""
 
-import math
-
 import cv2
 import numpy as np
 
@@ -11,6 +9,7 @@ from ...types import Array
 from . import direct, fixed_passes, passes, spline
 from .filters import PAD_SAMPLES, TAPS
 from .fixed_lanes import FIXED_LANES, HALF_LANES
+from .tracing import is_finite
 
 __all__ = ["resample", "spline"]
 
@@ -37,8 +36,11 @@ def resample(
     """
     if source.dtype not in (np.uint8, np.uint16, np.float16, np.float32):
         return False
+    # Numba compiles again for each new layout or type of an argument, so these are always given the same.
+    matrix = np.array(matrix, np.float64, order="C")
+    grid = np.array(_NO_OFFSETS if offsets is None else offsets, np.float64, order="C")
     has_usual_size = min(*source.shape, *target.shape) >= MIN_SIDE_SAMPLES and source.size <= MAX_PLANE_SAMPLES
-    if not has_usual_size or not _is_finite(matrix, offsets, target):
+    if not has_usual_size or not is_finite(matrix, grid, *target.shape):
         return False
     if source.dtype == np.float16:  # Numba has no half floats.
         source = np.array(source, np.float32, order="C")
@@ -46,11 +48,7 @@ def resample(
         source = np.array(source, order="C")
     is_in_place = has_rows(target) and target.dtype == source.dtype
     result = target if is_in_place else np.empty(target.shape, source.dtype)
-
-    # Numba compiles again for each new layout or type of an argument, so these are always given the same.
-    matrix = np.array(matrix, np.float64, order="C")
-    grid = np.array(_NO_OFFSETS if offsets is None else offsets, np.float64, order="C")
-    highest = (peak or np.iinfo(source.dtype).max) if source.dtype.kind == "u" else 0
+    highest = (peak or 256**source.itemsize - 1) if source.dtype.kind == "u" else 0
     overhang = np.inf if has_border else MAX_OVERHANG_SAMPLES
     _by_fastest_method(source, result, matrix, grid, interpolation, highest, overhang)
     if not is_in_place:
@@ -74,12 +72,3 @@ def _by_fastest_method(
     else:
         padded = cv2.copyMakeBorder(source, PAD_SAMPLES, PAD_SAMPLES, PAD_SAMPLES, PAD_SAMPLES, cv2.BORDER_REPLICATE)
         direct.resample(flat(padded, writeable=False), *job, f32(peak))
-
-
-def _is_finite(matrix: Array, offsets: Array | None, target: Array) -> bool:
-    """Whether every sample of the target maps to a finite place. That fails if the homography's horizon crosses it."""
-    if not math.isfinite(matrix.sum() + (0 if offsets is None else offsets.sum())):
-        return False
-    height, width = target.shape
-    across, down, first = matrix[2].tolist()
-    return all((first + across * x + down * y) * first > 0 for x in (0, width - 1) for y in (0, height - 1))

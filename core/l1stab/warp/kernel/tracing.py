@@ -4,6 +4,8 @@ The mapping costs a division for each sample, so it is computed only for key row
 form a band, and are interpolated linearly. `matrix` and `offsets` are as in `reference.resample`.
 """
 
+import math
+
 import numpy as np
 
 from ...jit.compiling import compiled, f32, u64
@@ -84,6 +86,21 @@ def mapped(matrix: Array, u: float, v: float) -> tuple[float, float, float]:
     x = (matrix[0, 0] * u + matrix[0, 1] * v + matrix[0, 2]) / depth
     y = (matrix[1, 0] * u + matrix[1, 1] * v + matrix[1, 2]) / depth
     return x, y, depth
+
+
+@compiled
+def is_finite(matrix: Array, offsets: Array, rows: int, columns: int) -> bool:
+    """Whether every sample of the output maps to a finite place. That fails if the homography's horizon crosses it."""
+    total = 0.0
+    for value in matrix.flat:
+        total += value
+    for value in offsets.flat:
+        total += value
+    for u in 0, columns - 1:
+        for v in 0, rows - 1:
+            if not mapped(matrix, u, v)[2] * matrix[2, 2] > 0:
+                return False
+    return math.isfinite(total)
 
 
 @compiled
