@@ -21,7 +21,7 @@ from ..system.threads import MAX_THREADS, core_count, read_ahead
 from ..types import Array, Progress
 from .guidance.ignoring import IgnoreMask, Region
 
-DECODE_AHEAD_FRAMES = 4  # About what the decoder produces while the analysis makes one of its longer decisions.
+DECODE_AHEAD_FRAMES = 4  # With this many waiting, the decoder seldom has to stop while the calling thread is busy.
 # A decoder's threads often wait for the frame before, so it needs more threads than cores to keep them all busy.
 EXTRA_DECODER_THREADS = 2
 MARGIN_SECONDS = 0.5  # This much is also read on each side of a range, since a deinterlacer needs neighbours.

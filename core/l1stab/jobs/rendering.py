@@ -1,7 +1,8 @@
 """The render, in which decoding, warping and encoding run at the same time."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 
 import av
@@ -18,7 +19,7 @@ from ..warp import Plane, warp_frame
 from . import comparison
 from .neighbours import with_donors
 from .plane_layout import PlaneLayout
-from .reading import decoding_threads, picture_of
+from .reading import DECODE_AHEAD_FRAMES, decoding_threads, picture_of
 
 
 def mismatch(source: Source, what: str) -> L1StabError:
@@ -90,10 +91,11 @@ def render_into(
     video, warped, in_place = source.video, sink.encoder.warped, sink.encoder.keeps_side_data
     frame_pool, layout = _FramePool(warped, in_place), PlaneLayout(video, warped)
 
-    def unpack(item: tuple[int, av.VideoFrame]) -> _DecodedFrame:
-        index, frame = item
-        check_frame(source, frame, index, fingerprints)
-        return _unpack(frame, video, warped, in_place)
+    def decode() -> Generator[_DecodedFrame]:
+        with closing(source.frames(decoding_threads(threads))) as frames:
+            for index, frame in counted(source, frames, len(plan)):
+                check_frame(source, frame, index, fingerprints)
+                yield _unpack(frame, video, warped, in_place)
 
     def warp_one(item: tuple[int, _DecodedFrame, dict[int, _DecodedFrame]]) -> tuple[av.VideoFrame, av.VideoFrame]:
         """The warped frame, and the frame to give to the encoder. They may be the same object."""
@@ -105,8 +107,7 @@ def render_into(
 
     for note in sink.notes:
         warn(f"{source.name}: {note}.")
-    with serial_libraries, read_ahead(source.frames(decoding_threads(threads)), 2) as frames, workers(threads) as pool:
-        decoded = ordered_map(pool, unpack, counted(source, frames, len(plan)), 1)
+    with serial_libraries, read_ahead(decode(), DECODE_AHEAD_FRAMES) as decoded, workers(threads) as pool:
         results = ordered_map(pool, warp_one, with_donors(plan, decoded), threads + 1)
         for done, (result, finished) in enumerate(results, 1):
             sink.write(finished)

@@ -41,7 +41,7 @@ def flow(
     """Do as `lucas_kanade.flow` does, for two 8-bit images of one size."""
     assert first.shape == second.shape and window % TILE_PX == 0
     # Numba compiles again for each new layout or type of an argument, so these are always given the same.
-    first, second = (np.require(image, np.uint8, ["C", "W"]) for image in (first, second))
+    first, second = np.ascontiguousarray(first), np.ascontiguousarray(second)
     points, found = np.array(points, f32, order="C"), np.array(guess, f32, order="C")
     differences = np.empty(len(points), f32)
     limits = iterations, precision, least_eigenvalue * EIGENVALUE_UNIT

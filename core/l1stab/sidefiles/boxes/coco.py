@@ -20,11 +20,11 @@ def coco_entries(path: PathLike, document: JsonObject, size: tuple[int, int]) ->
         if len(set(frames.values())) < len(images):
             raise ShapeError("two images have the same number. Export one clip at a time")
         sizes = {(image["width"], image["height"]) for image in images if image.get("width") and image.get("height")}
-        for width, height in sizes - {tuple(size)}:
+        if other_sizes := sizes - {tuple(size)}:
+            width, height = other_sizes.pop()
             warn(
                 f"{path} is of {width}x{height} images, and the clip is {size[0]}x{size[1]}. Its boxes are not scaled."
             )
-            break
     with reading(path, "annotations"):
         labels = {category["id"]: category.get("name") for category in document.get("categories", [])}
         entries = []
