@@ -47,3 +47,15 @@ def test_noise_hills_a_blank_and_what_is_ignored_give_no_reading():
         assert read(turned(scene, 4)) == tilt.NO_READING
     houses = turned(town(1280, 720, 0)[..., 1], 4)
     assert tilt.read(houses, np.zeros_like(houses), 1.0) == tilt.NO_READING
+
+
+def test_the_edges_do_not_depend_on_where_the_arrays_lie_in_memory():
+    y, x = np.indices((64, 96))
+    rng, fillers = np.random.default_rng(0), []
+    for _ in range(10):
+        stripes = np.float32(128 + 80 * np.sin(0.9 * x + 0.05 * y) + rng.normal(0, 3, x.shape))
+        weights = set()
+        for size in rng.integers(2000, 20_000, 30):
+            fillers.append(np.empty(size, np.uint8))  # This moves the arrays that are made next.
+            weights.add(tilt._vertical_edges(stripes, np.ones(x.shape, np.uint8))[3].tobytes())
+        assert len(weights) == 1

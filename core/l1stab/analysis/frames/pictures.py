@@ -139,3 +139,11 @@ def shrink(luma: Array, white: float, size: tuple[int, int]) -> Array:
     if image.dtype != np.uint8 or white != 255:
         image = cv2.convertScaleAbs(image, alpha=255 / white)
     return np.ascontiguousarray(orientation.upright(image))
+
+
+def eigenvalue_gap(xx: Array, xy: Array, yy: Array) -> Array:
+    """The difference between the two eigenvalues of each structure tensor.
+
+    `cv2.magnitude` is not used, since its rounding depends on where the arrays lie in memory.
+    """
+    return np.sqrt(np.square(xx - yy) + np.square(2 * xy))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...types import Array
 from . import bars, blur, seams, tilt
-from .pictures import Picture, WorkingGrid, shrink
+from .pictures import Picture, WorkingGrid, eigenvalue_gap, shrink
 
 COARSE_FACTOR = 4  # The first stage of tracking works on pictures this much smaller.
 CLEARANCE_PX = 8  # No feature lies this near to an ignored region or a bar. It is half a tracking window.
@@ -161,9 +161,9 @@ def _structure_tensor(image: Array) -> list[Array]:
 def _best_corners(tensor: list[Array], usable: Array, grid: WorkingGrid) -> Array:
     """(k, 2) pixels of the half-size picture: in each cell, the place with the best Shi-Tomasi score."""
     xx, xy, yy = tensor
-    mean, spread = (xx + yy) / 2, cv2.magnitude((xx - yy) / 2, xy)
-    # The tensor's eigenvalues are `mean - spread` and `mean + spread`.
-    score = cv2.addWeighted(mean, 1 + EDGE_SHARE, spread, EDGE_SHARE - 1, 0) * usable
+    # The tensor's eigenvalues are half of `total - gap` and half of `total + gap`.
+    total, gap = xx + yy, eigenvalue_gap(xx, xy, yy)
+    score = cv2.addWeighted(total, (1 + EDGE_SHARE) / 2, gap, (EDGE_SHARE - 1) / 2, 0) * usable
     (rows, columns), cell, (left, top) = grid.shape, grid.cell // 2, grid.origin // 2
     tiles = score[top : top + rows * cell, left : left + columns * cell].reshape(rows, cell, columns, cell)
     tiles = tiles.transpose(0, 2, 1, 3).reshape(rows * columns, -1)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...types import Array
+from .pictures import eigenvalue_gap
 
 BLUR_SIGMA_PX = 0.8  # With less, an edge that is nearly upright reads as exactly upright, from its steps.
 EDGE_LENGTH_PX = 9  # An edge is judged over this length. Longer ones miss the windows of a distant building.
@@ -65,7 +66,7 @@ def _vertical_edges(smooth: Array, usable: Array) -> tuple[Array, Array, Array, 
     dx, dy = cv2.Scharr(smooth, -1, 1, 0, scale=1 / 32), cv2.Scharr(smooth, -1, 0, 1, scale=1 / 32)
     inner = np.s_[MARGIN_PX:-MARGIN_PX:EDGE_SPACING_PX, MARGIN_PX:-MARGIN_PX]
     xx, xy, yy = _mean_products(dx, dx), _mean_products(dx, dy), _mean_products(dy, dy)
-    incoherence = 1 - cv2.magnitude(xx - yy, 2 * xy) / (xx + yy + 1e-6)
+    incoherence = 1 - eigenvalue_gap(xx, xy, yy) / (xx + yy + 1e-6)
     is_ridge = xx >= cv2.dilate(xx, np.ones((1, 3)))
     is_edge = is_ridge & (xx > LEAST_GRADIENT) & (xx > 4 * yy) & (incoherence < MOST_INCOHERENCE) & (usable[inner] > 0)
     rows, columns = np.nonzero(is_edge)
