@@ -60,11 +60,15 @@ def _is_from_separate_fields(clip: vs.VideoNode) -> bool:
     """Whether the clip comes from `std.SeparateFields`, with no change of height since."""
     node = clip
     while node.node_name != "SeparateFields":
-        inputs = [other for other in node.dependencies if isinstance(other, vs.VideoNode)]
+        inputs = inputs_of(node)
         if not inputs or inputs[0].height != clip.height:
             return False
         node = inputs[0]
     return True
+
+
+def inputs_of(node: vs.VideoNode) -> list[vs.VideoNode]:
+    return [other for other in node.dependencies if isinstance(other, vs.VideoNode)]
 
 
 def peak(format: vs.VideoFormat) -> int | None:

@@ -20,7 +20,7 @@ COLOURS = np.array([[0, 0, 0], [1, 1, 1], [1, 0.8, 0], [0, 1, 0], [1, 0, 0], [0,
 # This is the BT.709 matrix.
 TO_YUV = np.array([[0.2126, 0.7152, 0.0722], [-0.1146, -0.3854, 0.5], [0.5, -0.4542, -0.0458]])
 LIMITED_SPANS = (219, 224, 224)  # In 8-bit limited range, Y, U and V span this many codes.
-LIMITED_ZEROS = (16, 128, 128)  # These are the codes of their zeros.
+LIMITED_ZEROS = (_frames.LIMITED_BLACK, _frames.NEUTRAL_CHROMA, _frames.NEUTRAL_CHROMA)
 CODES_IN_8_BITS = 256
 
 # A stroke is the unit of the marks' sizes. It is the picture's longer side divided by this number, so that the marks

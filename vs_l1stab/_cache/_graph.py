@@ -10,6 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 import vapoursynth as vs
 
+from .._frames import inputs_of
+
 # Nodes that are alike to this many levels of inputs count as the same node. More levels would be slow on QTGMC.
 COMPARED_LEVELS = 2
 
@@ -17,14 +19,14 @@ COMPARED_LEVELS = 2
 def signature(clip: vs.VideoNode) -> list[object]:
     """A description of each filter, its inputs and its output, with a checksum of each spliced clip's first frame."""
     return [
-        (_described(node, 1), [_first_frame_checksum(part) for part in _inputs(node) if node.node_name == "Splice"])
+        (_described(node, 1), [_first_frame_checksum(part) for part in inputs_of(node) if node.node_name == "Splice"])
         for node in _nodes(clip)
     ]
 
 
 def sources(clip: vs.VideoNode) -> list[object]:
     """A description of each node that has no input, with its first frame. Trims and filters do not change these."""
-    leaves = [node for node in _nodes(clip) if not _inputs(node)]
+    leaves = [node for node in _nodes(clip) if not inputs_of(node)]
     return [*sorted({(_described(node, 0), _first_frame_checksum(node)) for node in leaves})]
 
 
@@ -37,16 +39,12 @@ def _nodes(clip: vs.VideoNode) -> Iterator[vs.VideoNode]:
     level = [clip]
     while level:
         yield from level
-        level = list({_described(other, COMPARED_LEVELS): other for node in level for other in _inputs(node)}.values())
+        level = list({_described(other, COMPARED_LEVELS): other for node in level for other in inputs_of(node)}.values())
 
 
 def _described(node: vs.VideoNode, depth: int) -> str:
-    inputs = [_described(other, depth - 1) for other in _inputs(node)] if depth else []
+    inputs = [_described(other, depth - 1) for other in inputs_of(node)] if depth else []
     return f"{node.node_name} {len(node)} {node.width}x{node.height} {node.format.id} {node.fps} ({' '.join(inputs)})"
-
-
-def _inputs(node: vs.VideoNode) -> list[vs.VideoNode]:
-    return [other for other in node.dependencies if isinstance(other, vs.VideoNode)]
 
 
 def _first_frame_checksum(node: vs.VideoNode) -> int:

@@ -32,7 +32,10 @@ export class OutputPanel {
   show(state) {
     const { output, commands, solver, render } = state;
     if (!this.#state) byId("shell").append(...Object.keys(commands).map((name) => new Option(name)));
-    if (output !== this.#state?.output) Object.assign(byId("output"), { value: output, scrollLeft: 1e6 });
+    if (output !== this.#state?.output) {
+      byId("output").value = output;
+      byId("output").scrollLeft = byId("output").scrollWidth; // A long path then shows its file's name.
+    }
     this.#state = state;
     byId("shell").value = this.shell;
     if (byId("command").value !== commands[this.shell]) byId("command").value = commands[this.shell];

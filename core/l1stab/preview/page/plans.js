@@ -33,7 +33,9 @@ export class RemotePlan {
         this.#chunks.delete(old);
       }
     }
-    return [chunk, chunk + 1].map((number) => this.#fetch(number))[0];
+    const first = this.#fetch(chunk);
+    this.#fetch(chunk + 1);
+    return first;
   }
 
   #fetch(chunk) {
