@@ -39,7 +39,9 @@ def _nodes(clip: vs.VideoNode) -> Iterator[vs.VideoNode]:
     level = [clip]
     while level:
         yield from level
-        level = list({_described(other, COMPARED_LEVELS): other for node in level for other in inputs_of(node)}.values())
+        level = list(
+            {_described(other, COMPARED_LEVELS): other for node in level for other in inputs_of(node)}.values()
+        )
 
 
 def _described(node: vs.VideoNode, depth: int) -> str:

@@ -54,14 +54,18 @@ def start_numba() -> None:
         _has_numba()
 
 
-@cache
 def _has_numba() -> bool:
-    """Import numba, and tell whether it is installed. The Blender extension comes without it."""
     with loader_lock:
-        try:
-            import_module(".compiling", __package__)
-        except ModuleNotFoundError:
-            log.info("tracking and warping with OpenCV, as numba is not installed")
-            return False
+        return _import_numba()
+
+
+@cache
+def _import_numba() -> bool:
+    """Import numba, and tell whether it is installed. The Blender extension comes without it."""
+    try:
+        import_module(".compiling", __package__)
+    except ModuleNotFoundError:
+        log.info("tracking and warping with OpenCV, as numba is not installed")
+        return False
     log.info("tracking and warping with compiled kernels")
     return True

@@ -63,7 +63,8 @@ class JobRunner:
         """Analyse, solve, and write every output. Whatever would stop the render is looked for before the analysis."""
         # `serial_libraries` is entered first, or it would have to wait until numba has loaded.
         with serial_libraries, workers(1) as background:
-            if self._threads > 1:
+            needs_kernels = self._stored_motion is None or self._job.output is not None
+            if needs_kernels and self._threads > 1:
                 background.submit(start_numba)
             self._rehearse()
             motion = self.analyze()
