@@ -6,6 +6,7 @@ the stage's rate.
 """
 
 import json
+import re
 import sys
 from collections import Counter
 from pathlib import Path
@@ -42,7 +43,7 @@ def timed(stage, *arguments, **options):
 
 Tracker.pairs_for = timed_pairs_for
 motion = timed(l1stab.analyze, source, threads=1)
-tracking = in_order.pop("tracking")  # On three cores or more, this runs on a thread of its own.
+tracking = in_order.pop("tracking")  # With more than one thread, this runs on a thread of its own.
 in_order["analyze"] = max(in_order["analyze"] - tracking, tracking)
 plan = timed(l1stab.solve, motion)
 timed(l1stab.render, source, plan, "-", threads=1)
@@ -52,8 +53,8 @@ open("in_order.json", "w").write(json.dumps([len(plan), in_order]))
 
 def seconds_holding_the_lock(stacks: Path) -> Counter[str]:
     seconds: Counter[str] = Counter()
-    for line in stacks.read_text().splitlines():
-        stack, samples = line.rsplit(" ", 1)
+    # The process runs on while it is sampled, so a few names are garbled. They may hold any byte.
+    for stack, samples in re.findall(r"(?s)(.*?) (\d+)\n", stacks.read_text(errors="replace")):
         stage = next((stage for stage, files in FILES.items() if any(file in stack for file in files)), "other")
         seconds[stage] += int(samples) / SAMPLES_A_SECOND
     for stage in "analyze", "render":
