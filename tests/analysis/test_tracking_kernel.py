@@ -19,18 +19,18 @@ def shifted_views(size, shift):
     return [cv2.getRectSubPix(scene, size, centre) for centre in ((240, 135), np.subtract((240.0, 135.0), shift))]
 
 
-# The two weigh a window's pixels a little differently at the picture's edge, which most windows of a tiny one cross.
-@pytest.mark.parametrize("size, tolerance", [((320, 180), 0.003), ((161, 91), 0.02), ((33, 17), 0.1)])
+@pytest.mark.parametrize("size", [(320, 180), (161, 91), (33, 17)])
 @pytest.mark.parametrize("window, levels, shift", [(16, 0, (0.7, -1.2)), (8, 2, (3.4, 2.1)), (16, 2, (-2.5, 3.3))])
-def test_it_agrees_with_opencv_up_to_the_edges(monkeypatch, size, tolerance, window, levels, shift):
+def test_it_agrees_with_opencv_up_to_the_edges(monkeypatch, size, window, levels, shift):
     points = np.random.default_rng(0).uniform(-12, np.add(size, 12), (600, 2)).astype(np.float32)
     job = *shifted_views(size, shift), points, points, window, levels, 0.01
     (found, differences), (expected, expected_differences) = compiled_and_opencv(monkeypatch, *job)
-    assert np.mean(np.isfinite(differences) == np.isfinite(expected_differences)) > 0.95
+    assert np.mean(np.isfinite(differences) == np.isfinite(expected_differences)) > 0.99
     both = np.isfinite(differences + expected_differences) & ((points >= 0) & (points < size)).all(axis=1)
     assert both.sum() > 50
-    assert np.quantile(np.abs(found - expected)[both], 0.9) < tolerance
-    assert np.quantile(np.abs(differences[both] - expected_differences[both]), 0.9) < 10 * tolerance
+    assert np.quantile(np.abs(found - expected)[both], 0.98) < 0.01
+    # The kernel takes the difference before its last step, so it only agrees for a window that has settled.
+    assert np.median(np.abs(differences[both] - expected_differences[both])) < 0.02
 
 
 def test_it_finds_a_known_shift():

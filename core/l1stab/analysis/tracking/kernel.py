@@ -6,6 +6,7 @@ each row of a tile is one vector.
 
 import math
 from itertools import pairwise
+from operator import sub
 
 import numpy as np
 from llvmlite.ir import Value
@@ -162,20 +163,25 @@ def _take_tile(
     sums: Memory,
 ) -> None:
     """Do one tile of `_take_template`. `start` is one pixel above the tile and one to its left."""
-    across, down = (fraction.resized(TILE_PX) for fraction in fractions)
-    lefts, middles, rights = (_rows(samples, start, stride, shift, TILE_PX + 2, across, down) for shift in range(3))
-    differences = [right - left for left, right in zip(lefts, rights, strict=True)]
-    means = list(map(_scharr_mean, lefts, middles, rights))
-    # The mirrored margin moves against the picture, so its gradients count for nothing.
-    columns_inside = _between(inside[0].load(column, 0, TILE_PX), inside[0].load(column, 1, TILE_PX), across)
-    rows_inside = [inside[1].after(row).broadcast(line, TILE_PX) for line in range(TILE_PX + 1)]
-    products = []
-    for line in range(TILE_PX):
-        weight = columns_inside * _between(rows_inside[line], rows_inside[line + 1], down)
-        dx, dy = weight * _scharr_mean(*differences[line : line + 3]), weight * (means[line + 2] - means[line])
-        for part, values in enumerate((middles[line + 1], dx, dy)):
+    rows = _rows(samples, start, stride, TILE_PX + 3, 4)
+    # These are at the whole pixels around the tile's own. Each row has a vector for those to the left, and one for
+    # those to the right.
+    whole_dx, whole_dy = [], []
+    for line in range(TILE_PX + 1):
+        above, middle, below = rows[line : line + 3]
+        means, differences = list(map(_scharr_mean, above, middle, below)), list(map(sub, below, above))
+        # The mirrored margin moves against the picture, so its gradients count for nothing.
+        row_inside = inside[1].after(row).broadcast(line, TILE_PX)
+        weights = [row_inside * inside[0].load(column, side, TILE_PX) for side in range(2)]
+        whole_dx.append([weight * (means[side + 2] - means[side]) for side, weight in enumerate(weights)])
+        whole_dy.append([weight * _scharr_mean(*differences[side : side + 3]) for side, weight in enumerate(weights)])
+    parts = [
+        _interpolated(whole, fractions) for whole in ([shifted[1:3] for shifted in rows[1:-1]], whole_dx, whole_dy)
+    ]
+    for part, lines in enumerate(parts):
+        for line, values in enumerate(lines):
             template.store_unconverted(stored, values.value, part * TILE_AREA + line * TILE_PX)
-        products.append((dx * dx, dx * dy, dy * dy))
+    products = [(dx * dx, dx * dy, dy * dy) for _, dx, dy in zip(*parts, strict=True)]
     _add_totals(sums, products)
 
 
@@ -184,24 +190,28 @@ def _compare_tile(
     samples: Memory, start: Value, stride: Value, fractions: list[Lanes], template: Memory, stored: Value, sums: Memory
 ) -> None:
     """Do one tile of `_compare`."""
-    across, down = (fraction.resized(TILE_PX) for fraction in fractions)
     products = []
-    for line, values in enumerate(_rows(samples, start, stride, 0, TILE_PX, across, down)):
+    for line, values in enumerate(_interpolated(_rows(samples, start, stride, TILE_PX + 1, 2), fractions)):
         wanted, dx, dy = (template.load(stored, part * TILE_AREA + line * TILE_PX, TILE_PX) for part in range(3))
         difference = values - wanted
         products.append((difference * dx, difference * dy, abs(difference)))
     _add_totals(sums, products)
 
 
-def _rows(
-    samples: Memory, start: Value, stride: Value, shift: int, count: int, across: Lanes, down: Lanes
-) -> list[Lanes]:
-    """So many rows of a tile, interpolated bilinearly. They begin `shift` samples after `start`."""
+def _rows(samples: Memory, start: Value, stride: Value, count: int, shifts: int) -> list[list[Lanes]]:
+    """So many rows from `start` on. Each is given as several vectors, which begin one sample apart."""
     rows = []
-    for _ in range(count + 1):
-        rows.append(_between(samples.load(start, shift, TILE_PX), samples.load(start, shift + 1, TILE_PX), across))
+    for _ in range(count):
+        rows.append([samples.load(start, shift, TILE_PX) for shift in range(shifts)])
         samples = samples.after(stride)
-    return [_between(upper, lower, down) for upper, lower in pairwise(rows)]
+    return rows
+
+
+def _interpolated(rows: list[list[Lanes]], fractions: list[Lanes]) -> list[Lanes]:
+    """A tile's rows by bilinear interpolation, from one row more. Each of those has a left vector and a right one."""
+    across, down = (fraction.resized(TILE_PX) for fraction in fractions)
+    lines = [_between(left, right, across) for left, right in rows]
+    return [_between(upper, lower, down) for upper, lower in pairwise(lines)]
 
 
 def _between(first: Lanes, second: Lanes, share: Lanes) -> Lanes:
