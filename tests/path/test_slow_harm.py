@@ -117,9 +117,9 @@ def test_a_whip_that_was_too_blurred_to_measure_leaves_the_holds_as_they_were_fr
     assert np.abs(geometry.apply(plan.output_to_source, MIDDLE) - MIDDLE).max() < 1
 
 
-@pytest.mark.parametrize("speed", [3, 5, 6, 6.5, 7, 10, 25, 35])
+@pytest.mark.parametrize("speed", [3, 5, 6, 6.5, 7, 10, 25, 35, 45, 60])
 def test_an_even_pan_is_evened_out_at_any_speed(speed):
     path = 2 * np.random.default_rng(0).normal(size=(150, 2)).cumsum(axis=0) / 4 + np.outer(np.arange(150), [speed, 0])
     motion = shifts(path, SIZE)
     shown = geometry.apply(views_of(motion) @ l1stab.solve(motion).output_to_source, MIDDLE)[:, 0]
-    assert np.abs(np.diff(shown, 2, axis=0)).max() < np.abs(np.diff(path, 2, axis=0)).max() / 8
+    assert np.abs(np.diff(shown, 2, axis=0)).max() < np.abs(np.diff(path, 2, axis=0)).max() / 20

@@ -16,7 +16,7 @@ from ..types import Array
 from .shot import Shot
 from .solver.banded import solve_banded
 from .solver.osqp_solver import solve_with_osqp
-from .solver.problem import SolverError
+from .solver.problem import Problem, SolverError
 from .terms import objective
 from .terms.constraints import CameraPath, Crop, element_bounds
 from .terms.linearization import Linearization
@@ -78,8 +78,10 @@ def _solve_window(linearize: Callable[[bool], Linearization], settings: Settings
     for bounded in False, True:
         model = linearize(bounded)
         x = np.zeros_like(model.base.linear)
-        for _ in range(MAX_PASSES):
-            x = _solve(model, x, settings.solver)
+        for number in range(MAX_PASSES):
+            # In a fast pan, the steps and the path keep changing each other, and the constraints then cannot settle.
+            # So each later pass keeps the steps that the pass before it found.
+            x = _solve(model, x, model.with_constraints_at if number else model.at, settings.solver)
             within = bounded or (rows @ x[: model.d] <= limits[:, None]).all()
             if not within or model.is_exact_at(x):
                 break
@@ -89,13 +91,16 @@ def _solve_window(linearize: Callable[[bool], Linearization], settings: Settings
     return path, np.hstack([path.p, x[model.d :].T])
 
 
-def _solve(model: Linearization, about: Array, solver: str) -> Array:
-    """Solve the problem as linearized `about` these unknowns. If the banded solver fails, OSQP is tried."""
+def _solve(model: Linearization, about: Array, relinearize: Callable[[Array], Problem], solver: str) -> Array:
+    """Solve the problem as linearized `about` these unknowns. If the banded solver fails, OSQP is tried.
+
+    The banded solver calls `relinearize` as it converges.
+    """
     if solver == "banded":
         # Linearizing again while the method runs can keep it from converging, so a second try does without that.
-        for relinearize in model.at, None:
+        for while_running in relinearize, None:
             with suppress(SolverError):
-                return solve_banded(model.at(about), TOLERANCE, relinearize)
+                return solve_banded(model.at(about), TOLERANCE, while_running)
     try:
         return solve_with_osqp(model.at(about))
     except SolverError as error:

@@ -124,9 +124,12 @@ class Linearization:
 
     def at(self, x: Array) -> Problem:
         """The problem as linearized about these values of the unknowns."""
-        path = self.path(x)
-        matrices = path.matrices()
-        self.steps = self._exact_steps(path.p)
+        self.steps = self._exact_steps(self.path(x).p)
+        return self.with_constraints_at(x)
+
+    def with_constraints_at(self, x: Array) -> Problem:
+        """Do as `at` does for the constraints alone. The steps stay as they were last linearized."""
+        matrices = self.path(x).matrices()
         excess = self.crop.excess(matrices, self.shot.wobble_bounds).T
         limits = np.vstack([(self.jacobian @ x - excess - self.clearance.T)[self.active], self.bounds])
         # The previous window has already checked the pinned frames, so their limits are loosened.
