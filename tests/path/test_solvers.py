@@ -5,7 +5,7 @@ from dataclasses import replace
 import clarabel
 import numpy as np
 import pytest
-from scipy.linalg import LinAlgError
+import scipy.linalg
 
 import l1stab
 from l1stab import Settings, geometry
@@ -91,13 +91,13 @@ def test_osqp_finds_nearly_the_same_path():
 
 @pytest.mark.parametrize("failures", [2, 10**6])
 def test_a_failed_factorization_is_retried_and_then_left_to_osqp(monkeypatch, failures):
-    real, calls = banded.cholesky_banded, iter(range(10**7))
+    real, calls = scipy.linalg.cholesky_banded, iter(range(10**7))
 
     def failing(*arguments, **options):
         if next(calls) < failures:
-            raise LinAlgError
+            raise np.linalg.LinAlgError
         return real(*arguments, **options)
 
-    monkeypatch.setattr(banded, "cholesky_banded", failing)
+    monkeypatch.setattr(scipy.linalg, "cholesky_banded", failing)
     plan = l1stab.solve(motion_of(Take(frames=30)))
     assert plan.shake_after < 0.05 * plan.shake_before

@@ -15,7 +15,6 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 
 from ...types import Array
 from .problem import Problem, SolverError
@@ -126,6 +125,8 @@ class _Rows:
 
     def factorize(self, stiffness: Array) -> Array:
         """The Cholesky factor of `quadratic + rows' diag(stiffness) rows`, over the frames that are not pinned."""
+        from scipy.linalg import cholesky_banded  # This is slow to import, and a job's analysis must not wait for it.
+
         problem, band, (d, n) = self.problem, self.band, self.problem.linear.shape
         hard, soft, *derivatives = self._split(stiffness)
         blocks = self.quadratic
@@ -147,12 +148,14 @@ class _Rows:
             free = band[problem.pinned.shape[1] :].reshape(-1, 3 * d + 1).T
             try:
                 return cholesky_banded(free, lower=True, overwrite_ab=True, check_finite=False)
-            except LinAlgError:
+            except np.linalg.LinAlgError:
                 continue
         raise SolverError("the factorization failed")
 
     def newton(self, factor: Array, right_side: Array) -> Array:
         """The (d, n) Newton step that solves the factorized system. It is 0 on the pinned frames."""
+        from scipy.linalg import cho_solve_banded
+
         pins, step = self.problem.pinned.shape[1], np.zeros_like(right_side)
         solution = cho_solve_banded((factor, True), right_side[:, pins:].T.ravel(), check_finite=False)
         step[:, pins:] = solution.reshape(-1, len(right_side)).T
