@@ -1,5 +1,6 @@
 """Progress and warnings on stderr. Under vspipe, stdout is the video."""
 
+import logging
 import os
 import sys
 import time
@@ -8,6 +9,16 @@ import warnings
 import l1stab
 
 UPDATE_INTERVAL_SECONDS = 0.5  # Progress is updated at most this often, because a log keeps every update.
+
+
+def hide_debugging_logs() -> None:
+    """Keep the debugging logs of l1stab and its libraries out of the host's log, unless the script has set a level.
+
+    VapourSynth passes on messages of every level. Numba alone writes 50,000 lines while it compiles the kernels.
+    """
+    if logging.getLogger().level == logging.NOTSET:
+        for logger in map(logging.getLogger, ("l1stab", "numba", "filelock")):
+            logger.setLevel(logger.level or logging.WARNING)
 
 
 def write_stderr(text: str) -> None:
