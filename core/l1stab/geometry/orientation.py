@@ -28,7 +28,7 @@ class Orientation:
     def _flip(self, array: Array) -> Array:
         step_x = -1 if self.flip_x else 1
         step_y = -1 if self.flip_y else 1
-        return array[::step_y, ::step_x]
+        return array[::step_y, ::step_x] if self.flip_x or self.flip_y else array
 
     def upright(self, stored: Array) -> Array:
         """The upright view of an array that is in stored order."""

@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import av
 import numpy as np
+from av.video.plane import VideoPlane
 from av.video.reformatter import Interpolation
 
 from ..types import Array
@@ -54,7 +55,7 @@ class Format:
         """The largest value of a sample, or 1.0 for floating point."""
         return 1.0 if self.floating else 2**self.depth - 1
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype:
         if self.floating:
             return np.dtype(f"f{self.depth // 8}")
@@ -142,11 +143,17 @@ def describe(name: str) -> Format:
 def planes(frame: av.VideoFrame) -> list[Array]:
     """Views of a planar frame's planes, without their padding."""
     dtype = describe(frame.format.name).dtype
-    arrays = []
-    for plane in frame.planes:
-        rows = np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width]
-        arrays.append(rows if plane.line_size > 0 else rows[::-1])
-    return arrays
+    return [_samples(plane, dtype) for plane in frame.planes]
+
+
+def first_plane(frame: av.VideoFrame) -> Array:
+    """The first of `planes`, without the time that the others take."""
+    return _samples(VideoPlane(frame, 0), describe(frame.format.name).dtype)
+
+
+def _samples(plane: VideoPlane, dtype: np.dtype) -> Array:
+    rows = np.ndarray((plane.height, plane.width), dtype, plane, strides=(abs(plane.line_size), dtype.itemsize))
+    return rows if plane.line_size > 0 else rows[::-1]
 
 
 def usual_matrix(size: tuple[int, int]) -> int:

@@ -6,6 +6,7 @@ import re
 import struct
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Protocol, cast
 
 import av
@@ -69,7 +70,7 @@ class Video:
         stated = self.colour["colorspace"]
         return self.assumed_matrix if stated in (pixels.UNSPECIFIED, pixels.RGB_MATRIX) else stated
 
-    @property
+    @cached_property
     def orientation(self) -> Orientation:
         a, b, _, c, d, *_ = self.display_matrix or (1, 0, 0, 0, 1)
         is_on_its_side = abs(b) > abs(a)

@@ -114,7 +114,7 @@ class Source:
 
     def luma(self, frame: av.VideoFrame) -> Array:
         """A frame's luma plane, turned upright. For RGB this is the green plane."""
-        return self.video.orientation.upright(pixels.planes(frame)[0])
+        return self.video.orientation.upright(pixels.first_plane(frame))
 
     def frames(self, threads: int) -> Generator[av.VideoFrame]:
         """The clip's frames, as `video` describes them."""
@@ -163,7 +163,7 @@ class Source:
         """Shorten a frame that would stay on screen long after the clip's end. `time` is the frame's, in seconds."""
         remaining = min(self.clip.end or math.inf, self.decoder.shown_until) - time
         overhang = frame.duration * float(self.decoder.time_base) - remaining
-        if remaining > 0 and overhang > 0 and overhang > 1 / self.decoder.rate:
+        if remaining > 0 and overhang > 1 / float(self.decoder.rate):
             frame.duration = max(round(remaining / self.decoder.time_base), 1)
 
     def _progressive(self, frames: Iterator[av.VideoFrame], threads: int) -> Iterator[av.VideoFrame]:
