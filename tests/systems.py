@@ -29,6 +29,7 @@ def _unix_only(reason):
 
 
 needs_file_size_limit = _unix_only("limit on a process's file sizes")
+needs_nonblocking_pipes = _unix_only("pipes that report when they are full")
 needs_permission_bits = _unix_only("read-only folders by permission bits")
 needs_shell = _unix_only("Bourne shell, in which these commands are written")
 needs_signals = _unix_only("signals that one process can send and another catch")

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -6,7 +7,7 @@ import pytest
 
 from l1stab.demo.synthetic import Take
 from support import L1STAB, ffmpeg, jitter, read, write
-from systems import needs_symlinks
+from systems import needs_nonblocking_pipes, needs_symlinks
 
 
 def test_the_output_is_steady_and_the_closing_line_says_so(cli, shaky, tmp_path):
@@ -114,6 +115,16 @@ def test_pipes_raw_files_and_any_number_of_threads_give_the_same_pictures(cli, s
     assert cli("stabilize", shaky, "-o", tmp_path / "raw.nut", "--codec", "rawvideo", "--threads", 7).status == 0
     np.testing.assert_array_equal(read(tmp_path / "piped.y4m", "yuv420p"), read(tmp_path / "raw.nut", "yuv420p"))
     assert len(read(tmp_path / "piped.y4m")) == 30
+
+
+@needs_nonblocking_pipes
+def test_a_pipe_that_does_not_block_gets_every_frame(shaky):
+    reading, writing = os.pipe()
+    os.set_blocking(writing, False)
+    with subprocess.Popen([*L1STAB, "stabilize", shaky, "-o", "-"], stdout=writing), open(reading, "rb") as pipe:
+        os.close(writing)
+        _, frames = pipe.readline(), pipe.read()
+    assert len(frames) == 30 * (len(b"FRAME\n") + 320 * 180 * 3 // 2)
 
 
 def test_a_reader_that_goes_away_gets_one_line(shaky):

@@ -8,12 +8,13 @@ import av
 import numpy as np
 import pytest
 
+import l1stab
 from l1stab import Encoding
 from l1stab.errors import L1StabError, UsageError
 from l1stab.media.read.source import Source
 from l1stab.media.write.output import check_output, check_without_source, open_sink
 from l1stab.media.write.simple import write_rgb
-from support import frame_times, read
+from support import ffmpeg, frame_times, read
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +52,17 @@ def test_video_is_not_written_to_a_terminal(source, monkeypatch):
         check_output(source, "-", False)
     with pytest.raises(UsageError, match="terminal"):
         check_without_source("-", Encoding(), False, [])
+
+
+@pytest.mark.parametrize("size", ["64x48", "50x34", "51x33"])
+@pytest.mark.parametrize("format", ["yuv420p", "yuv444p10le", "gray", "gray16le", "yuv411p"])
+def test_stdout_gets_the_same_bytes_as_a_y4m_file(tmp_path, capfdbinary, format, size):
+    ffmpeg("-f", "lavfi", "-i", f"testsrc=d=0.12:s={size}", "-pix_fmt", format, "-c:v", "ffv1", tmp_path / "in.mkv")
+    source = Source(tmp_path / "in.mkv")
+    plan = l1stab.solve(l1stab.Motion.from_homographies(np.tile(np.eye(3), (2, 1, 1)), source.video.size))
+    for output in tmp_path / "out.y4m", "-":
+        l1stab.render(tmp_path / "in.mkv", plan, output)
+    assert capfdbinary.readouterr().out == (tmp_path / "out.y4m").read_bytes()
 
 
 def test_stdout_takes_no_codec(source):

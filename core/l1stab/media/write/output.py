@@ -18,6 +18,7 @@ from .containers import muxer_for
 from .encoding.codecs import check_encoder
 from .images import ImageSink, image_targets, notes_for_video
 from .sinks import FileSink, Sink, SinkConfig
+from .standard_output import STDOUT_DESCRIPTOR, StdoutSink, stdout_error
 from .user_ffmpeg.sink import FfmpegSink
 
 
@@ -35,7 +36,7 @@ def check_without_source(output: PathLike, encoding: Encoding, overwrite: bool, 
 
 
 def _check_stdout() -> None:
-    if os.isatty(1):
+    if os.isatty(STDOUT_DESCRIPTOR):
         raise UsageError("-o - writes video to stdout, which is a terminal. Pipe it to a player or an encoder.")
 
 
@@ -81,11 +82,10 @@ def open_sink(
             yield _ExplainingSink(config)
         except av.FFmpegError as error:
             if piped:
-                message = f"Cannot write to stdout: {reason(error)}. Check the program that reads it."
-            elif isinstance(error, OSError):
+                raise stdout_error(error) from None
+            if isinstance(error, OSError):
                 raise atomic.write_error(output, error) from None
-            else:
-                message = f"Cannot write {output}: {reason(error)}. Try another --codec, or an .mkv file."
+            message = f"Cannot write {output}: {reason(error)}. Try another --codec, or an .mkv file."
             raise L1StabError(message) from None
 
 
@@ -120,6 +120,7 @@ class _ExplainingSink:
 def _sink_for(config: SinkConfig) -> Sink:
     if files.is_pattern(config.output):
         return ImageSink(config)
-    sink = FileSink(config) if config.encoding.ffmpeg is None else FfmpegSink(config)
+    by_pyav = StdoutSink if config.to_stdout else FileSink
+    sink = by_pyav(config) if config.encoding.ffmpeg is None else FfmpegSink(config)
     sink.notes += notes_for_video(config.source, sink.encoder)
     return sink

@@ -63,7 +63,7 @@ class FileSink:
         warped = warped_video(config.source, config.size, keep_turned=muxer in QUICKTIME)
         setup = set_up_encoder(config.source, warped, muxer, codecs.USUAL[muxer], config.encoding)
         self._extras = Extras(config.source, config.original, muxer, config.size)
-        where = "pipe:1" if config.to_stdout else files.url(self._unfinished)
+        where = files.url(self._unfinished)
         self._container = create_container(where, config.output, self._extras.muxer_flags, config.stack)
         self._stream, self.encoder = add_video(self._container, setup, muxer, config.threads)
         self._extras.write_tags(self._container, self._stream)
@@ -86,5 +86,4 @@ class FileSink:
         self._extras.write_boxes(self._unfinished)
 
     def publish(self) -> None:
-        if not self._config.to_stdout:
-            atomic.publish(self._unfinished, self._config.output)
+        atomic.publish(self._unfinished, self._config.output)

@@ -128,7 +128,8 @@ class Encoder:
         self.choice, self.warped, self.encoded = setup.choice, setup.warped, setup.encoded
         self.keeps_side_data, self.notes = setup.keeps_side_data, setup.notes
         self._context, self._time_base, self._allows_gaps = context, time_base, allows_gaps
-        self._origin = setup.source.origin
+        # These are the source's unit of time, and its time that becomes zero, both in the output's unit.
+        self._tick, self._origin = self.warped.time_base / time_base, setup.source.origin / time_base
         self._durations: dict[int, int] = {}  # The durations of the frames in the codec, by their timestamps.
         self._last: int | None = None
         self._count = 0
@@ -148,7 +149,7 @@ class Encoder:
     def encode(self, frame: av.VideoFrame | None) -> list[av.Packet]:
         """Encode a frame, and return the packets that are ready, timed on the output's clock. None flushes."""
         if frame is not None:
-            self._retime(frame)
+            self._durations[self.retime(frame)] = max(round(frame.duration * self._tick), 1)
             self._count += 1
             frame.pict_type = PictureType.NONE  # The encoder picks the type, whatever the source's frame had.
         packets = self._context.encode(frame)
@@ -160,19 +161,18 @@ class Encoder:
                 packet.duration = self._durations.pop(packet.pts, packet.duration)
         return packets
 
-    def _retime(self, frame: av.VideoFrame) -> None:
-        """Move a frame to the output's clock, and remember its duration for its packet."""
-        tick = self.warped.time_base / self._time_base
-        pts = round(pts_of(frame) * tick - self._origin / self._time_base)
+    def retime(self, frame: av.VideoFrame) -> int:
+        """Move the next frame to the output's clock, and return its new timestamp."""
+        pts = round(pts_of(frame) * self._tick - self._origin)
         if self._last is not None:
             collides = pts <= self._last
             leaves_gap = pts > self._last + 1 and not self._allows_gaps
             if collides or leaves_gap:
                 warn("The output has a fixed frame rate and the source does not, so times shift. Use .mkv or .mp4.")
                 pts = self._last + 1
-        self._durations[pts] = max(round(frame.duration * tick), 1)
         frame.pts = self._last = pts
         frame.time_base = self._time_base
+        return pts
 
 
 def _open(context: av.VideoCodecContext, setup: EncoderSetup, time_base: Fraction, threads: int) -> None:
