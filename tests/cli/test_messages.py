@@ -2,13 +2,15 @@
 
 import errno
 import os
+import subprocess
 import warnings
 
 import pytest
 
 import l1stab
 from l1stab.jobs import running
-from support import ffmpeg, write_gyro_log
+from support import L1STAB, ffmpeg, write_gyro_log
+from systems import needs_terminal
 
 
 @pytest.mark.parametrize("moment", ["30-40", "5s-6s"])
@@ -46,6 +48,19 @@ def test_the_callers_own_error_reaches_the_caller(shaky, tmp_path, stage):
     assert not os.listdir(tmp_path)
 
 
+@needs_terminal
+def test_a_first_run_says_that_it_is_compiling_before_the_analysis_begins(shaky, tmp_path):
+    screen, terminal = os.openpty()
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    with subprocess.Popen([*L1STAB, "stabilize", shaky, "--dry-run"], stderr=terminal, env=environment) as process:
+        os.close(terminal)
+        with open(screen, "rb") as shown:
+            first = next(line for line in shown if b"Compiling" in line or b"Analysing" in line)
+        process.kill()
+    assert b"Compiling for this processor" in first
+    assert b"Analysing" not in first
+
+
 def test_a_gyro_log_may_be_given_by_its_path(take, shaky, tmp_path):
     write_gyro_log(tmp_path / "log.csv", take)
     assert l1stab.analyze(shaky, gyro=str(tmp_path / "log.csv")).calibration
@@ -60,9 +75,9 @@ def test_one_frame_of_a_motion_is_asked_for_by_a_slice(take):
 
 
 def test_verbose_gives_versions_choices_and_other_libraries_warnings(cli, shaky, tmp_path, monkeypatch):
-    def analyze(run, analyze=running.JobRunner.analyze):
+    def analyze(run, analyze=running.JobRunner.analyze, **options):
         warnings.warn("overflow in a library", RuntimeWarning, stacklevel=1)
-        return analyze(run)
+        return analyze(run, **options)
 
     monkeypatch.setattr(running.JobRunner, "analyze", analyze)
     command = ["stabilize", shaky, "-o", tmp_path / "out.mp4", "--end", 0.2, "--overwrite"]

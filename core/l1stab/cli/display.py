@@ -8,10 +8,12 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from ..errors import L1StabWarning
+from ..jit.loading import on_first_compilation
 from ..system.logs import is_verbose, log_library_warning
 from ..types import Progress, silent
 
 LOG_INTERVAL_SECONDS = 10.0  # The time between lines of progress when stderr is not a terminal.
+COMPILING_NOTE = "Compiling for this processor. The result is kept, so later runs do not wait for it."
 
 
 def print_message(text: str) -> None:
@@ -46,7 +48,10 @@ def _bars() -> Iterator[Progress]:
     eta = progress.TimeRemainingColumn(elapsed_when_finished=True)
     columns = name, progress.BarColumn(), progress.MofNCompleteColumn(), eta
     console, tasks = Console(stderr=True, soft_wrap=True), {}
-    with progress.Progress(*columns, console=console, refresh_per_second=4, redirect_stdout=False) as bars:
+    with (
+        progress.Progress(*columns, console=console, refresh_per_second=4, redirect_stdout=False) as bars,
+        on_first_compilation(lambda: print_message(COMPILING_NOTE)),
+    ):
 
         def update(stage: str, done: int, total: int) -> None:
             if stage not in tasks:

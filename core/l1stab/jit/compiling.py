@@ -12,15 +12,20 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
+from numba.extending import register_jitable
 from numpy.lib.stride_tricks import as_strided
 
 from ..system.threads import loader_lock
 from ..types import Array
+from .loading import note_compilation
 
 f32, u64 = np.float32, np.uint64  # An unsigned index needs no test for wrapping, which would stop vectorization.
 
 Function = TypeVar("Function", bound=Callable[..., object])
 Flat = tuple[Array, int, int, int]  # A plane's samples with their padding, and its stride, width and height.
+
+# A division by zero raises nothing. No function is called through a C pointer, so no time is spent on that wrapper.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _Cache(FunctionCache):
@@ -39,6 +44,7 @@ class _Cache(FunctionCache):
             with suppress(OSError):
                 self.flush()
         if code is None:
+            note_compilation()
             with loader_lock:
                 context.refresh()
         return code
@@ -50,18 +56,21 @@ class _Cache(FunctionCache):
 
 @cache
 def _sources_checksum(folder: Path) -> int:
-    """A checksum of the files that may be compiled into a function. Numba's cache watches only the function's own."""
-    paths = [*sorted(folder.glob("*.py")), *sorted(Path(__file__).parent.glob("*.py"))]
+    """A checksum of the files that may be compiled into a function. Numba's cache watches only the function's own.
+
+    They are those in the function's folder, in the folders above it within the package, and in this one.
+    """
+    here = Path(__file__).parent
+    folders = [folder, *(above for above in folder.parents if here.parent in above.parents), here]
+    paths = [path for each in folders for path in sorted(each.glob("*.py"))]
     return zlib.crc32(b"".join(path.read_bytes() for path in paths))
 
 
 def compiled(function: Function, fastmath: bool = False) -> Function:
-    """Compile a function with numba, and cache it. It releases the GIL, and does not test for division by zero."""
-    # Nothing calls these functions through a C pointer, and the wrapper for that takes time to compile.
-    options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy", "no_cfunc_wrapper": True}
+    """Compile a function that Python calls, and cache it. It releases the GIL."""
     # The cache's files are named after this.
     function.__qualname__ += f"_{_sources_checksum(Path(inspect.getfile(function)).parent):08x}"
-    dispatcher = numba.njit(**options)(function)
+    dispatcher = numba.njit(nogil=True, fastmath=fastmath, **_OPTIONS)(function)
     with suppress(RuntimeError):  # There may be nowhere to write a cache.
         dispatcher._cache = _Cache(function)  # Numba's `cache=True` does the same with its own class.
     return dispatcher
@@ -70,6 +79,22 @@ def compiled(function: Function, fastmath: bool = False) -> Function:
 def compiled_fastmath(function: Function) -> Function:
     """Compile with `fastmath`, so that the compiler may vectorize loops in which strict rounding would forbid it."""
     return compiled(function, fastmath=True)
+
+
+def inner(function: Function) -> Function:
+    """Let compiled code call a function. It gets no wrapper for Python and no cache, so it compiles more quickly."""
+    register_jitable(**_OPTIONS)(function)
+    return function
+
+
+def inlined(function: Function) -> Function:
+    """Do as `inner` does, but give each caller a copy. The compiler can then fit it to any constant arguments.
+
+    The function must make no array. It does not count its references to arrays, which takes longer than a small
+    function's own work.
+    """
+    register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
+    return function
 
 
 def has_rows(array: Array) -> bool:
@@ -83,14 +108,14 @@ def flat(array: Array, writeable: bool) -> Flat:
     stride = array.strides[0] // array.itemsize
     if array.flags.c_contiguous:  # This is the usual case, and `as_strided` is slow to call.
         samples = array.reshape(-1)
-        samples.flags.writeable = writeable
+        samples.setflags(write=writeable)
     else:
         length = (height - 1) * stride + width  # The last row's padding may lie outside the buffer.
         samples = as_strided(array, (length,), (array.itemsize,), writeable=writeable)
     return samples, stride, width, height
 
 
-@compiled
+@inner
 def copy_row(values: Array, target: Flat, row: int) -> None:
     """Copy a finished row into the target. Rows are made in a scratch array, since their last vector may overrun."""
     samples, stride, width, _ = target

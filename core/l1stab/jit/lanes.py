@@ -30,6 +30,7 @@ def _features() -> list[str]:
 LANES = 16 if "+avx512f" in _features() else 8
 # AVX2 can permute a vector by a vector of lane numbers in one instruction.
 HAS_AVX2 = "+avx2" in _features()
+HAS_AVX512_SHORTS = "+avx512bw" in _features()  # This part of AVX-512 works on 16-bit lanes.
 WORD_BITS = 32
 _FLOAT, _WORD, _INDEX = ir.FloatType(), ir.IntType(WORD_BITS), ir.IntType(64)
 _WORDS = ir.VectorType(_WORD, LANES)
@@ -44,6 +45,9 @@ class Lanes:
 
     def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
         self.builder, self.value, self._count = builder, value, value.type.count
+
+    def __len__(self) -> int:
+        return self._count
 
     def _of(self, other: Operand) -> ir.Value:
         return other.value if isinstance(other, Lanes) else ir.Constant(self.value.type, [other] * self._count)

@@ -1,8 +1,8 @@
 """Calling the compiled kernels, which only save time. Where they cannot run, OpenCV and NumPy do the work."""
 
 import logging
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache, cached_property
 from importlib import import_module
 from types import ModuleType
@@ -15,13 +15,14 @@ Result = TypeVar("Result")
 
 log = logging.getLogger(__name__)
 _has_failed = False
+_awaiting_compilation: list[Callable[[], None]] = []
 
 
 class Kernel:
-    """The module named `kernel` in a package. It needs numba, so it is imported only when it is first used."""
+    """A module of compiled code in a package. It needs numba, so it is imported only when it is first used."""
 
-    def __init__(self, package: str | None) -> None:
-        self._package = package
+    def __init__(self, package: str | None, name: str = "kernel") -> None:
+        self._package, self._name = package, name
 
     def attempt(self, work: Callable[[ModuleType], Result]) -> Result | None:
         """The result of calling `work` with the module, or None if compiled code cannot be used.
@@ -45,7 +46,25 @@ class Kernel:
 
     @cached_property
     def _module(self) -> ModuleType:
-        return import_module(".kernel", self._package)
+        return import_module(f".{self._name}", self._package)
+
+
+@contextmanager
+def on_first_compilation(callback: Callable[[], None]) -> Iterator[None]:
+    """Within the block, call back once if a kernel has to be compiled. Any thread may make that call."""
+    _awaiting_compilation.append(callback)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            _awaiting_compilation.remove(callback)
+
+
+def note_compilation() -> None:
+    """Tell the log, and whoever has asked, that a function is about to be compiled."""
+    log.info("compiling a function that is not in the cache")
+    while _awaiting_compilation:
+        _awaiting_compilation.pop()()
 
 
 def start_numba() -> None:
@@ -54,12 +73,13 @@ def start_numba() -> None:
         _has_numba()
 
 
+@cache
 def _has_numba() -> bool:
     with loader_lock:
         return _import_numba()
 
 
-@cache
+@cache  # Several threads may be waiting for the lock, and only the first is to write to the log.
 def _import_numba() -> bool:
     """Import numba, and tell whether it is installed. The Blender extension comes without it."""
     try:
