@@ -12,6 +12,7 @@ import l1stab
 from l1stab import geometry
 from l1stab.demo.synthetic import town
 from l1stab.geometry import mesh
+from l1stab.jit.lanes import HAS_AVX512_SHORTS
 from l1stab.warp import kernel, reference
 from l1stab.warp.kernel import filters
 from support import corners, psnr, read
@@ -67,7 +68,7 @@ def test_8_bits_come_out_as_floats_do_even_where_black_meets_white():
         rng = np.random.default_rng(seed)
         width, height = int(rng.integers(16, 700)), int(rng.integers(16, 300))
         source = 255 * rng.integers(0, 2, (height, width), np.uint8)
-        scale, slope = rng.uniform(0.7, 1.2), rng.uniform(-0.04, 0.04)
+        scale, slope = rng.uniform(0.7, 1.2), rng.uniform(-0.06, 0.06)
         matrix = np.array([[scale, -slope, 0.3], [slope, scale, -5], [0, 0, 1]])
         offsets = rng.normal(0, width / 5000, (25, 25, 2)) if seed % 2 else None
         ours, exact = np.empty_like(source), np.empty(source.shape, np.float32)
@@ -88,8 +89,9 @@ def test_lanczos_weights_are_within_a_step_of_16_bits():
 def test_the_compiled_spline_is_the_same_within_the_picture_and_beyond(shape):
     rng = np.random.default_rng(0)
     controls, points = rng.normal(size=(*shape, 2)), rng.uniform(-50, 400, (500, 2))
-    expected = mesh.at(controls, points, (320, 180))
-    np.testing.assert_allclose(kernel.spline.at(controls, points, (320, 180)), expected, atol=1e-6)
+    matrix = homography(rng.normal(0, 0.05, 8), (320, 180))
+    expected = mesh.at(controls, geometry.apply(matrix, points), (320, 180))
+    np.testing.assert_allclose(kernel.spline.at(controls, matrix, points, (320, 180)), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("scale", [(0.13, 0.5), (0.99, 1), (1.07, 1), (3, 3), (19, 1), (-1, 1), (1, -1)])
@@ -134,6 +136,7 @@ def test_a_mapping_through_infinity_is_left_to_opencv(matrix):
 FENCED = """
 import ctypes, mmap, sys
 import numpy as np
+from l1stab.jit.lanes import HAS_AVX512_SHORTS
 from l1stab.warp import kernel, reference
 
 def fenced(height, width, at_end):
@@ -165,9 +168,14 @@ for trial in range(600):
 """
 
 
-@pytest.mark.parametrize("processor", [{}, {"NUMBA_CPU_NAME": "generic"}])
-def test_it_keeps_within_the_planes_on_this_processor_and_on_a_plain_one(processor):
-    subprocess.run([sys.executable, "-c", FENCED], env=os.environ | processor, check=True)
+PROCESSORS = {"this": {}, "plain": {"NUMBA_CPU_NAME": "generic"}}
+if HAS_AVX512_SHORTS:  # The code for AVX2 would otherwise never run here.
+    PROCESSORS["AVX2"] = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+
+
+@pytest.mark.parametrize("processor", PROCESSORS)
+def test_it_keeps_within_the_planes_on_this_processor_and_on_plainer_ones(processor):
+    subprocess.run([sys.executable, "-c", FENCED], env=os.environ | PROCESSORS[processor], check=True)
 
 
 STABILIZE = "import sys, l1stab; l1stab.stabilize(*sys.argv[1:], encoding=l1stab.Encoding(lossless=True))"

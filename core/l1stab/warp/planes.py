@@ -160,12 +160,12 @@ def _wobble_offsets(plan: Plan, index: int, area: Array) -> Array | None:
     """
     if plan.wobble is None or not plan.wobble[index].any():
         return None
-    extent = size_in_output(plan, area) - 1
-    nodes = area[:2] + _NODE_SHARES * extent
-    places = geometry.apply(plan.output_to_source[index], nodes)
-    job = np.array(plan.wobble[index], float, order="C"), np.ascontiguousarray(places), plan.size
-    values = _kernel.attempt(lambda kernel: kernel.spline.at(*job))
-    return (mesh.at(*job) if values is None else values).reshape(WOBBLE_NODES, WOBBLE_NODES, 2)
+    nodes = np.ascontiguousarray(area[:2] + _NODE_SHARES * (size_in_output(plan, area) - 1))
+    controls, matrix = (np.array(values[index], float, order="C") for values in (plan.wobble, plan.output_to_source))
+    offsets = _kernel.attempt(lambda kernel: kernel.spline.at(controls, matrix, nodes, plan.size))
+    if offsets is None:
+        offsets = mesh.at(controls, geometry.apply(matrix, nodes), plan.size)
+    return offsets.reshape(WOBBLE_NODES, WOBBLE_NODES, 2)
 
 
 def bar_sizes(plane: Plane, area: Array) -> tuple[CountsXY, CountsXY]:

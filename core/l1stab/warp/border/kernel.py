@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from functools import cache, partial
 
-import numba
 import numpy as np
 from llvmlite.ir import Value
 
-from ...jit.compiling import compiled_fastmath, f32, flat, has_rows, u64
+from ...jit.compiling import compiled_fastmath, f32, flat, has_rows, inner, u64
 from ...jit.lanes import LANES, Lanes, Memory, vectorized
 from ...types import Array
 from .aligning import FEATHER_CELLS
@@ -41,7 +40,7 @@ def prepare(job: MixJob) -> Callable[[], Array] | None:
     # Numba compiles again for each new type of an argument. A tuple's length is part of its type, so it is fixed.
     samples = tuple(flats[min(number, len(flats) - 1)][0] for number in range(MAX_DONORS))
     area = job.cells.area
-    constants = [*area[2:] / 2, job.blend_px, job.streak_px, job.white, FEATHER_CELLS, FULL_WEIGHT, MIN_DONOR_SHARE]
+    constants = [*area[2:] / 2, job.blend_px, job.streak_px, job.white]
     return partial(
         _mix,
         job.target,
@@ -78,11 +77,8 @@ def _mix(
     contributes: Array,
     gains: Array,
 ) -> Array:
-    """Do what `mixing.mix` does, tile by tile.
-
-    The tuned constants come as an argument, since numba's cache would not notice a change in another file.
-    """
-    half_width, half_height, blend_px, streak_px, white, feather, full_weight, min_donor_share = constants
+    """Do what `mixing.mix` does, tile by tile."""
+    half_width, half_height, blend_px, streak_px, white = constants
     width, height = tile_size
     count, padded_count = width * height, weights.shape[1]  # A tile is handled as one line, since its rows are short.
     blur_shares = np.empty((cells.shape[1], count), np.float32)
@@ -97,7 +93,7 @@ def _mix(
                 _collect(fields[donor], row, column, around)
                 stride, columns, rows = layouts[donor]
                 image = samples[donor], np.int32(stride), f32(columns - 1), f32(rows - 1)
-                gain, per_feather = gains[donor], f32(1) / feather
+                gain, per_feather = gains[donor], f32(1 / FEATHER_CELLS)
                 for i in range(0, padded_count, LANES):
                     _add_donor(around, weights, padded_count, i, image, gain, per_feather, total, total_weight)
 
@@ -110,11 +106,11 @@ def _mix(
                 values[u64(y * width + x)] = part[y, x]
         for i in range(count):
             depth = min(half_width - abs(xs[i]), half_height - abs(ys[i]))
-            donor_share = min(total_weight[i] / (total_weight[i] + f32(1)) * (f32(1) + f32(1) / full_weight), f32(1))
+            donor_share = min(total_weight[i] / (total_weight[i] + f32(1)) * f32(1 + 1 / FULL_WEIGHT), f32(1))
             blur_shares[tile, i] = blur_share = (f32(1) - donor_share) * _clip_to_unit(-depth / streak_px)
             change = (total[i] - total_weight[i] * values[i]) / (total_weight[i] + f32(TINY_WEIGHT))
             border_share = _clip_to_unit(f32(1) - depth / blend_px)
-            value = values[i] + border_share * donor_share / max(f32(1) - blur_share, min_donor_share) * change
+            value = values[i] + border_share * donor_share / max(f32(1) - blur_share, f32(MIN_DONOR_SHARE)) * change
             values[i] = min(max(value + f32(0.5), f32(0)), white)
         for y in range(part.shape[0]):
             for x in range(part.shape[1]):
@@ -122,12 +118,12 @@ def _mix(
     return blur_shares
 
 
-@numba.njit(inline="always")
+@inner
 def _clip_to_unit(value: np.float32) -> np.float32:
     return min(max(value, f32(0)), f32(1))
 
 
-@compiled_fastmath
+@inner
 def _collect(fields: Array, row: int, column: int, around: Array) -> None:
     """Fill `around` with each field's values at a cell and its neighbours, in the order of `tiles.interpolation`."""
     for field in range(fields.shape[2]):

@@ -17,6 +17,7 @@ MIN_SIDE_SAMPLES = 16  # A smaller plane does not fill a vector.
 MAX_PLANE_SAMPLES = 2**30  # Up to this size, 32 bits can index a plane with its padding.
 # The two-pass method may read this far beyond the source's sides, where it ignores the row's slope.
 MAX_OVERHANG_SAMPLES = 2.0
+_TYPES = {np.dtype(kind) for kind in (np.uint8, np.uint16, np.float16, np.float32)}
 _NO_OFFSETS = np.zeros((2, 2, 2))  # These stand in where there is no wobble.
 
 
@@ -34,7 +35,7 @@ def resample(
     `has_border` means that the samples beyond the source will be painted over. They may then differ from OpenCV's,
     which allows the faster method for more mappings.
     """
-    if source.dtype not in (np.uint8, np.uint16, np.float16, np.float32):
+    if source.dtype not in _TYPES:
         return False
     # Numba compiles again for each new layout or type of an argument, so these are always given the same.
     matrix = np.array(matrix, np.float64, order="C")
@@ -61,14 +62,18 @@ def _by_fastest_method(
 ) -> None:
     job = flat(target, writeable=True), matrix, offsets, TAPS[interpolation]
     mapping = matrix, offsets, target.shape[::-1], source.shape[1], overhang
-    if HAS_AVX2 and source.dtype == np.uint8 and peak == 255 and interpolation in fixed_passes.INTERPOLATIONS:
-        first, second = passes.advances(*mapping, (FIXED_LANES, HALF_LANES))
-        if first == FIXED_LANES and max(source.shape) < fixed_passes.FURTHEST_SAMPLES:
-            fixed_passes.resample(flat(source, writeable=False), *job, second)
-            return
-    advance = passes.advances(*mapping, (LANES, LANES))
-    if all(advance):
+    is_fixed_point = _suits_fixed_point(source, interpolation, peak)
+    advance = passes.advances(*mapping, (FIXED_LANES, HALF_LANES) if is_fixed_point else (LANES, LANES))
+    if all(advance) and is_fixed_point:
+        fixed_passes.resample(flat(source, writeable=False), *job, advance)
+    elif all(advance):
         passes.resample(flat(source, writeable=False), *job, f32(peak), advance)
     else:
         padded = cv2.copyMakeBorder(source, PAD_SAMPLES, PAD_SAMPLES, PAD_SAMPLES, PAD_SAMPLES, cv2.BORDER_REPLICATE)
         direct.resample(flat(padded, writeable=False), *job, f32(peak))
+
+
+def _suits_fixed_point(source: Array, interpolation: str, peak: int) -> bool:
+    has_8_bits = source.dtype == np.uint8 and peak == 255
+    has_usual_size = source.shape[1] >= FIXED_LANES and max(source.shape) < fixed_passes.FURTHEST_SAMPLES
+    return HAS_AVX2 and has_8_bits and has_usual_size and interpolation in fixed_passes.INTERPOLATIONS

@@ -1,25 +1,29 @@
 """Vectors of 16-bit fixed-point numbers, of which a register holds twice as many as it does floats.
 
-As in `jit.lanes`, this code runs while numba compiles. The instructions that it writes need AVX2.
+As in `jit.lanes`, this code runs while numba compiles. The instructions that it writes need AVX2, and are those
+of AVX-512 where the processor has them.
 """
 
 from typing import Union
 
 from llvmlite import ir
 
-from ...jit.lanes import Memory
+from ...jit.lanes import HAS_AVX512_SHORTS, Memory
 
-FIXED_LANES = 16
-HALF_LANES = FIXED_LANES // 2  # AVX2 can move a lane only within its half of the vector.
+FIXED_LANES = 32 if HAS_AVX512_SHORTS else 16
+# A lane is moved only within its half of the vector, since AVX2 can do no more. AVX-512 could, but a place would then
+# need another bit before the point.
+HALF_LANES = FIXED_LANES // 2
 WEIGHT_BITS = 15  # A weight has this many bits after the point, so it lies between -1 and 1.
 # A sample has this many bits after the point. That leaves room for its sign, and for the overshoot of two cubic passes.
 SAMPLE_BITS = 6
-# A place has this many bits after the point. Three are left before it, so a lane holds the place modulo HALF_LANES.
-PLACE_BITS = 13
+# A place has this many bits after the point. The rest of its lane holds the integer part modulo HALF_LANES.
+PLACE_BITS = 12 if HAS_AVX512_SHORTS else 13
 
 _BYTE, _SHORT, _WORD = ir.IntType(8), ir.IntType(16), ir.IntType(32)
 _SHORTS, _BYTES = ir.VectorType(_SHORT, FIXED_LANES), ir.VectorType(_BYTE, 2 * FIXED_LANES)
 _LARGEST_WEIGHT = 2**WEIGHT_BITS - 1  # This stands for 1.
+_HALF_STARTS = [0] * HALF_LANES + [HALF_LANES] * HALF_LANES  # For each lane, the first lane of its half.
 
 Operand = Union["FixedLanes", float]
 
@@ -77,9 +81,12 @@ class FixedLanes:
         """For each place, the lane of this vector at its integer part. Each half counts from its own first place."""
         builder = self.builder
         floors = builder.lshr(places.value, _constant(PLACE_BITS))
-        firsts = builder.shuffle_vector(floors, floors, _order([0] * HALF_LANES + [HALF_LANES] * HALF_LANES))
+        firsts = builder.shuffle_vector(floors, floors, _order(_HALF_STARTS))
         lanes = builder.and_(builder.sub(floors, firsts), _constant(HALF_LANES - 1))
-        # The instruction moves bytes. Lane n consists of the bytes 2n and 2n + 1.
+        if HAS_AVX512_SHORTS:
+            halves = ir.Constant(_SHORTS, _HALF_STARTS)
+            return self._new(_call(builder, "permvar.hi", _SHORTS, self.value, builder.or_(lanes, halves)))
+        # AVX2's instruction moves bytes. Lane n consists of the bytes 2n and 2n + 1.
         pairs = builder.add(builder.mul(lanes, _constant(0x0202)), _constant(0x0100))
         moved = _call(builder, "pshuf.b", _BYTES, builder.bitcast(self.value, _BYTES), builder.bitcast(pairs, _BYTES))
         return self._new(builder.bitcast(moved, _SHORTS))
@@ -105,9 +112,11 @@ def store_halves(memory: Memory, starts: list[ir.Value], samples: FixedLanes) ->
     """Round the samples, clip them to 8 bits, and store each half at its own start."""
     builder = memory.builder
     levels = (samples * 2.0**-SAMPLE_BITS).value
-    packed = _call(builder, "packuswb", _BYTES, levels, levels)
-    for start, first_byte in zip(starts, (0, FIXED_LANES), strict=True):
-        half = builder.shuffle_vector(packed, packed, _order(list(range(first_byte, first_byte + HALF_LANES))))
+    for comparison, limit in (">", _constant(0)), ("<", _constant(255)):
+        levels = builder.select(builder.icmp_signed(comparison, levels, limit), levels, limit)
+    packed = builder.trunc(levels, ir.VectorType(_BYTE, FIXED_LANES))
+    for start, first in zip(starts, (0, HALF_LANES), strict=True):
+        half = builder.shuffle_vector(packed, packed, _order(list(range(first, first + HALF_LANES))))
         memory.store_unconverted(start, half)
 
 
@@ -127,4 +136,5 @@ def _broadcast(builder: ir.IRBuilder, index: ir.Value) -> ir.Value:
 
 def _call(builder: ir.IRBuilder, instruction: str, result: ir.Type, *operands: ir.Value) -> ir.Value:
     kind = ir.FunctionType(result, [operand.type for operand in operands])
-    return builder.call(builder.module.declare_intrinsic(f"llvm.x86.avx2.{instruction}", fnty=kind), operands)
+    name = f"llvm.x86.avx512.{instruction}.512" if HAS_AVX512_SHORTS else f"llvm.x86.avx2.{instruction}"
+    return builder.call(builder.module.declare_intrinsic(name, fnty=kind), operands)

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from llvmlite.ir import Value
 
-from ...jit.compiling import Flat, compiled, copy_row, f32, u64
+from ...jit.compiling import Flat, compiled, copy_row, f32, inner, u64
 from ...jit.lanes import LANES, Lanes, Memory, vectorized
 from ...types import Array
 from . import filters
@@ -81,7 +81,7 @@ def resample(
         trace_band(matrix, offsets, above, below, (columns, rows), x_band, y_band, by_column=True)
         first, last = crossed_columns(x_band, columns, width)
         starts = np.arange(first, last + 1, advance[0])  # The first pass's vectors begin at these columns.
-        middles, middle_deltas = _at_middles(ys, starts, advance[0]), _at_middles(y_deltas, starts, advance[0])
+        middles, middle_deltas = at_middles(ys, starts, advance[0]), at_middles(y_deltas, starts, advance[0])
         tops = np.empty(len(starts), np.int32)
         for row in range(above, stop):
             rows_down = f32(row - above)
@@ -92,7 +92,7 @@ def resample(
             copy_row(finished, target, row)
 
 
-@compiled
+@inner
 def padded_row_starts(stride: int, height: int) -> Array:
     """Where each row begins, from PAD_SAMPLES above the first. Looked up here, the edges repeat without a test."""
     row_starts = np.empty(height + 2 * PAD_SAMPLES + 1 + PREFETCH_ROWS, np.int64)
@@ -101,7 +101,7 @@ def padded_row_starts(stride: int, height: int) -> Array:
     return row_starts
 
 
-@compiled
+@inner
 def crossed_columns(x_band: Band, columns: int, width: int) -> tuple[int, int]:
     """The first and the last of the source's columns that a band's rows need."""
     xs, _, next_xs = x_band
@@ -109,22 +109,22 @@ def crossed_columns(x_band: Band, columns: int, width: int) -> tuple[int, int]:
     return first, _within(max(xs[columns - 1], next_xs[columns - 1]) + PAD_SAMPLES, width - 1)
 
 
-@compiled
+@inner
 def _within(value: float, highest: int) -> int:
     """The floor of a value, clipped to the range from 0 to `highest`."""
     return int(min(value, highest)) if value > 0 else 0
 
 
-@compiled
-def _at_middles(values: Array, starts: Array, advance: int) -> Array:
+@inner
+def at_middles(values: Array, starts: Array, advance: int) -> Array:
     """For each vector, the mean of the values in its first lane and in its last valid lane."""
-    found = np.empty(len(starts), f32)
+    found = np.empty(len(starts), values.dtype)
     for i, start in enumerate(starts):
         found[i] = (values[start] + values[start + advance - 1]) / 2
     return found
 
 
-@compiled
+@inner
 def _find_tops(
     middles: Array, row_deltas: Array, rows_down: np.float32, taps: tuple[int, ...], height: int, tops: Array
 ) -> None:
@@ -137,7 +137,7 @@ def _find_tops(
         tops[i] = np.int32(min(top, f32(height + PAD_SAMPLES)) if top > 0 else f32(0))
 
 
-@compiled
+@inner
 def _first_pass(
     samples: Array,
     row_starts: Array,

@@ -1,26 +1,30 @@
-"""A compiled `geometry.mesh.at` for one frame. It takes a tenth of the time, and releases the GIL."""
+"""A compiled `geometry.apply` and `geometry.mesh.at` for one frame, in one call that releases the GIL."""
 
 import numpy as np
 
-from ...jit.compiling import compiled
+from ...jit.compiling import compiled, inner, u64
 from ...types import Array
+from .tracing import mapped
 
 
 @compiled
-def at(controls: Array, points: Array, size: tuple[int, int]) -> Array:
-    """The (k, 2) values of a (rows, columns, 2) field at (k, 2) pixels."""
-    values = np.zeros((len(points), 2))
+def at(controls: Array, matrix: Array, points: Array, size: tuple[int, int]) -> Array:
+    """The (k, 2) values of a (rows, columns, 2) field, at the pixels to which a homography maps (k, 2) points."""
+    values = np.empty((len(points), 2))
     for point in range(len(points)):
-        left, across = _span((points[point, 0] + 0.5) / size[0], controls.shape[1])
-        top, down = _span((points[point, 1] + 0.5) / size[1], controls.shape[0])
-        for row, row_weight in enumerate(down):
-            for column, column_weight in enumerate(across):
-                for axis in range(2):
-                    values[point, axis] += row_weight * column_weight * controls[top + row, left + column, axis]
+        x, y, _ = mapped(matrix, points[point, 0], points[point, 1])
+        left, across = _span((x + 0.5) / size[0], controls.shape[1])
+        top, down = _span((y + 0.5) / size[1], controls.shape[0])
+        for axis in range(2):
+            total = 0.0
+            for row in range(len(down)):
+                for column in range(len(across)):
+                    total += down[row] * across[column] * controls[u64(top + row), u64(left + column), axis]
+            values[point, axis] = total
     return values
 
 
-@compiled
+@inner
 def _span(place: float, count: int) -> tuple[int, tuple[float, float, float, float]]:
     """The first of the four control points that shape a place from 0 to 1, and their weights."""
     spans = count - 3

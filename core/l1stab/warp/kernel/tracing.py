@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...jit.compiling import compiled, f32, u64
+from ...jit.compiling import compiled, f32, inner, u64
 from ...jit.lanes import LANES
 from ...types import Array
 
@@ -19,7 +19,7 @@ MAX_BAND_ROWS = 48  # Key rows that were further apart would save no more time.
 Band = tuple[Array, Array, Array]
 
 
-@compiled
+@inner
 def bands(matrix: Array, offsets: Array, columns: int, rows: int) -> Array:
     """(n, 3) Each band's key row, the next key row, and the row before which the band stops.
 
@@ -43,13 +43,13 @@ def bands(matrix: Array, offsets: Array, columns: int, rows: int) -> Array:
     return found
 
 
-@compiled
+@inner
 def new_band(length: int) -> Band:
     """An empty band for rows of this length. Each array is one vector longer, so that vector loads stay inside it."""
     return np.empty(length + LANES, f32), np.empty(length + LANES, f32), np.empty(length + LANES, f32)
 
 
-@compiled
+@inner
 def trace_band(
     matrix: Array, offsets: Array, above: int, below: int, size: tuple[int, int], xs: Band, ys: Band, by_column: bool
 ) -> None:
@@ -68,7 +68,7 @@ def trace_band(
             row_deltas[i] = (next_places[i] - places[i]) / f32(below - above)
 
 
-@compiled
+@inner
 def _trace_row(
     matrix: Array, offsets: Array, row: int, size: tuple[int, int], xs: Array, ys: Array, by_column: bool
 ) -> None:
@@ -79,7 +79,7 @@ def _trace_row(
         _trace_samples(matrix, offsets, row, size, 1, ys)
 
 
-@compiled
+@inner
 def mapped(matrix: Array, u: float, v: float) -> tuple[float, float, float]:
     """The source's x and y for the output's (u, v), and the homogeneous coordinate that they were divided by."""
     depth = matrix[2, 0] * u + matrix[2, 1] * v + matrix[2, 2]
@@ -103,7 +103,7 @@ def is_finite(matrix: Array, offsets: Array, rows: int, columns: int) -> bool:
     return math.isfinite(total)
 
 
-@compiled
+@inner
 def _wobble(offsets: Array, row: int, rows: int, node: int, axis: int) -> float:
     """The offset along one axis at a column of nodes, interpolated to this row."""
     down = row * (len(offsets) - 1) / (rows - 1)
@@ -112,7 +112,7 @@ def _wobble(offsets: Array, row: int, rows: int, node: int, axis: int) -> float:
     return upper + (down - above) * (lower - upper)
 
 
-@compiled
+@inner
 def _trace_samples(matrix: Array, offsets: Array, row: int, size: tuple[int, int], axis: int, places: Array) -> None:
     """Fill `places` with the source's x or y for each sample of a row. It may be longer than the row."""
     columns, rows = size
@@ -131,7 +131,7 @@ def _trace_samples(matrix: Array, offsets: Array, row: int, size: tuple[int, int
         first = stop
 
 
-@compiled
+@inner
 def _trace_crossings(matrix: Array, offsets: Array, row: int, size: tuple[int, int], ys: Array) -> None:
     """Fill `ys` with the y at which a row crosses each of the source's columns. It must run from left to right.
 
