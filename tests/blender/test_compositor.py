@@ -83,9 +83,11 @@ def test_a_render_is_the_plan_whatever_the_start_and_offset(shaky, motion, tmp_p
     shown = [source_frame_of(picture, read(shaky)) for picture in plain.values()]
     assert bpy.ops.l1stab.stabilize_node() == {"FINISHED"}
 
-    motion = motion if is_movie else l1stab.analyze(l1stab.Clip(tmp_path, fps=30))
     first = shown[0] - 1 if kind == "Image" else 0  # Before its start, an Image node holds the previous picture.
-    plan = plan_for(motion[first:], "PERSPECTIVE", l1stab.Direction(in_use=(shown[0] - first, shown[-1] + 1 - first)))
+    # The add-on reads no earlier image, and an analysis differs slightly with the frame at which it starts.
+    images = sorted(tmp_path.glob("take2_*.png"))[first:]
+    motion = motion[first:] if is_movie else l1stab.analyze(l1stab.Clip(images, fps=30))
+    plan = plan_for(motion, "PERSPECTIVE", l1stab.Direction(in_use=(shown[0] - first, shown[-1] + 1 - first)))
     for (frame, picture), index in zip(plain.items(), shown, strict=True):
         assert distance(render(frame), picture, plan.output_to_source[index - first]) < 0.1
     assert "stale" not in panel_text()

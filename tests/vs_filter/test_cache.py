@@ -10,6 +10,7 @@ import vs_l1stab
 from l1stab import geometry
 from l1stab.demo.synthetic import Take
 from support import corners, write
+from vs_l1stab._cache import _checks
 
 
 @pytest.fixture
@@ -59,10 +60,11 @@ def test_a_hidden_change_is_also_caught_in_a_frame_that_only_fills_a_border(clip
         return vs_l1stab.stabilize(chosen, cache=cache, full_frame=True, lock=True)
 
     plan = vs_l1stab.solve(l1stab.Motion.load(cache), crop=0, fill=0.15, lock=True)
-    n = next(n for n in range(5, len(plan)) if 4 in l1stab.donors(plan, n))
+    checked_on_loading = _checks.samples(clip[:-1])
+    n, donor = next((n, k) for n in range(len(plan)) for k in l1stab.donors(plan, n) if k not in checked_on_loading)
     reload(None)
-    with pytest.raises(vs.Error, match="frame 4 has changed"):
-        reload(4).get_frame(n)
+    with pytest.raises(vs.Error, match=f"frame {donor} has changed"):
+        reload(donor).get_frame(n)
 
 
 def test_a_trim_and_its_undoing_analyse_nothing(clip, cache, capfd):
