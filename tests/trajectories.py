@@ -40,14 +40,18 @@ def even(frames, x, y=0.0):
     return np.outer(np.arange(frames), [x, y])
 
 
-def tracked(camera, groups, noise=0.04):
-    """The trajectories of the groups' features, one to a slot, as a camera on this (n, 3) path sees them."""
+def tracked(camera, groups, noise=0.04, zoom=1.0):
+    """The trajectories of the groups' features, one to a slot, as a camera on this (n, 3) path sees them.
+
+    `zoom` is the factor by which it magnifies each frame more than the one before.
+    """
     rng, frames, places, seen = np.random.default_rng(1), len(camera), [], []
     for group in groups:
         points = rng.uniform(group.area[:2], group.area[2:], (group.count, 2)) - [319.5, 179.5]
         points = (points + np.broadcast_to(group.own, (frames, 2))[:, None]) @ [1, 1j]
         if not group.is_fixed:
             points = (points - (camera[:, :2] @ [1, 1j])[:, None]) * np.exp(-1j * camera[:, 2:])
+            points *= zoom ** np.arange(frames)[:, None]
         pixels = np.stack([points.real + 319.5, points.imag + 179.5], axis=2)
         # Nothing holds a feature in its place along an edge.
         pixels += rng.normal(size=pixels.shape) * ([2, noise] if group.structure == LEVEL_EDGE else noise)

@@ -37,6 +37,20 @@ def test_layers_that_part_by_a_tenth_of_a_pixel_in_a_step_are_told_apart():
     np.testing.assert_array_equal(members, [np.arange(220) < 120, np.arange(220) >= 120])
 
 
+@pytest.mark.parametrize("zoom, roll", [(1.04, 0), (0.96, 0), (1, 0.04), (1.02, -0.05)])
+@pytest.mark.parametrize(
+    "others",
+    [[], [Group(60, MIDDLE, even(17, 3))], [Group(150, BOTTOM, is_fixed=True)]],
+    ids=["alone", "with a passer-by", "with a dashboard"],
+)
+def test_a_scene_is_one_layer_in_a_fast_zoom_or_roll(zoom, roll, others):
+    camera = hand(17) + np.outer(np.arange(17), [0, 0, roll])
+    (block,) = blocks(tracked(camera, [Group(200), *others], zoom=zoom))
+    scene = max((layer.members[1:] > 0.5 for layer in block.layers), key=sum)
+    assert scene[:200].mean() > 0.9
+    assert not scene[200:].any()
+
+
 def test_a_rigid_scene_is_one_layer_however_noisy():
     for noise in 0.02, 0.3:
         (block,) = blocks(tracked(hand(31), [Group(300)], noise))
@@ -74,6 +88,14 @@ def test_the_camera_is_measured_against_the_background(scene):
     camera = hand(180)
     allowed = 12 if scene.endswith("hides all") else 1  # A hand's slow wander cannot be seen behind a bus.
     assert path_error(estimates(camera, SCENES[scene]), camera).max() < allowed
+
+
+@pytest.mark.parametrize("extra_frames", [1, 2, 4])
+def test_the_last_few_frames_do_not_decide_the_whole_shot(extra_frames):
+    # The figure comes to rest at the very end, where it and the scene are one layer that is mostly the figure.
+    frames = 61 + extra_frames
+    camera, sway = hand(frames), 2 * hand(frames, seed=3)[np.minimum(np.arange(frames), 60), :2]
+    assert path_error(estimates(camera, [Group(40), Group(250, (170, 50, 470, 340), sway)]), camera).max() < 1
 
 
 def test_the_shake_is_measured_on_whatever_hides_the_background():

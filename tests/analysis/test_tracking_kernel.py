@@ -1,55 +1,101 @@
 """The compiled Lucas-Kanade tracker, against OpenCV's."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
 
-from l1stab.analysis.tracking import kernel, lucas_kanade
+from l1stab.analysis import Picture
+from l1stab.analysis.frames.pictures import WorkingGrid
+from l1stab.analysis.frames.preparation import prepare
+from l1stab.analysis.frames.reduction import reduced
+from l1stab.analysis.tracking import kernel, lucas_kanade, slots, slots_kernel
+from l1stab.analysis.tracking.tracker import SLOTS_PER_CELL
 from l1stab.demo.synthetic import town
 
+NO_SHIFT = np.zeros(2)
 
-def compiled_and_opencv(monkeypatch, *job):
-    compiled = kernel.flow(*job, lucas_kanade.ITERATIONS, lucas_kanade.LEAST_EIGENVALUE)
-    monkeypatch.setattr(lucas_kanade._kernel, "attempt", lambda work: None)
-    return compiled, lucas_kanade.flow(*job)
+
+def prepared(luma):
+    grid = WorkingGrid.of(Picture(luma, 0))
+    return prepare(reduced(Picture(luma, 0), grid), grid)
 
 
 def shifted_views(size, shift):
     scene = cv2.GaussianBlur(np.ascontiguousarray(town(480, 270, 3)[..., 1]), (0, 0), 1)
-    return [cv2.getRectSubPix(scene, size, centre) for centre in ((240, 135), np.subtract((240.0, 135.0), shift))]
+    centres = (240, 135), np.subtract((240.0, 135.0), shift)
+    return [prepared(cv2.getRectSubPix(scene, size, centre)) for centre in centres]
 
 
-@pytest.mark.parametrize("size", [(320, 180), (161, 91), (33, 17)])
-@pytest.mark.parametrize("window, levels, shift", [(16, 0, (0.7, -1.2)), (8, 2, (3.4, 2.1)), (16, 2, (-2.5, 3.3))])
-def test_it_agrees_with_opencv_up_to_the_edges(monkeypatch, size, window, levels, shift):
-    points = np.random.default_rng(0).uniform(-12, np.add(size, 12), (600, 2)).astype(np.float32)
-    job = *shifted_views(size, shift), points, points, window, levels, 0.01
-    (found, differences), (expected, expected_differences) = compiled_and_opencv(monkeypatch, *job)
-    assert np.mean(np.isfinite(differences) == np.isfinite(expected_differences)) > 0.99
-    both = np.isfinite(differences + expected_differences) & ((points >= 0) & (points < size)).all(axis=1)
-    assert both.sum() > 50
-    assert np.quantile(np.abs(found - expected)[both], 0.98) < 0.01
-    # The kernel takes the difference before its last step, so it only agrees for a window that has settled.
-    assert np.median(np.abs(differences[both] - expected_differences[both])) < 0.02
+@pytest.mark.parametrize("size", [(320, 180), (161, 91), (49, 48)])
+@pytest.mark.parametrize("shift", [(0.7, -1.2), (3.4, 2.1), (-9.5, 6.3)])
+def test_it_agrees_with_opencv_up_to_the_edges(monkeypatch, size, shift):
+    points = np.random.default_rng(0).uniform(0, np.subtract(size, 1), (600, 2)).astype(np.float32)
+    job = *shifted_views(size, shift), points, NO_SHIFT
+    ours = kernel.coarse_to_fine(*job)
+    monkeypatch.setattr(lucas_kanade._kernel, "attempt", lambda work: None)
+    expected = lucas_kanade.coarse_to_fine(*job)
+    assert np.count_nonzero(expected.quality) > 100
+    assert np.mean((ours.quality > 0) == (expected.quality > 0)) > 0.98
+    assert np.quantile(np.abs(ours.points - expected.points), 0.98) < 0.01
+    assert np.quantile(np.abs(ours.quality - expected.quality), 0.98) < 0.02
 
 
-def test_it_finds_a_known_shift():
-    first, second = shifted_views((320, 180), (5.3, -3.6))
-    points = cv2.goodFeaturesToTrack(first[20:-20, 20:-20], 100, 0.05, 8)[:, 0] + 20
-    found, _ = kernel.flow(first, second, points, points, 16, 2, 0.01, 12, 1e-5)
-    assert np.quantile(np.abs(found - points - (5.3, -3.6)), 0.9) < 0.1
+def test_the_fine_stage_alone_agrees_with_opencv_and_leaves_the_guess_as_it_was(monkeypatch):
+    first, second = shifted_views((320, 180), (0.7, -1.2))
+    guess = first.corners.copy()
+    points, differences = kernel.fine_flow(first.fine, second.fine, first.corners, guess)
+    assert (guess == first.corners).all()
+    monkeypatch.setattr(lucas_kanade._kernel, "attempt", lambda work: None)
+    expected_points, expected_differences = lucas_kanade.fine_flow(first.fine, second.fine, first.corners, guess)
+    assert np.quantile(np.abs(points - expected_points), 0.98) < 0.01
+    assert np.isclose(differences, expected_differences, atol=0.1).mean() > 0.9
+
+
+@pytest.mark.parametrize("shift, guess", [((5.3, -3.6), (0, 0)), ((70.4, 20.2), (68, 24))])
+def test_it_finds_a_known_shift(shift, guess):
+    first, second = shifted_views((320, 180), shift)
+    points = cv2.goodFeaturesToTrack(first.small[20:-40, 20:-90], 100, 0.05, 8)[:, 0] + 20
+    found = kernel.coarse_to_fine(first, second, points, np.array(guess, float))
+    assert np.quantile(np.abs(found.points - points - shift), 0.9) < 0.1
 
 
 @pytest.mark.parametrize("absurd", [np.nan, np.inf, -np.inf, 1e30, -1e9, 5000])
-def test_absurd_points_and_guesses_are_lost(absurd):
-    first, second = shifted_views((64, 48), (1, 1))
-    sound, wild = np.float32([[30, 20]] * 2), np.float32([[absurd, 20], [30, absurd]])
-    for points, guess in (sound, wild), (wild, sound):
-        assert np.isinf(kernel.flow(first, second, points, guess, 8, 2, 0.01, 12, 1e-5)[1]).all()
+def test_after_an_absurd_guess_a_point_is_lost_and_stays_where_it_was(absurd):
+    points = np.float32([[30, 20], [0, 0], [63, 47]])
+    for guess in (absurd, 0), (0, absurd):
+        found = kernel.coarse_to_fine(*shifted_views((64, 48), (1, 1)), points, np.array(guess, float))
+        assert not found.quality.any()
+        assert (found.points == points).all()
 
 
 def test_a_flat_picture_loses_every_point():
-    flat, points = np.full((48, 64), 128, np.uint8), np.float32([[30, 20], [0, 0]])
-    found, differences = kernel.flow(flat, flat, points, points, 16, 1, 0.01, 12, 0)
-    assert np.isinf(differences).all()
-    assert (found == points).all()
+    flat, points = prepared(np.full((48, 64), 128, np.uint8)), np.float32([[30, 20], [0, 0]])
+    assert not kernel.coarse_to_fine(flat, flat, points, NO_SHIFT).quality.any()
+
+
+def test_empty_cells_take_the_empty_slots_and_then_the_youngest_of_a_crowd():
+    contrast = np.ones((24, 32), np.uint8)
+    contrast[15, 25] = 0
+    # Three features crowd the first cell. The fourth lies where nothing may be tracked, and the fifth slot is empty.
+    points, ages = np.float32([[10, 10], [14, 10], [22, 12], [50, 30], [0, 0]]), np.array([2, 9, 5, 7, 0])
+    # The first corner's cell is held, and the second is too near to a feature.
+    corners = np.float32([[12, 20], [26, 12], [46, 12], [14, 34], [50, 34]])
+    frame = replace(prepared(np.zeros((48, 64), np.uint8)), contrast=contrast, corners=corners)
+    points, ages = slots_kernel.replenished(points, ages, frame, WorkingGrid((64, 48), (64, 48), 16))
+    assert points.tolist() == [[50, 34], [14, 10], [22, 12], [46, 12], [14, 34]]
+    assert ages.tolist() == [1, 9, 5, 1, 1]
+
+
+@pytest.mark.parametrize("size", [(320, 180), (161, 91), (49, 48)])
+def test_the_compiled_slots_are_exactly_the_plain_ones(monkeypatch, size):
+    rng, (frame, _) = np.random.default_rng(0), shifted_views(size, (0, 0))
+    grid = WorkingGrid.of(Picture(frame.small, 0))
+    count = round(SLOTS_PER_CELL * grid.cell_count)
+    monkeypatch.setattr(slots._kernel, "attempt", lambda work: None)
+    for crowding in 1, 2, 5:
+        points = (rng.uniform(0, np.subtract(size, 1), (count, 2)) / crowding).astype(np.float32)
+        job = points, rng.integers(0, 6, count), frame, grid
+        for ours, expected in zip(slots_kernel.replenished(*job), slots.replenished(*job), strict=True):
+            np.testing.assert_array_equal(ours, expected)

@@ -62,7 +62,7 @@ def chromium():
 @pytest.fixture(scope="module")
 def rolling(tmp_path_factory):
     """A clip with a rolling shutter, so that its plan has a wobble."""
-    pictures = Take(size=(320, 180), frames=FRAMES, shake=0.8, readout=0.9).pictures()
+    pictures = Take(size=(320, 180), frames=FRAMES, shake=1.2, readout=0.9).pictures()
     soft = (cv2.GaussianBlur(picture, None, 0.7) for picture in pictures)
     return write(tmp_path_factory.mktemp("clips") / "rolling.mp4", soft)
 
@@ -191,11 +191,11 @@ def test_marks_and_settings_give_the_plan_and_the_pictures_of_the_copied_command
         assert not workspace.solver.job.direction.lock_ranges
 
     assert {"--keep", "--anchor", "--ignore", "--horizon", "--lock-range", "2-9", "--no-dewobble"} <= set(words)
-    from_page, plans, render_plan = read(output, "rgb24"), [], JobRunner.render
+    from_page, results, complete = read(output, "rgb24"), [], JobRunner.complete
     output.unlink()
-    monkeypatch.setattr(JobRunner, "render", lambda runner, plan: (plans.append(plan), render_plan(runner, plan)))
+    monkeypatch.setattr(JobRunner, "complete", lambda runner: results.append(complete(runner)) or results[-1])
     assert cli(*words[1:]).status == 0
-    assert np.array_equal(plans[0].output_to_source, shown.output_to_source)
+    assert np.array_equal(results[0].plan.output_to_source, shown.output_to_source)
     assert np.array_equal(read(output, "rgb24"), from_page)
     assert source.read_bytes() == original
     assert sorted(tmp_path.iterdir()) == [source, output]

@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import geometry
 from ..geometry import KEYSTONE_X, KEYSTONE_Y, ROLL, ZOOM, X, Y
+from ..jit.loading import Kernel
 from ..types import Array
 from .frames.pictures import WorkingGrid
 from .frames.preparation import FAINT_CONTRAST_LEVELS
@@ -31,7 +32,9 @@ LENS_PRIOR_WEIGHT = 0.3
 
 # The flow is a polynomial of the second degree in x and y, so its normal equations need moments up to the fourth.
 _POWERS = [(degree - y, y) for degree in range(5) for y in range(degree + 1)]
-_TERMS = 6
+TERMS = 6  # The flow itself has only the first so many of those powers.
+
+_kernel = Kernel(__package__)
 
 
 def _polynomials() -> tuple[Array, Array]:
@@ -41,16 +44,16 @@ def _polynomials() -> tuple[Array, Array]:
     maps the moments to the matrix of the normal equations.
     """
     points = geometry.grid(np.ones(2), 3)
-    terms = np.array([points[:, 0] ** x * points[:, 1] ** y for x, y in _POWERS[:_TERMS]]).T
+    terms = np.array([points[:, 0] ** x * points[:, 1] ** y for x, y in _POWERS[:TERMS]]).T
     flow = (np.linalg.pinv(terms) @ geometry.point_jacobian(points).transpose(1, 0, 2)).round()
     normal = np.zeros((3, len(_POWERS), 8, 8))
-    for a, b, m, n in product(range(2), range(2), range(_TERMS), range(_TERMS)):
+    for a, b, m, n in product(range(2), range(2), range(TERMS), range(TERMS)):
         moment = _POWERS.index((_POWERS[m][0] + _POWERS[n][0], _POWERS[m][1] + _POWERS[n][1]))
         normal[a + b, moment] += np.outer(flow[a, m], flow[b, n])
     return flow, normal.reshape(-1, 64)
 
 
-_FLOW, _NORMAL = _polynomials()
+FLOW, NORMAL = _polynomials()
 
 
 @dataclass(frozen=True)
@@ -87,8 +90,7 @@ class Moves:
 
     def flow(self, steps: Array) -> Array:
         """(t, 2, k) the moves that (t, 8) steps would give the features."""
-        coefficients = (steps @ _FLOW.reshape(-1, 8).T).astype(np.float32).reshape(len(steps), 2, _TERMS)
-        return coefficients @ self.monomials[:, :_TERMS]
+        return flow_coefficients(steps) @ self.monomials[:, :TERMS]
 
     def measured_part(self, vectors: Array) -> Array:
         """(t, 2, k) vectors without the part that lies along an edge."""
@@ -99,15 +101,16 @@ class Moves:
         return lengths(self.measured_part(self.vectors - self.flow(steps)))
 
     @cached_property
-    def _metric_and_vectors(self) -> Array:
+    def metric_and_vectors(self) -> Array:
+        """(t, 5, k) the metric, and then the measured part of the moves."""
         return np.concatenate([self.metric, self.measured_part(self.vectors)], axis=1)
 
     def normal_equations(self, weights: Array) -> tuple[Array, Array]:
         """The (t, 8, 8) matrices and (t, 8) right sides of a weighted fit of the flow to the moves."""
-        sums = (self._metric_and_vectors * weights[:, None]) @ self.monomials.transpose(0, 2, 1)
-        moments, projections = sums[:, :3], sums[:, 3:, :_TERMS]
-        normal = (moments.reshape(len(moments), -1) @ _NORMAL).reshape(-1, 8, 8)
-        return normal, projections.reshape(len(projections), -1) @ _FLOW.reshape(-1, 8)
+        sums = (self.metric_and_vectors * weights[:, None]) @ self.monomials.transpose(0, 2, 1)
+        moments, projections = sums[:, :3], sums[:, 3:, :TERMS]
+        normal = (moments.reshape(len(moments), -1) @ NORMAL).reshape(-1, 8, 8)
+        return normal, projections.reshape(len(projections), -1) @ FLOW.reshape(-1, 8)
 
     def footprints(self, trajectories: Trajectories) -> tuple[Array, Array]:
         """(m,) each trajectory's weight in a mean step, and its mean place as a complex number."""
@@ -117,9 +120,14 @@ class Moves:
 
     def spread(self, weights: Array) -> Array:
         """(t,) the RMS distance of the weighted features from their middle, in half-widths."""
-        total, x, y, xx, _, yy = (self.monomials[:, :_TERMS] @ weights[..., None])[..., 0].T
+        total, x, y, xx, _, yy = (self.monomials[:, :TERMS] @ weights[..., None])[..., 0].T
         total = total + 1e-9
         return np.sqrt(((xx + yy) / total - (x * x + y * y) / total**2).clip(0))
+
+
+def flow_coefficients(steps: Array) -> Array:
+    """(t, 2, 6) the flow of (t, 8) steps along x and y, as the coefficients of its terms."""
+    return (steps @ FLOW.reshape(-1, 8).T).astype(np.float32).reshape(len(steps), 2, TERMS)
 
 
 def anisotropy(structure: Array) -> tuple[Array, Array, Array]:
@@ -150,10 +158,15 @@ def cauchy(errors: Array, scale: Array | float) -> Array:
 
 def ridge(moves: Moves, weights: Array) -> Array:
     """(t, 8, 8) a ridge term for the normal matrices. If the features lie close together, it allows only a shift."""
-    narrowness = (WIDE_SPREAD_HALF_WIDTHS / (moves.spread(weights) + WIDE_SPREAD_HALF_WIDTHS / 10)) ** 8
     diagonal = np.full((len(weights), 8), RIDGE_WEIGHT)
-    diagonal[:, ROLL:] += (narrowness * WIDE_SPREAD_HALF_WIDTHS**2 * weights.sum(axis=1))[:, None]
+    diagonal[:, ROLL:] += narrow_ridge(moves.spread(weights), weights.sum(axis=1))[:, None]
     return diagonal[:, :, None] * np.eye(8)
+
+
+def narrow_ridge(spread: Array, total_weight: Array) -> Array:
+    """The ridge on all but the shift, which rises steeply as the features' spread shrinks."""
+    narrowness = (WIDE_SPREAD_HALF_WIDTHS / (spread + WIDE_SPREAD_HALF_WIDTHS / 10)) ** 8
+    return narrowness * WIDE_SPREAD_HALF_WIDTHS**2 * total_weight
 
 
 def fit_rigid(moves: Moves, weights: Array, lens: float = USUAL_LENS) -> tuple[Array, float]:
@@ -162,6 +175,8 @@ def fit_rigid(moves: Moves, weights: Array, lens: float = USUAL_LENS) -> tuple[A
     Such a step is a similarity, with a keystone in proportion to its shift. A full homography would be too pliable: it
     can explain land and drifting cloud together, as a shear. The lens is refined by one Gauss-Newton iteration.
     """
+    if compiled := _kernel.attempt(lambda kernel: kernel.fit_rigid(moves, weights, lens)):
+        return compiled
     normal, right = moves.normal_equations(weights)
     normal += ridge(moves, weights)
     keystone_of_shift = np.zeros((8, 8))

@@ -26,13 +26,14 @@ class _PackedRows:
         self.count = 0
         self._columns: dict[str, tuple[bytearray, Array]] = {}
 
-    def add(self, **values: Any) -> None:
-        for name, value in values.items():
+    def add(self, **columns: Any) -> None:
+        """Add rows. Each column is given as a sequence, with a value for each of them."""
+        for name, values in columns.items():
             if not self.count:
-                self._columns[name] = bytearray(), np.asarray(value)
+                self._columns[name] = bytearray(), np.array(values[0])
             buffer, prototype = self._columns[name]
-            buffer += np.asarray(value, prototype.dtype).tobytes()
-        self.count += 1
+            buffer += np.asarray(values, prototype.dtype).tobytes()
+        self.count += len(values)
 
     def __getitem__(self, name: str) -> Array:
         buffer, prototype = self._columns[name]
@@ -61,12 +62,12 @@ class MotionBuilder:
         self._last_time = frame.time
         frame = replace(frame, number=self._frames.count - self._repeats, clock=frame.time - self._repeated_time)
         self._frames.add(
-            time=float(frame.time),
-            is_repeat=is_repeat,
-            fingerprint=np.array(frame.fingerprint, np.uint32),
-            bars=frame.bars.astype(np.int16),
-            sharpness=frame.sharpness,
-            tilt=np.array(frame.tilt, np.float32),
+            time=[float(frame.time)],
+            is_repeat=[is_repeat],
+            fingerprint=np.array([frame.fingerprint], np.uint32),
+            bars=np.array([frame.bars], np.int16),
+            sharpness=np.array([frame.sharpness], np.float16),
+            tilt=np.array([frame.tilt], np.float32),
         )
         return frame
 
@@ -74,34 +75,33 @@ class MotionBuilder:
         self._seams.note(pair.later.probes, pair.later.number, pair.starts_shot)
         if pair.starts_shot or not pair.share_found:
             corners = self._packed(pair.later.corners, np.zeros(len(pair.later.corners), bool))
-            self._untracked.add(number=pair.later.number, corners=corners)
+            self._untracked.add(number=[pair.later.number], corners=corners)
 
-    def _packed(self, points: Array, used: Array) -> Array:
-        return pack_features((points + 0.5) / self._grid.size, used, self._grid.shape)
+    def _packed(self, points: Array, used: Array, count: int = 1, frames: Array | int = 0) -> Array:
+        return pack_features((points + 0.5) / self._grid.size, used, (count, *self._grid.shape), frames)
 
     def note_steps(self, residuals: Residuals) -> None:
         """Record a window's steps. A step that spans several frames is divided evenly among them."""
-        estimate, trajectories = residuals.estimate, residuals.estimate.trajectories
-        for index, row in enumerate(range(estimate.own.start, estimate.own.stop)):
-            parts = trajectories.frames[row] + 1 - self._steps.count
-            if trajectories.starts_shot[row] and self._steps.count:
-                self._cuts.append(int(trajectories.frames[row]))
-            seen = trajectories.found[row]
-            features = self._packed(trajectories.ends[row, seen], estimate.background[row, seen] > LEAST_MEMBERSHIP)
-            to_previous = estimate.steps[row]
-            if parts > 1:
-                to_previous = geometry.exp(np.nan_to_num(geometry.log(to_previous)) / parts)
-            for part in range(1, parts + 1):
-                self._steps.add(
-                    to_previous=to_previous,
-                    confidence=float(estimate.confidence[row]) * (parts == 1),
-                    features=features * np.uint8(part == parts),
-                    ambiguity=float(estimate.ambiguity[row]) / parts,
-                    broad=residuals.broad[index],
-                    wobble=residuals.local[index],
-                    samples=residuals.samples[index],
-                    background=residuals.background[index],
-                )
+        estimate, trajectories, own = residuals.estimate, residuals.estimate.trajectories, residuals.estimate.own
+        frames, first = trajectories.frames[own], self._steps.count
+        self._cuts += frames[trajectories.starts_shot[own] & (frames > 0)].tolist()
+        parts = np.diff(frames, prepend=first - 1)
+        to_previous, is_divided = estimate.steps[own].copy(), parts > 1
+        logs = np.nan_to_num(geometry.log(to_previous[is_divided]))
+        to_previous[is_divided] = geometry.exp(logs / parts[is_divided, None])
+        by_step = {
+            "to_previous": to_previous,
+            "confidence": estimate.confidence[own].astype(float) * (parts == 1),
+            "ambiguity": estimate.ambiguity[own] / parts,
+            "broad": residuals.broad,
+            "wobble": residuals.local,
+            "samples": residuals.samples,
+            "background": residuals.background,
+        }
+        seen = trajectories.found[own]
+        used = estimate.background[own][seen] > LEAST_MEMBERSHIP
+        features = self._packed(trajectories.ends[own][seen], used, parts.sum(), frames[seen.nonzero()[0]] - first)
+        self._steps.add(features=features, **{name: rows.repeat(parts, axis=0) for name, rows in by_step.items()})
 
     def motion(self, wobble_model: Wobble) -> Motion:
         size, steps, repeats = self._grid.source_size, self._steps, self._frames["is_repeat"]

@@ -13,7 +13,7 @@ from typing import TypeVar
 from ..errors import L1StabError
 from ..records.motion import TILT_INTERVAL_FRAMES, Motion
 from ..system.memory import release_freed
-from ..system.threads import ordered_map, serial_libraries, thread_count, workers
+from ..system.threads import Workers, ordered_map, serial_libraries, thread_count
 from ..types import Progress, silent
 from .background.blocks import segment
 from .background.windows import decided_windows
@@ -23,6 +23,8 @@ from .camera.residuals import measure_residuals
 from .camera.wobble import Wobble
 from .frames.pictures import Picture, WorkingGrid
 from .frames.preparation import PreparedFrame, prepare
+from .frames.reduction import ReducedFrame, reduced
+from .loading import read_while_loading
 from .motion_builder import MotionBuilder
 from .tracking import repeats, trajectories
 from .tracking.cuts import CutFinder
@@ -31,6 +33,7 @@ from .tracking.tracker import Pair, Tracker
 # A stage takes this many frames in a row before the next one has its turn. Python's own code then stays in the
 # processor's cache, from which each stage's pictures would otherwise evict it.
 BATCH_FRAMES = 8
+MOST_FILTERING_THREADS = 3  # The filters take about as long as tracking, so more threads would only wait for that.
 
 Item = TypeVar("Item")
 
@@ -63,15 +66,25 @@ def analyze_frames(
     Motion
         The motion between each pair of frames, with the cuts that were found.
     """
-    pictures, threads = iter(pictures), thread_count(threads)
+    return measure_motion(pictures, pixel_aspect, count, thread_count(threads), progress, reads_tilt=True)
+
+
+def measure_motion(
+    pictures: Iterable[Picture], pixel_aspect: float, count: int, threads: int, progress: Progress, reads_tilt: bool
+) -> Motion:
+    """Do as `analyze_frames` does. Reading the tilt takes time, and may be left out if nothing will be levelled."""
+    pictures = iter(pictures)
     first = next(pictures, None)
     if first is None:
         raise L1StabError("There are no frames to analyse. Check the source, and any start and end.")
     grid = WorkingGrid.of(first, pixel_aspect)
     builder, keyframes = MotionBuilder(grid), Keyframes(grid)
 
-    def prepare_one(numbered: tuple[int, Picture]) -> PreparedFrame:
-        return prepare(numbered[1], grid, reads_tilt=numbered[0] % TILT_INTERVAL_FRAMES == 0)
+    def reduce_one(numbered: tuple[int, Picture]) -> ReducedFrame:
+        return reduced(numbered[1], grid, reads_tilt and numbered[0] % TILT_INTERVAL_FRAMES == 0)
+
+    def prepare_all(frames: list[ReducedFrame]) -> list[PreparedFrame]:
+        return [prepare(frame, grid) for frame in frames]
 
     def distinct(frames: Iterable[PreparedFrame]) -> Iterator[PreparedFrame]:
         for frame, is_repeat in repeats.marked(frames):
@@ -86,10 +99,12 @@ def analyze_frames(
             keyframes.offer(pair)
             yield pair
 
-    with serial_libraries, workers(threads) as pool, workers(1) as tracking:
+    with serial_libraries, Workers(threads) as pool, Workers(1) as tracking:
         wobble = Wobble(grid)
-        prepared = ordered_map(pool, prepare_one, enumerate(_same_size(chain([first], pictures), first)), threads + 2)
-        track, batches = Tracker(grid).pairs_for, _batches(distinct(chain.from_iterable(_batches(prepared))))
+        frames = ordered_map(pool, reduce_one, enumerate(_same_size(chain([first], pictures), first)), threads + 2)
+        frames = read_while_loading(frames, grid, tracking) if threads > 1 else frames
+        prepared = ordered_map(pool, prepare_all, _batches(frames), min(threads, MOST_FILTERING_THREADS) - 1)
+        track, batches = Tracker(grid).pairs_for, _batches(distinct(chain.from_iterable(prepared)))
         tracked = ordered_map(tracking, track, batches, 1) if threads > 1 else map(track, batches)
         pairs = noted(CutFinder(chain.from_iterable(tracked)))
         blocks = ordered_map(pool, partial(segment, grid=grid), trajectories.blocks(pairs), 1)

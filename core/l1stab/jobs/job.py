@@ -83,6 +83,11 @@ class Job:
             raise UsageError(f"{self.subjects_output} would hold CSV. Give it a name that ends in .csv.")
 
     @property
+    def levels(self) -> bool:
+        """Whether the picture is to be levelled. A horizon asks for that too, even in the shots that it is not in."""
+        return self.settings.level or bool(self.direction and self.direction.horizons)
+
+    @property
     def extra_outputs(self) -> list[Path]:
         """Every file that the job writes, except the video."""
         exported = self.export.path if self.export else None

@@ -8,8 +8,9 @@ from pathlib import Path
 import av
 import numpy as np
 
-from ..analysis import Picture, analyze_frames, gyro
+from ..analysis import Picture, gyro
 from ..analysis.frames.pictures import WORK_SIDE_PX
+from ..analysis.pipeline import measure_motion
 from ..analysis.subjects import Boxes, Reader, track_subject
 from ..media.read.gpmf import read_gpmf
 from ..media.read.source import Source
@@ -70,10 +71,12 @@ def track_in_file(source: Source, motion: Motion, boxes: Boxes, threads: int, pr
     return track_subject(reader(source, motion, threads, in_colour=True), motion, boxes, progress)
 
 
-def analyze_pictures(source: Source, ignore: Sequence[Region], threads: int, progress: Progress) -> Motion:
+def analyze_pictures(
+    source: Source, ignore: Sequence[Region], threads: int, progress: Progress, reads_tilt: bool
+) -> Motion:
     with read_ahead(source.frames(decoding_threads(threads)), DECODE_AHEAD_FRAMES) as frames:
         pictures = (picture_of(source, frame) for frame in frames)
-        return _analyze(source, pictures, slice(0, source.expected_frames), ignore, threads, progress)
+        return _analyze(source, pictures, slice(0, source.expected_frames), ignore, threads, progress, reads_tilt)
 
 
 def _analyze(
@@ -83,14 +86,13 @@ def _analyze(
     ignore: Sequence[Region],
     threads: int,
     progress: Progress,
+    reads_tilt: bool = False,
 ) -> Motion:
     if len(ignore):
         ignored = IgnoreMask(ignore, source.video.upright_size)
         pictures = (replace(p, ignore=ignored.at(index, p.time)) for index, p in enumerate(pictures, frames.start))
     aspect = float(source.video.upright_aspect or 1)
-    return analyze_frames(
-        pictures, pixel_aspect=aspect, count=frames.stop - frames.start, threads=threads, progress=progress
-    )
+    return measure_motion(pictures, aspect, frames.stop - frames.start, threads, progress, reads_tilt)
 
 
 def analyze_gyro(source: Source, given: Gyro, ignore: Sequence[Region], threads: int, progress: Progress) -> Motion:

@@ -1,8 +1,9 @@
 """The render, in which decoding, warping and encoding run at the same time."""
 
+import math
 from collections import deque
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import av
@@ -13,13 +14,18 @@ from ..media.read.source import Source
 from ..media.video import Video
 from ..media.write.sinks import Sink
 from ..records.plan import Plan
-from ..system.threads import ordered_map, read_ahead, serial_libraries, workers
+from ..system.threads import Workers, head_start, ordered_map, read_ahead, serial_libraries
 from ..types import Array, Progress
 from ..warp import Plane, warp_frame
 from . import comparison
 from .neighbours import with_donors
 from .plane_layout import PlaneLayout
 from .reading import DECODE_AHEAD_FRAMES, decoding_threads, picture_of
+
+# The solver uses one core, so the render's first frames are decoded meanwhile. At 1080p, this many take about as long
+# as a short clip's path does.
+MOST_EARLY_FRAMES = 24
+EARLY_BYTES = 75_000_000  # Fewer are taken if they are larger than 1080p, since the decoder keeps their memory.
 
 
 def mismatch(source: Source, what: str) -> L1StabError:
@@ -84,18 +90,30 @@ class _FramePool:
             self._spare.append(frame)
 
 
+def frames_to_render(source: Source, threads: int, early: bool) -> AbstractContextManager[Generator[av.VideoFrame]]:
+    """The source's frames for `render_into`. With `early`, a spare core begins to decode them at once."""
+    frame_bytes = math.prod(source.video.size) * source.video.format.bits_per_pixel // 8
+    count = min(EARLY_BYTES // frame_bytes, MOST_EARLY_FRAMES) if early and threads > 1 else 0
+    return head_start(source.frames(decoding_threads(threads)), count)
+
+
 def render_into(
-    sink: Sink, source: Source, plan: Plan, threads: int, progress: Progress, fingerprints: Array | None = None
+    sink: Sink,
+    source: Source,
+    frames: Generator[av.VideoFrame],
+    plan: Plan,
+    threads: int,
+    progress: Progress,
+    fingerprints: Array | None,
 ) -> None:
-    """Warp every frame of the source into the sink, and then finish and publish the output."""
+    """Warp all the source's frames into the sink, and then finish and publish the output."""
     video, warped, in_place = source.video, sink.encoder.warped, sink.encoder.keeps_side_data
     frame_pool, layout = _FramePool(warped, in_place), PlaneLayout(video, warped)
 
     def decode() -> Generator[_DecodedFrame]:
-        with closing(source.frames(decoding_threads(threads))) as frames:
-            for index, frame in counted(source, frames, len(plan)):
-                check_frame(source, frame, index, fingerprints)
-                yield _unpack(frame, video, warped, in_place)
+        for index, frame in counted(source, frames, len(plan)):
+            check_frame(source, frame, index, fingerprints)
+            yield _unpack(frame, video, warped, in_place)
 
     def warp_one(item: tuple[int, _DecodedFrame, dict[int, _DecodedFrame]]) -> tuple[av.VideoFrame, av.VideoFrame]:
         """The warped frame, and the frame to give to the encoder. They may be the same object."""
@@ -107,7 +125,7 @@ def render_into(
 
     for note in sink.notes:
         warn(f"{source.name}: {note}.")
-    with serial_libraries, read_ahead(decode(), DECODE_AHEAD_FRAMES) as decoded, workers(threads) as pool:
+    with serial_libraries, read_ahead(decode(), DECODE_AHEAD_FRAMES) as decoded, Workers(threads) as pool:
         results = ordered_map(pool, warp_one, with_donors(plan, decoded), threads + 1)
         for done, (result, finished) in enumerate(results, 1):
             sink.write(finished)

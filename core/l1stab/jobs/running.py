@@ -2,9 +2,12 @@
 
 import logging
 from collections import deque
+from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import av
 
 from ..analysis.anchor import follow_anchor
 from ..errors import warn
@@ -17,7 +20,7 @@ from ..records.plan import Plan
 from ..sidefiles.boxes.saving import write_boxes
 from ..system import atomic
 from ..system.memory import release_freed
-from ..system.threads import serial_libraries, thread_count, workers
+from ..system.threads import Workers, serial_libraries, thread_count
 from ..types import Array, Progress, silent
 from . import comparison, exporting, reading, rendering
 from .guidance import anchoring, directing
@@ -62,37 +65,34 @@ class JobRunner:
     def complete(self) -> JobResult:
         """Analyse, solve, and write every output. Whatever would stop the render is looked for before the analysis."""
         # `serial_libraries` is entered first, or it would have to wait until numba has loaded.
-        with serial_libraries, workers(1) as background:
+        with serial_libraries, Workers(1) as background:
             needs_kernels = self._stored_motion is None or self._job.output is not None
             if needs_kernels and self._threads > 1:
                 background.submit(start_numba)
             self._rehearse()
-            motion = self.analyze()
+            motion = self.analyze(reads_tilt=self._job.levels or self._job.motion_output is not None)
         release_freed()  # What the analysis has freed would otherwise add to the solver's peak.
-        plan = self._solve(motion)
-        if self._job.subjects_output and plan.subjects is not None:
-            write_boxes(self._job.subjects_output, plan.subjects)
-        elif self._job.subjects_output:
-            warn(f"There is no subject to save, so {self._job.subjects_output} is not written.")
-        if self._job.export:
-            exporting.write(self._job.export, self._source, plan, motion.times, self._threads)
-        result = JobResult(plan, motion.calibration if self._job.gyro else "")
-        reported = motion if self._job.report else None
-        del motion  # A long clip's motion takes as much memory as its plan.
-        release_freed()
-        self.render(plan)
+        with rendering.frames_to_render(self._source, self._threads, early=self._job.output is not None) as frames:
+            plan = self._solve(motion)
+            self._write_subjects_and_export(motion, plan)
+            result = JobResult(plan, motion.calibration if self._job.gyro else "")
+            reported = motion if self._job.report else None
+            del motion  # A long clip's motion takes as much memory as its plan.
+            release_freed()
+            self._render(plan, self._source, frames)
         if reported:
             self._report(reported, plan)
         return result
 
-    def analyze(self) -> Motion:
+    def analyze(self, reads_tilt: bool = True) -> Motion:
+        """The job's motion. It cannot be levelled without `reads_tilt`, which makes the analysis a little slower."""
         job, source = self._job, self._source
         if self._stored_motion:
             motion = self._stored_motion
         elif job.gyro:
             motion = reading.analyze_gyro(source, job.gyro, job.ignore, self._threads, self._progress)
         else:
-            motion = reading.analyze_pictures(source, job.ignore, self._threads, self._progress)
+            motion = reading.analyze_pictures(source, job.ignore, self._threads, self._progress, reads_tilt)
         if job.anchor is not None:
             read = reading.reader(source, motion, self._threads)
             motion = follow_anchor(read, motion, anchoring.marks_by_frame(job.anchor, motion), self._progress)
@@ -102,16 +102,20 @@ class JobRunner:
         return motion
 
     def render(self, plan: Plan) -> None:
+        source = self._source_of_size(plan.size)
+        with rendering.frames_to_render(source, self._threads, early=False) as frames:
+            self._render(plan, source, frames)
+
+    def _render(self, plan: Plan, source: Source, frames: Generator[av.VideoFrame]) -> None:
         job = self._job
         if job.output is None:
             return
-        source = self._source_of_size(plan.size)
         # The output is checked again, since the analysis may have taken hours.
         check_output(source, job.output, job.overwrite, job.side_files, len(plan))
         size = comparison.side_by_side_size(plan.size) if job.compare else plan.output_size
         fingerprints = self._stored_motion.fingerprints if self._stored_motion else None
         with open_sink(source, job.output, size, job.encoding, self._threads) as sink:
-            rendering.render_into(sink, source, plan, self._threads, self._progress, fingerprints)
+            rendering.render_into(sink, source, frames, plan, self._threads, self._progress, fingerprints)
 
     def _source_of_size(self, size: tuple[int, int]) -> Source:
         """The source, checked against the size of a motion or a plan.
@@ -158,6 +162,15 @@ class JobRunner:
             direction = directing.direction(direction, self._source, motion, self._threads, self._progress)
         log.info("solving with %s", self._job.settings)
         return solve(motion, self._job.settings, direction, progress=self._progress)
+
+    def _write_subjects_and_export(self, motion: Motion, plan: Plan) -> None:
+        job = self._job
+        if job.subjects_output and plan.subjects is not None:
+            write_boxes(job.subjects_output, plan.subjects)
+        elif job.subjects_output:
+            warn(f"There is no subject to save, so {job.subjects_output} is not written.")
+        if job.export:
+            exporting.write(job.export, self._source, plan, motion.times, self._threads)
 
     def _report(self, motion: Motion, plan: Plan) -> None:
         from ..report import write_report  # The Blender extension does not include this package.

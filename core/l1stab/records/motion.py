@@ -261,14 +261,15 @@ def _per_frame_fields(motion: Motion, frames: slice | Array) -> dict[str, Any]:
     return {name: read_only(getattr(motion, name)[frames]) for name in present}
 
 
-def pack_features(places: Array, used: Array, grid: tuple[int, int]) -> Array:
-    """One frame of `Motion.features`, on a `grid` of (rows, columns).
+def pack_features(places: Array, used: Array, shape: tuple[int, ...], frames: Array | int = 0) -> Array:
+    """Frames of `Motion.features`, in an array whose `shape` is (frames, rows, columns).
 
-    `places` are (k, 2) shares of the width and of the height. `used` is (k,), as `Motion.tracked` returns it.
+    `places` are (k, 2) shares of the width and of the height, and `frames` says which frame each is in. `used` is (k,),
+    as `Motion.tracked` returns it.
     """
-    x, y = (places * _PLACES_PER_CELL * grid[::-1]).astype(int).T
+    x, y = (places * _PLACES_PER_CELL * (shape[2], shape[1])).astype(int).T
     column, x_in_cell = np.divmod(x, _PLACES_PER_CELL)
     row, y_in_cell = np.divmod(y, _PLACES_PER_CELL)
-    cells = np.zeros(grid, np.uint8)
-    cells[row, column] = np.where(used, _USED, _REJECTED) + _PLACES_PER_CELL * y_in_cell + x_in_cell
+    cells = np.zeros(shape, np.uint8)
+    cells[frames, row, column] = np.where(used, _USED, _REJECTED) + _PLACES_PER_CELL * y_in_cell + x_in_cell
     return cells

@@ -1,13 +1,14 @@
 """Running stages at the same time, with results in a fixed order and in bounded memory."""
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
-from itertools import repeat, takewhile
-from typing import TypeVar, cast
+from itertools import islice, repeat, takewhile
+from queue import SimpleQueue
+from typing import Any, Generic, Self, TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
@@ -35,20 +36,77 @@ def thread_count(wanted: int | None = None) -> int:
     return wanted or min(core_count(), MAX_THREADS)
 
 
-@contextmanager
-def workers(threads: int) -> Iterator[ThreadPoolExecutor]:
-    """A pool that drops its queued work when the block ends."""
-    # A new thread inherits no context, and its warnings must go where the caller's do.
-    pool = ThreadPoolExecutor(threads, "l1stab", initializer=collected.set, initargs=(collected.get(),))
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
+class Call(Generic[R]):
+    """A call that one thread makes, and whose result another takes."""
+
+    def __init__(self, function: Callable[..., R], arguments: tuple[object, ...]) -> None:
+        self._function, self._arguments = function, arguments
+        self._outcome: SimpleQueue[tuple[R | None, BaseException | None]] = SimpleQueue()
+
+    def run(self) -> None:
+        arguments, self._arguments = self._arguments, ()  # A result that waits must not keep its frame in memory.
+        try:
+            self._outcome.put((self._function(*arguments), None))
+        except BaseException as error:
+            self._outcome.put((None, error))
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether `result` would return at once."""
+        return not self._outcome.empty()
+
+    def result(self) -> R:
+        """Wait for the call to end, and give its value or raise its error. This may be asked only once."""
+        value, error = self._outcome.get()
+        if error is not None:
+            raise error
+        return cast(R, value)
 
 
-def ordered_map(pool: ThreadPoolExecutor, function: Callable[[T], R], items: Iterable[T], ahead: int) -> Iterator[R]:
+class Workers:
+    """A pool of threads for one `with` block. When the block ends, it drops its queued calls and waits for the rest.
+
+    `ThreadPoolExecutor` is not used, because its futures hold the GIL for a tenth of a millisecond each.
+    """
+
+    def __init__(self, count: int) -> None:
+        self._calls: SimpleQueue[Call[Any] | None] = SimpleQueue()
+        self._count, self._is_closed = count, False
+        self._threads: list[threading.Thread] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._is_closed = True
+        for _ in range(self._count):
+            self._calls.put(None)
+        # A generator that was left suspended may end its block only as Python exits, when no other thread can run.
+        if not sys.is_finalizing():
+            for thread in self._threads:
+                thread.join()
+
+    def submit(self, function: Callable[..., R], *arguments: object) -> Call[R]:
+        assert not self._is_closed
+        if len(self._threads) < self._count:
+            # A new thread inherits no context, and its warnings must go where the caller's do.
+            thread = threading.Thread(target=self._work, args=(collected.get(),), name="l1stab", daemon=True)
+            thread.start()
+            self._threads.append(thread)
+        call = Call(function, arguments)
+        self._calls.put(call)
+        return call
+
+    def _work(self, warnings: list[str] | None) -> None:
+        collected.set(warnings)
+        while (call := self._calls.get()) and not self._is_closed:
+            call.run()
+            del call  # An idle thread must not keep a result in memory.
+
+
+def ordered_map(pool: Workers, function: Callable[[T], R], items: Iterable[T], ahead: int) -> Iterator[R]:
     """Do as `map` does, on a pool. At most `ahead` items are submitted beyond the one whose result is due."""
-    pending: deque[Future[R]] = deque()
+    pending: deque[Call[R]] = deque()
     for item in items:
         pending.append(pool.submit(function, item))
         if len(pending) > ahead:
@@ -98,6 +156,20 @@ def read_ahead(items: Generator[T], ahead: int) -> Iterator[Iterator[T]]:
     def take_next(_: None) -> T:
         return next(items, end)
 
-    with closing(items), workers(1) as pool:
+    with closing(items), Workers(1) as pool:
         results = ordered_map(pool, take_next, repeat(None), ahead)
         yield takewhile(lambda item: item is not end, results)
+
+
+@contextmanager
+def head_start(items: Generator[T], count: int) -> Iterator[Generator[T]]:
+    """Take a generator's first items at once, on another thread. The block gets all its items, and then closes it."""
+
+    def resumed(first: Call[deque[T]]) -> Generator[T]:
+        taken = first.result()
+        while taken:
+            yield taken.popleft()
+        yield from items
+
+    with closing(items), Workers(1) as pool:
+        yield resumed(pool.submit(deque, islice(items, count)))

@@ -70,7 +70,7 @@ def anchored_motion(motion: Motion, sightings: Sightings) -> Motion:
     if features is not None:
         for frame, by_track in sightings.items():
             share = ((by_track[max(by_track)].pose[None, :2, 2] + 0.5) / motion.size).clip(0, 1 - 1e-6)
-            features[frame] = pack_features(share, np.ones(1, bool), features.shape[1:])
+            features[frame] = pack_features(share, np.ones(1, bool), (1, *features.shape[1:]))[0]
     wobble = cleared(motion.wobble)
     return replace(
         motion,

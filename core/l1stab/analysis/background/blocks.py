@@ -34,7 +34,7 @@ class Block:
         """(layers, m) each trajectory's weight in each layer."""
         return np.reshape([layer.members for layer in self.layers], (-1, len(self.ids))) * self.mean_weights
 
-    @property
+    @cached_property
     def duration(self) -> float:
         return float(self.trajectories.intervals.sum())
 

@@ -5,10 +5,12 @@ up, so every trajectory is judged as a whole.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...geometry.medians import weighted_medians
+from ...jit.loading import Kernel
 from ...types import Array
 from .. import fitting
 from ..fitting import Moves
@@ -26,6 +28,7 @@ LEAST_MEMBERSHIP = 0.25  # A trajectory with a higher membership counts as belon
 
 SEED_COUNT = 48  # This many trajectories are tried as the beginning of a layer.
 SEED_REACH_PX = 100.0  # At this distance from a seed, a roll or a zoom doubles the difference between two moves.
+LARGE_SHARE = 0.25  # A layer with this share of the features is more than one seed's neighbours, and is no accident.
 GROWTH_ROUNDS = 4  # A layer is fitted this many times, after which its members hardly change.
 MOST_LAYERS = 5  # This leaves room for the background, the sky, a caption and two subjects.
 LEAST_MEMBERS = 5.0  # Any layer but the first needs this many members in a mean step. Fewer can agree by chance.
@@ -38,6 +41,8 @@ KNOWN_SHARE = 0.02  # A layer's motion is unknown in a step where it has less th
 WEIGHT_POWER = 0.5
 SPREAD_POWER = 1.5
 LEAST_SPREAD_HALF_WIDTHS = 0.05  # This is added to the spread, since even a single feature has a size.
+
+_kernel = Kernel(__package__)
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ class Layer:
         """(m,) each trajectory's membership, from 0 to 1."""
         return membership(self.distances)
 
-    @property
+    @cached_property
     def speed(self) -> float:
         """Its members' mean move in a step."""
         return float(np.abs(self.shifts[self.is_known]).sum() / max(self.is_known.sum(), 1))
@@ -81,11 +86,17 @@ def find_layers(trajectories: Trajectories, moves: Moves, pixel: float) -> list[
     free = (mass > 0).astype(np.float32)
     tolerances = _tolerances(trajectories, moves)
     neighbourhoods = _Neighbourhoods(trajectories, moves, pixel, tolerances)
+    large, has_tried_all = LARGE_SHARE * mass.sum(), False
     for _ in range(MOST_LAYERS):
         if layers and free @ mass < LEAST_MEMBERS:
             break
         seeded = neighbourhoods.largest(free)
         layer = _grown(trajectories, moves, seeded, free, tolerances)
+        # In a fast zoom or roll even neighbours move differently, and no seed grows. So all are tried as one seed.
+        if not has_tried_all and (layer.members * free) @ mass < large <= free @ mass:
+            from_all, has_tried_all = _grown(trajectories, moves, free, free, tolerances), True
+            if (from_all.members * free) @ mass >= large:
+                layer, seeded = from_all, from_all.members
         if not layers or (layer.members * free) @ mass >= LEAST_MEMBERS:
             layers.append(layer)
         free = free * (layer.distances > TAKEN_DISTANCE) * (seeded < 0.5)
@@ -114,18 +125,32 @@ def _distances(
 
     Only the steps that are known count, and a trajectory that has none of them is far.
     """
+    (count, along_x, along_y, error_sum), errors = errors_along(steps, is_known, trajectories, moves, tolerances)
+    drift_per_step = CREEP_PX_PER_SECOND * trajectories.intervals.mean() + CREEP_SHARE * _net_speed(steps, is_known)
+    allowed = TOTAL_ERROR_TOLERANCES * tolerances.mean() + np.float32(drift_per_step) * count
+    drift = np.hypot(along_x, along_y) / allowed
+    jitter = error_sum / np.maximum(count, 1)
+    distances = np.where(count > 0, np.hypot(drift, jitter), np.float32(np.inf))
+    return distances, fitting.cauchy(errors, OUTLIER_TOLERANCES / 2)
+
+
+def errors_along(
+    steps: Array, is_known: Array, trajectories: Trajectories, moves: Moves, tolerances: Array
+) -> tuple[Array, Array]:
+    """(4, m) sums along each trajectory's known steps, and (t, k) each move's error in tolerances.
+
+    The sums are of the steps themselves, of the residuals along x and along y, and of the errors. Outliers are clipped.
+    """
+    if compiled := _kernel.attempt(
+        lambda kernel: kernel.errors_along(steps, is_known, trajectories, moves, tolerances)
+    ):
+        return compiled
     residuals = moves.measured_part(moves.vectors - moves.flow(steps))
     errors = fitting.lengths(residuals) / tolerances[:, None]
     counted = trajectories.found * is_known[:, None].astype(np.float32)
     clipping = counted / np.maximum(errors / OUTLIER_TOLERANCES, 1)
-
-    count = trajectories.sums(counted)
-    total_error = np.hypot(*(trajectories.sums(axis * clipping) for axis in residuals.transpose(1, 0, 2)))
-    drift_per_step = CREEP_PX_PER_SECOND * trajectories.intervals.mean() + CREEP_SHARE * _net_speed(steps, is_known)
-    drift = total_error / (TOTAL_ERROR_TOLERANCES * tolerances.mean() + np.float32(drift_per_step) * count)
-    jitter = trajectories.sums(errors * clipping) / count.clip(1)
-    distances = np.where(count > 0, np.hypot(drift, jitter), np.float32(np.inf))
-    return distances, fitting.cauchy(errors, OUTLIER_TOLERANCES / 2)
+    parts = counted, residuals[:, 0] * clipping, residuals[:, 1] * clipping, errors * clipping
+    return np.array([trajectories.sums(part) for part in parts]), errors
 
 
 def _net_speed(steps: Array, is_known: Array) -> float:

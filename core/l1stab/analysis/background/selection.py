@@ -11,6 +11,7 @@ import numpy as np
 
 from ...types import Array
 from ..fitting import STILL_PX
+from ..tracking.trajectories import BLOCK_SECONDS
 from . import transitions
 from .blocks import Block
 from .layers import extent_score
@@ -57,6 +58,8 @@ def choose(past: list[LayerChoice], blocks: list[Block]) -> list[LayerChoice]:
         costs[0] = costs[0][[-1 if past[-1].layer is None else past[-1].layer]]
     else:
         costs.insert(0, np.zeros((1, len(scores[0]))))
+    # A shot may end a few frames into a block. Those are too few to tell layers apart, and must not decide the rest.
+    costs[-1] *= min(blocks[-1].duration / BLOCK_SECONDS, 1)
     best = _viterbi(scores, costs)
     # A second sequence is a rival if a small bonus for differing makes it win.
     second = _viterbi(list(map(_with_bonus, scores, blocks, best)), costs)

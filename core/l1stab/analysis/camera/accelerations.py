@@ -10,7 +10,6 @@ from functools import cached_property
 
 import cv2
 import numpy as np
-from scipy.linalg import solveh_banded
 
 from ...geometry import KEYSTONE_X, KEYSTONE_Y, STRETCH, X, Y
 from ...geometry.medians import weighted_medians
@@ -112,6 +111,8 @@ def _applied(matrices: Array, vectors: Array) -> Array:
 
 def _smoothed(normal: Array, right: Array, change_normal: Array, change_right: Array) -> Array:
     """The (t, 8) least-squares values, given normal equations for the values and for their change at each step."""
+    from scipy.linalg import solveh_banded  # This is slow to import, so `loading` does that while frames are read.
+
     count = len(normal)
     diagonal, right = normal.copy(), right.copy()
     diagonal[1:] += change_normal[1:]

@@ -12,8 +12,8 @@ from ...geometry.medians import weighted_medians
 from ...types import Array
 from .. import fitting
 from ..fitting import Moves
+from ..frames.filtering import MIDDLE_LEVEL
 from ..frames.pictures import WorkingGrid
-from ..frames.preparation import MIDDLE_LEVEL
 from ..tracking.lucas_kanade import FINE_WINDOW_PX, refine
 from ..tracking.tracker import Pair
 from .estimator import Estimate

@@ -12,7 +12,7 @@ from .samples import no_samples, sample
 from .triples import Triples
 from .wobble import Wobble
 
-GROUP_FRAMES = 12  # This many are measured at once. That spreads the cost of each call, and still fits in the cache.
+GROUP_FRAMES = 25  # This many are measured at once. That spreads the cost of each call, and still fits in the cache.
 
 
 @dataclass(frozen=True)

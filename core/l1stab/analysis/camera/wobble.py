@@ -5,6 +5,7 @@ passer-by, has no acceleration and so bends nothing. The field has two layers. T
 alone. The local one is held to a fraction of a pixel, so that nothing can ripple. Lengths are in working pixels.
 """
 
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -65,14 +66,19 @@ class Wobble:
         self._grid = grid
         densities = (CONTROLS_PER_CELL_ACROSS_ROWS, CONTROLS_PER_CELL)[:: 1 if grid.size[0] >= grid.size[1] else -1]
         self.shape = tuple(3 + max(round(d * cells), 1) for d, cells in zip(densities, grid.shape, strict=True))
-        self._modes = _broad_modes(self.shape, grid.size)
         # The spline's weights and the modes' values are looked up, at the even pixel next to each feature.
         self._down, self._across = (
             mesh.basis((np.arange(0, side, 2) + 0.5) / side, controls).astype(np.float32)
             for side, controls in zip(grid.size[::-1], self.shape, strict=True)
         )
-        by_row = np.tensordot(self._down, self._modes.astype(np.float32).reshape(*self.shape, -1), 1)
-        self._mode_values = self._across @ by_row
+
+    @cached_property  # The modes take a while to find, and the first frames must not wait for them.
+    def _modes(self) -> Array:
+        return _broad_modes(self.shape, self._grid.size)
+
+    @cached_property
+    def _mode_values(self) -> Array:
+        return self._across @ np.tensordot(self._down, self._modes.astype(np.float32).reshape(*self.shape, -1), 1)
 
     def zeros(self) -> tuple[Array, Array]:
         """The broad and local accelerations of a frame without wobble."""

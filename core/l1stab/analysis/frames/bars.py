@@ -29,7 +29,7 @@ def measure(luma: Array, white: float) -> Array:
     across, down = luma[:: max(height // PROBE_COUNT, 1)].T, luma[:, :: max(width // PROBE_COUNT, 1)]
     found = np.zeros((2, 4), int)
     for side, lines in enumerate([across, down, across[::-1], down[::-1]]):
-        if lines[0].mean(dtype=np.float32) * 255 / white > BLACK_LEVELS:
+        if sum(lines[0].tolist()) / lines.shape[1] * 255 / white > BLACK_LEVELS:  # NumPy's `mean` is slower to call.
             continue
         levels = lines.astype(np.float32) * (255 / white)
         above = levels - np.median(levels[0])
@@ -42,9 +42,14 @@ def measure(luma: Array, white: float) -> Array:
     return found
 
 
+def has_any(found: Array) -> bool:
+    """Whether a frame with these measures has a bar."""
+    return 1 in found[1].tolist()
+
+
 def paint_over(small: Array, usable: Array, found: Array, source_size: tuple[int, int]) -> None:
     """Extend the working picture over its bars, whose edges would hold the tracker still, and mark them unusable."""
-    for side in np.flatnonzero(found[1] > 0):
+    for side in np.flatnonzero(found[1] == 1):
         # These views have this side at the top.
         picture, mask = (np.rot90(image, side - 1) for image in (small, usable))
         lines = min(int(found[0, side] * len(picture) / source_size[side % 2]) + RINGING_PX, len(picture) // 2)

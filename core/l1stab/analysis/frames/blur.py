@@ -25,12 +25,12 @@ USUAL_LOSS_DB = 0.5  # A frame of a sharp clip is up to this much less sharp tha
 def sharpness(fine: Array) -> Array:
     """The power of the fine detail in each region of a picture at standard contrast, in dB."""
     smooth = cv2.GaussianBlur(fine, (3, 3), 0)
-    detail = cv2.absdiff(smooth[::2], cv2.GaussianBlur(smooth, (5, 5), 0)[::2])
+    detail = cv2.absdiff(smooth[::2, ::2], cv2.pyrDown(smooth))
     rows, columns = SHARPNESS_GRID
     height, width = len(detail) // rows, detail.shape[1] // columns
     regions = (detail[y * height :, x * width :][:height, :width] for y in range(rows) for x in range(columns))
     powers = np.array([cv2.norm(region, cv2.NORM_L2SQR) for region in regions]) / (height * width)
-    return (10 * np.log10(powers + UNSEEN_DETAIL)).astype(np.float16).reshape(rows, columns)
+    return (10 * np.log10(powers + UNSEEN_DETAIL)).astype(np.float32).reshape(rows, columns)
 
 
 def estimate(sharpnesses: Array, to_previous: Array, pixel: float) -> Array:

@@ -91,6 +91,11 @@ class WorkingGrid:
         return (np.array(self.size) - np.array(self.shape[::-1]) * self.cell) // 4 * 2
 
     @cached_property
+    def all_usable(self) -> Array:
+        """A mask of ones at the working size. Frames share it, so it must not be changed."""
+        return np.ones(self.size[::-1], np.uint8)
+
+    @cached_property
     def to_unit(self) -> Array:
         """The matrix from working pixels to unit coordinates, in which the long side runs from -1 to 1."""
         source_to_unit, _ = geometry.pixels_to_unit((0, 0, *self.source_size), self.pixel_aspect)
@@ -108,17 +113,15 @@ class WorkingGrid:
 
     def in_pixels(self, homographies: Array) -> Array:
         """Homographies of unit coordinates, as they act on working pixels."""
-        return np.linalg.inv(self.to_unit) @ homographies @ self.to_unit
-
-    def cells(self, points: Array) -> Array:
-        """The flat index of the cell nearest to each point."""
-        by_column, by_row = self._cell_tables
-        x, y = points[..., 0].astype(int), points[..., 1].astype(int)
-        return by_row.take(y, mode="clip") + by_column.take(x, mode="clip")
+        return self._from_unit @ homographies @ self.to_unit
 
     @cached_property
-    def _cell_tables(self) -> tuple[Array, Array]:
-        """What each column of pixels adds to a cell's flat index, and what each row adds."""
+    def _from_unit(self) -> Array:
+        return np.linalg.inv(self.to_unit)
+
+    @cached_property
+    def cell_tables(self) -> tuple[Array, Array]:
+        """What each column of pixels adds to the flat index of the nearest cell, and what each row adds."""
         (rows, columns), (left, top) = self.shape, self.origin
         column = ((np.arange(self.size[0]) - left) // self.cell).clip(0, columns - 1)
         row = ((np.arange(self.size[1]) - top) // self.cell).clip(0, rows - 1)

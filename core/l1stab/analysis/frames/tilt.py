@@ -65,6 +65,7 @@ def _vertical_edges(smooth: Array, usable: Array) -> tuple[Array, Array, Array, 
     """The x and y of each straight piece of near-vertical edge, its clockwise angle, and its weight."""
     dx, dy = cv2.Scharr(smooth, -1, 1, 0, scale=1 / 32), cv2.Scharr(smooth, -1, 0, 1, scale=1 / 32)
     inner = np.s_[MARGIN_PX:-MARGIN_PX:EDGE_SPACING_PX, MARGIN_PX:-MARGIN_PX]
+    dx, dy = _pieces(dx), _pieces(dy)
     xx, xy, yy = _mean_products(dx, dx), _mean_products(dx, dy), _mean_products(dy, dy)
     incoherence = 1 - eigenvalue_gap(xx, xy, yy) / (xx + yy + 1e-6)
     is_ridge = xx >= cv2.dilate(xx, np.ones((1, 3)))
@@ -77,12 +78,16 @@ def _vertical_edges(smooth: Array, usable: Array) -> tuple[Array, Array, Array, 
     return columns + MARGIN_PX, rows * EDGE_SPACING_PX + MARGIN_PX, angles, weights
 
 
-def _mean_products(first: Array, second: Array) -> Array:
-    """The mean product of two images over each piece of edge, which is three pixels wide, within the margins."""
+def _pieces(image: Array) -> Array:
+    """A (rows, columns, length) view of the pixels down each piece of edge, between the top and bottom margins."""
     reach = EDGE_LENGTH_PX // 2
-    rows = slice(MARGIN_PX - reach, len(first) - MARGIN_PX - reach, EDGE_SPACING_PX)
-    pieces = (sliding_window_view(image, EDGE_LENGTH_PX, axis=0)[rows] for image in (first, second))
-    sums = np.einsum("yxk,yxk->yx", *pieces)
+    rows = slice(MARGIN_PX - reach, len(image) - MARGIN_PX - reach, EDGE_SPACING_PX)
+    return sliding_window_view(image, EDGE_LENGTH_PX, axis=0)[rows]
+
+
+def _mean_products(first: Array, second: Array) -> Array:
+    """The mean product of two images' `_pieces`, over a width of three pixels, within the margins."""
+    sums = np.einsum("yxk,yxk->yx", first, second)
     return cv2.filter2D(sums, -1, np.full((1, 3), 1 / (3 * EDGE_LENGTH_PX)))[:, MARGIN_PX:-MARGIN_PX]
 
 

@@ -14,14 +14,8 @@ import cv2
 import numpy as np
 
 from ...types import Array
-from ..frames.preparation import (
-    CONTRAST_SPAN_PX,
-    MIDDLE_LEVEL,
-    STANDARD_CONTRAST_LEVELS,
-    PreparedFrame,
-    equalize,
-    evenly_lit,
-)
+from ..frames.filtering import CONTRAST_SPAN_PX, MIDDLE_LEVEL, STANDARD_CONTRAST_LEVELS
+from ..frames.preparation import PreparedFrame, equalize, evenly_lit
 from .lucas_kanade import align
 from .tracker import Pair
 

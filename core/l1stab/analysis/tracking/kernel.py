@@ -1,107 +1,170 @@
-"""A compiled form of OpenCV's pyramidal Lucas-Kanade tracker, which takes about a third of its time.
+"""Compiled forms of `coarse_to_fine` and `fine_flow` in `lucas_kanade`. They take about half of OpenCV's time.
 
-OpenCV differentiates the whole picture, and this differentiates only the windows. A window is made of square tiles, and
-each row of a tile is one vector.
+OpenCV differentiates the whole picture, and this differentiates only the windows. A window is made of tiles, and each
+row of a tile is one vector.
 """
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 from operator import sub
+from typing import Any
 
 import numpy as np
 from llvmlite.ir import Value
 
-from ...jit.compiling import compiled, f32, u64
-from ...jit.lanes import Lanes, Memory, vectorized
+from ...jit.compiling import compiled, f32, inlined, inner
+from ...jit.images import halved, padded
+from ...jit.lanes import LANES, Lanes, Memory, vectorized
 from ...types import Array
+from ..frames.preparation import COARSE_FACTOR, PreparedFrame
+from . import lucas_kanade
+from .lucas_kanade import (
+    COARSE_LEVELS,
+    COARSE_PRECISION_PX,
+    COARSE_WINDOW_PX,
+    FINE_PRECISION_PX,
+    FINE_WINDOW_PX,
+    ITERATIONS,
+    LEAST_EIGENVALUE,
+    Matches,
+)
 
-TILE_PX = 8  # A window's side is a multiple of this.
-TILE_AREA = TILE_PX * TILE_PX
-REACH_PX = 2  # The interpolation and the gradient together read this far beyond a window.
+TILE_ROWS = 8  # A window's side is a multiple of this.
+# A tile is as wide as its window, or as a vector. Its columns are a tuple, whose length is known while compiling.
+COARSE_TILE_COLUMNS = tuple(range(min(COARSE_WINDOW_PX, LANES)))
+FINE_TILE_COLUMNS = tuple(range(min(FINE_WINDOW_PX, LANES)))
+MARGIN_PX = FINE_WINDOW_PX + 2  # The interpolation and the gradient together read two pixels beyond a window.
 SWING_PX = 0.01  # Two steps that cancel to within this swing about the answer, which lies halfway.
 EIGENVALUE_UNIT = 1024  # OpenCV's eigenvalues are in this many squared levels per pixel.
 SCHARR_SIDE, SCHARR_MIDDLE = 3 / 32, 10 / 32  # Scharr's weights across the direction of a gradient.
 
-# An image inside a mirrored margin, as one run of samples; and its stride, its width, its height and that margin.
-Padded = tuple[Array, int, int, int, int]
-Sums = tuple[float, float, float]
-Limits = tuple[int, float, float]  # The most iterations, the precision in pixels, and the least eigenvalue.
+Images = tuple[Array, Array]  # The origin's image and the target's.
+Point = tuple[float, float]
+# Both images of one level inside mirrored margins, and the results of `_inside` for their columns and their rows.
+Level = tuple[Array, Array, tuple[Array, Array]]
+Search = tuple[int, tuple[int, ...], float]  # A window's side, the columns of its tiles, and the precision in pixels.
+Scratch = tuple[Array, Array]  # Room for a window's template, and for its sums.
+
+# These two are the plain code itself, which is given single values here.
+_match_quality: Callable[..., Any] = inner(lucas_kanade.match_quality)
+_return_quality: Callable[..., Any] = inner(lucas_kanade.return_quality)
 
 
-def flow(
-    first: Array,
-    second: Array,
-    points: Array,
-    guess: Array,
-    window: int,
-    levels: int,
-    precision: float,
-    iterations: int,
-    least_eigenvalue: float,
-) -> tuple[Array, Array]:
-    """Do as `lucas_kanade.flow` does, for two 8-bit images of one size."""
-    assert first.shape == second.shape and window % TILE_PX == 0
+def coarse_to_fine(origin: PreparedFrame, target: PreparedFrame, points: Array, shift: Array) -> Matches:
+    """Do as `lucas_kanade.coarse_to_fine` does. The points must lie in the picture."""
     # Numba compiles again for each new layout or type of an argument, so these are always given the same.
-    first, second = np.ascontiguousarray(first), np.ascontiguousarray(second)
-    points, found = np.array(points, f32, order="C"), np.array(guess, f32, order="C")
-    differences = np.empty(len(points), f32)
-    limits = iterations, precision, least_eigenvalue * EIGENVALUE_UNIT
-    _through_pyramid(first, second, points, window, levels, limits, found, differences)
-    return found, differences
+    points = np.ascontiguousarray(points, f32)
+    found, quality = np.add(points, shift, dtype=f32), np.empty(len(points), f32)
+    coarse, fine = (origin.coarse, target.coarse), (origin.fine, target.fine)
+    _coarse_to_fine(coarse, COARSE_FACTOR, fine, origin.contrast, points, found, quality)
+    return Matches(found, quality)
+
+
+def fine_flow(first: Array, second: Array, points: Array, guess: Array) -> tuple[Array, Array]:
+    """Do as `lucas_kanade.fine_flow` does. Both images must be contiguous."""
+    found = np.array(guess, f32, order="C")
+    return found, _fine_flow((first, second), np.ascontiguousarray(points, f32), found)
 
 
 @compiled
-def _through_pyramid(
-    first: Array,
-    second: Array,
-    points: Array,
-    window: int,
-    levels: int,
-    limits: Limits,
-    found: Array,
-    differences: Array,
+def _fine_flow(fine: Images, points: Array, found: Array) -> Array:
+    return _follow_finely(_level(*fine), points, found)
+
+
+@compiled
+def _coarse_to_fine(
+    coarse: Images, factor: int, fine: Images, contrast: Array, points: Array, found: Array, quality: Array
 ) -> None:
-    """Improve the guesses in `found`, from the smallest level to the images themselves."""
-    pyramid = [(_padded(first, window + REACH_PX), _padded(second, window + REACH_PX))]
-    while len(pyramid) <= levels and (min(first.shape) + 1) // 2 > window:
-        first, second = _halved(pyramid[-1][0]), _halved(pyramid[-1][1])
-        pyramid.append((_padded(first, window + REACH_PX), _padded(second, window + REACH_PX)))
-
-    template, sums, middle = np.empty(3 * window * window, f32), np.empty(3, f32), (window - 1) / 2
-    for level in range(len(pyramid) - 1, -1, -1):
-        (origin, target), scale = pyramid[level], float(1 << level)
-        inside = _inside(origin[2], origin[4]), _inside(origin[3], origin[4])
+    """Improve the guesses in `found`, and fill `quality`. The coarse images are `factor` times smaller."""
+    search, scratch = (COARSE_WINDOW_PX, COARSE_TILE_COLUMNS, COARSE_PRECISION_PX), _scratch(COARSE_WINDOW_PX)
+    for halvings in range(COARSE_LEVELS, -1, -1):
+        first, second = coarse
+        for _ in range(halvings):
+            first, second = halved(first), halved(second)
+        if halvings and min(first.shape) <= COARSE_WINDOW_PX:
+            continue
+        level, scale = _level(first, second), float(factor << halvings)
         for i in range(len(points)):
-            differences[i] = np.inf
-            x, y = points[i, 0] / scale - middle, points[i, 1] / scale - middle
-            if _overlaps(origin, window, x, y):
-                tensor = _take_template(origin, inside, window, x, y, template, sums)
-                x, y = found[i, 0] / scale - middle, found[i, 1] / scale - middle
-                x, y, differences[i] = _settle(target, window, template, tensor, x, y, limits, sums)
-                found[i, 0], found[i, 1] = (x + middle) * scale, (y + middle) * scale
+            start, guess = (points[i, 0] / scale, points[i, 1] / scale), (found[i, 0] / scale, found[i, 1] / scale)
+            x, y, _ = _follow(level, search, start, guess, scratch)
+            found[i, 0], found[i, 1] = x * scale, y * scale
+
+    origin, target, inside = _level(*fine)
+    differences = _follow_finely((origin, target, inside), points, found)
+    back = points.copy()
+    _follow_finely((target, origin, inside), found, back)
+    for i in range(len(points)):
+        start_x, start_y, x, y = points[i, 0], points[i, 1], found[i, 0], found[i, 1]
+        miss_x, miss_y = back[i, 0] - start_x, back[i, 1] - start_y
+        quality[i] = _match_quality(differences[i], contrast[int(start_y) // 2, int(start_x) // 2], x, y, fine[1].shape)
+        quality[i] *= _return_quality(math.sqrt(miss_x * miss_x + miss_y * miss_y))
+        found[i, 0], found[i, 1] = (x - miss_x / f32(2), y - miss_y / f32(2)) if quality[i] > 0 else (start_x, start_y)
 
 
-@compiled
-def _settle(
-    image: Padded,
-    window: int,
-    template: Array,
-    tensor: Sums,
-    x: float,
-    y: float,
-    limits: Limits,
-    sums: Array,
-) -> tuple[float, float, float]:
-    """Move a window's corner by Gauss-Newton steps. Give its place, and its mean difference from the template."""
-    (xx, xy, yy), (iterations, precision, least_eigenvalue) = tensor, limits
-    if xx + yy - math.sqrt((xx - yy) * (xx - yy) + 4 * xy * xy) <= 2 * window * window * least_eigenvalue:
+@inner
+def _follow_finely(level: Level, points: Array, found: Array) -> Array:
+    """Improve the guesses in `found` with the fine window, and give each window's mean difference."""
+    search, scratch = (FINE_WINDOW_PX, FINE_TILE_COLUMNS, FINE_PRECISION_PX), _scratch(FINE_WINDOW_PX)
+    differences = np.empty(len(points), f32)
+    for i in range(len(points)):
+        start = np.float64(points[i, 0]), np.float64(points[i, 1])
+        guess = np.float64(found[i, 0]), np.float64(found[i, 1])
+        found[i, 0], found[i, 1], differences[i] = _follow(level, search, start, guess, scratch)
+    return differences
+
+
+@inner
+def _scratch(window: int) -> Scratch:
+    return np.empty(3 * window * window, f32), np.empty(3, f32)
+
+
+@inner
+def _level(first: Array, second: Array) -> Level:
+    return padded(first, MARGIN_PX), padded(second, MARGIN_PX), (_inside(first.shape[1]), _inside(first.shape[0]))
+
+
+@inner
+def _inside(length: int) -> Array:
+    """For each sample along one side of a padded image, 1 if it belongs to the image and 0 if not."""
+    inside = np.empty(length + 2 * MARGIN_PX, f32)
+    for i in range(len(inside)):
+        inside[i] = MARGIN_PX <= i < MARGIN_PX + length
+    return inside
+
+
+@inlined
+def _follow(level: Level, search: Search, start: Point, guess: Point, scratch: Scratch) -> tuple[float, float, float]:
+    """Move a guess by Gauss-Newton steps. Give its place, and its window's mean difference from the one at `start`."""
+    (origin, target, inside), (template, sums), (x, y) = level, scratch, guess
+    (window, columns, precision), stride = search, origin.shape[1]
+    if not _overlaps(origin.shape, window, start[0], start[1]):
         return x, y, np.inf
-    determinant, last_dx, last_dy, difference = xx * yy - xy * xy, np.inf, np.inf, np.inf
-    for _ in range(iterations):
-        if not _overlaps(image, window, x, y):
+    left, top, fractions = _corner(window, start[0], start[1])
+    sums[0] = sums[1] = sums[2] = 0
+    stored = 0
+    for row in range(top, top + window, TILE_ROWS):
+        for column in range(left, left + window, len(columns)):
+            above_left = (row - 1) * stride + column - 1
+            _take_tile(origin, above_left, stride, columns, fractions, inside, column, row, template, stored, sums)
+            stored += 3 * TILE_ROWS * len(columns)
+    xx, xy, yy = np.float64(sums[0]), np.float64(sums[1]), np.float64(sums[2])
+    least_eigenvalue = (xx + yy - math.sqrt((xx - yy) * (xx - yy) + 4 * xy * xy)) / 2
+    if least_eigenvalue <= LEAST_EIGENVALUE * EIGENVALUE_UNIT * window * window:
+        return x, y, np.inf
+
+    per_determinant, last_dx, last_dy = 1 / (xx * yy - xy * xy), np.inf, np.inf
+    for _ in range(ITERATIONS):
+        if not _overlaps(target.shape, window, x, y):
             return x, y, np.inf
-        along_x, along_y, difference = _compare(image, window, x, y, template, sums)
-        dx, dy = (xy * along_y - yy * along_x) / determinant, (xy * along_x - xx * along_y) / determinant
+        left, top, fractions = _corner(window, x, y)
+        sums[0] = sums[1] = sums[2] = 0
+        stored = 0
+        for row in range(top, top + window, TILE_ROWS):
+            for column in range(left, left + window, len(columns)):
+                _compare_tile(target, row * stride + column, stride, columns, fractions, template, stored, sums)
+                stored += 3 * TILE_ROWS * len(columns)
+        dx, dy = (xy * sums[1] - yy * sums[0]) * per_determinant, (xy * sums[0] - xx * sums[1]) * per_determinant
         x, y = x + dx, y + dy
         if dx * dx + dy * dy <= precision * precision:
             break
@@ -109,44 +172,21 @@ def _settle(
             x, y = x - dx / 2, y - dy / 2
             break
         last_dx, last_dy = dx, dy
-    return x, y, difference / (window * window)
+    return x, y, sums[2] / (window * window)
 
 
-@compiled
-def _overlaps(image: Padded, window: int, x: float, y: float) -> bool:
-    """Whether a window with this corner reaches the image. It can then be read without leaving the margin."""
-    return -window <= x < image[2] and -window <= y < image[3]
+@inner
+def _overlaps(shape: tuple[int, int], window: int, x: float, y: float) -> bool:
+    """Whether the window around a point reaches a padded image's own pixels. It then stays within the margin."""
+    reach = (window - 1) / 2
+    return -window <= x - reach < shape[1] - 2 * MARGIN_PX and -window <= y - reach < shape[0] - 2 * MARGIN_PX
 
 
-@compiled
-def _take_template(
-    image: Padded, inside: tuple[Array, Array], window: int, x: float, y: float, template: Array, sums: Array
-) -> Sums:
-    """Store the samples and gradients of the window with this corner, and give its structure tensor."""
-    samples, stride, _, _, margin = image
-    left, top = math.floor(x), math.floor(y)
-    fractions, stored = (f32(x - left), f32(y - top)), 0
-    sums[0] = sums[1] = sums[2] = 0
-    for row in range(margin + top, margin + top + window, TILE_PX):
-        for column in range(margin + left, margin + left + window, TILE_PX):
-            start = (row - 1) * stride + column - 1
-            _take_tile(samples, start, stride, fractions, inside, column, row, template, stored, sums)
-            stored += 3 * TILE_AREA
-    return float(sums[0]), float(sums[1]), float(sums[2])
-
-
-@compiled
-def _compare(image: Padded, window: int, x: float, y: float, template: Array, sums: Array) -> Sums:
-    """The sums of a window's differences from the template: times each of its gradients, and by their sizes."""
-    samples, stride, _, _, margin = image
-    left, top = math.floor(x), math.floor(y)
-    fractions, stored = (f32(x - left), f32(y - top)), 0
-    sums[0] = sums[1] = sums[2] = 0
-    for row in range(margin + top, margin + top + window, TILE_PX):
-        for column in range(margin + left, margin + left + window, TILE_PX):
-            _compare_tile(samples, row * stride + column, stride, fractions, template, stored, sums)
-            stored += 3 * TILE_AREA
-    return float(sums[0]), float(sums[1]), float(sums[2])
+@inner
+def _corner(window: int, x: float, y: float) -> tuple[int, int, tuple[np.float32, np.float32]]:
+    """The first corner of the window around a point: its column and row in a padded image, and their fractions."""
+    x, y = x + (MARGIN_PX - (window - 1) / 2), y + (MARGIN_PX - (window - 1) / 2)
+    return int(x), int(y), (f32(x - int(x)), f32(y - int(y)))
 
 
 @vectorized
@@ -154,6 +194,7 @@ def _take_tile(
     samples: Memory,
     start: Value,
     stride: Value,
+    width: int,
     fractions: list[Lanes],
     inside: list[Memory],
     column: Value,
@@ -162,17 +203,20 @@ def _take_tile(
     stored: Value,
     sums: Memory,
 ) -> None:
-    """Do one tile of `_take_template`. `start` is one pixel above the tile and one to its left."""
-    rows = _rows(samples, start, stride, TILE_PX + 3, 4)
+    """Store a tile's samples and gradients in the template, and add its structure tensor to `sums`.
+
+    `start` is one pixel above the tile and one to its left.
+    """
+    rows = _rows(samples, start, stride, width, TILE_ROWS + 3, 4)
     # These are at the whole pixels around the tile's own. Each row has a vector for those to the left, and one for
     # those to the right.
     whole_dx, whole_dy = [], []
-    for line in range(TILE_PX + 1):
+    for line in range(TILE_ROWS + 1):
         above, middle, below = rows[line : line + 3]
         means, differences = list(map(_scharr_mean, above, middle, below)), list(map(sub, below, above))
         # The mirrored margin moves against the picture, so its gradients count for nothing.
-        row_inside = inside[1].after(row).broadcast(line, TILE_PX)
-        weights = [row_inside * inside[0].load(column, side, TILE_PX) for side in range(2)]
+        row_inside = inside[1].after(row).broadcast(line, width)
+        weights = [row_inside * inside[0].load(column, side, width) for side in range(2)]
         whole_dx.append([weight * (means[side + 2] - means[side]) for side, weight in enumerate(weights)])
         whole_dy.append([weight * _scharr_mean(*differences[side : side + 3]) for side, weight in enumerate(weights)])
     parts = [
@@ -180,36 +224,43 @@ def _take_tile(
     ]
     for part, lines in enumerate(parts):
         for line, values in enumerate(lines):
-            template.store_unconverted(stored, values.value, part * TILE_AREA + line * TILE_PX)
+            template.store_unconverted(stored, values.value, (part * TILE_ROWS + line) * width)
     products = [(dx * dx, dx * dy, dy * dy) for _, dx, dy in zip(*parts, strict=True)]
     _add_totals(sums, products)
 
 
 @vectorized
 def _compare_tile(
-    samples: Memory, start: Value, stride: Value, fractions: list[Lanes], template: Memory, stored: Value, sums: Memory
+    samples: Memory,
+    start: Value,
+    stride: Value,
+    width: int,
+    fractions: list[Lanes],
+    template: Memory,
+    stored: Value,
+    sums: Memory,
 ) -> None:
-    """Do one tile of `_compare`."""
+    """Add to `sums` a tile's differences from the template: times each of its gradients, and by their sizes."""
     products = []
-    for line, values in enumerate(_interpolated(_rows(samples, start, stride, TILE_PX + 1, 2), fractions)):
-        wanted, dx, dy = (template.load(stored, part * TILE_AREA + line * TILE_PX, TILE_PX) for part in range(3))
+    for line, values in enumerate(_interpolated(_rows(samples, start, stride, width, TILE_ROWS + 1, 2), fractions)):
+        wanted, dx, dy = (template.load(stored, (part * TILE_ROWS + line) * width, width) for part in range(3))
         difference = values - wanted
         products.append((difference * dx, difference * dy, abs(difference)))
     _add_totals(sums, products)
 
 
-def _rows(samples: Memory, start: Value, stride: Value, count: int, shifts: int) -> list[list[Lanes]]:
+def _rows(samples: Memory, start: Value, stride: Value, width: int, count: int, shifts: int) -> list[list[Lanes]]:
     """So many rows from `start` on. Each is given as several vectors, which begin one sample apart."""
     rows = []
     for _ in range(count):
-        rows.append([samples.load(start, shift, TILE_PX) for shift in range(shifts)])
+        rows.append([samples.load(start, shift, width) for shift in range(shifts)])
         samples = samples.after(stride)
     return rows
 
 
 def _interpolated(rows: list[list[Lanes]], fractions: list[Lanes]) -> list[Lanes]:
     """A tile's rows by bilinear interpolation, from one row more. Each of those has a left vector and a right one."""
-    across, down = (fraction.resized(TILE_PX) for fraction in fractions)
+    across, down = (fraction.resized(len(rows[0][0])) for fraction in fractions)
     lines = [_between(left, right, across) for left, right in rows]
     return [_between(upper, lower, down) for upper, lower in pairwise(lines)]
 
@@ -225,59 +276,3 @@ def _scharr_mean(before: Lanes, middle: Lanes, after: Lanes) -> Lanes:
 def _add_totals(sums: Memory, rows: list[tuple[Lanes, Lanes, Lanes]]) -> None:
     for offset, (first, *others) in enumerate(zip(*rows, strict=True)):
         sums.add_total(offset, sum(others, first))
-
-
-@compiled
-def _inside(length: int, margin: int) -> Array:
-    """For each sample along one side of a padded image, 1 if it belongs to the image and 0 if not."""
-    inside = np.empty(length + 2 * margin, f32)
-    for i in range(len(inside)):
-        inside[i] = margin <= i < margin + length
-    return inside
-
-
-@compiled
-def _padded(image: Array, margin: int) -> Padded:
-    height, width = image.shape
-    stride = width + 2 * margin
-    samples, sources = np.empty(stride * (height + 2 * margin), np.uint8), np.empty(stride, u64)
-    for column in range(stride):
-        sources[column] = _mirrored(column - margin, width)
-    for row in range(height + 2 * margin):
-        line, start = image[_mirrored(row - margin, height)], u64(row * stride)
-        for i in range(u64(width)):
-            samples[start + u64(margin) + i] = line[i]
-        for left in range(u64(margin)):
-            right = left + u64(margin + width)
-            samples[start + left], samples[start + right] = line[sources[left]], line[sources[right]]
-    return samples, stride, width, height, margin
-
-
-@compiled
-def _mirrored(index: int, length: int) -> int:
-    """The sample that an index stands for, if the image is mirrored about its first sample and its last."""
-    while not 0 <= index < length:
-        index = -index if index < 0 else max(2 * length - 2, 1) - index
-    return index
-
-
-@compiled
-def _halved(image: Padded) -> Array:
-    """The next level of a Gaussian pyramid, as `cv2.pyrDown` makes it."""
-    samples, stride, width, height, margin = image
-    half, line = np.empty(((height + 1) // 2, (width + 1) // 2), np.uint8), np.empty(stride, np.int32)
-    for row in range(len(half)):
-        start = u64((margin + 2 * row - 2) * stride)
-        for i in range(u64(stride)):
-            line[i] = _binomial_sum(samples, start + i, u64(stride))
-        for i in range(u64(half.shape[1])):
-            half[row, i] = (_binomial_sum(line, u64(margin - 2) + i + i, u64(1)) + 128) >> 8
-    return half
-
-
-@compiled
-def _binomial_sum(values: Array, first: np.uint64, step: np.uint64) -> int:
-    """The sum of five values, weighted by 1, 4, 6, 4 and 1."""
-    middle = first + step + step
-    outer, inner = values[first] + values[middle + step + step], values[first + step] + values[middle + step]
-    return outer + 4 * inner + 6 * values[middle]

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...jit.loading import Kernel
 from ...types import Array
-from ..frames.preparation import COARSE_FACTOR, MIDDLE_LEVEL, PreparedFrame, equalize, evenly_lit
+from ..frames.filtering import MIDDLE_LEVEL
+from ..frames.preparation import COARSE_FACTOR, PreparedFrame, equalize, evenly_lit
 
 # A patch's mismatch is its mean difference from the patch that was found, over its contrast.
 LOST_MISMATCH = 0.8  # Beyond this the patch was not found. An unrelated one gives about 1.4.
@@ -41,50 +42,63 @@ class Matches:
 
 
 def find(origin: PreparedFrame, target: PreparedFrame, points: Array) -> Matches:
-    """Find (k, 2) points of one frame in another."""
+    """Find (k, 2) points of one frame in another. Those that are lost stay where they were."""
     if target.blank or not len(points):
         return Matches(points, np.zeros(len(points), np.float32))
-    plain = _coarse_to_fine(origin, target, points, np.zeros(2))
+    plain = coarse_to_fine(origin, target, points, np.zeros(2))
     if np.count_nonzero(plain.quality) >= RETRY_SHARE * len(points):
         return plain
     # A flash changes the patches too much, and a whip pan or a jolt goes beyond the pyramid's reach.
     first, second = map(evenly_lit, equalize(origin, target))
     shift, _ = align(first.coarse, second.coarse)
-    retried = _coarse_to_fine(first, second, points, shift)
+    retried = coarse_to_fine(first, second, points, shift)
     is_better = retried.quality > plain.quality
     points = np.where(is_better[:, None], retried.points, plain.points)
     return Matches(points, np.maximum(plain.quality, retried.quality))
 
 
-def _coarse_to_fine(origin: PreparedFrame, target: PreparedFrame, points: Array, shift: Array) -> Matches:
+def coarse_to_fine(origin: PreparedFrame, target: PreparedFrame, points: Array, shift: Array) -> Matches:
+    """One try of `find`, which begins by guessing that all the points have moved by `shift`."""
+    if compiled := _kernel.attempt(lambda kernel: kernel.coarse_to_fine(origin, target, points, shift)):
+        return compiled
     start, guess = points / COARSE_FACTOR, (points + shift) / COARSE_FACTOR
-    rough, _ = flow(origin.coarse, target.coarse, start, guess, COARSE_WINDOW_PX, COARSE_LEVELS, COARSE_PRECISION_PX)
+    rough, _ = _flow(origin.coarse, target.coarse, start, guess, COARSE_WINDOW_PX, COARSE_LEVELS, COARSE_PRECISION_PX)
     there = refine(origin.fine, target.fine, points, origin.contrast_at(points), rough * COARSE_FACTOR)
-    back, _ = flow(target.fine, origin.fine, there.points, points, FINE_WINDOW_PX, 0, FINE_PRECISION_PX)
+    back, _ = fine_flow(target.fine, origin.fine, there.points, points)
     miss = back - points
-    distance = np.hypot(*miss.T)
-    # This is the forward-backward check. The way back measures the same move again, so the two are averaged.
-    quality = there.quality * (distance < LOST_RETURN_PX) / (1 + (distance / FAIR_RETURN_PX) ** 2)
-    return Matches(there.points - miss / 2, quality)
+    quality = there.quality * return_quality(np.hypot(*miss.T))
+    # The way back measures the same move again, so the two are averaged.
+    return Matches(np.where(quality[:, None] > 0, there.points - miss / 2, points), quality)
 
 
 def refine(origin: Array, target: Array, points: Array, contrast: Array, guess: Array, levels: int = 0) -> Matches:
     """Find points of one fine image in another to a fraction of a pixel, from a guess within about two pixels."""
-    found, difference = flow(origin, target, points, guess, FINE_WINDOW_PX, levels, FINE_PRECISION_PX)
-    mismatch = difference / (contrast + 1)
-    (x, y), (height, width) = found.T, target.shape
+    found, difference = fine_flow(origin, target, points, guess, levels)
+    return Matches(found, match_quality(difference, contrast, found[:, 0], found[:, 1], target.shape))
+
+
+def match_quality(difference: Array, contrast: Array, x: Array, y: Array, shape: tuple[int, ...]) -> Array:
+    """From 0 to 1, how far to trust patches that were found at these places."""
+    mismatch, (height, width) = difference / (contrast + 1), shape
     is_inside = (x >= EDGE_PX) & (y >= EDGE_PX) & (x < width - EDGE_PX) & (y < height - EDGE_PX)
-    quality = 1 / (1 + (mismatch / FAIR_MISMATCH) ** 2)
-    return Matches(found, quality * (is_inside & (mismatch < LOST_MISMATCH)))
+    return (is_inside & (mismatch < LOST_MISMATCH)) / (1 + (mismatch / FAIR_MISMATCH) ** 2)
 
 
-def flow(
+def return_quality(distance: Array) -> Array:
+    """The forward-backward check: from 0 to 1, how far to trust matches whose way back missed by these distances."""
+    return (distance < LOST_RETURN_PX) / (1 + (distance / FAIR_RETURN_PX) ** 2)
+
+
+def fine_flow(first: Array, second: Array, points: Array, guess: Array, levels: int = 0) -> tuple[Array, Array]:
+    """The points in the second fine image, and each patch's mean difference there, which is infinite if it is lost."""
+    compiled = None if levels else _kernel.attempt(lambda kernel: kernel.fine_flow(first, second, points, guess))
+    return compiled or _flow(first, second, points, guess, FINE_WINDOW_PX, levels, FINE_PRECISION_PX)
+
+
+def _flow(
     first: Array, second: Array, points: Array, guess: Array, window: int, levels: int, precision: float
 ) -> tuple[Array, Array]:
-    """The points in the second image, and each patch's mean difference there, which is infinite if it is lost."""
-    job = first, second, points, guess, window, levels, precision, ITERATIONS, LEAST_EIGENVALUE
-    if compiled := _kernel.attempt(lambda kernel: kernel.flow(*job)):
-        return compiled
+    """Do as `fine_flow` does, with OpenCV and any window."""
     found, status, difference = cv2.calcOpticalFlowPyrLK(
         first,
         second,

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from ..frames.preparation import PreparedFrame
-from .lucas_kanade import FINE_PRECISION_PX, FINE_WINDOW_PX, flow
+from .lucas_kanade import fine_flow
 
 # A picture may be repeated for this long. Fewer than four pictures a second are not video.
 LONGEST_REPEAT_SECONDS = 0.26
@@ -48,9 +48,7 @@ class _Step:
         if self.earlier.blank or self.later.blank:
             return LOST_MOVE_PX, LOST_MOVE_PX
         points = self.earlier.corners[:: 1 + len(self.earlier.corners) // PROBE_COUNT].copy()
-        found, difference = flow(
-            self.earlier.fine, self.later.fine, points, points, FINE_WINDOW_PX, 0, FINE_PRECISION_PX
-        )
+        found, difference = fine_flow(self.earlier.fine, self.later.fine, points, points)
         lengths = np.sort(np.where(np.isfinite(difference), np.hypot(*(found - points).T), LOST_MOVE_PX))
         return float(lengths[len(lengths) * 2 // 3]), float(lengths[len(lengths) * 9 // 10])
 

@@ -8,16 +8,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
-import cv2
 import numpy as np
 
 from ...types import Array
 from ..frames.pictures import WorkingGrid
 from ..frames.preparation import PreparedFrame
 from . import lucas_kanade
+from .slots import replenished
 
 SLOTS_PER_CELL = 1.25  # The spare slots let a feature go on when it moves into a cell that already has one.
-SPACING_PX = 4  # A new feature keeps at least this far from the others, or it would only measure the same patch again.
 
 
 @dataclass(frozen=True)
@@ -34,15 +33,15 @@ class Pair:
 
     @classmethod
     def tracked(cls, earlier: PreparedFrame, later: PreparedFrame, starts: Array, occupied: Array) -> Self:
-        matches = lucas_kanade.find(earlier, later, starts[occupied])
+        slots = occupied.nonzero()[0]
+        matches = lucas_kanade.find(earlier, later, starts.take(slots, axis=0))
         ends, quality = starts.copy(), np.zeros(len(starts), np.float32)
-        quality[occupied] = matches.quality
-        ends[quality > 0] = matches.points[matches.quality > 0]
+        ends[slots], quality[slots] = matches.points, matches.quality
         return cls(earlier, later, occupied, starts, ends, quality)
 
     @cached_property
     def share_found(self) -> float:
-        return int(np.count_nonzero(self.quality)) / max(int(self.occupied.sum()), 1)
+        return int(np.count_nonzero(self.quality)) / max(int(np.count_nonzero(self.occupied)), 1)
 
     @property
     def interval(self) -> float:
@@ -68,32 +67,7 @@ class Tracker:
 
     def _pair_for(self, later: PreparedFrame) -> Pair:
         earlier = self._earlier or later
-        points, ages = _replenished(self._points, self._ages, earlier, self._grid)
+        points, ages = replenished(self._points, self._ages, earlier, self._grid)
         pair = Pair.tracked(earlier, later, points, ages > 0)
-        goes_on = (pair.quality > 0) & (later.contrast_at(pair.ends) > 0)
-        self._earlier, self._points, self._ages = later, pair.ends, (ages + 1) * goes_on
+        self._earlier, self._points, self._ages = later, pair.ends, (ages + 1) * (pair.quality > 0)
         return pair
-
-
-def _replenished(points: Array, ages: Array, frame: PreparedFrame, grid: WorkingGrid) -> tuple[Array, Array]:
-    """The slots' points and ages, with a new feature in each cell that lacks one. An empty slot's age is 0."""
-    oldest_first = np.argsort(-ages, kind="stable")[: np.count_nonzero(ages)]
-    held_cells, first_in_cell = np.unique(grid.cells(points[oldest_first]), return_index=True)
-    is_held = np.zeros(grid.cell_count, bool)
-    is_held[held_cells] = True
-    corners = frame.corners[~is_held[grid.cells(frame.corners)]]
-    corners = corners[~_is_near(corners, points[oldest_first], grid)]
-
-    # Empty slots are filled first. After those come the youngest features that share a cell with an older one.
-    spare = np.concatenate([np.flatnonzero(ages == 0), np.delete(oldest_first, first_in_cell)[::-1]])[: len(corners)]
-    points, ages = points.copy(), ages.copy()
-    points[spare], ages[spare] = corners, 1
-    return points, ages
-
-
-def _is_near(candidates: Array, points: Array, grid: WorkingGrid) -> Array:
-    taken = np.zeros((grid.size[1] // SPACING_PX + 1, grid.size[0] // SPACING_PX + 1), np.uint8)
-    x, y = points.T.astype(int) // SPACING_PX
-    taken[y, x] = 1
-    x, y = candidates.T.astype(int) // SPACING_PX
-    return cv2.dilate(taken, None)[y, x] > 0

@@ -119,10 +119,15 @@ def _identified(pairs: Iterable[Pair]) -> Iterator[tuple[Pair, Array]]:
         pair = pair.untracked() if pair.starts_shot else pair
         ids = pair.later.number * len(pair.starts) + np.arange(len(pair.starts))
         if last and pair.later.number == last[0].later.number + 1:
-            goes_on = (last[1] != LOST) & (pair.starts == last[0].ends).all(axis=1)
+            goes_on = (last[1] != LOST) & (_as_complex(pair.starts) == _as_complex(last[0].ends))
             ids = np.where(goes_on, last[1], ids)
         last = pair, np.where(pair.quality > 0, ids, LOST)
         yield last
+
+
+def _as_complex(points: Array) -> Array:
+    """A (k,) view of (k, 2) single-precision points. It is much quicker to compare than their rows."""
+    return points.view(np.complex64)[:, 0]
 
 
 def _ends_block(run: StepRun, pair: Pair, ids: Array) -> bool:
@@ -131,6 +136,6 @@ def _ends_block(run: StepRun, pair: Pair, ids: Array) -> bool:
     if pair.starts_shot or len(run.steps) >= BLOCK_STEPS[0 if is_long else 1]:
         return True
     was_found = first_ids != LOST
-    if not was_found.any():
+    if not (first_count := np.count_nonzero(was_found)):
         return bool((ids != LOST).any())
-    return bool((ids == first_ids)[was_found].mean() <= SURVIVING_SHARE)
+    return bool(np.count_nonzero((ids == first_ids) & was_found) <= SURVIVING_SHARE * first_count)

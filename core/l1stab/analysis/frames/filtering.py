@@ -1,0 +1,100 @@
+"""Filtering the exposure out of a working picture, and finding where it has detail."""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ...jit.loading import Kernel
+from ...types import Array
+from . import blur
+from .pictures import WorkingGrid, eigenvalue_gap
+
+MIDDLE_LEVEL = 128  # The mean of a band-passed image.
+STANDARD_CONTRAST_LEVELS = 16  # A band-passed image is scaled to this mean deviation.
+LEAST_CONTRAST_LEVELS = 1.5  # A flatter picture is mostly noise, and is amplified no further.
+FINE_SPAN_PX = 21  # The local mean is taken over a little more than a tracking window.
+COARSE_SPAN_PX = 25  # The same for the coarse image, in its own pixels.
+CONTRAST_SPAN_PX = 8  # A feature's contrast is taken over its tracking window, which is this in the half-size image.
+FLAT_CONTRAST_LEVELS = 0.6  # A patch with less mean contrast, in 8-bit levels, has nothing to track.
+CORNER_SPAN_PX = 5  # A corner is judged within this many pixels of the half-size image.
+EDGE_SHARE = 0.02  # An edge scores this share of an equally strong corner, so it is picked only where there is none.
+LEAST_CORNER_SCORE = 0.5  # A patch is flat if its mean squared Sobel gradient is below this.
+
+_kernel = Kernel(__package__)
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """What the filters make of a working picture."""
+
+    thumbnail: Array  # The picture at the coarse image's size.
+    fine: Array  # The working picture, band-passed and normalized so that exposure does not matter.
+    coarse: Array  # The thumbnail, filtered in the same way.
+    contrast: Array  # The local contrast of `fine`, at half size. It is 0 where nothing may be tracked.
+    structure: Array  # (3, rows, columns) the structure tensor's xx, xy and yy, at a quarter of the size.
+    corners: Array  # (k, 2) the best place for a feature in each cell that has one.
+    sharpness: Array  # The result of `blur.sharpness`.
+    detail: float  # The contrast of the strongest corner, in 8-bit levels.
+
+
+def filtered(small: Array, usable: Array, grid: WorkingGrid) -> Filtered:
+    """`small` is the working picture, and `usable` is 1 where features may lie in it."""
+    if compiled := _kernel.attempt(lambda kernel: kernel.filtered(small, usable, grid)):
+        return compiled
+    thumbnail = quartered(small)
+    fine, gain = band_pass(small, FINE_SPAN_PX)
+    coarse, _ = band_pass(thumbnail, COARSE_SPAN_PX)
+    half = cv2.pyrDown(fine)
+    contrast = local_contrast(half) * usable[::2, ::2]
+    contrast *= contrast >= math.ceil(FLAT_CONTRAST_LEVELS * gain)  # With a whole number, the comparison stays 8-bit.
+    tensor = _structure_tensor(half)
+    corners = _best_corners(tensor, contrast > 0, grid)
+    return Filtered(
+        thumbnail=thumbnail,
+        fine=fine,
+        coarse=coarse,
+        contrast=contrast,
+        structure=np.array([cv2.pyrDown(part) for part in tensor]),
+        corners=2 * corners.astype(np.float32),
+        sharpness=blur.sharpness(fine),
+        detail=float(contrast[corners[:, 1], corners[:, 0]].max(initial=0)) / gain,
+    )
+
+
+def quartered(small: Array) -> Array:
+    return cv2.pyrDown(cv2.pyrDown(small))
+
+
+def local_contrast(half: Array) -> Array:
+    return cv2.blur(cv2.absdiff(half, (MIDDLE_LEVEL,)), (CONTRAST_SPAN_PX, CONTRAST_SPAN_PX))
+
+
+def band_pass(image: Array, span: int) -> tuple[Array, float]:
+    """The image less its local mean, about `MIDDLE_LEVEL` and at a standard contrast; and the gain that this took."""
+    mean = cv2.blur(image, (span, span))
+    gain = STANDARD_CONTRAST_LEVELS / max(cv2.norm(image, mean, cv2.NORM_L1) / image.size, LEAST_CONTRAST_LEVELS)
+    return cv2.addWeighted(image, gain, mean, -gain, MIDDLE_LEVEL), gain
+
+
+def _structure_tensor(image: Array) -> list[Array]:
+    """The local means of the gradient's products xx, xy and yy."""
+    dx, dy = cv2.Sobel(image, cv2.CV_32F, 1, 0), cv2.Sobel(image, cv2.CV_32F, 0, 1)
+    box = np.full(CORNER_SPAN_PX, 1 / CORNER_SPAN_PX, np.float32)  # `cv2.blur` is slower, as it sums floats as doubles.
+    return [cv2.sepFilter2D(first * second, -1, box, box) for first, second in ((dx, dx), (dx, dy), (dy, dy))]
+
+
+def _best_corners(tensor: list[Array], usable: Array, grid: WorkingGrid) -> Array:
+    """(k, 2) pixels of the half-size picture: in each cell, the place with the best Shi-Tomasi score."""
+    xx, xy, yy = tensor
+    # The tensor's eigenvalues are half of `total - gap` and half of `total + gap`.
+    total, gap = xx + yy, eigenvalue_gap(xx, xy, yy)
+    score = cv2.addWeighted(total, (1 + EDGE_SHARE) / 2, gap, (EDGE_SHARE - 1) / 2, 0) * usable
+    (rows, columns), cell, (left, top) = grid.shape, grid.cell // 2, grid.origin // 2
+    tiles = score[top : top + rows * cell, left : left + columns * cell].reshape(rows, cell, columns, cell)
+    tiles = tiles.transpose(0, 2, 1, 3).reshape(rows * columns, -1)
+    best, index = tiles.argmax(axis=1), np.arange(rows * columns)
+    x = left + index % columns * cell + best % cell
+    y = top + index // columns * cell + best // cell
+    return np.column_stack([x, y])[tiles[index, best] > LEAST_CORNER_SCORE]
