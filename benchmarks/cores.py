@@ -22,32 +22,40 @@ FILES = {
     "render": ("l1stab/warp/", "jobs/rendering.py"),
     "decode": ("media/read/",),
 }
-# With a single worker, no thread loses its core while it holds the lock.
-SCRIPT = """
-import json, sys, time
+# With a single worker, a thread seldom loses its core while it holds the lock, which would count as holding it.
+JOB = """
+import os, sys
+import l1stab
+l1stab.stabilize(sys.argv[1], "-", threads=1)
+os._exit(0)  # Python's own clean-up holds the lock too. Like loading, it takes as long for a clip of any length.
+"""
+# The same job with timers. It is not the one that is sampled, because reading a thread's clock holds the lock.
+TIMED_JOB = """
+import collections, json, sys, time
 import l1stab
 from l1stab.analysis.tracking.tracker import Tracker
-in_order, source, pairs_for = {"tracking": 0}, sys.argv[1], Tracker.pairs_for
+from l1stab.jobs.running import JobRunner
+in_order = collections.Counter()
 
-def timed_pairs_for(tracker, frames):
-    began = time.thread_time()
-    pairs = pairs_for(tracker, frames)
-    in_order["tracking"] += time.thread_time() - began
-    return pairs
+def time_calls(owner, name, stage):
+    method = getattr(owner, name)
 
-def timed(stage, *arguments, **options):
-    began = time.thread_time()
-    result = stage(*arguments, **options)
-    in_order[stage.__name__] = time.thread_time() - began
-    return result
+    def timed(*arguments, **options):
+        began = time.thread_time()
+        result = method(*arguments, **options)
+        in_order[stage] += time.thread_time() - began
+        return result
 
-Tracker.pairs_for = timed_pairs_for
-motion = timed(l1stab.analyze, source, threads=1)
+    setattr(owner, name, timed)
+
+time_calls(Tracker, "pairs_for", "tracking")
+for name in "analyze", "_solve", "_render":
+    time_calls(JobRunner, name, name.strip("_"))
+plan = l1stab.stabilize(sys.argv[1], "-", threads=1)
 tracking = in_order.pop("tracking")  # With more than one thread, this runs on a thread of its own.
 in_order["analyze"] = max(in_order["analyze"] - tracking, tracking)
-plan = timed(l1stab.solve, motion)
-timed(l1stab.render, source, plan, "-", threads=1)
-open("in_order.json", "w").write(json.dumps([len(plan), in_order]))
+with open("in_order.json", "w") as file:
+    json.dump([len(plan), in_order], file)
 """
 
 
@@ -66,9 +74,10 @@ def main() -> None:
     given = [Path(name).absolute() for name in sys.argv[1:]]
     with workspace():
         source = given[0] if given else film("soft.mp4", (1920, 1080), 600, "soft")
-        measure(sys.executable, "-c", SCRIPT, source)  # compiles the kernel, if this is the first run ever
+        measure(sys.executable, "-c", JOB, source)  # compiles the kernels, if this is the first run ever
+        measure(sys.executable, "-c", TIMED_JOB, source)
         options = ["--gil", "--nonblocking", "--full-filenames", "--format", "raw", "--rate", SAMPLES_A_SECOND]
-        measure("py-spy", "record", *options, "--output", "stacks", "--", sys.executable, "-c", SCRIPT, source)
+        measure("py-spy", "record", *options, "--output", "stacks", "--", sys.executable, "-c", JOB, source)
         frames, in_order = json.loads(Path("in_order.json").read_text())
         locked = seconds_holding_the_lock(Path("stacks"))
     longest = {stage: max(in_order[stage], locked[stage]) for stage in in_order}
