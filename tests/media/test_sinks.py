@@ -14,7 +14,7 @@ from l1stab.errors import L1StabError, UsageError
 from l1stab.media.read.source import Source
 from l1stab.media.write.output import check_output, check_without_source, open_sink
 from l1stab.media.write.simple import write_rgb
-from support import ffmpeg, frame_times, read
+from support import ffmpeg, frame_times, read, streams
 
 
 @pytest.fixture(scope="module")
@@ -56,13 +56,23 @@ def test_video_is_not_written_to_a_terminal(source, monkeypatch):
 
 @pytest.mark.parametrize("size", ["64x48", "50x34", "51x33"])
 @pytest.mark.parametrize("format", ["yuv420p", "yuv444p10le", "gray", "gray16le", "yuv411p"])
-def test_stdout_gets_the_same_bytes_as_a_y4m_file(tmp_path, capfdbinary, format, size):
+def test_stdout_and_a_y4m_file_get_the_frames_that_ffmpeg_would_write(tmp_path, capfdbinary, format, size):
     ffmpeg("-f", "lavfi", "-i", f"testsrc=d=0.12:s={size}", "-pix_fmt", format, "-c:v", "ffv1", tmp_path / "in.mkv")
     source = Source(tmp_path / "in.mkv")
     plan = l1stab.solve(l1stab.Motion.from_homographies(np.tile(np.eye(3), (2, 1, 1)), source.video.size))
     for output in tmp_path / "out.y4m", "-":
         l1stab.render(tmp_path / "in.mkv", plan, output)
-    assert capfdbinary.readouterr().out == (tmp_path / "out.y4m").read_bytes()
+    written = (tmp_path / "out.y4m").read_bytes()
+    assert capfdbinary.readouterr().out == written
+    expected = ffmpeg("-i", tmp_path / "in.mkv", "-strict", -1, tmp_path / "expected.y4m").read_bytes()
+    assert written.partition(b"\n")[2] == expected.partition(b"\n")[2]
+
+
+def test_y4m_states_the_shape_of_the_pixels(cli, tmp_path):
+    wide = ffmpeg("-f", "lavfi", "-i", "testsrc=d=0.12:s=64x48", "-vf", "setsar=32/27", tmp_path / "wide.mp4")
+    result = cli("stabilize", wide, "-o", tmp_path / "out.y4m")
+    assert streams(tmp_path / "out.y4m", "video")[0]["sample_aspect_ratio"] == "32:27"
+    assert "pixel shape" not in result.err
 
 
 def test_stdout_takes_no_codec(source):

@@ -18,8 +18,8 @@ from .containers import muxer_for
 from .encoding.codecs import check_encoder
 from .images import ImageSink, image_targets, notes_for_video
 from .sinks import FileSink, Sink, SinkConfig
-from .standard_output import STDOUT_DESCRIPTOR, StdoutSink, stdout_error
 from .user_ffmpeg.sink import FfmpegSink
+from .y4m import STDOUT_DESCRIPTOR, Y4mSink, stdout_error
 
 
 def check_without_source(output: PathLike, encoding: Encoding, overwrite: bool, inputs: Iterable[Path]) -> None:
@@ -120,7 +120,12 @@ class _ExplainingSink:
 def _sink_for(config: SinkConfig) -> Sink:
     if files.is_pattern(config.output):
         return ImageSink(config)
-    by_pyav = StdoutSink if config.to_stdout else FileSink
-    sink = by_pyav(config) if config.encoding.ffmpeg is None else FfmpegSink(config)
+    sink: Sink
+    if config.encoding.ffmpeg is not None:
+        sink = FfmpegSink(config)
+    elif muxer_for(config.output) == "yuv4mpegpipe":
+        sink = Y4mSink(config)
+    else:
+        sink = FileSink(config)
     sink.notes += notes_for_video(config.source, sink.encoder)
     return sink

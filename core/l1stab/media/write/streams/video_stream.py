@@ -57,7 +57,7 @@ def _container_notes(name: str, video: Video, muxer: str) -> list[str]:
     notes = colour_notes(video, name, muxer)
     if video.has_hdr10 and not (_container_holds_hdr10(name, muxer) or name in HDR10_KEYS):
         notes.append(f"its HDR10 metadata cannot be written with {name} in {muxer}")
-    can_state_aspect = muxer in QUICKTIME or name in codecs.STATES_ASPECT
+    can_state_aspect = muxer in (*QUICKTIME, "yuv4mpegpipe") or name in codecs.STATES_ASPECT
     if video.sample_aspect not in (0, 1) and not can_state_aspect:
         notes.append(f"its pixel shape {video.sample_aspect} cannot be written with {name} in {muxer}")
     return notes
