@@ -117,9 +117,14 @@ def test_ctrl_c_stops_the_analysis_and_leaves_no_cache(vspipe_environment, tmp_p
     assert not (tmp_path / "cache").exists()
 
 
-def test_a_quiet_script_adds_nothing_to_what_vspipe_prints_even_on_the_first_run(vspipe_environment, tmp_path):
-    script = "import vapoursynth as vs, vs_l1stab\nclip = vs.core.std.BlankClip(length=10)\n"
-    (tmp_path / "quiet.vpy").write_text(f"{script}vs_l1stab.stabilize(clip, quiet=True, cache='cache').set_output()")
-    environment = vspipe_environment | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
-    done = subprocess.run([VSPIPE, "quiet.vpy", "--"], cwd=tmp_path, env=environment, capture_output=True)
+QUIET_SCRIPT = """
+import numba, vapoursynth as vs, vs_l1stab
+vs_l1stab.stabilize(vs.core.std.BlankClip(length=10), quiet=True, cache="cache").set_output()
+numba.njit(lambda: 0)()  # Numba logs this as it does a first run's kernels, which would take half a minute.
+"""
+
+
+def test_a_quiet_script_adds_nothing_to_what_vspipe_prints_even_while_numba_compiles(vspipe_environment, tmp_path):
+    (tmp_path / "quiet.vpy").write_text(QUIET_SCRIPT)
+    done = subprocess.run([VSPIPE, "quiet.vpy", "--"], cwd=tmp_path, env=vspipe_environment, capture_output=True)
     assert re.fullmatch(rb"Output 10 frames in .*\n", done.stderr)
