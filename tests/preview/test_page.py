@@ -19,6 +19,7 @@ from l1stab.jobs.job import Job
 from l1stab.jobs.running import JobRunner
 from l1stab.preview.server import serving
 from l1stab.preview.workspace import open_workspace
+from portraits import two_people
 from preview_support import (
     PATIENCE_MS,
     canvas,
@@ -199,6 +200,30 @@ def test_marks_and_settings_give_the_plan_and_the_pictures_of_the_copied_command
     assert np.array_equal(read(output, "rgb24"), from_page)
     assert source.read_bytes() == original
     assert sorted(tmp_path.iterdir()) == [source, output]
+
+
+def test_faces_and_a_followed_box_give_the_plan_of_the_copied_command(chromium, cli, tmp_path, monkeypatch):
+    source = write(tmp_path / "people.mp4", two_people()[0])
+    results, complete = [], JobRunner.complete
+    monkeypatch.setattr(JobRunner, "complete", lambda runner: results.append(complete(runner)) or results[-1])
+    with page_of(chromium, source) as (page, workspace):
+        wait_for_plan(page, 0)
+        plain = workspace.solver.solution.plan
+        page.get_by_role("button", name="Follow the face").click()
+        page.get_by_role("button", name="Keep all faces").click()
+        wait_for_plan(page, 2)
+        face_counts = {mark: boxes.shape[1] for mark, boxes in workspace.solver.solution.boxes.items()}
+        assert face_counts == {"keep faces": 2, "follow face": 1}
+        page.get_by_label("Follow", exact=True).check()
+        drag_on_picture(page, (0.1, 0.1), (0.3, 0.4))
+        wait_for_plan(page, 3)
+        expect(page.locator("#marks li")).to_have_count(2)  # The box has replaced the followed face.
+        page.get_by_label("Quoted for").select_option("sh")
+        words = shlex.split(page.get_by_label("The command that").input_value())
+        shown = workspace.solver.solution.plan
+    assert not np.allclose(shown.output_to_source, plain.output_to_source)
+    assert cli(*words[1:]).status == 0
+    assert np.array_equal(results[0].plan.output_to_source, shown.output_to_source)
 
 
 def test_the_source_plays_during_the_analysis_and_a_warning_leads_to_its_frames(chromium, rolling, monkeypatch):
