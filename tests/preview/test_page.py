@@ -68,6 +68,19 @@ def rolling(tmp_path_factory):
     return write(tmp_path_factory.mktemp("clips") / "rolling.mp4", soft)
 
 
+@pytest.fixture
+def plan_of_command(cli, monkeypatch):
+    """Runs the words of a copied command, which must succeed, and gives the plan that it used."""
+
+    def run(words):
+        results, complete = [], JobRunner.complete
+        monkeypatch.setattr(JobRunner, "complete", lambda runner: results.append(complete(runner)) or results[-1])
+        assert cli(*words[1:]).status == 0
+        return results[0].plan
+
+    return run
+
+
 @contextmanager
 def page_of(chromium, path, **fields):
     job = Job(clip=l1stab.Clip(path), direction=DirectionSpec(), **fields)
@@ -123,7 +136,7 @@ def test_the_canvas_shows_the_render_paused_and_playing(chromium, rolling, cli, 
 
 
 def test_marks_and_settings_give_the_plan_and_the_pictures_of_the_copied_command(
-    chromium, kite, cli, tmp_path, monkeypatch
+    chromium, kite, plan_of_command, tmp_path
 ):
     source = tmp_path / "it's a $clip.mp4"
     ffmpeg("-i", kite.path, "-frames:v", 16, "-c", "copy", source)
@@ -192,20 +205,16 @@ def test_marks_and_settings_give_the_plan_and_the_pictures_of_the_copied_command
         assert not workspace.solver.job.direction.lock_ranges
 
     assert {"--keep", "--anchor", "--ignore", "--horizon", "--lock-range", "2-9", "--no-dewobble"} <= set(words)
-    from_page, results, complete = read(output, "rgb24"), [], JobRunner.complete
+    from_page = read(output, "rgb24")
     output.unlink()
-    monkeypatch.setattr(JobRunner, "complete", lambda runner: results.append(complete(runner)) or results[-1])
-    assert cli(*words[1:]).status == 0
-    assert np.array_equal(results[0].plan.output_to_source, shown.output_to_source)
+    assert np.array_equal(plan_of_command(words).output_to_source, shown.output_to_source)
     assert np.array_equal(read(output, "rgb24"), from_page)
     assert source.read_bytes() == original
     assert sorted(tmp_path.iterdir()) == [source, output]
 
 
-def test_faces_and_a_followed_box_give_the_plan_of_the_copied_command(chromium, cli, tmp_path, monkeypatch):
+def test_faces_and_a_followed_box_give_the_plan_of_the_copied_command(chromium, plan_of_command, tmp_path):
     source = write(tmp_path / "people.mp4", two_people()[0])
-    results, complete = [], JobRunner.complete
-    monkeypatch.setattr(JobRunner, "complete", lambda runner: results.append(complete(runner)) or results[-1])
     with page_of(chromium, source) as (page, workspace):
         wait_for_plan(page, 0)
         plain = workspace.solver.solution.plan
@@ -222,8 +231,7 @@ def test_faces_and_a_followed_box_give_the_plan_of_the_copied_command(chromium, 
         words = shlex.split(page.get_by_label("The command that").input_value())
         shown = workspace.solver.solution.plan
     assert not np.allclose(shown.output_to_source, plain.output_to_source)
-    assert cli(*words[1:]).status == 0
-    assert np.array_equal(results[0].plan.output_to_source, shown.output_to_source)
+    assert np.array_equal(plan_of_command(words).output_to_source, shown.output_to_source)
 
 
 def test_the_source_plays_during_the_analysis_and_a_warning_leads_to_its_frames(chromium, rolling, monkeypatch):
