@@ -7,6 +7,7 @@ _EQUIVALENTS = {
     "Give --gyro a .gcsv or .csv file, or leave it out": "Choose a .gcsv or .csv file for Gyro Log, or clear it",
     "Stabilize each part with --start and --end": "Cut out the frames around that time",
     "give an anchor on": "draw an Anchor box on",
+    "Give an anchor on": "Draw an Anchor box on",
 }
 _FLAG = r"(?<![^\s(])--[a-z]"
 _ASIDE_WITH_FLAG = re.compile(rf" \([^()]*{_FLAG}[^()]*\)")

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from .notices import Notice
+
 
 class L1StabError(Exception):
     """A problem with the input or the output. The message names the cause and the remedy."""
@@ -15,30 +17,41 @@ class UsageError(L1StabError, ValueError):
 
 
 class L1StabWarning(UserWarning):
-    """The job goes on, but something was converted, left out or could not be achieved."""
+    """The job goes on, but something was converted, left out or could not be achieved.
+
+    Attributes
+    ----------
+    notice : Notice
+        The same as data, which a host can put into its own words.
+    """
+
+    def __init__(self, notice: Notice | str) -> None:
+        super().__init__(str(notice))
+        self.notice = notice if isinstance(notice, Notice) else Notice("other", details={"text": notice})
 
 
 # A job that shares its process with other jobs sets a list here, since `warnings` cannot tell threads apart.
-collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+collected: ContextVar[list[Notice] | None] = ContextVar("collected", default=None)
 
 
 @contextmanager
-def collecting() -> Iterator[list[str]]:
+def collecting() -> Iterator[list[Notice]]:
     """Within the block, the warnings of this thread and of its workers go into the list and nowhere else."""
-    messages: list[str] = []
-    token = collected.set(messages)
+    notices: list[Notice] = []
+    token = collected.set(notices)
     try:
-        yield messages
+        yield notices
     finally:
         collected.reset(token)
 
 
-def warn(message: str) -> None:
-    """Issue an `L1StabWarning`, or add the message to the list of an enclosing `collecting` block."""
-    if (messages := collected.get()) is None:
-        warnings.warn(message, L1StabWarning, stacklevel=2)
-    elif message not in messages:
-        messages.append(message)
+def warn(notice: Notice | str) -> None:
+    """Issue an `L1StabWarning`, or add its notice to the list of an enclosing `collecting` block."""
+    warning = L1StabWarning(notice)
+    if (notices := collected.get()) is None:
+        warnings.warn(warning, stacklevel=2)
+    elif warning.notice not in notices:
+        notices.append(warning.notice)
 
 
 def check_type(name: str, value: object, kind: type) -> None:

@@ -110,7 +110,7 @@ def test_the_crop_that_the_warning_advises_holds_the_whole_turn(leaning):
         partly = l1stab.solve(motion, Settings(level=True, crop=0.07))
     assert 1 < np.abs(tilts(partly, take.views)).mean() < 3
     assert_inside(partly)
-    advised = float(re.search(r"A crop of ([\d.]+\d) would", " ".join(str(one.message) for one in caught))[1])
+    advised = float(re.search(r"Allow a crop of ([\d.]+\d)", " ".join(str(one.message) for one in caught))[1])
     assert advised < 0.17
     assert np.abs(tilts(l1stab.solve(motion, Settings(level=True, crop=advised)), take.views)).max() < 0.6
 

@@ -99,12 +99,14 @@ def test_a_lock_that_runs_out_of_crop_is_warned_of_with_its_times():
         l1stab.solve(shifts(positions), Settings(lock=True, crop=0.1))
 
 
-def test_an_ambiguous_background_is_named_only_where_it_would_change_the_path():
-    motion = shifts(3 * hand(180)[:, :2])
-    stretch = (np.arange(180) >= 60) & (np.arange(180) < 120)
-    with pytest.warns(L1StabWarning, match=r"differently at 2\.0-4\.0 s.*anchor"):
-        l1stab.solve(replace(motion, ambiguity=2.0 * stretch))
-    assert len(views_of(motion)) == len(l1stab.solve(replace(motion, ambiguity=0.05 * stretch)))
+def test_an_ambiguous_background_is_named_only_where_a_viewer_would_see_the_choice():
+    tremor, stretch = 3 * hand(180)[:, :2], (np.arange(180) >= 30) & (np.arange(180) < 150)
+    creep, pan = (shifts(tremor + np.outer(np.arange(180), [speed, 0])) for speed in (1, 12))
+    for motion, lock in (creep, False), (shifts(tremor), True):
+        with pytest.warns(L1StabWarning, match=r"differently at 1\.0-5\.0 s.*anchor"):
+            l1stab.solve(replace(motion, ambiguity=1.0 * stretch), Settings(lock=lock))
+    for motion, ambiguity in (creep, 0.05), (pan, 4.0), (shifts(tremor), 4.0):
+        assert len(l1stab.solve(replace(motion, ambiguity=ambiguity * stretch))) == 180
 
 
 @pytest.mark.parametrize("garbage", [[0, -43, -8, 16, 30, 31, 17, -9, -36, 19], [24, 0, 0, 0, 0, 0, 0, 0, 0, 24]])

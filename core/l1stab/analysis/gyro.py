@@ -7,10 +7,10 @@ import numpy as np
 
 from .. import geometry
 from ..errors import L1StabError, warn
-from ..records.direction import name_frames
 from ..records.gyro_log import GyroLog
 from ..records.motion import Motion
 from ..records.settings import Gyro
+from ..records.stretches import notice_at
 from ..types import Array
 from . import gaps
 
@@ -169,7 +169,7 @@ def gyro_steps(log: GyroLog, calibration: Calibration, times: Array, excerpt: Mo
     covered = (on_log >= log.times[0] - OVERHANG_SECONDS) & (on_log <= log.times[-1] + OVERHANG_SECONDS)
     confidence = np.concatenate([[True], covered[1:] & covered[:-1]])
     if np.diff(times) @ ~confidence[1:] > UNCOVERED_SECONDS:
-        warn(f"{log.name} does not cover frames {name_frames(~confidence)}, so they are not stabilized.")
+        warn(notice_at("gyro_gap", ~confidence, times, name=log.name))
     turns = calibration.gain * _IntegratedRates(log).turns(on_log) - calibration.bias * np.diff(times)[:, None]
     turns = gaps.bridged(turns, confidence[1:].astype(float), np.diff(times))
     rotations = geometry.rotation(turns @ sensor_to_camera(calibration.axes).T)

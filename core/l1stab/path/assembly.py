@@ -32,8 +32,8 @@ class SolvedShot:
     path: CameraPath
     shake: Shake
     drift: Drift
-    unstabilized: Array  # (n,) Whether the guard took away each frame's strength, since it would have been shakier.
-    unlocked: Array  # (n,) Whether the guard released each frame's lock.
+    unstabilized: Array  # (n,) Whether the guard left each frame's shake, since it would have been worse.
+    asked_to_lock: Array  # (n,) Whether each frame was to be locked, even if the guard then released it.
 
 
 def _unused_crop_factor(result: SolvedShot) -> float:

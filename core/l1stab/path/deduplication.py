@@ -40,7 +40,7 @@ class Deduplication:
         """The plan for every frame, from a plan for the distinct pictures."""
         if not self._has_repeats:
             return plan
-        names = ("output_to_source", "wobble", "confidence", "kept", "limited", "missed", "filled")
+        names = ("output_to_source", "wobble", "confidence", "kept", "limited", "missed", "filled", "unmeasured")
         present = [name for name in names if getattr(plan, name) is not None]
         per_frame: dict[str, Any] = {name: read_only(getattr(plan, name)[self._picture_of_frame]) for name in present}
         return replace(plan, cuts=self._motion.cuts, **per_frame)

@@ -1,8 +1,8 @@
 """Finding the moves that the operator meant, such as a whip pan, a roll or a crash zoom.
 
 No crop is large enough to absorb such a move. The objective would shorten and soften it by the little that it can, and
-would reframe or tilt the holds on both sides to do so. So the move is taken out of the steps, and passes through as it
-was shot.
+would reframe or tilt the holds on both sides to do so. So the move's course is taken out of the steps, and passes
+through. The move is meant, but its shake is not, and that stays in the steps to be corrected.
 
 Speeds are in half-widths per thirtieth of a second. A roll or a zoom is measured by how far it moves a side edge.
 """
@@ -12,32 +12,39 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..geometry import STRETCH
-from ..records.direction import runs
+from ..records.stretches import runs
 from ..types import Array
 
 FAR_HALF_WIDTHS = 0.5  # A shorter move may be a jolt. A quarter of the picture is more than a usual crop absorbs.
-WHIP_SPEED = 0.1  # This crosses the picture in two thirds of a second. No shake can be seen in such a move.
-QUICK_SPEED = 0.02  # A move from one hold to another is deliberate from this speed on. Its shake is still removed.
+WHIP_SPEED = 0.1  # This crosses the picture in two thirds of a second. Such a move is deliberate wherever it is.
+QUICK_SPEED = 0.02  # A move from one hold to another is deliberate from this speed on.
 MAX_MOVE_THIRTIETHS = 75.0  # A longer pan is smoothed like any other motion.
 HOLD_SPEED = 0.004  # A camera that is slower than this is being held. A move begins and ends there.
 # An operator reaches full speed within this time. The speed beside a move is measured over it.
 SURROUNDING_THIRTIETHS = 15.0
-PROFILE_TERMS = 3  # This many sine terms describe the speed of a quick move. More would follow its shake.
+# A move's course is its steps smoothed by a Gaussian with one of these standard deviations. The widest removes a
+# walker's gait, and the narrowest only a tremor.
+COURSE_SIGMAS_THIRTIETHS = (5.0, 4.0, 3.0, 2.0, 1.5)
+REACH_HALF_WIDTHS = 0.04  # The course stays this near to the real move, so that following it takes little crop.
+# A shaky camera strays further from the course that was meant: as far as the shake's acceleration takes it in this
+# time, which is about a quarter of a walker's step.
+STRAYING_THIRTIETHS = 4.0
 UNMEASURED_SHARE = 0.25  # If this share of a quick move's steps could not be measured, the rest are likely wrong too.
 
 
 def remove_moves(steps: Array, intervals: Array, is_doubtful: Array, locked: Array) -> tuple[Array, Array]:
     """The (m, 8) steps without the deliberate moves, and (m,) whether each step belongs to such a move.
 
-    `intervals` and `is_doubtful` have a value for each step, and `locked` one for each of the m + 1 frames. A whip pan
-    is removed whole. A slower move between two holds loses only its smooth part, so its shake is still corrected. If it
-    is locked it is not removed at all, since a lock asks to resist as much as possible.
+    `intervals` and `is_doubtful` have a value for each step, and `locked` one for each of the m + 1 frames. Only a
+    move's smooth course is removed, so its shake is still corrected. A move that could hardly be measured is removed
+    whole, since its steps are mostly error. A locked move is not removed unless it is a whip, since a lock asks to
+    resist as much as possible.
     """
     velocities, times = steps / intervals[:, None], intervals.cumsum()
     speeds = np.linalg.norm(velocities[:, :STRETCH], axis=1)
     result, is_deliberate = steps.copy(), np.zeros(len(steps), bool)
     partly_measured = list(_partly_measured_moves(speeds, is_doubtful, times))
-    moves = [*_far_moves(steps[:, :STRETCH], intervals), *partly_measured]
+    moves = [*partly_measured, *_far_moves(steps[:, :STRETCH], intervals)]
     is_outside_moves = np.ones(len(steps), bool)
     for move in moves:
         is_outside_moves[move] = False
@@ -48,19 +55,25 @@ def remove_moves(steps: Array, intervals: Array, is_doubtful: Array, locked: Arr
         before, after = (np.median(side, axis=0) if len(side) else np.zeros(8) for side in sides)
         fastest_beside = np.linalg.norm([before[:STRETCH], after[:STRETCH]], axis=1).max()
         is_between_holds = all(map(len, sides)) and fastest_beside < HOLD_SPEED
-        is_brief = intervals[move].sum() < MAX_MOVE_THIRTIETHS
-        if is_brief and (speeds[move].max() > WHIP_SPEED or move in partly_measured):
-            result[move] = np.linspace(before, after, move.stop - move.start) * intervals[move, None]
-            is_deliberate[move] = True
-        elif is_brief and is_between_holds and not locked[move].any():
-            result[move] -= _smooth_move(steps[move], intervals[move])
-            is_deliberate[move] = True
+        if intervals[move].sum() >= MAX_MOVE_THIRTIETHS:
+            continue
+        # Any pan that goes on through the move stays in the steps.
+        ongoing = np.linspace(before, after, move.stop - move.start) * intervals[move, None] * (not is_between_holds)
+        if move in partly_measured:
+            result[move] = ongoing
+        elif speeds[move].max() > WHIP_SPEED or (is_between_holds and not locked[move].any()):
+            own = np.pad(result[move] - ongoing, ((move.start - first, last - move.stop), (0, 0)))
+            result[first:last] -= _course(own, intervals[first:last])
+        else:
+            continue
+        is_deliberate[move] = True
     return result, is_deliberate
 
 
-def _surroundings(times: Array, start: int, stop: int) -> Array:
+def _surroundings(times: Array, start: int, stop: int) -> tuple[int, int]:
     """The start and the stop of a range of steps, widened by SURROUNDING_THIRTIETHS on each side."""
-    return np.searchsorted(times, times[[start, stop - 1]] + [-SURROUNDING_THIRTIETHS, SURROUNDING_THIRTIETHS])
+    first, last = np.searchsorted(times, times[[start, stop - 1]] + [-SURROUNDING_THIRTIETHS, SURROUNDING_THIRTIETHS])
+    return min(first, start), max(last, stop)
 
 
 def _far_moves(steps: Array, intervals: Array) -> Iterator[slice]:
@@ -92,9 +105,21 @@ def _partly_measured_moves(speeds: Array, is_doubtful: Array, times: Array) -> I
             yield slice(start, stop)
 
 
-def _smooth_move(steps: Array, intervals: Array) -> Array:
-    """Smooth steps that start and end at rest, and go exactly as far as these."""
-    phases = np.pi * (intervals.cumsum() - intervals / 2) / intervals.sum()
-    waves = np.sin(np.outer(phases, np.arange(1, PROFILE_TERMS + 1))) * intervals[:, None]
-    fitted = waves @ np.linalg.lstsq(waves, steps, rcond=None)[0]
-    return fitted + np.outer(waves[:, 0] / waves[:, 0].sum(), (steps - fitted).sum(axis=0))
+def _course(steps: Array, intervals: Array) -> Array:
+    """The smoothest course that goes as far as these (k, 8) steps, and stays within reach of them.
+
+    A whip that is too abrupt for any smoothing is its own course.
+    """
+    times = intervals.cumsum() - intervals / 2
+    accelerations = np.diff(steps[:, :STRETCH] / intervals[:, None], axis=0) / intervals[1:, None]
+    # The move's own acceleration changes slowly, so the changes in acceleration are the shake's.
+    shake = np.median(np.linalg.norm(np.diff(accelerations, axis=0, prepend=accelerations[:1]), axis=1))
+    reach = REACH_HALF_WIDTHS + shake * STRAYING_THIRTIETHS**2 / 2
+    for sigma in COURSE_SIGMAS_THIRTIETHS:
+        shares = np.exp(-np.square((times[:, None] - times) / sigma) / 2) * intervals[:, None]
+        shares /= shares.sum(axis=0)  # Each step is shared out whole, so the distance stays the same.
+        course = shares @ steps
+        course += shares @ (steps - course)  # This is Tukey's twicing, which gives the move back its shape.
+        if np.linalg.norm((steps - course)[:, :STRETCH].cumsum(axis=0), axis=1).max() < reach:
+            return course
+    return steps

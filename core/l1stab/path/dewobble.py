@@ -3,15 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import geometry
 from ..geometry import mesh
 from ..types import Array
 from .shot import Shot, blocks
-from .terms.constraints import Crop
+from .terms.constraints import Crop, eased
 
-EASE_FRAMES = 6  # The correction fades over this many frames around a frame in which it would not fit.
 # Room is made for this share of the frames. The worst few are not worth a wider border throughout.
 FITTED_FRAMES_SHARE = 0.9
 BOUNDED_FRAMES = 512  # So many are bounded at once, which keeps the temporary arrays to a few megabytes.
@@ -50,9 +48,7 @@ def fit_wobble(shot: Shot, crop: Crop, wobble: Array, size: tuple[int, int]) -> 
     outward = np.abs(full).max(axis=1) / np.maximum(crop.outer - crop.window, 1e-12)
     inward = np.linalg.norm(full[:, 1] - full[:, 0], axis=1) / max(2 * (crop.window - crop.inner).min(), 1e-12)
     allowed = ROOM_SHARE / np.maximum(np.maximum(outward.max(axis=1), inward), ROOM_SHARE)
-    # A moving average of a moving minimum is smooth, and never exceeds the original.
-    lowest = sliding_window_view(np.pad(allowed, 2 * EASE_FRAMES, mode="edge"), 2 * EASE_FRAMES + 1).min(axis=1)
-    gain = sliding_window_view(lowest, 2 * EASE_FRAMES + 1).mean(axis=1)
+    gain = eased(allowed)
     for block in blocks(len(shot)):
         wobble[block] *= gain[block, None, None, None].astype(np.float16)
 

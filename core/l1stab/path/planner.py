@@ -7,11 +7,12 @@ import numpy as np
 
 from .. import geometry
 from ..errors import check_type, warn
-from ..records.direction import Direction, direction_of_frames, name_frames, subject_boxes
+from ..records.direction import Direction, direction_of_frames, subject_boxes
 from ..records.motion import Motion
 from ..records.plan import SIZE_STEP, Plan
 from ..records.settings import Settings
 from ..records.storage import read_only
+from ..records.stretches import notice_at
 from ..system.threads import serial_libraries
 from ..types import Array, Progress, silent
 from . import blur_pulses, zoom
@@ -103,7 +104,7 @@ def solve(
     elif plan.filled.any() and plan.border == "frames":
         plan = replace(plan, to_previous=motion.to_previous, times=motion.times)
     if plan.missed.any():
-        warn(f"The crop cuts off the subject in frames {name_frames(plan.missed)}. Lower the crop, or free the zoom.")
+        warn(notice_at("subject_cut", plan.missed, motion.times, "less_crop", "free_zoom"))
     return plan
 
 
@@ -155,23 +156,26 @@ def _solve_shots(
     shots = [Shot.of(motion, index, settings, direction) for index in range(len(motion.areas))]
     wobble = _wobble_to_correct(motion, settings, shots)
     solved = [_solve_guarded(motion, shot, settings, wobble, progress) for shot in shots]
-    shake_before, shake_after = measures.overall(shots, [result.shake.mean for result in solved])
-    drift_before, drift_after = measures.overall(shots, [result.drift.speed for result in solved])
+    shake_before, shake_after = measures.overall(shots, measures.of_every_frame([result.shake for result in solved]))
+    drift_before, drift_after = measures.overall(shots, np.concatenate([result.drift.mean_speed for result in solved]))
     plan = replace(
         assemble(motion, settings, solved),
         wobble=None if wobble is None else read_only(wobble),
         shake_before=shake_before,
         shake_after=shake_after,
+        unmeasured=np.concatenate([result.shake.unmeasured for result in solved]),
         drift_before=drift_before,
         drift_after=drift_after,
         added_tilt=float(np.degrees(max(np.nan_to_num(result.drift.added_tilt).max() for result in solved))),
     )
     if warns:
-        composition.warn_of_composition(motion, shots, settings)
-    if warns and settings.crop + settings.fill > NEGLIGIBLE_SHARE:
-        failures.warn_of_failures(motion, solved, plan.limited)
-    if warns and settings.border == "frames" and plan.filled.any():
-        failures.warn_of_haze(motion, solved)
+        notices = composition.notices(motion, solved, settings)
+        if settings.crop + settings.fill > NEGLIGIBLE_SHARE:
+            notices += failures.notices(motion, solved, plan.limited)
+        if settings.border == "frames" and plan.filled.any():
+            notices += failures.hazy_border(motion, solved)
+        for notice in notices:
+            warn(notice)
     return plan
 
 
@@ -194,15 +198,23 @@ def _solve_guarded(
         dewobbled = shot if own_wobble is None else fit_wobble(shot, crop, own_wobble, motion.size)
         path = _solve_path(dewobbled, crop, settings, price, lambda done: progress("Solving", done, len(motion)))
         shake, drift = measures.measure(motion, dewobbled, crop.window, path, own_wobble)
-        shakier = guard.adds_shake(dewobbled, shake) & ~unstabilized
+        shakier = guard.adds_shake(dewobbled, shake, drift) & ~unstabilized & (shot.locked | ~shot.has_subject)
         drifting = guard.adds_drift(dewobbled, drift) & ~weakened
         if not (shakier | drifting).any() or retries == MAX_RETRIES:
             break
+        # A lock that gives way can itself be the cause of a jolt, so releasing it is tried first.
+        jolted, shakier = shakier & shot.locked, shakier & ~shot.locked
         unstabilized, weakened = unstabilized | shakier, weakened | drifting
-        shot, gain = guard.with_less_strength(shot, shakier, drifting)
+        shot, gain = guard.with_less_strength(guard.released(shot, jolted), shakier, drifting)
         if own_wobble is not None:
             own_wobble *= gain[:, None, None, None].astype(np.float16)
-    return SolvedShot(dewobbled, crop, path, shake, drift, unstabilized, unlocked=asked_to_lock & ~shot.locked)
+    for sigma in guard.FRAMING_SIGMA_THIRTIETHS * 2.0 ** np.arange(MAX_RETRIES + 1):
+        if not (shakier := guard.adds_shake(dewobbled, shake, drift)).any():
+            break
+        unstabilized = unstabilized | shakier
+        path = crop.enforce(guard.with_framing_only(dewobbled, path, shakier, sigma), dewobbled.wobble_bounds)
+        shake, drift = measures.measure(motion, dewobbled, crop.window, path, own_wobble)
+    return SolvedShot(dewobbled, crop, path, shake, drift, unstabilized, asked_to_lock)
 
 
 def _wobble_to_correct(motion: Motion, settings: Settings, shots: list[Shot]) -> Array | None:

@@ -43,6 +43,7 @@ class Shot:
     half_size: Array  # (2,) Half of the picture's width and height.
     view: Array  # (2,) The same for the uncropped window. It is smaller only if the output has another shape.
     steps: Array  # (n-1, 8) The paper's f: the logarithms of `to_previous`, without the deliberate moves.
+    course: Array  # (n-1, 8) What was taken out of the steps, and passes through to the output.
     in_deliberate_move: Array  # (n,) Whether the step into or out of each frame belongs to a deliberate move.
     intervals: Array  # (n-1,) The times between frames.
     strength: Array  # (n,) Each frame's strength of smoothing.
@@ -70,6 +71,7 @@ class Shot:
         steps = np.zeros((len(to_previous), 8))
         for block in blocks(len(steps)):
             steps[block] = geometry.log(geometry.change_coordinates(to_previous[block], to_unit))
+        measured = np.nan_to_num(steps, posinf=0, neginf=0)
         steps[~(np.abs(steps).max(axis=1, initial=0) < LARGEST_STEP)] = 0
 
         locked = np.full(len(numbers), settings.lock, bool)
@@ -100,6 +102,7 @@ class Shot:
             half_size=half_size,
             view=view,
             steps=steps_to_smooth,
+            course=measured - steps_to_smooth,
             in_deliberate_move=np.append(is_deliberate, False) | np.append(False, is_deliberate),
             intervals=frame_intervals,
             strength=strength,
@@ -126,9 +129,9 @@ class Shot:
     def part(self, start: int, stop: int) -> Self:
         """Some consecutive frames of the shot, counted from its first."""
         per_frame = {name: getattr(self, name)[start:stop] for name in _PER_FRAME_FIELDS}
-        between = slice(start, stop - 1)
+        per_step = {name: getattr(self, name)[start : stop - 1] for name in ("steps", "course", "intervals")}
         frames = slice(self.frames.start + start, self.frames.start + stop)
-        return replace(self, frames=frames, steps=self.steps[between], intervals=self.intervals[between], **per_frame)
+        return replace(self, frames=frames, **per_step, **per_frame)
 
     def inclusion(self, crop: Crop) -> saliency.Inclusion | None:
         """The constraints that keep the subjects in view, or None if there is no subject to keep."""
@@ -145,6 +148,14 @@ class Shot:
         starts = (np.arange(len(self)) - length // 2).clip(0, len(self) - length)
         within = sums[starts + length] - sums[starts]
         return within[:, :-1] / np.where(2 * within[:, -1:] >= length, within[:, -1:], np.nan)
+
+    def smoothed(self, values: Array, sigma: float) -> Array:
+        """Rows of values, smoothed by a Gaussian of `sigma` thirtieths. An even change stays even up to the ends."""
+        frames = sigma / self.durations.mean()
+        padding = round(4 * frames)
+        padded = np.pad(values, ((padding, padding), (0, 0)), "reflect", reflect_type="odd")
+        kernel = np.exp(-np.square(np.arange(-padding, padding + 1) / frames) / 2)
+        return np.column_stack([np.convolve(column, kernel / kernel.sum(), "valid") for column in padded.T])
 
     @property
     def has_subject(self) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from ..records.plan import shot_at
 from ..records.settings import Settings
 from ..types import Array
-from .overlays import shake_at, warned_ranges
+from .overlays import shake_at
 from .solving import Solution
 
 CHUNK_FRAMES = 60  # The page fetches a plan in pieces of this length, so that a long clip loads no slower.
@@ -38,7 +38,10 @@ def describe_solution(solution: Solution) -> dict[str, Any]:
         "summary": plan.summary(),
         "cuts": np.asarray(plan.cuts).tolist(),
         "curves": {"before": _listed(before, 3), "after": _listed(after, 3), "zoom": _listed(1 / plan.kept[frames], 4)},
-        "warnings": [{"text": message, "ranges": warned_ranges(message, motion)} for message in solution.warnings],
+        "warnings": [
+            {"text": str(notice), "ranges": [[start, stop - 1] for start, stop in notice.frames]}
+            for notice in solution.warnings
+        ],
     }
 
 

@@ -1,6 +1,5 @@
-"""The figures that the page draws: an anchor's box, the shake along the timeline, and where a warning applies."""
+"""The figures that the page draws: an anchor's box, and the shake along the timeline."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -82,12 +81,3 @@ def _tracks(motion: Motion, frames: Array) -> tuple[Array, Array]:
         tracks[:, has_samples] = np.array([places + backward, places, places + forward])[:, has_samples]
         is_present[has_samples] = is_sample[has_samples]
     return tracks, is_present
-
-
-def warned_ranges(message: str, motion: Motion) -> list[list[int]]:
-    """The first and last frame of each stretch that a warning names, in the words of `name_times` or `name_frames`."""
-    times = np.array(re.findall(r"(\d+\.\d)-(\d+\.\d) s\b", message), float).reshape(-1, 2)
-    ranges = motion.frames_at(times).tolist()
-    if listed := re.search(r"\bframes (\d+(?:-\d+)?(?:, \d+(?:-\d+)?)*)", message):
-        ranges += [[int(first), int(last or first)] for first, last in re.findall(r"(\d+)(?:-(\d+))?", listed[1])]
-    return np.clip(ranges, 0, len(motion) - 1).tolist()

@@ -11,6 +11,7 @@ from ..jobs.guidance.direction_spec import DirectionSpec
 from ..jobs.job import Job
 from ..jobs.running import JobRunner
 from ..media.read.source import Source
+from ..notices import Notice
 from ..path import solve
 from ..records.direction import Direction, Subject, subject_boxes
 from ..records.motion import Motion
@@ -36,7 +37,7 @@ class Solution:
     direction: Direction
     plan: Plan
     boxes: dict[str, Array]  # The (n, k, 4) tracked boxes of each mark, by its id, as in `Plan.subjects`.
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def _scene_key(job: Job) -> Hashable:
@@ -68,7 +69,7 @@ class Solver:
         self._latest = 0, job
         self._needed = _needed_keys(job)
         self._changed = threading.Event()
-        self._stages: dict[Hashable, tuple[Any, list[str]]] = {}  # Each stage's result and warnings, by its key.
+        self._stages: dict[Hashable, tuple[Any, list[Notice]]] = {}  # Each stage's result and warnings, by its key.
         self._failure: tuple[int, str] | None = None
         self.solution: Solution | None = None  # This is the last that was finished, and may be out of date.
         self.task = Task(self._solve_until_cancelled)
@@ -158,8 +159,8 @@ class Solver:
             with collecting() as warnings:
                 self._stages[key] = work(progress), warnings
         result, warnings = self._stages[key]
-        for message in warnings:
-            warn(message)
+        for notice in warnings:
+            warn(notice)
         return result
 
     def _forget_stages(self, job: Job) -> None:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..errors import L1StabError, collecting, reason
+from ..notices import Notice
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ class Task:
 
     def __init__(self, work: Callable[["Task"], None]) -> None:
         self.error: str | None = None
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
         self._step: tuple[str, int, int] | None = ("Starting", 0, 0)
         self._cancelled = threading.Event()
         self._thread = threading.Thread(target=self._run, args=[work], name="l1stab-preview")

@@ -122,7 +122,8 @@ class Workspace:
             "commands": command.command_lines(replace(job, output=self._output)),
             "proxy": self.proxy.describe(),
             "solver": self.solver.describe(),
-            "render": render and render.describe() | {"written": self._rendered, "warnings": list(render.warnings)},
+            "render": render
+            and render.describe() | {"written": self._rendered, "warnings": [*map(str, render.warnings)]},
         }
 
     def edit(self, request: dict[str, Any]) -> None:
@@ -173,7 +174,7 @@ class Workspace:
 
         def render(task: Task) -> None:
             JobRunner(job, self._threads, task.progress).complete()
-            task.warnings = [message for message in task.warnings if message not in solution.warnings]
+            task.warnings = [notice for notice in task.warnings if notice not in solution.warnings]
             self._rendered = output
 
         self._render, self._rendered = Task(render), None

@@ -1,7 +1,4 @@
-"""The user's instructions for particular frames: subjects, strengths and ranges to lock.
-
-The helpers at the end find runs of marked frames, and name them in messages.
-"""
+"""The user's instructions for particular frames: subjects, strengths and ranges to lock."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -209,33 +206,3 @@ def direction_of_frames(direction: Direction, frames: Array) -> Direction:
         in_use=direction.in_use and renumbered(*direction.in_use),
         horizons={renumbered(frame, frame)[0]: line for frame, line in direction.horizons.items()},
     )
-
-
-def runs(marked: Array) -> Array:
-    """The (k, 2) start and stop of each run of true values."""
-    changes = np.diff(marked.astype(int), prepend=0, append=0)
-    return np.flatnonzero(changes).reshape(-1, 2)
-
-
-def lasting(marked: Array, times: Array, seconds: float) -> Array:
-    """The (n,) flags `marked`, without the runs that last less than `seconds`."""
-    kept = np.zeros_like(marked)
-    for start, stop in runs(marked):
-        kept[start:stop] = times[stop - 1] - times[max(start - 1, 0)] >= seconds
-    return kept
-
-
-def name_times(marked: Array, times: Array, most: int = 5) -> str:
-    """The times of the marked frames in words, such as "at 1.0-2.5 s, 61.2-64.0 s". At most `most` runs are listed."""
-    spans = [f"{times[start]:.1f}-{times[stop - 1]:.1f} s" for start, stop in runs(marked)]
-    more = f" and in {len(spans) - most} more stretches" if len(spans) > most else ""
-    return f"at {', '.join(spans[:most])}{more}"
-
-
-def name_frames(marked: Array, most: int = 8) -> str:
-    """The numbers of the marked frames in words, such as "3, 10-24, 40-41". At most `most` runs are listed."""
-    names = [f"{start}" if stop == start + 1 else f"{start}-{stop - 1}" for start, stop in runs(marked)]
-    listed = ", ".join(names[:most])
-    if len(names) > most:
-        return f"{listed} and {len(names) - most} more stretches"
-    return listed

@@ -60,6 +60,8 @@ class Plan(Stored):
         Whether each frame cuts off a subject that was to be kept.
     shake_before, shake_after : float
         The tracked features' mean acceleration in the source and in the output, in source pixels per (1/30 s)².
+    unmeasured : (n,) array of bool
+        Whether each frame's shake could not be measured. Such a frame counts as keeping all of the usual shake.
     drift_before, drift_after : float
         The background's mean speed in the source and in the output once the shake is averaged out, in source pixels a
         second.
@@ -75,7 +77,7 @@ class Plan(Stored):
     """
 
     _KIND = "plan"
-    _VERSION = 3
+    _VERSION = 4
 
     DONOR_REACH_FRAMES: ClassVar[int] = 30  # This bounds the memory that the frames held for borders take.
 
@@ -102,6 +104,7 @@ class Plan(Stored):
     added_tilt: float = 0.0
     deblur_donors: Array | None = None
     blur_pulses: float = 0.0
+    unmeasured: Array = DEFAULT_ARRAY
 
     def __post_init__(self) -> None:
         self._freeze("output_to_source", np.float64, (-1, 3, 3))
@@ -111,6 +114,7 @@ class Plan(Stored):
         self._freeze("kept", np.float32, (len(self),), default=1.0)
         self._freeze("limited", np.bool_, (len(self),), default=False)
         self._freeze("missed", np.bool_, (len(self),), default=False)
+        self._freeze("unmeasured", np.bool_, (len(self),), default=False)
         self._freeze("filled", np.float32, (len(self),), default=0.0)
         self._freeze("to_previous", np.float64, (len(self) - 1, 3, 3))
         self._freeze("times", np.float64, (len(self),))
@@ -187,8 +191,10 @@ class Plan(Stored):
         slow = f"drift {self.drift_before:.1f} -> {self.drift_after:.1f} px/s, tilt added {self.added_tilt:.1f} deg, "
         pulses = "; the blur pulses, so try --deblur" if self.blur_pulses > NOTICED_PULSES_SHARE else ""
         is_measured = self.drift_before or self.drift_after or self.added_tilt
+        count = int(self.unmeasured.sum())
+        unknown = f" (not measured in {count} frame{'s' * (count > 1)})" if count else ""
         return (
-            f"shake {self.shake_before:.2f} -> {self.shake_after:.2f} px, "
+            f"shake {self.shake_before:.2f} -> {self.shake_after:.2f} px{unknown}, "
             f"field of view {self.kept.mean():.0%} kept (at least {self.kept.min():.0%}), {filled}"
             f"{slow if is_measured else ''}"
             f"{shots} shot{'s' * (shots > 1)}, {len(self)} frame{'s' * (len(self) > 1)}{pulses}"

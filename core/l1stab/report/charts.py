@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..records.direction import runs
 from ..records.motion import Motion
 from ..records.plan import Plan
+from ..records.stretches import runs
 from ..types import Array
 from .paths import CameraPaths
 

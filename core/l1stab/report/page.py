@@ -6,13 +6,14 @@ from html import escape
 import numpy as np
 
 from ..errors import collecting
+from ..notices import name_frames
 from ..path import solve
-from ..records.direction import name_frames
 from ..records.motion import Motion
 from ..records.plan import Plan
 from ..records.settings import Settings
+from ..records.stretches import stretches
 from ..system import atomic
-from ..types import PathLike, Progress
+from ..types import Array, PathLike, Progress
 from . import subjects
 from .charts import KINDS, LOW_CONFIDENCE, crop_chart, cut_flags, path_chart
 from .paths import CameraPaths, trace
@@ -79,14 +80,19 @@ def _facts(motion: Motion, plan: Plan, settings: Settings, paths: CameraPaths) -
         "Settings": f"crop {settings.crop:g}{fill}, strength {settings.strength:g}, {settings.model}{lock}",
         "The camera is": ", ".join(shares),
         "Frames": f"{len(plan)}, of {plan.size[0]}x{plan.size[1]}",
-        "Cuts at": name_frames(cut_flags(plan), MOST_LISTED_CUTS) or "none",
-        "The crop limit binds at": name_frames(plan.limited, MOST_LISTED_RANGES) or "none",
-        "Low confidence at": name_frames(plan.confidence < LOW_CONFIDENCE, MOST_LISTED_RANGES) or "none",
-        "Subject cut off at": name_frames(plan.missed, MOST_LISTED_RANGES),
-        "Anchored at": name_frames(motion.anchored, MOST_LISTED_RANGES),
+        "Cuts at": name_frames(stretches(cut_flags(plan)), MOST_LISTED_CUTS) or "none",
+        "The crop limit binds at": _ranges(plan.limited) or "none",
+        "Low confidence at": _ranges(plan.confidence < LOW_CONFIDENCE) or "none",
+        "Subject cut off at": _ranges(plan.missed),
+        "Shake not measured at": _ranges(plan.unmeasured),
+        "Anchored at": _ranges(motion.anchored),
         "Gyro": motion.calibration,
     }
     return [[name, value] for name, value in facts.items() if value]
+
+
+def _ranges(marked: Array) -> str:
+    return name_frames(stretches(marked), MOST_LISTED_RANGES)
 
 
 def _crops(motion: Motion, settings: Settings, progress: Progress) -> str:

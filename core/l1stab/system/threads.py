@@ -13,6 +13,7 @@ from typing import Any, Generic, Self, TypeVar, cast
 from threadpoolctl import threadpool_limits
 
 from ..errors import collected
+from ..notices import Notice
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -97,8 +98,8 @@ class Workers:
         self._calls.put(call)
         return call
 
-    def _work(self, warnings: list[str] | None) -> None:
-        collected.set(warnings)
+    def _work(self, notices: list[Notice] | None) -> None:
+        collected.set(notices)
         while (call := self._calls.get()) and not self._is_closed:
             call.run()
             del call  # An idle thread must not keep a result in memory.

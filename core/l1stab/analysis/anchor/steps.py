@@ -9,8 +9,8 @@ import numpy as np
 
 from ... import geometry
 from ...errors import warn
-from ...records.direction import lasting, name_times
 from ...records.motion import Motion, pack_features
+from ...records.stretches import lasting, notice_at
 from ...types import Array
 
 # An error in the anchor's roll or zoom grows with the distance from the anchor. So each is used only if the anchor's
@@ -107,7 +107,4 @@ def _adjusted(steps: Array, product: Array, repeats: Array, last: Sighting) -> A
 def _warn_of_losses(motion: Motion, sightings: Sightings) -> None:
     is_lost = lasting(~np.isin(np.arange(len(motion)), list(sightings)), motion.times, BRIEF_SECONDS)
     if is_lost.any():
-        warn(
-            f"The anchor was lost {name_times(is_lost, motion.times)}, so the scene is steadied there instead. "
-            "If it is in view, mark it again on one of those frames."
-        )
+        warn(notice_at("anchor_lost", is_lost, motion.times, "mark_anchor"))

@@ -13,6 +13,7 @@ import numpy as np
 
 from ... import geometry
 from ...errors import L1StabError, collecting, warn
+from ...notices import Notice
 from ...records.direction import Subject
 from ...records.motion import Motion
 from ...system.threads import serial_libraries
@@ -66,10 +67,7 @@ def find_faces(read: Reader, motion: Motion, progress: Progress, only_main: bool
                 ranks.append(track)
             ranks[rank][shot] = track[shot]
     if not ranks:
-        warn(
-            "No face was found, so the clip is stabilized as usual. A face must look towards the camera, and be at "
-            "least a twentieth of the picture wide. For any other, give a box."
-        )
+        warn(Notice("no_face", remedies=("subject_box",)))
     return [Subject(points, is_face=True) for points in ranks]
 
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from ... import geometry
 from ...errors import UsageError, warn
-from ...records.direction import Subject, name_frames, outline
+from ...records.direction import Subject, outline
 from ...records.motion import Motion
+from ...records.stretches import notice_at
 from ...system.threads import serial_libraries
 from ...types import Array, Progress
 from ..frames.pictures import Picture, WorkingGrid, shrink
@@ -44,10 +45,7 @@ def track_subject(read: Reader, motion: Motion, boxes: Boxes, progress: Progress
     for shot in shots:
         is_lost[shot] = np.isnan(subject.points[shot, 0, 0])
     if is_lost.any():
-        warn(
-            f"The subject was lost in frames {name_frames(is_lost)}, and is let go there. "
-            "If it is in view, give another box on one of them."
-        )
+        warn(notice_at("subject_lost", is_lost, motion.times, "another_box"))
     return subject
 
 

@@ -11,6 +11,11 @@ from ..job import Job
 from ..running import JobRunner
 
 DONE, SKIPPED, FAILED = "done", "skipped", "failed"
+# A batch takes no marks that belong to one clip alone.
+BATCH_TERMS = dict.fromkeys(["subject_box", "another_box"], "stabilize this clip by itself, and mark the subject") | {
+    "mark_anchor": "stabilize this clip by itself, and mark the anchor on one of those frames",
+    "shorter_lock": "stabilize this clip by itself, and lock only where the camera holds",
+}
 
 
 @dataclass(frozen=True)
@@ -64,13 +69,13 @@ class BatchItem:
         try:
             for target in self._targets:
                 Path(target).parent.mkdir(parents=True, exist_ok=True)
-            with collecting() as warnings:
+            with collecting() as notices:
                 plan = JobRunner(replace(self.job, output=output, overwrite=True), threads).complete().plan
         except Exception as error:
             return self.ended(FAILED, reason(error) if isinstance(error, L1StabError | OSError) else repr(error))
         return replace(
             self.ended(DONE, plan.summary()),
-            warnings=warnings,
+            warnings=[notice.worded(BATCH_TERMS) for notice in notices],
             seconds=time.monotonic() - began,
             frames=len(plan),
             shake_before=plan.shake_before,

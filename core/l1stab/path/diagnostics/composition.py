@@ -4,46 +4,54 @@ import math
 
 import numpy as np
 
-from ...errors import warn
-from ...records.direction import lasting, name_times
+from ... import geometry
+from ...notices import Notice
 from ...records.motion import Motion
 from ...records.settings import MOST_CROP_SHARE, Settings
+from ...records.stretches import lasting, notice_at
+from ...types import Array
+from ..assembly import SolvedShot
 from ..composition import level
-from ..shot import Shot
+from ..shot import REFERENCE_RATE, Shot
 from .failures import BRIEF_SECONDS
 
 LEVEL_TOLERANCE_RADIANS = np.radians(0.5)  # A picture that leans by less than this gets no warning.
 
 
-def warn_of_composition(motion: Motion, shots: list[Shot], settings: Settings) -> None:
-    def noticed(flags: list[np.ndarray]) -> np.ndarray:
+def notices(motion: Motion, solved: list[SolvedShot], settings: Settings) -> list[Notice]:
+    def noticed(flags: list[Array]) -> Array:
         marked = np.concatenate(flags)
         return marked if marked.all() else lasting(marked, motion.times, BRIEF_SECONDS)
 
+    found, shots = [], [result.shot for result in solved]
     unknown = noticed([~shot.is_levelled for shot in shots])
     if settings.level and unknown.any() and motion.tilts is None:
-        warn(
-            "This motion does not say which way is up, so nothing is levelled. It is from a gyro, or from a release "
-            "before 0.3, in which case it must be made again. Analyse the pictures again, or give a horizon."
-        )
+        found.append(Notice("no_tilts", remedies=("analyse_again", "horizon")))
     elif settings.level and unknown.any():
-        warn(
-            f"The picture does not show clearly which way is up {name_times(unknown, motion.times)}, so it is not "
-            "levelled there. Give a horizon: a line that should be level."
-        )
+        found.append(notice_at("unknown_tilt", unknown, motion.times, "horizon"))
 
-    short = noticed([np.abs(shot.tilt - shot.turn) > LEVEL_TOLERANCE_RADIANS for shot in shots])
-    if short.any():
-        needed = max(_crop_to_level(shot, settings) for shot in shots)
-        remedy = f"A crop of {math.ceil(100 * needed) / 100:g} would" if needed <= MOST_CROP_SHARE else "No crop would"
-        warn(f"The crop cannot hold the whole turn to level {name_times(short, motion.times)}. {remedy}.")
+    leaning = noticed([_lean(result) > LEVEL_TOLERANCE_RADIANS for result in solved])
+    if leaning.any():
+        needed = math.ceil(100 * max(_crop_to_level(shot, settings) for shot in shots)) / 100
+        # A crop that would hold the turn alone may still be too small for the turn and the shake together.
+        remedies = ["more_crop" if needed <= settings.crop else "enough_crop"] * (needed <= MOST_CROP_SHARE)
+        found.append(notice_at("not_level", leaning, motion.times, *remedies, crop=needed))
 
     too_large = noticed([shot.is_subject_too_large for shot in shots])
     if too_large.any():
-        warn(
-            f"The subject is too large for a window of {settings.aspect} {name_times(too_large, motion.times)}, so it "
-            "is centred there. Lower the crop, or choose a shape nearer the source's."
-        )
+        remedies = ["less_crop", "nearer_shape"]
+        found.append(notice_at("subject_too_large", too_large, motion.times, *remedies, aspect=str(settings.aspect)))
+    return found
+
+
+def _lean(solved: SolvedShot) -> Array:
+    """(n,) The radians by which a level line through the output's centre leans, or NaN where it is not levelled."""
+    shot = solved.shot
+    if not shot.is_levelled.any():
+        return shot.tilt
+    left, right = geometry.apply(solved.path.matrices(), np.outer([-1, 1], [shot.view[0], 0])).transpose(1, 2, 0)
+    turn = np.arctan2(*(right - left)[::-1])
+    return np.abs(shot.moving_average((shot.tilt - turn)[:, None], REFERENCE_RATE)[:, 0])
 
 
 def _crop_to_level(shot: Shot, settings: Settings) -> float:

@@ -1,12 +1,16 @@
 """Warning of where the stabilizing did not work, and of what to try."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from ...errors import warn
-from ...records.direction import lasting, name_times, runs
+from ...geometry import ROLL
+from ...notices import Notice
 from ...records.motion import MEASURED_CONFIDENCE, Motion
+from ...records.stretches import lasting, notice_at, runs
 from ...types import Array
 from ..assembly import SolvedShot
+from ..shot import REFERENCE_RATE
 from ..terms.overhang import hazy_share
 from . import guard
 
@@ -16,85 +20,99 @@ SHAKE_THIRTIETHS = 75.0  # The remaining shake is averaged over this time.
 MUCH_SHAKE_SHARE = 0.5  # Much of the shake stays if more than this share of it does, over the whole picture.
 MUCH_CALMEST_SHAKE_SHARE = 0.25  # More than this share must also stay where the picture is calmest.
 VISIBLE_SHAKE = 1.3e-3  # Shake catches the eye from this many half-widths per frame², which is 1.25 px at 1080p.
+# A deliberate move's own acceleration is not shake. It varies over the picture, up to this many times its mean.
+MEANT_ACCELERATION_RATIO = 1.5
 LIMITED_SHARE = 0.25  # The crop is to blame if more than this share of the shaky frames are at its limit.
 MIN_WARNED_STRENGTH = 0.5  # Below this strength, the user wants the shake to stay.
-SLIP_HALF_WIDTHS_PER_SECOND = 0.005  # This is 5 px/s at 1080p, and a few times what the features' noise gives.
-# Two choices of the background that differ by less than this share of the long side give much the same path.
-AMBIGUITY_SHARE = 0.02
+# A locked view moves once it is faster than this, which is 1.5 px/s at 1080p. The solver lets it creep at half of that.
+SLIP_HALF_WIDTHS_PER_SECOND = 0.0015
+SLIP_THIRTIETHS = 8.0  # That speed is averaged over this time.
+VISIBLE_SLIP_HALF_WIDTHS = 0.005  # A view that moves further than this in one go, 5 px at 1080p, is seen to move.
+# Two choices of the background that part by less than this, 2% of the long side, give much the same path.
+AMBIGUITY_HALF_WIDTHS = 0.04
+HOLDING_SIGMA_THIRTIETHS = 15.0  # A Gaussian of this width leaves the part of a correction that is not against shake.
+SEEN_CHANGE_SHARE = 0.5  # In a picture that moves anyway, a smaller change than this share of its travel is not seen.
 
-NAME_AN_ANCHOR = "give an anchor on what should stand still"
 
+def notices(motion: Motion, solved: list[SolvedShot], limited: Array) -> list[Notice]:
+    """At most one notice of each kind of failure. `limited` is as in `Plan`."""
+    found = []
+    already_given = {"anchor": motion.anchored.any(), "gyro": bool(motion.calibration)}
 
-def warn_of_failures(motion: Motion, solved: list[SolvedShot], limited: Array) -> None:
-    """Warn once of each kind of failure. `limited` is as in `Plan`."""
-    unmeasured = _unmeasured(motion)
-    if unmeasured.any():
-        warn(
-            f"The camera's motion could not be measured {_when(motion, unmeasured)}, so the shake stays there. "
-            "Use a gyro log, or trim that part."
-        )
-    ambiguous = _ambiguous(motion) & np.concatenate([result.shot.strength > 0 for result in solved])
-    if ambiguous.any():
-        warn(
-            f"Two parts of the picture move differently {_when(motion, ambiguous)}, and either could be the "
-            f"background. If the wrong one is steady, {NAME_AN_ANCHOR}."
-        )
-    unstabilized = np.concatenate([result.unstabilized for result in solved])
-    if unstabilized.any():
-        warn(
-            f"Stabilizing would have added shake {_when(motion, unstabilized)}, so that is left as it was. "
-            f"If something there moves on its own, have it ignored, or {NAME_AN_ANCHOR}."
-        )
+    def note(kind: str, marked: Array, *remedies: str) -> None:
+        if marked.any():
+            found.append(notice_at(kind, marked, motion.times, *(r for r in remedies if not already_given.get(r))))
+
+    def joined(flags: Callable[[SolvedShot], Array]) -> Array:
+        return np.concatenate([flags(result) for result in solved])
+
+    unmeasured, unstabilized = _unmeasured(motion), joined(lambda result: result.unstabilized)
+    note("unmeasured", unmeasured, "gyro", "trim")
+    note("ambiguous", _lasting(motion, joined(lambda result: _ambiguous(result, motion))), "anchor")
+    note("left_alone", unstabilized, "ignore", "anchor")
     explained = unstabilized | unmeasured
-    slipping = _lasting(motion, np.concatenate([_lock_slips(result) for result in solved]) & ~explained)
-    if slipping.any():
-        first = "Allow more crop" if limited[slipping].any() else "Lock only where the camera holds"
-        warn(f"The lock did not hold {_when(motion, slipping)}, and the view moves. {first}, or {NAME_AN_ANCHOR}.")
-    drifting = np.concatenate([guard.adds_drift(result.shot, result.drift) for result in solved])
-    drifting = _lasting(motion, drifting & ~explained & ~slipping)
-    if drifting.any():
-        warn(f"Stabilizing adds drift or tilt {_when(motion, drifting)}. Lower the strength, or {NAME_AN_ANCHOR}.")
-    shaky = _lasting(motion, np.concatenate([_stays_shaky(result, motion) for result in solved]) & ~explained)
-    if shaky.any():
-        remedy = f"Have any large subject ignored, use a gyro log, or {NAME_AN_ANCHOR}. Parallax and blur stay."
-        if limited[shaky].mean() > LIMITED_SHARE:
-            remedy = "It is too large for the crop; allow more."
-        warn(f"Much of the shake stays {_when(motion, shaky)}. {remedy}")
+    slipping = joined(_lock_slips) & ~unmeasured
+    keeps_subject = joined(lambda result: np.isfinite(result.shot.keep).any(axis=(1, 2)))
+    if limited[slipping].any():
+        note("lock_slips", slipping, "more_crop", "shorter_lock")
+    else:
+        note("lock_slips", slipping, "lock_or_keep" if keeps_subject[slipping].any() else "shorter_lock", "anchor")
+    drifting = joined(lambda result: guard.adds_drift(result.shot, result.drift))
+    note("drift", _lasting(motion, drifting & ~explained & ~slipping), "less_strength", "anchor")
+    shaky = _lasting(motion, joined(_stays_shaky) & ~explained)
+    if shaky.any() and limited[shaky].mean() > LIMITED_SHARE:
+        note("shaky_at_limit", shaky, "more_crop")
+    else:
+        note("shaky", shaky, "ignore", "gyro", "anchor")
+    return found
 
 
-def warn_of_haze(motion: Motion, solved: list[SolvedShot]) -> None:
-    """Warn where a border that is filled from other frames will be visibly blurred."""
+def hazy_border(motion: Motion, solved: list[SolvedShot]) -> list[Notice]:
+    """A notice, if a border that is filled from other frames will be visibly blurred."""
     shares = [hazy_share(result.shot, result.crop.quads(result.path.matrices())) for result in solved]
-    hazy = lasting(np.concatenate(shares) > VISIBLE_HAZE_SHARE, motion.times, BRIEF_SECONDS)
-    if hazy.any():
-        warn(
-            f"The filled border is blurred {name_times(hazy, motion.times)}, where no other frame shows what lies "
-            "beyond the edge. Lower the fill, or allow some crop."
-        )
+    hazy = _lasting(motion, np.concatenate(shares) > VISIBLE_HAZE_SHARE)
+    return [notice_at("hazy_border", hazy, motion.times, "less_fill", "some_crop")] if hazy.any() else []
 
 
-def _stays_shaky(solved: SolvedShot, motion: Motion) -> Array:
+def _stays_shaky(solved: SolvedShot) -> Array:
     """(n,) Whether much of a visible shake stays, and not only on a subject that moves by itself."""
     shot, shake = solved.shot, solved.shake
-    measured = np.where(motion.confidence[shot.frames, None] >= MEASURED_CONFIDENCE, 1, np.nan)
-    before, after = shot.moving_average(shake.mean * measured, SHAKE_THIRTIETHS).T
-    calm_before, calm_after = shot.moving_average(shake.calmest * measured, SHAKE_THIRTIETHS).T
+    hidden = MEANT_ACCELERATION_RATIO * shake.meant[:, None]
+    before, after = shot.moving_average((shake.mean - hidden).clip(0), SHAKE_THIRTIETHS).T
+    calm_before, calm_after = shot.moving_average((shake.calmest - hidden).clip(0), SHAKE_THIRTIETHS).T
     visible = VISIBLE_SHAKE / shot.durations.clip(max=1) ** 2
     is_much = (after > MUCH_SHAKE_SHARE * before) & (calm_after > MUCH_CALMEST_SHAKE_SHARE * calm_before)
     return is_much & (np.minimum(after, calm_before / 2) > visible) & (shot.strength >= MIN_WARNED_STRENGTH)
 
 
 def _lock_slips(solved: SolvedShot) -> Array:
-    """(n,) Whether the view moves on each frame that was to be locked."""
-    return solved.unlocked | ((solved.drift.locked_speed > SLIP_HALF_WIDTHS_PER_SECOND) & ~solved.shot.has_subject)
+    """(n,) Whether the view is seen to move on each frame that was to be locked, however briefly or slowly."""
+    shot, slips = solved.shot, np.zeros(len(solved.shot), bool)
+    steps = solved.drift.view_steps * (solved.asked_to_lock[1:] & solved.asked_to_lock[:-1])[:, None]
+    speeds = np.append(0, np.linalg.norm(steps, axis=1) / shot.intervals) * REFERENCE_RATE
+    is_moving = shot.moving_average(speeds[:, None], SLIP_THIRTIETHS)[:, 0] > SLIP_HALF_WIDTHS_PER_SECOND
+    places = np.pad(steps, ((1, 0), (0, 0))).cumsum(axis=0)
+    for start, stop in runs(is_moving):
+        slips[start:stop] = np.linalg.norm(np.ptp(places[start:stop], axis=0)) > VISIBLE_SLIP_HALF_WIDTHS
+    return slips & solved.asked_to_lock
 
 
-def _ambiguous(motion: Motion) -> Array:
-    """(n,) Whether each frame is in a stretch where another likely background would give a visibly different path."""
-    ambiguous = np.zeros(len(motion), bool)
-    for start, stop in runs(motion.ambiguity > 0):
-        ambiguous[start:stop] = motion.ambiguity[start:stop].sum() > AMBIGUITY_SHARE * max(motion.size)
-    return _lasting(motion, ambiguous)
+def _ambiguous(solved: SolvedShot, motion: Motion) -> Array:
+    """(n,) Whether each frame is in a stretch where a viewer would see it if the wrong background had been chosen.
+
+    That is so under a lock, and where the path goes far to hold the chosen one back. If the path only smooths a camera
+    that is on the move, any background gives the same picture.
+    """
+    shot, ambiguous = solved.shot, np.zeros(len(solved.shot), bool)
+    ambiguity = motion.ambiguity[shot.frames] * shot.pixel_size[1]
+    for start, stop in runs(ambiguity > 0):
+        if ambiguity[start:stop].sum() > AMBIGUITY_HALF_WIDTHS:
+            slow = shot.part(start, stop).smoothed(solved.path.p[start:stop, : ROLL + 1], HOLDING_SIGMA_THIRTIETHS)
+            held_back = np.linalg.norm(np.ptp(slow, axis=0))
+            travel = np.nansum(solved.drift.speed[start:stop, 1] * shot.durations[start:stop]) / REFERENCE_RATE
+            is_seen = held_back > max(AMBIGUITY_HALF_WIDTHS, SEEN_CHANGE_SHARE * travel)
+            ambiguous[start:stop] = is_seen | shot.locked[start:stop]
+    return ambiguous
 
 
 def _unmeasured(motion: Motion) -> Array:
@@ -114,7 +132,3 @@ def _unmeasured(motion: Motion) -> Array:
 
 def _lasting(motion: Motion, marked: Array) -> Array:
     return lasting(marked, motion.times, BRIEF_SECONDS)
-
-
-def _when(motion: Motion, marked: Array) -> str:
-    return name_times(marked, motion.times)

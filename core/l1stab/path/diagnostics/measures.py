@@ -20,12 +20,19 @@ PERSISTENCE_THIRTIETHS = 0.75  # The eye blends frames over this time.
 class Shake:
     """The features' acceleration in each of a shot's n frames, or NaN where it is not known.
 
-    The two columns are for the source and for the output.
+    The two columns are for the source and for the output. A shot's first and last frame have no acceleration.
     """
 
     mean: Array  # (n, 2) The mean over the picture's regions.
     calmest: Array  # (n, 2) Their lower quartile. The camera shakes all regions, but a subject moves only some.
-    sampled: Array  # (n,) Whether the figures come from tracked features, and not only from the camera's steps.
+    meant: Array  # (n,) The acceleration that the course of a deliberate move has by itself.
+
+    @property
+    def unmeasured(self) -> Array:
+        """(n,) Whether each frame should have a figure, and has none."""
+        is_missing = np.isnan(self.mean[:, 0])
+        is_missing[[0, -1]] = False
+        return is_missing
 
 
 def measure(motion: Motion, shot: Shot, window: Array, path: CameraPath, wobble: Array | None) -> tuple[Shake, Drift]:
@@ -34,45 +41,65 @@ def measure(motion: Motion, shot: Shot, window: Array, path: CameraPath, wobble:
     In the shake, only features within the crop `window` count. `wobble` is the shot's own part of the plan's.
     """
     mean, calmest = np.full((2, len(shot), 2), np.nan)
+    meant = np.zeros(len(shot))
     velocities, sampled = np.full((len(shot), 2, 3), np.nan), np.zeros(len(shot), bool)
     for block in blocks(len(shot) - 2, MEASURED_BLOCK_FRAMES):
         middle, around = slice(block.start + 1, block.stop + 1), slice(block.start, block.stop + 2)
-        grid, is_measured = _grid_tracks(motion, shot, middle)
+        between = slice(block.start, block.stop + 1)
+        points = geometry.apply(geometry.exp(path.p[middle]), geometry.grid(shot.view, round(SAMPLES**0.5)))
+        grid = _moved(points, shot.steps[between] + shot.course[between])
+        if shot.in_deliberate_move[middle].any():
+            along_course = _accelerations(_moved(points, shot.course[between]), shot.intervals[between])
+            meant[middle] = np.linalg.norm(along_course, axis=2).mean(axis=1)
+        confidence = motion.confidence[shot.frames][block.start + 1 : block.stop + 2]
+        is_measured = np.minimum(confidence[:-1], confidence[1:])[:, None] >= MEASURED_CONFIDENCE
         tracks, present = feature_tracks(motion, shot, middle)
         background = present & _background(motion, shot, middle)
-        sampled[middle] = present.any(axis=1)
-        lacking = ~sampled[middle]
-        tracks[:, lacking] = grid[:, lacking]  # The grid stands in where no feature was tracked.
-        present[lacking] = background[lacking] = is_measured[lacking]
         shown = _as_shown(tracks, shot, path.p[around], None if wobble is None else wobble[around], motion.size)
-        present &= (np.abs(shown[1]) <= window * path.scale[middle, None, None]).all(axis=2) | lacking[:, None]
-        present &= ~shot.in_deliberate_move[middle, None]
+        in_window = present & (np.abs(shown[1]) <= window * path.scale[middle, None, None]).all(axis=2)
+        present = np.where(in_window.any(axis=1, keepdims=True), in_window, present)
+        sampled[middle] = present.any(axis=1)
+        if (lacking := ~sampled[middle]).any():  # The grid stands in where no feature was tracked.
+            tracks[:, lacking] = grid[:, lacking]
+            shown[:, lacking] = _as_shown(grid, shot, path.p[around], None, motion.size)[:, lacking]
+            present[lacking] = background[lacking] = is_measured[lacking]
         for column, places in enumerate([tracks, shown]):
             velocities[middle, column] = velocities_of(places[1], places[2], background, shot.intervals[middle])
-            accelerations = _accelerations(places, shot.intervals[block.start : block.stop + 1])
+            accelerations = _accelerations(places, shot.intervals[between])
             sizes = np.linalg.norm(_as_perceived(accelerations, present, shot), axis=2)
             regions = _quantile(sizes.reshape(len(sizes), -1, SAMPLES_PER_REGION), 0.5)
             with np.errstate(invalid="ignore"):  # A frame without any feature gets NaN.
                 mean[middle, column] = np.nansum(regions, axis=1) / np.isfinite(regions).sum(axis=1)
             calmest[middle, column] = _quantile(regions, 0.25)
 
-    sampled &= np.isfinite(mean[:, 0])
     # The steps show neither parallax nor rolling shutter. So where only they are known, at least as much shake is taken
     # to remain as on the other frames, up to the source's own.
     for values in (mean, calmest) if sampled.any() else ():
         values[~sampled, 1] = np.maximum(
             values[~sampled, 1], np.minimum(values[sampled, 1].mean(), values[~sampled, 0])
         )
-    return Shake(mean, calmest, sampled), Drift.of(velocities, shot, path)
+    return Shake(mean, calmest, meant), Drift.of(velocities, shot, path)
 
 
-def overall(shots: list[Shot], values: list[Array]) -> list[float]:
-    """The means over time of the shots' (n, 2) figures for the source and the output, converted to pixels."""
+def of_every_frame(shakes: list[Shake]) -> Array:
+    """The (n, 2) shake of a clip's frames, with nothing claimed for those that could not be measured.
+
+    Such a frame is taken to shake as a usual measured one does in the source, and to keep all of that.
+    """
+    mean, unmeasured = (np.concatenate([getattr(shake, name) for shake in shakes]) for name in ("mean", "unmeasured"))
+    known = np.flatnonzero(np.isfinite(mean[:, 0]))
+    if len(known):
+        mean[unmeasured] = np.median(mean[known, 0])
+    return mean
+
+
+def overall(shots: list[Shot], values: Array) -> list[float]:
+    """The means over time of a clip's (n, 2) figures for the source and the output, converted to pixels."""
     total, time = np.zeros(2), 0.0
-    for shot, figures in zip(shots, values, strict=True):
+    for shot in shots:
         in_use = np.pad(shot.importance == 1, 1, mode="edge")  # A frame's figures depend on its neighbours too.
-        known = np.isfinite(figures).all(axis=1) & in_use[:-2] & in_use[2:]
-        total += shot.durations[known] @ figures[known] / shot.to_unit[1, 1]
+        known = np.isfinite(values[shot.frames]).all(axis=1) & in_use[:-2] & in_use[2:]
+        total += shot.durations[known] @ values[shot.frames][known] / shot.to_unit[1, 1]
         time += shot.durations[known].sum()
     return [float(value) for value in (total / time if time else total)]
 
@@ -87,23 +114,19 @@ def _background(motion: Motion, shot: Shot, frames: slice) -> Array:
     return motion.background[shot.frames][frames]
 
 
-def _grid_tracks(motion: Motion, shot: Shot, frames: slice) -> tuple[Array, Array]:
-    """The (3, m, k, 2) tracks of a grid of points, and (m, k) whether the steps that move them were measured.
+def _moved(points: Array, steps: Array) -> Array:
+    """The (3, m, k, 2) tracks of (m, k, 2) points that move by these m + 1 steps.
 
     A track is a point's place in the previous frame, in its own frame, and in the next.
     """
-    in_clip = slice(shot.frames.start + frames.start, shot.frames.start + frames.stop)
-    steps = geometry.exp(shot.steps[frames.start - 1 : frames.stop])
-    points = geometry.grid(shot.half_size, round(SAMPLES**0.5))
-    before, after = geometry.apply(steps[:-1], points), geometry.apply(geometry.inverse(steps[1:]), points)
-    tracks = np.array([before, np.broadcast_to(points, before.shape), after])
-    confidence = motion.confidence[in_clip.start : in_clip.stop + 1]
-    present = np.repeat(np.minimum(confidence[:-1], confidence[1:])[:, None] >= MEASURED_CONFIDENCE, SAMPLES, axis=1)
-    return tracks, present
+    matrices = geometry.exp(steps)
+    return np.array(
+        [geometry.apply(matrices[:-1], points), points, geometry.apply(geometry.inverse(matrices[1:]), points)]
+    )
 
 
 def feature_tracks(motion: Motion, shot: Shot, frames: slice) -> tuple[Array, Array]:
-    """The (3, m, k, 2) tracks of the motion's samples, as in `_grid_tracks`, and (m, k) whether each is present."""
+    """The (3, m, k, 2) tracks of the motion's samples, as in `_moved`, and (m, k) whether each is present."""
     count = frames.stop - frames.start
     samples = np.full((count, SAMPLES, 3, 2), -1) if motion.samples is None else motion.samples[shot.frames][frames]
     shares, backward, forward = np.moveaxis(samples.astype(float), 2, 0)

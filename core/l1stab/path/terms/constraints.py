@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ... import geometry
 from ...geometry import CORNERS, KEYSTONE_X, KEYSTONE_Y, SHEAR, STRETCH, ZOOM
@@ -18,9 +19,14 @@ from ...types import Array
 ELEMENT_BOUNDS = {STRETCH: 0.06, SHEAR: 0.06, KEYSTONE_X: 0.25, KEYSTONE_Y: 0.25}
 FIXED_ZOOM_BOUND = 0.03  # This bounds a correction's zoom too, where every shot is to be zoomed alike.
 BISECTIONS = 24  # This many find the share of a correction that fits to a ten-thousandth of a pixel.
+EASE_FRAMES = 6  # What has to be reduced on one frame fades over this many frames on each side.
+EASING_ATTEMPTS = 3  # Easing a frame's neighbours can break their constraints in turn, though seldom twice.
+SAFE_ROOM_SHARE = 0.8  # A shift within this share of its room leaves enough for a part of the rest of a correction.
 NO_WOBBLE = np.zeros((1, 2, 2))  # These are the `Shot.wobble_bounds` of frames that are not dewobbled.
 # A window of another shape has room to roll much further than the crop would let a whole one, and would then lean.
 RESHAPED_ROLL_BOUND_RADIANS = 0.08
+# It would also be stretched and sheared as far as it may, to hold a lock or a subject a little longer.
+RESHAPED_BOUNDS = {STRETCH: 0.025, SHEAR: 0.025}
 
 
 def valid_pixels(quads: Array, outer: Array, wobble_bounds: Array = NO_WOBBLE) -> Array:
@@ -63,7 +69,8 @@ def area_jacobian(window: Array) -> Array:
 def element_bounds(settings: Settings) -> tuple[Array, Array]:
     """The bounds lb <= p <= ub (section 2.2), as the (r, d) rows and (r,) limits of `rows @ p <= limits`."""
     d, zoom_is_fixed = geometry.MODEL_SIZES[settings.model], settings.fixed_zoom or not settings.upscale
-    bounds = ELEMENT_BOUNDS | ({ZOOM: FIXED_ZOOM_BOUND} if zoom_is_fixed else {})
+    bounds = ELEMENT_BOUNDS | (RESHAPED_BOUNDS if settings.aspect else {})
+    bounds |= {ZOOM: FIXED_ZOOM_BOUND} if zoom_is_fixed else {}
     if settings.aspect and not settings.level:
         bounds[geometry.ROLL] = RESHAPED_ROLL_BOUND_RADIANS
     elements = [element for element in bounds if element < d]
@@ -121,24 +128,41 @@ class Crop:
         return (least / self.window).max(axis=1), (most / self.window).min(axis=1)
 
     def enforce(self, path: CameraPath, wobble_bounds: Array) -> CameraPath:
-        """The path with every correction that breaks the exact constraints shrunk, by bisection, until it meets them.
+        """The path, changed a little and smoothly around each frame that breaks the exact constraints.
 
-        This always succeeds, since a correction of zero meets them.
+        Each correction is moved towards a plain shift that keeps its framing. That shift meets the constraints, so this
+        always succeeds.
         """
-        p, scale = path.p, path.scale
-        if (scale != 1).any():
-            scale = scale.clip(*self.scales(wobble_bounds))
+        scale = path.scale.clip(*self.scales(wobble_bounds)) if (path.scale != 1).any() else path.scale
+        room = SAFE_ROOM_SHARE * (self.outer - self.window * scale[:, None] - np.abs(wobble_bounds).max(axis=1)).clip(0)
+        safe = np.zeros_like(path.p)
+        safe[:, :2] = path.p[:, :2].clip(-room, room)
+        # The sides and the area gain their room from a zoom, which takes some of what the corners have left.
+        if path.p.shape[1] > ZOOM:
+            safe[:, ZOOM] = np.log1p((room / self.window).min(axis=1) * (1 - SAFE_ROOM_SHARE) / 2 / scale)
 
-        def fits(candidates: Array, which: Array | slice) -> Array:
-            corrections = CameraPath(candidates, scale[which]).matrices()
-            return (self.excess(corrections, wobble_bounds[which]) <= 1e-12).all(axis=1)
+        def with_shares(shares: Array, which: Array | slice = slice(None)) -> CameraPath:
+            return CameraPath(safe[which] + shares[:, None] * (path.p - safe)[which], scale[which])
 
-        broken = ~fits(p, slice(None))
-        if not broken.any():
-            return CameraPath(p, scale)
-        p, share = p.copy(), np.zeros((int(broken.sum()), 1))
-        for halving in range(1, BISECTIONS + 1):
-            trial = share + 0.5**halving
-            share = np.where(fits(trial * p[broken], broken)[:, None], trial, share)
-        p[broken] *= share
-        return CameraPath(p, scale)
+        def fits(shares: Array, which: Array | slice = slice(None)) -> Array:
+            return (self.excess(with_shares(shares, which).matrices(), wobble_bounds[which]) <= 1e-12).all(axis=1)
+
+        shares = np.ones(len(scale))
+        for attempt in range(EASING_ATTEMPTS + 1):
+            broken = np.flatnonzero(~fits(shares))
+            if not len(broken):
+                break
+            fitting, most = np.zeros(len(broken)), shares.copy()
+            for halving in range(1, BISECTIONS + 1):
+                trial = fitting + shares[broken] * 0.5**halving
+                fitting = np.where(fits(trial, broken), trial, fitting)
+            most[broken] = fitting
+            shares = eased(most) if attempt < EASING_ATTEMPTS else most
+        return with_shares(shares) if (shares < 1).any() else CameraPath(path.p, scale)
+
+
+def eased(shares: Array) -> Array:
+    """(n,) shares that change smoothly, and nowhere exceed these. They are a moving average of a moving minimum."""
+    lowest = sliding_window_view(np.pad(shares, 2 * EASE_FRAMES, mode="edge"), 2 * EASE_FRAMES + 1).min(axis=1)
+    bell = np.hanning(2 * EASE_FRAMES + 3)[1:-1]
+    return np.minimum(1 - np.convolve(1 - lowest, bell / bell.sum(), "valid"), shares)

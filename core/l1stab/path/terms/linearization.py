@@ -51,6 +51,7 @@ class Linearization:
         self.clearance = -CLEARANCE_SHARE * crop.excess(np.eye(3)[None])
         self.inclusion = shot.inclusion(crop)
         self.overhang = Overhang(shot, crop, settings) if (crop.outer > shot.half_size).any() else None
+        self.level_limits = objective.level_limits(shot, d, self.jacobian.shape[1]) if shot.is_levelled.any() else None
 
         self.terms = objective.derivatives(shot, settings)
         self.zoom_terms = self.adaptive_zoom.derivatives() if self.adaptive_zoom else ()
@@ -96,7 +97,7 @@ class Linearization:
         return np.vstack([np.pad(rows, ((0, 0), (0, 1))), own_rows]), np.vstack([limits, own_limits])
 
     def _soft_limits(self) -> tuple[Array, Array | float]:
-        """The rows and weights of the soft limits, which keep subjects in view and the border small."""
+        """The rows and weights of the soft limits: on subjects, on the border and on the tilt."""
         n = len(self.shot)
         rows, weights = [np.zeros((0, self.jacobian.shape[1], n))], [np.zeros((0, n))]
         if self.inclusion:
@@ -108,6 +109,10 @@ class Linearization:
         if self.overhang:
             rows.append(self.overhang.rows(self.jacobian))
             weights.append(self.overhang.weights)
+        if self.level_limits:
+            level_rows, _, level_weights = self.level_limits
+            rows.append(np.repeat(level_rows[..., None], n, axis=2))
+            weights.append(level_weights)
         return np.concatenate(rows), np.concatenate(weights) if len(weights) > 1 else 1.0
 
     def path(self, x: Array) -> CameraPath:
@@ -134,9 +139,10 @@ class Linearization:
         limits = np.vstack([(self.jacobian @ x - excess - self.clearance.T)[self.active], self.bounds])
         # The previous window has already checked the pinned frames, so their limits are loosened.
         limits[:, : self.base.pinned.shape[1]] += 1
-        soft_limits = self.base.soft_limits
-        if soft := [kind.excess(matrices) for kind in (self.inclusion, self.overhang) if kind]:
-            soft_limits = self.base.soft(x) - np.hstack(soft).T
+        excesses = [kind.excess(matrices).T for kind in (self.inclusion, self.overhang) if kind]
+        if self.level_limits:
+            excesses.append(self.level_limits[0] @ x - self.level_limits[1])
+        soft_limits = self.base.soft(x) - np.vstack(excesses) if excesses else self.base.soft_limits
         offsets = objective.offsets(self.shot, self.steps)
         terms = [replace(term, offset=offset) for term, offset in zip(self.terms, offsets, strict=True)]
         return replace(self.base, derivatives=(*terms, *self.zoom_terms), limits=limits, soft_limits=soft_limits)

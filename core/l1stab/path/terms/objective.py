@@ -6,7 +6,7 @@ A squared term is returned as the matrix Q of its cost p'Qp / 2. An L1 term is r
 import numpy as np
 
 from ... import geometry
-from ...geometry import KEYSTONE_X, KEYSTONE_Y, SHEAR, STRETCH, ZOOM, X, Y
+from ...geometry import KEYSTONE_X, KEYSTONE_Y, ROLL, SHEAR, STRETCH, ZOOM, X, Y
 from ...records.settings import Settings
 from ...types import Array
 from ..shot import REFERENCE_RATE, Shot
@@ -31,6 +31,8 @@ HOLDING_THIRTIETHS = 2 * REFERENCE_RATE  # The speed is averaged twice over this
 
 LEAST_STRENGTH = 2e-3  # This replaces a strength of 0, whose fidelity weight would be infinite.
 LEVEL_WEIGHT = 1200.0  # Against the price of the crop, this leaves about a tenth of a degree unturned.
+LEVEL_SLACK_RADIANS = np.radians(0.15)  # The roll and the shear may each be off by this, which nobody sees.
+LEVEL_LIMIT_WEIGHT = 30.0  # This is the cost of leaning further. It exceeds all that a lean could save on a border.
 REFERENCE_BLUR = 0.5  # `Settings.blur_weight` is stated for this blur, a smear of 17 px at 1080p.
 MAX_BLUR = 0.75  # More blur than this adds no more weight.
 BLUR_POWER = 6  # The weight rises steeply, since slight blur is not worth any shake.
@@ -59,6 +61,18 @@ def levelling(shot: Shot) -> Array:
     turn takes, but it would leave either the horizon or the verticals leaning.
     """
     return LEVEL_WEIGHT * shot.is_levelled * shot.weights
+
+
+def level_limits(shot: Shot, d: int, unknowns: int) -> tuple[Array, Array, Array]:
+    """Soft limits that keep the roll near to level and the shear near to 0, whatever else would gain by leaning.
+
+    They are (r, unknowns) rows, with (r, n) limits and (r, n) weights.
+    """
+    held = [coordinate for coordinate in (ROLL, SHEAR) if coordinate < d]
+    targets = np.outer(np.equal(held, ROLL), np.nan_to_num(shot.turn))
+    weight = LEVEL_LIMIT_WEIGHT * np.where(shot.locked, LOCK_STILL_FACTOR, 1) * shot.weights
+    rows, limits = np.kron([[1], [-1]], np.eye(unknowns)[held]), np.vstack([targets, -targets])
+    return rows, limits + np.where(shot.is_levelled, LEVEL_SLACK_RADIANS, np.pi), np.tile(weight, (len(rows), 1))
 
 
 def diagonal() -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ... import geometry
-from ...records.direction import runs
+from ...records.stretches import runs
 from ...types import Array
 from .constraints import Crop
 
