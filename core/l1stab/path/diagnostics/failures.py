@@ -31,7 +31,7 @@ VISIBLE_SLIP_HALF_WIDTHS = 0.005  # A view that moves further than this in one g
 # Two choices of the background that part by less than this, 2% of the long side, give much the same path.
 AMBIGUITY_HALF_WIDTHS = 0.04
 HOLDING_SIGMA_THIRTIETHS = 15.0  # A Gaussian of this width leaves the part of a correction that is not against shake.
-SEEN_CHANGE_SHARE = 0.5  # In a picture that moves anyway, a smaller change than this share of its travel is not seen.
+SEEN_CHANGE_SHARE = 0.35  # In a picture that moves anyway, a smaller change than this share of its travel is not seen.
 
 
 def notices(motion: Motion, solved: list[SolvedShot], limited: Array) -> list[Notice]:
@@ -109,7 +109,7 @@ def _ambiguous(solved: SolvedShot, motion: Motion) -> Array:
         if ambiguity[start:stop].sum() > AMBIGUITY_HALF_WIDTHS:
             slow = shot.part(start, stop).smoothed(solved.path.p[start:stop, : ROLL + 1], HOLDING_SIGMA_THIRTIETHS)
             held_back = np.linalg.norm(np.ptp(slow, axis=0))
-            travel = np.nansum(solved.drift.speed[start:stop, 1] * shot.durations[start:stop]) / REFERENCE_RATE
+            travel = solved.shake.speed[start:stop] @ shot.durations[start:stop]
             is_seen = held_back > max(AMBIGUITY_HALF_WIDTHS, SEEN_CHANGE_SHARE * travel)
             ambiguous[start:stop] = is_seen | shot.locked[start:stop]
     return ambiguous

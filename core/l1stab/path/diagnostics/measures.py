@@ -25,6 +25,7 @@ class Shake:
 
     mean: Array  # (n, 2) The mean over the picture's regions.
     calmest: Array  # (n, 2) Their lower quartile. The camera shakes all regions, but a subject moves only some.
+    speed: Array  # (n,) The features' mean speed in the output, with their shake and their own motion.
     meant: Array  # (n,) The acceleration that the course of a deliberate move has by itself.
 
     @property
@@ -41,7 +42,7 @@ def measure(motion: Motion, shot: Shot, window: Array, path: CameraPath, wobble:
     In the shake, only features within the crop `window` count. `wobble` is the shot's own part of the plan's.
     """
     mean, calmest = np.full((2, len(shot), 2), np.nan)
-    meant = np.zeros(len(shot))
+    speed, meant = np.zeros((2, len(shot)))
     velocities, sampled = np.full((len(shot), 2, 3), np.nan), np.zeros(len(shot), bool)
     for block in blocks(len(shot) - 2, MEASURED_BLOCK_FRAMES):
         middle, around = slice(block.start + 1, block.stop + 1), slice(block.start, block.stop + 2)
@@ -59,12 +60,16 @@ def measure(motion: Motion, shot: Shot, window: Array, path: CameraPath, wobble:
         in_window = present & (np.abs(shown[1]) <= window * path.scale[middle, None, None]).all(axis=2)
         present = np.where(in_window.any(axis=1, keepdims=True), in_window, present)
         sampled[middle] = present.any(axis=1)
-        if (lacking := ~sampled[middle]).any():  # The grid stands in where no feature was tracked.
-            tracks[:, lacking] = grid[:, lacking]
-            shown[:, lacking] = _as_shown(grid, shot, path.p[around], None, motion.size)[:, lacking]
-            present[lacking] = background[lacking] = is_measured[lacking]
-        for column, places in enumerate([tracks, shown]):
-            velocities[middle, column] = velocities_of(places[1], places[2], background, shot.intervals[middle])
+        # The grid stands in where no feature was tracked, or for the drift, where none belongs to the background.
+        lacking, is_hidden = ~sampled[middle], ~background.any(axis=1)
+        shown_grid = _as_shown(grid, shot, path.p[around], None, motion.size) if is_hidden.any() else grid
+        tracks[:, lacking], shown[:, lacking] = grid[:, lacking], shown_grid[:, lacking]
+        present[lacking], background[is_hidden] = is_measured[lacking], is_measured[is_hidden]
+        moves = np.linalg.norm(shown[2] - shown[1], axis=2) / shot.intervals[middle, None]
+        speed[middle] = (moves * present).sum(axis=1) / present.sum(axis=1).clip(1)
+        for column, (places, on_grid) in enumerate([(tracks, grid), (shown, shown_grid)]):
+            now, later = np.where(is_hidden[:, None, None], on_grid[1:], places[1:])
+            velocities[middle, column] = velocities_of(now, later, background, shot.intervals[middle])
             accelerations = _accelerations(places, shot.intervals[between])
             sizes = np.linalg.norm(_as_perceived(accelerations, present, shot), axis=2)
             regions = _quantile(sizes.reshape(len(sizes), -1, SAMPLES_PER_REGION), 0.5)
@@ -78,7 +83,7 @@ def measure(motion: Motion, shot: Shot, window: Array, path: CameraPath, wobble:
         values[~sampled, 1] = np.maximum(
             values[~sampled, 1], np.minimum(values[sampled, 1].mean(), values[~sampled, 0])
         )
-    return Shake(mean, calmest, meant), Drift.of(velocities, shot, path)
+    return Shake(mean, calmest, speed, meant), Drift.of(velocities, shot, path)
 
 
 def of_every_frame(shakes: list[Shake]) -> Array:
@@ -107,7 +112,7 @@ def overall(shots: list[Shot], values: Array) -> list[float]:
 def _background(motion: Motion, shot: Shot, frames: slice) -> Array:
     """(m, k) Whether each sample belongs to the background.
 
-    An older motion file does not record that. Then none does, so no drift is reported.
+    An older motion file does not record that. Then none does.
     """
     if motion.background is None:
         return np.zeros((frames.stop - frames.start, SAMPLES), bool)

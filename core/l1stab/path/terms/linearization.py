@@ -51,7 +51,8 @@ class Linearization:
         self.clearance = -CLEARANCE_SHARE * crop.excess(np.eye(3)[None])
         self.inclusion = shot.inclusion(crop)
         self.overhang = Overhang(shot, crop, settings) if (crop.outer > shot.half_size).any() else None
-        self.level_limits = objective.level_limits(shot, d, self.jacobian.shape[1]) if shot.is_levelled.any() else None
+        unknowns = self.jacobian.shape[1]
+        self.level_limits = objective.level_limits(shot, d, unknowns, ratio) if shot.is_levelled.any() else None
 
         self.terms = objective.derivatives(shot, settings)
         self.zoom_terms = self.adaptive_zoom.derivatives() if self.adaptive_zoom else ()

@@ -31,7 +31,7 @@ HOLDING_THIRTIETHS = 2 * REFERENCE_RATE  # The speed is averaged twice over this
 
 LEAST_STRENGTH = 2e-3  # This replaces a strength of 0, whose fidelity weight would be infinite.
 LEVEL_WEIGHT = 1200.0  # Against the price of the crop, this leaves about a tenth of a degree unturned.
-LEVEL_SLACK_RADIANS = np.radians(0.15)  # The roll and the shear may each be off by this, which nobody sees.
+LEVEL_SLACK_RADIANS = np.radians(0.1)  # The roll and the shear may each be off by this, which nobody sees.
 LEVEL_LIMIT_WEIGHT = 30.0  # This is the cost of leaning further. It exceeds all that a lean could save on a border.
 REFERENCE_BLUR = 0.5  # `Settings.blur_weight` is stated for this blur, a smear of 17 px at 1080p.
 MAX_BLUR = 0.75  # More blur than this adds no more weight.
@@ -63,16 +63,20 @@ def levelling(shot: Shot) -> Array:
     return LEVEL_WEIGHT * shot.is_levelled * shot.weights
 
 
-def level_limits(shot: Shot, d: int, unknowns: int) -> tuple[Array, Array, Array]:
-    """Soft limits that keep the roll near to level and the shear near to 0, whatever else would gain by leaning.
+def level_limits(shot: Shot, d: int, unknowns: int, ratio: float) -> tuple[Array, Array, Array]:
+    """Soft limits that keep level lines level, whatever else would gain by letting them lean.
 
-    They are (r, unknowns) rows, with (r, n) limits and (r, n) weights.
+    They are (r, unknowns) rows, with (r, n) limits and (r, n) weights. They hold the roll near to level, and the shear
+    near to 0. A keystone would make those lines converge, so it may go only as far as the camera's own does.
     """
-    held = [coordinate for coordinate in (ROLL, SHEAR) if coordinate < d]
-    targets = np.outer(np.equal(held, ROLL), np.nan_to_num(shot.turn))
+    unit = np.eye(8)
+    held = np.array([unit[ROLL], unit[SHEAR], unit[KEYSTONE_X] - ratio * unit[X]])[: d // 2 - 1]
+    own_keystone = np.ptp(np.cumsum([0, *shot.steps @ (unit[KEYSTONE_X] - ratio * unit[X])]))
+    slacks = np.where(shot.is_levelled, LEVEL_SLACK_RADIANS + np.c_[[0, 0, own_keystone]][: len(held)], np.pi)
+    targets = np.outer(held[:, ROLL], np.nan_to_num(shot.turn))
     weight = LEVEL_LIMIT_WEIGHT * np.where(shot.locked, LOCK_STILL_FACTOR, 1) * shot.weights
-    rows, limits = np.kron([[1], [-1]], np.eye(unknowns)[held]), np.vstack([targets, -targets])
-    return rows, limits + np.where(shot.is_levelled, LEVEL_SLACK_RADIANS, np.pi), np.tile(weight, (len(rows), 1))
+    rows = np.pad(np.vstack([held, -held])[:, :d], ((0, 0), (0, unknowns - d)))
+    return rows, np.vstack([slacks + targets, slacks - targets]), np.tile(weight, (len(rows), 1))
 
 
 def diagonal() -> Array:
