@@ -321,8 +321,7 @@ def apply(
 
     width, height = plan.size if show else plan.output_size
     blank = std(clip).BlankClip(width=width, height=height, keep=True)
-    needs_donors = plan.times is not None and not show
-    if needs_donors:
+    if plan.needs_donors and not show:
         clip = _donors.held(core, clip)
         rendered = _donors.rendered(core, blank, clip, plan, render)
     else:

@@ -26,6 +26,11 @@ CAUSES = {
     "no_face": "No face was found, so the clip is stabilized as usual. A face must look towards the camera, and be at "
     "least a twentieth of the picture wide.",
     "anchor_lost": "The anchor was lost {when}, so the scene is steadied there instead.",
+    "border_without_fill": "There is no border to make {border}, since fill is 0.",
+    "bars_not_filled": "A picture with bars cannot be filled in another shape, so it is cropped.",
+    "no_room_to_level": "With no crop there is no room to turn the picture, so it is not levelled.",
+    "no_sharpness": "This motion does not say which frames are sharp, so none is deblurred.",
+    "not_carried": "{text}",
     "gyro_gap": "{name} does not cover frames {frames}, so they are not stabilized.",
 }
 # Each remedy is a clause in the imperative.
@@ -35,6 +40,8 @@ REMEDIES = {
     "some_crop": "allow some crop",
     "less_crop": "lower the crop",
     "free_zoom": "free the zoom",
+    "some_fill": "give a fill, such as 0.15",
+    "cut_bars": "cut the bars off first",
     "less_fill": "lower the fill",
     "less_strength": "lower the strength",
     "shorter_lock": "lock only where the camera holds",
@@ -49,6 +56,14 @@ REMEDIES = {
     "horizon": "give a horizon: a line that should be level",
     "subject_box": "give a box around the subject",
     "another_box": "give another box on one of them, if it is in view",
+    "deblur": "try --deblur",
+    "no_gyro": "leave out --gyro",
+    "gyro_file": "give --gyro a .gcsv or .csv file",
+    "in_parts": "stabilize each part with --start and --end",
+    "one_size": "scale it to one size",
+    "keep_fields": "give --no-deinterlace to stop this",
+    "other_codec": "choose another --codec",
+    "matroska": "write an .mkv file",
 }
 
 
@@ -75,6 +90,12 @@ class Notice:
     seconds: tuple[tuple[float, float], ...] = ()
     remedies: tuple[str, ...] = ()
     details: Mapping[str, str | float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in "frames", "seconds":
+            object.__setattr__(self, name, tuple(map(tuple, getattr(self, name))))
+        object.__setattr__(self, "remedies", tuple(self.remedies))
+        self.worded()  # This raises for a kind, a remedy or a detail that is not known.
 
     def __str__(self) -> str:
         return self.worded()

@@ -12,7 +12,6 @@ import l1stab
 from l1stab import geometry
 from l1stab.demo.synthetic import Take, town
 from l1stab.geometry import mesh
-from l1stab.path import lens
 from support import analyze
 
 pytestmark = pytest.mark.filterwarnings("ignore::l1stab.L1StabWarning")
@@ -34,7 +33,7 @@ def in_scene(plan, sees, points):
     return np.array([sees(frame, place) for frame, place in enumerate(places)])
 
 
-def test_a_fisheye_stands_still_under_a_lock_from_its_centre_to_its_rim(monkeypatch):
+def test_a_fisheye_stands_still_under_a_lock_from_its_centre_to_its_rim():
     noise = np.random.default_rng(0).normal(size=(75, 2))
     path = gaussian_filter1d(noise, 1.2, axis=0) * 4 + gaussian_filter1d(noise[::-1], 6, axis=0) * 22
     focal = 480 / np.radians(125)
@@ -54,15 +53,12 @@ def test_a_fisheye_stands_still_under_a_lock_from_its_centre_to_its_rim(monkeypa
 
     motion = analyze(filmed(sees, 75))
     corrected = stray()
-    monkeypatch.setattr(lens.Lens, "of", lambda *_: None)
+    motion = replace(motion, lenses=None)
     assert corrected < min(0.8, 0.5 * stray())
 
 
-def test_a_plain_lens_changes_nothing(monkeypatch):
-    motion = analyze(Take(size=(320, 180), frames=40, readout=0.8).pictures())
-    plan = l1stab.solve(motion)
-    monkeypatch.setattr(lens.Lens, "of", lambda *_: None)
-    np.testing.assert_array_equal(plan.output_to_source, l1stab.solve(motion).output_to_source)
+def test_a_plain_lens_is_not_taken_for_a_fisheye():
+    assert not analyze(Take(size=(320, 180), frames=40, readout=0.8).pictures()).lenses.any()
 
 
 def test_two_waves_in_each_frame_are_taken_out():

@@ -1,9 +1,8 @@
 """Reusing the parts of a stored motion that still apply to a clip that has been trimmed, extended or spliced."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -17,9 +16,6 @@ SEAM_FRAMES = 10
 CONTEXT_FRAMES = 60
 # If more than this share needs analysing, the whole clip is analysed, and the result has no seams.
 MOST_ANALYSED_SHARE = 0.5
-_NOT_BY_FRAME = ("to_previous", "times", "cuts", "areas")
-
-MotionPart = tuple[l1stab.Motion, np.ndarray]  # A motion, and the consecutive frames to take from it.
 
 
 def part(motion: l1stab.Motion, start: int, length: int) -> l1stab.Motion:
@@ -48,15 +44,15 @@ class FrameMatch:
         is_analysed = _widened(is_replaced, CONTEXT_FRAMES)
         if is_analysed.mean() > MOST_ANALYSED_SHARE:
             return analyze(0, count)
-        motion_parts: list[MotionPart] = []
+        parts: list[l1stab.Motion] = []
         for start, stop in _runs(is_analysed):
             fresh = analyze(start, stop) if is_analysed[start] else None
             for first, after in _runs(is_replaced[start:stop]):
-                if fresh and is_replaced[start + first]:
-                    motion_parts.append((fresh, np.arange(first, after)))
-                else:
-                    motion_parts.append((self.motion, self._stored_frames[start + first : start + after]))
-        return _joined(motion_parts, self._times)
+                is_fresh = fresh is not None and is_replaced[start + first]
+                source, at = (fresh, first) if fresh and is_fresh else (self.motion, self._stored_frames[start + first])
+                # Each part but the first begins a frame early, to have the step that leads into it.
+                parts.append(source[at - bool(parts) : at + after - first])
+        return replace(l1stab.Motion.joined(parts), times=self._times)
 
 
 def _as_numbers(fingerprints: np.ndarray) -> np.ndarray:
@@ -86,21 +82,3 @@ def _widened(flags: np.ndarray, radius: int) -> np.ndarray:
 def _runs(flags: np.ndarray) -> list[tuple[int, int]]:
     """The start and the stop of each run of equal flags."""
     return list(pairwise([0, *(np.flatnonzero(np.diff(flags)) + 1).tolist(), len(flags)]))
-
-
-def _joined(motion_parts: list[MotionPart], times: np.ndarray) -> l1stab.Motion:
-    """One motion made of these parts. Each frame is taken together with the step that leads to it."""
-    steps = np.concatenate([np.insert(one.to_previous, 0, np.eye(3), axis=0)[frames] for one, frames in motion_parts])
-    is_cut = np.concatenate([np.isin(frames, one.cuts) for one, frames in motion_parts])
-    areas = np.concatenate([one.areas[np.searchsorted(one.cuts, frames, "right")] for one, frames in motion_parts])
-    cuts = np.flatnonzero(is_cut[1:]) + 1
-    middles = [(start + stop) // 2 for start, stop in pairwise([0, *cuts, len(times)])]
-    by_frame: dict[str, Any] = {}
-    for name in (field.name for field in fields(l1stab.Motion) if field.name not in _NOT_BY_FRAME):
-        values = [(getattr(one, name), frames) for one, frames in motion_parts]
-        present = [value for value, _ in values if isinstance(value, np.ndarray)]
-        if present:  # A motion with no wobble has None for it.
-            blank = np.zeros_like(present[0][:1])
-            parts = [blank.repeat(len(frames), axis=0) if value is None else value[frames] for value, frames in values]
-            by_frame[name] = np.concatenate(parts)
-    return replace(motion_parts[0][0], to_previous=steps[1:], times=times, cuts=cuts, areas=areas[middles], **by_frame)

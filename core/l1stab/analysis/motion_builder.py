@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import geometry
 from ..records.motion import Motion, pack_features
-from ..records.storage import read_only
+from ..records.rows import read_only
 from ..types import Array
 from .background.layers import LEAST_MEMBERSHIP
 from .camera.residuals import Residuals

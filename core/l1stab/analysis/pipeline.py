@@ -11,7 +11,7 @@ from itertools import chain, islice
 from typing import TypeVar
 
 from ..errors import L1StabError
-from ..records.motion import TILT_INTERVAL_FRAMES, Motion
+from ..records.motion import TILT_INTERVAL_FRAMES, Motion, with_lenses
 from ..system.memory import release_freed
 from ..system.threads import Workers, ordered_map, serial_libraries, thread_count
 from ..types import Progress, silent
@@ -113,7 +113,7 @@ def measure_motion(
             builder.note_steps(residuals)
         progress("Analysing", builder.frames_read, builder.frames_read)
         release_freed()  # The windows' memory would otherwise add to that of a long clip's motion.
-        return builder.motion(wobble)
+        return with_lenses(builder.motion(wobble))
 
 
 def _batches(items: Iterator[Item]) -> Iterator[list[Item]]:

@@ -64,8 +64,8 @@ def export(arguments: Namespace) -> None:
         result = JobRunner(job, arguments.threads, progress).complete()
     if result.calibration:
         _print_unless_quiet(arguments, f"Gyro: {result.calibration}")
-    plan = replace(result.plan, blur_pulses=0.0)  # The summary must not advise deblurring, which an export refuses.
-    _print_unless_quiet(arguments, f"{spec.path}: {plan.summary()}")
+    summary = result.plan.summary({"deblur": ""})  # An export cannot deblur.
+    _print_unless_quiet(arguments, f"{spec.path}: {summary}")
 
 
 def preview(arguments: Namespace) -> None:

@@ -87,7 +87,7 @@ def check_source(spec: ExportSpec, source: Source) -> None:
 
 def write(spec: ExportSpec, source: Source, plan: Plan, times: Array, threads: int) -> None:
     """Write the file, and warn of whatever its user must see to. `times` are those of the plan's frames."""
-    if plan.wobble is not None or plan.times is not None:
+    if plan.wobble is not None or plan.needs_donors:
         raise UsageError("These settings bend or repaint the picture, which an export cannot. Stabilize instead.")
     listed = source.listed_times()
     if listed and len(listed) == len(plan):  # A stored motion may have been timed by another program.

@@ -16,7 +16,7 @@ def with_donors(plan: Plan, frames: Iterable[Frame]) -> Iterator[tuple[int, Fram
     """
     unread = enumerate(frames)
     held: dict[int, Frame] = {}
-    reach_frames = 0 if plan.times is None else Plan.DONOR_REACH_FRAMES
+    reach_frames = Plan.DONOR_REACH_FRAMES if plan.needs_donors else 0
     # This lists the donors of the current frame, and of the later frames that are near enough to need an earlier one.
     donors_of: dict[int, list[int]] = {}
     for index in range(len(plan)):

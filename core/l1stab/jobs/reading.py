@@ -122,4 +122,5 @@ def analyze_gyro(source: Source, given: Gyro, ignore: Sequence[Region], threads:
         samples=samples,
         background=background,
         calibration=str(calibration),
+        lenses=excerpt.lenses[:1],
     )

@@ -1,16 +1,19 @@
-"""Assembling the shots' paths into a plan: the matrices in pixels, and each frame's figures."""
+"""Assembling the shots' paths: the matrices in pixels, and each frame's figures."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .. import geometry
 from ..records.motion import Motion
-from ..records.plan import SIZE_STEP, Plan
+from ..records.plan import SIZE_STEP
+from ..records.rows import read_only
 from ..records.settings import Settings
 from ..types import Array
 from . import zoom
 from .composition import framing
+from .dewobble import BOUNDED_FRAMES, Dewobbling
 from .diagnostics.drift import Drift
 from .diagnostics.measures import Shake
 from .shot import Shot, blocks
@@ -30,10 +33,23 @@ class SolvedShot:
     shot: Shot
     crop: Crop
     path: CameraPath
+    dewobbling: Dewobbling | None
     shake: Shake
     drift: Drift
     unstabilized: Array  # (n,) Whether the guard left each frame's shake, since it would have been worse.
     asked_to_lock: Array  # (n,) Whether each frame was to be locked, even if the guard then released it.
+
+
+@dataclass(frozen=True)
+class Framing:
+    """What the output shows of each frame. The fields are those of `Plan`."""
+
+    output_size: tuple[int, int]
+    output_to_source: Array
+    kept: Array
+    limited: Array
+    missed: Array
+    filled: Array
 
 
 def _unused_crop_factor(result: SolvedShot) -> float:
@@ -59,8 +75,7 @@ def _shown_windows(solved: list[SolvedShot], settings: Settings) -> tuple[list[A
     return [shot.view - lost_px / 2 * shot.pixel_size for shot in shots], lost_px
 
 
-def assemble(motion: Motion, settings: Settings, solved: list[SolvedShot]) -> Plan:
-    """The plan for these solved shots, without the wobble and the figures for the whole clip."""
+def assemble(motion: Motion, settings: Settings, solved: list[SolvedShot]) -> Framing:
     windows, lost_px = _shown_windows(solved, settings)
     output_to_source, kept = np.empty((len(motion), 3, 3)), np.empty(len(motion))
     limited, missed = np.empty(len(motion), bool), np.zeros(len(motion), bool)
@@ -88,17 +103,41 @@ def assemble(motion: Motion, settings: Settings, solved: list[SolvedShot]) -> Pl
             touches = crop.excess(corrections, part.wobble_bounds)[:, :8].max(axis=1) > -limit_distance
             limited[part.frames] = touches & (result.path.scale[block] < TIGHTEST_SCALE)
 
-    return Plan(
-        output_to_source=output_to_source,
-        size=motion.size,
-        output_size=tuple((motion.size if reshaped is None else reshaped) - lost_px),
-        interpolation=settings.interpolation,
-        confidence=motion.confidence,
-        cuts=motion.cuts,
-        areas=motion.areas,
-        kept=kept,
-        limited=limited,
-        missed=missed,
-        filled=filled,
-        border=settings.border,
-    )
+    width, height = (motion.size if reshaped is None else reshaped) - lost_px
+    return Framing((width, height), output_to_source, kept, limited, missed, filled)
+
+
+def figures(solved: list[SolvedShot], shown: Array) -> dict[str, Any]:
+    """The fields of `Plan` that say what the path does, for frames that show these of the shots' frames.
+
+    A frame that could not be measured is taken to shake as a usual one does in the source, and to keep all of that.
+    """
+    shots = [one.shot for one in solved]
+    to_pixels = np.concatenate([np.full((len(shot), 1), 1 / shot.pixel_size[1]) for shot in shots])
+    shake = np.concatenate([one.shake.mean for one in solved]) * to_pixels
+    drift = np.concatenate([one.drift.mean_speed for one in solved]) * to_pixels
+    unmeasured, is_known = np.concatenate([one.shake.unmeasured for one in solved]), np.isfinite(shake[:, 0])
+    if is_known.any():
+        shake[unmeasured] = np.median(shake[is_known, 0])
+    # A frame's figures depend on its neighbours too, so those must be in use as well.
+    in_use = np.pad(np.concatenate([shot.importance == 1 for shot in shots]), 1, mode="edge")
+    durations = np.concatenate([shot.durations for shot in shots]) * (in_use[:-2] & in_use[2:])
+    found: dict[str, Any] = {"shake": np.nan_to_num(shake[shown]), "unmeasured": unmeasured[shown]}
+    for name, values in ("shake", shake), ("drift", drift):
+        weights = durations * np.isfinite(values).all(axis=1)
+        found[f"{name}_before"], found[f"{name}_after"] = map(
+            float, weights @ np.nan_to_num(values) / (weights.sum() or 1)
+        )
+    return found | {"added_tilt": float(np.degrees(max(np.nan_to_num(one.drift.added_tilt).max() for one in solved)))}
+
+
+def wobble_of(solved: list[SolvedShot], shown: Array) -> Array | None:
+    """The value of `Plan.wobble`, for frames that show these of the solved shots' frames."""
+    wobble = None
+    for result in solved:
+        if dewobbling := result.dewobbling:
+            wobble = np.zeros((len(shown), *dewobbling.measured.shape[1:]), np.float16) if wobble is None else wobble
+            first, stop = np.searchsorted(shown, [result.shot.frames.start, result.shot.frames.stop])
+            for block in blocks(stop - first, BOUNDED_FRAMES):
+                wobble[first:stop][block] = dewobbling.at(shown[first:stop][block] - result.shot.frames.start)
+    return None if wobble is None else read_only(wobble)

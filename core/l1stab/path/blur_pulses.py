@@ -52,6 +52,6 @@ def sharper_neighbours(motion: Motion) -> tuple[Array, Array]:
 
 def _moves(motion: Motion) -> Array:
     """(n,) whether the camera moves into or out of each frame."""
-    speeds = geometry.corner_moves(motion.to_previous, motion.size)
+    speeds = geometry.corner_moves(motion.scene_steps, motion.size)
     is_moving = speeds > LEAST_SPEED_SHARE * max(motion.size)
     return np.append(is_moving, False) | np.append(False, is_moving)

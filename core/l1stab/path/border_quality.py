@@ -27,7 +27,7 @@ def fillable(motion: Motion, frames: slice, intervals: Array) -> Array:
         return np.ones((count, 4))
     samples = motion.samples[frames][1:]
     places = samples[:, :, 0].astype(np.float32) * np.array(motion.size, np.float32) - 0.5
-    by_camera = geometry.apply(motion.to_previous[frames.start : frames.stop - 1].astype(np.float32), places) - places
+    by_camera = geometry.apply(motion.scene_steps[frames.start : frames.stop - 1].astype(np.float32), places) - places
     errors = np.linalg.norm(samples[:, :, 1] - by_camera, axis=2) / (max(motion.size) / 2 * intervals[:, None])
     is_present = samples[:, :, 0, 0] >= 0
     fits = is_present / (1 + (errors / HALF_FIT_HALF_WIDTHS) ** 2)

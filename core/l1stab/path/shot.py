@@ -28,10 +28,7 @@ SPARE_IMPORTANCE = 0.02  # This weights a frame that is not in use. At 0.2, a wi
 ZOOM_ROOM_SHARE = 0.1
 BLOCK_FRAMES = 4096  # This many frames are handled at once, so that temporary arrays do not grow with the shot.
 
-_PER_FRAME_FIELDS = (
-    *("in_deliberate_move", "strength", "locked", "importance", "blur", "fillable", "wobble_bounds"),
-    *("keep", "follow", "is_subject_too_large", "tilt", "turn"),
-)
+_WHOLE_SHOT_FIELDS = ("frames", "to_unit", "half_size", "view", "zoom_room")  # All the others go by frame or by step.
 
 
 @dataclass(frozen=True)
@@ -44,6 +41,7 @@ class Shot:
     view: Array  # (2,) The same for the uncropped window. It is smaller only if the output has another shape.
     steps: Array  # (n-1, 8) The paper's f: the logarithms of `to_previous`, without the deliberate moves.
     course: Array  # (n-1, 8) What was taken out of the steps, and passes through to the output.
+    scene_steps: Array  # (n-1, 8) The same as `steps` for the scene, which differs only if an anchor is steadied.
     in_deliberate_move: Array  # (n,) Whether the step into or out of each frame belongs to a deliberate move.
     intervals: Array  # (n-1,) The times between frames.
     strength: Array  # (n,) Each frame's strength of smoothing.
@@ -66,13 +64,20 @@ class Shot:
         stop = motion.cuts[index] if index < len(motion.cuts) else len(motion)
         frames = slice(start, stop)
         to_unit, half_size = geometry.pixels_to_unit(motion.areas[index], motion.pixel_aspect)
-        to_previous = motion.to_previous[start : stop - 1]
         numbers = np.arange(start, stop)
-        steps = np.zeros((len(to_previous), 8))
-        for block in blocks(len(steps)):
-            steps[block] = geometry.log(geometry.change_coordinates(to_previous[block], to_unit))
-        measured = np.nan_to_num(steps, posinf=0, neginf=0)
-        steps[~(np.abs(steps).max(axis=1, initial=0) < LARGEST_STEP)] = 0
+        steps = _logarithms(motion.to_previous[start : stop - 1], to_unit)
+        scene = (
+            steps if motion.scene_to_previous is None else _logarithms(motion.scene_steps[start : stop - 1], to_unit)
+        )
+        rolls = np.where(np.abs(scene).max(axis=1, initial=0) < LARGEST_STEP, scene[:, geometry.ROLL], 0)
+        tilt = _tilts(motion, frames, rolls, settings, direction)
+        if np.isfinite(tilt).any() and motion.anchor_centres is not None:
+            # Only the scene says which way is up, so the picture is turned about the anchor as the scene is.
+            centres = geometry.apply(to_unit, motion.anchor_centres[start + 1 : stop])
+            turns = (rolls - steps[:, geometry.ROLL]) * motion.anchored[start + 1 : stop]
+            steps[:, :2] -= geometry.point_jacobian(centres)[..., geometry.ROLL] * turns[:, None]
+            steps[:, geometry.ROLL] += turns
+        measured, steps = steps, steps * (np.abs(steps).max(axis=1, initial=0, keepdims=True) < LARGEST_STEP)
 
         locked = np.full(len(numbers), settings.lock, bool)
         for first, after in direction.lock_ranges:
@@ -86,7 +91,6 @@ class Shot:
         narrowed_axis = None if output_size is None else int((view / half_size).argmin())
         window = view * (1 - settings.crop * (1 - ZOOM_ROOM_SHARE if output_size is None else framing.USUAL_CROP_SHARE))
         keep, centres, is_too_large = subjects.subject_targets(direction, frames, to_unit, window, narrowed_axis)
-        tilt = _tilts(motion, frames, steps[:, geometry.ROLL], settings, direction)
         first_used, after_used = direction.in_use or (start, stop)
         is_spare = (numbers < first_used) | (numbers >= after_used)
         keep[is_spare] = np.nan  # Keeping a subject outweighs all else, so it would move the frames in use.
@@ -103,6 +107,7 @@ class Shot:
             view=view,
             steps=steps_to_smooth,
             course=measured - steps_to_smooth,
+            scene_steps=steps_to_smooth + (scene - measured),
             in_deliberate_move=np.append(is_deliberate, False) | np.append(False, is_deliberate),
             intervals=frame_intervals,
             strength=strength,
@@ -128,10 +133,9 @@ class Shot:
 
     def part(self, start: int, stop: int) -> Self:
         """Some consecutive frames of the shot, counted from its first."""
-        per_frame = {name: getattr(self, name)[start:stop] for name in _PER_FRAME_FIELDS}
-        per_step = {name: getattr(self, name)[start : stop - 1] for name in ("steps", "course", "intervals")}
-        frames = slice(self.frames.start + start, self.frames.start + stop)
-        return replace(self, frames=frames, **per_step, **per_frame)
+        rows = {name: value for name, value in vars(self).items() if name not in _WHOLE_SHOT_FIELDS}
+        parts = {name: value[start : stop + len(value) - len(self)] for name, value in rows.items()}
+        return replace(self, frames=slice(self.frames.start + start, self.frames.start + stop), **parts)
 
     def inclusion(self, crop: Crop) -> saliency.Inclusion | None:
         """The constraints that keep the subjects in view, or None if there is no subject to keep."""
@@ -189,6 +193,14 @@ class Shot:
             return np.ones(1)
         padded = np.pad(self.intervals, 1, mode="edge")
         return (padded[1:] + padded[:-1]) / 2
+
+
+def _logarithms(to_previous: Array, to_unit: Array) -> Array:
+    """The (m, 8) logarithms of steps, in unit coordinates. A step that has none, such as a half turn, gets 0."""
+    steps = np.zeros((len(to_previous), 8))
+    for block in blocks(len(steps)):
+        steps[block] = geometry.log(geometry.change_coordinates(to_previous[block], to_unit))
+    return np.where(np.isfinite(steps).all(axis=1, keepdims=True), steps, 0)
 
 
 def _tilts(motion: Motion, frames: slice, rolls: Array, settings: Settings, direction: Direction) -> Array:

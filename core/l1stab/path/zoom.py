@@ -42,7 +42,7 @@ def crop_budget(shot: Shot, deviation: float, crop: float) -> float:
     return min(crop, needed + crop * (deviation / (2 * STEADY_HALF_WIDTHS)) ** 4)
 
 
-def shot_crop(shot: Shot, settings: Settings, wobble: Array | None, smallest_picture: Array) -> Crop:
+def shot_crop(shot: Shot, settings: Settings, wobble: dewobble.Dewobbling | None, smallest_picture: Array) -> Crop:
     """The shot's tightest crop window, and the bounds on it.
 
     `smallest_picture` is the least width and the least height of the uncropped window among all shots, in pixels.

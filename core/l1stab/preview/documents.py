@@ -8,7 +8,6 @@ import numpy as np
 from ..records.plan import shot_at
 from ..records.settings import Settings
 from ..types import Array
-from .overlays import shake_at
 from .solving import Solution
 
 CHUNK_FRAMES = 60  # The page fetches a plan in pieces of this length, so that a long clip loads no slower.
@@ -26,9 +25,10 @@ def describe_settings() -> list[dict[str, Any]]:
 
 def describe_solution(solution: Solution) -> dict[str, Any]:
     """What holds for the whole clip, and the curves for the timeline."""
-    motion, plan = solution.motion, solution.plan
+    plan = solution.plan
     frames = np.linspace(0, len(plan) - 1, min(len(plan), TIMELINE_POINTS)).round().astype(int)
-    before, after = shake_at(motion, plan, frames)
+    assert plan.shake is not None
+    before, after = np.where(plan.unmeasured[frames], np.nan, plan.shake[frames].T)
     return {
         "version": solution.version,
         "frames": len(plan),

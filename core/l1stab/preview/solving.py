@@ -1,10 +1,13 @@
 """Keeping a plan up to date with a job that changes. Only the stages that a change affects are done again."""
 
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+import numpy as np
+
+from .. import geometry
 from ..errors import collecting, warn
 from ..jobs.guidance import directing
 from ..jobs.guidance.direction_spec import DirectionSpec
@@ -13,12 +16,11 @@ from ..jobs.running import JobRunner
 from ..media.read.source import Source
 from ..notices import Notice
 from ..path import solve
-from ..records.direction import Direction, Subject, subject_boxes
+from ..records.direction import Direction, Subject, outline, subject_boxes
 from ..records.motion import Motion
 from ..records.plan import Plan
 from ..types import Array, Progress
 from .marks import Mark, marks_of, spec_of
-from .overlays import anchor_boxes
 from .tasks import Abandoned, Task, explain
 
 T = TypeVar("T")
@@ -131,7 +133,7 @@ class Solver:
             plan = solve(motion, job.settings, direction, progress=progress)
         tracked = {mark.id: subject_boxes(Direction(keep=found)) for mark, found in subjects.items()}
         if (anchor := Mark("anchor", job.anchor)).boxes:
-            tracked[anchor.id] = anchor_boxes(directing.boxes_by_frame(anchor.boxes, motion), motion)
+            tracked[anchor.id] = _anchor_boxes(directing.boxes_by_frame(anchor.boxes, motion), motion)
         boxes = {mark_id: track for mark_id, track in tracked.items() if track is not None}
         return Solution(version, job, motion, direction, plan, boxes, warnings)
 
@@ -177,3 +179,19 @@ class Solver:
             self.task.progress(stage, done, total)
 
         return progress
+
+
+def _anchor_boxes(drawn: Mapping[int, Sequence[float]], motion: Motion) -> Array:
+    """The anchor's (n, 1, 4) box, carried from the frames on which it was drawn by the anchored motion's steps.
+
+    All four numbers are 0 where the anchor was not followed.
+    """
+    corners, first = np.empty((len(motion), 4, 2)), min(drawn)
+    to_next = geometry.inverse(motion.to_previous)
+    for frame in range(first, len(motion)):
+        is_drawn = frame in drawn
+        corners[frame] = outline(drawn[frame]) if is_drawn else geometry.apply(to_next[frame - 1], corners[frame - 1])
+    for frame in reversed(range(first)):
+        corners[frame] = geometry.apply(motion.to_previous[frame], corners[frame + 1])
+    boxes = np.hstack([corners.min(axis=1) + 0.5, np.ptp(corners, axis=1)])
+    return np.where(motion.shows_anchor[:, None], np.nan_to_num(boxes, posinf=0, neginf=0), 0)[:, None]

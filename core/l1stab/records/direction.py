@@ -11,7 +11,7 @@ from .. import geometry
 from ..errors import UsageError
 from ..types import Array
 from .motion import Motion
-from .storage import read_only
+from .rows import read_only
 
 MAX_FILLED_GAP_SECONDS = 2.0  # A subject that is unmarked for up to this long is taken to be still there.
 MAX_STRENGTH = 10  # This is the limit of `Settings.strength`, which a frame's own strength replaces.
@@ -97,7 +97,7 @@ def _interpolate_gap(points: Array, first: int, last: int, motion: Motion) -> No
     if motion.times[last] - motion.times[first] > MAX_FILLED_GAP_SECONDS:
         return
     to_first = [np.eye(3)]
-    for step in motion.to_previous[first:last]:
+    for step in motion.scene_steps[first:last]:
         to_first.append(to_first[-1] @ step)
     share = np.linspace(0, 1, last - first + 1)[:, None, None]
     destination = geometry.apply(to_first[-1], points[last])

@@ -4,21 +4,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any, Self, cast
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import numpy.typing as npt
 
+from .. import geometry
 from ..errors import UsageError
+from ..geometry import lens
+from ..notices import Notice
 from ..types import Array
-from .storage import Stored, read_only
+from . import rows
+from .rows import per
+from .storage import Stored
+from .stretches import lasting, notice_at
 
-# This stands for an array field's default, which is made once the number of frames is known.
-DEFAULT_ARRAY = cast(Array, None)
-_PER_FRAME_FIELDS = (
-    *("times", "confidence", "blur", "wobble", "fingerprints", "features", "repeats"),
-    *("samples", "background", "ambiguity", "anchored", "tilts", "sharpness"),
-)
 # A plan is judged by samples, which are features on a grid of these rows and columns. They form 3 by 4 regions.
 SAMPLE_GRID = (9, 4)
 SAMPLES_PER_REGION = 3  # A region's samples lie one above another. With three, a median can drop an outlier.
@@ -27,6 +27,8 @@ MEASURED_CONFIDENCE = 0.5  # A step counts as measured from this confidence on.
 SHARPNESS_GRID = (3, 4)  # A rolling shutter or a roll blurs the parts of a frame differently.
 HALF_BLUR_HALF_WIDTHS = 0.018  # A smear of this length, 17 px at 1080p, is plain to see. It has a blur of 0.5.
 TILT_INTERVAL_FRAMES = 8  # The tilt is read on one frame in so many, which adds about 3% to the analysis.
+_LENS_FRAMES = 1500  # A longer shot's lens is measured on its shakiest stretch of this length, which is plenty.
+_BRIEF_LOSS_SECONDS = 0.2  # A shorter loss of an anchor, as in a flash or behind a post, is bridged without a warning.
 _MAX_PIXEL_ASPECT = 100  # No format has pixels nearly so wide or so tall, so such a number is a mistake.
 # This margin at a clip's ends allows for rounding, and gives a single frame a length.
 _END_MARGIN_SECONDS = 1e-6
@@ -35,6 +37,8 @@ _END_MARGIN_SECONDS = 1e-6
 # plus `_PLACES_PER_CELL * y + x`, where x and y are the feature's place within the cell.
 _USED, _REJECTED = 128, 64
 _PLACES_PER_CELL = 8  # A cell has this many along each axis, since the flags leave three bits each to x and y.
+
+_MotionType = TypeVar("_MotionType", bound="Motion")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -46,7 +50,8 @@ class Motion(Stored):
     Attributes
     ----------
     to_previous : (n-1, 3, 3) array
-        The steps, as homographies. Entry i maps frame i+1 to frame i.
+        The steps that are to be steadied, as homographies. Entry i maps frame i+1 to frame i. They are the scene's,
+        unless an anchor was given.
     size : (int, int)
         The frames' width and height.
     times : (n,) array
@@ -85,48 +90,42 @@ class Motion(Stored):
         for a frame that was not read, or that gave no reading.
     sharpness : (n, 3, 4) array or None
         The power of the fine detail in each region of each frame, in dB.
+    scene_to_previous : (n-1, 3, 3) array or None
+        The scene's own steps, if an anchor was given. `scene_steps` has them in any case.
+    anchor_centres : (n, 2) array or None
+        The anchor's x and y, if one was given. Both are -1 where it is not seen.
+    lenses : (shots, 5) array
+        The coefficients of each shot's radial distortion. They are 0 for a plain lens. See docs/method.md.
     """
 
     _KIND = "motion"
-    _VERSION = 3
+    _VERSION = 4
 
-    to_previous: Array
+    to_previous: Array = per("step", np.float64, 3, 3, required=True)
     size: tuple[int, int]
-    times: Array
+    times: Array = per("frame", np.float64, required=True)
     pixel_aspect: float = 1.0
-    confidence: Array = DEFAULT_ARRAY
+    confidence: Array = per("frame", np.float32, blank=1)
     cuts: Array | Sequence[int] = ()
-    areas: Array = DEFAULT_ARRAY
-    blur: Array = DEFAULT_ARRAY
-    wobble: Array | None = None
+    areas: Array = per("shot", np.int64, 4, blank=lambda motion: (0, 0, *motion.size))
+    blur: Array = per("frame", np.float32)
+    wobble: Array | None = per("frame", np.float16, -1, -1, 2, optional=True)
     calibration: str = ""
-    fingerprints: Array | None = None
-    features: Array | None = None
-    repeats: Array = DEFAULT_ARRAY
-    samples: Array | None = None
-    background: Array | None = None
-    ambiguity: Array = DEFAULT_ARRAY
-    anchored: Array = DEFAULT_ARRAY
-    tilts: Array | None = None
-    sharpness: Array | None = None
+    fingerprints: Array | None = per("frame", np.uint32, 2, optional=True)
+    features: Array | None = per("frame", np.uint8, -1, -1, optional=True)
+    repeats: Array = per("frame", np.bool_)
+    samples: Array | None = per("frame", np.float16, SAMPLES, 3, 2, blank=-1, optional=True)
+    background: Array | None = per("frame", np.bool_, SAMPLES, optional=True)
+    ambiguity: Array = per("frame", np.float32)
+    anchored: Array = per("frame", np.bool_)
+    tilts: Array | None = per("frame", np.float32, 2, optional=True)
+    sharpness: Array | None = per("frame", np.float16, *SHARPNESS_GRID, optional=True)
+    scene_to_previous: Array | None = per("step", np.float64, 3, 3, blank=lambda one: one.to_previous, optional=True)
+    anchor_centres: Array | None = per("frame", np.float32, 2, blank=-1, optional=True)
+    lenses: Array = per("shot", np.float64, lens.LENS_TERMS)
 
     def __post_init__(self) -> None:
-        self._freeze("to_previous", np.float64, (-1, 3, 3))
-        self._freeze_size("size")
-        self._freeze("times", np.float64, (len(self),))
-        self._freeze("confidence", np.float32, (len(self),), default=1.0)
-        self._freeze("blur", np.float32, (len(self),), default=0.0)
-        self._freeze_wobble(len(self))
-        self._freeze("fingerprints", np.uint32, (len(self), 2))
-        self._freeze("features", np.uint8, (len(self), -1, -1))
-        self._freeze("repeats", np.bool_, (len(self),), default=False)
-        self._freeze("samples", np.float16, (len(self), SAMPLES, 3, 2))
-        self._freeze("background", np.bool_, (len(self), SAMPLES))
-        self._freeze("ambiguity", np.float32, (len(self),), default=0.0)
-        self._freeze("anchored", np.bool_, (len(self),), default=False)
-        self._freeze("tilts", np.float32, (len(self), 2))
-        self._freeze("sharpness", np.float16, (len(self), *SHARPNESS_GRID))
-        self._freeze_shots(len(self), self.size)
+        self._freeze(len(self), "size")
         if (np.linalg.det(self.to_previous) == 0).any():
             raise UsageError("to_previous holds a singular matrix; give invertible homographies.")
         if (np.diff(self.times) < 0).any():
@@ -166,6 +165,31 @@ class Motion(Stored):
         fields.setdefault("times", np.arange(len(matrices) + 1) / float(fps))
         return cls(to_previous=matrices, size=size, **fields)
 
+    @classmethod
+    def _from_entries(cls, entries: dict[str, Any], version: int) -> Self:
+        return cls(**entries) if version >= 4 else with_lenses(cls(**entries))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Join the motions of consecutive parts of a clip.
+
+        Parameters
+        ----------
+        parts : sequence of Motion
+            Each begins with the last frame of the one before, as `motion[:31]` and `motion[30:]` do.
+
+        Returns
+        -------
+        Motion
+            The motion of the whole, whose times run on from those of the first part.
+        """
+        if len({(part.size, part.pixel_aspect) for part in parts}) != 1:
+            raise UsageError("Only one or more motions of the same size and pixel shape can be joined.")
+        timed = [parts[0]]
+        for part in parts[1:]:
+            timed.append(replace(part, times=part.times + (timed[-1].times[-1] - part.times[0])))
+        return rows.joined(timed)
+
     def __len__(self) -> int:
         return len(self.to_previous) + 1
 
@@ -176,6 +200,25 @@ class Motion(Stored):
     def shots(self) -> list[slice]:
         """The frames of each shot, as slices."""
         return [slice(int(start), int(stop)) for start, stop in pairwise([0, *self.cuts, len(self)])]
+
+    @property
+    def scene_steps(self) -> Array:
+        """The scene's (n-1, 3, 3) steps, whether or not an anchor was given."""
+        return self.to_previous if self.scene_to_previous is None else self.scene_to_previous
+
+    @property
+    def shows_anchor(self) -> Array:
+        """(n,) Whether an anchor is seen in each frame. What was measured of the scene is not to be steadied there."""
+        if self.anchor_centres is None:
+            return self.anchored | np.append(self.anchored[1:], False)
+        return (self.anchor_centres != -1).any(axis=1)
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """What the user should know of this motion, which is where its anchor was lost."""
+        is_lost = ~self.shows_anchor & (self.anchor_centres is not None)
+        is_lost = lasting(is_lost, self.times, _BRIEF_LOSS_SECONDS)
+        return (notice_at("anchor_lost", is_lost, self.times, "mark_anchor"),) if is_lost.any() else ()
 
     def __getitem__(self, frames: slice) -> Self:
         """Take the motion of consecutive frames, as in `motion[30:90]`.
@@ -195,14 +238,7 @@ class Motion(Stored):
         start, stop, step = frames.indices(len(self))
         if step != 1 or start >= stop:
             raise UsageError("A part of a Motion is one or more consecutive frames.")
-        first_shot, last_shot = np.searchsorted(self.cuts, [start, stop - 1], side="right")
-        return replace(
-            self,
-            to_previous=self.to_previous[start : stop - 1],
-            cuts=np.asarray(self.cuts)[first_shot:last_shot] - start,
-            areas=self.areas[first_shot : last_shot + 1],
-            **_per_frame_fields(self, slice(start, stop)),
-        )
+        return rows.selected(self, slice(start, stop))
 
     def frames_at(self, times: Array | float) -> Array:
         """Find the frame that is nearest to each of some times.
@@ -236,7 +272,7 @@ class Motion(Stored):
         positions : (k, 2) array
             The features' x and y, to within a few pixels. There are none if `features` is None.
         used : (k,) array of bool
-            Whether each feature was used to estimate the camera's motion.
+            Whether each feature was used to estimate the motion. Where an anchor is seen, only its centre is.
         """
         cells = np.zeros((1, 1), np.uint8) if self.features is None else self.features[index]
         row, column = np.nonzero(cells)
@@ -245,20 +281,43 @@ class Motion(Stored):
         y = _PLACES_PER_CELL * row + codes // _PLACES_PER_CELL % _PLACES_PER_CELL
         in_cells = (np.column_stack([x, y]) + 0.5) / _PLACES_PER_CELL
         shares = in_cells / cells.shape[::-1]
-        return shares * self.size - 0.5, codes >= _USED
+        places = shares * self.size - 0.5
+        if self.anchor_centres is None or (self.anchor_centres[index] == -1).all():
+            return places, codes >= _USED
+        return np.vstack([places, self.anchor_centres[index]]), np.arange(len(places) + 1) == len(places)
 
 
-def motion_of_frames(motion: Motion, frames: Array) -> Motion:
-    """The motion of only these frames. Those that are left out must be repeats, since their steps are dropped."""
-    steps = motion.to_previous[frames[1:] - 1]
-    cuts = np.searchsorted(frames, motion.cuts)
-    return replace(motion, to_previous=steps, cuts=cuts, **_per_frame_fields(motion, frames))
+def distinct_frames(motion: Motion) -> Array:
+    """The numbers of the frames that are the first to show each picture."""
+    is_new = ~motion.repeats
+    is_new[[0, *motion.cuts]] = True
+    return np.flatnonzero(is_new)
 
 
-def _per_frame_fields(motion: Motion, frames: slice | Array) -> dict[str, Any]:
-    """These frames of each field that has an entry for every frame, as keywords for `replace`."""
-    present = [name for name in _PER_FRAME_FIELDS if getattr(motion, name) is not None]
-    return {name: read_only(getattr(motion, name)[frames]) for name in present}
+def sample_tracks(motion: Motion, frames: slice | Array, to_unit: Array) -> tuple[Array, Array]:
+    """The (3, m, k, 2) tracks of some frames' samples in unit coordinates, and (m, k) whether each is present.
+
+    A track is a point's place in the previous distinct picture, in its own, and in the next.
+    """
+    count = len(motion.times[frames])
+    samples = np.full((count, SAMPLES, 3, 2), -1) if motion.samples is None else motion.samples[frames]
+    shares, backward, forward = np.moveaxis(samples.astype(float), 2, 0)
+    pixels = shares * motion.size - 0.5
+    return geometry.apply(to_unit, np.array([pixels + backward, pixels, pixels + forward])), shares[..., 0] >= 0
+
+
+def with_lenses(motion: _MotionType) -> _MotionType:
+    """The motion with each shot's lens measured from its samples. That ends an analysis, and upgrades an older file."""
+    lenses, distinct = np.zeros_like(motion.lenses), distinct_frames(motion)
+    for index, frames in enumerate(np.split(distinct, np.searchsorted(distinct, motion.cuts))):
+        if (count := min(len(frames) - 2, _LENS_FRAMES)) > 0 and motion.samples is not None:
+            to_unit, _ = geometry.pixels_to_unit(motion.areas[index], motion.pixel_aspect)
+            steps = geometry.change_coordinates(motion.scene_steps[frames[1:] - 1], to_unit)
+            shake = np.cumsum([0, *np.abs(np.diff(steps[:, :2, 2], axis=0)).sum(axis=1)])
+            first = int((shake[count:] - shake[:-count]).argmax())
+            tracks = sample_tracks(motion, frames[first + 1 :][:count], to_unit)
+            lenses[index] = lens.distortion(steps[first:][: count + 1], *tracks)
+    return replace(motion, lenses=lenses) if lenses.any() else motion
 
 
 def pack_features(places: Array, used: Array, shape: tuple[int, ...], frames: Array | int = 0) -> Array:

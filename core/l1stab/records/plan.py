@@ -1,15 +1,17 @@
 """What the solver decides: which part of the source each output frame shows."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .. import geometry
 from ..errors import UsageError
+from ..notices import REMEDIES, Notice
 from ..types import Array
-from .motion import DEFAULT_ARRAY
+from .rows import per
 from .settings import Settings
 from .storage import Stored
 
@@ -45,7 +47,7 @@ class Plan(Stored):
     areas : (shots, 4) array
         Each shot's picture within the source's frame, as in `Motion`.
     to_previous : (n-1, 3, 3) array or None
-        The camera's motion, as in `Motion`. It is None unless a border or a blurred frame needs other frames.
+        The scene's steps, as in `Motion`. It is None unless the plan `needs_donors`.
     times : (n,) array or None
         Each frame's time in seconds. It is None exactly when `to_previous` is.
     filled : (n,) array
@@ -60,6 +62,8 @@ class Plan(Stored):
         Whether each frame cuts off a subject that was to be kept.
     shake_before, shake_after : float
         The tracked features' mean acceleration in the source and in the output, in source pixels per (1/30 s)².
+    shake : (n, 2) array or None
+        Those two figures for each frame. It is None in a plan from before format 4.
     unmeasured : (n,) array of bool
         Whether each frame's shake could not be measured. Such a frame counts as keeping all of the usual shake.
     drift_before, drift_after : float
@@ -71,6 +75,8 @@ class Plan(Stored):
         For each frame, how many frames away lie the sharper ones that restore its detail. A 0 stands for none.
     blur_pulses : float
         The share of the frames whose blur is seen to flash, and is not restored.
+    notices : tuple of Notice
+        Where the result falls short. `solve` has issued each as a warning.
     DONOR_REACH_FRAMES : int
         A class attribute. No frame that `donors` names is more than this many frames before or after the frame that it
         fills, so a host can size its cache by it.
@@ -81,45 +87,35 @@ class Plan(Stored):
 
     DONOR_REACH_FRAMES: ClassVar[int] = 30  # This bounds the memory that the frames held for borders take.
 
-    output_to_source: Array
+    output_to_source: Array = per("frame", np.float64, 3, 3, required=True)
     size: tuple[int, int]
     output_size: tuple[int, int]
-    wobble: Array | None = None
+    wobble: Array | None = per("frame", np.float16, -1, -1, 2, optional=True)
     interpolation: str = Settings.interpolation
-    confidence: Array = DEFAULT_ARRAY
+    confidence: Array = per("frame", np.float32, blank=1)
     cuts: Array | Sequence[int] = ()
-    areas: Array = DEFAULT_ARRAY
-    kept: Array = DEFAULT_ARRAY
-    limited: Array = DEFAULT_ARRAY
-    missed: Array = DEFAULT_ARRAY
+    areas: Array = per("shot", np.int64, 4, blank=lambda plan: (0, 0, *plan.size))
+    kept: Array = per("frame", np.float32, blank=1)
+    limited: Array = per("frame", np.bool_)
+    missed: Array = per("frame", np.bool_)
     shake_before: float = 0.0
     shake_after: float = 0.0
-    filled: Array = DEFAULT_ARRAY
+    filled: Array = per("frame", np.float32)
     border: str = Settings.border
-    to_previous: Array | None = None
-    times: Array | None = None
-    subjects: Array | None = None
+    to_previous: Array | None = per("step", np.float64, 3, 3, blank=np.eye(3), optional=True)
+    times: Array | None = per("frame", np.float64, optional=True)
+    subjects: Array | None = per("frame", np.float32, -1, 4, optional=True)
     drift_before: float = 0.0
     drift_after: float = 0.0
     added_tilt: float = 0.0
-    deblur_donors: Array | None = None
+    deblur_donors: Array | None = per("frame", np.int8, -1, optional=True)
     blur_pulses: float = 0.0
-    unmeasured: Array = DEFAULT_ARRAY
+    unmeasured: Array = per("frame", np.bool_)
+    shake: Array | None = per("frame", np.float32, 2, optional=True)
+    notices: tuple[Notice, ...] = ()
 
     def __post_init__(self) -> None:
-        self._freeze("output_to_source", np.float64, (-1, 3, 3))
-        self._freeze_size("size")
-        self._freeze_size("output_size")
-        self._freeze("confidence", np.float32, (len(self),), default=1.0)
-        self._freeze("kept", np.float32, (len(self),), default=1.0)
-        self._freeze("limited", np.bool_, (len(self),), default=False)
-        self._freeze("missed", np.bool_, (len(self),), default=False)
-        self._freeze("unmeasured", np.bool_, (len(self),), default=False)
-        self._freeze("filled", np.float32, (len(self),), default=0.0)
-        self._freeze("to_previous", np.float64, (len(self) - 1, 3, 3))
-        self._freeze("times", np.float64, (len(self),))
-        self._freeze("subjects", np.float32, (len(self), -1, 4))
-        self._freeze("deblur_donors", np.int8, (len(self), -1))
+        self._freeze(len(self), "size", "output_size")
         if self.deblur_donors is not None:
             numbers = np.arange(len(self))[:, None] + self.deblur_donors
             is_far = np.abs(self.deblur_donors.astype(int)) > self.DONOR_REACH_FRAMES
@@ -127,9 +123,20 @@ class Plan(Stored):
                 raise UsageError("deblur_donors must name nearby frames of the clip, and needs to_previous.")
         if (self.to_previous is None) != (self.times is None):
             raise UsageError("to_previous and times go together; give both or neither.")
-        self._freeze_wobble(len(self))
-        self._freeze_shots(len(self), self.size)
         Settings(interpolation=self.interpolation, border=self.border)  # This raises if either is not a choice.
+
+    def _entries(self) -> dict[str, Any]:
+        return super()._entries() | {"notices": json.dumps([asdict(notice) for notice in self.notices])}
+
+    @classmethod
+    def _from_entries(cls, entries: dict[str, Any], version: int) -> Self:
+        entries["notices"] = tuple(Notice(**one) for one in json.loads(entries.get("notices", "[]")))
+        return cls(**entries)
+
+    @property
+    def needs_donors(self) -> bool:
+        """Whether any frame takes pixels from other frames, for its border or against its blur."""
+        return self.to_previous is not None
 
     def __len__(self) -> int:
         return len(self.output_to_source)
@@ -170,14 +177,20 @@ class Plan(Stored):
             wobble=None if self.wobble is None else self.wobble * scale.astype(np.float16),
             output_size=output_size,
             areas=np.hstack([first, last - first]),
+            shake=None if self.shake is None else self.shake * scale[1],
             shake_before=self.shake_before * scale[1],
             shake_after=self.shake_after * scale[1],
             drift_before=self.drift_before * scale[1],
             drift_after=self.drift_after * scale[1],
         )
 
-    def summary(self) -> str:
+    def summary(self, terms: Mapping[str, str] | None = None) -> str:
         """Describe the plan for the user.
+
+        Parameters
+        ----------
+        terms : mapping of str to str, optional
+            A host's own clauses for the remedies, as for `Notice.worded`.
 
         Returns
         -------
@@ -189,7 +202,8 @@ class Plan(Stored):
         filled = f"{self.filled.mean():.1%} filled (at most {self.filled.max():.1%}), " if self.filled.any() else ""
         # A plan from before format 3 has no figures for these, and must not claim that they are 0.
         slow = f"drift {self.drift_before:.1f} -> {self.drift_after:.1f} px/s, tilt added {self.added_tilt:.1f} deg, "
-        pulses = "; the blur pulses, so try --deblur" if self.blur_pulses > NOTICED_PULSES_SHARE else ""
+        remedy = (REMEDIES | dict(terms or {}))["deblur"]
+        pulses = f"; the blur pulses, so {remedy}" if remedy and self.blur_pulses > NOTICED_PULSES_SHARE else ""
         is_measured = self.drift_before or self.drift_after or self.added_tilt
         count = int(self.unmeasured.sum())
         unknown = f" (not measured in {count} frame{'s' * (count > 1)})" if count else ""

@@ -1,5 +1,7 @@
 """Stretches of consecutive frames: finding them among flags, and making a notice of them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..notices import Notice
@@ -25,8 +27,12 @@ def lasting(marked: Array, times: Array, seconds: float) -> Array:
     return kept
 
 
+def renumbered(notice: Notice, bounds: Array, times: Array) -> Notice:
+    """The notice for a clip with these `times`, in which the notice's frame i begins at frame `bounds[i]`."""
+    frames = tuple((int(bounds[start]), int(bounds[stop])) for start, stop in notice.frames)
+    return replace(notice, frames=frames, seconds=tuple((float(times[a]), float(times[b - 1])) for a, b in frames))
+
+
 def notice_at(kind: str, marked: Array, times: Array, *remedies: str, **details: str | float) -> Notice:
     """A notice about the `marked` frames of a clip with these `times`."""
-    frames = stretches(marked)
-    seconds = tuple((float(times[start]), float(times[stop - 1])) for start, stop in frames)
-    return Notice(kind, frames, seconds, remedies, details)
+    return renumbered(Notice(kind, stretches(marked), (), remedies, details), np.arange(len(times) + 1), times)

@@ -152,7 +152,7 @@ class _Follower:
     def _step(self, track: _AnchorTrack, image: Array, frame: int, last: int) -> bool:
         later, from_last = max(frame, last), None
         if later not in self._cuts:
-            to_previous = np.linalg.inv(self._to_source) @ self._motion.to_previous[later - 1] @ self._to_source
+            to_previous = np.linalg.inv(self._to_source) @ self._motion.scene_steps[later - 1] @ self._to_source
             from_last = to_previous if frame < last else np.linalg.inv(to_previous)
         # A repeated picture must get exactly the same correction.
         is_seen = not track.lost_frames if self._motion.repeats[later] else track.step(image, from_last)

@@ -9,8 +9,7 @@ import numpy as np
 
 from ... import geometry
 from ...errors import warn
-from ...records.motion import Motion, pack_features
-from ...records.stretches import lasting, notice_at
+from ...records.motion import Motion
 from ...types import Array
 
 # An error in the anchor's roll or zoom grows with the distance from the anchor. So each is used only if the anchor's
@@ -18,7 +17,6 @@ from ...types import Array
 ROLL_ARM_SHARE = 0.04  # With a shorter arm, the roll is not used.
 ZOOM_ARM_SHARE = 0.1  # With a shorter arm, the zoom is not used.
 LARGEST_JUMP_SHARE = 0.05  # An anchor that jumps by more of the long side at a cut has been framed anew.
-BRIEF_SECONDS = 0.2  # A shorter loss, as in a flash or behind a post, is bridged without a warning.
 
 
 @dataclass(frozen=True)
@@ -32,13 +30,12 @@ Sightings = Mapping[int, Mapping[int, Sighting]]
 
 
 def anchored_motion(motion: Motion, sightings: Sightings) -> Motion:
-    """The motion with the anchor's steps in place of the scene's.
+    """The motion with the anchor's steps as those to steady. The scene's are kept beside them.
 
     Where the anchor is not seen, the scene's steps stay. They are adjusted so that the anchor returns to the same
     place.
     """
-    to_previous, anchored = motion.to_previous.copy(), np.zeros(len(motion), bool)
-    is_adjusted = np.zeros(len(motion), bool)
+    to_previous, anchored = motion.scene_steps.copy(), np.zeros(len(motion), bool)
     shot_of = np.searchsorted(motion.cuts, np.arange(len(motion)), side="right")
     to_square = np.diag([motion.pixel_aspect, 1, 1])
     for first, last in pairwise(sorted(sightings)):
@@ -52,38 +49,22 @@ def anchored_motion(motion: Motion, sightings: Sightings) -> Motion:
         if last == first + 1 and (is_one_shot or jump < LARGEST_JUMP_SHARE * max(motion.size)):
             to_previous[first], anchored[last] = step, True
         elif is_one_shot:
-            is_adjusted[first:last] = True
             repeats = motion.repeats[first + 1 : last + 1]
             to_previous[first:last] = _adjusted(to_previous[first:last], step, repeats, later)
-    _warn_of_losses(motion, sightings)
-    is_seen = np.isin(np.arange(len(motion)), list(sightings))
-
-    def cleared(values: Array | None, blank: float = 0) -> Array | None:
-        """The values, blanked on the frames that show the anchor. Measurements of the scene do not apply there."""
-        if values is None:
-            return None
-        values = values.copy()
-        values[is_seen] = blank
-        return values
-
-    features = cleared(motion.features)
-    if features is not None:
-        for frame, by_track in sightings.items():
-            share = ((by_track[max(by_track)].pose[None, :2, 2] + 0.5) / motion.size).clip(0, 1 - 1e-6)
-            features[frame] = pack_features(share, np.ones(1, bool), (1, *features.shape[1:]))[0]
-    wobble = cleared(motion.wobble)
-    return replace(
+    centres = np.full((len(motion), 2), -1.0)
+    for frame, by_track in sightings.items():
+        centres[frame] = by_track[max(by_track)].pose[:2, 2]
+    result = replace(
         motion,
         to_previous=to_previous,
+        scene_to_previous=motion.scene_steps,
         anchored=anchored,
+        anchor_centres=centres,
         confidence=np.where(anchored, 1, motion.confidence),
-        ambiguity=motion.ambiguity * ~is_seen,
-        wobble=wobble if wobble is not None and wobble.any() else None,
-        features=features,
-        samples=cleared(motion.samples, -1),
-        # The scene is meant to drift where its steps were adjusted, so its drift is not judged there.
-        background=None if motion.background is None else motion.background & ~is_adjusted[:, None],
     )
+    for notice in result.notices:
+        warn(notice)
+    return result
 
 
 def _step(earlier: Array, later: Array, sighting: Sighting) -> Array:
@@ -102,9 +83,3 @@ def _adjusted(steps: Array, product: Array, repeats: Array, last: Sighting) -> A
     shifts = np.tile(np.eye(3), (len(steps), 1, 1))
     shifts[~repeats, :2, 2] = shortfall / np.count_nonzero(~repeats)
     return shifts @ steps
-
-
-def _warn_of_losses(motion: Motion, sightings: Sightings) -> None:
-    is_lost = lasting(~np.isin(np.arange(len(motion)), list(sightings)), motion.times, BRIEF_SECONDS)
-    if is_lost.any():
-        warn(notice_at("anchor_lost", is_lost, motion.times, "mark_anchor"))

@@ -134,7 +134,7 @@ def _may_be(face: _Face, box: Array, frame: int, motion: Motion) -> bool:
     """A face may have stayed in the picture, as in a selfie, or stayed in the scene while the camera moved."""
     last_frame, last = next(reversed(face.boxes.items()))
     in_scene = _centre(box)[None]
-    for step in motion.to_previous[last_frame:frame][::-1]:
+    for step in motion.scene_steps[last_frame:frame][::-1]:
         in_scene = geometry.apply(step, in_scene)
     move = min(np.linalg.norm(place - _centre(last)) for place in (_centre(box), in_scene[0])) / last[2]
     reach = MOST_MOVE_WIDTHS + MOST_SPEED_WIDTHS * (motion.times[frame] - motion.times[last_frame])

@@ -109,7 +109,7 @@ class _SubjectTrack:
         corners = geometry.apply(to_small, self._given[start])
         tracker = LongTermTracker(first, corners.mean(axis=0), np.ptp(corners, axis=0) / 2)
         for frame, image in zip(range(start + sign, end, sign), images, strict=False):
-            to_last = motion.to_previous[frame - 1] if sign > 0 else np.linalg.inv(motion.to_previous[frame])
+            to_last = motion.scene_steps[frame - 1] if sign > 0 else np.linalg.inv(motion.scene_steps[frame])
             seconds = abs(motion.times[frame] - motion.times[frame - sign])
             box = tracker.step(image, to_small @ to_last @ to_source, seconds)
             # No later frame can confirm a doubtful box. It is accepted, since nearly all such doubts pass.

@@ -104,7 +104,7 @@ def _ambiguous(solved: SolvedShot, motion: Motion) -> Array:
     that is on the move, any background gives the same picture.
     """
     shot, ambiguous = solved.shot, np.zeros(len(solved.shot), bool)
-    ambiguity = motion.ambiguity[shot.frames] * shot.pixel_size[1]
+    ambiguity = (motion.ambiguity * ~motion.shows_anchor)[shot.frames] * shot.pixel_size[1]
     for start, stop in runs(ambiguity > 0):
         if ambiguity[start:stop].sum() > AMBIGUITY_HALF_WIDTHS:
             slow = shot.part(start, stop).smoothed(solved.path.p[start:stop, : ROLL + 1], HOLDING_SIGMA_THIRTIETHS)

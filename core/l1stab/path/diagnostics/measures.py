@@ -6,8 +6,9 @@ import numpy as np
 
 from ... import geometry
 from ...geometry import mesh
-from ...records.motion import MEASURED_CONFIDENCE, SAMPLES, SAMPLES_PER_REGION, Motion
+from ...records.motion import MEASURED_CONFIDENCE, SAMPLES, SAMPLES_PER_REGION, Motion, sample_tracks
 from ...types import Array
+from ..dewobble import Dewobbling
 from ..shot import Shot, blocks
 from ..terms.constraints import CameraPath
 from .drift import Drift, velocities_of
@@ -36,13 +37,16 @@ class Shake:
         return is_missing
 
 
-def measure(motion: Motion, shot: Shot, window: Array, path: CameraPath, wobble: Array | None) -> tuple[Shake, Drift]:
+def measure(
+    motion: Motion, shot: Shot, window: Array, path: CameraPath, wobble: Dewobbling | None
+) -> tuple[Shake, Drift]:
     """The shake and the drift that a path gives.
 
-    In the shake, only features within the crop `window` count. `wobble` is the shot's own part of the plan's.
+    In the shake, only features within the crop `window` count.
     """
     mean, calmest = np.full((2, len(shot), 2), np.nan)
     speed, meant = np.zeros((2, len(shot)))
+    shows_anchor = motion.shows_anchor
     velocities, sampled = np.full((len(shot), 2, 3), np.nan), np.zeros(len(shot), bool)
     for block in blocks(len(shot) - 2, MEASURED_BLOCK_FRAMES):
         middle, around = slice(block.start + 1, block.stop + 1), slice(block.start, block.stop + 2)
@@ -54,9 +58,11 @@ def measure(motion: Motion, shot: Shot, window: Array, path: CameraPath, wobble:
             meant[middle] = np.linalg.norm(along_course, axis=2).mean(axis=1)
         confidence = motion.confidence[shot.frames][block.start + 1 : block.stop + 2]
         is_measured = np.minimum(confidence[:-1], confidence[1:])[:, None] >= MEASURED_CONFIDENCE
-        tracks, present = feature_tracks(motion, shot, middle)
-        background = present & _background(motion, shot, middle)
-        shown = _as_shown(tracks, shot, path.p[around], None if wobble is None else wobble[around], motion.size)
+        in_clip = slice(shot.frames.start + middle.start, shot.frames.start + middle.stop)
+        tracks, present = sample_tracks(motion, in_clip, shot.to_unit)
+        present &= ~shows_anchor[in_clip, None]
+        background = present & _background(motion, in_clip)
+        shown = _as_shown(tracks, shot, path.p[around], None if wobble is None else wobble.at(around), motion.size)
         in_window = present & (np.abs(shown[1]) <= window * path.scale[middle, None, None]).all(axis=2)
         present = np.where(in_window.any(axis=1, keepdims=True), in_window, present)
         sampled[middle] = present.any(axis=1)
@@ -86,37 +92,13 @@ def measure(motion: Motion, shot: Shot, window: Array, path: CameraPath, wobble:
     return Shake(mean, calmest, speed, meant), Drift.of(velocities, shot, path)
 
 
-def of_every_frame(shakes: list[Shake]) -> Array:
-    """The (n, 2) shake of a clip's frames, with nothing claimed for those that could not be measured.
+def _background(motion: Motion, frames: slice) -> Array | bool:
+    """(m, k) Whether each sample belongs to a background that is meant to be steadied.
 
-    Such a frame is taken to shake as a usual measured one does in the source, and to keep all of that.
+    An older motion file does not record that. Where an anchor is hidden, the scene is meant to drift past it.
     """
-    mean, unmeasured = (np.concatenate([getattr(shake, name) for shake in shakes]) for name in ("mean", "unmeasured"))
-    known = np.flatnonzero(np.isfinite(mean[:, 0]))
-    if len(known):
-        mean[unmeasured] = np.median(mean[known, 0])
-    return mean
-
-
-def overall(shots: list[Shot], values: Array) -> list[float]:
-    """The means over time of a clip's (n, 2) figures for the source and the output, converted to pixels."""
-    total, time = np.zeros(2), 0.0
-    for shot in shots:
-        in_use = np.pad(shot.importance == 1, 1, mode="edge")  # A frame's figures depend on its neighbours too.
-        known = np.isfinite(values[shot.frames]).all(axis=1) & in_use[:-2] & in_use[2:]
-        total += shot.durations[known] @ values[shot.frames][known] / shot.to_unit[1, 1]
-        time += shot.durations[known].sum()
-    return [float(value) for value in (total / time if time else total)]
-
-
-def _background(motion: Motion, shot: Shot, frames: slice) -> Array:
-    """(m, k) Whether each sample belongs to the background.
-
-    An older motion file does not record that. Then none does.
-    """
-    if motion.background is None:
-        return np.zeros((frames.stop - frames.start, SAMPLES), bool)
-    return motion.background[shot.frames][frames]
+    is_scene = (motion.scene_steps[frames] == motion.to_previous[frames]).all(axis=(1, 2))
+    return motion.background is not None and motion.background[frames] & is_scene[:, None]
 
 
 def _moved(points: Array, steps: Array) -> Array:
@@ -128,15 +110,6 @@ def _moved(points: Array, steps: Array) -> Array:
     return np.array(
         [geometry.apply(matrices[:-1], points), points, geometry.apply(geometry.inverse(matrices[1:]), points)]
     )
-
-
-def feature_tracks(motion: Motion, shot: Shot, frames: slice) -> tuple[Array, Array]:
-    """The (3, m, k, 2) tracks of the motion's samples, as in `_moved`, and (m, k) whether each is present."""
-    count = frames.stop - frames.start
-    samples = np.full((count, SAMPLES, 3, 2), -1) if motion.samples is None else motion.samples[shot.frames][frames]
-    shares, backward, forward = np.moveaxis(samples.astype(float), 2, 0)
-    pixels = shares * motion.size - 0.5
-    return geometry.apply(shot.to_unit, np.array([pixels + backward, pixels, pixels + forward])), shares[..., 0] >= 0
 
 
 def _as_shown(tracks: Array, shot: Shot, p: Array, wobble: Array | None, size: tuple[int, int]) -> Array:

@@ -18,6 +18,7 @@ from ...types import Array
 # These coordinates of p may be at most this large. The crop constraints already bound the others.
 ELEMENT_BOUNDS = {STRETCH: 0.06, SHEAR: 0.06, KEYSTONE_X: 0.25, KEYSTONE_Y: 0.25}
 FIXED_ZOOM_BOUND = 0.03  # This bounds a correction's zoom too, where every shot is to be zoomed alike.
+NEGLIGIBLE_SHARE = 1e-4  # A crop of this share of a side is a fifth of a pixel at 1080p.
 BISECTIONS = 24  # This many find the share of a correction that fits to a ten-thousandth of a pixel.
 EASE_FRAMES = 6  # What has to be reduced on one frame fades over this many frames on each side.
 EASING_ATTEMPTS = 3  # Easing a frame's neighbours can break their constraints in turn, though seldom twice.

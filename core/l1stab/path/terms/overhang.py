@@ -48,7 +48,7 @@ def _seen_beyond(shot: Shot) -> Array:
     """(n, 8) How much further out than each frame's corners, along x and y, those of its possible donors lie."""
     from scipy.ndimage import maximum_filter1d  # This is slow to import, and most clips never need it.
 
-    outwards = np.cumsum(np.vstack([np.zeros(8), shot.steps]), axis=0) @ valid_pixels_jacobian(shot.half_size).T
+    outwards = np.cumsum(np.vstack([np.zeros(8), shot.scene_steps]), axis=0) @ valid_pixels_jacobian(shot.half_size).T
     frames = int(min(DONOR_REACH_SECONDS * REFERENCE_RATE / shot.durations.mean(), Plan.DONOR_REACH_FRAMES))
     return maximum_filter1d(outwards, 2 * frames + 1, axis=0, mode="nearest") - outwards
 
