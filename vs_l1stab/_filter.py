@@ -8,7 +8,7 @@ import vapoursynth as vs
 
 import l1stab
 
-from . import _arguments, _donors, _frames, _heap, _horizons, _overlay, _ranges, _subjects
+from . import _arguments, _donors, _frames, _heap, _marks, _overlay
 from ._arguments import (
     CacheName,
     FrameRanges,
@@ -110,10 +110,12 @@ def stabilize(
     """
     # The arguments are checked first, so that a mistake is reported before the slow analysis.
     _check_clip(clip)
-    _subjects.check(anchor)
     _arguments.core_settings(settings)
-    lock_ranges = _ranges.lock_ranges(lock_ranges, len(clip))
-    l1stab.Direction(strengths=strengths, horizons=_horizons.by_frame(horizons)).check(len(clip))
+    lock_ranges = _marks.lock_ranges(lock_ranges, len(clip))
+    for subjects in anchor, keep, follow:
+        l1stab.Marks(keep=_marks.converted(subjects, None))
+    still = l1stab.Motion.from_homographies(np.tile(np.eye(3), (len(clip) - 1, 1, 1)), (clip.width, clip.height))
+    l1stab.resolve(None, still, l1stab.Marks(strengths=strengths, horizons=horizons))
 
     if cache is None or cache is False:
         motion, source = _measure(_frames.with_mask(clip, mask), quiet), clip
@@ -172,7 +174,7 @@ def analyze(
         If the clip or an argument cannot be used.
     """
     _check_clip(clip)
-    _subjects.check(anchor)
+    l1stab.Marks(follow=_marks.converted(anchor, None))  # This refuses a wrong form before the slow analysis.
     if cache is None or cache is False:
         motion = _measure(_frames.with_mask(clip, mask), quiet)
     else:
@@ -185,7 +187,7 @@ def analyze(
 def _anchored(clip: vs.VideoNode, motion: l1stab.Motion, given: SubjectArgument | None, quiet: bool) -> l1stab.Motion:
     if given is None:
         return motion
-    anchor = _subjects.anchor(given, motion)
+    anchor = _marks.anchor(given, motion)
 
     def read(start: int, stop: int) -> Iterator[l1stab.Picture]:
         return map(_frames.picture, clip[start:stop].frames())
@@ -256,15 +258,14 @@ def solve(
         If an argument cannot be used.
     """
     checked = _arguments.core_settings(settings)
-    kept, followed = _subjects.kept_and_followed(keep, follow, motion, clip)
-    direction = l1stab.Direction(
-        lock_ranges=_ranges.lock_ranges(lock_ranges, len(motion)),
-        strengths=None if strengths is None else np.asarray(strengths, float),
-        horizons=_horizons.by_frame(horizons),
-        keep=kept,
-        follow=followed,
+    marks = l1stab.Marks(
+        keep=_marks.converted(keep, motion),
+        follow=_marks.converted(follow, motion),
+        strengths=strengths,
+        lock_ranges=_marks.lock_ranges(lock_ranges, len(motion)),
+        horizons=horizons,
     )
-    return _derived.solve(motion, checked, direction)
+    return _derived.solve(motion, checked, l1stab.resolve(_marks.reader(clip, motion), motion, marks))
 
 
 @checks_keywords

@@ -76,7 +76,7 @@ class TimelineShot:
             shape = "line" if role == boxes.HORIZON else "box"
             warnings.append(f"its {role.title()} {shape} is on a frame that it no longer shows. Draw another")
         if any(own["follow"] and not own["track"] for own in settings) and boxes.FOLLOW not in drawn:
-            warnings.append("Follow has no track, so it does nothing. Draw a box or choose a track under Subject")
+            warnings.append("Follow has no track, so it does nothing. Mark what to follow under Subject")
         return warnings
 
     def _boxes(self) -> list[DrawnBox]:

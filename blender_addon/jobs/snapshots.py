@@ -113,9 +113,7 @@ def check_inputs(owner: bpy.types.Strip | bpy.types.Node, footage: str, settings
             raise StripError(f"Cannot read {strips.absolute(owner, path)}, which is missing. {remedy}")
     roles = {box.role for box in boxes.parse(settings["boxes"])}
     if not directing.find_track(settings) and settings["anchor"] and boxes.ANCHOR not in roles:
-        raise StripError(
-            "Anchor has no track to steady. Draw a box or choose a track under Subject, or turn Anchor off"
-        )
+        raise StripError("Anchor has no track to steady. Mark what to steady under Subject, or turn Anchor off")
     directing.ignored(settings)
 
 

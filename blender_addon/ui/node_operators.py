@@ -52,7 +52,7 @@ class _NodeJobOperator(operators.BackgroundOperator):
                 raise StripError(self._failure or job.failures[0][1])
             self._apply(job)
         except StripError as error:
-            self.report({"ERROR"}, f'"{self._node}" is unchanged: {_without_boxes(str(error))}')
+            self.report({"ERROR"}, f'"{self._node}" is unchanged: {error}')
             return {"CANCELLED"}
         return {"FINISHED"}
 
@@ -71,14 +71,8 @@ class _NodeJobOperator(operators.BackgroundOperator):
         results.apply(chain, frame_map, result, scene)
         properties.write(node, {name: settings[name] for name in ARGUMENTS})
         node.id_data.nodes.active = node
-        self.warn(self._node, map(_without_boxes, [*result.warnings, *shot.subject_warnings()]))
+        self.warn(self._node, [*result.warnings, *shot.subject_warnings()])
         scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
-
-
-def _without_boxes(message: str) -> str:
-    """The message, with a motion track in place of any box that it advises. No box can be drawn in the compositor."""
-    message = message.replace("draw an Anchor box on", "anchor a motion track on")
-    return message.replace("Draw a box or choose", "Choose")
 
 
 def _shows_the_same(first: Snapshot, second: Snapshot) -> bool:

@@ -12,7 +12,6 @@ import l1stab
 from . import messages
 from .messages import Task, TaskResult
 from .stabilizing import stabilize
-from .wording import in_blenders_words
 
 PROGRESS_INTERVAL_SECONDS = 0.1  # Progress is printed at most this often, since the panel is not redrawn more often.
 
@@ -40,7 +39,7 @@ def _outcome(task: Task, cache_folder: Path, progress: _ProgressPrinter) -> Task
     try:
         return stabilize(task, cache_folder, progress)
     except l1stab.L1StabError as error:
-        return in_blenders_words(str(error), (task.files[0], task.gyro))
+        return error.notice.worded(messages.TERMS)
     except OSError as error:
         return f"{error.filename or 'a file'} cannot be used: {error.strerror}. Check the space and the permissions"
     except Exception as error:  # One shot's failure must not lose the results of the others.

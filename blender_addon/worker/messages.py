@@ -15,6 +15,16 @@ import numpy as np
 PROGRESS = "l1stab-progress"
 TASKS, OUTCOMES = "tasks", "outcomes"  # These are files in the job's folder.
 NO_FACES, KEEP_FACES, FOLLOW_FACE = "NONE", "KEEP", "FOLLOW"  # These are the choices of the setting `faces`.
+# These stand for the core's remedies where Blender has other controls, or none. They suit both strips and nodes.
+TERMS = {
+    "anchor": "set an Anchor under Subject, on what should stand still",
+    "subject_box": "mark the subject under Subject",
+    "another_box": "mark it again on one of them, if it is in view",
+    "no_gyro": "clear Gyro Log",
+    "gyro_file": "choose a .gcsv or .csv file for Gyro Log",
+    "in_parts": "cut out the frames around that time",
+    **dict.fromkeys(["deblur", "keep_fields", "check_options", "other_codec", "matroska"], ""),
+}
 
 Outline = tuple[tuple[float, float], ...]  # A polygon in the picture's unit square, with y up.
 MarkerTrack = dict[int, Outline]  # The outline of a motion-tracking marker, by position.

@@ -12,8 +12,7 @@ import l1stab
 from . import stand_in
 from .footage import ProgressCallback, TaskFootage
 from .guidance import Guidance
-from .messages import Task, TaskResult
-from .wording import in_blenders_words
+from .messages import TERMS, Task, TaskResult
 
 # A render goes on beyond each end of the part in use, so that the user sees the footage while dragging that end.
 # This many pixels are eight seconds of 1080p, which take about as long to render.
@@ -31,11 +30,14 @@ def stabilize(task: Task, cache_folder: Path, progress: ProgressCallback) -> Tas
         warnings.simplefilter("always", l1stab.L1StabWarning)
         footage = TaskFootage(task)
         result = (_rendered if task.renders else _keyed)(task, footage, cache_folder, progress)
-    notes = dict.fromkeys(str(warning.message) for warning in caught if warning.category is l1stab.L1StabWarning)
-    worded = [in_blenders_words(note, task.files[:1]) for note in notes]
+    notices = [warning.message.notice for warning in caught if isinstance(warning.message, l1stab.L1StabWarning)]
+    # A strip does not show the footage's other tracks and tags, nor the spare frames.
+    begins, ends = footage.times(np.array([task.positions.min() - 1, task.positions.max()]))
+    notices = [one for one in notices if not one.seconds or any(a <= ends and b > begins for a, b in one.seconds)]
+    worded = [notice.worded(TERMS) for notice in notices if notice.kind != "not_carried"]
     if footage.shows_both_fields:
         worded.insert(0, INTERLACED_NOTICE)
-    return replace(result, warnings=tuple(filter(None, worded)))
+    return replace(result, warnings=tuple(dict.fromkeys(worded)))
 
 
 def _analysed(

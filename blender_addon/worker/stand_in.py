@@ -6,8 +6,6 @@ Rendered images keep their names, and those outside the range are hard links to 
 """
 
 import os
-import re
-import warnings
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
@@ -58,10 +56,7 @@ def render(
     scratch = Path(task.scratch, name)
     scratch.mkdir(parents=True)
     output = scratch / ("range.mkv" if task.is_movie else "%d" + Path(task.files[0]).suffix)
-    with warnings.catch_warnings():
-        # Warnings that start with the file's name are about its other tracks and its tags, which a strip does not show.
-        warnings.filterwarnings("ignore", re.escape(f"{task.files[0]}: "), l1stab.L1StabWarning)
-        plan = l1stab.stabilize(clip, output, settings, direction=direction, motion=motion, progress=progress)
+    plan = l1stab.stabilize(clip, output, settings, direction=direction, motion=motion, progress=progress)
     positions = np.searchsorted(footage.times(np.arange(task.length)), motion.times)
     if task.is_movie:
         finished = scratch / "whole.mkv"

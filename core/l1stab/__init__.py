@@ -21,8 +21,11 @@ if TYPE_CHECKING:
     from .jobs.api import find_faces as find_faces
     from .jobs.api import probe as probe
     from .jobs.api import render as render
+    from .jobs.api import resolve as resolve
     from .jobs.api import stabilize as stabilize
     from .jobs.api import track as track
+    from .jobs.guidance.marks import Marks as Marks
+    from .notices import Notice as Notice
     from .path import solve as solve
     from .records.direction import Direction as Direction
     from .records.direction import Subject as Subject
@@ -39,7 +42,20 @@ if TYPE_CHECKING:
 
 _NAMES_BY_MODULE = {
     "analysis": ("Picture", "analyze_frames"),
-    "jobs.api": ("Probe", "analyze", "anchored", "export", "find_faces", "probe", "render", "stabilize", "track"),
+    "jobs.api": (
+        "Probe",
+        "analyze",
+        "anchored",
+        "export",
+        "find_faces",
+        "probe",
+        "render",
+        "resolve",
+        "stabilize",
+        "track",
+    ),
+    "jobs.guidance.marks": ("Marks",),
+    "notices": ("Notice",),
     "records.direction": ("Direction", "Subject"),
     "errors": ("L1StabError", "L1StabWarning"),
     "records.motion": ("Motion",),

@@ -8,16 +8,18 @@ from contextvars import ContextVar
 from .notices import Notice
 
 
-class L1StabError(Exception):
-    """A problem with the input or the output. The message names the cause and the remedy."""
+class _Worded(Exception):
+    """An error or a warning. It is made of a `Notice`, or of a cause in words and the names of any remedies."""
+
+    def __init__(self, cause: Notice | str = "", *remedies: str) -> None:
+        self.notice = (
+            cause if isinstance(cause, Notice) else Notice("other", remedies=remedies, details={"text": cause})
+        )
+        super().__init__(str(self.notice))
 
 
-class UsageError(L1StabError, ValueError):
-    """An argument is out of range, or contradicts another."""
-
-
-class L1StabWarning(UserWarning):
-    """The job goes on, but something was converted, left out or could not be achieved.
+class L1StabError(_Worded):
+    """A problem with the input or the output. The message names the cause and the remedy.
 
     Attributes
     ----------
@@ -25,9 +27,19 @@ class L1StabWarning(UserWarning):
         The same as data, which a host can put into its own words.
     """
 
-    def __init__(self, notice: Notice | str) -> None:
-        super().__init__(str(notice))
-        self.notice = notice if isinstance(notice, Notice) else Notice("other", details={"text": notice})
+
+class UsageError(L1StabError, ValueError):
+    """An argument is out of range, or contradicts another."""
+
+
+class L1StabWarning(_Worded, UserWarning):
+    """The job goes on, but something was converted, left out or could not be achieved.
+
+    Attributes
+    ----------
+    notice : Notice
+        The same as data, which a host can put into its own words.
+    """
 
 
 # A job that shares its process with other jobs sets a list here, since `warnings` cannot tell threads apart.
@@ -45,9 +57,9 @@ def collecting() -> Iterator[list[Notice]]:
         collected.reset(token)
 
 
-def warn(notice: Notice | str) -> None:
+def warn(cause: Notice | str, *remedies: str) -> None:
     """Issue an `L1StabWarning`, or add its notice to the list of an enclosing `collecting` block."""
-    warning = L1StabWarning(notice)
+    warning = L1StabWarning(cause, *remedies)
     if (notices := collected.get()) is None:
         warnings.warn(warning, stacklevel=2)
     elif warning.notice not in notices:

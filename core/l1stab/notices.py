@@ -62,6 +62,7 @@ REMEDIES = {
     "in_parts": "stabilize each part with --start and --end",
     "one_size": "scale it to one size",
     "keep_fields": "give --no-deinterlace to stop this",
+    "check_options": "check the options",
     "other_codec": "choose another --codec",
     "matroska": "write an .mkv file",
 }

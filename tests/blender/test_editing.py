@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from blender_addon.stored import properties, record
-from blender_addon.worker.wording import in_blenders_words
+from blender_addon.worker.messages import TERMS
 from blender_support import (
     ALL_OUTPUTS,
     OUTPUTS,
@@ -25,6 +25,7 @@ from blender_support import (
     warnings_of,
 )
 from l1stab.demo.synthetic import Take, town
+from l1stab.notices import REMEDIES
 from support import ROOT, ffmpeg, jitter, shake, write
 
 pytestmark = pytest.mark.usefixtures("scene")
@@ -96,16 +97,16 @@ def test_a_deinterlaced_strip_is_as_steady_as_a_progressive_one(tmp_path, order)
 
 
 def test_no_message_of_the_core_names_a_flag_in_blender():
-    messages = []
-    for path in (ROOT / "core/l1stab").rglob("*.py"):
-        if "cli" not in path.parts:
-            nodes = ast.walk(ast.parse(path.read_text("utf-8")))
-            messages += [node.value for node in nodes if isinstance(node, ast.Constant) and " --" in str(node.value)]
-    assert len(messages) > 20
-    assert not [message for message in messages if re.search(r"[ (]--[a-z]", in_blenders_words(str(message)))]
-    interlaced = "a.mp4 is interlaced, so it is deinterlaced (--no-deinterlace stops this)."
-    assert in_blenders_words(interlaced) == "a.mp4 is interlaced, so it is deinterlaced."
-    assert in_blenders_words("Cannot read a --b.mp4.", ("a --b.mp4",)) == "Cannot read a --b.mp4."
+    assert TERMS.keys() <= REMEDIES.keys()
+    assert not [clause for clause in (REMEDIES | TERMS).values() if "--" in clause]
+    calls = []
+    for package in "analysis", "path", "warp", "records", "sidefiles", "media/read", "jobs/guidance":
+        for path in (ROOT / "core/l1stab" / package).rglob("*.py"):
+            calls += [
+                ast.unparse(node) for node in ast.walk(ast.parse(path.read_text("utf-8"))) if type(node) is ast.Call
+            ]
+    assert len(calls) > 1000
+    assert not [call for call in calls if re.search(r"[ (]--[a-z]", call)]
 
 
 def test_what_would_do_nothing_is_pointed_out(shaky, tmp_path):

@@ -14,7 +14,6 @@ import l1stab
 from browser import driven
 from l1stab import geometry
 from l1stab.demo.synthetic import Take
-from l1stab.jobs.guidance.direction_spec import DirectionSpec
 from l1stab.jobs.job import Job
 from l1stab.jobs.running import JobRunner
 from l1stab.preview.server import serving
@@ -83,7 +82,7 @@ def plan_of_command(cli, monkeypatch):
 
 @contextmanager
 def page_of(chromium, path, **fields):
-    job = Job(clip=l1stab.Clip(path), direction=DirectionSpec(), **fields)
+    job = Job(clip=l1stab.Clip(path), **fields)
     with open_workspace(job, 1) as workspace, serving(workspace) as address:  # noqa: SIM117
         with opened(chromium, address, SMALL_WINDOW) as page:
             yield page, workspace
@@ -148,7 +147,7 @@ def test_marks_and_settings_give_the_plan_and_the_pictures_of_the_copied_command
         corners = geometry.apply(to_output, np.array([[x, y], [x + width, y + height]]) - 0.5)
         drag_on_picture(page, *(corners + 0.5) / (480, 270))
         wait_for_plan(page, 1)
-        assert np.abs(np.array(workspace.solver.job.direction.keep[0][0].box) - kite.boxes[0]).max() <= 3
+        assert np.abs(np.array(workspace.solver.job.marks.keep[0][0].box) - kite.boxes[0]).max() <= 3
 
         page.get_by_label("Source", exact=True).check()
         go_to(page, 10)
@@ -202,7 +201,7 @@ def test_marks_and_settings_give_the_plan_and_the_pictures_of_the_copied_command
         shown = workspace.solver.solution.plan
         page.get_by_role("button", name="Remove Lock").click()
         expect(page.get_by_label("The command that")).not_to_have_value(shlex.join(words))
-        assert not workspace.solver.job.direction.lock_ranges
+        assert not workspace.solver.job.marks.lock_ranges
 
     assert {"--keep", "--anchor", "--ignore", "--horizon", "--lock-range", "2-9", "--no-dewobble"} <= set(words)
     from_page = read(output, "rgb24")

@@ -1,4 +1,4 @@
-"""Caching the plans and the anchors' motions that are made from a cached motion, together with their warnings."""
+"""Caching the plans and the anchors' motions that are made from a cached motion."""
 
 import os
 import warnings
@@ -15,6 +15,8 @@ from ._store import PlanOrMotion
 
 # For each cached motion that a script has been given, this is the store for the plans and anchors made from it.
 stores: WeakKeyDictionary[l1stab.Motion, _store.CacheStore] = WeakKeyDictionary()
+# These stand for the core's remedies where a script says it in another way.
+TERMS = {"ignore": "mask what moves by itself", "gyro": ""}
 
 
 def solve(motion: l1stab.Motion, settings: l1stab.Settings, direction: l1stab.Direction) -> l1stab.Plan:
@@ -38,28 +40,18 @@ def anchored(motion: l1stab.Motion, anchor: AnchorArgument, follow: Callable[[],
 def _cached(
     kind: type[PlanOrMotion], work: str, motion: l1stab.Motion, inputs: object, make: Callable[[], PlanOrMotion]
 ) -> PlanOrMotion:
-    """The result of `make`, from the motion's store if it is there. The warnings from making it are issued again."""
+    """The result of `make`, from the motion's store if it is there. Its notices are issued in either case."""
     store = stores.get(motion)
-    if store is None:
-        found = _with_warnings(make)
-    else:
-        name = _store.key(l1stab.__version__, motion, inputs)
-        with store.locked(work):
-            stored = store.load(kind, name)
-            found = stored or _with_warnings(make)
-            if not stored:
-                store.save(name, *found)
-    record, messages = found
-    for message in messages:
-        warn(message)
+    with warnings.catch_warnings(action="ignore", category=l1stab.L1StabWarning):
+        if store is None:
+            record = make()
+        else:
+            name = _store.key(l1stab.__version__, motion, inputs)
+            with store.locked(work):
+                record = store.load(kind, name) or store.saved(name, make())
+    for notice in record.notices:
+        warn(notice.worded(TERMS))
     return record
-
-
-def _with_warnings(make: Callable[[], PlanOrMotion]) -> tuple[PlanOrMotion, list[str]]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", l1stab.L1StabWarning)
-        record = make()
-    return record, [str(warning.message) for warning in caught if warning.category is l1stab.L1StabWarning]
 
 
 def _contents(anchor: AnchorArgument) -> object:

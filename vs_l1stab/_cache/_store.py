@@ -4,7 +4,6 @@ All of this only saves time, so the filter works without it if the folder cannot
 """
 
 import hashlib
-import json
 import os
 import re
 from collections.abc import Iterator
@@ -27,7 +26,6 @@ MOST_PLANS = 8  # This is enough to compare settings side by side. A plan is nea
 MOST_MOTIONS = 4
 MOST_CHECKS = 64  # There is one record of a check for each state of a script, and each takes only a few bytes.
 SUFFIXES = {l1stab.Plan: ".plan", l1stab.Motion: ".anchored"}
-WARNINGS_SUFFIX = ".warnings"
 
 PlanOrMotion = TypeVar("PlanOrMotion", l1stab.Plan, l1stab.Motion)
 
@@ -133,23 +131,20 @@ class CacheStore:
         with suppress(OSError):
             self._prune(".checked", 0)
 
-    def load(self, kind: type[PlanOrMotion], name: str) -> tuple[PlanOrMotion, list[str]] | None:
-        """A stored plan or motion with the warnings from making it, or None if it cannot be read."""
+    def load(self, kind: type[PlanOrMotion], name: str) -> PlanOrMotion | None:
+        """A stored plan or motion, or None if it cannot be read."""
         path = self.folder / f"{name}{SUFFIXES[kind]}"
-        try:
-            found = kind.load(path), json.loads(path.with_suffix(WARNINGS_SUFFIX).read_bytes())
-        except (l1stab.L1StabError, OSError, ValueError):
-            return None
         with suppress(OSError):
             os.utime(path)  # This marks it as used, since the least recently used is deleted first.
-        return found
+        with suppress(l1stab.L1StabError):
+            return kind.load(path)
+        return None
 
-    def save(self, name: str, record: l1stab.Plan | l1stab.Motion, warnings: list[str]) -> None:
-        suffix = SUFFIXES[type(record)]
+    def saved(self, name: str, record: PlanOrMotion) -> PlanOrMotion:
         with suppress(OSError, l1stab.L1StabError):
-            (self.folder / f"{name}{WARNINGS_SUFFIX}").write_text(json.dumps(warnings), "ascii")
-            record.save(self.folder / f"{name}{suffix}")
-            self._prune(suffix, MOST_PLANS)
+            record.save(self.folder / f"{name}{SUFFIXES[type(record)]}")
+            self._prune(SUFFIXES[type(record)], MOST_PLANS)
+        return record
 
     def _files(self, suffix: str) -> list[Path]:
         ours = [path for path in self.folder.glob(f"*{suffix}") if is_key(path.stem)]
@@ -158,4 +153,3 @@ class CacheStore:
     def _prune(self, suffix: str, most: int) -> None:
         for path in self._files(suffix)[most:]:
             path.unlink(missing_ok=True)
-            path.with_suffix(WARNINGS_SUFFIX).unlink(missing_ok=True)

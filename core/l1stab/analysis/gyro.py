@@ -101,7 +101,7 @@ def _high_passed(turns: Array) -> Array:
 def calibrate(log: GyroLog, given: Gyro, excerpt: Motion) -> Calibration:
     """Estimate whatever is not given. Raises if the log does not describe these pictures."""
     if len(excerpt) < LEAST_FRAMES:
-        raise L1StabError("The clip is too short to calibrate a gyro log on. Leave out --gyro.")
+        raise L1StabError("The clip is too short to calibrate a gyro log on.", "no_gyro")
     to_unit, _ = geometry.pixels_to_unit((0, 0, *excerpt.size), excerpt.pixel_aspect)
     steps = np.nan_to_num(geometry.log(geometry.change_coordinates(excerpt.to_previous, to_unit)))
     # The columns are pitch and yaw, each times the focal length, and roll.
@@ -159,7 +159,7 @@ def _report_mismatch(log: GyroLog, given: Gyro, calibration: Calibration, still:
         why = "The camera stabilized the picture" if log.camera_stabilized else "The picture is steady already"
     message = f"{log.name} does not match the pictures: it explains {calibration.match:.0%} of their shake. {why}."
     if None in (given.offset, given.axes, given.focal):
-        raise L1StabError(f"{message} Leave out --gyro.")
+        raise L1StabError(message, "no_gyro")
     warn(f"{message} It is used as you calibrated it.")
 
 

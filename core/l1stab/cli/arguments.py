@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 from ..errors import UsageError
-from ..jobs.guidance.direction_spec import DirectionSpec
+from ..jobs.guidance.marks import Marks
 from ..records.settings import Clip, Encoding, Gyro, Settings
 from .parser import build_parser
 
@@ -29,8 +29,8 @@ def build_gyro(arguments: argparse.Namespace) -> Gyro | None:
     return None
 
 
-def build_direction(arguments: argparse.Namespace) -> DirectionSpec:
-    return DirectionSpec(
+def build_marks(arguments: argparse.Namespace) -> Marks:
+    return Marks(
         keep=arguments.keep,
         follow=arguments.follow,
         horizons=tuple(arguments.horizon),

@@ -12,7 +12,7 @@ from ..jobs.batch.cluster import run_on_cluster
 from ..jobs.batch.items import DONE, FAILED, SKIPPED, BatchItem, Outcome
 from ..jobs.batch.local import run_locally
 from ..jobs.batch.planning import planned_items
-from ..jobs.guidance.direction_spec import DirectionSpec
+from ..jobs.guidance.marks import Marks
 from ..jobs.job import Job
 from ..records.settings import Clip, Encoding, Settings
 from .arguments import build, build_gyro
@@ -53,7 +53,7 @@ def _items(arguments: Namespace) -> AbstractContextManager[list[BatchItem]]:
         anchor=arguments.anchor.absolute() if isinstance(arguments.anchor, Path) else arguments.anchor,
         ignore=[region.absolute() if isinstance(region, Path) else region for region in arguments.ignore],
         gyro=build_gyro(arguments),
-        direction=DirectionSpec(keep=arguments.keep, follow=arguments.follow, horizons=tuple(arguments.horizon)),
+        marks=Marks(keep=arguments.keep, follow=arguments.follow, horizons=tuple(arguments.horizon)),
         settings=build(Settings, arguments),
         encoding=build(Encoding, arguments),
         compare=arguments.compare,

@@ -9,7 +9,7 @@ from ..jobs.job import Job
 from ..jobs.running import JobRunner
 from ..jobs.spooling import spooled
 from ..records.settings import Clip, Encoding, Settings
-from .arguments import build, build_direction, build_gyro
+from .arguments import build, build_gyro, build_marks
 from .batch import batch as batch
 from .display import print_message, reporting
 from .preview import serve
@@ -94,8 +94,8 @@ def _analysis_job(arguments: Namespace) -> Job:
 
 
 def _solving_job(arguments: Namespace) -> Job:
-    """The same, with the direction and the settings."""
-    return replace(_analysis_job(arguments), direction=build_direction(arguments), settings=build(Settings, arguments))
+    """The same, with the marks and the settings."""
+    return replace(_analysis_job(arguments), marks=build_marks(arguments), settings=build(Settings, arguments))
 
 
 def _print_unless_quiet(arguments: Namespace, text: str) -> None:

@@ -6,7 +6,7 @@ import re
 from argparse import ArgumentTypeError
 from pathlib import Path
 
-from ..jobs.guidance.direction_spec import Faces, Moment, SubjectSpec, TimedBox, TimedBoxes
+from ..jobs.guidance.marks import Faces, Moment, TimedBox, TimedBoxes, named_subject
 
 
 def seconds(text: str) -> float:
@@ -53,11 +53,8 @@ def subject(text: str) -> TimedBoxes | Path:
     return tuple(_box(part.strip()) for part in text.split("+"))
 
 
-def subject_or_faces(text: str) -> SubjectSpec:
-    """As `subject`, or the word face or faces. A file of that name wins, and so does a folder of labels."""
-    if text in ("face", "faces") and not os.path.isfile(text) and not any(Path(text).glob("*.txt")):
-        return Faces(text)
-    return subject(text)
+def subject_or_faces(text: str) -> TimedBoxes | Path | Faces:
+    return named_subject(text) if text in ("face", "faces") else subject(text)
 
 
 def faces(text: str) -> Faces:

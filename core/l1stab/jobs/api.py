@@ -19,9 +19,10 @@ from ..system.threads import thread_count
 from ..types import PathLike, Progress, silent
 from . import reading
 from .exporting import ExportSpec
-from .guidance import anchoring
+from .guidance import anchoring, resolving
 from .guidance.anchoring import Anchor
 from .guidance.ignoring import Region
+from .guidance.marks import Marks
 from .job import Job
 from .running import JobRunner
 
@@ -171,9 +172,7 @@ def track(
         The corners of the box on each frame, for a `Direction`. A warning names the frames on which it was lost.
     """
     boxes = box if isinstance(box, Mapping) else {frame: box}
-    if callable(source):
-        return track_subject(source, motion, boxes, progress)
-    return reading.track_in_file(Source(source), motion, boxes, thread_count(), progress)
+    return track_subject(_reader(source, motion), motion, boxes, progress)
 
 
 def find_faces(source: Clip | PathLike | Reader, motion: Motion, *, progress: Progress = silent) -> list[Subject]:
@@ -193,8 +192,31 @@ def find_faces(source: Clip | PathLike | Reader, motion: Motion, *, progress: Pr
     list of Subject
         Up to five subjects. The first is the main face of each shot. With no face it is empty, and there is a warning.
     """
-    read = source if callable(source) else reading.reader(Source(source), motion, thread_count(), in_colour=True)
-    return subjects.find_faces(read, motion, progress)
+    return subjects.find_faces(_reader(source, motion), motion, progress)
+
+
+def resolve(
+    source: Clip | PathLike | Reader | None, motion: Motion, marks: Marks, *, progress: Progress = silent
+) -> Direction:
+    """Make a `Direction` of what the user has marked: track the boxes, find the faces and read the files.
+
+    Parameters
+    ----------
+    source : Clip, path, callable or None
+        The clip that was analysed, as for `track`. It may be None if nothing has to be tracked or found.
+    motion : Motion
+        Its motion.
+    marks : Marks
+        The subjects, horizons, strengths and ranges to lock.
+    progress : callable, optional
+        It is called with a stage's name, the frames done and the frames expected. It may raise to cancel.
+
+    Returns
+    -------
+    Direction
+        The same for `solve`, with each subject's place on every frame.
+    """
+    return resolving.resolve(None if source is None else _reader(source, motion), motion, marks, progress)
 
 
 def render(
@@ -253,7 +275,7 @@ def stabilize(
     settings: Settings | None = None,
     encoding: Encoding | None = None,
     *,
-    direction: Direction | None = None,
+    direction: Direction | Marks | None = None,
     anchor: Anchor | None = None,
     ignore: Sequence[Region] = (),
     gyro: Gyro | PathLike | None = None,
@@ -276,7 +298,7 @@ def stabilize(
         The crop and the other settings of the camera path. The default is `Settings()`.
     encoding : Encoding, optional
         The codec, quality and pixel format. The default is `Encoding()`.
-    direction : Direction, optional
+    direction : Direction or Marks, optional
         Subjects to keep or follow, per-frame strengths, and ranges to lock.
     anchor : shape, mask, mapping, Subject or path, optional
         One thing to steady in place of the scene. `anchored` lists the forms that it may take.
@@ -304,7 +326,7 @@ def stabilize(
         ignore=ignore,
         gyro=_gyro(gyro),
         motion=motion,
-        direction=direction,
+        marks=_marks(direction),
         settings=settings or Settings(),
         output=output,
         encoding=encoding or Encoding(),
@@ -320,7 +342,7 @@ def export(
     *,
     first_frame: int | None = None,
     invert: bool = False,
-    direction: Direction | None = None,
+    direction: Direction | Marks | None = None,
     anchor: Anchor | None = None,
     ignore: Sequence[Region] = (),
     gyro: Gyro | PathLike | None = None,
@@ -347,7 +369,7 @@ def export(
         An .mlt project takes none.
     invert : bool, optional
         Whether to write the match-move, which puts the motion back. An .mlt project cannot be inverted.
-    direction : Direction, optional
+    direction : Direction or Marks, optional
         Subjects to keep or follow, per-frame strengths, and ranges to lock.
     anchor : shape, mask, mapping, Subject or path, optional
         One thing to steady in place of the scene. `anchored` lists the forms that it may take.
@@ -375,12 +397,23 @@ def export(
         ignore=ignore,
         gyro=_gyro(gyro),
         motion=motion,
-        direction=direction,
+        marks=_marks(direction),
         settings=settings or Settings(),
         export=ExportSpec(Path(output), first_frame, invert),
         overwrite=overwrite,
     )
     return JobRunner(job, threads, progress).complete().plan
+
+
+def _reader(source: Clip | PathLike | Reader, motion: Motion) -> Reader:
+    return source if callable(source) else reading.reader(Source(source), motion, thread_count(), in_colour=True)
+
+
+def _marks(direction: Direction | Marks | None) -> Marks:
+    if isinstance(direction, Marks | None):
+        return direction or Marks()
+    check_type("direction", direction, Direction)
+    return Marks(**vars(direction))
 
 
 def _clip(source: Clip | PathLike) -> Clip:

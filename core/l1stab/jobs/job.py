@@ -7,7 +7,6 @@ from itertools import combinations
 from pathlib import Path
 
 from ..errors import UsageError, check_type
-from ..records.direction import Direction
 from ..records.motion import Motion
 from ..records.settings import Clip, Encoding, Gyro, Settings, check_can_level
 from ..sidefiles.boxes.tracks import split_choice
@@ -15,8 +14,8 @@ from ..system import names
 from ..types import PathLike
 from .exporting import ExportSpec
 from .guidance.anchoring import Anchor
-from .guidance.direction_spec import DirectionSpec
 from .guidance.ignoring import Region
+from .guidance.marks import Marks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +34,7 @@ class Job:
     motion: Motion | Path | None = None
     anchor: Anchor | None = None  # The anchor is followed once the scene's motion is known.
 
-    direction: Direction | DirectionSpec | None = None
+    marks: Marks = field(default_factory=Marks)
     settings: Settings = field(default_factory=Settings)
 
     # These are the files to write. A job with none of them is a dry run.
@@ -56,15 +55,13 @@ class Job:
             raise UsageError(f"ignore is one path; give a list, as in ignore=[{os.fspath(self.ignore)!r}].")
         if not isinstance(self.motion, Path | None):
             check_type("motion", self.motion, Motion)
-        if not isinstance(self.direction, DirectionSpec | None):
-            check_type("direction", self.direction, Direction)
         if self.motion is not None and (self.gyro or len(self.ignore)):
             raise UsageError(
                 "--gyro and --ignore shape the analysis, which --motion skips. Give them to `l1stab analyze`."
             )
         if self.compare and not self.settings.upscale:
             raise UsageError("--compare shows both pictures at one size. Leave out --no-upscale.")
-        if self.direction and self.direction.horizons:
+        if self.marks.horizons:
             check_can_level(self.settings.model)
         if self.export:
             object.__setattr__(self, "settings", self.export.carried(self.settings))
@@ -77,7 +74,7 @@ class Job:
         for (first, path), (second, other) in combinations(outputs.items(), 2):
             if path and other and names.may_collide(path, other):
                 raise UsageError(f"The {first} and the {second} have the same name. Give each its own.")
-        if self.subjects_output and not (self.direction and (self.direction.keep or self.direction.follow)):
+        if self.subjects_output and not self.marks.subjects:
             raise UsageError("There is no subject to save. Give --keep or --follow.")
         if self.subjects_output and self.subjects_output.suffix.lower() != ".csv":
             raise UsageError(f"{self.subjects_output} would hold CSV. Give it a name that ends in .csv.")
@@ -85,7 +82,7 @@ class Job:
     @property
     def levels(self) -> bool:
         """Whether the picture is to be levelled. A horizon asks for that too, even in the shots that it is not in."""
-        return self.settings.level or bool(self.direction and self.direction.horizons)
+        return self.settings.level or bool(self.marks.horizons)
 
     @property
     def extra_outputs(self) -> list[Path]:
@@ -97,6 +94,5 @@ class Job:
     def side_files(self) -> list[Path]:
         """Every file that the job reads, except the source."""
         named: list[object] = [self.motion, self.gyro and self.gyro.path, self.anchor, *self.ignore]
-        if isinstance(self.direction, DirectionSpec):
-            named += [*self.direction.keep, self.direction.follow, self.direction.strengths]
+        named += [*self.marks.subjects, self.marks.strengths]
         return [Path(split_choice(item)[0]) for item in named if isinstance(item, str | os.PathLike)]

@@ -11,10 +11,9 @@ import numpy as np
 from ..analysis import Picture, gyro
 from ..analysis.frames.pictures import WORK_SIDE_PX
 from ..analysis.pipeline import measure_motion
-from ..analysis.subjects import Boxes, Reader, track_subject
+from ..analysis.subjects import Reader
 from ..media.read.gpmf import read_gpmf
 from ..media.read.source import Source
-from ..records.direction import Subject
 from ..records.motion import SAMPLES, Motion
 from ..records.settings import Gyro
 from ..sidefiles.gyro_logs import read_gyro_log
@@ -65,10 +64,6 @@ def reader(source: Source, motion: Motion, threads: int, in_colour: bool = False
             yield from pictures
 
     return read
-
-
-def track_in_file(source: Source, motion: Motion, boxes: Boxes, threads: int, progress: Progress) -> Subject:
-    return track_subject(reader(source, motion, threads, in_colour=True), motion, boxes, progress)
 
 
 def analyze_pictures(

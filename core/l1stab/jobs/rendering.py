@@ -13,6 +13,7 @@ from ..media import pixels
 from ..media.read.source import Source
 from ..media.video import Video
 from ..media.write.sinks import Sink
+from ..notices import Notice
 from ..records.plan import Plan
 from ..system.threads import Workers, head_start, ordered_map, read_ahead, serial_libraries
 from ..types import Array, Progress
@@ -124,7 +125,7 @@ def render_into(
         return result, sink.encoder.finish_frame(result)
 
     for note in sink.notes:
-        warn(f"{source.name}: {note}.")
+        warn(Notice("not_carried", details={"text": f"{source.name}: {note}."}))
     with serial_libraries, read_ahead(decode(), DECODE_AHEAD_FRAMES) as decoded, Workers(threads) as pool:
         results = ordered_map(pool, warp_one, with_donors(plan, decoded), threads + 1)
         for done, (result, finished) in enumerate(results, 1):

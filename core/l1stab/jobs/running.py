@@ -23,8 +23,7 @@ from ..system.memory import release_freed
 from ..system.threads import Workers, serial_libraries, thread_count
 from ..types import Array, Progress, silent
 from . import comparison, exporting, reading, rendering
-from .guidance import anchoring, directing
-from .guidance.direction_spec import DirectionSpec
+from .guidance import anchoring, resolving
 from .job import Job
 
 REHEARSAL_SECONDS = 0.5  # The trial render takes this much of the other streams, which starts all their encoders.
@@ -54,8 +53,7 @@ class JobRunner:
             check_output(self._source, job.output, job.overwrite, job.side_files)
         if job.export:
             exporting.check_source(job.export, self._source)
-        if isinstance(job.direction, DirectionSpec):
-            directing.check(job.direction, self._source.video.upright_size)
+        resolving.check(job.marks, self._source.video.upright_size)
         self._stored_motion = Motion.load(job.motion) if isinstance(job.motion, Path) else job.motion
         if self._stored_motion:
             self._source = self._source_of_size(self._stored_motion.size)
@@ -154,12 +152,11 @@ class JobRunner:
             if is_in_doubt:
                 with closing(source.frames(self._threads)) as frames:
                     deque(rendering.counted(source, frames, len(stored)), maxlen=0)
-        directing.check_moments(directing.moments(job.direction) + anchoring.moments(job.anchor), source)
+        resolving.check_moments(resolving.moments(job.marks) + anchoring.moments(job.anchor), source)
 
     def _solve(self, motion: Motion) -> Plan:
-        direction = self._job.direction
-        if isinstance(direction, DirectionSpec):
-            direction = directing.direction(direction, self._source, motion, self._threads, self._progress)
+        read = reading.reader(self._source, motion, self._threads, in_colour=True)
+        direction = resolving.resolve(read, motion, self._job.marks, self._progress)
         log.info("solving with %s", self._job.settings)
         return solve(motion, self._job.settings, direction, progress=self._progress)
 

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 from ..jobs.job import Job
 from ..types import PathLike
-from .marks import marks_of, number_text, spec_of
+from .marks import marks_of, number_text
 
 _PLAIN_ON_WINDOWS = re.compile(r"--[a-z-]+|-o|[\w\\/][\w\\/.:-]*", re.ASCII)
 POWERSHELL_MODULE_FOLDERS = 3  # Windows lists two folders in PSModulePath, and PowerShell adds the user's own.
@@ -20,7 +20,7 @@ def command_words(job: Job) -> list[str]:
     """The words of the command. Paths are absolute, so it can be run in any folder."""
     options: list[tuple[str, str | None]] = [*_changed_fields(job.settings)]
     options += [(mark.kind, mark.text) for mark in marks_of(job)]
-    if strengths := spec_of(job).strengths:
+    if strengths := job.marks.strengths:
         options.append(("strength-file", os.path.abspath(strengths)))
     if job.gyro:
         options.append(("gyro", os.path.abspath(job.gyro.path) if job.gyro.path else None))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import UsageError
-from ..jobs.guidance.direction_spec import DirectionSpec, Faces, Moment, TimedBox
+from ..jobs.guidance.marks import Faces, Moment, TimedBox
 from ..jobs.job import Job
 
 SINGLE_KINDS = ("anchor", "follow")  # A job has at most one of each of these.
@@ -69,20 +69,14 @@ def _moment_text(moment: Moment) -> str:
     return number_text(moment.value) + ("s" if moment.is_time else "")
 
 
-def spec_of(job: Job) -> DirectionSpec:
-    assert isinstance(job.direction, DirectionSpec)
-    return job.direction
-
-
 def marks_of(job: Job) -> list[Mark]:
-    spec = spec_of(job)
     values: dict[str, Sequence[Any]] = {
         "anchor": [job.anchor],
-        "keep": spec.keep,
-        "follow": [spec.follow],
+        "keep": job.marks.keep,
+        "follow": [job.marks.follow],
         "ignore": job.ignore,
-        "horizon": spec.horizons,
-        "lock-range": spec.lock_ranges,
+        "horizon": job.marks.horizons,
+        "lock-range": job.marks.lock_ranges,
     }
     return [Mark(kind, value) for kind, listed in values.items() for value in listed if value is not None]
 
@@ -91,14 +85,14 @@ def _with_marks(job: Job, marks: Sequence[Mark]) -> Job:
     def values(kind: str) -> tuple[Any, ...]:
         return tuple(mark.value for mark in dict.fromkeys(marks) if mark.kind == kind)
 
-    spec = replace(
-        spec_of(job),
+    changed = replace(
+        job.marks,
         keep=values("keep"),
         follow=next(iter(values("follow")), None),
         horizons=values("horizon"),
         lock_ranges=values("lock-range"),
     )
-    return replace(job, anchor=next(iter(values("anchor")), None), ignore=values("ignore"), direction=spec)
+    return replace(job, anchor=next(iter(values("anchor")), None), ignore=values("ignore"), marks=changed)
 
 
 def new_mark(request: dict[str, Any]) -> Mark:

@@ -9,9 +9,10 @@ import numpy as np
 
 from .. import geometry
 from ..errors import collecting, warn
-from ..jobs.guidance import directing
-from ..jobs.guidance.direction_spec import DirectionSpec
+from ..jobs.guidance import resolving
+from ..jobs.guidance.marks import Marks
 from ..jobs.job import Job
+from ..jobs.reading import reader
 from ..jobs.running import JobRunner
 from ..media.read.source import Source
 from ..notices import Notice
@@ -20,7 +21,7 @@ from ..records.direction import Direction, Subject, outline, subject_boxes
 from ..records.motion import Motion
 from ..records.plan import Plan
 from ..types import Array, Progress
-from .marks import Mark, marks_of, spec_of
+from .marks import Mark, marks_of
 from .tasks import Abandoned, Task, explain
 
 T = TypeVar("T")
@@ -51,7 +52,7 @@ def _anchor_key(job: Job) -> Hashable:
 
 
 def _subject_key(job: Job, mark: Mark) -> Hashable:
-    return "subject", _anchor_key(job), mark.value
+    return "subject", _scene_key(job), mark.value
 
 
 def _subject_marks(job: Job) -> list[Mark]:
@@ -123,17 +124,14 @@ class Solver:
         with collecting() as warnings:
             motion = self._motion(job)
             subjects = {mark: self._subjects(job, mark, motion) for mark in _subject_marks(job)}
-            untracked = replace(spec_of(job), keep=(), follow=None)
-            direction = replace(
-                directing.direction(untracked, self._source, motion, self._threads, progress),
-                keep=[subject for mark, found in subjects.items() if mark.kind == "keep" for subject in found],
-                follow=next((found[0] for mark, found in subjects.items() if mark.kind == "follow" and found), None),
-            )
+            keep = [subject for mark, found in subjects.items() if mark.kind == "keep" for subject in found]
+            follow = next((found[0] for mark, found in subjects.items() if mark.kind == "follow" and found), None)
+            direction = resolving.resolve(None, motion, replace(job.marks, keep=keep, follow=follow), progress)
             progress("Solving", 0, len(motion))
             plan = solve(motion, job.settings, direction, progress=progress)
         tracked = {mark.id: subject_boxes(Direction(keep=found)) for mark, found in subjects.items()}
         if (anchor := Mark("anchor", job.anchor)).boxes:
-            tracked[anchor.id] = _anchor_boxes(directing.boxes_by_frame(anchor.boxes, motion), motion)
+            tracked[anchor.id] = _anchor_boxes(resolving.boxes_by_frame(anchor.boxes, motion), motion)
         boxes = {mark_id: track for mark_id, track in tracked.items() if track is not None}
         return Solution(version, job, motion, direction, plan, boxes, warnings)
 
@@ -141,15 +139,15 @@ class Solver:
         def analyze(part: Job) -> Callable[[Progress], Motion]:
             return lambda progress: JobRunner(part, self._threads, progress).analyze()
 
-        scene = self._stage(_scene_key(job), "Analysing", analyze(replace(job, anchor=None, direction=None)))
+        scene = self._stage(_scene_key(job), "Analysing", analyze(replace(job, anchor=None, marks=Marks())))
         if job.anchor is None:
             return scene
         return self._stage(_anchor_key(job), "Anchoring", analyze(Job(clip=job.clip, motion=scene, anchor=job.anchor)))
 
     def _subjects(self, job: Job, mark: Mark, motion: Motion) -> list[Subject]:
         def track(progress: Progress) -> list[Subject]:
-            spec = DirectionSpec(keep=[mark.value])
-            return list(directing.direction(spec, self._source, motion, self._threads, progress).keep)
+            read = reader(self._source, motion, self._threads, in_colour=True)
+            return list(resolving.resolve(read, motion, Marks(keep=[mark.value]), progress).keep)
 
         return self._stage(_subject_key(job, mark), "Tracking", track)
 

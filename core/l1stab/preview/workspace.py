@@ -12,8 +12,8 @@ from typing import IO, Any, cast
 import cv2
 
 from ..errors import L1StabError, UsageError, collecting
-from ..jobs.guidance import anchoring, directing
-from ..jobs.guidance.direction_spec import Moment
+from ..jobs.guidance import anchoring, resolving
+from ..jobs.guidance.marks import Marks, Moment
 from ..jobs.job import Job
 from ..jobs.running import JobRunner
 from ..media.read.source import Source
@@ -35,7 +35,7 @@ KEPT_EXTENSIONS = (".mp4", ".mov", ".mkv")  # The output is first offered in the
 def open_workspace(job: Job, threads: int | None) -> Iterator["Workspace"]:
     """Check a job and start work on it. When the block ends, every thread has stopped and nothing unfinished is left.
 
-    The job's `direction` is a `DirectionSpec`, and its `output` is the name that Render offers.
+    The job's `output` is the name that Render offers.
     """
     source = Path(cast(PathLike, job.clip.path))
     if str(source) == "-" or source.is_fifo():
@@ -170,7 +170,7 @@ class Workspace:
     def _start_render(self, solution: Solution, output: str, overwrite: bool) -> None:
         # The analysis and the tracking are not done again.
         analysed = replace(solution.job, ignore=(), gyro=None, anchor=None, motion=solution.motion)
-        job = replace(analysed, direction=solution.direction, output=Path(output), overwrite=overwrite)
+        job = replace(analysed, marks=Marks(**vars(solution.direction)), output=Path(output), overwrite=overwrite)
 
         def render(task: Task) -> None:
             JobRunner(job, self._threads, task.progress).complete()
@@ -203,11 +203,11 @@ class Workspace:
         self._wanted_still = None
 
     def _check_marks(self, job: Job) -> None:
-        spec, size = marks.spec_of(job), self._source.video.upright_size
-        directing.check(spec, size)
+        size = self._source.video.upright_size
+        resolving.check(job.marks, size)
         if job.anchor is not None:
             anchoring.check(job.anchor, size)
-        directing.check_moments(directing.moments(spec) + anchoring.moments(job.anchor), self._source)
+        resolving.check_moments(resolving.moments(job.marks) + anchoring.moments(job.anchor), self._source)
 
     def _frame_of(self, moment: Moment) -> int:
         """The frame at a moment. For a time, it is an estimate until the clip has been analysed."""

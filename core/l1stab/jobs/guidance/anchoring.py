@@ -13,8 +13,8 @@ from ...records.direction import Shape, Subject, outline
 from ...records.motion import Motion
 from ...sidefiles.marks import read_outlines, read_subject
 from ...types import Array, PathLike
-from . import directing, ignoring
-from .direction_spec import Moment, TimedBox, TimedBoxes
+from . import ignoring, resolving
+from .marks import Moment, TimedBoxes, timed_boxes
 
 # An anchor is a shape or a mask array on frame 0, a mapping of those by frame, a subject, the path of a mask image or
 # of a file of boxes, or the command line's boxes.
@@ -29,14 +29,14 @@ def check(anchor: Anchor, size: tuple[int, int]) -> None:
         else:
             read_outlines(Path(anchor), size)
     elif not isinstance(anchor, Subject):
-        boxes = _timed_boxes(anchor)
+        boxes = timed_boxes(anchor)
         for shape in [box.box for box in boxes] if boxes else _shapes_by_frame(anchor).values():
             _checked_mark(shape, size)
 
 
 def moments(anchor: Anchor | None) -> list[tuple[str, Moment]]:
-    """The moments of the anchor's boxes, in the form that `directing.moments` gives."""
-    return [("The anchor's box is", box.at) for box in _timed_boxes(anchor)]
+    """The moments of the anchor's boxes, in the form that `resolving.moments` gives."""
+    return [("The anchor's box is", box.at) for box in timed_boxes(anchor) or ()]
 
 
 def marks_by_frame(anchor: Anchor, motion: Motion) -> AnchorMarks:
@@ -45,17 +45,12 @@ def marks_by_frame(anchor: Anchor, motion: Motion) -> AnchorMarks:
         anchor = ignoring.read_mask(anchor) if ignoring.is_mask_file(anchor) else read_subject(anchor, motion)
     if isinstance(anchor, Subject):
         return _subject_marks(anchor, len(motion))
-    boxes = _timed_boxes(anchor)
-    shapes = directing.boxes_by_frame(boxes, motion) if boxes else _shapes_by_frame(anchor)
+    boxes = timed_boxes(anchor)
+    shapes = resolving.boxes_by_frame(boxes, motion) if boxes else _shapes_by_frame(anchor)
     for frame in shapes:
         if not 0 <= frame < len(motion):
             raise UsageError(f"The anchor is on frame {frame}, and the clip has frames 0 to {len(motion) - 1}.")
     return {int(frame): _checked_mark(shape, motion.size) for frame, shape in shapes.items()}
-
-
-def _timed_boxes(anchor: object) -> TimedBoxes:
-    """The anchor's boxes if they came from the command line, where they may be at times. Otherwise it is empty."""
-    return tuple(box for box in anchor if isinstance(box, TimedBox)) if isinstance(anchor, tuple) else ()
 
 
 def _shapes_by_frame(anchor: object) -> Mapping[int, object]:

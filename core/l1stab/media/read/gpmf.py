@@ -34,7 +34,7 @@ class _GyroPayload(NamedTuple):
 def read_gpmf(path: PathLike) -> GyroLog:
     payloads = _payloads(path)
     if not payloads:
-        raise L1StabError(f"{path} has no GoPro gyro track. Give --gyro a .gcsv or .csv file, or leave it out.")
+        raise L1StabError(f"{path} has no GoPro gyro track.", "gyro_file", "no_gyro")
     rates = np.concatenate([payload.rates for payload in payloads])
     return GyroLog(f"The gyro track of {path}", _sample_times(payloads), rates, None, _is_marked_stabilized(path))
 

@@ -153,8 +153,9 @@ class Source:
             if size != (frame.width, frame.height):
                 raise L1StabError(
                     f"{self.name} changes size from {size[0]}x{size[1]} to {frame.width}x{frame.height} at "
-                    f"{time - ROUNDING_SECONDS:.3f} s. Stabilize each part with --start and --end, "
-                    "or scale it to one size."
+                    f"{time - ROUNDING_SECONDS:.3f} s.",
+                    "in_parts",
+                    "one_size",
                 )
             self._end_with_clip(frame, time - ROUNDING_SECONDS)
             yield frame
@@ -178,7 +179,7 @@ class Source:
         for frame in frames:
             if self.interlaced or (self.clip.deinterlace and frame.interlaced_frame):
                 rate = f" to {float(self.video.rate):.4g} frames a second" if self.interlaced else ""
-                warn(f"{self.name} is interlaced, so it is deinterlaced{rate} (--no-deinterlace stops this).")
+                warn(f"{self.name} is interlaced, so it is deinterlaced{rate}.", "keep_fields")
                 yield from self._deinterlace(chain([frame], frames), threads)
                 return
             yield frame

@@ -85,8 +85,7 @@ def open_sink(
                 raise stdout_error(error) from None
             if isinstance(error, OSError):
                 raise atomic.write_error(output, error) from None
-            message = f"Cannot write {output}: {reason(error)}. Try another --codec, or an .mkv file."
-            raise L1StabError(message) from None
+            raise L1StabError(f"Cannot write {output}: {reason(error)}.", "other_codec", "matroska") from None
 
 
 class _ExplainingSink:

@@ -199,7 +199,9 @@ def _open(context: av.VideoCodecContext, setup: EncoderSetup, time_base: Fractio
         hardware.check_device(name)
         raise L1StabError(
             f"{name} cannot encode {video.size[0]}x{video.size[1]} {video.format.name}"
-            f"{asked and ' with ' + asked}: {reason(error)}. Check the options, or choose another --codec."
+            f"{asked and ' with ' + asked}: {reason(error)}.",
+            "check_options",
+            "other_codec",
         ) from None
     # Opening removes the options that the codec knows, so any that remain are unknown to it.
     for option in user_options.keys() & context.options.keys():
