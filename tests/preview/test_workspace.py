@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import l1stab
-from l1stab.cli.arguments import build, build_gyro, parse
+from l1stab.cli.arguments import build, build_gyro, build_marks, parse
 from l1stab.jobs.guidance.marks import Faces, Marks, Moment, TimedBox
 from l1stab.jobs.job import Job
 from l1stab.jobs.running import JobRunner
@@ -138,7 +138,7 @@ def test_the_command_parses_back_into_its_job(tmp_path):
     arguments = parse(command.command_words(job)[1:])
     assert (build(l1stab.Clip, arguments, arguments.input), build_gyro(arguments)) == (job.clip, job.gyro)
     assert (build(l1stab.Settings, arguments), build(l1stab.Encoding, arguments)) == (job.settings, job.encoding)
-    assert (arguments.keep, arguments.follow, arguments.horizon) == (spec.keep, spec.follow, [box])
+    assert build_marks(arguments) == spec
     assert Path(arguments.output) == job.output
 
 

@@ -2,9 +2,11 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from weakref import WeakKeyDictionary
+
+import numpy as np
 
 import l1stab
 
@@ -57,7 +59,7 @@ def _cached(
 def _contents(anchor: AnchorArgument) -> object:
     """Everything that an anchor depends on, for a cache key. A file or a folder is represented by its contents."""
     if not isinstance(anchor, str | os.PathLike):
-        return sorted(anchor.items()) if isinstance(anchor, Mapping) else anchor
+        return anchor if isinstance(anchor, np.ndarray) else l1stab.Marks(follow=anchor).follow
     name = os.fspath(anchor)
     path = Path(name if os.path.exists(name) else name.rpartition("#")[0] or name)
     files = sorted(path.rglob("*")) if path.is_dir() else [path]
