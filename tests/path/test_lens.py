@@ -33,7 +33,7 @@ def in_scene(plan, sees, points):
     return np.array([sees(frame, place) for frame, place in enumerate(places)])
 
 
-def test_a_fisheye_stands_still_under_a_lock_from_its_centre_to_its_rim():
+def test_a_fisheye_stands_still_under_a_lock_from_its_centre_to_its_rim(tmp_path):
     noise = np.random.default_rng(0).normal(size=(75, 2))
     path = gaussian_filter1d(noise, 1.2, axis=0) * 4 + gaussian_filter1d(noise[::-1], 6, axis=0) * 22
     focal = 480 / np.radians(125)
@@ -53,6 +53,10 @@ def test_a_fisheye_stands_still_under_a_lock_from_its_centre_to_its_rim():
 
     motion = analyze(filmed(sees, 75))
     corrected = stray()
+    motion.save(tmp_path / "new.npz")
+    entries = {name: value for name, value in np.load(tmp_path / "new.npz").items() if name != "lenses"}
+    np.savez(tmp_path / "old.npz", **entries | {"version": 3})
+    np.testing.assert_array_equal(l1stab.Motion.load(tmp_path / "old.npz").lenses, motion.lenses)
     motion = replace(motion, lenses=None)
     assert corrected < min(0.8, 0.5 * stray())
 

@@ -1,6 +1,6 @@
 """Saving, loading and checking the records."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -77,14 +77,14 @@ def test_bad_settings_are_named(bad):
         Settings(**bad)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 @pytest.mark.parametrize("kind", [Motion, Plan])
 def test_files_of_every_released_version_open_whole(kind, version):
     """The files in tests/stored are never rewritten. A new version adds its own."""
     name = f"{kind.__name__.lower()}-{version}.npz"
     record, entries = kind.load(ROOT / "tests/stored" / name), dict(np.load(ROOT / "tests/stored" / name))
     assert (len(record), list(record.cuts)) == (14, [7])
-    for field in entries.keys() - {"format", "version"}:
+    for field in entries.keys() - {"format", "version", "notices"}:
         np.testing.assert_array_equal(getattr(record, field), entries[field])
 
 
@@ -98,3 +98,28 @@ def test_a_motion_of_an_earlier_version_still_solves(version):
 def test_a_plan_from_before_drift_was_measured_states_none():
     assert "drift" not in Plan.load(ROOT / "tests/stored/plan-2.npz").summary()
     assert "drift" in Plan.load(ROOT / "tests/stored/plan-3.npz").summary()
+
+
+def test_a_stored_plan_keeps_its_notices_as_data():
+    notices = {notice.kind: notice for notice in Plan.load(ROOT / "tests/stored/plan-4.npz").notices}
+    assert "Give a fill" in str(notices["border_without_fill"])
+    assert notices["unknown_tilt"].frames[0][1] in (7, 14)
+
+
+@pytest.mark.parametrize("at", [1, 6, 7, 12])
+def test_the_parts_of_a_motion_join_into_the_whole(at):
+    whole = Motion.load(ROOT / "tests/stored/motion-4.npz")
+    later = whole[at:]
+    again = Motion.joined([whole[: at + 1], replace(later, times=later.times - later.times[0])])
+    for item in fields(Motion):
+        if isinstance(value := getattr(whole, item.name), np.ndarray):
+            np.testing.assert_allclose(getattr(again, item.name), value, strict=True)
+
+
+def test_a_part_that_lacks_a_field_is_blank_in_it():
+    anchored = Motion.load(ROOT / "tests/stored/motion-4.npz")
+    plain = Motion.from_homographies(anchored.to_previous[:3], anchored.size)
+    both = Motion.joined([anchored, plain])
+    np.testing.assert_array_equal(both.scene_steps, [*anchored.scene_steps, *plain.to_previous])
+    assert (both.samples[14:] == -1).all()
+    assert not both.shows_anchor[14:].any()
