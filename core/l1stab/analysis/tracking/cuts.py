@@ -1,6 +1,7 @@
 """Telling a cut from the other reasons that tracking fails, by several frames on each side of the failure.
 
 A flash, a blackout or a jolt resumes on the same scene. A whip pan fails for a while, and is fast on both sides.
+In a violent take at few pictures a second, every step changes much, and the one that fails does not stand out.
 A host's own marks (`Picture.cut`) overrule all of this.
 """
 
@@ -12,6 +13,7 @@ from statistics import median
 
 import cv2
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...types import Array
 from ..frames.filtering import CONTRAST_SPAN_PX, MIDDLE_LEVEL, STANDARD_CONTRAST_LEVELS
@@ -36,6 +38,15 @@ LEAST_TEXTURE_SHARE = 0.004  # Texture that is weaker than this share of the bri
 LONGEST_FAILURE_STEPS = 60  # At most this many failed steps are held. Any more are a scene that is hard to track.
 LONGEST_CUT_STEPS = 3  # A cut may take this many failed steps, if it has a flash frame or a splice in it.
 WHIP_PX_PER_FRAME = 20.0  # If the camera is this fast beside a failure, blur and speed explain the failure.
+
+# A step's prominence is the factor by which it changes the picture more than the steps around it do, times the factor
+# by which it finds fewer features. Nine in ten failures within violent takes had under 5.5, and joins of two had over 10.
+CUT_PROMINENCE = 5.5
+SKETCH_SIDE_PX = 40  # Change is measured on a picture with this long side, in which blur and fine detail do not show.
+SKETCH_PATCH_PX = 5  # Each patch of this size is matched alone, so that parallax and a bending subject are no change.
+SKETCH_REACH_PX = 6  # A patch is sought this far away, which is further than features are tracked.
+FIXED_PX = 1.0  # A feature that moves less in a failed step is taken for a caption or a frame, which outlasts a cut.
+LEAST_FOUND_SHARE = 0.01  # This is added to the share that a step finds, and only keeps a division safe.
 
 
 class CutFinder:
@@ -106,14 +117,53 @@ class CutFinder:
             len(run) <= LONGEST_CUT_STEPS and all(_speed(pair) < WHIP_PX_PER_FRAME for pair in sides)
         )
         after = [last, *(pair.later for pair in following)]
+        places: list[int] = []
         if last.cut is None and (is_abrupt or is_dark) and not _alike(before, after):
+            places = list(range(len(run))) if is_dark else self._prominent(run)
+        if places:
             self._good_steps.clear()
             # Frames between the two shots go with the earlier, unless they can be tracked into the later.
-            at = max(index for index, pair in enumerate(run) if pair.share_found < CHANCE_SHARE or not index)
+            at = max((index for index in places if run[index].share_found < CHANCE_SHARE), default=places[0])
             run[at] = replace(run[at], starts_shot=True)
         elif len(run) > LONGEST_CUT_STEPS and not is_dark:
             self._good_steps.extend(run)
         return run
+
+    def _prominent(self, run: list[Pair]) -> list[int]:
+        """The indices of the failed steps that stand out from the steps around them as a cut does."""
+        around = [*list(self._good_steps)[-COMPARED_FRAMES:], *filter(None, map(self._peek, range(COMPARED_FRAMES)))]
+        if not around:
+            return list(range(len(run)))
+        usual_change, usual_share = median(map(_change, around)), median(pair.share_found for pair in around)
+        return [
+            index
+            for index, pair in enumerate(run)
+            if _change(pair) * usual_share >= CUT_PROMINENCE * usual_change * (_moving_share(pair) + LEAST_FOUND_SHARE)
+        ]
+
+
+def _change(pair: Pair) -> float:
+    """The mean difference in levels that block matching leaves between sketches of the two frames, both ways."""
+    shape = np.array(pair.later.thumbnail.shape)
+    height, width = np.ceil(shape * SKETCH_SIDE_PX / shape.max()).astype(int).tolist()
+    first, second = (
+        cv2.resize(frame.thumbnail.astype(np.float32), (width, height), interpolation=cv2.INTER_AREA)
+        for frame in (pair.earlier, pair.later)
+    )
+
+    def unmatched(origin: Array, target: Array) -> float:
+        shifted = sliding_window_view(np.pad(target, SKETCH_REACH_PX, mode="edge"), origin.shape)
+        differences = np.abs(shifted - origin).reshape(-1, height, width)
+        return float(np.min([cv2.blur(image, (SKETCH_PATCH_PX,) * 2) for image in differences], axis=0).mean())
+
+    return (unmatched(first, second) + unmatched(second, first)) / 2
+
+
+def _moving_share(pair: Pair) -> float:
+    """The share of features that a step finds, among those that are not fixed in the frame."""
+    found = pair.quality > 0
+    fixed = found & (np.hypot(*(pair.ends - pair.starts).T) < FIXED_PX)
+    return int((found & ~fixed).sum()) / max(int((pair.occupied & ~fixed).sum()), 1)
 
 
 def _alike(before: list[PreparedFrame], after: list[PreparedFrame]) -> bool:
