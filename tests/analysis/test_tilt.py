@@ -57,5 +57,5 @@ def test_the_edges_do_not_depend_on_where_the_arrays_lie_in_memory():
         weights = set()
         for size in rng.integers(2000, 20_000, 30):
             fillers.append(np.empty(size, np.uint8))  # This moves the arrays that are made next.
-            weights.add(tilt._vertical_edges(stripes, np.ones(x.shape, np.uint8))[3].tobytes())
+            weights.add(tilt._vertical_edges(stripes, np.ones(x.shape, np.uint8))[1].weights.tobytes())
         assert len(weights) == 1

@@ -14,6 +14,7 @@ from .background.layers import LEAST_MEMBERSHIP
 from .camera.residuals import Residuals
 from .camera.wobble import Wobble
 from .frames import bars, blur, seams
+from .frames.overlays import TiltReader
 from .frames.pictures import WorkingGrid
 from .frames.preparation import PreparedFrame
 from .tracking.tracker import Pair
@@ -48,6 +49,7 @@ class MotionBuilder:
         self._untracked = _PackedRows()  # A frame into which nothing was tracked shows its corners instead.
         self._cuts: list[int] = []  # These are indices of rows in `_steps`.
         self._seams = seams.SeamFinder()
+        self._tilts = TiltReader()
         self._repeats, self._repeated_time, self._last_time = 0, 0.0, 0.0
 
     @property
@@ -60,14 +62,16 @@ class MotionBuilder:
             self._repeats += 1
             self._repeated_time += frame.time - self._last_time
         self._last_time = frame.time
-        frame = replace(frame, number=self._frames.count - self._repeats, clock=frame.time - self._repeated_time)
+        if frame.outline is not None:
+            self._tilts.note(self._frames.count, frame.outline)
+        number, clock = self._frames.count - self._repeats, frame.time - self._repeated_time
+        frame = replace(frame, number=number, clock=clock, outline=None)
         self._frames.add(
             time=[float(frame.time)],
             is_repeat=[is_repeat],
             fingerprint=np.array([frame.fingerprint], np.uint32),
             bars=np.array([frame.bars], np.int16),
             sharpness=np.array([frame.sharpness], np.float16),
-            tilt=np.array([frame.tilt], np.float32),
         )
         return frame
 
@@ -119,6 +123,7 @@ class MotionBuilder:
             areas.append(seams.picture_area(margins, shifts, bars.picture_area(borders[shot], size), size))
             wobble_model.integrate(steps["broad"][shot], wobble[shot], times[shot])
         wobble *= np.divide(size, self._grid.size).astype(np.float16)
+        sideways = (geometry.apply(to_previous, blur.PROBE_POINTS) - blur.PROBE_POINTS)[..., 0] / self._grid.pixel
         to_pixels = np.linalg.inv(geometry.pixels_to_unit((0, 0, *size), pixel_aspect)[0])
         to_previous = geometry.change_coordinates(to_previous, to_pixels)
 
@@ -140,7 +145,7 @@ class MotionBuilder:
             features=for_all_frames(features),
             sharpness=for_all_frames(sharpness),
             repeats=repeats,
-            tilts=_moved_off_repeats(self._frames["tilt"], repeats),
+            tilts=_moved_off_repeats(self._tilts.tilts(for_all_frames(sideways) * ~repeats[:, None]), repeats),
             samples=for_all_frames(steps["samples"]),
             background=for_all_frames(steps["background"]),
             ambiguity=for_all_frames(steps["ambiguity"] * max(size) / max(self._grid.size)),

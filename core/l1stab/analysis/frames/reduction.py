@@ -21,7 +21,7 @@ class ReducedFrame:
     fingerprint: tuple[int, int]
     bars: Array  # The result of `bars.measure`.
     probes: tuple[Array, Array]  # Lines of the source, in which to find the seams of a layout.
-    tilt: tilt.TiltReading
+    outline: tilt.Outline | None  # Only a frame whose tilt is to be read has one.
     small: Array  # The working picture.
     usable: Array  # It is 1 where features may lie in the working picture, and 0 elsewhere.
 
@@ -39,5 +39,5 @@ def reduced(picture: Picture, grid: WorkingGrid, reads_tilt: bool = False) -> Re
             marked = cv2.resize((picture.ignore != 0).astype(np.uint8) * 255, grid.size, interpolation=cv2.INTER_AREA)
             usable[marked > 0] = 0
         usable = cv2.erode(usable, np.ones((2 * CLEARANCE_PX + 1,) * 2, np.uint8))
-    reading = tilt.read(small, usable, grid.pixel_aspect) if reads_tilt else tilt.NO_READING
-    return ReducedFrame(picture.time, picture.cut, fingerprint, found_bars, probes, reading, small, usable)
+    outline = tilt.outline(small, usable, grid.pixel_aspect) if reads_tilt else None
+    return ReducedFrame(picture.time, picture.cut, fingerprint, found_bars, probes, outline, small, usable)

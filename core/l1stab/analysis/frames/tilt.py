@@ -3,6 +3,9 @@
 Vertical things meet in a vanishing point, whose direction from the picture's centre gives the tilt. Each straight piece
 of edge votes for the vanishing points that it agrees with, which is a Hough transform. One frame is weak evidence, so
 the solver combines the readings of a whole shot.
+
+Lettering that is burned into the picture has straight edges too, and they say nothing of the scene. `overlays` leaves
+them out where the camera moves. Where it does not, they are told by how few of the picture's rows they take.
 """
 
 from typing import NamedTuple
@@ -34,6 +37,14 @@ RIVAL_STEPS = 12  # A peak this far from the best is another reading.
 CLEAR_LEAD_SHARE = 0.25  # A reading counts in full if it leads its rival by this share of its score.
 LEAST_SCORE = 1.3  # In standard deviations. Grass, woods and fur reach about 1.
 
+# Verticals must span this share of the picture's short side, in height. A logo and two lines of a caption span less.
+LEAST_SPAN_SHARE = 0.25
+AGREEMENT_RADIANS = np.radians(1.5)  # An edge counts towards the span if its vote is this near to the reading.
+LEAST_ROW_SHARE = 0.25  # A row counts in full if its agreeing edges have this share of the weight in a strong row.
+# A row is dense if it has this many times the agreeing edges that the weakest row of that span has.
+DENSE_ROW_RATIO = 3.0
+MOST_DENSE_SHARE = 0.35  # If more of the agreeing edges lie in dense rows, they are taken for lettering.
+
 HORIZON_STRIPS = 16  # The horizon is looked for in so many strips across the picture.
 LEAST_HORIZON_SHARE = 0.8  # It must be found in this share of them, which a roof or a table seldom spans.
 HORIZON_TOLERANCE_PX = 1.0  # Hills stray further than this from a straight line.
@@ -41,6 +52,10 @@ HORIZON_STEP_LEVELS = 10.0  # The least difference between the sky and the sea.
 HORIZON_SPAN_PX = 7  # The rows above and below the line over which that is measured.
 MOST_SKY_DETAIL_LEVELS = 2.5  # The mean detail above the line. With more, it is a wall or a shore, and not the sky.
 HORIZON_SCORE = 4.0  # It counts like the verticals of a plain street.
+DRAWN_RADIANS = np.radians(0.03)  # A line that is level to within this may be the edge of a banner.
+MOST_BANNER_EDGES = 2  # The horizon is sought behind so many such lines.
+LETTER_GAP_PX = 25  # Lettering is taken to reach half of this from each of its upright strokes.
+MOST_LETTERING_SHARE = 0.3  # Strokes that cover more of the picture are a scene, and the horizon is not sought past it.
 
 
 class TiltReading(NamedTuple):
@@ -51,18 +66,71 @@ class TiltReading(NamedTuple):
 NO_READING = TiltReading(0.0, 0.0)
 
 
+class Edges(NamedTuple):
+    """Straight pieces of near-vertical edge, with a (k,) array for each property."""
+
+    rows: Array  # Their places in `Outline.slopes`.
+    columns: Array
+    angles: Array  # The radians by which each is turned clockwise.
+    weights: Array
+
+    def only(self, chosen: Array) -> "Edges":
+        return Edges(*(values[chosen] for values in self))
+
+
+class _Vote(NamedTuple):
+    reading: TiltReading
+    support: Array  # (k,) the weight of each edge that agrees with the reading, and 0 for the others.
+
+
+class _Line(NamedTuple):
+    slope: float
+    offset: float  # Its row at the picture's left edge.
+    is_under_sky: bool
+
+    @property
+    def is_level(self) -> bool:
+        return abs(self.slope) < DRAWN_RADIANS
+
+    @property
+    def reading(self) -> TiltReading:
+        return TiltReading(float(np.arctan(self.slope)), HORIZON_SCORE)
+
+
+class Outline(NamedTuple):
+    """What the tilt of a frame is read from."""
+
+    smooth: Array  # The working picture, blurred, and with square pixels.
+    usable: Array  # It is non-zero where that picture may be looked at.
+    slopes: Array  # The mean horizontal gradient at every place where a piece of edge could lie.
+    edges: Edges
+
+
 def read(image: Array, usable: Array, pixel_aspect: float) -> TiltReading:
+    """The tilt of one picture, of which nothing else is known. The arguments are those of `outline`."""
+    return read_outline(outline(image, usable, pixel_aspect))
+
+
+def outline(image: Array, usable: Array, pixel_aspect: float) -> Outline:
     """`image` is the working picture, and `usable` is non-zero where it may be looked at."""
     if pixel_aspect != 1:
         size = max(round(image.shape[1] * pixel_aspect), 3 * MARGIN_PX), image.shape[0]
         image, usable = cv2.resize(image, size), cv2.resize(usable, size, interpolation=cv2.INTER_NEAREST)
     smooth = cv2.GaussianBlur(image.astype(np.float32), (5, 5), BLUR_SIGMA_PX)
-    verticals = _from_verticals(smooth, usable)
-    return verticals if verticals.score else _from_horizon(smooth, usable)
+    return Outline(smooth, usable, *_vertical_edges(smooth, usable))
 
 
-def _vertical_edges(smooth: Array, usable: Array) -> tuple[Array, Array, Array, Array]:
-    """The x and y of each straight piece of near-vertical edge, its clockwise angle, and its weight."""
+def read_outline(frame: Outline, is_fixed: Array | None = None) -> TiltReading:
+    """The tilt of a frame. If the camera moves, `is_fixed` says which of the edges do not move with the scene."""
+    if is_fixed is None:
+        verticals = _from_spanning_verticals(frame.edges, frame.smooth.shape)
+    else:
+        verticals = _vote(frame.edges.only(~is_fixed), frame.smooth.shape).reading
+    return verticals if verticals.score else _from_horizon(frame, is_fixed)
+
+
+def _vertical_edges(smooth: Array, usable: Array) -> tuple[Array, Edges]:
+    """The values of `Outline.slopes` and `Outline.edges`."""
     dx, dy = cv2.Scharr(smooth, -1, 1, 0, scale=1 / 32), cv2.Scharr(smooth, -1, 0, 1, scale=1 / 32)
     inner = np.s_[MARGIN_PX:-MARGIN_PX:EDGE_SPACING_PX, MARGIN_PX:-MARGIN_PX]
     dx, dy = _pieces(dx), _pieces(dy)
@@ -72,10 +140,14 @@ def _vertical_edges(smooth: Array, usable: Array) -> tuple[Array, Array, Array, 
     is_edge = is_ridge & (xx > LEAST_GRADIENT) & (xx > 4 * yy) & (incoherence < MOST_INCOHERENCE) & (usable[inner] > 0)
     rows, columns = np.nonzero(is_edge)
     weights = 1 / (1 + 3 * incoherence[is_edge] / MOST_INCOHERENCE)
-    strips = columns // STRIP_WIDTH_PX
-    weights = weights / np.sqrt(1 + np.bincount(strips, weights)[strips] / STRIP_EDGES)
     angles = np.arctan2(2 * xy[is_edge], (xx - yy)[is_edge]) / 2
-    return columns + MARGIN_PX, rows * EDGE_SPACING_PX + MARGIN_PX, angles, weights
+    slopes = np.einsum("yxk->yx", dx)[:, MARGIN_PX:-MARGIN_PX] / EDGE_LENGTH_PX
+    return slopes, Edges(rows, columns, angles, weights)
+
+
+def _places(edges: Edges) -> tuple[Array, Array]:
+    """The x and y of each edge in the picture."""
+    return edges.columns + MARGIN_PX, edges.rows * EDGE_SPACING_PX + MARGIN_PX
 
 
 def _pieces(image: Array) -> Array:
@@ -91,12 +163,31 @@ def _mean_products(first: Array, second: Array) -> Array:
     return cv2.filter2D(sums, -1, np.full((1, 3), 1 / (3 * EDGE_LENGTH_PX)))[:, MARGIN_PX:-MARGIN_PX]
 
 
-def _from_verticals(smooth: Array, usable: Array) -> TiltReading:
-    x, y, angles, weights = _vertical_edges(smooth, usable)
-    height, width = smooth.shape
+def _from_spanning_verticals(edges: Edges, shape: tuple[int, ...]) -> TiltReading:
+    """The reading of the verticals, if it does not rest on as few rows as lettering takes."""
+    least_rows = int(LEAST_SPAN_SHARE * min(shape) / EDGE_SPACING_PX)
+    weights = edges.weights
+    edges = edges._replace(weights=weights * _row_limits(edges.rows, weights, least_rows))
+    vote = _vote(edges, shape)
+    if not vote.reading.score:
+        return NO_READING
+    by_row = np.bincount(edges.rows, weights * (vote.support > 0), least_rows)
+    is_dense = by_row > DENSE_ROW_RATIO * np.sort(by_row)[-least_rows]
+    if by_row[is_dense].sum() > MOST_DENSE_SHARE * by_row.sum():
+        edges = edges.only(~(is_dense[edges.rows] & (vote.support > 0)))
+        vote = _vote(edges, shape)
+    return vote.reading if _spanned_rows(edges.rows, vote.support) >= least_rows else NO_READING
+
+
+def _vote(edges: Edges, shape: tuple[int, ...]) -> _Vote:
+    (x, y), (height, width) = _places(edges), shape
+    weights, strips = edges.weights, edges.columns // STRIP_WIDTH_PX
+    if not weights.any():
+        return _Vote(NO_READING, weights)
+    weights = weights / np.sqrt(1 + np.bincount(strips, weights)[strips] / STRIP_EDGES)
     x, y = (2 * x - width) / max(width, height), (2 * y - height) / max(width, height)
     convergence, x, y = (values.astype(np.float32) for values in (CONVERGENCES[:, None], x, y))
-    tilts = angles - np.arctan(convergence * x / (1 - convergence * y))
+    tilts = edges.angles - np.arctan(convergence * x / (1 - convergence * y))
     # A bin at each end takes the votes that are out of range.
     count = len(TILTS_RADIANS) + 2
     bins = (np.round(tilts / np.float32(TILT_STEP_RADIANS)).astype(int) + count // 2).clip(0, count - 1)
@@ -105,16 +196,64 @@ def _from_verticals(smooth: Array, usable: Array) -> TiltReading:
     votes = counts.reshape(-1, count)[:, 1:-1].astype(np.float32) * np.float32(PEAK_STEPS * np.sqrt(2 * np.pi))
     peaks, floor = (cv2.GaussianBlur(votes, (8 * steps + 1, 1), steps) for steps in (PEAK_STEPS, FLOOR_STEPS))
     prior = np.exp(-((convergence / USUAL_CONVERGENCE) ** 2) / 2)
-    scores = ((peaks - floor) / np.sqrt(floor + 1) * prior).max(axis=0)
+    by_convergence = (peaks - floor) / np.sqrt(floor + 1) * prior
+    scores = by_convergence.max(axis=0)
     best = int(scores.argmax())
+    radians = float(TILTS_RADIANS[best])
+    support = weights * (np.abs(tilts[by_convergence[:, best].argmax()] - radians) < AGREEMENT_RADIANS)
     if scores[best] < LEAST_SCORE or best in (0, len(scores) - 1):
-        return NO_READING
+        return _Vote(NO_READING, support)
     lead = scores[best] - scores[np.abs(np.arange(len(scores)) - best) > RIVAL_STEPS].max()
-    return TiltReading(float(TILTS_RADIANS[best]), float(min(scores[best], lead / CLEAR_LEAD_SHARE)))
+    return _Vote(TiltReading(radians, float(min(scores[best], lead / CLEAR_LEAD_SHARE))), support)
 
 
-def _from_horizon(smooth: Array, usable: Array) -> TiltReading:
-    """The horizon is the highest clear step in brightness, if that is straight and has plain sky above it."""
+def _row_limits(rows: Array, weights: Array, count: int) -> Array:
+    """(k,) factors that leave no row of edges more weight than the `count` strongest rows all have.
+
+    This is winsorizing. A line of text has more edges than a row through a building, and then counts no more.
+    """
+    totals = np.bincount(rows, weights, count)
+    return np.minimum(np.sort(totals)[-count] / totals[rows], 1)
+
+
+def _spanned_rows(rows: Array, weights: Array) -> float:
+    """The number of rows in which these edges lie. A row with only stray ones counts in part."""
+    totals = np.bincount(rows, weights, 1)
+    strong = (totals**2).sum() / max(totals.sum(), 1e-9)
+    return float(np.minimum(totals / max(LEAST_ROW_SHARE * strong, 1e-9), 1).sum())
+
+
+def _from_horizon(frame: Outline, is_fixed: Array | None) -> TiltReading:
+    """The reading of the horizon, which is sought again without any lettering or banner that may have hidden it."""
+    line = _highest_line(frame.smooth, frame.usable)
+    if line and not line.is_level and line.is_under_sky:
+        return line.reading
+    behind = _line_behind_overlays(frame, np.ones(len(frame.edges.rows), bool) if is_fixed is None else is_fixed)
+    if behind and behind.is_under_sky:
+        return behind.reading
+    # Before a still camera, a level line may well be the sea.
+    return line.reading if line and line.is_under_sky and is_fixed is None else NO_READING
+
+
+def _line_behind_overlays(frame: Outline, may_be_lettering: Array) -> _Line | None:
+    x, y = _places(frame.edges)
+    lettering = np.zeros(frame.smooth.shape, np.uint8)
+    lettering[y[may_be_lettering], x[may_be_lettering]] = 1
+    lettering = cv2.dilate(lettering, np.ones((LETTER_GAP_PX, LETTER_GAP_PX), np.uint8))
+    if cv2.countNonZero(lettering) > MOST_LETTERING_SHARE * lettering.size:
+        return None
+    usable = (frame.usable > 0) & (lettering == 0)
+    for _ in range(MOST_BANNER_EDGES + 1):
+        line = _highest_line(frame.smooth, usable)
+        if line is None or not line.is_level:
+            return line
+        row = round(line.offset)
+        usable[max(row - HORIZON_SPAN_PX, 0) : row + HORIZON_SPAN_PX + 1] = False
+    return None
+
+
+def _highest_line(smooth: Array, usable: Array) -> _Line | None:
+    """The highest clear step in brightness, if that is straight and crosses the picture."""
     height, width = smooth.shape
     strips = cv2.resize(smooth, (4 * HORIZON_STRIPS, height), interpolation=cv2.INTER_AREA)[:, 1::4]
     x = (4 * np.arange(HORIZON_STRIPS) + 1.5) * width / (4 * HORIZON_STRIPS)
@@ -126,7 +265,7 @@ def _from_horizon(smooth: Array, usable: Array) -> TiltReading:
     is_strong = is_peak & (steps > steps.max(axis=0) / 2)
     rows, is_found = is_strong.argmax(axis=0), is_strong.any(axis=0)
     if is_found.mean() < LEAST_HORIZON_SHARE:
-        return NO_READING
+        return None
 
     around = (rows + np.arange(-reach, reach + 1)[:, None]).clip(1, height - 2)
     gradients = np.take_along_axis(np.gradient(strips, axis=0) ** 2, around, axis=0) + 1e-9
@@ -136,10 +275,8 @@ def _from_horizon(smooth: Array, usable: Array) -> TiltReading:
     offsets = y - slope * x
     is_on_line = np.abs(offsets - np.median(offsets)) < HORIZON_TOLERANCE_PX
     if is_on_line.sum() < LEAST_HORIZON_SHARE * HORIZON_STRIPS or abs(slope) > TILTS_RADIANS[-1]:
-        return NO_READING
+        return None
     slope, offset = np.polyfit(x[is_on_line], y[is_on_line], 1)
     is_sky = (np.arange(height)[:, None] < offset + slope * np.arange(width) - HORIZON_SPAN_PX) & (usable > 0)
     detail = np.abs(smooth - cv2.blur(smooth, (EDGE_LENGTH_PX, EDGE_LENGTH_PX)))
-    if not is_sky.any() or detail[is_sky].mean() > MOST_SKY_DETAIL_LEVELS:
-        return NO_READING
-    return TiltReading(float(np.arctan(slope)), HORIZON_SCORE)
+    return _Line(float(slope), float(offset), bool(is_sky.any() and detail[is_sky].mean() <= MOST_SKY_DETAIL_LEVELS))
