@@ -48,7 +48,7 @@ class MotionBuilder:
         self._steps = _PackedRows()  # This has a row for the step into every frame that is not a repeat.
         self._untracked = _PackedRows()  # A frame into which nothing was tracked shows its corners instead.
         self._cuts: list[int] = []  # These are indices of rows in `_steps`.
-        self._seams = seams.SeamFinder()
+        self.seams = seams.SeamFinder()
         self._tilts = TiltReader()
         self._repeats, self._repeated_time, self._last_time = 0, 0.0, 0.0
 
@@ -76,7 +76,7 @@ class MotionBuilder:
         return frame
 
     def note_pair(self, pair: Pair) -> None:
-        self._seams.note(pair.later.probes, pair.later.number, pair.starts_shot)
+        self.seams.note(pair.later.probes, pair.later.number, pair.starts_shot)
         if pair.starts_shot or not pair.share_found:
             corners = self._packed(pair.later.corners, np.zeros(len(pair.later.corners), bool))
             self._untracked.add(number=[pair.later.number], corners=corners)
@@ -115,12 +115,14 @@ class MotionBuilder:
         features = steps["features"]
         features[self._untracked["number"]] = self._untracked["corners"]
         areas, blurs = [], []
-        for (start, stop), margins in zip(pairwise([0, *self._cuts, steps.count]), self._seams.margins(), strict=True):
+        for index, (start, stop) in enumerate(pairwise([0, *self._cuts, steps.count])):
             shot = slice(start, stop)
             to_previous[start], confidence[start] = np.eye(3), 1.0
             blurs.append(blur.estimate(sharpness[shot], to_previous[shot], self._grid.pixel))
             shifts = to_previous[shot, :2, 2] / self._grid.pixel
-            areas.append(seams.picture_area(margins, shifts, bars.picture_area(borders[shot], size), size))
+            areas.append(
+                seams.picture_area(self.seams.of_shot(index), shifts, bars.picture_area(borders[shot], size), size)
+            )
             wobble_model.integrate(steps["broad"][shot], wobble[shot], times[shot])
         wobble *= np.divide(size, self._grid.size).astype(np.float16)
         sideways = (geometry.apply(to_previous, blur.PROBE_POINTS) - blur.PROBE_POINTS)[..., 0] / self._grid.pixel

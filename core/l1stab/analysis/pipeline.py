@@ -28,6 +28,7 @@ from .loading import read_while_loading
 from .motion_builder import MotionBuilder
 from .tracking import repeats, trajectories
 from .tracking.cuts import CutFinder
+from .tracking.insets import within_insets
 from .tracking.tracker import Pair, Tracker
 
 # A stage takes this many frames in a row before the next one has its turn. Python's own code then stays in the
@@ -107,7 +108,8 @@ def measure_motion(
         track, batches = Tracker(grid).pairs_for, _batches(distinct(chain.from_iterable(prepared)))
         tracked = ordered_map(tracking, track, batches, 1) if threads > 1 else map(track, batches)
         pairs = noted(CutFinder(chain.from_iterable(tracked)))
-        blocks = ordered_map(pool, partial(segment, grid=grid), trajectories.blocks(pairs), 1)
+        runs = within_insets(trajectories.blocks(pairs), builder.seams, grid)
+        blocks = ordered_map(pool, partial(segment, grid=grid), runs, 1)
         estimates = map(keyframes.steadied, ordered_map(pool, partial(estimate, grid=grid), decided_windows(blocks), 1))
         for residuals in ordered_map(pool, partial(measure_residuals, wobble=wobble, grid=grid), estimates, 1):
             builder.note_steps(residuals)
