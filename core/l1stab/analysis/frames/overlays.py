@@ -17,7 +17,7 @@ LEAST_COMPARED_READINGS = 2  # With fewer on one side, that side is not used, si
 # A thing stays if it is in its place in this share of the frames on either side. One side is enough, because a caption
 # comes and goes.
 STAYING_SHARE = 0.75
-# An edge is still there if this share of its gradient is. That of a half-transparent logo varies with what is behind it.
+# An edge is still there if this share of its gradient is. A half-transparent logo's varies with what is behind it.
 LASTING_GRADIENT_SHARE = 0.35
 # An edge goes with the greater part of those within about a word's length and height, so that a clock's digits count
 # as fixed although they change.

@@ -26,7 +26,6 @@ QUIET_SHARE = 0.4  # Beyond a seam, detail changes by less than this share of ho
 LEAST_SHAKE_PX = 1.0  # The camera's standard deviation across a seam must exceed this, or real edges stay still too.
 # Once a layout is known, this share of the probes is enough to meet its other seams, as where dark lies beside dark.
 FAINT_STRAIGHT_SHARE = 0.15
-BORDER_SHARE = 0.025  # A faint seam may lie this share of the side within a clear one, as that of a drawn border does.
 # Beyond a still seam, the brightness changes by less than this share of how much it does in the picture. Plain sky or a
 # wall has no detail to change, but its shading moves.
 STILL_SHARE = 0.1
@@ -36,7 +35,9 @@ BLURRED_QUIET_SHARE = 0.9
 LEAST_LAYOUT_SHARE = 0.07  # An inset leaves at least this share of each side. The edges of a scan take less.
 DETAIL_LEVELS = 3.0  # A mean step of this size is detail, and not noise.
 MOVING_CHANGE_SHARE = 0.2  # Detail moves if it keeps changing by this share of its size.
-LEAST_MOVING_SHARE = 0.6  # This share of an inset's detail must move. On a court before a tripod, only the players do.
+# This share of an inset's detail must move. We saw at least 0.8 in insets, and up to 0.55 on a court before a tripod.
+LEAST_MOVING_SHARE = 0.7
+LEAST_INSET_SHARE = 0.2  # An inset has this share of the frame's area. Anything smaller may be a screen in the scene.
 
 
 def probes(luma: Array, white: float) -> tuple[Array, Array]:
@@ -181,12 +182,11 @@ def _margins_across_pair(profile: _Profile) -> tuple[int, int]:
 
 
 def _with_faint_margins(profile: _Profile, clear: Array) -> list[int]:
-    """The margins of a known layout, with any faint seam that lies where no clear one does, or just within one."""
+    """The margins of a known layout, with any faint seam on a side that has no clear one."""
     length, found = len(profile.sizes), []
     for side, margin in zip((profile, profile.reversed()), clear, strict=True):
-        furthest = margin + round(BORDER_SHARE * length) if margin else length // 2
-        faint, is_still = _margin(side, FAINT_STRAIGHT_SHARE, furthest)
-        found.append(max(margin, faint * is_still))
+        faint, is_still = _margin(side, FAINT_STRAIGHT_SHARE, length // 2)
+        found.append(margin or faint * is_still)
     return found
 
 
@@ -209,7 +209,7 @@ def _inset_margins(rows: _ProbeSums, columns: _ProbeSums, clear: Array) -> Array
         [_with_faint_margins(sums.profile(chosen), own) for (sums, chosen), own in zip(axes, clear.T, strict=True)]
     )
     shares = margins.sum(axis=0) / (rows.length, columns.length)
-    if shares.min() < LEAST_LAYOUT_SHARE or shares.max() > 1 - LEAST_PICTURE_SHARE:
+    if shares.min() < LEAST_LAYOUT_SHARE or (1 - shares).prod() < LEAST_INSET_SHARE:
         return None
     # An inset's seams end at its corners. Side bars go on past a horizon, which would otherwise pass for a third seam.
     if not margins.all() and any(sums.goes_on(chosen, own) for (sums, chosen), own in zip(axes, clear.T, strict=True)):

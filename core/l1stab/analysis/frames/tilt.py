@@ -225,31 +225,35 @@ def _spanned_rows(rows: Array, weights: Array) -> float:
 
 def _from_horizon(frame: Outline, is_fixed: Array | None) -> TiltReading:
     """The reading of the horizon, which is sought again without any lettering or banner that may have hidden it."""
-    line = _highest_line(frame.smooth, frame.usable)
-    if line and not line.is_level and line.is_under_sky:
-        return line.reading
-    behind = _line_behind_overlays(frame, np.ones(len(frame.edges.rows), bool) if is_fixed is None else is_fixed)
-    if behind and behind.is_under_sky:
-        return behind.reading
-    # Before a still camera, a level line may well be the sea.
-    return line.reading if line and line.is_under_sky and is_fixed is None else NO_READING
+    usable = frame.usable > 0
+    lines = _lines_past_banners(frame.smooth, usable)
+    if not any(line.is_under_sky and not line.is_level for line in lines):
+        lettering = _surroundings(frame.edges if is_fixed is None else frame.edges.only(is_fixed), usable.shape)
+        if 0 < np.count_nonzero(lettering) <= MOST_LETTERING_SHARE * lettering.size:
+            lines += _lines_past_banners(frame.smooth, usable & ~lettering)
+    horizons = [line for line in lines if line.is_under_sky and not line.is_level]
+    if is_fixed is None:  # Before a still camera, a level line may well be the sea.
+        horizons += [line for line in lines[:1] if line.is_under_sky]
+    return horizons[0].reading if horizons else NO_READING
 
 
-def _line_behind_overlays(frame: Outline, may_be_lettering: Array) -> _Line | None:
-    x, y = _places(frame.edges)
-    lettering = np.zeros(frame.smooth.shape, np.uint8)
-    lettering[y[may_be_lettering], x[may_be_lettering]] = 1
-    lettering = cv2.dilate(lettering, np.ones((LETTER_GAP_PX, LETTER_GAP_PX), np.uint8))
-    if cv2.countNonZero(lettering) > MOST_LETTERING_SHARE * lettering.size:
-        return None
-    usable = (frame.usable > 0) & (lettering == 0)
-    for _ in range(MOST_BANNER_EDGES + 1):
-        line = _highest_line(frame.smooth, usable)
-        if line is None or not line.is_level:
-            return line
+def _surroundings(edges: Edges, shape: tuple[int, ...]) -> Array:
+    """A mask of what these edges would cover if they were strokes of letters."""
+    strokes = np.zeros(shape, np.uint8)
+    strokes[_places(edges)[::-1]] = 1
+    return cv2.dilate(strokes, np.ones((LETTER_GAP_PX, LETTER_GAP_PX), np.uint8)) > 0
+
+
+def _lines_past_banners(smooth: Array, usable: Array) -> list[_Line]:
+    """The highest line, and the next for as long as they are level. Those that are level are cleared in `usable`."""
+    lines: list[_Line] = []
+    while len(lines) <= MOST_BANNER_EDGES and (line := _highest_line(smooth, usable)):
+        lines.append(line)
+        if not line.is_level:
+            break
         row = round(line.offset)
         usable[max(row - HORIZON_SPAN_PX, 0) : row + HORIZON_SPAN_PX + 1] = False
-    return None
+    return lines
 
 
 def _highest_line(smooth: Array, usable: Array) -> _Line | None:

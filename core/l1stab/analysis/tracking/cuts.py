@@ -40,7 +40,7 @@ LONGEST_CUT_STEPS = 3  # A cut may take this many failed steps, if it has a flas
 WHIP_PX_PER_FRAME = 20.0  # If the camera is this fast beside a failure, blur and speed explain the failure.
 
 # A step's prominence is the factor by which it changes the picture more than the steps around it do, times the factor
-# by which it finds fewer features. Nine in ten failures within violent takes had under 5.5, and joins of two had over 10.
+# by which it finds fewer features. Nine in ten failures within violent takes had less, and most cuts over 10.
 CUT_PROMINENCE = 5.5
 SKETCH_SIDE_PX = 40  # Change is measured on a picture with this long side, in which blur and fine detail do not show.
 SKETCH_PATCH_PX = 5  # Each patch of this size is matched alone, so that parallax and a bending subject are no change.
