@@ -1,11 +1,29 @@
 """Cuts, changes of light, and repeated frames."""
 
+import cv2
 import numpy as np
 import pytest
 
 import l1stab
 from l1stab import Settings
-from scenes import HEIGHT, WIDTH, X, camera, disc, filmed, grainy, houses, in_frame, moved, over, places, shake, shoot
+from scenes import (
+    HEIGHT,
+    WIDTH,
+    X,
+    Y,
+    camera,
+    disc,
+    filmed,
+    grainy,
+    houses,
+    in_frame,
+    mottle,
+    moved,
+    over,
+    places,
+    shake,
+    shoot,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::l1stab.L1StabWarning")
 
@@ -78,3 +96,15 @@ def test_a_dropped_frame_keeps_its_time(tmp_path):
 def test_a_camera_that_stands_still_and_then_pans_has_no_repeats(tmp_path):
     path = np.cumsum(np.clip(np.arange(40) - 20, 0, 5))
     assert not filmed(tmp_path, [in_frame(moved(houses(), -x)) for x in path], crf=28).repeats.any()
+
+
+def violent_take(seed):
+    """Twelve pictures from a camera that rolls so far between them that no shift aligns any two."""
+    scene = 128 + 20 * mottle(2, seed) + 30 * mottle(14, seed)
+    for degrees in np.cumsum(np.resize([14, -14, 14, -22, 14, -14, 14, -14, 22, -14], 12)).tolist():
+        yield in_frame(cv2.warpAffine(scene, cv2.getRotationMatrix2D((WIDTH, HEIGHT), degrees, 1), X.shape[::-1]))
+
+
+def test_violent_takes_at_ten_pictures_a_second_are_cut_only_where_they_are_joined(tmp_path):
+    pictures = grainy([*violent_take(0), *violent_take(1)])
+    assert filmed(tmp_path, [pictures[t * 10 // 25] for t in range(60)], fps=25).cuts.tolist() == [30]

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import l1stab
-from scenes import HEIGHT, SIZE, WIDTH, X, Y, camera, filmed, grainy, houses, in_frame, over, shoot
+from l1stab import geometry
+from scenes import HEIGHT, SIZE, WIDTH, X, Y, camera, filmed, grainy, houses, in_frame, mottle, moved, over, shoot
 from support import jitter, read
 
 
@@ -52,3 +53,25 @@ def test_a_plain_wall_or_sky_with_a_straight_edge_is_part_of_the_picture(tmp_pat
     scene = over(houses(), 210, (X < 120) | (Y < 70))
     views = camera(shake=shake, pan=0).views
     assert filmed(tmp_path, grainy(shoot(scene, view) for view in views)).areas.tolist() == [[0, 0, *SIZE]]
+
+
+@pytest.mark.parametrize("area", [(110, 60, 260, 150), (0, 70, 300, 160)])
+@pytest.mark.parametrize("sways", [(1, 0), (0.3, 0.3)])
+def test_an_inset_is_found_whole_and_followed_however_its_camera_moves(tmp_path, area, sways):
+    """The layout has more detail than the picture, whose upper part is plain sky."""
+    (x, y, width, height), layout, scene = area, in_frame(houses(3)), over(houses(), 200, 110 + 6 * np.sin(X / 20) > Y)
+    path = np.random.default_rng(0).normal(0, 2, (40, 2)) * sways + np.outer(np.arange(40), [1, 0])
+    pictures = [layout.copy() for _ in path]
+    for picture, place in zip(pictures, path, strict=True):
+        picture[y : y + height, x : x + width] = in_frame(moved(scene, *place))[y : y + height, x : x + width]
+    motion = filmed(tmp_path, pictures, crf=28)
+    assert motion.areas.tolist() == [list(area)]
+    middle = np.array([[x + width / 2, y + 0.7 * height]])
+    steps = (geometry.apply(motion.to_previous, middle) - middle)[:, 0]
+    assert np.abs(steps + np.diff(path, axis=0)).mean() < 0.2
+
+
+def test_a_level_sea_between_bars_before_a_tripod_is_no_inset(tmp_path):
+    seas = (over(100 + 25 * moved(mottle(2), 2 * t), 200, Y < 90) for t in range(40))
+    pictures = [in_frame(over(sea, 0, (X < 60) | (X >= 420))) for sea in seas]
+    assert filmed(tmp_path, pictures).areas.tolist() == [[60, 0, 360, HEIGHT]]

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
+import l1stab
 from l1stab.analysis.frames import tilt
 from l1stab.demo.synthetic import town
 
@@ -59,3 +60,40 @@ def test_the_edges_do_not_depend_on_where_the_arrays_lie_in_memory():
             fillers.append(np.empty(size, np.uint8))  # This moves the arrays that are made next.
             weights.add(tilt._vertical_edges(stripes, np.ones(x.shape, np.uint8))[1].weights.tobytes())
         assert len(weights) == 1
+
+
+def lettered(picture, slant, opacity=1.0):
+    """The picture with two lines of a caption burned in, whose letters lean by so many degrees."""
+    letters, shear = np.zeros_like(picture), np.tan(np.radians(slant))
+    for row in 305, 340:
+        cv2.putText(letters, "HILL FILM, Illinois, 11:14 till 11:41", (20, row), cv2.FONT_HERSHEY_DUPLEX, 1, 255, 2)
+    alpha = cv2.warpAffine(letters, np.float32([[1, -shear, 320 * shear], [0, 1, 0]]), SIZE) / 255 * opacity
+    return (picture + (255.0 - picture) * alpha).astype(np.uint8)
+
+
+def clip_tilts(scene, shake_px, slant, opacity=1.0):
+    """The degrees that are read in a captioned clip of a scene that is turned by 4 degrees."""
+    shifts = np.random.default_rng(0).normal(0, shake_px, (33, 2)).cumsum(axis=0).round().astype(int)
+    pictures = (lettered(turned(np.roll(scene, shift, (0, 1)), 4), slant, opacity) for shift in shifts)
+    tilts = l1stab.analyze_frames((l1stab.Picture(luma, t / 25) for t, luma in enumerate(pictures)), threads=1).tilts
+    return np.degrees(tilts[tilts[:, 1] > 0, 0])
+
+
+@pytest.mark.parametrize(("shake_px", "opacity"), [(0, 1.0), (4, 1.0), (4, 0.4)])
+def test_slanted_letters_over_clouds_give_no_reading(shake_px, opacity):
+    assert not len(clip_tilts(noise(14), shake_px, 8, opacity))
+
+
+@pytest.mark.parametrize("shake_px", [0, 4])
+def test_an_upright_caption_does_not_outvote_a_few_posts_or_the_sea(shake_px):
+    posts = np.where(np.arange(1280) % 170 < 12, 30, noise(6)).astype(np.uint8)
+    for scene in posts, coast(330):
+        tilts = clip_tilts(scene, shake_px, 0)
+        assert len(tilts) >= 4
+        assert np.median(tilts) == pytest.approx(4, abs=0.5)
+
+
+def test_the_sea_is_found_behind_a_banner():
+    picture = turned(coast(330), 4)
+    picture[20:60], picture[270:] = 0, 255
+    assert np.degrees(read(lettered(picture, 0)).radians) == pytest.approx(4, abs=0.3)
