@@ -10,7 +10,6 @@ from scenes import (
     HEIGHT,
     WIDTH,
     X,
-    Y,
     camera,
     disc,
     filmed,
