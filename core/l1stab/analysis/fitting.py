@@ -151,6 +151,12 @@ def lengths(vectors: Array) -> Array:
     return np.sqrt(np.square(vectors[:, 0]) + np.square(vectors[:, 1]))
 
 
+def rms_moves(steps: Array, grid: WorkingGrid) -> Array:
+    """(t,) the RMS distance by which the shift, roll and zoom of (t, 8) steps move the picture's pixels."""
+    radius = np.sqrt(np.square(grid.half_size).sum() / 3)
+    return np.linalg.norm(steps[:, : ZOOM + 1] * [1, 1, radius, radius], axis=1)
+
+
 def cauchy(errors: Array, scale: Array | float) -> Array:
     """Cauchy's weight, which is a half at `scale`."""
     return 1 / (1 + np.square(errors / scale))

@@ -1,7 +1,8 @@
 """Telling what is fixed to the camera, such as a caption, dust or a car's cabin, from the scene before a tripod.
 
 Both stand exactly still in the picture. If nothing else shakes, the camera is on a tripod. If the rest shakes as one,
-the still part is fixed to the camera, unless what shakes is a subject in front of it.
+the still part is fixed to the camera, unless what shakes is a subject in front of it. A subject against a plain sky is
+in front of nothing that could show a tripod, so there it is asked whether any of the scene stands still at all.
 """
 
 import cv2
@@ -11,8 +12,9 @@ from ...types import Array
 from .. import fitting
 from ..fitting import STILL_PX, Moves
 from ..frames.pictures import WorkingGrid
-from ..tracking.trajectories import Trajectories
-from .layers import Layer, extent_score
+from ..tracking.trajectories import BLOCK_SECONDS, Trajectories
+from . import overlays
+from .layers import LEAST_LONE_MEMBERS, LEAST_MEMBERS, LEAST_MEMBERSHIP, Layer, extent_score
 
 RATTLE_SHARE = 0.15  # A cabin may still move by this share of the scene's speed.
 # A layer shakes if it exceeds both of the next two, which a calm hand does twice over. Water sways but does not jerk,
@@ -26,6 +28,15 @@ SAMPLE_RATE_HZ = 30.0  # A faster clip's moves are summed down to this rate, so 
 # The evidence of a block in which nothing shakes. It is weak, since a car may be on a smooth road.
 TRIPOD_EVIDENCE = -0.2
 OCCLUSION_WEIGHT = 2.0  # The weight of the boundary between the layers as evidence, relative to their extents.
+
+OVERLAY_EVIDENCE = 2.0  # The evidence of a block in which a subject shakes, and none of the scene stands still.
+OVERLAY_CREEP_PX = 0.4  # An overlay's feature may move this far in a step, since its patch shows the sky too.
+SHARP_CONTRAST_LEVELS = 20.0  # An encoder's blocks give the features in a plain sky up to this contrast.
+LEAST_SHARP_FEATURES = 3.0  # Fewer sharp features in a mean step are not a thing, but may be stray matches.
+CROSSING_PX = 24.0  # A subject that goes straight on for this far in a whole block is passing by, and is not followed.
+STRAIGHT_SHARE = 0.8  # It goes straight on if its ends are this share of its path's length apart.
+WHOLE_BLOCK_SHARE = 0.75  # In less than this share of a block, a hand too may go straight on.
+MOST_STUCK_SHARE = 0.3  # A faint feature that stays behind in more of the subject's moves is held by the encoder.
 
 LEAST_SEPARATION_PX = 2.5  # The layers must move this far apart to show which one their boundary goes with.
 PATCH_PX = 7  # A difference between frames is averaged over this.
@@ -44,12 +55,54 @@ def evidence(
     shaking = next((layer for layer in layers if _shakes(layer, stride)), None)
     scene_speed = np.abs(shaking.shifts).mean() if shaking else 0.0
     still = (speeds < max(STILL_PX / stride, RATTLE_SHARE * scene_speed)) & (2 * counts > len(trajectories))
+    if shaking and (found := _under_plain_sky(trajectories, moves, layers, speeds, images, stride)) is not None:
+        return found
     if not shaking or not still.any():
         return TRIPOD_EVIDENCE * still
     mean_weights, positions = moves.footprints(trajectories)
     in_step = _in_step(trajectories, moves, shaking, stride) & ~still
     by_extent = extent_score(mean_weights * in_step, positions) - extent_score(mean_weights * still, positions)
     return (by_extent + OCCLUSION_WEIGHT * _still_in_front(shaking, images, stride, grid)) * still
+
+
+def _under_plain_sky(
+    trajectories: Trajectories, moves: Moves, layers: list[Layer], speeds: Array, images: list[Array], stride: int
+) -> Array | None:
+    """(m,) the evidence where a sharp subject shakes in a plain picture, and none of the scene stands still, or None.
+
+    The overlays then count as fixed. So do the faint features that show the encoder's blocks and not the sky.
+    """
+    lives = trajectories.lengths / len(trajectories)
+    is_sharp = trajectories.sums(trajectories.contrast) > SHARP_CONTRAST_LEVELS * trajectories.lengths
+    stays = speeds < OVERLAY_CREEP_PX / stride
+    sharp_lives = lives * is_sharp * ~stays
+    # A very small layer must be most of what moves. Otherwise it is a part of the subject, such as a wing's tip.
+    least = np.clip(sharp_lives.sum() / 2, LEAST_LONE_MEMBERS, LEAST_MEMBERS)
+    sharp_layers = (layer for layer in layers if layer.members @ sharp_lives >= least)
+    subject = next((layer for layer in sharp_layers if _shakes(layer, stride)), None)
+    has_still_layer = any(layer.members @ (lives * stays) > layer.members @ lives / 2 for layer in layers)
+    if subject is None or not (has_still_layer or lives @ (stays & is_sharp) >= LEAST_SHARP_FEATURES):
+        return None
+    path = np.cumsum([0, *subject.shifts])
+    crosses = abs(path[-1]) > max(CROSSING_PX, STRAIGHT_SHARE * np.abs(subject.shifts).sum())
+    is_whole_block = trajectories.intervals.sum() > BLOCK_SECONDS * WHOLE_BLOCK_SHARE
+    if (crosses and is_whole_block) or np.abs(path[:, None] - path).max() < LEAST_SEPARATION_PX:
+        return None
+    covered = overlays.alone_in_place(images, path)
+    if covered is None:
+        return None
+    x, y = trajectories.starts.astype(int).transpose(2, 0, 1)
+    is_overlay = trajectories.sums(covered[y, x]) > trajectories.lengths / 2
+    # A scene before a calm hand creeps too far to look still in the pictures, but its features hardly move.
+    stays &= speeds < subject.speed / 2
+    if lives @ (stays & is_sharp & ~is_overlay) >= LEAST_SHARP_FEATURES:
+        return None
+    is_moving = np.abs(subject.shifts)[:, None] > OVERLAY_CREEP_PX / stride
+    stuck = trajectories.sums(is_moving & (fitting.lengths(moves.vectors) < STILL_PX / stride))
+    is_explained = np.max([layer.members for layer in layers], axis=0) > LEAST_MEMBERSHIP
+    is_whole = (lives > 1 / 2) & (stuck < MOST_STUCK_SHARE * trajectories.lengths)
+    shows_sky = is_whole & ~stays & (is_explained | _in_step(trajectories, moves, subject, stride))
+    return OVERLAY_EVIDENCE * lives * np.where(np.where(is_sharp, stays, ~shows_sky), 1, -1)
 
 
 def _at_sample_rate(values: Array, stride: int) -> Array:

@@ -32,6 +32,7 @@ LARGE_SHARE = 0.25  # A layer with this share of the features is more than one s
 GROWTH_ROUNDS = 4  # A layer is fitted this many times, after which its members hardly change.
 MOST_LAYERS = 5  # This leaves room for the background, the sky, a caption and two subjects.
 LEAST_MEMBERS = 5.0  # Any layer but the first needs this many members in a mean step. Fewer can agree by chance.
+LEAST_LONE_MEMBERS = 1.5  # The first layer that moves needs only this many, which a distant bird has.
 TAKEN_DISTANCE = 2.0  # A trajectory that is this near to a layer is not free to start another.
 
 KNOWN_SHARE = 0.02  # A layer's motion is unknown in a step where it has less than this share of its greatest weight.
@@ -88,7 +89,9 @@ def find_layers(trajectories: Trajectories, moves: Moves, pixel: float) -> list[
     neighbourhoods = _Neighbourhoods(trajectories, moves, pixel, tolerances)
     large, has_tried_all = LARGE_SHARE * mass.sum(), False
     for _ in range(MOST_LAYERS):
-        if layers and free @ mass < LEAST_MEMBERS:
+        # What stands still may be an overlay, and the first layer that moves is then all that there is of the scene.
+        least = LEAST_MEMBERS if any(layer.speed > fitting.STILL_PX for layer in layers) else LEAST_LONE_MEMBERS
+        if layers and free @ mass < least:
             break
         seeded = neighbourhoods.largest(free)
         layer = _grown(trajectories, moves, seeded, free, tolerances)
@@ -97,7 +100,7 @@ def find_layers(trajectories: Trajectories, moves: Moves, pixel: float) -> list[
             from_all, has_tried_all = _grown(trajectories, moves, free, free, tolerances), True
             if (from_all.members * free) @ mass >= large:
                 layer, seeded = from_all, from_all.members
-        if not layers or (layer.members * free) @ mass >= LEAST_MEMBERS:
+        if not layers or (layer.members * free) @ mass >= least:
             layers.append(layer)
         free = free * (layer.distances > TAKEN_DISTANCE) * (seeded < 0.5)
     return layers
@@ -106,16 +109,26 @@ def find_layers(trajectories: Trajectories, moves: Moves, pixel: float) -> list[
 def _tolerances(trajectories: Trajectories, moves: Moves) -> Array:
     """(t,) each step's tolerance, from the features' accelerations. Layers that slide evenly all share those."""
     accelerations = replace(moves, vectors=np.diff(moves.vectors, axis=0, prepend=moves.vectors[:1]))
-    weights = base = moves.weights * trajectories.continues
+    weights, speeds = moves.weights * trajectories.continues, fitting.lengths(moves.vectors)
+    usual = _usual_errors(accelerations, weights)
+    # An overlay does not share them. If it is as large as the scene, the fit lies between the two and suits neither.
+    if usual.mean() > LEAST_TOLERANCE_PX:
+        moving = weights * (trajectories.means(speeds) > fitting.STILL_PX)
+        if 0 < moving.sum() < (1 - LARGE_SHARE) * weights.sum():
+            usual = min(usual, _usual_errors(accelerations, moving), key=np.mean)
+    by_noise = np.hypot(LEAST_TOLERANCE_PX, TOLERANCE_ERROR_RATIO * np.maximum(usual, usual.mean()))
+    return (by_noise + TOLERANCE_SHARE * weighted_medians(speeds, moves.weights)).astype(np.float32)
+
+
+def _usual_errors(accelerations: Moves, base: Array) -> Array:
+    """(t,) the median error of each step's fit by IRLS, from the (t, k) weights `base`."""
+    weights = base
     for _ in range(GROWTH_ROUNDS - 1):
         errors = accelerations.errors(fitting.fit_rigid(accelerations, weights)[0])
         usual = weighted_medians(errors, weights)
         weights = base * np.square(fitting.cauchy(errors, 3 * usual[:, None] + LEAST_TOLERANCE_PX / 3))
     known = base.any(axis=1)
-    usual = np.where(known, usual, np.median(usual[known]) if known.any() else 0)
-    by_noise = np.hypot(LEAST_TOLERANCE_PX, TOLERANCE_ERROR_RATIO * np.maximum(usual, usual.mean()))
-    speeds = weighted_medians(fitting.lengths(moves.vectors), moves.weights)
-    return (by_noise + TOLERANCE_SHARE * speeds).astype(np.float32)
+    return np.where(known, usual, np.median(usual[known]) if known.any() else 0)
 
 
 def _distances(

@@ -49,10 +49,10 @@ class BackgroundFit:
 
 
 def refined(
-    fit: BackgroundFit, trajectories: Trajectories, moves: Moves, usable: Array, grid: WorkingGrid
+    fit: BackgroundFit, trajectories: Trajectories, moves: Moves, fixed: Array, grid: WorkingGrid
 ) -> tuple[Array, Array]:
     """The (t, 8) steps, and (t, k) how unevenly each feature moves against them, where the background has 1."""
-    usable = usable & trajectories.continues
+    usable = ~fixed & trajectories.continues
     places = moves.places / np.float32(CENTRAL_SHARE * grid.half_size[:, None])
     base = moves.weights * usable / (1 + np.square(np.square(np.square(places))).sum(axis=1))
     if not fit.shakes:
@@ -68,7 +68,7 @@ def refined(
         weights = robust_weights(errors, base * np.square(cauchy(unevenness, UNEVEN_RATIO)))
         if reweighting:
             # An acceleration takes two steps, and is no surer than the features that both of them have.
-            confidence = confidence_of(trajectories, errors, usable & np.roll(is_fair, 1, axis=0))
+            confidence = confidence_of(trajectories, errors, usable & np.roll(is_fair, 1, axis=0), fixed)
             weights *= confidence.astype(np.float32)[:, None]
         normal, right = replace(moves, vectors=accelerations).normal_equations(weights)
         held = (prior + fitting.ridge(moves, weights)) * weights.any(axis=1)[:, None, None]

@@ -26,10 +26,11 @@ def robust_weights(errors: Array, weights: Array) -> Array:
     return weights * cauchy(errors, OUTLIER_ERRORS * usual_errors(errors, weights)[:, None])
 
 
-def confidence_of(trajectories: Trajectories, errors: Array, usable: Array) -> Array:
-    """(t,) each step's confidence, from 0 to 1."""
-    agreeing = cauchy(np.square(errors), AGREEING_PX**2) * (trajectories.quality / FAIR_QUALITY).clip(max=1) * usable
-    squares = np.square(trajectories.contrast)
+def confidence_of(trajectories: Trajectories, errors: Array, usable: Array, fixed: Array) -> Array:
+    """(t,) each step's confidence, from 0 to 1. What is `fixed` to the camera counts neither for nor against it."""
+    agreeing = cauchy(np.square(errors), AGREEING_PX**2) * (trajectories.quality / FAIR_QUALITY).clip(max=1)
+    agreeing *= usable & ~fixed
+    squares = np.square(trajectories.contrast) * ~fixed
     contrast_share = (agreeing * squares).sum(axis=1) / (squares.sum(axis=1) + 1e-9)
     by_count = np.interp(agreeing.sum(axis=1), SURE_COUNT, (0, 1))
     return np.maximum(by_count, np.interp(contrast_share, SURE_CONTRAST_SHARE, (0, 1)))

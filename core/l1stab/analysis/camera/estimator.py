@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry import ROLL, STRETCH
+from ...geometry import STRETCH
 from ...types import Array
 from .. import fitting, gaps
 from ..background.layers import membership
@@ -19,6 +19,7 @@ from ..frames.pictures import WorkingGrid
 from ..tracking.trajectories import Trajectories
 from . import accelerations
 from .agreement import confidence_of, robust_weights, usual_errors
+from .wheel import find_wheel
 
 BACKGROUND_FITS = 2  # The layers' own steps are so near that a third fit changes nothing.
 # With less background in view than this many features, a step is less sure in proportion.
@@ -44,22 +45,26 @@ class Estimate:
 def estimate(window: Window, grid: WorkingGrid) -> Estimate:
     trajectories = Trajectories.joined([choice.block.trajectories for choice in window.choices])
     moves = Moves.of(trajectories, grid)
-    distances, fixed, steps, ambiguity = map(np.concatenate, zip(*map(_by_step, window.choices), strict=True))
+    by_step = (_by_step(choice, grid) for choice in window.choices)
+    distances, fixed, steps, ambiguity = map(np.concatenate, zip(*by_step, strict=True))
     background = _members(trajectories, distances) * ~fixed
 
-    lens = fitting.USUAL_LENS
-    for _ in range(BACKGROUND_FITS):
-        weights = robust_weights(moves.errors(steps), moves.weights * background)
-        steps, lens = fitting.fit_rigid(moves, weights, lens)
+    steps, lens, weights = _fitted(moves, background, steps)
+    if wheel := find_wheel(trajectories, moves, steps, background, fixed, grid):
+        if wheel.land is None:
+            ambiguity = np.maximum(ambiguity, fitting.rms_moves(wheel.step[None], grid))
+        else:
+            background, ambiguity = wheel.land, np.zeros_like(ambiguity)
+            steps, lens, weights = _fitted(moves, background, steps - wheel.step)
     in_view = (weights.sum(axis=1) / LEAST_BACKGROUND_WEIGHT).clip(max=1)
-    sure = confidence_of(trajectories, moves.errors(steps), ~fixed) * in_view
+    sure = confidence_of(trajectories, moves.errors(steps), trajectories.found, fixed) * in_view
     slow = accelerations.BackgroundFit(
         gaps.bridged(steps, sure, trajectories.intervals), sure, weights, background, lens
     )
-    steps, unevenness = accelerations.refined(slow, trajectories, moves, ~fixed, grid)
+    steps, unevenness = accelerations.refined(slow, trajectories, moves, fixed, grid)
 
     errors = moves.errors(steps)
-    confidence = confidence_of(trajectories, errors, ~fixed) if slow.shakes else sure.copy()
+    confidence = confidence_of(trajectories, errors, trajectories.found, fixed) if slow.shakes else sure.copy()
     usual = usual_errors(errors, weights)
     is_on_tripod = _is_still(slow.steps, usual, trajectories.intervals) & (sure == 1)
     steps[is_on_tripod | _is_still(steps, usual, trajectories.intervals)] = 0
@@ -71,7 +76,16 @@ def estimate(window: Window, grid: WorkingGrid) -> Estimate:
     )
 
 
-def _by_step(choice: LayerChoice) -> tuple[Array, Array, Array, Array]:
+def _fitted(moves: Moves, background: Array, steps: Array) -> tuple[Array, float, Array]:
+    """The (t, 8) steps refitted to the background by IRLS, the lens, and what each feature counted for."""
+    lens = fitting.USUAL_LENS
+    for _ in range(BACKGROUND_FITS):
+        weights = robust_weights(moves.errors(steps), moves.weights * background)
+        steps, lens = fitting.fit_rigid(moves, weights, lens)
+    return steps, lens, weights
+
+
+def _by_step(choice: LayerChoice, grid: WorkingGrid) -> tuple[Array, Array, Array, Array]:
     """A choice's arrays, with a row for each step.
 
     They are each feature's (t, k) distance from the chosen layer, whether it is fixed to the camera, the layer's (t, 8)
@@ -84,7 +98,7 @@ def _by_step(choice: LayerChoice) -> tuple[Array, Array, Array, Array]:
     layer = choice.block.layers[choice.layer]
     if choice.rival is not None:
         rival = choice.block.layers[choice.rival]
-        ambiguity = np.linalg.norm((rival.steps - layer.steps)[:, :ROLL], axis=1) * rival.is_known * layer.is_known
+        ambiguity = fitting.rms_moves(rival.steps - layer.steps, grid) * rival.is_known * layer.is_known
     return layer.distances[block.index], fixed, layer.steps, ambiguity
 
 
