@@ -109,26 +109,16 @@ def find_layers(trajectories: Trajectories, moves: Moves, pixel: float) -> list[
 def _tolerances(trajectories: Trajectories, moves: Moves) -> Array:
     """(t,) each step's tolerance, from the features' accelerations. Layers that slide evenly all share those."""
     accelerations = replace(moves, vectors=np.diff(moves.vectors, axis=0, prepend=moves.vectors[:1]))
-    weights, speeds = moves.weights * trajectories.continues, fitting.lengths(moves.vectors)
-    usual = _usual_errors(accelerations, weights)
-    # An overlay does not share them. If it is as large as the scene, the fit lies between the two and suits neither.
-    if usual.mean() > LEAST_TOLERANCE_PX:
-        moving = weights * (trajectories.means(speeds) > fitting.STILL_PX)
-        if 0 < moving.sum() < (1 - LARGE_SHARE) * weights.sum():
-            usual = min(usual, _usual_errors(accelerations, moving), key=np.mean)
-    by_noise = np.hypot(LEAST_TOLERANCE_PX, TOLERANCE_ERROR_RATIO * np.maximum(usual, usual.mean()))
-    return (by_noise + TOLERANCE_SHARE * weighted_medians(speeds, moves.weights)).astype(np.float32)
-
-
-def _usual_errors(accelerations: Moves, base: Array) -> Array:
-    """(t,) the median error of each step's fit by IRLS, from the (t, k) weights `base`."""
-    weights = base
+    weights = base = moves.weights * trajectories.continues
     for _ in range(GROWTH_ROUNDS - 1):
         errors = accelerations.errors(fitting.fit_rigid(accelerations, weights)[0])
         usual = weighted_medians(errors, weights)
         weights = base * np.square(fitting.cauchy(errors, 3 * usual[:, None] + LEAST_TOLERANCE_PX / 3))
     known = base.any(axis=1)
-    return np.where(known, usual, np.median(usual[known]) if known.any() else 0)
+    usual = np.where(known, usual, np.median(usual[known]) if known.any() else 0)
+    by_noise = np.hypot(LEAST_TOLERANCE_PX, TOLERANCE_ERROR_RATIO * np.maximum(usual, usual.mean()))
+    speeds = weighted_medians(fitting.lengths(moves.vectors), moves.weights)
+    return (by_noise + TOLERANCE_SHARE * speeds).astype(np.float32)
 
 
 def _distances(
