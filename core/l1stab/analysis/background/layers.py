@@ -32,6 +32,7 @@ LARGE_SHARE = 0.25  # A layer with this share of the features is more than one s
 GROWTH_ROUNDS = 4  # A layer is fitted this many times, after which its members hardly change.
 MOST_LAYERS = 5  # This leaves room for the background, the sky, a caption and two subjects.
 LEAST_MEMBERS = 5.0  # Any layer but the first needs this many members in a mean step. Fewer can agree by chance.
+LEAST_LONE_MEMBERS = 1.5  # The first layer that moves needs only this many, which a distant bird has.
 TAKEN_DISTANCE = 2.0  # A trajectory that is this near to a layer is not free to start another.
 
 KNOWN_SHARE = 0.02  # A layer's motion is unknown in a step where it has less than this share of its greatest weight.
@@ -88,7 +89,9 @@ def find_layers(trajectories: Trajectories, moves: Moves, pixel: float) -> list[
     neighbourhoods = _Neighbourhoods(trajectories, moves, pixel, tolerances)
     large, has_tried_all = LARGE_SHARE * mass.sum(), False
     for _ in range(MOST_LAYERS):
-        if layers and free @ mass < LEAST_MEMBERS:
+        # What stands still may be an overlay, and the first layer that moves is then all that there is of the scene.
+        least = LEAST_MEMBERS if any(layer.speed > fitting.STILL_PX for layer in layers) else LEAST_LONE_MEMBERS
+        if layers and free @ mass < least:
             break
         seeded = neighbourhoods.largest(free)
         layer = _grown(trajectories, moves, seeded, free, tolerances)
@@ -97,7 +100,7 @@ def find_layers(trajectories: Trajectories, moves: Moves, pixel: float) -> list[
             from_all, has_tried_all = _grown(trajectories, moves, free, free, tolerances), True
             if (from_all.members * free) @ mass >= large:
                 layer, seeded = from_all, from_all.members
-        if not layers or (layer.members * free) @ mass >= LEAST_MEMBERS:
+        if not layers or (layer.members * free) @ mass >= least:
             layers.append(layer)
         free = free * (layer.distances > TAKEN_DISTANCE) * (seeded < 0.5)
     return layers
