@@ -8,12 +8,12 @@ import numpy as np
 
 import l1stab
 from l1stab.demo.synthetic import wandering
+from l1stab.path.segments import SEGMENT_FRAMES, solve_shot
 from l1stab.path.shot import Shot
 from l1stab.path.solver.sparse_form import as_sparse_qp
 from l1stab.path.terms.adaptive_zoom import prices
 from l1stab.path.terms.constraints import Crop
 from l1stab.path.terms.linearization import Linearization
-from l1stab.path.windows import WINDOW_FRAMES, solve_shot
 
 
 def shot_and_crop(frames: int) -> tuple[Shot, Crop]:
@@ -23,13 +23,13 @@ def shot_and_crop(frames: int) -> tuple[Shot, Crop]:
 
 def clarabel_rate() -> float:
     """Frames a second for one window, solved once, with no re-linearization."""
-    model = Linearization(*shot_and_crop(WINDOW_FRAMES), l1stab.Settings(), -0.39, np.zeros((0, 8)))
-    p, q, a, b = as_sparse_qp(model.at(np.zeros((8, WINDOW_FRAMES))))
+    model = Linearization(*shot_and_crop(SEGMENT_FRAMES), l1stab.Settings(), -0.39, np.zeros((0, 8)))
+    p, q, a, b = as_sparse_qp(model.at(np.zeros((8, SEGMENT_FRAMES))))
     options = clarabel.DefaultSettings()
     options.verbose = False
     began = time.perf_counter()
     clarabel.DefaultSolver(p, q, a, b, [clarabel.NonnegativeConeT(len(b))], options).solve()
-    return WINDOW_FRAMES / (time.perf_counter() - began)
+    return SEGMENT_FRAMES / (time.perf_counter() - began)
 
 
 def working_memory(frames: int) -> float:

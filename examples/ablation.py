@@ -8,9 +8,9 @@ from scipy.ndimage import gaussian_filter1d
 import l1stab
 from l1stab import geometry  # this and the next three are private: an ablation has to look inside
 from l1stab.demo.synthetic import wandering
+from l1stab.path.segments import solve_shot
 from l1stab.path.shot import Shot
 from l1stab.path.terms.constraints import Crop
-from l1stab.path.windows import solve_shot
 
 MOTION, DEFAULTS = wandering(2400, spell=300), l1stab.Settings()
 SHOT = Shot.of(MOTION, 0, DEFAULTS, l1stab.Direction())
@@ -19,7 +19,7 @@ SHOT = Shot.of(MOTION, 0, DEFAULTS, l1stab.Direction())
 def solved(window=1800, **changes):
     settings = replace(DEFAULTS, **changes)
     crop = Crop(SHOT.half_size * (1 - 0.9 * settings.crop), SHOT.half_size, SHOT.half_size * (1 - settings.crop))
-    return solve_shot(SHOT, crop, settings, window=window).p
+    return solve_shot(SHOT, crop, settings, segment=window).p
 
 
 def gaussian(sigma):

@@ -8,7 +8,7 @@ import vapoursynth as vs
 
 import l1stab
 
-from . import _arguments, _donors, _frames, _heap, _marks, _overlay
+from . import _arguments, _donors, _frames, _marks, _overlay
 from ._arguments import (
     CacheName,
     FrameRanges,
@@ -315,7 +315,7 @@ def apply(
 
     def render(n: int, source: vs.VideoFrame, donors: Mapping[int, vs.VideoFrame]) -> vs.VideoFrame:
         _frames.check_progressive(source)
-        _heap.release(n)
+        _frames.trim_heap(n)
         result = _overlay.draw(source, n, plan, motion) if show else _warp(core, plan, n, source, donors)
         _set_own_props(result, n, plan)
         return result

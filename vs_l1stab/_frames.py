@@ -1,5 +1,7 @@
 """Checking VapourSynth's clips and frames, and converting them to the core's pictures and planes."""
 
+import ctypes
+import sys
 from collections.abc import Iterator
 from typing import cast
 
@@ -17,6 +19,10 @@ LIMITED_BLACK = 16  # This is the 8-bit code for black in limited range.
 NEUTRAL_CHROMA = 128  # This is the 8-bit code for no colour.
 # This rate is assumed if neither a frame nor its clip has one. It is the commonest in handheld footage.
 FALLBACK_FPS = 30
+# The heap is trimmed this seldom because a trim walks all of it. Only some tens of planes gather in between.
+TRIM_INTERVAL_FRAMES = 64
+
+_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
 class ClipError(l1stab.L1StabError, vs.Error, ValueError):
@@ -188,3 +194,13 @@ def donor_planes(donor: vs.VideoFrame, own_alpha: vs.VideoFrame | None) -> list[
     if alpha is None:
         return [*arrays, np.full_like(np.asarray(own_alpha[0]), white(own_alpha.format))]
     return [*arrays, np.asarray(alpha[0])]
+
+
+def trim_heap(frame: int) -> None:
+    """Return the heap's free pages to the system, if this frame's number is a multiple of the interval.
+
+    Older versions of glibc do not reuse the holes that aligned allocations leave, once small allocations lie between
+    them. Planes and a callback's objects make exactly that pattern, so the process would grow with every frame or two.
+    """
+    if _trim and frame % TRIM_INTERVAL_FRAMES == 0:
+        _trim(0)

@@ -1,4 +1,4 @@
-"""The solvers against Clarabel and each other, and the windows against one global solution."""
+"""The solvers against Clarabel and each other, and the segments against one global solution."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ import scipy.linalg
 import l1stab
 from l1stab import Settings, geometry
 from l1stab.demo.synthetic import Take, wandering
-from l1stab.path import windows
+from l1stab.path import segments
 from l1stab.path.shot import Shot
 from l1stab.path.solver import banded, sparse_form
 from l1stab.path.terms import adaptive_zoom, objective
@@ -37,7 +37,7 @@ def random_problem(seed):
     price = adaptive_zoom.prices(shot, settings) if seed >= 45 else None
     if price is not None:  # The adaptive zoom adds one unknown.
         d, pinned = d + 1, np.pad(pinned, ((0, 0), (0, 1)))
-    problem = windows.Linearization(shot, crop, settings, -0.4, pinned, price=price).at(np.zeros((d, n)))
+    problem = segments.Linearization(shot, crop, settings, -0.4, pinned, price=price).at(np.zeros((d, n)))
     if seed % 5 < 2:
         soft = {"soft_rows": rng.normal(size=(2, d, n)), "soft_limits": rng.normal(0.05, 0.05, (2, n))}
         problem = replace(problem, linear=rng.normal(0, 0.1, (d, n)), soft_weight=50.0, **soft)
@@ -51,7 +51,7 @@ def test_the_banded_solver_finds_clarabels_objective(seed):
     options = clarabel.DefaultSettings()
     options.verbose = False
     oracle = clarabel.DefaultSolver(p, q, a, b, [clarabel.NonnegativeConeT(len(b))], options).solve()
-    ours = banded.solve_banded(problem, windows.TOLERANCE)
+    ours = banded.solve_banded(problem, segments.TOLERANCE)
     assert problem.objective(ours) == pytest.approx(oracle.obj_val, rel=1e-5)
     assert (problem.rows @ ours <= problem.limits + 1e-7).all()
     np.testing.assert_array_equal(ours[:, : problem.pinned.shape[1]], problem.pinned)
@@ -70,9 +70,9 @@ def test_the_keystone_ratio_of_a_turning_camera_is_found():
 
 def test_windows_come_within_a_percent_of_the_global_path_and_leave_no_seam():
     shot, crop = shot_and_crop(wandering(3400))
-    model = windows.Linearization(shot, crop, Settings(), objective.keystone_ratio(shot.steps), np.zeros((0, 8)))
-    windowed = windows.solve_shot(shot, crop, Settings()).p.T
-    whole = windows.solve_shot(shot, crop, Settings(), window=len(shot)).p.T
+    model = segments.Linearization(shot, crop, Settings(), objective.keystone_ratio(shot.steps), np.zeros((0, 8)))
+    windowed = segments.solve_shot(shot, crop, Settings()).p.T
+    whole = segments.solve_shot(shot, crop, Settings(), segment=len(shot)).p.T
     assert model.at(windowed).objective(windowed) < 1.01 * model.at(whole).objective(whole)
     for seam in slice(1490, 1507), slice(2987, 3004):
         # A pan may start here, but with no more acceleration or jerk, in pixels, than in the global path.

@@ -68,10 +68,10 @@ def _prepare_streams() -> None:
 
 
 def _run_command(arguments: Namespace, raw_arguments: Sequence[str]) -> int:
-    from . import commands, verbose  # These are slow to import, so they wait until the arguments are parsed.
+    from . import commands, display  # These are slow to import, so they wait until the arguments are parsed.
 
     command = getattr(commands, arguments.command)
-    with verbose.logged(raw_arguments) if arguments.verbose else nullcontext():
+    with display.logged(raw_arguments) if arguments.verbose else nullcontext():
         return command(arguments) or 0
 
 

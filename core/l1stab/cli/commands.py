@@ -1,5 +1,7 @@
 """One function for each command."""
 
+import threading
+import time
 from argparse import Namespace
 from dataclasses import replace
 
@@ -12,7 +14,9 @@ from ..records.settings import Clip, Encoding, Settings
 from .arguments import build, build_gyro, build_marks
 from .batch import batch as batch
 from .display import print_message, reporting
-from .preview import serve
+
+# The main thread only waits for Ctrl-C. It wakes this often, since a signal may reach another thread first.
+WAKE_SECONDS = 0.1
 
 
 def stabilize(arguments: Namespace) -> None:
@@ -71,7 +75,20 @@ def export(arguments: Namespace) -> None:
 def preview(arguments: Namespace) -> None:
     if arguments.save_subjects:
         raise UsageError("The preview writes only the video. Add --save-subjects to the command that its page gives.")
-    serve(replace(_solving_job(arguments), output=arguments.output, encoding=build(Encoding, arguments)), arguments)
+    import webbrowser
+
+    from ..preview.server import serving  # No other command loads the server's library.
+    from ..preview.workspace import open_workspace
+
+    job = replace(_solving_job(arguments), output=arguments.output, encoding=build(Encoding, arguments))
+    with reporting(quiet=True), open_workspace(job, arguments.threads) as workspace, serving(workspace) as address:
+        print(address, flush=True)
+        if not arguments.quiet:
+            print_message("The preview is at that address. Press Ctrl-C to stop it.")
+        if not arguments.no_browser:  # With some browsers, this call returns only when they are closed.
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+        while True:
+            time.sleep(WAKE_SECONDS)
 
 
 def demo(arguments: Namespace) -> None:

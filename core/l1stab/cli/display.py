@@ -1,19 +1,26 @@
-"""Progress and warnings, on stderr."""
+"""Progress, warnings and the log of `--verbose`, on stderr."""
 
+import logging
+import platform
 import sys
 import time
+import traceback
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from ..errors import L1StabWarning
+from .. import __version__
+from ..errors import L1StabError, L1StabWarning
 from ..jit.loading import on_first_compilation
-from ..system.logs import is_verbose, log_library_warning
+from ..system.logs import is_verbose, log_library_warning, verbose_log
 from ..types import Progress, silent
 
 LOG_INTERVAL_SECONDS = 10.0  # The time between lines of progress when stderr is not a terminal.
 COMPILING_NOTE = "Compiling for this processor. The result is kept, so later runs do not wait for it."
+PACKAGES = ("av", "numpy", "scipy", "opencv-contrib-python-headless", "numba", "llvmlite", "osqp", "threadpoolctl")
+
+log = logging.getLogger(__name__)
 
 
 def print_message(text: str) -> None:
@@ -76,3 +83,31 @@ class _LineProgress:
             self._last_printed = now
             eta = f"/{total}, ETA {(now - self._began) * (total - done) / done:.0f} s" if total >= done else ""
             print_message(f"{stage} {done}{eta}")
+
+
+@contextmanager
+def logged(raw_arguments: Sequence[str]) -> Iterator[None]:
+    """Show the log within the block. It begins with the versions and arguments, and ends with any error's origin."""
+    with verbose_log():
+        _log_versions()
+        log.info("arguments: %r", list(raw_arguments))
+        try:
+            yield
+        except (L1StabError, OSError) as error:
+            cause = error.__context__ or error
+            for origin in traceback.extract_tb(cause.__traceback__)[-1:]:
+                log.info("failed in %s:%s: %r", origin.filename, origin.lineno, cause)
+            raise
+
+
+def _log_versions() -> None:
+    from importlib import metadata
+
+    import av
+
+    log.info("l1stab %s, Python %s, %s", __version__, platform.python_version(), platform.platform())
+    versions = [f"FFmpeg {av.ffmpeg_version_info}"]
+    for package in PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions.append(f"{package} {metadata.version(package)}")
+    log.info("%s", ", ".join(versions))

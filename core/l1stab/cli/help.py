@@ -1,7 +1,13 @@
-"""The short help of a command: the options that most people need, and examples."""
+"""Help with the commands: the usual options with examples, and a shell's completion script."""
 
 import argparse
+from pathlib import Path
 from typing import Any, NamedTuple
+
+from .values import region, source, subject, subject_or_faces
+
+SHELLS = ("bash", "zsh", "tcsh")
+_FILE_TYPES = (Path, source, subject, subject_or_faces, region)  # A value of these types may be a file's name.
 
 
 class ShortHelp(NamedTuple):
@@ -65,4 +71,17 @@ class _ShowShortHelp(argparse.Action):
         formatter.end_section()
         formatter.add_text(f"`{parser.prog} --help-all` lists every option.")
         print(formatter.format_help(), end="")
+        parser.exit()
+
+
+class PrintCompletion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, _: Any, shell: Any, option_string: str | None = None) -> None:
+        import shtab  # No other command needs it, so they do not wait for it.
+
+        commands = next(action.choices for action in parser._actions if isinstance(action.choices, dict))
+        for command in commands.values():
+            for action in command._actions:
+                if action.type in _FILE_TYPES or action.dest == "output":
+                    action.complete = shtab.FILE
+        print(shtab.complete(parser, shell))
         parser.exit()

@@ -6,8 +6,7 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..records.settings import Clip, Encoding, Settings
-from .completion import SHELLS, PrintCompletion
-from .help import add_help
+from .help import SHELLS, PrintCompletion, add_help
 from .options import add_analysis, add_batch_directing, add_directing, add_fields, add_inspection
 from .values import count, source
 

@@ -2,9 +2,10 @@
 
 import math
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from typing import TypeVar
 
 import av
 
@@ -17,16 +18,16 @@ from ..notices import Notice
 from ..records.plan import Plan
 from ..system.threads import Workers, head_start, ordered_map, read_ahead, serial_libraries
 from ..types import Array, Progress
-from ..warp import Plane, warp_frame
+from ..warp import Plane, donors, warp_frame
 from . import comparison
-from .neighbours import with_donors
-from .plane_layout import PlaneLayout
 from .reading import DECODE_AHEAD_FRAMES, decoding_threads, picture_of
 
 # The solver uses one core, so the render's first frames are decoded meanwhile. At 1080p, this many take about as long
 # as a short clip's path does.
 MOST_EARLY_FRAMES = 24
 EARLY_BYTES = 75_000_000  # Fewer are taken if they are larger than 1080p, since the decoder keeps their memory.
+Frame = TypeVar("Frame")
+MOST_PLANES = 4  # There are at most three colours and alpha.
 
 
 def mismatch(source: Source, what: str) -> L1StabError:
@@ -162,3 +163,49 @@ def _warp(planes: list[Plane], others: dict[int, list[Array]], plan: Plan, index
             comparison.outline_subjects(plane, plan, index, value)
         for plane in planes[: 3 if warped.format.rgb else 1]:
             comparison.label(plane.target, plan, warped.format.white)
+
+
+def with_donors(plan: Plan, frames: Iterable[Frame]) -> Iterator[tuple[int, Frame, dict[int, Frame]]]:
+    """Yield each frame's number, the frame, and its donors by number.
+
+    No more than `2 * Plan.DONOR_REACH_FRAMES + 1` frames are held at once.
+    """
+    unread = enumerate(frames)
+    held: dict[int, Frame] = {}
+    reach_frames = Plan.DONOR_REACH_FRAMES if plan.needs_donors else 0
+    # This lists the donors of the current frame, and of the later frames that are near enough to need an earlier one.
+    donors_of: dict[int, list[int]] = {}
+    for index in range(len(plan)):
+        ahead = range(index, min(index + reach_frames + 1, len(plan)))
+        donors_of = {later: donors_of[later] if later in donors_of else donors(plan, later) for later in ahead}
+        while max([index, *donors_of[index]]) not in held:
+            number, frame = next(unread)
+            held[number] = frame
+        yield index, held[index], {number: held[number] for number in donors_of[index]}
+        still_needed = {number for later, numbers in donors_of.items() if later > index for number in numbers}
+        held = {number: frame for number, frame in held.items() if number > index or number in still_needed}
+    next(unread, None)  # Reading past the end lets the source report that it has more frames than the plan.
+
+
+class PlaneLayout:
+    """How the planes of the source's `video` relate to those of the `warped` one. It is the same for every frame."""
+
+    def __init__(self, video: Video, warped: Video) -> None:
+        self._warped = warped
+        self._peak = None if warped.format.floating else int(warped.format.white)
+        self._sitings = []
+        for number in range(MOST_PLANES):
+            step, target_offset = warped.sampling(number)
+            # Chroma that was scaled to full size for the output no longer has the source's siting.
+            offset = video.sampling(number)[1] if step != (1, 1) else target_offset
+            self._sitings.append((step, offset, target_offset))
+
+    def planes(self, sources: list[Array], result: av.VideoFrame, colour_range: int) -> list[Plane]:
+        """Each of a frame's upright `sources`, paired with the plane of `result` that it is to fill."""
+        blacks = self._warped.format.blacks(colour_range)
+        planes = []
+        for number, (source, target) in enumerate(zip(sources, pixels.planes(result), strict=True)):
+            step, offset, target_offset = self._sitings[number]
+            upright = self._warped.orientation.upright(target)
+            planes.append(Plane(source, upright, step, offset, self._peak, target_offset, blacks[number]))
+        return planes

@@ -147,9 +147,10 @@ class JobRunner:
         job, source, stored = self._job, self._source, self._stored_motion
         if stored:
             listed = source.listed_times()
-            is_in_doubt = job.output is None if listed is None else len(listed) != len(stored)
             # The file's index may list packets that cannot be decoded, so only decoding gives a sure count.
-            if is_in_doubt:
+            index_disagrees = listed is not None and len(listed) != len(stored)
+            will_go_unchecked = listed is None and job.output is None  # A render counts the frames anyway.
+            if index_disagrees or will_go_unchecked:
                 with closing(source.frames(self._threads)) as frames:
                     deque(rendering.counted(source, frames, len(stored)), maxlen=0)
         resolving.check_moments(resolving.moments(job.marks) + anchoring.moments(job.anchor), source)

@@ -15,8 +15,8 @@ docs/method.md lists where we depart from it.
     2.5      distortion                         terms.objective.diagonal, off_diagonal, keystone
     2.6      saliency constraints               terms.saliency.inclusion
     2.6      centring objective                 terms.saliency.centring
-    3        overlapping windows                windows.solve_shot
-    3        first three frames must match      windows.pinned_frames
+    3        overlapping windows                segments.solve_shot
+    3        first three frames must match      segments.pinned_frames
 
 As in the paper, p is the logarithm of a frame's correction, and f is that of a step, which is the motion between two
 frames. A shot has n frames, and p has d coordinates. The crop window is the rectangle that a correction moves about in

@@ -17,10 +17,10 @@ from .composition import framing
 from .dewobble import Dewobbling, fit_wobble
 from .diagnostics import guard, measures
 from .lens import Lens
+from .segments import solve_shot
 from .shot import Shot
 from .terms import adaptive_zoom
 from .terms.constraints import NEGLIGIBLE_SHARE, CameraPath, Crop
-from .windows import solve_shot
 
 # A shot that the guard objects to is solved again, up to this many times. The second retry catches harm that the first
 # moved to nearby frames.

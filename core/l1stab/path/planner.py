@@ -15,13 +15,13 @@ from ..records.rows import selected
 from ..records.settings import Settings
 from ..records.stretches import notice_at, renumbered
 from ..system.threads import serial_libraries
-from ..types import Progress, silent
-from . import blur_pulses
+from ..types import Array, Progress, silent
+from . import donors
 from .assembly import Framing, SolvedShot, assemble, figures, wobble_of
 from .composition import framing
-from .deduplication import distinct_motion
 from .diagnostics import composition, failures
 from .guarding import solve_guarded
+from .shot import intervals
 from .terms.constraints import NEGLIGIBLE_SHARE
 
 # Frames that are not in use may add this share of a side to the crop. It is too little to notice.
@@ -66,13 +66,13 @@ def solve(
     check_type("direction", direction, Direction)
     direction.check(len(motion))
     settings, direction, notices = _settled(motion, settings, direction)
-    deblur_donors, pulses = blur_pulses.sharper_neighbours(motion)
+    deblur_donors, pulses = donors.sharper_neighbours(motion)
     is_restored = deblur_donors.any(axis=1) & settings.deblur
     # The path need not hide the blur of a frame that is restored.
     to_steady = _joined_at_anchor(replace(motion, blur=motion.blur * ~is_restored) if is_restored.any() else motion)
     frames = distinct_frames(to_steady)
     with serial_libraries:
-        distinct = distinct_motion(to_steady, frames), settings, direction_of_frames(direction, frames)
+        distinct = _distinct_motion(to_steady, frames), settings, direction_of_frames(direction, frames)
         solved, framed, shortfalls = _solve_around_use(*distinct, progress)
 
     shown = np.searchsorted(frames, np.arange(len(motion)), side="right") - 1  # A repeat shows the picture before it.
@@ -171,3 +171,29 @@ def _solve_shots(motion: Motion, settings: Settings, direction: Direction, progr
     if settings.border == "frames" and framed.filled.any():
         notices += failures.hazy_border(motion, solved)
     return solved, framed, notices
+
+
+def _distinct_motion(motion: Motion, frames: Array) -> Motion:
+    """The motion of only these `distinct_frames`, at the times when their pictures were taken."""
+    if len(frames) == len(motion):
+        return motion
+    distinct = selected(motion, frames)
+    return replace(distinct, times=np.concatenate([_capture_times(distinct, shot) for shot in distinct.shots]))
+
+
+def _capture_times(motion: Motion, shot: slice) -> Array:
+    """The times at which a shot's distinct pictures were taken.
+
+    If a slow frame rate was raised by repeating frames, the pictures were taken at even intervals. If frames were
+    dropped in recording, the timestamps are right. Whichever makes the camera's speed more even is chosen.
+    """
+    stamped = motion.times[shot]
+    even = np.linspace(stamped[0], stamped[-1], len(stamped))
+    centre = np.divide(motion.size, 2)[None]
+    moves = geometry.apply(motion.to_previous[shot.start : shot.stop - 1], centre)[:, 0] - centre
+
+    def unevenness(times: Array) -> float:
+        speeds = moves / intervals(times)[:, None]
+        return float(np.abs(np.diff(speeds, axis=0)).sum() / (np.abs(speeds).sum() + 1e-9))
+
+    return min(even, stamped, key=unevenness)

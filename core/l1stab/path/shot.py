@@ -10,8 +10,8 @@ from ..records.direction import Direction
 from ..records.motion import MEASURED_CONFIDENCE, Motion
 from ..records.settings import Settings
 from ..types import Array
-from . import border_quality, deliberate
-from .composition import framing, level, subjects
+from . import deliberate, donors
+from .composition import framing, level
 from .terms import saliency
 from .terms.constraints import Crop
 
@@ -90,7 +90,7 @@ class Shot:
         view = framing.view(half_size, to_unit.diagonal()[:2], output_size, settings.upscale)
         narrowed_axis = None if output_size is None else int((view / half_size).argmin())
         window = view * (1 - settings.crop * (1 - ZOOM_ROOM_SHARE if output_size is None else framing.USUAL_CROP_SHARE))
-        keep, centres, is_too_large = subjects.subject_targets(direction, frames, to_unit, window, narrowed_axis)
+        keep, centres, is_too_large = framing.subject_targets(direction, frames, to_unit, window, narrowed_axis)
         first_used, after_used = direction.in_use or (start, stop)
         is_spare = (numbers < first_used) | (numbers >= after_used)
         keep[is_spare] = np.nan  # Keeping a subject outweighs all else, so it would move the frames in use.
@@ -99,7 +99,7 @@ class Shot:
         steps_to_smooth, is_deliberate = deliberate.remove_moves(steps, frame_intervals, is_doubtful, locked)
         fillable = np.ones((len(numbers), 4))
         if settings.fill:
-            fillable = border_quality.fillable(motion, frames, frame_intervals)
+            fillable = donors.fillable(motion, frames, frame_intervals)
         shot = cls(
             frames=frames,
             to_unit=to_unit,

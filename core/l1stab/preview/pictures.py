@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 
 from ..errors import L1StabError
-from ..jobs.plane_layout import PlaneLayout
 from ..jobs.reading import MARGIN_SECONDS, TIME_TOLERANCE_SECONDS
+from ..jobs.rendering import PlaneLayout
 from ..media import pixels
 from ..media.read.source import Source
 from ..media.video import Video

@@ -17,7 +17,7 @@ from ..media import pixels
 from ..media.read.source import Source
 from ..system import atomic
 from . import pictures, sound
-from .tasks import Task
+from .tasks import BackgroundWork
 
 SIDE_PX = 960  # The long side. It fills the page's picture on a laptop, and is quick to encode.
 CLOCK_HZ = 90000
@@ -77,7 +77,7 @@ class Proxy:
         self._ticks: list[int] = []
         self._end_ticks = 0
         self.segments = _Segments(file)
-        self.task = Task(self._write)
+        self.task = BackgroundWork(self._write)
 
     def times(self, start: int) -> list[float]:
         """The frames' times in the proxy, in seconds, from frame `start` to the last that has been read."""
@@ -94,7 +94,7 @@ class Proxy:
             "end": self._end_ticks / CLOCK_HZ,
         }
 
-    def _write(self, task: Task) -> None:
+    def _write(self, task: BackgroundWork) -> None:
         source = self._source
         with ExitStack() as stack:
             container = stack.enter_context(av.open(cast(Any, self.segments), "w", "mp4", options=_MUXER_OPTIONS))

@@ -22,7 +22,7 @@ from ..records.motion import Motion
 from ..records.plan import Plan
 from ..types import Array, Progress
 from .marks import Mark, marks_of
-from .tasks import Abandoned, Task, explain
+from .tasks import Abandoned, BackgroundWork, explain
 
 T = TypeVar("T")
 
@@ -75,7 +75,7 @@ class Solver:
         self._stages: dict[Hashable, tuple[Any, list[Notice]]] = {}  # Each stage's result and warnings, by its key.
         self._failure: tuple[int, str] | None = None
         self.solution: Solution | None = None  # This is the last that was finished, and may be out of date.
-        self.task = Task(self._solve_until_cancelled)
+        self.task = BackgroundWork(self._solve_until_cancelled)
 
     @property
     def job(self) -> Job:
@@ -103,7 +103,7 @@ class Solver:
         progress = None if error or version == wanted else self.task.describe()["progress"]
         return {"wanted": wanted, "version": version, "progress": progress, "error": error}
 
-    def _solve_until_cancelled(self, task: Task) -> None:
+    def _solve_until_cancelled(self, task: BackgroundWork) -> None:
         while True:
             self._changed.clear()
             task.progress("Solving", 0, 0)

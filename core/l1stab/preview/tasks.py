@@ -26,10 +26,10 @@ def explain(error: Exception) -> str:
     return f"{reason(error) or type(error).__name__}. Start the preview again with --verbose to see where."
 
 
-class Task:
+class BackgroundWork:
     """Calls a function on a new thread. The function is given the task, and reports to its `progress`."""
 
-    def __init__(self, work: Callable[["Task"], None]) -> None:
+    def __init__(self, work: Callable[["BackgroundWork"], None]) -> None:
         self.error: str | None = None
         self.warnings: list[Notice] = []
         self._step: tuple[str, int, int] | None = ("Starting", 0, 0)
@@ -59,7 +59,7 @@ class Task:
         step = self._step
         return {"progress": step and dict(zip(("stage", "done", "total"), step, strict=True)), "error": self.error}
 
-    def _run(self, work: Callable[["Task"], None]) -> None:
+    def _run(self, work: Callable[["BackgroundWork"], None]) -> None:
         with self._recording_failure(), collecting() as self.warnings:
             work(self)
         self._step = None

@@ -23,7 +23,7 @@ from ..types import PathLike
 from . import command, documents, marks, pictures
 from .proxy import Proxy, start_seconds
 from .solving import Solution, Solver
-from .tasks import Abandoned, Task
+from .tasks import Abandoned, BackgroundWork
 
 STILL_SIDE_PX = 1920  # The exact frame is reduced to this long side, which is about the most that the page shows.
 # The work starts once the page has loaded, since it would slow the loading down. It waits at most this long for that.
@@ -74,7 +74,7 @@ class Workspace:
         self._editing, self._warping = threading.Lock(), threading.Lock()
         self._starting, self._may_start = threading.Lock(), True
         self._wanted_still: object = None
-        self._render: Task | None = None
+        self._render: BackgroundWork | None = None
         self._rendered: str | None = None  # The path that the last render wrote, if it was completed.
         self.proxy = Proxy(self._source, proxy_file, threads)
         self.solver = Solver(replace(job, output=None), self._source, threads)
@@ -172,12 +172,12 @@ class Workspace:
         analysed = replace(solution.job, ignore=(), gyro=None, anchor=None, motion=solution.motion)
         job = replace(analysed, marks=Marks(**vars(solution.direction)), output=Path(output), overwrite=overwrite)
 
-        def render(task: Task) -> None:
+        def render(task: BackgroundWork) -> None:
             JobRunner(job, self._threads, task.progress).complete()
             task.warnings = [notice for notice in task.warnings if notice not in solution.warnings]
             self._rendered = output
 
-        self._render, self._rendered = Task(render), None
+        self._render, self._rendered = BackgroundWork(render), None
         self._render.start()
 
     def cancel_render(self) -> None:

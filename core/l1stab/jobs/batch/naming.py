@@ -35,15 +35,18 @@ def assign_outputs(
         return _key(name) in taken or path.resolve() in sources or names.identity(path) in originals
 
     def is_free(name: Path, source: str) -> bool:
+        """Whether an input that has no output yet may take this name."""
         if is_reserved(name):
             return False
         if (listed := spellings.get(_key(name))) is None:
             return True
-        # The same path with other contents is a clip on the next memory card. It must not count as finished.
-        if _is_same_path(ledger.owners[listed].source, source):
-            leaves_no_old_video = writes_videos or not (folder / listed).exists()
-            return (overwrite and leaves_no_old_video) or not ledger.is_used(listed)
-        return not ledger.is_used(listed) and Path(ledger.owners[listed].source) not in sources
+        owner, has_output = ledger.owners[listed].source, ledger.is_used(listed)
+        if not _is_same_path(owner, source):
+            return not has_output and Path(owner) not in sources  # Another input of this run keeps its name.
+        # The same path with other contents is a clip on the next memory card. The old clip's output must not pass for
+        # this one's, so the name is taken only if that output is gone, or is about to be replaced.
+        will_be_replaced = overwrite and (writes_videos or not (folder / listed).exists())
+        return will_be_replaced or not has_output
 
     for source, relative in inputs.items():
         real, digest = str(source.resolve()), _digest(source)

@@ -1,4 +1,4 @@
-"""The convex problem of one window, in the form that every solver takes."""
+"""The convex problem of one segment, in the form that every solver takes."""
 
 from dataclasses import dataclass
 

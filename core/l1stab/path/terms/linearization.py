@@ -1,4 +1,4 @@
-"""Joining the objective's terms and the constraints into the convex problem for one window of time."""
+"""Joining the objective's terms and the constraints into the convex problem for one segment of time."""
 
 from dataclasses import replace
 
@@ -20,7 +20,7 @@ LEAST_CURVATURE = 1e-3  # This quadratic weight gives the growth a single best v
 
 
 class Linearization:
-    """A window's convex problem, with offsets that make it exact at given corrections.
+    """A segment's convex problem, with offsets that make it exact at given corrections.
 
     The paper's model is of first order about zero: steps add, and corners move linearly. Its Jacobians are kept. Its
     error at the last solution goes into the offsets, so a solution that no longer changes satisfies the exact model.
@@ -138,7 +138,7 @@ class Linearization:
         matrices = self.path(x).matrices()
         excess = self.crop.excess(matrices, self.shot.wobble_bounds).T
         limits = np.vstack([(self.jacobian @ x - excess - self.clearance.T)[self.active], self.bounds])
-        # The previous window has already checked the pinned frames, so their limits are loosened.
+        # The previous segment has already checked the pinned frames, so their limits are loosened.
         limits[:, : self.base.pinned.shape[1]] += 1
         excesses = [kind.excess(matrices).T for kind in (self.inclusion, self.overhang) if kind]
         if self.level_limits:

@@ -1,6 +1,6 @@
-"""Solving a shot in overlapping windows of time (section 3).
+"""Solving a shot in overlapping segments of time, which the paper calls windows (section 3).
 
-Each window is linearized again about its solution until the linear model agrees with the exact matrices.
+Each segment is linearized again about its solution until the linear model agrees with the exact matrices.
 """
 
 from collections.abc import Callable
@@ -15,16 +15,15 @@ from ..records.settings import Settings
 from ..types import Array
 from .shot import Shot
 from .solver.banded import solve_banded
-from .solver.osqp_solver import solve_with_osqp
 from .solver.problem import Problem, SolverError
 from .terms import objective
 from .terms.constraints import CameraPath, Crop, element_bounds
 from .terms.linearization import Linearization
 
-WINDOW_FRAMES = 1800  # This is the paper's window length, in frames.
-STRIDE_FRAMES = 1500  # This is the paper's stride. The rest of a window, ten seconds at 30 fps, only looks ahead.
+SEGMENT_FRAMES = 1800  # This is the paper's length, in frames.
+STRIDE_FRAMES = 1500  # This is the paper's stride. The rest of a segment, ten seconds at 30 fps, only looks ahead.
 PINNED_FRAMES = 3  # The third derivative links a frame to this many before it.
-# A window is solved at most this many times. Once is nearly always enough. `Crop.enforce` corrects any constraint that
+# A segment is solved at most this many times. Once is nearly always enough. `Crop.enforce` corrects any constraint that
 # the last pass still breaks.
 MAX_PASSES = 4
 # The solver stops at this relative error in the objective. So the derivatives are only nearly zero, and a locked camera
@@ -37,25 +36,25 @@ def solve_shot(
     crop: Crop,
     settings: Settings,
     done: Callable[[int], None] = lambda frames: None,
-    window: int = WINDOW_FRAMES,
+    segment: int = SEGMENT_FRAMES,
     stride: int = STRIDE_FRAMES,
     price: Array | None = None,
 ) -> CameraPath:
-    """A path whose exact matrices meet the crop's constraints, found window by window (section 3).
+    """A path whose exact matrices meet the crop's constraints, found segment by segment (section 3).
 
-    `done` is called after each window, with the number of the clip's frames up to its end. `window` and `stride` are in
-    frames. If the crop's (n,) `price` is given, the zoom is adaptive: the crop window grows wherever the path does not
-    need the room.
+    `done` is called after each segment, with the number of the clip's frames up to its end. `segment` and `stride` are
+    in frames. If the crop's (n,) `price` is given, the zoom is adaptive: the crop window grows wherever the path does
+    not need the room.
     """
     d = geometry.MODEL_SIZES[settings.model]
     path = CameraPath(np.zeros((len(shot), d)), np.ones(len(shot)))
     ratio = objective.keystone_ratio(shot.steps)
     start, pinned = 0, np.zeros((0, d + (price is not None)))
     while True:
-        stop = min(start + window, len(shot))
+        stop = min(start + segment, len(shot))
         part = shot.part(start, stop)
         model = partial(Linearization, part, crop, settings, ratio, pinned)
-        found, unknowns = _solve_window(partial(model, price=None if price is None else price[start:stop]), settings)
+        found, unknowns = _solve_segment(partial(model, price=None if price is None else price[start:stop]), settings)
         path.p[start:stop], path.scale[start:stop] = found.p, found.scale
         done(shot.frames.start + stop)
         if stop == len(shot):
@@ -64,15 +63,15 @@ def solve_shot(
 
 
 def pinned_frames(unknowns: Array, stride: int) -> Array:
-    """The values to which the next window's first three frames are fixed (section 3).
+    """The values to which the next segment's first three frames are fixed (section 3).
 
-    They are those of the last three frames that this window keeps. `unknowns` has a row for each of its frames.
+    They are those of the last three frames that this segment keeps. `unknowns` has a row for each of its frames.
     """
     return unknowns[stride - PINNED_FRAMES : stride]
 
 
-def _solve_window(linearize: Callable[[bool], Linearization], settings: Settings) -> tuple[CameraPath, Array]:
-    """One window's path, and the solver's unknowns for it, with a row for each frame."""
+def _solve_segment(linearize: Callable[[bool], Linearization], settings: Settings) -> tuple[CameraPath, Array]:
+    """One segment's path, and the solver's unknowns for it, with a row for each frame."""
     rows, limits = element_bounds(settings)
     # The element bounds are seldom reached, so they are left out at first. A solution within them is optimal with them.
     for bounded in False, True:
@@ -101,6 +100,8 @@ def _solve(model: Linearization, about: Array, relinearize: Callable[[Array], Pr
         for while_running in relinearize, None:
             with suppress(SolverError):
                 return solve_banded(model.at(about), TOLERANCE, while_running)
+    from .solver.sparse_form import solve_with_osqp  # SciPy's sparse matrices are slow to import.
+
     try:
         return solve_with_osqp(model.at(about))
     except SolverError as error:

@@ -1,9 +1,14 @@
-"""Finding the blurred frames, and the sharper ones nearby from which the warp can restore their detail."""
+"""Foreseeing what other frames can give a frame: the detail that its blur took, and what lies beyond its edges.
+
+A donor is laid on the frame by the camera's motion. That fits far and still things. It does not fit people, or things
+so near that they move against the rest, and the border then fades into a blur. The features along an edge show which
+is the case.
+"""
 
 import numpy as np
 
 from .. import geometry
-from ..records.motion import Motion
+from ..records.motion import SAMPLE_GRID, Motion
 from ..types import Array
 
 MOST_DONORS = 3  # A fourth costs a quarter more time, and adds little.
@@ -16,6 +21,11 @@ LEAST_GAIN_DB = 0.3  # A donor must be so much sharper. Compression alone varies
 DISTANCE_PENALTY = 0.5  # A donor at the limit of the reach counts for 1 / (1 + this), as it aligns less well.
 STRONG_PULSE_DB = 2.0  # A frame that is this much less sharp than its best donor is seen to flash.
 LEAST_SPEED_SHARE = 5e-4  # A camera that moves by less than this share of the long side in a frame smears nothing.
+# A feature that moves this far against the camera in a thirtieth of a second is half spoilt. It is 1 px at 1080p.
+HALF_FIT_HALF_WIDTHS = 1e-3
+AVERAGED_THIRTIETHS = 20.0  # Most donors lie within half of this time on each side.
+EDGE_ROWS = 2  # So many rows of the samples' grid count as the top or the bottom edge.
+FIT_POWER = 2  # An edge is as hazy as its worst part, so one that fits only in part counts for much less.
 
 
 def sharper_neighbours(motion: Motion) -> tuple[Array, Array]:
@@ -55,3 +65,28 @@ def _moves(motion: Motion) -> Array:
     speeds = geometry.corner_moves(motion.scene_steps, motion.size)
     is_moving = speeds > LEAST_SPEED_SHARE * max(motion.size)
     return np.append(is_moving, False) | np.append(False, is_moving)
+
+
+def fillable(motion: Motion, frames: slice, intervals: Array) -> Array:
+    """The value of `Shot.fillable`, for a shot with these frames and intervals."""
+    from scipy.ndimage import uniform_filter1d  # This is slow to import, and most clips never need it.
+
+    count = frames.stop - frames.start
+    if motion.samples is None or count < 2:
+        return np.ones((count, 4))
+    samples = motion.samples[frames][1:]
+    places = samples[:, :, 0].astype(np.float32) * np.array(motion.size, np.float32) - 0.5
+    by_camera = geometry.apply(motion.scene_steps[frames.start : frames.stop - 1].astype(np.float32), places) - places
+    errors = np.linalg.norm(samples[:, :, 1] - by_camera, axis=2) / (max(motion.size) / 2 * intervals[:, None])
+    is_present = samples[:, :, 0, 0] >= 0
+    fits = is_present / (1 + (errors / HALF_FIT_HALF_WIDTHS) ** 2)
+
+    def by_edge(values: Array) -> Array:
+        grid = values.reshape(-1, *SAMPLE_GRID[::-1])  # The samples are stored column by column.
+        edges = grid[:, 0], grid[:, :, :EDGE_ROWS], grid[:, -1], grid[:, :, -EDGE_ROWS:]
+        sums = np.column_stack([edge.reshape(len(grid), -1).sum(axis=1) for edge in edges]).astype(float)
+        span = max(round(AVERAGED_THIRTIETHS / intervals.mean()), 1)
+        return uniform_filter1d(np.vstack([sums[:1], sums]), span, axis=0)
+
+    # One imagined feature that fits makes a plain edge, such as the sky, count as easy.
+    return ((by_edge(fits) + 1) / (by_edge(is_present) + 1)) ** FIT_POWER
