@@ -88,14 +88,14 @@ class Settings:
     interpolation: str = _setting("bicubic", "How pixels are resampled", choices=("bicubic", "bilinear", "lanczos"))
 
     fidelity_weight: float = _weight(1.0, "Cost of leaving the original path", low=1e-3)
-    crop_weight: float = _weight(0.6, "Cost of cropping; at 0 a shot has one zoom and may spend the whole crop")
+    crop_weight: float = _weight(0.65, "Cost of cropping; at 0 a shot has one zoom and may spend the whole crop")
     still_weight: float = _weight(20.0, "Cost of moving at all: favours tripod segments")
-    pan_weight: float = _weight(20.0, "Cost of changing speed: favours even pans")
+    pan_weight: float = _weight(60.0, "Cost of changing speed: favours even pans")
     ease_weight: float = _weight(400.0, "Cost of changing acceleration: favours gentle starts and stops")
     distortion_weight: float = _weight(60.0, "Cost of stretch, shear and keystone that no turning camera produces")
     follow_weight: float = _weight(60.0, "Cost of a followed subject's distance from the centre")
     blur_weight: float = _weight(
-        300.0, "Added cost of leaving the original path where a frame is smeared by 1% of its width"
+        50.0, "Added cost of leaving the original path where a frame is smeared by 1% of its width"
     )
     solver: str = _setting(
         "banded", "The path's solver; osqp is slower and less exact", choices=("banded", "osqp"), expert=True

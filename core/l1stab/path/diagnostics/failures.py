@@ -32,6 +32,8 @@ VISIBLE_SLIP_HALF_WIDTHS = 0.005  # A view that moves further than this in one g
 AMBIGUITY_HALF_WIDTHS = 0.04
 HOLDING_SIGMA_THIRTIETHS = 15.0  # A Gaussian of this width leaves the part of a correction that is not against shake.
 SEEN_CHANGE_SHARE = 0.35  # In a picture that moves anyway, a smaller change than this share of its travel is not seen.
+PARTING_RATIO = 1.25  # The near and far things of a walk part by up to the picture's travel. A subject parts by more.
+AMBIGUOUS_SECONDS = 1.0  # In a shorter time, a wrong background cannot lead the path astray.
 
 
 def notices(motion: Motion, solved: list[SolvedShot], limited: Array) -> list[Notice]:
@@ -48,7 +50,11 @@ def notices(motion: Motion, solved: list[SolvedShot], limited: Array) -> list[No
 
     unmeasured, unstabilized = _unmeasured(motion), joined(lambda result: result.unstabilized)
     note("unmeasured", unmeasured, "gyro", "trim")
-    note("ambiguous", _lasting(motion, joined(lambda result: _ambiguous(result, motion))), "anchor")
+    note(
+        "ambiguous",
+        lasting(joined(lambda result: _ambiguous(result, motion)), motion.times, AMBIGUOUS_SECONDS),
+        "anchor",
+    )
     note("left_alone", unstabilized, "ignore", "anchor")
     explained = unstabilized | unmeasured
     slipping = joined(_lock_slips) & ~unmeasured
@@ -100,17 +106,19 @@ def _lock_slips(solved: SolvedShot) -> Array:
 def _ambiguous(solved: SolvedShot, motion: Motion) -> Array:
     """(n,) Whether each frame is in a stretch where a viewer would see it if the wrong background had been chosen.
 
-    That is so under a lock, and where the path goes far to hold the chosen one back. If the path only smooths a camera
-    that is on the move, any background gives the same picture.
+    That is so under a lock, and where the path holds the chosen one back: by much of the picture's own travel, or while
+    the two part faster than the picture moves. If the path only smooths a camera that is on the move, any background
+    gives the same picture.
     """
     shot, ambiguous = solved.shot, np.zeros(len(solved.shot), bool)
     ambiguity = (motion.ambiguity * ~motion.shows_anchor)[shot.frames] * shot.pixel_size[1]
     for start, stop in runs(ambiguity > 0):
-        if ambiguity[start:stop].sum() > AMBIGUITY_HALF_WIDTHS:
+        if (parting := ambiguity[start:stop].sum()) > AMBIGUITY_HALF_WIDTHS:
             slow = shot.part(start, stop).smoothed(solved.path.p[start:stop, : ROLL + 1], HOLDING_SIGMA_THIRTIETHS)
             held_back = np.linalg.norm(np.ptp(slow, axis=0))
             travel = solved.shake.speed[start:stop] @ shot.durations[start:stop]
-            is_seen = held_back > max(AMBIGUITY_HALF_WIDTHS, SEEN_CHANGE_SHARE * travel)
+            stands_out = held_back > SEEN_CHANGE_SHARE * travel or parting > PARTING_RATIO * travel
+            is_seen = stands_out and held_back > AMBIGUITY_HALF_WIDTHS
             ambiguous[start:stop] = is_seen | shot.locked[start:stop]
     return ambiguous
 
