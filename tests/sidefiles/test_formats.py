@@ -165,11 +165,13 @@ def test_a_file_with_the_whole_name_wins(tmp_path):
         ("time,x,y\n00:00:01:12,5,5", "is not a time"),
         ("0,100,200,500,300,0.9,0", "not the MOT"),
         ("<annotations/>", "XML"),
+        ([{"frame": 0, "bbox": [[100, 200], [400, 100]]}], "entry 1: this is not a box"),
+        ([{"frame": 0, "tlbr": FIRST}], "entry 1: this is not a box"),
         (coco(["a.jpg", "b.jpg", "c.jpg"]), "do not end in frame numbers"),
         ((("a_1.txt", "0 .5 .5 .1 .1"), ("b_1.txt", "0 .5 .5 .1 .1")), "several clips"),
         ((("a_1.txt", "0" + " .5" * 55),), "line 1: .* not masks or poses"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_anything_else_is_refused_with_its_cause(tmp_path, content, words):
     with pytest.raises(L1StabError, match=words):
@@ -194,6 +196,7 @@ LOGS = {
     "euroc": (log("#timestamp [ns]" + "".join(f",w_RS_S_{a} [rad s^-1]" for a in "xyz"), 5000000), 0.005),
     "units at the end": (log("time_us,gyro_x_dps,gyro_y_dps,gyro_z_dps", 125, 180 / np.pi), 0.000125),
     "a code page": (log("t (µs),x (°/s),y (°/s),z (°/s)", 125, 180 / np.pi).encode("cp1252"), 0.000125),
+    "signs and padding": (log("t (µs),x (°/s),y (°/s),z (°/s)", 125, 180 / np.pi).encode() + bytes(500), 0.000125),
     "padded with nul": (GCSV.encode() + b"\0" * 500, 0.005),
     "cut short and padded": (GCSV.encode() + b"100,2,-" + b"\xff" * 500, 0.005),
     "padded with zeros": (GCSV + "0,0,0,0\n" * 9, 0.005),

@@ -17,7 +17,7 @@ from ..media.write.output import check_output, open_sink
 from ..path import solve
 from ..records.motion import Motion
 from ..records.plan import Plan
-from ..sidefiles.boxes.saving import write_boxes
+from ..sidefiles.marks import write_boxes
 from ..system import atomic
 from ..system.memory import release_freed
 from ..system.threads import Workers, serial_libraries, thread_count

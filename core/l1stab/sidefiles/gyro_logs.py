@@ -8,15 +8,15 @@ from ..errors import L1StabError, warn
 from ..records.gyro_log import GyroLog
 from ..records.settings import is_axes
 from ..types import Array, PathLike
-from .text.clocks import is_time, stated_time_unit
-from .text.tables import Table, plain_name
-from .text.units import RATE, UnitError
+from .text.clocks import is_time
+from .text.tables import Table
+from .text.units import RATE, TIME, plain_name
 
 # The name of a column of rates is one of these, followed by x, y or z. "wrss" is EuRoC's w_RS_S_.
 SENSORS = ("g", "gyro", "gyr", "gyroscope", "w", "wrss", "omega", "angularvelocity", "fieldangularvelocity")
 RATES = [tuple(sensor + axis for axis in "xyz") for sensor in (*SENSORS, "rotationrate", "")]
 # The fastest rate that is guessed is just under 10 kHz. So a gap of 0.1 without a unit is read as seconds, at 10 Hz.
-SHORTEST_GAP_SECONDS = 1.01e-4
+SHORTEST_SAMPLE_GAP_SECONDS = 1.01e-4
 UNAMBIGUOUS_GAP_SECONDS = 0.9e-3  # Up to about 1 kHz the unit is certain, since no gyro is a thousand times slower.
 LONGEST_GAP_SECONDS = 0.25  # A phone's slowest setting gives 5 Hz.
 SHORTEST_LOG_SECONDS = 1.0  # A shorter log is too little to calibrate on.
@@ -30,8 +30,9 @@ def read_gyro_log(path: PathLike) -> GyroLog:
     table = Table.read(path, lambda names: bool(_columns(names)), "t,gx,gy,gz")
     columns = _columns(table.names)
     keys = _preamble_values(table)
-    to_radians = _scale(table, keys, "gscale") or [_stated_rate(table, column) for column in columns[1:]]
-    tick = _scale(table, keys, "tscale") or stated_time_unit(table, columns[0])
+    # Rates without a unit are left as they are, and the calibration detects degrees.
+    to_radians = _scale(table, keys, "gscale") or [table.unit(column, RATE) or 1.0 for column in columns[1:]]
+    tick = _scale(table, keys, "tscale") or table.unit(columns[0], TIME)
     ticks, readings = _samples(table, columns, tick or 1.0)
     times = ticks * (tick or _guessed_time_unit(table, ticks))
     _, axes = keys.get("orientation", (0, ""))
@@ -46,14 +47,6 @@ def _columns(names: list[str]) -> list[int]:
     stems = [RATE.stem(name) for name in names]
     triples = [triple for triple in RATES if set(triple) <= set(stems)]
     return [clocks[0], *(stems.index(name) for name in triples[0])] if triples else []
-
-
-def _stated_rate(table: Table, column: int) -> float:
-    """The size of a column's unit in rad/s. If none is stated it is 1, and the calibration detects degrees."""
-    try:
-        return RATE.size(table.titles[column]) or 1.0
-    except UnitError as error:
-        raise table.header_error(str(error)) from None
 
 
 def _samples(table: Table, columns: list[int], tick: float) -> tuple[Array, Array]:
@@ -133,7 +126,7 @@ def _guessed_time_unit(table: Table, ticks: Array) -> float:
     """
     gaps = np.diff(ticks)
     usual_gap = float(np.median(gaps[gaps > 0]))
-    thousands = max(int(np.floor(np.log10(usual_gap / SHORTEST_GAP_SECONDS) / 3)), 0)
+    thousands = max(int(np.floor(np.log10(usual_gap / SHORTEST_SAMPLE_GAP_SECONDS) / 3)), 0)
     tick = 1000.0**-thousands
     gap = usual_gap * tick
     if thousands == 0 or gap >= UNAMBIGUOUS_GAP_SECONDS:

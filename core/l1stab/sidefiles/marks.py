@@ -1,4 +1,4 @@
-"""Reading per-frame boxes and strengths, from any of the formats that hold them."""
+"""Reading per-frame boxes and strengths from any of the formats that hold them, and saving boxes to read back."""
 
 import os
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import L1StabError, UsageError, warn
 from ..records.direction import MAX_STRENGTH, Subject, outline
 from ..records.motion import Motion
+from ..system import atomic
 from ..types import Array, PathLike
 from .boxes import tracks
 from .boxes.box_json import json_shapes
@@ -60,11 +61,12 @@ def read_outlines(name: PathLike, size: tuple[int, int], all_tracks: bool = Fals
 def _read_shapes(path: str, size: tuple[int, int]) -> list[FileShape]:
     if os.path.isdir(path):
         return list(folder_shapes(Path(path), size))
-    start = read_text(path).lstrip()[:1]
+    text = read_text(path)
+    start = text.lstrip()[:1]
     if start == "<":
         raise L1StabError(f"{path} is XML, which is not read. Export it as MOT, COCO or YOLO.")
     is_json = Path(path).suffix.lower() in (".json", ".jsonl") or start in ("[", "{")
-    return list(json_shapes(path, size) if is_json else table_shapes(path, size))
+    return list(json_shapes(path, text, size) if is_json else table_shapes(path, size))
 
 
 def _from_zero(found: list[FileShape]) -> list[FileShape]:
@@ -175,3 +177,12 @@ def read_strengths(path: PathLike, motion: Motion) -> Array:
     order = at.argsort(kind="stable")
     moments = motion.times if is_time(clock) else np.arange(len(motion))
     return np.interp(moments, at[order], strengths[order])
+
+
+def write_boxes(path: PathLike, boxes: Array) -> None:
+    """Write (frames, subjects, 4) boxes as CSV. A box of no width is left out. Tracks are numbered from 1."""
+    lines = ["frame,track_id,x (px),y (px),w (px),h (px)"]
+    for frame, subject in np.argwhere(boxes[..., 2] > 0):
+        lines.append(",".join([str(frame), str(subject + 1), *(f"{value:.2f}" for value in boxes[frame, subject])]))
+    with atomic.writing(path) as unfinished:
+        unfinished.write_text("\n".join(lines) + "\n", encoding="utf-8")

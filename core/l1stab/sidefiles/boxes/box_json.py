@@ -1,5 +1,6 @@
 """Reading boxes from JSON lists and objects, nested in the ways that scripts around a detector tend to write."""
 
+import json
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -7,15 +8,26 @@ import numpy as np
 from ...errors import L1StabError
 from ...types import Array, PathLike
 from ..text.clocks import find_clock_name, is_time
-from ..text.documents import Json, JsonObject, ShapeError, read_json, reading
-from ..text.tables import clock_time, plain_name
-from ..text.units import TIME
+from ..text.tables import clock_time
+from ..text.units import TIME, plain_name
 from . import coco, labelling
-from .shapes import FROM_BOTH_CORNERS, POINT, FileShape, bare, find_shape_columns, is_placeholder, pixels_per_unit
+from .shapes import (
+    FROM_BOTH_CORNERS,
+    POINT,
+    FileShape,
+    Json,
+    JsonObject,
+    ShapeError,
+    bare,
+    find_shape_columns,
+    is_placeholder,
+    pixels_per_unit,
+    reading,
+)
 from .tracks import LABEL, TRACK, first_of, track_name
 
-BOX_KEYS = ("bbox", "box", "rect", "xywh", "tlwh", "boundingbox", "relativeboundingbox")
-CORNERS_KEYS = ("xyxy", "xyxyn", "bboxxyxy", "tlbr")
+BOX_KEYS = ("bbox", "box", "xywh", "tlwh", "boundingbox", "relativeboundingbox")
+CORNERS_KEYS = ("xyxy", "xyxyn", "bboxxyxy")
 POLYGON_KEYS = ("polygon", "points", "point", "corners", "xyxyxyxy")
 GROUP_KEYS = ("boxes", "detections", "objects", "shapes", "tracks")  # Under these keys, an entry holds several shapes.
 SHAPE_KEYS = (*CORNERS_KEYS, *BOX_KEYS, *POLYGON_KEYS, *GROUP_KEYS)
@@ -24,8 +36,8 @@ ENTRIES_KEYS = ("frames", "boxes", "detections", "annotations", "shapes")
 DETECTION_KEYS = (*TRACK, *LABEL, "id", "classid", "categoryid", "confidence", "conf", "score")
 
 
-def json_shapes(path: PathLike, size: tuple[int, int]) -> Iterator[FileShape]:
-    document = read_json(path)
+def json_shapes(path: PathLike, text: str, size: tuple[int, int]) -> Iterator[FileShape]:
+    document = _document(path, text)
     # CVAT's backup of a task wraps the job in a list.
     if isinstance(document, list) and len(document) == 1 and labelling.is_cvat(document[0]):
         document = document[0]
@@ -36,6 +48,19 @@ def json_shapes(path: PathLike, size: tuple[int, int]) -> Iterator[FileShape]:
     with reading(path, "entry 1"):
         regions = labelling.studio_regions(document)
     return labelling.studio_shapes(path, regions, size) if regions else _plain_shapes(path, document, size)
+
+
+def _document(path: PathLike, text: str) -> Json:
+    """The file's document, or a list of documents if it has one on each line (JSON Lines)."""
+    try:
+        try:
+            return json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            return [json.loads(line) for line in text.splitlines() if line.strip()]
+    except (ValueError, RecursionError) as error:
+        raise L1StabError(f"{path} is not valid JSON: {error}. Correct it.") from None
 
 
 def _plain_shapes(path: PathLike, document: Json, size: tuple[int, int]) -> Iterator[FileShape]:
@@ -55,7 +80,7 @@ def _entries(path: PathLike, document: Json) -> Iterable[tuple[str | int, Json]]
     if isinstance(document, dict):
         return document.items()
     entries = document if isinstance(document, list) else [document]
-    if _may_be_one_frame(entries):
+    if len(entries) > 1 and all(map(_is_detection_without_frame, entries)):
         raise L1StabError(
             f"{path} lists {len(entries)} detections and no frames, so it is ambiguous whether they are on one frame "
             'or on one each. Give each a "frame", or put the detections of each frame in a list of their own.'
@@ -63,18 +88,10 @@ def _entries(path: PathLike, document: Json) -> Iterable[tuple[str | int, Json]]
     return enumerate(entries)
 
 
-def _may_be_one_frame(entries: list[Json]) -> bool:
-    """Whether the entries look like what a detector returns for a single picture."""
-    tracks = set()
-    for entry in entries:
-        if not isinstance(entry, dict):
-            return False
-        record = _with_bare_keys(entry)
-        if find_clock_name(record) or first_of(GROUP_KEYS, record) or not first_of(DETECTION_KEYS, record):
-            return False
-        tracks.add(track_name(record.get(first_of((*TRACK, "id"), record) or "")))
-    is_one_track = len(tracks) == 1 and "" not in tracks
-    return len(entries) > 1 and not is_one_track
+def _is_detection_without_frame(entry: Json) -> bool:
+    """Whether the entry looks like one of those that a detector returns for a single picture."""
+    record = _with_bare_keys(entry) if isinstance(entry, dict) else {}
+    return bool(first_of(DETECTION_KEYS, record)) and not (find_clock_name(record) or first_of(GROUP_KEYS, record))
 
 
 def _with_bare_keys(entry: JsonObject) -> JsonObject:
@@ -93,7 +110,7 @@ def _entry_shapes(entry: Json, context: FileShape, size: tuple[int, int]) -> Ite
             yield from _entry_shapes(part, context, size)
     elif entry is not None:
         numbers = np.array(entry, float)
-        if numbers.shape not in ((2,), (4,)):  # Only a point or a box may stand alone.
+        if numbers.shape != (4,):  # Only a box may stand alone.
             raise ValueError
         if not is_placeholder(numbers):
             yield context._replace(shape=numbers)
@@ -156,7 +173,7 @@ def _keyed_shapes(record: JsonObject, key: str, context: FileShape, size: tuple[
     kind = record.get("shapetype") or record.get("type")
     if key in GROUP_KEYS or not _is_numbers(value):
         yield from _entry_shapes(value, context, size)
-    elif key == "points" and isinstance(kind, str) and kind in labelling.TYPES:
+    elif key == "points" and isinstance(kind, str) and kind in labelling.SHAPE_TYPES:
         yield context._replace(shape=labelling.typed_shape(kind, record))
     else:
         yield from (context._replace(shape=shape) for shape in _shapes_under(key, np.array(value, float)))
@@ -179,10 +196,6 @@ def _shapes_under(key: str, numbers: Array) -> list[Array]:
     if key in POLYGON_KEYS:
         if numbers.shape[-1] % 2:
             raise ValueError
-        return [numbers.reshape(-1, 2)]
-    if numbers.shape == (2, 2):
-        return [numbers.ravel() @ FROM_BOTH_CORNERS]
-    if numbers.shape == (8,) or numbers.shape[-1] == 2:
         return [numbers.reshape(-1, 2)]
     if numbers.shape[-1] != 4:
         raise ValueError

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import L1StabError
 from ...types import Array, PathLike
 from ..text.clocks import find_clock_name, is_time, timed_numbers
-from ..text.tables import MISSING, NoHeaderError, Table
+from ..text.tables import MISSING, Table
 from ..text.units import UnitError
 from .shapes import POINT, FileShape, bare, find_shape_columns, is_placeholder, pixels_per_unit
 from .tracks import LABEL, TRACK, first_of, track_name
@@ -19,13 +19,8 @@ MOT_DETECTION_COLUMN_COUNTS = range(7, 11)  # Its detections may stop after the 
 
 
 def table_shapes(path: PathLike, size: tuple[int, int]) -> Iterator[FileShape]:
-    try:
-        table = Table.read(path, _is_header, "frame,x,y,w,h")
-    except NoHeaderError:
-        if not (headless := Table.without_header(path)):
-            raise
-        return _mot_shapes(headless)
-    return _titled_shapes(table, size)
+    table = Table.read(path, _is_header, "frame,x,y,w,h", may_lack_header=True)
+    return _titled_shapes(table, size) if _is_header(table.names) else _mot_shapes(table)
 
 
 def _is_header(names: list[str]) -> bool:

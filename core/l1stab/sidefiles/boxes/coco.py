@@ -5,7 +5,7 @@ from pathlib import PureWindowsPath
 
 from ...errors import warn
 from ...types import PathLike
-from ..text.documents import Json, JsonObject, ShapeError, reading
+from .shapes import Json, JsonObject, ShapeError, reading
 
 
 def is_coco(document: Json) -> bool:

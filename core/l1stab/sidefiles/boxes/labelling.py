@@ -7,12 +7,11 @@ import numpy as np
 
 from ...records.direction import outline
 from ...types import Array, PathLike
-from ..text.documents import Json, JsonObject, ShapeError, reading
-from .shapes import FROM_BOTH_CORNERS, FileShape, turned
+from .shapes import FROM_BOTH_CORNERS, FileShape, Json, JsonObject, ShapeError, reading, turned
 
 LONGEST_GAP_FRAMES = 1_000_000  # This is nine hours between keyframes, so anything more is a wrong number.
 LIST_OF_POINTS = ("polygon", "polyline", "points", "point", "cuboid")
-TYPES = (*LIST_OF_POINTS, "rectangle", "ellipse", "mask", "skeleton", "circle")
+SHAPE_TYPES = (*LIST_OF_POINTS, "rectangle", "ellipse", "mask", "skeleton", "circle")
 
 
 def typed_shape(kind: str, record: JsonObject) -> Array:
@@ -42,10 +41,7 @@ def cvat_shapes(path: PathLike, job: JsonObject) -> Iterator[FileShape]:
         for number, track in enumerate(job["tracks"], 1):
             name = str(track["id"] if are_ids_usable else number)
             keys = [(_cvat_keyframe(shape, f"track {name}"), not shape.get("outside")) for shape in track["shapes"]]
-            keys.sort(key=lambda key: key[0].at)
-            shown = [key for key, is_inside in keys if is_inside]
-            for (key, is_inside), (following, _) in pairwise(keys):
-                shown += _interpolated(key, following) if is_inside else []
+            shown = [key for key, is_inside in keys if is_inside] + _between_keyframes(keys)
             yield from (item._replace(track=name, label=str(track.get("label", ""))) for item in shown)
 
 
@@ -81,14 +77,11 @@ def studio_shapes(path: PathLike, regions: list[JsonObject], size: tuple[int, in
         where = f"region {number}"
         with reading(path, where):
             keys = [(_studio_keyframe(key, where, size), key.get("enabled", True)) for key in region["sequence"]]
-            keys.sort(key=lambda key: key[0].at)
-            last, goes_on = keys[-1]
+            last, goes_on = max(keys, key=lambda key: key[0].at)
             final_frame = int(region.get("framesCount") or 0)
             if goes_on and final_frame > last.at:
                 keys.append((last._replace(at=final_frame), False))
-            shown = [key for key, _ in keys]
-            for (key, goes_on), (following, _) in pairwise(keys):
-                shown += _interpolated(key, following) if goes_on else []
+            shown = [key for key, _ in keys] + _between_keyframes(keys)
             label = " ".join(region.get("labels") or [])
             yield from (item._replace(track=str(number), label=label) for item in shown)
 
@@ -104,6 +97,12 @@ def _studio_keyframe(key: JsonObject, where: str, size: tuple[int, int]) -> File
     shape = turned(box, float(key.get("rotation") or 0), pivot=box[:2])
     rate = frame / float(key["time"]) if key.get("time") else None
     return FileShape(f"{where}, frame {frame:g}", frame, shape, in_pixels=True, from_one=True, rate=rate)
+
+
+def _between_keyframes(keys: list[tuple[FileShape, bool]]) -> list[FileShape]:
+    """The shapes between a track's keyframes. Each keyframe comes with whether the track goes on from it."""
+    pairs = pairwise(sorted(keys, key=lambda key: key[0].at))
+    return [item for (key, goes_on), (following, _) in pairs if goes_on for item in _interpolated(key, following)]
 
 
 def _interpolated(key: FileShape, following: FileShape) -> list[FileShape]:

@@ -1,12 +1,14 @@
-"""A shape as a file gives it, and the sets of columns or keys that can describe one."""
+"""A shape as a file gives it, the sets of columns or keys that can describe one, and the error if none does."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import count, takewhile
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...types import Array
+from ...errors import L1StabError
+from ...types import Array, PathLike
 from ..text.units import LENGTH, PIXEL, UnitError
 
 SIZES = [("w", "h"), ("width", "height")]
@@ -32,13 +34,19 @@ FROM_BOTH_CORNERS = np.eye(4) - np.eye(4, k=2)  # The size is the far corner les
 FROM_CENTRE = np.eye(4) - np.eye(4, k=-2) / 2  # The near corner is the centre less half the size.
 # This maps the columns of a box to their matrix. The first set that a file has is used. Plain x and y are the most
 # ambiguous, so they come last.
-_BOXES: dict[tuple[str, ...], Array] = {
+_UNPREFIXED_BOXES: dict[tuple[str, ...], Array] = {
     **dict.fromkeys(BOTH_CORNERS, FROM_BOTH_CORNERS),
     **{(*corner, *size): FROM_NEAR_CORNER for corner in NEAR_CORNERS for size in SIZES},
     **{(*centre, *size): FROM_CENTRE for centre in CENTRES for size in SIZES},
     **{(*POINT, *size): FROM_NEAR_CORNER for size in SIZES},
 }
-BOXES = {tuple(prefix + name for name in names): matrix for prefix in PREFIXES for names, matrix in _BOXES.items()}
+BOXES = {
+    tuple(prefix + name for name in names): matrix for prefix in PREFIXES for names, matrix in _UNPREFIXED_BOXES.items()
+}
+
+# This is whatever the file holds. A value of the wrong type raises an error, and `reading` names its place.
+Json: TypeAlias = Any
+JsonObject: TypeAlias = dict[str, Json]
 
 
 class FileShape(NamedTuple):
@@ -115,3 +123,19 @@ def turned(box: Array, degrees: float, pivot: Array) -> Array:
     cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
     # The half pixel converts from coordinates of pixels' edges to those of their centres.
     return (corners - pivot) @ [[cos, sin], [-sin, cos]] + pivot - 0.5
+
+
+class ShapeError(ValueError):
+    """A shape that cannot be read. The message gives the cause and the remedy, and `reading` adds the place."""
+
+
+@contextmanager
+def reading(path: PathLike, where: str) -> Iterator[None]:
+    """Within the block, turn an error from a malformed part of a document into a message that names the place."""
+    try:
+        yield
+    except (ShapeError, UnitError) as error:
+        raise L1StabError(f"{path}, {where}: {error}.") from None
+    except (TypeError, ValueError, LookupError, AttributeError, OverflowError, RecursionError):
+        example = '{"frame": 0, "bbox": [x, y, width, height]}'
+        raise L1StabError(f"{path}, {where}: this is not a box. Write it as {example}.") from None

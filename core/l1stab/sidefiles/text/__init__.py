@@ -1,1 +1,1 @@
-"""Reading tables and JSON documents, with their units and their time columns."""
+"""Reading tables, with their units and their time columns."""

@@ -9,7 +9,7 @@ from ...errors import warn
 from ...records.motion import Motion
 from ...types import Array, PathLike
 from .tables import Table
-from .units import TIME, UnitError
+from .units import TIME
 
 FRAME_NAMES = ("frame", "frameid", "frameindex", "frameidx", "framenumber", "frameno", "framenum", "imageid")
 SPARSE_GAP_SECONDS = 10.0  # Rows that seem this far apart may really be in milliseconds.
@@ -27,19 +27,11 @@ def is_time(name: str) -> bool:
     return TIME.stem(name) is not None
 
 
-def stated_time_unit(table: Table, column: int) -> float | None:
-    """The seconds in one unit of a column of times, or None if its title states no unit."""
-    try:
-        return TIME.size(table.titles[column])
-    except UnitError as error:
-        raise table.header_error(str(error)) from None
-
-
 def timed_numbers(table: Table, clock: str, columns: list[int]) -> tuple[Array, Array, Array]:
     """For each row: its frame number or its time in seconds, its values in these columns, and its line number."""
     column = table.names.index(clock)
     if is_time(clock):
-        tick = stated_time_unit(table, column) or 1.0
+        tick = table.unit(column, TIME) or 1.0
         values, lines = table.numbers([column, *columns], tick)
         return values[:, 0] * tick, values[:, 1:], lines
     values, lines = table.numbers([column, *columns])

@@ -1,6 +1,5 @@
 """Reading tables of numbers, in whatever form a spreadsheet or an editor saved them."""
 
-import codecs
 import csv
 import math
 import os
@@ -8,36 +7,32 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
 
+import chardet
 import numpy as np
 
 from ...errors import L1StabError, reason
 from ...types import Array, PathLike
+from .units import BRACKETED_UNIT, UnitError, Units, plain_name
 
-MAX_BYTES = 256 << 20  # A file is read whole. A larger one is more likely a video that was named by mistake.
+MAX_TEXT_BYTES = 256 << 20  # A file is read whole. A larger one is more likely a video that was named by mistake.
 HEADER_WITHIN_LINES = 200  # This leaves room for any logger's preamble, and bounds the search if there is no header.
 LONGEST_HEADER_CHARACTERS = 4096  # No more of a line is searched, since a file of another kind may be one huge line.
 LONGEST_QUOTE_CHARACTERS = 40  # A message repeats at most this much of a bad cell.
 LONGEST_CELL_LINES = 20  # A quoted cell may span this many lines. A quote that stays open for longer is a stray one.
-DELIMITERS = ",;\t| "  # They are tried in this order. The space comes last, since titles may contain one.
+DELIMITERS = ",;\t "  # They are tried in this order. The space comes last, since titles may contain one.
 MISSING = {"", "nan", "na", "n/a", "#n/a", "none", "null", "-"}
-# The marks of UTF-32 come first, since one of them begins with a mark of UTF-16.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# Windows' code pages agree on µ, ° and the no-break space, so the Western one stands for them all.
+ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
+_FILLER_BYTES = b"\0\xff"  # Loggers fill the rest of a block on their card with these.
+_FILLER_CHARACTERS = "\0\xff\uffff\ufffd \r\n"  # They decode to these.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # In 1,234 or 1.234, the mark could be a separator of thousands.
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # A spreadsheet's error, such as #DIV/0!, is not a comment.
-_OPEN_QUOTE = re.compile(r'(^|[,;\t|] ?)"[^"]*$')
+_COMMENT_MARK = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # A spreadsheet's error, such as #DIV/0!, is not a comment.
+_OPEN_QUOTE = re.compile(r'(^|[,;\t] ?)"[^"]*$')
 _NUMERIC = re.compile(r"[-+\d.,:' eE]+")
 # The groups are hours, minutes and seconds.
 _CLOCK_TIME = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:[.,]\d+)?)")
-BRACKETED_UNIT = re.compile(r"\(.*\)|\[(?!\d\]).*\]")  # An index, as in gyro[0], is not a unit.
-_PADDING = "\0\xff\uffff\ufffd \r\n"  # Loggers fill the rest of a block on their card with these.
-# Bytes that are not UTF-8 are read as Latin-1, which shares µ, ° and the no-break space with Windows' code pages.
-_LATIN = {0xDC00 + byte: byte for byte in range(0x80, 0x100)}
 # This replaces a typographic minus and no-break spaces, and removes the invisible marks that editors leave.
 _TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None, "\x1a": None})
 
@@ -46,34 +41,21 @@ def read_text(path: PathLike) -> str:
     try:
         if os.path.exists(path) and not os.path.isfile(path):
             raise L1StabError(f"{path} is not a regular file. Name a file.")
-        if os.path.getsize(path) > MAX_BYTES:
-            raise L1StabError(f"{path} is larger than {MAX_BYTES >> 20} MiB. Cut it down to the part that is needed.")
-        with open(path, "rb") as file:
-            data = file.read()
+        if os.path.getsize(path) > MAX_TEXT_BYTES:
+            raise L1StabError(
+                f"{path} is larger than {MAX_TEXT_BYTES >> 20} MiB. Cut it down to the part that is needed."
+            )
+        data = Path(path).read_bytes()
     except OSError as error:
         raise L1StabError(f"Cannot read {path}: {reason(error)}. Check the name.") from None
-    encoding = _encoding(data)
-    text = data.decode(encoding, errors="surrogateescape" if encoding == "utf-8" else "replace")
-    return text.translate(_LATIN).translate(_TIDY).rstrip(_PADDING)
+    encoding = chardet.detect(data.rstrip(_FILLER_BYTES), include_encodings=ENCODINGS)["encoding"]
+    if encoding is None:
+        raise L1StabError(f"{path} is not text in UTF-8, UTF-16 or a Windows code page. Save it as text in UTF-8.")
+    return data.decode(encoding, errors="replace").translate(_TIDY).rstrip(_FILLER_CHARACTERS)
 
 
 def read_lines(path: PathLike) -> list[str]:
     return re.split(r"\r\n|\r|\n", read_text(path))
-
-
-def _encoding(data: bytes) -> str:
-    for mark, name in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return name
-    if 0 in data[:4]:  # This is UTF-16 without a byte order mark, in which every other byte of ASCII text is zero.
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return "utf-8"
-
-
-def plain_name(text: str) -> str:
-    """A column's name without case, punctuation or a unit in brackets: "X-Min (px)" is "xmin"."""
-    without_unit = BRACKETED_UNIT.sub("", text.lower())
-    return re.sub(r"[^a-z0-9]", "", without_unit)
 
 
 def clock_time(text: str) -> float | None:
@@ -82,10 +64,6 @@ def clock_time(text: str) -> float | None:
         return None
     hours, minutes, seconds = (float(part.replace(",", ".")) for part in parts.groups("0"))
     return (hours * 60 + minutes) * 60 + seconds
-
-
-class NoHeaderError(L1StabError):
-    """No row names the columns that are needed."""
 
 
 @dataclass(frozen=True)
@@ -100,10 +78,13 @@ class Table:
     _delimiter: str
 
     @classmethod
-    def read(cls, path: PathLike, is_header: Callable[[list[str]], bool], example: str) -> "Table":
+    def read(
+        cls, path: PathLike, is_header: Callable[[list[str]], bool], example: str, may_lack_header: bool = False
+    ) -> "Table":
         """Read a table. Its header is the first row whose plain names satisfy `is_header`.
 
-        `example` is a header to suggest if there is none.
+        `example` is a header to suggest if there is none. With `may_lack_header`, a table whose first row is several
+        numbers is accepted too, and its columns are titled by number.
         """
         lines = _join_quoted(read_lines(path))
         for index, line in enumerate(islice(lines, HEADER_WITHIN_LINES)):
@@ -116,17 +97,17 @@ class Table:
                         titles = [_with_unit(title, unit) for title, unit in zip(titles, below, strict=True)]
                         lines[index + 1] = ""
                     return cls(path, titles, above, lines, index + 1, delimiter)
+        if may_lack_header and (table := cls._without_header(path, lines)):
+            return table
         start = next((line[:LONGEST_QUOTE_CHARACTERS] for line in lines if line.strip()), "")
         begins = f"; it begins {start!r}" if start else ""
-        raise NoHeaderError(
+        raise L1StabError(
             f"{path} has no header row with all the columns needed{begins}. Give it one, such as {example}."
         )
 
     @classmethod
-    def without_header(cls, path: PathLike) -> "Table | None":
-        """Read a table whose first row is several numbers, or return None. The columns are titled by number."""
-        lines = read_lines(path)
-        rows = (line for line in lines if line.strip(DELIMITERS) and not _COMMENT.match(line))
+    def _without_header(cls, path: PathLike, lines: list[str]) -> "Table | None":
+        rows = (line for line in lines if line.strip(DELIMITERS) and not _COMMENT_MARK.match(line))
         first = next(rows, "")[:LONGEST_HEADER_CHARACTERS]
         # Commas and spaces are tried last, since they also occur within numbers.
         for delimiter in sorted(DELIMITERS, key=lambda mark: mark in ", "):
@@ -144,6 +125,13 @@ class Table:
 
     def header_error(self, problem: str) -> L1StabError:
         return self.error(self._first, problem)
+
+    def unit(self, column: int, quantity: Units) -> float | None:
+        """The size of the unit that a column's title states, or None if it states none."""
+        try:
+            return quantity.size(self.titles[column])
+        except UnitError as error:
+            raise self.header_error(str(error)) from None
 
     def numbers(self, columns: list[int], tick: float | None = None, lenient: bool = False) -> tuple[Array, Array]:
         """The (rows, columns) values, with NaN for an empty cell, and each row's line number.
@@ -190,7 +178,7 @@ class Table:
         width = self._width
         for line, text in enumerate(islice(self._lines, self._first, None), self._first + 1):
             cells = _cells(text, self._delimiter)
-            if not any(cells) or _COMMENT.match(cells[0]) or cells == self.titles:
+            if not any(cells) or _COMMENT_MARK.match(cells[0]) or cells == self.titles:
                 continue
             yield line, [cells[column] if column < len(cells) else "" for column in columns], any(cells[width:])
 
@@ -245,7 +233,7 @@ def _are_units(cells: list[str], titles: list[str]) -> bool:
     """Whether the row below the header gives its units, as laboratory loggers write them."""
     has_numbers = any(re.match(r"[-+.]?\d", cell) for cell in cells)
     is_empty = all(cell.lower() in MISSING for cell in cells)
-    is_comment = any(map(_COMMENT.match, cells[:1]))
+    is_comment = any(map(_COMMENT_MARK.match, cells[:1]))
     return len(cells) == len(titles) and cells != titles and not (has_numbers or is_empty or is_comment)
 
 

@@ -4,9 +4,14 @@ import math
 import re
 from collections.abc import Mapping
 
-from .tables import BRACKETED_UNIT, plain_name
-
 PIXEL = 0.0  # This value marks pixels among the units of length. The others are shares of the picture's side.
+BRACKETED_UNIT = re.compile(r"\(.*\)|\[(?!\d\]).*\]")  # An index, as in gyro[0], is not a unit.
+
+
+def plain_name(text: str) -> str:
+    """A column's name without case, punctuation or a unit in brackets: "X-Min (px)" is "xmin"."""
+    without_unit = BRACKETED_UNIT.sub("", text.lower())
+    return re.sub(r"[^a-z0-9]", "", without_unit)
 
 
 class UnitError(ValueError):
