@@ -6,8 +6,8 @@ from typing import Any
 import bpy
 
 from ..jobs.frame_probe import FrameMap
-from ..stored import node_record, properties
-from ..stored.node_record import NodeRecord
+from ..stored import properties, record
+from ..stored.record import NodeRecord
 from ..timeline import curves
 from ..timeline.strips import StripError
 from ..worker.messages import TaskResult
@@ -22,12 +22,12 @@ def apply(chain: Chain, frame_map: FrameMap, result: TaskResult, scene: bpy.type
     restore = None
     if settings["restore"]:
         steady, restore = groups.steady_and_restore(name, frames, matrices, result.size)
-        restore[node_record.RESTORE_KEY] = str(_checksum(restore))
+        restore[record.RESTORE_KEY] = str(_checksum(restore))
     else:
         steady = groups.steady(name, frames, matrices, result)
     timing, asked = footage_nodes.timing(chain.source), snapshots.frames_with_spare(scene)
     is_whole = not timing.is_cyclic and (positions.min(), positions.max()) == (0, frame_map.snapshot.length - 1)
-    record = NodeRecord(
+    applied = NodeRecord(
         settings=settings,
         source=name,
         timing=asdict(timing),
@@ -38,7 +38,7 @@ def apply(chain: Chain, frame_map: FrameMap, result: TaskResult, scene: bpy.type
         shake_after=result.shake_after,
         kept=1.0 if restore else result.kept,
     )
-    node_record.store(steady, record)
+    record.store_node(steady, applied)
     wiring.put(chain, steady, restore)
 
 
@@ -46,9 +46,9 @@ def check_unedited(chain: Chain) -> None:
     """Raise `StripError` if the user has edited our keys. Deleting all of them is no edit."""
     expected: list[tuple[bpy.types.NodeTree, Any]] = []
     if chain.steady:
-        expected.append((chain.steady.node_tree, node_record.load(chain.steady.node_tree).checksum))
+        expected.append((chain.steady.node_tree, record.load_node(chain.steady.node_tree).checksum))
     if chain.restore:
-        expected.append((chain.restore.node_tree, chain.restore.node_tree[node_record.RESTORE_KEY]))
+        expected.append((chain.restore.node_tree, chain.restore.node_tree[record.RESTORE_KEY]))
     if any(str(_checksum(group)) not in ("0", str(checksum)) for group, checksum in expected):
         raise StripError("its stabilizing keys were edited. Press Remove first to give up the edits")
 
@@ -57,17 +57,17 @@ def stale_cause(chain: Chain, scene: bpy.types.Scene) -> str | None:
     """The reason why a stabilized chain's result no longer fits, or None if it still fits."""
     assert chain.steady
     group, source = chain.steady.node_tree, chain.source
-    record = node_record.load(group)
-    if not source or not footage_nodes.data_of(source) or _source_name(source) != record.source:
+    applied = record.load_node(group)
+    if not source or not footage_nodes.data_of(source) or _source_name(source) != applied.source:
         return "the footage changed"
     curve = next(filter(None, (curves.find(group, channel) for channel in groups.channels(group))), None)
     if not curve or not curve.keyframe_points:
         return "the keys were deleted"
-    if asdict(footage_nodes.timing(source)) != record.timing or curve.keyframe_points[0].co[0] != record.first_key:
+    if asdict(footage_nodes.timing(source)) != applied.timing or curve.keyframe_points[0].co[0] != applied.first_key:
         return "the node shows other frames"
-    if record.span and not record.span[0] <= scene.frame_start <= scene.frame_end < record.span[1]:
+    if applied.span and not applied.span[0] <= scene.frame_start <= scene.frame_end < applied.span[1]:
         return "the scene shows other frames"
-    then, now = properties.with_defaults(record.settings), snapshots.settings_of(source)
+    then, now = properties.with_defaults(applied.settings), snapshots.settings_of(source)
     if any(then.get(name) != now[name] for name in now.keys() - snapshots.unused(now["restore"])):
         return "the settings changed"
     return None

@@ -10,8 +10,7 @@ from ..jobs.snapshots import Snapshot, StripState, check_inputs
 from ..stored import properties
 from ..stored.properties import PERSPECTIVE
 from ..timeline import footage_files, strips
-from ..timeline.strips import StripError
-from ..timeline.timing import Timing
+from ..timeline.strips import StripError, Timing
 from . import footage_nodes
 
 # With Restore Motion nothing is zoomed or cut off, and the picture may move as far as the core allows.

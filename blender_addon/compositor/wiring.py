@@ -9,7 +9,7 @@ from typing import Self
 import bpy
 from bpy.types import Node
 
-from ..stored import node_record
+from ..stored import record
 from ..stored.properties import NODE_TYPES
 from . import groups
 from .groups import ORIGINAL, PICTURE, STEADY
@@ -39,19 +39,19 @@ class Chain:
     def of(cls, node: Node) -> Self:
         """The chain that this node is a member of. For any other node, all its members are missing."""
         nodes = node.id_data.nodes
-        steady = node if _is_marked(node, node_record.KEY) else None
-        if _is_marked(node, node_record.RESTORE_KEY):
+        steady = node if _is_marked(node, record.NODE_KEY) else None
+        if _is_marked(node, record.RESTORE_KEY):
             steady = _steady_of(node)
         elif node.bl_idname in NODE_TYPES:
-            steady = next((n for n in nodes if _is_marked(n, node_record.KEY) and _source_of(n) == node), None)
+            steady = next((n for n in nodes if _is_marked(n, record.NODE_KEY) and _source_of(n) == node), None)
         if steady is None:
             return cls(node if node.bl_idname in NODE_TYPES else None, None, None)
-        restores = (n for n in nodes if _is_marked(n, node_record.RESTORE_KEY) and _steady_of(n) == steady)
+        restores = (n for n in nodes if _is_marked(n, record.RESTORE_KEY) and _steady_of(n) == steady)
         return cls(_source_of(steady), steady, next(restores, None))
 
 
 def chains(tree: bpy.types.NodeTree) -> list[Chain]:
-    return [Chain.of(node) for node in tree.nodes if _is_marked(node, node_record.KEY)]
+    return [Chain.of(node) for node in tree.nodes if _is_marked(node, record.NODE_KEY)]
 
 
 def put(chain: Chain, steady_group: bpy.types.NodeTree, restore_group: bpy.types.NodeTree | None) -> None:
@@ -94,7 +94,7 @@ def _source_of(steady: Node) -> Node | None:
 
 
 def _steady_of(restore: Node) -> Node | None:
-    return next((node for node in _upstream(restore.inputs.get(STEADY)) if _is_marked(node, node_record.KEY)), None)
+    return next((node for node in _upstream(restore.inputs.get(STEADY)) if _is_marked(node, record.NODE_KEY)), None)
 
 
 def _insert_after(before: Node, group: bpy.types.NodeTree, label: str, place: tuple[int, int]) -> Node:

@@ -16,8 +16,7 @@ from ..stored.boxes import DrawnBox
 from ..stored.properties import ANIMATABLE, RENDERED, TRANSFORM
 from ..timeline import footage_files, strips
 from ..timeline.retiming import Route
-from ..timeline.strips import StripError
-from ..timeline.timing import Timing
+from ..timeline.strips import StripError, Timing
 from ..worker.messages import MarkerTrack, Outline
 from . import directing
 
@@ -69,7 +68,7 @@ class Snapshot:
         return self._must_match() == other._must_match()
 
     def _must_match(self) -> tuple[object, ...]:
-        may_differ = {*ANIMATABLE, *properties.SUBJECT, *properties.unused(self.settings["output"])}
+        may_differ = {*ANIMATABLE, *properties.SUBJECT_SETTINGS, *properties.unused(self.settings["output"])}
         settings = {name: self.settings[name] for name in self.settings.keys() - may_differ}
         ignored = sorted(box.place for box in self.boxes if box.role == boxes.IGNORE)
         return settings, ignored, self.state.aspect, self.state.crop, self.state.deinterlaces

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import bpy
 
-from ..stored import record, references
+from ..stored import record
 from ..stored.properties import PREFIX
-from ..stored.references import CLIP, MASK, ORIGINAL, References
+from ..stored.record import CLIP, MASK, ORIGINAL_CLIP, References
 from ..timeline import strips
 from ..timeline.curves import OWNER_MARK
 from . import rendered_output
@@ -18,7 +18,7 @@ def refresh(scene: bpy.types.Scene) -> None:
     """Update the references to movie clips and masks. Nothing is written unless something has changed."""
     if not scene.sequence_editor or scene.library:
         return
-    held: References = references.held(scene)
+    held = record.references(scene)
     wanted: References = {}
     for strip in filter(strips.is_footage, scene.sequence_editor.strips_all):
         for role, collection in (CLIP, bpy.data.movieclips), (MASK, bpy.data.masks):
@@ -29,11 +29,11 @@ def refresh(scene: bpy.types.Scene) -> None:
                     _follow_rename(strip, role, name, data.name)
         strip_record = record.readable(strip)
         if strip_record and strip_record.rendered and rendered_output.shows_render(strip, strip_record):
-            key = ORIGINAL, strip_record.rendered["name"]
+            key = ORIGINAL_CLIP, strip_record.rendered["name"]
             if clip := wanted.get(key) or held.get(key) or _new_clip_of_original(strip, strip_record, held | wanted):
                 wanted[key] = clip
-    if wanted != held or len(held) != len(scene.get(references.KEY, ())):
-        references.hold(scene, wanted)
+    if wanted != held or len(held) != len(scene.get(record.REFERENCES_KEY, ())):
+        record.hold(scene, wanted)
         for data in set(held.values()):
             if data.get(OWNER_MARK) and not data.users and not data.tracking.tracks:
                 bpy.data.movieclips.remove(data)
@@ -56,7 +56,7 @@ def _new_clip_of_original(
     first_image = "" if strip.type == "MOVIE" else strip.elements[0].filename
     path = rendered_output.original(strip, strip_record) + first_image
     for (role, _), clip in known.items():
-        if role == ORIGINAL and clip.filepath == path:
+        if role == ORIGINAL_CLIP and clip.filepath == path:
             return clip
     for candidate in path, rendered_output.shown_path(strip) + first_image:  # Only a file that exists can be loaded.
         with suppress(RuntimeError):

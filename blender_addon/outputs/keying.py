@@ -1,12 +1,12 @@
 """Putting a result on a strip, and removing it again."""
 
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 import bpy
 import numpy as np
 
-from ..stored import record
+from ..stored import boxes, record
 from ..stored.properties import HAS_PERSPECTIVE, PERSPECTIVE, RENDERED, TRANSFORM
 from ..stored.record import StripRecord
 from ..timeline import curves, strips
@@ -15,9 +15,6 @@ from ..timeline.strips import StripError
 from ..worker.messages import TaskResult
 from . import keymath, perspective_output, rendered_output, transform_output
 from .keymath import Placement
-
-if TYPE_CHECKING:
-    from ..jobs.frame_probe import FrameMap
 
 NO_CROP_NOTICE = "Crop is 0%, and keys cannot fill a border, so nothing can move. Raise Crop, or use Full Frame"
 
@@ -42,12 +39,21 @@ def is_edited(strip: bpy.types.Strip, old_record: StripRecord) -> bool:
     return curves.checksum(strip.id_data, channels(strip, old_record.output)) not in (0, old_record.checksum)
 
 
-def apply(strip: bpy.types.Strip, frame_map: "FrameMap", result: TaskResult) -> list[str]:
-    """Replace any earlier result with this one. Returns the warnings for the user."""
-    settings, frames = frame_map.snapshot.settings, frame_map.known_frames
+def apply(
+    strip: bpy.types.Strip,
+    result: TaskResult,
+    settings: dict[str, Any],
+    frames: range,
+    positions: np.ndarray,
+    adapts_rate: bool | None,
+) -> list[str]:
+    """Replace any earlier result with this one. Returns the warnings for the user.
+
+    The strip shows `positions` on the timeline's `frames`. `adapts_rate` is stored in its record.
+    """
     scene, old_record, output = strip.id_data, load(strip), str(settings["output"])
     route, base = Route.of(strip), transform_output.own(strip, old_record)
-    matrices, warnings = result.at(frame_map.positions_to_key()), []
+    matrices, warnings = result.at(positions), []
 
     # Switching to the render is the only step that can fail, so it comes before the old result is removed.
     rendered = rendered_output.show(strip, old_record, result) if output == RENDERED else None
@@ -83,12 +89,13 @@ def apply(strip: bpy.types.Strip, frame_map: "FrameMap", result: TaskResult) -> 
         warnings.append(NO_CROP_NOTICE)
 
     origin = strips.get(route.outermost, "content_start")
-    timing = strips.timing(strip, bool(frame_map.adapts_rate))
+    timing = strips.timing(strip, bool(adapts_rate))
+    drawn = boxes.parse(settings["boxes"])
     strip_record = StripRecord(
         settings=settings,
         source=strips.source_name(strip),
         timing=asdict(timing if route.retimers else replace(timing, left=frames.start, right=frames.stop)),
-        adapts_rate=frame_map.adapts_rate,
+        adapts_rate=adapts_rate,
         checksum=curves.checksum(scene, channels(strip, output)),
         placement=list(base),
         filter=None,
@@ -101,7 +108,7 @@ def apply(strip: bpy.types.Strip, frame_map: "FrameMap", result: TaskResult) -> 
         rendered=rendered,
         filled=result.filled,
         deinterlaces=strips.deinterlaces(strip),
-        corrections={str(box.position): result.at(np.array(box.position)).tolist() for box in frame_map.snapshot.boxes},
+        corrections={str(box.position): result.at(np.array(box.position)).tolist() for box in drawn},
         size=list(result.size),
     )
     record.store(strip, strip_record)

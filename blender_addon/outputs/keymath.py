@@ -43,20 +43,20 @@ def transform(
     inner = scale[:, None] * correction[:, :2, :2] / scale
     roll, zoom = np.arctan2(inner[:, 1, 0], inner[:, 0, 0]), np.hypot(inner[:, 1, 0], inner[:, 0, 0])
     moved = (correction[:, :2, :2] @ pivot + correction[:, :2, 2] - pivot) * scale
-    offset = moved @ _rotation(base.rotation) + [base.offset_x, base.offset_y]
+    offset = moved @ rotation_matrix(base.rotation) + [base.offset_x, base.offset_y]
     return np.column_stack([offset, base.rotation + roll, zoom[:, None] * scale])
 
 
 def rebased(keys: np.ndarray, old: Placement, new: Placement) -> np.ndarray:
     """Convert (n, 5) keys that `transform` made for one base into those for another base of the same aspect ratio."""
     scale = np.array([new.scale_x / old.scale_x, new.scale_y / old.scale_y])
-    moved = (keys[:, :2] - [old.offset_x, old.offset_y]) @ _rotation(-old.rotation) * scale
-    offset = moved @ _rotation(new.rotation) + [new.offset_x, new.offset_y]
+    moved = (keys[:, :2] - [old.offset_x, old.offset_y]) @ rotation_matrix(-old.rotation) * scale
+    offset = moved @ rotation_matrix(new.rotation) + [new.offset_x, new.offset_y]
     roll = (keys[:, 2] - old.rotation) * np.sign(scale.prod())  # A mirrored picture rolls the other way.
     return np.column_stack([offset, new.rotation + roll, keys[:, 3:] * scale])
 
 
-def _rotation(angle: float) -> np.ndarray:
+def rotation_matrix(angle: float) -> np.ndarray:
     """The matrix that rotates row vectors counter-clockwise."""
     cos, sin = np.cos(angle), np.sin(angle)
     return np.array([[cos, sin], [-sin, cos]])

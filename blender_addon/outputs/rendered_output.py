@@ -6,7 +6,7 @@ from typing import Any
 
 import bpy
 
-from ..stored import record, references
+from ..stored import record
 from ..stored.record import StripRecord
 from ..timeline import strips
 from ..timeline.strips import StripError
@@ -62,7 +62,7 @@ def original(strip: bpy.types.Strip, strip_record: StripRecord | None) -> str:
 def clip_of_original(strip: bpy.types.Strip, strip_record: StripRecord | None) -> bpy.types.MovieClip | None:
     if not strip_record or not strip_record.rendered:
         return None
-    return references.held(strip.id_data).get((references.ORIGINAL, strip_record.rendered["name"]))
+    return record.references(strip.id_data).get((record.ORIGINAL_CLIP, strip_record.rendered["name"]))
 
 
 def _recorded_original(strip: bpy.types.Strip, rendered: dict[str, Any]) -> str:

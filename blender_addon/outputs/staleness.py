@@ -10,7 +10,7 @@ from ..stored.properties import PERSPECTIVE, RENDERED
 from ..stored.record import StripRecord
 from ..timeline import curves, strips
 from ..timeline.retiming import Route
-from ..timeline.timing import Timing
+from ..timeline.strips import Timing
 from . import keying, perspective_output, raw_cache, rendered_output, transform_output
 from .keymath import Placement
 

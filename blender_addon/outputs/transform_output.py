@@ -7,7 +7,7 @@ from ..stored.properties import HAS_PERSPECTIVE, TRANSFORM
 from ..stored.record import StripRecord
 from ..timeline import curves
 from ..timeline.strips import StripError
-from .keymath import Placement
+from .keymath import Placement, rotation_matrix
 
 CROP_SIDES = ("min_x", "max_y", "max_x", "min_y")  # These are the left, top, right and bottom.
 # One of a strip's scales may be at most this many times the other. The core accepts a pixel aspect of twice this.
@@ -95,6 +95,5 @@ def _scene_corners(strip: bpy.types.Strip, placement: Placement, size: tuple[int
     render = strip.id_data.render
     corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2 * [render.resolution_x - 2, render.resolution_y - 2]
     pivot = (np.array(strip.transform.origin) - 0.5) * size
-    cos, sin = np.cos(placement.rotation), np.sin(placement.rotation)
-    unturned = (corners - pivot - placement[:2]) @ np.array([[cos, -sin], [sin, cos]])
+    unturned = (corners - pivot - placement[:2]) @ rotation_matrix(-placement.rotation)
     return unturned / placement[3:] + pivot

@@ -3,15 +3,24 @@
 They are set on the strip itself, because Blender cannot animate the members of a property group on a strip.
 """
 
+from collections.abc import Iterator
 from dataclasses import Field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import bpy
 
-from ..core import Settings
 from ..timeline import curves
 from ..timeline.strips import StripError
 from ..worker.messages import FOLLOW_FACE, KEEP_FACES, NO_FACES
+
+# The extension's zip holds a copy of the core. In a checkout, the core is an installed package.
+if TYPE_CHECKING:
+    from l1stab import Settings
+else:
+    try:
+        from ..l1stab import Settings
+    except ImportError:
+        from l1stab import Settings
 
 PREFIX = "l1stab_"
 PERSPECTIVE, TRANSFORM, RENDERED = "PERSPECTIVE", "TRANSFORM", "RENDERED"
@@ -20,14 +29,14 @@ HAS_PERSPECTIVE = bpy.app.version >= (5, 2, 0)
 CORE_FIELDS = [item for item in fields(Settings) if item.name not in ("upscale", "solver")]
 # Keys cannot use these settings, since Blender resamples one frame with one homography.
 RENDERED_ONLY = ("dewobble", "deblur", "fill", "border", "interpolation")
-SUBJECT = ("clip", "track", "keep", "follow", "anchor", "boxes")
+SUBJECT_SETTINGS = ("clip", "track", "keep", "follow", "anchor", "boxes")
 ANALYSIS = ("ignore", "gyro")
-NAMES = ["output", *(item.name for item in CORE_FIELDS), "faces", *SUBJECT, *ANALYSIS]
+SETTING_NAMES = ["output", *(item.name for item in CORE_FIELDS), "faces", *SUBJECT_SETTINGS, *ANALYSIS]
 FRAMING = ("level", "aspect")
 # These compositor nodes read footage. They have the settings of a strip, and also `l1stab_restore`.
 NODE_TYPES = ("CompositorNodeMovieClip", "CompositorNodeImage")
 ANIMATABLE = ("strength", "lock")
-WEIGHTS = tuple(item.name for item in CORE_FIELDS if item.metadata.get("expert"))
+WEIGHT_SETTINGS = tuple(item.name for item in CORE_FIELDS if item.metadata.get("expert"))
 # Each of these has a second property for the panel, such as `l1stab_crop_percent`.
 IN_PERCENT = ("crop", "fill")
 
@@ -145,20 +154,18 @@ def read(strip: bpy.types.Strip, shared: bpy.types.Strip | None = None, same_foo
     If `shared` is given, the settings come from that strip, apart from the subject. The mask and the gyro log come from
     it only if both strips show the same footage.
     """
-    own = SUBJECT if same_footage else SUBJECT + ANALYSIS
+    own = SUBJECT_SETTINGS if same_footage else SUBJECT_SETTINGS + ANALYSIS
     values = {
-        name: getattr(strip if name in own else shared or strip, PREFIX + name) for name in NAMES if name != "output"
+        name: getattr(strip if name in own else shared or strip, PREFIX + name)
+        for name in SETTING_NAMES
+        if name != "output"
     }
-    values["output"] = _output(shared or strip)
+    # Before Blender 5.2, Perspective is not a valid choice, and Transform takes its place.
+    values["output"] = (shared or strip).l1stab_output or TRANSFORM
     for name in ANIMATABLE:
         if keys := curves.checksum(strip.id_data, [channel(strip, name)]):
             values[name] = f"animated {keys:08x}"
     return rounded(values)
-
-
-def _output(strip: bpy.types.Strip) -> str:
-    """The strip's output. Before Blender 5.2, Perspective is not a valid choice, and Transform takes its place."""
-    return str(strip.l1stab_output or TRANSFORM)
 
 
 def with_defaults(values: dict[str, Any]) -> dict[str, Any]:
@@ -190,25 +197,21 @@ def write(strip: bpy.types.Strip, values: dict[str, Any]) -> None:
             setattr(strip, PREFIX + name, value)
 
 
-def _owners() -> list[type]:
-    return [getattr(bpy.types, name) for name in ("Strip", *NODE_TYPES)]
+def _registered() -> Iterator[tuple[type, str, Any]]:
+    """Each property that the add-on gives to one of Blender's types: that type, its name and its declaration."""
+    for kind in "Strip", *NODE_TYPES:
+        declared = declare(hidden=False) | {f"{name}_percent": _in_percent(name) for name in IN_PERCENT}
+        if kind in NODE_TYPES:
+            declared["restore"] = declare_restore(hidden=False)
+        for name, declaration in declared.items():
+            yield getattr(bpy.types, kind), PREFIX + name, declaration
 
 
 def register() -> None:
-    for owner in _owners():
-        for name, declaration in declare(hidden=False).items():
-            setattr(owner, PREFIX + name, declaration)
-        for name in IN_PERCENT:
-            setattr(owner, f"{PREFIX}{name}_percent", _in_percent(name))
-    for name in NODE_TYPES:
-        getattr(bpy.types, name).l1stab_restore = declare_restore(hidden=False)
+    for owner, name, declaration in _registered():
+        setattr(owner, name, declaration)
 
 
 def unregister() -> None:
-    for owner in _owners():
-        for name in NAMES:
-            delattr(owner, PREFIX + name)
-        for name in IN_PERCENT:
-            delattr(owner, f"{PREFIX}{name}_percent")
-    for name in NODE_TYPES:
-        del getattr(bpy.types, name).l1stab_restore
+    for owner, name, _ in _registered():
+        delattr(owner, name)

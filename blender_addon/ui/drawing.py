@@ -11,10 +11,10 @@ from ..stored import boxes, properties
 from ..stored.boxes import DrawnBox
 from ..timeline import strips
 from ..timeline.strips import StripError
-from . import overlay, preview, regions
+from . import overlay, screen
 
 # A box with a shorter side, in the footage's pixels, is only a click and holds nothing to track.
-LEAST_SIDE_PX = 4
+LEAST_DRAWN_SIDE_PX = 4
 NAVIGATION_EVENTS = {"MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE", "TRACKPADPAN", "TRACKPADZOOM"}
 
 
@@ -37,7 +37,7 @@ class _BoxOperator(bpy.types.Operator):
         except StripError as error:
             self.report({"ERROR"}, f'"{strip.name}" is unchanged: {error}')
             return {"CANCELLED"}
-        regions.redraw(context)
+        screen.redraw(context)
         return {"FINISHED"}
 
 
@@ -64,9 +64,9 @@ class L1STAB_OT_draw_box(_BoxOperator):
         x, y, third, fourth = (round(value, 1) for value in self.box)
         place = x, y, third, fourth
         if self.role == boxes.HORIZON:
-            if abs(third - x) < LEAST_SIDE_PX or not boxes.runs_across(place):
+            if abs(third - x) < LEAST_DRAWN_SIDE_PX or not boxes.runs_across(place):
                 raise StripError("the line is too short, or too steep. Drag along something that should be level")
-        elif min(third, fourth) < LEAST_SIDE_PX:
+        elif min(third, fourth) < LEAST_DRAWN_SIDE_PX:
             raise StripError("the box is too small, or beside the picture. Drag from one corner to the other")
         holding.refresh(scene)
         snapshot = snapshots.read(strip, properties.read(strip) | {"output": properties.TRANSFORM})
@@ -78,11 +78,11 @@ class L1STAB_OT_draw_box(_BoxOperator):
             position = frame_probe.probe_and_wait(scene, snapshot).positions[scene.frame_current - frames.start]
         if position < 0:
             raise StripError("it is not on the current frame. Move the playhead onto it")
-        box = DrawnBox(self.role, int(position), scene.frame_current - preview.content_start(strip), place)
+        box = DrawnBox(self.role, int(position), scene.frame_current - screen.content_start(strip), place)
         strip.l1stab_boxes = boxes.as_text(boxes.with_box(snapshot.boxes, box))
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
-        if not regions.of_kind(context.screen, "PREVIEW"):
+        if not screen.regions(context.screen, "PREVIEW"):
             self.report({"ERROR"}, "There is no preview to draw in. Set a sequencer's view to Preview")
             return {"CANCELLED"}
         scene = strips.scene_of(context)
@@ -94,7 +94,7 @@ class L1STAB_OT_draw_box(_BoxOperator):
         shape = "line" if self.role == boxes.HORIZON else "box"
         context.workspace.status_text_set(f"Drag a {shape} in the preview for {self.role.title()}. Esc cancels")
         context.window_manager.modal_handler_add(self)
-        regions.redraw(context)
+        screen.redraw(context)
         return {"RUNNING_MODAL"}
 
     def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
@@ -106,7 +106,7 @@ class L1STAB_OT_draw_box(_BoxOperator):
             return {"PASS_THROUGH"}
         if self._region is None:
             if event.type == "LEFTMOUSE" and event.value == "PRESS":
-                self._region = regions.under_pointer(context, event, "PREVIEW")
+                self._region = screen.region_under_pointer(context, event, "PREVIEW")
                 self._start = self._pointer(event) if self._region else self._start
             return {"RUNNING_MODAL"}
 
@@ -115,10 +115,10 @@ class L1STAB_OT_draw_box(_BoxOperator):
         if self.role == boxes.HORIZON:
             corners = corners[::2]
         overlay.dragged = self.role, corners
-        regions.redraw(context)
+        screen.redraw(context)
         if event.type != "LEFTMOUSE" or event.value != "RELEASE":
             return {"RUNNING_MODAL"}
-        points = preview.transformed(np.linalg.pinv(preview.pixels_to_view(strip)), corners)
+        points = screen.transformed(np.linalg.pinv(screen.pixels_to_view(strip)), corners)
         self.box = points.ravel().tolist() if self.role == boxes.HORIZON else _enclosing_box(strip, points)
         self.cancel(context)
         return self.execute(context)
@@ -134,12 +134,12 @@ class L1STAB_OT_draw_box(_BoxOperator):
             comparing.show_after(strips.scene_of(context))
         context.window.cursor_modal_restore()
         context.workspace.status_text_set(None)
-        regions.redraw(context)
+        screen.redraw(context)
 
 
 def _enclosing_box(strip: bpy.types.Strip, points: np.ndarray) -> list[float]:
     """The box that encloses these points in the footage's pixels, clipped to the picture."""
-    points = points.clip(0, preview.footage_size(strip))
+    points = points.clip(0, screen.footage_size(strip))
     return [*points.min(axis=0), *np.ptp(points, axis=0)]
 
 
@@ -160,7 +160,7 @@ class L1STAB_OT_go_to_box(_OneBoxOperator):
     __annotations__ = _OneBoxOperator.__annotations__
 
     def change(self, context: bpy.types.Context, strip: bpy.types.Strip) -> None:
-        strip.id_data.frame_set(preview.frame_of(strip, self.drawn(strip)[self.index]))
+        strip.id_data.frame_set(screen.frame_of(strip, self.drawn(strip)[self.index]))
 
 
 class L1STAB_OT_delete_box(_OneBoxOperator):

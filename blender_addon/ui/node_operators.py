@@ -14,7 +14,7 @@ from ..timeline.strips import StripError
 from . import operators
 
 # A node has one kind of result, and no preview to draw boxes in.
-ARGUMENTS = [name for name in (*properties.NAMES, "restore") if name not in snapshots.unused(restores=False)]
+ARGUMENTS = [name for name in (*properties.SETTING_NAMES, "restore") if name not in snapshots.unused(restores=False)]
 
 
 def active_chain(context: bpy.types.Context) -> Chain:

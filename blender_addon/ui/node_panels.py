@@ -6,13 +6,13 @@ from typing import ClassVar
 import bpy
 
 from ..compositor import snapshots
-from ..stored.properties import ANIMATABLE, FRAMING, PREFIX, WEIGHTS
-from . import operators, panels, regions, status
+from ..stored.properties import ANIMATABLE, FRAMING, PREFIX, WEIGHT_SETTINGS
+from . import operators, panels, screen, status
 from .node_operators import active_chain
 
 
 class _NodePanel(bpy.types.Panel):
-    bl_space_type, bl_region_type, bl_category = "NODE_EDITOR", "UI", regions.TAB
+    bl_space_type, bl_region_type, bl_category = "NODE_EDITOR", "UI", screen.TAB
 
     def show(self, node: bpy.types.Node, names: Sequence[str]) -> None:
         """Show those of these settings that the node uses."""
@@ -72,7 +72,7 @@ class L1STAB_PT_node_more(_NodeSubPanel):
         node = active_chain(context).source
         self.layout.use_property_split = True
         self.layout.prop_search(node, PREFIX + "ignore", bpy.data, "masks")
-        self.show(node, ["gyro", *panels.MORE_SETTINGS, *WEIGHTS])
+        self.show(node, ["gyro", *panels.MORE_SETTINGS, *WEIGHT_SETTINGS])
 
 
 CLASSES = (L1STAB_PT_node, L1STAB_PT_node_subject, L1STAB_PT_node_more)

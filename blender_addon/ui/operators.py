@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 
 import bpy
 
-from ..core import Settings
 from ..jobs import snapshots
 from ..jobs.frame_probe import FrameMap
 from ..jobs.job import BackgroundJob
@@ -16,7 +15,7 @@ from ..stored import properties, record
 from ..timeline import strips
 from ..timeline.strips import StripError
 from ..worker.messages import TaskResult
-from . import regions
+from . import screen
 
 REDRAW_INTERVAL_SECONDS = 0.1  # A job that runs in the background is advanced and redrawn this often.
 RAW_CACHE_NOTICE = (
@@ -47,7 +46,7 @@ def _stabilized(context: bpy.types.Context) -> list[bpy.types.Strip]:
 
 def _redraw(context: bpy.types.Context, status: str | None) -> None:
     context.workspace.status_text_set(status)
-    regions.redraw(context)
+    screen.redraw(context)
 
 
 def _sync_scene(scene: bpy.types.Scene) -> None:
@@ -60,8 +59,8 @@ def _is_our_escape(context: bpy.types.Context, event: bpy.types.Event) -> bool:
     """Whether Esc was pressed with the pointer on our tab. Elsewhere it stops playback or closes other things."""
     if event.type != "ESC" or event.value != "PRESS" or context.screen.is_animation_playing:
         return False
-    sidebar = regions.under_pointer(context, event, "UI")
-    return sidebar is not None and sidebar.active_panel_category == regions.TAB
+    sidebar = screen.region_under_pointer(context, event, "UI")
+    return sidebar is not None and sidebar.active_panel_category == screen.TAB
 
 
 class _Operator(bpy.types.Operator):
@@ -153,7 +152,9 @@ class _JobOperator(_StripOperator, BackgroundOperator):
         return [(strip, properties.read(strip)) for strip in _stabilized(context)]
 
     def prepare(self, context: bpy.types.Context) -> BackgroundJob:
-        given = {name: getattr(self, name) for name in properties.NAMES if self.properties.is_property_set(name)}
+        given = {
+            name: getattr(self, name) for name in properties.SETTING_NAMES if self.properties.is_property_set(name)
+        }
         scene, chosen = strips.scene_of(context), []
         self._scene, self._failures = scene.name, list[tuple[str, str]]()
         _sync_scene(scene)
@@ -199,7 +200,9 @@ class _JobOperator(_StripOperator, BackgroundOperator):
         transform_edits.absorb(strip)
         if snapshots.state(strip, snapshot.settings) != snapshot.state:
             raise StripError("it was edited during the analysis. Run it again")
-        self.warn(snapshot.name, keying.apply(strip, frame_map, result))
+        frames, positions = frame_map.known_frames, frame_map.positions_to_key()
+        warnings = keying.apply(strip, result, snapshot.settings, frames, positions, frame_map.adapts_rate)
+        self.warn(snapshot.name, warnings)
         if snapshot.name in job.chosen:
             properties.write(strip, snapshot.settings)
         else:
@@ -246,7 +249,7 @@ class L1STAB_OT_full_frame(_JobOperator):
     bl_idname, bl_label, needs_keys = "l1stab.full_frame", "Full Frame", False
 
     def targets(self, context: bpy.types.Context) -> list[tuple[bpy.types.Strip, dict[str, Any]]]:
-        changes = {"output": properties.RENDERED, **Settings.FULL_FRAME}
+        changes = {"output": properties.RENDERED, **properties.Settings.FULL_FRAME}
         return [(strip, properties.read(strip) | changes) for strip in strips.selected(context)]
 
 

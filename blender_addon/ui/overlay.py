@@ -9,9 +9,9 @@ from ..stored import boxes
 from ..timeline import strips
 from ..timeline.retiming import Route
 from ..timeline.strips import StripError
-from . import preview
+from . import screen
 
-COLOURS = {
+ROLE_COLOURS = {
     boxes.ANCHOR: (0.3, 0.8, 1.0, 1.0),
     boxes.KEEP: (0.4, 1.0, 0.4, 1.0),
     boxes.FOLLOW: (1.0, 0.9, 0.1, 1.0),
@@ -30,11 +30,11 @@ _handles: list[object] = []
 def outlines(strip: bpy.types.Strip) -> list[tuple[str, np.ndarray]]:
     """The role and the view corners of each box on the current frame. A box to ignore is shown on every frame."""
     frame = strip.id_data.frame_current
-    if frame not in strips.frames(Route.of(strip).outermost) or not all(preview.footage_size(strip)):
+    if frame not in strips.frames(Route.of(strip).outermost) or not all(screen.footage_size(strip)):
         return []
     drawn = boxes.parse(strip.l1stab_boxes)
-    shown = [box for box in drawn if box.role == boxes.IGNORE or preview.frame_of(strip, box) == frame]
-    return [(box.role, preview.outline_in_view(strip, box)) for box in shown]
+    shown = [box for box in drawn if box.role == boxes.IGNORE or screen.frame_of(strip, box) == frame]
+    return [(box.role, screen.outline_in_view(strip, box)) for box in shown]
 
 
 def _draw() -> None:
@@ -60,14 +60,14 @@ def _draw_box(context: bpy.types.Context, role: str, corners: list[tuple[int, in
     gpu.state.blend_set("ALPHA")
     shader.bind()
     shader.uniform_float("viewportSize", gpu.state.viewport_get()[2:])
-    for colour, width in (SHADOW, 2 * LINE_WIDTH_PX), (COLOURS[role], LINE_WIDTH_PX):
+    for colour, width in (SHADOW, 2 * LINE_WIDTH_PX), (ROLE_COLOURS[role], LINE_WIDTH_PX):
         shader.uniform_float("color", colour)
         shader.uniform_float("lineWidth", width * scale)
         batch.draw(shader)
     gpu.state.blend_set("NONE")
 
     blf.size(0, LABEL_POINTS * scale)
-    blf.color(0, *COLOURS[role])
+    blf.color(0, *ROLE_COLOURS[role])
     blf.enable(0, blf.SHADOW)
     blf.shadow(0, 6, *SHADOW)  # Level 6 is an outline.
     left, top = min(corners) if role == boxes.HORIZON else (min(x for x, _ in corners), max(y for _, y in corners))

@@ -9,10 +9,19 @@ import bpy
 from ..jobs.job import BackgroundJob
 from ..outputs import comparing, perspective_output, rendered_output
 from ..stored import boxes, properties, record
-from ..stored.properties import ANALYSIS, ANIMATABLE, FRAMING, IN_PERCENT, PERSPECTIVE, PREFIX, SUBJECT, WEIGHTS
+from ..stored.properties import (
+    ANALYSIS,
+    ANIMATABLE,
+    FRAMING,
+    IN_PERCENT,
+    PERSPECTIVE,
+    PREFIX,
+    SUBJECT_SETTINGS,
+    WEIGHT_SETTINGS,
+)
 from ..timeline import strips
 from ..timeline.strips import StripError
-from . import operators, preview, regions, status
+from . import operators, screen, status
 
 ROLE_ICONS = {
     boxes.ANCHOR: "PINNED",
@@ -22,8 +31,17 @@ ROLE_ICONS = {
     boxes.HORIZON: "REMOVE",
 }
 
-_SHOWN_ELSEWHERE = ("output", *IN_PERCENT, *ANIMATABLE, *FRAMING, "faces", *SUBJECT, *ANALYSIS, *WEIGHTS)
-MORE_SETTINGS = [name for name in properties.NAMES if name not in _SHOWN_ELSEWHERE]
+_SHOWN_ELSEWHERE = (
+    "output",
+    *IN_PERCENT,
+    *ANIMATABLE,
+    *FRAMING,
+    "faces",
+    *SUBJECT_SETTINGS,
+    *ANALYSIS,
+    *WEIGHT_SETTINGS,
+)
+MORE_SETTINGS = [name for name in properties.SETTING_NAMES if name not in _SHOWN_ELSEWHERE]
 
 
 def draw_progress(layout: bpy.types.UILayout, job: BackgroundJob) -> None:
@@ -55,7 +73,7 @@ def main_operator(context: bpy.types.Context) -> str:
 
 
 class _SidebarPanel(bpy.types.Panel):
-    bl_space_type, bl_region_type, bl_category = "SEQUENCE_EDITOR", "UI", regions.TAB
+    bl_space_type, bl_region_type, bl_category = "SEQUENCE_EDITOR", "UI", screen.TAB
 
     def show(self, strip: bpy.types.Strip, names: Sequence[str]) -> None:
         column = self.layout.column()
@@ -73,6 +91,9 @@ class _StripPanel(_SidebarPanel):
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
         return strips.active(context) is not None
+
+    def draw(self, context: bpy.types.Context) -> None:
+        self.draw_strip(strips.active(context))
 
 
 class L1STAB_PT_main(_SidebarPanel):
@@ -104,9 +125,7 @@ class L1STAB_PT_subject(_StripPanel):
     bl_label = "Subject"
     bl_options: ClassVar = set()
 
-    def draw(self, context: bpy.types.Context) -> None:
-        strip = strips.active(context)
-        assert strip
+    def draw_strip(self, strip: bpy.types.Strip) -> None:
         buttons = self.layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
         for role, icon in ROLE_ICONS.items():
             buttons.operator("l1stab.draw_box", text=role.title(), icon=icon).role = role
@@ -114,7 +133,7 @@ class L1STAB_PT_subject(_StripPanel):
         with suppress(StripError):  # The main panel reports what is wrong.
             for index, box in enumerate(boxes.parse(strip.l1stab_boxes)):
                 row = column.row(align=True)
-                text = f"{box.role.title()}, frame {preview.frame_of(strip, box)}"
+                text = f"{box.role.title()}, frame {screen.frame_of(strip, box)}"
                 row.operator("l1stab.go_to_box", text=text, icon=ROLE_ICONS[box.role], emboss=False).index = index
                 row.operator("l1stab.delete_box", text="", icon="X", emboss=False).index = index
         self.show(strip, ("faces",))
@@ -123,9 +142,7 @@ class L1STAB_PT_subject(_StripPanel):
 class L1STAB_PT_track(_StripPanel):
     bl_label, bl_parent_id = "From a Motion Track", "L1STAB_PT_subject"
 
-    def draw(self, context: bpy.types.Context) -> None:
-        strip = strips.active(context)
-        assert strip
+    def draw_strip(self, strip: bpy.types.Strip) -> None:
         draw_track_choice(self.layout, strip)
         self.show(strip, ("keep", "follow", "anchor"))
 
@@ -133,9 +150,7 @@ class L1STAB_PT_track(_StripPanel):
 class L1STAB_PT_analysis(_StripPanel):
     bl_label = "Analysis"
 
-    def draw(self, context: bpy.types.Context) -> None:
-        strip = strips.active(context)
-        assert strip
+    def draw_strip(self, strip: bpy.types.Strip) -> None:
         self.layout.use_property_split = True
         self.layout.prop_search(strip, PREFIX + "ignore", bpy.data, "masks")
         self.show(strip, ("gyro",))
@@ -146,9 +161,7 @@ class L1STAB_PT_analysis(_StripPanel):
 class L1STAB_PT_more(_StripPanel):
     bl_label = "More Settings"
 
-    def draw(self, context: bpy.types.Context) -> None:
-        strip = strips.active(context)
-        assert strip
+    def draw_strip(self, strip: bpy.types.Strip) -> None:
         unused = properties.unused(strip.l1stab_output)
         self.show(strip, [name for name in MORE_SETTINGS if name not in unused])
         if strip.l1stab_output == PERSPECTIVE:
@@ -159,8 +172,8 @@ class L1STAB_PT_more(_StripPanel):
 class L1STAB_PT_weights(_StripPanel):
     bl_label = "Weights"
 
-    def draw(self, context: bpy.types.Context) -> None:
-        self.show(strips.active(context), WEIGHTS)
+    def draw_strip(self, strip: bpy.types.Strip) -> None:
+        self.show(strip, WEIGHT_SETTINGS)
 
 
 class L1STAB_PT_scene(_SidebarPanel):

@@ -8,7 +8,7 @@ from ..compositor import results, wiring
 from ..compositor.wiring import Chain
 from ..jobs import snapshots
 from ..outputs import keying, perspective_output, raw_cache, staleness
-from ..stored import node_record, properties, record
+from ..stored import properties, record
 from ..stored.properties import RENDERED
 from ..timeline.retiming import Route
 from ..timeline.strips import StripError
@@ -57,13 +57,13 @@ def lines_about_chain(chain: Chain, scene: bpy.types.Scene) -> list[StatusLine]:
         stale = results.stale_cause(chain, scene)
     except StripError as error:
         return wrapped(f"Unavailable: {error}", "ERROR")
-    lines = _figures(node_record.load(chain.steady.node_tree), bool(stale))
+    lines = _figures(record.load_node(chain.steady.node_tree), bool(stale))
     if not chain.source:
         return lines + wrapped("No footage is linked to it", "ERROR")
     return [*lines, ("Keys are stale; press Update", "ERROR"), (stale.capitalize(), "BLANK1")] if stale else lines
 
 
-def _figures(applied: record.StripRecord | node_record.NodeRecord, is_stale: bool) -> list[StatusLine]:
+def _figures(applied: record.StripRecord | record.NodeRecord, is_stale: bool) -> list[StatusLine]:
     removed = max(1 - applied.shake_after / applied.shake_before, 0) if applied.shake_before else 0
     return [
         (f"Shake removed: {removed:.0%}", "QUESTION" if is_stale else "CHECKMARK"),

@@ -1,4 +1,4 @@
-"""Where a strip's footage lies in the sequencer's preview, in space and in time."""
+"""Where things lie on the screen: the editors' regions, and a strip's footage in the preview, in space and in time."""
 
 import math
 from dataclasses import replace
@@ -6,11 +6,14 @@ from dataclasses import replace
 import bpy
 import numpy as np
 
-from ..outputs import rendered_output, transform_output
+from ..outputs import keymath, rendered_output, transform_output
 from ..stored import record
 from ..stored.boxes import HORIZON, DrawnBox
 from ..timeline import strips
 from ..timeline.retiming import Route
+
+TAB = "Stabilize"  # This is the name of our tab in the sidebar.
+EDITORS = ("SEQUENCE_EDITOR", "NODE_EDITOR")
 
 
 def footage_size(strip: bpy.types.Strip) -> tuple[int, int]:
@@ -36,9 +39,8 @@ def _placed(strip: bpy.types.Strip, width: int, height: int) -> np.ndarray:
     """The matrix of the strip's own transform, with (0, 0) at the picture's centre. Blender applies flips last."""
     own = transform_output.own(strip, None if record.BEFORE in strip else record.readable(strip))
     pivot = (np.array(strip.transform.origin) - 0.5) * [width, height]
-    cos, sin = math.cos(own.rotation), math.sin(own.rotation)
     matrix = np.eye(3)
-    matrix[:2, :2] = np.array([[cos, -sin], [sin, cos]]) * [own.scale_x, own.scale_y]
+    matrix[:2, :2] = keymath.rotation_matrix(own.rotation).T * [own.scale_x, own.scale_y]
     matrix[:2, 2] = pivot + own[:2] - matrix[:2, :2] @ pivot
     return np.diag([-1 if strip.use_flip_x else 1, -1 if strip.use_flip_y else 1, 1]) @ matrix
 
@@ -81,3 +83,23 @@ def frame_of(strip: bpy.types.Strip, box: DrawnBox) -> int:
     errors = np.abs(whole.positions(whole.frames) - box.position)
     nearest = whole.frames[errors == errors.min()]
     return int(nearest[np.abs(nearest - drawn_on).argmin()])
+
+
+def regions(screen: bpy.types.Screen, kind: str) -> list[bpy.types.Region]:
+    """The sequencers' and node editors' visible regions of this kind. A hidden region is one pixel wide."""
+    areas = (area for area in screen.areas if area.type in EDITORS)
+    return [region for area in areas for region in area.regions if region.type == kind and region.width > 1]
+
+
+def region_under_pointer(context: bpy.types.Context, event: bpy.types.Event, kind: str) -> bpy.types.Region | None:
+    for region in regions(context.screen, kind):
+        if 0 <= event.mouse_x - region.x < region.width and 0 <= event.mouse_y - region.y < region.height:
+            return region
+    return None
+
+
+def redraw(context: bpy.types.Context) -> None:
+    for window in context.window_manager.windows:
+        for area in window.screen.areas:
+            if area.type in EDITORS:
+                area.tag_redraw()
