@@ -9,7 +9,7 @@ import numpy as np
 import l1stab
 from harness import workspace
 from l1stab.demo.synthetic import Take
-from l1stab.media.write.simple import write_rgb
+from l1stab.media.write.containers import write_rgb
 
 TAKE = Take(size=(1920, 1080), frames=150)
 BOX = (860, 400, 200, 420)  # a standing person's

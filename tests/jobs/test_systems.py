@@ -12,7 +12,8 @@ import l1stab
 from l1stab.errors import collecting
 from l1stab.jobs.batch import finding, naming
 from l1stab.jobs.batch.ledger import Ledger
-from l1stab.system import atomic, shell_split
+from l1stab.media.write.user_ffmpeg.command import split_words
+from l1stab.system import atomic
 from support import ffmpeg, read
 
 PICTURES = ["-f", "lavfi", "-i", "testsrc2=s=64x48", "-frames:v", 3]
@@ -104,9 +105,9 @@ def test_the_sweep_holds_nothing_open_in_what_it_removes(monkeypatch):
     ],
 )
 def test_options_are_split_as_on_windows(line, expected):
-    assert shell_split.split(line, windows=True) == expected
+    assert split_words(line, windows=True) == expected
     with pytest.raises(ValueError, match="closing"):
-        shell_split.split('-metadata title="open', windows=True)
+        split_words('-metadata title="open', windows=True)
 
 
 def test_wildcards_are_expanded_if_the_shell_has_not():

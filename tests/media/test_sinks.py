@@ -12,8 +12,8 @@ import l1stab
 from l1stab import Encoding
 from l1stab.errors import L1StabError, UsageError
 from l1stab.media.read.source import Source
+from l1stab.media.write.containers import write_rgb
 from l1stab.media.write.output import check_output, check_without_source, open_sink
-from l1stab.media.write.simple import write_rgb
 from support import ffmpeg, frame_times, read, streams
 
 

@@ -12,8 +12,7 @@ from typing import TypeVar
 
 from ..errors import L1StabError
 from ..records.motion import TILT_INTERVAL_FRAMES, Motion, with_lenses
-from ..system.memory import release_freed
-from ..system.threads import Workers, ordered_map, serial_libraries, thread_count
+from ..system.threads import Workers, ordered_map, release_freed, serial_libraries, thread_count
 from ..types import Progress, silent
 from .background.blocks import segment
 from .background.windows import decided_windows

@@ -5,7 +5,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from ..demo.synthetic import Take
-from ..media.write.simple import write_rgb
+from ..media.write.containers import write_rgb
 from ..records.plan import Plan
 from ..records.settings import Encoding
 from ..system import atomic

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import L1StabError, UsageError, warn
-from ..exporters import after_effects, mlt, nuke, table
+from ..exporters import corners, mlt
 from ..exporters.clip_path import ClipPath
 from ..media import pixels
-from ..media.read.source import ROUNDING_SECONDS, Source
+from ..media.read.source import CLIP_EDGE_SECONDS, Source
 from ..records.plan import Plan
 from ..records.settings import Settings
 from ..system import atomic
@@ -20,9 +20,9 @@ from ..types import Array
 
 WRITERS: dict[str, Callable[[ClipPath], str]] = {
     ".mlt": mlt.text,
-    ".nk": nuke.text,
-    ".txt": after_effects.text,
-    ".csv": table.text,
+    ".nk": corners.nuke_text,
+    ".txt": corners.after_effects_text,
+    ".csv": corners.csv_text,
 }
 CORNER_PINS = (".nk", ".txt")
 NUKE_FIRST_FRAME = 1  # Nuke numbers a video's frames from 1. The other programs count from 0.
@@ -94,7 +94,7 @@ def write(spec: ExportSpec, source: Source, plan: Plan, times: Array, threads: i
         times = np.array(listed)
     whole = Source(replace(source.clip, start=None), source.decoder) if source.clip.start else source
     video_start = float(whole.first_time - whole.decoder.zero)
-    is_trimmed = source.clip.start and times[0] > video_start + ROUNDING_SECONDS
+    is_trimmed = source.clip.start and times[0] > video_start + CLIP_EDGE_SECONDS
     skipped_frames = len(whole.until(times[0]).frame_times(threads)) if is_trimmed else 0
     usual_first_frame = NUKE_FIRST_FRAME if spec.format == ".nk" else 0
     path = ClipPath(

@@ -10,7 +10,7 @@ from ..errors import UsageError, check_type
 from ..records.motion import Motion
 from ..records.settings import Clip, Encoding, Gyro, Settings, check_can_level
 from ..sidefiles.boxes.tracks import split_choice
-from ..system import names
+from ..system.atomic import may_collide
 from ..types import PathLike
 from .exporting import ExportSpec
 from .guidance.anchoring import Anchor
@@ -72,7 +72,7 @@ class Job:
             "export": self.export.path if self.export else None,
         }
         for (first, path), (second, other) in combinations(outputs.items(), 2):
-            if path and other and names.may_collide(path, other):
+            if path and other and may_collide(path, other):
                 raise UsageError(f"The {first} and the {second} have the same name. Give each its own.")
         if self.subjects_output and not self.marks.subjects:
             raise UsageError("There is no subject to save. Give --keep or --follow.")

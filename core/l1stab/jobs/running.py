@@ -19,8 +19,7 @@ from ..records.motion import Motion
 from ..records.plan import Plan
 from ..sidefiles.marks import write_boxes
 from ..system import atomic
-from ..system.memory import release_freed
-from ..system.threads import Workers, serial_libraries, thread_count
+from ..system.threads import Workers, release_freed, serial_libraries, thread_count
 from ..types import Array, Progress, silent
 from . import comparison, exporting, reading, rendering
 from .guidance import anchoring, resolving

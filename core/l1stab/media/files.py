@@ -11,7 +11,7 @@ import av
 from av.container import InputContainer, OutputContainer
 
 from ..errors import L1StabError, reason
-from ..system.names import folded
+from ..system.atomic import folded
 from ..types import PathLike
 from . import counters
 

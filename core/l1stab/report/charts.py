@@ -14,9 +14,10 @@ from .paths import CameraPaths
 LOW_CONFIDENCE = 0.5  # Below this, a frame's motion is more guessed than measured.
 
 # Lengths are in the SVG's units, which are pixels when the page is at its full width.
-WIDTH_PX = 1000  # The width of every chart.
+CHART_WIDTH_PX = 1000  # The width of every chart.
 LEFT_MARGIN_PX = 120  # It holds the longest label.
 RIGHT_MARGIN_PX = 20
+PLOT_WIDTH_PX = CHART_WIDTH_PX - LEFT_MARGIN_PX - RIGHT_MARGIN_PX
 BASELINE_PX = 4  # The baseline lies this far below the middle of a line of text.
 LABEL_GAP_PX = 8  # The gap between a label and the plot, or the page's edge.
 LEGEND_Y_PX = 16  # The middle of the legend's row.
@@ -34,7 +35,7 @@ CROP_HEIGHT_PX = 252  # The height of the whole crop chart, with its labels.
 LEAST_GAP_PX = 0.5  # Boxes that are closer are joined. The gap would not show, and a long clip has thousands.
 
 HEADROOM_RATIO = 1.1  # An axis spans this many times its data's range, so that no line touches the frame.
-LEAST_SHAKE_PX = 0.01  # The shake axis spans at least this, or a still clip's rounding errors would fill it.
+LEAST_SHAKE_AXIS_PX = 0.01  # The shake axis spans at least this, or a still clip's rounding errors would fill it.
 
 TEXT_COLOUR = "#333"
 GRID_COLOUR = "#e4e4e4"
@@ -113,8 +114,8 @@ def _line(xs: Array, ys: Array, colour: str, width: float) -> str:
 
 def _svg(height: float, title: str, parts: list[str]) -> str:
     style = f'font-family="sans-serif" font-size="13" fill="{TEXT_COLOUR}" role="img" aria-label="{title}"'
-    head = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH_PX} {height}" {style}>'
-    return "\n".join([head, _box(0, 0, WIDTH_PX, height, BACKGROUND_COLOUR), *parts, "</svg>"])
+    head = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {CHART_WIDTH_PX} {height}" {style}>'
+    return "\n".join([head, _box(0, 0, CHART_WIDTH_PX, height, BACKGROUND_COLOUR), *parts, "</svg>"])
 
 
 def _spans(flags: Array, edges: Array, y: float, height: float, colour: str, name: str) -> list[str]:
@@ -141,7 +142,7 @@ def path_chart(motion: Motion, plan: Plan, paths: CameraPaths) -> str:
     """The chart of the camera's path before and after, with lanes of flagged frames below it."""
     frame_time = np.ptp(motion.times) / (len(motion) - 1) if len(motion) > 1 else 1
     end = motion.times[-1] + frame_time
-    x_scale = _Scale(motion.times[0], end, LEFT_MARGIN_PX, WIDTH_PX - RIGHT_MARGIN_PX)
+    x_scale = _Scale(motion.times[0], end, LEFT_MARGIN_PX, CHART_WIDTH_PX - RIGHT_MARGIN_PX)
     edges = x_scale(np.append(motion.times, end))
 
     parts = _legend()
@@ -154,9 +155,7 @@ def path_chart(motion: Motion, plan: Plan, paths: CameraPaths) -> str:
         top += panel.height + PANEL_GAP_PX
     for name, flags, colour in _lanes(plan):
         parts.append(_text(LEFT_MARGIN_PX - LABEL_GAP_PX, top + LANE_HEIGHT_PX / 2, name))
-        parts.append(
-            _box(LEFT_MARGIN_PX, top, WIDTH_PX - RIGHT_MARGIN_PX - LEFT_MARGIN_PX, LANE_HEIGHT_PX, LANE_COLOUR)
-        )
+        parts.append(_box(LEFT_MARGIN_PX, top, PLOT_WIDTH_PX, LANE_HEIGHT_PX, LANE_COLOUR))
         parts += _spans(flags, edges, top, LANE_HEIGHT_PX, colour, name)
         top += LANE_PITCH_PX
     for tick in x_scale.ticks(TIME_TICKS):
@@ -207,7 +206,7 @@ def _share_panel(panel: _ChartPanel, percents: Array, shots: list[slice], edges:
     low, high = (ideal - extent, ideal) if panel is KEPT else (ideal, extent)
     y_scale = _Scale(low, high, top + panel.height, top)
     parts = [
-        _box(LEFT_MARGIN_PX, top, WIDTH_PX - RIGHT_MARGIN_PX - LEFT_MARGIN_PX, panel.height, LANE_COLOUR),
+        _box(LEFT_MARGIN_PX, top, PLOT_WIDTH_PX, panel.height, LANE_COLOUR),
         *_axis(panel, y_scale, top),
     ]
     return parts + [_line(edges[shot], y_scale(percents[shot]), AFTER_COLOUR, width=2) for shot in shots]
@@ -234,13 +233,15 @@ def _lanes(plan: Plan) -> list[tuple[str, Array, str]]:
 
 def crop_chart(crops: Array, shakes: Array, chosen: float) -> str:
     """The chart of the shake that each crop leaves, with a large dot on the chosen crop."""
-    right = WIDTH_PX - 2 * RIGHT_MARGIN_PX  # This leaves room for the last label, which is centred on the plot's end.
+    right = (
+        CHART_WIDTH_PX - 2 * RIGHT_MARGIN_PX
+    )  # This leaves room for the last label, which is centred on the plot's end.
     x_scale = _Scale(0, 100 * crops.max(), LEFT_MARGIN_PX, right)
-    y_scale = _Scale(0, max(shakes.max(), LEAST_SHAKE_PX) * HEADROOM_RATIO, CROP_BOTTOM_PX, CROP_TOP_PX)
+    y_scale = _Scale(0, max(shakes.max(), LEAST_SHAKE_AXIS_PX) * HEADROOM_RATIO, CROP_BOTTOM_PX, CROP_TOP_PX)
     ticks_y, title_y = CROP_BOTTOM_PX + 18, CROP_BOTTOM_PX + 38
     parts = [
         _text(LABEL_GAP_PX, CROP_BOTTOM_PX / 2, "shake (px)", "start"),
-        _text((LEFT_MARGIN_PX + WIDTH_PX) / 2, title_y, "crop allowed", "middle"),
+        _text((LEFT_MARGIN_PX + CHART_WIDTH_PX) / 2, title_y, "crop allowed", "middle"),
     ]
     for tick in y_scale.ticks(about=4):
         parts.append(_box(LEFT_MARGIN_PX, float(y_scale(tick)), right - LEFT_MARGIN_PX, 1, GRID_COLOUR))

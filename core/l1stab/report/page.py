@@ -1,8 +1,11 @@
 """The report's page."""
 
+import base64
+from collections.abc import Callable
 from dataclasses import replace
 from html import escape
 
+import cv2
 import numpy as np
 
 from ..errors import collecting
@@ -14,7 +17,6 @@ from ..records.settings import Settings
 from ..records.stretches import stretches
 from ..system import atomic
 from ..types import Array, PathLike, Progress
-from . import subjects
 from .charts import KINDS, LOW_CONFIDENCE, crop_chart, cut_flags, path_chart
 from .paths import CameraPaths, trace
 
@@ -32,6 +34,14 @@ figure { display: inline-block; margin: 0 .5em .5em 0 }
 tr + tr { border-top: 1px solid #e4e4e4 }
 """
 
+PictureReader = Callable[[int], Array | None]  # It returns a frame's RGB picture, of any size.
+
+PICTURE_COUNT = 12  # The pictures are spread evenly through the clip. Each of them costs a seek.
+LONG_SIDE_PX = 320  # Three pictures of this size fill a row.
+YELLOW_BGR = (0, 220, 255)
+STROKE_PX = 2
+JPEG_QUALITY = 80
+
 
 def write_report(
     path: PathLike,
@@ -40,7 +50,7 @@ def write_report(
     plan: Plan,
     settings: Settings,
     progress: Progress,
-    picture_at: subjects.PictureReader,
+    picture_at: PictureReader,
 ) -> None:
     paths = trace(motion, plan)
     page = f"""<!doctype html>
@@ -56,7 +66,7 @@ def write_report(
 <i>Kept</i> is the zoom over time: the share of the side that each frame shows.
 Point at a band for its frame numbers.</p>
 {path_chart(motion, plan, paths)}
-{subjects.section(plan, picture_at)}
+{_subjects(plan, picture_at)}
 <h2>Choosing a crop</h2>
 {_crops(motion, settings, progress)}
 </html>
@@ -126,3 +136,28 @@ def _table(rows: list[list[str]]) -> str:
         cells = "".join(f"<td>{escape(value)}</td>" for value in values)
         lines.append(f"<tr><th>{escape(name)}</th>{cells}</tr>")
     return f"<div><table>{''.join(lines)}</table></div>"
+
+
+def _subjects(plan: Plan, picture_at: PictureReader) -> str:
+    """The section with pictures of the subjects, which show whether each track stayed on its subject."""
+    if plan.subjects is None:
+        return ""
+    frames = np.unique(np.linspace(0, len(plan) - 1, PICTURE_COUNT).round().astype(int)).tolist()
+    figures = [_figure(plan, frame, picture) for frame in frames if (picture := picture_at(frame)) is not None]
+    advice = "Where a box is off its subject, give another box on that frame."
+    return f"<h2>Subjects</h2>\n<p>{advice}</p>\n{''.join(figures)}"
+
+
+def _figure(plan: Plan, frame: int, picture: Array) -> str:
+    assert plan.subjects is not None
+    scale = LONG_SIDE_PX / max(plan.size)
+    size = [max(round(side * scale), 1) for side in plan.size]
+    small = cv2.resize(np.ascontiguousarray(picture[..., ::-1]), size, interpolation=cv2.INTER_AREA)
+    is_seen = plan.subjects[frame, :, 2] > 0
+    for box in plan.subjects[frame, is_seen]:
+        x, y, width, height = (box * scale).round().astype(int).tolist()
+        cv2.rectangle(small, (x, y), (x + width, y + height), YELLOW_BGR, STROKE_PX)
+    jpeg = cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY])[1]
+    caption = f"frame {frame}" + ("" if is_seen.all() else ": not seen")
+    source = f"data:image/jpeg;base64,{base64.b64encode(jpeg).decode()}"
+    return f'<figure><img src="{source}" alt="{caption}"><figcaption>{caption}</figcaption></figure>'

@@ -12,7 +12,7 @@ from ..types import Array
 STILL, PAN, ACCELERATING = range(3)
 STILL_SPEED = 1e-3  # In half-widths a second. A slower camera is called still. It is 1 px a second at 1080p.
 LEAST_ACCELERATION = 2e-3  # In half-widths a second squared. With less, a moving camera is said to pan.
-SHORTEST_GAP_SECONDS = 1e-3  # This keeps two frames with the same time from giving an infinite speed.
+SHORTEST_FRAME_GAP_SECONDS = 1e-3  # This keeps two frames with the same time from giving an infinite speed.
 CLOCK_JITTER_SECONDS = 1.5e-3  # At an even rate, times that are rounded to milliseconds give gaps that differ by one.
 FEWEST_STEPS = 3  # A shot with fewer steps shows no trend, and is called still.
 DRAWN_COORDINATES = geometry.MODEL_SIZES["similarity"]  # They are x, y, roll and zoom.
@@ -59,7 +59,7 @@ def _without_mean_zoom(windows: Array) -> Array:
 
 def _kinds(steps: Array, times: Array) -> Array:
     """(n,) the kind of motion on each frame of a shot, judged from its n-1 steps in x, y and roll."""
-    gaps = np.diff(times).clip(SHORTEST_GAP_SECONDS)[:, None]
+    gaps = np.diff(times).clip(SHORTEST_FRAME_GAP_SECONDS)[:, None]
     if np.ptp(gaps) < CLOCK_JITTER_SECONDS:
         gaps = np.full_like(gaps, gaps.mean())
     speed = steps[:, : geometry.ZOOM] / gaps

@@ -1,4 +1,4 @@
-"""Outputs that appear whole or not at all."""
+"""Outputs that appear whole or not at all, and that never replace an input under another of its names."""
 
 import errno
 import os
@@ -7,15 +7,15 @@ import shutil
 import stat
 import sys
 import time
+import unicodedata
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
 from ..errors import L1StabError, reason
 from ..types import PathLike
-from . import names
 
 # These are the pauses between tries to replace a file. On Windows, virus scanners and indexers hold files for a moment.
 RETRY_PAUSES_SECONDS = (0.1, 0.3, 1.0) if sys.platform == "win32" else ()
@@ -31,11 +31,11 @@ def check_target(target: PathLike, overwrite: bool, inputs: Iterable[PathLike | 
 
 def check_targets(targets: Sequence[Path], overwrite: bool, inputs: Iterable[PathLike | None]) -> None:
     """Do as `check_target` does, for many files in one folder."""
-    first, protected = targets[0], names.identities(inputs)
+    first, protected = targets[0], identities(inputs)
     try:
         existing = [path for path in targets if path.exists()]
         for path in existing:
-            if names.identity(path) in protected:
+            if identity(path) in protected:
                 raise L1StabError(
                     f"{path} is an input of this job, and inputs are never overwritten. Name another output."
                 )
@@ -196,3 +196,34 @@ def writing(target: PathLike) -> Iterator[Path]:
         yield unfinished
         _sync(unfinished)
         _replace(unfinished, target)
+
+
+def folded(name: str) -> str:
+    """The name in a form that is equal for all spellings that Windows or macOS would treat as one."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def identity(path: PathLike) -> Hashable | None:
+    """A value that is equal for all the names of one file or folder. It is None if nothing has this name."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    if not status.st_ino:  # Some network and cloud drives do not number their files.
+        return folded(os.path.realpath(path))
+    return status.st_dev, status.st_ino
+
+
+def identities(paths: Iterable[PathLike | None]) -> set[Hashable]:
+    """The identities of those paths that exist."""
+    return {identity(path) for path in paths if path} - {None}
+
+
+def is_same(first: PathLike, second: PathLike) -> bool:
+    """Whether both paths exist and refer to the same file."""
+    return identity(first) in identities([second])
+
+
+def may_collide(first: PathLike, second: PathLike) -> bool:
+    """Whether writing to both paths could give a single file on some system. They do not have to exist."""
+    return folded(os.path.realpath(first)) == folded(os.path.realpath(second)) or is_same(first, second)

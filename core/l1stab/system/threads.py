@@ -1,5 +1,6 @@
 """Running stages at the same time, with results in a fixed order and in bounded memory."""
 
+import ctypes
 import os
 import sys
 import threading
@@ -174,3 +175,13 @@ def head_start(items: Generator[T], count: int) -> Iterator[Generator[T]]:
 
     with closing(items), Workers(1) as pool:
         yield resumed(pool.submit(deque, islice(items, count)))
+
+
+def release_freed() -> None:
+    """Return freed memory to the system.
+
+    glibc keeps what was freed in the middle of its heap, so the next stage's memory would otherwise add to it.
+    """
+    trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+    if trim:
+        trim(0)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...errors import L1StabError, warn
 from ...media.write.containers import MUXERS
-from ...system import names
+from ...system.atomic import folded, identities, identity, is_same
 
 VIDEO_EXTENSIONS = {
     *MUXERS,
@@ -21,7 +21,7 @@ COMPANION_EXTENSIONS = {
     *(".txt", ".xml", ".xmp"),
 }
 # Windows, macOS, Linux and file servers keep deleted files, snapshots and previews in these folders. The names are in
-# the form that `names.folded` gives.
+# the form that `folded` gives.
 SYSTEM_FOLDERS = {
     *("$recycle.bin", "recycler", "recycled", "system volume information", "__macosx", "network trash folder"),
     *("temporary items", "lost+found", "@eadir", "#recycle", "#snapshot", "@recycle", "@recently-snapshot"),
@@ -36,14 +36,14 @@ def find_inputs(paths: Sequence[Path], folder: Path | None) -> dict[Path, Path]:
         for video, relative in search.videos(path):
             real = os.path.realpath(video)
             # Two hard links count as two inputs, and two spellings of one name count as one.
-            key = names.identity(real) or real, names.folded(real)
+            key = identity(real) or real, folded(real)
             found.setdefault(key, (video.absolute(), relative))
     taken = {video for video, _ in found.values()}
     if passed_over := [path for path in search.passed_over if path.absolute() not in taken]:
         warn(f"Passed over, as not known to be videos: {_listed(passed_over)}. Name a file or folder to have it tried.")
     if all(_is_wildcard(video) for video in taken):
         raise L1StabError(f"There are no videos in {', '.join(map(str, paths))}. Name files, or another folder.")
-    if folder and any(names.is_same(video.parent, (folder / relative).parent) for video, relative in found.values()):
+    if folder and any(is_same(video.parent, (folder / relative).parent) for video, relative in found.values()):
         raise L1StabError(f"{folder} holds inputs, which the outputs would replace. Name another output folder.")
     return dict(found.values())
 
@@ -52,7 +52,7 @@ class _VideoSearch:
     """Finds the videos that a path names, and keeps a list of the files that it passed over."""
 
     def __init__(self, outputs: Path | None) -> None:
-        self._outputs = names.identities([outputs])
+        self._outputs = identities([outputs])
         self.passed_over: list[Path] = []
 
     def videos(self, given: Path) -> Iterator[tuple[Path, Path]]:
@@ -94,8 +94,8 @@ class _VideoSearch:
             yield from filter(self._accept, visible)
 
     def _is_avoided(self, folder: Path) -> bool:
-        is_system_folder = folder.name.startswith(".") or names.folded(folder.name) in SYSTEM_FOLDERS
-        return is_system_folder or names.identity(folder) in self._outputs
+        is_system_folder = folder.name.startswith(".") or folded(folder.name) in SYSTEM_FOLDERS
+        return is_system_folder or identity(folder) in self._outputs
 
     def _accept(self, file: Path) -> bool:
         """Whether the file is a video. A file of an unknown type is added to `passed_over`."""

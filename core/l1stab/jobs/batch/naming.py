@@ -7,7 +7,7 @@ from collections import defaultdict
 from itertools import chain, count
 from pathlib import Path
 
-from ...system import names
+from ...system.atomic import folded, identities, identity, is_same
 from .ledger import Ledger, Owner
 
 # This much is hashed from the start and from the middle. It is quick, and tells clips apart.
@@ -22,7 +22,7 @@ def assign_outputs(
     """Choose an output for each input, and claim it in the ledger."""
     folder = ledger.folder
     sources = {source.resolve() for source in inputs}
-    originals = names.identities(inputs)
+    originals = identities(inputs)
     taken: set[str] = set()
     outputs = {}
     by_digest = defaultdict(list)
@@ -32,7 +32,7 @@ def assign_outputs(
 
     def is_reserved(name: Path) -> bool:
         path = folder / name
-        return _key(name) in taken or path.resolve() in sources or names.identity(path) in originals
+        return _key(name) in taken or path.resolve() in sources or identity(path) in originals
 
     def is_free(name: Path, source: str) -> bool:
         if is_reserved(name):
@@ -48,11 +48,11 @@ def assign_outputs(
     for source, relative in inputs.items():
         real, digest = str(source.resolve()), _digest(source)
         suffix = extension or (relative.suffix if relative.suffix.lower() in KEPT_EXTENSIONS else ".mkv")
-        name_pattern = re.compile(re.escape(names.folded(relative.stem)) + r"(-\d+)?" + re.escape(suffix.lower()))
+        name_pattern = re.compile(re.escape(folded(relative.stem)) + r"(-\d+)?" + re.escape(suffix.lower()))
         earlier = (
             name
             for name, owner in by_digest[digest]
-            if name_pattern.fullmatch(names.folded(name.name)) and not is_reserved(name)
+            if name_pattern.fullmatch(folded(name.name)) and not is_reserved(name)
             if _is_same_path(owner, real) or not os.path.exists(owner)
         )
         fresh = (relative.parent / f"{relative.stem}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
@@ -65,12 +65,12 @@ def assign_outputs(
 
 
 def _key(name: Path) -> str:
-    return names.folded(name.as_posix())
+    return folded(name.as_posix())
 
 
 def _is_same_path(first: str, second: str) -> bool:
     """Whether two real paths are the same, though perhaps spelt differently."""
-    return first == second or (names.folded(first) == names.folded(second) and names.is_same(first, second))
+    return first == second or (folded(first) == folded(second) and is_same(first, second))
 
 
 def _digest(source: Path) -> str:

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 
 from .items import FREE_FORM, UTF8, MetaBox, MetadataItem
-from .names import label
 from .reading import PADDING, Mp4Metadata
 from .stale_metadata import user_text
-from .tree import Mp4Box, children
+from .tree import Mp4Box, children, label
 
 # FFmpeg shows these boxes as tags, though with a value that differs from their contents.
 _SHOWN_AS_OTHER_TEXT = {

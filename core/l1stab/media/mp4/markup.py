@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from xml.dom import minidom
 from xml.parsers.expat import ExpatError
 
-TIMECODE = "timeValue"  # XMP stores a timecode in a property of this name.
+TIMECODE_PROPERTY = "timeValue"  # XMP stores a timecode in a property of this name.
 
 
 def revise(data: bytes, stale: Collection[str], retime: Callable[[str], str] | None) -> tuple[bytes, list[str]] | None:
@@ -13,7 +13,7 @@ def revise(data: bytes, stale: Collection[str], retime: Callable[[str], str] | N
     `retime`, if given, is applied to each timecode. A document that needs no change keeps its bytes. The result is None
     if the document needs a change but is not well-formed XML.
     """
-    sought = [*stale, TIMECODE] if retime else stale
+    sought = [*stale, TIMECODE_PROPERTY] if retime else stale
     if not any(name.encode() in data for name in sought):
         return data, []
     if b"<!DOCTYPE" in data:  # XMP never has one, and its entities could expand to fill the memory.
@@ -50,8 +50,8 @@ def _remove(element: minidom.Element, stale: Collection[str]) -> list[str]:
 
 
 def _retime(element: minidom.Element, retime: Callable[[str], str]) -> None:
-    if _local(element.tagName) == TIMECODE and isinstance(element.firstChild, minidom.Text):
+    if _local(element.tagName) == TIMECODE_PROPERTY and isinstance(element.firstChild, minidom.Text):
         element.firstChild.data = retime(element.firstChild.data)
     for name, value in element.attributes.items():
-        if _local(name) == TIMECODE:
+        if _local(name) == TIMECODE_PROPERTY:
             element.setAttribute(name, retime(value))

@@ -5,6 +5,7 @@ from .reading import (
     DESCRIPTION_LAYOUTS,
     DESCRIPTIONS_HEAD_BYTES,
     SAMPLE_DESCRIPTIONS,
+    TRACK_HEADERS,
     Mp4Metadata,
     TrackMetadata,
     date_field,
@@ -12,8 +13,6 @@ from .reading import (
 )
 from .stale_metadata import names_encoder, user_text
 from .tree import Mp4Box, body_of, children, join, with_body
-
-_HEADERS = {b"tkhd": (b"tkhd",), b"mdhd": (b"mdia", b"mdhd")}
 
 
 def merge_movie(movie: bytes, metadata: Mp4Metadata) -> tuple[bytes, list[TrackMetadata]]:
@@ -49,7 +48,7 @@ def _merge_track(body: bytes, track: TrackMetadata) -> bytes:
 
 def _with_creation_time(body: bytes, track: TrackMetadata) -> bytes:
     """The track with its own creation time from the source, in place of the movie's, which the muxer gave it."""
-    for kind, path in _HEADERS.items():
+    for kind, path in TRACK_HEADERS.items():
         header = bytearray(body_of(body, *path))
         date = date_field(bytes(header))
         width = date.stop - date.start

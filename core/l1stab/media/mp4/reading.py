@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from .items import HANDLER
-from .names import label
-from .tree import MAX_BOXES, BoxSpan, Mp4Box, children, descend, spans
+from .tree import MAX_BOXES, BoxSpan, Mp4Box, children, descend, label, spans
 
 # At most this much is held in memory. Cameras write kilobytes, and cover art takes a few megabytes.
 MAX_METADATA_BYTES = 64 << 20
@@ -22,6 +21,7 @@ _LEFTOVER_HEAD_BYTES = 32
 _FILE_STRUCTURE = {b"ftyp", b"moov", b"mdat", b"moof", b"mfra", b"sidx", b"ssix", b"styp", b"prft", b"pdin", b"pnot"}
 _MOVIE_STRUCTURE = {b"mvhd", b"trak", b"iods", b"mvex", b"ctab", b"pssh"}
 _TRACK_METADATA = {b"udta", b"meta", b"uuid", b"elng"}
+TRACK_HEADERS = {b"tkhd": (b"tkhd",), b"mdhd": (b"mdia", b"mdhd")}
 SAMPLE_DESCRIPTIONS = (b"mdia", b"minf", b"stbl", b"stsd")
 DESCRIPTIONS_HEAD_BYTES = 8  # A version and a count come before the first sample description.
 VIDEO, SOUND, TIMECODE = b"vide", b"soun", b"tmcd"  # These are handler types.
@@ -115,7 +115,7 @@ class _MetadataReader:
         return span.read(self._file, HEAD_BYTES) if span else b""
 
     def _track(self, track: BoxSpan) -> TrackMetadata:
-        headers = {b"tkhd": self._head(track, b"tkhd"), b"mdhd": self._head(track, b"mdia", b"mdhd")}
+        headers = {kind: self._head(track, *path) for kind, path in TRACK_HEADERS.items()}
         created = {kind: int.from_bytes(header[date_field(header)]) for kind, header in headers.items()}
         date = date_field(headers[b"tkhd"])
         after_dates = date.stop + (date.stop - date.start)

@@ -5,17 +5,26 @@ import struct
 from dataclasses import dataclass
 from fractions import Fraction
 
+from ..read.gpmf import ENTRY_HEAD, STABILIZATION_ON
 from ..timecode import advance_timecode
 from . import markup
 from .items import MetaBox, MetadataItem, text_item
-from .names import C2PA_UUID, SONY_PROFILE_UUID, SPHERICAL_UUID, XMP_UUID, label
 from .reading import PADDING
-from .tree import UUID_BYTES, VERSION_BYTES, Mp4Box, join, split
+from .tree import (
+    C2PA_UUID,
+    SONY_PROFILE_UUID,
+    SPHERICAL_UUID,
+    UUID_BYTES,
+    VERSION_BYTES,
+    XMP_UUID,
+    Mp4Box,
+    join,
+    label,
+    split,
+)
 
 TEXT_HEAD = struct.Struct(">HH")  # A text in `udta` begins with its length and its language.
-GPMF_HEAD = struct.Struct(">4sxBH")  # A GPMF entry begins with its key, type, item size and item count.
-# These are the two values of the entry EISE in GoPro's settings.
-NOT_STABILIZED, STABILIZED = b"EISEc\x01\x00\x01N", b"EISEc\x01\x00\x01Y"
+STABILIZATION_OFF = b"EISEc\x01\x00\x01N"  # This is the entry EISE in GoPro's settings, holding the character N.
 # These are dropped without a note. The muxer writes its own chapters and streaming hints, and the encoder reports the
 # loss of a 360° projection.
 _TIED_TO_ENCODING = {b"chpl", b"hnti", b"hinf", b"\xa9enc", SONY_PROFILE_UUID, SPHERICAL_UUID, *PADDING}
@@ -204,14 +213,14 @@ class BoxReviser:
         The flag tells tools that stabilize by the gyro track, including this one, that the picture no longer follows
         it.
         """
-        self.marks_stabilized |= NOT_STABILIZED in data
-        data = data.replace(NOT_STABILIZED, STABILIZED)
+        self.marks_stabilized |= STABILIZATION_OFF in data
+        data = data.replace(STABILIZATION_OFF, STABILIZATION_ON)
         position = 0
-        while self._change.is_cut and position + GPMF_HEAD.size <= len(data):
-            key, size, count = GPMF_HEAD.unpack_from(data, position)
+        while self._change.is_cut and position + ENTRY_HEAD.size <= len(data):
+            key, _type, size, count = ENTRY_HEAD.unpack_from(data, position)
             if key != b"DEVC":
                 break
-            end = position + GPMF_HEAD.size + size * count
+            end = position + ENTRY_HEAD.size + size * count
             device = data[position:end]
             # HLMT is the list of HiLights, and MANL marks one that the user set.
             if b"HLMT" in device and b"MANL" in device:

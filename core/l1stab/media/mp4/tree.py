@@ -1,4 +1,4 @@
-"""Parsing and assembling boxes, either by their positions in a file or as bytes in memory."""
+"""Parsing, assembling and naming boxes, either by their positions in a file or as bytes in memory."""
 
 import io
 import struct
@@ -11,6 +11,25 @@ LONG_SIZE = struct.Struct(">Q")  # If the size is 1, the real size follows in 64
 VERSION_BYTES = 4  # Some boxes begin with a version and flags.
 MAX_BOXES = 4096  # A file with more boxes in one parent is taken to be damaged.
 UUID_BYTES = 16  # The body of a `uuid` box begins with the UUID that identifies it.
+
+XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
+C2PA_UUID = bytes.fromhex("d8fec3d61b0e483c92975828877ec481")
+SPHERICAL_UUID = bytes.fromhex("ffcc8263f8554a938814587a02521fdd")
+SONY_PROFILE_UUID = bytes.fromhex("50524f4621d24fcebb88695cfac9c740")
+_GOPRO = (b"GPMF", b"FIRM", b"LENS", b"CAME", b"SETT", b"MUID", b"BCID", b"GUMI", b"AMBA", b"MINF")
+_LABELS = {
+    XMP_UUID: "XMP",
+    b"XMP_": "XMP",
+    C2PA_UUID: "Content Credentials (C2PA)",
+    b"amve": "ambient viewing environment (amve)",
+    b"sefd": "Samsung's trailer with its slow-motion marks",
+    b"HMMT": "GoPro's HiLights",
+    b"gps ": "the dashcam's GPS index",
+    b"inst": "Insta360's trailer with its gyro data",
+    b"xml ": "the camera's XML",
+    b"\xa9TIM": "start timecode",
+    **dict.fromkeys(_GOPRO, "GoPro's camera settings"),
+}
 
 
 class Mp4Box(NamedTuple):
@@ -105,3 +124,12 @@ def with_body(data: bytes, path: tuple[bytes, ...], body: bytes) -> bytes:
             boxes[index] = Mp4Box(box.kind, with_body(box.body, path[1:], body))
             break
     return join(boxes) + rest
+
+
+def label(identity: bytes) -> str:
+    """The name to show for a box, given its kind or, for a `uuid` box, its UUID."""
+    if identity in _LABELS:
+        return _LABELS[identity]
+    text = identity.decode("latin-1")
+    is_legible = len(identity) == 4 and text.isprintable()
+    return f"box {text.strip() if is_legible else identity.hex()}"

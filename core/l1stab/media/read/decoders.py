@@ -23,7 +23,7 @@ from .timeline import MPEG_FORMATS, Timeline
 MIN_SIDE_PX = 8  # A smaller picture is refused.
 MAX_SIDE_PX = 16384  # A larger picture is refused.
 # Decoding begins this long before a start time, to allow for open GOPs and for formats in which seeking is inexact.
-PRE_ROLL_SECONDS = 3.0
+VIDEO_PRE_ROLL_SECONDS = 3.0
 # A track of at most this many frames holds stills, as in a motion photo, if another has at least twice as many.
 MAX_STILL_FRAMES = 8
 MAX_COUNTED_PACKETS = 2000  # Within this many packets, every moving track is expected to exceed `MAX_STILL_FRAMES`.
@@ -112,8 +112,8 @@ class FileDecoder:
 
     def frames(self, start: float, threads: int) -> Generator[av.VideoFrame]:
         """The frames from some point at or before `start`, which is in seconds from the beginning of the file."""
-        if start > PRE_ROLL_SECONDS and not self._is_timed_by_packet_order:
-            frames = self._decode(start - PRE_ROLL_SECONDS, threads)
+        if start > VIDEO_PRE_ROLL_SECONDS and not self._is_timed_by_packet_order:
+            frames = self._decode(start - VIDEO_PRE_ROLL_SECONDS, threads)
             first = next(frames, None)
             if first is not None and pts_of(first) * self.time_base - self.zero <= start:
                 yield first

@@ -11,17 +11,7 @@ from ...errors import L1StabError
 from ..files import open_input
 from ..video import Video, describe_video
 from .decoders import main_stream
-from .rates import NTSC_DENOMINATOR
-
-RATE_TOLERANCE_FPS = 0.005  # A frame rate that is written with two decimals may be off by this much.
-
-
-def _exact_rate(fps: float) -> Fraction:
-    """The exact rate that a decimal stands for. For example, 29.97 is television's 30000/1001."""
-    television = Fraction(round(fps * (NTSC_DENOMINATOR / 1000)) * 1000, NTSC_DENOMINATOR)
-    is_near_television = abs(television - fps) < RATE_TOLERANCE_FPS
-    is_fractional = abs(fps - round(fps)) > RATE_TOLERANCE_FPS
-    return television if is_near_television and is_fractional else Fraction(fps).limit_denominator(1000)
+from .rates import exact_rate
 
 
 class ImageDecoder:
@@ -34,7 +24,7 @@ class ImageDecoder:
 
     def __init__(self, files: list[Path], fps: float) -> None:
         self.name, self.files = files[0], files
-        self.rate = _exact_rate(fps)
+        self.rate = exact_rate(fps)
         self.time_base = 1 / self.rate
         self.duration = len(files) / fps
         self.video: Video | None = None

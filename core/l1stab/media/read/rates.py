@@ -12,7 +12,7 @@ from av.container import InputContainer
 from ..video import fraction
 from .timeline import Timeline
 
-FALLBACK_FPS = Fraction(25)  # FFmpeg also assumes this rate for a stream that states none.
+FFMPEG_DEFAULT_FPS = Fraction(25)  # FFmpeg also assumes this rate for a stream that states none.
 NTSC_DENOMINATOR = 1001  # Television's rates, such as 30000/1001, have this denominator.
 # FFmpeg's guess is checked on the first packets, up to either of these limits. That is enough, and is quick to read.
 SAMPLE_PACKETS = 240
@@ -24,11 +24,12 @@ MIN_FITTING_SHARE = 0.25  # At least this share of the steps fit the true rate. 
 ROUND_RATE_SHARE = 0.01
 ROUND_RATE_DRIFT_FRAMES = 0.5
 MAX_RATE_DENOMINATOR = 100  # This is fine enough for any other rate, and small enough for MPEG-4's 16-bit clock.
+TWO_DECIMALS_FPS = 0.005  # A frame rate that is written with two decimals may be off by this much.
 PROGRESSIVE = 1  # This is one of FFmpeg's field orders. The higher ones are interlaced.
 
 
 def guessed_rate(stream: av.VideoStream) -> Fraction:
-    return fraction(stream.guessed_rate) or fraction(stream.average_rate) or FALLBACK_FPS
+    return fraction(stream.guessed_rate) or fraction(stream.average_rate) or FFMPEG_DEFAULT_FPS
 
 
 def nominal_rate(container: InputContainer, stream: av.VideoStream) -> Fraction:
@@ -96,10 +97,20 @@ def _rate_from_steps(steps: list[Fraction]) -> Fraction:
     """
     span = sum(steps, Fraction(0))
     rate = len(steps) / span
-    whole = Fraction(round(rate))
-    television = Fraction(round(rate * NTSC_DENOMINATOR / 1000) * 1000, NTSC_DENOMINATOR)
-    nearest = min(whole, television, key=lambda candidate: abs(candidate - rate))
+    nearest = min(Fraction(round(rate)), _nearest_television_rate(rate), key=lambda candidate: abs(candidate - rate))
     is_near = math.isclose(nearest, rate, rel_tol=ROUND_RATE_SHARE)
     if is_near and drift_frames(nearest, rate, float(span)) < ROUND_RATE_DRIFT_FRAMES:
         return nearest
     return rate.limit_denominator(MAX_RATE_DENOMINATOR) or rate
+
+
+def exact_rate(fps: float) -> Fraction:
+    """The exact rate that a decimal stands for. For example, 29.97 is television's 30000/1001."""
+    television = _nearest_television_rate(fps)
+    is_near_television = abs(television - fps) < TWO_DECIMALS_FPS
+    is_fractional = abs(fps - round(fps)) > TWO_DECIMALS_FPS
+    return television if is_near_television and is_fractional else Fraction(fps).limit_denominator(1000)
+
+
+def _nearest_television_rate(rate: Fraction | float) -> Fraction:
+    return Fraction(round(rate * NTSC_DENOMINATOR / 1000) * 1000, NTSC_DENOMINATOR)

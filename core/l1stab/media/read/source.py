@@ -24,7 +24,7 @@ from . import aperture, rates
 from .decoders import MIN_SIDE_PX, FileDecoder, check_size
 from .images import ImageDecoder
 
-ROUNDING_SECONDS = 5e-4  # A frame this little before a clip's start or end counts as being at it.
+CLIP_EDGE_SECONDS = 5e-4  # A frame this little before a clip's start or end counts as being at it.
 MAX_INTERLACED_FPS = 45  # An interlaced stream that states a higher rate is stating its field rate.
 VIEW_ID = {"VIEW_ID", "UNKNOWN_29"}  # This side data says which eye a frame is for. PyAV 18 has no name for it.
 # Side data that begins with these numbers says only that the picture is neither stereo nor spherical.
@@ -134,7 +134,7 @@ class Source:
             return None
         times = (pts * self.video.time_base - self.decoder.zero for pts in listed)
         first = self.first_time - self.decoder.zero
-        end = (self.clip.end or math.inf) - ROUNDING_SECONDS
+        end = (self.clip.end or math.inf) - CLIP_EDGE_SECONDS
         return [float(time) for time in times if first <= time < end]
 
     def _decoded(self, threads: int) -> Generator[av.VideoFrame]:
@@ -144,7 +144,7 @@ class Source:
         """The frames between the clip's start and end. Raises if their size changes."""
         size = None
         for frame in frames:
-            time = _seconds(pts_of(frame), self.decoder.time_base, self.decoder.zero) + ROUNDING_SECONDS
+            time = _seconds(pts_of(frame), self.decoder.time_base, self.decoder.zero) + CLIP_EDGE_SECONDS
             if self.clip.end is not None and time >= self.clip.end:
                 return
             if self.clip.start and time < self.clip.start:
@@ -153,11 +153,11 @@ class Source:
             if size != (frame.width, frame.height):
                 raise L1StabError(
                     f"{self.name} changes size from {size[0]}x{size[1]} to {frame.width}x{frame.height} at "
-                    f"{time - ROUNDING_SECONDS:.3f} s.",
+                    f"{time - CLIP_EDGE_SECONDS:.3f} s.",
                     "in_parts",
                     "one_size",
                 )
-            self._end_with_clip(frame, time - ROUNDING_SECONDS)
+            self._end_with_clip(frame, time - CLIP_EDGE_SECONDS)
             yield frame
 
     def _end_with_clip(self, frame: av.VideoFrame, time: float) -> None:

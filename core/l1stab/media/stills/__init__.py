@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import cast
 
 from ...errors import L1StabError, reason
-from . import exif, exr, jpeg, png, tiff, xmp
-from .metadata import ImageMetadata
+from . import exif, exr, jpeg, png, tiff
+from .metadata import ImageMetadata, corrected_xmp
 
 _FORMATS = {"mjpeg": jpeg, "png": png, "tiff": tiff}  # The keys are the names of FFmpeg's encoders.
-_DAMAGE_ERRORS = (struct.error, zlib.error, ValueError, LookupError)
+_PARSING_ERRORS = (struct.error, zlib.error, ValueError, LookupError)
 _SIGNATURE_BYTES = 8  # PNG has the longest signature.
 _PROFILE_SPACE = slice(16, 20)  # An ICC profile names its colour model in these bytes.
 
@@ -32,7 +32,7 @@ def read(path: Path) -> ImageMetadata:
                     return module.read(head + file.read())
     except OSError as error:
         raise L1StabError(f"Cannot read {path}: {reason(error)}. Check the name and the permissions.") from None
-    except _DAMAGE_ERRORS:
+    except _PARSING_ERRORS:
         return ImageMetadata(lost=["damaged metadata"])
     return ImageMetadata()
 
@@ -40,7 +40,7 @@ def read(path: Path) -> ImageMetadata:
 def page_count(path: Path) -> int:
     """The number of pictures in a TIFF file, or 1 for any other file."""
     with (
-        suppress(OSError, *_DAMAGE_ERRORS),
+        suppress(OSError, *_PARSING_ERRORS),
         open(path, "rb") as file,
         mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,  # A stack may take gigabytes.
     ):
@@ -58,10 +58,10 @@ def embed(
     """
     if encoder not in _FORMATS:
         return image, metadata.contents()
-    revised = replace(metadata, xmp=xmp.corrected(metadata.xmp, size), lost=list(metadata.lost))
+    revised = replace(metadata, xmp=corrected_xmp(metadata.xmp, size), lost=list(metadata.lost))
     try:
         revised.exif = metadata.exif and exif.corrected(metadata.exif, size)
-    except _DAMAGE_ERRORS:
+    except _PARSING_ERRORS:
         revised.exif = b""
         revised.lost.append("damaged EXIF")
     if revised.icc and revised.icc[_PROFILE_SPACE] != (b"GRAY" if grey else b"RGB "):

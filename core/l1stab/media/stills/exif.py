@@ -8,7 +8,7 @@ import numpy as np
 
 LITTLE_ENDIAN, BIG_ENDIAN = b"II*\0", b"MM\0*"
 ENTRY_BYTES, INLINE_BYTES = 12, 4
-BYTE, SHORT, LONG, UNDEFINED = 1, 3, 4, 7
+BYTE_TYPE, SHORT_TYPE, LONG_TYPE, UNDEFINED_TYPE = 1, 3, 4, 7
 ORIENTATION, UPRIGHT = 0x112, 1
 MAKER_NOTE = 0x927C
 _IPTC, _USER_COMMENT = 0x83BB, 0x9286
@@ -130,7 +130,7 @@ def _append_directory(data: bytearray, directory: Directory) -> int:
     for tag in sorted(directory):
         value = directory[tag]
         if isinstance(value, dict):
-            table += struct.pack("<HHII", tag, LONG, 1, _append_directory(data, value))
+            table += struct.pack("<HHII", tag, LONG_TYPE, 1, _append_directory(data, value))
         elif len(value.data) > INLINE_BYTES:
             table += struct.pack("<HHII", tag, value.type, value.length, _append(data, value.data))
         else:
@@ -156,7 +156,9 @@ def corrected(data: bytes, size: tuple[int, int]) -> bytes:
         entries += structure.entries(pointer.value_field)
     for entry in entries:
         if entry.tag in new_values:
-            struct.pack_into(structure.order + "HHIHH", result, entry.at, entry.tag, SHORT, 1, new_values[entry.tag], 0)
+            struct.pack_into(
+                structure.order + "HHIHH", result, entry.at, entry.tag, SHORT_TYPE, 1, new_values[entry.tag], 0
+            )
     _erase_thumbnail(structure, result)
     return bytes(result)
 

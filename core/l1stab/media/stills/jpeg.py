@@ -4,16 +4,16 @@ import struct
 
 from .metadata import ENCODER_MARKS, ImageMetadata
 
-START = b"\xff\xd8"
-SIGNATURES = (START,)
+START_OF_IMAGE = b"\xff\xd8"
+SIGNATURES = (START_OF_IMAGE,)
 MAX_SEGMENT_BYTES = 65533  # A segment's 16-bit length counts its own two bytes, which leaves this many.
 _APP0, _APP1, _APP2, _APP11, _APP13, _APP14, _APP15 = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE, 0xEF
 _SCAN, _COMMENT, _FILL = 0xDA, 0xFE, 0xFF
-_EXIF, _XMP, _ICC = b"Exif\0\0", b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0"
-_MULTI_PICTURE, _GAIN_MAP, _PHOTOSHOP = b"MPF\0", b"urn:iso:std:iso:ts:21496", b"Photoshop 3.0\0"
+_EXIF_PREFIX, _XMP_PREFIX, _ICC_PREFIX = b"Exif\0\0", b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0"
+_MULTI_PICTURE, _GAIN_MAP, _PHOTOSHOP_PREFIX = b"MPF\0", b"urn:iso:std:iso:ts:21496", b"Photoshop 3.0\0"
 _FFMPEG_RANGE = b"CS=ITU601"  # FFmpeg writes this comment to state the old picture's colour range.
 _PHOTOSHOP_THUMBNAILS = (0x409, 0x40C)
-_NAMES = {_COMMENT: "comments", _APP1: "extended XMP", _APP13: "IPTC"}
+_SEGMENT_NAMES = {_COMMENT: "comments", _APP1: "extended XMP", _APP13: "IPTC"}
 
 Segment = tuple[int, bytes]  # A segment's marker and its contents.
 
@@ -21,7 +21,7 @@ Segment = tuple[int, bytes]  # A segment's marker and its contents.
 def _split(data: bytes) -> tuple[list[Segment], int]:
     """The segments before the picture's samples, and the offset at which the samples begin."""
     segments: list[Segment] = []
-    at = len(START)
+    at = len(START_OF_IMAGE)
     while True:
         at = data.index(_FILL, at)
         marker, length = struct.unpack_from(">BH", data, at + 1)
@@ -39,58 +39,40 @@ def _packed(marker: int, contents: bytes) -> bytes:
 
 
 def read(data: bytes) -> ImageMetadata:
-    found, profile = ImageMetadata(native_to="mjpeg"), []
-    for marker, contents in _with_resources_joined(_split(data)[0]):
+    found, profile, resources = ImageMetadata(native_to="mjpeg"), [], b""
+    for marker, contents in _split(data)[0]:
         is_metadata = marker == _COMMENT or _APP1 <= marker <= _APP15
         is_about_encoding = marker == _APP14 or contents.startswith((*ENCODER_MARKS, _FFMPEG_RANGE))
         if not is_metadata or is_about_encoding:
             continue
-        if contents.startswith(_EXIF):
-            found.exif += contents.removeprefix(_EXIF)
-        elif contents.startswith(_XMP):
-            found.xmp = contents.removeprefix(_XMP)
-        elif contents.startswith(_ICC):
-            profile.append(contents.removeprefix(_ICC))
+        if contents.startswith(_EXIF_PREFIX):
+            found.exif += contents.removeprefix(_EXIF_PREFIX)
+        elif contents.startswith(_XMP_PREFIX):
+            found.xmp = contents.removeprefix(_XMP_PREFIX)
+        elif contents.startswith(_ICC_PREFIX):
+            profile.append(contents.removeprefix(_ICC_PREFIX))
         elif contents.startswith((_MULTI_PICTURE, _GAIN_MAP)):
             found.lost.append("further pictures in each file (previews, gain or depth maps)")
         elif marker == _APP11:  # The credentials were signed for the old picture.
             found.lost.append("content credentials")
+        elif contents.startswith(_PHOTOSHOP_PREFIX):  # A resource may be cut in two, and continue in the next segment.
+            resources += contents.removeprefix(_PHOTOSHOP_PREFIX)
         else:
-            parts = _in_segments(_without_thumbnail(contents)) if contents.startswith(_PHOTOSHOP) else [contents]
-            found.native += [(_NAMES.get(marker, "makers' data"), _packed(marker, part)) for part in parts]
+            found.native.append((_SEGMENT_NAMES.get(marker, "makers' data"), _packed(marker, contents)))
+    for part in _in_parts(_without_thumbnail(resources), MAX_SEGMENT_BYTES - len(_PHOTOSHOP_PREFIX)):
+        found.native.append((_SEGMENT_NAMES[_APP13], _packed(_APP13, _PHOTOSHOP_PREFIX + part)))
     # Each part of the profile begins with two bytes: its own number, and the number of parts.
     found.icc = b"".join(part[2:] for part in sorted(profile))
     return found
 
 
-def _with_resources_joined(segments: list[Segment]) -> list[Segment]:
-    """The segments, with all of Photoshop's joined into the first of them.
-
-    Resources that do not fit in one segment continue in the next, and the cut may fall in the middle of a resource.
-    """
-    joined: list[Segment] = []
-    first = None
-    for marker, contents in segments:
-        if not contents.startswith(_PHOTOSHOP):
-            joined.append((marker, contents))
-        elif first is None:
-            first = len(joined)
-            joined.append((marker, contents))
-        else:
-            first_marker, resources = joined[first]
-            joined[first] = first_marker, resources + contents.removeprefix(_PHOTOSHOP)
-    return joined
-
-
-def _in_segments(resources: bytes) -> list[bytes]:
-    """Photoshop's resources, cut into the contents of as many segments as they need. Each repeats the signature."""
-    body, room = resources.removeprefix(_PHOTOSHOP), MAX_SEGMENT_BYTES - len(_PHOTOSHOP)
-    return [_PHOTOSHOP + body[start : start + room] for start in range(0, max(len(body), 1), room)]
+def _in_parts(data: bytes, room: int) -> list[bytes]:
+    return [data[start : start + room] for start in range(0, len(data), room)]
 
 
 def _without_thumbnail(resources: bytes) -> bytes:
     """Photoshop's image resources, which include IPTC, without the thumbnails among them."""
-    kept, at = _PHOTOSHOP, len(_PHOTOSHOP)
+    kept, at = b"", 0
     while resources.startswith(b"8BIM", at):
         kind, name_length = struct.unpack_from(">HB", resources, at + 4)
         size_at = at + 6 + (name_length + 2) // 2 * 2  # The name and its length byte are padded to an even size.
@@ -105,17 +87,16 @@ def _without_thumbnail(resources: bytes) -> bytes:
 def write(image: bytes, metadata: ImageMetadata) -> bytes:
     """The image with this metadata. The names of what does not fit are added to `metadata.lost`."""
     added = []
-    for name, label, contents in ("EXIF", _EXIF, metadata.exif), ("XMP", _XMP, metadata.xmp):
+    for name, label, contents in ("EXIF", _EXIF_PREFIX, metadata.exif), ("XMP", _XMP_PREFIX, metadata.xmp):
         if len(label + contents) > MAX_SEGMENT_BYTES:
             metadata.lost.append(f"{name} of more than 64 KB")
         elif contents:
             added.append(_packed(_APP1, label + contents))
-    room = MAX_SEGMENT_BYTES - len(_ICC) - 2
-    parts = [metadata.icc[start : start + room] for start in range(0, len(metadata.icc), room)]
-    added += [_packed(_APP2, _ICC + bytes([number, len(parts)]) + part) for number, part in enumerate(parts, 1)]
+    parts = _in_parts(metadata.icc, MAX_SEGMENT_BYTES - len(_ICC_PREFIX) - 2)
+    added += [_packed(_APP2, _ICC_PREFIX + bytes([number, len(parts)]) + part) for number, part in enumerate(parts, 1)]
     added += [segment for _, segment in metadata.native]
 
     segments, samples = _split(image)
     first = [_packed(marker, contents) for marker, contents in segments if marker == _APP0]
     rest = [_packed(marker, contents) for marker, contents in segments if marker not in (_APP0, _APP1)]
-    return b"".join([START, *first, *added, *rest, image[samples:]])
+    return b"".join([START_OF_IMAGE, *first, *added, *rest, image[samples:]])

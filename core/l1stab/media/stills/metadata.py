@@ -1,8 +1,15 @@
 """One image's metadata, in a form that does not depend on the file's format."""
 
+import re
 from dataclasses import dataclass, field
 
 ENCODER_MARKS = (b"Lavc", b"Lavf")  # FFmpeg's name and version begin like this. They would be wrong in the new file.
+
+# These properties of XMP are thumbnails, or point to a gain map or a motion photo's video that followed the old picture
+# in its file.
+_STALE = rb"(?:xmp|xap):Thumbnails|G?Container:Directory|hdrgm:\w+|G?Camera:(?:MotionPhoto|MicroVideo)\w*"
+_STALE_ELEMENT = re.compile(rb"<(%b)(?:\s[^<>]*)?(?<!/)>.*?</\1>" % _STALE, re.DOTALL)
+_STALE_ATTRIBUTE = re.compile(rb"""\s(?:%b)\s*=\s*(?:"[^"]*"|'[^']*')""" % _STALE)
 
 
 @dataclass
@@ -21,3 +28,18 @@ class ImageMetadata:
         common = [name for name, data in (("EXIF", self.exif), ("XMP", self.xmp)) if data]
         native = [name for name, _ in self.native]
         return list(dict.fromkeys([*common, *native, *self.lost]))
+
+
+def corrected_xmp(packet: bytes, size: tuple[int, int]) -> bytes:
+    """An XMP packet, corrected for an upright picture of this size, and without its stale properties.
+
+    It is edited as text, so that the rest stays exactly as it was written.
+    """
+    new_values = {
+        b"tiff:Orientation": 1,
+        b"tiff:ImageWidth|exif:PixelXDimension": size[0],
+        b"tiff:ImageLength|exif:PixelYDimension": size[1],
+    }
+    for names, value in new_values.items():
+        packet = re.sub(rb"""((?:%b)\s*(?:=\s*["']|>))\d+""" % names, rb"\g<1>%d" % value, packet)
+    return _STALE_ATTRIBUTE.sub(b"", _STALE_ELEMENT.sub(b"", packet))

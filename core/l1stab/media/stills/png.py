@@ -6,19 +6,19 @@ from collections.abc import Iterator
 
 from .metadata import ImageMetadata
 
-START = b"\x89PNG\r\n\x1a\n"
-SIGNATURES = (START,)
+PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+SIGNATURES = (PNG_SIGNATURE,)
 # One chunk may inflate to this size. That is more than any profile in use, and still fits in JPEG's 255 segments.
 MAX_INFLATED_BYTES = 1 << 23
 _CHUNK_OVERHEAD_BYTES = 12  # A chunk's length, type and checksum take this many bytes.
-_XMP = b"XML:com.adobe.xmp\0"
-_TEXT = (b"tEXt", b"zTXt", b"iTXt")
+_XMP_KEYWORD = b"XML:com.adobe.xmp\0"
+_TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
 # ImageMagick and GIMP write EXIF as hexadecimal text under these keywords.
 _RAW_EXIF = (b"Raw profile type exif\0", b"Raw profile type APP1\0")
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
-    at, kind = len(START), b""
+    at, kind = len(PNG_SIGNATURE), b""
     while kind != b"IEND" and at < len(data):
         length, kind = struct.unpack_from(">I4s", data, at)
         yield kind, data[at + 8 : at + 8 + length]
@@ -55,12 +55,12 @@ def read(data: bytes) -> ImageMetadata:
             found.icc = _text(kind, contents)
         elif kind == b"caBX":  # The credentials were signed for the old picture.
             found.lost.append("content credentials")
-        elif kind in _TEXT and contents.startswith(_XMP):
+        elif kind in _TEXT_CHUNKS and contents.startswith(_XMP_KEYWORD):
             found.xmp = _text(kind, contents)
-        elif kind in _TEXT and contents.startswith(_RAW_EXIF):
+        elif kind in _TEXT_CHUNKS and contents.startswith(_RAW_EXIF):
             _name, _length, *lines = _text(kind, contents).split()
             found.exif = found.exif or bytes.fromhex(b"".join(lines).decode()).removeprefix(b"Exif\0\0")
-        elif kind in _TEXT:
+        elif kind in _TEXT_CHUNKS:
             found.native.append(("PNG text", _packed(kind, contents)))
     return found
 
@@ -73,7 +73,7 @@ def write(image: bytes, metadata: ImageMetadata) -> bytes:
     if metadata.exif:
         added.append(_packed(b"eXIf", metadata.exif))
     if metadata.xmp:
-        added.append(_packed(b"iTXt", _XMP + bytes(4) + metadata.xmp))
+        added.append(_packed(b"iTXt", _XMP_KEYWORD + bytes(4) + metadata.xmp))
     added += [chunk for _, chunk in metadata.native]
     header, *rest = [_packed(kind, contents) for kind, contents in _chunks(image) if kind not in superseded]
-    return b"".join([START, header, *added, *rest])
+    return b"".join([PNG_SIGNATURE, header, *added, *rest])

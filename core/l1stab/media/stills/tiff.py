@@ -7,12 +7,12 @@ from . import exif
 from .metadata import ENCODER_MARKS, ImageMetadata
 
 SIGNATURES = (exif.LITTLE_ENDIAN, exif.BIG_ENDIAN)
-_XMP, _ICC, _SOFTWARE = 0x2BC, 0x8773, 0x131
+_XMP_TAG, _ICC_TAG, _SOFTWARE = 0x2BC, 0x8773, 0x131
 _SUBFILE_TYPE, _DESCRIPTION, _SAMPLES_PER_PIXEL, _EXTRA_SAMPLES = 0xFE, 0x10E, 0x115, 0x152
 _PREVIEW_OR_MASK = 0b101  # These flags of the subfile type mark a directory that is not a page.
-_ASSOCIATED_ALPHA = exif.TagValue(exif.SHORT, 1, b"\1\0")  # "Associated" is TIFF's word for premultiplied.
+_ASSOCIATED_ALPHA = exif.TagValue(exif.SHORT_TYPE, 1, b"\1\0")  # "Associated" is TIFF's word for premultiplied.
 _RESOLUTION = (0x11A, 0x11B, 0x128)
-_PHOTOSHOP = (0x8649, 0x935C)  # Photoshop's resources and layers hold copies of the old picture.
+_PHOTOSHOP_TAGS = (0x8649, 0x935C)  # Photoshop's resources and layers hold copies of the old picture.
 # These tags describe how the old samples were stored: sizes, strips, tiles, compression, palette, sub-images and the
 # colour model.
 _STORAGE = {
@@ -46,8 +46,8 @@ def read(data: bytes) -> ImageMetadata:
     all_tags = exif.parse(data)
     tags = {tag: value for tag, value in all_tags.items() if tag not in _STORAGE}
     is_premultiplied = all_tags.get(_EXTRA_SAMPLES) == _ASSOCIATED_ALPHA
-    found = ImageMetadata(xmp=_take(tags, _XMP), icc=_take(tags, _ICC), is_premultiplied=is_premultiplied)
-    if exif.remove(tags, _PHOTOSHOP):
+    found = ImageMetadata(xmp=_take(tags, _XMP_TAG), icc=_take(tags, _ICC_TAG), is_premultiplied=is_premultiplied)
+    if exif.remove(tags, _PHOTOSHOP_TAGS):
         found.lost.append("Photoshop's resources")
     _drop_maker_notes(tags, found)
     software = tags.get(_SOFTWARE)
@@ -77,7 +77,7 @@ def write(image: bytes, metadata: ImageMetadata) -> bytes:
         metadata.lost.append("damaged EXIF")
     added = {tag: value for tag, value in from_exif.items() if tag not in _STORAGE}
     _drop_maker_notes(added, metadata)
-    for tag, kind, contents in (_XMP, exif.BYTE, metadata.xmp), (_ICC, exif.UNDEFINED, metadata.icc):
+    for tag, kind, contents in (_XMP_TAG, exif.BYTE_TYPE, metadata.xmp), (_ICC_TAG, exif.UNDEFINED_TYPE, metadata.icc):
         if contents:
             added[tag] = exif.TagValue(kind, len(contents), contents)
     if metadata.is_premultiplied and _has_alpha(image):

@@ -1,14 +1,17 @@
-"""The containers that can be written, by file extension."""
+"""The containers that can be written, by file extension, and writing generated footage to one."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
+from fractions import Fraction
 from pathlib import Path
 
 import av
 from av.container import OutputContainer
 
 from ...errors import UsageError
-from ...types import PathLike
-from .. import files
+from ...system import atomic
+from ...types import Array, PathLike
+from .. import files, pixels
 
 MUXERS = {
     ".mp4": "mp4",
@@ -71,3 +74,21 @@ def create_container(where: str, output: Path, movflags: str, stack: ExitStack) 
 
 def is_blu_ray(output: Path) -> bool:
     return output.suffix.lower() in (".mts", ".m2ts")
+
+
+def write_rgb(path: PathLike, pictures: Iterable[tuple[float, Array]], rate: Fraction) -> None:
+    """Write pairs of a time in seconds and a picture with even sides as H.264. The file appears only when complete."""
+    with atomic.writing(path) as unfinished, av.open(files.url(unfinished), "w", format=muxer_for(path)) as container:
+        options = {"crf": "17", "preset": "veryfast", "colorspace": "bt709", "color_range": "tv"}
+        stream = container.add_stream("libx264", rate, options, time_base=Fraction(1, MPEG_CLOCK_HZ))
+        last = -1
+        for seconds, picture in pictures:
+            if last < 0:
+                stream.codec_context.height, stream.codec_context.width = picture.shape[:2]
+            rgb = av.VideoFrame.from_ndarray(picture, "rgb24")
+            frame = pixels.convert(rgb, "yuv420p", pixels.BT709, pixels.LIMITED_RANGE)
+            frame.pts = last = max(round(seconds * MPEG_CLOCK_HZ), last + 1)
+            frame.time_base = Fraction(1, MPEG_CLOCK_HZ)
+            frame.duration = round(MPEG_CLOCK_HZ / rate)
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())

@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import av
@@ -79,7 +79,7 @@ def open_sink(
         to_stdout = piped and not rehearsal
         config = SinkConfig(source, Path(output), size, encoding, threads, original, folder, stack, to_stdout)
         try:
-            yield _ExplainingSink(config)
+            yield _sink_for(config) if to_stdout else _ExplainingSink(config)
         except av.FFmpegError as error:
             if piped:
                 raise stdout_error(error) from None
@@ -95,25 +95,12 @@ class _ExplainingSink:
     """
 
     def __init__(self, config: SinkConfig) -> None:
-        self._config = config
-        with self._explaining():
-            self._sink = _sink_for(config)
-        self.encoder, self.notes = self._sink.encoder, self._sink.notes
-
-    def _explaining(self) -> AbstractContextManager[None]:
-        return nullcontext() if self._config.to_stdout else atomic.blaming(self._config.output)
-
-    def write(self, frame: av.VideoFrame | None) -> None:
-        with self._explaining():
-            self._sink.write(frame)
-
-    def finish(self) -> None:
-        with self._explaining():
-            self._sink.finish()
-
-    def publish(self) -> None:
-        with self._explaining():
-            self._sink.publish()
+        explaining = atomic.blaming(config.output)
+        sink = explaining(_sink_for)(config)
+        self.encoder, self.notes = sink.encoder, sink.notes
+        self.write = explaining(sink.write)
+        self.finish = explaining(sink.finish)
+        self.publish = explaining(sink.publish)
 
 
 def _sink_for(config: SinkConfig) -> Sink:

@@ -16,7 +16,8 @@ from ..read.source import Source
 from .containers import QUICKTIME, create_container, is_blu_ray, muxer_for
 from .encoding import codecs
 from .encoding.encoder import Encoder, set_up_encoder, warped_video
-from .streams.extras import Extras
+from .metadata.tagging import Tagging
+from .streams.extras import OtherStreams
 from .streams.packets import decoding_time
 from .streams.video_stream import add_video
 
@@ -62,14 +63,16 @@ class FileSink:
         muxer = muxer_for(config.output)
         warped = warped_video(config.source, config.size, keep_turned=muxer in QUICKTIME)
         setup = set_up_encoder(config.source, warped, muxer, codecs.USUAL[muxer], config.encoding)
-        self._extras = Extras(config.source, config.original, muxer, config.size)
+        self._tagging = Tagging(config.source, config.original, muxer, config.size)
         where = files.url(self._unfinished)
-        self._container = create_container(where, config.output, self._extras.muxer_flags, config.stack)
+        self._container = create_container(where, config.output, self._tagging.muxer_flags, config.stack)
         self._stream, self.encoder = add_video(self._container, setup, muxer, config.threads)
-        self._extras.write_tags(self._container, self._stream)
-        self._others = self._extras.add_streams(self._container, is_blu_ray(config.output))
+        self._tagging.write_tags(self._container, self._stream)
+        self._others = OtherStreams(
+            config.source, config.original, self._tagging, self._container, is_blu_ray(config.output)
+        )
         self._container.start_encoding()
-        self.notes = [*self.encoder.notes, *self._extras.notes, *self._others.notes]
+        self.notes = [*self.encoder.notes, *self._tagging.notes, *self._others.notes]
 
     def write(self, frame: av.VideoFrame | None) -> None:
         for packet in self.encoder.encode(frame):
@@ -83,7 +86,7 @@ class FileSink:
         for other in self._others.until(math.inf):
             self._container.mux_one(other)
         self._container.close()
-        self._extras.write_boxes(self._unfinished)
+        self._tagging.write_boxes(self._unfinished)
 
     def publish(self) -> None:
         atomic.publish(self._unfinished, self._config.output)

@@ -207,7 +207,9 @@ def _encoder(name: str) -> av.Codec:
 
 
 def _can_be_lossless(name: str) -> bool:
-    return name in (*LOSSLESS, *hardware.LOSSLESS, "exr", "wrapped_avframe") or _is_always_lossless(_encoder(name))
+    return name in (*LOSSLESS, *hardware.WITH_LOSSLESS_MODE, "exr", "wrapped_avframe") or _is_always_lossless(
+        _encoder(name)
+    )
 
 
 def _is_always_lossless(codec: av.Codec) -> bool:

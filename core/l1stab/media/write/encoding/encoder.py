@@ -14,6 +14,7 @@ from av.video.frame import PictureType
 from ....errors import L1StabError, UsageError, reason, warn
 from ....records.settings import Encoding
 from ... import pixels
+from ...read.rates import PROGRESSIVE
 from ...read.source import Source
 from ...video import CHROMA_NAMES, Video, pts_of
 from . import codecs, hardware
@@ -33,7 +34,6 @@ PER_FRAME = {
     "A53_CC": ("closed captions", {codecs.X264, codecs.X265, "mpeg2video"}),
     "ICC_PROFILE": ("ICC profile", {"png", "mjpeg", "tiff"}),
 }
-PROGRESSIVE = 1  # This is one of FFmpeg's field orders.
 X265_DELAY_FRAMES = 2  # x265 sets no decoding times in a clip of at most this many frames.
 
 log = logging.getLogger(__name__)

@@ -13,7 +13,6 @@ from ....records.settings import Encoding
 from ... import pixels
 from ...pixels import Format
 from ...video import Video
-from . import levels
 
 DEFAULT_CRF = 16.0  # With x264, the loss is not visible at this CRF.
 MAX_QUANTIZER = 51  # The quantizer scales of H.264 and HEVC end here.
@@ -24,7 +23,7 @@ BITS_PER_PIXEL = 0.4
 CRF_PER_HALVING = 6  # This rise in CRF halves that bit rate, just as it doubles a quantizer's step.
 MAX_BITS_PER_SECOND = 2**31 - 1  # This is the largest signed 32-bit number.
 MAX_DEPTH_BITS = 10  # Some encoders accept more bits, and silently drop them.
-LOSSLESS = ("h264_nvenc", "hevc_nvenc")
+WITH_LOSSLESS_MODE = ("h264_nvenc", "hevc_nvenc")
 TRIAL_SIZE_PX = (640, 480)  # Every device accepts this size.
 
 # These are x264's presets, from the fastest to the slowest. Each family's equivalents follow in the same order.
@@ -98,8 +97,6 @@ def options(encoder: str, chosen: Format, video: Video, encoding: Encoding) -> d
         found = {"tune": "lossless"}
     else:
         found = family.quality(codec, crf) or {"b": str(_bit_rate(video, crf))}
-        if maker == "nvenc" and (limit := levels.limit(codec, video, encoding.crf)):
-            found["maxrate"] = str(limit.bits_per_second)
     if codec == "hevc" and chosen.depth > 8 and chosen.step == (2, 2):
         found["profile"] = "main10"
     return found | _preset(encoder, family, encoding.preset)

@@ -1,6 +1,7 @@
 """An encoder's options: its quality, its speed, and the metadata that only it can write."""
 
 import os
+from typing import NamedTuple
 
 import av
 
@@ -8,7 +9,7 @@ from ....errors import UsageError
 from ....records.settings import Encoding
 from ...pixels import Format
 from ...video import Video
-from . import hardware, levels
+from . import hardware
 from .codecs import AV1, HAS_PRESETS, LOSSLESS, VP9, X264, X264_RGB, X265, CodecChoice
 from .hardware import LAMBDA_PER_QUANTIZER, PRESETS
 
@@ -60,11 +61,31 @@ CHROMATICITY_STEPS = 50000  # H.264 and HEVC store a mastering display's x and y
 LUMINANCE_STEPS = 10000  # They store its luminance in cd/m² multiplied by this.
 
 
+class BitRateLimit(NamedTuple):
+    bits_per_second: int
+    buffer_bits: int
+
+
+# These are the limits of H.264's High profile and of HEVC's High tier. The first of each pair is for level 4.1, which
+# every HD player supports. The second is for level 5.1, which every 4K player supports.
+LIMITS = {
+    "h264": (BitRateLimit(62_500_000, 78_125_000), BitRateLimit(300_000_000, 300_000_000)),
+    "hevc": (BitRateLimit(50_000_000, 50_000_000), BitRateLimit(160_000_000, 160_000_000)),
+}
+HD_PIXELS = 2048 * 1088  # This is the largest frame of the HD levels.
+HD_PIXELS_PER_SECOND = 60 * HD_PIXELS
+MIN_HD_CRF = 12.0  # A lower CRF asks for more bits than an HD level allows.
+
+
 def options_for(choice: CodecChoice, video: Video, encoding: Encoding) -> dict[str, str]:
     """FFmpeg's options for the chosen encoder: the defaults here, overridden by the user's."""
     name, chosen = choice.encoder, choice.format
     if hardware.family_of(name):
-        return hardware.options(name, chosen, video, encoding)
+        options = hardware.options(name, chosen, video, encoding)
+        codec, _, maker = name.partition("_")
+        if maker == "nvenc" and not encoding.lossless and (limit := _level_limit(codec, video, encoding.crf)):
+            options["maxrate"] = str(limit.bits_per_second)
+        return options
     uses_defaults = encoding.crf is None and encoding.preset is None and not choice.lossless
     options = VISUALLY_LOSSLESS.get(name, {}) | (QUICK.get(name, {}) if uses_defaults else {})
     if name in FIXED_QUANTIZER_ENCODERS:
@@ -81,7 +102,7 @@ def options_for(choice: CodecChoice, video: Video, encoding: Encoding) -> dict[s
             raise UsageError(f"{name} has no preset {encoding.preset}. Choose one of {', '.join(PRESETS)}.")
         options["preset"] = encoding.preset
     is_lossless = choice.lossless or (encoding.crf == 0 and name != X265)  # To x264, that CRF means lossless.
-    if not is_lossless and (limit := levels.limit(av.Codec(name, "w").canonical_name, video, encoding.crf)):
+    if not is_lossless and (limit := _level_limit(av.Codec(name, "w").canonical_name, video, encoding.crf)):
         options |= {"maxrate": str(limit.bits_per_second), "bufsize": str(limit.buffer_bits)}
     if name == AV1:
         os.environ.setdefault("SVT_LOG", "0")  # SVT-AV1 can be silenced only through the environment.
@@ -137,3 +158,18 @@ def _mastering_display(display: tuple[float, ...], name: str) -> str:
         luminance = f"{round(max_luminance * LUMINANCE_STEPS)},{round(min_luminance * LUMINANCE_STEPS)}"
     red_x, red_y, green_x, green_y, blue_x, blue_y, white_x, white_y = xy
     return f"G({green_x},{green_y})B({blue_x},{blue_y})R({red_x},{red_y})WP({white_x},{white_y})L({luminance})"
+
+
+def _level_limit(codec: str, video: Video, crf: float | None) -> BitRateLimit | None:
+    """The limit that keeps a stream within its H.264 or HEVC level, or None for another codec.
+
+    At constant quality, x264 and x265 choose the level from the picture's size and frame rate alone. They may then
+    exceed that level's bit rate, and hardware players may not keep up. If they are given a limit, they choose a level
+    that allows it, and stay within it.
+    """
+    if codec not in LIMITS:
+        return None
+    pixels = video.size[0] * video.size[1]
+    is_hd = pixels <= HD_PIXELS and pixels * video.rate <= HD_PIXELS_PER_SECOND
+    hd, ultra_hd = LIMITS[codec]
+    return hd if is_hd and (crf is None or crf >= MIN_HD_CRF) else ultra_hd

@@ -5,12 +5,32 @@ from typing import NamedTuple
 HOLDS_ANY_TAG = ("matroska", "webm", "nut", "flv")
 HOLDS_ANY_TRACK_TAG = ("matroska", "webm", "nut")
 IN_HEADERS = {"creation_time", "timecode"}  # QuickTime stores these tags outside its metadata boxes.
-_QUICKTIME = IN_HEADERS | {"title", "artist", "album", "date", "comment", "genre", "copyright", "keywords", "location"}
-_ITUNES = {"album_artist", "composer", "description", "synopsis", "grouping", "lyrics", "track", "disc", "compilation"}
-_TELEVISION = {"show", "episode_id", "network", "episode_sort", "season_number", "media_type"}
+_QUICKTIME_TAGS = IN_HEADERS | {
+    "title",
+    "artist",
+    "album",
+    "date",
+    "comment",
+    "genre",
+    "copyright",
+    "keywords",
+    "location",
+}
+_ITUNES_TAGS = {
+    "album_artist",
+    "composer",
+    "description",
+    "synopsis",
+    "grouping",
+    "lyrics",
+    "track",
+    "disc",
+    "compilation",
+}
+_TELEVISION_TAGS = {"show", "episode_id", "network", "episode_sort", "season_number", "media_type"}
 _HELD = {
-    "mov": _QUICKTIME | {"make", "model"},
-    "mp4": _QUICKTIME | _ITUNES | _TELEVISION,
+    "mov": _QUICKTIME_TAGS | {"make", "model"},
+    "mp4": _QUICKTIME_TAGS | _ITUNES_TAGS | _TELEVISION_TAGS,
     "avi": {"title", "artist", "album", "date", "comment", "genre", "copyright", "track", "encoded_by", "timecode"},
     "mpegts": {"service_name", "service_provider"},
     "mxf": IN_HEADERS | {"material_package_name", "reel_name", "company_name", "product_name", "product_version"},

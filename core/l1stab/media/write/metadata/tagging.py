@@ -16,7 +16,7 @@ from ...mp4.hidden import hidden_tags
 from ...mp4.reading import Mp4Metadata
 from ...read.source import Source
 from ..containers import QUICKTIME
-from . import avchd, tag_places, tags
+from . import tag_places, tags
 
 _ISO_6709 = re.compile(r"([+-][0-9.]+){2,3}/?")  # This standard gives the form of a location.
 _REVERSED_DOMAIN = "com."  # Apple's and Android's keys begin with this.
@@ -41,15 +41,24 @@ class _HiddenMetadata:
 class Tagging:
     """The tags, timecode and chapters of one output. All decisions are made here, and no method changes them.
 
-    `original` is the source's open file. `size` is the output's upright size. `ffmpeg_options` are the user's options
-    for their own ffmpeg, if that writes the output.
+    `original` is the source's open file, or None for a series of images, which has no tags. `size` is the output's
+    upright size. `ffmpeg_options` are the user's options for their own ffmpeg, if that writes the output.
     """
 
     def __init__(
-        self, source: Source, original: InputContainer, muxer: str, size: tuple[int, int], ffmpeg_options: str
+        self,
+        source: Source,
+        original: InputContainer | None,
+        muxer: str,
+        size: tuple[int, int],
+        ffmpeg_options: str = "",
     ) -> None:
-        assert source.decoder.stream_index is not None
         self._source_name, self._original, self._muxer = source.name, original, muxer
+        self.muxer_flags = ""  # Further `movflags` for the muxer.
+        self.notes: list[str] = []  # Messages for the user on what is converted or left out.
+        self._boxes: Mp4Metadata | None = None
+        if original is None or source.decoder.stream_index is None:
+            return
         self._video = original.streams[source.decoder.stream_index]
 
         user_chooses = bool(_CHOOSES_TAGS.search(ffmpeg_options))
@@ -61,10 +70,10 @@ class Tagging:
 
         file_tags = _file_tags(source, original, hidden, muxer)
         writes_keys = muxer in QUICKTIME and not takes_boxes and _should_write_keys(file_tags, original, muxer)
-        self.muxer_flags = "+use_metadata_tags" if writes_keys else ""  # Further `movflags` for the muxer.
-        wanted = self._tags_for_muxer(file_tags)
+        wanted = self._tags_for_muxer(file_tags, original)
         self._held, renamed, unplaced = tag_places.place(wanted, muxer)
         if writes_keys:
+            self.muxer_flags = "+use_metadata_tags"
             self._held, unplaced = self._held | unplaced, {}
         elif takes_boxes and not self.copies_boxes:
             self._boxes, unplaced = _boxes_for(self._held, unplaced, muxer), {}
@@ -75,37 +84,35 @@ class Tagging:
         if self._chapters and muxer not in tags.HOLDS_CHAPTERS:
             self._chapters = []
             lost.append("chapters")
-        self.notes = list(hidden.notes)  # Messages for the user on what is converted or left out.
+        self.notes += hidden.notes
         if renamed:
             self.notes.append(f"tags are converted, as {muxer} cannot hold their names: {', '.join(renamed)}")
         self.notes += _loss_notes(lost, muxer)
 
-    def _tags_for_muxer(self, file_tags: dict[str, str]) -> dict[str, str]:
+    def _tags_for_muxer(self, file_tags: dict[str, str], original: InputContainer) -> dict[str, str]:
         """The file's tags, without those that the copied boxes hold, or else with the reel name of any track."""
         if self.copies_boxes:
             return {key: value for key, value in file_tags.items() if key in tag_places.IN_HEADERS}
-        reel = tags.stated(self._original, "reel_name")
+        reel = tags.stated(original, "reel_name")
         if reel and not any(key.lower() == "reel_name" for key in file_tags):
             return file_tags | {"reel_name": reel}
         return file_tags
 
     def write_tags(self, output: OutputContainer, video: av.VideoStream) -> None:
         """Give the tags and chapters to a container that has not begun writing, and to the new video stream."""
+        if self._original is None:
+            return
         output.metadata.update(self._held)
-        video.metadata.update(self.track_tags(self._video) | self._also_on_video)
+        video.metadata.update(tags.track_tags(self._video) | self._also_on_video)
         video.disposition = self._video.disposition
         if self._chapters:
             output.set_chapters(self._chapters)
-
-    def track_tags(self, stream: Stream) -> dict[str, str]:
-        """The tags for the output's counterpart of one of the source's streams."""
-        return tags.track_tags(stream, self._original)
 
     def lost_track_tags(self, stream: Stream) -> list[str]:
         """The names of those tags of a stream that the muxer drops and that the user might miss."""
         if self.copies_boxes:
             return []
-        notable = tags.notable(self.track_tags(stream), stream)
+        notable = tags.notable(tags.track_tags(stream), stream)
         lost = (key for key in notable if not tag_places.track_holds(self._muxer, key))
         return [f"the {key} of stream {stream.index}" for key in lost if key.lower() != "reel_name"]
 
@@ -134,10 +141,10 @@ def _hidden_metadata(
     """Read the camera's data from the bitstream, and the metadata boxes from an MP4 or MOV file."""
     hidden = _HiddenMetadata()
     if "SEI_UNREGISTERED" in source.side_data:
-        entries = avchd.camera_data(source)
-        if date := avchd.recording_date(entries):
+        entries = tags.camera_data(source)
+        if date := tags.recording_date(entries):
             hidden.tags["creation_time"] = date
-        if entries.keys() - {avchd.ZONE_AND_MONTH, avchd.DAY_AND_TIME}:
+        if entries.keys() - {tags.ZONE_AND_MONTH, tags.DAY_AND_TIME}:
             hidden.notes.append("the camera's data in its bitstream, such as exposure and GPS, is left out")
     if not tags.is_quicktime(original):
         return hidden

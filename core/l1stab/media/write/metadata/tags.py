@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from av.container import InputContainer
+import av
+from av.container import Container, InputContainer
 from av.stream import Stream
 
+from ...files import open_input
 from ...read.source import Source
-from ...timecode import advance_timecode
+from ...timecode import advance_timecode, embedded_timecode
 from ...video import fraction
 from ..containers import QUICKTIME
 from ..streams.packets import clip_end
-from ..streams.tracks import codec_name
-from .embedded_timecode import embedded_timecode
 
 if TYPE_CHECKING:
     from av.container.core import Chapter
@@ -41,12 +43,19 @@ _DEFAULTS = {("service_name", "Service01"), ("service_provider", "FFmpeg"), ("la
 # Nearly every track has these tags, so their loss is not reported.
 _ROUTINE_TRACK_TAGS = ("handler_name", "vendor_id", "creation_time", "timecode")
 
+# These bytes begin the camera's data in an H.264 SEI message.
+AVCHD_MARK = bytes.fromhex("17ee8c60f84d11d98cd60800200c9a66") + b"MDPM"
+AVCHD_ENTRY_BYTES = 5  # Each entry is a tag of one byte and a value of four.
+MAX_MESSAGE_BYTES = 2048  # This is more than enough for the 255 entries that a message can have.
+ZONE_AND_MONTH, DAY_AND_TIME = 0x18, 0x19  # These are the tags of the two entries that hold the date.
+IS_WEST, HOURS, HALF_HOUR = 0x20, 0x1E, 0x01  # These are masks for the time zone's byte.
 
-def is_quicktime(container: InputContainer) -> bool:
+
+def is_quicktime(container: Container) -> bool:
     return container.format.name.startswith("mov,")
 
 
-def _without_stale(metadata: dict[str, str], original: InputContainer) -> dict[str, str]:
+def _without_stale(metadata: dict[str, str], original: Container) -> dict[str, str]:
     tags = {key: value for key, value in metadata.items() if not key.lower().startswith(_STALE_PREFIXES)}
     if original.format.name == "mxf":
         stale = _STALE_MXF_SUFFIXES + (_MXF_WRITER if tags.get("company_name") == "FFmpeg" else ())
@@ -79,9 +88,12 @@ def _service(original: InputContainer) -> dict[str, str]:
     return {key: value for key, value in programs[0].metadata.items() if value and (key, value) not in _DEFAULTS}
 
 
-def track_tags(stream: Stream, original: InputContainer) -> dict[str, str]:
-    tags = _without_stale(stream.metadata, original)
-    if is_quicktime(original) and "name" in tags:  # FFmpeg writes a track's `title`, but reads it back as `name`.
+def track_tags(stream: Stream) -> dict[str, str]:
+    """The tags for the output's counterpart of one of the source's streams."""
+    tags = _without_stale(stream.metadata, stream.container)
+    if (
+        is_quicktime(stream.container) and "name" in tags
+    ):  # FFmpeg writes a track's `title`, but reads it back as `name`.
         tags.setdefault("title", tags.pop("name"))
     return {key: value for key, value in tags.items() if key.lower() != "timecode"}
 
@@ -105,8 +117,7 @@ def _first_timecode(source: Source, original: InputContainer) -> str | None:
     """The timecode of the output's first frame, taken from the container or else from the bitstream."""
     code, time = stated(original, "timecode"), source.decoder.zero
     if code is None:
-        assert source.decoder.stream_index is not None
-        embedded = embedded_timecode(source, codec_name(original.streams[source.decoder.stream_index]))
+        embedded = embedded_timecode(source)
         if embedded is None:
             return None
         code, time = embedded
@@ -130,3 +141,28 @@ def chapters(source: Source, original: InputContainer) -> list[Chapter]:
             moved["end"] = round((end - source.origin) / tick)
             kept.append(moved)
     return kept
+
+
+def camera_data(source: Source) -> dict[int, bytes]:
+    """An AVCHD camcorder's entries for the first picture, by their tags. Only these hold its recording date."""
+    assert source.decoder.stream_index is not None
+    data = b""
+    with open_input(source.name) as container, suppress(av.FFmpegError, StopIteration):
+        data = bytes(next(container.demux(container.streams[source.decoder.stream_index])))
+    escaped = data.partition(AVCHD_MARK)[2][:MAX_MESSAGE_BYTES]
+    message = escaped.replace(b"\0\0\3", b"\0\0")  # This removes H.264's emulation prevention bytes.
+    count, entries = int.from_bytes(message[:1]), message[1:]
+    starts = range(0, AVCHD_ENTRY_BYTES * min(count, len(entries) // AVCHD_ENTRY_BYTES), AVCHD_ENTRY_BYTES)
+    return {entries[start]: entries[start + 1 : start + AVCHD_ENTRY_BYTES] for start in starts}
+
+
+def recording_date(entries: dict[int, bytes]) -> str | None:
+    """The date in the form of FFmpeg's `creation_time` tag, or None if it is missing or invalid."""
+    try:
+        zone, digits = entries[ZONE_AND_MONTH][0], entries[ZONE_AND_MONTH][1:] + entries[DAY_AND_TIME]
+        offset = timedelta(hours=(zone & HOURS) >> 1, minutes=30 * (zone & HALF_HOUR))
+        local = datetime.strptime(digits.hex(), "%Y%m%d%H%M%S")
+        moment = local.replace(tzinfo=timezone(-offset if zone & IS_WEST else offset))
+        return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.000000Z")
+    except (KeyError, ValueError, OverflowError):
+        return None

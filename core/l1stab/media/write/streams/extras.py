@@ -1,9 +1,8 @@
-"""Copying everything in the source but its video: other tracks, cover art, attachments, chapters and tags."""
+"""Copying the source's streams other than its video: other tracks, cover art and attachments."""
 
 import logging
 from collections.abc import Iterator
 from itertools import chain, islice
-from pathlib import Path
 from typing import NamedTuple
 
 import av
@@ -14,6 +13,7 @@ from ...files import OLD_PYAV, open_input
 from ...read.source import Source
 from ..containers import QUICKTIME
 from ..metadata.tagging import Tagging, tag_notes_for_images
+from ..metadata.tags import track_tags
 from . import packets, tracks
 
 LEAD_IN_SEARCH_PACKETS = 64  # The first packet of each audio track is looked for among this many.
@@ -67,51 +67,14 @@ def notes_for_images(source: Source, original: InputContainer | None) -> list[st
     return notes + tag_notes_for_images(source, original)
 
 
-class Extras:
-    """All that one output takes from the source besides the video. The methods do not depend on each other.
+class OtherStreams:
+    """Adds the source's other streams to a container that has not begun writing, and gives their packets.
 
-    `original` is the source's file, opened for this purpose, or None for a series of images, which has no extras.
-    `size` is the output's upright size. `ffmpeg_options` are the user's options for their own ffmpeg, if they use it.
+    `original` is the source's file, opened for this purpose, or None for a series of images, which has no such streams.
     """
 
     def __init__(
-        self,
-        source: Source,
-        original: InputContainer | None,
-        muxer: str,
-        size: tuple[int, int],
-        ffmpeg_options: str | None = None,
-    ) -> None:
-        self._source, self._original = source, original
-        self._tagging = None if original is None else Tagging(source, original, muxer, size, ffmpeg_options or "")
-        self.muxer_flags = self._tagging.muxer_flags if self._tagging else ""  # Further `movflags` for the muxer.
-        self.notes = self._tagging.notes if self._tagging else []  # Messages on tags that are renamed or left out.
-
-    def write_tags(self, output: OutputContainer, video: av.VideoStream) -> None:
-        """Give the tags, timecode and chapters to a container that has not begun writing, and to the new video."""
-        if self._tagging:
-            self._tagging.write_tags(output, video)
-
-    def add_streams(self, output: OutputContainer, blu_ray: bool) -> "OtherStreams":
-        """Add the source's other streams to a container that has not begun writing. The result gives their packets."""
-        return OtherStreams(self._source, self._original, self._tagging, output, blu_ray)
-
-    def write_boxes(self, finished: Path) -> None:
-        """Add the metadata boxes to a file that the muxer has closed, if it takes any."""
-        if self._tagging:
-            self._tagging.write_boxes(finished)
-
-
-class OtherStreams:
-    """The streams that `Extras.add_streams` has added to a container, and the packets for them."""
-
-    def __init__(
-        self,
-        source: Source,
-        original: InputContainer | None,
-        tagging: Tagging | None,
-        output: OutputContainer,
-        blu_ray: bool,
+        self, source: Source, original: InputContainer | None, tagging: Tagging, output: OutputContainer, blu_ray: bool
     ) -> None:
         self._source, self._output, self._muxer = source, output, output.format.name
         self.notes: list[str] = []  # Messages for the user on streams that are converted or left out.
@@ -120,7 +83,7 @@ class OtherStreams:
         self._cover_packets: list[av.Packet] = []
         self._packets: Iterator[av.Packet] = iter(())
         self._held: av.Packet | None = None  # A packet that has been read, but is not yet due.
-        if original is None or tagging is None:
+        if original is None:
             return
 
         # Matroska needs its attachments to come after its tracks.
@@ -167,7 +130,7 @@ class OtherStreams:
         else:
             return False
         log.info("%s becomes %s", _describe(stream), tracks.codec_name(track.stream))
-        track.stream.metadata.update(tagging.track_tags(stream))
+        track.stream.metadata.update(track_tags(stream))
         track.stream.disposition = stream.disposition
         self._tracks[stream.index] = track
         return True

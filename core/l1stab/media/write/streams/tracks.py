@@ -33,12 +33,12 @@ LOSSLESS_AUDIO = {
 }
 LOSSY_AUDIO = {"webm": "libopus", "mpeg": "ac3", "avi": "ac3", "mxf": "pcm_s24le"}
 TEXT_SUBTITLES = {"mp4": "mov_text", "mov": "mov_text", "matroska": "ass", "webm": "webvtt"}
-_TEXT = {"subrip", "ass", "ssa", "mov_text", "webvtt", "text"}
+_TEXT_CODECS = {"subrip", "ass", "ssa", "mov_text", "webvtt", "text"}
 
 STANDARD_RATE_HZ = 48000  # This is the only sample rate that MXF holds, and every encoder here accepts it.
 _AT_STANDARD_RATE = ("libopus", "ac3")
 CHANNEL_BITS_PER_SECOND = 128_000  # At this bit rate, the loss is hard to hear.
-MAX_BITS_PER_SECOND = 640_000  # This is the highest bit rate that AC-3 allows.
+MAX_AC3_BITS_PER_SECOND = 640_000  # This is the highest bit rate that AC-3 allows.
 MAX_FLAC_CHANNELS = 8
 MIN_GAP_SECONDS = Fraction(1, 20)  # A smaller jump in the sound's timestamps is taken to be rounding.
 CUE_TICK_SECONDS = Fraction(1, 1000)  # Converted subtitles are timed in this unit.
@@ -129,7 +129,7 @@ class ConvertedAudio:
             context.format = formats[0] if samples.bits <= 16 else max(formats)  # The name s32 sorts after s16.
             self.lossless = not samples.name.startswith(("flt", "dbl")) and not source.name.startswith("pcm_s32")
         else:
-            context.bit_rate = min(CHANNEL_BITS_PER_SECOND * source.channels, MAX_BITS_PER_SECOND)
+            context.bit_rate = min(CHANNEL_BITS_PER_SECOND * source.channels, MAX_AC3_BITS_PER_SECOND)
         context.time_base = Fraction(1, context.sample_rate)
         self._next: Fraction | None = None
 
@@ -196,7 +196,7 @@ def converted(stream: Stream, output: OutputContainer, muxer: str) -> ConvertedA
         return None
     if isinstance(stream, av.AudioStream):
         return ConvertedAudio(stream, output, muxer)
-    is_text = codec_name(stream) in _TEXT
+    is_text = codec_name(stream) in _TEXT_CODECS
     if isinstance(stream, SubtitleStream) and is_text and muxer in TEXT_SUBTITLES:
         return ConvertedText(stream, output, muxer)
     return None

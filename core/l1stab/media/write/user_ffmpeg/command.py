@@ -6,6 +6,7 @@ them.
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 from fractions import Fraction
@@ -15,12 +16,12 @@ from pathlib import Path
 import av
 
 from ....errors import L1StabError, UsageError
-from ....system import shell_split as shell
 from ... import files
 from ...video import CHROMA_NAMES, Video, fraction
 from ..containers import FIXED_RATE, QUICKTIME, muxer_for
+from ..metadata.tagging import Tagging
 from ..sinks import SinkConfig
-from ..streams.extras import CoverArt, Extras
+from ..streams.extras import CoverArt
 from ..streams.tracks import LOSSLESS_AUDIO, STANDARD_RATE_HZ
 from .side_streams import SideStream, title_of, write_side_streams
 
@@ -31,6 +32,10 @@ _NAMES_VIDEO_CODEC = re.compile(r"-vcodec|-(c|codec)(:[vV])?(:0)?")
 # ffmpeg's default codecs for these muxers restrict the time base. A build without x264 picks mpeg4 for other muxers
 # too.
 _DEFAULT_CODECS = {"mpegts": "mpeg2video", "mpeg": "mpeg1video", "nut": "mpeg4"}
+
+# A word is made of escaped quotes, text in double quotes, values in single quotes, and other characters.
+_WINDOWS_WORD = re.compile(r"""(?:\\"|"(?:\\"|[^"])*"|(?<![^\s=])'[^']*'|[^\s"])+""")
+_DOUBLE_QUOTE = re.compile(r'\\(")|"')
 
 
 def video_clock(config: SinkConfig, video: Video) -> Fraction:
@@ -48,7 +53,7 @@ def video_clock(config: SinkConfig, video: Video) -> Fraction:
 
 
 def ffmpeg_command(
-    config: SinkConfig, extras: Extras, video: Video, piped: av.VideoStream, target: Path
+    config: SinkConfig, tagging: Tagging, video: Video, piped: av.VideoStream, target: Path
 ) -> tuple[list[str], list[str]]:
     """The command that makes ffmpeg encode `video` into `target`, and notes on the other streams that it copies.
 
@@ -61,14 +66,14 @@ def ffmpeg_command(
     if not program:
         raise L1StabError("--ffmpeg needs an ffmpeg on the PATH. Install one, or use --codec instead.")
     user_arguments = _user_arguments(config.encoding.ffmpeg or "")
-    streams, covers, notes = write_side_streams(config, extras)
+    streams, covers, notes = write_side_streams(config, tagging)
     attachments = _attach_covers(covers, config.folder, first_index=1 + len(streams))
 
     colour = video.colour | {"chroma_sample_location": CHROMA_NAMES[video.chroma_location]}
     maps = [ffmpeg.input("pipe:", f="nut", **colour)["v"]]
     side_inputs = {stream.url: ffmpeg.input(stream.url, itsoffset=f"{-stream.shift:.6f}") for stream in streams}
     maps += [side_inputs[stream.url][str(stream.index)] for stream in streams]
-    options = _output_options(video, muxer, extras.muxer_flags, user_arguments)
+    options = _output_options(video, muxer, tagging.muxer_flags, user_arguments)
     options["enc_time_base:v:0"] = fraction(piped.codec_context.time_base)
     options[_frame_rate_option(program)] = "passthrough"
     _, *generated, output = ffmpeg.output(*maps, files.url(target), **options).compile(program)
@@ -77,7 +82,7 @@ def ffmpeg_command(
     inputs_end = generated.index("-map")
     inputs, output_options = generated[:inputs_end], generated[inputs_end:]
     tags_index = str(1 + len(side_inputs))
-    tags = ["-i", _write_tags(extras, piped, config.folder), "-map_chapters", tags_index]
+    tags = ["-i", _write_tags(tagging, piped, config.folder), "-map_chapters", tags_index]
     # If the user maps the metadata, ffmpeg would add these tags to theirs, even when they ask for none.
     if not any(argument.startswith("-map_metadata") for argument in user_arguments):
         tags += ["-map_metadata", tags_index, *_titles([title_of(piped), *(stream.title for stream in streams)])]
@@ -89,7 +94,7 @@ def ffmpeg_command(
 def _user_arguments(options: str) -> list[str]:
     """The user's options as a list, with their video filter applied only to the stabilized stream."""
     try:
-        arguments = shell.split(options, windows=os.name == "nt")
+        arguments = split_words(options, windows=os.name == "nt")
     except ValueError as error:
         raise UsageError(f"The options for --ffmpeg cannot be split into words: {error}. Check the quotes.") from None
     return ["-filter:v:0" if argument in ("-vf", "-filter:v") else argument for argument in arguments]
@@ -148,10 +153,32 @@ def _copy_other_videos(streams: list[SideStream]) -> list[str]:
     return arguments
 
 
-def _write_tags(extras: Extras, piped: av.VideoStream, folder: Path) -> str:
+def _write_tags(tagging: Tagging, piped: av.VideoStream, folder: Path) -> str:
     """Write the tags and chapters to a file in FFmpeg's metadata format, and return its URL."""
     where = files.url(folder / "tags")
     with files.open_muxer(where, "ffmetadata") as tags:
-        extras.write_tags(tags, piped)
+        tagging.write_tags(tags, piped)
         tags.start_encoding()
     return where
+
+
+def split_words(line: str, windows: bool) -> list[str]:
+    """The words of a line, by the rules of Windows or of POSIX. An unclosed quote raises ValueError."""
+    if not windows:
+        return shlex.split(line)
+    if _WINDOWS_WORD.sub("", line).strip():
+        raise ValueError("No closing quotation")
+    words = _WINDOWS_WORD.findall(line)
+    return [_unquoted(word, option) for option, word in zip(["", *words], words, strict=False)]
+
+
+def _unquoted(word: str, option: str) -> str:
+    """A word without its quotes. `option` is the word before it.
+
+    Backslashes are kept, since paths need them. Single quotes inside a word are kept too, since FFmpeg's filters read
+    them. The exception is the value of a `-metadata` tag.
+    """
+    key = "(?:[^=]+=)?" if option.startswith("-metadata") else ""
+    if quoted := re.fullmatch(f"({key})'([^']*)'", word):
+        return quoted[1] + quoted[2]
+    return _DOUBLE_QUOTE.sub(r"\1", word)

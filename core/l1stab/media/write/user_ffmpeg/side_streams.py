@@ -10,8 +10,9 @@ from av.stream import Stream
 from ....errors import L1StabError
 from ... import files
 from ..containers import create_container, is_blu_ray, muxer_for
+from ..metadata.tagging import Tagging
 from ..sinks import SinkConfig
-from ..streams.extras import CoverArt, Extras, real_streams
+from ..streams.extras import CoverArt, OtherStreams, real_streams
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class SideStream:
     shift: float  # The seconds by which the muxer of that file moved the stream.
 
 
-def write_side_streams(config: SinkConfig, extras: Extras) -> tuple[list[SideStream], list[CoverArt], list[str]]:
+def write_side_streams(config: SinkConfig, tagging: Tagging) -> tuple[list[SideStream], list[CoverArt], list[str]]:
     """Write the other streams to the scratch folder, with the same code as for any output and mostly in its format.
 
     Returns the streams that ffmpeg is to copy, the cover pictures that it is to attach, and notes for the user.
@@ -33,8 +34,8 @@ def write_side_streams(config: SinkConfig, extras: Extras) -> tuple[list[SideStr
     path, muxer = config.folder / "carrier", muxer_for(config.output)
     # An MXF file cannot be written without video, so MOV takes its place.
     named_format = config.output.with_suffix(".mov") if muxer == "mxf" else config.output
-    container = create_container(files.url(path), named_format, extras.muxer_flags, config.stack)
-    others = extras.add_streams(container, is_blu_ray(named_format))
+    container = create_container(files.url(path), named_format, tagging.muxer_flags, config.stack)
+    others = OtherStreams(config.source, config.original, tagging, container, is_blu_ray(named_format))
     covers, notes = others.attached_covers, list(others.notes)
     if not container.streams:
         return [], covers, notes

@@ -20,12 +20,12 @@ from ....system import atomic
 from ... import files
 from ..containers import muxer_for
 from ..encoding.encoder import Encoder, set_up_encoder, warped_video
+from ..metadata.tagging import Tagging
 from ..sinks import SinkConfig
-from ..streams.extras import Extras
 from .command import ffmpeg_command, video_clock
 
 QUOTED_LINES = 6  # An error quotes this many first lines of ffmpeg's log, where the cause precedes its consequences.
-CHUNK_BYTES = 1 << 20  # The muxer hands over this much at a time, which keeps the calls few for any size of frame.
+PIPE_CHUNK_BYTES = 1 << 20  # The muxer hands over this much at a time, which keeps the calls few for any size of frame.
 
 log = logging.getLogger(__name__)
 
@@ -59,18 +59,18 @@ class FfmpegSink:
         warped = warped_video(config.source, config.size, keep_turned=False)
         setup = set_up_encoder(config.source, warped, "nut", ("rawvideo",), Encoding())
         self._queue = _ChunkQueue()
-        self._nut = av.open(self._queue, "w", format="nut", buffer_size=CHUNK_BYTES, **files.RAW_TAGS)
+        self._nut = av.open(self._queue, "w", format="nut", buffer_size=PIPE_CHUNK_BYTES, **files.RAW_TAGS)
         config.stack.callback(self._close_muxer)
         self._stream = self._nut.add_stream("rawvideo", rate=warped.rate)
         self._stream.time_base = clock = video_clock(config, warped)
         self.encoder = Encoder(setup, self._stream.codec_context, clock, threads=1)
         muxer = muxer_for(config.output)
-        self._extras = Extras(config.source, config.original, muxer, config.size, config.encoding.ffmpeg)
-        command, stream_notes = ffmpeg_command(config, self._extras, setup.encoded, self._stream, self._unfinished)
+        self._tagging = Tagging(config.source, config.original, muxer, config.size, config.encoding.ffmpeg or "")
+        command, stream_notes = ffmpeg_command(config, self._tagging, setup.encoded, self._stream, self._unfinished)
         self.notes = list(self.encoder.notes)
         if warped.has_hdr10:
             self.notes.append("its HDR10 metadata does not pass to ffmpeg; give it in the encoder's options")
-        self.notes += self._extras.notes + stream_notes
+        self.notes += self._tagging.notes + stream_notes
 
         log.info("running %r", command)
         # The log is not kept beside the output, since a full disk there would leave no room to report it.
@@ -124,7 +124,7 @@ class FfmpegSink:
         lacks_room = _stated_lack_of_room(self._lines())  # Some versions report that and still exit with 0.
         if status or lacks_room or not self._unfinished.exists():
             raise self._failure(f"exit status {status}")
-        self._extras.write_boxes(self._unfinished)
+        self._tagging.write_boxes(self._unfinished)
 
     def publish(self) -> None:
         atomic.publish(self._unfinished, self._config.output)
