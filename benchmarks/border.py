@@ -7,7 +7,7 @@ import numpy as np
 
 import l1stab
 from harness import FFMPEG, film, measure, ours, workspace
-from l1stab.demo.synthetic import Take, town
+from l1stab.demo import Take, town
 
 TAKE = Take(size=(640, 360), frames=60, shake=1.0, readout=0.5)
 

@@ -62,7 +62,7 @@ def film(path: str, size: tuple[int, int], frames: int, look: str = "grainy") ->
     """
     drawn = size if look == "grainy" else (size[0] // 3, size[1] // 3)
     script = (
-        "import sys; from l1stab.demo.synthetic import Take\n"
+        "import sys; from l1stab.demo import Take\n"
         f"pictures = list(Take(size={drawn}, frames={min(frames // 2, 75)}, pan=4).pictures())\n"
         "for picture in pictures + pictures[::-1]: sys.stdout.buffer.write(picture)"
     )

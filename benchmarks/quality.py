@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from harness import FFMPEG, L1STAB, measure, workspace
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from l1stab.media.write.containers import write_rgb
 
 SIZE, FRAMES = (960, 540), 120

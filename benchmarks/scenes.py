@@ -14,7 +14,7 @@ import numpy as np
 
 import l1stab
 from l1stab import geometry
-from l1stab.demo.synthetic import Take, town
+from l1stab.demo import Take, town
 
 SIZE, FRAMES = (640, 360), 120
 SCENE_SIZE = (2 * SIZE[0], 2 * SIZE[1])

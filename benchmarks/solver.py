@@ -7,7 +7,7 @@ import clarabel
 import numpy as np
 
 import l1stab
-from l1stab.demo.synthetic import wandering
+from l1stab.demo import wandering
 from l1stab.path.shot import Shot
 from l1stab.path.solver.sparse_form import as_sparse_qp
 from l1stab.path.terms.adaptive_zoom import prices

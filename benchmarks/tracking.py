@@ -8,7 +8,7 @@ import numpy as np
 
 import l1stab
 from harness import workspace
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from l1stab.media.write.containers import write_rgb
 
 TAKE = Take(size=(1920, 1080), frames=150)

@@ -8,7 +8,7 @@ from .stored import properties
 from .ui import cleanup, drawing, node_operators, node_panels, operators, overlay, panels
 
 _MODULES = (operators, node_operators, drawing, comparing, cleanup, panels, node_panels)
-CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
+CLASSES = [cls for module in _MODULES for name, cls in vars(module).items() if name.startswith("L1STAB_")]
 
 
 def register() -> None:

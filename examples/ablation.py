@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 
 import l1stab
 from l1stab import geometry  # this and the next three are private: an ablation has to look inside
-from l1stab.demo.synthetic import wandering
+from l1stab.demo import wandering
 from l1stab.path.shot import Shot
 from l1stab.path.terms.constraints import Crop
 from l1stab.path.windows import solve_shot

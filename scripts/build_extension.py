@@ -20,7 +20,7 @@ SHARED = ["av>=18.1,<19", "opencv-contrib-python-headless>=4.11,<4.12", "threadp
 FOR_EACH_PYTHON = ["chardet>=7.8,<8", "scipy>=1.15,<1.17"]
 BY_PYTHON = {"3.11": SHARED + FOR_EACH_PYTHON, "3.13": FOR_EACH_PYTHON}
 # These are the beginnings of the paths in the core that the add-on never imports.
-UNUSED_IN_BLENDER = ("__main__", "cli/", "demo/", "jobs/batch/", "jobs/demo", "preview/", "report/")
+UNUSED_IN_BLENDER = ("__main__", "cli/", "demo.py", "jobs/batch/", "jobs/demo", "preview/", "report/")
 
 
 def pip(*arguments: object) -> None:

@@ -8,7 +8,7 @@ import pytest
 
 from l1stab import geometry
 from l1stab.cli import main
-from l1stab.demo.synthetic import Take, town
+from l1stab.demo import Take, town
 from support import write
 
 STOP_SIGNALS = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")]

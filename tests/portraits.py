@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 
 HEIGHT_RATIO = 1.3
 

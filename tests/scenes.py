@@ -5,7 +5,7 @@ import numpy as np
 
 import l1stab
 from l1stab import geometry
-from l1stab.demo.synthetic import Take, town
+from l1stab.demo import Take, town
 from support import write
 
 SIZE = WIDTH, HEIGHT = 480, 270

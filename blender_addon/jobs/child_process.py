@@ -2,13 +2,11 @@
 
 import os
 import subprocess
-import time
 from pathlib import Path
 
 from ..timeline.strips import StripError
 from ..worker.messages import PROGRESS
 
-POLL_SECONDS = 0.01  # A caller with nothing else to do checks on the process this often.
 LOG_TAIL_BYTES = 4096  # This much of the end of the output is searched for progress and for an error message.
 
 
@@ -47,8 +45,7 @@ class ChildProcess:
 
     def wait(self) -> None:
         """Block until the process ends, and raise `StripError` if it failed."""
-        while self.is_running():
-            time.sleep(POLL_SECONDS)
+        self._process.wait()
         self.raise_if_failed()
 
     def close(self) -> None:

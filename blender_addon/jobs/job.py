@@ -21,10 +21,12 @@ from ..timeline.strips import StripError
 from ..worker import messages
 from ..worker.messages import TaskResult
 from . import shots
-from .child_process import POLL_SECONDS, ChildProcess
+from .child_process import ChildProcess
 from .frame_probe import FrameProbe
 from .shots import TimelineShot
 from .snapshots import Snapshot
+
+POLL_SECONDS = 0.01  # A caller with nothing else to do checks on a child process this often.
 
 
 class BackgroundJob:

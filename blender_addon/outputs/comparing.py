@@ -73,6 +73,3 @@ class L1STAB_OT_toggle_before(bpy.types.Operator):
         (show_after if shows_before(scene) else show_before)(scene)
         scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
         return {"FINISHED"}
-
-
-CLASSES = (L1STAB_OT_toggle_before,)

@@ -64,8 +64,8 @@ class L1STAB_OT_delete_unused_renders(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        cls.poll_message_set("An analysis is running" if operators.running else "The project has no renders")
-        return not operators.running and bool(bpy.data.filepath) and os.path.isdir(rendered_output.folder())
+        has_renders = bpy.data.filepath and os.path.isdir(rendered_output.folder())
+        return operators.may_run(cls, has_renders, "The project has no renders")
 
     def _unused(self) -> list[Path]:
         """The unused renders. If there are none, the reason is reported to the user."""
@@ -108,6 +108,3 @@ class L1STAB_OT_delete_unused_renders(bpy.types.Operator):
         if deleted:
             self.report({"INFO"}, f"Deleted {', '.join(deleted)}")
         return {"FINISHED"} if deleted else {"CANCELLED"}
-
-
-CLASSES = (L1STAB_OT_delete_unused_renders,)

@@ -171,6 +171,3 @@ class L1STAB_OT_delete_box(_OneBoxOperator):
 
     def change(self, context: bpy.types.Context, strip: bpy.types.Strip) -> None:
         strip.l1stab_boxes = boxes.as_text([box for index, box in enumerate(self.drawn(strip)) if index != self.index])
-
-
-CLASSES = (L1STAB_OT_draw_box, L1STAB_OT_go_to_box, L1STAB_OT_delete_box)

@@ -12,6 +12,7 @@ from ..jobs.snapshots import Snapshot
 from ..stored import properties
 from ..timeline.strips import StripError
 from . import operators
+from .operators import may_run
 
 # A node has one kind of result, and no preview to draw boxes in.
 ARGUMENTS = [name for name in (*properties.SETTING_NAMES, "restore") if name not in snapshots.unused(restores=False)]
@@ -22,12 +23,6 @@ def active_chain(context: bpy.types.Context) -> Chain:
     is_in_editor = getattr(context.space_data, "tree_type", "") == "CompositorNodeTree"
     tree = context.space_data.edit_tree if is_in_editor else wiring.tree_of(context.scene)
     return Chain.of(tree.nodes.active) if tree and tree.nodes.active else Chain(None, None, None)
-
-
-def _may_run(operator: type[bpy.types.Operator], context: bpy.types.Context, *needed: object) -> bool:
-    wanted = "a Movie Clip or Image node" if operator is L1STAB_OT_stabilize_node else "a stabilized node"
-    operator.poll_message_set("An analysis is running" if operators.running else f"Select {wanted} in the compositor")
-    return not operators.running and all(needed)
 
 
 class _NodeJobOperator(operators.BackgroundOperator):
@@ -88,7 +83,7 @@ class L1STAB_OT_stabilize_node(_NodeJobOperator):
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        return _may_run(cls, context, active_chain(context).source)
+        return may_run(cls, active_chain(context).source, "Select a Movie Clip or Image node in the compositor")
 
 
 class L1STAB_OT_update_node(_NodeJobOperator):
@@ -99,7 +94,7 @@ class L1STAB_OT_update_node(_NodeJobOperator):
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
         chain = active_chain(context)
-        return _may_run(cls, context, chain.source, chain.steady)
+        return may_run(cls, chain.source and chain.steady, "Select a stabilized node in the compositor")
 
 
 class L1STAB_OT_remove_node(bpy.types.Operator):
@@ -111,7 +106,7 @@ class L1STAB_OT_remove_node(bpy.types.Operator):
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
         steady = active_chain(context).steady
-        return _may_run(cls, context, steady and not steady.id_data.library)
+        return may_run(cls, steady and not steady.id_data.library, "Select a stabilized node in the compositor")
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         chain = active_chain(context)
@@ -124,5 +119,3 @@ class L1STAB_OT_remove_node(bpy.types.Operator):
 for _operator in L1STAB_OT_stabilize_node, L1STAB_OT_update_node:
     _declared = properties.declare(hidden=True) | {"restore": properties.declare_restore(hidden=True)}
     _operator.__annotations__ = {name: _declared[name] for name in ARGUMENTS}
-
-CLASSES = (L1STAB_OT_stabilize_node, L1STAB_OT_update_node, L1STAB_OT_remove_node)

@@ -7,7 +7,7 @@ import bpy
 
 from ..compositor import snapshots
 from ..stored.properties import ANIMATABLE, FRAMING, PREFIX, WEIGHT_SETTINGS
-from . import operators, panels, screen, status
+from . import panels, screen, status
 from .node_operators import active_chain
 
 
@@ -36,14 +36,9 @@ class L1STAB_PT_node(_NodePanel):
             self.show(chain.source, ["restore", "crop_percent", *ANIMATABLE, *FRAMING])
         else:
             layout.label(text="Select a Movie Clip or Image node")
-        if operators.running:
-            panels.draw_progress(layout, operators.running)
-            return
-        main = layout.row()
-        main.scale_y = 1.5
-        main.operator("l1stab.update_node" if chain.steady else "l1stab.stabilize_node", icon="CON_CAMERASOLVER")
-        layout.operator("l1stab.remove_node")
-        panels.draw_status(layout, status.lines_about_chain(chain, context.scene))
+        if panels.draw_main_button(layout, "l1stab.update_node" if chain.steady else "l1stab.stabilize_node"):
+            layout.operator("l1stab.remove_node")
+            panels.draw_status(layout, status.lines_about_chain(chain, context.scene))
 
 
 class _NodeSubPanel(_NodePanel):
@@ -73,6 +68,3 @@ class L1STAB_PT_node_more(_NodeSubPanel):
         self.layout.use_property_split = True
         self.layout.prop_search(node, PREFIX + "ignore", bpy.data, "masks")
         self.show(node, ["gyro", *panels.MORE_SETTINGS, *WEIGHT_SETTINGS])
-
-
-CLASSES = (L1STAB_PT_node, L1STAB_PT_node_subject, L1STAB_PT_node_more)

@@ -33,6 +33,12 @@ def stop_running_job() -> None:
         running = None
 
 
+def may_run(operator: type[bpy.types.Operator], is_ready: object, advice: str) -> bool:
+    """The result of an operator's poll. `advice` is its message if it is not ready. None may run during an analysis."""
+    operator.poll_message_set("An analysis is running" if running else advice)
+    return not running and bool(is_ready)
+
+
 def cache_folder() -> Path:
     try:
         return Path(bpy.utils.extension_path_user(__package__.rpartition(".")[0], path="cache"))
@@ -126,11 +132,9 @@ class _StripOperator(_Operator):
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        if running:
-            cls.poll_message_set("An analysis is running")
-            return False
-        cls.poll_message_set(f"Select a {'stabilized' if cls.needs_keys else 'movie or image sequence'} strip")
-        return bool(_stabilized(context) if cls.needs_keys else strips.selected(context))
+        if cls.needs_keys:
+            return may_run(cls, _stabilized(context), "Select a stabilized strip")
+        return may_run(cls, strips.selected(context), "Select a movie or image sequence strip")
 
     def conclude(self, scene: bpy.types.Scene | None, changed: int, failures: list[tuple[str, str]]) -> set[str]:
         """Report the failures, update the scene if any strip has changed, and return the operator's status."""
@@ -236,8 +240,7 @@ class L1STAB_OT_update_all(_JobOperator):
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        cls.poll_message_set("An analysis is running" if running else "No strip of this scene is stabilized")
-        return not running and bool(record.stabilized(strips.scene_of(context)))
+        return may_run(cls, record.stabilized(strips.scene_of(context)), "No strip of this scene is stabilized")
 
     def targets(self, context: bpy.types.Context) -> list[tuple[bpy.types.Strip, dict[str, Any]]]:
         return [(strip, properties.read(strip)) for strip in record.stabilized(strips.scene_of(context))]
@@ -285,8 +288,5 @@ class L1STAB_OT_remove(_StripOperator):
 
 
 # A script may give any setting as an argument. The interface shows the strip's own settings, so these are hidden.
-_JOB_OPERATORS = (L1STAB_OT_stabilize, L1STAB_OT_update, L1STAB_OT_update_all, L1STAB_OT_full_frame)
-for _operator in _JOB_OPERATORS:
+for _operator in L1STAB_OT_stabilize, L1STAB_OT_update, L1STAB_OT_update_all, L1STAB_OT_full_frame:
     _operator.__annotations__ = properties.declare(hidden=True)
-
-CLASSES = (*_JOB_OPERATORS, L1STAB_OT_cancel, L1STAB_OT_remove)

@@ -6,7 +6,6 @@ from typing import ClassVar
 
 import bpy
 
-from ..jobs.job import BackgroundJob
 from ..outputs import comparing, perspective_output, rendered_output
 from ..stored import boxes, properties, record
 from ..stored.properties import (
@@ -44,9 +43,16 @@ _SHOWN_ELSEWHERE = (
 MORE_SETTINGS = [name for name in properties.SETTING_NAMES if name not in _SHOWN_ELSEWHERE]
 
 
-def draw_progress(layout: bpy.types.UILayout, job: BackgroundJob) -> None:
-    layout.progress(factor=job.fraction, text=job.status)
-    layout.operator("l1stab.cancel", icon="X")
+def draw_main_button(layout: bpy.types.UILayout, operator: str) -> bool:
+    """Draw the large button, or the progress if a job is running. Returns whether the button was drawn."""
+    if job := operators.running:
+        layout.progress(factor=job.fraction, text=job.status)
+        layout.operator("l1stab.cancel", icon="X")
+        return False
+    main = layout.row()
+    main.scale_y = 1.5
+    main.operator(operator, icon="CON_CAMERASOLVER")
+    return True
 
 
 def draw_status(layout: bpy.types.UILayout, lines: list[status.StatusLine]) -> None:
@@ -108,12 +114,8 @@ class L1STAB_PT_main(_SidebarPanel):
             self.show(strip, [*shares, *ANIMATABLE, *FRAMING])
         else:
             layout.label(text="Select a movie strip")
-        if operators.running:
-            draw_progress(layout, operators.running)
+        if not draw_main_button(layout, main_operator(context)):
             return
-        main = layout.row()
-        main.scale_y = 1.5
-        main.operator(main_operator(context), icon="CON_CAMERASOLVER")
         row = layout.row(align=True)
         row.operator("l1stab.full_frame")
         row.operator("l1stab.toggle_before", depress=comparing.shows_before(strips.scene_of(context)))
@@ -214,9 +216,3 @@ class L1STAB_OT_select(bpy.types.Operator):
         if scene.frame_current not in strips.frames(strip):
             scene.frame_set(strips.frames(strip).start)
         return {"FINISHED"}
-
-
-CLASSES = (
-    *(L1STAB_PT_main, L1STAB_PT_subject, L1STAB_PT_track, L1STAB_PT_analysis, L1STAB_PT_more, L1STAB_PT_weights),
-    *(L1STAB_PT_scene, L1STAB_OT_select),
-)

@@ -6,7 +6,7 @@ import pytest
 
 import l1stab
 from l1stab import Settings, geometry
-from l1stab.demo.synthetic import Take, town
+from l1stab.demo import Take, town
 from l1stab.geometry import mesh
 from support import analyze, corners, seen
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import l1stab
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from portraits import centres, paste, two_people
 from support import motion_of
 

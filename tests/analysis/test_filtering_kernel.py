@@ -6,7 +6,7 @@ import pytest
 from l1stab.analysis import Picture
 from l1stab.analysis.frames import filtering, kernel
 from l1stab.analysis.frames.pictures import WorkingGrid
-from l1stab.demo.synthetic import town
+from l1stab.demo import town
 
 PICTURES = {
     "town": np.ascontiguousarray(town(640, 640, 1)[::-1, :, 1]),

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import l1stab
 from l1stab import Gyro, L1StabError, geometry
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from support import corners, jitter, read, write
 
 TAKE = Take(size=(320, 180), frames=190)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import l1stab
-from l1stab.demo.synthetic import town
+from l1stab.demo import town
 
 SIZE, FRAMES = (320, 180), 48
 MOTION = l1stab.Motion.from_homographies([np.eye(3)] * (FRAMES - 1), SIZE)

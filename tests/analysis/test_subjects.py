@@ -5,7 +5,7 @@ import pytest
 import l1stab
 from l1stab import geometry
 from l1stab.analysis.subjects import joining
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from support import analyze, write
 
 

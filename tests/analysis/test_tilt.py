@@ -6,7 +6,7 @@ import pytest
 
 import l1stab
 from l1stab.analysis.frames import tilt
-from l1stab.demo.synthetic import town
+from l1stab.demo import town
 
 SIZE = (640, 360)
 

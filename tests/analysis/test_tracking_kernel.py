@@ -12,7 +12,7 @@ from l1stab.analysis.frames.preparation import prepare
 from l1stab.analysis.frames.reduction import reduced
 from l1stab.analysis.tracking import kernel, lucas_kanade, slots, slots_kernel
 from l1stab.analysis.tracking.tracker import SLOTS_PER_CELL
-from l1stab.demo.synthetic import town
+from l1stab.demo import town
 
 NO_SHIFT = np.zeros(2)
 

@@ -24,7 +24,7 @@ from blender_support import (
     set_speed,
     warnings_of,
 )
-from l1stab.demo.synthetic import Take, town
+from l1stab.demo import Take, town
 from l1stab.notices import REMEDIES
 from support import ROOT, ffmpeg, jitter, shake, write
 

@@ -25,7 +25,7 @@ from blender_support import (
     select,
     source_frame_of,
 )
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from support import ffmpeg, jitter, psnr, read, write
 
 pytestmark = pytest.mark.usefixtures("scene")

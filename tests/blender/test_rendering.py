@@ -31,7 +31,7 @@ from blender_support import (
     source_frame_of,
 )
 from l1stab import geometry
-from l1stab.demo.synthetic import town
+from l1stab.demo import town
 from support import ffmpeg, read, write
 
 pytestmark = [pytest.mark.parametrize("output", OUTPUTS), pytest.mark.usefixtures("scene")]

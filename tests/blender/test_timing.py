@@ -25,7 +25,7 @@ from blender_support import (
     select,
     set_speed,
 )
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from support import shift_between, write
 
 pytestmark = pytest.mark.usefixtures("scene")

@@ -9,7 +9,7 @@ import pytest
 
 import l1stab
 from l1stab.analysis.frames import tilt
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from portraits import centres, two_people
 from support import ffmpeg, psnr, read, streams, write
 

@@ -7,7 +7,7 @@ import pytest
 import l1stab
 from l1stab import geometry
 from l1stab.cli.arguments import parse
-from l1stab.demo.synthetic import Take, town
+from l1stab.demo import Take, town
 from support import ffmpeg, jitter, psnr, read, streams, write
 
 TAKE = Take(size=(320, 180), frames=36, shake=1.2, readout=0.5)

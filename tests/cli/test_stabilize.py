@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from support import L1STAB, ffmpeg, jitter, read, write
 from systems import needs_nonblocking_pipes, needs_symlinks
 

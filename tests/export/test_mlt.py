@@ -11,7 +11,7 @@ import pytest
 
 import l1stab
 from l1stab import geometry
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from support import ffmpeg, frame_times, raw, read, streams, write
 from systems import is_legal_name
 

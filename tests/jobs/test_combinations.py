@@ -7,7 +7,7 @@ import pytest
 import l1stab
 from cameras import lean_degrees, quick_shake, tremor, views_along
 from l1stab import geometry
-from l1stab.demo.synthetic import town
+from l1stab.demo import town
 from support import psnr
 
 pytestmark = pytest.mark.filterwarnings("ignore::l1stab.L1StabWarning")  # The plan's notices are checked instead.

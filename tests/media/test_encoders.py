@@ -49,7 +49,7 @@ def test_every_option_is_one_that_the_encoder_declares(video, encoder):
     declared = {option.name: option for option in (*supported.generic, *supported.private)}
     presets = hardware.PRESETS if hardware.family_of(encoder).presets else []
     requests = [{}, {"crf": 0}, {"crf": 51}, {"format": "yuv420p10le"}, *({"preset": name} for name in presets)]
-    for request in requests + [{"lossless": True}] * (encoder in hardware.LOSSLESS):
+    for request in requests + [{"lossless": True}] * (encoder in hardware.WITH_LOSSLESS_MODE):
         for name, value in chosen(video, encoder, **request)[1].items():
             option = declared[name]
             if re.fullmatch(r"[\d.]+", value):

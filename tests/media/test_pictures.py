@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import l1stab
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from support import colour_tags, ffmpeg, jitter, psnr, raw, read, streams, write
 
 TAGS = (

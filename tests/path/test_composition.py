@@ -9,7 +9,7 @@ import pytest
 
 import l1stab
 from l1stab import Direction, Settings, Subject, geometry
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from support import ROOT, analyze, corners, margins, motion_of, shifts
 
 pytestmark = pytest.mark.filterwarnings("error::l1stab.L1StabWarning")

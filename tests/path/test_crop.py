@@ -7,7 +7,7 @@ import pytest
 
 import l1stab
 from l1stab import Motion, Settings, geometry
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from l1stab.geometry import mesh
 from support import corners, motion_of, shifts
 

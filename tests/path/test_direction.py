@@ -7,7 +7,7 @@ import pytest
 
 import l1stab
 from l1stab import Direction, L1StabWarning, Settings, Subject, geometry
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from support import margins, motion_of, seen
 
 TAKE = Take(size=(1280, 720), frames=120)

@@ -7,7 +7,7 @@ import pytest
 
 import l1stab
 from l1stab import L1StabWarning, Settings, geometry
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from scenes import camera, places, shake
 from support import analyze, motion_of
 

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import l1stab
 from l1stab import geometry
-from l1stab.demo.synthetic import Take, town
+from l1stab.demo import Take, town
 from l1stab.geometry import mesh
 from support import analyze
 

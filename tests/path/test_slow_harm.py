@@ -7,7 +7,7 @@ import pytest
 
 import l1stab
 from l1stab import L1StabWarning, Settings, geometry
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from support import analyze, shifts, views_of
 from trajectories import hand
 

@@ -9,7 +9,7 @@ import scipy.linalg
 
 import l1stab
 from l1stab import Settings, geometry
-from l1stab.demo.synthetic import Take, wandering
+from l1stab.demo import Take, wandering
 from l1stab.path import windows
 from l1stab.path.shot import Shot
 from l1stab.path.solver import banded, sparse_form

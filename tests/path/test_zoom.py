@@ -5,7 +5,7 @@ import pytest
 
 import l1stab
 from l1stab import Direction, Settings, geometry
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from support import corners, motion_of, seen, shifts, views_of
 
 

@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 import l1stab
 from browser import driven
 from l1stab import geometry
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from l1stab.jobs.job import Job
 from l1stab.jobs.running import JobRunner
 from l1stab.preview.server import serving

@@ -10,7 +10,7 @@ import vapoursynth as vs
 import l1stab
 import vs_l1stab
 from l1stab import geometry
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from support import motion_of, psnr
 
 core = vs.core

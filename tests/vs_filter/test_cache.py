@@ -8,7 +8,7 @@ import vapoursynth as vs
 import l1stab
 import vs_l1stab
 from l1stab import geometry
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from support import corners, write
 from vs_l1stab._cache import _checks
 

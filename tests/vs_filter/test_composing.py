@@ -8,7 +8,7 @@ import vapoursynth as vs
 import l1stab
 import vs_l1stab
 from l1stab import geometry
-from l1stab.demo.synthetic import Take
+from l1stab.demo import Take
 from portraits import centres, two_people
 from support import psnr, write
 

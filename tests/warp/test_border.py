@@ -10,7 +10,7 @@ import pytest
 
 import l1stab
 from l1stab import Plan, Plane
-from l1stab.demo.synthetic import town
+from l1stab.demo import town
 from l1stab.jobs.neighbours import with_donors
 from l1stab.warp.border import cells, choosing, painting
 from support import psnr

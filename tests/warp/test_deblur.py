@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import l1stab
-from l1stab.demo.synthetic import town
+from l1stab.demo import town
 from support import analyze, psnr, read, shifts, write
 
 FRAMES, JOLTED = 24, [6, 15]

@@ -10,7 +10,7 @@ import pytest
 
 import l1stab
 from l1stab import geometry
-from l1stab.demo.synthetic import town
+from l1stab.demo import town
 from l1stab.geometry import mesh
 from l1stab.jit.lanes import HAS_AVX512_SHORTS
 from l1stab.warp import kernel, reference

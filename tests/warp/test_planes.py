@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from l1stab import Plan, Plane, geometry, warp_frame
-from l1stab.demo.synthetic import town
+from l1stab.demo import town
 from l1stab.geometry import mesh
 from support import psnr
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 
-from ..demo.synthetic import Take
+from ..demo import Take
 from ..media.write.containers import write_rgb
 from ..records.plan import Plan
 from ..records.settings import Encoding

@@ -7,9 +7,10 @@ import struct
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Protocol, cast
+from typing import cast
 
 import av
+import av.filter
 import numpy as np
 from av.dictionary import Dictionary
 from av.sidedata.sidedata import SideData, SideDataContainer
@@ -28,16 +29,6 @@ COLOUR_TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
 _UNSET = {"color_range": (0,), "colorspace": (0, 2), "color_primaries": (0, 2), "color_trc": (0, 2)}
 CHROMA_NAMES = ("unspecified", "left", "center", "topleft", "top", "bottomleft", "bottom")
 _MASTERING = struct.Struct("22i")  # FFmpeg's AVMasteringDisplayMetadata is ten rationals and then two flags.
-
-
-class Rational(Protocol):
-    """A Fraction from PyAV 18, or an AVRational from later versions."""
-
-    @property
-    def numerator(self) -> int: ...
-
-    @property
-    def denominator(self) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -109,8 +100,8 @@ class Video:
         return siting.CENTRE if is_jpeg else siting.LEFT
 
 
-def fraction(value: Rational | None) -> Fraction:
-    """One of PyAV's rationals as a Fraction. None, or a denominator of zero, gives 0."""
+def fraction(value: "Fraction | av.AVRational | None") -> Fraction:
+    """A Fraction from PyAV 18, or an AVRational from later, as a Fraction. None, or a denominator of zero, gives 0."""
     if value is None or not value.denominator:
         return Fraction(0)
     return Fraction(value.numerator, value.denominator)
@@ -137,6 +128,17 @@ def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
             if isinstance(held, Dictionary) and len(held):
                 ctypes.pythonapi.Py_IncRef(ctypes.py_object(held))
     return {entry.type.name: bytes(entry) for entry in entries}
+
+
+def filter_graph(
+    name: str, options: str, size: tuple[int, int], pixel_format: str, time_base: Fraction, threads: int
+) -> av.filter.Graph:
+    """A graph of one of FFmpeg's filters, which takes frames of this size, format and time base."""
+    graph = av.filter.Graph()
+    graph.threads = threads
+    entry = graph.add_buffer(width=size[0], height=size[1], format=pixel_format, time_base=time_base)
+    graph.link_nodes(entry, graph.add(name, options), graph.add("buffersink")).configure()
+    return graph
 
 
 def stated_colour(stream: av.VideoStream) -> dict[str, int]:

@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 import av
-import av.filter
 
 from ..files import OLD_PYAV
-from ..video import Video, listing
+from ..video import Video, filter_graph, listing
 
 
 @dataclass(frozen=True)
@@ -50,18 +49,10 @@ def shown_video(video: Video, margins: HiddenMargins) -> Video:
 
 def cropped(frames: Iterator[av.VideoFrame], margins: HiddenMargins, shown: Video) -> Iterator[av.VideoFrame]:
     """The frames without their margins. FFmpeg's crop filter copies no samples, and keeps the side data."""
+    width, height = shown.size
+    crop = f"w={width}:h={height}:x={margins.left}:y={margins.top}:exact=1"
     graph = None
     for frame in frames:
-        graph = graph or _cropper(frame, margins, shown)
+        graph = graph or filter_graph("crop", crop, (frame.width, frame.height), frame.format.name, shown.time_base, 1)
         graph.push(frame)
         yield cast(av.VideoFrame, graph.pull())
-
-
-def _cropper(frame: av.VideoFrame, margins: HiddenMargins, shown: Video) -> av.filter.Graph:
-    graph = av.filter.Graph()
-    graph.threads = 1
-    entry = graph.add_buffer(width=frame.width, height=frame.height, format=frame.format, time_base=shown.time_base)
-    width, height = shown.size
-    crop = graph.add("crop", f"w={width}:h={height}:x={margins.left}:y={margins.top}:exact=1")
-    graph.link_nodes(entry, crop, graph.add("buffersink")).configure()
-    return graph

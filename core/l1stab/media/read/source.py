@@ -12,14 +12,13 @@ from pathlib import Path
 from typing import cast
 
 import av
-import av.filter
 
 from ...errors import L1StabError, warn
 from ...records.settings import Clip
 from ...types import Array, PathLike
 from .. import pixels
 from ..files import image_files
-from ..video import Video, pts_of, side_data
+from ..video import Video, filter_graph, pts_of, side_data
 from . import aperture, rates
 from .decoders import MIN_SIDE_PX, FileDecoder, check_size
 from .images import ImageDecoder
@@ -185,7 +184,11 @@ class Source:
             yield frame
 
     def _deinterlace(self, frames: Iterator[av.VideoFrame], threads: int) -> Iterator[av.VideoFrame]:
-        graph = self._deinterlacer(threads)
+        mode = "send_field" if self.interlaced else "send_frame"
+        options = f"mode={mode}:" + ("deint=all:parity=tff" if self.clip.top_field else "deint=interlaced")
+        graph = filter_graph(
+            "bwdif", options, self.stored_size, self.video.format.name, self.decoder.time_base, threads
+        )
         duration = max(round(1 / (self.video.rate * self.video.time_base)), 1)
         last = None
         for frame in chain(frames, [None]):  # None flushes the filter.
@@ -198,18 +201,6 @@ class Source:
                     field.time_base = self.video.time_base
                     field.duration = duration
                     yield field
-
-    def _deinterlacer(self, threads: int) -> av.filter.Graph:
-        graph = av.filter.Graph()
-        graph.threads = threads
-        width, height = self.stored_size
-        entry = graph.add_buffer(
-            width=width, height=height, format=self.video.format.name, time_base=self.decoder.time_base
-        )
-        fields = {"deint": "all", "parity": "tff"} if self.clip.top_field else {"deint": "interlaced"}
-        bwdif = graph.add("bwdif", None, mode="send_field" if self.interlaced else "send_frame", **fields)
-        graph.link_nodes(entry, bwdif, graph.add("buffersink")).configure()
-        return graph
 
 
 def _seconds(pts: int, time_base: Fraction, zero: Fraction) -> float:

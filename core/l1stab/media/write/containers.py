@@ -63,13 +63,14 @@ def create_container(where: str, output: Path, movflags: str, stack: ExitStack) 
     elif muxer == "yuv4mpegpipe":
         options = {"strict": "-1"}  # This allows more than 8 bits.
     container = files.open_muxer(where, muxer, options)
-
-    def abandon() -> None:
-        with suppress(av.FFmpegError, OSError):
-            container.close()
-
-    stack.callback(abandon)
+    stack.callback(abandon, container)
     return container
+
+
+def abandon(container: OutputContainer) -> None:
+    """Close a container that may be unfinished, in which case its errors do not matter."""
+    with suppress(av.FFmpegError, OSError):
+        container.close()
 
 
 def is_blu_ray(output: Path) -> bool:

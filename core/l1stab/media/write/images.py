@@ -1,5 +1,6 @@
 """Writing a series of images."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import cast
 
@@ -7,7 +8,6 @@ import av
 
 from ...errors import UsageError, warn
 from ...system import atomic
-from ...types import PathLike
 from .. import counters, files, stills
 from ..read.source import Source
 from .encoding.encoder import Encoder, set_up_encoder, warped_video
@@ -63,7 +63,7 @@ class ImageSink:
             warn(f"{source.name}: left out of the new images: {', '.join(self._lost)}.")
         if len(self._originals) > 1 and counters.frame_numbers(source.decoder.files) is None:
             warn(f"{source.name}: no one number in the images' names gives their order, so they are numbered from 1.")
-        targets = image_targets(source, self._config.output, self._count)
+        targets = [files.numbered(self._config.output, number) for number in image_numbers(source, self._count)]
         moves = [(self._config.folder / str(index), target) for index, target in enumerate(targets)]
         # The first image is published last, so that an interrupted series does not look complete.
         atomic.publish_series(moves[::-1])
@@ -71,11 +71,10 @@ class ImageSink:
             warn(f"{len(older)} older images, from {older[0]} on, are not part of this render. Remove any stale ones.")
 
 
-def image_targets(source: Source, pattern: PathLike, count: int) -> list[Path]:
-    """The paths of the images that the clip's first `count` frames are written to."""
+def image_numbers(source: Source, count: int) -> Sequence[int]:
+    """The numbers of the images that the clip's first `count` frames are written to."""
     own = counters.frame_numbers(source.decoder.files) if _is_series(source) else None
-    numbers = own[_skipped(source) :][:count] if own else range(1, count + 1)
-    return [files.numbered(pattern, number) for number in numbers]
+    return own[_skipped(source) :][:count] if own else range(1, count + 1)
 
 
 def notes_for_video(source: Source, encoder: Encoder) -> list[str]:

@@ -16,7 +16,7 @@ from .. import files
 from ..read.source import Source
 from .containers import muxer_for
 from .encoding.codecs import check_encoder
-from .images import ImageSink, image_targets, notes_for_video
+from .images import ImageSink, image_numbers, notes_for_video
 from .sinks import FileSink, Sink, SinkConfig
 from .user_ffmpeg.sink import FfmpegSink
 from .y4m import STDOUT_DESCRIPTOR, Y4mSink, stdout_error
@@ -25,19 +25,9 @@ from .y4m import STDOUT_DESCRIPTOR, Y4mSink, stdout_error
 def check_without_source(output: PathLike, encoding: Encoding, overwrite: bool, inputs: Iterable[Path]) -> None:
     """Raise for those faults of the output and the encoder that can be found before the source is opened."""
     check_encoder(encoding)
-    if os.fspath(output) == files.STDOUT:
-        _check_stdout()
-    elif files.is_pattern(output):
-        atomic.check_targets([files.numbered(output, 1), *files.matching(output)], overwrite, inputs)
-    else:
-        atomic.check_target(output, overwrite, inputs)
-        if encoding.ffmpeg is None:
-            muxer_for(output)
-
-
-def _check_stdout() -> None:
-    if os.isatty(STDOUT_DESCRIPTOR):
-        raise UsageError("-o - writes video to stdout, which is a terminal. Pipe it to a player or an encoder.")
+    _check_targets(output, [1], overwrite, inputs)
+    if encoding.ffmpeg is None and not files.is_pattern(output):
+        muxer_for(output)
 
 
 def check_output(
@@ -48,13 +38,18 @@ def check_output(
     `side_files` are further inputs, which must never be overwritten. `frames` is the number of frames that the output
     is known to get.
     """
-    if os.fspath(output) == files.STDOUT:
-        _check_stdout()
-        return
-    targets = [Path(output)]
+    _check_targets(output, image_numbers(source, frames), overwrite, [*source.decoder.files, *side_files])
+
+
+def _check_targets(output: PathLike, numbers: Iterable[int], overwrite: bool, inputs: Iterable[Path]) -> None:
+    """Check stdout, or a file, or else the images that have these numbers in a pattern."""
     if files.is_pattern(output):
-        targets = [*image_targets(source, output, frames), *files.matching(output)]
-    atomic.check_targets(targets, overwrite, [*source.decoder.files, *side_files])
+        images = [files.numbered(output, number) for number in numbers]
+        atomic.check_targets(images + files.matching(output), overwrite, inputs)
+    elif os.fspath(output) != files.STDOUT:
+        atomic.check_target(output, overwrite, inputs)
+    elif os.isatty(STDOUT_DESCRIPTOR):
+        raise UsageError("-o - writes video to stdout, which is a terminal. Pipe it to a player or an encoder.")
 
 
 @contextmanager

@@ -51,13 +51,6 @@ def _colour_range(video: Video, choice: CodecChoice) -> int:
 
 def colour_notes(video: Video, encoder: str, muxer: str | None) -> list[str]:
     """A note if the output cannot hold colour tags that players would not assume. `muxer` is None for images."""
-    lost = _lost_tags(video, encoder, muxer)
-    if not lost:
-        return []
-    return [f"{muxer or encoder} has no tag for its {' and '.join(lost)}, so colours may look wrong; .mkv has"]
-
-
-def _lost_tags(video: Video, encoder: str, muxer: str | None) -> list[str]:
     is_untagged_video = encoder in UNTAGGED and muxer is not None and muxer not in TAGGING_MUXERS
     is_untagged_image = muxer is None and encoder in IMAGE_ENCODERS.values() and encoder != "png"
     if not (is_untagged_video or is_untagged_image):
@@ -74,4 +67,5 @@ def _lost_tags(video: Video, encoder: str, muxer: str | None) -> list[str]:
         "colour matrix": is_bare_yuv and is_bt709 != (pixels.usual_matrix(video.size) == pixels.BT709),
         "full range": is_bare_yuv and is_full and not states_range,
     }
-    return [what for what, gone in lost.items() if gone]
+    names = " and ".join(what for what, gone in lost.items() if gone)
+    return [f"{muxer or encoder} has no tag for its {names}, so colours may look wrong; .mkv has"] if names else []

@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
-from typing import Protocol, cast
+from typing import cast
 
 import av
 from av.container import OutputContainer
@@ -42,15 +42,6 @@ MAX_AC3_BITS_PER_SECOND = 640_000  # This is the highest bit rate that AC-3 allo
 MAX_FLAC_CHANNELS = 8
 MIN_GAP_SECONDS = Fraction(1, 20)  # A smaller jump in the sound's timestamps is taken to be rounding.
 CUE_TICK_SECONDS = Fraction(1, 1000)  # Converted subtitles are timed in this unit.
-
-
-class OutputTrack(Protocol):
-    @property
-    def stream(self) -> Stream:
-        """The track's stream in the output."""
-
-    def process(self, packet: av.Packet | None) -> Iterator[av.Packet]:
-        """The output's packets for one of the source's packets. None flushes the track."""
 
 
 def codec_name(stream: Stream) -> str:
@@ -188,6 +179,11 @@ class ConvertedText:
             result.duration = round((packet.duration or 0) * tick)
             result.time_base = CUE_TICK_SECONDS
             yield result
+
+
+# Each has its `stream` in the output. Its `process` gives the output's packets for one of the source's, and None
+# flushes it.
+OutputTrack = CopiedTrack | ConvertedAudio | ConvertedText
 
 
 def converted(stream: Stream, output: OutputContainer, muxer: str) -> ConvertedAudio | ConvertedText | None:

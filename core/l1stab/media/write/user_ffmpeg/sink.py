@@ -10,7 +10,7 @@ import signal
 import subprocess
 import tempfile
 from collections import deque
-from contextlib import suppress
+from types import SimpleNamespace
 
 import av
 
@@ -18,7 +18,7 @@ from ....errors import L1StabError
 from ....records.settings import Encoding
 from ....system import atomic
 from ... import files
-from ..containers import muxer_for
+from ..containers import abandon, muxer_for
 from ..encoding.encoder import Encoder, set_up_encoder, warped_video
 from ..metadata.tagging import Tagging
 from ..sinks import SinkConfig
@@ -28,18 +28,6 @@ QUOTED_LINES = 6  # An error quotes this many first lines of ffmpeg's log, where
 PIPE_CHUNK_BYTES = 1 << 20  # The muxer hands over this much at a time, which keeps the calls few for any size of frame.
 
 log = logging.getLogger(__name__)
-
-
-class _ChunkQueue:
-    """A file-like object that queues what PyAV writes to it.
-
-    PyAV cannot be given the pipe's descriptor, since on Windows it has another C runtime. Nor can it be given the
-    pipe's file object, since it would swallow a Ctrl-C that arrived during a write.
-    """
-
-    def __init__(self) -> None:
-        self.chunks: deque[bytes] = deque()
-        self.write = self.chunks.append
 
 
 def _stated_lack_of_room(lines: list[str]) -> int:
@@ -58,9 +46,12 @@ class FfmpegSink:
         self._unfinished = config.folder / f"unfinished{config.output.suffix}"
         warped = warped_video(config.source, config.size, keep_turned=False)
         setup = set_up_encoder(config.source, warped, "nut", ("rawvideo",), Encoding())
-        self._queue = _ChunkQueue()
-        self._nut = av.open(self._queue, "w", format="nut", buffer_size=PIPE_CHUNK_BYTES, **files.RAW_TAGS)
-        config.stack.callback(self._close_muxer)
+        # PyAV writes to a queue. It cannot be given the pipe's descriptor, since on Windows it has another C runtime.
+        # Nor can it be given the pipe's file object, since it would swallow a Ctrl-C that arrived during a write.
+        self._chunks: deque[bytes] = deque()
+        queue = SimpleNamespace(write=self._chunks.append)
+        self._nut = av.open(queue, "w", format="nut", buffer_size=PIPE_CHUNK_BYTES, **files.RAW_TAGS)
+        config.stack.callback(abandon, self._nut)
         self._stream = self._nut.add_stream("rawvideo", rate=warped.rate)
         self._stream.time_base = clock = video_clock(config, warped)
         self.encoder = Encoder(setup, self._stream.codec_context, clock, threads=1)
@@ -82,8 +73,8 @@ class FfmpegSink:
     def _send(self) -> None:
         assert self._process.stdin
         try:
-            while self._queue.chunks:
-                chunk = memoryview(self._queue.chunks.popleft())
+            while self._chunks:
+                chunk = memoryview(self._chunks.popleft())
                 while chunk:
                     chunk = chunk[self._process.stdin.write(chunk) :]
         except OSError:  # The pipe is broken, which Windows reports as an invalid argument.
@@ -128,7 +119,3 @@ class FfmpegSink:
 
     def publish(self) -> None:
         atomic.publish(self._unfinished, self._config.output)
-
-    def _close_muxer(self) -> None:
-        with suppress(av.FFmpegError):
-            self._nut.close()

@@ -7,9 +7,9 @@ from functools import cached_property, lru_cache
 import cv2
 import numpy as np
 
-from .. import geometry
-from ..records.motion import Motion
-from ..types import Array
+from . import geometry
+from .records.motion import Motion
+from .types import Array
 
 # These describe the town. They only have to look right. Reordering the random draws changes every picture.
 OVERSAMPLING = 2  # The town is drawn this many times larger and then scaled down, for soft edges.
