@@ -98,9 +98,6 @@ class _StripPanel(_SidebarPanel):
     def poll(cls, context: bpy.types.Context) -> bool:
         return strips.active(context) is not None
 
-    def draw(self, context: bpy.types.Context) -> None:
-        self.draw_strip(strips.active(context))
-
 
 class L1STAB_PT_main(_SidebarPanel):
     bl_label = "Stabilize"
@@ -127,7 +124,9 @@ class L1STAB_PT_subject(_StripPanel):
     bl_label = "Subject"
     bl_options: ClassVar = set()
 
-    def draw_strip(self, strip: bpy.types.Strip) -> None:
+    def draw(self, context: bpy.types.Context) -> None:
+        strip = strips.active(context)
+        assert strip
         buttons = self.layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
         for role, icon in ROLE_ICONS.items():
             buttons.operator("l1stab.draw_box", text=role.title(), icon=icon).role = role
@@ -144,7 +143,9 @@ class L1STAB_PT_subject(_StripPanel):
 class L1STAB_PT_track(_StripPanel):
     bl_label, bl_parent_id = "From a Motion Track", "L1STAB_PT_subject"
 
-    def draw_strip(self, strip: bpy.types.Strip) -> None:
+    def draw(self, context: bpy.types.Context) -> None:
+        strip = strips.active(context)
+        assert strip
         draw_track_choice(self.layout, strip)
         self.show(strip, ("keep", "follow", "anchor"))
 
@@ -152,7 +153,9 @@ class L1STAB_PT_track(_StripPanel):
 class L1STAB_PT_analysis(_StripPanel):
     bl_label = "Analysis"
 
-    def draw_strip(self, strip: bpy.types.Strip) -> None:
+    def draw(self, context: bpy.types.Context) -> None:
+        strip = strips.active(context)
+        assert strip
         self.layout.use_property_split = True
         self.layout.prop_search(strip, PREFIX + "ignore", bpy.data, "masks")
         self.show(strip, ("gyro",))
@@ -163,7 +166,9 @@ class L1STAB_PT_analysis(_StripPanel):
 class L1STAB_PT_more(_StripPanel):
     bl_label = "More Settings"
 
-    def draw_strip(self, strip: bpy.types.Strip) -> None:
+    def draw(self, context: bpy.types.Context) -> None:
+        strip = strips.active(context)
+        assert strip
         unused = properties.unused(strip.l1stab_output)
         self.show(strip, [name for name in MORE_SETTINGS if name not in unused])
         if strip.l1stab_output == PERSPECTIVE:
@@ -174,8 +179,8 @@ class L1STAB_PT_more(_StripPanel):
 class L1STAB_PT_weights(_StripPanel):
     bl_label = "Weights"
 
-    def draw_strip(self, strip: bpy.types.Strip) -> None:
-        self.show(strip, WEIGHT_SETTINGS)
+    def draw(self, context: bpy.types.Context) -> None:
+        self.show(strips.active(context), WEIGHT_SETTINGS)
 
 
 class L1STAB_PT_scene(_SidebarPanel):
