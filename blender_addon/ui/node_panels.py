@@ -6,13 +6,13 @@ from typing import ClassVar
 import bpy
 
 from ..compositor import snapshots
-from ..stored.properties import ANIMATABLE, FRAMING, PREFIX, WEIGHTS
-from . import operators, panels, regions, status
+from ..stored.properties import ANIMATABLE, FRAMING, PREFIX, WEIGHT_SETTINGS
+from . import panels, screen, status
 from .node_operators import active_chain
 
 
 class _NodePanel(bpy.types.Panel):
-    bl_space_type, bl_region_type, bl_category = "NODE_EDITOR", "UI", regions.TAB
+    bl_space_type, bl_region_type, bl_category = "NODE_EDITOR", "UI", screen.TAB
 
     def show(self, node: bpy.types.Node, names: Sequence[str]) -> None:
         """Show those of these settings that the node uses."""
@@ -36,14 +36,9 @@ class L1STAB_PT_node(_NodePanel):
             self.show(chain.source, ["restore", "crop_percent", *ANIMATABLE, *FRAMING])
         else:
             layout.label(text="Select a Movie Clip or Image node")
-        if operators.running:
-            panels.draw_progress(layout, operators.running)
-            return
-        main = layout.row()
-        main.scale_y = 1.5
-        main.operator("l1stab.update_node" if chain.steady else "l1stab.stabilize_node", icon="CON_CAMERASOLVER")
-        layout.operator("l1stab.remove_node")
-        panels.draw_status(layout, status.lines_about_chain(chain, context.scene))
+        if panels.draw_main_button(layout, "l1stab.update_node" if chain.steady else "l1stab.stabilize_node"):
+            layout.operator("l1stab.remove_node")
+            panels.draw_status(layout, status.lines_about_chain(chain, context.scene))
 
 
 class _NodeSubPanel(_NodePanel):
@@ -72,7 +67,4 @@ class L1STAB_PT_node_more(_NodeSubPanel):
         node = active_chain(context).source
         self.layout.use_property_split = True
         self.layout.prop_search(node, PREFIX + "ignore", bpy.data, "masks")
-        self.show(node, ["gyro", *panels.MORE_SETTINGS, *WEIGHTS])
-
-
-CLASSES = (L1STAB_PT_node, L1STAB_PT_node_subject, L1STAB_PT_node_more)
+        self.show(node, ["gyro", *panels.MORE_SETTINGS, *WEIGHT_SETTINGS])

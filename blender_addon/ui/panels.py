@@ -6,13 +6,21 @@ from typing import ClassVar
 
 import bpy
 
-from ..jobs.job import BackgroundJob
 from ..outputs import comparing, perspective_output, rendered_output
 from ..stored import boxes, properties, record
-from ..stored.properties import ANALYSIS, ANIMATABLE, FRAMING, IN_PERCENT, PERSPECTIVE, PREFIX, SUBJECT, WEIGHTS
+from ..stored.properties import (
+    ANALYSIS,
+    ANIMATABLE,
+    FRAMING,
+    IN_PERCENT,
+    PERSPECTIVE,
+    PREFIX,
+    SUBJECT_SETTINGS,
+    WEIGHT_SETTINGS,
+)
 from ..timeline import strips
 from ..timeline.strips import StripError
-from . import operators, preview, regions, status
+from . import operators, screen, status
 
 ROLE_ICONS = {
     boxes.ANCHOR: "PINNED",
@@ -22,13 +30,29 @@ ROLE_ICONS = {
     boxes.HORIZON: "REMOVE",
 }
 
-_SHOWN_ELSEWHERE = ("output", *IN_PERCENT, *ANIMATABLE, *FRAMING, "faces", *SUBJECT, *ANALYSIS, *WEIGHTS)
-MORE_SETTINGS = [name for name in properties.NAMES if name not in _SHOWN_ELSEWHERE]
+_SHOWN_ELSEWHERE = (
+    "output",
+    *IN_PERCENT,
+    *ANIMATABLE,
+    *FRAMING,
+    "faces",
+    *SUBJECT_SETTINGS,
+    *ANALYSIS,
+    *WEIGHT_SETTINGS,
+)
+MORE_SETTINGS = [name for name in properties.SETTING_NAMES if name not in _SHOWN_ELSEWHERE]
 
 
-def draw_progress(layout: bpy.types.UILayout, job: BackgroundJob) -> None:
-    layout.progress(factor=job.fraction, text=job.status)
-    layout.operator("l1stab.cancel", icon="X")
+def draw_main_button(layout: bpy.types.UILayout, operator: str) -> bool:
+    """Draw the large button, or the progress if a job is running. Returns whether the button was drawn."""
+    if job := operators.running:
+        layout.progress(factor=job.fraction, text=job.status)
+        layout.operator("l1stab.cancel", icon="X")
+        return False
+    main = layout.row()
+    main.scale_y = 1.5
+    main.operator(operator, icon="CON_CAMERASOLVER")
+    return True
 
 
 def draw_status(layout: bpy.types.UILayout, lines: list[status.StatusLine]) -> None:
@@ -55,7 +79,7 @@ def main_operator(context: bpy.types.Context) -> str:
 
 
 class _SidebarPanel(bpy.types.Panel):
-    bl_space_type, bl_region_type, bl_category = "SEQUENCE_EDITOR", "UI", regions.TAB
+    bl_space_type, bl_region_type, bl_category = "SEQUENCE_EDITOR", "UI", screen.TAB
 
     def show(self, strip: bpy.types.Strip, names: Sequence[str]) -> None:
         column = self.layout.column()
@@ -87,12 +111,8 @@ class L1STAB_PT_main(_SidebarPanel):
             self.show(strip, [*shares, *ANIMATABLE, *FRAMING])
         else:
             layout.label(text="Select a movie strip")
-        if operators.running:
-            draw_progress(layout, operators.running)
+        if not draw_main_button(layout, main_operator(context)):
             return
-        main = layout.row()
-        main.scale_y = 1.5
-        main.operator(main_operator(context), icon="CON_CAMERASOLVER")
         row = layout.row(align=True)
         row.operator("l1stab.full_frame")
         row.operator("l1stab.toggle_before", depress=comparing.shows_before(strips.scene_of(context)))
@@ -114,7 +134,7 @@ class L1STAB_PT_subject(_StripPanel):
         with suppress(StripError):  # The main panel reports what is wrong.
             for index, box in enumerate(boxes.parse(strip.l1stab_boxes)):
                 row = column.row(align=True)
-                text = f"{box.role.title()}, frame {preview.frame_of(strip, box)}"
+                text = f"{box.role.title()}, frame {screen.frame_of(strip, box)}"
                 row.operator("l1stab.go_to_box", text=text, icon=ROLE_ICONS[box.role], emboss=False).index = index
                 row.operator("l1stab.delete_box", text="", icon="X", emboss=False).index = index
         self.show(strip, ("faces",))
@@ -160,7 +180,7 @@ class L1STAB_PT_weights(_StripPanel):
     bl_label = "Weights"
 
     def draw(self, context: bpy.types.Context) -> None:
-        self.show(strips.active(context), WEIGHTS)
+        self.show(strips.active(context), WEIGHT_SETTINGS)
 
 
 class L1STAB_PT_scene(_SidebarPanel):
@@ -201,9 +221,3 @@ class L1STAB_OT_select(bpy.types.Operator):
         if scene.frame_current not in strips.frames(strip):
             scene.frame_set(strips.frames(strip).start)
         return {"FINISHED"}
-
-
-CLASSES = (
-    *(L1STAB_PT_main, L1STAB_PT_subject, L1STAB_PT_track, L1STAB_PT_analysis, L1STAB_PT_more, L1STAB_PT_weights),
-    *(L1STAB_PT_scene, L1STAB_OT_select),
-)

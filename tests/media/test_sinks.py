@@ -12,8 +12,8 @@ import l1stab
 from l1stab import Encoding
 from l1stab.errors import L1StabError, UsageError
 from l1stab.media.read.source import Source
+from l1stab.media.write.containers import write_rgb
 from l1stab.media.write.output import check_output, check_without_source, open_sink
-from l1stab.media.write.simple import write_rgb
 from support import ffmpeg, frame_times, read, streams
 
 
@@ -85,7 +85,7 @@ def test_stdout_takes_no_codec(source):
     [
         ("-", av.error.BrokenPipeError(errno.EPIPE, "Broken pipe"), "stdout: Broken pipe. Check the program"),
         ("out.mp4", av.error.PermissionError(errno.EACCES, "Denied"), "out.mp4: Denied"),
-        ("out.mp4", av.error.InvalidDataError(1, "Invalid data"), "out.mp4: Invalid data. Try another --codec"),
+        ("out.mp4", av.error.InvalidDataError(1, "Invalid data"), "out.mp4: Invalid data. Choose another --codec"),
     ],
 )
 def test_an_error_from_ffmpeg_names_the_output_and_leaves_no_file(source, tmp_path, monkeypatch, output, error, words):

@@ -12,19 +12,18 @@ from pathlib import Path
 from typing import cast
 
 import av
-import av.filter
 
 from ...errors import L1StabError, warn
 from ...records.settings import Clip
 from ...types import Array, PathLike
 from .. import pixels
 from ..files import image_files
-from ..video import Video, pts_of, side_data
+from ..video import Video, filter_graph, pts_of, side_data
 from . import aperture, rates
 from .decoders import MIN_SIDE_PX, FileDecoder, check_size
 from .images import ImageDecoder
 
-ROUNDING_SECONDS = 5e-4  # A frame this little before a clip's start or end counts as being at it.
+CLIP_EDGE_SECONDS = 5e-4  # A frame this little before a clip's start or end counts as being at it.
 MAX_INTERLACED_FPS = 45  # An interlaced stream that states a higher rate is stating its field rate.
 VIEW_ID = {"VIEW_ID", "UNKNOWN_29"}  # This side data says which eye a frame is for. PyAV 18 has no name for it.
 # Side data that begins with these numbers says only that the picture is neither stereo nor spherical.
@@ -134,7 +133,7 @@ class Source:
             return None
         times = (pts * self.video.time_base - self.decoder.zero for pts in listed)
         first = self.first_time - self.decoder.zero
-        end = (self.clip.end or math.inf) - ROUNDING_SECONDS
+        end = (self.clip.end or math.inf) - CLIP_EDGE_SECONDS
         return [float(time) for time in times if first <= time < end]
 
     def _decoded(self, threads: int) -> Generator[av.VideoFrame]:
@@ -144,7 +143,7 @@ class Source:
         """The frames between the clip's start and end. Raises if their size changes."""
         size = None
         for frame in frames:
-            time = _seconds(pts_of(frame), self.decoder.time_base, self.decoder.zero) + ROUNDING_SECONDS
+            time = _seconds(pts_of(frame), self.decoder.time_base, self.decoder.zero) + CLIP_EDGE_SECONDS
             if self.clip.end is not None and time >= self.clip.end:
                 return
             if self.clip.start and time < self.clip.start:
@@ -153,11 +152,11 @@ class Source:
             if size != (frame.width, frame.height):
                 raise L1StabError(
                     f"{self.name} changes size from {size[0]}x{size[1]} to {frame.width}x{frame.height} at "
-                    f"{time - ROUNDING_SECONDS:.3f} s.",
+                    f"{time - CLIP_EDGE_SECONDS:.3f} s.",
                     "in_parts",
                     "one_size",
                 )
-            self._end_with_clip(frame, time - ROUNDING_SECONDS)
+            self._end_with_clip(frame, time - CLIP_EDGE_SECONDS)
             yield frame
 
     def _end_with_clip(self, frame: av.VideoFrame, time: float) -> None:
@@ -185,7 +184,11 @@ class Source:
             yield frame
 
     def _deinterlace(self, frames: Iterator[av.VideoFrame], threads: int) -> Iterator[av.VideoFrame]:
-        graph = self._deinterlacer(threads)
+        mode = "send_field" if self.interlaced else "send_frame"
+        options = f"mode={mode}:" + ("deint=all:parity=tff" if self.clip.top_field else "deint=interlaced")
+        graph = filter_graph(
+            "bwdif", options, self.stored_size, self.video.format.name, self.decoder.time_base, threads
+        )
         duration = max(round(1 / (self.video.rate * self.video.time_base)), 1)
         last = None
         for frame in chain(frames, [None]):  # None flushes the filter.
@@ -198,18 +201,6 @@ class Source:
                     field.time_base = self.video.time_base
                     field.duration = duration
                     yield field
-
-    def _deinterlacer(self, threads: int) -> av.filter.Graph:
-        graph = av.filter.Graph()
-        graph.threads = threads
-        width, height = self.stored_size
-        entry = graph.add_buffer(
-            width=width, height=height, format=self.video.format.name, time_base=self.decoder.time_base
-        )
-        fields = {"deint": "all", "parity": "tff"} if self.clip.top_field else {"deint": "interlaced"}
-        bwdif = graph.add("bwdif", None, mode="send_field" if self.interlaced else "send_frame", **fields)
-        graph.link_nodes(entry, bwdif, graph.add("buffersink")).configure()
-        return graph
 
 
 def _seconds(pts: int, time_base: Fraction, zero: Fraction) -> float:

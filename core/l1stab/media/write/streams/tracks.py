@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
-from typing import Protocol, cast
+from typing import cast
 
 import av
 from av.container import OutputContainer
@@ -33,24 +33,15 @@ LOSSLESS_AUDIO = {
 }
 LOSSY_AUDIO = {"webm": "libopus", "mpeg": "ac3", "avi": "ac3", "mxf": "pcm_s24le"}
 TEXT_SUBTITLES = {"mp4": "mov_text", "mov": "mov_text", "matroska": "ass", "webm": "webvtt"}
-_TEXT = {"subrip", "ass", "ssa", "mov_text", "webvtt", "text"}
+_TEXT_CODECS = {"subrip", "ass", "ssa", "mov_text", "webvtt", "text"}
 
 STANDARD_RATE_HZ = 48000  # This is the only sample rate that MXF holds, and every encoder here accepts it.
 _AT_STANDARD_RATE = ("libopus", "ac3")
 CHANNEL_BITS_PER_SECOND = 128_000  # At this bit rate, the loss is hard to hear.
-MAX_BITS_PER_SECOND = 640_000  # This is the highest bit rate that AC-3 allows.
+MAX_AC3_BITS_PER_SECOND = 640_000  # This is the highest bit rate that AC-3 allows.
 MAX_FLAC_CHANNELS = 8
 MIN_GAP_SECONDS = Fraction(1, 20)  # A smaller jump in the sound's timestamps is taken to be rounding.
 CUE_TICK_SECONDS = Fraction(1, 1000)  # Converted subtitles are timed in this unit.
-
-
-class OutputTrack(Protocol):
-    @property
-    def stream(self) -> Stream:
-        """The track's stream in the output."""
-
-    def process(self, packet: av.Packet | None) -> Iterator[av.Packet]:
-        """The output's packets for one of the source's packets. None flushes the track."""
 
 
 def codec_name(stream: Stream) -> str:
@@ -129,7 +120,7 @@ class ConvertedAudio:
             context.format = formats[0] if samples.bits <= 16 else max(formats)  # The name s32 sorts after s16.
             self.lossless = not samples.name.startswith(("flt", "dbl")) and not source.name.startswith("pcm_s32")
         else:
-            context.bit_rate = min(CHANNEL_BITS_PER_SECOND * source.channels, MAX_BITS_PER_SECOND)
+            context.bit_rate = min(CHANNEL_BITS_PER_SECOND * source.channels, MAX_AC3_BITS_PER_SECOND)
         context.time_base = Fraction(1, context.sample_rate)
         self._next: Fraction | None = None
 
@@ -190,13 +181,18 @@ class ConvertedText:
             yield result
 
 
+# Each has its `stream` in the output. Its `process` gives the output's packets for one of the source's, and None
+# flushes it.
+OutputTrack = CopiedTrack | ConvertedAudio | ConvertedText
+
+
 def converted(stream: Stream, output: OutputContainer, muxer: str) -> ConvertedAudio | ConvertedText | None:
     """Add a converted track for a stream that the muxer does not accept. Returns None if it cannot be converted."""
     if stream.codec_context is None or muxer == "yuv4mpegpipe":
         return None
     if isinstance(stream, av.AudioStream):
         return ConvertedAudio(stream, output, muxer)
-    is_text = codec_name(stream) in _TEXT
+    is_text = codec_name(stream) in _TEXT_CODECS
     if isinstance(stream, SubtitleStream) and is_text and muxer in TEXT_SUBTITLES:
         return ConvertedText(stream, output, muxer)
     return None
