@@ -1,7 +1,9 @@
 """Following an anchor through a clip, from the frames on which the user has marked it."""
 
+from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 
 import cv2
 import numpy as np
@@ -21,11 +23,12 @@ AnchorMarks = Mapping[int, Array]
 
 LARGEST_SIDE_PX = 1920  # A larger picture is reduced to this.
 POINT_SIDE_SHARE = 0.05  # A mark that is only a point stands for a square with this share of the long side.
-LEAST_CORRELATION = 0.5  # Below this the anchor is lost. A blurred or turning face stays above it.
-FOUND_CORRELATION = 0.8  # A lost anchor needs this to be found again, since a wider search meets lookalikes.
+SURE_DOUBT = 0.6  # A match with less doubt ends the search. A lost anchor needs one, since a search meets lookalikes.
 NEAR_SHARE = 0.1  # The anchor is sought within this share of the long side from where it is expected.
 WIDE_SEARCH_FRAMES = 5  # While it is lost, the whole picture is searched on one frame in so many.
-CHUNK_BYTES = 1 << 26  # This much of the pictures is held at once, to track backwards.
+LOOK_AHEAD_FRAMES = 100  # A cover is given so many frames to part from the anchor, if they can be held.
+COMPARED_FRAMES = 5  # So many of them are compared with the mark's frame, since some may not show the anchor.
+CHUNK_BYTES = 1 << 26  # This much of the pictures is held at once, to look ahead or to track backwards.
 
 
 def follow_anchor(read: Reader, motion: Motion, marks: AnchorMarks, progress: Progress) -> Motion:
@@ -55,8 +58,9 @@ class _AnchorTrack:
             expected[:2, 2] = geometry.apply(from_last, self.in_scene[None, :2, 2])[0]
         self.in_scene = expected
         was_just_seen = not self.lost_frames and from_last is not None
-        match = max(self._matches(image, was_just_seen), key=lambda match: match.correlation)
-        if match.correlation < (LEAST_CORRELATION if was_just_seen else FOUND_CORRELATION):
+        match = min(self._matches(image, was_just_seen), key=self.template.doubt)
+        if self.template.doubt(match) > (1 if was_just_seen else SURE_DOUBT):
+            self.template.miss()
             self.lost_frames += 1
             return False
         self.template.learn(match)
@@ -75,7 +79,7 @@ class _AnchorTrack:
         for pose, radius in searches:
             match = self.template.register(image, self.template.search(image, pose, radius))
             yield match
-            if match.correlation > FOUND_CORRELATION:
+            if self.template.doubt(match) < SURE_DOUBT:
                 return
         if was_just_seen:
             yield self.template.register(image, self.pose)
@@ -91,6 +95,7 @@ class _Follower:
         width, height = np.maximum(np.round(square_size * min(LARGEST_SIDE_PX / square_size.max(), 1)), 1).astype(int)
         self._size = int(width), int(height)
         self._to_source = geometry.resizing(self._size, motion.size)
+        self._chunk_frames = CHUNK_BYTES // int(width * height)
         self._frames_done = 0
         self._cuts = set(np.asarray(motion.cuts).tolist())
         self._shapes: dict[int, tuple[Array, float]] = {}  # Each track's `Template.geometry`, by the frame of its mark.
@@ -99,11 +104,11 @@ class _Follower:
     def forwards(self) -> None:
         """Track from the first mark to the end. A later mark starts a new track only if the old one has strayed."""
         first, track = min(self._marks), None
-        for frame, image in enumerate(self._images(first, len(self._motion)), first):
+        for frame, (image, ahead) in enumerate(self._looking_ahead(self._images(first, len(self._motion))), first):
             is_seen = track is not None and self._step(track, image, frame, frame - 1)
             if frame in self._marks and not (track and is_seen and self._agrees(track, frame)):
                 self.sightings.pop(frame, None)
-                track = self._started(image, frame) or track
+                track = self._started(image, ahead, frame) or track
             self._count_frame()
         if not self._shapes:
             raise UsageError("The anchor is on a blank part of the picture. Put it on something with edges or detail.")
@@ -114,10 +119,10 @@ class _Follower:
             first = max((frame for frame in self._marks if frame < origin and frame in self.sightings), default=0)
             if first == origin:
                 continue
-            images = self._images_backwards(first, origin + 1)
-            track = self._started(next(images), origin)
+            images = self._looking_ahead(self._images_backwards(first, origin + 1))
+            track = self._started(*next(images), origin)
             assert track
-            for frame, image in zip(range(origin - 1, first - 1, -1), images, strict=False):
+            for frame, (image, _) in zip(range(origin - 1, first - 1, -1), images, strict=False):
                 others = dict(self.sightings.get(frame, {}))
                 is_seen = self._step(track, image, frame, frame + 1)
                 if others and not (is_seen and self._replaces(track, frame, others)):
@@ -140,12 +145,14 @@ class _Follower:
         self.sightings[frame] = {track.origin: own}
         return True
 
-    def _started(self, image: Array, frame: int) -> _AnchorTrack | None:
+    def _started(self, image: Array, ahead: deque[Array], frame: int) -> _AnchorTrack | None:
         region = self._region(self._marks[frame])
         if not region.any() or not (template := Template(image, region)).has_detail:
             return None
+        spacing = len(ahead) // COMPARED_FRAMES + 1
+        template.hold_to_what_lasts(islice(reversed(ahead), 0, None, spacing), 2 * NEAR_SHARE * max(self._size))
         track = _AnchorTrack(template, frame, template.first_pose, template.first_pose)
-        self._shapes[frame] = template.geometry()
+        self._shapes.setdefault(frame, template.geometry())
         self._record(track, frame)
         return track
 
@@ -187,7 +194,12 @@ class _Follower:
         return (shrink(picture.luma, picture.white, self._size) for picture in self._read(start, stop))
 
     def _images_backwards(self, start: int, stop: int) -> Iterator[Array]:
-        count, most = WIDE_SEARCH_FRAMES, CHUNK_BYTES // (self._size[0] * self._size[1])
-        while stop > start:  # The first chunk is small, since tracking backwards often ends at once.
-            yield from reversed(list(self._images(max(stop - count, start), stop)))
-            stop, count = stop - count, most
+        for end in range(stop, start, -self._chunk_frames):
+            yield from reversed(list(self._images(max(end - self._chunk_frames, start), end)))
+
+    def _looking_ahead(self, images: Iterator[Array]) -> Iterator[tuple[Array, deque[Array]]]:
+        """Each image, with those that come next."""
+        ahead = deque(islice(images, min(self._chunk_frames, LOOK_AHEAD_FRAMES)))
+        while ahead:
+            yield ahead.popleft(), ahead
+            ahead.extend(islice(images, 1))

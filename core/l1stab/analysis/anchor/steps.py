@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -77,9 +76,12 @@ def _step(earlier: Array, later: Array, sighting: Sighting) -> Array:
 
 
 def _adjusted(steps: Array, product: Array, repeats: Array, last: Sighting) -> Array:
-    """The steps with an equal part of one shift added to each, so that they take the anchor where `product` does."""
-    centre = last.pose[None, :2, 2]
-    shortfall = geometry.apply(product, centre)[0] - geometry.apply(reduce(np.matmul, steps), centre)[0]
-    shifts = np.tile(np.eye(3), (len(steps), 1, 1))
-    shifts[~repeats, :2, 2] = shortfall / np.count_nonzero(~repeats)
-    return shifts @ steps
+    """The steps, changed evenly so that they bring the anchor back as `product` does."""
+    to_first, centre = np.array(list(accumulate(steps, np.matmul, initial=np.eye(3)))), last.pose[None, :2, 2]
+    shortfall = product @ np.linalg.inv(to_first[-1])
+    if last.arm_share < ROLL_ARM_SHARE:  # The anchor gives only its place, so the scene's roll is kept.
+        shift = geometry.apply(product, centre)[0] - geometry.apply(to_first[-1], centre)[0]
+        shortfall = geometry.scale_and_shift(np.ones(2), shift)
+    shares = np.append(0, np.cumsum(~repeats)) / np.count_nonzero(~repeats)
+    to_first = (np.eye(3) + shares[:, None, None] * (shortfall - np.eye(3))) @ to_first
+    return np.linalg.solve(to_first[:-1], to_first[1:])

@@ -1,12 +1,16 @@
-"""Finding one region in other frames, by aligning all of its pixels with them.
+"""Finding one region in other frames, by aligning the part of it that has stayed what it was.
 
-This is Lucas-Kanade registration in its inverse compositional form, with robust weights. The template blends the
-region's first appearance with its recent appearance. The first keeps it from drifting, and the second lets it turn and
-change.
+This is Lucas-Kanade registration in its inverse compositional form, on pictures whose local contrast is normalized. So
+an edge counts by its length more than by its strength, and shade or haze changes little.
+
+A pixel's misfit is 1 less the correlation of its neighbourhood with the template's. Every pixel is judged against the
+part of the region that fits best. If that part fits closely, whatever does not is a cover, and is neither followed nor
+learned. If all parts fit loosely, the thing itself is changing, and all of it is followed and learned.
 
 A pose is a 3x3 similarity from the template's pixels, counted from its centre, to an image's pixels.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import cv2
@@ -18,21 +22,34 @@ from ...types import Array
 from ..fitting import cauchy
 
 TEMPLATE_SIDE_PX = 128  # A larger region is reduced to about this, which still places it to a twentieth of a pixel.
-SEARCH_SIDE_PX = 24  # The coarse search reduces it further, to about this.
+SEARCH_SIDE_PX = 32  # The coarse search reduces it further, to about this.
 SMOOTHING_PX = 1.0  # The deviation of a blur that makes interpolation exact and takes the grain out.
+NEIGHBOURHOOD_PX = 3.0  # The deviation of a pixel's neighbourhood. A wider one lets a cover spoil more of its surround.
 LEAST_CONTRAST_LEVELS = 1.5  # A region with fewer 8-bit levels of contrast shows nothing but noise.
+FAINT_CONTRAST_SHARE = (
+    0.1  # Detail with less of the region's contrast is not raised in full, since much of it is noise.
+)
+BLANK_ENERGY = 0.003  # Normalized detail with a smaller mean square is blank, and fits only what is blank too.
 ITERATIONS = 15  # A fit that has not settled by then is wrong anyway.
-PRECISION_PX = 0.01  # Iterating stops at this.
-OUTLIER_DEVIATIONS = 3.0  # A pixel counts half when it differs by this many times the usual difference.
-LEAST_DIFFERENCE_SHARE = 0.05  # The usual difference is taken to be at least this share of the region's contrast.
-LEARNING_RATE = 0.1  # Each frame has this share in the recent appearance.
-LEARNING_CORRELATION = 0.7  # A frame that matches less well is partly hidden or blurred, and is not learned from.
+PRECISION_PX = 0.01  # Iterating stops at this, and sooner in proportion as the fit is loose.
+BEST_PART_SHARE = 0.25  # The part that fits best has this share of the detail. So much of an anchor must be in view.
+PROBE_PIXELS = 500  # So many pixels are enough to find that part's misfit.
+LEAST_MISFIT = 0.01  # Grain and compression leave about this much misfit in a thing that has not changed.
+OUTLIER_MISFIT_RATIO = 3.0  # A pixel counts half when its misfit is this many times the best part's.
+HIDDEN_MISFIT_RATIO = 4.0  # The anchor is hidden when even its best part has this many times its usual misfit.
+HIDDEN_MISFITS = (0.1, 0.5)  # That limit is kept above what a slight blur gives, and below what any scenery does.
+LEAST_TRUST = 0.1  # A pixel that has not been fitting keeps this much weight, so that it counts once it is uncovered.
+LEARNING_RATE = 0.1  # Each frame has this share in the recent appearance, and in the usual misfit.
+TRUST_RATE = 0.3  # Each frame has this share in the trust, which must keep up with a moving cover.
 # As the correlation between the first and the recent appearance rises over this range, the first's share in the
-# template rises from 0 to a half.
+# template rises from 0 to a half. The first keeps the template from drifting, and the recent one lets the thing turn.
 FIRST_APPEARANCE_CORRELATIONS = (0.5, 0.9)
+FAR_PENALTY = 0.2  # A match at the edge of a search must correlate better by about this than one at its centre.
 STIFFNESS_PX = 5.0  # A prior holds roll and zoom to the last frame's, as firmly as detail on a lever arm this long.
 LARGEST_TURN = 0.2  # A fit has diverged if it rolls by more radians than this in one frame, or zooms by a larger share.
-LEAST_VISIBLE_SHARE = 0.4  # At least this share of the region must lie within the frame.
+ALIKE_CORRELATION = 0.8  # A region that correlates this well as a whole shows the anchor, though its detail is blurred.
+LASTING_MISFIT = 0.05  # A distant frame tells what lasts only if its best part fits this closely.
+LASTING_SHARE = 0.3  # So much of the detail must fit there too, which is more than the background in a box has.
 
 
 @dataclass(frozen=True)
@@ -40,9 +57,10 @@ class Registration:
     """The result of aligning the template with one image."""
 
     pose: Array
-    correlation: float  # From -1 to 1.
-    patch: Array  # The image there, in the template's pixels and brightness.
+    patch: Array  # The image there, in the template's pixels.
     inliers: Array  # From 0 to 1 for each of those pixels.
+    misfit: float  # The largest misfit within the part that fits best.
+    correlation: float  # That of the whole region's brightness, from -1 to 1.
 
 
 class Template:
@@ -52,92 +70,124 @@ class Template:
         scale = max(max(width, height) / TEMPLATE_SIDE_PX, 1.0)
         self._size = np.maximum(np.round([width / scale, height / scale]).astype(int), 2)
         self.first_pose = geometry.scale_and_shift(np.full(2, scale), np.array([x + width / 2, y + height / 2]) - 0.5)
-        self._places = np.moveaxis(np.indices(self._size[::-1])[::-1], 0, -1).reshape(-1, 2) - (self._size - 1) / 2
-        # The rim gets less weight, since that is where a box holds background.
-        middle = np.exp(-np.square(self._places / (self._size / 2)).sum(axis=1))
-        self._weights = (middle * self._sampled(region, self.first_pose)[0] / region.max()).astype(np.float32)
-        patch = self._sampled(image, self.first_pose)[0]
-        mean, contrast = _moments(patch, self._weights)
+        places = np.indices(self._size[::-1])[::-1].reshape(2, -1).T - (self._size - 1) / 2
+        self._places = np.vstack([*places.T, np.ones(len(places))], dtype=np.float32)
+        # The corners get less weight, since that is where a box holds background.
+        middle = np.exp(-(np.square(places / (self._size / 2)).sum(axis=1) ** 4))
+        self._weights = (middle * self._sampled(region, self.first_pose)[0].ravel() / region.max()).astype(np.float32)
+        self._first = self._recent = self._sampled(image, self.first_pose)[0]
+        contrast = float(np.sqrt(_covariance(self._first, self._first, self._weights)))
         self.has_detail = contrast > LEAST_CONTRAST_LEVELS
-        self._first = self._recent = (patch - mean) / contrast
-        self._variance = np.zeros_like(patch)  # Each pixel's variance, which is large where background passes.
-        self._set_values(self._first)
+        self._faint = max(FAINT_CONTRAST_SHARE * contrast, LEAST_CONTRAST_LEVELS)
+        self._trust = np.ones_like(self._first)  # How well each pixel has been fitting.
+        self._usual_misfit = HIDDEN_MISFITS[1] / HIDDEN_MISFIT_RATIO
+        self._set_appearance(self._first)
 
-    def _set_values(self, values: Array) -> None:
-        self._values, image = values, values.reshape(self._size[::-1])
-        down, across = (gradient.ravel() for gradient in np.gradient(image))
-        x, y = self._places.T.astype(np.float32)
+    def _set_appearance(self, appearance: Array) -> None:
+        self._appearance, self._values = appearance, _normalized(appearance, self._faint)
+        self._energy = _local_mean(np.square(self._values)) + BLANK_ENERGY
+        down, across = (gradient.ravel() for gradient in np.gradient(self._values))
+        x, y, _ = self._places
         self._jacobian = np.stack([across, down, x * down - y * across, x * across + y * down])
+        self._trusted = self._weights * (self._trust.ravel() + LEAST_TRUST)
+        # The misfit is read at pixels that are drawn in proportion to their detail, since blank parts fit anywhere.
+        # A second row of them is drawn from the trusted detail, so that a cover in the template is not a best part.
+        details = np.cumsum(np.array([self._weights, self._trusted]) * (self._energy.ravel() - BLANK_ENERGY), axis=1)
+        self._probes = np.array(
+            [np.searchsorted(row, row[-1] * np.arange(PROBE_PIXELS) / PROBE_PIXELS) for row in details]
+        )
 
     def geometry(self) -> tuple[Array, float]:
         """The point that is located most exactly, and the lever arm of the detail around it, in template pixels."""
         normal = (self._jacobian * self._weights) @ self._jacobian.T + np.float32(1e-6) * np.eye(4)
-        strengths = self._weights * np.square(self._jacobian[:2]).sum(axis=0) + 1e-12
-        roll_information = 1 / np.linalg.inv(normal)[ROLL, ROLL]
-        return strengths @ self._places / strengths.sum(), float(np.sqrt(2 * roll_information / strengths.sum()))
+        errors = np.linalg.inv(normal)
+        centre = np.array([-errors[1, ROLL] - errors[0, ZOOM], errors[0, ROLL] - errors[1, ZOOM]])
+        arm = np.sqrt(2 / errors[ROLL, ROLL] / (normal[0, 0] + normal[1, 1]))
+        return centre / (errors[ROLL, ROLL] + errors[ZOOM, ZOOM]), float(arm)
 
-    def search(self, image: Array, pose: Array, radius: float) -> Array:
-        """The pose, shifted by up to `radius` pixels of the image to where the template correlates best."""
-        reduction = max(np.sqrt(self._size.prod()) / SEARCH_SIDE_PX, 1.0)
+    def search(self, image: Array, pose: Array, radius: float, side: int = SEARCH_SIDE_PX) -> Array:
+        """The pose, shifted by up to `radius` pixels of the image to where the trusted detail correlates best."""
+        reduction = max(np.sqrt(self._size.prod()) / side, 1.0)
         size = np.maximum(np.round(self._size / reduction).astype(int), 2)
         coarse_pose = pose @ np.diag([*(self._size / size), 1])
         margin = int(radius / (_scale(pose) * reduction)) + 1
-        surroundings = _resampled(image, coarse_pose, size + 2 * margin)
-        values = cv2.resize(self._values.reshape(self._size[::-1]), size.tolist(), interpolation=cv2.INTER_AREA)
-        scores = np.nan_to_num(cv2.matchTemplate(surroundings, values, cv2.TM_CCOEFF_NORMED))
+        surroundings = _normalized(_resampled(image, coarse_pose, size + 2 * margin), self._faint)
+        appearance, weights = (
+            cv2.resize(values.reshape(self._size[::-1]), size.tolist(), interpolation=cv2.INTER_AREA)
+            for values in (self._appearance, self._trusted)
+        )
+        values = _normalized(
+            cv2.GaussianBlur(appearance, (0, 0), SMOOTHING_PX * np.sqrt(1.01 - reduction**-2)), self._faint
+        )
+        scores = cv2.matchTemplate(surroundings, weights * values, cv2.TM_CCORR) / (np.sum(weights * values**2) + 1e-6)
         # Of things that look alike, such as a building's windows, the nearest is the likeliest.
         offsets = np.moveaxis(np.indices(scores.shape)[::-1], 0, -1) - margin
-        scores -= (1 - LEARNING_CORRELATION) * np.linalg.norm(offsets, axis=2) / (margin + size.mean())
-        return (
-            coarse_pose
-            @ geometry.scale_and_shift(np.ones(2), offsets.reshape(-1, 2)[scores.argmax()])
-            @ (np.linalg.inv(coarse_pose) @ pose)
-        )
+        scores -= FAR_PENALTY * np.linalg.norm(offsets, axis=2) / (margin + size.mean())
+        return pose @ geometry.scale_and_shift(np.ones(2), (_peak(scores) - margin) * self._size / size)
 
     def register(self, image: Array, pose: Array) -> Registration:
         """The best match within a few of the template's pixels of a pose."""
-        inliers, turned = np.ones_like(self._weights), np.zeros(4)
-        steadiness = cauchy(np.sqrt(self._variance), OUTLIER_DEVIATIONS * self._usual(np.sqrt(self._variance)))
+        turned = np.zeros(4)
         radius = np.linalg.norm(self._size) / 2
         for _ in range(ITERATIONS):
             patch, visible = self._sampled(image, pose)
-            weights = self._weights * visible * steadiness
-            is_out_of_view = self._weights @ visible < LEAST_VISIBLE_SHARE * self._weights.sum()
-            if is_out_of_view or np.abs(turned).max() > LARGEST_TURN:
-                return Registration(pose, 0.0, patch, 0 * inliers)
-            patch = _with_brightness_of(patch, self._values, weights * inliers)
-            differences = patch - self._values
-            inliers = visible * cauchy(differences, OUTLIER_DEVIATIONS * self._usual(np.abs(differences)))
-            weighted = self._jacobian * (weights * inliers)
+            values = _normalized(patch, self._faint)
+            energy = np.sqrt((_local_mean(np.square(values)) + BLANK_ENERGY) * self._energy)
+            misfits = 1 - visible * (_local_mean(values * self._values) + BLANK_ENERGY) / energy
+            misfit = max(
+                *np.sort(misfits.ravel()[self._probes])[:, int(PROBE_PIXELS * BEST_PART_SHARE)].tolist(), LEAST_MISFIT
+            )
+            inliers = visible * cauchy(misfits, OUTLIER_MISFIT_RATIO * misfit)
+            weighted = self._jacobian * (self._trusted * inliers.ravel())
             normal = weighted @ self._jacobian.T
             prior = (normal[0, 0] + normal[1, 1] + 1e-6) * np.array([1e-4, 1e-4, STIFFNESS_PX**2, STIFFNESS_PX**2])
-            step = np.linalg.solve(normal + np.diag(prior), weighted @ differences - prior * turned)
+            step = np.linalg.solve(normal + np.diag(prior), weighted @ (values - self._values).ravel() - prior * turned)
             turned[ROLL:] += step[ROLL:]
+            if np.abs(turned).max() > LARGEST_TURN:
+                return Registration(pose, patch, inliers, 1.0, 0.0)
             x, y, roll, zoom = step
             pose = pose @ np.linalg.inv([[1 + zoom, -roll, x], [roll, 1 + zoom, y], [0, 0, 1]])
-            if np.abs(step[:ROLL]).max() + radius * np.abs(step[ROLL : ZOOM + 1]).max() < PRECISION_PX:
+            if max(abs(x), abs(y)) + radius * max(abs(roll), abs(zoom)) < PRECISION_PX * misfit / LEAST_MISFIT:
                 break
-        return Registration(pose, _correlation(patch, self._values, weights), patch, inliers)
+        return Registration(pose, patch, inliers, misfit, _correlation(patch, self._appearance, self._weights))
+
+    def doubt(self, match: Registration) -> float:
+        """How badly a registration fits, for this anchor. Above 1, it does not show the anchor."""
+        limit = np.clip(HIDDEN_MISFIT_RATIO * self._usual_misfit, *HIDDEN_MISFITS)
+        return min(match.misfit / limit, (1 - match.correlation) / (1 - ALIKE_CORRELATION))
+
+    def hold_to_what_lasts(self, images: Iterable[Array], radius: float) -> None:
+        """Give less weight to whatever these distant frames do not show in its place.
+
+        A cover that is already in the region parts from the thing too slowly to be told from it in the next frame.
+        """
+        votes = np.full_like(self._weights, LEAST_TRUST)
+        for image in images:
+            match = self.register(image, self.search(image, self.first_pose, radius, TEMPLATE_SIDE_PX))
+            if match.misfit < LASTING_MISFIT and match.inliers.ravel()[self._probes[0]].mean() > LASTING_SHARE:
+                votes += match.inliers.ravel()
+        self._weights *= np.square(votes / votes.max())
+        self._set_appearance(self._first)
 
     def learn(self, match: Registration) -> None:
-        """Blend a good registration into the template."""
-        if match.correlation < LEARNING_CORRELATION:
-            return
-        self._variance = self._variance + LEARNING_RATE * (np.square(match.patch - self._values) - self._variance)
-        self._recent = self._recent + LEARNING_RATE * np.sqrt(match.inliers) * (match.patch - self._recent)
+        """Blend the pixels that fit into the template."""
+        self._usual_misfit += LEARNING_RATE * (match.misfit - self._usual_misfit)
+        self._trust = self._trust + TRUST_RATE * (match.inliers - self._trust)
+        self._recent = self._recent + LEARNING_RATE * match.inliers * (match.patch - self._recent)
         similarity = _correlation(self._recent, self._first, self._weights)
         share = np.float32(np.interp(similarity, FIRST_APPEARANCE_CORRELATIONS, (0, 0.5)))
-        self._set_values(share * self._first + (1 - share) * self._recent)
+        self._set_appearance(share * self._first + (1 - share) * self._recent)
 
-    def _usual(self, sizes: Array) -> float:
-        """The median of some per-pixel differences over the region."""
-        return max(float(np.median(sizes[self._weights > 0][::3])), LEAST_DIFFERENCE_SHARE)
+    def miss(self) -> None:
+        """Note that the anchor was not seen. Any part of it may be the first to come back."""
+        self._trust = self._trust + TRUST_RATE * (1 - self._trust)
+        self._set_appearance(self._appearance)
 
     def _sampled(self, image: Array, pose: Array) -> tuple[Array, Array]:
         """The image at each of the template's pixels, and whether that lies within it."""
-        x, y = pose[:2, :2] @ self._places.T + pose[:2, 2:]
+        x, y = (pose[:2].astype(np.float32) @ self._places).reshape(2, *self._size[::-1])
         visible = (x >= 0) & (y >= 0) & (x <= image.shape[1] - 1) & (y <= image.shape[0] - 1)
-        return _resampled(image, pose, self._size).ravel(), visible.astype(np.float32)
+        return _resampled(image, pose, self._size), visible
 
 
 def _scale(pose: Array) -> float:
@@ -160,19 +210,29 @@ def _resampled(image: Array, pose: Array, size: Array) -> Array:
     return cv2.warpAffine(smooth, to_part[:2], size.tolist(), flags=flags, borderMode=cv2.BORDER_REPLICATE)
 
 
-def _moments(values: Array, weights: Array) -> tuple[np.float32, np.float32]:
-    """The weighted mean and standard deviation."""
+def _peak(scores: Array) -> Array:
+    """The x and y of the highest score, refined by a parabola along each axis."""
+    y, x = np.unravel_index(scores.argmax(), scores.shape)
+    around = cv2.getRectSubPix(scores, (3, 3), (float(x), float(y)))
+    before, best, after = np.array([around[1], around[:, 1]]).T
+    return (x, y) + (after - before) / (2 * (2 * best - before - after) + 1e-6)
+
+
+def _local_mean(values: Array) -> Array:
+    return cv2.GaussianBlur(values, (int(4 * NEIGHBOURHOOD_PX) | 1,) * 2, NEIGHBOURHOOD_PX)
+
+
+def _normalized(patch: Array, faint: float) -> Array:
+    """The patch less its local mean, over its local contrast. A contrast below `faint` is not raised in full."""
+    detail = patch - _local_mean(patch)
+    return detail / np.sqrt(_local_mean(np.square(detail)) + faint**2)
+
+
+def _covariance(first: Array, second: Array, weights: Array) -> float:
     shares = weights / (weights.sum() + np.float32(1e-9))
-    mean = shares @ values
-    return mean, np.sqrt(shares @ np.square(values - mean)) + np.float32(1e-6)
-
-
-def _with_brightness_of(patch: Array, values: Array, weights: Array) -> Array:
-    (mean, contrast), (wanted_mean, wanted_contrast) = _moments(patch, weights), _moments(values, weights)
-    return (patch - mean) * (wanted_contrast / contrast) + wanted_mean
+    return float(shares @ ((first.ravel() - shares @ first.ravel()) * (second.ravel() - shares @ second.ravel())))
 
 
 def _correlation(first: Array, second: Array, weights: Array) -> float:
-    (first_mean, first_contrast), (second_mean, second_contrast) = _moments(first, weights), _moments(second, weights)
-    covariance = weights @ ((first - first_mean) * (second - second_mean)) / (weights.sum() + 1e-9)
-    return float(covariance / (first_contrast * second_contrast))
+    variances = _covariance(first, first, weights) * _covariance(second, second, weights)
+    return _covariance(first, second, weights) / (variances**0.5 + 1e-6)
