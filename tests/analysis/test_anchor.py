@@ -110,6 +110,46 @@ def test_where_it_is_lost_is_said_and_it_comes_back_to_its_place():
     assert slip(motion, np.r_[:20, 35:FRAMES]) < 0.4
 
 
+@pytest.mark.parametrize("gaps", [(85, 20), (-18, -70), (60, -60)], ids=["deepens", "clears", "passes"])
+def test_an_eclipsed_sun_is_held_by_its_limb(gaps):
+    sun = 200 * disc(*CENTRE, 45, soft=1.5)
+    skies = (6 + sun * (1 - disc(*CENTRE + np.array([gap, -12]), 46, soft=1.5)) for gap in np.linspace(*gaps, FRAMES))
+    pictures = (in_frame(moved(sky, *shift)) for sky, shift in zip(skies, SWAY, strict=True))
+    assert slip(anchored(pictures, (187, 77, 106, 106))) < 1
+
+
+def test_a_moon_is_not_dragged_by_cloud():
+    moon, cloud = over(10, 180 + 15 * mottle(5), disc(*CENTRE, 40)), np.clip(0.4 + 0.45 * mottle(18, 3), 0, 0.95)
+    pictures = (in_frame(moved(over(moon, 45, moved(cloud, 3 * t)), *SWAY[t])) for t in range(FRAMES))
+    assert slip(anchored(pictures, BOX)) < 0.5
+
+
+def behind_a_post(post, half_width, speed, middle, pan=3):
+    """A thing that the camera pans with. The post is before its centre on the `middle` frame."""
+    street, skin, figure = houses(), houses(3), disc(*CENTRE, 55)
+    for t in range(FRAMES):
+        left = speed * (t - middle)
+        stage = over(moved(street, pan * t), skin, figure)
+        stage = over(stage, moved(post, left), np.abs(X - CENTRE[0] - left) < half_width)
+        yield in_frame(moved(stage, *SWAY[t]))
+
+
+@pytest.mark.parametrize(("tone", "roughness", "half_width", "speed"), [(40, 15, 60, 9), (230, 0, 55, -5)])
+def test_one_that_passes_behind_a_post_stays_in_its_place(tone, roughness, half_width, speed):
+    with pytest.warns(L1StabWarning, match="anchor was lost"):
+        motion = anchored(behind_a_post(tone + roughness * mottle(3), half_width, speed, 30), BOX)
+    assert motion.shows_anchor[[0, 30, -1]].tolist() == [True, False, True]
+    assert slip(motion) < 1
+
+
+@pytest.mark.parametrize(("middle", "marked"), [(58, 0), (2, 50)])
+def test_the_pan_goes_on_where_it_is_hidden_at_an_end(middle, marked):
+    with pytest.warns(L1StabWarning, match="anchor was lost"):
+        motion = anchored(behind_a_post(40 + 15 * mottle(3), 90, 5, middle), {marked: box_on(marked)})
+    steps = geometry.apply(motion.to_previous, (CENTRE + SWAY)[1:, None])[:, 0] - (CENTRE + SWAY)[:-1]
+    assert np.abs(steps).max() < 1
+
+
 def test_a_later_mark_on_something_else_takes_over_without_a_jolt():
     with pytest.warns(L1StabWarning, match="lost"):
         alone = anchored(selfie(is_hidden=lambda t: t >= 30), BOX)

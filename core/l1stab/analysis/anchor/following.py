@@ -1,7 +1,7 @@
 """Following an anchor through a clip, from the frames on which the user has marked it."""
 
-from collections import deque
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from itertools import islice
 
@@ -26,17 +26,16 @@ POINT_SIDE_SHARE = 0.05  # A mark that is only a point stands for a square with 
 SURE_DOUBT = 0.6  # A match with less doubt ends the search. A lost anchor needs one, since a search meets lookalikes.
 NEAR_SHARE = 0.1  # The anchor is sought within this share of the long side from where it is expected.
 WIDE_SEARCH_FRAMES = 5  # While it is lost, the whole picture is searched on one frame in so many.
-LOOK_AHEAD_FRAMES = 100  # A cover is given so many frames to part from the anchor, if they can be held.
-COMPARED_FRAMES = 5  # So many of them are compared with the mark's frame, since some may not show the anchor.
-CHUNK_BYTES = 1 << 26  # This much of the pictures is held at once, to look ahead or to track backwards.
+DISTANT_FRAMES = 5  # So many are compared with a mark's frame to see what lasts, since some may not show the anchor.
+SEEK_FRAMES = 60  # A frame that lies further ahead is sought, and a nearer one is reached by reading on.
+CHUNK_BYTES = 1 << 26  # This much of the pictures is held at once, to track backwards.
 
 
 def follow_anchor(read: Reader, motion: Motion, marks: AnchorMarks, progress: Progress) -> Motion:
     """The motion with the anchor's steps in place of the scene's, wherever it can be seen."""
     follower = _Follower(read, motion, marks, progress)
     with serial_libraries:
-        follower.forwards()
-        follower.backwards()
+        follower.follow()
     progress("Anchoring", len(motion), len(motion))
     return anchored_motion(motion, follower.sightings)
 
@@ -95,39 +94,42 @@ class _Follower:
         width, height = np.maximum(np.round(square_size * min(LARGEST_SIDE_PX / square_size.max(), 1)), 1).astype(int)
         self._size = int(width), int(height)
         self._to_source = geometry.resizing(self._size, motion.size)
-        self._chunk_frames = CHUNK_BYTES // int(width * height)
         self._frames_done = 0
         self._cuts = set(np.asarray(motion.cuts).tolist())
-        self._shapes: dict[int, tuple[Array, float]] = {}  # Each track's `Template.geometry`, by the frame of its mark.
         self.sightings: dict[int, dict[int, Sighting]] = {}  # By frame, and then by the frame of the track's mark.
 
-    def forwards(self) -> None:
-        """Track from the first mark to the end. A later mark starts a new track only if the old one has strayed."""
-        first, track = min(self._marks), None
-        for frame, (image, ahead) in enumerate(self._looking_ahead(self._images(first, len(self._motion))), first):
+    def follow(self) -> None:
+        """Track both ways from the first mark, and from each later one that the track has strayed from."""
+        track = self._forwards(None, min(self._marks))
+        if not track:
+            raise UsageError("The anchor is on a blank part of the picture. Put it on something with edges or detail.")
+        while track:
+            track.template.hold_to_what_lasts(self._distant_images(track.origin), 2 * NEAR_SHARE * max(self._size))
+            self._record(track, track.origin)
+            self._backwards(deepcopy(track))
+            track = self._forwards(track, track.origin + 1)
+
+    def _forwards(self, track: _AnchorTrack | None, start: int) -> _AnchorTrack | None:
+        """Track up to a mark that needs a new track, and return that."""
+        for frame, image in enumerate(self._images(start, len(self._motion)), start):
             is_seen = track is not None and self._step(track, image, frame, frame - 1)
+            self._count_frame()
             if frame in self._marks and not (track and is_seen and self._agrees(track, frame)):
                 self.sightings.pop(frame, None)
-                track = self._started(image, ahead, frame) or track
-            self._count_frame()
-        if not self._shapes:
-            raise UsageError("The anchor is on a blank part of the picture. Put it on something with edges or detail.")
+                region = self._region(self._marks[frame])
+                if region.any() and (template := Template(image, region)).has_detail:
+                    return _AnchorTrack(template, frame, template.first_pose, template.first_pose)
+        return None
 
-    def backwards(self) -> None:
-        """Track backwards from the start of each track, until it meets another that is on the same thing."""
-        for origin in list(self._shapes):
-            first = max((frame for frame in self._marks if frame < origin and frame in self.sightings), default=0)
-            if first == origin:
-                continue
-            images = self._looking_ahead(self._images_backwards(first, origin + 1))
-            track = self._started(*next(images), origin)
-            assert track
-            for frame, (image, _) in zip(range(origin - 1, first - 1, -1), images, strict=False):
-                others = dict(self.sightings.get(frame, {}))
-                is_seen = self._step(track, image, frame, frame + 1)
-                if others and not (is_seen and self._replaces(track, frame, others)):
-                    break
-                self._count_frame()
+    def _backwards(self, track: _AnchorTrack) -> None:
+        """Track backwards from the mark, until another track is met that is on the same thing."""
+        first = max((frame for frame in self._marks if frame < track.origin and frame in self.sightings), default=0)
+        for frame, image in self._images_backwards(first, track.origin):
+            others = dict(self.sightings.get(frame, {}))
+            is_seen = self._step(track, image, frame, frame + 1)
+            if others and not (is_seen and self._replaces(track, frame, others)):
+                break
+            self._count_frame()
 
     def _count_frame(self) -> None:
         self._frames_done = min(self._frames_done + 1, max(len(self._motion) - 1, 1))
@@ -145,17 +147,6 @@ class _Follower:
         self.sightings[frame] = {track.origin: own}
         return True
 
-    def _started(self, image: Array, ahead: deque[Array], frame: int) -> _AnchorTrack | None:
-        region = self._region(self._marks[frame])
-        if not region.any() or not (template := Template(image, region)).has_detail:
-            return None
-        spacing = len(ahead) // COMPARED_FRAMES + 1
-        template.hold_to_what_lasts(islice(reversed(ahead), 0, None, spacing), 2 * NEAR_SHARE * max(self._size))
-        track = _AnchorTrack(template, frame, template.first_pose, template.first_pose)
-        self._shapes.setdefault(frame, template.geometry())
-        self._record(track, frame)
-        return track
-
     def _step(self, track: _AnchorTrack, image: Array, frame: int, last: int) -> bool:
         later, from_last = max(frame, last), None
         if later not in self._cuts:
@@ -168,7 +159,7 @@ class _Follower:
         return is_seen
 
     def _record(self, track: _AnchorTrack, frame: int) -> None:
-        centre, arm = self._shapes[track.origin]
+        centre, arm = track.template.geometry
         pose = self._to_source @ track.pose @ geometry.scale_and_shift(np.ones(2), centre)
         arm_share = arm * track.template.first_pose[0, 0] / max(self._size)
         self.sightings.setdefault(frame, {})[track.origin] = Sighting(pose, arm_share)
@@ -190,16 +181,23 @@ class _Follower:
         bounded = points.round().clip(-LARGEST_SIDE_PX, 2 * LARGEST_SIDE_PX).astype(np.int32)
         return cv2.fillPoly(region, [bounded], 255)
 
-    def _images(self, start: int, stop: int) -> Iterator[Array]:
-        return (shrink(picture.luma, picture.white, self._size) for picture in self._read(start, stop))
+    def _images(self, start: int, stop: int, stride: int = 1) -> Iterator[Array]:
+        pictures = islice(self._read(start, stop), 0, None, stride) if start < stop else ()
+        return (shrink(picture.luma, picture.white, self._size) for picture in pictures)
 
-    def _images_backwards(self, start: int, stop: int) -> Iterator[Array]:
-        for end in range(stop, start, -self._chunk_frames):
-            yield from reversed(list(self._images(max(end - self._chunk_frames, start), end)))
+    def _images_backwards(self, start: int, stop: int) -> Iterator[tuple[int, Array]]:
+        count, most = WIDE_SEARCH_FRAMES, CHUNK_BYTES // (self._size[0] * self._size[1])
+        while stop > start:  # The first chunk is small, since tracking backwards often ends at once.
+            first = max(stop - count, start)
+            yield from reversed(list(enumerate(self._images(first, stop), first)))
+            stop, count = first, most
 
-    def _looking_ahead(self, images: Iterator[Array]) -> Iterator[tuple[Array, deque[Array]]]:
-        """Each image, with those that come next."""
-        ahead = deque(islice(images, min(self._chunk_frames, LOOK_AHEAD_FRAMES)))
-        while ahead:
-            yield ahead.popleft(), ahead
-            ahead.extend(islice(images, 1))
+    def _distant_images(self, origin: int) -> Iterator[Array]:
+        """A few images from all over the clip, or for a later track, from its mark up to the next."""
+        start, stop = 0, len(self._motion)
+        if self.sightings:
+            start, stop = origin, min((frame for frame in self._marks if frame > origin), default=stop)
+        stride = (stop - start) // (DISTANT_FRAMES + 1) + 1
+        if stride < SEEK_FRAMES:
+            return self._images(start + stride, stop, stride)
+        return (image for frame in range(start + stride, stop, stride) for image in self._images(frame, frame + 1))

@@ -15,6 +15,7 @@ from ...types import Array
 # detail lies far enough from its centre. That distance is the lever arm, as a share of the picture's long side.
 ROLL_ARM_SHARE = 0.04  # With a shorter arm, the roll is not used.
 ZOOM_ARM_SHARE = 0.1  # With a shorter arm, the zoom is not used.
+SPEED_FRAMES = 30  # The anchor's speed through the scene is averaged over so many frames, to take out its sway.
 LARGEST_JUMP_SHARE = 0.05  # An anchor that jumps by more of the long side at a cut has been framed anew.
 
 
@@ -32,7 +33,7 @@ def anchored_motion(motion: Motion, sightings: Sightings) -> Motion:
     """The motion with the anchor's steps as those to steady. The scene's are kept beside them.
 
     Where the anchor is not seen, the scene's steps stay. They are adjusted so that the anchor returns to the same
-    place.
+    place, or at a shot's ends so that the view keeps to the camera's pan.
     """
     to_previous, anchored = motion.scene_steps.copy(), np.zeros(len(motion), bool)
     shot_of = np.searchsorted(motion.cuts, np.arange(len(motion)), side="right")
@@ -53,6 +54,12 @@ def anchored_motion(motion: Motion, sightings: Sightings) -> Motion:
     centres = np.full((len(motion), 2), -1.0)
     for frame, by_track in sightings.items():
         centres[frame] = by_track[max(by_track)].pose[:2, 2]
+    for shot in motion.shots:
+        steps = shot.start + np.flatnonzero(~motion.repeats[shot][1:])
+        if len(seen := steps[anchored[steps + 1]]):
+            first, last = shot.start + np.flatnonzero(centres[shot, 0] != -1)[[0, -1]]
+            _carry_on(to_previous, steps[steps < first], seen[:SPEED_FRAMES], motion, centres[first])
+            _carry_on(to_previous, steps[steps >= last], seen[-SPEED_FRAMES:], motion, centres[last])
     result = replace(
         motion,
         to_previous=to_previous,
@@ -85,3 +92,13 @@ def _adjusted(steps: Array, product: Array, repeats: Array, last: Sighting) -> A
     shares = np.append(0, np.cumsum(~repeats)) / np.count_nonzero(~repeats)
     to_first = (np.eye(3) + shares[:, None, None] * (shortfall - np.eye(3))) @ to_first
     return np.linalg.solve(to_first[:-1], to_first[1:])
+
+
+def _carry_on(to_previous: Array, unseen: Array, seen: Array, motion: Motion, centre: Array) -> None:
+    """Shift the unseen steps by the anchor's speed through the scene on the seen ones, as far as the camera pans so."""
+    if len(unseen):
+        in_scene = geometry.apply(motion.scene_steps[seen], centre[None])
+        speed = (geometry.apply(to_previous[seen], centre[None]) - in_scene).mean(axis=(0, 1))
+        pan = centre - geometry.apply(motion.scene_steps[unseen], centre[None]).mean(axis=(0, 1))
+        shift = np.median([np.zeros(2), speed, pan], axis=0)
+        to_previous[unseen] = geometry.scale_and_shift(np.ones(2), shift) @ to_previous[unseen]

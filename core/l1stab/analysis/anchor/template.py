@@ -12,6 +12,7 @@ A pose is a 3x3 similarity from the template's pixels, counted from its centre, 
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -26,30 +27,29 @@ SEARCH_SIDE_PX = 32  # The coarse search reduces it further, to about this.
 SMOOTHING_PX = 1.0  # The deviation of a blur that makes interpolation exact and takes the grain out.
 NEIGHBOURHOOD_PX = 3.0  # The deviation of a pixel's neighbourhood. A wider one lets a cover spoil more of its surround.
 LEAST_CONTRAST_LEVELS = 1.5  # A region with fewer 8-bit levels of contrast shows nothing but noise.
-FAINT_CONTRAST_SHARE = (
-    0.1  # Detail with less of the region's contrast is not raised in full, since much of it is noise.
-)
+FAINT_CONTRAST_SHARE = 0.1  # Detail with less of the region's contrast is not raised in full, since it may be noise.
 BLANK_ENERGY = 0.003  # Normalized detail with a smaller mean square is blank, and fits only what is blank too.
 ITERATIONS = 15  # A fit that has not settled by then is wrong anyway.
 PRECISION_PX = 0.01  # Iterating stops at this, and sooner in proportion as the fit is loose.
 BEST_PART_SHARE = 0.25  # The part that fits best has this share of the detail. So much of an anchor must be in view.
-PROBE_PIXELS = 500  # So many pixels are enough to find that part's misfit.
+PROBE_SHARES = np.arange(500) / 500  # So many pixels, spread evenly over the detail, are enough to find that part.
 LEAST_MISFIT = 0.01  # Grain and compression leave about this much misfit in a thing that has not changed.
 OUTLIER_MISFIT_RATIO = 3.0  # A pixel counts half when its misfit is this many times the best part's.
-HIDDEN_MISFIT_RATIO = 4.0  # The anchor is hidden when even its best part has this many times its usual misfit.
-HIDDEN_MISFITS = (0.1, 0.5)  # That limit is kept above what a slight blur gives, and below what any scenery does.
+HIDDEN_MISFIT_RATIO = 5.0  # The anchor is hidden when even its best part has this many times its usual misfit.
+HIDDEN_MISFITS = (0.2, 0.5)  # That limit is kept above what a slight blur gives, and below what any scenery does.
 LEAST_TRUST = 0.1  # A pixel that has not been fitting keeps this much weight, so that it counts once it is uncovered.
 LEARNING_RATE = 0.1  # Each frame has this share in the recent appearance, and in the usual misfit.
 TRUST_RATE = 0.3  # Each frame has this share in the trust, which must keep up with a moving cover.
 # As the correlation between the first and the recent appearance rises over this range, the first's share in the
 # template rises from 0 to a half. The first keeps the template from drifting, and the recent one lets the thing turn.
 FIRST_APPEARANCE_CORRELATIONS = (0.5, 0.9)
-FAR_PENALTY = 0.2  # A match at the edge of a search must correlate better by about this than one at its centre.
+FAR_CORRELATION = 0.2  # A match at the edge of a search must correlate better by about this than one at its centre.
 STIFFNESS_PX = 5.0  # A prior holds roll and zoom to the last frame's, as firmly as detail on a lever arm this long.
 LARGEST_TURN = 0.2  # A fit has diverged if it rolls by more radians than this in one frame, or zooms by a larger share.
+CORNER_RADIUS_SHARE = 1.12  # A box's corners begin this far out, as a share of the ellipse that it holds.
+CORNER_DETAIL_SHARE = 0.02  # If this share of the detail fits and lies in the corners, the background was matched.
 ALIKE_CORRELATION = 0.8  # A region that correlates this well as a whole shows the anchor, though its detail is blurred.
 LASTING_MISFIT = 0.05  # A distant frame tells what lasts only if its best part fits this closely.
-LASTING_SHARE = 0.3  # So much of the detail must fit there too, which is more than the background in a box has.
 
 
 @dataclass(frozen=True)
@@ -72,11 +72,10 @@ class Template:
         self.first_pose = geometry.scale_and_shift(np.full(2, scale), np.array([x + width / 2, y + height / 2]) - 0.5)
         places = np.indices(self._size[::-1])[::-1].reshape(2, -1).T - (self._size - 1) / 2
         self._places = np.vstack([*places.T, np.ones(len(places))], dtype=np.float32)
-        # The corners get less weight, since that is where a box holds background.
-        middle = np.exp(-(np.square(places / (self._size / 2)).sum(axis=1) ** 4))
-        self._weights = (middle * self._sampled(region, self.first_pose)[0].ravel() / region.max()).astype(np.float32)
+        self._radii = np.linalg.norm(places / (self._size / 2), axis=1).astype(np.float32)  # 1 at the sides' middles.
+        self._weights = self._sampled(region, self.first_pose)[0].ravel() / region.max()
         self._first = self._recent = self._sampled(image, self.first_pose)[0]
-        contrast = float(np.sqrt(_covariance(self._first, self._first, self._weights)))
+        contrast = float(np.sqrt(np.cov(self._first.ravel(), aweights=self._weights + 1e-9, ddof=0)))
         self.has_detail = contrast > LEAST_CONTRAST_LEVELS
         self._faint = max(FAINT_CONTRAST_SHARE * contrast, LEAST_CONTRAST_LEVELS)
         self._trust = np.ones_like(self._first)  # How well each pixel has been fitting.
@@ -93,10 +92,9 @@ class Template:
         # The misfit is read at pixels that are drawn in proportion to their detail, since blank parts fit anywhere.
         # A second row of them is drawn from the trusted detail, so that a cover in the template is not a best part.
         details = np.cumsum(np.array([self._weights, self._trusted]) * (self._energy.ravel() - BLANK_ENERGY), axis=1)
-        self._probes = np.array(
-            [np.searchsorted(row, row[-1] * np.arange(PROBE_PIXELS) / PROBE_PIXELS) for row in details]
-        )
+        self._probes = np.array([np.searchsorted(row, row[-1] * PROBE_SHARES) for row in details])
 
+    @cached_property
     def geometry(self) -> tuple[Array, float]:
         """The point that is located most exactly, and the lever arm of the detail around it, in template pixels."""
         normal = (self._jacobian * self._weights) @ self._jacobian.T + np.float32(1e-6) * np.eye(4)
@@ -110,33 +108,29 @@ class Template:
         reduction = max(np.sqrt(self._size.prod()) / side, 1.0)
         size = np.maximum(np.round(self._size / reduction).astype(int), 2)
         coarse_pose = pose @ np.diag([*(self._size / size), 1])
-        margin = int(radius / (_scale(pose) * reduction)) + 1
+        margin = int(radius / (np.hypot(*pose[:2, 0]) * reduction)) + 1
         surroundings = _normalized(_resampled(image, coarse_pose, size + 2 * margin), self._faint)
         appearance, weights = (
             cv2.resize(values.reshape(self._size[::-1]), size.tolist(), interpolation=cv2.INTER_AREA)
             for values in (self._appearance, self._trusted)
         )
-        values = _normalized(
-            cv2.GaussianBlur(appearance, (0, 0), SMOOTHING_PX * np.sqrt(1.01 - reduction**-2)), self._faint
-        )
+        values = _normalized(appearance, self._faint)
         scores = cv2.matchTemplate(surroundings, weights * values, cv2.TM_CCORR) / (np.sum(weights * values**2) + 1e-6)
         # Of things that look alike, such as a building's windows, the nearest is the likeliest.
         offsets = np.moveaxis(np.indices(scores.shape)[::-1], 0, -1) - margin
-        scores -= FAR_PENALTY * np.linalg.norm(offsets, axis=2) / (margin + size.mean())
-        return pose @ geometry.scale_and_shift(np.ones(2), (_peak(scores) - margin) * self._size / size)
+        scores -= FAR_CORRELATION * np.linalg.norm(offsets, axis=2) / (margin + size.mean())
+        offset = offsets.reshape(-1, 2)[scores.argmax()]
+        return pose @ geometry.scale_and_shift(np.ones(2), offset * self._size / size)
 
     def register(self, image: Array, pose: Array) -> Registration:
         """The best match within a few of the template's pixels of a pose."""
-        turned = np.zeros(4)
-        radius = np.linalg.norm(self._size) / 2
+        turned, radius = np.zeros(4), np.linalg.norm(self._size) / 2
         for _ in range(ITERATIONS):
             patch, visible = self._sampled(image, pose)
             values = _normalized(patch, self._faint)
             energy = np.sqrt((_local_mean(np.square(values)) + BLANK_ENERGY) * self._energy)
             misfits = 1 - visible * (_local_mean(values * self._values) + BLANK_ENERGY) / energy
-            misfit = max(
-                *np.sort(misfits.ravel()[self._probes])[:, int(PROBE_PIXELS * BEST_PART_SHARE)].tolist(), LEAST_MISFIT
-            )
+            misfit = max(float(np.quantile(misfits.ravel()[self._probes], BEST_PART_SHARE, axis=1).max()), LEAST_MISFIT)
             inliers = visible * cauchy(misfits, OUTLIER_MISFIT_RATIO * misfit)
             weighted = self._jacobian * (self._trusted * inliers.ravel())
             normal = weighted @ self._jacobian.T
@@ -157,16 +151,15 @@ class Template:
         return min(match.misfit / limit, (1 - match.correlation) / (1 - ALIKE_CORRELATION))
 
     def hold_to_what_lasts(self, images: Iterable[Array], radius: float) -> None:
-        """Give less weight to whatever these distant frames do not show in its place.
-
-        A cover that is already in the region parts from the thing too slowly to be told from it in the next frame.
-        """
-        votes = np.full_like(self._weights, LEAST_TRUST)
+        """Give less weight to what these distant frames no longer show, such as a cover that was there at first."""
+        votes, corners = np.full_like(self._weights, LEAST_TRUST), self._radii > CORNER_RADIUS_SHARE
         for image in images:
             match = self.register(image, self.search(image, self.first_pose, radius, TEMPLATE_SIDE_PX))
-            if match.misfit < LASTING_MISFIT and match.inliers.ravel()[self._probes[0]].mean() > LASTING_SHARE:
+            in_corners = (match.inliers * self._energy).ravel() @ corners / self._energy.sum()
+            if match.misfit < LASTING_MISFIT and in_corners < CORNER_DETAIL_SHARE:
                 votes += match.inliers.ravel()
-        self._weights *= np.square(votes / votes.max())
+        # The rim gets less weight too, since that is where a box holds background.
+        self._weights *= np.square(votes / votes.max()) * np.exp(-np.square(self._radii))
         self._set_appearance(self._first)
 
     def learn(self, match: Registration) -> None:
@@ -190,13 +183,10 @@ class Template:
         return _resampled(image, pose, self._size), visible
 
 
-def _scale(pose: Array) -> float:
-    return float(np.hypot(*pose[:2, 0]))
-
-
 def _resampled(image: Array, pose: Array, size: Array) -> Array:
     """A smoothed patch of this width and height, centred on the pose."""
-    to_image, deviation = pose @ geometry.scale_and_shift(np.ones(2), (1 - size) / 2), SMOOTHING_PX * _scale(pose)
+    to_image = pose @ geometry.scale_and_shift(np.ones(2), (1 - size) / 2)
+    deviation = SMOOTHING_PX * float(np.hypot(*pose[:2, 0]))
     corners = geometry.apply(pose, geometry.CORNERS * size / 2)
     bounds = np.array(image.shape[::-1])
     first = (corners.min(axis=0) - 3 * deviation - 2).clip(0, bounds - 1).astype(int)
@@ -210,14 +200,6 @@ def _resampled(image: Array, pose: Array, size: Array) -> Array:
     return cv2.warpAffine(smooth, to_part[:2], size.tolist(), flags=flags, borderMode=cv2.BORDER_REPLICATE)
 
 
-def _peak(scores: Array) -> Array:
-    """The x and y of the highest score, refined by a parabola along each axis."""
-    y, x = np.unravel_index(scores.argmax(), scores.shape)
-    around = cv2.getRectSubPix(scores, (3, 3), (float(x), float(y)))
-    before, best, after = np.array([around[1], around[:, 1]]).T
-    return (x, y) + (after - before) / (2 * (2 * best - before - after) + 1e-6)
-
-
 def _local_mean(values: Array) -> Array:
     return cv2.GaussianBlur(values, (int(4 * NEIGHBOURHOOD_PX) | 1,) * 2, NEIGHBOURHOOD_PX)
 
@@ -228,11 +210,6 @@ def _normalized(patch: Array, faint: float) -> Array:
     return detail / np.sqrt(_local_mean(np.square(detail)) + faint**2)
 
 
-def _covariance(first: Array, second: Array, weights: Array) -> float:
-    shares = weights / (weights.sum() + np.float32(1e-9))
-    return float(shares @ ((first.ravel() - shares @ first.ravel()) * (second.ravel() - shares @ second.ravel())))
-
-
 def _correlation(first: Array, second: Array, weights: Array) -> float:
-    variances = _covariance(first, first, weights) * _covariance(second, second, weights)
-    return _covariance(first, second, weights) / (variances**0.5 + 1e-6)
+    covariance = np.cov(first.ravel(), second.ravel(), aweights=weights + 1e-9, ddof=0)
+    return float(covariance[0, 1] / (np.sqrt(covariance[0, 0] * covariance[1, 1]) + 1e-6))
