@@ -26,7 +26,7 @@ POINT_SIDE_SHARE = 0.05  # A mark that is only a point stands for a square with 
 SURE_DOUBT = 0.6  # A match with less doubt ends the search. A lost anchor needs one, since a search meets lookalikes.
 NEAR_SHARE = 0.1  # The anchor is sought within this share of the long side from where it is expected.
 WIDE_SEARCH_FRAMES = 5  # While it is lost, the whole picture is searched on one frame in so many.
-DISTANT_FRAMES = 5  # So many are compared with a mark's frame to see what lasts, since some may not show the anchor.
+DISTANT_FRAMES = 5  # Up to so many are compared with a mark's frame, to see which of its detail lasts.
 SEEK_FRAMES = 60  # A frame that lies further ahead is sought, and a nearer one is reached by reading on.
 CHUNK_BYTES = 1 << 26  # This much of the pictures is held at once, to track backwards.
 

@@ -130,7 +130,8 @@ class Template:
             values = _normalized(patch, self._faint)
             energy = np.sqrt((_local_mean(np.square(values)) + BLANK_ENERGY) * self._energy)
             misfits = 1 - visible * (_local_mean(values * self._values) + BLANK_ENERGY) / energy
-            misfit = max(float(np.quantile(misfits.ravel()[self._probes], BEST_PART_SHARE, axis=1).max()), LEAST_MISFIT)
+            misfit = float(np.sort(misfits.ravel()[self._probes])[:, PROBE_SHARES < BEST_PART_SHARE].max())
+            misfit = max(misfit, LEAST_MISFIT)
             inliers = visible * cauchy(misfits, OUTLIER_MISFIT_RATIO * misfit)
             weighted = self._jacobian * (self._trusted * inliers.ravel())
             normal = weighted @ self._jacobian.T
@@ -156,8 +157,9 @@ class Template:
         for image in images:
             match = self.register(image, self.search(image, self.first_pose, radius, TEMPLATE_SIDE_PX))
             in_corners = (match.inliers * self._energy).ravel() @ corners / self._energy.sum()
-            if match.misfit < LASTING_MISFIT and in_corners < CORNER_DETAIL_SHARE:
-                votes += match.inliers.ravel()
+            if match.misfit > LASTING_MISFIT or in_corners > CORNER_DETAIL_SHARE:
+                break  # Later frames are unlikely to tell more, and reading them takes time.
+            votes += match.inliers.ravel()
         # The rim gets less weight too, since that is where a box holds background.
         self._weights *= np.square(votes / votes.max()) * np.exp(-np.square(self._radii))
         self._set_appearance(self._first)
