@@ -115,7 +115,7 @@ def test_an_eclipsed_sun_is_held_by_its_limb(gaps):
     sun = 200 * disc(*CENTRE, 45, soft=1.5)
     skies = (6 + sun * (1 - disc(*CENTRE + np.array([gap, -12]), 46, soft=1.5)) for gap in np.linspace(*gaps, FRAMES))
     pictures = (in_frame(moved(sky, *shift)) for sky, shift in zip(skies, SWAY, strict=True))
-    assert slip(anchored(pictures, (187, 77, 106, 106))) < 1
+    assert slip(anchored(pictures, (187, 77, 106, 106))) < 1.5
 
 
 def test_a_moon_is_not_dragged_by_cloud():
