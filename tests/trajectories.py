@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from l1stab import geometry
 from l1stab.analysis.background.blocks import block_of
-from l1stab.analysis.background.windows import decided_windows
+from l1stab.analysis.background.sections import decided_sections
 from l1stab.analysis.camera.estimator import estimate
 from l1stab.analysis.frames.pictures import WorkingGrid
 from l1stab.analysis.tracking.trajectories import LOST, Trajectories
@@ -81,7 +81,7 @@ def blocks(trajectories):
 
 
 def estimates(camera, groups):
-    return [estimate(window, GRID) for window in decided_windows(blocks(tracked(camera, groups)))]
+    return [estimate(section, GRID) for section in decided_sections(blocks(tracked(camera, groups)))]
 
 
 def own(found, name):

@@ -4,14 +4,14 @@ import threading
 
 import pytest
 
-from l1stab.analysis import loading
+from l1stab.analysis import pipeline
 from l1stab.system.threads import Workers
 
 
-@pytest.mark.parametrize("count", [1, 5, 3 * loading.MOST_EARLY_FRAMES])
+@pytest.mark.parametrize("count", [1, 5, 3 * pipeline.MOST_EARLY_FRAMES])
 def test_a_slow_load_lets_a_bounded_number_of_frames_be_read_and_loses_none(monkeypatch, count):
     read, has_read_enough = [], threading.Event()
-    expected_early = min(count, loading.MOST_EARLY_FRAMES)
+    expected_early = min(count, pipeline.MOST_EARLY_FRAMES)
 
     def frames():
         for number in range(1, count + 1):
@@ -20,14 +20,14 @@ def test_a_slow_load_lets_a_bounded_number_of_frames_be_read_and_loses_none(monk
                 has_read_enough.set()
             yield number
 
-    monkeypatch.setattr(loading, "_load", lambda frame, grid: has_read_enough.wait(60))
+    monkeypatch.setattr(pipeline, "_load", lambda frame, grid: has_read_enough.wait(60))
     with Workers(1) as pool:
-        passed_on = loading.read_while_loading(frames(), None, pool)
+        passed_on = pipeline.read_while_loading(frames(), None, pool)
         assert (next(passed_on), len(read)) == (1, expected_early)
         assert list(passed_on) == list(range(2, count + 1))
 
 
 def test_an_error_while_loading_reaches_the_reader(monkeypatch):
-    monkeypatch.setattr(loading, "_load", lambda frame, grid: 1 / 0)
+    monkeypatch.setattr(pipeline, "_load", lambda frame, grid: 1 / 0)
     with Workers(1) as pool, pytest.raises(ZeroDivisionError):
-        list(loading.read_while_loading(iter([1, 2]), None, pool))
+        list(pipeline.read_while_loading(iter([1, 2]), None, pool))

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from l1stab import geometry
-from l1stab.analysis import fitting, gaps
-from l1stab.analysis.background import windows
+from l1stab.analysis import fitting
+from l1stab.analysis.background import sections
 from l1stab.analysis.background.selection import choose
 from l1stab.analysis.camera.residuals import measure_residuals
 from l1stab.analysis.camera.wobble import Wobble
+from l1stab.analysis.confidence import bridged
 from trajectories import GRID, LEVEL_EDGE, Group, blocks, estimates, even, hand, own, path_error, tracked
 
 TOP, BOTTOM, MIDDLE = (20, 20, 620, 150), (20, 170, 620, 340), (220, 90, 420, 340)
@@ -17,11 +18,11 @@ TOP, BOTTOM, MIDDLE = (20, 20, 620, 150), (20, 170, 620, 340), (220, 90, 420, 34
 def test_a_rigid_fit_finds_each_step_and_the_lens():
     camera = hand(30, pixels=8)
     moves = fitting.Moves.of(tracked(camera, [Group(200)], noise=0), GRID)
-    steps, lens = fitting.fit_rigid(moves, moves.weights)
+    steps, keystone_ratio = fitting.fit_rigid(moves, moves.weights)
     np.testing.assert_allclose(steps[:, :2], np.diff(camera[:, :2], axis=0), atol=0.3)
     np.testing.assert_allclose(steps[:, geometry.ROLL], 320 * np.diff(camera[:, 2]), atol=0.01)
     assert moves.errors(steps).mean() < 0.02
-    assert lens == pytest.approx(0, abs=0.01)  # The made-up camera slides, and so has no keystone.
+    assert keystone_ratio == pytest.approx(0, abs=0.01)  # The made-up camera slides, and so has no keystone.
 
 
 def test_one_small_thing_gives_a_shift_and_nothing_else():
@@ -126,12 +127,12 @@ def test_two_halves_that_slide_past_each_other_are_rivals_and_a_figure_is_none()
     assert not own(estimates(hand(180), SCENES["a busy figure that sways"]), "ambiguity").any()
 
 
-def test_windows_cover_a_long_shot_once_and_wait_for_a_bounded_part_of_it():
+def test_sections_cover_a_long_shot_once_and_wait_for_a_bounded_part_of_it():
     camera, read, decided = hand(1500), [], []
     scene = [Group(40), Group(30, MIDDLE, 3 * hand(1500, seed=3)[:, :2])]
-    for window in windows.decided_windows(read.append(block) or block for block in blocks(tracked(camera, scene))):
-        assert 30 * (len(read) - len(decided)) <= windows.DECIDED_STEPS + windows.HORIZON_STEPS + 30
-        decided += window.choices[window.own]
+    for section in sections.decided_sections(read.append(block) or block for block in blocks(tracked(camera, scene))):
+        assert 30 * (len(read) - len(decided)) <= sections.DECIDED_STEPS + sections.HORIZON_STEPS + 30
+        decided += section.choices[section.own]
     assert [id(choice.block) for choice in decided] == list(map(id, read))
     assert [choice.layer for choice in decided] == [choice.layer for choice in choose([], read)]
 
@@ -139,7 +140,7 @@ def test_windows_cover_a_long_shot_once_and_wait_for_a_bounded_part_of_it():
 def test_a_gap_is_bridged_at_the_speed_around_it():
     steps, confidence = np.full((30, 2), 5.0), np.ones(30)
     steps[14:17], confidence[14:17] = -40, 0
-    np.testing.assert_allclose(gaps.bridged(steps, confidence, np.full(30, 1 / 30)), 5, atol=0.05)
+    np.testing.assert_allclose(bridged(steps, confidence, np.full(30, 1 / 30)), 5, atol=0.05)
 
 
 def test_samples_say_which_are_background_and_even_motion_is_no_wobble():

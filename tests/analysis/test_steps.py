@@ -39,7 +39,7 @@ def test_depth_and_memory_order_do_not_matter(take):
         assert errors(motion, take.to_previous[:5]).max() < 0.25
 
 
-def test_the_number_of_threads_does_not_matter_even_over_several_windows():
+def test_the_number_of_threads_does_not_matter_even_over_several_sections():
     pictures = list(Take(size=(160, 90), frames=700, passer_by=0.3).pictures())
     one, many = (analyze(pictures, threads=threads) for threads in (1, 5))
     for item in fields(one):

@@ -20,7 +20,7 @@ def turned(scene, degrees, size=SIZE):
 
 
 def read(picture, pixel_aspect=1.0):
-    return tilt.read(picture, np.ones_like(picture), pixel_aspect)
+    return tilt.read_outline(tilt.outline(picture, np.ones_like(picture), pixel_aspect))
 
 
 def noise(sigma):
@@ -47,7 +47,7 @@ def test_noise_hills_a_blank_and_what_is_ignored_give_no_reading():
     for scene in noise(1.5), noise(4), hills, np.full((720, 1280), 90, np.uint8):
         assert read(turned(scene, 4)) == tilt.NO_READING
     houses = turned(town(1280, 720, 0)[..., 1], 4)
-    assert tilt.read(houses, np.zeros_like(houses), 1.0) == tilt.NO_READING
+    assert tilt.read_outline(tilt.outline(houses, np.zeros_like(houses), 1.0)) == tilt.NO_READING
 
 
 def test_the_edges_do_not_depend_on_where_the_arrays_lie_in_memory():

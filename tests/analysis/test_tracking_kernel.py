@@ -5,16 +5,26 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
+from l1stab.analysis.frames.reduction import reduced
 
 from l1stab.analysis import Picture
 from l1stab.analysis.frames.pictures import WorkingGrid
 from l1stab.analysis.frames.preparation import prepare
-from l1stab.analysis.frames.reduction import reduced
-from l1stab.analysis.tracking import kernel, lucas_kanade, slots, slots_kernel
-from l1stab.analysis.tracking.tracker import SLOTS_PER_CELL
+from l1stab.analysis.tracking import kernel, lucas_kanade
+from l1stab.analysis.tracking.tracker import replenished
 from l1stab.demo.synthetic import town
 
 NO_SHIFT = np.zeros(2)
+
+
+def use(monkeypatch, flow):
+    """Track with only this function, so that nothing can fall back to another."""
+    monkeypatch.setattr(lucas_kanade, "_flow", flow)
+
+
+@pytest.fixture(autouse=True)
+def only_the_kernel(monkeypatch):
+    use(monkeypatch, kernel.flow)
 
 
 def prepared(luma):
@@ -33,8 +43,8 @@ def shifted_views(size, shift):
 def test_it_agrees_with_opencv_up_to_the_edges(monkeypatch, size, shift):
     points = np.random.default_rng(0).uniform(0, np.subtract(size, 1), (600, 2)).astype(np.float32)
     job = *shifted_views(size, shift), points, NO_SHIFT
-    ours = kernel.coarse_to_fine(*job)
-    monkeypatch.setattr(lucas_kanade._kernel, "attempt", lambda work: None)
+    ours = lucas_kanade.coarse_to_fine(*job)
+    use(monkeypatch, lucas_kanade.opencv_flow)
     expected = lucas_kanade.coarse_to_fine(*job)
     assert np.count_nonzero(expected.quality) > 100
     assert np.mean((ours.quality > 0) == (expected.quality > 0)) > 0.98
@@ -45,9 +55,9 @@ def test_it_agrees_with_opencv_up_to_the_edges(monkeypatch, size, shift):
 def test_the_fine_stage_alone_agrees_with_opencv_and_leaves_the_guess_as_it_was(monkeypatch):
     first, second = shifted_views((320, 180), (0.7, -1.2))
     guess = first.corners.copy()
-    points, differences = kernel.fine_flow(first.fine, second.fine, first.corners, guess)
+    points, differences = lucas_kanade.fine_flow(first.fine, second.fine, first.corners, guess)
     assert (guess == first.corners).all()
-    monkeypatch.setattr(lucas_kanade._kernel, "attempt", lambda work: None)
+    use(monkeypatch, lucas_kanade.opencv_flow)
     expected_points, expected_differences = lucas_kanade.fine_flow(first.fine, second.fine, first.corners, guess)
     assert np.quantile(np.abs(points - expected_points), 0.98) < 0.01
     assert np.isclose(differences, expected_differences, atol=0.1).mean() > 0.9
@@ -57,7 +67,7 @@ def test_the_fine_stage_alone_agrees_with_opencv_and_leaves_the_guess_as_it_was(
 def test_it_finds_a_known_shift(shift, guess):
     first, second = shifted_views((320, 180), shift)
     points = cv2.goodFeaturesToTrack(first.small[20:-40, 20:-90], 100, 0.05, 8)[:, 0] + 20
-    found = kernel.coarse_to_fine(first, second, points, np.array(guess, float))
+    found = lucas_kanade.coarse_to_fine(first, second, points, np.array(guess, float))
     assert np.quantile(np.abs(found.points - points - shift), 0.9) < 0.1
 
 
@@ -65,14 +75,14 @@ def test_it_finds_a_known_shift(shift, guess):
 def test_after_an_absurd_guess_a_point_is_lost_and_stays_where_it_was(absurd):
     points = np.float32([[30, 20], [0, 0], [63, 47]])
     for guess in (absurd, 0), (0, absurd):
-        found = kernel.coarse_to_fine(*shifted_views((64, 48), (1, 1)), points, np.array(guess, float))
+        found = lucas_kanade.coarse_to_fine(*shifted_views((64, 48), (1, 1)), points, np.array(guess, float))
         assert not found.quality.any()
         assert (found.points == points).all()
 
 
 def test_a_flat_picture_loses_every_point():
     flat, points = prepared(np.full((48, 64), 128, np.uint8)), np.float32([[30, 20], [0, 0]])
-    assert not kernel.coarse_to_fine(flat, flat, points, NO_SHIFT).quality.any()
+    assert not lucas_kanade.coarse_to_fine(flat, flat, points, NO_SHIFT).quality.any()
 
 
 def test_empty_cells_take_the_empty_slots_and_then_the_youngest_of_a_crowd():
@@ -83,19 +93,6 @@ def test_empty_cells_take_the_empty_slots_and_then_the_youngest_of_a_crowd():
     # The first corner's cell is held, and the second is too near to a feature.
     corners = np.float32([[12, 20], [26, 12], [46, 12], [14, 34], [50, 34]])
     frame = replace(prepared(np.zeros((48, 64), np.uint8)), contrast=contrast, corners=corners)
-    points, ages = slots_kernel.replenished(points, ages, frame, WorkingGrid((64, 48), (64, 48), 16))
+    points, ages = replenished(points, ages, frame, WorkingGrid((64, 48), (64, 48), 16))
     assert points.tolist() == [[50, 34], [14, 10], [22, 12], [46, 12], [14, 34]]
     assert ages.tolist() == [1, 9, 5, 1, 1]
-
-
-@pytest.mark.parametrize("size", [(320, 180), (161, 91), (49, 48)])
-def test_the_compiled_slots_are_exactly_the_plain_ones(monkeypatch, size):
-    rng, (frame, _) = np.random.default_rng(0), shifted_views(size, (0, 0))
-    grid = WorkingGrid.of(Picture(frame.small, 0))
-    count = round(SLOTS_PER_CELL * grid.cell_count)
-    monkeypatch.setattr(slots._kernel, "attempt", lambda work: None)
-    for crowding in 1, 2, 5:
-        points = (rng.uniform(0, np.subtract(size, 1), (count, 2)) / crowding).astype(np.float32)
-        job = points, rng.integers(0, 6, count), frame, grid
-        for ours, expected in zip(slots_kernel.replenished(*job), slots.replenished(*job), strict=True):
-            np.testing.assert_array_equal(ours, expected)

@@ -12,7 +12,7 @@ import l1stab
 from l1stab import Plan, Plane
 from l1stab.demo.synthetic import town
 from l1stab.jobs.neighbours import with_donors
-from l1stab.warp.border import cells, choosing, painting
+from l1stab.warp.border import cells, choosing
 from support import psnr
 
 WIDTH, HEIGHT, MARGIN = 326, 182, 40  # The size is not a multiple of the cells' size.
@@ -133,14 +133,6 @@ def test_black_bars_stay_and_never_fill_a_border():
     result = painted(replace(locked_plan(), size=size, output_size=size, areas=[[0, 20, WIDTH, HEIGHT]]), frames)
     assert not result[:20].any() and not result[-20:].any()
     assert psnr(result[20:-20][HOLE], view((0, 0))[HOLE]) > 45
-
-
-@pytest.mark.parametrize("cuts", [[], [MIDDLE, MIDDLE + 2]])
-def test_without_numba_the_border_is_the_same(monkeypatch, cuts):
-    frames = [view(start) for start in STARTS]
-    fast = painted(locked_plan(cuts=cuts), frames)
-    monkeypatch.setattr(painting._kernel, "attempt", lambda work: None)
-    assert np.abs(painted(locked_plan(cuts=cuts), frames).astype(int) - fast).max() <= 1
 
 
 def test_a_plan_without_a_fill_repeats_the_edge_as_it_always_did():

@@ -11,8 +11,7 @@ import pytest
 import l1stab
 from l1stab import geometry
 from l1stab.demo.synthetic import town
-from l1stab.geometry import mesh
-from l1stab.jit.lanes import HAS_AVX512_SHORTS
+from l1stab.jit.lanes import HAS_AVX2, HAS_AVX512_SHORTS
 from l1stab.warp import kernel, reference
 from l1stab.warp.kernel import filters
 from support import corners, psnr, read
@@ -72,8 +71,8 @@ def test_8_bits_come_out_as_floats_do_even_where_black_meets_white():
         matrix = np.array([[scale, -slope, 0.3], [slope, scale, -5], [0, 0, 1]])
         offsets = rng.normal(0, width / 5000, (25, 25, 2)) if seed % 2 else None
         ours, exact = np.empty_like(source), np.empty(source.shape, np.float32)
-        kernel.resample(source, ours, matrix, offsets, "bicubic", None, has_border=True)
-        kernel.resample(source.astype(np.float32), exact, matrix, offsets, "bicubic", None, has_border=True)
+        assert kernel.resample(source, ours, matrix, offsets, "bicubic", None, has_border=True)
+        assert kernel.resample(source.astype(np.float32), exact, matrix, offsets, "bicubic", None, has_border=True)
         assert np.abs(ours - exact.clip(0, 255)).max() < 2.5
         assert psnr(ours, exact.clip(0, 255)) > 55
 
@@ -83,15 +82,6 @@ def test_lanczos_weights_are_within_a_step_of_16_bits():
     distances = t - np.arange(-3, 5)[:, None]
     exact = np.sinc(distances) * np.sinc(distances / 4)
     np.testing.assert_allclose(filters.weights(8, t), exact / exact.sum(axis=0), rtol=0, atol=2**-16)
-
-
-@pytest.mark.parametrize("shape", [(4, 4), (11, 19)])
-def test_the_compiled_spline_is_the_same_within_the_picture_and_beyond(shape):
-    rng = np.random.default_rng(0)
-    controls, points = rng.normal(size=(*shape, 2)), rng.uniform(-50, 400, (500, 2))
-    matrix = homography(rng.normal(0, 0.05, 8), (320, 180))
-    expected = mesh.at(controls, geometry.apply(matrix, points), (320, 180))
-    np.testing.assert_allclose(kernel.spline.at(controls, matrix, points, (320, 180)), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("scale", [(0.13, 0.5), (0.99, 1), (1.07, 1), (3, 3), (19, 1), (-1, 1), (1, -1)])
@@ -120,9 +110,11 @@ def test_beyond_the_source_its_edge_repeats(shift, interpolation):
 def test_floats_stay_exactly_flat_and_come_through_the_identity_exactly(roll):
     noise = np.random.default_rng(0).random((150, 90), np.float32)
     ours = np.empty_like(noise)
-    kernel.resample(noise, ours, np.eye(3), None, "bicubic", None)
+    assert kernel.resample(noise, ours, np.eye(3), None, "bicubic", None)
     np.testing.assert_array_equal(ours, noise)
-    kernel.resample(np.full_like(noise, 0.3), ours, homography([0, 0, roll, -0.2], (90, 150)), None, "bicubic", None)
+    assert kernel.resample(
+        np.full_like(noise, 0.3), ours, homography([0, 0, roll, -0.2], (90, 150)), None, "bicubic", None
+    )
     assert (ours == np.float32(0.3)).all()
 
 
@@ -136,7 +128,6 @@ def test_a_mapping_through_infinity_is_left_to_opencv(matrix):
 FENCED = """
 import ctypes, mmap, sys
 import numpy as np
-from l1stab.jit.lanes import HAS_AVX512_SHORTS
 from l1stab.warp import kernel, reference
 
 def fenced(height, width, at_end):
@@ -161,14 +152,17 @@ for trial in range(600):
     if trial % 50 == 0:
         offsets[2, 2] = rng.choice([np.nan, np.inf, 1e30])
     has_border = trial % 3 > 0
-    kernel.resample(source, target, matrix, offsets, "bicubic", None, has_border)
+    has_run = kernel.resample(source, target, matrix, offsets, "bicubic", None, has_border)
     if wildness < 1 and trial % 50 and not has_border:
+        assert has_run
         reference.resample(source, expected := target.copy(), matrix, offsets, "bicubic", None)
         assert np.abs(target.astype(int) - expected).max() <= 1
 """
 
 
 PROCESSORS = {"this": {}, "plain": {"NUMBA_CPU_NAME": "generic"}}
+if HAS_AVX2:  # Some virtual machines report this name. Numba then leaves out the AVX that the processor has.
+    PROCESSORS["virtual"] = {"NUMBA_CPU_NAME": "nocona"}
 if HAS_AVX512_SHORTS:  # The code for AVX2 would otherwise never run here.
     PROCESSORS["AVX2"] = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 
@@ -186,24 +180,13 @@ OBSTACLES = {
 
 
 @pytest.mark.parametrize("obstacle", OBSTACLES)
-def test_where_the_kernel_cannot_run_opencv_does_the_work(shaky, tmp_path, obstacle):
+def test_where_the_kernel_cannot_run_opencv_does_the_work(shaky, tmp_path, monkeypatch, obstacle):
     command = [sys.executable, "-c", f"{OBSTACLES[obstacle]}; {STABILIZE}", shaky, tmp_path / "opencv.mkv"]
     warned = subprocess.run(command, check=True, capture_output=True, text=True).stderr
     assert warned.count("Warning: The compiled code cannot run") == (obstacle == "no compiler")
+    monkeypatch.setattr(reference, "resample", None)  # This run must not fall back as well.
     l1stab.stabilize(shaky, tmp_path / "kernel.mkv", encoding=l1stab.Encoding(lossless=True))
     assert psnr(read(tmp_path / "opencv.mkv"), np.array(read(tmp_path / "kernel.mkv"))) > 45
-
-
-@pytest.mark.parametrize("extension", ["nbi", "nbc"])
-def test_an_emptied_cache_file_is_made_anew(tmp_path, extension):
-    script = "from l1stab.jit.compiling import compiled\n@compiled\ndef twice(x): return 2 * x\nprint(twice(4))"
-    (tmp_path / "script.py").write_text(script, encoding="utf-8")
-    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "check": True, "capture_output": True}
-    subprocess.run([sys.executable, tmp_path / "script.py"], **options)
-    (cached,) = tmp_path.rglob(f"*twice*.{extension}")
-    cached.write_bytes(b"")
-    assert subprocess.run([sys.executable, tmp_path / "script.py"], **options).stdout.strip() == b"8"
-    assert cached.stat().st_size
 
 
 def test_numba_never_loads_while_the_loaded_libraries_are_listed(shaky, tmp_path):

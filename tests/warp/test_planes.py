@@ -4,9 +4,10 @@ import cv2
 import numpy as np
 import pytest
 
-from l1stab import Plan, Plane, geometry, warp_frame
+from l1stab import Plan, Plane, UsageError, geometry, warp_frame
 from l1stab.demo.synthetic import town
 from l1stab.geometry import mesh
+from l1stab.warp import reference
 from support import psnr
 
 SIZE = (320, 200)
@@ -65,3 +66,21 @@ def test_the_wobble_is_added_in_the_same_lookup(turns):
         source = np.rot90(np.rot90(places[..., axis], turns).astype(np.float32, order="C"), -turns)
         warp_frame(plan, 0, [Plane(source, result := np.zeros_like(source), (2, 2), (0, 0.5))])
         assert np.abs(result.ravel() - expected[:, axis]).max() < 0.08
+
+
+PLANE = np.zeros(SIZE[::-1], np.uint8)
+MISTAKES = {
+    "target is read-only": (PLANE, np.frombuffer(PLANE.tobytes(), np.uint8).reshape(PLANE.shape)),
+    r"target has the shape \(320, 200\). Give one of \(200, 320\)": (PLANE, PLANE.T.copy()),
+    r"source has the shape \(200, 320, 3\)": (np.dstack([PLANE] * 3), PLANE.copy()),
+    "source is not an array of samples": (PLANE.astype(np.int64), PLANE.copy()),
+}
+
+
+@pytest.mark.parametrize("message", MISTAKES)
+def test_a_callers_mistake_is_named_and_leaves_the_kernel_on(monkeypatch, message):
+    source, target = MISTAKES[message]
+    with pytest.raises(UsageError, match=message):
+        warped(source, target=target)
+    monkeypatch.setattr(reference, "resample", None)
+    assert warped(PLANE + 7).min() == 7

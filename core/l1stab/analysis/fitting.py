@@ -14,7 +14,6 @@ import numpy as np
 
 from .. import geometry
 from ..geometry import KEYSTONE_X, KEYSTONE_Y, ROLL, ZOOM, X, Y
-from ..jit.loading import Kernel
 from ..types import Array
 from .frames.pictures import WorkingGrid
 from .frames.preparation import FAINT_CONTRAST_LEVELS
@@ -26,15 +25,13 @@ CORNER_RATIO = 0.2
 WIDE_SPREAD_HALF_WIDTHS = 0.12  # Features that lie closer together are one small thing, which shows no roll or zoom.
 # A prior worth this many features holds at zero what they leave open, such as a slide along a horizon.
 RIDGE_WEIGHT = 1e-4
-USUAL_LENS = -0.2  # The ratio of a turning camera's keystone to its shift is -1/f², with f in half-widths.
-# This prior keeps the usual lens where the camera hardly moves. Its unit is features times squared pixels of shift.
-LENS_PRIOR_WEIGHT = 0.3
+USUAL_KEYSTONE_RATIO = -0.2  # A turning camera's keystone is -1/f² times its shift, with f in half-widths.
+# This prior keeps the usual ratio where the camera hardly moves. Its unit is features times squared pixels of shift.
+RATIO_PRIOR_WEIGHT = 0.3
 
 # The flow is a polynomial of the second degree in x and y, so its normal equations need moments up to the fourth.
 _POWERS = [(degree - y, y) for degree in range(5) for y in range(degree + 1)]
 TERMS = 6  # The flow itself has only the first so many of those powers.
-
-_kernel = Kernel(__package__)
 
 
 def _polynomials() -> tuple[Array, Array]:
@@ -164,39 +161,36 @@ def cauchy(errors: Array, scale: Array | float) -> Array:
 
 def ridge(moves: Moves, weights: Array) -> Array:
     """(t, 8, 8) a ridge term for the normal matrices. If the features lie close together, it allows only a shift."""
+    # The ridge on all but the shift rises steeply as the features' spread shrinks.
+    narrowness = (WIDE_SPREAD_HALF_WIDTHS / (moves.spread(weights) + WIDE_SPREAD_HALF_WIDTHS / 10)) ** 8
     diagonal = np.full((len(weights), 8), RIDGE_WEIGHT)
-    diagonal[:, ROLL:] += narrow_ridge(moves.spread(weights), weights.sum(axis=1))[:, None]
+    diagonal[:, ROLL:] += (narrowness * WIDE_SPREAD_HALF_WIDTHS**2 * weights.sum(axis=1))[:, None]
     return diagonal[:, :, None] * np.eye(8)
 
 
-def narrow_ridge(spread: Array, total_weight: Array) -> Array:
-    """The ridge on all but the shift, which rises steeply as the features' spread shrinks."""
-    narrowness = (WIDE_SPREAD_HALF_WIDTHS / (spread + WIDE_SPREAD_HALF_WIDTHS / 10)) ** 8
-    return narrowness * WIDE_SPREAD_HALF_WIDTHS**2 * total_weight
-
-
-def fit_rigid(moves: Moves, weights: Array, lens: float = USUAL_LENS) -> tuple[Array, float]:
-    """The (t, 8) steps of a camera that turns and zooms before a rigid scene, and its `lens` as in `USUAL_LENS`.
+def fit_rigid(moves: Moves, weights: Array, keystone_ratio: float = USUAL_KEYSTONE_RATIO) -> tuple[Array, float]:
+    """The (t, 8) steps of a camera that turns and zooms before a rigid scene, and its refined `keystone_ratio`.
 
     Such a step is a similarity, with a keystone in proportion to its shift. A full homography would be too pliable: it
-    can explain land and drifting cloud together, as a shear. The lens is refined by one Gauss-Newton iteration.
+    can explain land and drifting cloud together, as a shear. The ratio is refined by one Gauss-Newton iteration.
     """
-    if compiled := _kernel.attempt(lambda kernel: kernel.fit_rigid(moves, weights, lens)):
-        return compiled
+    weights = weights.astype(np.float32, copy=False)  # In double precision the products take several times as long.
     normal, right = moves.normal_equations(weights)
     normal += ridge(moves, weights)
     keystone_of_shift = np.zeros((8, 8))
     keystone_of_shift[[KEYSTONE_X, KEYSTONE_Y], [X, Y]] = 1
-    basis = (np.eye(8) + lens * keystone_of_shift)[:, : ZOOM + 1]
+    basis = (np.eye(8) + keystone_ratio * keystone_of_shift)[:, : ZOOM + 1]
     solver = basis @ np.linalg.inv(basis.T @ normal @ basis) @ basis.T
     steps = solver @ right[..., None]
-    # This is how the steps change with the lens, once the similarity has made up for what it can.
+    # This is how the steps change with the keystone ratio, once the similarity has made up for what it can.
     slope = keystone_of_shift @ steps
     slope -= solver @ (normal @ slope)
-    gradient = np.vdot(slope, right[..., None] - normal @ steps) + LENS_PRIOR_WEIGHT * (USUAL_LENS - lens)
-    change = gradient / (np.vdot(slope, normal @ slope) + LENS_PRIOR_WEIGHT)
-    refined = float(np.clip(lens + change, geometry.WIDEST_LENS_RATIO, 0))
-    return (steps + (refined - lens) * slope)[..., 0], refined
+    gradient = np.vdot(slope, right[..., None] - normal @ steps) + RATIO_PRIOR_WEIGHT * (
+        USUAL_KEYSTONE_RATIO - keystone_ratio
+    )
+    change = gradient / (np.vdot(slope, normal @ slope) + RATIO_PRIOR_WEIGHT)
+    refined = float(np.clip(keystone_ratio + change, geometry.WIDEST_LENS_RATIO, 0))
+    return (steps + (refined - keystone_ratio) * slope)[..., 0], refined
 
 
 def homographies(steps: Array, grid: WorkingGrid) -> Array:

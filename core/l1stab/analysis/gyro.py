@@ -12,7 +12,7 @@ from ..records.motion import Motion
 from ..records.settings import Gyro
 from ..records.stretches import notice_at
 from ..types import Array
-from . import gaps
+from .confidence import LEAST_INTERVAL_SECONDS, bridged
 
 EXCERPT_SECONDS = 5.0  # The log is calibrated on this much of the pictures.
 SEARCH_SECONDS = 30.0  # Offsets between the log and the video are tried up to this far each way.
@@ -20,8 +20,8 @@ LEAST_MATCH_SHARE = 0.7  # The right log explains at least this share of the var
 NOISE_HALF_WIDTHS = 2e-5  # No log explains this much shake, so a picture without shake matches none.
 FOCAL_RANGE_SIDES = (0.2, 12.0)  # The limits of the focal length, in long sides of the picture.
 LEAST_FRAMES = 20  # The calibration needs a few frames for each unknown.
-COARSE_STEP_SECONDS = 0.005  # The spacing of the offsets in the first search. It is well within a shake's period.
-FINE_STEP_SECONDS = 0.0002  # The spacing in the second search, which refines the best offset of the first.
+COARSE_SPACING_SECONDS = 0.005  # The spacing of the offsets in the first search. It is well within a shake's period.
+FINE_SPACING_SECONDS = 0.0002  # The spacing in the second search, which refines the best offset of the first.
 OFFSETS_AT_ONCE = 500  # This bounds the memory of the search.
 TREND_STEPS = 9  # The running mean over this many steps is intended motion, and the rest is shake.
 # The error of the axes that the file states is multiplied by this, so that they win a near tie.
@@ -46,8 +46,8 @@ class Calibration:
 
     def __str__(self) -> str:
         bias = ",".join(f"{value:.4f}" for value in self.bias)
-        lens = f"focal length {self.focal:.0f} px, match {self.match:.0%}"
-        return f"offset {self.offset:.4f} s, axes {self.axes}, bias {bias} rad/s, {lens}"
+        fit = f"focal length {self.focal:.0f} px, match {self.match:.0%}"
+        return f"offset {self.offset:.4f} s, axes {self.axes}, bias {bias} rad/s, {fit}"
 
 
 def sensor_to_camera(axes: str) -> Array:
@@ -64,8 +64,8 @@ class _IntegratedRates:
 
     def __init__(self, log: GyroLog) -> None:
         self.times = log.times
-        steps = (log.rates[1:] + log.rates[:-1]) / 2 * np.diff(log.times)[:, None]
-        self.values = np.cumsum(np.vstack([np.zeros(3), steps]), axis=0).T.copy()
+        turns = (log.rates[1:] + log.rates[:-1]) / 2 * np.diff(log.times)[:, None]
+        self.values = np.cumsum(np.vstack([np.zeros(3), turns]), axis=0).T.copy()
 
     def turns(self, times: Array) -> Array:
         """(..., n-1, 3) the angles turned between (..., n) times."""
@@ -111,9 +111,9 @@ def calibrate(log: GyroLog, given: Gyro, excerpt: Motion) -> Calibration:
 
     offset = given.offset
     if offset is None:
-        coarse = _nominal_offset(log, given) + np.arange(-SEARCH_SECONDS, SEARCH_SECONDS, COARSE_STEP_SECONDS)
+        coarse = _nominal_offset(log, given) + np.arange(-SEARCH_SECONDS, SEARCH_SECONDS, COARSE_SPACING_SECONDS)
         offset = _best_offset(angles, excerpt.times, shake, coarse)
-        fine = offset + np.arange(-COARSE_STEP_SECONDS, COARSE_STEP_SECONDS, FINE_STEP_SECONDS)
+        fine = offset + np.arange(-COARSE_SPACING_SECONDS, COARSE_SPACING_SECONDS, FINE_SPACING_SECONDS)
         offset = _best_offset(angles, excerpt.times, shake, fine)
     turns = angles.turns(excerpt.times + offset)
     gyro_shake = _high_passed(turns) * weights
@@ -130,7 +130,7 @@ def calibrate(log: GyroLog, given: Gyro, excerpt: Motion) -> Calibration:
     candidates = product([given.axes] if given.axes else ALL_AXES, (1.0, np.pi / 180))  # The rates may be in degrees.
     unexplained, axes, focal, gain = min(fit(*candidate) for candidate in candidates)
     excess = gain * turns - picture_turns / [focal, focal, 1] @ sensor_to_camera(axes)
-    drift = excess / np.diff(excerpt.times).clip(gaps.LEAST_INTERVAL_SECONDS)[:, None]
+    drift = excess / np.diff(excerpt.times).clip(LEAST_INTERVAL_SECONDS)[:, None]
     if given.bias is None:
         bias = np.median(drift, axis=0).clip(-MOST_BIAS_RAD_PER_SECOND, MOST_BIAS_RAD_PER_SECOND)
     else:
@@ -171,8 +171,8 @@ def gyro_steps(log: GyroLog, calibration: Calibration, times: Array, excerpt: Mo
     if np.diff(times) @ ~confidence[1:] > UNCOVERED_SECONDS:
         warn(notice_at("gyro_gap", ~confidence, times, name=log.name))
     turns = calibration.gain * _IntegratedRates(log).turns(on_log) - calibration.bias * np.diff(times)[:, None]
-    turns = gaps.bridged(turns, confidence[1:].astype(float), np.diff(times))
+    turns = bridged(turns, confidence[1:].astype(float), np.diff(times))
     rotations = geometry.rotation(turns @ sensor_to_camera(calibration.axes).T)
     centre = (np.array(excerpt.size) - 1) / 2
-    lens = geometry.scale_and_shift((calibration.focal / excerpt.pixel_aspect, calibration.focal), centre)
-    return geometry.change_coordinates(rotations, lens), confidence
+    intrinsics = geometry.scale_and_shift((calibration.focal / excerpt.pixel_aspect, calibration.focal), centre)
+    return geometry.change_coordinates(rotations, intrinsics), confidence

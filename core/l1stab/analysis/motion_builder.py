@@ -14,9 +14,9 @@ from .background.layers import LEAST_MEMBERSHIP
 from .camera.residuals import Residuals
 from .camera.wobble import Wobble
 from .frames import bars, blur, seams
-from .frames.overlays import TiltReader
 from .frames.pictures import WorkingGrid
 from .frames.preparation import PreparedFrame
+from .frames.tilt_reader import TiltReader
 from .tracking.tracker import Pair
 
 
@@ -85,7 +85,7 @@ class MotionBuilder:
         return pack_features((points + 0.5) / self._grid.size, used, (count, *self._grid.shape), frames)
 
     def note_steps(self, residuals: Residuals) -> None:
-        """Record a window's steps. A step that spans several frames is divided evenly among them."""
+        """Record a section's steps. A step that spans several frames is divided evenly among them."""
         estimate, trajectories, own = residuals.estimate, residuals.estimate.trajectories, residuals.estimate.own
         frames, first = trajectories.frames[own], self._steps.count
         self._cuts += frames[trajectories.starts_shot[own] & (frames > 0)].tolist()

@@ -1,30 +1,30 @@
 """The analysis from end to end.
 
 Tracking has to take the frames in order, and has a thread of its own unless only one is wanted. The calling thread
-takes the decisions that depend on earlier ones. The other stages work on frames, blocks or windows that do not depend
+takes the decisions that depend on earlier ones. The other stages work on frames, blocks or sections that do not depend
 on each other, and run in parallel.
 """
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import partial
+from importlib import import_module
 from itertools import chain, islice
 from typing import TypeVar
 
 from ..errors import L1StabError
 from ..records.motion import TILT_INTERVAL_FRAMES, Motion, with_lenses
 from ..system.memory import release_freed
-from ..system.threads import Workers, ordered_map, serial_libraries, thread_count
+from ..system.threads import Workers, loader_lock, ordered_map, serial_libraries, thread_count
 from ..types import Progress, silent
 from .background.blocks import segment
-from .background.windows import decided_windows
+from .background.sections import decided_sections
 from .camera.estimator import estimate
 from .camera.keyframes import Keyframes
 from .camera.residuals import measure_residuals
 from .camera.wobble import Wobble
 from .frames.pictures import Picture, WorkingGrid
-from .frames.preparation import PreparedFrame, prepare
-from .frames.reduction import ReducedFrame, reduced
-from .loading import read_while_loading
+from .frames.preparation import PreparedFrame, ReducedFrame, prepare, reduced
 from .motion_builder import MotionBuilder
 from .tracking import repeats, trajectories
 from .tracking.cuts import CutFinder
@@ -35,6 +35,7 @@ from .tracking.tracker import Pair, Tracker
 # processor's cache, from which each stage's pictures would otherwise evict it.
 BATCH_FRAMES = 8
 MOST_FILTERING_THREADS = 3  # The filters take about as long as tracking, so more threads would only wait for that.
+MOST_EARLY_FRAMES = 96  # One core decodes about this many at 1080p while the kernels load. They take 30 MB reduced.
 
 Item = TypeVar("Item")
 
@@ -110,12 +111,35 @@ def measure_motion(
         pairs = noted(CutFinder(chain.from_iterable(tracked)))
         runs = within_insets(trajectories.blocks(pairs), builder.seams, grid)
         blocks = ordered_map(pool, partial(segment, grid=grid), runs, 1)
-        estimates = map(keyframes.steadied, ordered_map(pool, partial(estimate, grid=grid), decided_windows(blocks), 1))
+        estimates = map(
+            keyframes.steadied, ordered_map(pool, partial(estimate, grid=grid), decided_sections(blocks), 1)
+        )
         for residuals in ordered_map(pool, partial(measure_residuals, wobble=wobble, grid=grid), estimates, 1):
             builder.note_steps(residuals)
         progress("Analysing", builder.frames_read, builder.frames_read)
-        release_freed()  # The windows' memory would otherwise add to that of a long clip's motion.
+        release_freed()  # The sections' memory would otherwise add to that of a long clip's motion.
         return with_lenses(builder.motion(wobble))
+
+
+def read_while_loading(frames: Iterator[ReducedFrame], grid: WorkingGrid, pool: Workers) -> Iterator[ReducedFrame]:
+    """The same frames. The first is passed on only when the pool has loaded everything, or enough of them wait.
+
+    Loading the kernels and libraries takes over half a second on one core. The others meanwhile decode and reduce.
+    """
+    early = deque([next(frames)])
+    loading = pool.submit(_load, early[0], grid)
+    while not loading.has_ended and len(early) < MOST_EARLY_FRAMES and (frame := next(frames, None)):
+        early.append(frame)
+    loading.result()
+    while early:
+        yield early.popleft()
+    yield from frames
+
+
+def _load(frame: ReducedFrame, grid: WorkingGrid) -> None:
+    Tracker(grid).pairs_for([prepare(frame, grid)])  # A kernel is loaded when it is first called.
+    with loader_lock:
+        import_module("scipy.linalg")
 
 
 def _batches(items: Iterator[Item]) -> Iterator[list[Item]]:

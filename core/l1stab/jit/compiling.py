@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 from numpy.lib.stride_tricks import as_strided
@@ -28,57 +28,66 @@ Flat = tuple[Array, int, int, int]  # A plane's samples with their padding, and 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-class _Cache(FunctionCache):
-    """A cache that differs from numba's own in two ways.
+class _Cache(NullCache):
+    """A function's cache, which differs from numba's own in three ways.
 
-    It discards damaged files, with which numba's fails on every run. And it imports the compiler only if there is
-    something to compile, which halves the time that numba takes to start.
+    It also reads the folders that numba passes over for being read-only. It discards damaged files, with which numba's
+    fails on every run. And it imports the compiler only if there is something to compile, which halves the time that
+    numba takes to start. It uses numba's private names, so pyproject.toml allows only versions that have been tried.
     """
 
+    def __init__(self, function: Callable[..., object]) -> None:
+        # Numba's first three locators give NUMBA_CACHE_DIR, the package's `__pycache__`, and the user's cache folder.
+        self._folders: list[FunctionCache] = []
+        for locator in CompileResultCacheImpl._locator_classes[0 if numba.config.CACHE_DIR else 1 : 3]:
+            self._folders.append(_cache_in(locator, function))
+            if locator.from_function(function, inspect.getfile(function)):  # This is None unless it can write there.
+                break
+
     def load_overload(self, signature: object, context: Any) -> object:
-        try:
-            rtsys.initialize(context)  # Compiled code allocates its arrays through this.
-            code = self._load_overload(signature, context)
-        except Exception:  # Unpickling a damaged file can raise anything.
-            code = None
-            with suppress(OSError):
-                self.flush()
-        if code is None:
-            note_compilation()
-            with loader_lock:
-                context.refresh()
-        return code
+        rtsys.initialize(context)  # Compiled code allocates its arrays through this.
+        for folder in self._folders:
+            try:
+                if code := folder._load_overload(signature, context):
+                    return code
+            except Exception:  # Unpickling a damaged file can raise anything.
+                with suppress(OSError):
+                    folder.flush()
+        note_compilation()
+        with loader_lock:
+            context.refresh()
+        return None
 
     def save_overload(self, signature: object, code: object) -> None:
-        with suppress(Exception):
-            super().save_overload(signature, code)
+        with suppress(Exception):  # There may be nowhere to write.
+            self._folders[-1].save_overload(signature, code)
+
+
+def _cache_in(locator: type, function: Callable[..., object]) -> FunctionCache:
+    """Numba's own cache of a function in the folder that one locator gives, even if that is read-only."""
+    unchecked = type("Unchecked", (locator,), {"ensure_cache_path": lambda self: None})
+    storage = type("Storage", (CompileResultCacheImpl,), {"_locator_classes": [unchecked]})
+    return type("Folder", (FunctionCache,), {"_impl_class": storage})(function)
 
 
 @cache
 def _sources_checksum(folder: Path) -> int:
     """A checksum of the files that may be compiled into a function. Numba's cache watches only the function's own.
 
-    They are those in the function's folder, in the folders above it within the package, and in this one.
+    They are those in the function's folder, and in this one.
     """
-    here = Path(__file__).parent
-    folders = [folder, *(above for above in folder.parents if here.parent in above.parents), here]
-    paths = [path for each in folders for path in sorted(each.glob("*.py"))]
+    paths = [path for each in (folder, Path(__file__).parent) for path in sorted(each.glob("*.py"))]
     return zlib.crc32(b"".join(path.read_bytes() for path in paths))
 
 
-def compiled(function: Function, fastmath: bool = False) -> Function:
+def compiled(function: Function) -> Function:
     """Compile a function that Python calls, and cache it. It releases the GIL."""
     # The cache's files are named after this.
     function.__qualname__ += f"_{_sources_checksum(Path(inspect.getfile(function)).parent):08x}"
-    dispatcher = numba.njit(nogil=True, fastmath=fastmath, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # There may be nowhere to write a cache.
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # Numba caches no function whose source is not a file.
         dispatcher._cache = _Cache(function)  # Numba's `cache=True` does the same with its own class.
     return dispatcher
-
-
-def compiled_fastmath(function: Function) -> Function:
-    """Compile with `fastmath`, so that the compiler may vectorize loops in which strict rounding would forbid it."""
-    return compiled(function, fastmath=True)
 
 
 def inner(function: Function) -> Function:

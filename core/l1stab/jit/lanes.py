@@ -8,31 +8,23 @@ from collections.abc import Callable, Sequence
 from inspect import signature
 from typing import Any, Union
 
-import llvmlite.binding
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from ..types import Array
 
-
-def _features() -> list[str]:
-    """The features of the processor that numba compiles for."""
-    if numba.config.CPU_FEATURES is not None:
-        return numba.config.CPU_FEATURES.split(",")
-    try:
-        return llvmlite.binding.get_host_cpu_features().flatten().split(",")
-    except RuntimeError:  # Some systems do not report them.
-        return []
-
-
-LANES = 16 if "+avx512f" in _features() else 8
-# AVX2 can permute a vector by a vector of lane numbers in one instruction.
-HAS_AVX2 = "+avx2" in _features()
-HAS_AVX512_SHORTS = "+avx512bw" in _features()  # This part of AVX-512 works on 16-bit lanes.
+# These are the features that numba compiles for. They are fewer than the processor's where numba mistrusts it, as on
+# virtual machines that call it `nocona`. LLVM would abort the process on an instruction that is not among them.
+_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+LANES = 16 if "+avx512f" in _FEATURES else 8
+HAS_AVX2 = "+avx2" in _FEATURES  # AVX2 can permute a vector by a vector of lane numbers in one instruction.
+HAS_AVX512_SHORTS = "+avx512bw" in _FEATURES  # This part of AVX-512 works on 16-bit lanes.
 WORD_BITS = 32
 _FLOAT, _WORD, _INDEX = ir.FloatType(), ir.IntType(WORD_BITS), ir.IntType(64)
+FIRST = _INDEX(0)  # This is the index of an array's first value.
 _WORDS = ir.VectorType(_WORD, LANES)
 # Only fused multiply-add is allowed. With other fast-math flags, a flat area would not stay exactly flat.
 _MAY_FUSE = ("contract",)
@@ -165,10 +157,6 @@ class Memory:
 
     def store_unconverted(self, index: ir.Value, values: ir.Value, offset: int = 0) -> None:
         self.builder.store(values, self._pointer(index, offset, values.type), align=1)
-
-    def add_total(self, offset: int, values: Lanes) -> None:
-        """Add the sum of a vector's lanes to the float at this offset."""
-        self.store_unconverted(_INDEX(offset), self.builder.fadd(self.item(_INDEX(offset)), values.total()))
 
     def prefetch(self, index: ir.Value) -> None:
         """Ask for the values there to be brought into the cache."""

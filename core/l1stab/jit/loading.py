@@ -1,4 +1,4 @@
-"""Calling the compiled kernels, which only save time. Where they cannot run, OpenCV and NumPy do the work."""
+"""Calling the compiled kernels, which only save time. Where they cannot run, OpenCV does the work."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -24,25 +24,25 @@ class Kernel:
     def __init__(self, package: str | None, name: str = "kernel") -> None:
         self._package, self._name = package, name
 
-    def attempt(self, work: Callable[[ModuleType], Result]) -> Result | None:
-        """The result of calling `work` with the module, or None if compiled code cannot be used.
+    def run(self, work: Callable[[ModuleType], Result], fallback: Callable[[], Result]) -> Result:
+        """Call `work` with the module. Call `fallback` if compiled code cannot be used, or the result is false.
 
-        One failure turns all kernels off for the rest of the process. A failure may come at any call, because numba
-        compiles a function when it is first called with each type.
+        If `work` fails where `fallback` succeeds, all kernels are turned off for the rest of the process. That may come
+        at any call, because numba compiles a function when it is first called with each type.
         """
         global _has_failed
-        if _has_failed:
-            return None
         try:
-            return work(self._module) if _has_numba() else None
+            result = None if _has_failed or not _has_numba() else work(self._module)
         except MemoryError:
             raise
         except Exception as error:  # Numba and LLVM raise errors of many kinds.
+            result = fallback()  # If this raises too, the arguments are at fault and not the kernel.
             _has_failed = True
             log.info("a kernel failed: %r", error)
             cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
             warn(f"The compiled code cannot run ({cause}), so slower code is used. Reinstall numba and llvmlite.")
-            return None
+            return result
+        return result or fallback()
 
     @cached_property
     def _module(self) -> ModuleType:
@@ -69,7 +69,7 @@ def note_compilation() -> None:
 
 def start_numba() -> None:
     """Import numba now, which takes a third of a second. Otherwise the first frame has to wait for it."""
-    with suppress(Exception):  # The first kernel that is attempted reports it.
+    with suppress(Exception):  # The first kernel that is run reports it.
         _has_numba()
 
 
@@ -83,7 +83,7 @@ def _has_numba() -> bool:
 def _import_numba() -> bool:
     """Import numba, and tell whether it is installed. The Blender extension comes without it."""
     try:
-        import_module(".compiling", __package__)
+        import_module("numba")
     except ModuleNotFoundError:
         log.info("tracking and warping with OpenCV, as numba is not installed")
         return False

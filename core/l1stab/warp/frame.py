@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
+
 from ..errors import UsageError
 from ..records.plan import Plan
 from ..types import Array
@@ -9,6 +11,8 @@ from . import deblur
 from .border.choosing import output_to_donors
 from .border.painting import fill_border
 from .planes import Plane, warp_planes
+
+_SAMPLE_TYPES = {np.dtype(kind) for kind in (np.uint8, np.uint16, np.int16, np.float16, np.float32, np.float64)}
 
 
 def donors(plan: Plan, index: int) -> list[int]:
@@ -49,8 +53,18 @@ def warp_frame(
     others : mapping of int to sequence of arrays, optional
         The frames that `donors` names, by number. Each is given as its planes' source arrays, in the order of `planes`.
         A border is filled from them, and with a blur where they are missing. A blurred frame is restored from them.
+
+    Raises
+    ------
+    UsageError
+        If an array does not fit the plan, or a target is read-only.
     """
     planes = list(planes)
+    for number, plane in enumerate(planes):
+        _check(plane.source, plan.size, plane.step, f"Plane {number}'s source")
+        _check(plane.target, plan.output_size, plane.step, f"Plane {number}'s target")
+        if not plane.target.flags.writeable:
+            raise UsageError(f"Plane {number}'s target is read-only. Give an array that can be written to.")
     if planes and others:
         for number in others.keys() & donors(plan, index):
             if [source.shape for source in others[number]] != [plane.source.shape for plane in planes]:
@@ -59,3 +73,12 @@ def warp_frame(
     warp_planes(plan, index, planes)
     if plan.filled[index] and planes:
         fill_border(plan, index, planes, others or {})
+
+
+def _check(array: Array, size: tuple[int, int], step: tuple[int, int], name: str) -> None:
+    """Raise unless an array is a plane of a frame of this size. A subsampled side may be rounded either way."""
+    if not isinstance(array, np.ndarray) or array.dtype not in _SAMPLE_TYPES:
+        raise UsageError(f"{name} is not an array of samples. Give a NumPy array of uint8, uint16, float16 or float32.")
+    rows, columns = size[1] / step[1], size[0] / step[0]
+    if array.ndim != 2 or abs(len(array) - rows) >= 1 or abs(array.shape[1] - columns) >= 1:
+        raise UsageError(f"{name} has the shape {array.shape}. Give one of ({rows:g}, {columns:g}), to fit the plan.")

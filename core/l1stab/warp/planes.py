@@ -111,8 +111,7 @@ def _prepare(plane: Plane, mapping: "_PlaneMapping", plan: Plan, index: int, off
 
 
 def _resample(job: ResamplingJob, has_border: bool) -> None:
-    if not _kernel.attempt(lambda kernel: kernel.resample(*job, has_border)):
-        reference.resample(*job)
+    _kernel.run(lambda kernel: kernel.resample(*job, has_border), lambda: reference.resample(*job))
 
 
 @dataclass(frozen=True)
@@ -160,11 +159,8 @@ def _wobble_offsets(plan: Plan, index: int, area: Array) -> Array | None:
     """
     if plan.wobble is None or not plan.wobble[index].any():
         return None
-    nodes = np.ascontiguousarray(area[:2] + _NODE_SHARES * (size_in_output(plan, area) - 1))
-    controls, matrix = (np.array(values[index], float, order="C") for values in (plan.wobble, plan.output_to_source))
-    offsets = _kernel.attempt(lambda kernel: kernel.spline.at(controls, matrix, nodes, plan.size))
-    if offsets is None:
-        offsets = mesh.at(controls, geometry.apply(matrix, nodes), plan.size)
+    nodes = area[:2] + _NODE_SHARES * (size_in_output(plan, area) - 1)
+    offsets = mesh.at(plan.wobble[index].astype(float), geometry.apply(plan.output_to_source[index], nodes), plan.size)
     return offsets.reshape(WOBBLE_NODES, WOBBLE_NODES, 2)
 
 

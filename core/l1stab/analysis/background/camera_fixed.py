@@ -22,7 +22,7 @@ RATTLE_SHARE = 0.15  # A cabin may still move by this share of the scene's speed
 LEAST_JERK_PX = 0.32  # The RMS second difference of a shaking layer's moves.
 LEAST_WANDER_PX = 0.2  # The standard deviation of those moves.
 # A trajectory shakes with a layer if their jerks correlate this well. It is three times chance.
-IN_STEP_CORRELATION = 0.45
+UNISON_CORRELATION = 0.45
 LARGEST_JERK_RATIO = 3.0  # A trajectory's own jerk is clipped to this many times the layer's.
 SAMPLE_RATE_HZ = 30.0  # A faster clip's moves are summed down to this rate, so that the thresholds hold at any rate.
 # The evidence of a block in which nothing shakes. It is weak, since a car may be on a smooth road.
@@ -60,8 +60,8 @@ def evidence(
     if not shaking or not still.any():
         return TRIPOD_EVIDENCE * still
     mean_weights, positions = moves.footprints(trajectories)
-    in_step = _in_step(trajectories, moves, shaking, stride) & ~still
-    by_extent = extent_score(mean_weights * in_step, positions) - extent_score(mean_weights * still, positions)
+    in_unison = _in_unison(trajectories, moves, shaking, stride) & ~still
+    by_extent = extent_score(mean_weights * in_unison, positions) - extent_score(mean_weights * still, positions)
     return (by_extent + OCCLUSION_WEIGHT * _still_in_front(shaking, images, stride, grid)) * still
 
 
@@ -101,7 +101,7 @@ def _under_plain_sky(
     stuck = trajectories.sums(is_moving & (fitting.lengths(moves.vectors) < STILL_PX / stride))
     is_explained = np.max([layer.members for layer in layers], axis=0) > LEAST_MEMBERSHIP
     is_whole = (lives > 1 / 2) & (stuck < MOST_STUCK_SHARE * trajectories.lengths)
-    shows_sky = is_whole & ~stays & (is_explained | _in_step(trajectories, moves, subject, stride))
+    shows_sky = is_whole & ~stays & (is_explained | _in_unison(trajectories, moves, subject, stride))
     return OVERLAY_EVIDENCE * lives * np.where(np.where(is_sharp, stays, ~shows_sky), 1, -1)
 
 
@@ -126,19 +126,21 @@ def _shakes(layer: Layer, stride: int) -> bool:
     return _rms(jerk) > LEAST_JERK_PX and _rms(wander) > LEAST_WANDER_PX
 
 
-def _in_step(trajectories: Trajectories, moves: Moves, layer: Layer, stride: int) -> Array:
+def _in_unison(trajectories: Trajectories, moves: Moves, layer: Layer, stride: int) -> Array:
     """(m,) which trajectories shake with a layer. The camera shakes the whole scene alike, whatever drifts in it."""
     common = np.diff(_shifts(layer, stride), 2)[:, None]
     own = np.diff(_at_sample_rate(moves.vectors[:, 0] + 1j * moves.vectors[:, 1], stride), 2, axis=0)
     own /= np.maximum(np.abs(own) / (LARGEST_JERK_RATIO * _rms(common)), 1)
-    index = trajectories.index[::stride][: len(own) + 2]
-    index = index[2:] * (index[2:] == index[:-2])
+    # A jerk takes three moves. It counts for a trajectory only if that held the slot in the first and in the last.
+    holders = trajectories.index[::stride][: len(own) + 2]
+    first, last = holders[:-2], holders[2:]
+    index = np.where(first == last, last, 0)  # As in `Trajectories.index`, 0 stands for no trajectory.
 
     def sums(values: Array) -> Array:
         return np.bincount(index.ravel(), np.broadcast_to(values, index.shape).ravel(), len(layer.distances))
 
     norms = np.sqrt(sums(np.abs(own) ** 2) * sums(np.abs(common) ** 2))
-    return sums((own * common.conj()).real) > IN_STEP_CORRELATION * norms
+    return sums((own * common.conj()).real) > UNISON_CORRELATION * norms
 
 
 def _rms(values: Array) -> float:

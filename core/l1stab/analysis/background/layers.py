@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from ...geometry.medians import weighted_medians
-from ...jit.loading import Kernel
 from ...types import Array
 from .. import fitting
 from ..fitting import Moves
@@ -42,8 +41,6 @@ KNOWN_SHARE = 0.02  # A layer's motion is unknown in a step where it has less th
 WEIGHT_POWER = 0.5
 SPREAD_POWER = 1.5
 LEAST_SPREAD_HALF_WIDTHS = 0.05  # This is added to the spread, since even a single feature has a size.
-
-_kernel = Kernel(__package__)
 
 
 @dataclass(frozen=True)
@@ -88,19 +85,26 @@ def find_layers(trajectories: Trajectories, moves: Moves, pixel: float) -> list[
     tolerances = _tolerances(trajectories, moves)
     neighbourhoods = _Neighbourhoods(trajectories, moves, pixel, tolerances)
     large, has_tried_all = LARGE_SHARE * mass.sum(), False
+
+    def newly_explained(layer: Layer) -> float:
+        """The weight of a layer's members that no earlier layer has taken."""
+        return float((layer.members * free) @ mass)
+
     for _ in range(MOST_LAYERS):
         # What stands still may be an overlay, and the first layer that moves is then all that there is of the scene.
         least = LEAST_MEMBERS if any(layer.speed > fitting.STILL_PX for layer in layers) else LEAST_LONE_MEMBERS
-        if layers and free @ mass < least:
+        unexplained = free @ mass
+        if layers and unexplained < least:
             break
         seeded = neighbourhoods.largest(free)
         layer = _grown(trajectories, moves, seeded, free, tolerances)
         # In a fast zoom or roll even neighbours move differently, and no seed grows. So all are tried as one seed.
-        if not has_tried_all and (layer.members * free) @ mass < large <= free @ mass:
+        has_stayed_small = newly_explained(layer) < large and unexplained >= large
+        if has_stayed_small and not has_tried_all:
             from_all, has_tried_all = _grown(trajectories, moves, free, free, tolerances), True
-            if (from_all.members * free) @ mass >= large:
+            if newly_explained(from_all) >= large:
                 layer, seeded = from_all, from_all.members
-        if not layers or (layer.members * free) @ mass >= least:
+        if not layers or newly_explained(layer) >= least:
             layers.append(layer)
         free = free * (layer.distances > TAKEN_DISTANCE) * (seeded < 0.5)
     return layers
@@ -128,7 +132,12 @@ def _distances(
 
     Only the steps that are known count, and a trajectory that has none of them is far.
     """
-    (count, along_x, along_y, error_sum), errors = errors_along(steps, is_known, trajectories, moves, tolerances)
+    residuals = moves.measured_part(moves.vectors - moves.flow(steps))
+    errors = fitting.lengths(residuals) / tolerances[:, None]
+    counted = trajectories.found & is_known[:, None]
+    clipping = counted / (errors / OUTLIER_TOLERANCES).clip(1, np.inf)
+    count = trajectories.lengths if is_known.all() else trajectories.sums(counted)
+    along_x, along_y, error_sum = (trajectories.sums(part * clipping) for part in (*residuals.swapaxes(0, 1), errors))
     drift_per_step = CREEP_PX_PER_SECOND * trajectories.intervals.mean() + CREEP_SHARE * _net_speed(steps, is_known)
     allowed = TOTAL_ERROR_TOLERANCES * tolerances.mean() + np.float32(drift_per_step) * count
     drift = np.hypot(along_x, along_y) / allowed
@@ -137,35 +146,16 @@ def _distances(
     return distances, fitting.cauchy(errors, OUTLIER_TOLERANCES / 2)
 
 
-def errors_along(
-    steps: Array, is_known: Array, trajectories: Trajectories, moves: Moves, tolerances: Array
-) -> tuple[Array, Array]:
-    """(4, m) sums along each trajectory's known steps, and (t, k) each move's error in tolerances.
-
-    The sums are of the steps themselves, of the residuals along x and along y, and of the errors. Outliers are clipped.
-    """
-    if compiled := _kernel.attempt(
-        lambda kernel: kernel.errors_along(steps, is_known, trajectories, moves, tolerances)
-    ):
-        return compiled
-    residuals = moves.measured_part(moves.vectors - moves.flow(steps))
-    errors = fitting.lengths(residuals) / tolerances[:, None]
-    counted = trajectories.found * is_known[:, None].astype(np.float32)
-    clipping = counted / np.maximum(errors / OUTLIER_TOLERANCES, 1)
-    parts = counted, residuals[:, 0] * clipping, residuals[:, 1] * clipping, errors * clipping
-    return np.array([trajectories.sums(part) for part in parts]), errors
-
-
 def _net_speed(steps: Array, is_known: Array) -> float:
     return float(np.linalg.norm(steps[is_known, : fitting.ZOOM + 1].sum(axis=0)) / max(is_known.sum(), 1))
 
 
 def _grown(trajectories: Trajectories, moves: Moves, members: Array, free: Array, tolerances: Array) -> Layer:
     """Grow a layer by alternately fitting its steps to its members, and choosing its members by those steps."""
-    inliers, lens = np.ones_like(moves.weights), fitting.USUAL_LENS
+    inliers, keystone_ratio = np.ones_like(moves.weights), fitting.USUAL_KEYSTONE_RATIO
     for _ in range(GROWTH_ROUNDS):
         weights = moves.weights * members[trajectories.index]
-        steps, lens = fitting.fit_rigid(moves, weights * inliers, lens)
+        steps, keystone_ratio = fitting.fit_rigid(moves, weights * inliers, keystone_ratio)
         present = weights.sum(axis=1)
         is_known = present > KNOWN_SHARE * present.max()
         distances, inliers = _distances(steps, is_known, trajectories, moves, tolerances)

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from ...types import Array
-from ..tracking.lucas_kanade import FINE_WINDOW_PX
+from ..tracking.lucas_kanade import FINE_PATCH_PX
 
 EDGE_SPAN_PX = 5  # An edge's strength is the range of the levels over this.
 LEAST_EDGE_LEVELS = 8  # A weaker edge may be the side of an encoder's block, or a band in a gradient.
@@ -81,7 +81,7 @@ def _as_overlays(edges: Array, sky_moves: bool) -> Array | None:
     covered = sides[is_thing].prod(axis=1).sum() / size.prod()
     if not is_overlay[is_thing].all() or is_thing.sum() > MOST_OVERLAYS or covered > MOST_OVERLAY_SHARE:
         return None
-    return cv2.dilate(joined, np.ones((FINE_WINDOW_PX, FINE_WINDOW_PX), np.uint8))
+    return cv2.dilate(joined, np.ones((FINE_PATCH_PX, FINE_PATCH_PX), np.uint8))
 
 
 def _shading_errors(one: Array, other: Array, shift: complex, is_outline: Array) -> tuple[float, float]:

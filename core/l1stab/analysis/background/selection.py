@@ -88,22 +88,33 @@ def _free_members(block: Block, fixed: Array) -> Array:
 
 def _drifts(blocks: list[Block], weights: list[Array], outliers: list[Array]) -> list[Array]:
     """How fast each layer crosses the picture, in pixels a second, on average over the blocks that it lasts."""
-    own = []  # For each layer, its travel and the time that this took.
-    for block, members in zip(blocks, weights, strict=True):
-        velocities = members @ block.travel / (members @ block.seconds + 1e-9)
-        own.append(block.duration * np.column_stack([velocities, np.ones(len(members))]))
-
-    def accumulated(parts: list[Array], links: list[Array]) -> list[Array]:
-        totals = parts[:1]
-        for part, link in zip(parts[1:], links, strict=True):
-            carried = link.T @ totals[-1] / link.sum(axis=0).clip(1)[:, None]
-            totals.append(part + np.exp(-part[:, 1:].real / DRIFT_SECONDS) * carried)
-        return totals
-
+    durations = [np.full(len(members), block.duration) for block, members in zip(blocks, weights, strict=True)]
+    travels = [
+        block.duration * (members @ block.travel) / (members @ block.seconds + 1e-9)
+        for block, members in zip(blocks, weights, strict=True)
+    ]
     links = [(shares < transitions.OUTLIER_SHARES[0]).astype(float) for shares in outliers]
-    before, after = accumulated(own, links), accumulated(own[::-1], [link.T for link in links[::-1]])[::-1]
-    totals = (earlier + later - part for earlier, later, part in zip(before, after, own, strict=True))
-    return [np.abs(total[:, 0]) / (total[:, 1].real + 1e-9) for total in totals]
+    fadings = [np.exp(-block.duration / DRIFT_SECONDS) for block in blocks]
+
+    def with_other_blocks(own: list[Array]) -> list[Array]:
+        before = _carried(own, links, fadings)
+        after = _carried(own[::-1], [link.T for link in links[::-1]], fadings[::-1])[::-1]
+        return [sum(parts) for parts in zip(before, own, after, strict=True)]
+
+    totals = zip(with_other_blocks(travels), with_other_blocks(durations), strict=True)
+    return [np.abs(travel) / (seconds + 1e-9) for travel, seconds in totals]
+
+
+def _carried(values: list[Array], links: list[Array], fadings: list[float]) -> list[Array]:
+    """For each block's layers, the fading sum of the values of the earlier layers that go on as them.
+
+    A link is (layers, next layers), and is 1 where one goes on as the other. Where several do, their mean is taken.
+    """
+    carried = [np.zeros_like(values[0])]
+    for value, link, fading in zip(values[:-1], links, fadings[1:], strict=True):
+        predecessors = link.sum(axis=0).clip(1)
+        carried.append(fading * ((carried[-1] + value) @ link) / predecessors)
+    return carried
 
 
 def _merits(block: Block, weights: Array, speeds: Array) -> Array:

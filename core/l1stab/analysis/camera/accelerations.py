@@ -14,11 +14,18 @@ import numpy as np
 from ...geometry import KEYSTONE_X, KEYSTONE_Y, STRETCH, X, Y
 from ...geometry.medians import weighted_medians
 from ...types import Array
-from .. import fitting, gaps
+from .. import fitting
+from ..confidence import (
+    ERROR_RANGE_PX,
+    FAIR_QUALITY,
+    LEAST_INTERVAL_SECONDS,
+    confidence_of,
+    robust_weights,
+    usual_interval,
+)
 from ..fitting import STILL_PX, Moves, cauchy, lengths
 from ..frames.pictures import WorkingGrid
 from ..tracking.trajectories import Trajectories
-from .agreement import ERROR_RANGE_PX, FAIR_QUALITY, confidence_of, robust_weights
 
 CROSSOVER_HZ = 2.0  # Slower motion is the background's alone. A walker's gait lies about here.
 SLOWEST_RATE_HZ = 15.0  # A slower clip, such as a timelapse, is filtered as if it had this frame rate.
@@ -39,7 +46,7 @@ class BackgroundFit:
     sure: Array  # (t,) each step's confidence, from 0 to 1.
     weights: Array  # (t, k) what each feature counted for.
     members: Array  # (t, k) each feature's membership of the background, from 0 to 1.
-    lens: float
+    keystone_ratio: float  # As in `fitting.fit_rigid`.
 
     @cached_property
     def shakes(self) -> bool:
@@ -58,7 +65,11 @@ def refined(
     if not fit.shakes:
         # Whatever hides the background then shows nothing but its own motion.
         base *= np.float32(fit.sure[:, None])
-    stiffness, prior, steps = _stiffness(fit, moves, trajectories.intervals), _distortion_prior(fit.lens), fit.steps
+    stiffness, prior, steps = (
+        _stiffness(fit, moves, trajectories.intervals),
+        _distortion_prior(fit.keystone_ratio),
+        fit.steps,
+    )
     is_fair = trajectories.quality > FAIR_QUALITY / 2
     for reweighting in range(REWEIGHTINGS):
         residuals = moves.vectors - moves.flow(steps)
@@ -71,22 +82,26 @@ def refined(
             confidence = confidence_of(trajectories, errors, usable & np.roll(is_fair, 1, axis=0), fixed)
             weights *= confidence.astype(np.float32)[:, None]
         normal, right = replace(moves, vectors=accelerations).normal_equations(weights)
-        held = (prior + fitting.ridge(moves, weights)) * weights.any(axis=1)[:, None, None]
-        right -= _applied(held, np.diff(steps - fit.steps, axis=0, prepend=np.zeros((1, 8))))
-        steps = steps + _smoothed(stiffness, _applied(stiffness, fit.steps - steps), normal + held, right)
+        # The equations are for an update to `steps`. Both priors are about the whole refinement, so each pulls against
+        # the part of it that earlier rounds have made.
+        refinement = steps - fit.steps
+        refinement_changes = np.diff(refinement, axis=0, prepend=np.zeros((1, 8)))
+        change_prior = (prior + fitting.ridge(moves, weights)) * weights.any(axis=1)[:, None, None]
+        change_right = right - _applied(change_prior, refinement_changes)
+        steps = steps + _smoothed(stiffness, -_applied(stiffness, refinement), normal + change_prior, change_right)
     return steps - _slow_part(steps - fit.steps, fit.sure, trajectories.intervals), unevenness
 
 
 def _stiffness(fit: BackgroundFit, moves: Moves, intervals: Array) -> Array:
     """(t, 8, 8) how firmly the steps are held to the background's."""
     normal, _ = moves.normal_equations(fit.weights * np.float32(fit.sure[:, None]))
-    crossover = 2 * np.pi * CROSSOVER_HZ * intervals.clip(gaps.LEAST_INTERVAL_SECONDS, 1 / SLOWEST_RATE_HZ)
+    crossover = 2 * np.pi * CROSSOVER_HZ * intervals.clip(LEAST_INTERVAL_SECONDS, 1 / SLOWEST_RATE_HZ)
     return np.square(crossover)[:, None, None] * (normal + BRIDGED_WEIGHT * np.eye(8))
 
 
-def _distortion_prior(lens: float) -> Array:
+def _distortion_prior(keystone_ratio: float) -> Array:
     distortions = np.eye(8)
-    distortions[[KEYSTONE_X, KEYSTONE_Y], [X, Y]] = -lens
+    distortions[[KEYSTONE_X, KEYSTONE_Y], [X, Y]] = -keystone_ratio
     return DISTORTION_WEIGHT * distortions[STRETCH:].T @ distortions[STRETCH:]
 
 
@@ -100,7 +115,7 @@ def _unevenness(residuals: Array, trajectories: Trajectories, moves: Moves, back
 def _slow_part(values: Array, sure: Array, intervals: Array) -> Array:
     """The low-passed part of (t, 8) values. It is 0 where the steps are unsure, since the background is no better."""
     weighted = np.column_stack([values, np.ones(len(values))]) * sure[:, None]
-    deviation = SETTLING_SECONDS / gaps.usual_interval(intervals)
+    deviation = SETTLING_SECONDS / usual_interval(intervals)
     blurred = cv2.GaussianBlur(weighted, (1, 0), 0, sigmaY=deviation, borderType=cv2.BORDER_REFLECT)
     return sure[:, None] * blurred[:, :-1] / (blurred[:, -1:] + 1e-9)
 
@@ -111,7 +126,7 @@ def _applied(matrices: Array, vectors: Array) -> Array:
 
 def _smoothed(normal: Array, right: Array, change_normal: Array, change_right: Array) -> Array:
     """The (t, 8) least-squares values, given normal equations for the values and for their change at each step."""
-    from scipy.linalg import solveh_banded  # This is slow to import, so `loading` does that while frames are read.
+    from scipy.linalg import solveh_banded  # This is slow to import, so `pipeline` does that while frames are read.
 
     count = len(normal)
     diagonal, right = normal.copy(), right.copy()

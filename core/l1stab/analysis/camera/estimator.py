@@ -1,4 +1,4 @@
-"""The camera's steps through one window, once its background is known.
+"""The camera's steps through one section, once its background is known.
 
 The background alone says how fast the camera moves. `accelerations` then refines the quick part of that, from all the
 features.
@@ -10,15 +10,15 @@ import numpy as np
 
 from ...geometry import STRETCH
 from ...types import Array
-from .. import fitting, gaps
+from .. import fitting
 from ..background.layers import membership
+from ..background.sections import Section
 from ..background.selection import LayerChoice
-from ..background.windows import Window
+from ..confidence import bridged, confidence_of, robust_weights, usual_errors, usual_interval
 from ..fitting import STILL_PX, Moves
 from ..frames.pictures import WorkingGrid
 from ..tracking.trajectories import Trajectories
 from . import accelerations
-from .agreement import confidence_of, robust_weights, usual_errors
 from .wheel import find_wheel
 
 BACKGROUND_FITS = 2  # The layers' own steps are so near that a third fit changes nothing.
@@ -30,7 +30,7 @@ STILL_PX_PER_SECOND = 0.3  # Such steps are still a slow pan if they add up to m
 
 @dataclass(frozen=True)
 class Estimate:
-    """The camera through the t steps of some trajectories. The steps outside `own` belong to other windows."""
+    """The camera through the t steps of some trajectories. The steps outside `own` belong to other sections."""
 
     trajectories: Trajectories
     own: slice
@@ -42,24 +42,24 @@ class Estimate:
     fixed: Array  # (t, k) whether it is fixed to the camera.
 
 
-def estimate(window: Window, grid: WorkingGrid) -> Estimate:
-    trajectories = Trajectories.joined([choice.block.trajectories for choice in window.choices])
+def estimate(section: Section, grid: WorkingGrid) -> Estimate:
+    trajectories = Trajectories.joined([choice.block.trajectories for choice in section.choices])
     moves = Moves.of(trajectories, grid)
-    by_step = (_by_step(choice, grid) for choice in window.choices)
+    by_step = (_by_step(choice, grid) for choice in section.choices)
     distances, fixed, steps, ambiguity = map(np.concatenate, zip(*by_step, strict=True))
     background = _members(trajectories, distances) * ~fixed
 
-    steps, lens, weights = _fitted(moves, background, steps)
+    steps, keystone_ratio, weights = _fitted(moves, background, steps)
     if wheel := find_wheel(trajectories, moves, steps, background, fixed, grid):
         if wheel.land is None:
             ambiguity = np.maximum(ambiguity, fitting.rms_moves(wheel.step[None], grid))
         else:
             background, ambiguity = wheel.land, np.zeros_like(ambiguity)
-            steps, lens, weights = _fitted(moves, background, steps - wheel.step)
+            steps, keystone_ratio, weights = _fitted(moves, background, steps - wheel.step)
     in_view = (weights.sum(axis=1) / LEAST_BACKGROUND_WEIGHT).clip(max=1)
     sure = confidence_of(trajectories, moves.errors(steps), trajectories.found, fixed) * in_view
     slow = accelerations.BackgroundFit(
-        gaps.bridged(steps, sure, trajectories.intervals), sure, weights, background, lens
+        bridged(steps, sure, trajectories.intervals), sure, weights, background, keystone_ratio
     )
     steps, unevenness = accelerations.refined(slow, trajectories, moves, fixed, grid)
 
@@ -69,20 +69,20 @@ def estimate(window: Window, grid: WorkingGrid) -> Estimate:
     is_on_tripod = _is_still(slow.steps, usual, trajectories.intervals) & (sure == 1)
     steps[is_on_tripod | _is_still(steps, usual, trajectories.intervals)] = 0
     steps[trajectories.starts_shot], confidence[trajectories.starts_shot] = 0, 1
-    bounds = np.cumsum([0, *(len(choice.block.trajectories) for choice in window.choices)])
-    own = slice(bounds[window.own.start], bounds[window.own.stop])
+    bounds = np.cumsum([0, *(len(choice.block.trajectories) for choice in section.choices)])
+    own = slice(bounds[section.own.start], bounds[section.own.stop])
     return Estimate(
         trajectories, own, fitting.homographies(steps, grid), confidence, ambiguity, background, unevenness, fixed
     )
 
 
 def _fitted(moves: Moves, background: Array, steps: Array) -> tuple[Array, float, Array]:
-    """The (t, 8) steps refitted to the background by IRLS, the lens, and what each feature counted for."""
-    lens = fitting.USUAL_LENS
+    """The (t, 8) steps refitted to the background by IRLS, the keystone ratio, and the features' weights."""
+    keystone_ratio = fitting.USUAL_KEYSTONE_RATIO
     for _ in range(BACKGROUND_FITS):
         weights = robust_weights(moves.errors(steps), moves.weights * background)
-        steps, lens = fitting.fit_rigid(moves, weights, lens)
-    return steps, lens, weights
+        steps, keystone_ratio = fitting.fit_rigid(moves, weights, keystone_ratio)
+    return steps, keystone_ratio, weights
 
 
 def _by_step(choice: LayerChoice, grid: WorkingGrid) -> tuple[Array, Array, Array, Array]:
@@ -115,7 +115,7 @@ def _members(trajectories: Trajectories, distances: Array) -> Array:
 def _is_still(steps: Array, errors: Array, intervals: Array) -> Array:
     """(t,) the steps that cannot be told from none. Correcting them would only add the noise to the picture."""
     path = np.cumsum(steps[:, :STRETCH], axis=0)
-    half_second = min(round(0.5 / gaps.usual_interval(intervals)) + 1, len(path))
+    half_second = min(round(0.5 / usual_interval(intervals)) + 1, len(path))
     padded = np.pad(path, ((half_second, half_second), (0, 0)), mode="edge")
     drift = np.ptp(np.lib.stride_tricks.sliding_window_view(padded, 2 * half_second + 1, axis=0), axis=2).max(axis=1)
     size = np.linalg.norm(steps[:, :STRETCH], axis=1)

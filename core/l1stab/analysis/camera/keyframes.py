@@ -14,7 +14,7 @@ from .. import fitting
 from ..fitting import Moves
 from ..frames.filtering import MIDDLE_LEVEL
 from ..frames.pictures import WorkingGrid
-from ..tracking.lucas_kanade import FINE_WINDOW_PX, refine
+from ..tracking.lucas_kanade import FINE_PATCH_PX, refine
 from ..tracking.tracker import Pair
 from .estimator import Estimate
 
@@ -113,7 +113,7 @@ class Keyframes:
         if not np.abs(to_key / to_key[2, 2] - np.eye(3)).max() < FURTHEST_FROM_IDENTITY:
             return None
         key_to_now = grid.in_pixels(np.linalg.inv(to_key))
-        there, edge = geometry.apply(key_to_now, key.points), FINE_WINDOW_PX / 2
+        there, edge = geometry.apply(key_to_now, key.points), FINE_PATCH_PX / 2
         in_view = key.weights * ((there > edge) & (there < np.array(grid.size) - 1 - edge)).all(axis=1)
         if in_view.sum() < max(LEAST_FEATURES, IN_VIEW_SHARE * key.weights.sum()):
             return None

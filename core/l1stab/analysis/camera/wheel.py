@@ -2,7 +2,7 @@
 
 The stars are sharper and wider than the land, and so are chosen as the background. Within one block they may not even
 part from it. But a camera that stays in one place does not keep on turning at one rate. So where the background does,
-the whole window is searched for a wide band of features that shake with it and go nowhere.
+the whole section is searched for a wide band of features that shake with it and go nowhere.
 """
 
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from ..tracking.trajectories import Trajectories
 
 LEAST_STEPS = 24  # In fewer steps, a hand too may turn evenly.
 EVEN_RATIO = 8.0  # A wheel turns by this many times the standard deviation of its angle from an even turn.
-LEAST_TURN_PX = 2.0  # A smaller turn over a window may be the tracker's drift.
+LEAST_TURN_PX = 2.0  # A smaller turn over a section may be the tracker's drift.
 SORTING_ROUNDS = 3  # The features are sorted into sky and land this many times, as in k-means.
 LEAST_PARTING_PX = 1.0  # A trajectory must part from one of the two by this much, to show that it is of the other.
 SURE_RATIO = 2.0  # It must also part from that one this many times as far as from its own.
@@ -69,8 +69,8 @@ def find_wheel(
         of_sky, of_land = (_constant_fit(residuals, moves.weights * members) for members in (is_sky, land))
 
     # What is fixed to the camera, or is followed by it, goes nowhere too. But it does not shake with the sky.
-    in_step = _jitter(trajectories, residuals) < np.maximum(_jitter(trajectories, moves), STILL_PX)
-    land *= is_land & in_step[trajectories.index] & ~fixed
+    in_unison = _jitter(trajectories, residuals) < np.maximum(_jitter(trajectories, moves), STILL_PX)
+    land *= is_land & in_unison[trajectories.index] & ~fixed
     land_speed, sky_speed = fitting.rms_moves(travel + np.array([of_land, of_sky]), grid)
     if land_speed < min(MOST_TRAVEL_SHARE * sky_speed, MOST_TRAVEL_PX) and _is_wide(
         moves, land > 0, trajectories.found

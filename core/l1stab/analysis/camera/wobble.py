@@ -1,8 +1,9 @@
 """Wobble, which is what one homography leaves: rolling shutter, lens distortion and the parallax of a shaking hand.
 
 It is measured as each feature's acceleration relative to the camera's. Whatever moves evenly, such as near ground or a
-passer-by, has no acceleration and so bends nothing. The field has two layers. The broad one comes from the background
-alone. The local one is held to a fraction of a pixel, so that nothing can ripple. Lengths are in working pixels.
+passer-by, has no acceleration and so bends nothing. The field has two components. The broad one comes from the
+background alone. The local one is held to a fraction of a pixel, so that nothing can ripple. Lengths are in working
+pixels.
 """
 
 from functools import cached_property
@@ -20,14 +21,14 @@ from ..frames.pictures import WorkingGrid
 from ..frames.preparation import FAINT_CONTRAST_LEVELS
 from .triples import Triples
 
-LEAST_FEATURES = 20  # A frame needs about as many features as the broad layer has modes.
+LEAST_FEATURES = 20  # A frame needs about as many features as the broad component has modes.
 # The spline has this many control points for each cell along the long side, or about one for each feature and a half.
 CONTROLS_PER_CELL = 0.7
 CONTROLS_PER_CELL_ACROSS_ROWS = 1.0  # A drone's motors put up to three waves into a frame, across the sensor's rows.
 LOCAL_CUTOFF_HZ = 4.0  # Slower local bending is someone's gait, and is left alone.
-# The broad layer moves at most this share of the long side, which is all that a rolling shutter needs.
+# The broad component moves at most this share of the long side, which is all that a rolling shutter needs.
 BROAD_BOUND_SHARE = 0.01
-LOCAL_BOUND_SHARE = 0.001  # The local layer moves at most this share, which is too little to see.
+LOCAL_BOUND_SHARE = 0.001  # The local component moves at most this share, which is too little to see.
 UNEVEN_RATIO = 8.0  # A feature counts half when it moves this many times as unevenly as the background.
 LEAST_FRAMES = 5  # A shot needs this many frames to tell quick bending from slow.
 MOST_VALUES_AT_ONCE = 20_000  # This bounds the frames times control points that are integrated at once, to save memory.
@@ -37,7 +38,7 @@ MOST_UNEVEN_RATIO = 4.0  # Unequal intervals are compensated for up to this rati
 PROBE_STRIDE = 8  # One feature in this many is used to measure how shaky the camera is.
 SPEED_SHARE = 0.2  # The camera's shakiness is its acceleration plus this share of its speed.
 
-# The broad layer's prior has three parts. Each has a variance, and a reach in long sides.
+# The broad component's prior has three parts. Each has a variance, and a reach in long sides.
 BY_ROW_PRIOR = (1.0, 0.04)  # This part varies by sensor row alone, as a rolling shutter does.
 SMOOTH_PRIOR = (1.0, 0.4)  # This part varies slowly over the whole picture.
 DETAIL_PRIOR = (0.25, 0.15)  # This part is weaker, and varies more quickly.
@@ -50,9 +51,9 @@ LEAST_NOISE_PX = 0.03  # The noise is taken to be at least this.
 # Each mode explains only this share of a degree of freedom by chance, since the prior holds it back.
 CHANCE_SHARE = 0.7
 
-LOCAL_ACCELERATION_PX = 1.5  # The local layer follows accelerations up to this in full.
+LOCAL_ACCELERATION_PX = 1.5  # The local component follows accelerations up to this in full.
 TRACKING_NOISE_PX = 0.07  # A clean picture leaves this much error, which is not wobble.
-NOISE_GAIN = 10.0  # The local layer's bound is at most this many times the noise beyond that.
+NOISE_GAIN = 10.0  # The local component's bound is at most this many times the noise beyond that.
 SUBJECT_RATIO = 6.0  # An acceleration of this many times the bound belongs to a subject, and is ignored.
 OVERSHOOT_RATIO = 2.0  # A control point may reach this many times the bound, since the spline averages them.
 RIDGE_WEIGHT = 0.03  # A prior worth this many features holds a control point at zero if it has none.
@@ -101,8 +102,8 @@ class Wobble:
         amounts, noise = _fit_broad(design, values, quality * trust, shakiness)
         broad[usable] = amounts
 
-        # The camera's motion causes wobble. So there is no local layer if the camera is still, or if the error is only
-        # noise.
+        # The camera's motion causes wobble. So there is no local component if the camera is still, or if the error is
+        # only noise.
         bound = np.minimum(np.minimum(shakiness, LOCAL_ACCELERATION_PX), NOISE_GAIN * (noise - TRACKING_NOISE_PX))
         # Faint texture is followed even if it is not trusted: it stutters, and bending it cannot be seen.
         faintness = 1 / (1 + (triples.contrast[usable] / FAINT_CONTRAST_LEVELS) ** 4)
@@ -124,12 +125,12 @@ class Wobble:
         modes, together = self._modes.reshape(*self.shape, -1), max(MOST_VALUES_AT_ONCE // len(times), 1)
         for row, first in product(range(self.shape[0]), range(0, self.shape[1], together)):
             columns = slice(first, first + together)
-            layers = [
+            components = [
                 (modes[row, columns] @ amounts, BROAD_BOUND_SHARE),
                 (displacements(local[:, row, columns], times, LOCAL_CUTOFF_HZ), LOCAL_BOUND_SHARE),
             ]
             local[:, row, columns] = sum(
-                share * long_side * np.tanh(layer / (share * long_side)) for layer, share in layers
+                share * long_side * np.tanh(component / (share * long_side)) for component, share in components
             )
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ...jit.loading import Kernel
 from ...types import Array
 from . import blur
 from .pictures import WorkingGrid, eigenvalue_gap
@@ -14,15 +13,13 @@ from .pictures import WorkingGrid, eigenvalue_gap
 MIDDLE_LEVEL = 128  # The mean of a band-passed image.
 STANDARD_CONTRAST_LEVELS = 16  # A band-passed image is scaled to this mean deviation.
 LEAST_CONTRAST_LEVELS = 1.5  # A flatter picture is mostly noise, and is amplified no further.
-FINE_SPAN_PX = 21  # The local mean is taken over a little more than a tracking window.
+FINE_SPAN_PX = 21  # The local mean is taken over a little more than a tracking patch.
 COARSE_SPAN_PX = 25  # The same for the coarse image, in its own pixels.
-CONTRAST_SPAN_PX = 8  # A feature's contrast is taken over its tracking window, which is this in the half-size image.
+CONTRAST_SPAN_PX = 8  # A feature's contrast is taken over its tracking patch, which is this in the half-size image.
 FLAT_CONTRAST_LEVELS = 0.6  # A patch with less mean contrast, in 8-bit levels, has nothing to track.
 CORNER_SPAN_PX = 5  # A corner is judged within this many pixels of the half-size image.
 EDGE_SHARE = 0.02  # An edge scores this share of an equally strong corner, so it is picked only where there is none.
 LEAST_CORNER_SCORE = 0.5  # A patch is flat if its mean squared Sobel gradient is below this.
-
-_kernel = Kernel(__package__)
 
 
 @dataclass(frozen=True)
@@ -41,13 +38,13 @@ class Filtered:
 
 def filtered(small: Array, usable: Array, grid: WorkingGrid) -> Filtered:
     """`small` is the working picture, and `usable` is 1 where features may lie in it."""
-    if compiled := _kernel.attempt(lambda kernel: kernel.filtered(small, usable, grid)):
-        return compiled
     thumbnail = quartered(small)
     fine, gain = band_pass(small, FINE_SPAN_PX)
     coarse, _ = band_pass(thumbnail, COARSE_SPAN_PX)
     half = cv2.pyrDown(fine)
-    contrast = local_contrast(half) * usable[::2, ::2]
+    contrast = local_contrast(half)
+    if usable is not grid.all_usable:
+        contrast *= usable[::2, ::2]
     contrast *= contrast >= math.ceil(FLAT_CONTRAST_LEVELS * gain)  # With a whole number, the comparison stays 8-bit.
     tensor = _structure_tensor(half)
     corners = _best_corners(tensor, contrast > 0, grid)
@@ -75,22 +72,25 @@ def band_pass(image: Array, span: int) -> tuple[Array, float]:
     """The image less its local mean, about `MIDDLE_LEVEL` and at a standard contrast; and the gain that this took."""
     mean = cv2.blur(image, (span, span))
     gain = STANDARD_CONTRAST_LEVELS / max(cv2.norm(image, mean, cv2.NORM_L1) / image.size, LEAST_CONTRAST_LEVELS)
-    return cv2.addWeighted(image, gain, mean, -gain, MIDDLE_LEVEL), gain
+    return cv2.addWeighted(image, gain, mean, -gain, MIDDLE_LEVEL, dst=mean), gain
 
 
 def _structure_tensor(image: Array) -> list[Array]:
     """The local means of the gradient's products xx, xy and yy."""
     dx, dy = cv2.Sobel(image, cv2.CV_32F, 1, 0), cv2.Sobel(image, cv2.CV_32F, 0, 1)
     box = np.full(CORNER_SPAN_PX, 1 / CORNER_SPAN_PX, np.float32)  # `cv2.blur` is slower, as it sums floats as doubles.
-    return [cv2.sepFilter2D(first * second, -1, box, box) for first, second in ((dx, dx), (dx, dy), (dy, dy))]
+    products = dx * dy, np.square(dx, out=dx), np.square(dy, out=dy)
+    xy, xx, yy = (cv2.sepFilter2D(product, -1, box, box, dst=product) for product in products)
+    return [xx, xy, yy]
 
 
 def _best_corners(tensor: list[Array], usable: Array, grid: WorkingGrid) -> Array:
     """(k, 2) pixels of the half-size picture: in each cell, the place with the best Shi-Tomasi score."""
     xx, xy, yy = tensor
-    # The tensor's eigenvalues are half of `total - gap` and half of `total + gap`.
-    total, gap = xx + yy, eigenvalue_gap(xx, xy, yy)
-    score = cv2.addWeighted(total, (1 + EDGE_SHARE) / 2, gap, (EDGE_SHARE - 1) / 2, 0) * usable
+    # The tensor's eigenvalues are half of `xx + yy - gap` and half of `xx + yy + gap`.
+    gap = eigenvalue_gap(xx, xy, yy)
+    score = cv2.addWeighted(xx + yy, (1 + EDGE_SHARE) / 2, gap, (EDGE_SHARE - 1) / 2, 0, dst=gap)
+    score *= usable
     (rows, columns), cell, (left, top) = grid.shape, grid.cell // 2, grid.origin // 2
     tiles = score[top : top + rows * cell, left : left + columns * cell].reshape(rows, cell, columns, cell)
     tiles = tiles.transpose(0, 2, 1, 3).reshape(rows * columns, -1)

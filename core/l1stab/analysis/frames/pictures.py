@@ -16,10 +16,10 @@ from ...geometry.orientation import Orientation
 from ...types import Array
 
 WORK_SIDE_PX = 640  # The long side of the working picture. Finer detail costs time and does not steady it more.
-LEAST_SIDE_PX = 48  # This leaves room for a tracking window and its margins.
+LEAST_SIDE_PX = 48  # This leaves room for a tracking patch and its margins.
 MARGIN_PX = 6  # No feature is picked this near to an edge.
 CELLS_ALONG = 20  # A square picture has this many cells along its side, which gives about 400 features.
-CELL_RANGE_PX = (10, 26)  # The limits of a cell's side. Features any closer would share their tracking windows.
+CELL_RANGE_PX = (10, 26)  # The limits of a cell's side. Features any closer would share their tracking patchs.
 ALIASING_RATIO = 1.2  # A picture that is reduced by more than this is blurred first.
 
 
@@ -149,4 +149,7 @@ def eigenvalue_gap(xx: Array, xy: Array, yy: Array) -> Array:
 
     `cv2.magnitude` is not used, since its rounding depends on where the arrays lie in memory.
     """
-    return np.sqrt(np.square(xx - yy) + np.square(2 * xy))
+    gap, twice_xy = xx - yy, 2 * xy
+    gap *= gap  # New arrays would take longer than the arithmetic.
+    gap += np.square(twice_xy, out=twice_xy)
+    return np.sqrt(gap, out=gap)

@@ -19,7 +19,7 @@ from .bars import LEAST_PICTURE_SHARE, RINGING_PX
 PROBE_COUNT = 32  # This many rows are probed, and as many columns.
 INTERVAL_FRAMES = 4  # One frame in this many is examined, so that the picture has moved in between.
 LEAST_FRAMES = 4  # With fewer examined frames, an edge of the scene has not yet been averaged away.
-EDGE_RATIO = 1.5  # A seam's mean step is at least this many times that of the pixels on either side of it.
+EDGE_RATIO = 1.5  # A seam's mean difference is at least this many times that of the pixels on either side of it.
 EDGE_LEVELS = 2.0  # It also exceeds them by this many 8-bit levels, which noise does not.
 STRAIGHT_SHARE = 0.4  # This share of the probes through the picture must meet the edge. The rest may cross equal tones.
 QUIET_SHARE = 0.4  # Beyond a seam, detail changes by less than this share of how much it does in the picture.
@@ -33,7 +33,7 @@ FLICKER_SHARE = 0.04  # An encoder changes the pixels around a still edge by up 
 # A blurred surround that moves can change almost as much as a dark picture. This share is allowed between two seams.
 BLURRED_QUIET_SHARE = 0.9
 LEAST_LAYOUT_SHARE = 0.07  # An inset leaves at least this share of each side. The edges of a scan take less.
-DETAIL_LEVELS = 3.0  # A mean step of this size is detail, and not noise.
+DETAIL_LEVELS = 3.0  # A mean difference of this size is detail, and not noise.
 MOVING_CHANGE_SHARE = 0.2  # Detail moves if it keeps changing by this share of its size.
 # This share of an inset's detail must move. We saw at least 0.8 in insets, and up to 0.55 on a court before a tripod.
 LEAST_MOVING_SHARE = 0.7
@@ -77,11 +77,11 @@ class _Changes:
 
 
 class _Profile(NamedTuple):
-    """What the probes through the picture show at each step along them."""
+    """What the probes through the picture show at each pixel along them."""
 
     straight_shares: Array  # The share of the probes that meet an edge there.
-    sizes: Array  # The step's mean size.
-    changes: Array  # How much the step changes.
+    sizes: Array  # The mean size of the difference to the next pixel.
+    changes: Array  # How much that difference changes.
     drifts: Array  # How much the brightness changes.
 
     def reversed(self) -> "_Profile":
@@ -89,7 +89,7 @@ class _Profile(NamedTuple):
 
 
 class _ProbeSums:
-    """Sums over a shot's frames, for each step from one pixel to the next along each probe."""
+    """Sums over a shot's frames, for each difference from one pixel to the next along each probe."""
 
     def __init__(self, lines: Array) -> None:
         levels = lines.astype(np.float32)
@@ -99,9 +99,9 @@ class _ProbeSums:
 
     def add(self, lines: Array) -> None:
         levels = lines.astype(np.float32)
-        steps = np.diff(levels)
-        self.sizes += np.abs(steps)
-        self.changes.add(steps)
+        differences = np.diff(levels)
+        self.sizes += np.abs(differences)
+        self.changes.add(differences)
         self.drifts.add(levels)
         self.frame_count += 1
 

@@ -4,8 +4,8 @@ Vertical things meet in a vanishing point, whose direction from the picture's ce
 of edge votes for the vanishing points that it agrees with, which is a Hough transform. One frame is weak evidence, so
 the solver combines the readings of a whole shot.
 
-Lettering that is burned into the picture has straight edges too, and they say nothing of the scene. `overlays` leaves
-them out where the camera moves. Where it does not, they are told by how few of the picture's rows they take.
+Lettering that is burned into the picture has straight edges too, and they say nothing of the scene. `tilt_reader`
+leaves them out where the camera moves. Elsewhere, they are told by how few of the picture's rows they take.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...types import Array
 from .pictures import eigenvalue_gap
 
-BLUR_SIGMA_PX = 0.8  # With less, an edge that is nearly upright reads as exactly upright, from its steps.
+BLUR_SIGMA_PX = 0.8  # With less, a nearly upright edge reads as exactly upright, from its staircase of pixels.
 EDGE_LENGTH_PX = 9  # An edge is judged over this length. Longer ones miss the windows of a distant building.
 EDGE_SPACING_PX = 4  # Pieces of edge are taken this far apart.
 MARGIN_PX = 8  # A scan or an encoder often leaves a perfectly upright edge this near to the frame's own.
@@ -26,14 +26,14 @@ MOST_INCOHERENCE = 0.08  # The share of an edge's gradient that may point in oth
 STRIP_WIDTH_PX = 32  # The edges in one upright strip are mostly one thing, so together they count by their square root.
 STRIP_EDGES = 4.0  # That begins at so many edges.
 
-TILT_STEP_RADIANS = np.radians(0.2)
-TILTS_RADIANS = np.arange(-100, 101) * TILT_STEP_RADIANS  # A camera that leans by over 20 degrees is meant to.
+TILT_BIN_RADIANS = np.radians(0.2)
+TILTS_RADIANS = np.arange(-100, 101) * TILT_BIN_RADIANS  # A camera that leans by over 20 degrees is meant to.
 # Verticals converge when the camera looks up or down. These are radians for each half of the picture's long side.
 CONVERGENCES = np.linspace(-0.5, 0.5, 41)
 USUAL_CONVERGENCE = 0.2  # The standard deviation of the prior, since most cameras look nearly straight ahead.
-PEAK_STEPS = 4  # An edge's direction is good to about so many steps of the tilt.
-FLOOR_STEPS = 20  # Votes that are spread over so many steps, as those of trees and people are, do not count.
-RIVAL_STEPS = 12  # A peak this far from the best is another reading.
+PEAK_BINS = 4  # An edge's direction is good to about so many bins of the tilt.
+FLOOR_BINS = 20  # Votes that are spread over so many bins, as those of trees and people are, do not count.
+RIVAL_BINS = 12  # A peak this far from the best is another reading.
 CLEAR_LEAD_SHARE = 0.25  # A reading counts in full if it leads its rival by this share of its score.
 LEAST_SCORE = 1.3  # In standard deviations. Grass, woods and fur reach about 1.
 
@@ -48,7 +48,7 @@ MOST_DENSE_SHARE = 0.35  # If more of the agreeing edges lie in dense rows, they
 HORIZON_STRIPS = 16  # The horizon is looked for in so many strips across the picture.
 LEAST_HORIZON_SHARE = 0.8  # It must be found in this share of them, which a roof or a table seldom spans.
 HORIZON_TOLERANCE_PX = 1.0  # Hills stray further than this from a straight line.
-HORIZON_STEP_LEVELS = 10.0  # The least difference between the sky and the sea.
+HORIZON_JUMP_LEVELS = 10.0  # The least difference between the sky and the sea.
 HORIZON_SPAN_PX = 7  # The rows above and below the line over which that is measured.
 MOST_SKY_DETAIL_LEVELS = 2.5  # The mean detail above the line. With more, it is a wall or a shore, and not the sky.
 HORIZON_SCORE = 4.0  # It counts like the verticals of a plain street.
@@ -104,11 +104,6 @@ class Outline(NamedTuple):
     usable: Array  # It is non-zero where that picture may be looked at.
     slopes: Array  # The mean horizontal gradient at every place where a piece of edge could lie.
     edges: Edges
-
-
-def read(image: Array, usable: Array, pixel_aspect: float) -> TiltReading:
-    """The tilt of one picture, of which nothing else is known. The arguments are those of `outline`."""
-    return read_outline(outline(image, usable, pixel_aspect))
 
 
 def outline(image: Array, usable: Array, pixel_aspect: float) -> Outline:
@@ -190,11 +185,11 @@ def _vote(edges: Edges, shape: tuple[int, ...]) -> _Vote:
     tilts = edges.angles - np.arctan(convergence * x / (1 - convergence * y))
     # A bin at each end takes the votes that are out of range.
     count = len(TILTS_RADIANS) + 2
-    bins = (np.round(tilts / np.float32(TILT_STEP_RADIANS)).astype(int) + count // 2).clip(0, count - 1)
+    bins = (np.round(tilts / np.float32(TILT_BIN_RADIANS)).astype(int) + count // 2).clip(0, count - 1)
     bins += count * np.arange(len(CONVERGENCES))[:, None]
     counts = np.bincount(bins.ravel(), np.tile(weights, len(CONVERGENCES)), count * len(CONVERGENCES))
-    votes = counts.reshape(-1, count)[:, 1:-1].astype(np.float32) * np.float32(PEAK_STEPS * np.sqrt(2 * np.pi))
-    peaks, floor = (cv2.GaussianBlur(votes, (8 * steps + 1, 1), steps) for steps in (PEAK_STEPS, FLOOR_STEPS))
+    votes = counts.reshape(-1, count)[:, 1:-1].astype(np.float32) * np.float32(PEAK_BINS * np.sqrt(2 * np.pi))
+    peaks, floor = (cv2.GaussianBlur(votes, (8 * sigma + 1, 1), sigma) for sigma in (PEAK_BINS, FLOOR_BINS))
     prior = np.exp(-((convergence / USUAL_CONVERGENCE) ** 2) / 2)
     by_convergence = (peaks - floor) / np.sqrt(floor + 1) * prior
     scores = by_convergence.max(axis=0)
@@ -203,7 +198,7 @@ def _vote(edges: Edges, shape: tuple[int, ...]) -> _Vote:
     support = weights * (np.abs(tilts[by_convergence[:, best].argmax()] - radians) < AGREEMENT_RADIANS)
     if scores[best] < LEAST_SCORE or best in (0, len(scores) - 1):
         return _Vote(NO_READING, support)
-    lead = scores[best] - scores[np.abs(np.arange(len(scores)) - best) > RIVAL_STEPS].max()
+    lead = scores[best] - scores[np.abs(np.arange(len(scores)) - best) > RIVAL_BINS].max()
     return _Vote(TiltReading(radians, float(min(scores[best], lead / CLEAR_LEAD_SHARE))), support)
 
 
@@ -257,16 +252,16 @@ def _lines_past_banners(smooth: Array, usable: Array) -> list[_Line]:
 
 
 def _highest_line(smooth: Array, usable: Array) -> _Line | None:
-    """The highest clear step in brightness, if that is straight and crosses the picture."""
+    """The highest clear jump in brightness, if that is straight and crosses the picture."""
     height, width = smooth.shape
     strips = cv2.resize(smooth, (4 * HORIZON_STRIPS, height), interpolation=cv2.INTER_AREA)[:, 1::4]
     x = (4 * np.arange(HORIZON_STRIPS) + 1.5) * width / (4 * HORIZON_STRIPS)
     means = cv2.blur(np.ascontiguousarray(strips), (1, HORIZON_SPAN_PX))
     reach = HORIZON_SPAN_PX // 2 + 1
-    steps = np.abs(np.roll(means, reach, axis=0) - np.roll(means, -reach, axis=0)) * (usable[:, x.astype(int)] > 0)
-    steps[: MARGIN_PX + reach] = steps[-MARGIN_PX - reach :] = 0
-    is_peak = (steps > HORIZON_STEP_LEVELS) & (steps >= cv2.dilate(steps, np.ones((2 * HORIZON_SPAN_PX + 1, 1))))
-    is_strong = is_peak & (steps > steps.max(axis=0) / 2)
+    jumps = np.abs(np.roll(means, reach, axis=0) - np.roll(means, -reach, axis=0)) * (usable[:, x.astype(int)] > 0)
+    jumps[: MARGIN_PX + reach] = jumps[-MARGIN_PX - reach :] = 0
+    is_peak = (jumps > HORIZON_JUMP_LEVELS) & (jumps >= cv2.dilate(jumps, np.ones((2 * HORIZON_SPAN_PX + 1, 1))))
+    is_strong = is_peak & (jumps > jumps.max(axis=0) / 2)
     rows, is_found = is_strong.argmax(axis=0), is_strong.any(axis=0)
     if is_found.mean() < LEAST_HORIZON_SHARE:
         return None

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..frames.pictures import WorkingGrid
-from ..frames.reduction import CLEARANCE_PX
+from ..frames.preparation import CLEARANCE_PX
 from ..frames.seams import SeamFinder, Seams
 from .trajectories import LOST, StepRun, Trajectories
 

@@ -1,169 +1,94 @@
-"""Compiled forms of `coarse_to_fine` and `fine_flow` in `lucas_kanade`. They take about half of OpenCV's time.
+"""A compiled `cv2.calcOpticalFlowPyrLK`, which takes about half of OpenCV's time.
 
-OpenCV differentiates the whole picture, and this differentiates only the windows. A window is made of tiles, and each
-row of a tile is one vector.
+OpenCV differentiates the whole picture, and this differentiates only the patches. A patch is made of upright strips,
+and each row of a strip is one vector.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from itertools import pairwise
 from operator import sub
-from typing import Any
 
+import cv2
 import numpy as np
 from llvmlite.ir import Value
 
 from ...jit.compiling import compiled, f32, inlined, inner
-from ...jit.images import halved, padded
-from ...jit.lanes import LANES, Lanes, Memory, vectorized
+from ...jit.lanes import FIRST, LANES, Lanes, Memory, vectorized
 from ...types import Array
-from ..frames.preparation import COARSE_FACTOR, PreparedFrame
-from . import lucas_kanade
-from .lucas_kanade import (
-    COARSE_LEVELS,
-    COARSE_PRECISION_PX,
-    COARSE_WINDOW_PX,
-    FINE_PRECISION_PX,
-    FINE_WINDOW_PX,
-    ITERATIONS,
-    LEAST_EIGENVALUE,
-    Matches,
-)
+from .lucas_kanade import FINE_PATCH_PX, ITERATIONS, LEAST_EIGENVALUE
 
-TILE_ROWS = 8  # A window's side is a multiple of this.
-# A tile is as wide as its window, or as a vector. Its columns are a tuple, whose length is known while compiling.
-COARSE_TILE_COLUMNS = tuple(range(min(COARSE_WINDOW_PX, LANES)))
-FINE_TILE_COLUMNS = tuple(range(min(FINE_WINDOW_PX, LANES)))
-MARGIN_PX = FINE_WINDOW_PX + 2  # The interpolation and the gradient together read two pixels beyond a window.
-SWING_PX = 0.01  # Two steps that cancel to within this swing about the answer, which lies halfway.
+MARGIN_PX = FINE_PATCH_PX + 2  # The interpolation and the gradient together read two pixels beyond a patch.
+SWING_PX = 0.01  # Two updates that cancel to within this swing about the answer, which lies halfway.
 EIGENVALUE_UNIT = 1024  # OpenCV's eigenvalues are in this many squared levels per pixel.
 SCHARR_SIDE, SCHARR_MIDDLE = 3 / 32, 10 / 32  # Scharr's weights across the direction of a gradient.
 
-Images = tuple[Array, Array]  # The origin's image and the target's.
 Point = tuple[float, float]
 # Both images of one level inside mirrored margins, and the results of `_inside` for their columns and their rows.
 Level = tuple[Array, Array, tuple[Array, Array]]
-Search = tuple[int, tuple[int, ...], float]  # A window's side, the columns of its tiles, and the precision in pixels.
-Scratch = tuple[Array, Array]  # Room for a window's template, and for its sums.
-
-# These two are the plain code itself, which is given single values here.
-_match_quality: Callable[..., Any] = inner(lucas_kanade.match_quality)
-_return_quality: Callable[..., Any] = inner(lucas_kanade.return_quality)
+Side = tuple[int, ...]  # A patch's side is the length of this tuple, since that is known while compiling.
 
 
-def coarse_to_fine(origin: PreparedFrame, target: PreparedFrame, points: Array, shift: Array) -> Matches:
-    """Do as `lucas_kanade.coarse_to_fine` does. The points must lie in the picture."""
+def flow(
+    first: Array, second: Array, points: Array, guess: Array, patch: int, levels: int, precision: float
+) -> tuple[Array, Array]:
+    """Do as `lucas_kanade.opencv_flow` does. The patch's side is 8 or 16."""
+    pyramid = [(first, second)]
+    while len(pyramid) <= levels and (min(pyramid[-1][0].shape) + 1) // 2 > patch:
+        pyramid.append((cv2.pyrDown(pyramid[-1][0]), cv2.pyrDown(pyramid[-1][1])))
     # Numba compiles again for each new layout or type of an argument, so these are always given the same.
-    points = np.ascontiguousarray(points, f32)
-    found, quality = np.add(points, shift, dtype=f32), np.empty(len(points), f32)
-    coarse, fine = (origin.coarse, target.coarse), (origin.fine, target.fine)
-    _coarse_to_fine(coarse, COARSE_FACTOR, fine, origin.contrast, points, found, quality)
-    return Matches(found, quality)
-
-
-def fine_flow(first: Array, second: Array, points: Array, guess: Array) -> tuple[Array, Array]:
-    """Do as `lucas_kanade.fine_flow` does. Both images must be contiguous."""
-    found = np.array(guess, f32, order="C")
-    return found, _fine_flow((first, second), np.ascontiguousarray(points, f32), found)
+    points, found = np.ascontiguousarray(points, f32), np.array(guess, f32, order="C")
+    for level, images in reversed(list(enumerate(pyramid))):
+        origin, target = (cv2.copyMakeBorder(image, *[MARGIN_PX] * 4, cv2.BORDER_REFLECT_101) for image in images)
+        differences = _follow_all(origin, target, 2.0**level, (0,) * patch, precision, points, found)
+    return found, differences
 
 
 @compiled
-def _fine_flow(fine: Images, points: Array, found: Array) -> Array:
-    return _follow_finely(_level(*fine), points, found)
-
-
-@compiled
-def _coarse_to_fine(
-    coarse: Images, factor: int, fine: Images, contrast: Array, points: Array, found: Array, quality: Array
-) -> None:
-    """Improve the guesses in `found`, and fill `quality`. The coarse images are `factor` times smaller."""
-    search, scratch = (COARSE_WINDOW_PX, COARSE_TILE_COLUMNS, COARSE_PRECISION_PX), _scratch(COARSE_WINDOW_PX)
-    for halvings in range(COARSE_LEVELS, -1, -1):
-        first, second = coarse
-        for _ in range(halvings):
-            first, second = halved(first), halved(second)
-        if halvings and min(first.shape) <= COARSE_WINDOW_PX:
-            continue
-        level, scale = _level(first, second), float(factor << halvings)
-        for i in range(len(points)):
-            start, guess = (points[i, 0] / scale, points[i, 1] / scale), (found[i, 0] / scale, found[i, 1] / scale)
-            x, y, _ = _follow(level, search, start, guess, scratch)
-            found[i, 0], found[i, 1] = x * scale, y * scale
-
-    origin, target, inside = _level(*fine)
-    differences = _follow_finely((origin, target, inside), points, found)
-    back = points.copy()
-    _follow_finely((target, origin, inside), found, back)
+def _follow_all(
+    origin: Array, target: Array, scale: float, side: Side, precision: float, points: Array, found: Array
+) -> Array:
+    """Improve the guesses in `found` on padded images that are `scale` times smaller. Give the mean differences."""
+    level = origin, target, (_inside(origin.shape[1]), _inside(origin.shape[0]))
+    template, sums, differences = np.empty(3 * len(side) ** 2, f32), np.empty(3, f32), np.empty(len(points), f32)
     for i in range(len(points)):
-        start_x, start_y, x, y = points[i, 0], points[i, 1], found[i, 0], found[i, 1]
-        miss_x, miss_y = back[i, 0] - start_x, back[i, 1] - start_y
-        quality[i] = _match_quality(differences[i], contrast[int(start_y) // 2, int(start_x) // 2], x, y, fine[1].shape)
-        quality[i] *= _return_quality(math.sqrt(miss_x * miss_x + miss_y * miss_y))
-        found[i, 0], found[i, 1] = (x - miss_x / f32(2), y - miss_y / f32(2)) if quality[i] > 0 else (start_x, start_y)
-
-
-@inner
-def _follow_finely(level: Level, points: Array, found: Array) -> Array:
-    """Improve the guesses in `found` with the fine window, and give each window's mean difference."""
-    search, scratch = (FINE_WINDOW_PX, FINE_TILE_COLUMNS, FINE_PRECISION_PX), _scratch(FINE_WINDOW_PX)
-    differences = np.empty(len(points), f32)
-    for i in range(len(points)):
-        start = np.float64(points[i, 0]), np.float64(points[i, 1])
-        guess = np.float64(found[i, 0]), np.float64(found[i, 1])
-        found[i, 0], found[i, 1], differences[i] = _follow(level, search, start, guess, scratch)
+        start, guess = (points[i, 0] / scale, points[i, 1] / scale), (found[i, 0] / scale, found[i, 1] / scale)
+        x, y, differences[i] = _follow(level, side, precision, start, guess, template, sums)
+        found[i, 0], found[i, 1] = x * scale, y * scale
     return differences
-
-
-@inner
-def _scratch(window: int) -> Scratch:
-    return np.empty(3 * window * window, f32), np.empty(3, f32)
-
-
-@inner
-def _level(first: Array, second: Array) -> Level:
-    return padded(first, MARGIN_PX), padded(second, MARGIN_PX), (_inside(first.shape[1]), _inside(first.shape[0]))
 
 
 @inner
 def _inside(length: int) -> Array:
     """For each sample along one side of a padded image, 1 if it belongs to the image and 0 if not."""
-    inside = np.empty(length + 2 * MARGIN_PX, f32)
-    for i in range(len(inside)):
-        inside[i] = MARGIN_PX <= i < MARGIN_PX + length
+    inside = np.empty(length, f32)
+    for i in range(length):
+        inside[i] = MARGIN_PX <= i < length - MARGIN_PX
     return inside
 
 
 @inlined
-def _follow(level: Level, search: Search, start: Point, guess: Point, scratch: Scratch) -> tuple[float, float, float]:
-    """Move a guess by Gauss-Newton steps. Give its place, and its window's mean difference from the one at `start`."""
-    (origin, target, inside), (template, sums), (x, y) = level, scratch, guess
-    (window, columns, precision), stride = search, origin.shape[1]
-    if not _overlaps(origin.shape, window, start[0], start[1]):
+def _follow(
+    level: Level, side: Side, precision: float, start: Point, guess: Point, template: Array, sums: Array
+) -> tuple[float, float, float]:
+    """Move a guess by Gauss-Newton updates. Give its place, and its patch's mean difference from the one at `start`."""
+    (origin, target, inside), (x, y) = level, guess
+    patch, stride = len(side), origin.shape[1]
+    if not _overlaps(origin.shape, patch, start[0], start[1]):
         return x, y, np.inf
-    left, top, fractions = _corner(window, start[0], start[1])
-    sums[0] = sums[1] = sums[2] = 0
-    stored = 0
-    for row in range(top, top + window, TILE_ROWS):
-        for column in range(left, left + window, len(columns)):
-            above_left = (row - 1) * stride + column - 1
-            _take_tile(origin, above_left, stride, columns, fractions, inside, column, row, template, stored, sums)
-            stored += 3 * TILE_ROWS * len(columns)
+    left, top, fractions = _corner(patch, start[0], start[1])
+    _take_patch(origin, (top - 1) * stride + left - 1, stride, side, fractions, inside, left, top, template, sums)
     xx, xy, yy = np.float64(sums[0]), np.float64(sums[1]), np.float64(sums[2])
     least_eigenvalue = (xx + yy - math.sqrt((xx - yy) * (xx - yy) + 4 * xy * xy)) / 2
-    if least_eigenvalue <= LEAST_EIGENVALUE * EIGENVALUE_UNIT * window * window:
+    if least_eigenvalue <= LEAST_EIGENVALUE * EIGENVALUE_UNIT * patch * patch:
         return x, y, np.inf
 
     per_determinant, last_dx, last_dy = 1 / (xx * yy - xy * xy), np.inf, np.inf
     for _ in range(ITERATIONS):
-        if not _overlaps(target.shape, window, x, y):
+        if not _overlaps(target.shape, patch, x, y):
             return x, y, np.inf
-        left, top, fractions = _corner(window, x, y)
-        sums[0] = sums[1] = sums[2] = 0
-        stored = 0
-        for row in range(top, top + window, TILE_ROWS):
-            for column in range(left, left + window, len(columns)):
-                _compare_tile(target, row * stride + column, stride, columns, fractions, template, stored, sums)
-                stored += 3 * TILE_ROWS * len(columns)
+        left, top, fractions = _corner(patch, x, y)
+        _compare_patch(target, top * stride + left, stride, side, fractions, template, sums)
         dx, dy = (xy * sums[1] - yy * sums[0]) * per_determinant, (xy * sums[0] - xx * sums[1]) * per_determinant
         x, y = x + dx, y + dy
         if dx * dx + dy * dy <= precision * precision:
@@ -172,94 +97,92 @@ def _follow(level: Level, search: Search, start: Point, guess: Point, scratch: S
             x, y = x - dx / 2, y - dy / 2
             break
         last_dx, last_dy = dx, dy
-    return x, y, sums[2] / (window * window)
+    return x, y, sums[2] / (patch * patch)
 
 
 @inner
-def _overlaps(shape: tuple[int, int], window: int, x: float, y: float) -> bool:
-    """Whether the window around a point reaches a padded image's own pixels. It then stays within the margin."""
-    reach = (window - 1) / 2
-    return -window <= x - reach < shape[1] - 2 * MARGIN_PX and -window <= y - reach < shape[0] - 2 * MARGIN_PX
+def _overlaps(shape: tuple[int, int], patch: int, x: float, y: float) -> bool:
+    """Whether the patch around a point reaches a padded image's own pixels. It then stays within the margin."""
+    reach = (patch - 1) / 2
+    return -patch <= x - reach < shape[1] - 2 * MARGIN_PX and -patch <= y - reach < shape[0] - 2 * MARGIN_PX
 
 
 @inner
-def _corner(window: int, x: float, y: float) -> tuple[int, int, tuple[np.float32, np.float32]]:
-    """The first corner of the window around a point: its column and row in a padded image, and their fractions."""
-    x, y = x + (MARGIN_PX - (window - 1) / 2), y + (MARGIN_PX - (window - 1) / 2)
+def _corner(patch: int, x: float, y: float) -> tuple[int, int, tuple[np.float32, np.float32]]:
+    """The first corner of the patch around a point: its column and row in a padded image, and their fractions."""
+    x, y = x + (MARGIN_PX - (patch - 1) / 2), y + (MARGIN_PX - (patch - 1) / 2)
     return int(x), int(y), (f32(x - int(x)), f32(y - int(y)))
 
 
 @vectorized
-def _take_tile(
+def _take_patch(
     samples: Memory,
     start: Value,
     stride: Value,
-    width: int,
+    side: int,
     fractions: list[Lanes],
     inside: list[Memory],
     column: Value,
     row: Value,
     template: Memory,
-    stored: Value,
     sums: Memory,
 ) -> None:
-    """Store a tile's samples and gradients in the template, and add its structure tensor to `sums`.
+    """Store a patch's samples and gradients in the template, and its structure tensor in `sums`.
 
-    `start` is one pixel above the tile and one to its left.
+    `start` is one pixel above the patch and one to its left.
     """
-    rows = _rows(samples, start, stride, width, TILE_ROWS + 3, 4)
-    # These are at the whole pixels around the tile's own. Each row has a vector for those to the left, and one for
-    # those to the right.
-    whole_dx, whole_dy = [], []
-    for line in range(TILE_ROWS + 1):
-        above, middle, below = rows[line : line + 3]
-        means, differences = list(map(_scharr_mean, above, middle, below)), list(map(sub, below, above))
-        # The mirrored margin moves against the picture, so its gradients count for nothing.
-        row_inside = inside[1].after(row).broadcast(line, width)
-        weights = [row_inside * inside[0].load(column, side, width) for side in range(2)]
-        whole_dx.append([weight * (means[side + 2] - means[side]) for side, weight in enumerate(weights)])
-        whole_dy.append([weight * _scharr_mean(*differences[side : side + 3]) for side, weight in enumerate(weights)])
-    parts = [
-        _interpolated(whole, fractions) for whole in ([shifted[1:3] for shifted in rows[1:-1]], whole_dx, whole_dy)
-    ]
-    for part, lines in enumerate(parts):
-        for line, values in enumerate(lines):
-            template.store_unconverted(stored, values.value, (part * TILE_ROWS + line) * width)
-    products = [(dx * dx, dx * dy, dy * dy) for _, dx, dy in zip(*parts, strict=True)]
-    _add_totals(sums, products)
+    products = []
+    for left, width, rows in _strips(samples.after(start), stride, side, beyond=3):
+        # These are at the whole pixels around the strip's own. Each row has a vector for those to the left, and one for
+        # those to the right.
+        whole_dx, whole_dy = [], []
+        for line in range(side + 1):
+            above, middle, below = rows[line : line + 3]
+            means, differences = list(map(_scharr_mean, above, middle, below)), list(map(sub, below, above))
+            # The mirrored margin moves against the picture, so its gradients count for nothing.
+            row_inside = inside[1].after(row).broadcast(line, width)
+            weights = [row_inside * inside[0].load(column, left + shift, width) for shift in range(2)]
+            whole_dx.append([weight * (means[i + 2] - means[i]) for i, weight in enumerate(weights)])
+            whole_dy.append([weight * _scharr_mean(*differences[i : i + 3]) for i, weight in enumerate(weights)])
+        whole_samples = [shifted[1:3] for shifted in rows[1:-1]]
+        parts = [_interpolated(whole, fractions) for whole in (whole_samples, whole_dx, whole_dy)]
+        for line, (values, dx, dy) in enumerate(zip(*parts, strict=True)):
+            for part, vector in enumerate((values, dx, dy)):
+                template.store_unconverted(FIRST, vector.value, (3 * line + part) * side + left)
+            products.append((dx * dx, dx * dy, dy * dy))
+    _store_totals(sums, products)
 
 
 @vectorized
-def _compare_tile(
-    samples: Memory,
-    start: Value,
-    stride: Value,
-    width: int,
-    fractions: list[Lanes],
-    template: Memory,
-    stored: Value,
-    sums: Memory,
+def _compare_patch(
+    samples: Memory, start: Value, stride: Value, side: int, fractions: list[Lanes], template: Memory, sums: Memory
 ) -> None:
-    """Add to `sums` a tile's differences from the template: times each of its gradients, and by their sizes."""
+    """Store in `sums` a patch's differences from the template: times each of its gradients, and by their sizes."""
     products = []
-    for line, values in enumerate(_interpolated(_rows(samples, start, stride, width, TILE_ROWS + 1, 2), fractions)):
-        wanted, dx, dy = (template.load(stored, (part * TILE_ROWS + line) * width, width) for part in range(3))
-        difference = values - wanted
-        products.append((difference * dx, difference * dy, abs(difference)))
-    _add_totals(sums, products)
+    for left, width, rows in _strips(samples.after(start), stride, side, beyond=1):
+        for line, values in enumerate(_interpolated(rows, fractions)):
+            wanted, dx, dy = (template.load(FIRST, (3 * line + part) * side + left, width) for part in range(3))
+            difference = values - wanted
+            products.append((difference * dx, difference * dy, abs(difference)))
+    _store_totals(sums, products)
 
 
-def _rows(samples: Memory, start: Value, stride: Value, width: int, count: int, shifts: int) -> list[list[Lanes]]:
-    """So many rows from `start` on. Each is given as several vectors, which begin one sample apart."""
-    rows = []
-    for _ in range(count):
-        rows.append([samples.load(start, shift, width) for shift in range(shifts)])
-        samples = samples.after(stride)
-    return rows
+def _strips(samples: Memory, stride: Value, side: int, beyond: int) -> Iterator[tuple[int, int, list[list[Lanes]]]]:
+    """Each strip of a patch: its first column, its width and its rows. They reach `beyond` the strip's own samples.
+
+    Each row is given as several vectors, which begin one sample apart.
+    """
+    width = min(side, LANES)
+    for left in range(0, side, width):
+        rows, row = [], samples
+        for _ in range(side + beyond):
+            rows.append([row.load(FIRST, left + shift, width) for shift in range(beyond + 1)])
+            row = row.after(stride)
+        yield left, width, rows
 
 
 def _interpolated(rows: list[list[Lanes]], fractions: list[Lanes]) -> list[Lanes]:
-    """A tile's rows by bilinear interpolation, from one row more. Each of those has a left vector and a right one."""
+    """A strip's rows by bilinear interpolation, from one row more. Each of those has a left vector and a right one."""
     across, down = (fraction.resized(len(rows[0][0])) for fraction in fractions)
     lines = [_between(left, right, across) for left, right in rows]
     return [_between(upper, lower, down) for upper, lower in pairwise(lines)]
@@ -273,6 +196,6 @@ def _scharr_mean(before: Lanes, middle: Lanes, after: Lanes) -> Lanes:
     return SCHARR_SIDE * (before + after) + SCHARR_MIDDLE * middle
 
 
-def _add_totals(sums: Memory, rows: list[tuple[Lanes, Lanes, Lanes]]) -> None:
+def _store_totals(sums: Memory, rows: list[tuple[Lanes, Lanes, Lanes]]) -> None:
     for offset, (first, *others) in enumerate(zip(*rows, strict=True)):
-        sums.add_total(offset, sum(others, first))
+        sums.store_unconverted(FIRST, sum(others, first).total(), offset)

@@ -1,6 +1,7 @@
 """Finding points of one frame in another, with the pyramidal Lucas-Kanade method."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
@@ -18,8 +19,8 @@ FAIR_RETURN_PX = 0.4  # A match counts half if tracking it back ends this far fr
 LOST_RETURN_PX = 1.0  # Beyond this it has met something else, such as a passing speck.
 EDGE_PX = 3  # A match this near to the picture's edge is not believed.
 
-COARSE_WINDOW_PX = 8  # A window's side is a multiple of 8, which is one vector.
-FINE_WINDOW_PX = 16
+COARSE_PATCH_PX = 8  # A patch's side is a multiple of 8, which is one vector.
+FINE_PATCH_PX = 16
 COARSE_LEVELS = 2  # The pyramid has this many levels above the coarse image. They reach about 60 working pixels.
 COARSE_PRECISION_PX = 0.1  # Iterating stops at this, in pixels of the coarse image.
 FINE_PRECISION_PX = 0.01  # The same for the fine image.
@@ -59,14 +60,13 @@ def find(origin: PreparedFrame, target: PreparedFrame, points: Array) -> Matches
 
 def coarse_to_fine(origin: PreparedFrame, target: PreparedFrame, points: Array, shift: Array) -> Matches:
     """One try of `find`, which begins by guessing that all the points have moved by `shift`."""
-    if compiled := _kernel.attempt(lambda kernel: kernel.coarse_to_fine(origin, target, points, shift)):
-        return compiled
     start, guess = points / COARSE_FACTOR, (points + shift) / COARSE_FACTOR
-    rough, _ = _flow(origin.coarse, target.coarse, start, guess, COARSE_WINDOW_PX, COARSE_LEVELS, COARSE_PRECISION_PX)
+    rough, _ = _flow(origin.coarse, target.coarse, start, guess, COARSE_PATCH_PX, COARSE_LEVELS, COARSE_PRECISION_PX)
     there = refine(origin.fine, target.fine, points, origin.contrast_at(points), rough * COARSE_FACTOR)
     back, _ = fine_flow(target.fine, origin.fine, there.points, points)
     miss = back - points
-    quality = there.quality * return_quality(np.hypot(*miss.T))
+    distance = np.hypot(*miss.T)  # This is the forward-backward check.
+    quality = there.quality * (distance < LOST_RETURN_PX) / (1 + (distance / FAIR_RETURN_PX) ** 2)
     # The way back measures the same move again, so the two are averaged.
     return Matches(np.where(quality[:, None] > 0, there.points - miss / 2, points), quality)
 
@@ -74,37 +74,30 @@ def coarse_to_fine(origin: PreparedFrame, target: PreparedFrame, points: Array, 
 def refine(origin: Array, target: Array, points: Array, contrast: Array, guess: Array, levels: int = 0) -> Matches:
     """Find points of one fine image in another to a fraction of a pixel, from a guess within about two pixels."""
     found, difference = fine_flow(origin, target, points, guess, levels)
-    return Matches(found, match_quality(difference, contrast, found[:, 0], found[:, 1], target.shape))
-
-
-def match_quality(difference: Array, contrast: Array, x: Array, y: Array, shape: tuple[int, ...]) -> Array:
-    """From 0 to 1, how far to trust patches that were found at these places."""
-    mismatch, (height, width) = difference / (contrast + 1), shape
+    mismatch, (height, width), (x, y) = difference / (contrast + 1), target.shape, found.T
     is_inside = (x >= EDGE_PX) & (y >= EDGE_PX) & (x < width - EDGE_PX) & (y < height - EDGE_PX)
-    return (is_inside & (mismatch < LOST_MISMATCH)) / (1 + (mismatch / FAIR_MISMATCH) ** 2)
-
-
-def return_quality(distance: Array) -> Array:
-    """The forward-backward check: from 0 to 1, how far to trust matches whose way back missed by these distances."""
-    return (distance < LOST_RETURN_PX) / (1 + (distance / FAIR_RETURN_PX) ** 2)
+    return Matches(found, (is_inside & (mismatch < LOST_MISMATCH)) / (1 + (mismatch / FAIR_MISMATCH) ** 2))
 
 
 def fine_flow(first: Array, second: Array, points: Array, guess: Array, levels: int = 0) -> tuple[Array, Array]:
     """The points in the second fine image, and each patch's mean difference there, which is infinite if it is lost."""
-    compiled = None if levels else _kernel.attempt(lambda kernel: kernel.fine_flow(first, second, points, guess))
-    return compiled or _flow(first, second, points, guess, FINE_WINDOW_PX, levels, FINE_PRECISION_PX)
+    return _flow(first, second, points, guess, FINE_PATCH_PX, levels, FINE_PRECISION_PX)
 
 
-def _flow(
-    first: Array, second: Array, points: Array, guess: Array, window: int, levels: int, precision: float
+def _flow(*arguments: Any) -> tuple[Array, Array]:
+    return _kernel.run(lambda kernel: kernel.flow(*arguments), lambda: opencv_flow(*arguments))
+
+
+def opencv_flow(
+    first: Array, second: Array, points: Array, guess: Array, patch: int, levels: int, precision: float
 ) -> tuple[Array, Array]:
-    """Do as `fine_flow` does, with OpenCV and any window."""
+    """Do as `fine_flow` does, with OpenCV and any patch."""
     found, status, difference = cv2.calcOpticalFlowPyrLK(
         first,
         second,
         points,
         guess.astype(np.float32),
-        winSize=(window, window),
+        winSize=(patch, patch),
         maxLevel=levels,
         criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, ITERATIONS, precision),
         flags=cv2.OPTFLOW_USE_INITIAL_FLOW,

@@ -20,9 +20,9 @@ BLOCKS = (16, 9)  # That change is taken in this many columns and rows of blocks
 BUSIEST_BLOCKS = 14  # Only this many blocks that change most count, so that a small moving subject is noticed.
 PROBE_COUNT = 80  # At most this many features are tracked to confirm a repeat.
 LOST_MOVE_PX = 3.0  # A lost feature is taken to have moved this far.
-STILL_PX = 0.04  # Most features of a repeat move less than this. A hand at rest moves more.
+REPEAT_MOVE_PX = 0.04  # Most features of a repeat move less than this. A hand at rest moves more.
 # This is allowed once the clip is known to have repeats, since an encoder can shift a repeat by a quarter of a pixel.
-STILL_AMONG_REPEATS_PX = 0.3
+KNOWN_REPEAT_MOVE_PX = 0.3
 ABRUPT_SHARE = 0.05  # This share of the step before is allowed too, since no camera stops so abruptly.
 KNOWN_AFTER_REPEATS = 2  # The clip is known to have repeats after this many recent ones.
 RECENT_SECONDS = 2.0  # A repeat counts as recent for this long.
@@ -31,7 +31,9 @@ LEAST_MOVE_PX = 0.15  # Those steps also move at least this far, which noise doe
 
 
 @dataclass
-class _Step:
+class _Neighbours:
+    """Two frames in a row, and rough measures of the step between them."""
+
     earlier: PreparedFrame
     later: PreparedFrame
 
@@ -58,14 +60,14 @@ def marked(frames: Iterable[PreparedFrame]) -> Iterator[tuple[PreparedFrame, boo
     frames = iter(frames)
     latest = next(frames)
     yield latest, False
-    before: _Step | None = None  # The last step that was not a repeat.
-    waiting: list[_Step] = []
+    before: _Neighbours | None = None  # The last step that was not a repeat.
+    waiting: list[_Neighbours] = []
     recent: list[float] = []  # The times of the last few repeats.
     while True:
         while not waiting or waiting[-1].earlier.time - waiting[0].earlier.time <= LONGEST_REPEAT_SECONDS:
             if (frame := next(frames, None)) is None:
                 break
-            waiting.append(_Step(latest, frame))
+            waiting.append(_Neighbours(latest, frame))
             latest = frame
             # Timestamps that do not advance must not make this read the whole clip.
             if frame.time <= waiting[0].earlier.time:
@@ -73,7 +75,7 @@ def marked(frames: Iterable[PreparedFrame]) -> Iterator[tuple[PreparedFrame, boo
         if not waiting:
             return
         is_known = len(recent) == KNOWN_AFTER_REPEATS and waiting[0].later.time - recent[0] < RECENT_SECONDS
-        count = _repeats(before, waiting, STILL_AMONG_REPEATS_PX if is_known else STILL_PX, is_last=frame is None)
+        count = _repeats(before, waiting, KNOWN_REPEAT_MOVE_PX if is_known else REPEAT_MOVE_PX, is_last=frame is None)
         for step in waiting[:count]:
             recent = [*recent, step.later.time][-KNOWN_AFTER_REPEATS:]
             yield step.later, True
@@ -83,7 +85,7 @@ def marked(frames: Iterable[PreparedFrame]) -> Iterator[tuple[PreparedFrame, boo
         del waiting[: count + 1]
 
 
-def _repeats(before: _Step | None, steps: list[_Step], still_px: float, is_last: bool) -> int:
+def _repeats(before: _Neighbours | None, steps: list[_Neighbours], most_move_px: float, is_last: bool) -> int:
     """How many of these steps, from the first on, are repeats. At a clip's ends, one moving neighbour is enough."""
     usual_change = before.change if before else max(step.change for step in steps)
     if steps[0].change >= QUIET_SHARE * usual_change or (before and before.moves[1] < LEAST_MOVE_PX):
@@ -91,7 +93,7 @@ def _repeats(before: _Step | None, steps: list[_Step], still_px: float, is_last:
     if before and before.later.is_blacked_out(before.earlier):
         return 0
     count = 0
-    while count < len(steps) and _is_still(steps[count], before, usual_change, still_px):
+    while count < len(steps) and _is_still(steps[count], before, usual_change, most_move_px):
         count += 1
     if not count or (count == len(steps) and not (is_last and before)):
         return 0
@@ -100,10 +102,10 @@ def _repeats(before: _Step | None, steps: list[_Step], still_px: float, is_last:
     return count if all(step.moves[1] > least_move for step in steps[count : count + 1]) else 0
 
 
-def _is_still(step: _Step, before: _Step | None, usual_change: float, still_px: float) -> bool:
+def _is_still(step: _Neighbours, before: _Neighbours | None, usual_change: float, most_move_px: float) -> bool:
     if step.later.cut or step.change >= QUIET_SHARE * usual_change:
         return False
     most, fastest = step.moves
     if before:
-        still_px = max(still_px, min(ABRUPT_SHARE * before.moves[1], STILL_AMONG_REPEATS_PX))
-    return most < still_px and fastest < (before.moves[1] / MOVING_RATIO if before else LEAST_MOVE_PX)
+        most_move_px = max(most_move_px, min(ABRUPT_SHARE * before.moves[1], KNOWN_REPEAT_MOVE_PX))
+    return most < most_move_px and fastest < (before.moves[1] / MOVING_RATIO if before else LEAST_MOVE_PX)

@@ -8,15 +8,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
+import cv2
 import numpy as np
 
 from ...types import Array
 from ..frames.pictures import WorkingGrid
 from ..frames.preparation import PreparedFrame
 from . import lucas_kanade
-from .slots import replenished
 
 SLOTS_PER_CELL = 1.25  # The spare slots let a feature go on when it moves into a cell that already has one.
+SPACING_PX = 4  # A new feature keeps at least this far from the others, or it would only measure the same patch again.
 
 
 @dataclass(frozen=True)
@@ -71,3 +72,36 @@ class Tracker:
         pair = Pair.tracked(earlier, later, points, ages > 0)
         self._earlier, self._points, self._ages = later, pair.ends, (ages + 1) * (pair.quality > 0)
         return pair
+
+
+def replenished(points: Array, ages: Array, frame: PreparedFrame, grid: WorkingGrid) -> tuple[Array, Array]:
+    """The slots' points and ages, with a new feature in each cell that lacks one. An empty slot's age is 0."""
+    points, ages = points.copy(), ages * (frame.contrast_at(points) > 0)
+    oldest_first = np.argsort(-ages, kind="stable")[: np.count_nonzero(ages)]
+    held = points[oldest_first]
+    # For each cell, this is the place in `held` of its oldest feature, or the place after the last if it has none.
+    oldest = np.full(grid.cell_count, len(held))
+    np.minimum.at(oldest, _cells(held, grid), np.arange(len(held)))
+    is_held = oldest < len(held)
+    corners = frame.corners[~is_held[_cells(frame.corners, grid)]]
+    corners = corners[~_is_near(corners, held, grid)]
+
+    # Empty slots are filled first. After those come the youngest features that share a cell with an older one.
+    ranks = ages.copy()
+    ranks[oldest_first[oldest[is_held]]] = ages.max() + 1
+    spare = np.argsort(ranks, kind="stable")[: len(corners)]
+    points[spare], ages[spare] = corners, 1
+    return points, ages
+
+
+def _cells(points: Array, grid: WorkingGrid) -> Array:
+    (by_column, by_row), (x, y) = grid.cell_tables, points.T.astype(int)
+    return by_row[y] + by_column[x]
+
+
+def _is_near(candidates: Array, points: Array, grid: WorkingGrid) -> Array:
+    taken = np.zeros((grid.size[1] // SPACING_PX + 1, grid.size[0] // SPACING_PX + 1), np.uint8)
+    x, y = points.T.astype(int) // SPACING_PX
+    taken[y, x] = 1
+    x, y = candidates.T.astype(int) // SPACING_PX
+    return cv2.dilate(taken, None)[y, x] > 0

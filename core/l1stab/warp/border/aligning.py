@@ -77,7 +77,7 @@ class RimMosaic:
         self._picture = _as_uint8(own.at(whole) * self._to_levels)
 
     def _around(self, marked: Array) -> Tiles:
-        """The cells within which to align, and one more on each side for the tracker's window."""
+        """The cells within which to align, and one more on each side for the tracker's patch."""
         return Tiles(dilated(marked, ALIGNED_RIM_CELLS + 1) & self._cells.in_picture, (CELL_SMALL_PX, CELL_SMALL_PX))
 
     def add(self, number: int, output_to_donor: Array, donor: Sampler, seconds_away: float) -> AlignedDonor | None:
@@ -187,7 +187,8 @@ def _means(samples: Array) -> Array:
 
 def opacity(depth: Array) -> Array:
     """How fully a donor counts, from 0 to 1, at a place that is `depth` cells inside its picture."""
-    return (depth / FEATHER_CELLS).clip(0, 1) ** 2
+    share = depth / FEATHER_CELLS
+    return np.square(share.clip(0, 1, out=share), out=share)
 
 
 def _exposure(picture: Array, wanted: Array, mask: Array) -> tuple[float, float]:

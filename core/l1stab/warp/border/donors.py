@@ -8,15 +8,17 @@ import numpy as np
 from ...records.plan import Plan
 from ...types import Array
 from ..planes import Plane, luma_to_samples
-from . import exposure
 from .aligning import AlignedDonor, RimMosaic
-from .cells import CORNER_CELLS, WHOLLY_INSIDE_CELLS, Cells, cell_lock, dilated
+from .cells import CORNER_CELLS, TINY_WEIGHT, WHOLLY_INSIDE_CELLS, Cells, cell_lock, dilated, local_mean
 from .choosing import output_to_donors
 from .flow import CELL_SMALL_PX
 from .sampler import Sampler
 
 X, Y, DEPTH, WEIGHT = range(4)  # These index the last axis of `Donor.fields`.
 NEGLIGIBLE_WEIGHT_SHARE = 0.12  # A donor with a smaller share of a cell's weight is not worth resampling at full size.
+FLAT_SHARE = 0.02  # A plane whose standard deviation is below this share of white is too flat to show its gain.
+BIAS_SPAN_CELLS = 9  # The bias is averaged over this width, since only shading and vignetting should vary locally.
+OVERALL_BIAS_WEIGHT = 0.05  # The overall bias has this weight, where a whole span of agreeing cells has 1.
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Donor:
     gains: Array  # (planes,) The factors that match its exposure.
     biases: Array  # (rows, columns, planes) What is then added in each cell.
     fields: Array  # (rows, columns, 4) Each cell's x and y in the donor, that place's depth in cells, and the weight.
-    contributes: Array  # (tiles,) Whether it has any weight in each of the border's cells.
+    contributes: Array  # (rows, columns) Whether it has any weight in each of the border's cells.
 
 
 def prepare_donors(
@@ -62,10 +64,10 @@ def prepare_donors(
         own_samples = _cell_samples(own, [plane.source for plane in planes], planes, places)
         donors = []
         for (number, donor), weight in zip(aligned.items(), _weights(mosaic, list(aligned.values())), strict=True):
-            contributes = (dilated(donor.supplies & (weight > 0)) & (donor.depth > -CORNER_CELLS))[border]
+            contributes = dilated(donor.supplies & (weight > 0)) & (donor.depth > -CORNER_CELLS) & border
             if contributes.any():
                 samples = _cell_samples(smalls[number], others[number], planes, donor.places)
-                gains, biases = exposure.match(samples, own_samples, donor.agreement, white)
+                gains, biases = _matched_exposure(samples, own_samples, donor.agreement, white)
                 fields = np.dstack([donor.places, donor.depth, weight]).astype(np.float32)
                 donors.append(Donor(others[number], gains, biases, fields, contributes))
     return donors
@@ -85,3 +87,23 @@ def _cell_samples(small: Sampler, sources: Sequence[Array], planes: Sequence[Pla
     for source, plane in zip(sources[1:], planes[1:], strict=True):
         found.append(Sampler(source, luma_to_samples(plane)).at(places))
     return np.dstack(found)
+
+
+def _matched_exposure(donor: Array, own: Array, agreement: Array, white: float) -> tuple[Array, Array]:
+    """The (planes,) gains and (rows, columns, planes) biases for which `gain * donor + bias` matches `own`.
+
+    `donor` and `own` are the two frames' (rows, columns, planes) samples, and `agreement` weights each cell. The gain
+    is the ratio of the standard deviations. A regression would take any misalignment for a loss of contrast.
+    """
+    shares = agreement.ravel() / (agreement.sum() + TINY_WEIGHT)
+
+    def mean(values: Array) -> Array:
+        return shares @ values.reshape(len(shares), -1)
+
+    def variance(values: Array) -> Array:
+        return mean((values - mean(values)) ** 2) + (FLAT_SHARE * white) ** 2
+
+    gains = np.sqrt(variance(own) / variance(donor)).astype(np.float32)
+    residual = own - gains * donor
+    overall = mean(residual).astype(np.float32)
+    return gains, overall + local_mean(residual - overall, agreement, BIAS_SPAN_CELLS, OVERALL_BIAS_WEIGHT)

@@ -16,9 +16,9 @@ from .cells import TINY_WEIGHT, push_pull
 from .tiles import Tiles
 
 CELL_SMALL_PX = 8  # A cell's side has this many pixels in the small pictures. So they are about 400 wide for any video.
-WINDOW_PX = 12  # Each measurement looks at this width. A larger window would straddle the parallax that is sought.
+PATCH_PX = 12  # Each measurement looks at this width. A larger patch would straddle the parallax that is sought.
 _TRACKING = {
-    "winSize": (WINDOW_PX, WINDOW_PX),
+    "winSize": (PATCH_PX, PATCH_PX),
     "maxLevel": 1,  # This finds shifts of some ten pixels. More levels would follow subjects, which then flicker.
     "criteria": (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.02),
     "minEigThreshold": 1e-5,  # This admits plain edges, which do fix the shift in one direction.
@@ -48,7 +48,7 @@ class TrackedPoints(NamedTuple):
 
     matches: Array  # (k, 2) Their places in the moving picture.
     status: Array  # (k, 1) Whether each was found.
-    differences: Array  # (k, 1) The mean absolute difference that remains in each window.
+    differences: Array  # (k, 1) The mean absolute difference that remains in each patch.
 
 
 def choose_points(fixed: Array, moving: Array, trust: Array) -> FlowInput:
@@ -93,7 +93,7 @@ def smooth_shift(pair: FlowInput, tracked: TrackedPoints | None) -> Array:
 
 @cache
 def _every_other(shape: tuple[int, ...]) -> Array:
-    """A checkerboard of cells. The tracker's windows overlap, so half of the cells give nearly all the information."""
+    """A checkerboard of cells. The tracker's patches overlap, so half of the cells give nearly all the information."""
     return np.indices(shape).sum(axis=0) % 2 == 1
 
 

@@ -1,13 +1,13 @@
-"""Mixing donors into one plane's border, at full size. `kernel` does the same several times as fast."""
+"""Mixing donors into one plane's border, at full size.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+The time goes on passes over the samples. So each pass works in place, and only on the tiles that need it.
+"""
 
 import numpy as np
 
 from ...types import Array
-from .aligning import opacity
-from .cells import TINY_WEIGHT, Cells
+from .aligning import FEATHER_CELLS, opacity
+from .cells import TINY_WEIGHT
 from .donors import DEPTH, WEIGHT, Donor
 from .sampler import Sampler
 from .tiles import Tiles
@@ -20,54 +20,52 @@ MIN_DONOR_SHARE = 0.01
 STREAK_CELLS = 0.3  # The frame's repeated edge gives way to the blur over this distance.
 
 
-@dataclass(frozen=True)
-class MixJob:
-    """All that is needed to mix the donors into one plane."""
+class DonorMix:
+    """The weighted mean of some donors in the tiles of one plane's border."""
 
-    cells: Cells
-    places: Array  # (rows, columns, 2) The cells' places in the frame itself.
-    tiles: Tiles  # The border's cells.
-    target: Array  # The plane's output picture, which holds the frame with its edges repeated.
-    white: float
-    donors: Sequence[Donor]
-    plane: int  # The plane's index among each donor's planes.
-    sources: Sequence[Sampler]  # That plane of each donor.
+    def __init__(self, tiles: Tiles, cell_side: int) -> None:
+        self._tiles, self._cell_side = tiles, cell_side
+        self._total, self._weights = np.zeros((2, len(tiles), tiles.size[0] * tiles.size[1]), np.float32)
 
-    @property
-    def blend_px(self) -> float:
-        return max(BLEND_CELLS * self.cells.side, MIN_BLEND_PX)
+    def add(self, donor: Donor, plane: int, source: Sampler) -> None:
+        """Add a donor. `plane` is the plane's index among the donor's, and `source` samples that plane."""
+        depths, cell_weights = donor.fields[..., DEPTH], donor.fields[..., WEIGHT]
+        is_seen = (self._tiles.at_knots(depths).max(axis=1) > 0) & donor.contributes[self._tiles.cells]
+        if not is_seen.any():
+            return
+        tiles = self._tiles.only(is_seen)
+        weights, is_at_edge = tiles.interpolated(cell_weights), tiles.at_knots(depths).min(axis=1) < FEATHER_CELLS
+        weights[is_at_edge] *= opacity(tiles.interpolated(depths, is_at_edge))
+        values = source.in_tiles(tiles, donor.fields[..., :DEPTH])
+        values *= donor.gains[plane]
+        values += tiles.interpolated(donor.biases[..., plane])
+        values *= weights
+        self._total[is_seen] += values
+        self._weights[is_seen] += weights
 
-    @property
-    def streak_px(self) -> float:
-        return STREAK_CELLS * self.cells.side
+    def paint(self, target: Array, depth: Array, white: float) -> tuple[Tiles, Array]:
+        """Write the mean into the border, and return the tiles that need the blur, with its (tiles, samples) share.
+
+        `depth` is how many pixels inside the frame's own picture each sample lies. The greater the donors' total weight
+        at a sample, the less is left for the blur.
+        """
+        weights, values = self._weights, self._tiles.read(target)
+        change = self._total - weights * values
+        change /= weights + TINY_WEIGHT
+        border_share = 1 - depth / blend_px(self._cell_side)
+        change *= border_share.clip(0, 1, out=border_share)
+        is_weak = weights.min(axis=1) < FULL_WEIGHT
+        weak_weights = weights[is_weak]
+        donor_share = (weak_weights / (weak_weights + 1) * (1 + 1 / FULL_WEIGHT)).clip(0, 1)
+        blur_share = (1 - donor_share) * (depth[is_weak] / (-STREAK_CELLS * self._cell_side)).clip(0, 1)
+        # For now the donors also fill the blur's share, since the blur is then made from this picture.
+        change[is_weak] *= donor_share / (1 - blur_share).clip(MIN_DONOR_SHARE, 1)
+        values += change
+        self._tiles.write(target, values, white)
+        needs_blur = blur_share.max(axis=1) > 0
+        return self._tiles.only(is_weak).only(needs_blur), blur_share[needs_blur]
 
 
-def own_depth(cells: Cells, tiles: Tiles, places: Array) -> Array:
-    """(tiles, samples) How many pixels inside the frame's own picture each sample lies."""
-    return cells.depth_at(tiles.interpolated(places[..., 0]), tiles.interpolated(places[..., 1]))
-
-
-def mix(job: MixJob) -> Array:
-    """Write the donors' weighted mean into the border, and return the (tiles, samples) share that is left for the blur.
-
-    The greater the donors' total weight at a sample, the less is left for the blur.
-    """
-    repeated = job.tiles.read(job.target)
-    total, weights = np.zeros_like(repeated), np.zeros_like(repeated)
-    for donor, source in zip(job.donors, job.sources, strict=True):
-        tiles = Tiles(job.tiles.on_grid(donor.contributes) > 0, job.tiles.size)
-        values = source.in_tiles(tiles, donor.fields[..., :DEPTH]) * donor.gains[job.plane]
-        values += tiles.interpolated(donor.biases[..., job.plane])
-        weight = tiles.interpolated(donor.fields[..., WEIGHT]) * opacity(tiles.interpolated(donor.fields[..., DEPTH]))
-        total[donor.contributes] += weight * values
-        weights[donor.contributes] += weight
-    depth = own_depth(job.cells, job.tiles, job.places)
-    is_border = (1 - depth / job.blend_px).clip(0, 1)
-    donor_share = np.minimum(weights / (weights + 1) * (1 + 1 / FULL_WEIGHT), 1)
-    change = (total - weights * repeated) / (weights + TINY_WEIGHT)
-    blur_share = (1 - donor_share) * (-depth / job.streak_px).clip(0, 1)
-    # For now the donors also fill the blur's share, since the blur is then made from this picture.
-    job.tiles.write(
-        job.target, repeated + is_border * donor_share / np.maximum(1 - blur_share, MIN_DONOR_SHARE) * change, job.white
-    )
-    return blur_share
+def blend_px(cell_side: int) -> float:
+    """How far inside its edge the frame's own picture begins to blend into the border."""
+    return max(BLEND_CELLS * cell_side, MIN_BLEND_PX)

@@ -1,26 +1,23 @@
 """Painting the part of an output that lies beyond its source. Only the cells along its sides are touched."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import cv2
 import numpy as np
 
 from ... import geometry
-from ...jit.loading import Kernel
 from ...records.plan import Plan
 from ...types import Array
 from ..planes import Plane, bar_sizes, luma_to_samples, without_bars
 from .cells import CORNER_CELLS, Cells, cell_lock, push_pull
 from .donors import Donor, prepare_donors
-from .mixing import BLEND_CELLS, MixJob, mix, own_depth
+from .mixing import BLEND_CELLS, DonorMix, blend_px
 from .sampler import Sampler
 from .tiles import Tiles
 
 BLUR_PARTS_PER_CELL = 2  # The blur has this many values along a cell's side, which sets its finest detail.
 BLUR_COARSE_WEIGHT = 0.04  # Push-pull gives coarser levels little weight, so the blur starts from the edge's colours.
-
-_kernel = Kernel(__package__)
 
 
 def fill_border(plan: Plan, index: int, planes: Sequence[Plane], others: Mapping[int, Sequence[Array]]) -> None:
@@ -30,15 +27,17 @@ def fill_border(plan: Plan, index: int, planes: Sequence[Plane], others: Mapping
         places = cells.places(plan.output_to_source[index])
         places += cells.wobble(index, places)
         border = cells.in_picture & (cells.depth(places) < (CORNER_CELLS + BLEND_CELLS) * cells.side)
-        if not border.any():
+        # That is a bound from the cells' centres. Only the cells that do reach the blend are worked on at full size.
+        near = Tiles(border, (1, 1))
+        least_depths = cells.depth_at(*(near.at_knots(places[..., axis]) for axis in range(2))).min(axis=1)
+        painted = near.only(least_depths < blend_px(cells.side))
+        if not len(painted):
             return
-        painters = [_Painter(cells, places, border, plane) for plane in planes]
+        painters = [_Painter(cells, places, painted.marked, plane) for plane in planes]
     if plan.border == "frames":
         donors = prepare_donors(plan, index, cells, places, border, planes, others)
-        with cell_lock:
-            mixes = [painter.prepare_mix(donors, number) for number, painter in enumerate(painters)]
-        for painter, mix_in in zip(painters, mixes, strict=True):
-            painter.blur(mix_in())
+        for number, painter in enumerate(painters):
+            painter.mix(donors, number)
     elif plan.border == "mirror":
         for painter in painters:
             painter.mirror()
@@ -65,35 +64,32 @@ class _Painter:
     def _sampler(self, source: Array) -> Sampler:
         return Sampler(without_bars(source, *self._bars), self._to_samples)
 
+    def _own_depth(self) -> Array:
+        """(tiles, samples) How many pixels inside the frame's own picture each sample lies."""
+        return self._cells.depth_at(*(self._tiles.interpolated(self._places[..., axis]) for axis in range(2)))
+
     def blacken(self) -> None:
-        depth = own_depth(self._cells, self._tiles, self._places)
+        depth = self._own_depth()
         own = (depth / min(self._plane.step) + 0.5).clip(0, 1)  # The edge is antialiased, or it would crawl.
         values = own * self._tiles.read(self._target) + (1 - own) * self._plane.black
         self._tiles.write(self._target, values, self._plane.white)
 
     def mirror(self) -> None:
-        is_own = own_depth(self._cells, self._tiles, self._places) >= 0
+        is_own = self._own_depth() >= 0
         mirrored = self._sampler(self._plane.source).in_tiles(self._tiles, self._places, mirrored=True)
         self._tiles.write(self._target, np.where(is_own, self._tiles.read(self._target), mirrored), self._plane.white)
 
-    def prepare_mix(self, donors: Sequence[Donor], number: int) -> Callable[[], Array]:
-        """A call that mixes the donors in and returns the blur's share. `number` is this plane's index among theirs."""
-        sources = [self._sampler(donor.sources[number]) for donor in donors]
-        job = MixJob(self._cells, self._places, self._tiles, self._target, self._plane.white, donors, number, sources)
-        compiled_mix = _kernel.attempt(lambda kernel: kernel.prepare(job))
+    def mix(self, donors: Sequence[Donor], number: int) -> None:
+        """Mix in the donors, and a blur where they are weak. `number` is this plane's index among theirs."""
+        mean = DonorMix(self._tiles, self._cells.side)
+        for donor in donors:
+            mean.add(donor, number, self._sampler(donor.sources[number]))
+        tiles, share = mean.paint(self._target, self._own_depth(), self._plane.white)
+        if len(tiles):
+            self._blur(tiles, share)
 
-        def run() -> Array:
-            share = _kernel.attempt(lambda kernel: compiled_mix()) if compiled_mix else None
-            return mix(job) if share is None else share
-
-        return run
-
-    def blur(self, share: Array) -> None:
+    def _blur(self, tiles: Tiles, share: Array) -> None:
         """Mix in a blur by this (tiles, samples) share. Push-pull extends it from the samples that need none."""
-        is_doubtful = share.max(axis=1) > 0
-        if not is_doubtful.any():
-            return
-        tiles, share = Tiles(self._tiles.on_grid(is_doubtful) > 0, self._tiles.size), share[is_doubtful]
         width, height = tiles.size
         # The middle sample of each part of a cell stands for it.
         down, across = (

@@ -11,6 +11,7 @@ from ...types import Array
 from .tiles import Tiles
 
 MAX_OVERSAMPLING = 1.5  # A small copy may stay this many times finer than was asked, since it is only ever halved.
+EDGE_GAP_SAMPLES = 0.001  # A place this far before the last sample still has a neighbour on each side.
 
 
 @cache
@@ -34,31 +35,33 @@ class Sampler:
         size = image.shape[::-1]
         while MAX_OVERSAMPLING * max(size) / max(image.shape) < spacing and min(image.shape) > 1:
             image = cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2))
-        self.image = image
+        self._image = image
         to_image = _to_image(orientation, size, image.shape[::-1])
         self._to_image = (to_image if to_samples is None else to_image @ to_samples)[:2]
 
-    def lookup(self, places: Array) -> Array:
-        """The same places in `image`."""
+    def _lookup(self, places: Array) -> Array:
+        """The same places in the image that is held."""
         return cv2.transform(places, self._to_image)
 
     def at(self, places: Array) -> Array:
         """The (rows, columns) bilinear values at these places."""
-        return self._remap(self.lookup(places), None, cv2.INTER_LINEAR, cv2.BORDER_REPLICATE)
+        return self._remap(self._lookup(places), None, cv2.INTER_LINEAR, cv2.BORDER_REPLICATE)
 
     def in_tiles(self, tiles: Tiles, places: Array, mirrored: bool = False) -> Array:
         """The (tiles, samples) values, given the places of the cells' centres.
 
         Bilinear interpolation is enough for a mean of several donors. A `mirrored` border is bicubic.
         """
-        lookup = self.lookup(places)
+        lookup = self._lookup(places)
         x, y = tiles.interpolated(lookup[..., 0]), tiles.interpolated(lookup[..., 1])
         if mirrored:
             return self._remap(x, y, cv2.INTER_CUBIC, cv2.BORDER_REFLECT)
+        for along, side in zip((y, x), self._image.shape, strict=True):  # OpenCV takes twice as long beyond the edge.
+            along.clip(0, side - 1 - EDGE_GAP_SAMPLES, out=along)
         return self._remap(x, y, cv2.INTER_LINEAR, cv2.BORDER_REPLICATE)
 
     def _remap(self, first: Array, second: Array | None, interpolation: int, edge: int) -> Array:
-        values = cv2.remap(self.image, first, second, interpolation, None, edge)
+        values = cv2.remap(self._image, first, second, interpolation, None, edge)
         if values.dtype.kind == "f":  # One NaN or infinity would spread through every mean.
             return np.nan_to_num(values, copy=False, posinf=0, neginf=0)
         return values.astype(np.float32)

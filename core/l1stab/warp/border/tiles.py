@@ -10,6 +10,7 @@ import numpy as np
 from ...types import Array
 
 _AROUND = np.indices((3, 3)).reshape(2, 9) - 1
+_KNOT_WEIGHTS = np.kron(*[np.array([[0.5, 0, 0], [0.5, 1, 0.5], [0, 0, 0.5]], np.float32)] * 2)
 
 
 class Tiles:
@@ -23,9 +24,20 @@ class Tiles:
     def __len__(self) -> int:
         return len(self.cells[0])
 
-    def interpolated(self, values: Array) -> Array:
+    def interpolated(self, values: Array, chosen: Array | slice = np.s_[:]) -> Array:
         """The (tiles, samples) values that are interpolated bilinearly from a value at the centre of every cell."""
-        return values.take(self._around).astype(np.float32, copy=False) @ interpolation(*self.size)
+        return values.take(self._around[chosen]).astype(np.float32, copy=False) @ _interpolation(*self.size)
+
+    def at_knots(self, values: Array) -> Array:
+        """(tiles, 9) The same at each tile's corners, at the middles of its sides and at its centre.
+
+        The interpolation is bilinear between those places, so its least and greatest values are among these.
+        """
+        return values.take(self._around) @ _KNOT_WEIGHTS
+
+    def only(self, chosen: Array) -> "Tiles":
+        """The tiles for which a (tiles,) array is true."""
+        return Tiles(self.on_grid(chosen) > 0, self.size)
 
     def take(self, image: Array) -> Array:
         """The (tiles, samples) values of an image that covers the whole grid, including its outer ring."""
@@ -39,18 +51,19 @@ class Tiles:
 
     def read(self, picture: Array) -> Array:
         """The (tiles, samples) floats of a picture without the ring. Past its end, its last samples repeat."""
-        values = np.empty((len(self), *self.size[::-1]), np.float32)
+        values = np.empty((len(self), *self.size[::-1]), picture.dtype)
         for tile, part in zip(values, self._parts(picture), strict=True):
             height, width = part.shape
             tile[:height, :width] = part
             if part.shape != tile.shape:
                 tile[:height, width:] = part[:, -1:]
                 tile[height:] = tile[height - 1]
-        return values.reshape(len(self), -1)
+        return values.reshape(len(self), -1).astype(np.float32, copy=False)
 
     def write(self, picture: Array, values: Array, white: float) -> None:
-        """Write (tiles, samples) values into such a picture. Integers are rounded, and clipped to `white`."""
-        values = values if picture.dtype.kind == "f" else (values + 0.5).clip(0, white).astype(picture.dtype)
+        """Write (tiles, samples) values into such a picture. Integers are rounded and clipped to `white` in place."""
+        if picture.dtype.kind != "f":
+            values = np.rint(values, out=values).clip(0, white, out=values).astype(picture.dtype)
         for tile, part in zip(values.reshape(len(self), *self.size[::-1]), self._parts(picture), strict=True):
             part[:] = tile[: part.shape[0], : part.shape[1]]
 
@@ -78,7 +91,7 @@ class Tiles:
 
 
 @cache
-def interpolation(width: int, height: int) -> Array:
+def _interpolation(width: int, height: int) -> Array:
     """The (9, samples) bilinear weights of a cell and its eight neighbours, at each of the cell's samples."""
 
     def along(samples: int) -> Array:

@@ -19,7 +19,7 @@ NOISE_LEVELS = 3.0  # Two pictures of the same thing differ by less than this wh
 CONTRAST_SHARE = 0.55  # Where they are not plain, a smear also changes them by up to this share of the local contrast.
 
 
-class AlignedDonor:
+class DonorFlow:
     """Where each place of the frame lies in one donor. The homography leaves a flow, which is found by DIS."""
 
     def __init__(self, own: Array, donor: Array, to_donor: Array, size: tuple[int, int], speed: float) -> None:
@@ -62,8 +62,8 @@ def _agreement(own: Array, donor: Array, speed: float) -> Array:
     """A smear leaves the coarse picture as it was. So a coarse difference is something that has moved."""
     sigma = min(max(LEAST_SIGMA_PX, SIGMA_PER_SPEED * speed), MOST_SIGMA_PX)
     own, donor = (cv2.GaussianBlur(image, (0, 0), sigma) for image in (own, donor))
-    difference, window = donor - own, np.ones((5, 5), np.uint8)
+    difference, square = donor - own, np.ones((5, 5), np.uint8)
     difference -= cv2.medianBlur(cv2.blur(difference, (EXPOSURE_SPAN_PX, EXPOSURE_SPAN_PX)), 5)
-    allowed = NOISE_LEVELS + CONTRAST_SHARE * cv2.morphologyEx(own, cv2.MORPH_GRADIENT, window)
-    excess = cv2.dilate(np.square(difference / allowed), window)
+    allowed = NOISE_LEVELS + CONTRAST_SHARE * cv2.morphologyEx(own, cv2.MORPH_GRADIENT, square)
+    excess = cv2.dilate(np.square(difference / allowed), square)
     return cv2.blur(1 / (1 + excess * excess * excess), (3, 3))

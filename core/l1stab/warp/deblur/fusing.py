@@ -14,14 +14,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...types import Array
 
 BLOCK_PX = 32  # A block must be longer than a smear, and short enough that the smear is the same throughout.
-NOISE_POWER = 2.0 * BLOCK_PX**2 / 4  # That of noise of 1.4 levels, in a windowed block. Less detail is not restored.
+NOISE_POWER = 2.0 * BLOCK_PX**2 / 4  # That of noise of 1.4 levels, in a tapered block. Less detail is not restored.
 MISALIGNMENT_COST = 0.6  # At 2 the gain halves. Below 0.5, water and foliage come out worse than they were.
 _HOP_PX = BLOCK_PX // 2
 
 
 @cache
-def _window() -> Array:
-    """It is applied before and after the transform, and the overlapping squares then sum to one."""
+def _taper() -> Array:
+    """The sine taper. It is applied before and after the transform, and its overlapping squares sum to one."""
     sine = np.sin((np.arange(BLOCK_PX) + 0.5) * np.pi / BLOCK_PX).astype(np.float32)
     return np.outer(sine, sine)
 
@@ -32,7 +32,7 @@ def spectra(image: Array) -> Array:
 
     below, right = (_HOP_PX + -side % _HOP_PX for side in image.shape)
     padded = cv2.copyMakeBorder(image, _HOP_PX, below, _HOP_PX, right, cv2.BORDER_REFLECT)
-    return fft.rfft2(sliding_window_view(padded, (BLOCK_PX, BLOCK_PX))[::_HOP_PX, ::_HOP_PX] * _window())
+    return fft.rfft2(sliding_window_view(padded, (BLOCK_PX, BLOCK_PX))[::_HOP_PX, ::_HOP_PX] * _taper())
 
 
 def image_of(block_spectra: Array, shape: tuple[int, ...]) -> Array:
@@ -40,7 +40,7 @@ def image_of(block_spectra: Array, shape: tuple[int, ...]) -> Array:
     from scipy import fft
 
     blocks = fft.irfft2(block_spectra)
-    blocks *= _window()
+    blocks *= _taper()
     rows, columns = blocks.shape[:2]
     quarters = blocks.reshape(rows, columns, 2, _HOP_PX, 2, _HOP_PX).transpose(2, 4, 0, 3, 1, 5)
     total = np.zeros((rows + 1, _HOP_PX, columns + 1, _HOP_PX), np.float32)

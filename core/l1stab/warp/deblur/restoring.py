@@ -13,7 +13,7 @@ from ...records.plan import Plan, shot_at
 from ...types import Array
 from ..planes import Plane, luma_to_samples
 from . import fusing
-from .aligning import AlignedDonor
+from .aligning import DonorFlow
 
 WORK_SIDE_PX = 720  # Spectra are mixed at no more than this size. The finer detail comes from one donor, in proportion.
 LEAST_SIDE_PX = 32  # A smaller picture has no room for a block.
@@ -36,7 +36,7 @@ def restored(plan: Plan, index: int, planes: list[Plane], others: Mapping[int, S
     own = reduced(planes[0].source, planes[0])
     smalls = [reduced(others[number][0], planes[0]) for number in matrices]
     donors = [
-        AlignedDonor(own, small, matrix, plan.size, _speed(plan, index))
+        DonorFlow(own, small, matrix, plan.size, _speed(plan, index))
         for small, matrix in zip(smalls, matrices.values(), strict=True)
     ]
     alignments = [(donor.places(size, to_work), donor.agreement(size)) for donor in donors]

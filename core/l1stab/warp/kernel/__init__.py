@@ -6,12 +6,10 @@ import numpy as np
 from ...jit.compiling import f32, flat, has_rows
 from ...jit.lanes import HAS_AVX2, LANES
 from ...types import Array
-from . import direct, fixed_passes, passes, spline
+from . import direct, fixed_passes, passes
 from .filters import PAD_SAMPLES, TAPS
 from .fixed_lanes import FIXED_LANES, HALF_LANES
 from .tracing import is_finite
-
-__all__ = ["resample", "spline"]
 
 MIN_SIDE_SAMPLES = 16  # A smaller plane does not fill a vector.
 MAX_PLANE_SAMPLES = 2**30  # Up to this size, 32 bits can index a plane with its padding.
@@ -60,17 +58,17 @@ def resample(
 def _by_fastest_method(
     source: Array, target: Array, matrix: Array, offsets: Array, interpolation: str, peak: int, overhang: float
 ) -> None:
-    job = flat(target, writeable=True), matrix, offsets, TAPS[interpolation]
+    job = flat(target, writeable=True), matrix, offsets, TAPS[interpolation], f32(peak)
     mapping = matrix, offsets, target.shape[::-1], source.shape[1], overhang
     is_fixed_point = _suits_fixed_point(source, interpolation, peak)
     advance = passes.advances(*mapping, (FIXED_LANES, HALF_LANES) if is_fixed_point else (LANES, LANES))
-    if all(advance) and is_fixed_point:
-        fixed_passes.resample(flat(source, writeable=False), *job, advance)
-    elif all(advance):
-        passes.resample(flat(source, writeable=False), *job, f32(peak), advance)
+    if all(advance):
+        line = np.zeros(source.shape[1] + passes.LINE_EXTRA_SAMPLES, np.int16 if is_fixed_point else f32)
+        lines = (None, line) if is_fixed_point else (line, None)
+        passes.resample(flat(source, writeable=False), *job, advance, *lines)
     else:
         padded = cv2.copyMakeBorder(source, PAD_SAMPLES, PAD_SAMPLES, PAD_SAMPLES, PAD_SAMPLES, cv2.BORDER_REPLICATE)
-        direct.resample(flat(padded, writeable=False), *job, f32(peak))
+        direct.resample(flat(padded, writeable=False), *job)
 
 
 def _suits_fixed_point(source: Array, interpolation: str, peak: int) -> bool:

@@ -50,7 +50,8 @@ def _sample(
     """Compute one vector of the output row."""
     first_taps, shares = [], []
     for values, row_deltas, last in places:
-        first_tap, fraction = filters.first_tap(values.load(index) + rows_down * row_deltas.load(index), taps, last)
+        place = values.load(index) + rows_down * row_deltas.load(index)
+        first_tap, fraction = filters.first_tap(place, taps, PAD_SAMPLES, last)
         first_taps.append(first_tap)
         shares.append(filters.weights(taps, fraction))
     (column, row), (across, down) = first_taps, shares

@@ -21,9 +21,9 @@ LANCZOS_DEGREE = 5  # Polynomials of this degree match the Lanczos weights to wi
 FITTED_PLACES = 64  # The polynomials are fitted at this many places, which is far more than their coefficients.
 
 
-def first_tap(place: Lanes, count: int, last: Lanes) -> tuple[Lanes, Lanes]:
-    """The index of the first of `count` taps in a padded source, but at most `last`, and the `t` for `weights`."""
-    return (place + (PAD_SAMPLES + 1.0 - count // 2)).clip(0.0, last).split()
+def first_tap(place: Lanes, count: int, pad: int, last: Lanes) -> tuple[Lanes, Lanes]:
+    """The index of the first of `count` taps in a source padded by `pad`, up to `last`, and the `t` of `weights`."""
+    return (place + (pad + 1.0 - count // 2)).clip(0.0, last).split()
 
 
 def weights(count: int, t: Vector) -> list[Vector]:

@@ -62,7 +62,7 @@ class FixedLanes:
     __radd__, __rmul__ = __add__, __mul__
 
     def advanced(self, deltas: "FixedLanes", count: ir.Value) -> "FixedLanes":
-        """These places, after a whole number of steps."""
+        """These places, after a whole number of rows."""
         return self + self._new(self.builder.mul(deltas.value, _broadcast(self.builder, count)))
 
     def fractions(self) -> "FixedLanes":

@@ -9,11 +9,12 @@ import math
 import numpy as np
 
 from ...jit.compiling import compiled, f32, inner, u64
-from ...jit.lanes import LANES
 from ...types import Array
+from .fixed_lanes import FIXED_LANES
 
 TOLERANCE_SAMPLES = 0.002  # The interpolation between key rows may miss the true perspective by this much.
 MAX_BAND_ROWS = 48  # Key rows that were further apart would save no more time.
+SPARE_SAMPLES = 2 * FIXED_LANES  # A row's last vector ends less than this far beyond the row.
 
 # The places along a key row, their change from row to row, and the places along the next key row.
 Band = tuple[Array, Array, Array]
@@ -45,8 +46,9 @@ def bands(matrix: Array, offsets: Array, columns: int, rows: int) -> Array:
 
 @inner
 def new_band(length: int) -> Band:
-    """An empty band for rows of this length. Each array is one vector longer, so that vector loads stay inside it."""
-    return np.empty(length + LANES, f32), np.empty(length + LANES, f32), np.empty(length + LANES, f32)
+    """An empty band for rows of this length. Each array is longer, so that vector loads stay inside it."""
+    arrays = np.empty((3, length + SPARE_SAMPLES), f32)
+    return arrays[0], arrays[1], arrays[2]
 
 
 @inner

@@ -1,4 +1,4 @@
-"""Deciding a long shot in overlapping windows, so that the memory does not grow with its length."""
+"""Deciding a long shot in overlapping sections, so that the memory does not grow with its length."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -14,27 +14,27 @@ HORIZON_STEPS = 450  # A choice depends on this many steps before and after it. 
 
 
 @dataclass(frozen=True)
-class Window:
-    """Consecutive blocks of one shot. Those outside `own` belong to the windows before and after."""
+class Section:
+    """Consecutive blocks of one shot. Those outside `own` belong to the sections before and after."""
 
     choices: list[LayerChoice]
     own: slice
 
 
-def decided_windows(blocks: Iterable[Block]) -> Iterator[Window]:
+def decided_sections(blocks: Iterable[Block]) -> Iterator[Section]:
     past: list[LayerChoice] = []
     waiting: list[Block] = []
 
-    def decide() -> Window:
+    def decide() -> Section:
         nonlocal past, waiting
         choices = choose(past, waiting)
         count = _count_for(DECIDED_STEPS, waiting)
         before = _count_for(CONTEXT_STEPS, [choice.block for choice in reversed(past)])
         after = _count_for(CONTEXT_STEPS, waiting[count:])
-        window = Window(past[len(past) - before :] + choices[: count + after], slice(before, before + count))
+        section = Section(past[len(past) - before :] + choices[: count + after], slice(before, before + count))
         past, waiting = past + choices[:count], waiting[count:]
         past = past[-_count_for(HORIZON_STEPS, [choice.block for choice in reversed(past)]) :]
-        return window
+        return section
 
     for block in blocks:
         if block.trajectories.starts_shot[0]:

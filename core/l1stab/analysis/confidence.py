@@ -1,11 +1,11 @@
-"""How well the features agree with a fit, as a weight for each and a confidence for the step."""
+"""How far to trust each feature and each step, and filling in the steps that could not be measured."""
 
 import numpy as np
 
-from ...geometry.medians import weighted_medians
-from ...types import Array
-from ..fitting import cauchy
-from ..tracking.trajectories import Trajectories
+from ..geometry.medians import weighted_medians
+from ..types import Array
+from .fitting import cauchy
+from .tracking.trajectories import Trajectories
 
 ERROR_RANGE_PX = (0.05, 0.75)  # The usual error is clipped to this, from the tracker's limit to a failed fit.
 OUTLIER_ERRORS = 5.0  # A feature counts half at this many usual errors.
@@ -14,6 +14,10 @@ FAIR_QUALITY = 0.3  # A worse match counts only in part. Between a sharp frame a
 SURE_COUNT = (4, 16)  # The confidence rises from 0 to 1 over this range of agreeing moves. Chance gives the first.
 # It also rises over this range of their share of all squared contrast, however few they are.
 SURE_CONTRAST_SHARE = (0.5, 0.8)
+
+REACH_SECONDS = 0.2  # The neighbours' speed is averaged over this, since a hand keeps its speed about as long.
+STANDSTILL_WEIGHT = 0.02  # No motion at all has the weight of this many steps. It prevails far from any sure step.
+LEAST_INTERVAL_SECONDS = 1e-3  # This stands in for the interval between frames that have the same timestamp.
 
 
 def usual_errors(errors: Array, weights: Array) -> Array:
@@ -34,3 +38,22 @@ def confidence_of(trajectories: Trajectories, errors: Array, usable: Array, fixe
     contrast_share = (agreeing * squares).sum(axis=1) / (squares.sum(axis=1) + 1e-9)
     by_count = np.interp(agreeing.sum(axis=1), SURE_COUNT, (0, 1))
     return np.maximum(by_count, np.interp(contrast_share, SURE_CONTRAST_SHARE, (0, 1)))
+
+
+def usual_interval(intervals: Array) -> float:
+    return max(float(np.median(intervals)), LEAST_INTERVAL_SECONDS)
+
+
+def bridged(steps: Array, confidence: Array, intervals: Array) -> Array:
+    """(n, d) steps of one shot, with each doubtful one blended towards the speed of the sure steps around it.
+
+    Taking it for a standstill instead would make the solver cancel a stop that never happened.
+    """
+    intervals = intervals.clip(LEAST_INTERVAL_SECONDS)
+    times, result = intervals.cumsum(), steps.copy()
+    for index in np.flatnonzero(confidence < 1):
+        near = slice(*np.searchsorted(times, times[index] + np.array([-3, 3]) * REACH_SECONDS))
+        weights = (confidence[near] == 1) * np.exp(-0.5 * ((times[near] - times[index]) / REACH_SECONDS) ** 2)
+        speed = weights @ steps[near] / (weights @ intervals[near] + STANDSTILL_WEIGHT * intervals[index])
+        result[index] += (1 - confidence[index]) * (speed * intervals[index] - steps[index])
+    return result
