@@ -5,11 +5,10 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from l1stab.analysis.frames.reduction import reduced
 
 from l1stab.analysis import Picture
 from l1stab.analysis.frames.pictures import WorkingGrid
-from l1stab.analysis.frames.preparation import prepare
+from l1stab.analysis.frames.preparation import prepare, reduced
 from l1stab.analysis.tracking import kernel, lucas_kanade
 from l1stab.analysis.tracking.tracker import replenished
 from l1stab.demo.synthetic import town

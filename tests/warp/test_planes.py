@@ -4,8 +4,9 @@ import cv2
 import numpy as np
 import pytest
 
-from l1stab import Plan, Plane, UsageError, geometry, warp_frame
+from l1stab import Plan, Plane, geometry, warp_frame
 from l1stab.demo.synthetic import town
+from l1stab.errors import UsageError
 from l1stab.geometry import mesh
 from l1stab.warp import reference
 from support import psnr

@@ -87,7 +87,8 @@ class Moves:
 
     def flow(self, steps: Array) -> Array:
         """(t, 2, k) the moves that (t, 8) steps would give the features."""
-        return flow_coefficients(steps) @ self.monomials[:, :TERMS]
+        coefficients = (steps @ FLOW.reshape(-1, 8).T).astype(np.float32).reshape(len(steps), 2, TERMS)
+        return coefficients @ self.monomials[:, :TERMS]
 
     def measured_part(self, vectors: Array) -> Array:
         """(t, 2, k) vectors without the part that lies along an edge."""
@@ -120,11 +121,6 @@ class Moves:
         total, x, y, xx, _, yy = (self.monomials[:, :TERMS] @ weights[..., None])[..., 0].T
         total = total + 1e-9
         return np.sqrt(((xx + yy) / total - (x * x + y * y) / total**2).clip(0))
-
-
-def flow_coefficients(steps: Array) -> Array:
-    """(t, 2, 6) the flow of (t, 8) steps along x and y, as the coefficients of its terms."""
-    return (steps @ FLOW.reshape(-1, 8).T).astype(np.float32).reshape(len(steps), 2, TERMS)
 
 
 def anisotropy(structure: Array) -> tuple[Array, Array, Array]:

@@ -56,7 +56,7 @@ def warp_frame(
 
     Raises
     ------
-    UsageError
+    ValueError
         If an array does not fit the plan, or a target is read-only.
     """
     planes = list(planes)

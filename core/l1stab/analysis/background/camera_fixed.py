@@ -110,12 +110,8 @@ def _at_sample_rate(values: Array, stride: int) -> Array:
     return values[: whole * stride].reshape(whole, stride, *values.shape[1:]).sum(axis=1)
 
 
-def _shifts(layer: Layer, stride: int) -> Array:
-    return _at_sample_rate(layer.shifts, stride)
-
-
 def _shakes(layer: Layer, stride: int) -> bool:
-    shifts = _shifts(layer, stride)
+    shifts = _at_sample_rate(layer.shifts, stride)
     if len(shifts) < 5 or not layer.is_known.all():
         return False
     drift = shifts.mean()
@@ -128,7 +124,7 @@ def _shakes(layer: Layer, stride: int) -> bool:
 
 def _in_unison(trajectories: Trajectories, moves: Moves, layer: Layer, stride: int) -> Array:
     """(m,) which trajectories shake with a layer. The camera shakes the whole scene alike, whatever drifts in it."""
-    common = np.diff(_shifts(layer, stride), 2)[:, None]
+    common = np.diff(_at_sample_rate(layer.shifts, stride), 2)[:, None]
     own = np.diff(_at_sample_rate(moves.vectors[:, 0] + 1j * moves.vectors[:, 1], stride), 2, axis=0)
     own /= np.maximum(np.abs(own) / (LARGEST_JERK_RATIO * _rms(common)), 1)
     # A jerk takes three moves. It counts for a trajectory only if that held the slot in the first and in the last.
@@ -156,7 +152,7 @@ def _still_in_front(shaking: Layer, images: list[Array], stride: int, grid: Work
     to_first = [np.eye(3)]
     for step in grid.in_pixels(fitting.homographies(_at_sample_rate(shaking.steps, stride), grid)):
         to_first.append(to_first[-1] @ step)
-    shifts = _shifts(shaking, stride)
+    shifts = _at_sample_rate(shaking.shifts, stride)
     path = np.cumsum([0, *shifts[:-1]])
     # The layers differ only while one of them moves.
     is_fast = np.abs(shifts) >= np.median(np.abs(shifts))

@@ -34,24 +34,19 @@ class Residuals:
 def measure_residuals(estimate: Estimate, wobble: Wobble, grid: WorkingGrid) -> Residuals:
     rows = np.arange(estimate.own.start, estimate.own.stop)
     broad, local = (np.zeros((len(rows), *zeros.shape), np.float16) for zeros in wobble.zeros())
-    samples, background = _no_samples(len(rows)), np.zeros((len(rows), SAMPLES), bool)
+    samples, background = np.zeros((len(rows), SAMPLES, 3, 2), np.float16), np.zeros((len(rows), SAMPLES), bool)
+    samples[:, :, 0] = -1  # This place marks a part of the picture that has no sample.
     followed = rows[rows + 1 < len(estimate.steps)]
     for start in range(0, len(followed), GROUP_FRAMES):
         into = followed[start : start + GROUP_FRAMES]
         triples, group = Triples.of(estimate, into, grid), slice(start, start + len(into))
         broad[group], local[group] = wobble.measure(triples)
-        samples[group], background[group] = _sample(triples, grid)
+        _sample_into(samples[group], background[group], triples, grid)
     return Residuals(estimate, broad, local, samples, background)
 
 
-def _no_samples(frames: int) -> Array:
-    samples = np.zeros((frames, SAMPLES, 3, 2), np.float16)
-    samples[:, :, 0] = -1
-    return samples
-
-
-def _sample(triples: Triples, grid: WorkingGrid) -> tuple[Array, Array]:
-    """These frames of `Motion.samples` and `Motion.background`.
+def _sample_into(samples: Array, background: Array, triples: Triples, grid: WorkingGrid) -> None:
+    """Fill these frames of `Motion.samples` and `Motion.background`.
 
     Each part of the picture gives the feature that has the median error against the camera. What is fixed to the camera
     is left out. Steadying the scene must move it, and that is not a fault.
@@ -74,8 +69,5 @@ def _sample(triples: Triples, grid: WorkingGrid) -> tuple[Array, Array]:
 
     scale = np.divide(grid.source_size, grid.size)
     moves = [moves.reshape(-1, 2)[chosen] * scale for moves in (triples.backward, triples.forward)]
-    samples = _no_samples(frames)
     samples.reshape(-1, 3, 2)[filled] = np.stack([shares[chosen], *moves], axis=1)
-    background = np.zeros(frames * SAMPLES, bool)
-    background[filled] = triples.background.ravel()[chosen] > LEAST_MEMBERSHIP
-    return samples, background.reshape(frames, SAMPLES)
+    background.reshape(-1)[filled] = triples.background.ravel()[chosen] > LEAST_MEMBERSHIP

@@ -16,7 +16,7 @@ from ...geometry import mesh
 from ...geometry.high_pass import BROAD_CUTOFF_HZ, displacements
 from ...geometry.medians import weighted_medians
 from ...types import Array
-from ..fitting import cauchy
+from ..fitting import cauchy, lengths
 from ..frames.pictures import WorkingGrid
 from ..frames.preparation import FAINT_CONTRAST_LEVELS
 from .triples import Triples
@@ -176,14 +176,14 @@ def _fit_broad(design: Array, values: Array, weights: Array, shakiness: Array) -
     The amounts are 0 unless they explain more than chance would.
     """
     modes = design.shape[2]
-    sizes = errors = _lengths(values)
+    sizes = errors = lengths(values.swapaxes(1, 2))
     for least_scale in FIRST_SCALE_SHARE * shakiness, 0.0, 0.0:
         noise = np.maximum(weighted_medians(errors, weights), LEAST_NOISE_PX)
         scale = np.maximum(OUTLIER_NOISE_RATIO * noise, least_scale)
         robust = weights / (1 + (errors / scale[:, None]) ** 2) ** 2
         weighted = (design * robust[..., None]).transpose(0, 2, 1)
         amounts = np.linalg.solve(weighted @ design + np.eye(modes, dtype=np.float32), weighted @ values)
-        errors = _lengths(values - design @ amounts)
+        errors = lengths((values - design @ amounts).swapaxes(1, 2))
     explained = 1 - (robust * errors**2).sum(axis=1) / ((robust * sizes**2).sum(axis=1) + 1e-12)
     shares = robust / robust.sum(axis=1, keepdims=True)
     chance = CHANCE_SHARE * modes * (shares**2).sum(axis=1)
@@ -195,21 +195,18 @@ def _fit_local(down: Array, across: Array, values: Array, weights: Array, bound:
 
     An acceleration far beyond `bound` belongs to a subject, and is ignored.
     """
-    excess = _lengths(values) / bound[:, None]
+    excess = lengths(values.swapaxes(1, 2)) / bound[:, None]
     counts = weights / np.maximum(excess, 1) * (excess < SUBJECT_RATIO)
     # The axes are frame, x or y, control point and feature. With the features last, every loop is a long one.
     down, across = np.ascontiguousarray(down.transpose(0, 2, 1))[:, None], across[:, None]
     wanted = left = np.ascontiguousarray(values.transpose(0, 2, 1))
+    across_by_feature = np.ascontiguousarray(across.swapaxes(2, 3))
     weighted = down * counts[:, None, None]
     mass = weighted @ across + RIDGE_WEIGHT
     field = np.zeros((len(values), 2, *mass.shape[2:]), np.float32)
     for sweep in range(SWEEPS):
         if sweep:
-            left = wanted - (field @ across.swapaxes(2, 3) * down).sum(axis=2)
+            left = wanted - np.einsum("tark,trk->tak", field @ across_by_feature, down[:, 0])
         field += (weighted * left[:, :, None] @ across - RIDGE_WEIGHT * field) / mass
     most = OVERSHOOT_RATIO * bound[:, None, None, None]
     return np.moveaxis(field.clip(-most, most), 1, 3)
-
-
-def _lengths(vectors: Array) -> Array:
-    return np.sqrt(np.square(vectors[..., 0]) + np.square(vectors[..., 1]))

@@ -42,11 +42,6 @@ def measure(luma: Array, white: float) -> Array:
     return found
 
 
-def has_any(found: Array) -> bool:
-    """Whether a frame with these measures has a bar."""
-    return 1 in found[1].tolist()
-
-
 def paint_over(small: Array, usable: Array, found: Array, source_size: tuple[int, int]) -> None:
     """Extend the working picture over its bars, whose edges would hold the tracker still, and mark them unusable."""
     for side in np.flatnonzero(found[1] == 1):

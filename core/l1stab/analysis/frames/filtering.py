@@ -1,13 +1,9 @@
 """Filtering the exposure out of a working picture, and finding where it has detail."""
 
-import math
-from dataclasses import dataclass
-
 import cv2
 import numpy as np
 
 from ...types import Array
-from . import blur
 from .pictures import WorkingGrid, eigenvalue_gap
 
 MIDDLE_LEVEL = 128  # The mean of a band-passed image.
@@ -20,44 +16,6 @@ FLAT_CONTRAST_LEVELS = 0.6  # A patch with less mean contrast, in 8-bit levels, 
 CORNER_SPAN_PX = 5  # A corner is judged within this many pixels of the half-size image.
 EDGE_SHARE = 0.02  # An edge scores this share of an equally strong corner, so it is picked only where there is none.
 LEAST_CORNER_SCORE = 0.5  # A patch is flat if its mean squared Sobel gradient is below this.
-
-
-@dataclass(frozen=True)
-class Filtered:
-    """What the filters make of a working picture."""
-
-    thumbnail: Array  # The picture at the coarse image's size.
-    fine: Array  # The working picture, band-passed and normalized so that exposure does not matter.
-    coarse: Array  # The thumbnail, filtered in the same way.
-    contrast: Array  # The local contrast of `fine`, at half size. It is 0 where nothing may be tracked.
-    structure: Array  # (3, rows, columns) the structure tensor's xx, xy and yy, at a quarter of the size.
-    corners: Array  # (k, 2) the best place for a feature in each cell that has one.
-    sharpness: Array  # The result of `blur.sharpness`.
-    detail: float  # The contrast of the strongest corner, in 8-bit levels.
-
-
-def filtered(small: Array, usable: Array, grid: WorkingGrid) -> Filtered:
-    """`small` is the working picture, and `usable` is 1 where features may lie in it."""
-    thumbnail = quartered(small)
-    fine, gain = band_pass(small, FINE_SPAN_PX)
-    coarse, _ = band_pass(thumbnail, COARSE_SPAN_PX)
-    half = cv2.pyrDown(fine)
-    contrast = local_contrast(half)
-    if usable is not grid.all_usable:
-        contrast *= usable[::2, ::2]
-    contrast *= contrast >= math.ceil(FLAT_CONTRAST_LEVELS * gain)  # With a whole number, the comparison stays 8-bit.
-    tensor = _structure_tensor(half)
-    corners = _best_corners(tensor, contrast > 0, grid)
-    return Filtered(
-        thumbnail=thumbnail,
-        fine=fine,
-        coarse=coarse,
-        contrast=contrast,
-        structure=np.array([cv2.pyrDown(part) for part in tensor]),
-        corners=2 * corners.astype(np.float32),
-        sharpness=blur.sharpness(fine),
-        detail=float(contrast[corners[:, 1], corners[:, 0]].max(initial=0)) / gain,
-    )
 
 
 def quartered(small: Array) -> Array:
@@ -75,7 +33,7 @@ def band_pass(image: Array, span: int) -> tuple[Array, float]:
     return cv2.addWeighted(image, gain, mean, -gain, MIDDLE_LEVEL, dst=mean), gain
 
 
-def _structure_tensor(image: Array) -> list[Array]:
+def structure_tensor(image: Array) -> list[Array]:
     """The local means of the gradient's products xx, xy and yy."""
     dx, dy = cv2.Sobel(image, cv2.CV_32F, 1, 0), cv2.Sobel(image, cv2.CV_32F, 0, 1)
     box = np.full(CORNER_SPAN_PX, 1 / CORNER_SPAN_PX, np.float32)  # `cv2.blur` is slower, as it sums floats as doubles.
@@ -84,7 +42,7 @@ def _structure_tensor(image: Array) -> list[Array]:
     return [xx, xy, yy]
 
 
-def _best_corners(tensor: list[Array], usable: Array, grid: WorkingGrid) -> Array:
+def best_corners(tensor: list[Array], usable: Array, grid: WorkingGrid) -> Array:
     """(k, 2) pixels of the half-size picture: in each cell, the place with the best Shi-Tomasi score."""
     xx, xy, yy = tensor
     # The tensor's eigenvalues are half of `xx + yy - gap` and half of `xx + yy + gap`.

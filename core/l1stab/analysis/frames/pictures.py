@@ -119,14 +119,6 @@ class WorkingGrid:
     def _from_unit(self) -> Array:
         return np.linalg.inv(self.to_unit)
 
-    @cached_property
-    def cell_tables(self) -> tuple[Array, Array]:
-        """What each column of pixels adds to the flat index of the nearest cell, and what each row adds."""
-        (rows, columns), (left, top) = self.shape, self.origin
-        column = ((np.arange(self.size[0]) - left) // self.cell).clip(0, columns - 1)
-        row = ((np.arange(self.size[1]) - top) // self.cell).clip(0, rows - 1)
-        return column, row * columns
-
 
 def shrink(luma: Array, white: float, size: tuple[int, int]) -> Array:
     """An 8-bit copy of this size. Halving and then interpolating is three times as fast as one area resize."""

@@ -1,24 +1,26 @@
 """Preparing a picture for tracking: reducing it, filtering it, and evening out its light where tracking fails."""
 
+import math
 from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
 from ...types import Array
-from . import bars, seams, tilt
+from . import bars, blur, seams, tilt
 from .filtering import (
     COARSE_SPAN_PX,
     CONTRAST_SPAN_PX,
     FINE_SPAN_PX,
+    FLAT_CONTRAST_LEVELS,
     LEAST_CONTRAST_LEVELS,
     MIDDLE_LEVEL,
     STANDARD_CONTRAST_LEVELS,
-    Filtered,
     band_pass,
-    filtered,
+    best_corners,
     local_contrast,
     quartered,
+    structure_tensor,
 )
 from .pictures import Picture, WorkingGrid, shrink
 
@@ -49,7 +51,8 @@ def reduced(picture: Picture, grid: WorkingGrid, reads_tilt: bool = False) -> Re
     small, usable = shrink(picture.luma, picture.white, grid.size), grid.all_usable
     found_bars = bars.measure(picture.luma, picture.white)
     probes, fingerprint = seams.probes(picture.luma, picture.white), picture.fingerprint()
-    if bars.has_any(found_bars) or picture.ignore is not None:
+    has_bar = 1 in found_bars[1].tolist()
+    if has_bar or picture.ignore is not None:
         usable = usable.copy()
         bars.paint_over(small, usable, found_bars, grid.source_size)
         if picture.ignore is not None:
@@ -61,9 +64,17 @@ def reduced(picture: Picture, grid: WorkingGrid, reads_tilt: bool = False) -> Re
 
 
 @dataclass(frozen=True)
-class PreparedFrame(ReducedFrame, Filtered):
+class PreparedFrame(ReducedFrame):
     """A reduced frame with what the filters make of it."""
 
+    thumbnail: Array  # The picture at the coarse image's size.
+    fine: Array  # The working picture, band-passed and normalized so that exposure does not matter.
+    coarse: Array  # The thumbnail, filtered in the same way.
+    contrast: Array  # The local contrast of `fine`, at half size. It is 0 where nothing may be tracked.
+    structure: list[Array]  # The structure tensor's xx, xy and yy, at a quarter of the size.
+    corners: Array  # (k, 2) the best place for a feature in each cell that has one.
+    sharpness: Array  # The result of `blur.sharpness`.
+    detail: float  # The contrast of the strongest corner, in 8-bit levels.
     number: int = 0  # The frame's index among those that are not repeats.
     clock: float = 0.0  # The frame's time, less the time that repeats took.
 
@@ -83,11 +94,30 @@ class PreparedFrame(ReducedFrame, Filtered):
     def structure_at(self, points: Array) -> Array:
         """(k, 3) the structure tensor around points that lie in the picture."""
         x, y = points.T.astype(int) // COARSE_FACTOR
-        return self.structure[:, y, x].T
+        return np.column_stack([part[y, x] for part in self.structure])
 
 
 def prepare(frame: ReducedFrame, grid: WorkingGrid) -> PreparedFrame:
-    return PreparedFrame(**vars(frame), **vars(filtered(frame.small, frame.usable, grid)))
+    thumbnail = quartered(frame.small)
+    fine, gain = band_pass(frame.small, FINE_SPAN_PX)
+    half = cv2.pyrDown(fine)
+    contrast = local_contrast(half)
+    if frame.usable is not grid.all_usable:
+        contrast *= frame.usable[::2, ::2]
+    contrast *= contrast >= math.ceil(FLAT_CONTRAST_LEVELS * gain)  # With a whole number, the comparison stays 8-bit.
+    tensor = structure_tensor(half)
+    corners = best_corners(tensor, contrast > 0, grid)
+    return PreparedFrame(
+        **vars(frame),
+        thumbnail=thumbnail,
+        fine=fine,
+        coarse=band_pass(thumbnail, COARSE_SPAN_PX)[0],
+        contrast=contrast,
+        structure=[cv2.pyrDown(part) for part in tensor],
+        corners=2 * corners.astype(np.float32),
+        sharpness=blur.sharpness(fine),
+        detail=float(contrast[corners[:, 1], corners[:, 0]].max(initial=0)) / gain,
+    )
 
 
 def equalize(first: PreparedFrame, second: PreparedFrame) -> tuple[PreparedFrame, PreparedFrame]:

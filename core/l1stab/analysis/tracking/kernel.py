@@ -1,13 +1,15 @@
 """A compiled `cv2.calcOpticalFlowPyrLK`, which takes about half of OpenCV's time.
 
 OpenCV differentiates the whole picture, and this differentiates only the patches. A patch is made of upright strips,
-and each row of a strip is one vector.
+and each row of a strip is one vector. Generators write the instructions a row at a time, so that few vectors are in use
+at once and they stay in registers.
 """
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
-from operator import sub
+from functools import reduce
+from itertools import accumulate, pairwise
+from operator import add, sub
 
 import cv2
 import numpy as np
@@ -26,6 +28,7 @@ SCHARR_SIDE, SCHARR_MIDDLE = 3 / 32, 10 / 32  # Scharr's weights across the dire
 Point = tuple[float, float]
 # Both images of one level inside mirrored margins, and the results of `_inside` for their columns and their rows.
 Level = tuple[Array, Array, tuple[Array, Array]]
+Row = list[Lanes]  # One row of a strip, as several vectors that begin one sample apart.
 Side = tuple[int, ...]  # A patch's side is the length of this tuple, since that is known while compiling.
 
 
@@ -131,26 +134,26 @@ def _take_patch(
 
     `start` is one pixel above the patch and one to its left.
     """
-    products = []
-    for left, width, rows in _strips(samples.after(start), stride, side, beyond=3):
-        # These are at the whole pixels around the strip's own. Each row has a vector for those to the left, and one for
-        # those to the right.
-        whole_dx, whole_dy = [], []
-        for line in range(side + 1):
-            above, middle, below = rows[line : line + 3]
+
+    def with_gradients(left: int, rows: Iterator[Row]) -> Iterator[list[Row]]:
+        """For each row of whole pixels around a strip's own, its samples, its dx and its dy."""
+        for line, ((above, middle), (_, below)) in enumerate(pairwise(pairwise(rows))):
             means, differences = list(map(_scharr_mean, above, middle, below)), list(map(sub, below, above))
             # The mirrored margin moves against the picture, so its gradients count for nothing.
-            row_inside = inside[1].after(row).broadcast(line, width)
-            weights = [row_inside * inside[0].load(column, left + shift, width) for shift in range(2)]
-            whole_dx.append([weight * (means[i + 2] - means[i]) for i, weight in enumerate(weights)])
-            whole_dy.append([weight * _scharr_mean(*differences[i : i + 3]) for i, weight in enumerate(weights)])
-        whole_samples = [shifted[1:3] for shifted in rows[1:-1]]
-        parts = [_interpolated(whole, fractions) for whole in (whole_samples, whole_dx, whole_dy)]
-        for line, (values, dx, dy) in enumerate(zip(*parts, strict=True)):
-            for part, vector in enumerate((values, dx, dy)):
-                template.store_unconverted(FIRST, vector.value, (3 * line + part) * side + left)
-            products.append((dx * dx, dx * dy, dy * dy))
-    _store_totals(sums, products)
+            row_inside = inside[1].after(row).broadcast(line, len(means[0]))
+            weights = [row_inside * inside[0].load(column, left + shift, len(row_inside)) for shift in range(2)]
+            dx = [weight * (means[shift + 2] - means[shift]) for shift, weight in enumerate(weights)]
+            dy = [weight * _scharr_mean(*differences[shift : shift + 3]) for shift, weight in enumerate(weights)]
+            yield [middle[1:3], dx, dy]
+
+    def products() -> Iterator[list[Lanes]]:
+        for left, rows in _strips(samples.after(start), stride, side, beyond=3):
+            for line, (values, dx, dy) in enumerate(_interpolated(with_gradients(left, rows), fractions)):
+                for part, vector in enumerate((values, dx, dy)):
+                    template.store_unconverted(FIRST, vector.value, (3 * line + part) * side + left)
+                yield [dx * dx, dx * dy, dy * dy]
+
+    _store_totals(sums, products())
 
 
 @vectorized
@@ -158,44 +161,40 @@ def _compare_patch(
     samples: Memory, start: Value, stride: Value, side: int, fractions: list[Lanes], template: Memory, sums: Memory
 ) -> None:
     """Store in `sums` a patch's differences from the template: times each of its gradients, and by their sizes."""
-    products = []
-    for left, width, rows in _strips(samples.after(start), stride, side, beyond=1):
-        for line, values in enumerate(_interpolated(rows, fractions)):
-            wanted, dx, dy = (template.load(FIRST, (3 * line + part) * side + left, width) for part in range(3))
-            difference = values - wanted
-            products.append((difference * dx, difference * dy, abs(difference)))
-    _store_totals(sums, products)
+
+    def products() -> Iterator[list[Lanes]]:
+        for left, rows in _strips(samples.after(start), stride, side, beyond=1):
+            for line, (values,) in enumerate(_interpolated(([row] for row in rows), fractions)):
+                wanted, dx, dy = (template.load(FIRST, (3 * line + i) * side + left, len(values)) for i in range(3))
+                difference = values - wanted
+                yield [difference * dx, difference * dy, abs(difference)]
+
+    _store_totals(sums, products())
 
 
-def _strips(samples: Memory, stride: Value, side: int, beyond: int) -> Iterator[tuple[int, int, list[list[Lanes]]]]:
-    """Each strip of a patch: its first column, its width and its rows. They reach `beyond` the strip's own samples.
-
-    Each row is given as several vectors, which begin one sample apart.
-    """
+def _strips(samples: Memory, stride: Value, side: int, beyond: int) -> Iterator[tuple[int, Iterator[Row]]]:
+    """Each strip of a patch, as its first column and its rows. Those reach `beyond` the strip's own samples."""
     width = min(side, LANES)
+    starts = list(accumulate([stride] * (side + beyond - 1), Memory.after, initial=samples))
     for left in range(0, side, width):
-        rows, row = [], samples
-        for _ in range(side + beyond):
-            rows.append([row.load(FIRST, left + shift, width) for shift in range(beyond + 1)])
-            row = row.after(stride)
-        yield left, width, rows
+        yield left, ([start.load(FIRST, left + shift, width) for shift in range(beyond + 1)] for start in starts)
 
 
-def _interpolated(rows: list[list[Lanes]], fractions: list[Lanes]) -> list[Lanes]:
-    """A strip's rows by bilinear interpolation, from one row more. Each of those has a left vector and a right one."""
-    across, down = (fraction.resized(len(rows[0][0])) for fraction in fractions)
-    lines = [_between(left, right, across) for left, right in rows]
-    return [_between(upper, lower, down) for upper, lower in pairwise(lines)]
+def _interpolated(rows: Iterator[list[Row]], fractions: list[Lanes]) -> Iterator[list[Lanes]]:
+    """A strip's rows in each of some images, by bilinear interpolation from one row more."""
+    lines = ([_between(left, right, fractions[0]) for left, right in images] for images in rows)
+    for uppers, lowers in pairwise(lines):
+        yield [_between(upper, lower, fractions[1]) for upper, lower in zip(uppers, lowers, strict=True)]
 
 
 def _between(first: Lanes, second: Lanes, share: Lanes) -> Lanes:
-    return first + share * (second - first)
+    return first + share.resized(len(first)) * (second - first)
 
 
 def _scharr_mean(before: Lanes, middle: Lanes, after: Lanes) -> Lanes:
     return SCHARR_SIDE * (before + after) + SCHARR_MIDDLE * middle
 
 
-def _store_totals(sums: Memory, rows: list[tuple[Lanes, Lanes, Lanes]]) -> None:
-    for offset, (first, *others) in enumerate(zip(*rows, strict=True)):
-        sums.store_unconverted(FIRST, sum(others, first).total(), offset)
+def _store_totals(sums: Memory, rows: Iterator[list[Lanes]]) -> None:
+    for offset, total in enumerate(reduce(lambda totals, row: list(map(add, totals, row)), rows)):
+        sums.store_unconverted(FIRST, total.total(), offset)

@@ -95,8 +95,9 @@ def replenished(points: Array, ages: Array, frame: PreparedFrame, grid: WorkingG
 
 
 def _cells(points: Array, grid: WorkingGrid) -> Array:
-    (by_column, by_row), (x, y) = grid.cell_tables, points.T.astype(int)
-    return by_row[y] + by_column[x]
+    """The flat index of each point's nearest cell."""
+    column, row = (points.T.astype(int) - grid.origin[:, None]) // grid.cell
+    return np.ravel_multi_index((row, column), grid.shape, mode="clip")
 
 
 def _is_near(candidates: Array, points: Array, grid: WorkingGrid) -> Array:

@@ -43,14 +43,6 @@ class FlowInput(NamedTuple):
     points: Array  # (k, 2) Their centres, in small pixels.
 
 
-class TrackedPoints(NamedTuple):
-    """What Lucas-Kanade returns for k points."""
-
-    matches: Array  # (k, 2) Their places in the moving picture.
-    status: Array  # (k, 1) Whether each was found.
-    differences: Array  # (k, 1) The mean absolute difference that remains in each patch.
-
-
 def choose_points(fixed: Array, moving: Array, trust: Array) -> FlowInput:
     """The two pictures, with a point to track in every other cell that has any `trust`."""
     tiles = Tiles((trust > 0) & _every_other(trust.shape), (CELL_SMALL_PX, CELL_SMALL_PX))
@@ -58,21 +50,22 @@ def choose_points(fixed: Array, moving: Array, trust: Array) -> FlowInput:
     return FlowInput(fixed, moving, trust, tiles, points)
 
 
-def track(pair: FlowInput) -> TrackedPoints | None:
+def track(pair: FlowInput) -> tuple[Array, Array, Array] | None:
     """Track the points by pyramidal Lucas-Kanade, which releases the GIL. The result is None if there are none."""
     if not len(pair.points):
         return None
-    return TrackedPoints(*cv2.calcOpticalFlowPyrLK(pair.fixed, pair.moving, pair.points, None, **_TRACKING))
+    return cv2.calcOpticalFlowPyrLK(pair.fixed, pair.moving, pair.points, None, **_TRACKING)
 
 
-def smooth_shift(pair: FlowInput, tracked: TrackedPoints | None) -> Array:
+def smooth_shift(pair: FlowInput, tracked: tuple[Array, Array, Array] | None) -> Array:
     """The (rows, columns, 2) shift, in small pixels, from each cell of the fixed picture to its match."""
     tiles, trust = pair.tiles, pair.trust
     if tracked is None:
         return np.zeros((*trust.shape, 2), np.float32)
-    is_found = tracked.status > 0
-    shifts = np.where(is_found, tracked.matches - pair.points, 0)
-    difference = np.where(is_found, tracked.differences, 0)[:, 0]
+    matches, status, differences = tracked  # The last is the mean absolute difference that remains in each patch.
+    is_found = status > 0
+    shifts = np.where(is_found, matches - pair.points, 0)
+    difference = np.where(is_found, differences, 0)[:, 0]
 
     # An edge fixes only the shift across it, which is the aperture problem. So push-pull extends each cell's equation,
     # `structure tensor @ shift = right side`, and not its shift.

@@ -79,9 +79,7 @@ def to_donors(plan: Plan, index: int) -> dict[int, Array]:
     matrices = {}
     for number in (index + plan.deblur_donors[index].astype(int)).tolist():
         if number != index:
-            later_to_earlier = np.eye(3)
-            for step in plan.to_previous[min(index, number) : max(index, number)]:
-                later_to_earlier = later_to_earlier @ step
+            later_to_earlier = reduce(np.matmul, plan.to_previous[min(index, number) : max(index, number)])
             matrices[number] = later_to_earlier if number < index else np.linalg.inv(later_to_earlier)
     return matrices
 
