@@ -68,7 +68,7 @@ def test_what_moves_leaves_no_ghost():
 
 def test_no_detail_comes_from_across_a_cut_and_an_old_motion_says_what_it_lacks(jolted):
     motion = jolted[2]
-    plan = l1stab.solve(replace(motion, cuts=[6, 7, 16], areas=None), UNMOVED)
+    plan = l1stab.solve(replace(motion, cuts=[6, 7, 16], areas=None, lenses=None), UNMOVED)
     assert (l1stab.donors(plan, 6), max(l1stab.donors(plan, 15))) == ([], 14)
     with pytest.warns(l1stab.L1StabWarning, match="which frames are sharp"):
         assert l1stab.solve(replace(motion, sharpness=None), UNMOVED).deblur_donors is None

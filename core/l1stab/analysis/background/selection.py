@@ -99,7 +99,7 @@ def _drifts(blocks: list[Block], weights: list[Array], outliers: list[Array]) ->
     def with_other_blocks(own: list[Array]) -> list[Array]:
         before = _carried(own, links, fadings)
         after = _carried(own[::-1], [link.T for link in links[::-1]], fadings[::-1])[::-1]
-        return [sum(parts) for parts in zip(before, own, after, strict=True)]
+        return [earlier + here + later for earlier, here, later in zip(before, own, after, strict=True)]
 
     totals = zip(with_other_blocks(travels), with_other_blocks(durations), strict=True)
     return [np.abs(travel) / (seconds + 1e-9) for travel, seconds in totals]

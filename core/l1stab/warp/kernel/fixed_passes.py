@@ -62,8 +62,8 @@ def second_pass(
     """Fill `finished` from `line`. Each half of a vector advances by `advance`."""
     half_xs, row_deltas, lefts = halves
     for i in range(len(lefts)):  # The first taps have a loop of their own, so that the loads do not wait for them.
-        left = np.int32((np.int32(half_xs[i] + down * row_deltas[i]) >> PLACE_BITS) + LINE_PAD_SAMPLES + taps[0])
-        lefts[i] = min(max(left, np.int32(0)), np.int32(width + LINE_PAD_SAMPLES))
+        tap = np.int32((np.int32(half_xs[i] + down * row_deltas[i]) >> PLACE_BITS) + LINE_PAD_SAMPLES + taps[0])
+        lefts[i] = min(max(tap, np.int32(0)), np.int32(width + LINE_PAD_SAMPLES))
     for half in range(0, (columns - 1) // advance + 1, 2):
         left, next_left = np.int64(lefts[u64(half)]), np.int64(lefts[u64(half + 1)])
         _horizontal_vector(line, left, next_left, xs, down, half * advance, (half + 1) * advance, taps, finished)
