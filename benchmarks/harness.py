@@ -26,17 +26,17 @@ class Cost:
 
 
 def measure(*command: object) -> Cost:
-    """Wall time, peak resident memory and processor time of a command and its children."""
-    began = time.perf_counter()
-    with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL, stderr=log)
+    """Wall time, peak resident memory and processor time of a command and its children. The cache is empty."""
+    with tempfile.TemporaryFile() as log, tempfile.TemporaryDirectory() as cache:
+        began, cold = time.perf_counter(), os.environ | {"L1STAB_CACHE": cache}
+        process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL, stderr=log, env=cold)
         _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = status
+        process.returncode, seconds = status, time.perf_counter() - began
         if status:
             log.seek(0)
             sys.exit(f"{command} failed:\n{log.read().decode(errors='replace')}")
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return Cost(time.perf_counter() - began, megabytes, usage.ru_utime + usage.ru_stime)
+    return Cost(seconds, megabytes, usage.ru_utime + usage.ru_stime)
 
 
 def ours(source: str, *options: str) -> Cost:

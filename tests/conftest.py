@@ -1,4 +1,5 @@
 import gc
+import os
 import signal
 from types import SimpleNamespace
 
@@ -16,6 +17,19 @@ STOP_SIGNALS = [number for number in signal.Signals if number.name in ("SIGINT",
 
 def pytest_collection_finish():
     gc.freeze()  # Otherwise the collector searches every imported module again and again, for a twentieth of the time.
+
+
+@pytest.fixture(scope="session", autouse=True)
+def cache_of_the_session(tmp_path_factory):
+    """No test uses the user's cache. This folder serves the fixtures that outlast one test."""
+    os.environ["L1STAB_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(autouse=True)
+def cache_folder(tmp_path_factory, monkeypatch):
+    """Each test starts with an empty cache."""
+    monkeypatch.setenv("L1STAB_CACHE", str(folder := tmp_path_factory.mktemp("cache")))
+    return folder
 
 
 @pytest.fixture(scope="session")

@@ -24,7 +24,10 @@ if TYPE_CHECKING:
     from .jobs.api import resolve as resolve
     from .jobs.api import stabilize as stabilize
     from .jobs.api import track as track
+    from .jobs.cache.store import Cache as Cache
+    from .jobs.guidance.ignoring import IgnoreMask as IgnoreMask
     from .jobs.guidance.marks import Marks as Marks
+    from .jobs.project.project import Project as Project
     from .notices import Notice as Notice
     from .path import solve as solve
     from .records.direction import Direction as Direction
@@ -55,6 +58,9 @@ _NAMES_BY_MODULE = {
         "track",
     ),
     "jobs.guidance.marks": ("Marks",),
+    "jobs.cache.store": ("Cache",),
+    "jobs.guidance.ignoring": ("IgnoreMask",),
+    "jobs.project.project": ("Project",),
     "notices": ("Notice",),
     "records.direction": ("Direction", "Subject"),
     "errors": ("L1StabError", "L1StabWarning"),

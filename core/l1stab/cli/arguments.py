@@ -17,7 +17,12 @@ OptionsT = TypeVar("OptionsT", Clip, Encoding, Settings)
 
 def build(record: type[OptionsT], arguments: argparse.Namespace, *first: Any) -> OptionsT:
     """An instance of `record`, made from the arguments that have the names of its fields."""
-    return record(*first, **{item.name: getattr(arguments, item.name) for item in fields(record) if item.metadata})
+    return record(*first, **{name: getattr(arguments, name) for name in given_names(record, arguments)})
+
+
+def given_names(record: type[OptionsT], arguments: argparse.Namespace) -> frozenset[str]:
+    """The names of the fields of `record` for which a flag was given."""
+    return frozenset(item.name for item in fields(record) if item.metadata and item.name in arguments)
 
 
 def build_gyro(arguments: argparse.Namespace) -> Gyro | None:

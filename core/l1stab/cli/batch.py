@@ -12,10 +12,12 @@ from ..jobs.batch.cluster import run_on_cluster
 from ..jobs.batch.items import DONE, FAILED, SKIPPED, BatchItem, Outcome
 from ..jobs.batch.local import run_locally
 from ..jobs.batch.planning import planned_items
+from ..jobs.cache.store import Cache
 from ..jobs.guidance.marks import Marks
 from ..jobs.job import Job
+from ..jobs.project.merging import project_beside
 from ..records.settings import Clip, Encoding, Settings
-from .arguments import build, build_gyro
+from .arguments import build, build_gyro, given_names
 from .display import print_message, reporting
 
 
@@ -23,6 +25,9 @@ def batch(arguments: Namespace) -> int:
     with ExitStack() as stack:
         with reporting(quiet=True):
             items = stack.enter_context(_items(arguments))
+        for item in items:
+            if item.job.project and item.job.project == project_beside(item.source) and not arguments.quiet:
+                print_message(f"{_short(str(item.source))} uses its own project, {item.job.project.name}")
         outcomes = _run(items, arguments)
         print(json.dumps([asdict(outcome) for outcome in outcomes], indent=1) if arguments.json else _table(outcomes))
     return int(any(outcome.status == FAILED for outcome in outcomes))
@@ -55,6 +60,10 @@ def _items(arguments: Namespace) -> AbstractContextManager[list[BatchItem]]:
         gyro=build_gyro(arguments),
         marks=Marks(keep=arguments.keep, follow=arguments.follow, horizons=tuple(arguments.horizon)),
         settings=build(Settings, arguments),
+        given_settings=given_names(Settings, arguments),
+        project=arguments.project and arguments.project.absolute(),
+        project_output=arguments.save_project,
+        cache=None if arguments.no_cache else Cache(),
         encoding=build(Encoding, arguments),
         compare=arguments.compare,
         overwrite=arguments.overwrite,

@@ -6,12 +6,13 @@ from argparse import Namespace
 from dataclasses import replace
 
 from ..errors import UsageError
+from ..jobs.cache.store import Cache
 from ..jobs.exporting import ExportSpec
 from ..jobs.job import Job
 from ..jobs.running import JobRunner
 from ..jobs.spooling import spooled
 from ..records.settings import Clip, Encoding, Settings
-from .arguments import build, build_gyro, build_marks
+from .arguments import build, build_gyro, build_marks, given_names
 from .batch import batch as batch
 from .display import print_message, reporting
 
@@ -22,7 +23,6 @@ WAKE_SECONDS = 0.1
 def stabilize(arguments: Namespace) -> None:
     job = replace(
         _solving_job(arguments),
-        motion=arguments.motion,
         output=None if arguments.dry_run else arguments.output,
         report=arguments.report,
         subjects_output=arguments.save_subjects,
@@ -52,14 +52,12 @@ def analyze(arguments: Namespace) -> None:
 
 def export(arguments: Namespace) -> None:
     spec = ExportSpec(arguments.output, arguments.first_frame, arguments.invert)
-    if arguments.dewobble:
+    if getattr(arguments, "dewobble", False):
         raise UsageError("An export only moves the picture, so it cannot dewobble. Leave that out, or stabilize.")
-    if arguments.model:
+    if "model" in arguments:
         spec.check_model(arguments.model)
-    arguments.model = arguments.model or Settings.model
     job = replace(
         _solving_job(arguments),
-        motion=arguments.motion,
         export=spec,
         report=arguments.report,
         subjects_output=arguments.save_subjects,
@@ -106,13 +104,22 @@ def _analysis_job(arguments: Namespace) -> Job:
         anchor=arguments.anchor,
         ignore=arguments.ignore,
         gyro=build_gyro(arguments),
+        cache=None if arguments.no_cache else Cache(),
         overwrite=arguments.overwrite,
     )
 
 
 def _solving_job(arguments: Namespace) -> Job:
     """The same, with the marks and the settings."""
-    return replace(_analysis_job(arguments), marks=build_marks(arguments), settings=build(Settings, arguments))
+    return replace(
+        _analysis_job(arguments),
+        motion=arguments.motion,
+        marks=build_marks(arguments),
+        settings=build(Settings, arguments),
+        given_settings=given_names(Settings, arguments),
+        project=arguments.project,
+        project_output=arguments.save_project,
+    )
 
 
 def _print_unless_quiet(arguments: Namespace, text: str) -> None:

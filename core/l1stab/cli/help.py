@@ -15,7 +15,7 @@ class ShortHelp(NamedTuple):
     examples: tuple[str, ...]  # Each is the arguments that follow the command's name.
 
 
-_PATH_OPTIONS = ("--crop", "--strength", "--lock", "--level", "--aspect", "--follow")
+_PATH_OPTIONS = ("--crop", "--strength", "--lock", "--level", "--aspect", "--follow", "--project")
 SHORT_HELPS = {
     "stabilize": ShortHelp(
         ("--output", *_PATH_OPTIONS, "--full-frame", "--start", "--end", "--crf", "--compare", "--overwrite"),

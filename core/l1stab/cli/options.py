@@ -24,10 +24,10 @@ def add_fields(parser: argparse.ArgumentParser, record: type, title: str, hidden
             continue
         rules, flag = item.metadata, item.name.replace("_", "-")
         group, text = experts if rules.get("expert") else everyday, rules["help"].replace("%", "%%")
-        if item.default is True:
-            action = group.add_argument(
-                f"--{flag}", action=argparse.BooleanOptionalAction, default=True, help=f"{text} (default: on)"
-            )
+        # A setting that is not given is left out of the arguments, so that a project can supply it.
+        if item.default is True or (item.default is False and record is Settings):
+            text += " (default: on)" if item.default else ""
+            action = group.add_argument(f"--{flag}", action=argparse.BooleanOptionalAction, help=text)
         elif item.default is False:
             action = group.add_argument(f"--{flag}", action="store_true", help=text)
         else:
@@ -36,10 +36,21 @@ def add_fields(parser: argparse.ArgumentParser, record: type, title: str, hidden
             metavar = None if "choices" in rules else {float: "N", seconds: "TIME"}.get(kind)
             metavar = {"crop": "SHARE", "fill": "SHARE", "aspect": "W:H"}.get(item.name, metavar)
             action = group.add_argument(
-                f"--{flag}", type=kind, default=item.default, choices=rules.get("choices"), metavar=metavar, help=text
+                f"--{flag}", type=kind, choices=rules.get("choices"), metavar=metavar, help=text
             )
+        action.default = argparse.SUPPRESS
         if item.name in hidden:
             action.help = argparse.SUPPRESS
+
+
+def add_project(parser: argparse.ArgumentParser, is_batch: bool = False) -> None:
+    group = parser.add_argument_group("project")
+    text = "Take the settings and marks from this file; other options override it"
+    if is_batch:
+        text = "Take the settings from this file, for each clip that has no NAME.l1stab.json of its own"
+    group.add_argument("--project", type=Path, metavar="FILE", help=text)
+    text = "Write the settings and marks to this file, such as NAME.l1stab.json"
+    group.add_argument("--save-project", type=Path, metavar="FILE", help=text)
 
 
 def add_directing(parser: argparse.ArgumentParser) -> None:
@@ -91,6 +102,7 @@ def add_analysis(parser: argparse.ArgumentParser, is_batch: bool = False) -> Non
     else:
         text = "Take the motion from a .gcsv or CSV log, or with no FILE from a GoPro video's own track"
         group.add_argument("--gyro", type=Path, nargs="?", const=True, metavar="FILE", help=text)
+    group.add_argument("--no-cache", action="store_true", help="Neither use nor keep earlier analyses and tracks")
     for item in fields(Gyro)[1:]:
         kind, text = numbers if item.name == "bias" else item.metadata["type"], item.metadata["help"]
         group.add_argument(

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from ..records.settings import Clip, Encoding, Settings
 from .help import SHELLS, PrintCompletion, add_help
-from .options import add_analysis, add_batch_directing, add_directing, add_fields, add_inspection
+from .options import add_analysis, add_batch_directing, add_directing, add_fields, add_inspection, add_project
 from .values import count, source
 
 
@@ -51,6 +51,7 @@ def build_parser() -> argparse.ArgumentParser:
     stabilize.add_argument("--motion", type=Path, metavar="FILE", help=motion_help)
     add_fields(stabilize, Settings, "camera path")
     add_directing(stabilize)
+    add_project(stabilize)
     add_inspection(stabilize, type=Path, metavar="FILE.html", help=report_help)
     add_analysis(stabilize)
     add_fields(stabilize, Clip, "source")
@@ -71,6 +72,7 @@ def build_parser() -> argparse.ArgumentParser:
     batch.add_argument("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, whose workers share the paths")
     add_fields(batch, Settings, "camera path")
     add_batch_directing(batch)
+    add_project(batch, is_batch=True)
     add_inspection(batch, action="store_true", help="Write a page with the paths beside each output")
     add_analysis(batch, is_batch=True)
     add_fields(batch, Clip, "source")
@@ -79,9 +81,11 @@ def build_parser() -> argparse.ArgumentParser:
     preview = command("preview", "IN", "Tune and direct a clip in the browser, and render it from there")
     preview.add_argument("input", metavar="IN", type=Path, help=files_help)
     preview.add_argument("-o", "--output", metavar="OUT", type=Path, help="The name that Render offers at first")
+    preview.add_argument("--motion", type=Path, metavar="FILE", help=motion_help)
     preview.add_argument("--no-browser", action="store_true", help="Only print the page's address")
     add_fields(preview, Settings, "camera path")
     add_directing(preview)
+    add_project(preview)
     add_analysis(preview)
     add_fields(preview, Clip, "source")
     add_fields(preview, Encoding, "encoding")
@@ -96,8 +100,8 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--motion", type=Path, metavar="FILE", help=motion_help)
     export.add_argument("--report", type=Path, metavar="FILE.html", help=report_help)
     add_fields(export, Settings, "camera path", hidden=("dewobble", "deblur", "interpolation"))
-    export.set_defaults(dewobble=False, model=None)  # These let the command tell a choice from a default.
     add_directing(export)
+    add_project(export)
     add_analysis(export)
     add_fields(export, Clip, "source")
 

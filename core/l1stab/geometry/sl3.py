@@ -171,6 +171,12 @@ def resizing(old: Array | tuple[int, ...], new: Array | tuple[int, ...]) -> Arra
     return scale_and_shift(scale, (scale - 1) / 2)
 
 
+def resized_areas(areas: Array, scale: Array) -> Array:
+    """(n, 4) rectangles of x, y, width and height in a picture that is scaled by these factors, in whole pixels."""
+    first, last = np.round(areas[:, :2] * scale), np.round((areas[:, :2] + areas[:, 2:]) * scale)
+    return np.hstack([first, last - first])
+
+
 def change_coordinates(homographies: Array, old_to_new: Array) -> Array:
     """The same homographies, expressed in the coordinates that `old_to_new` leads to."""
     return old_to_new @ homographies @ np.linalg.inv(old_to_new)

@@ -7,7 +7,6 @@ from fractions import Fraction
 from pathlib import Path
 
 from ..analysis import subjects
-from ..analysis.anchor import follow_anchor
 from ..analysis.subjects import Boxes, Reader, track_subject
 from ..errors import UsageError, check_type
 from ..media.read.source import Source
@@ -18,6 +17,8 @@ from ..records.settings import Clip, Encoding, Gyro, Settings
 from ..system.threads import thread_count
 from ..types import PathLike, Progress, silent
 from . import reading
+from .cache.results import Results
+from .cache.store import Cache, cache_for
 from .exporting import ExportSpec
 from .guidance import anchoring, resolving
 from .guidance.anchoring import Anchor
@@ -82,6 +83,7 @@ def analyze(
     ignore: Sequence[Region] = (),
     gyro: Gyro | PathLike | None = None,
     threads: int | None = None,
+    cache: Cache | bool = False,
     progress: Progress = silent,
 ) -> Motion:
     """Measure the camera's motion in a video.
@@ -100,6 +102,8 @@ def analyze(
         the log. `Gyro()` uses the video's own GoPro track.
     threads : int, optional
         The number of cores to use. The default is all of them, up to 16. It does not change the result.
+    cache : bool or Cache, optional
+        Whether to use and keep results in the user's cache, or another `Cache` for that. The default is not to.
     progress : callable, optional
         It is called with a stage's name, the frames done and the frames expected. It may raise to cancel the job.
 
@@ -108,12 +112,17 @@ def analyze(
     Motion
         The motion between each pair of frames. Its `times` count from the beginning of the file.
     """
-    job = Job(clip=_clip(source), anchor=anchor, ignore=ignore, gyro=_gyro(gyro))
+    job = Job(clip=_clip(source), anchor=anchor, ignore=ignore, gyro=_gyro(gyro), cache=cache_for(cache))
     return JobRunner(job, threads, progress).analyze()
 
 
 def anchored(
-    source: Clip | PathLike | Reader, motion: Motion, anchor: Anchor, *, progress: Progress = silent
+    source: Clip | PathLike | Reader,
+    motion: Motion,
+    anchor: Anchor,
+    *,
+    cache: Cache | bool = False,
+    progress: Progress = silent,
 ) -> Motion:
     """Replace the scene's motion by that of one thing in the picture, wherever that thing can be seen.
 
@@ -128,6 +137,8 @@ def anchored(
         A box (x, y, width, height), a polygon or a mask array marks the thing on frame 0. A mapping such as
         `{frame: box}` marks it on other frames. It may also be a `Subject`, or the path of a mask image or of a file of
         boxes. A mask is white on the thing.
+    cache : bool or Cache, optional
+        Whether to use and keep results in the user's cache, or another `Cache` for that. The default is not to.
     progress : callable, optional
         It is called with a stage's name, the frames done and the frames expected. It may raise to cancel the job.
 
@@ -137,8 +148,9 @@ def anchored(
         A new motion, whose `anchored` flags the frames that follow the anchor.
     """
     if callable(source):
-        return follow_anchor(source, motion, anchoring.marks_by_frame(anchor, motion), progress)
-    return JobRunner(Job(clip=_clip(source), motion=motion, anchor=anchor), progress=progress).analyze()
+        return anchoring.anchored(source, motion, anchor, Results(cache_for(cache), None, progress), progress)
+    job = Job(clip=_clip(source), motion=motion, anchor=anchor, cache=cache_for(cache))
+    return JobRunner(job, progress=progress).analyze()
 
 
 def track(
@@ -196,7 +208,12 @@ def find_faces(source: Clip | PathLike | Reader, motion: Motion, *, progress: Pr
 
 
 def resolve(
-    source: Clip | PathLike | Reader | None, motion: Motion, marks: Marks, *, progress: Progress = silent
+    source: Clip | PathLike | Reader | None,
+    motion: Motion,
+    marks: Marks,
+    *,
+    cache: Cache | bool = False,
+    progress: Progress = silent,
 ) -> Direction:
     """Make a `Direction` of what the user has marked: track the boxes, find the faces and read the files.
 
@@ -208,6 +225,8 @@ def resolve(
         Its motion.
     marks : Marks
         The subjects, horizons, strengths and ranges to lock.
+    cache : bool or Cache, optional
+        Whether to use and keep results in the user's cache, or another `Cache` for that. The default is not to.
     progress : callable, optional
         It is called with a stage's name, the frames done and the frames expected. It may raise to cancel.
 
@@ -216,7 +235,11 @@ def resolve(
     Direction
         The same for `solve`, with each subject's place on every frame.
     """
-    return resolving.resolve(None if source is None else _reader(source, motion), motion, marks, progress)
+    if source is None or callable(source):
+        return resolving.resolve(source, motion, marks, Results(cache_for(cache), None, progress), progress)
+    opened = Source(source)
+    read = reading.reader(opened, motion, thread_count(), in_colour=True)
+    return resolving.resolve(read, motion, marks, Results(cache_for(cache), opened, progress), progress)
 
 
 def render(
@@ -282,6 +305,7 @@ def stabilize(
     overwrite: bool = False,
     motion: Motion | None = None,
     threads: int | None = None,
+    cache: Cache | bool = False,
     progress: Progress = silent,
 ) -> Plan:
     """Analyse a video, solve its camera path, and render the result.
@@ -312,6 +336,8 @@ def stabilize(
         An earlier analysis of this source, to use in place of a new one. It cannot be combined with `ignore` or `gyro`.
     threads : int, optional
         The number of cores to use. The default is all of them, up to 16. It does not change the pictures.
+    cache : bool or Cache, optional
+        Whether to use and keep results in the user's cache, or another `Cache` for that. The default is not to.
     progress : callable, optional
         It is called with a stage's name, the frames done and the frames expected. It may raise to cancel the job.
 
@@ -325,6 +351,7 @@ def stabilize(
         anchor=anchor,
         ignore=ignore,
         gyro=_gyro(gyro),
+        cache=cache_for(cache),
         motion=motion,
         marks=_marks(direction),
         settings=settings or Settings(),
@@ -349,6 +376,7 @@ def export(
     overwrite: bool = False,
     motion: Motion | None = None,
     threads: int | None = None,
+    cache: Cache | bool = False,
     progress: Progress = silent,
 ) -> Plan:
     """Analyse a video, solve its camera path, and write that as keyframes for an editor or a compositor.
@@ -383,6 +411,8 @@ def export(
         An earlier analysis of this source, to use in place of a new one. It cannot be combined with `ignore` or `gyro`.
     threads : int, optional
         The number of cores to use. The default is all of them, up to 16. It does not change the result.
+    cache : bool or Cache, optional
+        Whether to use and keep results in the user's cache, or another `Cache` for that. The default is not to.
     progress : callable, optional
         It is called with a stage's name, the frames done and the frames expected. It may raise to cancel the job.
 
@@ -396,6 +426,7 @@ def export(
         anchor=anchor,
         ignore=ignore,
         gyro=_gyro(gyro),
+        cache=cache_for(cache),
         motion=motion,
         marks=_marks(direction),
         settings=settings or Settings(),

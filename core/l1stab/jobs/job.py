@@ -10,8 +10,9 @@ from ..errors import UsageError, check_type
 from ..records.motion import Motion
 from ..records.settings import Clip, Encoding, Gyro, Settings, check_can_level
 from ..sidefiles.boxes.tracks import split_choice
-from ..system.atomic import may_collide
+from ..system.atomic import is_same, may_collide
 from ..types import PathLike
+from .cache.store import Cache
 from .exporting import ExportSpec
 from .guidance.anchoring import Anchor
 from .guidance.ignoring import Region
@@ -32,17 +33,23 @@ class Job:
     ignore: Sequence[Region] = ()
     gyro: Gyro | None = None
     motion: Motion | Path | None = None
+    cache: Cache | None = None
     anchor: Anchor | None = None  # The anchor is followed once the scene's motion is known.
 
     marks: Marks = field(default_factory=Marks)
     settings: Settings = field(default_factory=Settings)
+
+    # A project supplies whatever of the above the job does not give itself.
+    project: Path | None = None
+    given_settings: frozenset[str] = frozenset()  # These are the names of the `settings` that override the project's.
 
     # These are the files to write. A job with none of them is a dry run.
     output: PathLike | None = None
     report: Path | None = None
     motion_output: Path | None = None
     subjects_output: Path | None = None
-    export: ExportSpec | None = None  # The constructor reduces `settings` to what its format can carry.
+    project_output: Path | None = None
+    export: ExportSpec | None = None  # The path is solved with as much of `settings` as its format can carry.
 
     encoding: Encoding = field(default_factory=Encoding)
     compare: bool = False  # Whether the output shows the source beside the result.
@@ -64,20 +71,25 @@ class Job:
         if self.marks.horizons:
             check_can_level(self.settings.model)
         if self.export:
-            object.__setattr__(self, "settings", self.export.carried(self.settings))
+            self.export.carried(self.settings)
         outputs = {
             "report": self.report,
             "file of subjects": self.subjects_output,
+            "project": self.project_output,
             "video": self.output,
             "export": self.export.path if self.export else None,
         }
         for (first, path), (second, other) in combinations(outputs.items(), 2):
             if path and other and may_collide(path, other):
                 raise UsageError(f"The {first} and the {second} have the same name. Give each its own.")
-        if self.subjects_output and not self.marks.subjects:
+        if self.subjects_output and not self.marks.subjects and not self.project:
             raise UsageError("There is no subject to save. Give --keep or --follow.")
         if self.subjects_output and self.subjects_output.suffix.lower() != ".csv":
             raise UsageError(f"{self.subjects_output} would hold CSV. Give it a name that ends in .csv.")
+
+    @property
+    def solved_settings(self) -> Settings:
+        return self.export.carried(self.settings) if self.export else self.settings
 
     @property
     def levels(self) -> bool:
@@ -88,11 +100,16 @@ class Job:
     def extra_outputs(self) -> list[Path]:
         """Every file that the job writes, except the video."""
         exported = self.export.path if self.export else None
-        return [path for path in (self.report, self.motion_output, self.subjects_output, exported) if path]
+        return list(
+            filter(None, [self.report, self.motion_output, self.subjects_output, self.project_output, exported])
+        )
 
     @property
     def side_files(self) -> list[Path]:
         """Every file that the job reads, except the source."""
         named: list[object] = [self.motion, self.gyro and self.gyro.path, self.anchor, *self.ignore]
         named += [*self.marks.subjects, self.marks.strengths]
+        # A project may be saved over itself, but nothing else may replace it.
+        is_saved_again = self.project and self.project_output and is_same(self.project, self.project_output)
+        named = [getattr(item, "path", item) for item in named] + ([] if is_saved_again else [self.project])
         return [Path(split_choice(item)[0]) for item in named if isinstance(item, str | os.PathLike)]

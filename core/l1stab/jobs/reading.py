@@ -1,6 +1,6 @@
 """Reading a file's pictures for the analysis: all of them, a range of them, or only enough to calibrate a gyro."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -14,12 +14,13 @@ from ..analysis.pipeline import measure_motion
 from ..analysis.subjects import Reader
 from ..media.read.gpmf import read_gpmf
 from ..media.read.source import Source
+from ..records.gyro_log import GyroLog
 from ..records.motion import SAMPLES, Motion
 from ..records.settings import Gyro
 from ..sidefiles.gyro_logs import read_gyro_log
 from ..system.threads import MAX_THREADS, core_count, read_ahead
 from ..types import Array, Progress
-from .guidance.ignoring import IgnoreMask, Region
+from .guidance.ignoring import IgnoreMask
 
 DECODE_AHEAD_FRAMES = 4  # With this many waiting, the decoder seldom has to stop while the calling thread is busy.
 # A decoder's threads often wait for the frame before, so it needs more threads than cores to keep them all busy.
@@ -67,37 +68,41 @@ def reader(source: Source, motion: Motion, threads: int, in_colour: bool = False
 
 
 def analyze_pictures(
-    source: Source, ignore: Sequence[Region], threads: int, progress: Progress, reads_tilt: bool
+    source: Source, ignored: IgnoreMask | None, threads: int, progress: Progress, reads_tilt: bool
 ) -> Motion:
     with read_ahead(source.frames(decoding_threads(threads)), DECODE_AHEAD_FRAMES) as frames:
         pictures = (picture_of(source, frame) for frame in frames)
-        return _analyze(source, pictures, slice(0, source.expected_frames), ignore, threads, progress, reads_tilt)
+        return _analyze(source, pictures, slice(0, source.expected_frames), ignored, threads, progress, reads_tilt)
 
 
 def _analyze(
     source: Source,
     pictures: Iterator[Picture],
     frames: slice,
-    ignore: Sequence[Region],
+    ignored: IgnoreMask | None,
     threads: int,
     progress: Progress,
     reads_tilt: bool = False,
 ) -> Motion:
-    if len(ignore):
-        ignored = IgnoreMask(ignore, source.video.upright_size)
+    if ignored:
         pictures = (replace(p, ignore=ignored.at(index, p.time)) for index, p in enumerate(pictures, frames.start))
     aspect = float(source.video.upright_aspect or 1)
     return measure_motion(pictures, aspect, frames.stop - frames.start, threads, progress, reads_tilt)
 
 
-def analyze_gyro(source: Source, given: Gyro, ignore: Sequence[Region], threads: int, progress: Progress) -> Motion:
-    """The motion from a gyro log, which is calibrated on a few seconds of the pictures."""
+def gyro_log(source: Source, given: Gyro) -> GyroLog:
     path = Path(given.path or source.name)
     embedded = given.path is None or path.suffix.lower() in (".mp4", ".mov", ".lrv")
-    log = read_gpmf(path) if embedded else read_gyro_log(path)
+    return read_gpmf(path) if embedded else read_gyro_log(path)
+
+
+def analyze_gyro(
+    source: Source, log: GyroLog, given: Gyro, ignored: IgnoreMask | None, threads: int, progress: Progress
+) -> Motion:
+    """The motion from a gyro log, which is calibrated on a few seconds of the pictures."""
     times = np.array(source.frame_times(threads))
     frames = gyro.shakiest_frames(log, given, times)
-    excerpt = _analyze(source, pictures_at(source, times[frames], threads), frames, ignore, threads, progress)
+    excerpt = _analyze(source, pictures_at(source, times[frames], threads), frames, ignored, threads, progress)
     calibration = gyro.calibrate(log, given, excerpt)
     to_previous, confidence = gyro.gyro_steps(log, calibration, times, excerpt)
     fingerprints = np.zeros((len(times), 2), np.uint32)

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import av
 
-from ..analysis.anchor import follow_anchor
 from ..errors import warn
 from ..jit.loading import start_numba
 from ..media.read.source import Source
@@ -21,9 +20,12 @@ from ..sidefiles.marks import write_boxes
 from ..system import atomic
 from ..system.threads import Workers, release_freed, serial_libraries, thread_count
 from ..types import Array, Progress, silent
-from . import comparison, exporting, reading, rendering
+from . import comparison, exporting, reading, rendering, stored_motion
+from .cache.results import Results
 from .guidance import anchoring, resolving
+from .guidance.ignoring import IgnoreMask
 from .job import Job
+from .project.merging import save_project, with_project
 
 REHEARSAL_SECONDS = 0.5  # The trial render takes this much of the other streams, which starts all their encoders.
 
@@ -43,7 +45,8 @@ class JobRunner:
     """
 
     def __init__(self, job: Job, threads: int | None = None, progress: Progress = silent) -> None:
-        self._job, self._threads, self._progress = job, thread_count(threads), progress
+        self._job = job = with_project(job, progress)
+        self._threads, self._progress = thread_count(threads), progress
         self._source = Source(job.clip)
         log.info("reading %s on %d threads: %s", self._source.name, self._threads, self._source.video)
         for target in job.extra_outputs:
@@ -56,6 +59,9 @@ class JobRunner:
         self._stored_motion = Motion.load(job.motion) if isinstance(job.motion, Path) else job.motion
         if self._stored_motion:
             self._source = self._source_of_size(self._stored_motion.size)
+            self._stored_motion = stored_motion.fitted(self._stored_motion, self._source, self._threads)
+        self._results = Results(job.cache, self._source, progress)
+        self._fingerprints = self._stored_motion.fingerprints if self._stored_motion else None
         if job.anchor is not None:
             anchoring.check(job.anchor, self._source.video.upright_size)
 
@@ -67,6 +73,8 @@ class JobRunner:
             if needs_kernels and self._threads > 1:
                 background.submit(start_numba)
             self._rehearse()
+            if self._job.project_output:  # It holds no result, so it need not wait for one.
+                save_project(self._job)
             motion = self.analyze(reads_tilt=self._job.levels or self._job.motion_output is not None)
         release_freed()  # What the analysis has freed would otherwise add to the solver's peak.
         with rendering.frames_to_render(self._source, self._threads, early=self._job.output is not None) as frames:
@@ -84,22 +92,34 @@ class JobRunner:
     def analyze(self, reads_tilt: bool = True) -> Motion:
         """The job's motion. It cannot be levelled without `reads_tilt`, which makes the analysis a little slower."""
         job, source = self._job, self._source
-        if self._stored_motion:
-            motion = self._stored_motion
-        elif job.gyro:
-            motion = reading.analyze_gyro(source, job.gyro, job.ignore, self._threads, self._progress)
-        else:
-            motion = reading.analyze_pictures(source, job.ignore, self._threads, self._progress, reads_tilt)
+        motion = self._stored_motion or self._scene_motion(reads_tilt or job.cache is not None)
+        self._fingerprints = motion.fingerprints
         if job.anchor is not None:
             read = reading.reader(source, motion, self._threads)
-            motion = follow_anchor(read, motion, anchoring.marks_by_frame(job.anchor, motion), self._progress)
+            motion = anchoring.anchored(read, motion, job.anchor, self._results, self._progress)
         log.info("%r, cuts at %s, pictures in %s", motion, motion.cuts, motion.areas.tolist())
         if job.motion_output:
             motion.save(job.motion_output)
         return motion
 
+    def _scene_motion(self, reads_tilt: bool) -> Motion:
+        job, source, how = self._job, self._source, (self._threads, self._progress)
+        ignored = IgnoreMask(job.ignore, source.video.upright_size) if len(job.ignore) else None
+        mask, moving = ignored.parts if ignored else (None, [])
+        if gyro := job.gyro:
+            log = reading.gyro_log(source, gyro)
+            options = mask, moving, replace(log, name=""), replace(gyro, path=None)
+            return self._results.analysis(
+                options, False, lambda: reading.analyze_gyro(source, log, gyro, ignored, *how)
+            )
+        # A file of boxes counts its frames from the clip's start, so another trim would ignore other things.
+        return self._results.analysis(
+            (mask, moving), not moving, lambda: reading.analyze_pictures(source, ignored, *how, reads_tilt)
+        )
+
     def render(self, plan: Plan) -> None:
         source = self._source_of_size(plan.size)
+        rendering.check_size(source, plan.size)
         with rendering.frames_to_render(source, self._threads, early=False) as frames:
             self._render(plan, source, frames)
 
@@ -110,12 +130,11 @@ class JobRunner:
         # The output is checked again, since the analysis may have taken hours.
         check_output(source, job.output, job.overwrite, job.side_files, len(plan))
         size = comparison.side_by_side_size(plan.size) if job.compare else plan.output_size
-        fingerprints = self._stored_motion.fingerprints if self._stored_motion else None
         with open_sink(source, job.output, size, job.encoding, self._threads) as sink:
-            rendering.render_into(sink, source, frames, plan, self._threads, self._progress, fingerprints)
+            rendering.render_into(sink, source, frames, plan, self._threads, self._progress, self._fingerprints)
 
     def _source_of_size(self, size: tuple[int, int]) -> Source:
-        """The source, checked against the size of a motion or a plan.
+        """The source for a motion or a plan of this size.
 
         A file may display only a part of its stored picture. If `size` is that of the whole, the source is opened again
         to give the whole.
@@ -124,7 +143,6 @@ class JobRunner:
         if size != source.video.upright_size and size == source.video.orientation.swap(source.stored_size):
             warn(f"The analysis is of all of {source.name}, so the output also shows the margins that it hides.")
             source = Source(replace(source.clip, aperture=False))
-        rendering.check_size(source, size)
         return source
 
     def _rehearse(self) -> None:
@@ -156,9 +174,9 @@ class JobRunner:
 
     def _solve(self, motion: Motion) -> Plan:
         read = reading.reader(self._source, motion, self._threads, in_colour=True)
-        direction = resolving.resolve(read, motion, self._job.marks, self._progress)
-        log.info("solving with %s", self._job.settings)
-        return solve(motion, self._job.settings, direction, progress=self._progress)
+        direction = resolving.resolve(read, motion, self._job.marks, self._results, self._progress)
+        log.info("solving with %s", self._job.solved_settings)
+        return solve(motion, self._job.solved_settings, direction, progress=self._progress)
 
     def _write_subjects_and_export(self, motion: Motion, plan: Plan) -> None:
         job = self._job
@@ -179,4 +197,4 @@ class JobRunner:
         job = self._job
         assert job.report
         title = Path(job.clip.path if isinstance(job.clip.path, str | Path) else self._source.name).name
-        write_report(job.report, title, motion, plan, job.settings, self._progress, picture_at)
+        write_report(job.report, title, motion, plan, job.solved_settings, self._progress, picture_at)

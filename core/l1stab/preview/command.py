@@ -6,6 +6,7 @@ import shlex
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import fields
+from pathlib import Path
 from typing import Any, cast
 
 from ..jobs.job import Job
@@ -18,10 +19,14 @@ POWERSHELL_MODULE_FOLDERS = 3  # Windows lists two folders in PSModulePath, and 
 
 def command_words(job: Job) -> list[str]:
     """The words of the command. Paths are absolute, so it can be run in any folder."""
-    options: list[tuple[str, str | None]] = [*_changed_fields(job.settings)]
-    options += [(mark.kind, mark.text) for mark in marks_of(job)]
-    if strengths := job.marks.strengths:
-        options.append(("strength-file", os.path.abspath(strengths)))
+    strengths, marks = job.marks.strengths, marks_of(job)
+    # The project is named only for the kinds of mark that no flag can give.
+    from_project = {mark.kind for mark in marks if not mark.has_flag}
+    needs_project = bool(from_project) or callable(strengths)
+    options: list[tuple[str, str | None]] = [*_changed_fields(job.settings, needs_project)]
+    options += [(mark.kind, mark.text) for mark in marks if mark.kind not in from_project]
+    paths_by_flag = {"project": needs_project and job.project, "motion": job.motion, "strength-file": strengths}
+    options += [(flag, os.path.abspath(path)) for flag, path in paths_by_flag.items() if isinstance(path, Path)]
     if job.gyro:
         options.append(("gyro", os.path.abspath(job.gyro.path) if job.gyro.path else None))
         options += [(f"gyro-{flag}", value) for flag, value in _changed_fields(job.gyro)]
@@ -38,13 +43,15 @@ def command_words(job: Job) -> list[str]:
     return words
 
 
-def _changed_fields(record: Any) -> Iterator[tuple[str, str | None]]:
-    """The flag and the value of each setting in the record that is not at its default."""
+def _changed_fields(record: Any, with_defaults: bool = False) -> Iterator[tuple[str, str | None]]:
+    """The flag and the value of each setting in the record that is not at its default, or else of all of them."""
     for item in fields(record):
         value, flag = getattr(record, item.name), item.name.replace("_", "-")
-        if not item.metadata or value == item.default:
+        if not item.metadata or (value == item.default and not with_defaults):
             continue
-        if isinstance(value, bool):
+        if value is None:
+            yield flag, ""
+        elif isinstance(value, bool):
             yield flag if value else f"no-{flag}", None
         elif isinstance(value, tuple):
             yield flag, ",".join(map(number_text, value))

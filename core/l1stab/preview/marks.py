@@ -7,9 +7,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import UsageError
 from ..jobs.guidance.marks import Faces, Moment, TimedBox
 from ..jobs.job import Job
+from ..jobs.project.placing import FileOfOtherCopy
 
 SINGLE_KINDS = ("anchor", "follow")  # A job has at most one of each of these.
 TRACKED_KINDS = ("anchor", "keep", "follow")
@@ -27,15 +30,21 @@ class Mark:
     @property
     def text(self) -> str:
         """The value as it is written on the command line."""
-        if isinstance(self.value, Path):
-            return os.path.abspath(self.value)
+        if isinstance(self.value, Path | FileOfOtherCopy):
+            return os.path.abspath(self.value if isinstance(self.value, Path) else self.value.path)
         if isinstance(self.value, Faces):
             return self.value.value
         if self.kind == "ignore":
-            return ",".join(map(number_text, self.value))
+            return ",".join(map(number_text, np.ravel(self.value)))
         if self.kind == "lock-range":
             return "-".join(map(_moment_text, self.value))
         return "+".join(f"{','.join(map(number_text, box))}@{_moment_text(at)}" for box, at in self.boxes)
+
+    @property
+    def has_flag(self) -> bool:
+        """Whether the command line can say it. Only a project can hold a polygon, or a file for another copy."""
+        is_polygon = self.kind == "ignore" and np.ndim(self.value) == 2
+        return not is_polygon and not isinstance(self.value, FileOfOtherCopy)
 
     @property
     def id(self) -> str:
@@ -49,15 +58,19 @@ class Mark:
         return self.value if self.kind in TRACKED_KINDS and isinstance(self.value, tuple) else ()
 
     def describe(self, frame_of: FrameOf) -> dict[str, Any]:
-        is_named = isinstance(self.value, Path | Faces)
+        is_named = isinstance(self.value, Path | Faces | FileOfOtherCopy)
         return {
             "id": self.id,
             "kind": self.kind,
             "name": os.path.basename(self.text) if is_named else None,
             "boxes": [{"frame": frame_of(at), "box": box} for box, at in self.boxes],
-            "region": self.value if self.kind == "ignore" and not is_named else None,
+            "region": _enclosing_box(self.value) if self.kind == "ignore" and not is_named else None,
             "range": list(map(frame_of, self.value)) if self.kind == "lock-range" else None,
         }
+
+
+def _enclosing_box(shape: Any) -> list[float]:
+    return list(shape) if np.ndim(shape) == 1 else [*np.min(shape, axis=0).tolist(), *np.ptp(shape, axis=0).tolist()]
 
 
 def number_text(value: float) -> str:

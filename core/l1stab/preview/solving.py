@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import geometry
 from ..errors import collecting, warn
+from ..jobs.cache.results import Results
 from ..jobs.guidance import resolving
 from ..jobs.guidance.marks import Marks
 from ..jobs.job import Job
@@ -126,7 +127,9 @@ class Solver:
             subjects = {mark: self._subjects(job, mark, motion) for mark in _subject_marks(job)}
             keep = [subject for mark, found in subjects.items() if mark.kind == "keep" for subject in found]
             follow = next((found[0] for mark, found in subjects.items() if mark.kind == "follow" and found), None)
-            direction = resolving.resolve(None, motion, replace(job.marks, keep=keep, follow=follow), progress)
+            direction = resolving.resolve(
+                None, motion, replace(job.marks, keep=keep, follow=follow), Results(None, None, progress), progress
+            )
             progress("Solving", 0, len(motion))
             plan = solve(motion, job.settings, direction, progress=progress)
         tracked = {mark.id: subject_boxes(Direction(keep=found)) for mark, found in subjects.items()}
@@ -137,17 +140,22 @@ class Solver:
 
     def _motion(self, job: Job) -> Motion:
         def analyze(part: Job) -> Callable[[Progress], Motion]:
-            return lambda progress: JobRunner(part, self._threads, progress).analyze()
+            return lambda progress: JobRunner(
+                replace(part, project=None, project_output=None), self._threads, progress
+            ).analyze()
 
         scene = self._stage(_scene_key(job), "Analysing", analyze(replace(job, anchor=None, marks=Marks())))
         if job.anchor is None:
             return scene
-        return self._stage(_anchor_key(job), "Anchoring", analyze(Job(clip=job.clip, motion=scene, anchor=job.anchor)))
+        return self._stage(
+            _anchor_key(job), "Anchoring", analyze(Job(clip=job.clip, motion=scene, anchor=job.anchor, cache=job.cache))
+        )
 
     def _subjects(self, job: Job, mark: Mark, motion: Motion) -> list[Subject]:
         def track(progress: Progress) -> list[Subject]:
+            results = Results(job.cache, self._source, progress)
             read = reader(self._source, motion, self._threads, in_colour=True)
-            return list(resolving.resolve(read, motion, Marks(keep=[mark.value]), progress).keep)
+            return list(resolving.resolve(read, motion, Marks(keep=[mark.value]), results, progress).keep)
 
         return self._stage(_subject_key(job, mark), "Tracking", track)
 

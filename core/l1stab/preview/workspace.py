@@ -15,11 +15,13 @@ from ..errors import L1StabError, UsageError, collecting
 from ..jobs.guidance import anchoring, resolving
 from ..jobs.guidance.marks import Marks, Moment
 from ..jobs.job import Job
+from ..jobs.project.merging import save_project, with_project
 from ..jobs.running import JobRunner
 from ..media.read.source import Source
 from ..media.write.output import check_output, check_without_source
+from ..system import atomic
 from ..system.threads import serial_libraries, thread_count
-from ..types import PathLike
+from ..types import PathLike, silent
 from . import command, documents, marks, pictures
 from .proxy import Proxy, start_seconds
 from .solving import Solution, Solver
@@ -40,7 +42,12 @@ def open_workspace(job: Job, threads: int | None) -> Iterator["Workspace"]:
     source = Path(cast(PathLike, job.clip.path))
     if str(source) == "-" or source.is_fifo():
         raise UsageError("The preview reads its source many times, which a pipe does not allow. Save it as a file.")
-    JobRunner(replace(job, output=None))  # This raises for a source or a side file that cannot be used.
+    job = with_project(job, silent)
+    if job.project_output:
+        atomic.check_target(job.project_output, job.overwrite, [source, *job.side_files])
+    JobRunner(
+        replace(job, output=None, project=None, project_output=None)
+    )  # This raises for a source or a side file that cannot be used.
     with ExitStack() as stack:
         # Entering this while another thread imports a library could deadlock, so it is held throughout.
         stack.enter_context(serial_libraries)
@@ -51,6 +58,8 @@ def open_workspace(job: Job, threads: int | None) -> Iterator["Workspace"]:
         timer = threading.Timer(PAGE_LOAD_SECONDS, workspace.start)
         stack.callback(timer.cancel)
         timer.start()
+        if job.project_output:  # What the user has marked is kept, also when Ctrl-C ends the block.
+            stack.callback(lambda: save_project(workspace.solver.job))
         yield workspace
 
 
@@ -169,7 +178,9 @@ class Workspace:
 
     def _start_render(self, solution: Solution, output: str, overwrite: bool) -> None:
         # The analysis and the tracking are not done again.
-        analysed = replace(solution.job, ignore=(), gyro=None, anchor=None, motion=solution.motion)
+        analysed = replace(
+            solution.job, ignore=(), gyro=None, anchor=None, motion=solution.motion, project=None, project_output=None
+        )
         job = replace(analysed, marks=Marks(**vars(solution.direction)), output=Path(output), overwrite=overwrite)
 
         def render(task: BackgroundWork) -> None:

@@ -240,6 +240,38 @@ class Motion(Stored):
             raise UsageError("A part of a Motion is one or more consecutive frames.")
         return rows.selected(self, slice(start, stop))
 
+    def resized(self, size: tuple[int, int]) -> Self:
+        """Make the same motion for a larger or smaller copy of the clip.
+
+        Parameters
+        ----------
+        size : (int, int)
+            The copy's width and height.
+
+        Returns
+        -------
+        Motion
+            A motion in the copy's pixels. It has no fingerprints, since those are of the analysed pictures.
+        """
+        scale, to_new = np.divide(size, self.size), geometry.resizing(self.size, size)
+        changes: dict[str, Any] = {"to_previous": geometry.change_coordinates(self.to_previous, to_new)}
+        if self.scene_to_previous is not None and self.anchor_centres is not None:
+            changes["scene_to_previous"] = geometry.change_coordinates(self.scene_to_previous, to_new)
+            changes["anchor_centres"] = np.where(
+                self.shows_anchor[:, None], geometry.apply(to_new, self.anchor_centres), -1
+            )
+        return replace(
+            self,
+            size=size,
+            pixel_aspect=self.pixel_aspect * scale[1] / scale[0],
+            areas=geometry.resized_areas(self.areas, scale),
+            wobble=None if self.wobble is None else self.wobble * scale.astype(np.float16),
+            samples=None if self.samples is None else self.samples * np.array([(1, 1), scale, scale], np.float16),
+            ambiguity=self.ambiguity * scale[1],
+            fingerprints=None,
+            **changes,
+        )
+
     def frames_at(self, times: Array | float) -> Array:
         """Find the frame that is nearest to each of some times.
 

@@ -162,7 +162,6 @@ class Plan(Stored):
         scale = np.divide(size, self.size)
         lost = np.round(np.subtract(self.size, self.output_size) * scale / SIZE_STEP).astype(int) * SIZE_STEP
         output_size = (size[0] - lost[0], size[1] - lost[1])
-        first, last = np.round(self.areas[:, :2] * scale), np.round((self.areas[:, :2] + self.areas[:, 2:]) * scale)
         to_old_output = geometry.resizing(output_size, self.output_size)
         to_new_source = geometry.resizing(self.size, size)
         to_previous = self.to_previous
@@ -176,7 +175,7 @@ class Plan(Stored):
             subjects=None if self.subjects is None else self.subjects * np.tile(scale, 2),
             wobble=None if self.wobble is None else self.wobble * scale.astype(np.float16),
             output_size=output_size,
-            areas=np.hstack([first, last - first]),
+            areas=geometry.resized_areas(self.areas, scale),
             shake=None if self.shake is None else self.shake * scale[1],
             shake_before=self.shake_before * scale[1],
             shake_after=self.shake_after * scale[1],

@@ -36,6 +36,7 @@ class Outcome:
     drift_before: float | None = None
     drift_after: float | None = None
     added_tilt: float | None = None
+    project: str | None = None
 
 
 @dataclass(frozen=True)
@@ -85,4 +86,5 @@ class BatchItem:
             drift_before=plan.drift_before,
             drift_after=plan.drift_after,
             added_tilt=plan.added_tilt,
+            project=str(self.job.project) if self.job.project else None,
         )

@@ -9,6 +9,8 @@ from pathlib import Path
 from ...errors import UsageError
 from ...media.write.containers import muxer_for
 from ..job import Job
+from ..project.merging import project_beside, save_preset
+from ..project.project import Project
 from . import naming
 from .finding import find_inputs
 from .items import BatchItem
@@ -33,6 +35,9 @@ def planned_items(
     if folder is None and (videos or reports):
         raise UsageError("There is no folder for the outputs. Give -o FOLDER, or --dry-run without --report.")
 
+    preset = Project.load(template.project) if template.project else Project()  # A mistake stops the batch at once.
+    if template.project_output:
+        save_preset(template, preset)
     inputs = find_inputs(paths, folder)
     outputs: dict[Path, Path] = {}
     ledger = None
@@ -48,6 +53,8 @@ def planned_items(
             template,
             clip=replace(template.clip, path=source),
             gyro=template.gyro and replace(template.gyro, path=_log_beside(source)),
+            project=project_beside(source) or template.project,
+            project_output=None,
             output=outputs[source] if videos else None,
             report=report_path(outputs[source]) if reports else None,
         )

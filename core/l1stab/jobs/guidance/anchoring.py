@@ -7,12 +7,14 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...analysis.anchor import AnchorMarks
+from ...analysis.anchor import AnchorMarks, follow_anchor
+from ...analysis.subjects import Reader
 from ...errors import UsageError
 from ...records.direction import Shape, Subject, outline
 from ...records.motion import Motion
 from ...sidefiles.marks import read_outlines, read_subject
-from ...types import Array, PathLike
+from ...types import Array, PathLike, Progress
+from ..cache.results import Results
 from . import ignoring, resolving
 from .marks import Moment, TimedBoxes, timed_boxes
 
@@ -28,7 +30,7 @@ def check(anchor: Anchor, size: tuple[int, int]) -> None:
             _checked_mark(ignoring.read_mask(anchor), size)
         else:
             read_outlines(Path(anchor), size)
-    elif not isinstance(anchor, Subject):
+    elif not isinstance(anchor, Subject) and not callable(anchor):
         boxes = timed_boxes(anchor)
         for shape in [box.box for box in boxes] if boxes else _shapes_by_frame(anchor).values():
             _checked_mark(shape, size)
@@ -39,8 +41,14 @@ def moments(anchor: Anchor | None) -> list[tuple[str, Moment]]:
     return [("The anchor's box is", box.at) for box in timed_boxes(anchor) or ()]
 
 
-def marks_by_frame(anchor: Anchor, motion: Motion) -> AnchorMarks:
+def anchored(read: Reader, motion: Motion, anchor: Anchor, results: Results, progress: Progress) -> Motion:
+    marks = _marks_by_frame(anchor, motion)
+    return results.anchored(motion, marks, lambda: follow_anchor(read, motion, marks, progress))
+
+
+def _marks_by_frame(anchor: Anchor, motion: Motion) -> AnchorMarks:
     """The anchor's outline or mask on each frame on which it is marked."""
+    anchor = anchor(motion) if callable(anchor) else anchor
     if isinstance(anchor, str | os.PathLike):
         anchor = ignoring.read_mask(anchor) if ignoring.is_mask_file(anchor) else read_subject(anchor, motion)
     if isinstance(anchor, Subject):

@@ -26,7 +26,17 @@ BOX_REACH_SECONDS = 0.1  # The same for a file that gives times.
 
 
 class IgnoreMask:
-    """The mask of each frame, from boxes, polygons, mask arrays, mask images and files of per-frame boxes."""
+    """The mask of each frame, from boxes, polygons, mask arrays, mask images and files of per-frame boxes.
+
+    A host gives such a mask to the analysis as a `Picture`'s `ignore`.
+
+    Parameters
+    ----------
+    items : sequence
+        The regions, as `analyze` takes them.
+    size : (int, int)
+        The picture's width and height.
+    """
 
     def __init__(self, items: Sequence[Region], size: tuple[int, int]) -> None:
         self._scale = min(MASK_SIDE_PX / max(size), 1.0)
@@ -54,6 +64,11 @@ class IgnoreMask:
             for which in np.flatnonzero(near):
                 self._draw(mask, timed.outlines[which])
         return mask
+
+    @property
+    def parts(self) -> tuple[Array, list[TimedOutlines]]:
+        """All that it holds: the mask that every frame has, and the outlines that move."""
+        return self._fixed, self._moving
 
     def _add_mask(self, marked: Array) -> None:
         self._fixed |= cv2.resize(marked.astype(np.uint8) * 255, self._fixed.shape[::-1], interpolation=cv2.INTER_AREA)

@@ -33,6 +33,19 @@ class TimedBox(NamedTuple):
 TimedBoxes = tuple[TimedBox, ...]  # The boxes of one subject. Each of them restarts its track.
 
 
+@dataclass(frozen=True)
+class StrengthCurve:
+    """Strengths at some times. Between those it changes evenly. It is called with a motion, and gives each frame's."""
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def __call__(self, motion: Any) -> Any:
+        import numpy as np
+
+        return np.interp(motion.times, self.times, self.values)
+
+
 class Faces(Enum):
     """A subject that is to be found, and not given."""
 
@@ -64,7 +77,8 @@ class Marks:
     """
 
     # Each field is brought into one form: a subject is `TimedBoxes`, a `Path`, `Faces` or a `Subject`, the horizons are
-    # `TimedBoxes`, and a range is the `Moment`s of its first and its last frame.
+    # `TimedBoxes`, and a range is the `Moment`s of its first and its last frame. A project may also give a
+    # subject or the strengths as a function of the motion.
     keep: Any = ()
     follow: Any = None
     horizons: Any = ()
@@ -121,7 +135,7 @@ def named_subject(name: str | os.PathLike[str]) -> Faces | Path:
 def _subject(given: Any) -> Any:
     if isinstance(given, str | os.PathLike):
         return named_subject(given)
-    if isinstance(given, Faces) or hasattr(given, "points"):  # Importing `Subject` to test for it would load NumPy.
+    if isinstance(given, Faces) or callable(given) or hasattr(given, "points"):  # `Subject` would load NumPy.
         return given
     if not (boxes := timed_boxes(given)):
         raise UsageError('Give a subject as (x, y, width, height, frame), {frame: box}, a file\'s path, or "face".')

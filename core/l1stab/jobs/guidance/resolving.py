@@ -1,5 +1,6 @@
 """Checking `Marks`, and making a `Direction` of them."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -7,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ...analysis import Picture
 from ...analysis.subjects import Reader, find_faces, require_csrt, track_subject
-from ...errors import UsageError, collecting, warn
+from ...errors import UsageError, warn
 from ...media.read.source import Source
 from ...records.direction import Direction, Subject, check_horizon
 from ...records.motion import Motion
@@ -16,6 +18,7 @@ from ...records.stretches import renumbered
 from ...sidefiles.marks import read_outlines, read_strengths, read_subject
 from ...system.threads import thread_count
 from ...types import Progress
+from ..cache.results import Results
 from .marks import Faces, Marks, Moment, TimedBox, TimedBoxes
 
 
@@ -76,18 +79,21 @@ def boxes_by_frame(given: TimedBoxes, motion: Motion) -> dict[int, tuple[float, 
     return boxes
 
 
-def resolve(read: Reader | None, motion: Motion, marks: Marks, progress: Progress) -> Direction:
+def resolve(read: Reader | None, motion: Motion, marks: Marks, results: Results, progress: Progress) -> Direction:
     """Track the subjects, find the faces, read the files, and turn times into frames."""
 
     @cache  # A subject that is both kept and followed is sought once.
     def subjects(given: Any) -> list[Subject]:
+        if callable(given):
+            return [given(motion)]
         if isinstance(given, Subject | Path):
             return [read_subject(given, motion) if isinstance(given, Path) else given]
         if given is Faces.MAIN and Faces.ALL in marks.keep:
             return subjects(Faces.ALL)[:1]
-        return _sought(given, read, motion, marks.in_use or (0, len(motion)), progress)
+        return _sought(given, read, motion, marks.in_use or (0, len(motion)), results, progress)
 
     strengths = read_strengths(marks.strengths, motion) if isinstance(marks.strengths, Path) else marks.strengths
+    strengths = strengths(motion) if callable(strengths) else strengths
     starts = [max(_frame(first, motion), 0) if first.is_time else int(first.value) for first, _ in marks.lock_ranges]
     without_subjects = Direction(
         horizons={_frame(at, motion): line for line, at in marks.horizons},
@@ -106,19 +112,29 @@ def resolve(read: Reader | None, motion: Motion, marks: Marks, progress: Progres
 
 
 def _sought(
-    given: TimedBoxes | Faces, read: Reader | None, motion: Motion, in_use: tuple[int, int], progress: Progress
+    given: TimedBoxes | Faces,
+    read: Reader | None,
+    motion: Motion,
+    in_use: tuple[int, int],
+    results: Results,
+    progress: Progress,
 ) -> list[Subject]:
     """Faces, or the subject in some boxes. They are sought only in the frames in use, since that is slow."""
     if read is None:
         raise UsageError("Tracking a box or finding faces needs the pictures. Give the analysed clip.")
     boxes = {} if isinstance(given, Faces) else boxes_by_frame(given, motion)
     start, stop = max(min([in_use[0], *boxes]), 0), max([in_use[1], *(frame + 1 for frame in boxes)])
-    part = (lambda first, after: read(start + first, start + after)), motion[start:stop]
-    with collecting() as notices:
+    part, boxes = motion[start:stop], {frame - start: box for frame, box in boxes.items()}
+
+    def read_part(first: int, after: int) -> Iterable[Picture]:
+        return read(start + first, start + after)
+
+    def seek() -> list[Subject]:
         if isinstance(given, Faces):
-            found = find_faces(*part, progress, only_main=given is Faces.MAIN)
-        else:
-            found = [track_subject(*part, {frame - start: box for frame, box in boxes.items()}, progress)]
+            return find_faces(read_part, part, progress, only_main=given is Faces.MAIN)
+        return [track_subject(read_part, part, boxes, progress)]
+
+    found, notices = results.subjects(part, boxes or given, seek)
     for notice in notices:
         warn(renumbered(notice, np.arange(start, stop + 1), motion.times))
     padding = [(start, len(motion) - stop), (0, 0), (0, 0)]

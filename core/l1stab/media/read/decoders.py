@@ -88,6 +88,7 @@ class FileDecoder:
             stream = main_stream(container, path)
             self.stream_index = stream.index
             self.time_base = fraction(stream.time_base)
+            self.extradata = stream.codec_context.extradata
             self.margins = hidden_margins(stream)
             self.is_layered = bool(stream.disposition & Disposition.multilayer)
             # The time from which a clip's start and end count.
@@ -132,6 +133,22 @@ class FileDecoder:
                 if len(distinct) == len(times):
                     return sorted(distinct)
         return None
+
+    def coded(self, start: float, end: float) -> Iterator[tuple[float, memoryview]]:
+        """The time and the bytes of every packet that the frames between two times may be decoded from."""
+        with open_input(self.name) as container:
+            stream = container.streams[self.stream_index]
+            target = int((start - VIDEO_PRE_ROLL_SECONDS + self.zero) / self.time_base)
+            packets = self.timeline(container).packets([stream])
+            if start > VIDEO_PRE_ROLL_SECONDS:
+                if not self.is_broadcast:  # After a join, a broadcast's stated times would lead a seek astray.
+                    container.seek(target, stream=stream)
+                packets = _from_keyframe(packets, target)
+            for packet in packets:
+                if packet.dts is not None and packet.dts * self.time_base - self.zero > end:
+                    return
+                time = math.nan if packet.pts is None else float(packet.pts * self.time_base - self.zero)
+                yield time, memoryview(packet)
 
     def mean_rate(self, start: float, end: float) -> Fraction | None:
         """The mean frame rate between two times in seconds from the beginning of the file, or None if it is unknown."""

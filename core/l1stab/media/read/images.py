@@ -1,7 +1,7 @@
 """Reading a series of images."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from fractions import Fraction
 from pathlib import Path
 
@@ -19,7 +19,7 @@ class ImageDecoder:
 
     zero = begins = Fraction(0)
     is_broadcast = False
-    stream_index = None
+    stream_index = extradata = margins = None
     shown_until = math.inf
 
     def __init__(self, files: list[Path], fps: float) -> None:
@@ -31,6 +31,12 @@ class ImageDecoder:
 
     def listed_times(self) -> list[int]:
         return list(range(len(self.files)))
+
+    def coded(self, start: float, end: float) -> Iterator[tuple[float, bytes]]:
+        """The time and the bytes of every image between two times."""
+        for index in range(int(start * self.rate), len(self.files)):
+            if (time := float(index * self.time_base)) <= end:
+                yield time, self.files[index].read_bytes()
 
     def frames(self, start: float, threads: int) -> Generator[av.VideoFrame]:
         for index in range(int(start * self.rate), len(self.files)):

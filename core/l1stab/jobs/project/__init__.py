@@ -1,0 +1,1 @@
+"""The project: what the user said about one clip, in a file that every host reads."""
