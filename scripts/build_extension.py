@@ -16,7 +16,12 @@ PLATFORMS = {
     "macos-arm64": ["macosx_14_0_arm64"],
 }
 # Blender brings NumPy: 1.26 with 4.5's Python, and 2 with 5.2's. These versions serve both.
-SHARED = ["av>=18.1,<19", "opencv-contrib-python-headless>=4.11,<4.12", "threadpoolctl>=3.1,<4"]
+SHARED = [
+    "av>=18.1,<19",
+    "opencv-contrib-python-headless>=4.11,<4.12",
+    "threadpoolctl>=3.1,<4",
+    "filelock>=3.20.3,<5",
+]
 FOR_EACH_PYTHON = ["chardet>=7.8,<8", "scipy>=1.15,<1.17"]
 BY_PYTHON = {"3.11": SHARED + FOR_EACH_PYTHON, "3.13": FOR_EACH_PYTHON}
 # These are the beginnings of the paths in the core that the add-on never imports.

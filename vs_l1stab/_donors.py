@@ -8,7 +8,7 @@ import vapoursynth as vs
 import l1stab
 
 from . import _frames
-from ._std import std
+from ._frames import std
 
 PENDING_FRAMES_PER_THREAD = 2  # A host asks for one frame for each thread, and the frames finish out of order.
 CACHE_SHARE = 0.5  # Donors may take this share of `core.max_cache_size`. The rest is for the script's other filters.

@@ -21,7 +21,7 @@ from ._arguments import (
 )
 from ._cache import _derived, _motion_file
 from ._console import ProgressLine, warn
-from ._std import core_std, std
+from ._frames import std
 
 MATRIX_PROP = "L1StabOutputToSource"
 CONFIDENCE_PROP = "L1StabConfidence"
@@ -152,16 +152,11 @@ def analyze(
     ----------
     clip : vs.VideoNode
         A progressive clip of constant size and format. It may be a scaled or denoised copy of the clip to warp.
-    anchor : subject, optional
-        The thing whose motion is measured in place of the scene's. `stabilize` lists the forms of a subject.
-    mask : vs.VideoNode, optional
-        A clip of any size that is white on what the analysis must ignore. If it is shorter than `clip`, its last
-        frame is repeated.
+    anchor, mask, quiet : optional
+        As for `stabilize`.
     cache : str, os.PathLike or bool, optional
         The path of a file in which to keep the analysis, or True for a file in the user's cache folder. A cached
         motion is compared with every frame of the clip before it is returned. By default nothing is cached.
-    quiet : bool, default False
-        Hide the progress on stderr. Warnings are still issued.
 
     Returns
     -------
@@ -234,18 +229,8 @@ def solve(
         The motion from `analyze`, or from `l1stab.analyze`.
     clip : vs.VideoNode, optional
         The clip that was analysed. It is needed only to track a subject that is given as a box, or to find faces.
-    keep : subject or sequence of subjects, optional
-        What must stay whole inside the output. `stabilize` lists the forms of a subject.
-    follow : subject, optional
-        What to draw towards the centre of the output.
-    strengths : sequence of float, optional
-        The strength for each frame of the motion.
-    lock_ranges : (start, stop), range or a sequence of those, optional
-        The frames on which to hold the camera still. The stop is not included, and None leaves an end open.
-    horizons : (x1, y1, x2, y2, frame) or {frame: (x1, y1, x2, y2)}, optional
-        Lines in pixels that should be level. Each levels its shot. Giving one implies `level`.
-    **settings
-        Any field of `l1stab.Settings`, such as `crop` or `lock`. `full_frame=True` stands for `crop=0, fill=0.15`.
+    keep, follow, strengths, lock_ranges, horizons, **settings : optional
+        As for `stabilize`.
 
     Returns
     -------
@@ -374,7 +359,7 @@ def _in_lanes(core: vs.Core, blank: vs.VideoNode, clip: vs.VideoNode, render: Fr
     """
     count = min(LANES_PER_THREAD * core.num_threads, len(clip))
     lanes = [_lane(blank, clip, lane, count, render) for lane in range(count)]
-    padded = core_std(core).Interleave(lanes, extend=True, modify_duration=False)
+    padded = std(core).Interleave(lanes, extend=True, modify_duration=False)
     return padded[: len(clip)]
 
 

@@ -3,15 +3,13 @@
 import ctypes
 import sys
 from collections.abc import Iterator
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import numpy.typing as npt
 import vapoursynth as vs
 
 import l1stab
-
-from ._std import std
 
 MASK_PROP = "L1StabIgnore"
 MOST_INTEGER_BITS = 16  # `l1stab.Plane` takes no wider integers.
@@ -23,6 +21,11 @@ FALLBACK_FPS = 30
 TRIM_INTERVAL_FRAMES = 64
 
 _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+
+
+def std(owner: vs.VideoNode | vs.Core) -> Any:
+    """The functions of the `std` plugin. VapourSynth binds them when it loads that, so its type stub lacks them."""
+    return cast(Any, owner).std
 
 
 class ClipError(l1stab.L1StabError, vs.Error, ValueError):

@@ -76,3 +76,12 @@ def check_type(name: str, value: object, kind: type) -> None:
 def reason(error: Exception) -> str:
     """The operating system's or FFmpeg's description of an error, without its number and path."""
     return str(getattr(error, "strerror", None) or error)
+
+
+@contextmanager
+def reading_from(path: object) -> Iterator[None]:
+    """Report any OSError within the block as a failure to read this file."""
+    try:
+        yield
+    except OSError as error:
+        raise L1StabError(f"Cannot read {path}: {reason(error)}. Check the name and the permissions.") from None

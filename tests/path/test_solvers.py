@@ -23,6 +23,14 @@ def shot_and_crop(motion):
     return shot, Crop(0.82 * shot.half_size, shot.half_size, 0.8 * shot.half_size)
 
 
+def cost(problem, p):
+    """The objective, as `Problem` states it."""
+    smooth = np.vdot(problem.gradient(p) + problem.linear, p) / 2
+    terms = [term for term in problem.derivatives if not term.is_limit]
+    sparse = sum(np.vdot(term.weight, np.abs(term.of(p) + term.offset)) for term in terms)
+    return smooth + sparse + np.vdot(problem.soft_weights, np.maximum(problem.soft(p) - problem.soft_limits, 0))
+
+
 def random_problem(seed):
     """A problem with uneven times and any model. Some have pinned frames outside the crop, and some soft limits."""
     rng = np.random.default_rng(seed)
@@ -52,7 +60,7 @@ def test_the_banded_solver_finds_clarabels_objective(seed):
     options.verbose = False
     oracle = clarabel.DefaultSolver(p, q, a, b, [clarabel.NonnegativeConeT(len(b))], options).solve()
     ours = banded.solve_banded(problem, segments.TOLERANCE)
-    assert problem.objective(ours) == pytest.approx(oracle.obj_val, rel=1e-5)
+    assert cost(problem, ours) == pytest.approx(oracle.obj_val, rel=1e-5)
     assert (problem.rows @ ours <= problem.limits + 1e-7).all()
     np.testing.assert_array_equal(ours[:, : problem.pinned.shape[1]], problem.pinned)
 
@@ -73,7 +81,7 @@ def test_windows_come_within_a_percent_of_the_global_path_and_leave_no_seam():
     model = segments.Linearization(shot, crop, Settings(), objective.keystone_ratio(shot.steps), np.zeros((0, 8)))
     windowed = segments.solve_shot(shot, crop, Settings()).p.T
     whole = segments.solve_shot(shot, crop, Settings(), segment=len(shot)).p.T
-    assert model.at(windowed).objective(windowed) < 1.01 * model.at(whole).objective(whole)
+    assert cost(model.at(windowed), windowed) < 1.01 * cost(model.at(whole), whole)
     for seam in slice(1490, 1507), slice(2987, 3004):
         # A pan may start here, but with no more acceleration or jerk, in pixels, than in the global path.
         for order in 1, 2:

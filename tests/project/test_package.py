@@ -51,7 +51,7 @@ def test_every_public_name_exists_and_is_documented(name):
     assert not public.__doc__.startswith(f"{name}("), "This is only the signature that a dataclass generates."
     if not inspect.isfunction(public):
         return
-    entries = re.findall(r"^(\w+) :", inspect.getdoc(public), re.MULTILINE)
+    entries = ", ".join(re.findall(r"^([\w, ]+) :", inspect.getdoc(public), re.MULTILINE)).split(", ")
     assert [parameter for parameter in inspect.signature(public).parameters if parameter not in entries] == []
     for returned in classes_in(typing.get_type_hints(public)["return"]):
         if returned.__module__.startswith("l1stab."):

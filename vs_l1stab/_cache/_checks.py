@@ -9,7 +9,7 @@ import l1stab
 
 from .. import _frames
 from .._console import ProgressLine
-from .._std import std
+from .._frames import std
 
 SAMPLED_FRAMES = 5  # A quick check reads only this many frames, since the source has to seek for each.
 # Matroska rounds times to this, and a stored motion may have been made from such a file by the command line.

@@ -12,7 +12,7 @@ import l1stab
 from .. import _frames
 from .._arguments import CacheName
 from .._console import write_stderr
-from .._std import std
+from .._frames import std
 from . import _checks, _derived, _graph, _places, _reuse, _store
 
 # A motion file is a zip archive, so the name of its first entry lies at a fixed offset.

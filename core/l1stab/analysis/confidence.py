@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..geometry.medians import weighted_medians
+from ..geometry.statistics import weighted_medians
 from ..types import Array
 from .fitting import cauchy
 from .tracking.trajectories import Trajectories

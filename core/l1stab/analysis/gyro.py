@@ -7,8 +7,7 @@ import numpy as np
 
 from .. import geometry
 from ..errors import L1StabError, warn
-from ..records.gyro_log import GyroLog
-from ..records.motion import Motion
+from ..records.motion import GyroLog, Motion
 from ..records.settings import Gyro
 from ..records.stretches import notice_at
 from ..types import Array

@@ -57,10 +57,8 @@ def analyze_frames(
         The width of a pixel divided by its height.
     count : int, optional
         The number of frames, or 0 if it is not known. It is only passed on to `progress`.
-    threads : int, optional
-        The number of cores to use. The default is all of them, up to 16. It does not change the result.
-    progress : callable, optional
-        It is called with a stage's name, the frames done and the frames expected. It may raise to cancel the job.
+    threads, progress : optional
+        As for `analyze`.
 
     Returns
     -------

@@ -252,10 +252,8 @@ def render(
         Whether to show the source beside the result.
     motion : Motion, optional
         The motion that the plan was solved from. If it is given, each frame must be the picture that was analysed.
-    threads : int, optional
-        The number of cores to use. The default is all of them, up to 16. It does not change the pictures.
-    progress : callable, optional
-        It is called with a stage's name, the frames done and the frames expected. It may raise to cancel the job.
+    threads, progress : optional
+        As for `analyze`.
     """
     check_type("plan", plan, Plan)
     job = Job(
@@ -300,20 +298,12 @@ def stabilize(
         The codec, quality and pixel format. The default is `Encoding()`.
     direction : Direction or Marks, optional
         Subjects to keep or follow, per-frame strengths, and ranges to lock.
-    anchor : shape, mask, mapping, Subject or path, optional
-        One thing to steady in place of the scene. `anchored` lists the forms that it may take.
-    ignore : sequence, optional
-        The regions that the analysis must not use, as for `analyze`.
-    gyro : Gyro or path, optional
-        A gyro log from which to take the motion, as for `analyze`.
+    anchor, ignore, gyro, threads, progress : optional
+        As for `analyze`.
     overwrite : bool, optional
         Whether to replace an output that exists. An input is never replaced.
     motion : Motion, optional
         An earlier analysis of this source, to use in place of a new one. It cannot be combined with `ignore` or `gyro`.
-    threads : int, optional
-        The number of cores to use. The default is all of them, up to 16. It does not change the pictures.
-    progress : callable, optional
-        It is called with a stage's name, the frames done and the frames expected. It may raise to cancel the job.
 
     Returns
     -------
@@ -369,22 +359,8 @@ def export(
         An .mlt project takes none.
     invert : bool, optional
         Whether to write the match-move, which puts the motion back. An .mlt project cannot be inverted.
-    direction : Direction or Marks, optional
-        Subjects to keep or follow, per-frame strengths, and ranges to lock.
-    anchor : shape, mask, mapping, Subject or path, optional
-        One thing to steady in place of the scene. `anchored` lists the forms that it may take.
-    ignore : sequence, optional
-        The regions that the analysis must not use, as for `analyze`.
-    gyro : Gyro or path, optional
-        A gyro log from which to take the motion, as for `analyze`.
-    overwrite : bool, optional
-        Whether to replace an output that exists. An input is never replaced.
-    motion : Motion, optional
-        An earlier analysis of this source, to use in place of a new one. It cannot be combined with `ignore` or `gyro`.
-    threads : int, optional
-        The number of cores to use. The default is all of them, up to 16. It does not change the result.
-    progress : callable, optional
-        It is called with a stage's name, the frames done and the frames expected. It may raise to cancel the job.
+    direction, anchor, ignore, gyro, overwrite, motion, threads, progress : optional
+        As for `stabilize`.
 
     Returns
     -------

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ..media.pixels import Format
-from ..records.plan import SIZE_STEP, Plan
+from ..records.plan import SIZE_STEP_PX, Plan
 from ..types import Array
 from ..warp import Plane
 
@@ -20,7 +20,7 @@ LABEL_TEXT_SHARE = 0.7  # The share of white that the letters add. The sum is le
 
 def _half_width(size: tuple[int, int]) -> int:
     """The width of the left half, rounded up so that the right half starts on a whole chroma sample."""
-    return -(-size[0] // SIZE_STEP) * SIZE_STEP
+    return -(-size[0] // SIZE_STEP_PX) * SIZE_STEP_PX
 
 
 def side_by_side_size(size: tuple[int, int]) -> tuple[int, int]:
@@ -35,7 +35,7 @@ def copy_source_to_left(plane: Plane, plan: Plan) -> Plane:
     if plan.output_size == plan.size:
         return replace(plane, target=right)
     right[:] = plane.black  # A smaller output lies in the middle of its half.
-    left, top = np.subtract(plan.size, plan.output_size) // (2 * SIZE_STEP) * SIZE_STEP // plane.step
+    left, top = np.subtract(plan.size, plan.output_size) // (2 * SIZE_STEP_PX) * SIZE_STEP_PX // plane.step
     columns, rows = -(-np.array(plan.output_size) // plane.step)
     return replace(plane, target=right[top : top + rows, left : left + columns])
 

@@ -17,10 +17,8 @@ TAKE = Take(size=(960, 540), frames=210, shake=0.7, pan=14, hold=0.35)
 
 
 def run_demo(folder: Path, overwrite: bool, progress: Progress) -> Plan:
-    try:
+    with atomic.blaming(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise atomic.write_error(folder, error) from None
     shaky, steady, both = paths = [folder / name for name in NAMES]
     for path in paths:
         atomic.check_target(path, overwrite)

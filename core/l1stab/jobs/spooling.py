@@ -13,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import L1StabError, UsageError, reason
+from ..errors import L1StabError, UsageError, reading_from, reason
 from ..media.files import STDOUT
 from ..media.write.output import check_without_source
 from ..system import atomic
@@ -112,10 +112,8 @@ def _open_named(path: Path, stack: ExitStack) -> tuple[int, bytes]:
 
     The pipe is opened without blocking, since a writer might never come.
     """
-    try:
+    with reading_from(path):
         descriptor = os.open(path, os.O_RDONLY | _OPEN_MODE)
-    except OSError as error:
-        raise L1StabError(f"Cannot read {path}: {reason(error)}. Check the permissions.") from None
     stack.callback(os.close, descriptor)
     if sys.platform == "win32":  # On Windows, a pipe exists only while its writer does.
         return descriptor, b""

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import geometry
 from ..records.motion import Motion
-from ..records.plan import SIZE_STEP
+from ..records.plan import SIZE_STEP_PX
 from ..records.rows import read_only
 from ..records.settings import Settings
 from ..types import Array
@@ -71,7 +71,7 @@ def _shown_windows(solved: list[SolvedShot], settings: Settings) -> tuple[list[A
         return windows, np.zeros(2, int)
     shots = [result.shot for result in solved]
     needed = [2 * (shot.view - window) / shot.pixel_size for shot, window in zip(shots, windows, strict=True)]
-    lost_px = np.ceil(np.max(needed, axis=0) / SIZE_STEP - 1e-6).astype(int) * SIZE_STEP
+    lost_px = np.ceil(np.max(needed, axis=0) / SIZE_STEP_PX - 1e-6).astype(int) * SIZE_STEP_PX
     return [shot.view - lost_px / 2 * shot.pixel_size for shot in shots], lost_px
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from .. import geometry
 from ..records.direction import Direction
 from ..records.motion import Motion
-from ..records.plan import SIZE_STEP
+from ..records.plan import SIZE_STEP_PX
 from ..records.settings import Settings
 from ..types import Array, Progress
 from . import zoom
@@ -81,8 +81,8 @@ def _crop_and_price(
     trial = zoom.shot_crop(shot, adaptive_settings, None, smallest_picture)
     tightest = _solve_path(shot, trial, adaptive_settings, price).scale.min() * (trial.window / shot.view).min()
     worthwhile = max(1 - tightest, 0.0) / (1 if settings.model == "translation" else 1 - shot.zoom_room)
-    if not settings.upscale:  # The pixels lost are later rounded down to a multiple of SIZE_STEP.
-        worthwhile += SIZE_STEP / smallest_picture.min()
+    if not settings.upscale:  # The pixels lost are later rounded down to a multiple of SIZE_STEP_PX.
+        worthwhile += SIZE_STEP_PX / smallest_picture.min()
     return zoom.shot_crop(shot, replace(settings, crop=min(worthwhile, settings.crop)), wobble, smallest_picture), None
 
 

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from .. import geometry
-from ..geometry import high_pass, mesh
+from ..geometry import mesh, statistics
 from ..geometry.lens import FIT_ROUNDS, terms
 from ..records.motion import Motion, sample_tracks
 from ..types import Array
@@ -94,4 +94,4 @@ class Lens:
 def _quick_path(steps: Array, motion: Motion, shot: Shot) -> Array:
     """(n, d) the part of the steps' sum that is quick enough to count as wobble."""
     accelerations = np.pad(np.diff(steps, axis=0), ((1, 1), (0, 0)))
-    return high_pass.displacements(accelerations, motion.times[shot.frames], high_pass.BROAD_CUTOFF_HZ)
+    return statistics.displacements(accelerations, motion.times[shot.frames], statistics.BROAD_CUTOFF_HZ)

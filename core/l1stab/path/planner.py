@@ -10,7 +10,7 @@ from ..errors import check_type, warn
 from ..notices import Notice
 from ..records.direction import Direction, direction_of_frames, subject_boxes
 from ..records.motion import Motion, distinct_frames
-from ..records.plan import SIZE_STEP, Plan
+from ..records.plan import SIZE_STEP_PX, Plan
 from ..records.rows import selected
 from ..records.settings import Settings
 from ..records.stretches import notice_at, renumbered
@@ -111,7 +111,7 @@ def _settled(motion: Motion, asked: Settings, direction: Direction) -> tuple[Set
     notices = []
     if asked.border != Settings.border and not asked.fill:
         notices.append(Notice("border_without_fill", remedies=("some_fill",), details={"border": asked.border}))
-    if asked.fill and asked.crop * motion.areas[:, 2:].min() < 2 * SIZE_STEP:
+    if asked.fill and asked.crop * motion.areas[:, 2:].min() < 2 * SIZE_STEP_PX:
         changes |= {"upscale": True}  # So slight a crop would not make the output smaller.
     if asked.aspect and asked.fill and (motion.areas != (0, 0, *motion.size)).any():
         notices.append(Notice("bars_not_filled", remedies=("cut_bars",)))

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import geometry
 from ..geometry import CORNERS
-from ..records.plan import SIZE_STEP
+from ..records.plan import SIZE_STEP_PX
 from ..records.settings import Settings
 from ..types import Array
 from . import dewobble
@@ -58,7 +58,7 @@ def shot_crop(shot: Shot, settings: Settings, wobble: dewobble.Dewobbling | None
     lost = share if only_shifts else share * (1 - shot.zoom_room)
     window, inner = shot.view * (1 - lost), shot.view * (1 - share)
     if not settings.upscale:  # One output size has to serve every shot.
-        pixels = np.floor(lost * smallest_picture / SIZE_STEP) * SIZE_STEP
+        pixels = np.floor(lost * smallest_picture / SIZE_STEP_PX) * SIZE_STEP_PX
         window = shot.view - pixels / 2 * shot.pixel_size
     elif fill and not only_shifts:  # A crop of 0 leaves no room to zoom in, so the room is taken from the border.
         needed = MIN_ZOOM_ROOM_SHARE + (0 if wobble is None else dewobble.room_needed(shot, wobble))

@@ -332,3 +332,14 @@ def pack_features(places: Array, used: Array, shape: tuple[int, ...], frames: Ar
     cells = np.zeros(shape, np.uint8)
     cells[frames, row, column] = np.where(used, _USED, _REJECTED) + _PLACES_PER_CELL * y_in_cell + x_in_cell
     return cells
+
+
+@dataclass(frozen=True)
+class GyroLog:
+    """The m angular velocities that a gyro recorded."""
+
+    name: str  # What messages call the log.
+    times: Array  # (m,) The time of each sample, in seconds.
+    rates: Array  # (m, 3) The angular velocities about the sensor's axes, in rad/s.
+    axes: str | None = None  # The sensor's axes, if the file states them.
+    camera_stabilized: bool = False  # Whether the file states that the camera stabilized the picture itself.

@@ -15,7 +15,7 @@ from .rows import per
 from .settings import Settings
 from .storage import Stored
 
-SIZE_STEP = 4  # A smaller output loses a multiple of this many pixels, which suits every chroma subsampling.
+SIZE_STEP_PX = 4  # A smaller output loses a multiple of this many pixels, which suits every chroma subsampling.
 # A donor is another frame that fills a frame's border. This and `Plan.DONOR_REACH_FRAMES` limit how far away it may be.
 DONOR_REACH_SECONDS = 1.0  # In a longer time the scene has changed too much.
 NOTICED_PULSES_SHARE = 0.05  # Once this share of the frames flash with blur, that is more than one a second.
@@ -160,7 +160,7 @@ class Plan(Stored):
         if size == self.size:
             return self
         scale = np.divide(size, self.size)
-        lost = np.round(np.subtract(self.size, self.output_size) * scale / SIZE_STEP).astype(int) * SIZE_STEP
+        lost = np.round(np.subtract(self.size, self.output_size) * scale / SIZE_STEP_PX).astype(int) * SIZE_STEP_PX
         output_size = (size[0] - lost[0], size[1] - lost[1])
         first, last = np.round(self.areas[:, :2] * scale), np.round((self.areas[:, :2] + self.areas[:, 2:]) * scale)
         to_old_output = geometry.resizing(output_size, self.output_size)

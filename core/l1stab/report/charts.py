@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..records.motion import Motion
+from ..records.motion import MEASURED_CONFIDENCE, Motion
 from ..records.plan import Plan
 from ..records.stretches import runs
 from ..types import Array
 from .paths import CameraPaths
-
-LOW_CONFIDENCE = 0.5  # Below this, a frame's motion is more guessed than measured.
 
 # Lengths are in the SVG's units, which are pixels when the page is at its full width.
 CHART_WIDTH_PX = 1000  # The width of every chart.
@@ -221,7 +219,7 @@ def _lanes(plan: Plan) -> list[tuple[str, Array, str]]:
     """The name, the flagged frames and the colour of each strip below the panels."""
     lanes = [
         ("crop limit", plan.limited, AMBER),
-        ("low confidence", plan.confidence < LOW_CONFIDENCE, RED),
+        ("low confidence", plan.confidence < MEASURED_CONFIDENCE, RED),
         ("cuts", cut_flags(plan), TEXT_COLOUR),
     ]
     if plan.subjects is not None:

@@ -11,13 +11,13 @@ import numpy as np
 from ..errors import collecting
 from ..notices import name_frames
 from ..path import solve
-from ..records.motion import Motion
+from ..records.motion import MEASURED_CONFIDENCE, Motion
 from ..records.plan import Plan
 from ..records.settings import Settings
 from ..records.stretches import stretches
 from ..system import atomic
 from ..types import Array, PathLike, Progress
-from .charts import KINDS, LOW_CONFIDENCE, crop_chart, cut_flags, path_chart
+from .charts import KINDS, crop_chart, cut_flags, path_chart
 from .paths import CameraPaths, trace
 
 # These crops are tried. They lie closer together where the shake falls fastest.
@@ -92,7 +92,7 @@ def _facts(motion: Motion, plan: Plan, settings: Settings, paths: CameraPaths) -
         "Frames": f"{len(plan)}, of {plan.size[0]}x{plan.size[1]}",
         "Cuts at": name_frames(stretches(cut_flags(plan)), MOST_LISTED_CUTS) or "none",
         "The crop limit binds at": _ranges(plan.limited) or "none",
-        "Low confidence at": _ranges(plan.confidence < LOW_CONFIDENCE) or "none",
+        "Low confidence at": _ranges(plan.confidence < MEASURED_CONFIDENCE) or "none",
         "Subject cut off at": _ranges(plan.missed),
         "Shake not measured at": _ranges(plan.unmeasured),
         "Anchored at": _ranges(motion.anchored),

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import L1StabError, warn
-from ..records.gyro_log import GyroLog
+from ..records.motion import GyroLog
 from ..records.settings import is_axes
 from ..types import Array, PathLike
 from .text.clocks import is_time

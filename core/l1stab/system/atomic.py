@@ -10,7 +10,7 @@ import time
 import unicodedata
 import zlib
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
@@ -32,7 +32,7 @@ def check_target(target: PathLike, overwrite: bool, inputs: Iterable[PathLike | 
 def check_targets(targets: Sequence[Path], overwrite: bool, inputs: Iterable[PathLike | None]) -> None:
     """Do as `check_target` does, for many files in one folder."""
     first, protected = targets[0], identities(inputs)
-    try:
+    with blaming(first):
         existing = [path for path in targets if path.exists()]
         for path in existing:
             if identity(path) in protected:
@@ -45,8 +45,6 @@ def check_targets(targets: Sequence[Path], overwrite: bool, inputs: Iterable[Pat
             raise L1StabError(f"{existing[0]} exists. Name another output, or pass --overwrite to replace it.")
         if not first.parent.is_dir():
             raise L1StabError(f"The folder {first.parent} does not exist. Create it, or name another output.")
-    except OSError as error:
-        raise write_error(first, error) from None
     with scratch_folder(first):  # The only sure test of permission is to write something.
         pass
 
@@ -86,7 +84,8 @@ def scratch_folder(target: PathLike) -> Iterator[Path]:
             _remove_abandoned(path.parent, prefix)
             folder.mkdir()
             hide(folder)
-            stack.enter_context(_locked(folder))
+        with suppress(OSError, NotImplementedError):  # Some file systems have no locks.
+            stack.enter_context(_lock(folder))
         yield folder
 
 
@@ -101,34 +100,20 @@ def hide(path: Path) -> None:
 def _remove_abandoned(parent: Path, prefix: str) -> None:
     """Remove the scratch folders that killed jobs left behind. Those are the folders whose lock nobody holds."""
     for folder in parent.glob(f"{prefix}*.part"):
-        with suppress(OSError):
-            with _locked(folder, must_lock=True):
+        with suppress(OSError, NotImplementedError):
+            if (folder / "lock").exists():  # Otherwise its job has only just begun.
                 # The lock is released first, since Windows cannot remove an open file. That is safe, because no job
                 # returns to an abandoned folder.
-                pass
-            shutil.rmtree(folder)
+                with _lock(folder):
+                    pass
+                shutil.rmtree(folder)
 
 
-@contextmanager
-def _locked(folder: Path, must_lock: bool = False) -> Iterator[None]:
-    """Hold a scratch folder's lock, which the system releases if the process dies.
+def _lock(folder: Path) -> AbstractContextManager[object]:
+    """A scratch folder's lock, which the system releases if the process dies. Taking it raises if another holds it."""
+    from filelock import FileLock  # This is slow to import, and `--help` must not wait for it.
 
-    With `must_lock`, failing to get the lock raises OSError.
-    """
-    with open(folder / "lock", "r+b" if must_lock else "w+b") as file:
-        try:
-            if sys.platform == "win32":
-                import msvcrt
-
-                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
-            if must_lock:  # A job continues without its lock, since some file systems have no locks.
-                raise
-        yield
+    return FileLock(folder / "lock", blocking=False, thread_local=False)
 
 
 def publish(finished: Path, target: PathLike) -> None:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...geometry.medians import weighted_medians
+from ...geometry.statistics import weighted_medians
 from ...types import Array
 from .. import fitting
 from ..fitting import Moves

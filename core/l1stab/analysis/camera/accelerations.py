@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 
 from ...geometry import KEYSTONE_X, KEYSTONE_Y, STRETCH, X, Y
-from ...geometry.medians import weighted_medians
+from ...geometry.statistics import weighted_medians
 from ...types import Array
 from .. import fitting
 from ..confidence import (

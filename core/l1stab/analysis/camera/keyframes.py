@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from ... import geometry
-from ...geometry.medians import weighted_medians
+from ...geometry.statistics import weighted_medians
 from ...types import Array
 from .. import fitting
 from ..fitting import Moves

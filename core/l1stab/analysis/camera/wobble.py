@@ -13,8 +13,7 @@ import numpy as np
 
 from ... import geometry
 from ...geometry import mesh
-from ...geometry.high_pass import BROAD_CUTOFF_HZ, displacements
-from ...geometry.medians import weighted_medians
+from ...geometry.statistics import BROAD_CUTOFF_HZ, displacements, weighted_medians
 from ...types import Array
 from ..fitting import cauchy, lengths
 from ..frames.pictures import WorkingGrid

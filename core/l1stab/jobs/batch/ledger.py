@@ -35,10 +35,8 @@ class Ledger:
     """The owner of each output name. An input becomes the owner only once that output has been written for it."""
 
     def __init__(self, folder: Path) -> None:
-        try:
+        with atomic.blaming(folder):
             folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise atomic.write_error(folder, error) from None
         self.folder = folder
         self.owners = _read(folder / FILE_NAME)
         self._claims: dict[str, _Claim] = {}

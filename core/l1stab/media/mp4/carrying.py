@@ -4,7 +4,7 @@ import os
 from fractions import Fraction
 from pathlib import Path
 
-from ...errors import L1StabError, reason, warn
+from ...errors import reading_from, warn
 from ..read.source import Source
 from .items import keyed_meta
 from .merging import merge_movie
@@ -21,10 +21,8 @@ def revised_metadata(source: Source, size: tuple[int, int]) -> tuple[Mp4Metadata
 
     The boxes are None if the source has no plain movie box.
     """
-    try:
+    with reading_from(source.name):
         metadata = read_metadata(source.name)
-    except OSError as error:
-        raise L1StabError(f"Cannot read {source.name}: {reason(error)}. Check the name and the permissions.") from None
     if metadata is None:
         return None, []
     revision = BoxReviser(_change(source, size))

@@ -10,7 +10,7 @@ import av
 import numpy as np
 
 from ...errors import L1StabError
-from ...records.gyro_log import GyroLog
+from ...records.motion import GyroLog
 from ...types import Array, PathLike
 from ..files import open_input
 from ..video import fraction

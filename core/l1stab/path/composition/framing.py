@@ -7,7 +7,7 @@ import numpy as np
 from ... import geometry
 from ...records.direction import Direction
 from ...records.motion import Motion
-from ...records.plan import SIZE_STEP
+from ...records.plan import SIZE_STEP_PX
 from ...records.settings import Settings, aspect_ratio
 from ...types import Array
 from ..terms import saliency
@@ -31,9 +31,9 @@ def output_size(motion: Motion, settings: Settings) -> Array | None:
     ratio /= motion.pixel_aspect
     picture = motion.areas[:, 2:].min(axis=0)
     exact = np.minimum(picture, [picture[1] * ratio, picture[0] / ratio])
-    size = motion.size - np.round((motion.size - exact) / SIZE_STEP).astype(int) * SIZE_STEP
-    size -= SIZE_STEP * (size > picture)
-    return np.where(size < 2 * SIZE_STEP, np.minimum(picture, 2 * SIZE_STEP + size % SIZE_STEP), size)
+    size = motion.size - np.round((motion.size - exact) / SIZE_STEP_PX).astype(int) * SIZE_STEP_PX
+    size -= SIZE_STEP_PX * (size > picture)
+    return np.where(size < 2 * SIZE_STEP_PX, np.minimum(picture, 2 * SIZE_STEP_PX + size % SIZE_STEP_PX), size)
 
 
 def can_only_slide(settings: Settings) -> bool:

@@ -45,7 +45,7 @@ def solve_banded(
     `relinearize` gives the problem about the current corrections, and may change only its offsets and limits.
     It is called each time the gap has shrunk enough, so the offsets settle along with the solution.
     """
-    rows = _Rows(problem)
+    rows = _Operator(problem)
     point, offset = _Iterate(rows), _offsets(problem)
     floor = LEAST_OBJECTIVE * problem.linear.shape[1]
     residual_share = 1.0  # This share of the first residuals is left.
@@ -75,7 +75,7 @@ def _offsets(problem: Problem) -> Array:
     return np.concatenate([part.ravel() for part in parts])
 
 
-class _Rows:
+class _Operator:
     """A problem's rows as one linear operator, from (d, n) corrections to a flat vector."""
 
     def __init__(self, problem: Problem) -> None:
@@ -177,7 +177,7 @@ class _Iterate:
     Both y - low and high - y are stored, because they can differ by many orders of magnitude.
     """
 
-    def __init__(self, rows: _Rows) -> None:
+    def __init__(self, rows: _Operator) -> None:
         """Start with every row on the central path, treating each limit as if it had some room left."""
         self.rows, problem = rows, rows.problem
         pins, n = problem.pinned.shape[1], problem.linear.shape[1]

@@ -67,12 +67,6 @@ class Problem:
         """The (s, n) left-hand sides of the soft limits."""
         return np.einsum("sdt,dt->st", self.soft_rows, p)
 
-    def objective(self, p: Array) -> float:
-        smooth = np.vdot(self.gradient(p) + self.linear, p) / 2
-        costs = [term for term in self.derivatives if not term.is_limit]
-        sparse = sum(np.vdot(term.weight, np.abs(term.of(p) + term.offset)) for term in costs)
-        return float(smooth + sparse + np.vdot(self.soft_weights, np.maximum(self.soft(p) - self.soft_limits, 0)))
-
     @property
     def soft_weights(self) -> Array:
         return np.broadcast_to(self.soft_weight, self.soft_limits.shape)

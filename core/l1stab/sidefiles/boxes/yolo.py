@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import L1StabError, reason, warn
+from ...errors import L1StabError, reading_from, warn
 from ...types import Array
 from ..text.tables import read_lines
 from .shapes import FROM_CENTRE, LARGEST_SHARE, FileShape
@@ -35,10 +35,8 @@ def folder_shapes(folder: Path, size: tuple[int, int]) -> Iterator[FileShape]:
 
 
 def _numbered_files(folder: Path) -> dict[int, Path]:
-    try:
+    with reading_from(folder):
         names = [re.fullmatch(r"(?!\.)(.*?)(\d+)\.txt", file.name, re.IGNORECASE) for file in folder.iterdir()]
-    except OSError as error:
-        raise L1StabError(f"Cannot read {folder}: {reason(error)}. Check the name.") from None
     numbered = [name for name in names if name]
     if not numbered:
         raise L1StabError(f"{folder} has no YOLO labels, such as clip_1.txt. Name their folder, or a file of boxes.")

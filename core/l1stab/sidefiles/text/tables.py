@@ -12,7 +12,7 @@ from pathlib import Path
 import chardet
 import numpy as np
 
-from ...errors import L1StabError, reason
+from ...errors import L1StabError, reading_from
 from ...types import Array, PathLike
 from .units import BRACKETED_UNIT, UnitError, Units, plain_name
 
@@ -38,7 +38,7 @@ _TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None
 
 
 def read_text(path: PathLike) -> str:
-    try:
+    with reading_from(path):
         if os.path.exists(path) and not os.path.isfile(path):
             raise L1StabError(f"{path} is not a regular file. Name a file.")
         if os.path.getsize(path) > MAX_TEXT_BYTES:
@@ -46,8 +46,6 @@ def read_text(path: PathLike) -> str:
                 f"{path} is larger than {MAX_TEXT_BYTES >> 20} MiB. Cut it down to the part that is needed."
             )
         data = Path(path).read_bytes()
-    except OSError as error:
-        raise L1StabError(f"Cannot read {path}: {reason(error)}. Check the name.") from None
     encoding = chardet.detect(data.rstrip(_FILLER_BYTES), include_encodings=ENCODINGS)["encoding"]
     if encoding is None:
         raise L1StabError(f"{path} is not text in UTF-8, UTF-16 or a Windows code page. Save it as text in UTF-8.")

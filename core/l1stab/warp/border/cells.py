@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from ...geometry import mesh
-from ...records.plan import SIZE_STEP, Plan, shot_at, size_in_output
+from ...records.plan import SIZE_STEP_PX, Plan, shot_at, size_in_output
 from ...types import Array
 
 LONG_SIDE_CELLS = 48  # This is finer than any change of depth that alignment can infer beyond the frame's edge.
@@ -35,7 +35,7 @@ class Cells:
         self.area = plan.areas[shot_at(plan, index)]  # This is the source's picture, inside any bars.
         self.size = size_in_output(plan, self.area)  # This is the size of the output's picture.
         # A cell's side, in luma pixels, is a whole number of samples in every plane.
-        self.side = max(round(self.size.max() / LONG_SIDE_CELLS / SIZE_STEP), 1) * SIZE_STEP
+        self.side = max(round(self.size.max() / LONG_SIDE_CELLS / SIZE_STEP_PX), 1) * SIZE_STEP_PX
         columns, rows = -(-self.size // self.side) + 2
         self.shape = int(rows), int(columns)
         self.in_picture = np.zeros(self.shape, bool)

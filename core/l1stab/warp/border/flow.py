@@ -10,7 +10,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ...geometry.medians import weighted_medians
+from ...geometry.statistics import weighted_medians
 from ...types import Array
 from .cells import TINY_WEIGHT, push_pull
 from .tiles import Tiles

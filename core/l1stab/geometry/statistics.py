@@ -1,4 +1,4 @@
-"""Integrating accelerations into displacements that hold only the quick motion."""
+"""Statistics that the fits share: the weighted median, and integration that keeps only the quick motion."""
 
 import numpy as np
 
@@ -23,3 +23,14 @@ def displacements(accelerations: Array, times: Array, cutoff: float) -> Array:
             band[second - first, first : first + n - 2] += stencil[first] * stencil[second]
     band[0] += (2 * np.pi * cutoff * max(np.ptp(times) / (n - 1), 1 / FASTEST_RATE_HZ)) ** 4
     return solveh_banded(band, forces, overwrite_b=True, lower=True).reshape(accelerations.shape)
+
+
+def weighted_medians(values: Array, weights: Array) -> Array:
+    """The (m,) weighted median of each row of (m, k) `values`, by `weights` of the same shape.
+
+    It is the smallest value at which the running sum of the weights reaches half of their total.
+    """
+    row_starts = np.arange(0, values.size, values.shape[1])
+    order = values.argsort(axis=1) + row_starts[:, None]
+    running = weights.take(order).cumsum(axis=1)
+    return values.take(order.take((running >= running[:, -1:] / 2).argmax(axis=1) + row_starts))
