@@ -32,7 +32,7 @@ CAUSES = {
     "no_sharpness": "This motion does not say which frames are sharp, so none is deblurred.",
     "other_footage": "The project's marks were made on other footage, so only its settings are used.",
     "footage_unknown": "The project does not say which footage its marks were made on, so they are used unchecked.",
-    "mark_outside": "The project's {name} is marked only outside this clip and cannot be found in it, so it is left out.",
+    "mark_outside": "The project's {name} is marked only outside this clip and is not found in it, so it is left out.",
     "file_of_other_copy": "{name} is for another size or trim of the clip, so it is left out.",
     "not_in_host": "{host} cannot use the project's {what}, so that is left out.",
     "not_carried": "{text}",
