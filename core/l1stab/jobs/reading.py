@@ -14,8 +14,7 @@ from ..analysis.pipeline import measure_motion
 from ..analysis.subjects import Reader
 from ..media.read.gpmf import read_gpmf
 from ..media.read.source import Source
-from ..records.gyro_log import GyroLog
-from ..records.motion import SAMPLES, Motion
+from ..records.motion import SAMPLES, GyroLog, Motion
 from ..records.settings import Gyro
 from ..sidefiles.gyro_logs import read_gyro_log
 from ..system.threads import MAX_THREADS, core_count, read_ahead
