@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .jobs.api import anchored as anchored
     from .jobs.api import export as export
     from .jobs.api import find_faces as find_faces
+    from .jobs.api import frame_times as frame_times
     from .jobs.api import probe as probe
     from .jobs.api import render as render
     from .jobs.api import resolve as resolve
@@ -51,6 +52,7 @@ _NAMES_BY_MODULE = {
         "anchored",
         "export",
         "find_faces",
+        "frame_times",
         "probe",
         "render",
         "resolve",

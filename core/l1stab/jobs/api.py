@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
+
 from ..analysis import subjects
 from ..analysis.subjects import Boxes, Reader, track_subject
 from ..errors import UsageError, check_type
@@ -15,7 +17,7 @@ from ..records.motion import Motion
 from ..records.plan import Plan
 from ..records.settings import Clip, Encoding, Gyro, Settings
 from ..system.threads import thread_count
-from ..types import PathLike, Progress, silent
+from ..types import Array, PathLike, Progress, silent
 from . import reading
 from .cache.results import Results
 from .cache.store import Cache, cache_for
@@ -74,6 +76,22 @@ def probe(source: Clip | PathLike) -> Probe:
         opened.video.time_base,
         opened.is_flagged_interlaced,
     )
+
+
+def frame_times(source: Clip | PathLike) -> Array:
+    """Read the time of each frame, with no analysis. The frames are decoded only if the container does not list them.
+
+    Parameters
+    ----------
+    source : Clip or path
+        A video, a folder of images, or a pattern for images. A `Clip` can also give a start and an end.
+
+    Returns
+    -------
+    (n,) array
+        The seconds from the beginning of the file, as `Motion.times` would have them.
+    """
+    return np.array(Source(source).frame_times(thread_count()))
 
 
 def analyze(
