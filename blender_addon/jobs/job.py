@@ -35,7 +35,7 @@ class BackgroundJob:
     Call `advance` until it returns True, and then call `close`. Calling `close` earlier cancels the job.
     """
 
-    def __init__(self, scene: bpy.types.Scene, chosen: list[Snapshot], neighbours: list[Snapshot], cache: Path) -> None:
+    def __init__(self, scene: bpy.types.Scene, chosen: list[Snapshot], neighbours: list[Snapshot]) -> None:
         self.status, self.fraction = "Starting", 0.0
         self.outcomes: list[tuple[TimelineShot, TaskResult]] = []
         self.failures: list[tuple[str, str]] = []  # The name of each chosen strip that failed, and the reason.
@@ -43,7 +43,7 @@ class BackgroundJob:
         self.unjoined_cuts: list[tuple[str, str]] = []
         self.chosen = {snapshot.name for snapshot in chosen}
         self._stack = ExitStack()
-        self._steps = self._run(scene, chosen + neighbours, cache)
+        self._steps = self._run(scene, chosen + neighbours)
 
     def finish(self) -> None:
         """Run the job to its end. Blender is blocked meanwhile."""
@@ -66,7 +66,7 @@ class BackgroundJob:
         self._stack.close()
         self._steps = iter(())
 
-    def _run(self, scene: bpy.types.Scene, snapshots: list[Snapshot], cache: Path) -> Iterator[bool]:
+    def _run(self, scene: bpy.types.Scene, snapshots: list[Snapshot]) -> Iterator[bool]:
         if not self.chosen:
             return
         temporary = tempfile.TemporaryDirectory("l1stab", ignore_cleanup_errors=True)
@@ -90,7 +90,7 @@ class BackgroundJob:
             scratch = os.path.join(renders, f".unfinished-{secrets.token_hex(4)}")
             self._stack.callback(_remove_scratch, scratch)
         messages.send(folder / messages.TASKS, [shot.task(renders, scratch) for shot in wanted])
-        yield from self._run_worker(folder, cache)
+        yield from self._run_worker(folder)
         for shot, outcome in zip(wanted, messages.receive_outcomes(folder), strict=True):
             if isinstance(outcome, str):
                 names = [member.snapshot.name for member in shot.members]
@@ -98,8 +98,8 @@ class BackgroundJob:
             else:
                 self.outcomes.append((shot, outcome))
 
-    def _run_worker(self, folder: Path, cache: Path) -> Iterator[bool]:
-        command = [sys.executable, "-s", "-P", "-m", "worker", str(folder), str(cache)]
+    def _run_worker(self, folder: Path) -> Iterator[bool]:
+        command = [sys.executable, "-s", "-P", "-m", "worker", str(folder)]
         return self._run_child(command, folder, _worker_environment())
 
     def _run_child(self, command: list[str], folder: Path, environment: dict[str, str]) -> Iterator[bool]:

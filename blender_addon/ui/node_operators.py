@@ -39,7 +39,7 @@ class _NodeJobOperator(operators.BackgroundOperator):
             chosen.append(snapshots.read(chain.source, settings, context.scene))
         except StripError as error:
             self._failure = str(error)
-        return BackgroundJob(context.scene, chosen, [], operators.cache_folder())
+        return BackgroundJob(context.scene, chosen, [])
 
     def finish(self, job: BackgroundJob) -> set[str]:
         try:

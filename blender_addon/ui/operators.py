@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from contextlib import closing
-from pathlib import Path
 from typing import Any, ClassVar
 
 import bpy
@@ -37,13 +36,6 @@ def may_run(operator: type[bpy.types.Operator], is_ready: object, advice: str) -
     """The result of an operator's poll. `advice` is its message if it is not ready. None may run during an analysis."""
     operator.poll_message_set("An analysis is running" if running else advice)
     return not running and bool(is_ready)
-
-
-def cache_folder() -> Path:
-    try:
-        return Path(bpy.utils.extension_path_user(__package__.rpartition(".")[0], path="cache"))
-    except ValueError:  # The add-on is running from a checkout, and not as an extension.
-        return Path(bpy.utils.user_resource("DATAFILES", path="l1stab"))
 
 
 def _stabilized(context: bpy.types.Context) -> list[bpy.types.Strip]:
@@ -170,7 +162,7 @@ class _JobOperator(_StripOperator, BackgroundOperator):
                 chosen.append(snapshots.read(strip, settings))
             except StripError as error:
                 self._failures.append((strip.name, str(error)))
-        return BackgroundJob(scene, chosen, snapshots.neighbours(scene, chosen), cache_folder())
+        return BackgroundJob(scene, chosen, snapshots.neighbours(scene, chosen))
 
     def finish(self, job: BackgroundJob) -> set[str]:
         scene, changed = bpy.data.scenes.get(self._scene), 0

@@ -1,4 +1,4 @@
-"""`python -m worker JOB_FOLDER CACHE_FOLDER` does the tasks in the job's folder, and writes their outcomes there."""
+"""`python -m worker JOB_FOLDER` does the tasks in the job's folder, and writes their outcomes there."""
 
 import os
 import sys
@@ -35,9 +35,9 @@ def _exit_with_blender() -> None:
     os._exit(1)
 
 
-def _outcome(task: Task, cache_folder: Path, progress: _ProgressPrinter) -> TaskResult | str:
+def _outcome(task: Task, progress: _ProgressPrinter) -> TaskResult | str:
     try:
-        return stabilize(task, cache_folder, progress)
+        return stabilize(task, progress)
     except l1stab.L1StabError as error:
         return error.notice.worded(messages.TERMS)
     except OSError as error:
@@ -47,15 +47,13 @@ def _outcome(task: Task, cache_folder: Path, progress: _ProgressPrinter) -> Task
         return f"l1stab failed with {error!r}. Try another output, or other settings"
 
 
-def do_tasks(job_folder: Path, cache_folder: Path) -> None:
+def do_tasks(job_folder: Path) -> None:
     tasks = messages.receive_tasks(job_folder)
-    outcomes = [
-        _outcome(task, cache_folder, _ProgressPrinter(task, number, len(tasks))) for number, task in enumerate(tasks)
-    ]
+    outcomes = [_outcome(task, _ProgressPrinter(task, number, len(tasks))) for number, task in enumerate(tasks)]
     messages.send(job_folder / messages.OUTCOMES, outcomes)
 
 
 if __name__ == "__main__":
     if sys.platform != "win32":  # On Windows, a pending read of standard input blocks the loading of libraries.
         threading.Thread(target=_exit_with_blender, daemon=True).start()
-    do_tasks(Path(sys.argv[1]), Path(sys.argv[2]))
+    do_tasks(Path(sys.argv[1]))

@@ -3,14 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import l1stab
 
-from . import cache
 from .messages import Task
 
 ProgressCallback = Callable[[str, int, int], None]
@@ -40,8 +37,6 @@ class TaskFootage:
         if abs(self.rate - task.fps) >= RATE_TOLERANCE_FPS:
             self.rate = Fraction(task.fps or 1).limit_denominator(1001)
         self.shows_both_fields = self._stream.is_interlaced and not task.deinterlaces and not task.renders
-        reading = task.fps, self._whole.deinterlace, task.deinterlaces
-        self.name = cache.digest([*task.files, task.gyro], *reading, task.ignore, task.ignore_boxes)
 
     def times(self, positions: np.ndarray) -> np.ndarray:
         """The time of each position in seconds.
@@ -56,16 +51,13 @@ class TaskFootage:
         """The frame of the motion that each position shows."""
         return np.maximum(np.searchsorted(motion.times, self.times(positions), side="right") - 1, 0)
 
-    def analysed(
-        self, first: int, last: int, cache_folder: Path, progress: ProgressCallback
-    ) -> tuple[l1stab.Clip, l1stab.Motion]:
-        """A clip that covers these positions, and its motion. Except for a render, the motion may cover more."""
+    def analysed(self, first: int, last: int, progress: ProgressCallback) -> tuple[l1stab.Clip, l1stab.Motion]:
+        """A clip that covers these positions, and its motion."""
         begins, ends = self.times(np.array([first, last])).tolist()
         for lead_in in LEAD_IN_SECONDS if self._task.is_movie else (float(1 / (2 * self.rate)),):
             clip = replace(self._whole, start=max(begins - lead_in, 0.0), end=ends + LEAD_OUT_SECONDS)
-            analyze = partial(self._analyze, clip, progress)
             try:
-                motion = cache.analysis(cache_folder, self.name, clip, analyze, exact=bool(self._task.renders))
+                motion = self._analyze(clip, progress)
             except l1stab.L1StabError:
                 if not clip.start or not self._task.is_movie:
                     raise
@@ -79,4 +71,6 @@ class TaskFootage:
         to_pixels = np.array([1, -1]) * max(self.size)
         ignore = [centre + (np.array(outline) - 0.5) * to_pixels for outline in self._task.ignore]
         gyro = l1stab.Gyro(self._task.gyro) if self._task.gyro else None
-        return l1stab.analyze(clip, ignore=[*ignore, *self._task.ignore_boxes], gyro=gyro, progress=progress)
+        return l1stab.analyze(
+            clip, ignore=[*ignore, *self._task.ignore_boxes], gyro=gyro, cache=True, progress=progress
+        )

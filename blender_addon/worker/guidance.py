@@ -28,7 +28,9 @@ class Guidance:
             **self._polygons(self._task.anchor),
             **self._by_frame(self._task.anchor_boxes),
         }
-        return l1stab.anchored(self._clip, self._motion, marks, progress=self._progress) if marks else self._motion
+        if not marks:
+            return self._motion
+        return l1stab.anchored(self._clip, self._motion, marks, cache=True, progress=self._progress)
 
     def direction(self) -> l1stab.Direction:
         task = self._task
@@ -46,7 +48,7 @@ class Guidance:
             in_use=self._in_use,
             horizons=self._by_frame(task.horizons),
         )
-        return l1stab.resolve(self._clip, self._motion, marks, progress=self._progress)
+        return l1stab.resolve(self._clip, self._motion, marks, cache=True, progress=self._progress)
 
     def _resampled(self, values: np.ndarray) -> np.ndarray:
         """Values for the timeline's frames, interpolated to the motion's frames."""

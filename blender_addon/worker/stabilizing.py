@@ -3,7 +3,6 @@
 import math
 import warnings
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -25,11 +24,11 @@ INTERLACED_NOTICE = (
 )
 
 
-def stabilize(task: Task, cache_folder: Path, progress: ProgressCallback) -> TaskResult:
+def stabilize(task: Task, progress: ProgressCallback) -> TaskResult:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", l1stab.L1StabWarning)
         footage = TaskFootage(task)
-        result = (_rendered if task.renders else _keyed)(task, footage, cache_folder, progress)
+        result = (_rendered if task.renders else _keyed)(task, footage, progress)
     notices = [warning.message.notice for warning in caught if isinstance(warning.message, l1stab.L1StabWarning)]
     # A strip does not show the footage's other tracks and tags, nor the spare frames.
     begins, ends = footage.times(np.array([task.positions.min() - 1, task.positions.max()]))
@@ -41,20 +40,20 @@ def stabilize(task: Task, cache_folder: Path, progress: ProgressCallback) -> Tas
 
 
 def _analysed(
-    task: Task, footage: TaskFootage, keyed_range: tuple[int, int], cache_folder: Path, progress: ProgressCallback
+    task: Task, footage: TaskFootage, keyed_range: tuple[int, int], progress: ProgressCallback
 ) -> tuple[l1stab.Clip, l1stab.Motion, tuple[int, int]]:
     """The clip, its motion, and the first and last position covered. Unreadable spare frames are left out."""
     in_use = int(task.positions.min()), int(task.positions.max())
     try:
-        return *footage.analysed(*keyed_range, cache_folder, progress), keyed_range
+        return *footage.analysed(*keyed_range, progress), keyed_range
     except l1stab.L1StabError:
         if keyed_range == in_use:
             raise
-    return *footage.analysed(*in_use, cache_folder, progress), in_use
+    return *footage.analysed(*in_use, progress), in_use
 
 
-def _keyed(task: Task, footage: TaskFootage, cache_folder: Path, progress: ProgressCallback) -> TaskResult:
-    clip, motion, covers = _analysed(task, footage, task.keyed_range, cache_folder, progress)
+def _keyed(task: Task, footage: TaskFootage, progress: ProgressCallback) -> TaskResult:
+    clip, motion, covers = _analysed(task, footage, task.keyed_range, progress)
     first, last = footage.frames(motion, np.array(covers))
     guidance = Guidance(task, footage, clip, motion[first : last + 1], progress)
     motion = guidance.anchored_motion()
@@ -66,11 +65,11 @@ def _keyed(task: Task, footage: TaskFootage, cache_folder: Path, progress: Progr
     return _result(task, footage, motion, plan, covers)
 
 
-def _rendered(task: Task, footage: TaskFootage, cache_folder: Path, progress: ProgressCallback) -> TaskResult:
+def _rendered(task: Task, footage: TaskFootage, progress: ProgressCallback) -> TaskResult:
     spare = round(min(SPARE_RENDER_PIXELS / math.prod(footage.size), MOST_SPARE_RENDER_SECONDS * task.fps))
     first = max(min(int(task.positions.min()) - spare, task.keyed_range[0]), 0)
     last = min(max(int(task.positions.max()) + spare, task.keyed_range[1]), task.length - 1)
-    clip, motion, covers = _analysed(task, footage, (first, last), cache_folder, progress)
+    clip, motion, covers = _analysed(task, footage, (first, last), progress)
     guidance = Guidance(task, footage, clip, motion, progress)
     motion = guidance.anchored_motion()
     path, plan = stand_in.render(task, footage, clip, motion, guidance.direction(), progress)

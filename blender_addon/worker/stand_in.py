@@ -15,7 +15,6 @@ import numpy as np
 
 import l1stab
 
-from . import cache
 from .footage import ProgressCallback, TaskFootage
 from .messages import Task
 
@@ -47,7 +46,10 @@ def render(
         (task.keep_boxes, task.follow_boxes, task.anchor_boxes),
         (task.horizons, task.faces),
     )
-    digest = cache.digest([], footage.name, clip.start, clip.end, task.length, settings, direction_values)
+    analysis = task.fps, task.deinterlaces, task.ignore, task.ignore_boxes, _file_states([*task.files, task.gyro])
+    digest = l1stab.Cache.key(
+        l1stab.__version__, analysis, clip.start, clip.end, task.length, settings, direction_values
+    )
     name = f"{Path(task.files[0]).stem[:MOST_STEM_CHARACTERS]}-{digest[:NAME_DIGITS]}"
     target = Path(task.renders, f"{name}.mkv" if task.is_movie else name)
     if target.exists():
@@ -67,6 +69,12 @@ def render(
         _link_the_rest(finished, task.files)
     os.rename(finished, target)
     return target, plan
+
+
+def _file_states(paths: list[str]) -> list[tuple[str, int, int]]:
+    """The path, size and date of each of these files that exists."""
+    found = {path: os.stat(path) for path in paths if os.path.exists(path)}
+    return [(path, status.st_size, status.st_mtime_ns) for path, status in found.items()]
 
 
 def _renamed(folder: Path, names: list[str]) -> Path:

@@ -48,8 +48,8 @@ def worker_in_this_process(request, monkeypatch):
     from blender_addon.jobs.job import BackgroundJob
     from blender_addon.worker.__main__ import do_tasks
 
-    def run_worker(job, folder, cache):
-        do_tasks(folder, cache)
+    def run_worker(job, folder):
+        do_tasks(folder)
         yield False
 
     if "worker_process" not in request.fixturenames:

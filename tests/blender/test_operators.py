@@ -10,10 +10,11 @@ import pytest
 import l1stab
 from blender_addon.jobs import job, snapshots
 from blender_addon.stored import properties, record
-from blender_addon.ui import operators, panels
+from blender_addon.ui import panels
 from blender_addon.ui.status import lines_about
 from blender_support import OUTPUTS, add, add_effect, curves, edit, editor, panel_text, render, save
-from support import ffmpeg
+from portraits import two_people
+from support import ffmpeg, write
 
 pytestmark = pytest.mark.usefixtures("scene")
 each_output = pytest.mark.parametrize("output", OUTPUTS)
@@ -140,9 +141,8 @@ def test_what_cannot_be_done_is_named_and_the_rest_is_done(shaky, spoil, words):
 
 def test_only_the_part_in_use_with_its_spare_seconds_is_analysed_and_only_once(shaky, tmp_path):
     def analyses():
-        return set(operators.cache_folder().glob("*.motion")) - earlier
+        return [l1stab.Cache().path(name) for name in l1stab.Cache().names("*.motion")]
 
-    earlier = set(operators.cache_folder().glob("*.motion"))
     strip = add(ffmpeg("-stream_loop", 6, "-i", shaky, "-c", "copy", tmp_path / "own.mp4"))
     edit(strip, left_handle=101, right_handle=111)
     bpy.ops.l1stab.stabilize()
@@ -154,7 +154,24 @@ def test_only_the_part_in_use_with_its_spare_seconds_is_analysed_and_only_once(s
     assert len(l1stab.Motion.load(*analyses())) <= 13 + 2 * 60
     (tmp_path / "own.mp4").touch()
     bpy.ops.l1stab.update()
+    assert len(analyses()) == 1
+    ffmpeg("-y", "-stream_loop", 6, "-i", shaky, "-vf", "hflip", "-preset", "ultrafast", tmp_path / "own.mp4")
+    bpy.ops.l1stab.update()
     assert len(analyses()) == 2
+
+
+@pytest.mark.parametrize("output", [OUTPUTS[0], "RENDERED"])
+def test_an_update_does_not_seek_faces_or_follow_boxes_again(tmp_path, monkeypatch, output):
+    pictures, heads = two_people()
+    save(tmp_path)
+    add(write(tmp_path / "people.mp4", pictures))
+    bpy.ops.l1stab.draw_box(role="FOLLOW", box=heads[0, 0].tolist())
+    bpy.ops.l1stab.draw_box(role="ANCHOR", box=(110, 60, 80, 80))
+    bpy.ops.l1stab.stabilize(faces="KEEP", output=output)
+    for slow in "guidance.resolving.find_faces", "guidance.resolving.track_subject", "guidance.anchoring.follow_anchor":
+        monkeypatch.setattr(f"l1stab.jobs.{slow}", Mock(side_effect=AssertionError(slow)))
+    monkeypatch.setattr("l1stab.jobs.reading.analyze_pictures", Mock(side_effect=AssertionError))
+    assert bpy.ops.l1stab.update(crop=0.1) == {"FINISHED"}
 
 
 @pytest.mark.usefixtures("worker_process")
@@ -164,7 +181,7 @@ def test_the_work_is_a_process_that_reports_progress_and_leaves_nothing_when_can
     strip = add(ffmpeg("-stream_loop", 4, "-i", shaky, "-c", "copy", tmp_path / "long.mp4"))
     threads, children = threading.active_count(), psutil.Process().children()
     snapshot = snapshots.read(strip, properties.read(strip) | {"output": "RENDERED"})
-    work = job.BackgroundJob(bpy.context.scene, [snapshot], [], tmp_path / "cache")
+    work = job.BackgroundJob(bpy.context.scene, [snapshot], [])
     while not work.status.startswith("Rendering long"):
         assert not work.advance()
         time.sleep(0.005)
