@@ -5,9 +5,9 @@ import bpy
 from . import handlers
 from .outputs import comparing
 from .stored import properties
-from .ui import cleanup, drawing, node_operators, node_panels, operators, overlay, panels
+from .ui import cleanup, drawing, node_operators, node_panels, operators, overlay, panels, project_operators
 
-_MODULES = (operators, node_operators, drawing, comparing, cleanup, panels, node_panels)
+_MODULES = (operators, node_operators, project_operators, drawing, comparing, cleanup, panels, node_panels)
 CLASSES = [cls for module in _MODULES for name, cls in vars(module).items() if name.startswith("L1STAB_")]
 
 

@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 
 import l1stab
+from blender_addon.compositor import wiring
 from blender_addon.stored import properties
 from blender_addon.timeline import strips
 from blender_addon.ui.status import lines_about
@@ -70,6 +71,30 @@ def add_images(source, folder):
 def add_effect(kind, channel, start=1, length=10, **inputs):
     extent = {"length": length} if bpy.app.version >= (5, 0) else {"frame_end": start + length}
     return editor().strips.new_effect(kind.lower(), kind, channel, start, **extent, **inputs)
+
+
+def tree():
+    return wiring.tree_of(bpy.context.scene)
+
+
+def add_node(kind, path):
+    """Make a compositor that shows only this footage, and return the footage's node."""
+    scene = bpy.context.scene
+    if bpy.app.version >= (5, 0):
+        scene.compositing_node_group = bpy.data.node_groups.new("Compositor", "CompositorNodeTree")
+        tree().interface.new_socket("Image", in_out="OUTPUT", socket_type="NodeSocketColor")
+    else:
+        scene.use_nodes = True
+        tree().nodes.clear()
+    output = tree().nodes.new("NodeGroupOutput" if bpy.app.version >= (5, 0) else "CompositorNodeComposite")
+    node = tree().nodes.active = tree().nodes.new(f"CompositorNode{kind}")
+    if kind == "MovieClip":
+        node.clip = bpy.data.movieclips.load(str(path))
+    else:
+        node.image, node.frame_duration = bpy.data.images.load(str(path)), 30
+        node.image.source = "MOVIE" if path.suffix == ".mp4" else "SEQUENCE"
+    tree().links.new(node.outputs[0], output.inputs[0])
+    return node
 
 
 def select(*chosen):

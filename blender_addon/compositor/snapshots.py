@@ -7,7 +7,7 @@ import numpy as np
 
 from ..jobs import directing
 from ..jobs.snapshots import Snapshot, StripState, check_inputs
-from ..stored import properties
+from ..stored import boxes, properties
 from ..stored.properties import PERSPECTIVE
 from ..timeline import footage_files, strips
 from ..timeline.strips import StripError, Timing
@@ -19,12 +19,12 @@ WHOLE_FRAME = {"crop": 0.0, "fill": 0.3, "border": "black", "aspect": None, "fix
 
 def settings_of(node: bpy.types.Node) -> dict[str, Any]:
     """The node's settings. Its keys drive a Corner Pin, as those of the Perspective output do."""
-    return properties.read(node) | {"output": PERSPECTIVE, "boxes": "", "restore": node.l1stab_restore}
+    return properties.read(node) | {"output": PERSPECTIVE, "restore": node.l1stab_restore}
 
 
 def unused(restores: bool) -> set[str]:
     """The settings that a node hides, and that must therefore have no effect on it."""
-    return {"output", "boxes", *properties.RENDERED_ONLY, *(WHOLE_FRAME if restores else ())}
+    return {"output", *properties.RENDERED_ONLY, *(WHOLE_FRAME if restores else ())}
 
 
 def frames_with_spare(scene: bpy.types.Scene) -> range:
@@ -62,7 +62,7 @@ def read(node: bpy.types.Node, settings: dict[str, Any], scene: bpy.types.Scene)
         locked=directing.values(node, settings, "lock", frames),
         track=directing.track(settings),
         ignore=directing.ignored(settings),
-        boxes=[],
+        boxes=boxes.parse(settings["boxes"]),
         gyro=settings["gyro"] and strips.absolute(node, settings["gyro"]),
         known_positions=positions,
         overrides=WHOLE_FRAME if settings["restore"] else {},

@@ -50,6 +50,12 @@ class Chain:
         return cls(_source_of(steady), steady, next(restores, None))
 
 
+def find_node(scene: bpy.types.Scene, tree_name: str, name: str) -> bpy.types.Node | None:
+    """The node with this name in a node group, or in the scene's own tree if `tree_name` is empty."""
+    tree = bpy.data.node_groups.get((tree_name, None)) if tree_name else tree_of(scene)
+    return tree.nodes.get(name) if tree else None
+
+
 def chains(tree: bpy.types.NodeTree) -> list[Chain]:
     return [Chain.of(node) for node in tree.nodes if _is_marked(node, record.NODE_KEY)]
 

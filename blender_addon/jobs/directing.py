@@ -61,8 +61,11 @@ def ignored(settings: dict[str, Any]) -> tuple[Outline, ...]:
 
 def _outline(points: list[bpy.types.MaskSplinePoint]) -> Outline:
     segments = zip(points, [*points[1:], points[0]], strict=True)
-    return tuple(
-        (place.x, place.y)
-        for start, end in segments
-        for place in interpolate_bezier(start.co, start.handle_right, end.handle_left, end.co, POINTS_PER_SEGMENT)[:-1]
-    )
+    return tuple((place.x, place.y) for start, end in segments for place in _segment(start, end))
+
+
+def _segment(start: bpy.types.MaskSplinePoint, end: bpy.types.MaskSplinePoint) -> list[Any]:
+    """The points along a segment, without its end. A straight one needs only its start."""
+    if start.handle_right_type == end.handle_left_type == "VECTOR":
+        return [start.co]
+    return list(interpolate_bezier(start.co, start.handle_right, end.handle_left, end.co, POINTS_PER_SEGMENT)[:-1])

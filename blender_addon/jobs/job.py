@@ -11,7 +11,9 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import bpy
 
@@ -19,7 +21,7 @@ from ..outputs import rendered_output
 from ..stored.properties import RENDERED
 from ..timeline.strips import StripError
 from ..worker import messages
-from ..worker.messages import TaskResult
+from ..worker.messages import ProjectResult, TaskResult
 from . import shots
 from .child_process import ChildProcess
 from .frame_probe import FrameProbe
@@ -35,9 +37,18 @@ class BackgroundJob:
     Call `advance` until it returns True, and then call `close`. Calling `close` earlier cancels the job.
     """
 
-    def __init__(self, scene: bpy.types.Scene, chosen: list[Snapshot], neighbours: list[Snapshot]) -> None:
+    def __init__(
+        self,
+        scene: bpy.types.Scene,
+        chosen: list[Snapshot],
+        neighbours: list[Snapshot],
+        project: dict[str, Any] | None = None,
+    ) -> None:
+        """With `project`, which gives a task's `imports` or `exports`, the job only reads or writes that file."""
+        self._project = project or {}
         self.status, self.fraction = "Starting", 0.0
         self.outcomes: list[tuple[TimelineShot, TaskResult]] = []
+        self.projects: list[tuple[TimelineShot, ProjectResult]] = []
         self.failures: list[tuple[str, str]] = []  # The name of each chosen strip that failed, and the reason.
         # The names of the strips on either side of each cut that may jump, because they were solved separately.
         self.unjoined_cuts: list[tuple[str, str]] = []
@@ -85,16 +96,22 @@ class BackgroundJob:
         self.unjoined_cuts = [names for names in unjoined_cuts if self.chosen.intersection(names)]
 
         renders = scratch = ""
-        if any(shot.members[0].snapshot.settings["output"] == RENDERED for shot in wanted):
+        if self._project:
+            wanted = [replace(shot, has_all_boxes=True) for shot in wanted]
+        elif any(shot.members[0].snapshot.settings["output"] == RENDERED for shot in wanted):
             renders = rendered_output.folder()
             scratch = os.path.join(renders, f".unfinished-{secrets.token_hex(4)}")
             self._stack.callback(_remove_scratch, scratch)
-        messages.send(folder / messages.TASKS, [shot.task(renders, scratch) for shot in wanted])
+        messages.send(
+            folder / messages.TASKS, [replace(shot.task(renders, scratch), **self._project) for shot in wanted]
+        )
         yield from self._run_worker(folder)
         for shot, outcome in zip(wanted, messages.receive_outcomes(folder), strict=True):
             if isinstance(outcome, str):
                 names = [member.snapshot.name for member in shot.members]
                 self.failures += [(name, outcome) for name in names if name in self.chosen]
+            elif isinstance(outcome, ProjectResult):
+                self.projects.append((shot, outcome))
             else:
                 self.outcomes.append((shot, outcome))
 

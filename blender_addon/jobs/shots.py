@@ -16,6 +16,7 @@ class TimelineShot:
     """Strips that follow each other without a break, both on the timeline and in the footage."""
 
     members: list[FrameMap]  # In the order of the timeline.
+    has_all_boxes: bool = False  # Whether boxes outside the part in use count too, as they do in a project file.
 
     def task(self, renders: str, scratch: str) -> Task:
         """The worker's task for this shot. `Task` describes the two folders."""
@@ -52,7 +53,7 @@ class TimelineShot:
             follow=joined("follow"),
             anchor=joined("anchor"),
             ignore=first.ignore,
-            keep_boxes=drawn(boxes.KEEP),
+            keep_boxes=boxes.kept_subjects(self._boxes()),
             follow_boxes=dict(drawn(boxes.FOLLOW)),
             anchor_boxes=dict(drawn(boxes.ANCHOR)),
             ignore_boxes=[place for _, place in drawn(boxes.IGNORE)],
@@ -83,11 +84,12 @@ class TimelineShot:
         """The boxes that apply to this shot.
 
         A split copies all boxes to both halves, so duplicates are dropped. A box to ignore applies to every frame. Any
-        other box applies only if its own frame is shown.
+        other box applies only if its own frame lies in the part that is used.
         """
-        shown = {position for member in self.members for position in member.positions.tolist()}
+        shown = np.concatenate([member.positions[member.positions >= 0] for member in self.members])
+        used = range(shown.min(), shown.max() + 1)
         drawn = dict.fromkeys(box for member in self.members for box in member.snapshot.boxes)
-        return [box for box in drawn if box.position in shown or box.role == boxes.IGNORE]
+        return [box for box in drawn if self.has_all_boxes or box.position in used or box.role == boxes.IGNORE]
 
 
 def join(frame_maps: list[FrameMap]) -> tuple[list[TimelineShot], list[tuple[str, str]]]:

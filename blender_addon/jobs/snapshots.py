@@ -67,6 +67,11 @@ class Snapshot:
         """Whether both strips can be solved together. They may differ in strength, lock and subject."""
         return self._must_match() == other._must_match()
 
+    def shows_the_same(self, other: "Snapshot") -> bool:
+        """Whether both show the same frames of the same footage, in the same way."""
+        positions = np.asarray(self.known_positions), np.asarray(other.known_positions)
+        return self.state == other.state and np.array_equal(*positions)
+
     def _must_match(self) -> tuple[object, ...]:
         may_differ = {*ANIMATABLE, *properties.SUBJECT_SETTINGS, *properties.unused(self.settings["output"])}
         settings = {name: self.settings[name] for name in self.settings.keys() - may_differ}

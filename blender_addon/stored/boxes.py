@@ -1,4 +1,4 @@
-"""The boxes and horizons that the user has drawn on a strip. The strip's setting `boxes` holds them as JSON."""
+"""The boxes and horizons that the user has marked on a strip or a node. Its setting `boxes` holds them as JSON."""
 
 import json
 import math
@@ -24,12 +24,19 @@ class DrawnBox(NamedTuple):
     position: int  # Blender's number for the frame of the footage on which the box was drawn.
     offset: int  # The timeline frames from the start of the strip's content to where that frame was shown.
     place: PixelBox  # For a horizon, this is the x and y of one end of the line, and then of the other.
+    subject: int = 0  # Keep boxes that share a number other than 0 mark one subject. Only such a number is stored.
 
 
 def parse(text: str) -> list[DrawnBox]:
     try:
         found = [
-            DrawnBox(entry["role"], int(entry["position"]), int(entry["offset"]), _place(entry["role"], entry["place"]))
+            DrawnBox(
+                entry["role"],
+                int(entry["position"]),
+                int(entry["offset"]),
+                _place(entry["role"], entry["place"]),
+                int(entry.get("subject", 0)),
+            )
             for entry in json.loads(text or "[]")
         ]
         if any(box.role not in ROLES for box in found):
@@ -55,7 +62,21 @@ def runs_across(line: PixelBox) -> bool:
 
 
 def as_text(boxes: list[DrawnBox]) -> str:
-    return json.dumps([box._asdict() for box in boxes]) if boxes else ""
+    entries = [{key: value for key, value in box._asdict().items() if key != "subject" or value} for box in boxes]
+    return json.dumps(entries) if boxes else ""
+
+
+def kept_subjects(boxes: list[DrawnBox]) -> list[dict[int, PixelBox]]:
+    """The boxes of each subject to keep, by their positions."""
+    subjects: dict[object, dict[int, PixelBox]] = {}
+    for box in boxes:
+        if box.role == KEEP:
+            subjects.setdefault(box.subject or box, {})[box.position] = box.place
+    return list(subjects.values())
+
+
+def label(box: DrawnBox) -> str:
+    return f"{box.role.title()} {box.subject or ''}".strip()
 
 
 def with_box(boxes: list[DrawnBox], new: DrawnBox) -> list[DrawnBox]:

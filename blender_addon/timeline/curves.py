@@ -11,6 +11,7 @@ OWNER_MARK = "l1stab"  # This custom property marks the actions, node groups and
 # This is Blender's code for constant interpolation. A picture does not move between frames, so its correction must not
 # move either.
 CONSTANT_INTERPOLATION = 0
+LINEAR_INTERPOLATION = 1  # This is its code for a straight line from each key to the next.
 
 
 def _collection(owner: bpy.types.ID) -> bpy.types.ActionChannelbagFCurves | None:
@@ -47,7 +48,13 @@ def checksum(owner: bpy.types.ID, channels: Sequence[Channel]) -> int:
     return total
 
 
-def write(owner: bpy.types.ID, channels: Sequence[Channel], frames: np.ndarray, values: np.ndarray) -> None:
+def write(
+    owner: bpy.types.ID,
+    channels: Sequence[Channel],
+    frames: np.ndarray,
+    values: np.ndarray,
+    interpolation: int = CONSTANT_INTERPOLATION,
+) -> None:
     """Replace each channel's keys with a column of `values`."""
     data = owner.animation_data or owner.animation_data_create()
     if not data.action:
@@ -59,7 +66,7 @@ def write(owner: bpy.types.ID, channels: Sequence[Channel], frames: np.ndarray, 
         points.clear()
         points.add(len(frames))
         points.foreach_set("co", np.column_stack([frames, column]).astype(np.float32).ravel())
-        points.foreach_set("interpolation", np.full(len(frames), CONSTANT_INTERPOLATION, np.int32))
+        points.foreach_set("interpolation", np.full(len(frames), interpolation, np.int32))
         curve.update()
 
 

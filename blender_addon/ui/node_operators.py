@@ -3,18 +3,16 @@
 from typing import ClassVar
 
 import bpy
-import numpy as np
 
 from ..compositor import results, snapshots, wiring
 from ..compositor.wiring import Chain
 from ..jobs.job import BackgroundJob
-from ..jobs.snapshots import Snapshot
-from ..stored import properties
+from ..stored import boxes, properties
 from ..timeline.strips import StripError
 from . import operators
 from .operators import may_run
 
-# A node has one kind of result, and no preview to draw boxes in.
+# A node has one kind of result.
 ARGUMENTS = [name for name in (*properties.SETTING_NAMES, "restore") if name not in snapshots.unused(restores=False)]
 
 
@@ -55,11 +53,10 @@ class _NodeJobOperator(operators.BackgroundOperator):
         ((shot, result),) = job.outcomes
         (frame_map,) = shot.members
         scene, settings = bpy.data.scenes.get(self._scene), frame_map.snapshot.settings
-        tree = bpy.data.node_groups.get((self._tree, None)) if self._tree else scene and wiring.tree_of(scene)
-        node = tree.nodes.get(self._node) if scene and tree else None
+        node = wiring.find_node(scene, self._tree, self._node) if scene else None
         if node is None:
             raise StripError("it was renamed or deleted during the analysis. Run it again")
-        if not _shows_the_same(snapshots.read(node, settings, scene), frame_map.snapshot):
+        if not snapshots.read(node, settings, scene).shows_the_same(frame_map.snapshot):
             raise StripError("it was edited during the analysis. Run it again")
         chain = Chain.of(node)
         results.check_unedited(chain)
@@ -68,12 +65,6 @@ class _NodeJobOperator(operators.BackgroundOperator):
         node.id_data.nodes.active = node
         self.warn(self._node, [*result.warnings, *shot.subject_warnings()])
         scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
-
-
-def _shows_the_same(first: Snapshot, second: Snapshot) -> bool:
-    return first.state == second.state and np.array_equal(
-        np.asarray(first.known_positions), np.asarray(second.known_positions)
-    )
 
 
 class L1STAB_OT_stabilize_node(_NodeJobOperator):
@@ -113,6 +104,29 @@ class L1STAB_OT_remove_node(bpy.types.Operator):
         wiring.remove(chain)
         if chain.source:
             chain.source.id_data.nodes.active = chain.source
+        return {"FINISHED"}
+
+
+class L1STAB_OT_delete_node_box(bpy.types.Operator):
+    """Delete this box"""
+
+    bl_idname, bl_label = "l1stab.delete_node_box", "Delete Box"
+    bl_options: ClassVar = {"UNDO", "INTERNAL"}
+    __annotations__ = {"index": bpy.props.IntProperty(min=0, description="The box's place in the node's list")}
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return active_chain(context).source is not None
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        node = active_chain(context).source
+        assert node
+        try:
+            found = boxes.parse(node.l1stab_boxes)
+        except StripError as error:
+            self.report({"ERROR"}, f'"{node.name}" is unchanged: {error}')
+            return {"CANCELLED"}
+        node.l1stab_boxes = boxes.as_text([box for index, box in enumerate(found) if index != self.index])
         return {"FINISHED"}
 
 

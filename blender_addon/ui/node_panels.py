@@ -1,12 +1,15 @@
 """The Stabilize tab in the compositor's sidebar."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import ClassVar
 
 import bpy
 
 from ..compositor import snapshots
+from ..stored import boxes
 from ..stored.properties import ANIMATABLE, FRAMING, PREFIX, WEIGHT_SETTINGS
+from ..timeline.strips import StripError
 from . import panels, screen, status
 from .node_operators import active_chain
 
@@ -38,6 +41,7 @@ class L1STAB_PT_node(_NodePanel):
             layout.label(text="Select a Movie Clip or Image node")
         if panels.draw_main_button(layout, "l1stab.update_node" if chain.steady else "l1stab.stabilize_node"):
             layout.operator("l1stab.remove_node")
+            panels.draw_project_buttons(layout, "l1stab.import_node_project", "l1stab.export_node_project")
             panels.draw_status(layout, status.lines_about_chain(chain, context.scene))
 
 
@@ -55,6 +59,13 @@ class L1STAB_PT_node_subject(_NodeSubPanel):
 
     def draw(self, context: bpy.types.Context) -> None:
         node = active_chain(context).source
+        assert node
+        column = self.layout.column(align=True)
+        with suppress(StripError):  # Stabilize reports what is wrong.
+            for index, box in enumerate(boxes.parse(node.l1stab_boxes)):
+                row = column.row(align=True)
+                row.label(text=f"{boxes.label(box)}, clip frame {box.position + 1}", icon=panels.ROLE_ICONS[box.role])
+                row.operator("l1stab.delete_node_box", text="", icon="X", emboss=False).index = index
         self.show(node, ["faces"])
         panels.draw_track_choice(self.layout, node)
         self.show(node, ["keep", "follow", "anchor"])

@@ -85,9 +85,11 @@ class BackgroundOperator(_Operator):
         return self.finish(job)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        return self.execute(context) if bpy.app.background else self.start(context)
+
+    def start(self, context: bpy.types.Context) -> set[str]:
+        """Begin the job in the background."""
         global running
-        if bpy.app.background:
-            return self.execute(context)
         job = self.prepare(context)
         # The first step copies the scene if the frame probe needs it, so it is done before the user can edit.
         if job.advance():
@@ -101,7 +103,7 @@ class BackgroundOperator(_Operator):
     def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         if _is_our_escape(context, event) or running is not self._job:
             self.cancel(context)
-            self.report({"INFO"}, "Stabilizing was cancelled")
+            self.report({"INFO"}, f"{self.bl_label} was cancelled")
             return {"CANCELLED"}
         if event.type != "TIMER":
             return {"PASS_THROUGH"}

@@ -65,6 +65,12 @@ def draw_status(layout: bpy.types.UILayout, lines: list[status.StatusLine]) -> N
         line.label(text=text, icon=icon)
 
 
+def draw_project_buttons(layout: bpy.types.UILayout, importer: str, exporter: str) -> None:
+    row = layout.row(align=True)
+    row.operator(importer, icon="IMPORT")
+    row.operator(exporter, icon="EXPORT")
+
+
 def draw_track_choice(layout: bpy.types.UILayout, owner: bpy.types.Strip | bpy.types.Node) -> None:
     layout.use_property_split = True
     layout.prop_search(owner, PREFIX + "clip", bpy.data, "movieclips")
@@ -117,6 +123,7 @@ class L1STAB_PT_main(_SidebarPanel):
         row.operator("l1stab.full_frame")
         row.operator("l1stab.toggle_before", depress=comparing.shows_before(strips.scene_of(context)))
         row.operator("l1stab.remove")
+        draw_project_buttons(layout, "l1stab.import_project", "l1stab.export_project")
         draw_status(layout, status.lines_about(strip) if strip else [])
 
 
@@ -134,7 +141,7 @@ class L1STAB_PT_subject(_StripPanel):
         with suppress(StripError):  # The main panel reports what is wrong.
             for index, box in enumerate(boxes.parse(strip.l1stab_boxes)):
                 row = column.row(align=True)
-                text = f"{box.role.title()}, frame {screen.frame_of(strip, box)}"
+                text = f"{boxes.label(box)}, frame {screen.frame_of(strip, box)}"
                 row.operator("l1stab.go_to_box", text=text, icon=ROLE_ICONS[box.role], emboss=False).index = index
                 row.operator("l1stab.delete_box", text="", icon="X", emboss=False).index = index
         self.show(strip, ("faces",))

@@ -5,12 +5,16 @@ import sys
 import threading
 import time
 import traceback
+from dataclasses import replace
 from pathlib import Path
 
 import l1stab
 
-from . import messages
-from .messages import Task, TaskResult
+from . import messages, notices
+from .exporting import write_project
+from .footage import TaskFootage
+from .importing import read_project
+from .messages import Outcome, ProjectResult, Task
 from .stabilizing import stabilize
 
 PROGRESS_INTERVAL_SECONDS = 0.1  # Progress is printed at most this often, since the panel is not redrawn more often.
@@ -35,9 +39,16 @@ def _exit_with_blender() -> None:
     os._exit(1)
 
 
-def _outcome(task: Task, progress: _ProgressPrinter) -> TaskResult | str:
+def _project(task: Task, progress: _ProgressPrinter) -> ProjectResult:
+    with notices.collected() as found:
+        result = (read_project if task.imports else write_project)(task, TaskFootage(task), progress)
+    worded = [notice.worded(messages.TERMS) for notice in found if notice.kind != "not_carried"]
+    return replace(result, warnings=tuple(dict.fromkeys([*worded, *result.warnings])))
+
+
+def _outcome(task: Task, progress: _ProgressPrinter) -> Outcome:
     try:
-        return stabilize(task, progress)
+        return (_project if task.imports or task.exports else stabilize)(task, progress)
     except l1stab.L1StabError as error:
         return error.notice.worded(messages.TERMS)
     except OSError as error:

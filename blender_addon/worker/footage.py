@@ -1,6 +1,6 @@
 """A task's footage: which of its frames Blender shows at each position, and the motion of those frames."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -8,7 +8,7 @@ import numpy as np
 
 import l1stab
 
-from .messages import Task
+from .messages import Outline, PixelBox, Task
 
 ProgressCallback = Callable[[str, int, int], None]
 
@@ -17,8 +17,12 @@ ProgressCallback = Callable[[str, int, int], None]
 LEAD_IN_SECONDS = (0.1, 2.0, float("inf"))
 # Reading goes on this long after the last position, to get past the core's rounding of an end time.
 LEAD_OUT_SECONDS = 0.002
+# A project is placed on a clip that holds this much of its last frame. That counts the frame, and not the next one.
+LAST_FRAME_SHARE = 0.75
 RATE_TOLERANCE_FPS = 1e-3  # Blender stores a rate in single precision, so it may be off by this much.
 MARGIN_TICKS = 0.01  # This is added to each time, to put it clearly after the frame that has that timestamp.
+# A mask's points are rounded to this many decimals of a pixel, which takes off the error of single precision.
+MASK_DECIMALS = 2
 
 
 class TaskFootage:
@@ -53,11 +57,46 @@ class TaskFootage:
 
     def analysed(self, first: int, last: int, progress: ProgressCallback) -> tuple[l1stab.Clip, l1stab.Motion]:
         """A clip that covers these positions, and its motion."""
+        ignore, gyro = self.ignored(), self._task.gyro or None
+        return self._covering(
+            first, last, lambda clip: l1stab.analyze(clip, ignore=ignore, gyro=gyro, cache=True, progress=progress)
+        )
+
+    def timed(self, first: int, last: int) -> tuple[l1stab.Clip, l1stab.Motion]:
+        """A clip of just the frames that these positions show, and a still motion that has their times."""
+        clip, motion = self._covering(first, last, self._still_motion)
+        motion = motion[int(self.frames(motion, np.array(first))) :]
+        start, end = max(float(motion.times[0]), 0.0), float(motion.times[-1] + LAST_FRAME_SHARE / self.rate)
+        return replace(clip, start=start, end=end), motion
+
+    def ignored(self) -> list[np.ndarray | PixelBox]:
+        """The regions to ignore, in pixels."""
+        centre, scale = self._mask_to_pixels
+        outlines = [(centre + (np.array(outline) - 0.5) * scale).round(MASK_DECIMALS) for outline in self._task.ignore]
+        return [*outlines, *self._task.ignore_boxes]
+
+    def to_mask(self, polygon: Sequence[tuple[float, float]]) -> Outline:
+        """A polygon in pixels, in a mask's coordinates."""
+        centre, scale = self._mask_to_pixels
+        return tuple((x, y) for x, y in ((np.array(polygon) - centre) / scale + 0.5).tolist())
+
+    @property
+    def _mask_to_pixels(self) -> tuple[np.ndarray, np.ndarray]:
+        """The pixel at a mask's centre, and the pixels in one of its units along x and y."""
+        return (np.array(self.size) - 1) / 2, np.array([1, -1]) * max(self.size)
+
+    def _still_motion(self, clip: l1stab.Clip) -> l1stab.Motion:
+        times = l1stab.frame_times(clip)
+        return l1stab.Motion.from_homographies(np.tile(np.eye(3), (len(times) - 1, 1, 1)), self.size, times=times)
+
+    def _covering(
+        self, first: int, last: int, motion_of: Callable[[l1stab.Clip], l1stab.Motion]
+    ) -> tuple[l1stab.Clip, l1stab.Motion]:
         begins, ends = self.times(np.array([first, last])).tolist()
         for lead_in in LEAD_IN_SECONDS if self._task.is_movie else (float(1 / (2 * self.rate)),):
             clip = replace(self._whole, start=max(begins - lead_in, 0.0), end=ends + LEAD_OUT_SECONDS)
             try:
-                motion = self._analyze(clip, progress)
+                motion = motion_of(clip)
             except l1stab.L1StabError:
                 if not clip.start or not self._task.is_movie:
                     raise
@@ -65,12 +104,3 @@ class TaskFootage:
             if motion.times[0] <= begins or not clip.start:
                 break
         return clip, motion
-
-    def _analyze(self, clip: l1stab.Clip, progress: ProgressCallback) -> l1stab.Motion:
-        centre = (np.array(self.size) - 1) / 2
-        to_pixels = np.array([1, -1]) * max(self.size)
-        ignore = [centre + (np.array(outline) - 0.5) * to_pixels for outline in self._task.ignore]
-        gyro = l1stab.Gyro(self._task.gyro) if self._task.gyro else None
-        return l1stab.analyze(
-            clip, ignore=[*ignore, *self._task.ignore_boxes], gyro=gyro, cache=True, progress=progress
-        )

@@ -24,23 +24,29 @@ class Guidance:
 
     def anchored_motion(self) -> l1stab.Motion:
         """The motion of the task's anchor, or that of the scene if the task has no anchor."""
-        marks: dict[int, PixelPolygon | PixelBox] = {
-            **self._polygons(self._task.anchor),
-            **self._by_frame(self._task.anchor_boxes),
-        }
-        if not marks:
+        if not (marks := self.anchor()):
             return self._motion
         return l1stab.anchored(self._clip, self._motion, marks, cache=True, progress=self._progress)
 
     def direction(self) -> l1stab.Direction:
+        return l1stab.resolve(self._clip, self._motion, self.marks(), cache=True, progress=self._progress)
+
+    def anchor(self, only_boxes: bool = False) -> dict[int, PixelPolygon | PixelBox]:
+        """The anchor's marks by frame. With `only_boxes`, a track's markers are given as boxes too."""
+        polygons = self._polygons(self._task.anchor)
+        return {**(_enclosing_boxes(polygons) if only_boxes else polygons), **self._by_frame(self._task.anchor_boxes)}
+
+    def marks(self, only_boxes: bool = False) -> l1stab.Marks:
+        """All other marks. With `only_boxes`, a track's markers are given as boxes however close they are."""
         task = self._task
-        kept = [self._of_track(track) for track in task.keep]
+        kept = [self._of_track(track, only_boxes) for track in task.keep]
         followed: object = self._by_frame(task.follow_boxes) or None
         if task.follow and not followed:
-            followed = kept[task.keep.index(task.follow)] if task.follow in task.keep else self._of_track(task.follow)
-        kept += [self._by_frame({position: place}) for position, place in task.keep_boxes]
+            is_kept = task.follow in task.keep
+            followed = kept[task.keep.index(task.follow)] if is_kept else self._of_track(task.follow, only_boxes)
+        kept += map(self._by_frame, task.keep_boxes)
         edges = np.flatnonzero(np.diff(self._resampled(task.locked) > 0.5, prepend=False, append=False))
-        marks = l1stab.Marks(
+        return l1stab.Marks(
             keep=kept + ["faces"] * (task.faces == KEEP_FACES),
             follow=followed or ("face" if task.faces == FOLLOW_FACE else None),  # What the user has marked comes first.
             strengths=self._resampled(task.strengths).clip(0, 10),
@@ -48,7 +54,6 @@ class Guidance:
             in_use=self._in_use,
             horizons=self._by_frame(task.horizons),
         )
-        return l1stab.resolve(self._clip, self._motion, marks, cache=True, progress=self._progress)
 
     def _resampled(self, values: np.ndarray) -> np.ndarray:
         """Values for the timeline's frames, interpolated to the motion's frames."""
@@ -66,12 +71,16 @@ class Guidance:
         outlines = [[(x * width - 0.5, (1 - y) * height - 0.5) for x, y in outline] for outline in track.values()]
         return dict(zip(frames, outlines, strict=True))
 
-    def _of_track(self, track: MarkerTrack) -> object:
+    def _of_track(self, track: MarkerTrack, only_boxes: bool) -> object:
         """A track as a subject, or as boxes from which the core is to track it."""
         polygons = self._polygons(track)
-        if (np.diff(self._motion.times[sorted(polygons)]) <= MOST_MARKER_GAP_SECONDS).any():
+        if not only_boxes and (np.diff(self._motion.times[sorted(polygons)]) <= MOST_MARKER_GAP_SECONDS).any():
             return l1stab.Subject.from_shapes(polygons, self._motion)
-        return {frame: _enclosing_box(polygon) for frame, polygon in polygons.items()}
+        return _enclosing_boxes(polygons)
+
+
+def _enclosing_boxes(polygons: dict[int, PixelPolygon]) -> dict[int, PixelBox]:
+    return {frame: _enclosing_box(polygon) for frame, polygon in polygons.items()}
 
 
 def _enclosing_box(polygon: PixelPolygon) -> PixelBox:

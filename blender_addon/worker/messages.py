@@ -20,6 +20,7 @@ TERMS = {
     "anchor": "set an Anchor under Subject, on what should stand still",
     "subject_box": "mark the subject under Subject",
     "another_box": "mark it again on one of them, if it is in view",
+    "mark_again": "mark this footage under Subject",
     "no_gyro": "clear Gyro Log",
     "gyro_file": "choose a .gcsv or .csv file for Gyro Log",
     "in_parts": "cut out the frames around that time",
@@ -50,8 +51,7 @@ class Task:
     anchor: MarkerTrack
     # Outlines in a mask's coordinates, whose unit square spans the picture's longer side.
     ignore: tuple[Outline, ...]
-    # Each box marks a separate subject, with the position that it was drawn on.
-    keep_boxes: list[tuple[int, PixelBox]]
+    keep_boxes: list[dict[int, PixelBox]]  # Each subject's boxes, by the position that they were drawn on.
     follow_boxes: dict[int, PixelBox]
     anchor_boxes: dict[int, PixelBox]
     ignore_boxes: list[PixelBox]
@@ -63,6 +63,9 @@ class Task:
     length: int  # For Rendered, the number of positions in the footage.
     renders: str  # For Rendered, the folder for the result. It is empty for the other outputs.
     scratch: str  # For Rendered, a folder inside that one for unfinished files.
+    # If either of these names a project file, that is read or written, and nothing is stabilized.
+    imports: str = ""
+    exports: str = ""
 
 
 @dataclass(frozen=True)
@@ -88,15 +91,48 @@ class TaskResult:
         return self.output_to_source[np.clip(positions, *self.covers) - self.covers[0]]
 
 
-def send(path: Path, messages: Sequence[Task | TaskResult | str]) -> None:
-    path.write_bytes(pickle.dumps([item if isinstance(item, str) else vars(item) for item in messages]))
+@dataclass(frozen=True)
+class ImportedMarks:
+    """A project's marks on a task's footage. The fields mean what those of a `Task` do, and each subject is boxes."""
+
+    anchor: dict[int, PixelBox]
+    keep: list[dict[int, PixelBox]]
+    follow: dict[int, PixelBox]
+    horizons: dict[int, PixelBox]
+    ignore_boxes: list[PixelBox]
+    ignore: tuple[Outline, ...]
+    strengths: np.ndarray
+    locked: np.ndarray
+    gyro: str
+
+    @property
+    def has_places(self) -> bool:
+        return any([self.anchor, self.keep, self.follow, self.horizons, self.ignore_boxes, self.ignore])
+
+
+@dataclass(frozen=True)
+class ProjectResult:
+    """What came of reading or writing a project file. Writing gives only warnings."""
+
+    settings: dict[str, Any]  # All of the core's settings, and `faces`.
+    marks: dict[str, Any] | None  # The fields of `ImportedMarks`, or None if the project brings no marks.
+    warnings: tuple[str, ...]
+
+
+Outcome = TaskResult | ProjectResult | str  # A text is the reason that there is no result.
+
+
+def send(path: Path, messages: Sequence[Task | Outcome]) -> None:
+    items = [item if isinstance(item, str) else (type(item).__name__, vars(item)) for item in messages]
+    path.write_bytes(pickle.dumps(items))
 
 
 def receive_tasks(folder: Path) -> list[Task]:
-    return [Task(**values) for values in pickle.loads((folder / TASKS).read_bytes())]
+    return [Task(**values) for _, values in pickle.loads((folder / TASKS).read_bytes())]
 
 
-def receive_outcomes(folder: Path) -> list[TaskResult | str]:
-    """A result for each task, or the reason that there is none."""
+def receive_outcomes(folder: Path) -> list[Outcome]:
+    """An outcome for each task."""
+    kinds = {kind.__name__: kind for kind in (TaskResult, ProjectResult)}
     items = pickle.loads((folder / OUTCOMES).read_bytes())
-    return [item if isinstance(item, str) else TaskResult(**item) for item in items]
+    return [item if isinstance(item, str) else kinds[item[0]](**item[1]) for item in items]

@@ -1,7 +1,6 @@
 """Doing one task: analysing its footage, solving the path, and rendering it if the output asks for that."""
 
 import math
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +11,7 @@ from . import stand_in
 from .footage import ProgressCallback, TaskFootage
 from .guidance import Guidance
 from .messages import TERMS, Task, TaskResult
+from .notices import collected
 
 # A render goes on beyond each end of the part in use, so that the user sees the footage while dragging that end.
 # This many pixels are eight seconds of 1080p, which take about as long to render.
@@ -25,11 +25,9 @@ INTERLACED_NOTICE = (
 
 
 def stabilize(task: Task, progress: ProgressCallback) -> TaskResult:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", l1stab.L1StabWarning)
+    with collected() as notices:
         footage = TaskFootage(task)
         result = (_rendered if task.renders else _keyed)(task, footage, progress)
-    notices = [warning.message.notice for warning in caught if isinstance(warning.message, l1stab.L1StabWarning)]
     # A strip does not show the footage's other tracks and tags, nor the spare frames.
     begins, ends = footage.times(np.array([task.positions.min() - 1, task.positions.max()]))
     notices = [one for one in notices if not one.seconds or any(a <= ends and b > begins for a, b in one.seconds)]

@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 
 import l1stab
-from blender_addon.compositor import wiring
 from blender_addon.ui.node_operators import active_chain
 from blender_addon.ui.status import lines_about_chain
-from blender_support import distance, edit, new_scene, plan_for, play, render, save, source_frame_of
+from blender_support import add_node, distance, edit, new_scene, plan_for, play, render, save, source_frame_of, tree
 from support import ROOT, ffmpeg, psnr, read
 
 pytestmark = pytest.mark.usefixtures("scene")
@@ -20,30 +19,6 @@ pytestmark = pytest.mark.usefixtures("scene")
 @pytest.fixture(scope="module")
 def motion(shaky):
     return l1stab.analyze(shaky)
-
-
-def tree():
-    return wiring.tree_of(bpy.context.scene)
-
-
-def add_node(kind, path):
-    """Make a compositor that shows only this footage, and return the footage's node."""
-    scene = bpy.context.scene
-    if bpy.app.version >= (5, 0):
-        scene.compositing_node_group = bpy.data.node_groups.new("Compositor", "CompositorNodeTree")
-        tree().interface.new_socket("Image", in_out="OUTPUT", socket_type="NodeSocketColor")
-    else:
-        scene.use_nodes = True
-        tree().nodes.clear()
-    output = tree().nodes.new("NodeGroupOutput" if bpy.app.version >= (5, 0) else "CompositorNodeComposite")
-    node = tree().nodes.active = tree().nodes.new(f"CompositorNode{kind}")
-    if kind == "MovieClip":
-        node.clip = bpy.data.movieclips.load(str(path))
-    else:
-        node.image, node.frame_duration = bpy.data.images.load(str(path)), 30
-        node.image.source = "MOVIE" if path.suffix == ".mp4" else "SEQUENCE"
-    tree().links.new(node.outputs[0], output.inputs[0])
-    return node
 
 
 def panel_text():
@@ -192,10 +167,13 @@ def test_what_cannot_be_done_is_named_and_changes_nothing(shaky, tmp_path):
     assert state() == before
 
 
-def test_a_stored_project_renders_updates_and_removes(shaky, tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_project_renders_updates_and_removes(shaky, tmp_path, version):
     """It has a Movie Clip node of `shaky`, locked and with Restore Motion."""
     shutil.copy(shaky, tmp_path)
-    bpy.ops.wm.open_mainfile(filepath=str(shutil.copy(ROOT / "tests/stored/node-1-blender-4.5.blend", tmp_path)))
+    bpy.ops.wm.open_mainfile(
+        filepath=str(shutil.copy(ROOT / f"tests/stored/node-{version}-blender-4.5.blend", tmp_path))
+    )
     assert "Shake removed" in panel_text() and "stale" not in panel_text()
     stored = render(9)
     bpy.ops.l1stab.update_node()
