@@ -46,8 +46,8 @@ class _Translator:
     def marks(self, placed: dict[str, Any]) -> ImportedMarks | None:
         """The marks, or None if the project has none that Blender can hold."""
         given, settings = placed["direction"], placed["settings"]
-        by_frame = l1stab.Marks(strengths=given.strengths, lock_ranges=given.lock_ranges)
-        direction = l1stab.resolve(None, self._timing, by_frame)
+        # This also refuses a horizon that is too steep, which a strip could not hold.
+        direction = l1stab.resolve(None, self._timing, replace(given, keep=(), follow=None))
         count, shown = len(self._timing), self._footage.frames(self._timing, self._task.positions)
         strengths = np.full(count, settings.strength) if direction.strengths is None else direction.strengths
         locked = np.full(count, bool(settings.lock))

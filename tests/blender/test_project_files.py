@@ -3,6 +3,7 @@
 import json
 import shutil
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import bpy
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 import l1stab
 from blender_addon.jobs.job import BackgroundJob
 from blender_addon.stored import boxes, properties
+from blender_addon.ui import node_panels
 from blender_support import (
     OUTPUTS,
     add,
@@ -301,9 +303,22 @@ def test_an_export_never_replaces_the_footage_or_the_blend_file(shaky, tmp_path)
         place.write(tmp_path / "missing" / "a.l1stab.json")
 
 
-def test_a_nodes_box_can_be_deleted(kite, marked):
+def test_a_horizon_that_is_too_steep_is_refused(kite, marked, tmp_path):
+    document = json.loads(marked.read_text())
+    document["horizons"][0]["line"] = [0.5, 0.1, 0.52, 0.9]
+    (tmp_path / "steep.json").write_text(json.dumps(document))
+    place = host("strip", kite.path)
+    before = state(place.owner)
+    with pytest.raises(RuntimeError, match=r"is unchanged.*horizon"):
+        place.load(tmp_path / "steep.json")
+    assert state(place.owner) == before
+
+
+def test_a_nodes_boxes_are_listed_and_can_be_deleted(kite, marked):
     place = host("node", kite.path)
     place.load(marked)
     before = boxes.parse(place.owner.l1stab_boxes)
+    node_panels.L1STAB_PT_node_subject.draw(panel := Mock(), bpy.context)
+    assert "Keep 1, clip frame 41" in str(panel.mock_calls)
     bpy.ops.l1stab.delete_node_box(index=0)
     assert boxes.parse(place.owner.l1stab_boxes) == before[1:]
