@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from contextlib import closing
-from pathlib import Path
 from typing import Any, ClassVar
 
 import bpy
@@ -37,13 +36,6 @@ def may_run(operator: type[bpy.types.Operator], is_ready: object, advice: str) -
     """The result of an operator's poll. `advice` is its message if it is not ready. None may run during an analysis."""
     operator.poll_message_set("An analysis is running" if running else advice)
     return not running and bool(is_ready)
-
-
-def cache_folder() -> Path:
-    try:
-        return Path(bpy.utils.extension_path_user(__package__.rpartition(".")[0], path="cache"))
-    except ValueError:  # The add-on is running from a checkout, and not as an extension.
-        return Path(bpy.utils.user_resource("DATAFILES", path="l1stab"))
 
 
 def _stabilized(context: bpy.types.Context) -> list[bpy.types.Strip]:
@@ -93,9 +85,11 @@ class BackgroundOperator(_Operator):
         return self.finish(job)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        return self.execute(context) if bpy.app.background else self.start(context)
+
+    def start(self, context: bpy.types.Context) -> set[str]:
+        """Begin the job in the background."""
         global running
-        if bpy.app.background:
-            return self.execute(context)
         job = self.prepare(context)
         # The first step copies the scene if the frame probe needs it, so it is done before the user can edit.
         if job.advance():
@@ -109,7 +103,7 @@ class BackgroundOperator(_Operator):
     def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         if _is_our_escape(context, event) or running is not self._job:
             self.cancel(context)
-            self.report({"INFO"}, "Stabilizing was cancelled")
+            self.report({"INFO"}, f"{self.bl_label} was cancelled")
             return {"CANCELLED"}
         if event.type != "TIMER":
             return {"PASS_THROUGH"}
@@ -170,7 +164,7 @@ class _JobOperator(_StripOperator, BackgroundOperator):
                 chosen.append(snapshots.read(strip, settings))
             except StripError as error:
                 self._failures.append((strip.name, str(error)))
-        return BackgroundJob(scene, chosen, snapshots.neighbours(scene, chosen), cache_folder())
+        return BackgroundJob(scene, chosen, snapshots.neighbours(scene, chosen))
 
     def finish(self, job: BackgroundJob) -> set[str]:
         scene, changed = bpy.data.scenes.get(self._scene), 0

@@ -1,16 +1,20 @@
-"""`python -m worker JOB_FOLDER CACHE_FOLDER` does the tasks in the job's folder, and writes their outcomes there."""
+"""`python -m worker JOB_FOLDER` does the tasks in the job's folder, and writes their outcomes there."""
 
 import os
 import sys
 import threading
 import time
 import traceback
+from dataclasses import replace
 from pathlib import Path
 
 import l1stab
 
-from . import messages
-from .messages import Task, TaskResult
+from . import messages, notices
+from .exporting import write_project
+from .footage import TaskFootage
+from .importing import read_project
+from .messages import Outcome, ProjectResult, Task
 from .stabilizing import stabilize
 
 PROGRESS_INTERVAL_SECONDS = 0.1  # Progress is printed at most this often, since the panel is not redrawn more often.
@@ -35,9 +39,16 @@ def _exit_with_blender() -> None:
     os._exit(1)
 
 
-def _outcome(task: Task, cache_folder: Path, progress: _ProgressPrinter) -> TaskResult | str:
+def _project(task: Task, progress: _ProgressPrinter) -> ProjectResult:
+    with notices.collected() as found:
+        result = (read_project if task.imports else write_project)(task, TaskFootage(task), progress)
+    worded = [notice.worded(messages.TERMS) for notice in found if notice.kind != "not_carried"]
+    return replace(result, warnings=tuple(dict.fromkeys([*worded, *result.warnings])))
+
+
+def _outcome(task: Task, progress: _ProgressPrinter) -> Outcome:
     try:
-        return stabilize(task, cache_folder, progress)
+        return (_project if task.imports or task.exports else stabilize)(task, progress)
     except l1stab.L1StabError as error:
         return error.notice.worded(messages.TERMS)
     except OSError as error:
@@ -47,15 +58,13 @@ def _outcome(task: Task, cache_folder: Path, progress: _ProgressPrinter) -> Task
         return f"l1stab failed with {error!r}. Try another output, or other settings"
 
 
-def do_tasks(job_folder: Path, cache_folder: Path) -> None:
+def do_tasks(job_folder: Path) -> None:
     tasks = messages.receive_tasks(job_folder)
-    outcomes = [
-        _outcome(task, cache_folder, _ProgressPrinter(task, number, len(tasks))) for number, task in enumerate(tasks)
-    ]
+    outcomes = [_outcome(task, _ProgressPrinter(task, number, len(tasks))) for number, task in enumerate(tasks)]
     messages.send(job_folder / messages.OUTCOMES, outcomes)
 
 
 if __name__ == "__main__":
     if sys.platform != "win32":  # On Windows, a pending read of standard input blocks the loading of libraries.
         threading.Thread(target=_exit_with_blender, daemon=True).start()
-    do_tasks(Path(sys.argv[1]), Path(sys.argv[2]))
+    do_tasks(Path(sys.argv[1]))
