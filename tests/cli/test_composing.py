@@ -26,7 +26,7 @@ def lean(path):
     """The degrees by which a clip's middle frame leans clockwise."""
     pictures = read(path)
     picture = np.ascontiguousarray(pictures[len(pictures) // 2])
-    reading = tilt.read(picture, np.ones_like(picture), 1.0)
+    reading = tilt.read_outline(tilt.outline(picture, np.ones_like(picture), 1.0))
     assert reading.score
     return np.degrees(reading.radians)
 

@@ -58,7 +58,7 @@ def test_the_end_of_the_block_waits_for_the_running_call_and_drops_the_queued_on
 def test_a_worker_s_warnings_go_where_the_caller_s_do():
     with collecting() as messages, Workers(1) as pool:
         pool.submit(warn, "Look out.").result()
-    assert messages == ["Look out."]
+    assert list(map(str, messages)) == ["Look out."]
 
 
 def test_an_idle_worker_keeps_no_frame():

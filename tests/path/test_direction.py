@@ -87,12 +87,10 @@ def test_a_range_is_locked_and_strength_varies_by_frame():
 
 def test_blurred_frames_keep_more_of_their_motion():
     motion = motion_of(TAKE, blur=np.where(np.abs(np.arange(120) - 60) < 12, 0.7, 0))
-    guarded, plain = (l1stab.solve(motion, Settings(blur_weight=w, fixed_zoom=True)) for w in (Settings.blur_weight, 0))
-    away = [
-        np.abs(geometry.apply(p.output_to_source[50:70], np.array([[639.5, 359.5]])) - [639.5, 359.5])
-        for p in (guarded, plain)
-    ]
-    assert away[0].mean() < 0.8 * away[1].mean()
+    plans = [l1stab.solve(motion, Settings(blur_weight=w, fixed_zoom=True)) for w in (300, Settings.blur_weight, 0)]
+    centre = np.array([[639.5, 359.5]])
+    strong, default, plain = (np.abs(geometry.apply(p.output_to_source[50:70], centre) - centre).mean() for p in plans)
+    assert strong < 0.8 * plain and strong < default < 0.95 * plain
 
 
 @pytest.mark.parametrize(
