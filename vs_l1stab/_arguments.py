@@ -4,6 +4,7 @@ import functools
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, cast
 
 import numpy as np
@@ -17,6 +18,7 @@ from ._frames import ClipError
 Function = TypeVar("Function", bound=Callable[..., object])
 
 CacheName: TypeAlias = str | os.PathLike[str] | bool | None
+ProjectArgument: TypeAlias = str | os.PathLike[str] | l1stab.Project
 BoxTuple: TypeAlias = tuple[float, float, float, float] | tuple[float, float, float, float, int]
 SubjectArgument: TypeAlias = (
     vs.VideoNode | str | os.PathLike[str] | l1stab.Subject | BoxTuple | Mapping[int, tuple[float, ...]]
@@ -72,11 +74,11 @@ def takes_settings(function: Function) -> Function:
     return function
 
 
-def core_settings(given: SettingKeywords) -> l1stab.Settings:
-    """The core's settings for these keywords. As on the command line, `crop` and `fill` override `full_frame`."""
+def core_settings(given: SettingKeywords, base: l1stab.Settings) -> l1stab.Settings:
+    """`base` with these keywords' changes. As on the command line, `crop` and `fill` override `full_frame`."""
     values: dict[str, Any] = dict(given)
     preset = l1stab.Settings.FULL_FRAME if values.pop("full_frame", False) else {}
-    return l1stab.Settings(**preset | values)
+    return replace(base, **preset | values)
 
 
 class KeywordError(ClipError, TypeError):

@@ -1,25 +1,27 @@
 """The four public functions."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Unpack
+from dataclasses import replace
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import vapoursynth as vs
 
 import l1stab
 
-from . import _arguments, _donors, _frames, _marks, _overlay
+from . import _arguments, _donors, _frames, _marks, _overlay, _project
 from ._arguments import (
     CacheName,
     FrameRanges,
     Horizons,
+    ProjectArgument,
     SettingKeywords,
     SubjectArgument,
     SubjectsArgument,
     checks_keywords,
     takes_settings,
 )
-from ._cache import _derived, _motion_file
+from ._cache import _checks, _derived, _motion_file
 from ._console import ProgressLine, warn
 from ._std import core_std, std
 
@@ -46,6 +48,7 @@ FrameRenderer = Callable[[int, vs.VideoFrame], vs.VideoFrame]
 def stabilize(
     clip: vs.VideoNode,
     *,
+    project: ProjectArgument | None = None,
     anchor: SubjectArgument | None = None,
     mask: vs.VideoNode | None = None,
     cache: CacheName = None,
@@ -54,7 +57,7 @@ def stabilize(
     keep: SubjectsArgument | None = None,
     follow: SubjectArgument | None = None,
     strengths: Sequence[float] | None = None,
-    lock_ranges: FrameRanges = (),
+    lock_ranges: FrameRanges | None = None,
     horizons: Horizons | None = None,
     **settings: Unpack[SettingKeywords],
 ) -> vs.VideoNode:
@@ -66,6 +69,9 @@ def stabilize(
     ----------
     clip : vs.VideoNode
         A progressive clip of constant size and format: Gray, YUV or RGB, in integers of up to 16 bits or in floats.
+    project : str, os.PathLike or l1stab.Project, optional
+        Settings and marks that were saved for this footage, at any size or trim. Each other argument that is given
+        overrides its setting, or its marks of that kind. `mask` overrides its regions to ignore.
     anchor : subject, optional
         The thing to steady in place of the scene. The Notes list the forms of a subject.
     mask : vs.VideoNode, optional
@@ -110,30 +116,17 @@ def stabilize(
     """
     # The arguments are checked first, so that a mistake is reported before the slow analysis.
     _check_clip(clip)
-    _arguments.core_settings(settings)
-    lock_ranges = _marks.lock_ranges(lock_ranges, len(clip))
+    opened = _project.loaded(project)
+    checked = _arguments.core_settings(settings, opened.settings)
+    _marks.lock_ranges(lock_ranges, len(clip))
     for subjects in anchor, keep, follow:
         l1stab.Marks(keep=_marks.converted(subjects, None))
     still = l1stab.Motion.from_homographies(np.tile(np.eye(3), (len(clip) - 1, 1, 1)), (clip.width, clip.height))
     l1stab.resolve(None, still, l1stab.Marks(strengths=strengths, horizons=horizons))
 
-    if cache is None or cache is False:
-        motion, source = _measure(_frames.with_mask(clip, mask), quiet), clip
-    else:
-        stored = _motion_file.MotionCache(cache, clip, mask, quiet)
-        motion = stored.motion(lambda part: _measure(part, quiet), will_guard=True)
-        source = stored.guard(motion) if stored.needs_guard else clip
-    motion = _anchored(clip, motion, anchor, quiet)
-    plan = solve(
-        motion,
-        clip=clip,
-        keep=keep,
-        follow=follow,
-        strengths=strengths,
-        lock_ranges=lock_ranges,
-        horizons=horizons,
-        **settings,
-    )
+    motion, source, placed = _analysed(clip, opened, anchor, mask, cache, quiet, will_guard=True)
+    marks = _overridden(placed.direction, motion, keep, follow, strengths, lock_ranges, horizons)
+    plan = _derived.solve(source, motion, checked, marks)
     return apply(source, plan, show=show, motion=motion)
 
 
@@ -141,6 +134,7 @@ def stabilize(
 def analyze(
     clip: vs.VideoNode,
     *,
+    project: ProjectArgument | None = None,
     anchor: SubjectArgument | None = None,
     mask: vs.VideoNode | None = None,
     cache: CacheName = None,
@@ -152,6 +146,9 @@ def analyze(
     ----------
     clip : vs.VideoNode
         A progressive clip of constant size and format. It may be a scaled or denoised copy of the clip to warp.
+    project : str, os.PathLike or l1stab.Project, optional
+        A project whose anchor and regions to ignore are used, unless `anchor` or `mask` is given. Its settings and its
+        other marks are for `solve`.
     anchor : subject, optional
         The thing whose motion is measured in place of the scene's. `stabilize` lists the forms of a subject.
     mask : vs.VideoNode, optional
@@ -175,26 +172,49 @@ def analyze(
     """
     _check_clip(clip)
     l1stab.Marks(follow=_marks.converted(anchor, None))  # This refuses a wrong form before the slow analysis.
-    if cache is None or cache is False:
-        motion = _measure(_frames.with_mask(clip, mask), quiet)
+    return _analysed(clip, _project.loaded(project), anchor, mask, cache, quiet, will_guard=False).motion
+
+
+class _Analysed(NamedTuple):
+    motion: l1stab.Motion
+    source: vs.VideoNode  # This is the clip. It checks its frames if the motion has not been compared with them all.
+    placed: _project.Placed
+
+
+def _analysed(
+    clip: vs.VideoNode,
+    project: l1stab.Project,
+    anchor: SubjectArgument | None,
+    mask: vs.VideoNode | None,
+    cache: CacheName,
+    quiet: bool,
+    *,
+    will_guard: bool,
+) -> _Analysed:
+    is_cached = cache is not None and cache is not False
+
+    def read_times() -> np.ndarray:
+        return _checks.read_all(clip, quiet, "Reading times")[1]
+
+    def find_times() -> np.ndarray:
+        may_remember = is_cached and will_guard
+        return _motion_file.MotionCache(cache, clip, None, quiet).times(read_times) if may_remember else read_times()
+
+    placed = _project.placed(project, clip, find_times, quiet)
+    placed.warn_of_gyro()
+    mask, regions = placed.mask(clip) if mask is None and placed.ignore else (mask, None)
+    if is_cached:
+        stored = _motion_file.MotionCache(cache, clip, mask, quiet, regions)
+        motion = stored.motion(lambda part: _measure(part, quiet), will_guard=will_guard)
+        source = stored.guard(motion) if stored.needs_guard else clip
     else:
-        motion = _motion_file.MotionCache(cache, clip, mask, quiet).motion(
-            lambda part: _measure(part, quiet), will_guard=False
-        )
-    return _anchored(clip, motion, anchor, quiet)
-
-
-def _anchored(clip: vs.VideoNode, motion: l1stab.Motion, given: SubjectArgument | None, quiet: bool) -> l1stab.Motion:
-    if given is None:
-        return motion
-    anchor = _marks.anchor(given, motion)
+        motion, source = _measure(_frames.with_mask(clip, mask), quiet), clip
 
     def read(start: int, stop: int) -> Iterator[l1stab.Picture]:
-        return map(_frames.picture, clip[start:stop].frames())
+        return map(_frames.picture, source[start:stop].frames())
 
-    return _derived.anchored(
-        motion, anchor, lambda: l1stab.anchored(read, motion, anchor, progress=ProgressLine(quiet))
-    )
+    marked = placed.anchor if anchor is None else _marks.anchor(anchor, motion)
+    return _Analysed(motion if marked is None else _derived.anchored(read, motion, marked, quiet), source, placed)
 
 
 def _check_clip(clip: vs.VideoNode) -> None:
@@ -219,21 +239,25 @@ def solve(
     motion: l1stab.Motion,
     *,
     clip: vs.VideoNode | None = None,
+    project: ProjectArgument | None = None,
     keep: SubjectsArgument | None = None,
     follow: SubjectArgument | None = None,
     strengths: Sequence[float] | None = None,
-    lock_ranges: FrameRanges = (),
+    lock_ranges: FrameRanges | None = None,
     horizons: Horizons | None = None,
     **settings: Unpack[SettingKeywords],
 ) -> l1stab.Plan:
-    """Plan the camera's path. If the motion came from a cache, the plan is cached beside it.
+    """Plan the camera's path. If the motion came from a cache, the subjects and the plan are cached beside it.
 
     Parameters
     ----------
     motion : l1stab.Motion
         The motion from `analyze`, or from `l1stab.analyze`.
     clip : vs.VideoNode, optional
-        The clip that was analysed. It is needed only to track a subject that is given as a box, or to find faces.
+        The clip that was analysed. It is needed only to track a box, to find faces, or to place a project's marks.
+    project : str, os.PathLike or l1stab.Project, optional
+        A project whose settings and marks are used. Each other argument that is given overrides its setting, or its
+        marks of that kind. Its anchor and its regions to ignore are for `analyze`.
     keep : subject or sequence of subjects, optional
         What must stay whole inside the output. `stabilize` lists the forms of a subject.
     follow : subject, optional
@@ -257,15 +281,32 @@ def solve(
     l1stab.L1StabError
         If an argument cannot be used.
     """
-    checked = _arguments.core_settings(settings)
-    marks = l1stab.Marks(
-        keep=_marks.converted(keep, motion),
-        follow=_marks.converted(follow, motion),
-        strengths=strengths,
-        lock_ranges=_marks.lock_ranges(lock_ranges, len(motion)),
-        horizons=horizons,
-    )
-    return _derived.solve(motion, checked, l1stab.resolve(_marks.reader(clip, motion), motion, marks))
+    opened = _project.loaded(project)
+    checked = _arguments.core_settings(settings, opened.settings)
+    placed = _project.placed(opened, clip, lambda: motion.times, quiet=True)
+    placed.warn_of_what_is_missing_from(motion)
+    marks = _overridden(placed.direction, motion, keep, follow, strengths, lock_ranges, horizons)
+    return _derived.solve(clip, motion, checked, marks)
+
+
+def _overridden(
+    marks: l1stab.Marks,
+    motion: l1stab.Motion,
+    keep: SubjectsArgument | None,
+    follow: SubjectArgument | None,
+    strengths: Sequence[float] | None,
+    lock_ranges: FrameRanges | None,
+    horizons: Horizons | None,
+) -> l1stab.Marks:
+    """A project's marks, with each kind that the script gives in place of the project's own."""
+    given: dict[str, Any] = {
+        "keep": _marks.converted(keep, motion),
+        "follow": _marks.converted(follow, motion),
+        "strengths": strengths,
+        "lock_ranges": None if lock_ranges is None else _marks.lock_ranges(lock_ranges, len(motion)),
+        "horizons": horizons,
+    }
+    return replace(marks, **{name: value for name, value in given.items() if value is not None})
 
 
 @checks_keywords

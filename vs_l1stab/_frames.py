@@ -2,7 +2,7 @@
 
 import ctypes
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import cast
 
 import numpy as np
@@ -21,6 +21,8 @@ NEUTRAL_CHROMA = 128  # This is the 8-bit code for no colour.
 FALLBACK_FPS = 30
 # The heap is trimmed this seldom because a trim walks all of it. Only some tens of planes gather in between.
 TRIM_INTERVAL_FRAMES = 64
+
+Reader = Callable[[int, int], Iterator[l1stab.Picture]]  # It gives the pictures from a start to a stop.
 
 _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 

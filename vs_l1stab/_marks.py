@@ -1,6 +1,6 @@
 """Converting what only a script can say, which is mask clips and open ranges, into the core's marks."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -32,7 +32,7 @@ def anchor(given: Any, motion: l1stab.Motion) -> Any:
     return _frames.marked(given.get_frame(0)) if is_still_mask else marked
 
 
-def reader(clip: vs.VideoNode | None, motion: l1stab.Motion) -> Callable[[int, int], Iterator[l1stab.Picture]]:
+def reader(clip: vs.VideoNode | None, motion: l1stab.Motion) -> _frames.Reader:
     """A function that reads a range of the analysed clip's frames, in colour."""
 
     def read(start: int, stop: int) -> Iterator[l1stab.Picture]:

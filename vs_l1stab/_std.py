@@ -42,6 +42,7 @@ class NodeFunctions(Protocol):
 
 
 class CoreFunctions(Protocol):
+    def BlankClip(self, *, width: int, height: int, format: int, length: int) -> vs.VideoNode: ...
     def Interleave(self, clips: Sequence[vs.VideoNode], *, extend: bool, modify_duration: bool) -> vs.VideoNode: ...
 
 

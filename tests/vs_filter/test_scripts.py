@@ -2,7 +2,6 @@
 
 import os
 
-import platformdirs
 import pytest
 import vapoursynth as vs
 
@@ -16,7 +15,7 @@ EDITED = "(clip[:4] + clip[4].std.FlipHorizontal() + clip[5:])"
 def evaluate(clip, tmp_path, monkeypatch, capfd):
     """A function that evaluates a script, in the same variables each time. It returns them, with stderr as `log`."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(platformdirs, "user_cache_path", lambda name, **_: tmp_path / "user" / name)
+    monkeypatch.setenv("L1STAB_CACHE", str(tmp_path / "user/l1stab"))
     variables = {"__name__": "__vapoursynth__", "vs_l1stab": vs_l1stab, "clip": clip[:12]}
 
     def evaluate(text, **arguments):

@@ -40,3 +40,15 @@ def test_an_anchor_is_a_box_or_a_mask_and_is_cached_beside_the_scenes_motion(kit
     shown = vs_l1stab.stabilize(clip, anchor=box, lock=True, crop=0.3, quiet=True).get_frame(7)
     expected = vs_l1stab.solve(motion, lock=True, crop=0.3).output_to_source[7]
     np.testing.assert_allclose(shown.props["L1StabOutputToSource"], expected.ravel())
+
+
+def test_a_track_is_cached_unless_it_is_from_other_pictures(kite, tmp_path):
+    clip, box = vs.core.bs.VideoSource(str(kite.path), cachemode=0)[:12], tuple(kite.boxes[0])
+    motion = vs_l1stab.analyze(clip, cache=tmp_path / "cache", quiet=True)
+    vs_l1stab.solve(motion, clip=clip[0] * 12, keep=box)
+    np.testing.assert_allclose(vs_l1stab.solve(motion, clip=clip, keep=box).subjects[:, 0], kite.boxes[:12], atol=6)
+    asked = set()
+    watched = clip.std.ModifyFrame(clip, lambda n, f: asked.add(n) or f)
+    plan = vs_l1stab.solve(motion, clip=watched, keep=box, crop=0.3)
+    np.testing.assert_allclose(plan.subjects[:, 0], kite.boxes[:12], atol=6)
+    assert len(asked) <= 5

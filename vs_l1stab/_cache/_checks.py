@@ -29,19 +29,26 @@ def sampled(clip: vs.VideoNode) -> list[tuple[tuple[int, int], float]]:
     return [(_frames.picture(frame).fingerprint(), _frames.duration(frame, clip)) for frame in frames]
 
 
-def read_all(clip: vs.VideoNode, quiet: bool) -> tuple[np.ndarray, np.ndarray]:
+def read_all(clip: vs.VideoNode, quiet: bool, stage: str = "Checking the cache") -> tuple[np.ndarray, np.ndarray]:
     """The (n, 2) fingerprints of all frames, and their (n,) times in seconds."""
     progress, fingerprints, durations = ProgressLine(quiet), [], [0.0]
     for n, frame in enumerate(clip.frames()):
         fingerprints.append(_frames.picture(frame).fingerprint())
         durations.append(_frames.duration(frame, clip))
-        progress("Checking the cache", n + 1, len(clip))
+        progress(stage, n + 1, len(clip))
     return np.array(fingerprints, np.uint32), np.cumsum(durations[:-1])
 
 
 def has_same_shape(motion: l1stab.Motion, clip: vs.VideoNode) -> bool:
     aspect_error = abs(motion.pixel_aspect - _frames.pixel_aspect(clip.get_frame(0)))
     return motion.size == (clip.width, clip.height) and aspect_error < ASPECT_TOLERANCE
+
+
+def has_same_pictures(motion: l1stab.Motion, clip: vs.VideoNode) -> bool:
+    """Whether the clip's samples are the pictures that were analysed, with or without a mask."""
+    if motion.fingerprints is None or len(clip) != len(motion):
+        return False
+    return motion.fingerprints[samples(clip), 0].tolist() == [picture for (picture, _), _ in sampled(clip)]
 
 
 def guarded(motion: l1stab.Motion, clip: vs.VideoNode, on_change: Callable[[int], str]) -> vs.VideoNode:

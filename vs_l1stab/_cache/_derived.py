@@ -1,66 +1,52 @@
-"""Caching the plans and the anchors' motions that are made from a cached motion."""
+"""Keeping the anchors, subjects and plans that are made from a cached motion in that motion's folder."""
 
-import os
-import warnings
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager
 from weakref import WeakKeyDictionary
 
-import numpy as np
+import vapoursynth as vs
 
 import l1stab
 
+from .. import _marks
 from .._arguments import AnchorArgument
-from .._console import warn
-from . import _store
-from ._store import PlanOrMotion
+from .._console import ProgressLine, in_own_words, waiting
+from .._frames import Reader
+from . import _checks, _store
 
-# For each cached motion that a script has been given, this is the store for the plans and anchors made from it.
-stores: WeakKeyDictionary[l1stab.Motion, _store.CacheStore] = WeakKeyDictionary()
-# These stand for the core's remedies where a script says it in another way.
-TERMS = {"ignore": "mask what moves by itself", "gyro": ""}
-
-
-def solve(motion: l1stab.Motion, settings: l1stab.Settings, direction: l1stab.Direction) -> l1stab.Plan:
-    """`l1stab.solve`, done only once for a motion that came from a cache."""
-    return _cached(
-        l1stab.Plan, "plan", motion, (settings, direction), lambda: l1stab.solve(motion, settings, direction)
-    )
+# For each cached motion that a script has been given, this is the folder for what is made from it, and whether
+# the call that gave it was quiet.
+stores: WeakKeyDictionary[l1stab.Motion, tuple[l1stab.Cache, bool]] = WeakKeyDictionary()
 
 
-def anchored(motion: l1stab.Motion, anchor: AnchorArgument, follow: Callable[[], l1stab.Motion]) -> l1stab.Motion:
-    """The result of `follow`, computed only once if the motion came from a cache.
-
-    The motion file itself still holds the scene's motion.
-    """
-    result = _cached(l1stab.Motion, "anchor", motion, _contents(anchor), follow)
-    if motion in stores:
+def anchored(read: Reader, motion: l1stab.Motion, anchor: AnchorArgument, quiet: bool) -> l1stab.Motion:
+    with _using_store(motion) as (store, _):
+        result = l1stab.anchored(read, motion, anchor, cache=store or False, progress=ProgressLine(quiet, "anchor"))
+    if store:
         stores[result] = stores[motion]
     return result
 
 
-def _cached(
-    kind: type[PlanOrMotion], work: str, motion: l1stab.Motion, inputs: object, make: Callable[[], PlanOrMotion]
-) -> PlanOrMotion:
-    """The result of `make`, from the motion's store if it is there. Its notices are issued in either case."""
-    store = stores.get(motion)
-    with warnings.catch_warnings(action="ignore", category=l1stab.L1StabWarning):
+def solve(
+    clip: vs.VideoNode | None, motion: l1stab.Motion, settings: l1stab.Settings, marks: l1stab.Marks
+) -> l1stab.Plan:
+    with _using_store(motion) as (store, quiet):
+        # The core keeps a track under the motion's fingerprints, so one from other pictures must not be kept.
+        keeps_tracks = store and marks.subjects and clip is not None and _checks.has_same_pictures(motion, clip)
+        tracks = store if store and keeps_tracks else False
+        read = _marks.reader(clip, motion)
+        direction = l1stab.resolve(read, motion, marks, cache=tracks, progress=waiting(quiet, "tracking"))
         if store is None:
-            record = make()
-        else:
-            name = _store.key(l1stab.__version__, motion, inputs)
-            with store.locked(work):
-                record = store.load(kind, name) or store.saved(name, make())
-    for notice in record.notices:
-        warn(notice.worded(TERMS))
-    return record
+            return l1stab.solve(motion, settings, direction)
+        inputs = motion, settings, direction
+        key = l1stab.__version__, inputs
+        return store.remembered(l1stab.Plan, key, lambda: l1stab.solve(*inputs), waiting(quiet, "plan"))
 
 
-def _contents(anchor: AnchorArgument) -> object:
-    """Everything that an anchor depends on, for a cache key. A file or a folder is represented by its contents."""
-    if not isinstance(anchor, str | os.PathLike):
-        return anchor if isinstance(anchor, np.ndarray) else l1stab.Marks(follow=anchor).follow
-    name = os.fspath(anchor)
-    path = Path(name if os.path.exists(name) else name.rpartition("#")[0] or name)
-    files = sorted(path.rglob("*")) if path.is_dir() else [path]
-    return name, [(file.name, file.read_bytes()) for file in files if file.is_file()]
+@contextmanager
+def _using_store(motion: l1stab.Motion) -> Iterator[tuple[l1stab.Cache | None, bool]]:
+    store, quiet = stores.get(motion, (None, True))
+    with in_own_words():
+        yield store, quiet
+    if store:
+        _store.tidy(store)

@@ -2,18 +2,19 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
+import numpy as np
 import vapoursynth as vs
 
 import l1stab
 
 from .. import _frames
 from .._arguments import CacheName
-from .._console import write_stderr
+from .._console import waiting, write_stderr
 from .._std import std
-from . import _checks, _derived, _graph, _places, _reuse, _store
+from . import _checks, _derived, _graph, _reuse, _store
 
 # A motion file is a zip archive, so the name of its first entry lies at a fixed offset.
 ZIP_SIGNATURE = b"PK\3\4"
@@ -24,20 +25,24 @@ ClipAnalyzer = Callable[[vs.VideoNode], l1stab.Motion]
 
 
 class MotionCache:
-    """The cache of one call to the filter: a motion file, and the earlier analyses in the folder beside it."""
+    """The cache of one call to the filter: a motion file, and the earlier analyses in the folder beside it.
 
-    def __init__(self, name: CacheName, clip: vs.VideoNode, mask: vs.VideoNode | None, quiet: bool) -> None:
-        if name is True:
-            self._path = _places.automatic(clip)
-        elif isinstance(name, str | os.PathLike) and Path(name).name:
-            self._path = Path(os.path.realpath(name))
-        else:
-            raise _frames.ClipError(f"l1stab: cache is {name!r}. Give a file's path, True or False.")
+    If the mask was drawn from regions, they are given too, since a change of those does not show in the filter graph.
+    """
+
+    def __init__(
+        self, name: CacheName, clip: vs.VideoNode, mask: vs.VideoNode | None, quiet: bool, regions: object = None
+    ) -> None:
+        self._path = _store.motion_path(name, clip)
+        if not self._path.parent.is_dir():
+            raise self._unwritable()
+        self._store = _store.beside(self._path)
         self._clip = _frames.with_mask(clip, mask)
         self._samples = _checks.sampled(self._clip)
-        self._signature = _store.key(_graph.signature(self._clip), self._samples)
+        self._signature = self._store.key(_graph.signature(self._clip), self._samples, regions)
+        # This entry names the motion that held all frames of such a clip, and the frame at which the clip starts in it.
+        self._check = f"{self._signature}.checked"
         self._quiet = quiet
-        self._store = _store.CacheStore(self._path, quiet)
         # This is set when `motion` returns a motion that it has not compared with every frame.
         self.needs_guard = False
 
@@ -55,32 +60,56 @@ class MotionCache:
             return analyze(self._clip)
         motion = self._checked_before() if will_guard else None
         if motion is None:
-            with self._store.locked("analysis"):  # Another process may do the work meanwhile.
+            with self._locked():  # Another process may do the work meanwhile.
                 motion = (self._checked_before() if will_guard else None) or self._compared_or_analysed(analyze)
-        _derived.stores[motion] = self._store
+        _derived.stores[motion] = self._store, self._quiet
+        _store.tidy(self._store)
         return motion
+
+    def times(self, read: Callable[[], np.ndarray]) -> np.ndarray:
+        """The frames' times, which `read` gives only once for a signature. They are forgotten with the checks."""
+        if self._is_some_other_file():
+            return read()
+        name = f"{self._signature}-times.checked"
+        if (data := self._store.read(name)) is None:
+            with self._locked():
+                if (data := self._store.read(name)) is None:
+                    self._store.save(name, data := read().tobytes())
+        return np.frombuffer(data)
 
     def guard(self, motion: l1stab.Motion) -> vs.VideoNode:
         """The clip, which now fails on any frame that has changed in a way that the graph's signature does not show."""
 
         def discard(n: int) -> str:
-            self._store.forget_checks()
-            remedy = "Name a cache in a writable folder" if self._store.checked(self._signature) else "Reload"
+            self._store.forget("*.checked")
+            remedy = "Name a cache in a writable folder" if self._store.read(self._check) else "Reload"
             return f"l1stab: frame {n} has changed since {self._path} was made. {remedy}, and render all frames again."
 
         guarded = _checks.guarded(motion, self._clip, discard)
         return std(guarded).RemoveFrameProps(_frames.MASK_PROP)
 
+    def _locked(self) -> AbstractContextManager[None]:
+        with suppress(OSError):  # The core would make the folder private, and other users may share this one.
+            self._store.path().mkdir(exist_ok=True)
+        return self._store.locked("analysis", waiting(self._quiet, f"analysis of {self._path}"))
+
     def _checked_before(self) -> l1stab.Motion | None:
-        name, start = self._store.checked(self._signature) or ("", 0)
-        for motion in _loaded([self._store.motion_path(name), self._path] if name else []):
-            if _store.identity(motion) == name and _checks.has_same_shape(motion, self._clip):
+        name, _, start = (self._store.read(self._check) or b"").decode().partition(" ")
+        for motion in _loaded([self._store.path(f"{name}.analysis"), self._path] if name else []):
+            if _identity(motion) == name and _checks.has_same_shape(motion, self._clip):
                 self.needs_guard = True
-                return _reuse.part(motion, start, len(self._clip))
+                return _reuse.part(motion, int(start), len(self._clip))
         return None
 
+    def _note_checked(self, motion: l1stab.Motion, start: int) -> None:
+        self._store.save(self._check, f"{_identity(motion)} {start}".encode())
+
+    def _is_own(self, motion: l1stab.Motion) -> bool:
+        """Whether the filter wrote this motion to the motion file, and so may replace it."""
+        return os.path.exists(self._store.path(f"{_identity(motion)}.own"))
+
     def _compared_or_analysed(self, analyze: ClipAnalyzer) -> l1stab.Motion:
-        stored = _loaded([self._path, *self._store.earlier_motions()])
+        stored = _loaded([self._path, *map(self._store.path, self._store.names("*.analysis"))])
         related = [motion for motion in stored if self._shares_a_sample(motion)]
         if not related:
             return self._stored(analyze(self._writable_clip()))
@@ -88,10 +117,10 @@ class MotionCache:
         matches = [_reuse.FrameMatch(motion, fingerprints, times) for motion in related]
         for match in matches:
             if match.is_whole:
-                self._store.note_checked(self._signature, match.motion, match.start)
+                self._note_checked(match.motion, match.start)
                 return _reuse.part(match.motion, match.start, len(self._clip))
         # A motion that this filter did not make may have been measured in another way, so it is never mixed with ours.
-        own = [match for match in matches if self._store.is_own(match.motion)]
+        own = [match for match in matches if self._is_own(match.motion)]
         clip = self._writable_clip()
         if not own:
             return self._stored(analyze(clip))
@@ -105,29 +134,28 @@ class MotionCache:
 
     def _writable_clip(self) -> vs.VideoNode:
         """The clip to analyse. Raises `ClipError` if the result could not be stored, so that no time is wasted."""
-        folder = self._path.parent
-        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        if not os.access(self._path.parent, os.W_OK):
             raise self._unwritable()
         return self._clip
 
     def _stored(self, motion: l1stab.Motion) -> l1stab.Motion:
         """Put a new analysis in the motion file, and move the previous one to the folder beside it."""
         last = next(_loaded([self._path]), None)
-        self._store.note_own(motion)
-        if last and not self._store.is_own(last):
+        self._store.save(f"{_identity(motion)}.own", b"")
+        if last and not self._is_own(last):
             write_stderr(
                 f"l1stab: {self._path} was not made by this filter, and is of another clip or mask. It is left alone, "
                 "and the clip is analysed anew. To use it as it is, pass l1stab.Motion.load(path) to solve.\n"
             )
-            self._store.keep_motion(motion)
+            self._store.save(f"{_identity(motion)}.analysis", motion)
         elif not self._is_some_other_file():  # This is checked again, since the analysis may have taken hours.
             if last:
-                self._store.keep_motion(last)
+                self._store.save(f"{_identity(last)}.analysis", last)
             try:
                 motion.save(self._path)
             except l1stab.L1StabError as error:  # A failure to save only costs time in the next evaluation.
                 write_stderr(f"l1stab: the analysis is not cached. {error}\n")
-        self._store.note_checked(self._signature, motion, 0)
+        self._note_checked(motion, 0)
         return motion
 
     def _is_some_other_file(self) -> bool:
@@ -147,6 +175,11 @@ class MotionCache:
 
     def _unwritable(self) -> _frames.ClipError:
         return _frames.ClipError(f"l1stab: cannot write the cache {self._path}. Name a file in a writable folder.")
+
+
+def _identity(motion: l1stab.Motion) -> str:
+    """A key that identifies a motion. It uses only two fields, so it stays the same when a later format adds more."""
+    return l1stab.Cache.key(motion.to_previous, motion.fingerprints)
 
 
 def _loaded(paths: list[Path]) -> Iterator[l1stab.Motion]:
