@@ -179,3 +179,16 @@ def test_a_cached_reload_reads_few_frames_and_sees_changed_regions(kite, source,
     assert reload(project) == ""
     assert len(asked) <= 8
     assert "Analysing" in reload(l1stab.Project.of(kite.path, ignore=REGIONS[:1]))
+
+
+def test_files_of_boxes_that_the_command_line_saved_are_used(cli, monkeypatch, kite, source, tmp_path):
+    boxes, project = tmp_path / "boxes.csv", tmp_path / "kite.l1stab.json"
+    rows = [",".join(map(str, [n, *box])) for n, box in enumerate(kite.boxes)]
+    boxes.write_text("\n".join(["frame,x,y,width,height", *rows]))
+    theirs = command_lines_plan(
+        cli, monkeypatch, kite.path, "--keep", boxes, "--ignore", boxes, "--save-project", project
+    )
+    assert apart(planned(source, project).output_to_source, theirs.output_to_source) < 0.5
+    with pytest.warns(l1stab.L1StabWarning, match="boxes.csv is for another size or trim"):
+        plan = planned(source[13:40].resize.Bicubic(240, 136), project)
+    np.testing.assert_allclose(plan.resized(SIZE).subjects[:, 0], kite.boxes[13:40], atol=0.5)
