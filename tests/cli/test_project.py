@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -63,7 +64,10 @@ def test_the_preview_gives_that_plan_and_keeps_its_marks_when_it_is_stopped(kite
     job = job_of(kite.path, "--project", marked.path, "--save-project", again)
     with pytest.raises(KeyboardInterrupt), open_workspace(job, 1) as workspace:
         workspace.start()
-        workspace.solver.task.wait()
+        deadline = time.monotonic() + 120
+        while not workspace.solver.current:
+            assert time.monotonic() < deadline and not workspace.solver.describe()["error"]
+            time.sleep(0.01)
         np.testing.assert_allclose(windows(workspace.solver.solution.plan), windows(marked.plan), atol=1e-6)
         raise KeyboardInterrupt
     np.testing.assert_allclose(windows(plan_of(kite.path, "--project", again)), windows(marked.plan), atol=1e-6)

@@ -140,9 +140,8 @@ class Solver:
 
     def _motion(self, job: Job) -> Motion:
         def analyze(part: Job) -> Callable[[Progress], Motion]:
-            return lambda progress: JobRunner(
-                replace(part, project=None, project_output=None), self._threads, progress
-            ).analyze()
+            placed = replace(part, project=None, project_output=None)  # The project's marks are already in the job.
+            return lambda progress: JobRunner(placed, self._threads, progress).analyze()
 
         scene = self._stage(_scene_key(job), "Analysing", analyze(replace(job, anchor=None, marks=Marks())))
         if job.anchor is None:

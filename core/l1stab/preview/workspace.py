@@ -45,9 +45,8 @@ def open_workspace(job: Job, threads: int | None) -> Iterator["Workspace"]:
     job = with_project(job, silent)
     if job.project_output:
         atomic.check_target(job.project_output, job.overwrite, [source, *job.side_files])
-    JobRunner(
-        replace(job, output=None, project=None, project_output=None)
-    )  # This raises for a source or a side file that cannot be used.
+    # This raises for a source or a side file that cannot be used.
+    JobRunner(replace(job, output=None, project=None, project_output=None))
     with ExitStack() as stack:
         # Entering this while another thread imports a library could deadlock, so it is held throughout.
         stack.enter_context(serial_libraries)
