@@ -3,37 +3,41 @@
 No value of such a field exceeds its control points, so they bound how far it can move any pixel.
 """
 
+from functools import cache
+
 import numpy as np
 
 from ..types import Array
 
-# Row i holds the coefficients of t^i in the weights of four control points, where t runs from 0 to 1 along a span.
-_WEIGHTS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 _SUPPORT = 4  # This many control points shape each span.
-_LAST_PLACE = 1 - 1e-9  # A place of exactly 1 would begin a span beyond the last.
 
 
 def basis(places: Array, count: int) -> Array:
     """The (..., count) weights of the `count` control points along one axis, at (...) places from 0 to 1."""
-    spans = count - _SUPPORT + 1
-    along = np.clip(places.ravel(), 0, _LAST_PLACE) * spans
-    first = along.astype(int)
-    powers = np.vander(along - first, len(_WEIGHTS), increasing=True)
-    rows = np.arange(places.size)[:, None]
-    columns = first[:, None] + np.arange(_SUPPORT)
-    weights = np.zeros((places.size, count))
-    weights[rows, columns] = powers @ _WEIGHTS
-    return weights.reshape(*places.shape, count)
+    return np.moveaxis(_weights(places.reshape(1, -1), count)[0], 0, -1).reshape(*places.shape, count)
+
+
+def _weights(places: Array, count: int) -> Array:
+    """The same as (..., count, k) for (..., k) places, since NumPy is quicker on long rows."""
+    knots, differences = _knots(count)
+    ramps = np.maximum(places.clip(0, 1)[..., None, :] * (count - _SUPPORT + 1) - knots, 0)
+    return differences @ (ramps * ramps * ramps)
+
+
+@cache
+def _knots(count: int) -> tuple[Array, Array]:
+    """A cubic B-spline is a sixth of the fourth difference of cubes that start at successive knots."""
+    differences = np.diff(np.eye(count + _SUPPORT), _SUPPORT, axis=0)[:, :count] / 6
+    return np.arange(count)[:, None] - (_SUPPORT - 1.0), differences
 
 
 def at(controls: Array, points: Array, size: tuple[int, int]) -> Array:
     """The (..., k, 2) values of (..., rows, columns, 2) fields at (..., k, 2) pixels of a frame of this `size`."""
-    x, y = np.moveaxis((points + 0.5) / size, -1, 0)
     *stack, rows, columns, _ = controls.shape
+    across, down = (_weights((points[..., axis] + 0.5) / size[axis], n) for axis, n in enumerate((columns, rows)))
     # The spline is separable: blend the rows at each point's y, and then the columns at its x.
-    flat_rows = controls.reshape(*stack, rows, -1)
-    by_column = (basis(y, rows) @ flat_rows).reshape(*x.shape, columns, 2)
-    return np.einsum("...c,...cd->...d", basis(x, columns), by_column)
+    by_column = np.swapaxes(controls.reshape(*stack, rows, -1), -1, -2) @ down
+    return np.einsum("...ck,...cdk->...kd", across, by_column.reshape(*by_column.shape[:-2], columns, 2, -1))
 
 
 def clamped(controls: Array) -> Array:
