@@ -59,7 +59,7 @@ def test_a_file_changed_in_place_with_its_size_and_date_kept_is_analysed_again(s
 
 
 def test_other_options_are_analysed_again(shaky):
-    assert [bool(analyze(shaky, ignore=ignore)[1]) for ignore in ([], [(0, 0, 90, 40)], [], [(0, 0, 90, 41)])] == [
+    assert [bool(analyze(shaky, ignore=ignore)[1]) for ignore in ([], [(0, 0, 90, 40)], [], [(0, 0, 90, 60)])] == [
         *(True, True, False, True)
     ]
 
