@@ -31,7 +31,7 @@ CAUSES = {
     "no_room_to_level": "With no crop there is no room to turn the picture, so it is not levelled.",
     "no_sharpness": "This motion does not say which frames are sharp, so none is deblurred.",
     "other_footage": "The project's marks were made on other footage, so only its settings are used.",
-    "footage_unknown": "The project does not say which footage its marks were made on, so they are used unchecked.",
+    "footage_unknown": "The project's marks are used, but it is not certain that they were made on this footage.",
     "mark_outside": "The project's {name} is marked only outside this clip and is not found in it, so it is left out.",
     "file_of_other_copy": "{name} is for another size or trim of the clip, so it is left out.",
     "not_in_host": "{host} cannot use the project's {what}, so that is left out.",

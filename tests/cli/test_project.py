@@ -3,6 +3,7 @@
 import json
 import shutil
 import time
+import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -13,7 +14,7 @@ import l1stab
 from l1stab import Project, Settings, geometry
 from l1stab.cli.arguments import parse
 from l1stab.cli.commands import _solving_job
-from l1stab.demo import Take
+from l1stab.demo import Take, town
 from l1stab.jobs.running import JobRunner
 from l1stab.preview.workspace import open_workspace
 from support import corners, ffmpeg, write, write_gyro_log
@@ -108,6 +109,21 @@ def test_marks_are_not_applied_to_other_footage_of_the_same_size_and_length(cli,
     result = cli("stabilize", clip, "--project", marked.path, "--dry-run")
     assert "made on other footage" in result.err
     assert result.out == cli("stabilize", clip, "--crop", 0.25, "--no-dewobble", "--dry-run").out
+
+
+def test_another_take_from_the_same_tripod_is_not_taken_for_a_copy(tmp_path):
+    def filmed(name, row):
+        pictures = np.tile(town(480, 270, 0), (40, 1, 1, 1))
+        for frame, picture in enumerate(pictures):
+            picture[row : row + 16, 40 + 8 * frame :][:, :12] = 0
+        return write(tmp_path / name, pictures)
+
+    project = Project.of(first := filmed("first.mp4", 120), direction=l1stab.Marks(follow=(200, 120, 12, 16, 20)))
+    with pytest.warns(l1stab.L1StabWarning, match="not certain|other footage"):
+        project.on(filmed("second.mp4", 200))
+    copy = ffmpeg("-i", first, "-vf", "trim=start_frame=7,setpts=PTS-STARTPTS,scale=360:-2", tmp_path / "copy.mp4")
+    with warnings.catch_warnings(action="error"):
+        assert project.on(copy)["direction"].follow[0].at.value == pytest.approx(13 / 30, abs=1e-3)
 
 
 def test_flags_override_the_project(kite, marked):

@@ -5,7 +5,7 @@ change a look, while a hand's shake changes it from each frame to the next.
 """
 
 from collections.abc import Callable, Generator, Iterable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,22 +14,27 @@ import numpy as np
 
 from ...analysis import Picture
 from ...analysis.subjects import Reader
-from ...errors import L1StabError, collecting
+from ...errors import L1StabError, collecting, warn
 from ...media.read.source import Source
+from ...notices import Notice
 from ...records.settings import Clip
 from ...system.threads import thread_count
 from ...types import Array, Progress
 from ..reading import picture_of
 
-LOOK_GRID = (12, 8)  # A look has so many columns and rows. That shows a shift of a pixel or two, and no detail.
+LOOK_GRID = (24, 16)  # A look has so many columns and rows. With fewer, a tripod's frames cannot be told apart.
 LOOK_CONTRAST_LEVELS = 40.0  # A look is stored in bytes with this standard deviation, so that exposure does not matter.
 LEAST_CONTRAST_SHARE = 0.01  # A frame with less than this share of white as its contrast is blank, and has no look.
-SPREAD_LOOKS = 8  # So many are spread over the clip, so that most trimmed copies hold one.
+SPREAD_LOOKS = 16  # So many are spread over the clip, so that most trimmed copies hold one.
 MOST_MARKED_LOOKS = 16  # The frames of up to so many marks are added, since those are the likeliest to be kept.
 QUICK_LOOKS = 3  # This many are compared in their places, before all of the footage is searched.
 # Distances between looks are RMS differences, as shares of the contrast. Unrelated pictures are over 0.5 apart.
 IDENTICAL_DISTANCE = 0.004  # Only the same pixels are this near.
 SAME_FRAME_DISTANCE = 0.12  # A scaled and encoded copy of a frame is nearer than this.
+# Another take from the same tripod is as near as the footage's own frames are to each other. So a match is certain only
+# below this share of that distance.
+CERTAIN_SHARE = 0.5
+SEEK_SECONDS = 4.0  # To skip less than this, decoding on is quicker than a seek, which goes back to a keyframe.
 SAME_LENGTH_FRAMES = 0.75  # Two copies whose lengths differ by less than this are taken to be untrimmed.
 
 
@@ -70,12 +75,21 @@ class Pictures:
         height, width = next(iter(read(0, 1))).luma.shape
         return cls((width, height), 1 / interval, float(times[0]), interval * len(times), read_from)
 
-    def at(self, time: float) -> Picture | None:
-        try:
-            with closing(self.read_from(time)) as pictures:
-                return next(pictures, None)
-        except L1StabError:  # The length is only an estimate, so there may be no frame so late.
-            return None
+    def at(self, times: Iterable[float]) -> Generator[Picture | None]:
+        """The picture at each of some rising times. The length is only an estimate, so a late one may be None."""
+        with ExitStack() as stack:
+            picture: Picture | None = None
+            for time in times:
+                try:
+                    if picture is None or time - picture.time > SEEK_SECONDS:
+                        stack.close()
+                        pictures = stack.enter_context(closing(self.read_from(time)))
+                        picture = next(pictures, None)
+                    while picture and picture.time < time - 0.5 / self.rate:
+                        picture = next(pictures, None)
+                except L1StabError:
+                    picture = None
+                yield picture
 
 
 @dataclass(frozen=True)
@@ -93,7 +107,7 @@ class Footage:
     def of(cls, pictures: Pictures, start: float, end: float, marked: Iterable[float]) -> Self:
         """The footage of a clip from `start` to `end`, with marks at these times. All are on the pictures' clock."""
         wanted = [*np.linspace(start, end, SPREAD_LOOKS), *list(dict.fromkeys(marked))[:MOST_MARKED_LOOKS]]
-        found = {one.time - pictures.first: _look(one) for one in filter(None, map(pictures.at, wanted))}
+        found = {one.time - pictures.first: _look(one) for one in filter(None, pictures.at(sorted(wanted)))}
         looks = tuple(sorted((round(time, 6), look.tobytes()) for time, look in found.items() if look.any()))
         return cls(pictures.size, pictures.rate, pictures.seconds, pictures.first, start - pictures.first, looks)
 
@@ -103,18 +117,24 @@ class Footage:
             return pictures.first if abs(pictures.seconds - self.seconds) * self.rate < SAME_LENGTH_FRAMES else None
         times = np.array([time for time, _ in self.looks])
         looks = np.array([np.frombuffer(look, np.uint8) for _, look in self.looks], np.float32)
-        # Before a tripod all frames are nearly alike, so only identical looks prove that a shorter copy begins alike.
+        apart = np.concatenate([_distances(looks[:index], look) for index, look in enumerate(looks)])
+        certain = CERTAIN_SHARE * np.median(apart) if len(apart) else np.inf
+        certain = np.clip(certain, IDENTICAL_DISTANCE, SAME_FRAME_DISTANCE)
+        # Neighbouring frames are nearly alike, so only identical looks prove that a shorter copy begins alike.
         is_as_long = abs(pictures.seconds - self.seconds) * self.rate < SAME_LENGTH_FRAMES
-        limit = SAME_FRAME_DISTANCE if is_as_long else IDENTICAL_DISTANCE
+        limit = certain if is_as_long else IDENTICAL_DISTANCE
         tried = np.unique(np.linspace(0, len(times) - 1, QUICK_LOOKS).round().astype(int))
-        there = (pictures.at(pictures.first + time) for time in times[tried])
-        if all(one and _distances(looks[[at]], _look(one)) < limit for at, one in zip(tried, there, strict=True)):
-            return pictures.first
-        return _searched(times, looks, pictures, progress)
+        with closing(pictures.at(pictures.first + times[tried])) as there:
+            if all(one and _distances(looks[[at]], _look(one)) < limit for at, one in zip(tried, there, strict=True)):
+                return pictures.first
+        distance, shift = _searched(times, looks, pictures, progress)
+        if certain <= distance < SAME_FRAME_DISTANCE:
+            warn(Notice("footage_unknown"))
+        return shift if distance < SAME_FRAME_DISTANCE else None
 
 
-def _searched(times: Array, looks: Array, pictures: Pictures, progress: Progress) -> float | None:
-    """The shift at which the looks that fall within the pictures match them best, if they all match."""
+def _searched(times: Array, looks: Array, pictures: Pictures, progress: Progress) -> tuple[float, float]:
+    """The least mean distance of the looks that fall within the pictures, and the shift that gives it."""
     seen, distances = [], []
     with closing(pictures.read_from(pictures.first)) as all_pictures:
         for picture in all_pictures:
@@ -127,8 +147,7 @@ def _searched(times: Array, looks: Array, pictures: Pictures, progress: Progress
         is_within = (times + shift > seen[0] - margin) & (times + shift < seen[-1] + margin)
         frames = np.searchsorted((frame_times[1:] + frame_times[:-1]) / 2, times + shift)
         candidates.append((float(table[frames, np.arange(len(times))][is_within].mean()), float(shift)))
-    distance, shift = min(candidates)
-    return shift if distance < SAME_FRAME_DISTANCE else None
+    return min(candidates)
 
 
 def _look(picture: Picture) -> Array:
