@@ -178,6 +178,7 @@ def test_saving_replaces_no_file_unasked_and_never_an_input(cli, shaky, tmp_path
         ('"keep": [{"boxes": [{"time": 0, "box": [120, 80, 40, 40]}]}]', "line 3: keep[0].boxes[0].box[0] is 120"),
         ('"locks": [{"from": 2, "to": 1}]', "line 3: locks[0].to must not come before from"),
         ('"ignore": [{"file": "/masks/a.png"}]', "line 3: ignore[0].file must be a path from the project's folder"),
+        ('"\\u001b[2J": 1', "line 3: \\x1b[2J is not a known key"),
         ('"output": "out.mp4"', "line 3: output is not a known key"),
         ('"settings": {"crop" 0.1}', "line 3: this is not JSON"),
     ],

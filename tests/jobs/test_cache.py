@@ -129,3 +129,10 @@ def test_a_proxys_motion_serves_its_master_and_no_other_clip(kite, tmp_path, sta
     other = write(tmp_path / "other.mp4", Take(size=(480, 270), frames=60, seed=3).pictures())
     with pytest.raises(l1stab.L1StabError, match="does not move as it says"):
         l1stab.export(Clip(other, start=start), tmp_path / "c.csv", motion=proxy)
+
+
+@pytest.mark.parametrize(("start", "end"), [(0.35, 0.61), (0.33, 0.63), (0.31, 0.65)])
+def test_an_interlaced_clips_motion_serves_a_trim_that_falls_between_fields(shaky, tmp_path, start, end):
+    path = ffmpeg("-i", shaky, "-vf", "setfield=tff", "-flags", "+ildct+ilme", tmp_path / "fields.mkv")
+    plan = l1stab.stabilize(Clip(path, start=start, end=end), tmp_path / "out.mp4", motion=l1stab.analyze(path))
+    assert len(plan) == len(l1stab.frame_times(Clip(path, start=start, end=end)))

@@ -8,7 +8,9 @@ from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import psutil
+import pytest
 
+from l1stab import Project
 from preview_support import previewing
 from systems import interrupt
 
@@ -87,3 +89,14 @@ def test_bad_input_gets_one_message_and_no_server(cli, shaky, tmp_path):
     ]:
         result = cli("preview", *arguments, "--no-browser")
         assert (result.status > 0, result.out, result.err.count("\n"), words in result.err) == (True, "", 1, True)
+
+
+@pytest.mark.parametrize("saves", [False, True])
+def test_ctrl_c_loses_no_change(shaky, tmp_path, saves):
+    project = tmp_path / "p.json"
+    with previewing(shaky, *["--save-project", project] * saves) as process:
+        assert ask(process.address, urlsplit(process.address).path + "edit", {"settings": {"crop": 0.125}})[0] == 200
+        interrupt(process)
+        errors = process.stderr.read()
+        process.wait(60)
+    assert Project.load(project).settings.crop == 0.125 if saves else "--crop 0.125" in errors

@@ -11,6 +11,7 @@ from contextlib import nullcontext
 from types import FrameType
 
 from ..errors import L1StabError, UsageError
+from ..system.logs import print_message
 from .arguments import parse
 
 # A busy thread may keep the GIL from a waiting one for this long. With Python's default of 0.005, the decoder is
@@ -46,16 +47,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return _run_command(arguments, raw_arguments)
     except L1StabError as error:
-        print(f"l1stab: {error}", file=sys.stderr)
+        print_message(f"l1stab: {error}")
         return 2 if isinstance(error, UsageError) else 1
     except OSError as error:  # Errors about the job's own files are explained where they arise, so this is another.
-        print(f"l1stab: {error}. Run again with --verbose to see where.", file=sys.stderr)
+        print_message(f"l1stab: {error}. Run again with --verbose to see where.")
         return 1
     except MemoryError:
-        print("l1stab: Out of memory. Close other programs, or lower --threads.", file=sys.stderr)
+        print_message("l1stab: Out of memory. Close other programs, or lower --threads.")
         return 1
     except KeyboardInterrupt as stop:
-        print("l1stab: Stopped. Nothing unfinished was kept.", file=sys.stderr)
+        print_message("l1stab: Stopped. Nothing unfinished was kept.")
         return 128 + (stop.args[0] if stop.args else signal.SIGINT)
 
 

@@ -17,8 +17,9 @@ from ..jobs.guidance.marks import Marks
 from ..jobs.job import Job
 from ..jobs.project.merging import project_beside
 from ..records.settings import Clip, Encoding, Settings
+from ..system.logs import print_message, printable
 from .arguments import build, build_gyro, given_names
-from .display import print_message, reporting
+from .display import reporting
 
 
 def batch(arguments: Namespace) -> int:
@@ -29,7 +30,8 @@ def batch(arguments: Namespace) -> int:
             if item.job.project and item.job.project == project_beside(item.source) and not arguments.quiet:
                 print_message(f"{_short(str(item.source))} uses its own project, {item.job.project.name}")
         outcomes = _run(items, arguments)
-        print(json.dumps([asdict(outcome) for outcome in outcomes], indent=1) if arguments.json else _table(outcomes))
+        records = [asdict(outcome) for outcome in outcomes]
+        print(json.dumps(records, indent=1) if arguments.json else printable(_table(outcomes)))
     return int(any(outcome.status == FAILED for outcome in outcomes))
 
 

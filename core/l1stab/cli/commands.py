@@ -12,9 +12,10 @@ from ..jobs.job import Job
 from ..jobs.running import JobRunner
 from ..jobs.spooling import spooled
 from ..records.settings import Clip, Encoding, Settings
+from ..system.logs import print_message, printable
 from .arguments import build, build_gyro, build_marks, given_names
 from .batch import batch as batch
-from .display import print_message, reporting
+from .display import reporting
 
 # The main thread only waits for Ctrl-C. It wakes this often, since a signal may reach another thread first.
 WAKE_SECONDS = 0.1
@@ -38,7 +39,7 @@ def stabilize(arguments: Namespace) -> None:
     if job.output:
         _print_unless_quiet(arguments, f"{job.output}: {result.plan.summary()}")
     else:
-        print(f"{job.clip.path}: {result.plan.summary()}")
+        print(printable(f"{job.clip.path}: {result.plan.summary()}"))
 
 
 def analyze(arguments: Namespace) -> None:
@@ -85,8 +86,13 @@ def preview(arguments: Namespace) -> None:
             print_message("The preview is at that address. Press Ctrl-C to stop it.")
         if not arguments.no_browser:  # With some browsers, this call returns only when they are closed.
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-        while True:
-            time.sleep(WAKE_SECONDS)
+        opened = workspace.solver.job
+        try:
+            while True:
+                time.sleep(WAKE_SECONDS)
+        finally:
+            if workspace.solver.job != opened and not job.project_output:
+                print_message(f"To keep what you have set, add --save-project FILE to: {workspace.command()}")
 
 
 def demo(arguments: Namespace) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 from .. import __version__
 from ..errors import L1StabError, L1StabWarning
 from ..jit.loading import on_first_compilation
-from ..system.logs import is_verbose, log_library_warning, verbose_log
+from ..system.logs import is_verbose, log_library_warning, print_message, verbose_log
 from ..types import Progress, silent
 
 LOG_INTERVAL_SECONDS = 10.0  # The time between lines of progress when stderr is not a terminal.
@@ -21,10 +21,6 @@ COMPILING_NOTE = "Compiling for this processor. The result is kept, so later run
 PACKAGES = ("av", "numpy", "scipy", "opencv-contrib-python-headless", "numba", "llvmlite", "osqp", "threadpoolctl")
 
 log = logging.getLogger(__name__)
-
-
-def print_message(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
 
 
 @contextmanager

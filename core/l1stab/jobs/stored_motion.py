@@ -24,7 +24,9 @@ def fitted(motion: Motion, source: Source, threads: int) -> Motion:
     if motion.size != source.video.upright_size:
         return _of_master(motion, source, threads)
     first, end = float(source.first_time - source.decoder.zero), source.clip.end or np.inf
-    start, stop = np.searchsorted(motion.times, [first - CLIP_EDGE_SECONDS, end - CLIP_EDGE_SECONDS])
+    # A trim keeps whole frames, so the second field of each goes by the time of the first.
+    times = motion.times[np.arange(len(motion)) // 2 * 2] if source.interlaced else motion.times
+    start, stop = np.searchsorted(times, [first - CLIP_EDGE_SECONDS, end - CLIP_EDGE_SECONDS])
     is_trimmed = source.clip.start or source.clip.end
     if not is_trimmed or stop - start in (0, len(motion)):
         return motion

@@ -134,6 +134,10 @@ class Workspace:
             and render.describe() | {"written": self._rendered, "warnings": [*map(str, render.warnings)]},
         }
 
+    def command(self) -> str:
+        """The command that gives the current result, for the shell that the user seems to have."""
+        return command.command_lines(replace(self.solver.job, output=self._output))[command.users_shell()]
+
     def edit(self, request: dict[str, Any]) -> None:
         """Change the job's `settings`, `add` or `remove` a mark, or name the `output`. A refused edit changes nothing.
 

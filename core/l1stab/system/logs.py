@@ -1,12 +1,23 @@
-"""Showing the log, in the command line's own process or in a batch's worker."""
+"""Showing messages and the log, in the command line's own process or in a batch's worker."""
 
 import logging
+import re
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 FORMAT = "%(relativeCreated)6d ms %(processName)s %(name)s: %(message)s"
+
+
+def printable(text: str) -> str:
+    """The text with its control characters spelled out. A name, or a line of a file, could else command a terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], text)
+
+
+def print_message(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 def is_verbose() -> bool:

@@ -33,7 +33,7 @@ AMBIGUITY_HALF_WIDTHS = 0.04
 HOLDING_SIGMA_THIRTIETHS = 15.0  # A Gaussian of this width leaves the part of a correction that is not against shake.
 SEEN_CHANGE_SHARE = 0.35  # In a picture that moves anyway, a smaller change than this share of its travel is not seen.
 PARTING_RATIO = 1.25  # The near and far things of a walk part by up to the picture's travel. A subject parts by more.
-AMBIGUOUS_SECONDS = 1.0  # In a shorter time, a wrong background cannot lead the path astray.
+AMBIGUOUS_SECONDS = 1.5  # In a shorter time, a wrong background cannot lead the path astray.
 
 
 def notices(motion: Motion, solved: list[SolvedShot], limited: Array) -> list[Notice]:
