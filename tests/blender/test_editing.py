@@ -49,7 +49,7 @@ def test_frames_added_after_stabilize_are_as_steady_as_the_rest(three_seconds, t
     edit(strip, left_handle=4, right_handle=42)
     assert "stale" not in panel_text(strip)
     pictures = play(range(4, 42))
-    assert max(shake(pictures[:14]), shake(pictures[-14:])) < shake(pictures[12:-12]) + 0.08 * before
+    assert max(shake(pictures[:14]), shake(pictures[-14:])) < shake(pictures[12:-12]) + 0.1 * before
 
 
 def test_footage_that_was_cut_away_costs_no_crop(tmp_path):

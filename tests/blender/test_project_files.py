@@ -156,7 +156,8 @@ def test_a_trimmed_and_moved_strip_frames_the_same_things(kite, marked, tmp_path
     followed = [box for box in boxes.parse(place.owner.l1stab_boxes) if box.role == boxes.FOLLOW]
     assert [(box.position, box.offset, box.place) for box in followed] == [(40, 28, tuple(kite.boxes[40]))]
     expected = cli_plan(kite.path, marked, "--start", 0.4)
-    assert error_px(blender_plan(place), expected) < MOST_ERROR_PX
+    # Without perspective keys the strip is rendered. That also solves the frames before the trim, which moves the path.
+    assert error_px(blender_plan(place), expected) < (MOST_ERROR_PX if properties.HAS_PERSPECTIVE else 2)
     place.write(tmp_path / "again.l1stab.json")
     assert error_px(cli_plan(kite.path, tmp_path / "again.l1stab.json", "--start", 0.4), expected) < MOST_ERROR_PX
 

@@ -31,7 +31,7 @@ def test_a_dry_run_refuses_the_motion_that_a_render_would(cli, shaky, tmp_path):
     assert cli("analyze", shaky, "-o", tmp_path / "motion", "--end", 0.5).status == 0
     command = ["stabilize", shaky, "--motion", tmp_path / "motion", "--quiet"]
     assert cli(*command, "--end", 0.5, "--dry-run").status == 0
-    for part in ["--end", 0.2], []:
+    for part in ["--end", 0.8], []:
         dry, real = cli(*command, *part, "--dry-run"), cli(*command, *part, "-o", tmp_path / "out.mp4")
         assert dry.status == real.status != 0
         assert "15 frames" in dry.err

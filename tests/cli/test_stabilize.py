@@ -42,7 +42,8 @@ def test_a_stored_analysis_gives_the_same_pictures(cli, shaky, tmp_path):
     "change",
     [
         ["-vf", "hflip"],
-        ["-vf", "scale=160:90"],
+        ["-vf", "scale=160:90,hflip"],
+        ["-vf", "scale=160:120,setsar=1"],
         ["-frames:v", 20],
         ["-vf", "tpad=stop=3"],
         ["-vf", "hflip=enable='gt(n,25)'"],

@@ -113,7 +113,9 @@ def test_the_parts_of_a_motion_join_into_the_whole(at):
     again = Motion.joined([whole[: at + 1], replace(later, times=later.times - later.times[0])])
     for item in fields(Motion):
         if isinstance(value := getattr(whole, item.name), np.ndarray):
-            np.testing.assert_allclose(getattr(again, item.name), value, strict=True)
+            joined = getattr(again, item.name)
+            assert (joined.shape, joined.dtype) == (value.shape, value.dtype)
+            np.testing.assert_allclose(joined, value)
 
 
 def test_a_part_that_lacks_a_field_is_blank_in_it():

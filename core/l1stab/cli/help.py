@@ -15,7 +15,7 @@ class ShortHelp(NamedTuple):
     examples: tuple[str, ...]  # Each is the arguments that follow the command's name.
 
 
-_PATH_OPTIONS = ("--crop", "--strength", "--lock", "--level", "--aspect", "--follow", "--project")
+_PATH_OPTIONS = ("--crop", "--strength", "--lock", "--level", "--aspect", "--follow")
 SHORT_HELPS = {
     "stabilize": ShortHelp(
         ("--output", *_PATH_OPTIONS, "--full-frame", "--start", "--end", "--crf", "--compare", "--overwrite"),
@@ -31,7 +31,7 @@ SHORT_HELPS = {
         ("card/ -o steady/", "*.MOV -o upright/ --aspect 9:16 --follow face", "card/ --dry-run --crop 0.1"),
     ),
     "preview": ShortHelp(
-        ("--output", *_PATH_OPTIONS, "--start", "--end", "--no-browser"),
+        ("--output", *_PATH_OPTIONS, "--start", "--end", "--project", "--save-project", "--no-browser"),
         ("in.mp4", "in.mp4 -o out.mp4 --start 1:30 --end 2:00 --level"),
     ),
     "export": ShortHelp(

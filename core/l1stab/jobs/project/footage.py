@@ -47,6 +47,7 @@ class Pictures:
     first: float  # The time of the first frame.
     seconds: float  # The length, which may be an estimate.
     read_from: Callable[[float], Generator[Picture]]  # It yields the pictures from the one at this time on.
+    seek_seconds: float = 0.0  # A shorter skip is made by reading on. A host's reader decides that for itself.
 
     @classmethod
     def of_file(cls, clip: Clip) -> Self:
@@ -61,7 +62,7 @@ class Pictures:
                 yield from (picture_of(part, frame) for frame in frames)
 
         first = float(whole.first_time - whole.decoder.zero)
-        return cls(whole.video.upright_size, rate, first, whole.expected_frames / rate, read_from)
+        return cls(whole.video.upright_size, rate, first, whole.expected_frames / rate, read_from, SEEK_SECONDS)
 
     @classmethod
     def of_reader(cls, read: Reader, times: Array) -> Self:
@@ -81,7 +82,7 @@ class Pictures:
             picture: Picture | None = None
             for time in times:
                 try:
-                    if picture is None or time - picture.time > SEEK_SECONDS:
+                    if picture is None or time - picture.time > self.seek_seconds:
                         stack.close()
                         pictures = stack.enter_context(closing(self.read_from(time)))
                         picture = next(pictures, None)
