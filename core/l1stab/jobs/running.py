@@ -61,7 +61,6 @@ class JobRunner:
             self._source = self._source_of_size(self._stored_motion.size)
             self._stored_motion = stored_motion.fitted(self._stored_motion, self._source, self._threads)
         self._results = Results(job.cache, self._source, progress)
-        self._fingerprints = self._stored_motion.fingerprints if self._stored_motion else None
         if job.anchor is not None:
             anchoring.check(job.anchor, self._source.video.upright_size)
 
@@ -93,7 +92,6 @@ class JobRunner:
         """The job's motion. It cannot be levelled without `reads_tilt`, which makes the analysis a little slower."""
         job, source = self._job, self._source
         motion = self._stored_motion or self._scene_motion(reads_tilt or job.cache is not None)
-        self._fingerprints = motion.fingerprints
         if job.anchor is not None:
             read = reading.reader(source, motion, self._threads)
             motion = anchoring.anchored(read, motion, job.anchor, self._results, self._progress)
@@ -130,8 +128,10 @@ class JobRunner:
         # The output is checked again, since the analysis may have taken hours.
         check_output(source, job.output, job.overwrite, job.side_files, len(plan))
         size = comparison.side_by_side_size(plan.size) if job.compare else plan.output_size
+        # Only a stored motion is checked. A damaged source may be decoded differently each time that it is read.
+        fingerprints = self._stored_motion.fingerprints if self._stored_motion else None
         with open_sink(source, job.output, size, job.encoding, self._threads) as sink:
-            rendering.render_into(sink, source, frames, plan, self._threads, self._progress, self._fingerprints)
+            rendering.render_into(sink, source, frames, plan, self._threads, self._progress, fingerprints)
 
     def _source_of_size(self, size: tuple[int, int]) -> Source:
         """The source for a motion or a plan of this size.

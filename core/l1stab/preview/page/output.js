@@ -32,7 +32,8 @@ export class OutputPanel {
   show(state) {
     const { output, commands, solver, render } = state;
     if (!this.#state) byId("shell").append(...Object.keys(commands).map((name) => new Option(name)));
-    if (output !== this.#state?.output) {
+    // A state that arrives late must not replace the name that the user is typing.
+    if (output !== this.#state?.output && document.activeElement !== byId("output")) {
       byId("output").value = output;
       byId("output").scrollLeft = byId("output").scrollWidth; // A long path then shows its file's name.
     }
