@@ -28,7 +28,8 @@ LEAST_MEMBERSHIP = 0.25  # A trajectory with a higher membership counts as belon
 SEED_COUNT = 48  # This many trajectories are tried as the beginning of a layer.
 SEED_REACH_PX = 100.0  # At this distance from a seed, a roll or a zoom doubles the difference between two moves.
 LARGE_SHARE = 0.25  # A layer with this share of the features is more than one seed's neighbours, and is no accident.
-GROWTH_ROUNDS = 4  # A layer is fitted this many times, after which its members hardly change.
+GROWTH_ROUNDS = 4  # A layer is fitted at most this many times, after which its members hardly change.
+SETTLED_SHARE = 0.03  # It is not fitted again once less than this share of its members has changed.
 MOST_LAYERS = 5  # This leaves room for the background, the sky, a caption and two subjects.
 LEAST_MEMBERS = 5.0  # Any layer but the first needs this many members in a mean step. Fewer can agree by chance.
 LEAST_LONE_MEMBERS = 1.5  # The first layer that moves needs only this many, which a distant bird has.
@@ -159,7 +160,9 @@ def _grown(trajectories: Trajectories, moves: Moves, members: Array, free: Array
         present = weights.sum(axis=1)
         is_known = present > KNOWN_SHARE * present.max()
         distances, inliers = _distances(steps, is_known, trajectories, moves, tolerances)
-        members = free * membership(distances)
+        members, earlier = free * membership(distances), members
+        if np.abs(members - earlier) @ trajectories.lengths < SETTLED_SHARE * (members @ trajectories.lengths):
+            break
     x, y = (moves.flow(steps) @ weights[..., None])[..., 0].T / (present + 1e-9)
     return Layer(steps, x + 1j * y, present, is_known, distances)
 
