@@ -1,14 +1,11 @@
 """Filtering the exposure out of a working picture, and finding where it has detail."""
 
-from functools import cache
-
 import cv2
 import numpy as np
 
 from ...types import Array
 from .pictures import WorkingGrid, eigenvalue_gap
 
-COARSE_FACTOR = 4  # The thumbnail, the coarse image and the structure tensor are this much smaller.
 MIDDLE_LEVEL = 128  # The mean of a band-passed image.
 STANDARD_CONTRAST_LEVELS = 16  # A band-passed image is scaled to this mean deviation.
 LEAST_CONTRAST_LEVELS = 1.5  # A flatter picture is mostly noise, and is amplified no further.
@@ -16,6 +13,7 @@ FINE_SPAN_PX = 21  # The local mean is taken over a little more than a tracking 
 COARSE_SPAN_PX = 25  # The same for the coarse image, in its own pixels.
 CONTRAST_SPAN_PX = 8  # A feature's contrast is taken over its tracking patch, which is this in the half-size image.
 FLAT_CONTRAST_LEVELS = 0.6  # A patch with less mean contrast, in 8-bit levels, has nothing to track.
+CORNER_SPAN_PX = 5  # A corner is judged within this many pixels of the half-size image.
 EDGE_SHARE = 0.02  # An edge scores this share of an equally strong corner, so it is picked only where there is none.
 LEAST_CORNER_SCORE = 0.5  # A patch is flat if its mean squared Sobel gradient is below this.
 
@@ -35,33 +33,26 @@ def band_pass(image: Array, span: int) -> tuple[Array, float]:
     return cv2.addWeighted(image, gain, mean, -gain, MIDDLE_LEVEL, dst=mean), gain
 
 
-def structure_tensor(half: Array) -> list[Array]:
-    """The local means of the gradient's products xx, xy and yy in the half-size image, at the thumbnail's size."""
-    dx, dy = cv2.Sobel(half, cv2.CV_32F, 1, 0), cv2.Sobel(half, cv2.CV_32F, 0, 1)
+def structure_tensor(image: Array) -> list[Array]:
+    """The local means of the gradient's products xx, xy and yy."""
+    dx, dy = cv2.Sobel(image, cv2.CV_32F, 1, 0), cv2.Sobel(image, cv2.CV_32F, 0, 1)
+    box = np.full(CORNER_SPAN_PX, 1 / CORNER_SPAN_PX, np.float32)  # `cv2.blur` is slower, as it sums floats as doubles.
     products = dx * dy, np.square(dx, out=dx), np.square(dy, out=dy)
-    xy, xx, yy = (cv2.GaussianBlur(cv2.pyrDown(product), (3, 3), 0) for product in products)
+    xy, xx, yy = (cv2.sepFilter2D(product, -1, box, box, dst=product) for product in products)
     return [xx, xy, yy]
 
 
 def best_corners(tensor: list[Array], usable: Array, grid: WorkingGrid) -> Array:
-    """(k, 2) working pixels: in each cell, the place with the best Shi-Tomasi score. `usable` has the tensor's size."""
+    """(k, 2) pixels of the half-size picture: in each cell, the place with the best Shi-Tomasi score."""
     xx, xy, yy = tensor
     # The tensor's eigenvalues are half of `xx + yy - gap` and half of `xx + yy + gap`.
     gap = eigenvalue_gap(xx, xy, yy)
     score = cv2.addWeighted(xx + yy, (1 + EDGE_SHARE) / 2, gap, (EDGE_SHARE - 1) / 2, 0, dst=gap)
     score *= usable
-    places = _places_by_cell(grid, score.shape[1])
-    best = places[np.arange(len(places)), score.take(places).argmax(axis=1)]
-    y, x = np.divmod(best[score.take(best) > LEAST_CORNER_SCORE], score.shape[1])
-    return COARSE_FACTOR * np.column_stack([x, y])
-
-
-@cache
-def _places_by_cell(grid: WorkingGrid, width: int) -> Array:
-    """(cells, k) the flat indices of the thumbnail's pixels in each cell. A cell that has fewer repeats some."""
-    along = []
-    for origin, count in zip(grid.origin[::-1], grid.shape, strict=True):
-        edges = -(-(origin + grid.cell * np.arange(count + 1)) // COARSE_FACTOR)
-        along.append(np.minimum(edges[:-1, None] + np.arange(np.diff(edges).max()), edges[1:, None] - 1))
-    rows, columns = along
-    return (rows[:, None, :, None] * width + columns[:, None]).reshape(grid.cell_count, -1)
+    (rows, columns), cell, (left, top) = grid.shape, grid.cell // 2, grid.origin // 2
+    tiles = score[top : top + rows * cell, left : left + columns * cell].reshape(rows, cell, columns, cell)
+    tiles = tiles.transpose(0, 2, 1, 3).reshape(rows * columns, -1)
+    best, index = tiles.argmax(axis=1), np.arange(rows * columns)
+    x = left + index % columns * cell + best % cell
+    y = top + index // columns * cell + best // cell
+    return np.column_stack([x, y])[tiles[index, best] > LEAST_CORNER_SCORE]

@@ -9,7 +9,6 @@ import numpy as np
 from ...types import Array
 from . import bars, blur, seams, tilt
 from .filtering import (
-    COARSE_FACTOR,
     COARSE_SPAN_PX,
     CONTRAST_SPAN_PX,
     FINE_SPAN_PX,
@@ -26,6 +25,7 @@ from .filtering import (
 from .pictures import Picture, WorkingGrid, shrink
 
 CLEARANCE_PX = 8  # No feature lies this near to an ignored region or a bar. It is half a tracked patch.
+COARSE_FACTOR = 4  # The first stage of tracking works on pictures this much smaller.
 FAINT_CONTRAST_LEVELS = 6.0  # Below this contrast in the fine image, encoders begin to drag whole blocks about.
 NOISE_CONTRAST_LEVELS = 3.0  # A sensor's noise can give a feature this much contrast, in 8-bit levels.
 BLACKOUT_RATIO = 10.0  # Detail falls by at least this factor when the light goes out.
@@ -106,17 +106,17 @@ def prepare(frame: ReducedFrame, grid: WorkingGrid) -> PreparedFrame:
         contrast *= frame.usable[::2, ::2]
     contrast *= contrast >= math.ceil(FLAT_CONTRAST_LEVELS * gain)  # With a whole number, the comparison stays 8-bit.
     tensor = structure_tensor(half)
-    corners = best_corners(tensor, contrast[::2, ::2] > 0, grid)
+    corners = best_corners(tensor, contrast > 0, grid)
     return PreparedFrame(
         **vars(frame),
         thumbnail=thumbnail,
         fine=fine,
         coarse=band_pass(thumbnail, COARSE_SPAN_PX)[0],
         contrast=contrast,
-        structure=tensor,
-        corners=corners.astype(np.float32),
+        structure=[cv2.pyrDown(part) for part in tensor],
+        corners=2 * corners.astype(np.float32),
         sharpness=blur.sharpness(fine),
-        detail=float(contrast[corners[:, 1] // 2, corners[:, 0] // 2].max(initial=0)) / gain,
+        detail=float(contrast[corners[:, 1], corners[:, 0]].max(initial=0)) / gain,
     )
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...jit.loading import Kernel
 from ...types import Array
-from ..frames.filtering import COARSE_FACTOR, MIDDLE_LEVEL
-from ..frames.preparation import PreparedFrame, equalize, evenly_lit
+from ..frames.filtering import MIDDLE_LEVEL
+from ..frames.preparation import COARSE_FACTOR, PreparedFrame, equalize, evenly_lit
 
 # A patch's mismatch is its mean difference from the patch that was found, over its contrast.
 LOST_MISMATCH = 0.8  # Beyond this the patch was not found. An unrelated one gives about 1.4.
