@@ -66,6 +66,8 @@ def measure(chromium: object, path: str, frames: int) -> None:
         began = enter_crop(0.2)
         page.evaluate(UNTIL_PRESENT, f"#picture[data-version='{version + 1}']")
         report("a crop of 0.2 shows while paused")
+        page.evaluate(UNTIL_PRESENT, f"#picture[data-version='{version + 1}'][data-draft='false']")
+        report("and the whole plan is final")
 
         for share in 0.9, 0.4:
             point, began = timeline_point(page, share * (frames - 1)), time.perf_counter()
@@ -80,6 +82,7 @@ def measure(chromium: object, path: str, frames: int) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, driven() as browser:
         os.chdir(folder)
+        os.environ["L1STAB_DATA"] = os.environ["L1STAB_CACHE"] = folder
         for seconds in map(int, sys.argv[1:] or [30, 600]):
             size = SIZE if seconds < LONG_CLIP_SECONDS else LONG_CLIP_SIZE
             print(f"{seconds} s of {size[0]}x{size[1]} at 30 fps")

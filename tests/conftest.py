@@ -21,13 +21,15 @@ def pytest_collection_finish():
 
 @pytest.fixture(scope="session", autouse=True)
 def cache_of_the_session(tmp_path_factory):
-    """No test uses the user's cache. This folder serves the fixtures that outlast one test."""
+    """No test uses the user's cache or kept work. These folders serve the fixtures that outlast one test."""
     os.environ["L1STAB_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["L1STAB_DATA"] = str(tmp_path_factory.mktemp("data"))
 
 
 @pytest.fixture(autouse=True)
 def cache_folder(tmp_path_factory, monkeypatch):
-    """Each test starts with an empty cache."""
+    """Each test starts with an empty cache, and with no work kept from a preview."""
+    monkeypatch.setenv("L1STAB_DATA", f"{tmp_path_factory.mktemp('data')}/l1stab")
     monkeypatch.setenv("L1STAB_CACHE", str(folder := tmp_path_factory.mktemp("cache")))
     return folder
 

@@ -2,14 +2,22 @@
 
 import base64
 import subprocess
+import time
 from contextlib import contextmanager
 
 import cv2
 import numpy as np
+from playwright.sync_api import expect
 
+from l1stab import Clip
+from l1stab.jobs.job import Job
+from l1stab.preview.card import open_card
+from l1stab.preview.server import serving
 from systems import INTERRUPTIBLE, OWN_GROUP, interrupt
 
+SMALL_WINDOW = (1000, 640)
 PATIENCE_MS = 60_000  # The first exact frame may wait for the warp's kernel to be compiled, on a busy machine.
+expect.set_options(timeout=PATIENCE_MS)
 
 
 @contextmanager
@@ -30,6 +38,31 @@ def previewing(*arguments, **options):
             finally:
                 process.kill()
         assert "Traceback" not in (errors := process.stderr.read()), errors
+
+
+@contextmanager
+def served(*paths, **fields):
+    """The address and the `Card` of a server in this process, which saves the imports."""
+    with open_card(Job(clip=Clip(paths[0]), **fields), paths, 1) as card, serving(card) as address:
+        yield address, card
+
+
+@contextmanager
+def page_of(chromium, path, **fields):
+    with served(path, **fields) as (address, card), opened(chromium, address, SMALL_WINDOW) as page:
+        yield page, card.open(0)
+
+
+def wait_for(find):
+    deadline = time.monotonic() + 120
+    while not (found := find()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return found
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
 
 
 @contextmanager

@@ -63,6 +63,27 @@ def test_a_file_that_appears_during_the_analysis_is_not_replaced():
 
 
 @pytest.mark.parametrize(
+    ("options", "appears", "kept"),
+    [
+        ("stabilize in.mp4 -o o.mp4", "o.mp4", "o.new.mp4"),
+        ("stabilize in.mp4 -o o%d.png", "o2.png", "images.new/o1.png"),
+        ("stabilize in.mp4 -o o.mp4 --report o.html", "o.html", "o.mp4"),
+        ("export in.mp4 -o o.csv", "o.csv", "in.mp4"),
+        ("analyze in.mp4 -o o.motion", "o.motion", "in.mp4"),
+    ],
+)
+def test_a_file_that_appears_during_the_last_stage_is_not_replaced(cli, monkeypatch, options, appears, kept):
+    def progress(self, stage, done, total):
+        if stage == ("Rendering" if "stabilize" in options else "Analysing"):
+            touch(appears)
+
+    ffmpeg(*PICTURES, "in.mp4")
+    monkeypatch.setattr("l1stab.cli.display._LineProgress.__call__", progress)
+    result = cli(*options.split())
+    assert (result.status, Path(appears).read_text("utf-8"), Path(kept).exists()) == (1, appears, True)
+
+
+@pytest.mark.parametrize(
     ("output", "held", "kept"), [("o.mp4", "o.mp4", "o.new2.mp4"), ("o%d.png", "o2.png", "images.new/o2.png")]
 )
 def test_a_render_is_kept_when_a_player_holds_the_old_one(cli, monkeypatch, output, held, kept):

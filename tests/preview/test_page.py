@@ -1,9 +1,9 @@
-"""The page, in Chromium. The server runs in this process, which saves the imports."""
+"""What the page shows, and that it is what a render gives."""
 
 import shlex
 import threading
-from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import cv2
 import numpy as np
@@ -11,34 +11,43 @@ import pytest
 from playwright.sync_api import expect
 
 import l1stab
-from browser import driven
+from firefox import firefox_page
 from l1stab import geometry
 from l1stab.demo import Take
-from l1stab.jobs.job import Job
+from l1stab.jobs import running
+from l1stab.jobs.reading import pictures_at
 from l1stab.jobs.running import JobRunner
-from l1stab.preview.server import serving
-from l1stab.preview.workspace import open_workspace
+from l1stab.media.read.source import Source
+from l1stab.preview import drafts, solving
+from l1stab.preview.proxy import Proxy
 from portraits import two_people
 from preview_support import (
     PATIENCE_MS,
+    SMALL_WINDOW,
+    button,
     canvas,
     decoded,
     drag,
     drag_on_picture,
     go_to,
     opened,
+    page_of,
     previewing,
+    served,
     set_number,
     timeline_point,
+    wait_for,
     wait_until_shown,
 )
 from support import ffmpeg, psnr, read, write
 from systems import interrupt, is_legal_name
 
-expect.set_options(timeout=PATIENCE_MS)
-SMALL_WINDOW = (1000, 640)
 FRAMES = 64  # This is more than one chunk of the plan, and several fragments of the proxy.
 
+WITHOUT_STILLS = """() => {
+  const fetched = window.fetch;
+  window.fetch = async (url, options) => url.href.includes("/still/") ? {status: 410} : fetched(url, options);
+}"""
 # It keeps every picture that the page draws, and listens to the sound.
 RECORDER = """() => {
   const picture = document.getElementById("picture"), audio = new AudioContext(), meter = audio.createAnalyser();
@@ -46,17 +55,12 @@ RECORDER = """() => {
   audio.createMediaElementSource(document.getElementById("video")).connect(meter).connect(audio.destination);
   window.recording = {pictures: [], peak: 0};
   new MutationObserver(() => {
+    const {recording} = window;
     recording.pictures.push([Number(picture.dataset.frame), picture.toDataURL()]);
     meter.getFloatTimeDomainData(samples);
     recording.peak = samples.reduce((a, b) => Math.max(a, b), recording.peak);
   }).observe(picture, {attributes: true});
 }"""
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    with driven() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")
@@ -80,19 +84,6 @@ def plan_of_command(cli, monkeypatch):
     return run
 
 
-@contextmanager
-def page_of(chromium, path, **fields):
-    job = Job(clip=l1stab.Clip(path), **fields)
-    with open_workspace(job, 1) as workspace, serving(workspace) as address:  # noqa: SIM117
-        with opened(chromium, address, SMALL_WINDOW) as page:
-            yield page, workspace
-
-
-def wait_for_plan(page, version):
-    wait_until_shown(page, version=version)
-    expect(page.get_by_role("button", name="Render")).to_be_enabled()
-
-
 def variant(kind, plain, folder):
     if kind == "plain":
         return ffmpeg("-i", plain, "-f", "lavfi", "-i", "sine=d=1.5", "-c:v", "copy", folder / "plain.mp4")
@@ -107,17 +98,21 @@ def variant(kind, plain, folder):
     return ffmpeg("-i", plain, "-vf", uneven, *timing, "-crf", 10, "-preset", "veryfast", folder / "variable.mkv")
 
 
-@pytest.mark.parametrize("kind", ["plain", "rotated", "variable"])
-def test_the_canvas_shows_the_render_paused_and_playing(chromium, rolling, cli, tmp_path, kind):
+@pytest.mark.parametrize(
+    ("kind", "browser"),
+    [("plain", "chromium"), ("rotated", "chromium"), ("variable", "chromium"), ("variable", "firefox")],
+)
+def test_the_canvas_shows_the_render_paused_and_playing(chromium, rolling, cli, tmp_path, kind, browser):
+    open_page = firefox_page if browser == "firefox" else partial(opened, chromium)
     source = variant(kind, rolling, tmp_path)
     assert cli("stabilize", source, "-o", tmp_path / "out.mkv", "--lossless").status == 0
     rendered = read(tmp_path / "out.mkv", "rgb24")
-    with page_of(chromium, source) as (page, workspace):
+    with served(source) as (address, card), open_page(address, SMALL_WINDOW) as page:
         wait_until_shown(page, version=0, frame=0, exact=True)
         assert psnr(canvas(page), rendered[0]) >= 30
-        assert np.abs(workspace.solver.solution.plan.wobble).max() > 0.3
+        assert np.abs(card.open(0).solver.solution.plan.wobble).max() > 0.3
 
-        page.route("**/still/*", lambda route: route.fulfill(status=410))  # From here on, only WebGL warps.
+        page.evaluate(WITHOUT_STILLS)  # From here on, only WebGL warps.
         for frame in FRAMES - 1, 7, 20, 45, 19:
             go_to(page, frame)
             assert psnr(canvas(page), rendered[frame]) >= 30, frame
@@ -127,7 +122,8 @@ def test_the_canvas_shows_the_render_paused_and_playing(chromium, rolling, cli, 
         page.evaluate(RECORDER)
         page.keyboard.press("Space")
         page.wait_for_selector("#picture:is([data-frame='62'], [data-frame='63'])")
-        recording = page.evaluate("recording")
+        recording = page.evaluate("window.recording")
+        assert page.locator("#unsure").get_attribute("hidden") is not None
     # A picture with a neighbour's correction would be shifted by the shake, and match no frame of the render.
     assert len({frame for frame, _ in recording["pictures"]}) >= 5
     assert min(psnr(decoded(picture), rendered[frame]) for frame, picture in recording["pictures"]) >= 30
@@ -141,12 +137,12 @@ def test_marks_and_settings_give_the_plan_and_the_pictures_of_the_copied_command
     ffmpeg("-i", kite.path, "-frames:v", 16, "-c", "copy", source)
     original = source.read_bytes()
     with page_of(chromium, source, encoding=l1stab.Encoding(lossless=True)) as (page, workspace):
-        wait_for_plan(page, 0)
+        wait_until_shown(page, version=0)
         to_output = geometry.inverse(workspace.solver.solution.plan.output_to_source[0])
         x, y, width, height = kite.boxes[0]
         corners = geometry.apply(to_output, np.array([[x, y], [x + width, y + height]]) - 0.5)
         drag_on_picture(page, *(corners + 0.5) / (480, 270))
-        wait_for_plan(page, 1)
+        wait_until_shown(page, version=1)
         assert np.abs(np.array(workspace.solver.job.marks.keep[0][0].box) - kite.boxes[0]).max() <= 3
 
         page.get_by_label("Source", exact=True).check()
@@ -170,7 +166,7 @@ def test_marks_and_settings_give_the_plan_and_the_pictures_of_the_copied_command
         drag(page, timeline_point(page, 2, 0.93), timeline_point(page, 9, 0.93))
         set_number(page, "Crop", 0.15)
         page.get_by_label("Dewobble").uncheck()
-        wait_for_plan(page, 8)
+        wait_until_shown(page, version=8)
         assert len(workspace.solver.solution.boxes) == 2
 
         page.reload()
@@ -181,7 +177,7 @@ def test_marks_and_settings_give_the_plan_and_the_pictures_of_the_copied_command
 
         def render(path):
             page.get_by_label("File to render").fill(str(path))
-            page.get_by_role("button", name="Render").click()
+            page.get_by_role("button", name="Render", exact=True).click()
 
         render(source)
         expect(page.get_by_role("alert")).to_contain_text("never overwritten")
@@ -215,16 +211,16 @@ def test_marks_and_settings_give_the_plan_and_the_pictures_of_the_copied_command
 def test_faces_and_a_followed_box_give_the_plan_of_the_copied_command(chromium, plan_of_command, tmp_path):
     source = write(tmp_path / "people.mp4", two_people()[0])
     with page_of(chromium, source) as (page, workspace):
-        wait_for_plan(page, 0)
+        wait_until_shown(page, version=0)
         plain = workspace.solver.solution.plan
         page.get_by_role("button", name="Follow the face").click()
         page.get_by_role("button", name="Keep all faces").click()
-        wait_for_plan(page, 2)
+        wait_until_shown(page, version=2)
         face_counts = {mark: boxes.shape[1] for mark, boxes in workspace.solver.solution.boxes.items()}
         assert face_counts == {"keep faces": 2, "follow face": 1}
         page.get_by_label("Follow", exact=True).check()
         drag_on_picture(page, (0.1, 0.1), (0.3, 0.4))
-        wait_for_plan(page, 3)
+        wait_until_shown(page, version=3)
         expect(page.locator("#marks li")).to_have_count(2)  # The box has replaced the followed face.
         page.get_by_label("Quoted for").select_option("sh")
         words = shlex.split(page.get_by_label("The command that").input_value())
@@ -252,8 +248,10 @@ def test_the_source_plays_during_the_analysis_and_a_warning_leads_to_its_frames(
             page.keyboard.press("ArrowRight")
         finally:
             may_finish.set()
+        wait_until_shown(page, version=0)
+        page.keyboard.press("Space")
         page.get_by_role("button", name="could not be measured").click()
-        wait_until_shown(page, frame=30, version=0)
+        wait_until_shown(page, frame=30, version=0, exact=True)
         assert canvas(page).shape == (180, 180, 3)
         page.get_by_label("Side by side").check()
         assert psnr(canvas(page)[:, :320], read(rolling, "rgb24")[30]) >= 30
@@ -271,3 +269,102 @@ def test_a_name_stays_text_and_the_page_says_when_its_server_is_gone(chromium, s
         status = interrupt(process)
         expect(page.get_by_role("dialog")).to_contain_text("The preview has stopped")
         assert process.wait(60) == status
+
+
+def test_a_browser_that_cannot_tell_its_frames_says_so_and_is_right_when_paused(chromium, rolling):
+    with page_of(chromium, rolling) as (page, _):
+        page.add_init_script("delete HTMLVideoElement.prototype.requestVideoFrameCallback")
+        page.add_init_script("OffscreenCanvasRenderingContext2D.prototype.getImageData = () => new ImageData(999, 1)")
+        page.reload()
+        expect(page.get_by_text("read which frame it shows")).to_be_visible()
+        wait_until_shown(page, version=0)
+        page.get_by_label("Source", exact=True).check()
+        go_to(page, 41)
+        assert psnr(canvas(page), read(rolling, "rgb24")[41]) >= 30
+
+
+def test_a_seek_beyond_the_unfinished_proxy_arrives_once_that_does(chromium, rolling, monkeypatch):
+    allowed, reduced = [20], Proxy._reduced
+
+    def held_back(proxy, frame):
+        wait_for(lambda: len(proxy.source_times) < allowed[0])
+        return reduced(proxy, frame)
+
+    monkeypatch.setattr(Proxy, "_reduced", held_back)
+    with page_of(chromium, rolling) as (page, _):
+        try:
+            wait_until_shown(page, frame=0, version=0)
+            page.mouse.click(*timeline_point(page, 40))
+            expect(page.locator("#position")).to_contain_text("frame 40 · waiting")
+            allowed[0] = 50
+            wait_until_shown(page, frame=40)
+            page.keyboard.press("End")
+            expect(page.locator("#position")).to_contain_text("waiting")
+        finally:
+            allowed[0] = FRAMES
+        wait_until_shown(page, frame=FRAMES - 1)
+
+
+@pytest.mark.parametrize("interlaced_part", [0, 1])
+def test_two_tabs_get_their_exact_frames_of_a_partly_interlaced_clip(chromium, rolling, cli, tmp_path, interlaced_part):
+    parts = []
+    for part in range(2):
+        fields = ["-flags", "+ildct+ilme", "-vf", "setfield=tff"] * (part == interlaced_part)
+        timing = ["-ss", part * 1.05, "-frames:v", 32, "-output_ts_offset", part * 32 / 30]
+        parts.append(ffmpeg("-i", rolling, *timing, *fields, "-c:v", "mpeg2video", "-q:v", 2, tmp_path / f"{part}.ts"))
+    (source := tmp_path / "mixed.ts").write_bytes(b"".join(part.read_bytes() for part in parts))
+    assert cli("stabilize", source, "-o", tmp_path / "out.mkv", "--lossless").status == 0
+    rendered = read(tmp_path / "out.mkv", "rgb24")
+    with page_of(chromium, source) as (first, workspace), opened(chromium, first.url, SMALL_WINDOW) as second:
+        for page in first, second:
+            wait_until_shown(page, version=0, exact=True)
+        with workspace._warping:  # Both requests then wait together.
+            for page, key in (first, "End"), (second, "ArrowRight"):
+                earlier = list(workspace._wanted_stills.values())
+                page.keyboard.press(key)
+                wait_for(lambda earlier=earlier: list(workspace._wanted_stills.values()) != earlier)
+        for page, frame in (first, len(rendered) - 1), (second, 1):
+            wait_until_shown(page, frame=frame, exact=True)
+            assert psnr(canvas(page), rendered[frame]) >= 36
+        motion = workspace.solver.solution.motion
+    for frame in 5, len(motion) - 8:  # Tracking and the report read their pictures in this way.
+        pictures = pictures_at(Source(source), motion.times[frame : frame + 4], 1)
+        assert [one.fingerprint()[0] for one in pictures] == motion.fingerprints[frame : frame + 4, 0].tolist()
+
+
+def test_a_long_clip_shows_a_draft_at_the_playhead_and_renders_the_final_plan(chromium, rolling, monkeypatch, tmp_path):
+    for name, frames in {"SHORT_CLIP_FRAMES": 30, "BEHIND_FRAMES": 8, "AHEAD_FRAMES": 16, "RENEWAL_FRAMES": 4}.items():
+        monkeypatch.setattr(drafts, name, frames)
+    may_finish, lengths = threading.Event(), []
+
+    def solve(motion, *arguments, **options):
+        lengths.append(len(motion))
+        assert len(motion) < FRAMES or may_finish.wait(PATIENCE_MS / 1000)
+        return l1stab.solve(motion, *arguments, **options)
+
+    monkeypatch.setattr(solving, "solve", solve)
+    monkeypatch.setattr(running, "solve", None)
+    marks = l1stab.Marks(horizons=(20, 80, 300, 95, 0), lock_ranges=[(0, 6)])
+    with page_of(chromium, rolling, marks=marks, encoding=l1stab.Encoding(lossless=True)) as (page, workspace):
+        try:
+            wait_until_shown(page, version=0, draft=True)
+            go_to(page, 50)
+            wait_until_shown(page, frame=50, draft=True)
+            expect(page.locator("#quality")).to_have_text("Draft")
+            draft, drafted = workspace.solver.draft, canvas(page)
+            page.get_by_label("File to render").fill(str(tmp_path / "out.mkv"))
+            button(page, "Render").click()
+            expect(page.locator("#rendering")).to_contain_text("Waiting for the plan")
+        finally:
+            may_finish.set()
+        expect(page.locator("#rendered")).to_contain_text("Wrote")
+        wait_until_shown(page, frame=50, draft=False, exact=True)
+        assert psnr(canvas(page), read(tmp_path / "out.mkv", "rgb24")[50]) >= 36
+        final = workspace.solver.solution.plan.output_to_source[50]
+    own = draft.plan.output_to_source[50 - draft.frames.start]
+    warped = cv2.warpPerspective(
+        read(rolling, "rgb24")[50], own, (320, 180), flags=cv2.WARP_INVERSE_MAP | cv2.INTER_CUBIC
+    )
+    assert psnr(drafted, warped) >= 25
+    assert abs(own[1, 0] - final[1, 0]) < 0.01 < abs(final[1, 0]), "The horizon on frame 0 does not level the draft."
+    assert lengths.count(FRAMES) == 1

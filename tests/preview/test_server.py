@@ -3,15 +3,13 @@
 import json
 import os
 import shlex
-import time
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import psutil
-import pytest
 
 from l1stab import Project
-from preview_support import previewing
+from preview_support import previewing, wait_for
 from systems import interrupt
 
 
@@ -24,13 +22,6 @@ def ask(address, path, body=None, **headers):
         return response.status, response.read()
     finally:
         connection.close()
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 def test_it_answers_only_its_own_page_and_ctrl_c_during_a_render_leaves_nothing(shaky, tmp_path):
@@ -50,8 +41,11 @@ def test_it_answers_only_its_own_page_and_ctrl_c_during_a_render_leaves_nothing(
         assert len(root) > 32
         wait_for(lambda: ask(address, root + "plan/0")[0] == ask(address, root + "proxy/1")[0] == 200)
 
-        reads = dict.fromkeys(["", "main.js", "clip", "state", "proxy/0", "times/0", "plan/0", "plan/0/still/0"])
+        reads = dict.fromkeys(
+            ["", "main.js", "clips", "clip", "state", "proxy/0", "times/0", "plan/0", "plan/0/still/0"]
+        )
         writes = {"edit": {"settings": {"crop": 0.1}}, "render": {"output": "refused.mp4"}, "cancel": {"": ""}}
+        writes |= {name: {"output": "refused"} for name in ("save", "all/settings", "all/render", "all/cancel")}
         for name, body in (reads | writes).items():
             for wrong_root in "/", root[:-2] + "/", root[:-1] + "x/":
                 assert ask(address, wrong_root + name, body)[0] == 403
@@ -91,12 +85,7 @@ def test_bad_input_gets_one_message_and_no_server(cli, shaky, tmp_path):
         assert (result.status > 0, result.out, result.err.count("\n"), words in result.err) == (True, "", 1, True)
 
 
-@pytest.mark.parametrize("saves", [False, True])
-def test_ctrl_c_loses_no_change(shaky, tmp_path, saves):
-    project = tmp_path / "p.json"
-    with previewing(shaky, *["--save-project", project] * saves) as process:
+def test_ctrl_c_writes_the_project_that_was_asked_for(shaky, tmp_path):
+    with previewing(shaky, "--save-project", project := tmp_path / "p.json") as process:
         assert ask(process.address, urlsplit(process.address).path + "edit", {"settings": {"crop": 0.125}})[0] == 200
-        interrupt(process)
-        errors = process.stderr.read()
-        process.wait(60)
-    assert Project.load(project).settings.crop == 0.125 if saves else "--crop 0.125" in errors
+    assert Project.load(project).settings.crop == 0.125

@@ -1,7 +1,6 @@
 """The preview without its page: the proxy, the exact frame, solving, cancelling and the command."""
 
 import subprocess
-import time
 from pathlib import Path
 
 import av
@@ -17,22 +16,15 @@ from l1stab.jobs.running import JobRunner
 from l1stab.media.pixels import HLG, PQ
 from l1stab.media.read.source import Source
 from l1stab.preview import command, documents, solving
-from l1stab.preview.proxy import Proxy
-from l1stab.preview.workspace import open_workspace
+from l1stab.preview.card import open_card
+from l1stab.preview.proxy import CODE_ROWS, Proxy
+from preview_support import wait_for
 from support import ffmpeg, psnr, read
 from systems import needs_shell
 
 
 def job_of(path, **fields):
     return Job(clip=l1stab.Clip(path), **fields)
-
-
-def wait_for(find):
-    deadline = time.monotonic() + 120
-    while not (found := find()):
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-    return found
 
 
 def proxy_of(clip, folder):
@@ -61,7 +53,9 @@ def test_the_proxy_has_each_frame_of_any_source(shaky, tmp_path, name, options, 
     with av.open(path) as container:
         assert [frame.time for frame in container.decode(video=0)] == pytest.approx(times)
     assert len(times) == frames
-    first, original = (cv2.resize(read(clip)[0], (40, 22), interpolation=cv2.INTER_AREA) for clip in (path, shaky))
+    first, original = (
+        cv2.resize(one, (40, 22), interpolation=cv2.INTER_AREA) for one in (read(path)[0][:-CODE_ROWS], read(shaky)[0])
+    )
     assert psnr(first, original) > 30
 
 
@@ -70,7 +64,7 @@ def test_the_diffuse_white_of_hdr_looks_white(tmp_path, transfer, white):
     grey = f"color=0x{white:02x}{white:02x}{white:02x}:s=64x64:d=0.1,format=yuv420p10le"
     tags = ["-bsf:v", f"h264_metadata=transfer_characteristics={transfer}:colour_primaries=9"]
     path, _ = proxy_of(ffmpeg("-f", "lavfi", "-i", grey, *tags, tmp_path / "hdr.mp4"), tmp_path)
-    assert read(path, "rgb24")[0].mean(axis=(0, 1)) == pytest.approx([230] * 3, abs=6)
+    assert read(path, "rgb24")[0][:-CODE_ROWS].mean(axis=(0, 1)) == pytest.approx([230] * 3, abs=6)
 
 
 def test_the_sound_keeps_its_place_in_a_trimmed_clip_and_lasts_as_long_as_the_pictures(shaky, tmp_path):
@@ -96,7 +90,8 @@ def test_changes_reuse_the_analysis_drop_old_solves_and_reach_the_exact_frame(sh
         return plan
 
     monkeypatch.setattr(solving, "solve", solve)
-    with open_workspace(job_of(shaky), 1) as workspace:
+    with open_card(job_of(shaky), [shaky], 1) as card:
+        (workspace := card.open(0)).start()
         wait_for(lambda: workspace.solver.current)
         workspace.edit({"settings": {"crop": 0.1}})
         solution = wait_for(lambda: workspace.solver.current)

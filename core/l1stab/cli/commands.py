@@ -76,23 +76,24 @@ def preview(arguments: Namespace) -> None:
         raise UsageError("The preview writes only the video. Add --save-subjects to the command that its page gives.")
     import webbrowser
 
-    from ..preview.server import serving  # No other command loads the server's library.
-    from ..preview.workspace import open_workspace
+    from ..preview.card import open_card  # No other command loads the server's library.
+    from ..preview.server import serving
 
+    arguments.input = arguments.inputs[0]
     job = replace(_solving_job(arguments), output=arguments.output, encoding=build(Encoding, arguments))
-    with reporting(quiet=True), open_workspace(job, arguments.threads) as workspace, serving(workspace) as address:
+    with reporting(quiet=True), open_card(job, arguments.inputs, arguments.threads) as card, serving(card) as address:
         print(address, flush=True)
-        if not arguments.quiet:
-            print_message("The preview is at that address. Press Ctrl-C to stop it.")
+        _print_unless_quiet(arguments, "The preview is at that address. Press Ctrl-C to stop it.")
+        if len(card.clips) == 1 and (origin := card.work(0).origin):
+            _print_unless_quiet(arguments, origin)
         if not arguments.no_browser:  # With some browsers, this call returns only when they are closed.
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-        opened = workspace.solver.job
         try:
             while True:
                 time.sleep(WAKE_SECONDS)
         finally:
-            if workspace.solver.job != opened and not job.project_output:
-                print_message(f"To keep what you have set, add --save-project FILE to: {workspace.command()}")
+            for line in card.parting_words():
+                print_message(line)
 
 
 def demo(arguments: Namespace) -> None:

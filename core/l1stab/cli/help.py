@@ -32,7 +32,7 @@ SHORT_HELPS = {
     ),
     "preview": ShortHelp(
         ("--output", *_PATH_OPTIONS, "--start", "--end", "--project", "--save-project", "--no-browser"),
-        ("in.mp4", "in.mp4 -o out.mp4 --start 1:30 --end 2:00 --level"),
+        ("in.mp4", "card/", "in.mp4 -o out.mp4 --start 1:30 --end 2:00 --level"),
     ),
     "export": ShortHelp(
         ("--output", "--first-frame", "--invert", *_PATH_OPTIONS, "--motion", "--start", "--end", "--overwrite"),

@@ -78,9 +78,11 @@ def build_parser() -> argparse.ArgumentParser:
     add_fields(batch, Clip, "source")
     add_fields(batch, Encoding, "encoding")
 
-    preview = command("preview", "IN", "Tune and direct a clip in the browser, and render it from there")
-    preview.add_argument("input", metavar="IN", type=Path, help=files_help)
-    preview.add_argument("-o", "--output", metavar="OUT", type=Path, help="The name that Render offers at first")
+    preview = command("preview", "IN...", "Tune and direct clips in the browser, and render them from there")
+    text = "Videos, a folder of videos or of images, or a pattern such as frame%%04d.png"
+    preview.add_argument("inputs", metavar="IN", type=Path, nargs="+", help=text)
+    text = "The name that Render offers at first, or for several clips the folder that Render all offers"
+    preview.add_argument("-o", "--output", metavar="OUT", type=Path, help=text)
     preview.add_argument("--motion", type=Path, metavar="FILE", help=motion_help)
     preview.add_argument("--no-browser", action="store_true", help="Only print the page's address")
     add_fields(preview, Settings, "camera path")

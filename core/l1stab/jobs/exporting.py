@@ -93,9 +93,9 @@ def write(spec: ExportSpec, source: Source, plan: Plan, times: Array, threads: i
     if listed and len(listed) == len(plan):  # A stored motion may have been timed by another program.
         times = np.array(listed)
     whole = Source(replace(source.clip, start=None), source.decoder) if source.clip.start else source
-    video_start = float(whole.first_time - whole.decoder.zero)
+    video_start = whole.start_seconds
     is_trimmed = source.clip.start and times[0] > video_start + CLIP_EDGE_SECONDS
-    skipped_frames = len(whole.until(times[0]).frame_times(threads)) if is_trimmed else 0
+    skipped_frames = len(whole.part(None, times[0]).frame_times(threads)) if is_trimmed else 0
     usual_first_frame = NUKE_FIRST_FRAME if spec.format == ".nk" else 0
     path = ClipPath(
         plan=plan,

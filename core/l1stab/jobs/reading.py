@@ -1,5 +1,6 @@
 """Reading a file's pictures for the analysis: all of them, a range of them, or only enough to calibrate a gyro."""
 
+import math
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -45,15 +46,23 @@ def colour_of(source: Source, frame: av.VideoFrame) -> Array:
     return source.video.orientation.upright(small.to_ndarray())
 
 
-def pictures_at(source: Source, times: Array, threads: int, in_colour: bool = False) -> Generator[Picture]:
-    """The pictures of the consecutive frames that have these times."""
+def frames_at(source: Source, times: Array, threads: int) -> Generator[av.VideoFrame]:
+    """The consecutive frames that have these times."""
     start = max(times[0] - MARGIN_SECONDS, source.clip.start or 0)
-    part = replace(source.clip, start=start, end=times[-1] + MARGIN_SECONDS)
-    again = Source(part, source.decoder)
-    with closing(again.frames(threads)) as frames:
+    end = min(times[-1] + MARGIN_SECONDS, source.clip.end or math.inf)
+    with closing(source.part(start, end).frames(threads)) as frames:
         for frame in frames:
-            if times[0] - TIME_TOLERANCE_SECONDS <= again.seconds(frame) <= times[-1] + TIME_TOLERANCE_SECONDS:
-                yield replace(picture_of(again, frame), colour=colour_of(again, frame) if in_colour else None)
+            if source.seconds(frame) > times[-1] + TIME_TOLERANCE_SECONDS:
+                return
+            if source.seconds(frame) >= times[0] - TIME_TOLERANCE_SECONDS:
+                yield frame
+
+
+def pictures_at(source: Source, times: Array, threads: int, in_colour: bool = False) -> Generator[Picture]:
+    """The pictures of those frames."""
+    with closing(frames_at(source, times, threads)) as frames:
+        for frame in frames:
+            yield replace(picture_of(source, frame), colour=colour_of(source, frame) if in_colour else None)
 
 
 def reader(source: Source, motion: Motion, threads: int, in_colour: bool = False) -> Reader:

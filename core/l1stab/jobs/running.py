@@ -50,7 +50,7 @@ class JobRunner:
         self._source = Source(job.clip)
         log.info("reading %s on %d threads: %s", self._source.name, self._threads, self._source.video)
         for target in job.extra_outputs:
-            atomic.check_target(target, job.overwrite, [*self._source.decoder.files, *job.side_files])
+            self._free(target)
         if job.output is not None:
             check_output(self._source, job.output, job.overwrite, job.side_files)
         if job.export:
@@ -63,6 +63,11 @@ class JobRunner:
         self._results = Results(job.cache, self._source, progress)
         if job.anchor is not None:
             anchoring.check(job.anchor, self._source.video.upright_size)
+
+    def _free(self, target: Path) -> Path:
+        """The target, if it may be written. That is asked again just before writing, as a file may appear meanwhile."""
+        atomic.check_target(target, self._job.overwrite, [*self._source.decoder.files, *self._job.side_files])
+        return target
 
     def complete(self) -> JobResult:
         """Analyse, solve, and write every output. Whatever would stop the render is looked for before the analysis."""
@@ -97,7 +102,7 @@ class JobRunner:
             motion = anchoring.anchored(read, motion, job.anchor, self._results, self._progress)
         log.info("%r, cuts at %s, pictures in %s", motion, motion.cuts, motion.areas.tolist())
         if job.motion_output:
-            motion.save(job.motion_output)
+            motion.save(self._free(job.motion_output))
         return motion
 
     def _scene_motion(self, reads_tilt: bool) -> Motion:
@@ -130,7 +135,7 @@ class JobRunner:
         size = comparison.side_by_side_size(plan.size) if job.compare else plan.output_size
         # Only a stored motion is checked. A damaged source may be decoded differently each time that it is read.
         fingerprints = self._stored_motion.fingerprints if self._stored_motion else None
-        with open_sink(source, job.output, size, job.encoding, self._threads) as sink:
+        with open_sink(source, job.output, size, job.encoding, self._threads, overwrite=job.overwrite) as sink:
             rendering.render_into(sink, source, frames, plan, self._threads, self._progress, fingerprints)
 
     def _source_of_size(self, size: tuple[int, int]) -> Source:
@@ -154,7 +159,7 @@ class JobRunner:
             rendering.check_frame(source, first, 0, self._stored_motion.fingerprints)
         self._check_length()
         if job.output is not None:
-            beginning = source.until(max(source.seconds(first), job.clip.start or 0) + REHEARSAL_SECONDS)
+            beginning = source.part(job.clip.start, max(source.seconds(first), job.clip.start or 0) + REHEARSAL_SECONDS)
             size = comparison.side_by_side_size(source.video.upright_size) if job.compare else source.video.upright_size
             with open_sink(beginning, job.output, size, job.encoding, 1, rehearsal=True) as sink:
                 rendering.write_blank(sink, first.pts)
@@ -181,10 +186,11 @@ class JobRunner:
     def _write_subjects_and_export(self, motion: Motion, plan: Plan) -> None:
         job = self._job
         if job.subjects_output and plan.subjects is not None:
-            write_boxes(job.subjects_output, plan.subjects)
+            write_boxes(self._free(job.subjects_output), plan.subjects)
         elif job.subjects_output:
             warn(f"There is no subject to save, so {job.subjects_output} is not written.")
         if job.export:
+            self._free(job.export.path)
             exporting.write(job.export, self._source, plan, motion.times, self._threads)
 
     def _report(self, motion: Motion, plan: Plan) -> None:
@@ -197,4 +203,4 @@ class JobRunner:
         job = self._job
         assert job.report
         title = Path(job.clip.path if isinstance(job.clip.path, str | Path) else self._source.name).name
-        write_report(job.report, title, motion, plan, job.solved_settings, self._progress, picture_at)
+        write_report(self._free(job.report), title, motion, plan, job.solved_settings, self._progress, picture_at)

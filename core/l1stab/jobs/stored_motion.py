@@ -23,7 +23,7 @@ def fitted(motion: Motion, source: Source, threads: int) -> Motion:
     """The motion of the source's frames, at its size. Fingerprints are kept, to be compared as frames are read."""
     if motion.size != source.video.upright_size:
         return _of_master(motion, source, threads)
-    first, end = float(source.first_time - source.decoder.zero), source.clip.end or np.inf
+    first, end = source.start_seconds, source.clip.end or np.inf
     # A trim keeps whole frames, so the second field of each goes by the time of the first.
     times = motion.times[np.arange(len(motion)) // 2 * 2] if source.interlaced else motion.times
     start, stop = np.searchsorted(times, [first - CLIP_EDGE_SECONDS, end - CLIP_EDGE_SECONDS])

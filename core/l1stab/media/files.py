@@ -118,5 +118,7 @@ def image_files(source: PathLike | Iterable[PathLike]) -> list[Path] | None:
     else:
         return None
     if not images:
-        raise L1StabError(f"No images were found at {source}. Name a video file; for a folder of videos, use batch.")
+        raise L1StabError(
+            f"No images were found at {source}. Name a video file; for a folder of videos, use batch or preview."
+        )
     return images

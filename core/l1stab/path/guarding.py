@@ -39,7 +39,8 @@ def solve_guarded(
     crop, price = _crop_and_price(motion, shot, settings, wobble)
     if lens and wobble:
         # The lens's field depends on the corrections, and hardly changes them in turn. So a first path is good for it.
-        wobble = lens.added_to(wobble, motion, shot, _solve_path(shot, crop, settings, price).p)
+        first = _solve_path(shot, crop, settings, price, lambda _: progress("Solving", shot.frames.start, len(motion)))
+        wobble = lens.added_to(wobble, motion, shot, first.p)
 
     asked_to_lock, unstabilized, weakened = shot.locked, np.zeros(len(shot), bool), np.zeros(len(shot), bool)
     for retries in range(MAX_RETRIES + 1):

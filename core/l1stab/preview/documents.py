@@ -12,6 +12,10 @@ from .solving import Solution
 
 CHUNK_FRAMES = 60  # The page fetches a plan in pieces of this length, so that a long clip loads no slower.
 TIMELINE_POINTS = 1200  # The timeline is about this many pixels wide.
+PAGE_TERMS = {
+    "another_box": "go to one of them and drag its box anew, if it is in view",
+    "deblur": "tick Deblur",
+}
 
 
 def describe_settings() -> list[dict[str, Any]]:
@@ -24,22 +28,27 @@ def describe_settings() -> list[dict[str, Any]]:
 
 
 def describe_solution(solution: Solution) -> dict[str, Any]:
-    """What holds for the whole clip, and the curves for the timeline."""
-    plan = solution.plan
+    """What holds for all of a solution's frames, and the curves for the timeline."""
+    plan, lost_marks = solution.plan, solution.losses.items()
     frames = np.linspace(0, len(plan) - 1, min(len(plan), TIMELINE_POINTS)).round().astype(int)
     assert plan.shake is not None
     before, after = np.where(plan.unmeasured[frames], np.nan, plan.shake[frames].T)
     return {
         "version": solution.version,
+        "first": solution.frames.start,
         "frames": len(plan),
         "chunkFrames": CHUNK_FRAMES,
         "outputSize": [int(side) for side in plan.output_size],
         "border": plan.border,
-        "summary": plan.summary(),
+        "summary": plan.summary(PAGE_TERMS),
         "cuts": np.asarray(plan.cuts).tolist(),
         "curves": {"before": _listed(before, 3), "after": _listed(after, 3), "zoom": _listed(1 / plan.kept[frames], 4)},
         "warnings": [
-            {"text": str(notice), "ranges": [[start, stop - 1] for start, stop in notice.frames]}
+            {
+                "text": notice.worded(PAGE_TERMS),
+                "ranges": [[start, stop - 1] for start, stop in notice.frames],
+                "mark": next((mark.id for mark, loss in lost_marks if loss == notice), None),
+            }
             for notice in solution.warnings
         ],
     }
@@ -52,8 +61,9 @@ def describe_chunk(solution: Solution, chunk: int) -> list[dict[str, Any]]:
 
 
 def _describe_frame(solution: Solution, frame: int) -> dict[str, Any]:
-    plan = solution.plan
-    places, is_used = solution.motion.tracked(frame)
+    """`frame` counts from the solution's first."""
+    plan, in_clip = solution.plan, solution.frames[frame]
+    places, is_used = solution.motion.tracked(in_clip)
     rounded = places.round().astype(int)
     return {
         "outputToSource": plan.output_to_source[frame].ravel().tolist(),
@@ -61,7 +71,7 @@ def _describe_frame(solution: Solution, frame: int) -> dict[str, Any]:
         "area": plan.areas[shot_at(plan, frame)].tolist(),
         "used": rounded[is_used].tolist(),
         "rejected": rounded[~is_used].tolist(),
-        "boxes": {mark_id: boxes[frame].round(1).tolist() for mark_id, boxes in solution.boxes.items()},
+        "boxes": {mark_id: boxes[in_clip].round(1).tolist() for mark_id, boxes in solution.boxes.items()},
     }
 
 

@@ -2,17 +2,22 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .. import geometry
 from ..errors import UsageError
 from ..jobs.guidance.marks import Faces, Moment, TimedBox
 from ..jobs.job import Job
 from ..jobs.project.placing import FileOfOtherCopy
+from ..notices import Notice
+from ..records.direction import outline
+from ..records.motion import Motion
+from ..types import Array
 
 SINGLE_KINDS = ("anchor", "follow")  # A job has at most one of each of these.
 TRACKED_KINDS = ("anchor", "keep", "follow")
@@ -57,7 +62,9 @@ class Mark:
             return (self.value,)
         return self.value if self.kind in TRACKED_KINDS and isinstance(self.value, tuple) else ()
 
-    def describe(self, frame_of: FrameOf) -> dict[str, Any]:
+    def describe(self, frame_of: FrameOf, losses: Mapping["Mark", Notice]) -> dict[str, Any]:
+        """`losses` may be those of an earlier job, in which the mark had other corrections."""
+        own = (loss for mark, loss in losses.items() if mark.kind == self.kind and set(mark.boxes) & set(self.boxes))
         is_named = isinstance(self.value, Path | Faces | FileOfOtherCopy)
         return {
             "id": self.id,
@@ -66,6 +73,7 @@ class Mark:
             "boxes": [{"frame": frame_of(at), "box": box} for box, at in self.boxes],
             "region": _enclosing_box(self.value) if self.kind == "ignore" and not is_named else None,
             "range": list(map(frame_of, self.value)) if self.kind == "lock-range" else None,
+            "lost": [[start, stop - 1] for loss in own for start, stop in loss.frames],
         }
 
 
@@ -157,5 +165,28 @@ def corrected(job: Job, mark_id: str, new: Mark, frame_of: FrameOf) -> Job:
     return _with_marks(job, [merged if mark is old else mark for mark in marks])
 
 
-def removed(job: Job, mark_id: str) -> Job:
-    return _with_marks(job, [mark for mark in marks_of(job) if mark.id != mark_id])
+def removed(job: Job, mark_id: str, frame: int | None, frame_of: FrameOf) -> Job:
+    """The job without a mark, or without only its box on one frame."""
+    marks = []
+    for mark in marks_of(job):
+        if mark.id != mark_id:
+            marks.append(mark)
+        elif frame is not None and (others := tuple(box for box in mark.boxes if frame_of(box.at) != frame)):
+            marks.append(replace(mark, value=others) if mark.kind in TRACKED_KINDS else mark)
+    return _with_marks(job, marks)
+
+
+def anchor_boxes(drawn: Mapping[int, Sequence[float]], motion: Motion) -> Array:
+    """The anchor's (n, 1, 4) box, carried from the frames on which it was drawn by the anchored motion's steps.
+
+    All four numbers are 0 where the anchor was not followed.
+    """
+    corners, first = np.empty((len(motion), 4, 2)), min(drawn)
+    to_next = geometry.inverse(motion.to_previous)
+    for frame in range(first, len(motion)):
+        is_drawn = frame in drawn
+        corners[frame] = outline(drawn[frame]) if is_drawn else geometry.apply(to_next[frame - 1], corners[frame - 1])
+    for frame in reversed(range(first)):
+        corners[frame] = geometry.apply(motion.to_previous[frame], corners[frame + 1])
+    boxes = np.hstack([corners.min(axis=1) + 0.5, np.ptp(corners, axis=1)])
+    return np.where(motion.shows_anchor[:, None], np.nan_to_num(boxes, posinf=0, neginf=0), 0)[:, None]

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from ..errors import L1StabError
-from ..jobs.reading import MARGIN_SECONDS, TIME_TOLERANCE_SECONDS
+from ..jobs.reading import frames_at
 from ..jobs.rendering import PlaneLayout
 from ..media import pixels
 from ..media.read.source import Source
@@ -92,17 +92,12 @@ def exact_frame(source: Source, times: Array, plan: Plan, index: int, check: Cal
 def _frames_by_number(
     source: Source, times: Array, numbers: set[int], check: Callable[[], None]
 ) -> dict[int, av.VideoFrame]:
-    start = max(times[min(numbers)] - MARGIN_SECONDS, source.clip.start or 0)
-    part = Source(replace(source.clip, start=start), source.decoder)
     found = {}
-    with closing(part.frames(1)) as frames:
-        for frame in frames:
+    with closing(frames_at(source, times[min(numbers) : max(numbers) + 1], 1)) as frames:
+        for number, frame in enumerate(frames, min(numbers)):
             check()
-            number = int(np.searchsorted(times, part.seconds(frame) - TIME_TOLERANCE_SECONDS))
             if number in numbers:
                 found[number] = frame
-            if number >= max(numbers):
-                break
     if len(found) < len(numbers):
         raise L1StabError(f"{source.name} has changed since it was analysed. Start the preview again.")
     return found

@@ -1,6 +1,7 @@
 """The proxy: a small copy of the clip that any browser plays, with one frame for each frame of the source.
 
-It is a fragmented MP4, so the page can play the first fragments while the later ones are being made.
+It is a fragmented MP4, so the page can play the first fragments while the later ones are being made. Browsers
+differ in what they say of a playing picture's time, so each frame carries its own number, as a bar code below it.
 """
 
 import math
@@ -11,11 +12,13 @@ from fractions import Fraction
 from typing import IO, Any, cast
 
 import av
+import numpy as np
 from av.container import OutputContainer
 
 from ..media import pixels
 from ..media.read.source import Source
 from ..system import atomic
+from ..types import Array
 from . import pictures, sound
 from .tasks import BackgroundWork
 
@@ -23,6 +26,8 @@ SIDE_PX = 960  # The long side. It fills the page's picture on a laptop, and is 
 CLOCK_HZ = 90000
 LEAST_FRAME_TICKS = 90  # Frames are at least 1 ms apart, so that the page can tell them apart by their times.
 FRAGMENT_SECONDS = 0.5  # A seek decodes up to this much.
+CODE_BITS = 8  # The bar code holds so many of the number's lowest bits. The playback position gives the others.
+CODE_ROWS = 16  # It takes the lower half of this many added rows. The upper half keeps it from marking the picture.
 _BOX_HEADER_BYTES = 8
 _MUXER_OPTIONS = {"movflags": "frag_keyframe+empty_moov+default_base_moof+skip_trailer", "flush_packets": "1"}
 # Without B-frames and look-ahead, each frame's packet comes at once and in order.
@@ -76,6 +81,7 @@ class Proxy:
         self._sound_track = sound.sound_track(source)
         self._ticks: list[int] = []
         self._end_ticks = 0
+        self.source_times: list[float] = []  # The times in the source of the frames that have been read.
         self.segments = _Segments(file)
         self.task = BackgroundWork(self._write)
 
@@ -87,6 +93,7 @@ class Proxy:
         status = self.task.describe()  # This is read first, so that a finished proxy never has too few frames.
         return status | {
             "size": self._size,
+            "codeBits": CODE_BITS,
             "type": f'video/mp4; codecs="avc1.640020{"" if self._sound_track is None else ", mp4a.40.2"}"',
             "hasSound": self._sound_track is not None,
             "fragmentFrames": self._fragment_frames,
@@ -116,7 +123,7 @@ class Proxy:
         options = _ENCODER_OPTIONS | {"g": str(self._fragment_frames)}
         stream = container.add_stream("libx264", self._source.video.rate, options, time_base=Fraction(1, CLOCK_HZ))
         context = stream.codec_context
-        context.width, context.height = self._size
+        context.width, context.height = self._size[0], self._size[1] + CODE_ROWS
         context.time_base, context.thread_count = Fraction(1, CLOCK_HZ), 1
         context.colorspace = context.color_primaries = pixels.BT709
         context.color_trc = pixels.SRGB  # With this tag, a browser leaves the samples as they are.
@@ -126,19 +133,26 @@ class Proxy:
     def _reduced(self, frame: av.VideoFrame) -> av.VideoFrame:
         """The proxy's next frame. Its time is added to the list."""
         video = self._source.video
-        ticks = round((self._source.seconds(frame) - start_seconds(self._source)) * CLOCK_HZ)
+        ticks = round((self._source.seconds(frame) - self._source.start_seconds) * CLOCK_HZ)
         ticks = max(ticks, self._ticks[-1] + LEAST_FRAME_TICKS) if self._ticks else 0
         self._ticks.append(ticks)
+        self.source_times.append(self._source.seconds(frame))
         self._end_ticks = ticks + round(CLOCK_HZ / video.rate)
-        rgb = av.VideoFrame.from_ndarray(pictures.displayed(frame, video, self._size), "rgb24")
+        rgb = av.VideoFrame.from_ndarray(
+            _numbered(pictures.displayed(frame, video, self._size), len(self._ticks) - 1), "rgb24"
+        )
         small = pixels.convert(rgb, "yuv420p", pixels.BT709, pixels.LIMITED_RANGE)
         small.pts, small.time_base = ticks, Fraction(1, CLOCK_HZ)
         return small
 
 
-def start_seconds(source: Source) -> float:
-    """The time of the clip's first frame, in seconds from the file's beginning. The proxy's times count from it."""
-    return float(source.first_time - source.decoder.zero)
+def _numbered(picture: Array, number: int) -> Array:
+    """The picture above a row of cells. The first half are white for the number's ones, and the rest for its zeros."""
+    ones = number >> np.arange(CODE_BITS) & 1
+    cells, width = np.concatenate([ones, 1 - ones]), picture.shape[1]
+    numbered = np.pad(picture, ((0, CODE_ROWS), (0, 0), (0, 0)), mode="edge")
+    numbered[-CODE_ROWS // 2 :] = 255 * cells[np.arange(width) * len(cells) // width, None]
+    return numbered
 
 
 class _SoundWriter:

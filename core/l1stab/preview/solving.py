@@ -1,13 +1,13 @@
 """Keeping a plan up to date with a job that changes. Only the stages that a change affects are done again."""
 
 import threading
-from collections.abc import Callable, Hashable, Mapping, Sequence
+import time
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
-import numpy as np
-
-from .. import geometry
 from ..errors import collecting, warn
 from ..jobs.cache.results import Results
 from ..jobs.guidance import resolving
@@ -18,30 +18,41 @@ from ..jobs.running import JobRunner
 from ..media.read.source import Source
 from ..notices import Notice
 from ..path import solve
-from ..records.direction import Direction, Subject, outline, subject_boxes
+from ..records.direction import Direction, Subject, subject_boxes
 from ..records.motion import Motion
 from ..records.plan import Plan
 from ..types import Array, Progress
-from .marks import Mark, marks_of
+from . import drafts
+from .marks import Mark, anchor_boxes, marks_of
 from .tasks import Abandoned, BackgroundWork, explain
 
 T = TypeVar("T")
 
 # So many analyses that the job no longer needs are kept, so that removing a box to ignore takes effect at once.
 SPARE_ANALYSES = 1
+# The whole clip is solved only this long after its first draft. The page fetches that meanwhile, and a slider moves on.
+SETTLING_SECONDS = 0.4
 
 
 @dataclass(frozen=True)
-class Solution:
-    """A job's plan, and what led to it."""
+class Problem:
+    """What a job's slow stages have found."""
 
     version: int  # The number of changes that had been made to the job.
     job: Job
     motion: Motion
     direction: Direction
-    plan: Plan
     boxes: dict[str, Array]  # The (n, k, 4) tracked boxes of each mark, by its id, as in `Plan.subjects`.
     warnings: list[Notice]
+    losses: dict[Mark, Notice]  # The warning of each mark whose subject or anchor was lost.
+
+
+@dataclass(frozen=True)
+class Solution(Problem):
+    """The plan for all of a problem's frames, or a draft for some."""
+
+    plan: Plan
+    frames: range
 
 
 def _scene_key(job: Job) -> Hashable:
@@ -66,16 +77,24 @@ def _needed_keys(job: Job) -> set[Hashable]:
 
 
 class Solver:
-    """Solves the latest job on the thread of `task`. Work that the latest job does not need is abandoned."""
+    """Solves the latest job. Work that the latest job does not need is abandoned.
+
+    One thread does the slow stages and the drafts. Another solves a long clip whole, and gives way to the first.
+    """
 
     def __init__(self, job: Job, source: Source, threads: int) -> None:
         self._source, self._threads = source, threads
         self._latest = 0, job
         self._needed = _needed_keys(job)
-        self._changed = threading.Event()
+        self._playhead = 0
+        self._changed, self._is_idle = threading.Event(), threading.Event()
         self._stages: dict[Hashable, tuple[Any, list[Notice]]] = {}  # Each stage's result and warnings, by its key.
         self._failure: tuple[int, str] | None = None
-        self.solution: Solution | None = None  # This is the last that was finished, and may be out of date.
+        self._problem: Problem | None = None
+        self._wholes: list[BackgroundWork] = []  # The last is the one that is wanted. The others are about to end.
+        # These are the last that were finished, and may be out of date.
+        self.solution: Solution | None = None
+        self.draft: Solution | None = None
         self.task = BackgroundWork(self._solve_until_cancelled)
 
     @property
@@ -88,9 +107,24 @@ class Solver:
         solution = self.solution
         return solution if solution and solution.version == self._latest[0] else None
 
+    @property
+    def error(self) -> str | None:
+        """Why the latest job has no solution, if it has failed."""
+        failure = self._failure
+        return failure[1] if failure and failure[0] == self._latest[0] else None
+
+    @property
+    def losses(self) -> dict[Mark, Notice]:
+        """Those of the last job that was tracked."""
+        return self._problem.losses if self._problem else {}
+
     def submit(self, job: Job) -> None:
         self._needed = _needed_keys(job)
         self._latest = self._latest[0] + 1, job
+        self._changed.set()
+
+    def look_at(self, frame: int) -> None:
+        self._playhead = max(frame, 0)
         self._changed.set()
 
     def cancel(self) -> None:
@@ -98,59 +132,107 @@ class Solver:
         self._changed.set()
 
     def describe(self) -> dict[str, Any]:
-        wanted, failure, solution = self._latest[0], self._failure, self.solution
-        error = failure[1] if failure and failure[0] == wanted else None
+        wanted, solution, draft, error = self._latest[0], self.solution, self.draft, self.error
         version = solution and solution.version
-        progress = None if error or version == wanted else self.task.describe()["progress"]
-        return {"wanted": wanted, "version": version, "progress": progress, "error": error}
+        is_drafted = draft and draft.version == wanted
+        step = next((whole.describe()["progress"] for whole in self._wholes[-1:] if is_drafted), None)
+        progress = None if error or version == wanted else step or self.task.describe()["progress"]
+        drafted = draft and draft.version != version and {"version": draft.version, "first": draft.frames.start}
+        return {"wanted": wanted, "version": version, "draft": drafted or None, "progress": progress, "error": error}
 
     def _solve_until_cancelled(self, task: BackgroundWork) -> None:
-        while True:
-            self._changed.clear()
-            task.progress("Solving", 0, 0)
-            version, job = self._latest
-            if not self.current:
-                try:
-                    self.solution = self._solve(version, job)
-                except Abandoned:
-                    continue
-                except Exception as error:
-                    self._failure = version, explain(error)
-                self._forget_stages(job)
-            task.progress("Solving", 0, 0)
-            self._changed.wait()
+        try:
+            while True:
+                self._changed.clear()
+                task.progress("Solving", 0, 0)
+                version, job = self._latest
+                if not (self.current or self.error):
+                    self._is_idle.clear()
+                    with suppress(Abandoned), self._recording_failure(version):
+                        self._advance(version, job)
+                    self._forget_stages(job)
+                self._is_idle.set()
+                task.progress("Solving", 0, 0)
+                self._changed.wait()
+        finally:
+            self._is_idle.set()
+            for whole in self._wholes:
+                whole.cancel()
+                whole.wait()
 
-    def _solve(self, version: int, job: Job) -> Solution:
+    @contextmanager
+    def _recording_failure(self, version: int) -> Iterator[None]:
+        try:
+            yield
+        except Abandoned:
+            raise
+        except Exception as error:
+            self._failure = max(self._failure or (0, ""), (version, explain(error)))
+
+    def _advance(self, version: int, job: Job) -> None:
+        """Solve a short clip. For a long one, see that the playhead has a draft and that the whole is being solved."""
         progress = self._progress_while(lambda: self._latest[0] == version)
+        if not self._problem or self._problem.version != version:
+            self._problem = self._prepare(version, job, progress)
+        problem, draft, count = self._problem, self.draft, len(self._problem.motion)
+        if count <= drafts.SHORT_CLIP_FRAMES:
+            self.solution = _solved(problem, range(count), progress)
+            return
+        is_first = not draft or draft.version != version
+        if not draft or is_first or not drafts.serves(draft.frames, self._playhead, count):
+            self.draft = _solved(problem, drafts.frames_around(self._playhead, count), progress)
+        if is_first:
+            whole = BackgroundWork(partial(self._solve_whole, problem))
+            self._wholes = [*(old for old in self._wholes if old.is_running), whole]
+            whole.start()
+
+    def _solve_whole(self, problem: Problem, task: BackgroundWork) -> None:
+        def progress(stage: str, done: int, total: int) -> None:
+            self._is_idle.wait()
+            if self._latest[0] != problem.version:
+                raise Abandoned
+            task.progress(stage, done, total)
+
+        progress("Solving", 0, 0)
+        time.sleep(SETTLING_SECONDS)
+        with self._recording_failure(problem.version):
+            solution = _solved(problem, range(len(problem.motion)), progress)
+            progress("Solving", 0, 0)
+            self.solution = solution
+
+    def _prepare(self, version: int, job: Job, progress: Progress) -> Problem:
+        subjects, noticed = {}, []
         with collecting() as warnings:
             motion = self._motion(job)
-            subjects = {mark: self._subjects(job, mark, motion) for mark in _subject_marks(job)}
+            for mark in _subject_marks(job):
+                subjects[mark], notices = self._subjects(job, mark, motion)
+                noticed += [(mark, notice) for notice in notices]
             keep = [subject for mark, found in subjects.items() if mark.kind == "keep" for subject in found]
             follow = next((found[0] for mark, found in subjects.items() if mark.kind == "follow" and found), None)
             direction = resolving.resolve(
                 None, motion, replace(job.marks, keep=keep, follow=follow), Results(None, None, progress), progress
             )
-            progress("Solving", 0, len(motion))
-            plan = solve(motion, job.settings, direction, progress=progress)
         tracked = {mark.id: subject_boxes(Direction(keep=found)) for mark, found in subjects.items()}
         if (anchor := Mark("anchor", job.anchor)).boxes:
-            tracked[anchor.id] = _anchor_boxes(resolving.boxes_by_frame(anchor.boxes, motion), motion)
+            tracked[anchor.id] = anchor_boxes(resolving.boxes_by_frame(anchor.boxes, motion), motion)
+            noticed += [(anchor, notice) for notice in motion.notices]
         boxes = {mark_id: track for mark_id, track in tracked.items() if track is not None}
-        return Solution(version, job, motion, direction, plan, boxes, warnings)
+        losses = {mark: notice for mark, notice in noticed if notice.kind in ("subject_lost", "anchor_lost")}
+        return Problem(version, job, motion, direction, boxes, warnings, losses)
 
     def _motion(self, job: Job) -> Motion:
         def analyze(part: Job) -> Callable[[Progress], Motion]:
             placed = replace(part, project=None, project_output=None)  # The project's marks are already in the job.
             return lambda progress: JobRunner(placed, self._threads, progress).analyze()
 
-        scene = self._stage(_scene_key(job), "Analysing", analyze(replace(job, anchor=None, marks=Marks())))
+        scene = self._stage(_scene_key(job), "Analysing", analyze(replace(job, anchor=None, marks=Marks())))[0]
         if job.anchor is None:
             return scene
         return self._stage(
             _anchor_key(job), "Anchoring", analyze(Job(clip=job.clip, motion=scene, anchor=job.anchor, cache=job.cache))
-        )
+        )[0]
 
-    def _subjects(self, job: Job, mark: Mark, motion: Motion) -> list[Subject]:
+    def _subjects(self, job: Job, mark: Mark, motion: Motion) -> tuple[list[Subject], list[Notice]]:
         def track(progress: Progress) -> list[Subject]:
             results = Results(job.cache, self._source, progress)
             read = reader(self._source, motion, self._threads, in_colour=True)
@@ -158,8 +240,8 @@ class Solver:
 
         return self._stage(_subject_key(job, mark), "Tracking", track)
 
-    def _stage(self, key: Hashable, name: str, work: Callable[[Progress], T]) -> T:
-        """The result of a slow stage, which is done only once. Its warnings are issued every time."""
+    def _stage(self, key: Hashable, name: str, work: Callable[[Progress], T]) -> tuple[T, list[Notice]]:
+        """The result of a slow stage, which is done only once, and its warnings, which are issued every time."""
         if key not in self._stages:
             progress = self._progress_while(lambda: key in self._needed)
             progress(name, 0, 0)
@@ -168,7 +250,7 @@ class Solver:
         result, warnings = self._stages[key]
         for notice in warnings:
             warn(notice)
-        return result
+        return result, warnings
 
     def _forget_stages(self, job: Job) -> None:
         """Free the results that neither the job just solved nor the latest one needs."""
@@ -186,17 +268,11 @@ class Solver:
         return progress
 
 
-def _anchor_boxes(drawn: Mapping[int, Sequence[float]], motion: Motion) -> Array:
-    """The anchor's (n, 1, 4) box, carried from the frames on which it was drawn by the anchored motion's steps.
-
-    All four numbers are 0 where the anchor was not followed.
-    """
-    corners, first = np.empty((len(motion), 4, 2)), min(drawn)
-    to_next = geometry.inverse(motion.to_previous)
-    for frame in range(first, len(motion)):
-        is_drawn = frame in drawn
-        corners[frame] = outline(drawn[frame]) if is_drawn else geometry.apply(to_next[frame - 1], corners[frame - 1])
-    for frame in reversed(range(first)):
-        corners[frame] = geometry.apply(motion.to_previous[frame], corners[frame + 1])
-    boxes = np.hstack([corners.min(axis=1) + 0.5, np.ptp(corners, axis=1)])
-    return np.where(motion.shows_anchor[:, None], np.nan_to_num(boxes, posinf=0, neginf=0), 0)[:, None]
+def _solved(problem: Problem, frames: range, progress: Progress) -> Solution:
+    motion, direction = problem.motion, problem.direction
+    if len(frames) < len(motion):
+        motion, direction = motion[frames.start : frames.stop], drafts.direction_within(frames, direction, motion)
+    progress("Solving", 0, len(motion))
+    with collecting():
+        plan = solve(motion, problem.job.settings, direction, progress=progress)
+    return Solution(**vars(replace(problem, warnings=[*problem.warnings, *plan.notices])), plan=plan, frames=frames)

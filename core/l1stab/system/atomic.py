@@ -9,6 +9,7 @@ import sys
 import time
 import unicodedata
 import zlib
+from collections import deque
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from itertools import count
@@ -116,36 +117,54 @@ def _lock(folder: Path) -> AbstractContextManager[object]:
     return FileLock(folder / "lock", blocking=False, thread_local=False)
 
 
-def publish(finished: Path, target: PathLike) -> None:
+def publish(finished: Path, target: PathLike, overwrite: bool) -> None:
     """Move a render from its scratch folder to the target. If that fails, keep it beside the target, and raise."""
     _sync(finished)
     try:
+        _check_unclaimed([target], overwrite)
         _replace(finished, target)
     except OSError as error:
         kept = _free_name(finished.parent.parent, Path(target).stem, Path(target).suffix)
         finished.rename(kept)
         raise L1StabError(
             f"Cannot replace {target}: {reason(error)}. The finished render is kept as {kept}. "
-            "Close any program that has the old one open, and rename the new one."
+            f"{_first_step(error, 'one')}, and rename the new one."
         ) from None
 
 
-def publish_series(moves: Sequence[tuple[Path, Path]]) -> None:
+def publish_series(moves: Sequence[tuple[Path, Path]], overwrite: bool) -> None:
     """Publish each pair of (finished, target). If one fails, it and the rest are kept together in a new folder."""
     for finished, _ in moves:
         _sync(finished)
-    for done, (finished, target) in enumerate(moves):
-        try:
-            _replace(finished, target)
-        except OSError as error:
-            kept = _free_name(finished.parent.parent, "images", "")
-            kept.mkdir()
-            for waiting, its_target in moves[done:]:
-                waiting.rename(kept / its_target.name)
-            raise L1StabError(
-                f"Cannot replace {target}: {reason(error)}. {len(moves) - done} of the {len(moves)} finished images "
-                f"are kept in {kept}. Close any program that has the old ones open, and move these over them."
-            ) from None
+    waiting = deque(moves)
+    try:
+        _check_unclaimed([target for _, target in moves], overwrite)
+        while waiting:
+            _replace(*waiting[0])
+            waiting.popleft()
+    except OSError as error:
+        kept = _free_name(waiting[0][0].parent.parent, "images", "")
+        kept.mkdir()
+        blamed = error.filename if isinstance(error, FileExistsError) else waiting[0][1]
+        for finished, target in waiting:
+            finished.rename(kept / target.name)
+        raise L1StabError(
+            f"Cannot replace {blamed}: {reason(error)}. {len(waiting)} of the {len(moves)} "
+            f"finished images are kept in {kept}. {_first_step(error, 'ones')}, and move these over them."
+        ) from None
+
+
+def _check_unclaimed(targets: Iterable[PathLike], overwrite: bool) -> None:
+    """Raise if something has written one of the targets since the job checked that they were free."""
+    for target in targets:
+        if not overwrite and os.path.exists(target):
+            raise FileExistsError(errno.EEXIST, "it appeared during the render", target)
+
+
+def _first_step(error: OSError, noun: str) -> str:
+    if isinstance(error, FileExistsError):
+        return f"Check that the old {noun} may go"
+    return f"Close any program that has the old {noun} open"
 
 
 def _sync(finished: Path) -> None:

@@ -70,8 +70,10 @@ class BatchItem:
         try:
             for target in self._targets:
                 Path(target).parent.mkdir(parents=True, exist_ok=True)
+            # What is left of an unfinished item is replaced, but a file that appears during the job is not.
+            overwrite = self.job.overwrite or any(map(os.path.exists, filter(None, [output, self.job.report])))
             with collecting() as notices:
-                plan = JobRunner(replace(self.job, output=output, overwrite=True), threads).complete().plan
+                plan = JobRunner(replace(self.job, output=output, overwrite=overwrite), threads).complete().plan
         except Exception as error:
             return self.ended(FAILED, reason(error) if isinstance(error, L1StabError | OSError) else repr(error))
         return replace(

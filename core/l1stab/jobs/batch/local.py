@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import nullcontext, suppress
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
@@ -23,8 +23,13 @@ SIGNAL_CHECK_SECONDS = 0.5  # On Windows, Ctrl-Break does not end a wait, so non
 MOST_JOBS_ON_WINDOWS = 60  # Windows waits for at most 63 handles at a time, and Python uses some of them.
 
 
-def run_locally(items: Sequence[BatchItem], at_once: int | None, threads: int | None) -> Generator[Outcome]:
-    """The outcomes, in the order in which the jobs end. `threads` is the number of cores for all jobs together."""
+def run_locally(
+    items: Sequence[BatchItem], at_once: int | None, threads: int | None, check: Callable[[], None] = lambda: None
+) -> Generator[Outcome]:
+    """The outcomes, in the order in which the jobs end. `threads` is the number of cores for all jobs together.
+
+    `check` is called during the waits, and may raise to stop the jobs.
+    """
     cores = threads or core_count()
     at_once = min(len(items), at_once or min(cores, max(LEAST_JOBS_AT_ONCE, cores // CORES_PER_JOB)))
     if sys.platform == "win32":
@@ -57,6 +62,7 @@ def run_locally(items: Sequence[BatchItem], at_once: int | None, threads: int | 
         for _ in range(at_once):
             start_next_item()
         while busy:
+            check()
             if not (ready := wait(busy, SIGNAL_CHECK_SECONDS)):
                 continue
             connection = cast(Connection, ready[0])

@@ -49,7 +49,7 @@ def assign_outputs(
         return will_be_replaced or not has_output
 
     for source, relative in inputs.items():
-        real, digest = str(source.resolve()), _digest(source)
+        real, digest = str(source.resolve()), quick_digest(source)
         suffix = extension or (relative.suffix if relative.suffix.lower() in KEPT_EXTENSIONS else ".mkv")
         name_pattern = re.compile(re.escape(folded(relative.stem)) + r"(-\d+)?" + re.escape(suffix.lower()))
         earlier = (
@@ -76,7 +76,7 @@ def _is_same_path(first: str, second: str) -> bool:
     return first == second or (folded(first) == folded(second) and is_same(first, second))
 
 
-def _digest(source: Path) -> str:
+def quick_digest(source: Path) -> str:
     """The file's size and a hash of two parts of it. It is empty if the file cannot be read."""
     try:
         if not source.is_file():

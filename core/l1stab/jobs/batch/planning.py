@@ -50,11 +50,7 @@ def planned_items(
     items = []
     for source in inputs:
         job = replace(
-            template,
-            clip=replace(template.clip, path=source),
-            gyro=template.gyro and replace(template.gyro, path=_log_beside(source)),
-            project=project_beside(source) or template.project,
-            project_output=None,
+            job_of_clip(template, source),
             output=outputs[source] if videos else None,
             report=report_path(outputs[source]) if reports else None,
         )
@@ -66,6 +62,17 @@ def planned_items(
     finally:
         if ledger:
             ledger.settle(has_ended)
+
+
+def job_of_clip(template: Job, source: Path) -> Job:
+    """The template job for one of many clips, with the project and the gyro log that lie beside that."""
+    return replace(
+        template,
+        clip=replace(template.clip, path=source),
+        gyro=template.gyro and replace(template.gyro, path=_log_beside(source)),
+        project=project_beside(source) or template.project,
+        project_output=None,
+    )
 
 
 def _log_beside(source: Path) -> Path | None:

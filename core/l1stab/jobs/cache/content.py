@@ -29,7 +29,7 @@ class Content:
     def of(cls, source: Source) -> Self | None:
         """None if the file cannot be read to the clip's end, which the decoder will report."""
         clip, video, decoder = source.clip, source.video, source.decoder
-        first, end = float(source.first_time - decoder.zero), min(clip.end or math.inf, decoder.shown_until)
+        first, end = source.start_seconds, min(clip.end or math.inf, decoder.shown_until)
         try:
             coded = decoder.coded(first, end + BEYOND_END_SECONDS)
             packets = np.array([(time, _digest(data)) for time, data in coded], PACKET)

@@ -50,7 +50,7 @@ def moments(marks: Marks) -> list[tuple[str, Moment]]:
 def check_moments(named: list[tuple[str, Moment]], source: Source) -> None:
     """Raise if a moment lies beyond the clip's end. The frames are counted only if the header suggests that."""
     expected = source.expected_frames
-    expected_end = float(source.first_time - source.decoder.zero + expected / source.video.rate)
+    expected_end = source.start_seconds + float(expected / source.video.rate)
     if all(moment.value < (expected_end if moment.is_time else expected) for _, moment in named):
         return
     times = source.frame_times(thread_count())

@@ -3,7 +3,7 @@
 If the file still has their frames, they are carried to the nearest frame that is used. Otherwise they are left out.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -93,12 +93,14 @@ class Span:
         if not (bridge := self._bridge(mark)):
             return None
         _, motion, marked, wanted = bridge
-        to_unit, _ = geometry.pixels_to_unit((0, 0, *motion.size), motion.pixel_aspect)
-        turn = np.zeros(8)
-        turn[geometry.ROLL] = np.nansum(
-            geometry.log(geometry.change_coordinates(motion.to_previous, to_unit))[:, geometry.ROLL]
-        )
-        # The steps lead backwards in time, so a line that goes forwards turns against them.
-        to_wanted = geometry.change_coordinates(geometry.exp(turn * np.sign(marked - wanted)), np.linalg.inv(to_unit))
-        line = geometry.apply(to_wanted, np.reshape(mark.box, (2, 2))).ravel().tolist()
-        return TimedBox(tuple(line), Moment(float(motion.times[wanted]), True))
+        return TimedBox(turned_line(mark.box, motion, marked, wanted), Moment(float(motion.times[wanted]), True))
+
+
+def turned_line(line: Sequence[float], motion: Motion, marked: int, wanted: int) -> tuple[float, ...]:
+    """A line on one frame of a shot, turned as the scene has turned by another."""
+    to_unit, _ = geometry.pixels_to_unit((0, 0, *motion.size), motion.pixel_aspect)
+    steps, turn = motion.scene_steps[min(marked, wanted) : max(marked, wanted)], np.zeros(8)
+    turn[geometry.ROLL] = np.nansum(geometry.log(geometry.change_coordinates(steps, to_unit))[:, geometry.ROLL])
+    # The steps lead backwards in time, so a line that goes forwards turns against them.
+    to_wanted = geometry.change_coordinates(geometry.exp(turn * np.sign(marked - wanted)), np.linalg.inv(to_unit))
+    return tuple(geometry.apply(to_wanted, np.reshape(line, (2, 2))).ravel().tolist())

@@ -4,7 +4,7 @@ A project keeps the *look* of a few frames, which is their brightness on a very 
 change a look, while a hand's shake changes it from each frame to the next.
 """
 
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from typing import Self
@@ -14,7 +14,7 @@ import numpy as np
 
 from ...analysis import Picture
 from ...analysis.subjects import Reader
-from ...errors import L1StabError, collecting, warn
+from ...errors import L1StabError, warn
 from ...media.read.source import Source
 from ...notices import Notice
 from ...records.settings import Clip
@@ -56,12 +56,10 @@ class Pictures:
         rate = float(whole.video.rate)
 
         def read_from(time: float) -> Generator[Picture]:
-            with collecting():  # The job itself warns of what the source lacks.
-                part = Source(replace(whole.clip, start=max(time - 0.5 / rate, 0)), whole.decoder)
-            with closing(part.frames(thread_count())) as frames:
-                yield from (picture_of(part, frame) for frame in frames)
+            with closing(whole.part(max(time - 0.5 / rate, 0), None).frames(thread_count())) as frames:
+                yield from (picture_of(whole, frame) for frame in frames)
 
-        first = float(whole.first_time - whole.decoder.zero)
+        first = whole.start_seconds
         return cls(whole.video.upright_size, rate, first, whole.expected_frames / rate, read_from, SEEK_SECONDS)
 
     @classmethod
@@ -93,6 +91,21 @@ class Pictures:
                 yield picture
 
 
+class Recording:
+    """A clip that marks are made on or placed on."""
+
+    def __init__(self, source: Source) -> None:
+        self.source, self.pictures = source, Pictures.of_file(source.clip)
+        length = max(source.expected_frames - 1, 0) / self.pictures.rate
+        self.span = source.start_seconds, source.start_seconds + length  # The times of its first and its last frame.
+        self.known_times: Sequence[float] = ()  # A caller that has decoded the first frames puts their times here.
+
+    def time_of(self, frame: int) -> float:
+        if frame >= len(self.known_times):
+            self.known_times = self.source.frame_times(thread_count())
+        return self.known_times[min(frame, len(self.known_times) - 1)]
+
+
 @dataclass(frozen=True)
 class Footage:
     """What a project knows of its footage. Its times count from the first frame, which is at `first` in the file."""
@@ -105,16 +118,21 @@ class Footage:
     looks: tuple[tuple[float, bytes], ...]  # Each is a time, and the look of the frame there.
 
     @classmethod
-    def of(cls, pictures: Pictures, start: float, end: float, marked: Iterable[float]) -> Self:
-        """The footage of a clip from `start` to `end`, with marks at these times. All are on the pictures' clock."""
-        wanted = [*np.linspace(start, end, SPREAD_LOOKS), *list(dict.fromkeys(marked))[:MOST_MARKED_LOOKS]]
+    def of(cls, pictures: Pictures, start: float, end: float, marked: Iterable[float] | None) -> Self:
+        """The footage of a clip from `start` to `end`, with marks at these times. All are on the pictures' clock.
+
+        With None for the marks, it has no looks.
+        """
+        wanted = []
+        if marked is not None:
+            wanted = [*np.linspace(start, end, SPREAD_LOOKS), *list(dict.fromkeys(marked))[:MOST_MARKED_LOOKS]]
         found = {one.time - pictures.first: _look(one) for one in filter(None, pictures.at(sorted(wanted)))}
         looks = tuple(sorted((round(time, 6), look.tobytes()) for time, look in found.items() if look.any()))
         return cls(pictures.size, pictures.rate, pictures.seconds, pictures.first, start - pictures.first, looks)
 
     def shift_in(self, pictures: Pictures, progress: Progress) -> float | None:
         """What to add to this footage's times to get those of the same frames in `pictures`, or None if it is other."""
-        if not self.looks:  # The footage was blank, so its length is all that can be compared.
+        if not self.looks:  # Its length is then all that can be compared.
             return pictures.first if abs(pictures.seconds - self.seconds) * self.rate < SAME_LENGTH_FRAMES else None
         times = np.array([time for time, _ in self.looks])
         looks = np.array([np.frombuffer(look, np.uint8) for _, look in self.looks], np.float32)

@@ -4,13 +4,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...errors import UsageError, warn
+from ...media.read.source import Source
 from ...notices import Notice
 from ...records.settings import Settings
 from ...system import atomic
 from ...types import Progress
 from ..job import Job
 from .document import SUFFIX
-from .project import Project
+from .footage import Recording
+from .project import Project, project_of
 
 
 def with_project(job: Job, progress: Progress) -> Job:
@@ -50,8 +52,7 @@ def _settings(job: Job, project: Project) -> Settings:
 def save_project(job: Job) -> None:
     """Write a job that is already `with_project` to its `project_output`."""
     assert job.project_output
-    marks = {"direction": job.marks, "anchor": job.anchor, "ignore": job.ignore, "gyro": job.gyro}
-    Project.of(job.clip, job.settings, **marks).save(job.project_output)  # type: ignore[arg-type]
+    project_of(job, lambda: Recording(Source(job.clip))).save(job.project_output)
 
 
 def save_preset(template: Job, project: Project) -> None:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,12 +13,12 @@ from ...errors import UsageError, check_type, warn
 from ...media.read.source import Source
 from ...notices import Notice
 from ...records.settings import Clip, Gyro, Settings
-from ...system.threads import thread_count
 from ...types import Array, PathLike, Progress, silent
 from ..guidance.ignoring import is_mask_file
 from ..guidance.marks import Faces, Marks, Moment, TimedBoxes
+from ..job import Job
 from . import carrying, document
-from .footage import Footage, Pictures
+from .footage import Footage, Pictures, Recording
 from .placing import FileOfOtherCopy, Placement
 
 
@@ -111,24 +110,22 @@ class Project:
             ignore=tuple(Path(item) if isinstance(item, str | os.PathLike) else item for item in ignore),
             gyro=Gyro(gyro) if isinstance(gyro, str | os.PathLike) else gyro,
         )
-        if given._is_preset:
-            return given
-        opened = Source(source)
-        pictures, times = Pictures.of_file(opened.clip), cache(lambda: opened.frame_times(thread_count()))
+        return given if given._is_preset else given._in_shares(Recording(Source(source)), is_recognizable=True)
 
-        def from_first(moment: Moment) -> float:
-            time = moment.value if moment.is_time else times()[min(int(moment.value), len(times()) - 1)]
-            return round(time - pictures.first, 6)
-
-        made = given._moved(Placement(1 / np.array(pictures.size), from_first, (0.5, 0)))
-        start = float(opened.first_time - opened.decoder.zero)
-        end = start + max(opened.expected_frames - 1, 0) / pictures.rate
-        footage = Footage.of(pictures, start, end, [pictures.first + time for time in made._marked_times])
+    def _in_shares(self, recording: Recording, is_recognizable: bool) -> Self:
+        """The project that these marks make, which are still in the recording's pixels and frames."""
         # A file that came from a project still describes the copy for which it was written.
-        named = [anchor, *direction.subjects, direction.strengths]
+        named = [self.anchor, *self.marks.subjects, self.marks.strengths]
         for file in (item for item in named if isinstance(item, FileOfOtherCopy)):
             raise UsageError(f"{file.path} is for another size or trim of the clip. Save the project with that one.")
-        return replace(made, footage=footage)
+        pictures = recording.pictures
+
+        def from_first(moment: Moment) -> float:
+            return round((moment.value if moment.is_time else recording.time_of(int(moment.value))) - pictures.first, 6)
+
+        made = self._moved(Placement(1 / np.array(pictures.size), from_first, (0.5, 0)))
+        marked = [pictures.first + time for time in made._marked_times]
+        return replace(made, footage=Footage.of(pictures, *recording.span, marked if is_recognizable else None))
 
     def on(
         self, source: Clip | PathLike | Reader, times: Array | None = None, *, progress: Progress = silent
@@ -187,9 +184,8 @@ class Project:
             pictures = Pictures.of_reader(source, np.asarray(times, float))
             span = float(times[0]), float(times[-1])
         else:
-            opened = Source(source)
-            pictures, start = Pictures.of_file(opened.clip), float(opened.first_time - opened.decoder.zero)
-            span = start, start + max(opened.expected_frames - 1, 0) / pictures.rate
+            recording = Recording(opened := Source(source))
+            pictures, span = recording.pictures, recording.span
         if self.footage is None:
             warn(Notice("footage_unknown"))
         shift = self.footage.shift_in(pictures, progress) if self.footage else pictures.first
@@ -244,6 +240,15 @@ class Project:
                 focal=_if_given(gyro.focal, lambda focal: focal * scale),
             ),
         )
+
+
+def project_of(job: Job, recording: Callable[[], Recording], is_recognizable: bool = True) -> Project:
+    """The project of a job that is already `with_project`.
+
+    One that need not be recognizable is made without reading any frames, and fits only the same file.
+    """
+    given = Project(settings=job.settings, marks=job.marks, anchor=job.anchor, ignore=tuple(job.ignore), gyro=job.gyro)  # type: ignore[arg-type]
+    return given if given._is_preset else given._in_shares(recording(), is_recognizable)
 
 
 def _if_given(value: float | None, change: Callable[[float], float]) -> float | None:

@@ -67,18 +67,25 @@ class Source:
             self.video = aperture.shown_video(self.video, self._margins)
         self.first_time = pts_of(first[0]) * self.decoder.time_base
 
-    def until(self, end: float) -> "Source":
-        """The same source with its clip ending at `end` seconds. The file is not opened again."""
-        shorter = copy.copy(self)
-        shorter.clip = replace(self.clip, end=end)
-        return shorter
+    def part(self, start: float | None, end: float | None) -> "Source":
+        """The same source, whose `frames` are only those between two times. The file is not opened again.
+
+        They are the pictures that this source gives. One that was opened anew could deinterlace them in another way.
+        """
+        part = copy.copy(self)
+        part.clip = replace(self.clip, start=start, end=end)
+        return part
+
+    @property
+    def start_seconds(self) -> float:
+        """The time of the clip's first frame, in seconds from the beginning of the file."""
+        return float(self.first_time - self.decoder.zero)
 
     @property
     def expected_frames(self) -> int:
         """The number of frames, as estimated from the header. It is meant for showing progress."""
         end = min(self.clip.end or self.decoder.duration, self.decoder.duration)
-        start = float(self.first_time - self.decoder.zero)
-        return max(round((end - start) * self.video.rate), 0)
+        return max(round((end - self.start_seconds) * self.video.rate), 0)
 
     @property
     def has_second_eye(self) -> bool:

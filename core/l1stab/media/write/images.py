@@ -66,7 +66,7 @@ class ImageSink:
         targets = [files.numbered(self._config.output, number) for number in image_numbers(source, self._count)]
         moves = [(self._config.folder / str(index), target) for index, target in enumerate(targets)]
         # The first image is published last, so that an interrupted series does not look complete.
-        atomic.publish_series(moves[::-1])
+        atomic.publish_series(moves[::-1], self._config.overwrite)
         if older := sorted(set(files.matching(self._config.output)) - set(targets)):
             warn(f"{len(older)} older images, from {older[0]} on, are not part of this render. Remove any stale ones.")
 

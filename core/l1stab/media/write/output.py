@@ -54,7 +54,14 @@ def _check_targets(output: PathLike, numbers: Iterable[int], overwrite: bool, in
 
 @contextmanager
 def open_sink(
-    source: Source, output: PathLike, size: tuple[int, int], encoding: Encoding, threads: int, rehearsal: bool = False
+    source: Source,
+    output: PathLike,
+    size: tuple[int, int],
+    encoding: Encoding,
+    threads: int,
+    *,
+    rehearsal: bool = False,
+    overwrite: bool = False,
 ) -> Iterator[Sink]:
     """Open a sink for frames of this upright size. Whatever it has not published is removed when the block ends.
 
@@ -72,7 +79,9 @@ def open_sink(
         is_series = source.decoder.stream_index is None
         original = None if is_series else stack.enter_context(files.open_input(source.name))
         to_stdout = piped and not rehearsal
-        config = SinkConfig(source, Path(output), size, encoding, threads, original, folder, stack, to_stdout)
+        config = SinkConfig(
+            source, Path(output), size, encoding, threads, original, folder, stack, to_stdout, overwrite
+        )
         try:
             yield _sink_for(config) if to_stdout else _ExplainingSink(config)
         except av.FFmpegError as error:

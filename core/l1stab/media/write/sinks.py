@@ -36,6 +36,7 @@ class SinkConfig:
     folder: Path  # A scratch folder.
     stack: ExitStack  # It closes what the sink opens, before the scratch folder is removed.
     to_stdout: bool
+    overwrite: bool  # Whether a file that has the output's name when it is finished may be replaced.
 
 
 class Sink(Protocol):
@@ -89,4 +90,4 @@ class FileSink:
         self._tagging.write_boxes(self._unfinished)
 
     def publish(self) -> None:
-        atomic.publish(self._unfinished, self._config.output)
+        atomic.publish(self._unfinished, self._config.output, self._config.overwrite)

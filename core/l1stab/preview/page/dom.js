@@ -67,8 +67,31 @@ export function showProgress(holder, progress) {
   else bar.value = share;
 }
 
-/** Shows an error over the picture, or removes it for null. */
+/** Sets an element's text, unless it has that already. A selection in it then stays, and a screen reader is silent. */
+export function setText(id, text) {
+  if (byId(id).textContent !== text) byId(id).textContent = text;
+}
+
+/** Shows an error over the picture, or removes it for null. The report of an earlier render would contradict it. */
 export function showError(message) {
   byId("error").hidden = !message;
   byId("error").firstElementChild.textContent = message ?? "";
+  for (const report of document.querySelectorAll(".outcome")) report.hidden = Boolean(message);
+}
+
+/** Asks whether to replace a file. The promise is for true or false, or for null if the user backs out. */
+export function askToReplace(question, keeping = "Keep it") {
+  const dialog = byId("replace");
+  setText("replace-question", question);
+  setText("replace-no", keeping);
+  dialog.showModal();
+  return new Promise((resolve) => {
+    const answer = (choice) => () => {
+      resolve(choice);
+      dialog.close();
+    };
+    byId("replace-yes").onclick = answer(true);
+    byId("replace-no").onclick = answer(false);
+    dialog.oncancel = answer(null);
+  });
 }

@@ -9,34 +9,52 @@ function button(text, onclick, properties = {}) {
 
 function placeOf({ name, boxes, region, range }) {
   if (name) return name;
-  if (region) return `${region[2]}×${region[3]} at ${region[0]}, ${region[1]}`;
+  if (region)
+    return `${Math.round(region[2])}×${Math.round(region[3])} at ${region.slice(0, 2).map(Math.round).join(", ")}`;
   if (range) return `frames ${range.join("–")}`;
   return `frame${boxes.length > 1 ? "s" : ""} ${boxes.map(({ frame }) => frame).join(", ")}`;
 }
 
 /** A function that goes to the next of these frames each time that it is called. */
-function visiting(frames, seek) {
+function visiting(frames, visit) {
   let visits = 0;
-  return () => frames.length && seek(frames[visits++ % frames.length]);
+  return () => frames.length && visit(frames[visits++ % frames.length]);
+}
+
+/** A row with each of a mark's boxes, to go to it or to remove it alone. */
+function corrections(mark, { visit, remove }) {
+  const chips = mark.boxes.map(({ frame }) => {
+    const ariaLabel = `Delete the box on frame ${frame}`;
+    const cross = button("×", () => remove(mark, frame), { ariaLabel, title: ariaLabel });
+    return element(
+      "span",
+      {},
+      button(frame, () => visit(frame), { ariaLabel: `Go to frame ${frame}` }),
+      cross,
+    );
+  });
+  return element("div", { className: "corrections" }, ...chips);
 }
 
 let shownMarks = "";
 
 /** `correcting` is the mark that the next drag corrects, or null. */
-export function showMarks(marks, correcting, { seek, correct, remove }) {
+export function showMarks(marks, correcting, actions) {
   const content = JSON.stringify([marks, correcting?.id]);
   if (content === shownMarks) return;
   shownMarks = content;
   const items = marks.map((mark) => {
     const title = `${KIND_NAMES[mark.kind]}: ${placeOf(mark)}`;
     const frames = mark.range ?? mark.boxes.map(({ frame }) => frame);
-    const item = element("li", { className: mark.kind }, button(title, visiting(frames, seek), { title }));
+    const link = button(title, visiting(frames, actions.visit), { title, className: "quiet repeats" });
+    const item = element("li", { className: mark.kind }, link);
     if (mark.boxes.length && mark.kind !== "horizon") {
       const isChosen = mark.id === correcting?.id;
       const properties = { ariaPressed: String(isChosen), ariaLabel: `Correct ${title}` };
-      item.append(button("Correct", () => correct(isChosen ? null : mark), properties));
+      item.append(button("Correct", () => actions.correct(isChosen ? null : mark), properties));
     }
-    item.append(button("Remove", () => remove(mark), { ariaLabel: `Remove ${title}` }));
+    item.append(button("Remove", () => actions.remove(mark), { ariaLabel: `Remove ${title}` }));
+    if (mark.boxes.length > 1) item.append(corrections(mark, actions));
     return item;
   });
   const list = byId("marks");
@@ -45,11 +63,12 @@ export function showMarks(marks, correcting, { seek, correct, remove }) {
   list.querySelectorAll("button")[focused]?.focus();
 }
 
-export function showWarnings(warnings, seek) {
-  byId("warnings-section").hidden = !warnings.length;
-  const items = warnings.map(({ text, ranges }) => {
+/** `visit(frame, id)` is also given the id of the mark that a warning is about, if there is one. */
+export function showWarnings(warnings, visit) {
+  const items = warnings.map(({ text, ranges, mark }) => {
     const starts = ranges.map(([first]) => first);
-    return element("li", {}, button(text, visiting(starts, seek), { className: "", disabled: !starts.length }));
+    const onclick = visiting(starts, (frame) => visit(frame, mark));
+    return element("li", {}, button(text, onclick, { className: "repeats", disabled: !starts.length }));
   });
   byId("warnings").replaceChildren(...items);
 }

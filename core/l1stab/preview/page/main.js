@@ -1,25 +1,23 @@
 // Connects the page's parts. The server holds the job, and the page holds only how it is being looked at.
 
-import { byId, clockText, showError, showProgress } from "./dom.js";
-import { showMarks, showWarnings } from "./lists.js";
+import { showBatch, showCard, stepClip } from "./card.js";
+import { byId, clockText, setText, showError, showProgress } from "./dom.js";
+import { bindKeys, ignoreDoubleClicks } from "./keys.js";
+import { showWarnings } from "./lists.js";
+import { Marking } from "./marking.js";
 import { OutputPanel } from "./output.js";
-import { RemotePlan, StillLoader } from "./plans.js";
+import { Plans, StillLoader } from "./plans.js";
 import { Player } from "./player.js";
-import { get, post, ServerError, watchState } from "./server.js";
+import { CLIP, get, post, ServerError, watchState } from "./server.js";
 import { SettingsPanel } from "./settings.js";
 import { Timeline } from "./timeline.js";
 import { Viewer } from "./viewer.js";
+import { WorkPanel } from "./work.js";
 
 const LONG_STEP_FRAMES = 10; // An arrow key moves this far with Shift.
 // Without a graphics card, drawing takes most of the processor. Pictures then come this far apart during a solve.
 const SPARING_INTERVAL_MS = 400;
-const HINTS = {
-  anchor: "Drag a box on what should stand still",
-  keep: "Drag a box on what must stay in view",
-  follow: "Drag a box on what to draw to the centre",
-  ignore: "Drag a box on what must not steer",
-  horizon: "Drag along a line that should be level",
-};
+const REPORTED_FRAMES = 10; // The server is told of the playhead whenever that has moved this far.
 
 addEventListener("error", (event) => showError(event.error?.message ?? event.message));
 addEventListener("unhandledrejection", (event) => {
@@ -28,28 +26,35 @@ addEventListener("unhandledrejection", (event) => {
 });
 byId("error").lastElementChild.onclick = () => showError(null);
 
-const clip = await get("clip");
+ignoreDoubleClicks();
+bindKeys({ PageUp: () => stepClip(-1), PageDown: () => stepClip(1) });
+await showCard();
+// If the clip cannot be opened, the page says why and goes no further.
+const clip = await get("clip").catch((error) => new Promise(() => showError(error.message)));
 const remembered = JSON.parse(sessionStorage.getItem("view") ?? "{}");
 const video = byId("video");
-const chosen = (group) => document.querySelector(`[name=${group}]:checked`).value;
+const chosenView = () => document.querySelector("[name=view]:checked").value;
 
 let state = null; // The last state that the server sent.
-let plan = null;
 let pictureFrame = null; // The frame whose picture the viewer holds.
 let pictureTime = 0; // When it was given that picture, in milliseconds.
-let correcting = null; // The mark that the next drag corrects.
+let reportedFrame = -Infinity; // Where the server was last told that the playhead is.
 let lockStart = 0; // The frame on which I was last pressed.
 
-const viewer = new Viewer(clip, startMark, finishMark);
+const viewer = new Viewer(clip, startMark, (mark, boxes) => marking.finish(mark, boxes), moveSplit);
+const marking = new Marking(edit, visit);
+const plans = new Plans(() => player.frame, showPlan);
 const stills = new StillLoader(draw);
-const player = new Player(video, remembered.frame ?? 0, showPicture, showError);
+const player = new Player(video, remembered.frames?.[CLIP] ?? 0, clip.expectedFrames, showPicture, showError);
 const timeline = new Timeline(byId("timeline"), clip, seek, lock);
-const settings = new SettingsPanel(clip.settings, (changes) => edit({ settings: changes }));
+const settings = new SettingsPanel(clip.settings, (changes, gesture) => edit({ settings: changes, gesture }));
 const output = new OutputPanel(remembered.shell ?? clip.shell);
+const work = new WorkPanel(edit);
 
 /** Sends a change of the job. Returns whether it was accepted, and shows the reason if it was not. */
 async function edit(change) {
   showError(null);
+  setText("applied", "");
   try {
     await post("edit", change);
     return true;
@@ -64,6 +69,13 @@ function seek(frame) {
   drawPosition();
 }
 
+/** Follows a link to a frame. A warning's link also names the mark that the next drag is to correct. */
+function visit(frame, markId) {
+  video.pause();
+  seek(frame);
+  if (markId) marking.correct(markId);
+}
+
 function step(frames) {
   player.step(frames);
   drawPosition();
@@ -75,30 +87,19 @@ function lock(range) {
 
 function startMark() {
   video.pause();
-  return correcting?.kind ?? chosen("tool");
+  return marking.kind;
 }
 
-function finishMark(mark) {
-  edit(correcting ? { correct: correcting.id, add: mark } : { add: mark });
-  correct(null);
-}
-
-function correct(mark) {
-  correcting = mark;
-  byId("hint").textContent = mark ? "Go to a frame where the box is wrong, and drag it anew" : HINTS[chosen("tool")];
-  showMarks(state?.marks ?? [], correcting, { seek, correct, remove: ({ id }) => edit({ remove: id }) });
-}
-
-function showPicture(picture, frame) {
-  const sparesProcessor = viewer.isDrawnInSoftware && player.isPlaying && plan && state.solver.progress;
-  if (sparesProcessor && performance.now() - pictureTime < SPARING_INTERVAL_MS) return;
-  viewer.setPicture(picture);
-  [pictureFrame, pictureTime] = [frame, performance.now()];
+function moveSplit(share) {
+  byId("split").value = 100 * share;
   draw();
 }
 
-function showPause() {
-  if (pictureFrame !== player.frame) seek(player.frame); // The last pictures may have been skipped.
+function showPicture(picture, frame) {
+  const sparesProcessor = viewer.isDrawnInSoftware && player.isPlaying && plans.whole && state.solver.progress;
+  if (sparesProcessor && performance.now() - pictureTime < SPARING_INTERVAL_MS) return;
+  viewer.setPicture(picture);
+  [pictureFrame, pictureTime] = [frame, performance.now()];
   draw();
 }
 
@@ -106,8 +107,9 @@ function showPause() {
 function draw() {
   drawPosition();
   if (pictureFrame === null) return;
-  const [frame, view] = [pictureFrame, chosen("view")];
-  const wantsStill = plan?.version === state.solver.version && !player.isPlaying && view !== "source";
+  const [frame, view, plan] = [pictureFrame, chosenView(), plans.at(pictureFrame)];
+  const wantsStill =
+    plan === plans.whole && plan?.version === state.solver.version && !player.isPlaying && view !== "source";
   stills.want(wantsStill ? plan : null, frame);
   const correction = plan?.correction(frame);
   const fetched = plan?.fetchAround(frame);
@@ -120,27 +122,42 @@ function draw() {
   const [proxySize, isPlaying] = [state.proxy.size, player.isPlaying];
   viewer.draw({ frame, view, split, plan, correction, still, marks: state.marks, proxySize, isPlaying });
   byId("split").hidden = !plan || view !== "split";
-  byId("quality").textContent = still ? "Exact frame" : plan && wantsStill ? "Making the exact frame…" : "Proxy";
+  const quality = still ? "Exact frame" : wantsStill ? "Making the exact frame…" : "Proxy";
+  setText("quality", plan?.isDraft ? "Draft" : plan?.version < state.solver.wanted ? "Earlier settings" : quality);
+  byId("unsure").hidden = !player.isUnsure;
   // These say what the canvas shows, for the tests and the benchmark.
-  Object.assign(byId("picture").dataset, { frame, version: plan?.version ?? "", exact: Boolean(still) });
+  Object.assign(byId("picture").dataset, {
+    frame,
+    version: plan?.version ?? "",
+    exact: Boolean(still),
+    draft: Boolean(plan?.isDraft),
+  });
 }
 
 function drawPosition() {
   if (!state) return;
   const { frame, times, frames: playable } = player;
   const expected = state.proxy.progress ? Math.max(clip.expectedFrames, playable) : state.proxy.frames;
+  const { whole: plan, draft: drafted } = plans;
   const frames = plan?.frames ?? Math.max(expected, 1);
-  timeline.draw({ frame, frames, playable, times, plan, marks: state.marks });
-  byId("position").textContent = `${clockText(clip.start + (times[frame] ?? 0), 2)} · frame ${frame}`;
-  byId("play").textContent = player.isPlaying ? "Pause" : "Play";
+  const draft = drafted?.version === state.solver.wanted && [drafted.first, drafted.first + drafted.frames - 1];
+  const isFinal = plan?.version === state.solver.wanted;
+  timeline.draw({ frame, frames, playable, times, plan, draft, isFinal, marks: state.marks });
+  marking.show(state.marks, pictureFrame);
+  const clock = clockText(clip.start + (times[frame] ?? frame / clip.rate), 2);
+  setText("position", `${clock} · frame ${frame}${player.isWaiting ? " · waiting for the proxy" : ""}`);
+  setText("play", player.isPlaying ? "Pause" : "Play");
+  if (Math.abs(frame - reportedFrame) >= REPORTED_FRAMES) {
+    reportedFrame = frame;
+    reportPlayhead(frame);
+  }
 }
 
-async function loadPlan(version) {
-  const loaded = await RemotePlan.load(version, () => player.frame);
-  if (!loaded || loaded.version < plan?.version) return;
-  plan = loaded;
-  byId("summary").textContent = byId("summary").title = plan.summary;
-  showWarnings(plan.warnings, seek);
+function showPlan(plan) {
+  if (!plan.isDraft) {
+    setText("summary", plan.summary);
+    showWarnings(plan.warnings, visit);
+  }
   draw();
 }
 
@@ -157,9 +174,10 @@ function showState(next) {
   player.update(proxy);
   settings.show(state.settings);
   output.show(state);
-  correct(marks.find(({ id }) => id === correcting?.id) ?? null);
-  if (solver.version !== null && solver.version !== previous?.solver.version) loadPlan(solver.version);
-  if (JSON.stringify(marks) !== JSON.stringify(previous?.marks)) draw();
+  work.show(state.work);
+  showBatch(state.batch);
+  plans.update(solver);
+  if (JSON.stringify([marks, solver.wanted]) !== JSON.stringify([previous?.marks, previous?.solver.wanted])) draw();
   else drawPosition();
 }
 
@@ -168,10 +186,11 @@ function showGone() {
   video.pause();
   for (const holder of document.querySelectorAll(".work")) holder.hidden = true;
   byId("last-command").value = byId("command").value;
+  byId("is-kept").hidden = Boolean(state?.work.problems.length);
   byId("gone").showModal();
 }
 
-const KEYS = {
+bindKeys({
   " ": () => player.toggle(),
   ArrowLeft: (event) => step(event.shiftKey ? -LONG_STEP_FRAMES : -1),
   ArrowRight: (event) => step(event.shiftKey ? LONG_STEP_FRAMES : 1),
@@ -181,27 +200,16 @@ const KEYS = {
     lockStart = player.frame;
   },
   o: () => lock([lockStart, player.frame].sort((a, b) => a - b)),
-  Escape: () => correct(null),
-};
-
-// A control that was reached with Tab keeps its own keys. One that was clicked leaves them to the player.
-let usesTab = false;
-addEventListener("pointerdown", () => {
-  usesTab = false;
-});
-addEventListener("keydown", (event) => {
-  usesTab ||= event.key === "Tab";
-  const isTyping = event.target.matches("[type=text], [type=number], textarea, select, dialog, dialog *");
-  const ownsKey = event.target.matches(event.key === " " ? "button, summary, [type=checkbox]" : "input");
-  if (!KEYS[event.key] || isTyping || (usesTab && ownsKey) || event.ctrlKey || event.metaKey || event.altKey) return;
-  event.preventDefault();
-  if (ownsKey) event.target.blur();
-  KEYS[event.key](event);
+  Escape: () => marking.decline(),
+  "Ctrl+z": (event) => edit({ history: event.shiftKey ? "redo" : "undo" }),
+  "Ctrl+y": () => edit({ history: "redo" }),
+  "Ctrl+s": () => work.save(),
 });
 
 addEventListener("pagehide", () => {
-  const view = { view: chosen("view"), tool: chosen("tool"), split: byId("split").value, isMuted: video.muted };
-  sessionStorage.setItem("view", JSON.stringify({ ...view, frame: player.frame, shell: output.shell }));
+  const view = { view: chosenView(), tool: marking.tool, split: byId("split").value, isMuted: video.muted };
+  const frames = { ...remembered.frames, [CLIP]: player.frame };
+  sessionStorage.setItem("view", JSON.stringify({ ...view, frames, shell: output.shell }));
 });
 for (const input of document.querySelectorAll("[type=radio]")) {
   if (remembered[input.name] === input.value) input.checked = true;
@@ -210,19 +218,16 @@ byId("split").value = remembered.split ?? 50;
 video.muted = remembered.isMuted ?? false;
 byId("sound").checked = !video.muted;
 
-byId("name").textContent = clip.name;
-document.title = `${clip.name} – l1stab preview`;
 byId("play").onclick = () => player.toggle();
 byId("back").onclick = () => step(-1);
 byId("forward").onclick = () => step(1);
 byId("sound").onchange = (event) => {
   video.muted = !event.target.checked;
 };
-byId("tools").onchange = () => correct(null);
-byId("views").onchange = byId("split").oninput = video.onplay = draw;
-video.onpause = showPause;
+byId("views").onchange = byId("split").oninput = video.onplay = video.onpause = draw;
 byId("follow-face").onclick = () => edit({ add: { kind: "follow", faces: "face" } });
 byId("keep-faces").onclick = () => edit({ add: { kind: "keep", faces: "faces" } });
 byId("picture").addEventListener("webglcontextlost", () => showError("The browser reset WebGL. Reload the page."));
 new ResizeObserver(draw).observe(byId("stage"));
-watchState(showState, showGone);
+addEventListener("pageshow", (event) => event.persisted && location.reload()); // Its socket has been closed.
+const reportPlayhead = watchState(showState, showGone);

@@ -1,7 +1,7 @@
 // Rendering, and the command that gives the same result.
 
-import { byId, showError, showProgress } from "./dom.js";
-import { post } from "./server.js";
+import { askToReplace, byId, setText, showError, showProgress } from "./dom.js";
+import { post, settled } from "./server.js";
 
 const COPIED_MS = 1500; // The button confirms a copy for this long.
 
@@ -15,13 +15,8 @@ export class OutputPanel {
       this.show(this.#state);
     };
     byId("output").onchange = (event) => post("edit", { output: event.target.value });
-    byId("render").onclick = () => this.#render(false);
+    byId("render").onclick = () => this.#render();
     byId("cancel").onclick = () => post("cancel");
-    byId("replace-no").onclick = () => byId("replace").close();
-    byId("replace-yes").onclick = () => {
-      byId("replace").close();
-      return this.#render(true);
-    };
     byId("copy").onclick = async ({ target }) => {
       await navigator.clipboard.writeText(byId("command").value);
       target.textContent = "Copied";
@@ -30,7 +25,7 @@ export class OutputPanel {
   }
 
   show(state) {
-    const { output, commands, solver, render } = state;
+    const { output, commands, render } = state;
     if (!this.#state) byId("shell").append(...Object.keys(commands).map((name) => new Option(name)));
     // A state that arrives late must not replace the name that the user is typing.
     if (output !== this.#state?.output && document.activeElement !== byId("output")) {
@@ -40,26 +35,29 @@ export class OutputPanel {
     this.#state = state;
     byId("shell").value = this.shell;
     if (byId("command").value !== commands[this.shell]) byId("command").value = commands[this.shell];
-    const isRendering = Boolean(render?.progress);
-    Object.assign(byId("render"), { hidden: isRendering, disabled: solver.version !== solver.wanted });
-    byId("cancel").hidden = !isRendering;
-    showProgress(byId("rendering"), render?.progress);
-    const outcome = render && !isRendering ? outcomeOf(render) : "";
-    if (byId("rendered").textContent !== outcome) byId("rendered").textContent = outcome;
-    byId("rendered").classList.toggle("failed", Boolean(render?.error));
+    showRender(render, "render", "cancel", "rendering", "rendered");
   }
 
-  async #render(overwrite) {
+  async #render() {
+    if (!(await settled())) return;
     showError(null);
     const output = byId("output").value;
-    const { exists } = await post("render", { output, overwrite });
-    if (!exists) return;
-    byId("replace-question").textContent = `${output} exists. Replace it?`;
-    byId("replace").showModal();
+    const { exists } = await post("render", { output });
+    if (exists && (await askToReplace(`${output} exists. Replace it?`)))
+      await post("render", { output, overwrite: true });
   }
 }
 
-function outcomeOf({ error, written, warnings }) {
-  if (error) return error;
-  return written ? [`Wrote ${written}`, ...warnings].join("\n") : "Cancelled. Nothing was written.";
+/** Shows a render, or null, in the elements with these ids. */
+export function showRender(render, start, cancel, progress, report) {
+  const isRunning = Boolean(render?.progress);
+  byId(start).hidden = isRunning;
+  byId(cancel).hidden = !isRunning;
+  showProgress(byId(progress), render?.progress);
+  setText(report, render && !isRunning ? outcomeOf(render) : "");
+  byId(report).classList.toggle("failed", Boolean(render?.error));
+}
+
+function outcomeOf({ error, outcome, warnings }) {
+  return error ?? (outcome ? [outcome, ...warnings].join("\n") : "Cancelled. Nothing unfinished was kept.");
 }

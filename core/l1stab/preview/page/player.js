@@ -1,5 +1,6 @@
 // Plays the proxy while it is still being made, and says which frame each picture is.
 
+import { PictureReader } from "./barcode.js";
 import { clamp } from "./dom.js";
 import { get, request } from "./server.js";
 
@@ -13,7 +14,11 @@ export class Player {
   times = []; // The time of each frame in the proxy, in seconds.
   frames = 0; // The number of frames that can be played so far.
   frame = 0; // The frame that is shown, or that is being sought.
+  isUnsure = false; // Whether the browser has kept the page from reading which frame a picture is.
   #video;
+  #lastFrame; // This is an estimate until the proxy is complete.
+  #isComplete = false;
+  #reader;
   #onPicture;
   #proxy;
   #media = new MediaSource();
@@ -22,16 +27,19 @@ export class Player {
   #next = 0;
   #isFilling = false;
   #needsFilling = false;
-  #sought; // The frame to go to once the current seek is over.
+  #sought; // The frame to go to once the current seek is over and the proxy has that frame.
 
   /** `onPicture(picture, frame)` must copy the picture before it returns. */
-  constructor(video, firstFrame, onPicture, onError) {
+  constructor(video, firstFrame, expectedFrames, onPicture, onError) {
+    this.#lastFrame = Math.max(expectedFrames - 1, 0);
     this.#video = video;
     this.#onPicture = onPicture;
     this.#sought = firstFrame || null;
     this.frame = firstFrame;
     video.src = URL.createObjectURL(this.#media);
-    video.requestVideoFrameCallback((_, metadata) => this.#present(metadata));
+    this.#watchPictures();
+    // Pictures may have been skipped, or shown late, so a pause settles on the last one that was seen.
+    video.addEventListener("pause", () => this.#sought === null && this.seek(video.ended ? Infinity : this.frame));
     this.#media.addEventListener("sourceopen", () => this.#fill(), { once: true });
     for (const type of ["timeupdate", "seeking", "waiting"]) video.addEventListener(type, () => this.#fill());
     for (const type of ["seeked", "loadedmetadata"]) video.addEventListener(type, () => this.#resumeSeek());
@@ -42,6 +50,11 @@ export class Player {
     return !this.#video.paused;
   }
 
+  /** Whether the frame that is sought is not in the proxy yet. */
+  get isWaiting() {
+    return this.#sought >= Math.max(this.frames, 1) && !this.#isComplete;
+  }
+
   update(proxy) {
     this.#proxy = proxy;
     this.#fill();
@@ -49,7 +62,7 @@ export class Player {
 
   toggle() {
     if (this.isPlaying) return this.#video.pause();
-    if (this.#video.ended || (this.frame >= this.frames - 1 && !this.#proxy?.progress)) this.seek(0);
+    if (this.#video.ended || (this.frame >= this.frames - 1 && this.#isComplete)) this.seek(0);
     this.#video.play().catch(() => {}); // A pause before the first frame rejects this, and is no error.
   }
 
@@ -59,15 +72,17 @@ export class Player {
   }
 
   seek(frame) {
-    this.frame = this.#sought = clamp(frame, 0, Math.max(this.frames - 1, 0));
+    this.#sought = Math.max(frame, 0);
+    this.frame = clamp(frame, 0, this.#lastFrame);
     this.#resumeSeek();
   }
 
   /** Starts the seek that is waiting. One seek is finished before the next, so that scrubbing shows pictures. */
   #resumeSeek() {
-    if (this.#sought === null || this.#video.seeking || !this.#video.readyState || !this.frames) return;
+    if (this.#sought === null || this.isWaiting || this.#video.seeking || !this.#video.readyState || !this.frames)
+      return;
     const frame = Math.min(this.#sought, this.frames - 1);
-    this.#sought = null;
+    [this.frame, this.#sought] = [frame, null];
     this.#video.currentTime = (this.times[frame] + (this.times[frame + 1] ?? this.#proxy.end)) / 2;
   }
 
@@ -82,28 +97,27 @@ export class Player {
     return low;
   }
 
-  #present(metadata) {
-    this.#video.requestVideoFrameCallback((_, next) => this.#present(next));
-    // If this callback is late, the element may already hold the next picture. A VideoFrame ties a picture to its own
-    // time. Some browsers give it the playback position instead, and there the callback's time is used.
-    const held = this.#heldFrame();
-    const heldSeconds = held?.timestamp / 1e6;
-    const hasOwnTime = Math.abs(this.times[this.#frameAt(heldSeconds)] - heldSeconds) < SAME_TIME_SECONDS;
-    const frame = this.#frameAt(hasOwnTime ? heldSeconds : metadata.mediaTime);
-    if (this.#sought === null && !this.#video.seeking) this.frame = frame;
-    try {
-      this.#onPicture(held ?? this.#video, frame);
-    } finally {
-      held?.close();
-    }
+  #watchPictures() {
+    const video = this.#video;
+    const whenNext = video.requestVideoFrameCallback?.bind(video) ?? requestAnimationFrame;
+    const watch = () => {
+      whenNext(watch);
+      if (video.requestVideoFrameCallback || this.isPlaying) this.#present();
+    };
+    whenNext(watch);
+    for (const type of ["loadeddata", "seeked"]) video.addEventListener(type, () => this.#present());
   }
 
-  #heldFrame() {
-    try {
-      return new VideoFrame(this.#video);
-    } catch {
-      return null; // The browser lacks WebCodecs, or a seek has just begun.
-    }
+  #present() {
+    const video = this.#video;
+    if (video.readyState < video.HAVE_CURRENT_DATA || video.seeking) return;
+    this.#reader ??= new PictureReader(video, this.#proxy);
+    const byTime = this.#frameAt(video.currentTime);
+    const { picture, frame } = this.#reader.read(video, byTime);
+    if (!this.isPlaying && (frame ?? byTime) !== byTime) return; // The picture that was sought is yet to come.
+    this.isUnsure = frame === null;
+    if (this.isPlaying && this.#sought === null) this.frame = frame ?? byTime;
+    this.#onPicture(picture, frame ?? byTime);
   }
 
   async #fill() {
@@ -131,7 +145,8 @@ export class Player {
     if (this.#media.readyState === "open" && !(this.#media.duration >= proxy.end && this.#media.duration < Infinity)) {
       this.#media.duration = Math.max(proxy.end, this.#buffer.buffered.length && this.#bufferedEnd() + 1);
     }
-    this.frames = proxy.frames;
+    [this.frames, this.#isComplete] = [proxy.frames, !proxy.progress];
+    this.#lastFrame = Math.max(this.frames - 1, this.#isComplete ? 0 : this.#lastFrame);
     this.#resumeSeek();
   }
 

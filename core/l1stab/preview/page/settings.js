@@ -1,18 +1,25 @@
 // A control for each setting, built from the settings' own declarations.
 
-import { byId, element } from "./dom.js";
+import { byId, element, showError } from "./dom.js";
+import { noteRefusal } from "./server.js";
 
 const SLIDER_STEPS = 200; // A slider has at least this many steps, each of them a power of ten.
 
 const titleOf = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 
+/** The number in a text, which may have a decimal comma. It is NaN for "1,000", which could mean two things. */
+function numberIn(text) {
+  return /^\s*$|^\s*[1-9]\d{0,2},\d{3}\s*$/.test(text) ? Number.NaN : Number(text.replace(",", "."));
+}
+
 export class SettingsPanel {
   #inputs = []; // Pairs of a setting's name and one of its inputs.
   #values = {};
   #unanswered = 0;
+  #gesture = null; // It names the drag of a slider, all of whose changes are undone as one.
   #send;
 
-  /** `send(changes)` returns a promise that says whether the server accepted them. */
+  /** `send(changes, gesture)` returns a promise that says whether the server accepted them. */
   constructor(declarations, send) {
     this.#send = send;
     const switches = element("div", { className: "switches" });
@@ -37,48 +44,60 @@ export class SettingsPanel {
   /** Shows the server's values, except in an input that the user is changing. */
   show(values) {
     this.#values = values;
-    if (!this.#unanswered) this.#fillIn((input) => !input.dataset.isEdited);
-  }
-
-  #fillIn(isIncluded) {
-    for (const [name, input] of this.#inputs.filter(([, input]) => isIncluded(input))) {
-      input[input.type === "checkbox" ? "checked" : "value"] = this.#values[name] ?? "";
+    if (this.#unanswered) return;
+    for (const [name, input] of this.#inputs.filter(([, input]) => !input.dataset.isEdited)) {
+      input[input.type === "checkbox" ? "checked" : "value"] = values[name] ?? "";
     }
   }
 
   async #change(changes) {
     this.#unanswered++;
-    if (await this.#send(changes)) this.#values = { ...this.#values, ...changes };
+    if (await this.#send(changes, this.#gesture)) this.#values = { ...this.#values, ...changes };
     this.#unanswered--;
     this.show(this.#values);
   }
 
   #inputsFor({ name, type, choices, range, expert }) {
-    const control = (tag, properties, read, ...children) => {
-      const input = element(tag, properties, ...children);
-      const commit = () => this.#change({ [name]: read(input) });
-      input.oninput = () => {
-        input.dataset.isEdited = "yes";
-        if (input.type === "range") commit();
-      };
-      input.onchange = () => {
-        delete input.dataset.isEdited;
-        commit();
-      };
-      return input;
-    };
-    if (type === "bool") return [control("input", { type: "checkbox" }, (input) => input.checked)];
-    if (choices) return [control("select", {}, (input) => input.value, ...choices.map((text) => new Option(text)))];
+    const commit = (value) => this.#change({ [name]: value });
+    if (type === "bool")
+      return [element("input", { type: "checkbox", onchange: ({ target }) => commit(target.checked) })];
+    if (choices) {
+      const options = choices.map((text) => new Option(text));
+      return [element("select", { onchange: ({ target }) => commit(target.value) }, ...options)];
+    }
     if (!range)
-      return [control("input", { type: "text", placeholder: "as the source" }, (input) => input.value || null)];
+      return [this.#textBox({ placeholder: "as the source", className: "wide" }, (text) => commit(text || null))];
     const [min, max] = range;
-    const readNumber = (input) => (input.value === "" ? null : Number(input.value));
-    const step = expert ? "any" : Math.max(10 ** Math.floor(Math.log10((max - min) / SLIDER_STEPS)), 0.01);
-    const number = control("input", { type: "number", min, max, step }, readNumber);
+    const number = this.#textBox({ inputMode: "decimal" }, (text) => {
+      if (min <= numberIn(text) && numberIn(text) <= max) return commit(numberIn(text));
+      noteRefusal();
+      showError(`${titleOf(name)} needs a number from ${min} to ${max}, so it stays at ${this.#values[name]}.`);
+    });
     if (expert) return [number];
-    return [
-      control("input", { type: "range", min, max, step, ariaLabel: `${titleOf(name)} slider` }, readNumber),
-      number,
-    ];
+    const step = Math.max(10 ** Math.floor(Math.log10((max - min) / SLIDER_STEPS)), 0.01);
+    const slider = element("input", { type: "range", min, max, step, ariaLabel: `${titleOf(name)} slider` });
+    slider.oninput = () => {
+      this.#gesture ??= crypto.randomUUID();
+      commit(Number(slider.value));
+    };
+    slider.onchange = slider.onblur = () => {
+      this.#gesture = null;
+    };
+    return [slider, number];
+  }
+
+  /** A box whose text is confirmed when it loses the focus. From then on it shows the value that is in force. */
+  #textBox(properties, confirm) {
+    const box = element("input", { type: "text", autocomplete: "off", ...properties });
+    box.oninput = () => {
+      box.dataset.isEdited = "yes";
+    };
+    box.onblur = () => {
+      if (!box.dataset.isEdited) return;
+      delete box.dataset.isEdited;
+      confirm(box.value);
+      this.show(this.#values);
+    };
+    return box;
   }
 }

@@ -3,11 +3,12 @@
 import { clamp, clearedContext, clockText, colour, onDrag } from "./dom.js";
 
 // Each lane has its top and its bottom in CSS pixels.
-const LANES = { ruler: [0, 18], shake: [22, 76], zoom: [80, 104], lock: [108, 126] };
+const LANES = { solved: [0, 3], ruler: [0, 18], shake: [22, 76], zoom: [80, 104], lock: [108, 126] };
 const LEFT_PX = 92; // The lanes' names take this much.
 const RIGHT_PX = 10;
 const LEAST_TICK_PX = 70; // Times on the ruler are at least this far apart.
 const TICK_SECONDS = [0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600];
+const STALE_ALPHA = 0.4; // The curves of an earlier plan are this faint.
 const FULL_SHAKE_QUANTILE = 0.98; // The scale fits this share of the frames, so that one jolt does not flatten the rest.
 
 export class Timeline {
@@ -51,14 +52,14 @@ export class Timeline {
     return LEFT_PX + (frame / Math.max(this.#scene.frames - 1, 1)) * this.#width;
   }
 
-  /** `frames` is the clip's length, of which `playable` frames are in the proxy so far. */
+  /** `frames` is the clip's length, of which `playable` frames are in the proxy. `draft` is a range of frames. */
   draw(scene) {
     this.#scene = scene;
-    const { frame, frames, playable, plan, marks } = scene;
+    const { frame, frames, playable, plan, draft, isFinal, marks } = scene;
     const context = clearedContext(this.#canvas);
     const { width, height } = this.#canvas;
     // The curves are slow to draw, and only the playhead moves from frame to frame.
-    const key = JSON.stringify([frames, playable, plan?.version, marks, this.#dragged, width, height]);
+    const key = JSON.stringify([frames, playable, plan?.version, draft, isFinal, marks, this.#dragged, width, height]);
     if (key === this.#drawn?.key) {
       context.putImageData(this.#drawn.pixels, 0, 0);
     } else {
@@ -71,7 +72,7 @@ export class Timeline {
   }
 
   #drawLanes(context) {
-    const { playable, plan, marks } = this.#scene;
+    const { frames, playable, plan, draft, isFinal, marks } = this.#scene;
     const band = ([first, last], [top, bottom], name, alpha) => {
       Object.assign(context, { fillStyle: colour(name), globalAlpha: alpha });
       context.fillRect(this.#x(first), top, Math.max(this.#x(last) - this.#x(first), 1.5), bottom - top);
@@ -80,11 +81,15 @@ export class Timeline {
     for (const lane of [LANES.shake, LANES.zoom, LANES.lock])
       band([0, Math.max(playable - 1, 0)], lane, "control", 0.7);
     this.#drawRuler(context);
+    write(context, isFinal ? "Final" : draft ? "Draft" : "Not solved", 8, 14, isFinal ? "keep" : "warning");
+    if (isFinal || draft) band(isFinal ? [0, frames - 1] : draft, LANES.solved, isFinal ? "keep" : "warning", 1);
     for (const range of plan?.warnings.flatMap(({ ranges }) => ranges) ?? []) {
       band(range, LANES.shake, "warning", 0.1);
       band(range, [LANES.shake[0], LANES.shake[0] + 3], "warning", 1);
     }
+    context.globalAlpha = isFinal ? 1 : STALE_ALPHA;
     this.#drawCurves(context);
+    context.globalAlpha = 1;
     for (const cut of plan?.cuts ?? []) band([cut, cut], [LANES.shake[0], LANES.zoom[1]], "text", 0.8);
     const locks = [...marks.map(({ range }) => range), this.#dragged].filter(Boolean);
     for (const range of locks) band(range, LANES.lock, "lock-range", 0.6);

@@ -6,6 +6,7 @@ import { Warper } from "./warp.js";
 
 const GAP_SHARE = 0.01; // Two pictures side by side are this share of the source's width apart.
 const LEAST_DRAG_PX = 6; // A shorter drag is taken for a click.
+const GRIP_PX = 8; // A drag that begins this near to the line of Split moves that line.
 const SOFTWARE_PIXELS = 480 * 270; // Without a graphics card, a larger picture plays too jerkily to judge its shake.
 const WINDOW_STEPS = 8; // The wobble bends the crop window, so each side is drawn in this many steps.
 
@@ -41,10 +42,13 @@ export class Viewer {
   #scene = null; // What was last drawn: the argument of `draw`, and its panes.
   #drag = null;
 
-  /** `startMark()` is called when a drag begins, and gives the mark's kind. `onMark(mark)` gets the finished mark. */
-  constructor(clip, startMark, onMark) {
+  /** `startMark()` gives the kind of mark when a drag begins. `onMark(mark, boxes)` gets it with those tracked. */
+  constructor(clip, startMark, onMark, onSplit) {
     this.#clip = clip;
+    this.#overlay.onpointermove = ({ offsetX }) =>
+      this.#overlay.classList.toggle("splitting", this.#isAtSplit(offsetX));
     onDrag(this.#overlay, (from) => {
+      if (this.#isAtSplit(from[0])) return { move: ([x]) => onSplit(x / this.#overlay.clientWidth) };
       const share = from[0] / this.#overlay.clientWidth;
       const pane = this.#scene?.panes.find(({ span }) => span[0] <= share && share <= span[1]);
       if (!pane) return null;
@@ -57,10 +61,15 @@ export class Viewer {
         const mark = to && this.#markOf(pane, this.#drag.kind, from, to);
         this.#drag = null;
         this.#drawOverlay();
-        if (mark) onMark(mark);
+        if (mark) onMark(mark, this.#scene.correction?.boxes);
       };
       return { move, end };
     });
+  }
+
+  #isAtSplit(x) {
+    const { plan, view, split } = this.#scene ?? {};
+    return Boolean(plan) && view === "split" && Math.abs(x - split * this.#overlay.clientWidth) <= GRIP_PX;
   }
 
   get isDrawnInSoftware() {

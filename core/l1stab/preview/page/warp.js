@@ -70,7 +70,6 @@ export class Warper {
   #plain;
   #warp;
   #still = null;
-  #converter = null;
 
   constructor(canvas) {
     const gl = canvas.getContext("webgl2", { alpha: false, antialias: false, preserveDrawingBuffer: true });
@@ -92,17 +91,7 @@ export class Warper {
   }
 
   setPicture(picture) {
-    this.#upload(PICTURE, this.isSoftware ? this.#inRgb(picture) : picture);
-  }
-
-  /** A canvas converts a video's colours many times as fast as WebGL does in software. */
-  #inRgb(picture) {
-    const [width, height] = [picture.displayWidth ?? picture.videoWidth, picture.displayHeight ?? picture.videoHeight];
-    if (this.#converter?.canvas.width !== width) {
-      this.#converter = new OffscreenCanvas(width, height).getContext("2d", { willReadFrequently: true });
-    }
-    this.#converter.drawImage(picture, 0, 0);
-    return this.#converter.canvas;
+    this.#upload(PICTURE, picture);
   }
 
   /** Clears the canvas, and gives it this size in pixels. */

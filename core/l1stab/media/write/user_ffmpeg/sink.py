@@ -118,4 +118,4 @@ class FfmpegSink:
         self._tagging.write_boxes(self._unfinished)
 
     def publish(self) -> None:
-        atomic.publish(self._unfinished, self._config.output)
+        atomic.publish(self._unfinished, self._config.output, self._config.overwrite)
