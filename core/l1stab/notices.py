@@ -25,6 +25,7 @@ CAUSES = {
     "subject_lost": "The subject was lost in frames {frames}, and is let go there.",
     "no_face": "No face was found, so the clip is stabilized as usual. A face must look towards the camera, and be at "
     "least a twentieth of the picture wide.",
+    "no_subject": "No subject was found {when}, so the picture is framed as usual there.",
     "anchor_lost": "The anchor was lost {when}, so the scene is steadied there instead.",
     "border_without_fill": "There is no border to make {border}, since fill is 0.",
     "bars_not_filled": "A picture with bars cannot be filled in another shape, so it is cropped.",

@@ -10,7 +10,7 @@ import pytest
 
 import l1stab
 from l1stab.cli.arguments import build, build_gyro, build_marks, parse
-from l1stab.jobs.guidance.marks import Faces, Marks, Moment, TimedBox
+from l1stab.jobs.guidance.marks import Marks, Moment, Sought, TimedBox
 from l1stab.jobs.job import Job
 from l1stab.jobs.running import JobRunner
 from l1stab.media.pixels import HLG, PQ
@@ -121,7 +121,7 @@ def test_changes_reuse_the_analysis_drop_old_solves_and_reach_the_exact_frame(sh
 
 def test_the_command_parses_back_into_its_job(tmp_path):
     box = TimedBox((-1.5, 2, 30, 40), Moment(2.5, True))
-    spec = Marks(keep=[(box,), tmp_path / "boxes.csv#3"], follow=Faces.MAIN, horizons=(box,))
+    spec = Marks(keep=[(box,), tmp_path / "boxes.csv#3"], follow=Sought.FACE, horizons=(box,))
     job = Job(
         clip=l1stab.Clip(tmp_path / "in.mp4", start=1 / 3, deinterlace=False),
         gyro=l1stab.Gyro(bias=(-0.1, 0, 1e-7), axes="YxZ"),

@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .values import region, source, subject, subject_or_faces
+from .values import region, source, subject, subject_or_word
 
 SHELLS = ("bash", "zsh", "tcsh")
-_FILE_TYPES = (Path, source, subject, subject_or_faces, region)  # A value of these types may be a file's name.
+_FILE_TYPES = (Path, source, subject, subject_or_word, region)  # A value of these types may be a file's name.
 
 
 class ShortHelp(NamedTuple):
@@ -22,13 +22,13 @@ SHORT_HELPS = {
         (
             "in.mp4 -o out.mp4",
             "in.mp4 -o tripod.mp4 --lock --level --crop 0.3",
-            "in.mp4 -o upright.mp4 --aspect 9:16 --follow face",
+            "in.mp4 -o upright.mp4 --aspect 9:16 --follow subject",
             "in.mp4 -o trial.mp4 --start 1:30 --end 1:40 --compare",
         ),
     ),
     "batch": ShortHelp(
         ("--output", *_PATH_OPTIONS, "--full-frame", "--extension", "--crf", "--dry-run", "--overwrite"),
-        ("card/ -o steady/", "*.MOV -o upright/ --aspect 9:16 --follow face", "card/ --dry-run --crop 0.1"),
+        ("card/ -o steady/", "*.MOV -o upright/ --aspect 9:16 --follow subject", "card/ --dry-run --crop 0.1"),
     ),
     "preview": ShortHelp(
         ("--output", *_PATH_OPTIONS, "--start", "--end", "--project", "--save-project", "--no-browser"),

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ..records.settings import Gyro, Settings
-from .values import faces, frame_range, horizon, numbers, region, seconds, subject, subject_or_faces
+from .values import frame_range, horizon, numbers, region, seconds, sought, subject, subject_or_word
+
+METAVARS = {"crop": "SHARE", "fill": "SHARE", "aspect": "W:H", "size": "WxH", "offset": "X,Y"}
 
 
 def add_fields(parser: argparse.ArgumentParser, record: type, title: str, hidden: Collection[str] = ()) -> None:
@@ -34,7 +36,7 @@ def add_fields(parser: argparse.ArgumentParser, record: type, title: str, hidden
             kind = seconds if item.name in ("start", "end") else rules["type"]
             text += "" if item.default is None else f" (default: {item.default})"
             metavar = None if "choices" in rules else {float: "N", seconds: "TIME"}.get(kind)
-            metavar = {"crop": "SHARE", "fill": "SHARE", "aspect": "W:H"}.get(item.name, metavar)
+            metavar = METAVARS.get(item.name, metavar)
             action = group.add_argument(
                 f"--{flag}", type=kind, choices=rules.get("choices"), metavar=metavar, help=text
             )
@@ -57,14 +59,14 @@ def add_directing(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "directing",
         "SUBJECT is X,Y,W,H@FRAME (or @2.5s) to track, a CSV or JSON file of boxes, a folder of YOLO labels, "
-        "or face or faces to find them. "
+        "or subject, face or faces to find them. "
         "BOX@0+BOX@90 corrects a track, and FILE#3 chooses track 3",
     )
     repeatable: dict[str, Any] = {"action": "append", "default": []}
-    text = "Keep this whole in view: faces, X,Y,W,H@FRAME or a file of boxes; repeatable"
-    group.add_argument("--keep", type=subject_or_faces, metavar="SUBJECT", help=text, **repeatable)
-    text = "Draw this towards the centre: face, X,Y,W,H@FRAME or a file of boxes"
-    group.add_argument("--follow", type=subject_or_faces, metavar="SUBJECT", help=text)
+    text = "Keep this whole in view: subject, faces, X,Y,W,H@FRAME or a file of boxes; repeatable"
+    group.add_argument("--keep", type=subject_or_word, metavar="SUBJECT", help=text, **repeatable)
+    text = "Draw this towards the centre: subject, face, X,Y,W,H@FRAME or a file of boxes"
+    group.add_argument("--follow", type=subject_or_word, metavar="SUBJECT", help=text)
     group.add_argument("--save-subjects", type=Path, metavar="FILE.csv", help="Write their boxes, to check or reuse")
     group.add_argument(
         "--lock-range",
@@ -84,9 +86,9 @@ def _add_horizon(group: argparse._ArgumentGroup) -> None:
 
 def add_batch_directing(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("directing")
-    text = "Keep every face whole in view, or with face only the main one"
-    group.add_argument("--keep", type=faces, action="append", default=[], metavar="faces", help=text)
-    group.add_argument("--follow", type=faces, metavar="face", help="Frame the main face, with headroom")
+    text = "Keep this whole in view: subject for what is being filmed, face for the main one, or faces"
+    group.add_argument("--keep", type=sought, action="append", default=[], metavar="WORD", help=text)
+    group.add_argument("--follow", type=sought, metavar="WORD", help="Draw this towards the centre: subject or face")
     _add_horizon(group)
 
 

@@ -6,7 +6,7 @@ import re
 from argparse import ArgumentTypeError
 from pathlib import Path
 
-from ..jobs.guidance.marks import Faces, Moment, TimedBox, TimedBoxes, named_subject
+from ..jobs.guidance.marks import SOUGHT_WORDS, Moment, Sought, TimedBox, TimedBoxes, named_subject
 
 
 def seconds(text: str) -> float:
@@ -53,14 +53,14 @@ def subject(text: str) -> TimedBoxes | Path:
     return tuple(_box(part.strip()) for part in text.split("+"))
 
 
-def subject_or_faces(text: str) -> TimedBoxes | Path | Faces:
-    return named_subject(text) if text in ("face", "faces") else subject(text)
+def subject_or_word(text: str) -> TimedBoxes | Path | Sought:
+    return named_subject(text) if text in SOUGHT_WORDS else subject(text)
 
 
-def faces(text: str) -> Faces:
-    if text not in ("face", "faces"):
-        raise ArgumentTypeError("a batch takes only face or faces here, since a box belongs to one clip")
-    return Faces(text)
+def sought(text: str) -> Sought:
+    if text not in SOUGHT_WORDS:
+        raise ArgumentTypeError("a batch takes only subject, face or faces here, since a box belongs to one clip")
+    return Sought(text)
 
 
 def horizon(text: str) -> TimedBox:

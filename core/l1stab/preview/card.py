@@ -12,7 +12,7 @@ from typing import Any
 from ..errors import L1StabError, UsageError, collecting, warn
 from ..jobs.batch.finding import VIDEO_EXTENSIONS, find_inputs
 from ..jobs.batch.planning import job_of_clip
-from ..jobs.guidance.marks import Faces
+from ..jobs.guidance.marks import Sought
 from ..jobs.job import Job
 from ..jobs.project.merging import project_beside
 from ..media import counters, files
@@ -74,7 +74,7 @@ def _check_fits_every_clip(job: Job) -> None:
         "--motion": job.motion,
         "--save-project": job.project_output,
         "A gyro log": job.gyro and job.gyro.path,
-        "A box or a file of boxes": not all(isinstance(subject, Faces) for subject in marks.subjects),
+        "A box or a file of boxes": not all(isinstance(subject, Sought) for subject in marks.subjects),
         "--lock-range": marks.lock_ranges,
         "--strength-file": marks.strengths,
     }

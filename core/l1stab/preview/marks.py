@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import geometry
 from ..errors import UsageError
-from ..jobs.guidance.marks import Faces, Moment, TimedBox
+from ..jobs.guidance.marks import Moment, Sought, TimedBox
 from ..jobs.job import Job
 from ..jobs.project.placing import FileOfOtherCopy
 from ..notices import Notice
@@ -37,7 +37,7 @@ class Mark:
         """The value as it is written on the command line."""
         if isinstance(self.value, Path | FileOfOtherCopy):
             return os.path.abspath(self.value if isinstance(self.value, Path) else self.value.path)
-        if isinstance(self.value, Faces):
+        if isinstance(self.value, Sought):
             return self.value.value
         if self.kind == "ignore":
             return ",".join(map(number_text, np.ravel(self.value)))
@@ -65,7 +65,7 @@ class Mark:
     def describe(self, frame_of: FrameOf, losses: Mapping["Mark", Notice]) -> dict[str, Any]:
         """`losses` may be those of an earlier job, in which the mark had other corrections."""
         own = (loss for mark, loss in losses.items() if mark.kind == self.kind and set(mark.boxes) & set(self.boxes))
-        is_named = isinstance(self.value, Path | Faces | FileOfOtherCopy)
+        is_named = isinstance(self.value, Path | Sought | FileOfOtherCopy)
         return {
             "id": self.id,
             "kind": self.kind,
@@ -117,15 +117,15 @@ def _with_marks(job: Job, marks: Sequence[Mark]) -> Job:
 
 
 def new_mark(request: dict[str, Any]) -> Mark:
-    """The mark that the page asks for, by its `kind` and by a `box` and a `frame`, a `range`, or `faces`."""
+    """The mark that the page asks for, by its `kind` and by a `box` and a `frame`, a `range`, or a word to `find`."""
     kind = request["kind"]
     if kind == "lock-range":
         first, last = map(_frame_moment, request["range"])
         if first.value >= last.value:
             raise UsageError("A range to lock needs at least two frames. Drag further.")
         return Mark(kind, (first, last))
-    if kind in ("keep", "follow") and "faces" in request:
-        return Mark(kind, Faces(request["faces"]))
+    if kind in ("keep", "follow") and "find" in request:
+        return Mark(kind, Sought(request["find"]))
     if kind not in (*TRACKED_KINDS, "ignore", "horizon"):
         raise ValueError(kind)
     box = tuple(map(float, request["box"]))

@@ -5,6 +5,7 @@ The command line and the Blender add-on build their controls from these fields.
 
 import math
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from numbers import Real
@@ -13,6 +14,8 @@ from typing import Any, ClassVar
 from ..errors import UsageError
 
 MOST_CROP_SHARE = 0.6  # This crop already enlarges the picture two and a half times.
+SIZE_RANGE_PX = (16, 16384)  # The limits of an output's side. The larger is that of a source's too.
+MOST_OFFSET_SHARE = 5  # With this offset, even the narrowest window reaches the edge of the picture.
 MOST_ASPECT_RATIO = 10  # No screen is nearly so wide or so tall, so such a number is a mistake.
 
 
@@ -68,6 +71,12 @@ class Settings:
     lock: bool = _setting(False, "Hold the camera still, as on a tripod, wherever the crop allows")
     level: bool = _setting(False, "Turn the picture level, by its vertical edges or a sea horizon")
     aspect: str | float | None = _setting(None, "Another shape for the output, such as 9:16 or 1:1", type=str)
+    size: tuple[int, int] | None = _setting(
+        None, "The output's size in pixels, and with it the shape, such as 1080x1920", type=str
+    )
+    offset: tuple[float, float] | None = _setting(
+        None, "Move the window right and down by these shares of itself, from the middle or from its subject", type=str
+    )
     model: str = _setting(
         "homography",
         "What a correction may do: all of perspective, or less",
@@ -104,8 +113,39 @@ class Settings:
     def __post_init__(self) -> None:
         _check(self)
         aspect_ratio(self.aspect)
+        object.__setattr__(self, "size", _size(self.size))
+        object.__setattr__(self, "offset", _offset(self.offset))
         if self.level:
             check_can_level(self.model)
+
+
+def _pair(given: Any) -> tuple[float, float]:
+    """Two numbers from a sequence, or from a text with an x or a comma between them. They are NaN otherwise."""
+    try:
+        first, second = map(float, re.split("[xX\u00d7,]", given) if isinstance(given, str) else given)
+    except (TypeError, ValueError):
+        return math.nan, math.nan
+    return first, second
+
+
+def _size(given: Any) -> tuple[int, int] | None:
+    if given is None or (isinstance(given, str) and not given):
+        return None
+    width, height = _pair(given)
+    low, high = SIZE_RANGE_PX
+    if not all(low <= side <= high and side.is_integer() for side in (width, height)):
+        raise UsageError(f"size is {given!r}; give a width and a height from {low} to {high}, such as 1080x1920.")
+    return int(width), int(height)
+
+
+def _offset(given: Any) -> tuple[float, float] | None:
+    if given is None or (isinstance(given, str) and not given):
+        return None
+    offset = _pair(given)
+    if not all(abs(share) <= MOST_OFFSET_SHARE for share in offset):
+        most = MOST_OFFSET_SHARE
+        raise UsageError(f"offset is {given!r}; give two shares of the window from -{most} to {most}, such as 0.2,0.")
+    return offset if any(offset) else None
 
 
 def check_can_level(model: str) -> None:

@@ -46,19 +46,24 @@ class StrengthCurve:
         return np.interp(motion.times, self.times, self.values)
 
 
-class Faces(Enum):
+class Sought(Enum):
     """A subject that is to be found, and not given."""
 
-    MAIN = "face"
-    ALL = "faces"
+    SUBJECT = "subject"
+    FACE = "face"
+    FACES = "faces"
+
+
+SOUGHT_WORDS = tuple(kind.value for kind in Sought)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Marks:
     """Subjects, horizons and ranges as a user gives them. `resolve` makes a `Direction` of these.
 
-    A subject is a box to track, the path of a file of boxes, "face" for the main face, "faces" for all of them, or a
-    `Subject`. A box is (x, y, width, height) in pixels on frame 0, or (x, y, width, height, frame), or {frame: box}.
+    A subject is a box to track, the path of a file of boxes, "subject" for what the operator is filming, "face" for the
+    main face, "faces" for all of them, or a `Subject`. A box is (x, y, width, height) in pixels on frame 0, or
+    (x, y, width, height, frame), or {frame: box}.
 
     Attributes
     ----------
@@ -76,8 +81,8 @@ class Marks:
         The frames that an edit shows, as in `Direction`. Subjects are sought only there.
     """
 
-    # Each field is brought into one form: a subject is `TimedBoxes`, a `Path`, `Faces` or a `Subject`, the horizons are
-    # `TimedBoxes`, and a range is the `Moment`s of its first and its last frame. A project may also give a
+    # Each field is brought into one form: a subject is `TimedBoxes`, a `Path`, `Sought` or a `Subject`, the horizons
+    # are `TimedBoxes`, and a range is the `Moment`s of its first and its last frame. A project may also give a
     # subject or the strengths as a function of the motion.
     keep: Any = ()
     follow: Any = None
@@ -126,17 +131,17 @@ def _is_four_numbers(value: Any) -> bool:
     return len(value) == 4 and all(isinstance(item, Real) for item in value)
 
 
-def named_subject(name: str | os.PathLike[str]) -> Faces | Path:
-    """The word face or faces, or else a path. A file of that name wins, and so does a folder of labels."""
-    is_word = name in ("face", "faces") and not os.path.isfile(name) and not any(Path(name).glob("*.txt"))
-    return Faces(name) if is_word else Path(name)
+def named_subject(name: str | os.PathLike[str]) -> Sought | Path:
+    """One of `SOUGHT_WORDS`, or else a path. A file of that name wins, and so does a folder of labels."""
+    is_word = name in SOUGHT_WORDS and not os.path.isfile(name) and not any(Path(name).glob("*.txt"))
+    return Sought(name) if is_word else Path(name)
 
 
 def _subject(given: Any) -> Any:
     if isinstance(given, str | os.PathLike):
         return named_subject(given)
-    if isinstance(given, Faces) or callable(given) or hasattr(given, "points"):  # `Subject` would load NumPy.
+    if isinstance(given, Sought) or callable(given) or hasattr(given, "points"):  # `Subject` would load NumPy.
         return given
     if not (boxes := timed_boxes(given)):
-        raise UsageError('Give a subject as (x, y, width, height, frame), {frame: box}, a file\'s path, or "face".')
+        raise UsageError('Give a subject as (x, y, width, height, frame), {frame: box}, a file\'s path, or "subject".')
     return boxes

@@ -19,7 +19,7 @@ from ...sidefiles.marks import read_outlines, read_strengths, read_subject
 from ...system.threads import thread_count
 from ...types import Progress
 from ..cache.results import Results
-from .marks import Faces, Marks, Moment, TimedBox, TimedBoxes
+from .marks import Marks, Moment, Sought, TimedBox, TimedBoxes
 
 
 def check(marks: Marks, size: tuple[int, int]) -> None:
@@ -31,7 +31,7 @@ def check(marks: Marks, size: tuple[int, int]) -> None:
             raise UsageError(
                 f"The subject's box is outside the {size[0]}x{size[1]} picture. Give x,y,width,height in it."
             )
-    if any(isinstance(subject, tuple | Faces) for subject in marks.subjects):
+    if any(isinstance(subject, tuple | Sought) for subject in marks.subjects):
         require_csrt()
     for line in marks.horizons:
         check_horizon(line.box)
@@ -88,8 +88,8 @@ def resolve(read: Reader | None, motion: Motion, marks: Marks, results: Results,
             return [given(motion)]
         if isinstance(given, Subject | Path):
             return [read_subject(given, motion) if isinstance(given, Path) else given]
-        if given is Faces.MAIN and Faces.ALL in marks.keep:
-            return subjects(Faces.ALL)[:1]
+        if given is Sought.FACE and Sought.FACES in marks.keep:
+            return subjects(Sought.FACES)[:1]
         return _sought(given, read, motion, marks.in_use or (0, len(motion)), results, progress)
 
     strengths = read_strengths(marks.strengths, motion) if isinstance(marks.strengths, Path) else marks.strengths
@@ -112,7 +112,7 @@ def resolve(read: Reader | None, motion: Motion, marks: Marks, results: Results,
 
 
 def _sought(
-    given: TimedBoxes | Faces,
+    given: TimedBoxes | Sought,
     read: Reader | None,
     motion: Motion,
     in_use: tuple[int, int],
@@ -122,7 +122,7 @@ def _sought(
     """Faces, or the subject in some boxes. They are sought only in the frames in use, since that is slow."""
     if read is None:
         raise UsageError("Tracking a box or finding faces needs the pictures. Give the analysed clip.")
-    boxes = {} if isinstance(given, Faces) else boxes_by_frame(given, motion)
+    boxes = {} if isinstance(given, Sought) else boxes_by_frame(given, motion)
     start, stop = max(min([in_use[0], *boxes]), 0), max([in_use[1], *(frame + 1 for frame in boxes)])
     part, boxes = motion[start:stop], {frame - start: box for frame, box in boxes.items()}
 
@@ -130,8 +130,8 @@ def _sought(
         return read(start + first, start + after)
 
     def seek() -> list[Subject]:
-        if isinstance(given, Faces):
-            return find_faces(read_part, part, progress, only_main=given is Faces.MAIN)
+        if isinstance(given, Sought):
+            return find_faces(read_part, part, progress, only_main=given is Sought.FACE)
         return [track_subject(read_part, part, boxes, progress)]
 
     found, notices = results.subjects(part, boxes or given, seek)

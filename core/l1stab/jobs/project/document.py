@@ -12,17 +12,18 @@ from ...errors import L1StabError, UsageError
 from ...records.direction import MAX_STRENGTH
 from ...records.settings import Gyro, Settings
 from ...system import atomic
-from ..guidance.marks import Faces, Marks, Moment, StrengthCurve, TimedBox
+from ..guidance.marks import SOUGHT_WORDS, Marks, Moment, Sought, StrengthCurve, TimedBox
 from .footage import LOOK_GRID, Footage
 from .located import Entry, read_json
 
 FORMAT = "l1stab project"
-VERSION = 1
+VERSION = 2
 SUFFIX = ".l1stab.json"  # A clip's own project has its name, with this in place of its extension or after it.
 DECIMALS = 9  # A share with this many comes back as the same pixel position, to a ten-thousandth at 8K.
 FURTHEST_SHARE = 10.0  # A place that is further out than this was written in pixels by mistake.
 LATEST_SECONDS = 1e7  # This is the limit of a clip's start and end too.
 LINE_CHARACTERS = 110  # A list or an object is written on one line if that is no longer than this.
+PAIRS = "size", "offset"  # Each of these settings is a list of two numbers.
 _MARKS = "anchor", "keep", "follow", "ignore", "horizons", "locks", "strengths", "gyro"
 
 
@@ -47,8 +48,8 @@ def read(path: Path) -> dict[str, Any]:
         strengths=_strengths(top["strengths"]) if "strengths" in top else None,
     )
     anchor = _subject(top["anchor"]) if "anchor" in top else None
-    if isinstance(anchor, Faces):
-        top["anchor"].fail("cannot be a face. Give boxes or a file")
+    if isinstance(anchor, Sought):
+        top["anchor"].fail("cannot be found by itself. Give boxes or a file")
     return {
         "settings": _record(Settings, top["settings"]) if "settings" in top else Settings(),
         "marks": marks,
@@ -70,6 +71,8 @@ def _record(kind: Any, entry: Entry) -> Any:
         values[name] = item.value
         if declared[name] in (float, tuple):
             values[name] = item.number() if declared[name] is float else item.numbers(3)
+        elif name in PAIRS and isinstance(item.value, list):
+            values[name] = item.numbers(2)
         elif isinstance(item.value, list | tuple):
             item.fail("must be one value")
         _made(kind, {name: values[name]}, item)
@@ -99,9 +102,9 @@ def _file(entry: Entry) -> Path:
 
 def _subject(entry: Entry) -> Any:
     if isinstance(entry.value, str):
-        if entry.value not in ("face", "faces"):
-            entry.fail('must be "face", "faces", or an object with boxes or a file')
-        return Faces(entry.value)
+        if entry.value not in SOUGHT_WORDS:
+            entry.fail('must be "subject", "face", "faces", or an object with boxes or a file')
+        return Sought(entry.value)
     kind, value = _one_of(entry, "boxes", "file")
     if kind == "file":
         return _file(value)
@@ -176,7 +179,7 @@ def write(path: Path, project: Any) -> None:
     def subject(given: Any) -> Any:
         if isinstance(given, tuple):
             return {"boxes": [{"time": at.value, "box": box} for box, at in given]}
-        return given.value if isinstance(given, Faces) else given and file(given)
+        return given.value if isinstance(given, Sought) else given and file(given)
 
     def region(given: Any) -> dict[str, Any]:
         return file(given) if isinstance(given, Path) else {"polygon" if isinstance(given[0], tuple) else "box": given}

@@ -12,7 +12,7 @@ from ...records.direction import Subject
 from ...records.motion import Motion
 from ...sidefiles.marks import read_strengths, read_subject
 from ...types import Array
-from ..guidance.marks import Faces, Marks, Moment, StrengthCurve, TimedBox, timed_boxes
+from ..guidance.marks import Marks, Moment, Sought, StrengthCurve, TimedBox, timed_boxes
 from .footage import Footage
 
 STRAIGHT_STRENGTH = 1e-7  # A frame's strength needs no key if it lies this near to the line between its neighbours'.
@@ -35,7 +35,7 @@ class Placement:
         return _rounded((np.reshape(points, (-1, 2)) + self.origins[0]) * self.scale - self.origins[1])
 
     def subject(self, given: Any) -> Any:
-        if given is None or isinstance(given, Faces | Path):
+        if given is None or isinstance(given, Sought | Path):
             return given
         if isinstance(given, FileOfOtherCopy):
             return given.path

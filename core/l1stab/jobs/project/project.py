@@ -15,7 +15,7 @@ from ...notices import Notice
 from ...records.settings import Clip, Gyro, Settings
 from ...types import Array, PathLike, Progress, silent
 from ..guidance.ignoring import is_mask_file
-from ..guidance.marks import Faces, Marks, Moment, TimedBoxes
+from ..guidance.marks import Marks, Moment, Sought, TimedBoxes
 from ..job import Job
 from . import carrying, document
 from .footage import Footage, Pictures, Recording
@@ -163,7 +163,7 @@ class Project:
         """Whether nothing in it belongs to one clip. Faces and a camera's own gyro track are found in each."""
         marks = self.marks
         is_placed = self.anchor is not None or len(self.ignore) or marks.horizons or marks.lock_ranges
-        has_subject = not all(isinstance(subject, Faces) for subject in marks.subjects)
+        has_subject = not all(isinstance(subject, Sought) for subject in marks.subjects)
         has_log = self.gyro is not None and (self.gyro.path is not None or self.gyro.offset is not None)
         return not (is_placed or has_subject or has_log or marks.strengths is not None)
 
@@ -191,8 +191,8 @@ class Project:
         shift = self.footage.shift_in(pictures, progress) if self.footage else pictures.first
         if shift is None:
             warn(Notice("other_footage", remedies=("mark_again",)))
-            faces = [subject for subject in self.marks.keep if isinstance(subject, Faces)]
-            follow = self.marks.follow if isinstance(self.marks.follow, Faces) else None
+            faces = [subject for subject in self.marks.keep if isinstance(subject, Sought)]
+            follow = self.marks.follow if isinstance(self.marks.follow, Sought) else None
             return Project(marks=Marks(keep=faces, follow=follow))
         placed = self._moved(Placement(np.array(pictures.size), lambda at: round(at.value + shift, 6), (0, 0.5)))
         if self.footage:

@@ -225,8 +225,9 @@ byId("sound").onchange = (event) => {
   video.muted = !event.target.checked;
 };
 byId("views").onchange = byId("split").oninput = video.onplay = video.onpause = draw;
-byId("follow-face").onclick = () => edit({ add: { kind: "follow", faces: "face" } });
-byId("keep-faces").onclick = () => edit({ add: { kind: "keep", faces: "faces" } });
+byId("follow-subject").onclick = () => edit({ add: { kind: "follow", find: "subject" } });
+byId("follow-face").onclick = () => edit({ add: { kind: "follow", find: "face" } });
+byId("keep-faces").onclick = () => edit({ add: { kind: "keep", find: "faces" } });
 byId("picture").addEventListener("webglcontextlost", () => showError("The browser reset WebGL. Reload the page."));
 new ResizeObserver(draw).observe(byId("stage"));
 addEventListener("pageshow", (event) => event.persisted && location.reload()); // Its socket has been closed.
