@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .jobs.api import anchored as anchored
     from .jobs.api import export as export
     from .jobs.api import find_faces as find_faces
+    from .jobs.api import find_subject as find_subject
     from .jobs.api import frame_times as frame_times
     from .jobs.api import probe as probe
     from .jobs.api import render as render
@@ -52,6 +53,7 @@ _NAMES_BY_MODULE = {
         "anchored",
         "export",
         "find_faces",
+        "find_subject",
         "frame_times",
         "probe",
         "render",

@@ -48,3 +48,13 @@ def test_each_shot_has_its_own_main_face():
 def test_a_town_has_no_face(shaky, take):
     with pytest.warns(l1stab.L1StabWarning, match="No face was found"):
         assert l1stab.find_faces(shaky, motion_of(take)) == []
+
+
+@pytest.mark.parametrize("absent", [range(0), range(7, 13)], ids=["jump cut", "leaves and comes back"])
+def test_every_appearance_of_the_main_face_is_followed(absent):
+    pictures, boxes = list(TAKE.pictures()), np.array([[30, 50, 50, 65]] * 10 + [[240, 60, 50, 65]] * 10)
+    present = [n for n in range(20) if n not in absent]
+    for n in present:
+        paste(pictures[n], boxes[n])
+    face = find(pictures, motion_of(TAKE))[0]
+    np.testing.assert_allclose(face.points.mean(axis=1)[present], centres(boxes)[present], atol=8)

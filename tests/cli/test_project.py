@@ -20,7 +20,7 @@ from l1stab.preview.workspace import open_workspace
 from support import corners, ffmpeg, write, write_gyro_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::l1stab.L1StabWarning")
-STORED = Path(__file__).parents[1] / "stored/project-1.l1stab.json"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 def job_of(*words):
@@ -203,11 +203,13 @@ def test_a_newer_format_and_a_video_are_refused(shaky, tmp_path):
             Project.load(given)
 
 
-def test_the_stored_sample_opens_whole(kite, tmp_path):
+@pytest.mark.parametrize(("version", "added"), [(1, {}), (2, {"size": "1080x1920", "offset": "0.2,0"})])
+def test_the_stored_sample_opens_whole(kite, tmp_path, version, added):
     """The files in tests/stored are never rewritten. A new version adds its own."""
-    Project.load(shutil.copy(STORED, tmp_path)).save(again := tmp_path / "again.json")
-    assert json.loads(again.read_text()) == json.loads(STORED.read_text())
-    placed = Project.load(STORED).on(kite.path)
-    assert placed["settings"] == Settings(crop=0.25, level=True)
+    stored = STORED / f"project-{version}.l1stab.json"
+    Project.load(shutil.copy(stored, tmp_path)).save(again := tmp_path / "again.json")
+    assert json.loads(again.read_text()) == json.loads(stored.read_text()) | {"version": 2}
+    placed = Project.load(stored).on(kite.path)
+    assert placed["settings"] == Settings(crop=0.25, level=True, **added)
     assert placed["anchor"][0].box == (40, 150, 120, 90)
-    assert placed["gyro"].path == STORED.with_name("kite.gcsv")
+    assert placed["gyro"].path == STORED / "kite.gcsv"

@@ -225,6 +225,31 @@ def find_faces(source: Clip | PathLike | Reader, motion: Motion, *, progress: Pr
     return subjects.find_faces(_reader(source, motion), motion, progress)
 
 
+def find_subject(source: Clip | PathLike | Reader, motion: Motion, *, progress: Progress = silent) -> Subject:
+    """Find what the operator is filming in each shot: it moves against the scene and is kept in view, or it has a face.
+
+    Parameters
+    ----------
+    source : Clip, path or callable
+        The clip that was analysed, as for `track`.
+    motion : Motion
+        The clip's motion.
+    progress : callable, optional
+        As for `analyze`.
+
+    Returns
+    -------
+    Subject
+        The corners of a box on each frame. They are NaN where there is no subject.
+
+    Warns
+    -----
+    L1StabWarning
+        For the shots that have none, such as a landscape.
+    """
+    return subjects.find_subject(_reader(source, motion, in_colour=False), motion, progress)
+
+
 def resolve(
     source: Clip | PathLike | Reader | None,
     motion: Motion,
@@ -426,8 +451,8 @@ def export(
     return JobRunner(job, threads, progress).complete().plan
 
 
-def _reader(source: Clip | PathLike | Reader, motion: Motion) -> Reader:
-    return source if callable(source) else reading.reader(Source(source), motion, thread_count(), in_colour=True)
+def _reader(source: Clip | PathLike | Reader, motion: Motion, in_colour: bool = True) -> Reader:
+    return source if callable(source) else reading.reader(Source(source), motion, thread_count(), in_colour)
 
 
 def _marks(direction: Direction | Marks | None) -> Marks:

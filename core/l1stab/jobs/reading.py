@@ -8,6 +8,7 @@ from pathlib import Path
 
 import av
 import numpy as np
+from av.video.reformatter import VideoReformatter
 
 from ..analysis import Picture, gyro
 from ..analysis.frames.pictures import WORK_SIDE_PX
@@ -38,11 +39,11 @@ def picture_of(source: Source, frame: av.VideoFrame) -> Picture:
     return Picture(source.luma(frame), source.seconds(frame), source.video.format.white)
 
 
-def colour_of(source: Source, frame: av.VideoFrame) -> Array:
-    """The frame as upright RGB, no larger than the analysis needs."""
+def colour_of(source: Source, frame: av.VideoFrame, scaler: VideoReformatter) -> Array:
+    """The frame as upright RGB, no larger than the analysis needs. A new `scaler` for each would double the time."""
     scale = min(WORK_SIDE_PX / max(frame.width, frame.height), 1)
     width, height = (max(round(side * scale), 1) for side in (frame.width, frame.height))
-    small = frame.reformat(width, height, "rgb24", interpolation="AREA", threads=1)
+    small = scaler.reformat(frame, width, height, "rgb24", interpolation="AREA", threads=1)
     return source.video.orientation.upright(small.to_ndarray())
 
 
@@ -60,9 +61,10 @@ def frames_at(source: Source, times: Array, threads: int) -> Generator[av.VideoF
 
 def pictures_at(source: Source, times: Array, threads: int, in_colour: bool = False) -> Generator[Picture]:
     """The pictures of those frames."""
+    scaler = VideoReformatter()
     with closing(frames_at(source, times, threads)) as frames:
         for frame in frames:
-            yield replace(picture_of(source, frame), colour=colour_of(source, frame) if in_colour else None)
+            yield replace(picture_of(source, frame), colour=colour_of(source, frame, scaler) if in_colour else None)
 
 
 def reader(source: Source, motion: Motion, threads: int, in_colour: bool = False) -> Reader:

@@ -1,7 +1,8 @@
-"""Following a subject through its shots, from boxes on some frames."""
+"""Finding subjects, and following one through its shots from boxes on some frames."""
 
 from .faces import find_faces
+from .filmed import find_subject
 from .joining import Boxes, Reader, track_subject
 from .trackers import require_csrt
 
-__all__ = ["Boxes", "Reader", "find_faces", "require_csrt", "track_subject"]
+__all__ = ["Boxes", "Reader", "find_faces", "find_subject", "require_csrt", "track_subject"]

@@ -12,15 +12,16 @@ BINS_PER_CHANNEL = 12  # This is fine enough to tell a coat's colour, and coarse
 CORE_SHARE = 0.7  # The middle of the box, to this share of its sides, is surely the subject.
 SURROUND_RATIO = 2.0  # The surroundings reach out to this many times the box's sides.
 RARE_SHARE = 1e-4  # A colour with a smaller share of the pixels is no evidence.
-# Each frame replaces this share of the subject's histogram, so it lasts about two seconds.
-SUBJECT_LEARNING_RATE = 0.02
-SURROUND_LEARNING_RATE = 0.1  # The same for the surroundings, which change faster.
-DISTINCTNESS_LEARNING_RATE = 0.05  # The same for how distinct the subject usually is, which depends on both.
+# The model learns from about eight frames a second. Each replaces this share of the subject's histogram, so that lasts
+# about two seconds.
+SUBJECT_LEARNING_RATE = 0.06
+SURROUND_LEARNING_RATE = 0.3  # The same for the surroundings, which change faster.
+DISTINCTNESS_LEARNING_RATE = 0.15  # The same for how distinct the subject usually is, which depends on both.
 PATCH_PX = 24  # The side of a stored view. It is small enough to show the subject's layout without its fine detail.
 SLACK_PX = 3  # A view may be off by this many of its own pixels.
 FURTHEST_SEARCH_PX = 4 * PATCH_PX  # A view is sought within this many of its own pixels, which bounds the time.
 VIEW_COUNT = 6  # This many recent views are stored.
-VIEW_INTERVAL_FRAMES = 5  # A view is stored once in this many frames that are learned from.
+VIEW_INTERVAL_FRAMES = 2  # A view is stored once in this many frames that are learned from.
 CONTRAST_SPAN_PX = 7  # In a grey image, the local mean and contrast are taken over this.
 CONTRAST_GAIN = 8.0  # This scales that contrast to 8 bits.
 

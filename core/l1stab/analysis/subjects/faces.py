@@ -4,8 +4,10 @@ The cascade looks at a few frames a second. Finds that stay in one place from lo
 tracker takes that face through the frames between, and on while the head is turned away.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections import deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 
 import cv2
@@ -16,13 +18,14 @@ from ...errors import L1StabError, collecting, warn
 from ...notices import Notice
 from ...records.direction import Subject
 from ...records.motion import Motion
-from ...system.threads import serial_libraries
+from ...system.threads import Workers, ordered_map, serial_libraries, thread_count
 from ...types import Array, Progress
 from ..frames.pictures import Picture, shrink
 from .joining import Reader, track_subject
 
 CASCADE = "haarcascade_frontalface_alt2.xml"
-DETECTION_SIDE_PX = 480  # The long side of the picture that it sees. Its smallest face is a 24th of that.
+LEAST_FACE_PX = 20  # This is the size of its window.
+DETECTION_SIDE_PX = 480  # The long side of the picture that it sees.
 SCALE_STEP = 1.15  # Between the sizes that it tries.
 LEAST_NEIGHBOURS = 3  # So many windows must agree on a find.
 LOOK_INTERVAL_SECONDS = 0.2
@@ -37,9 +40,11 @@ RESTART_SECONDS = 2.0  # The tracker is put back on a find about this often.
 MOST_FACES = 5  # In each shot. Tracking takes time for each, and a crowd cannot all be kept anyway.
 HEAD_RATIOS = np.array([1.1, 1.3])  # The cascade's box runs from the brow to the mouth. This adds hair and chin.
 
+Finds = list[tuple[Array, int]]  # Each is a box in the source's pixels, and how many windows agreed on it.
+
 
 @dataclass
-class _Face:
+class Face:
     """The finds of one face: (x, y, width, height) in the source's pixels by frame, and how many windows agreed."""
 
     boxes: dict[int, Array] = field(default_factory=dict)
@@ -50,25 +55,83 @@ class _Face:
         """It rises with the face's size and with its time in the picture."""
         return float(sum(box[2] for box in self.boxes.values()))
 
+    def overlaps(self, other: "Face") -> bool:
+        return min(self.boxes) <= max(other.boxes) and min(other.boxes) <= max(self.boxes)
+
 
 def find_faces(read: Reader, motion: Motion, progress: Progress, only_main: bool = False) -> list[Subject]:
     """The first subject is the main face of each shot, the second the next most prominent, and so on."""
-    cascade, ranks = _cascade(), list[Array]()
+    detector, due = FaceDetector(motion), look_frames(motion, LOOK_INTERVAL_SECONDS)
+
+    def pictures() -> Iterator[tuple[int, Picture]]:
+        for frame, picture in enumerate(read(0, len(motion))):
+            progress("Finding faces", frame + 1, len(motion))
+            if due[frame]:
+                yield frame, picture
+
+    with serial_libraries, Workers(threads := thread_count()) as pool:
+        looks = dict(ordered_map(pool, lambda item: (item[0], detector.finds(item[1])), pictures(), threads))
+    ranks: list[dict[int, tuple[float, ...]]] = []
     for shot in motion.shots:
-        with serial_libraries:
-            looks = dict(_looks(cascade, read, motion, shot, progress))
-        faces = [face for face in _linked(looks, motion) if _persists(face, list(looks))]
-        tracks: list[Array] = []
-        for face in sorted(faces, key=lambda face: -face.prominence):
-            if len(tracks) < (1 if only_main else MOST_FACES) and not any(_lies_on(face, track) for track in tracks):
-                tracks.append(_tracked(face, read, motion, progress))
-        for rank, track in enumerate(tracks):
+        for rank, appearances in enumerate(people(looks, shot, motion)[: 1 if only_main else MOST_FACES]):
             if rank == len(ranks):
-                ranks.append(track)
-            ranks[rank][shot] = track[shot]
+                ranks.append({})
+            ranks[rank] |= {frame: head(face.boxes[frame]) for face in appearances for frame in _restarts(face, motion)}
     if not ranks:
         warn(Notice("no_face", remedies=("subject_box",)))
-    return [Subject(points, is_face=True) for points in ranks]
+    with collecting():  # People come and go, so a lost face needs no warning.
+        return [replace(track_subject(read, motion, heads, progress), is_face=True) for heads in ranks]
+
+
+def look_frames(motion: Motion, interval: float) -> Array:
+    """(n,) Whether each frame is one of those that lie about `interval` seconds apart. A short shot has them closer."""
+    is_due = np.zeros(len(motion), bool)
+    for shot in motion.shots:
+        times = motion.times[shot] - motion.times[shot.start]
+        periods = (times + 1e-6) // max(min(interval, times[-1] / (2 * LEAST_FINDS)), 1e-6)
+        is_due[shot] = np.diff(periods, prepend=-1) > 0
+    return is_due
+
+
+def people(looks: Mapping[int, Finds], shot: slice, motion: Motion) -> list[list[Face]]:
+    """The faces of a shot as lists of appearances, with the most prominent list first.
+
+    Appearances that never overlap are taken for one person, who has left and come back or was moved by a jump cut.
+    """
+    own = {frame: looks[frame] for frame in range(shot.start, shot.stop) if frame in looks}
+    faces = [face for face in _linked(own, motion) if _persists(face, list(own))]
+    found: list[list[Face]] = []
+    for face in sorted(faces, key=lambda face: -face.prominence):
+        free = next((person for person in found if not any(map(face.overlaps, person))), None)
+        if free is None:
+            found.append(free := [])
+        free.append(face)
+    return found
+
+
+def head(box: Array) -> tuple[float, ...]:
+    size = box[2:] * HEAD_RATIOS
+    return (*(_centre(box) - size / 2).tolist(), *size.tolist())
+
+
+class FaceDetector:
+    """Several threads may use it at once."""
+
+    def __init__(self, motion: Motion, side_px: int = DETECTION_SIDE_PX) -> None:
+        shown = np.array(motion.size) * [motion.pixel_aspect, 1]
+        self._size = tuple(np.maximum(np.round(shown * min(side_px / shown.max(), 1)), 1).astype(int).tolist())
+        self._to_source = np.tile(np.divide(motion.size, self._size), 2)
+        self._spare = deque([_cascade()])  # A cascade keeps the state of its search, so each thread needs its own.
+
+    def finds(self, picture: Picture) -> Finds:
+        try:
+            cascade = self._spare.pop()
+        except IndexError:
+            cascade = _cascade()
+        image = shrink(picture.luma, picture.white, self._size)
+        boxes, neighbours = cascade.detectMultiScale2(image, SCALE_STEP, LEAST_NEIGHBOURS)
+        self._spare.append(cascade)
+        return [(box * self._to_source, int(count)) for box, count in zip(boxes, neighbours, strict=True)]
 
 
 def _cascade() -> "cv2.CascadeClassifier":
@@ -79,49 +142,27 @@ def _cascade() -> "cv2.CascadeClassifier":
         cascade = cv2.CascadeClassifier()
     except (OSError, AttributeError):
         raise L1StabError(
-            "This OpenCV has no face detector. Uninstall every OpenCV package, and install "
-            "opencv-contrib-python-headless."
+            f"OpenCV {cv2.__version__} as installed has no face detector. Uninstall every OpenCV package, and install "
+            '"opencv-contrib-python-headless!=5.0.0.93", since that one release lacks it.'
         ) from None
     cascade.read(storage.getFirstTopLevelNode())
     return cascade
-
-
-def _looks(
-    cascade: "cv2.CascadeClassifier", read: Reader, motion: Motion, shot: slice, progress: Progress
-) -> Iterator[tuple[int, list[tuple[Array, int]]]]:
-    """Each frame that is looked at, with its finds. A short shot is looked at more often."""
-    duration = motion.times[shot.stop - 1] - motion.times[shot.start]
-    interval, due = min(LOOK_INTERVAL_SECONDS, duration / (2 * LEAST_FINDS)), -np.inf
-    for frame, picture in enumerate(read(shot.start, shot.stop), shot.start):
-        progress("Finding faces", frame + 1, len(motion))
-        if motion.times[frame] >= due:
-            due = motion.times[frame] + interval - 1e-6
-            yield frame, _detect(cascade, picture, motion)
-
-
-def _detect(cascade: "cv2.CascadeClassifier", picture: Picture, motion: Motion) -> list[tuple[Array, int]]:
-    shown = np.array(motion.size) * [motion.pixel_aspect, 1]
-    width, height = np.maximum(np.round(shown * min(DETECTION_SIDE_PX / shown.max(), 1)), 1).astype(int).tolist()
-    image = shrink(picture.luma, picture.white, (width, height))
-    boxes, neighbours = cascade.detectMultiScale2(image, SCALE_STEP, LEAST_NEIGHBOURS)
-    to_source = np.tile(np.divide(motion.size, (width, height)), 2)
-    return [(box * to_source, int(count)) for box, count in zip(boxes, neighbours, strict=True)]
 
 
 def _centre(box: Array) -> Array:
     return box[:2] + box[2:] / 2
 
 
-def _linked(looks: dict[int, list[tuple[Array, int]]], motion: Motion) -> list[_Face]:
-    faces: list[_Face] = []
-    recent: list[_Face] = []
+def _linked(looks: Mapping[int, Finds], motion: Motion) -> list[Face]:
+    faces: list[Face] = []
+    recent: list[Face] = []
     for frame, finds in looks.items():
         earliest = motion.times[frame] - LONGEST_ABSENCE_SECONDS
         recent = [face for face in recent if motion.times[next(reversed(face.boxes))] >= earliest]
         for box, neighbours in sorted(finds, key=lambda find: -find[1]):
             fitting = [face for face in recent if frame not in face.boxes and _may_be(face, box, frame, motion)]
             if not fitting:
-                fitting = [_Face()]
+                fitting = [Face()]
                 faces += fitting
                 recent += fitting
             face = max(fitting, key=lambda face: len(face.boxes))
@@ -130,7 +171,7 @@ def _linked(looks: dict[int, list[tuple[Array, int]]], motion: Motion) -> list[_
     return faces
 
 
-def _may_be(face: _Face, box: Array, frame: int, motion: Motion) -> bool:
+def _may_be(face: Face, box: Array, frame: int, motion: Motion) -> bool:
     """A face may have stayed in the picture, as in a selfie, or stayed in the scene while the camera moved."""
     last_frame, last = next(reversed(face.boxes.items()))
     in_scene = _centre(box)[None]
@@ -141,27 +182,20 @@ def _may_be(face: _Face, box: Array, frame: int, motion: Motion) -> bool:
     return bool(move < reach and 1 / MOST_SIZE_RATIO < box[2] / last[2] < MOST_SIZE_RATIO)
 
 
-def _persists(face: _Face, looked_at: list[int]) -> bool:
+def _persists(face: Face, looked_at: list[int]) -> bool:
     during = np.searchsorted(looked_at, max(face.boxes)) - np.searchsorted(looked_at, min(face.boxes)) + 1
     is_frequent = len(face.boxes) >= max(LEAST_FINDS, LEAST_FOUND_SHARE * during)
     return bool(is_frequent and np.median(face.neighbours) >= LEAST_USUAL_NEIGHBOURS)
 
 
-def _lies_on(face: _Face, track: Array) -> bool:
-    """Whether the tracker has already taken another part of the same face's finds through these."""
-    corners, centres = track[list(face.boxes)], np.array([_centre(box) for box in face.boxes.values()])
-    return bool(((corners.min(axis=1) < centres) & (centres < corners.max(axis=1))).all(axis=1).mean() > 0.5)
-
-
-def _tracked(face: _Face, read: Reader, motion: Motion, progress: Progress) -> Array:
-    """(n, 4, 2) the head's corners. The tracker starts from the surest find in each stretch of time."""
+def _restarts(face: Face, motion: Motion) -> set[int]:
+    """The frames from which to track: the surest find in each stretch of time, both ends, and both sides of a jump."""
     surest: dict[int, tuple[int, int]] = {}
     for frame, neighbours in zip(face.boxes, face.neighbours, strict=True):
         stretch = int(motion.times[frame] // RESTART_SECONDS)
         surest[stretch] = max(surest.get(stretch, (0, 0)), (neighbours, frame))
-    heads = {}
-    for _, frame in surest.values():
-        size = face.boxes[frame][2:] * HEAD_RATIOS
-        heads[frame] = (*(_centre(face.boxes[frame]) - size / 2).tolist(), *size.tolist())
-    with collecting():  # People come and go, so a lost face needs no warning.
-        return np.array(track_subject(read, motion, heads, progress).points)
+    frames = {min(face.boxes), max(face.boxes), *(frame for _, frame in surest.values())}
+    for (earlier, first), (later, second) in pairwise(face.boxes.items()):
+        if np.linalg.norm(_centre(second) - _centre(first)) > MOST_MOVE_WIDTHS * first[2]:
+            frames |= {earlier, later}
+    return frames

@@ -40,6 +40,19 @@ BACKGROUND_COLOUR_SHARE = 0.7  # The place must also have had this share of the 
 RIGID_CORRELATION = 0.8
 RIGID_PATCH_PX = 40  # The side of that patch.
 
+# CSRT is slow, so for this long after a sure box, the box only glides after its own patch.
+GLIDE_SECONDS = 0.12
+GLIDE_REACH_PX = 12  # The patch is sought within this many of its own pixels, which is about a third of its side.
+GLIDE_CORRELATION = 0.7  # If it correlates less, the subject has changed or is being covered, and CSRT decides.
+
+
+@dataclass
+class _SureBox:
+    centre: Array
+    half: Array
+    patch: Array
+    time: float
+
 
 @dataclass
 class _PastFrame:
@@ -68,6 +81,7 @@ class LongTermTracker:
         self._in_scene = self._in_picture = centre
         self._time = self._seen_at = 0.0
         self._doubtful_frames = 0
+        self._sure: _SureBox | None = _SureBox(centre, half, self._first_patch, 0.0)
         # CSRT's last box, if it has only just begun to look wrong.
         self.doubtful_box: tuple[Array, Array] | None = None
 
@@ -81,7 +95,13 @@ class LongTermTracker:
         for earlier in self._past_frames:
             earlier.from_now = earlier.from_now @ to_last
         self._in_scene = geometry.apply(geometry.inverse(to_last), self._in_scene[None])[0]
-        bins = colour_bins(image)
+        if glided := self._glided(image):
+            self._in_scene = self._in_picture = glided[0]
+            self._seen_at = self._time
+            return self._placed_exactly(image, *glided)
+        if self._tracker and self._sure:
+            self._tracker.expect_move(self._in_picture - self._sure.centre)
+        bins, self._sure = colour_bins(image), None
         box = self._tracked(image, bins) if self._tracker else None
         if box is None and self._tracker is None:
             box = self._found_again(image, bins)
@@ -93,6 +113,15 @@ class LongTermTracker:
         self._seen_at = self._time
         self._remember(image, bins, centre, half)
         return self._placed_exactly(image, *box)
+
+    def _glided(self, image: Array) -> tuple[Array, Array] | None:
+        """The last sure box, moved to where its patch now is, if that is recent and has hardly changed."""
+        if not (sure := self._sure) or self._time - sure.time > GLIDE_SECONDS:
+            return None
+        around = patch(image, self._in_picture, sure.half, GLIDE_REACH_PX, RIGID_PATCH_PX)
+        correlation, shift = best_match(around, sure.patch)
+        centre = self._in_picture + shift * 2 * sure.half / RIGID_PATCH_PX
+        return (centre, sure.half) if correlation >= GLIDE_CORRELATION else None
 
     def _remember(self, image: Array, bins: Array, centre: Array, half: Array) -> None:
         """Keep the frame if one is due. A lost subject has a box of no size, so the whole frame is background."""
@@ -112,6 +141,7 @@ class LongTermTracker:
                 if colour + view >= LEARNING_TOTAL_SCORE:
                     self._appearance.learn(image, bins, *box)
                     self._half = box[1]
+                    self._sure = _SureBox(*box, patch(image, *box, side=RIGID_PATCH_PX), self._time)
                 return box
         self._doubtful_frames += 1
         self.doubtful_box = box if self._doubtful_frames <= MOST_DOUBTFUL_FRAMES else None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...analysis import Picture
-from ...analysis.subjects import Reader, find_faces, require_csrt, track_subject
+from ...analysis.subjects import Reader, find_faces, find_subject, require_csrt, track_subject
 from ...errors import UsageError, warn
 from ...media.read.source import Source
 from ...records.direction import Direction, Subject, check_horizon
@@ -119,9 +119,9 @@ def _sought(
     results: Results,
     progress: Progress,
 ) -> list[Subject]:
-    """Faces, or the subject in some boxes. They are sought only in the frames in use, since that is slow."""
+    """What is to be found or tracked. It is sought only in the frames in use, since that is slow."""
     if read is None:
-        raise UsageError("Tracking a box or finding faces needs the pictures. Give the analysed clip.")
+        raise UsageError("Tracking a box or finding a subject needs the pictures. Give the analysed clip.")
     boxes = {} if isinstance(given, Sought) else boxes_by_frame(given, motion)
     start, stop = max(min([in_use[0], *boxes]), 0), max([in_use[1], *(frame + 1 for frame in boxes)])
     part, boxes = motion[start:stop], {frame - start: box for frame, box in boxes.items()}
@@ -130,6 +130,9 @@ def _sought(
         return read(start + first, start + after)
 
     def seek() -> list[Subject]:
+        if given is Sought.SUBJECT:
+            found = find_subject(read_part, part, progress)
+            return [found] if np.isfinite(found.points).any() else []
         if isinstance(given, Sought):
             return find_faces(read_part, part, progress, only_main=given is Sought.FACE)
         return [track_subject(read_part, part, boxes, progress)]

@@ -18,6 +18,7 @@ from ..files import open_input
 from ..video import Video, complete_colour, describe_video, fraction, pts_of, stated_colour
 from . import rates
 from .aperture import hidden_margins
+from .packet_order import Keyframes, PacketOrder
 from .timeline import MPEG_FORMATS, Timeline
 
 MIN_SIDE_PX = 8  # A smaller picture is refused.
@@ -105,7 +106,7 @@ class FileDecoder:
             else:
                 self.duration = (container.duration or 0) / av.time_base
             # AVI stores no presentation times, and with B-frames FFmpeg guesses them in the wrong order.
-            self._is_timed_by_packet_order = container.format.name == "avi"
+            self._keyframes: Keyframes | None = {} if container.format.name == "avi" else None
             self._guessed_rate = rates.guessed_rate(stream)
             self.rate = rates.nominal_rate(container, stream)
         self.video: Video | None = None
@@ -113,7 +114,7 @@ class FileDecoder:
 
     def frames(self, start: float, threads: int) -> Generator[av.VideoFrame]:
         """The frames from some point at or before `start`, which is in seconds from the beginning of the file."""
-        if start > VIDEO_PRE_ROLL_SECONDS and not self._is_timed_by_packet_order:
+        if start > VIDEO_PRE_ROLL_SECONDS:
             frames = self._decode(start - VIDEO_PRE_ROLL_SECONDS, threads)
             first = next(frames, None)
             if first is not None and pts_of(first) * self.time_base - self.zero <= start:
@@ -168,6 +169,9 @@ class FileDecoder:
             context = _decoding_context(stream, threads)
             timeline, target = self.timeline(container), int((seek + self.zero) / self.time_base)
             packets = self._packets(timeline, stream, is_from_beginning=True)
+            order = None if self._keyframes is None else PacketOrder(self._keyframes, target if seek else None)
+            if order:
+                seek, target = (0, 0) if order.start is None else (seek, order.start)
             if seek and self.is_broadcast and not self._seeks_before_any_join(target):
                 packets = _from_keyframe(packets, target)
             elif seek:
@@ -177,13 +181,12 @@ class FileDecoder:
                     return
                 packets = self._packets(timeline, stream, is_from_beginning=False)
             clock = _FrameClock(self.time_base, self.rate, self._guessed_rate)
-            packet_times: list[int | None] = []
             is_damaged = container.format.name == "mpegts" and _ends_within_packet(container)
-            for frame in self._decode_despite_damage(packets, context, packet_times):
+            for frame in self._decode_despite_damage(packets, context, order):
                 is_damaged |= frame is None or frame.is_corrupt
                 if frame is None:
                     continue
-                stated = packet_times.pop(0) if self._is_timed_by_packet_order and packet_times else frame.pts
+                stated = order.time_of(frame) if order else frame.pts
                 if stated is None and seek:  # Without a timestamp, it is unknown where the seek landed.
                     return
                 clock.stamp(frame, stated)
@@ -216,20 +219,18 @@ class FileDecoder:
         return end < self._declared_end - max(SHORTFALL_SECONDS, SHORTFALL_FRAMES / float(self.rate))
 
     def _decode_despite_damage(
-        self, packets: Iterator[av.Packet], context: av.VideoCodecContext, packet_times: list[int | None]
+        self, packets: Iterator[av.Packet], context: av.VideoCodecContext, order: PacketOrder | None
     ) -> Generator[av.VideoFrame | None]:
-        """The decoded frames, with a None for each error.
-
-        If the frames are timed by packet order, each packet's decoding time is appended to `packet_times`.
-        """
+        """The decoded frames, with a None for each error."""
         try:
             for packet in packets:
-                if self._is_timed_by_packet_order:
-                    packet_times.append(packet.dts)
+                if order:
+                    order.note(packet)
                 try:
                     yield from context.decode(packet)
                 except av.FFmpegError:
-                    del packet_times[-1:]
+                    if order:
+                        order.forget_last()
                     yield None
                 if packet.is_corrupt:
                     yield None
