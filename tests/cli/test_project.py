@@ -16,7 +16,7 @@ from l1stab.cli.arguments import parse
 from l1stab.cli.commands import _solving_job
 from l1stab.demo import Take, town
 from l1stab.jobs.running import JobRunner
-from l1stab.preview.workspace import open_workspace
+from l1stab.preview.card import open_card
 from support import corners, ffmpeg, write, write_gyro_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::l1stab.L1StabWarning")
@@ -63,8 +63,8 @@ def test_a_saved_project_gives_the_plan_of_its_flags(kite, marked):
 def test_the_preview_gives_that_plan_and_keeps_its_marks_when_it_is_stopped(kite, marked, tmp_path):
     again = tmp_path / "again.json"
     job = job_of(kite.path, "--project", marked.path, "--save-project", again)
-    with pytest.raises(KeyboardInterrupt), open_workspace(job, 1) as workspace:
-        workspace.start()
+    with pytest.raises(KeyboardInterrupt), open_card(job, [kite.path], 1) as card:
+        (workspace := card.open(0)).start()
         deadline = time.monotonic() + 120
         while not workspace.solver.current:
             assert time.monotonic() < deadline and not workspace.solver.describe()["error"]

@@ -57,7 +57,7 @@ def _neighbourhoods(values: Array, length: int = BOX_LOOKS) -> list[Array]:
     return [values[max(index - length // 2, 0) : index + length // 2 + 1] for index in range(len(values))]
 
 
-def _box(maps: Array, track: Array, look: int, near: Array) -> Array:
+def _box(maps: Array, track: Array, look: np.integer, near: Array) -> Array:
     """The box of the region that stirs around the track, in the mean of the `near` looks' maps."""
     size = np.array(maps.shape[:0:-1])
     # Each map is padded to twice its size, so that the track lies at its middle.
