@@ -112,12 +112,15 @@ def stabilize(
     -----
     A subject is a mask clip that is white on it, the path of a file of boxes, an `l1stab.Subject`, or a box to track.
     A box is (x, y, width, height) in pixels on frame 0, or (x, y, width, height, frame), or {frame: box}.
-    `keep` and `follow` also take "face" for the main face, and `keep` takes "faces" for all of them.
+    `keep` and `follow` also take "subject" for what the operator is filming, and "face" for the main face. `keep` takes
+    "faces" for all of them.
     """
     # The arguments are checked first, so that a mistake is reported before the slow analysis.
     _check_clip(clip)
     opened = _project.loaded(project)
     checked = _arguments.core_settings(settings, opened.settings)
+    if checked.size and not show:
+        _check_size(clip, checked.size)
     _marks.lock_ranges(lock_ranges, len(clip))
     for subjects in anchor, keep, follow:
         l1stab.Marks(keep=_marks.converted(subjects, None))
@@ -217,6 +220,15 @@ def _check_clip(clip: vs.VideoNode) -> None:
     _frames.check_whole_frames(clip)
 
 
+def _check_size(clip: vs.VideoNode, size: tuple[int, int]) -> None:
+    (width, height), (across, down) = size, max(_frames.steps(clip.format))
+    if width % across or height % down:
+        raise _frames.ClipError(
+            f"l1stab: a {clip.format.name} clip cannot be {width}x{height}, since its chroma is subsampled. "
+            f"Give a size such as {width + -width % across}x{height + -height % down}, or convert the clip to 4:4:4."
+        )
+
+
 def _measure(clip: vs.VideoNode, quiet: bool) -> l1stab.Motion:
     """Analyse a clip. If there is a mask, `_frames.with_mask` must have attached it to the clip's frames."""
     return l1stab.analyze_frames(
@@ -249,7 +261,7 @@ def solve(
     motion : l1stab.Motion
         The motion from `analyze`, or from `l1stab.analyze`.
     clip : vs.VideoNode, optional
-        The clip that was analysed. It is needed only to track a box, to find faces, or to place a project's marks.
+        The clip that was analysed. It is needed only to track or find a subject, or to place a project's marks.
     project : str, os.PathLike or l1stab.Project, optional
         A project whose settings and marks are used. Each other argument that is given overrides its setting, or its
         marks of that kind. Its anchor and its regions to ignore are for `analyze`.
@@ -305,7 +317,7 @@ def apply(
     clip : vs.VideoNode
         A progressive clip with as many frames as the plan. Its size and format may differ from the analysed clip's.
     plan : l1stab.Plan
-        The plan from `solve`. It is scaled to the size of the clip, and so is an output of another size or shape.
+        The plan from `solve`. It is scaled to the size of the clip, and so is its output, unless `size` gave that.
     show : bool, default False
         Draw the crop window and the subjects on the source, instead of warping it.
     motion : l1stab.Motion, optional
@@ -337,6 +349,9 @@ def apply(
             "aspect ratio. That is right only if one is the whole of the other, stretched. Crop or pad both alike."
         )
     plan = plan.resized((clip.width, clip.height))
+    is_sized = plan.is_sized and not show
+    if is_sized:
+        _check_size(clip, plan.output_size)
     core = vs.core.core  # `vs.core` is a proxy, which cannot find the core from VapourSynth's own threads.
 
     def render(n: int, source: vs.VideoFrame, donors: Mapping[int, vs.VideoFrame]) -> vs.VideoFrame:
@@ -355,6 +370,8 @@ def apply(
         rendered = _in_lanes(core, blank, clip, lambda n, source: render(n, source, {}))
     # VapourSynth copies the source's props, because passing them through Python would change the types of some.
     with_source_props = std(rendered).CopyFrameProps(clip)
+    if is_sized:
+        with_source_props = std(with_source_props).SetFrameProps(_SARNum=1, _SARDen=1)
     return std(with_source_props).CopyFrameProps(rendered, props=[*OWN_PROPS, "_Alpha"])
 
 

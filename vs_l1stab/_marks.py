@@ -37,7 +37,7 @@ def reader(clip: vs.VideoNode | None, motion: l1stab.Motion) -> _frames.Reader:
 
     def read(start: int, stop: int) -> Iterator[l1stab.Picture]:
         if clip is None or len(clip) != len(motion):
-            raise _frames.ClipError("l1stab: a box has to be tracked, or faces found. Pass the analysed clip as clip=.")
+            raise _frames.ClipError("l1stab: a subject has to be tracked or found. Pass the analysed clip as clip=.")
         return (replace(_frames.picture(frame), colour=_colour(frame)) for frame in clip[start:stop].frames())
 
     return read

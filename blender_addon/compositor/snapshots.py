@@ -14,7 +14,7 @@ from ..timeline.strips import StripError, Timing
 from . import footage_nodes
 
 # With Restore Motion nothing is zoomed or cut off, and the picture may move as far as the core allows.
-WHOLE_FRAME = {"crop": 0.0, "fill": 0.3, "border": "black", "aspect": None, "fixed_zoom": False}
+WHOLE_FRAME = {"crop": 0.0, "fill": 0.3, "border": "black", "aspect": None, "offset": None, "fixed_zoom": False}
 
 
 def settings_of(node: bpy.types.Node) -> dict[str, Any]:
@@ -77,4 +77,6 @@ def _check(node: bpy.types.Node, settings: dict[str, Any]) -> None:
         raise StripError("it is linked from another file. Make its node tree local first")
     if getattr(data, "type", "") == "MULTILAYER" or getattr(data, "use_multiview", False):
         raise StripError("only a file's single layer and view can be analysed. Export the one that you want first")
-    check_inputs(node, footage_nodes.path(node), settings | ({"aspect": ""} if settings["restore"] else {}))
+    check_inputs(
+        node, footage_nodes.path(node), settings | ({"aspect": "", "offset": ""} if settings["restore"] else {})
+    )

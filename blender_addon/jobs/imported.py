@@ -26,13 +26,18 @@ def apply(owner: Owner, result: ProjectResult, frame_map: FrameMap, origin: int,
     `origin` is the frame that a box's offset counts from, and `unused` names the settings that have no effect here.
     """
     settings = {name: value for name, value in result.settings.items() if name in properties.SETTING_NAMES}
-    properties.write(owner, settings | {"aspect": str(settings["aspect"] or "")})
+    texts = {"aspect": str(settings["aspect"] or ""), "offset": ",".join(map(str, settings["offset"] or ()))}
+    properties.write(owner, settings | texts)
     changed = [item.name for item in fields(Settings) if result.settings[item.name] != item.default]
     warnings = [
         f"Blender cannot use the project's setting {name}, so that is left out"
         for name in changed
-        if name not in settings
+        if name not in settings and name != "size"
     ]
+    if size := result.settings["size"]:
+        warnings.append(
+            "Blender takes only the shape of the project's size. Set the scene's resolution to {}x{}".format(*size)
+        )
     # Keys never dewobble, so they already do what a project asks for by turning that off.
     if idle := [name for name in changed if name in unused and name != "dewobble"]:
         warnings.append(f"these settings of the project have no effect on its present output: {', '.join(idle)}")

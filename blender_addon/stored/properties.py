@@ -11,7 +11,7 @@ import bpy
 
 from ..timeline import curves
 from ..timeline.strips import StripError
-from ..worker.messages import FOLLOW_FACE, KEEP_FACES, NO_FACES
+from ..worker.messages import FOLLOW_FACE, FOLLOW_SUBJECT, KEEP_FACES, KEEP_SUBJECT, NO_FACES
 
 # The extension's zip holds a copy of the core. In a checkout, the core is an installed package.
 if TYPE_CHECKING:
@@ -25,14 +25,15 @@ else:
 PREFIX = "l1stab_"
 PERSPECTIVE, TRANSFORM, RENDERED = "PERSPECTIVE", "TRANSFORM", "RENDERED"
 HAS_PERSPECTIVE = bpy.app.version >= (5, 2, 0)
-# Two of the core's settings are left out, since a strip keeps its scale and the extension includes only one solver.
-CORE_FIELDS = [item for item in fields(Settings) if item.name not in ("upscale", "solver")]
+# Three of the core's settings are left out. A strip keeps its scale, the scene's resolution is the output's size, and
+# the extension includes only one solver.
+CORE_FIELDS = [item for item in fields(Settings) if item.name not in ("upscale", "size", "solver")]
 # Keys cannot use these settings, since Blender resamples one frame with one homography.
 RENDERED_ONLY = ("dewobble", "deblur", "fill", "border", "interpolation")
 SUBJECT_SETTINGS = ("clip", "track", "keep", "follow", "anchor", "boxes")
 ANALYSIS = ("ignore", "gyro")
 SETTING_NAMES = ["output", *(item.name for item in CORE_FIELDS), "faces", *SUBJECT_SETTINGS, *ANALYSIS]
-FRAMING = ("level", "aspect")
+FRAMING = ("level", "aspect", "offset")
 # These compositor nodes read footage. They have the settings of a strip, and also `l1stab_restore`.
 NODE_TYPES = ("CompositorNodeMovieClip", "CompositorNodeImage")
 ANIMATABLE = ("strength", "lock")
@@ -51,17 +52,19 @@ def declare(hidden: bool) -> dict[str, Any]:
     ]
     if not HAS_PERSPECTIVE:
         outputs = [output for output in outputs if output[0] != PERSPECTIVE]
-    faces = [
-        (NO_FACES, "None", "Do not look for faces"),
-        (KEEP_FACES, "Keep All", "Find the faces, and keep each of them whole in view"),
-        (FOLLOW_FACE, "Follow the Main One", "Find the main face, and draw it towards the centre, with headroom"),
+    faces = [  # A .blend file stores the place of a choice in this list, so a new one goes last.
+        (NO_FACES, "None", "Do not look for a subject or for faces"),
+        (KEEP_FACES, "Keep All Faces", "Find the faces, and keep each of them whole in view"),
+        (FOLLOW_FACE, "Follow the Main Face", "Find the main face, and draw it towards the centre, with headroom"),
+        (KEEP_SUBJECT, "Keep the Subject", "Find what the operator is filming, and keep it whole in view"),
+        (FOLLOW_SUBJECT, "Follow the Subject", "Find what the operator is filming, and draw it towards the centre"),
     ]
     declared = {
         "output": bpy.props.EnumProperty(
             name="Output", description="What the result is", items=outputs, default=outputs[0][0], options=options
         ),
         "faces": bpy.props.EnumProperty(
-            name="Faces", description="What to do about faces", items=faces, options=options
+            name="Find", description="What to find without a box, and what to do with it", items=faces, options=options
         ),
         "clip": bpy.props.StringProperty(name="Clip", description="A movie clip of the same footage", options=options),
         "track": bpy.props.StringProperty(name="Track", description="The clip's track of the subject", options=options),
@@ -181,7 +184,7 @@ def with_defaults(values: dict[str, Any]) -> dict[str, Any]:
 def check(values: dict[str, Any]) -> None:
     """Raise `StripError` for a value that the core would refuse, and that Blender's controls cannot prevent."""
     try:
-        Settings(aspect=values["aspect"] or None, level=values["level"], model=values["model"])
+        Settings(aspect=values["aspect"] or None, offset=values["offset"], level=values["level"], model=values["model"])
     except ValueError as error:
         raise StripError(str(error).removesuffix(".")) from None
 

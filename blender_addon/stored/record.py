@@ -14,13 +14,13 @@ from ..timeline import strips
 from ..timeline.strips import StripError
 
 KEY = "l1stab"
-STRIP_VERSION = 4
+STRIP_VERSION = 5
 # A strip has this property while Before is on. For the Rendered output, it holds the path of the render.
 BEFORE = "l1stab_before"
 
 NODE_KEY = "l1stab_steady"
 RESTORE_KEY = "l1stab_restore"  # This property marks a group that restores the motion, and holds its keys' checksum.
-NODE_VERSION = 2
+NODE_VERSION = 3
 _JSON_ERRORS = (ValueError, TypeError, KeyError, AttributeError)
 
 REFERENCES_KEY = "l1stab_references"

@@ -152,7 +152,7 @@ class _Import(_ProjectOperator):
     bl_label = "Import Project"
     bl_options: ClassVar = {"UNDO"}
     # What is about to be replaced must not stand in the way, even if it is missing or wrong.
-    changes: ClassVar = imported.NO_MARKS | {"output": properties.RENDERED, "aspect": "", "level": False}
+    changes: ClassVar = imported.NO_MARKS | {"output": properties.RENDERED, "aspect": "", "offset": "", "level": False}
     outcome_of_failure = "is unchanged"
 
     def files(self, owner: Owner, snapshot: Snapshot) -> dict[str, str]:

@@ -5,7 +5,7 @@ import numpy as np
 import l1stab
 
 from .footage import ProgressCallback, TaskFootage
-from .messages import FOLLOW_FACE, KEEP_FACES, MarkerTrack, PixelBox, Task
+from .messages import FOLLOWED_WORDS, KEPT_WORDS, MarkerTrack, PixelBox, Task
 
 # A track is used as it is if any two of its markers are this close. Otherwise its markers are taken as boxes, and the
 # core tracks the subject from them.
@@ -45,10 +45,12 @@ class Guidance:
             is_kept = task.follow in task.keep
             followed = kept[task.keep.index(task.follow)] if is_kept else self._of_track(task.follow, only_boxes)
         kept += map(self._by_frame, task.keep_boxes)
+        if task.faces in KEPT_WORDS:
+            kept.append(KEPT_WORDS[task.faces])
         edges = np.flatnonzero(np.diff(self._resampled(task.locked) > 0.5, prepend=False, append=False))
         return l1stab.Marks(
-            keep=kept + ["faces"] * (task.faces == KEEP_FACES),
-            follow=followed or ("face" if task.faces == FOLLOW_FACE else None),  # What the user has marked comes first.
+            keep=kept,
+            follow=followed or FOLLOWED_WORDS.get(task.faces),  # What the user has marked comes first.
             strengths=self._resampled(task.strengths).clip(0, 10),
             lock_ranges=edges.reshape(-1, 2).tolist(),
             in_use=self._in_use,

@@ -1,5 +1,6 @@
 """Placing a project file on a task's footage, in the terms that a strip or a node can hold."""
 
+import math
 import os
 from dataclasses import asdict, replace
 from typing import Any
@@ -9,7 +10,11 @@ import numpy as np
 import l1stab
 
 from .footage import ProgressCallback, TaskFootage
-from .messages import FOLLOW_FACE, KEEP_FACES, NO_FACES, ImportedMarks, PixelBox, ProjectResult, Task
+from .messages import FOLLOW_FACE, FOLLOW_SUBJECT, KEPT_WORDS, NO_FACES, ImportedMarks, PixelBox, ProjectResult, Task
+
+OWN_SHAPE_SHARE = 0.005  # A size this near to the footage's shape has that shape, but for rounding, as 854x480 does.
+# These name what each of the core's words finds, in a warning.
+_SOUGHT = {"subject": "the subject that is found", "face": "only the main face", "faces": "faces"}
 
 
 def read_project(task: Task, footage: TaskFootage, progress: ProgressCallback) -> ProjectResult:
@@ -18,13 +23,14 @@ def read_project(task: Task, footage: TaskFootage, progress: ProgressCallback) -
     placed = project.on(clip, progress=progress)
     translator = _Translator(task, footage, timing)
     settings = asdict(placed["settings"]) | {"faces": translator.faces(placed["direction"])}
+    settings["aspect"] = translator.aspect(placed["settings"])
     marks = translator.marks(placed)
     notices = [l1stab.Notice("not_in_host", details={"host": "Blender", "what": what}) for what in translator.left_out]
     return ProjectResult(settings, None if marks is None else vars(marks), tuple(map(str, notices)))
 
 
-def _word_for_faces(subject: Any) -> str | None:
-    """The word "face" or "faces" if the subject is one to be found, and otherwise None."""
+def _sought_word(subject: Any) -> str | None:
+    """The word "subject", "face" or "faces" if the subject is one to be found, and otherwise None."""
     return getattr(subject, "value", None)
 
 
@@ -36,12 +42,25 @@ class _Translator:
         self.left_out: list[str] = []
 
     def faces(self, marks: l1stab.Marks) -> str:
-        kept, is_followed = set(map(_word_for_faces, marks.keep)), bool(_word_for_faces(marks.follow))
-        if is_followed and kept - {None}:
-            self.left_out.append("keeping of faces while it follows one")
-        elif "face" in kept and "faces" not in kept:
-            self.left_out.append("keeping of only the main face")
-        return FOLLOW_FACE if is_followed else KEEP_FACES if "faces" in kept else NO_FACES
+        """The one choice that comes nearest to what the project finds."""
+        kept, followed = set(filter(None, map(_sought_word, marks.keep))), _sought_word(marks.follow)
+        if "faces" in kept:
+            kept.discard("face")
+        if followed:
+            whom = "the subject" if followed == "subject" else "a face"
+            self.left_out += [f"keeping of {_SOUGHT[word]} while it follows {whom}" for word in sorted(kept)]
+            return FOLLOW_SUBJECT if followed == "subject" else FOLLOW_FACE
+        choice = next((choice for choice, word in KEPT_WORDS.items() if word in kept), NO_FACES)
+        self.left_out += [f"keeping of {_SOUGHT[word]}" for word in sorted(kept - {KEPT_WORDS.get(choice)})]
+        return choice
+
+    def aspect(self, settings: l1stab.Settings) -> str | float | None:
+        """The project's aspect, or else the shape of its size. The scene decides how many pixels that has."""
+        if settings.aspect or settings.size is None:
+            return settings.aspect
+        (width, height), (own_width, own_height) = settings.size, self._timing.size
+        own_shape = own_width * self._timing.pixel_aspect / own_height
+        return None if math.isclose(width / height, own_shape, rel_tol=OWN_SHAPE_SHARE) else f"{width}:{height}"
 
     def marks(self, placed: dict[str, Any]) -> ImportedMarks | None:
         """The marks, or None if the project has none that Blender can hold."""
@@ -72,7 +91,7 @@ class _Translator:
     def _boxes(self, subject: Any, name: str) -> dict[int, PixelBox]:
         if isinstance(subject, tuple):
             return {self._position(moment.value): box for box, moment in subject}
-        if subject is not None and not _word_for_faces(subject):
+        if subject is not None and not _sought_word(subject):
             self.left_out.append(f"{name} from the file {os.path.basename(getattr(subject, 'path', subject))}")
         return {}
 

@@ -14,7 +14,12 @@ import numpy as np
 # A child process reports progress in a line of this word, the share that is done, and a text.
 PROGRESS = "l1stab-progress"
 TASKS, OUTCOMES = "tasks", "outcomes"  # These are files in the job's folder.
-NO_FACES, KEEP_FACES, FOLLOW_FACE = "NONE", "KEEP", "FOLLOW"  # These are the choices of the setting `faces`.
+# These are the choices of the setting `faces`, which says what is to be found without a box.
+NO_FACES, KEEP_FACES, FOLLOW_FACE = "NONE", "KEEP", "FOLLOW"
+KEEP_SUBJECT, FOLLOW_SUBJECT = "KEEP_SUBJECT", "FOLLOW_SUBJECT"
+# These give the core's word for what each choice keeps or follows.
+KEPT_WORDS = {KEEP_SUBJECT: "subject", KEEP_FACES: "faces"}
+FOLLOWED_WORDS = {FOLLOW_SUBJECT: "subject", FOLLOW_FACE: "face"}
 # These stand for the core's remedies where Blender has other controls, or none. They suit both strips and nodes.
 TERMS = {
     "anchor": "set an Anchor under Subject, on what should stand still",

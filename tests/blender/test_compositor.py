@@ -167,7 +167,7 @@ def test_what_cannot_be_done_is_named_and_changes_nothing(shaky, tmp_path):
     assert state() == before
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_stored_project_renders_updates_and_removes(shaky, tmp_path, version):
     """It has a Movie Clip node of `shaky`, locked and with Restore Motion."""
     shutil.copy(shaky, tmp_path)

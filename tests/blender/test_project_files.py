@@ -323,3 +323,24 @@ def test_a_nodes_boxes_are_listed_and_can_be_deleted(kite, marked):
     assert "Keep 1, clip frame 41" in str(panel.mock_calls)
     bpy.ops.l1stab.delete_node_box(index=0)
     assert boxes.parse(place.owner.l1stab_boxes) == before[1:]
+
+
+@pytest.mark.parametrize(("kind", "role"), [("strip", "follow"), ("node", "keep")])
+def test_the_subject_the_offset_and_the_shape_of_a_size_are_carried(kind, role, shaky, tmp_path, monkeypatch):
+    clip, given, written = shutil.copy(shaky, tmp_path), tmp_path / "a.l1stab.json", tmp_path / "b.l1stab.json"
+    settings = l1stab.Settings(size="1080x1920", offset=(0.2, -0.1))
+    l1stab.Project.of(clip, settings, direction=l1stab.Marks(**{role: "subject"})).save(given)
+    place = host(kind, tmp_path / shaky.name)
+    assert "resolution to 1080x1920" in str(place.load(given))
+    assert (place.owner.l1stab_faces, place.owner.l1stab_offset) == (f"{role.upper()}_SUBJECT", "0.2,-0.1")
+
+    place.write(written)
+    before, after = (json.loads(file.read_text("utf-8")) for file in (given, written))
+    assert (after[role], after["settings"]) == (before[role], {"aspect": "1080:1920", "offset": [0.2, -0.1]})
+
+    monkeypatch.setattr(l1stab, "resolve", resolve := Mock(return_value=l1stab.Direction()))
+    monkeypatch.setattr(l1stab, "solve", solve := Mock(wraps=l1stab.solve))
+    monkeypatch.setattr(l1stab, "stabilize", stabilize := Mock(wraps=l1stab.stabilize))
+    assert place.stabilize() == {"FINISHED"}
+    assert [one.value for one in resolve.call_args.args[2].subjects] == ["subject"]
+    assert (solve.call_args.args[1] if solve.called else stabilize.call_args.args[2]).offset == (0.2, -0.1)

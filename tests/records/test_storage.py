@@ -77,8 +77,7 @@ def test_bad_settings_are_named(bad):
         Settings(**bad)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
-@pytest.mark.parametrize("kind", [Motion, Plan])
+@pytest.mark.parametrize(("kind", "version"), [*((Motion, n) for n in range(1, 5)), *((Plan, n) for n in range(1, 6))])
 def test_files_of_every_released_version_open_whole(kind, version):
     """The files in tests/stored are never rewritten. A new version adds its own."""
     name = f"{kind.__name__.lower()}-{version}.npz"

@@ -26,11 +26,15 @@ class ClipPath:
     stream_index: int | None  # The video's stream in the source, or None for images.
     zero: Fraction  # The time on the stream's clock, in seconds, at which the file begins.
     rate: Fraction  # The nominal frames a second.
-    pixel_aspect: Fraction
+    pixel_aspect: Fraction  # That of the source.
     is_bt709: bool  # Whether the colour matrix is that of HD, and not that of SD.
     times: Array  # (n,) Seconds from the beginning of the file.
     first_key: int  # The other program's number for the plan's first frame.
     invert: bool  # Whether to put the motion back, in place of taking it out.
+
+    @property
+    def output_pixel_aspect(self) -> Fraction:
+        return Fraction(1) if self.plan.is_sized else self.pixel_aspect
 
     @property
     def source_to_output(self) -> Array:

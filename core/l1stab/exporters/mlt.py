@@ -78,7 +78,8 @@ def _add_properties(element: ElementTree.Element, **properties: object) -> None:
 def _project_size(path: ClipPath) -> tuple[int, int]:
     """The output's size in square pixels. MLT's transform turns the pixel grid, which would shear any others."""
     width, height = path.plan.output_size
-    return width if path.pixel_aspect == 1 else 2 * math.floor(width * path.pixel_aspect / 2), height
+    aspect = path.output_pixel_aspect
+    return width if aspect == 1 else 2 * math.floor(width * aspect / 2), height
 
 
 def _profile(path: ClipPath, size: tuple[int, int]) -> dict[str, str]:
@@ -124,7 +125,7 @@ def _stream_timing(path: ClipPath) -> tuple[Fraction, float]:
 
 def _transforms(path: ClipPath, size: tuple[int, int]) -> tuple[Array, Array]:
     """The (n, 4) rectangle that the source is stretched to, and the (n,) degrees that it is then turned clockwise."""
-    aspect = float(path.pixel_aspect)
+    aspect = float(path.output_pixel_aspect)
     output_to_project = geometry.scale_and_shift((aspect, 1), ((size[0] - path.plan.output_size[0] * aspect) / 2, 0))
     matrices = output_to_project @ path.source_to_output
     matrices /= matrices[:, 2:, 2:]

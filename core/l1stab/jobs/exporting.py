@@ -13,6 +13,7 @@ from ..exporters import corners, mlt
 from ..exporters.clip_path import ClipPath
 from ..media import pixels
 from ..media.read.source import CLIP_EDGE_SECONDS, Source
+from ..path.composition import sizing
 from ..records.plan import Plan
 from ..records.settings import Settings
 from ..system import atomic
@@ -97,13 +98,15 @@ def write(spec: ExportSpec, source: Source, plan: Plan, times: Array, threads: i
     is_trimmed = source.clip.start and times[0] > video_start + CLIP_EDGE_SECONDS
     skipped_frames = len(whole.part(None, times[0]).frame_times(threads)) if is_trimmed else 0
     usual_first_frame = NUKE_FIRST_FRAME if spec.format == ".nk" else 0
+    pixel_aspect = source.video.upright_aspect or Fraction(1)
     path = ClipPath(
-        plan=plan,
+        # A corner pin cannot change the frame's size, nor its pixels' shape.
+        plan=sizing.within_source(plan, float(pixel_aspect)) if spec.format in CORNER_PINS else plan,
         source=source.name,
         stream_index=source.decoder.stream_index,
         zero=source.decoder.zero,
         rate=source.video.rate,
-        pixel_aspect=source.video.upright_aspect or Fraction(1),
+        pixel_aspect=pixel_aspect,
         is_bt709=source.video.matrix == pixels.BT709,
         times=times,
         first_key=skipped_frames + (usual_first_frame if spec.first_frame is None else spec.first_frame),
@@ -112,6 +115,8 @@ def write(spec: ExportSpec, source: Source, plan: Plan, times: Array, threads: i
     with atomic.writing(spec.path) as unfinished:
         unfinished.write_bytes(WRITERS[spec.format](path).encode("utf-8"))
     _warn_of_picture(spec, source, plan)
+    if spec.format in CORNER_PINS:
+        _warn_of_size(path.plan, plan.output_size)
     if (np.round((times - video_start) * float(path.rate)) != skipped_frames + np.arange(len(times))).any():
         _warn_of_variable_rate(spec, source)
 
@@ -146,8 +151,17 @@ def _warn_of_picture(spec: ExportSpec, source: Source, plan: Plan) -> None:
         )
     if (plan.areas != (0, 0, *plan.size)).any():
         warn("The picture has bars or a frame around it, which the keys move too. Mask them again after the keys.")
-    if spec.format in CORNER_PINS and plan.output_size != plan.size:
-        warn(
+
+
+def _warn_of_size(pinned: Plan, size: tuple[int, int]) -> None:
+    """Say how to make an output of this size from the frame that a corner pin gives."""
+    steps = []
+    if pinned.output_size != pinned.size:
+        steps.append(
             "The output is the {}x{} pixels in the middle of the pinned frame. Crop to that, or centre the layer in a "
-            "composition of that size.".format(*plan.output_size)
+            "composition of that size.".format(*pinned.output_size)
         )
+    if size != pinned.output_size:
+        steps.append("A corner pin cannot resize, so scale its result to {}x{} square pixels.".format(*size))
+    if steps:
+        warn(" ".join(steps))

@@ -3,7 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Generator
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,7 +13,9 @@ from ..errors import warn
 from ..jit.loading import start_numba
 from ..media.read.source import Source
 from ..media.write.output import check_output, open_sink
+from ..media.write.sinks import Sink
 from ..path import solve
+from ..path.composition import sizing
 from ..records.motion import Motion
 from ..records.plan import Plan
 from ..sidefiles.marks import write_boxes
@@ -132,11 +134,29 @@ class JobRunner:
             return
         # The output is checked again, since the analysis may have taken hours.
         check_output(source, job.output, job.overwrite, job.side_files, len(plan))
-        size = comparison.side_by_side_size(plan.size) if job.compare else plan.output_size
+        if job.compare:
+            plan = sizing.within_source(plan, float(source.video.upright_aspect or 1))
         # Only a stored motion is checked. A damaged source may be decoded differently each time that it is read.
         fingerprints = self._stored_motion.fingerprints if self._stored_motion else None
-        with open_sink(source, job.output, size, job.encoding, self._threads, overwrite=job.overwrite) as sink:
+        with self._sink(source, plan.output_size, plan.is_sized) as sink:
             rendering.render_into(sink, source, frames, plan, self._threads, self._progress, fingerprints)
+
+    def _sink(
+        self, source: Source, size: tuple[int, int], is_sized: bool, rehearsal: bool = False
+    ) -> AbstractContextManager[Sink]:
+        """The sink for a plan with this `output_size` and `is_sized`. A comparison keeps the source's frame instead."""
+        job = self._job
+        assert job.output is not None
+        return open_sink(
+            source,
+            job.output,
+            comparison.side_by_side_size(source.video.upright_size) if job.compare else size,
+            job.encoding,
+            1 if rehearsal else self._threads,
+            square_pixels=is_sized and not job.compare,
+            rehearsal=rehearsal,
+            overwrite=job.overwrite and not rehearsal,
+        )
 
     def _source_of_size(self, size: tuple[int, int]) -> Source:
         """The source for a motion or a plan of this size.
@@ -160,8 +180,8 @@ class JobRunner:
         self._check_length()
         if job.output is not None:
             beginning = source.part(job.clip.start, max(source.seconds(first), job.clip.start or 0) + REHEARSAL_SECONDS)
-            size = comparison.side_by_side_size(source.video.upright_size) if job.compare else source.video.upright_size
-            with open_sink(beginning, job.output, size, job.encoding, 1, rehearsal=True) as sink:
+            size = job.settings.size
+            with self._sink(beginning, size or source.video.upright_size, bool(size), rehearsal=True) as sink:
                 rendering.write_blank(sink, first.pts)
 
     def _check_length(self) -> None:

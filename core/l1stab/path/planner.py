@@ -18,7 +18,7 @@ from ..system.threads import serial_libraries
 from ..types import Array, Progress, silent
 from . import donors
 from .assembly import Framing, SolvedShot, assemble, figures, wobble_of
-from .composition import framing
+from .composition import framing, sizing
 from .diagnostics import composition, failures
 from .guarding import solve_guarded
 from .shot import intervals
@@ -100,6 +100,8 @@ def solve(
         blur_pulses=float((pulses & ~is_restored).mean()),
         notices=tuple(notices),
     )
+    if settings.size:
+        plan = sizing.sized(plan, settings.size, motion.pixel_aspect)
     for notice in plan.notices:
         warn(notice)
     return plan
@@ -107,6 +109,7 @@ def solve(
 
 def _settled(motion: Motion, asked: Settings, direction: Direction) -> tuple[Settings, Direction, list[Notice]]:
     """The settings and the direction as they apply to this motion, and a notice of each wish that cannot be met."""
+    asked = replace(asked, aspect=sizing.aspect(motion, asked))
     changes: dict[str, Any] = {"level": asked.level or bool(direction.horizons)}
     notices = []
     if asked.border != Settings.border and not asked.fill:

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import geometry
+from ..path.composition import sizing
 from ..records.plan import shot_at
 from ..records.settings import Settings
 from ..types import Array
@@ -38,7 +40,7 @@ def describe_solution(solution: Solution) -> dict[str, Any]:
         "first": solution.frames.start,
         "frames": len(plan),
         "chunkFrames": CHUNK_FRAMES,
-        "outputSize": [int(side) for side in plan.output_size],
+        "outputSize": [int(side) for side in _shown_size(solution)],
         "border": plan.border,
         "summary": plan.summary(PAGE_TERMS),
         "cuts": np.asarray(plan.cuts).tolist(),
@@ -64,15 +66,21 @@ def _describe_frame(solution: Solution, frame: int) -> dict[str, Any]:
     """`frame` counts from the solution's first."""
     plan, in_clip = solution.plan, solution.frames[frame]
     places, is_used = solution.motion.tracked(in_clip)
+    shown_to_output = geometry.resizing(_shown_size(solution), plan.output_size)
     rounded = places.round().astype(int)
     return {
-        "outputToSource": plan.output_to_source[frame].ravel().tolist(),
+        "outputToSource": (plan.output_to_source[frame] @ shown_to_output).ravel().tolist(),
         "wobble": None if plan.wobble is None else plan.wobble[frame].astype(float).round(3).tolist(),
         "area": plan.areas[shot_at(plan, frame)].tolist(),
         "used": rounded[is_used].tolist(),
         "rejected": rounded[~is_used].tolist(),
         "boxes": {mark_id: boxes[in_clip].round(1).tolist() for mark_id, boxes in solution.boxes.items()},
     }
+
+
+def _shown_size(solution: Solution) -> tuple[int, int]:
+    """The output's size for the page, which lays it over the source and beside it, in the source's pixels."""
+    return sizing.size_within_source(solution.plan, solution.motion.pixel_aspect)
 
 
 def _listed(values: Array, decimals: int) -> list[float | None]:

@@ -33,6 +33,9 @@ class Plan(Stored):
         The source's width and height.
     output_size : (int, int)
         The output's width and height.
+    is_sized : bool
+        Whether `Settings.size` gave the output's size. Its pixels are then square, it has no bars, and detail that is
+        too fine for it is filtered out. Otherwise its pixels have the shape of the source's.
     wobble : (n, rows, columns, 2) array or None
         The control points of a spline over the source. It gives a small shift to add to each place that
         `output_to_source` leads to.
@@ -83,7 +86,7 @@ class Plan(Stored):
     """
 
     _KIND = "plan"
-    _VERSION = 4
+    _VERSION = 5
 
     DONOR_REACH_FRAMES: ClassVar[int] = 30  # This bounds the memory that the frames held for borders take.
 
@@ -113,6 +116,7 @@ class Plan(Stored):
     unmeasured: Array = per("frame", np.bool_)
     shake: Array | None = per("frame", np.float32, 2, optional=True)
     notices: tuple[Notice, ...] = ()
+    is_sized: bool = False
 
     def __post_init__(self) -> None:
         self._freeze(len(self), "size", "output_size")
@@ -123,6 +127,8 @@ class Plan(Stored):
                 raise UsageError("deblur_donors must name nearby frames of the clip, and needs to_previous.")
         if (self.to_previous is None) != (self.times is None):
             raise UsageError("to_previous and times go together; give both or neither.")
+        if self.is_sized and (self.areas != (0, 0, *self.size)).any():
+            raise UsageError("A plan that is_sized has no bars; leave out areas.")
         Settings(interpolation=self.interpolation, border=self.border)  # This raises if either is not a choice.
 
     def _entries(self) -> dict[str, Any]:
@@ -155,13 +161,13 @@ class Plan(Stored):
         Returns
         -------
         Plan
-            A plan in the copy's pixels.
+            A plan in the copy's pixels. Its output is scaled alike, unless the plan `is_sized`.
         """
         if size == self.size:
             return self
         scale = np.divide(size, self.size)
         lost = np.round(np.subtract(self.size, self.output_size) * scale / SIZE_STEP_PX).astype(int) * SIZE_STEP_PX
-        output_size = (size[0] - lost[0], size[1] - lost[1])
+        output_size = self.output_size if self.is_sized else (size[0] - lost[0], size[1] - lost[1])
         to_old_output = geometry.resizing(output_size, self.output_size)
         to_new_source = geometry.resizing(self.size, size)
         to_previous = self.to_previous

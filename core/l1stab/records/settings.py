@@ -17,6 +17,7 @@ MOST_CROP_SHARE = 0.6  # This crop already enlarges the picture two and a half t
 SIZE_RANGE_PX = (16, 16384)  # The limits of an output's side. The larger is that of a source's too.
 MOST_OFFSET_SHARE = 5  # With this offset, even the narrowest window reaches the edge of the picture.
 MOST_ASPECT_RATIO = 10  # No screen is nearly so wide or so tall, so such a number is a mistake.
+SAME_SHAPE_SHARE = 0.01  # An aspect this near to a size's shape agrees with it, as 2.39 does with 1920x800.
 
 
 def _setting(default: Any, help: str, **limits: Any) -> Any:
@@ -112,9 +113,15 @@ class Settings:
 
     def __post_init__(self) -> None:
         _check(self)
-        aspect_ratio(self.aspect)
+        ratio = aspect_ratio(self.aspect)
         object.__setattr__(self, "size", _size(self.size))
         object.__setattr__(self, "offset", _offset(self.offset))
+        if self.size:
+            width, height = self.size
+            if ratio and not math.isclose(ratio, width / height, rel_tol=SAME_SHAPE_SHARE):
+                raise UsageError(f"size {width}x{height} has another shape than aspect {self.aspect}; give only one.")
+            if not self.upscale:
+                raise UsageError(f"size scales the crop to {width}x{height}, but upscale is off; give only one.")
         if self.level:
             check_can_level(self.model)
 
@@ -135,6 +142,8 @@ def _size(given: Any) -> tuple[int, int] | None:
     low, high = SIZE_RANGE_PX
     if not all(low <= side <= high and side.is_integer() for side in (width, height)):
         raise UsageError(f"size is {given!r}; give a width and a height from {low} to {high}, such as 1080x1920.")
+    if max(width / height, height / width) > MOST_ASPECT_RATIO:
+        raise UsageError(f"size is {given!r}; give one with a shape from 1:10 to 10:1, such as 1080x1920.")
     return int(width), int(height)
 
 

@@ -78,6 +78,7 @@ Point at a band for its frame numbers.</p>
 def _facts(motion: Motion, plan: Plan, settings: Settings, paths: CameraPaths) -> list[list[str]]:
     """Rows of a name and a value. A fact with no value does not apply, and is left out."""
     lock = ", lock" if settings.lock else ""
+    size = ", size {}x{}".format(*plan.output_size) if plan.is_sized else ""
     fill = f", fill {settings.fill:g}" if settings.fill else ""
     filled = f"{plan.filled.mean():.1%} of the picture, and never more than {plan.filled.max():.1%}"
     shares = [f"{name} {(paths.kinds == kind).mean():.0%}" for kind, name in enumerate(KINDS)]
@@ -87,7 +88,7 @@ def _facts(motion: Motion, plan: Plan, settings: Settings, paths: CameraPaths) -
         "Tilt added": f"at most {plan.added_tilt:.1f}°",
         "Field of view kept": f"{plan.kept.mean():.0%}, and never less than {plan.kept.min():.0%}",
         "Border filled": filled if plan.filled.any() else "",
-        "Settings": f"crop {settings.crop:g}{fill}, strength {settings.strength:g}, {settings.model}{lock}",
+        "Settings": f"crop {settings.crop:g}{fill}, strength {settings.strength:g}, {settings.model}{lock}{size}",
         "The camera is": ", ".join(shares),
         "Frames": f"{len(plan)}, of {plan.size[0]}x{plan.size[1]}",
         "Cuts at": name_frames(stretches(cut_flags(plan)), MOST_LISTED_CUTS) or "none",

@@ -31,7 +31,7 @@ def trace(motion: Motion, plan: Plan) -> CameraPaths:
     after = np.zeros((len(plan), DRAWN_COORDINATES))
     kinds = np.full(len(plan), STILL)
     to_unit, _ = geometry.pixels_to_unit((0, 0, *plan.size), motion.pixel_aspect)
-    output_to_unit, _ = geometry.pixels_to_unit((0, 0, *plan.output_size), motion.pixel_aspect)
+    output_to_unit, _ = geometry.pixels_to_unit((0, 0, *plan.output_size), 1 if plan.is_sized else motion.pixel_aspect)
     units = np.array([1 / to_unit[0, 0], 1 / to_unit[1, 1], 180 / np.pi, 100])
     for shot in motion.shots:
         windows = to_unit @ plan.output_to_source[shot] @ np.linalg.inv(output_to_unit)

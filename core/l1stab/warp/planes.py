@@ -14,6 +14,7 @@ from ..jit.loading import Kernel
 from ..records.plan import Plan, shot_at, size_in_output
 from ..types import Array
 from . import reference
+from .antialiasing import LowPass
 
 WOBBLE_NODES = 25  # The wobble is smooth enough to be interpolated between this many points along each axis.
 _NODE_SHARES = np.indices((WOBBLE_NODES, WOBBLE_NODES))[::-1].reshape(2, -1).T / (WOBBLE_NODES - 1)
@@ -94,9 +95,12 @@ def warp_planes(plan: Plan, index: int, planes: Sequence[Plane]) -> None:
     """Fill each plane's target from its source, in one resampling. Beyond the source, its edges repeat."""
     area = plan.areas[shot_at(plan, index)]
     offsets = _wobble_offsets(plan, index, area)
+    low_pass = LowPass.of(plan, index)
+    mappings = [_PlaneMapping.of(plane, area) for plane in planes]
     # Resampling evicts Python's own code from the processor's cache, so all planes are made ready before any of it.
-    for job in [_prepare(plane, _PlaneMapping.of(plane, area), plan, index, offsets) for plane in planes]:
-        _resample(job, has_border=plan.filled[index] > 0)
+    jobs = [_prepare(plane, mapping, plan, index, offsets) for plane, mapping in zip(planes, mappings, strict=True)]
+    for job, mapping in zip(jobs, mappings, strict=True):
+        _resample(_filtered(job, low_pass, mapping.orientation) if low_pass else job, has_border=plan.filled[index] > 0)
 
 
 def _prepare(plane: Plane, mapping: "_PlaneMapping", plan: Plan, index: int, offsets: Array | None) -> ResamplingJob:
@@ -108,6 +112,15 @@ def _prepare(plane: Plane, mapping: "_PlaneMapping", plan: Plan, index: int, off
     matrix = mapping.luma_to_source @ plan.output_to_source[index] @ mapping.target_to_luma
     stored_offsets = None if offsets is None else mapping.orientation.stored(offsets) @ mapping.luma_to_source[:2, :2].T
     return source, target, matrix, stored_offsets, plan.interpolation, plane.peak
+
+
+def _filtered(job: ResamplingJob, low_pass: LowPass, orientation: Orientation) -> ResamplingJob:
+    """The same job, from a filtered copy of the part of the source that it shows."""
+    source, target, matrix, offsets, interpolation, peak = job
+    corners = geometry.apply(matrix, (geometry.CORNERS + 1) / 2 * target.shape[::-1])
+    margin = 0.0 if offsets is None else np.abs(offsets).max()
+    part, to_part = low_pass.filtered(source, orientation.transpose, corners, margin)
+    return part, target, to_part @ matrix, None if offsets is None else offsets @ to_part[:2, :2], interpolation, peak
 
 
 def _resample(job: ResamplingJob, has_border: bool) -> None:

@@ -30,7 +30,7 @@ class ImageSink:
         self._lost = _header_fields(source)
         # The encoder could keep a profile only at the source's size, whereas `stills.embed` keeps it at any size.
         embeds_profile = bool(self._originals and stills.holds_metadata(name) and stills.read(self._originals[0]).icc)
-        warped = warped_video(source, config.size, keep_turned=False)
+        warped = warped_video(source, config.size, config.square_pixels, keep_turned=False)
         setup = set_up_encoder(source, warped, None, (name,), config.encoding, caller_embeds_profile=embeds_profile)
         context = cast(av.VideoCodecContext, av.CodecContext.create(name, "w"))
         self.encoder = Encoder(setup, context, source.video.time_base, config.threads)

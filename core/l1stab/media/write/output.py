@@ -60,11 +60,13 @@ def open_sink(
     encoding: Encoding,
     threads: int,
     *,
+    square_pixels: bool = False,
     rehearsal: bool = False,
     overwrite: bool = False,
 ) -> Iterator[Sink]:
     """Open a sink for frames of this upright size. Whatever it has not published is removed when the block ends.
 
+    Without `square_pixels`, the pixels have the shape of the source's.
     With `rehearsal`, output that is meant for stdout goes to a temporary file instead.
     """
     piped = os.fspath(output) == files.STDOUT
@@ -80,7 +82,7 @@ def open_sink(
         original = None if is_series else stack.enter_context(files.open_input(source.name))
         to_stdout = piped and not rehearsal
         config = SinkConfig(
-            source, Path(output), size, encoding, threads, original, folder, stack, to_stdout, overwrite
+            source, Path(output), size, square_pixels, encoding, threads, original, folder, stack, to_stdout, overwrite
         )
         try:
             yield _sink_for(config) if to_stdout else _ExplainingSink(config)

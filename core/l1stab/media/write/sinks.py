@@ -29,6 +29,7 @@ class SinkConfig:
     source: Source
     output: Path
     size: tuple[int, int]  # The output's upright width and height.
+    square_pixels: bool  # Whether the output's pixels are square, whatever the shape of the source's.
     encoding: Encoding
     threads: int
     # The source's file, opened a second time for its other streams and its tags. It is None for a series of images.
@@ -62,7 +63,7 @@ class FileSink:
         self._config = config
         self._unfinished = config.folder / "unfinished"
         muxer = muxer_for(config.output)
-        warped = warped_video(config.source, config.size, keep_turned=muxer in QUICKTIME)
+        warped = warped_video(config.source, config.size, config.square_pixels, keep_turned=muxer in QUICKTIME)
         setup = set_up_encoder(config.source, warped, muxer, codecs.USUAL[muxer], config.encoding)
         self._tagging = Tagging(config.source, config.original, muxer, config.size)
         where = files.url(self._unfinished)

@@ -12,6 +12,7 @@ import numpy as np
 from ...geometry import mesh
 from ...records.plan import SIZE_STEP_PX, Plan, shot_at, size_in_output
 from ...types import Array
+from ..antialiasing import spacing
 
 LONG_SIDE_CELLS = 48  # This is finer than any change of depth that alignment can infer beyond the frame's edge.
 CORNER_CELLS = 0.75  # No sample of a cell is further than this from its centre.
@@ -34,6 +35,7 @@ class Cells:
         self._plan = plan
         self.area = plan.areas[shot_at(plan, index)]  # This is the source's picture, inside any bars.
         self.size = size_in_output(plan, self.area)  # This is the size of the output's picture.
+        self.spacing = spacing(plan, index)
         # A cell's side, in luma pixels, is a whole number of samples in every plane.
         self.side = max(round(self.size.max() / LONG_SIDE_CELLS / SIZE_STEP_PX), 1) * SIZE_STEP_PX
         columns, rows = -(-self.size // self.side) + 2
@@ -58,13 +60,14 @@ class Cells:
         return cv2.remap(table, lookup, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
 
     def depth(self, places: Array) -> Array:
-        """How many pixels inside the source's picture these places lie. It is negative beyond the picture."""
+        """How many of the output's pixels inside the source's picture these places lie. It is negative beyond it."""
         return self.depth_at(places[..., 0], places[..., 1])
 
     def depth_at(self, x: Array, y: Array) -> Array:
         centre_x, centre_y = (self.area[:2] + (self.area[2:] - 1) / 2).tolist()
         half_width, half_height = (self.area[2:] / 2).tolist()
-        return np.minimum(half_width - np.abs(x - centre_x), half_height - np.abs(y - centre_y))
+        across, down = self.spacing.tolist()
+        return np.minimum((half_width - np.abs(x - centre_x)) / across, (half_height - np.abs(y - centre_y)) / down)
 
 
 @cache

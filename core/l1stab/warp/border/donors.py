@@ -48,7 +48,7 @@ def prepare_donors(
     """
     matrices = {number: matrix for number, matrix in output_to_donors(plan, index).items() if number in others}
     # Shrinking whole planes takes long and releases the GIL, so it is done without the lock.
-    white, spacing = planes[0].white, cells.side / CELL_SMALL_PX
+    white, spacing = planes[0].white, cells.side * cells.spacing.min() / CELL_SMALL_PX
     own = Sampler(planes[0].source, spacing=spacing)
     smalls = {number: Sampler(others[number][0], spacing=spacing) for number in matrices}
 

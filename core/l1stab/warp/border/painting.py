@@ -7,11 +7,13 @@ import cv2
 import numpy as np
 
 from ... import geometry
+from ...geometry.orientation import Orientation
 from ...records.plan import Plan
 from ...types import Array
+from ..antialiasing import LowPass
 from ..planes import Plane, bar_sizes, luma_to_samples, without_bars
-from .cells import CORNER_CELLS, Cells, cell_lock, push_pull
-from .donors import Donor, prepare_donors
+from .cells import CORNER_CELLS, Cells, cell_lock, dilated, push_pull
+from .donors import DEPTH, Donor, prepare_donors
 from .mixing import BLEND_CELLS, DonorMix, blend_px
 from .sampler import Sampler
 from .tiles import Tiles
@@ -33,7 +35,8 @@ def fill_border(plan: Plan, index: int, planes: Sequence[Plane], others: Mapping
         painted = near.only(least_depths < blend_px(cells.side))
         if not len(painted):
             return
-        painters = [_Painter(cells, places, painted.marked, plane) for plane in planes]
+        low_pass = LowPass.of(plan, index)
+        painters = [_Painter(cells, places, painted.marked, plane, low_pass) for plane in planes]
     if plan.border == "frames":
         donors = prepare_donors(plan, index, cells, places, border, planes, others)
         for number, painter in enumerate(painters):
@@ -49,8 +52,8 @@ def fill_border(plan: Plan, index: int, planes: Sequence[Plane], others: Mapping
 class _Painter:
     """Paints one plane's border."""
 
-    def __init__(self, cells: Cells, places: Array, border: Array, plane: Plane) -> None:
-        self._cells, self._places, self._plane = cells, places, plane
+    def __init__(self, cells: Cells, places: Array, border: Array, plane: Plane, low_pass: LowPass | None) -> None:
+        self._cells, self._places, self._plane, self._low_pass = cells, places, plane, low_pass
         self._tiles = Tiles(border, (int(cells.side // plane.step[0]), int(cells.side // plane.step[1])))
         self._bars = bar_sizes(plane, cells.area)
         self._target = without_bars(plane.target, *self._bars)
@@ -61,8 +64,19 @@ class _Painter:
         siting = first_luma + (plane.target_offset or plane.offset) - middle
         self._to_samples = luma_to_samples(plane) @ geometry.scale_and_shift((1, 1), siting - first_luma)
 
-    def _sampler(self, source: Array) -> Sampler:
-        return Sampler(without_bars(source, *self._bars), self._to_samples)
+    def _sampler(self, source: Array, donor: Donor | None = None) -> Sampler:
+        """A sampler of the frame's own plane, or of a donor's."""
+        picture = without_bars(source, *self._bars)
+        if self._low_pass is None:
+            return Sampler(picture, self._to_samples)
+        # A mirror image may show any part of the frame, but a donor need only be filtered where it is used.
+        used = donor.fields[dilated(donor.contributes), :DEPTH] if donor else self._places.reshape(-1, 2)
+        orientation = Orientation.of(picture)
+        image = orientation.stored(picture)
+        to_image = np.linalg.inv(orientation.to_upright(image.shape[::-1])) @ self._to_samples
+        margin = 0.0 if donor else np.inf
+        part, to_part = self._low_pass.filtered(image, orientation.transpose, geometry.apply(to_image, used), margin)
+        return Sampler(part, to_part @ to_image)
 
     def _own_depth(self) -> Array:
         """(tiles, samples) How many pixels inside the frame's own picture each sample lies."""
@@ -83,7 +97,7 @@ class _Painter:
         """Mix in the donors, and a blur where they are weak. `number` is this plane's index among theirs."""
         mean = DonorMix(self._tiles, self._cells.side)
         for donor in donors:
-            mean.add(donor, number, self._sampler(donor.sources[number]))
+            mean.add(donor, number, self._sampler(donor.sources[number], donor))
         tiles, share = mean.paint(self._target, self._own_depth(), self._plane.white)
         if len(tiles):
             self._blur(tiles, share)

@@ -39,12 +39,14 @@ X265_DELAY_FRAMES = 2  # x265 sets no decoding times in a clip of at most this m
 log = logging.getLogger(__name__)
 
 
-def warped_video(source: Source, upright_size: tuple[int, int], keep_turned: bool) -> Video:
+def warped_video(source: Source, upright_size: tuple[int, int], square_pixels: bool, keep_turned: bool) -> Video:
     """The description of the frames that the warp produces.
 
     `keep_turned` means that the output can store a display matrix. Otherwise the frames are stored upright.
     """
     video = replace(source.video, chroma_lead=(0, 0))
+    if square_pixels and video.sample_aspect:
+        video = replace(video, sample_aspect=Fraction(1))
     if keep_turned:
         return replace(video, size=video.orientation.swap(upright_size))
     # Turning a format such as 4:2:2 on its side would swap its chroma steps, so it gets full chroma instead.
@@ -97,7 +99,8 @@ def set_up_encoder(
         if choice.encoder in writers and warped.size == source.video.size:
             keeps_side_data = True
         else:
-            notes.append(f"its {what} cannot be written with {choice.encoder}")
+            obstacle = "at another size" if choice.encoder in writers else f"with {choice.encoder}"
+            notes.append(f"its {what} cannot be written {obstacle}")
     if muxer is None:  # For a container, `add_video` reports the lost colour tags.
         notes += colour_notes(encoded, choice.encoder, None)
     notes += _conversion_notes(choice, stored, encoded.size, encoding)

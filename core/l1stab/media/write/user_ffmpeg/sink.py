@@ -44,7 +44,7 @@ class FfmpegSink:
     def __init__(self, config: SinkConfig) -> None:
         self._config = config
         self._unfinished = config.folder / f"unfinished{config.output.suffix}"
-        warped = warped_video(config.source, config.size, keep_turned=False)
+        warped = warped_video(config.source, config.size, config.square_pixels, keep_turned=False)
         setup = set_up_encoder(config.source, warped, "nut", ("rawvideo",), Encoding())
         # PyAV writes to a queue. It cannot be given the pipe's descriptor, since on Windows it has another C runtime.
         # Nor can it be given the pipe's file object, since it would swallow a Ctrl-C that arrived during a write.
