@@ -44,8 +44,8 @@ class SettingKeywords(TypedDict, total=False):
     lock: bool
     level: bool
     aspect: str | float | None
-    size: tuple[int, int] | str | None
-    offset: tuple[float, float] | str | None
+    size: tuple[int, int] | None
+    offset: tuple[float, float] | None
     model: Literal["homography", "affine", "similarity", "translation"]
     dewobble: bool
     deblur: bool

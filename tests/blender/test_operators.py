@@ -43,8 +43,8 @@ def test_only_rendered_offers_fill_deblur_and_border(shaky, output):
 
 def test_the_properties_are_the_cores(shaky):
     values = properties.read(add(shaky))
-    assert (values.pop("output"), values["aspect"]) == (OUTPUTS[0], "")
-    values["aspect"] = None
+    assert (values.pop("output"), values["aspect"], values["offset"]) == (OUTPUTS[0], "", "")
+    values["aspect"] = values["offset"] = None
     assert all(values[item.name] == getattr(l1stab.Settings(), item.name) for item in properties.CORE_FIELDS)
 
 

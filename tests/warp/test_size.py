@@ -115,11 +115,11 @@ def test_a_saved_plan_renders_a_turned_anamorphic_clip_in_square_pixels(shaky, t
     source = read(tmp_path / "in.mp4")[0]
     height, width = source.shape
     still = Motion.from_homographies(np.tile(np.eye(3), (2, 1, 1)), (width, height), pixel_aspect=2 / 3)
-    size = width // 2 + 1, round(height * 3 / 4)
+    size = width * 3 // 4, height * 9 // 8  # The width is odd.
     l1stab.solve(still, Settings(size=size, crop=0)).save(tmp_path / "plan.npz")
     l1stab.render(tmp_path / "in.mp4", Plan.load(tmp_path / "plan.npz"), tmp_path / "out.mp4")
     assert probe(tmp_path / "out.mp4")["streams"][0]["sample_aspect_ratio"] == "1:1"
-    assert psnr(read(tmp_path / "out.mp4")[0], cv2.resize(source, size, interpolation=cv2.INTER_AREA)) > 25
+    assert psnr(read(tmp_path / "out.mp4")[0], cv2.resize(source, size, interpolation=cv2.INTER_CUBIC)) > 30
 
 
 def test_a_comparison_and_a_corner_pin_keep_the_sources_frame_and_mlt_takes_the_size(cli, shaky, tmp_path):

@@ -27,7 +27,7 @@ def sized(plan: Plan, size: tuple[int, int], pixel_aspect: float) -> Plan:
     The solver's window has whole pixels, so its shape is slightly off. The excess is trimmed, and nothing is stretched.
     """
     pixel_shape = np.array([pixel_aspect, 1])
-    scale = (plan.output_size * pixel_shape / size).min() / pixel_shape
+    scale = (pixel_shape * plan.output_size / size).min() / pixel_shape
     centre, old_centre = (np.subtract(size, 1) / 2, np.subtract(plan.output_size, 1) / 2)
     to_old_output = geometry.scale_and_shift(scale, old_centre - scale * centre)
     return replace(plan, output_to_source=plan.output_to_source @ to_old_output, output_size=size, is_sized=True)
