@@ -15,6 +15,7 @@ from l1stab import Project, Settings, geometry
 from l1stab.cli.arguments import parse
 from l1stab.cli.commands import _solving_job
 from l1stab.demo import Take, town
+from l1stab.jobs.project.merging import with_project
 from l1stab.jobs.running import JobRunner
 from l1stab.preview.card import open_card
 from support import corners, ffmpeg, write, write_gyro_log
@@ -213,3 +214,10 @@ def test_the_stored_sample_opens_whole(kite, tmp_path, version, added):
     assert placed["settings"] == Settings(crop=0.25, level=True, **added)
     assert placed["anchor"][0].box == (40, 150, 120, 90)
     assert placed["gyro"].path == STORED / "kite.gcsv"
+
+
+def test_a_size_or_an_aspect_replaces_the_projects_shape(kite, tmp_path):
+    Project(settings=Settings(aspect="1:1", size=(64, 64))).save(preset := tmp_path / "p.json")
+    for flag, value in ("size", "90x160"), ("aspect", "2:1"):
+        job = with_project(job_of(kite.path, "--project", preset, f"--{flag}", value), lambda *_: None)
+        assert job.settings == Settings(**{flag: value})

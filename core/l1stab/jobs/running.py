@@ -26,6 +26,7 @@ from . import comparison, exporting, reading, rendering, stored_motion
 from .cache.results import Results
 from .guidance import anchoring, resolving
 from .guidance.ignoring import IgnoreMask
+from .guidance.marks import Sought
 from .job import Job
 from .project.merging import save_project, with_project
 
@@ -198,7 +199,8 @@ class JobRunner:
         resolving.check_moments(resolving.moments(job.marks) + anchoring.moments(job.anchor), source)
 
     def _solve(self, motion: Motion) -> Plan:
-        read = reading.reader(self._source, motion, self._threads, in_colour=True)
+        tracks = any(subject is not Sought.SUBJECT for subject in self._job.marks.subjects)
+        read = reading.reader(self._source, motion, self._threads, in_colour=tracks)
         direction = resolving.resolve(read, motion, self._job.marks, self._results, self._progress)
         log.info("solving with %s", self._job.solved_settings)
         return solve(motion, self._job.solved_settings, direction, progress=self._progress)

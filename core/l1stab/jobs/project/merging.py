@@ -46,7 +46,10 @@ def with_project(job: Job, progress: Progress) -> Job:
 
 
 def _settings(job: Job, project: Project) -> Settings:
-    return replace(project.settings, **{name: getattr(job.settings, name) for name in job.given_settings})
+    """The project's settings with those that the job gives. A size or an aspect replaces both, as each is a shape."""
+    given = {name: getattr(job.settings, name) for name in job.given_settings}
+    no_shape = {"size": None, "aspect": None} if given.get("size") or given.get("aspect") else {}
+    return replace(project.settings, **no_shape | given)
 
 
 def save_project(job: Job) -> None:
