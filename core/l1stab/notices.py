@@ -20,7 +20,8 @@ CAUSES = {
     "release before 0.3, in which case it must be made again.",
     "unknown_tilt": "The picture does not show clearly which way is up {when}, so it is not levelled there.",
     "not_level": "The crop cannot hold the whole turn to level {when}.",
-    "subject_too_large": "The subject is too large for a window of {aspect} {when}, so it is centred there.",
+    "subject_too_large": "The subject is too large for a window of {aspect} in frames {frames}, so it is centred and "
+    "cut off there.",
     "subject_cut": "The crop cuts off the subject in frames {frames}.",
     "subject_lost": "The subject was lost in frames {frames}, and is let go there.",
     "no_face": "No face was found, so the clip is stabilized as usual. A face must look towards the camera, and be at "
@@ -30,6 +31,10 @@ CAUSES = {
     "border_without_fill": "There is no border to make {border}, since fill is 0.",
     "bars_not_filled": "A picture with bars cannot be filled in another shape, so it is cropped.",
     "no_room_to_level": "With no crop there is no room to turn the picture, so it is not levelled.",
+    "no_room_to_offset": "There is no room to move the window by the offset {when}.",
+    "shot_enlarged": "The picture lies within bars {when}, so it is enlarged up to {ratio:g} times as much there.",
+    "output_shrunk": "The picture lies within bars {when} and may not be enlarged, so the whole output is {ratio:g} "
+    "times smaller.",
     "no_sharpness": "This motion does not say which frames are sharp, so none is deblurred.",
     "other_footage": "The project's marks were made on other footage, so only its settings are used.",
     "footage_unknown": "The project's marks are used, but it is not certain that they were made on this footage.",
@@ -46,6 +51,7 @@ REMEDIES = {
     "some_crop": "allow some crop",
     "less_crop": "lower the crop",
     "free_zoom": "free the zoom",
+    "upscale": "allow upscaling",
     "some_fill": "give a fill, such as 0.15",
     "cut_bars": "cut the bars off first",
     "less_fill": "lower the fill",

@@ -17,6 +17,7 @@ from .dewobble import BOUNDED_FRAMES, Dewobbling
 from .diagnostics.drift import Drift
 from .diagnostics.measures import Shake
 from .shot import Shot, blocks
+from .terms import saliency
 from .terms.constraints import CameraPath, Crop
 from .terms.linearization import CLEARANCE_SHARE
 from .terms.overhang import filled_share
@@ -62,7 +63,7 @@ def _unused_crop_factor(result: SolvedShot) -> float:
     return 1.0 if has_traded_crop_for_border else zoom.largest_growth(result.shot, result.crop, result.path)
 
 
-def _shown_windows(solved: list[SolvedShot], settings: Settings) -> tuple[list[Array], Array]:
+def shown_windows(solved: list[SolvedShot], settings: Settings) -> tuple[list[Array], Array]:
     """The half-size of each shot's final crop window, and the (2,) pixels by which the output is smaller."""
     windows = [result.crop.window for result in solved]
     if not settings.fixed_zoom:
@@ -75,8 +76,27 @@ def _shown_windows(solved: list[SolvedShot], settings: Settings) -> tuple[list[A
     return [shot.view - lost_px / 2 * shot.pixel_size for shot in shots], lost_px
 
 
+def cut_subjects(result: SolvedShot, window: Array) -> tuple[Array, Array]:
+    """(n,) Whether this final window cuts off a subject that would fit it, and (n,) one that is too large for it."""
+    shown = replace(result.crop, window=window)
+    missed, is_too_large = np.zeros((2, len(result.shot)), bool)
+    for block in blocks(len(result.shot)):
+        part, corrections = result.shot.part(block.start, block.stop), result.path.matrices(block)
+        pixel = part.pixel_size[1]
+        if inclusion := part.inclusion(shown):
+            missed[block] = inclusion.overshoot(corrections).max(axis=1) > pixel / 2
+        if np.isfinite(part.outline).any():
+            along = np.tile(part.is_narrowed, 2)
+            overshoot = saliency.Inclusion(part.outline, shown, pixel).overshoot(corrections)
+            is_cut = overshoot[:, along].max(axis=1) > pixel / 2
+            excess_length = saliency.inclusion(part.outline, corrections, window)[:, along].sum(axis=1)
+            is_too_large[block] = is_cut & (excess_length > 0)
+            missed[block] |= is_cut
+    return missed & ~is_too_large, is_too_large
+
+
 def assemble(motion: Motion, settings: Settings, solved: list[SolvedShot]) -> Framing:
-    windows, lost_px = _shown_windows(solved, settings)
+    windows, lost_px = shown_windows(solved, settings)
     output_to_source, kept = np.empty((len(motion), 3, 3)), np.empty(len(motion))
     limited, missed = np.empty(len(motion), bool), np.zeros(len(motion), bool)
     filled = np.zeros(len(motion))
@@ -88,6 +108,7 @@ def assemble(motion: Motion, settings: Settings, solved: list[SolvedShot]) -> Fr
         output_to_unit, half_size = geometry.pixels_to_unit(area - [0, 0, *lost_px], motion.pixel_aspect)
         output_to_window = geometry.scale_and_shift(window / half_size) @ output_to_unit
         limit_distance = AT_LIMIT_SHARE * (crop.outer - crop.window).max()
+        missed[shot.frames] = cut_subjects(result, window)[0]
         for block in blocks(len(shot)):
             part = shot.part(block.start, block.stop)
             corrections = result.path.matrices(block)
@@ -97,8 +118,6 @@ def assemble(motion: Motion, settings: Settings, solved: list[SolvedShot]) -> Fr
             kept[part.frames] = np.sqrt(geometry.quad_area(quads) / (4 * shot.view.prod())).clip(max=1)
             if settings.fill:
                 filled[part.frames] = filled_share(quads, shot.half_size + shot.pixel_size * ROUNDING_PX)
-            if inclusion := part.inclusion(shown):
-                missed[part.frames] = inclusion.overshoot(corrections).max(axis=1) > shot.pixel_size[1] / 2
             # The first eight constraints are those on the corners.
             touches = crop.excess(corrections, part.wobble_bounds)[:, :8].max(axis=1) > -limit_distance
             limited[part.frames] = touches & (result.path.scale[block] < TIGHTEST_SCALE)

@@ -13,7 +13,7 @@ from ..records.settings import Settings
 from ..types import Array, Progress
 from . import zoom
 from .assembly import SolvedShot
-from .composition import framing
+from .composition import aiming, framing
 from .dewobble import Dewobbling, fit_wobble
 from .diagnostics import guard, measures
 from .lens import Lens
@@ -31,7 +31,7 @@ def solve_guarded(
     motion: Motion, index: int, settings: Settings, direction: Direction, progress: Progress
 ) -> SolvedShot:
     """The path of the motion's shot number `index`."""
-    shot, lens = Shot.of(motion, index, settings, direction), None
+    shot, lens = aiming.aimed(Shot.of(motion, index, settings, direction), settings, direction), None
     if motion.lenses[index].any() and not motion.anchored[shot.frames].any():
         lens = Lens.of(motion.lenses[index], shot)
         shot = lens.for_whole_picture(motion, shot)
@@ -92,7 +92,7 @@ def _solve_path(
 ) -> CameraPath:
     """The shot's path. The solver is skipped if nothing is asked for, or if the crop leaves no room to move."""
     is_idle = not (shot.strength.any() or shot.locked.any() or shot.has_subject.any() or shot.is_levelled.any())
-    if is_idle or (crop.window > crop.outer * (1 - NEGLIGIBLE_SHARE)).any():
+    if (is_idle and not shot.rest.any()) or (crop.window > crop.outer * (1 - NEGLIGIBLE_SHARE)).any():
         scale = min((shot.view / crop.window).min(), 1.0)
         return CameraPath(np.zeros((len(shot), geometry.MODEL_SIZES[settings.model])), np.full(len(shot), scale))
     path = solve_shot(shot, crop, settings, done, price=price)

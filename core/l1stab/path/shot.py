@@ -28,7 +28,8 @@ SPARE_IMPORTANCE = 0.02  # This weights a frame that is not in use. At 0.2, a wi
 ZOOM_ROOM_SHARE = 0.1
 BLOCK_FRAMES = 4096  # This many frames are handled at once, so that temporary arrays do not grow with the shot.
 
-_WHOLE_SHOT_FIELDS = ("frames", "to_unit", "half_size", "view", "zoom_room")  # All the others go by frame or by step.
+# All the other fields go by frame or by step.
+_WHOLE_SHOT_FIELDS = ("frames", "to_unit", "half_size", "view", "rest", "widest", "zoom_room")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Shot:
     to_unit: Array  # (3, 3) The matrix from pixels to unit coordinates.
     half_size: Array  # (2,) Half of the picture's width and height.
     view: Array  # (2,) The same for the uncropped window. It is smaller only if the output has another shape.
+    widest: Array  # (2,) The same for the largest window to show. It is smaller only to make room for an offset.
+    rest: Array  # (2,) Where the window's centre belongs when there is no subject.
     steps: Array  # (n-1, 8) The paper's f: the logarithms of `to_previous`, without the deliberate moves.
     course: Array  # (n-1, 8) What was taken out of the steps, and passes through to the output.
     scene_steps: Array  # (n-1, 8) The same as `steps` for the scene, which differs only if an anchor is steadied.
@@ -52,14 +55,19 @@ class Shot:
     wobble_bounds: Array  # (n, 2, 2) The least and the most that dewobbling adds to x and y.
     keep: Array  # (n, k, 2) The points to keep in view, or NaN where they are absent. There may be none.
     follow: Array  # (n, 2) The places to centre on, or NaN where there is none.
-    is_subject_too_large: Array  # (n,) Whether a subject does not fit a window of another shape.
+    outline: Array  # (n, k, 2) The points that a viewer would miss if another shape cut them off, or NaN.
+    tether: Array  # (n, 2, 2) The least and the most x and y to which the window's centre may stray for free.
+    tether_price: Array  # (n, 2) The price of straying further along x and y, or 0 where there is no tether.
     tilt: Array  # (n,) The radians by which each frame is off level, or NaN where it is not to be levelled.
     turn: Array  # (n,) The part of that which the crop allows to be turned back.
     zoom_room: float = ZOOM_ROOM_SHARE  # It is larger where the wobble needs more.
 
     @classmethod
     def of(cls, motion: Motion, index: int, settings: Settings, direction: Direction) -> Self:
-        """The motion's shot number `index`, with the settings and the direction applied to its frames."""
+        """The motion's shot number `index`, with the settings and the direction applied to its frames.
+
+        It has no subjects and no offset until it is `aiming.aimed`.
+        """
         start = motion.cuts[index - 1] if index else 0
         stop = motion.cuts[index] if index < len(motion.cuts) else len(motion)
         frames = slice(start, stop)
@@ -88,12 +96,8 @@ class Shot:
         strength[locked] = 1.0
         output_size = framing.output_size(motion, settings)
         view = framing.view(half_size, to_unit.diagonal()[:2], output_size, settings.upscale)
-        narrowed_axis = None if output_size is None else int((view / half_size).argmin())
-        window = view * (1 - settings.crop * (1 - ZOOM_ROOM_SHARE if output_size is None else framing.USUAL_CROP_SHARE))
-        keep, centres, is_too_large = framing.subject_targets(direction, frames, to_unit, window, narrowed_axis)
         first_used, after_used = direction.in_use or (start, stop)
         is_spare = (numbers < first_used) | (numbers >= after_used)
-        keep[is_spare] = np.nan  # Keeping a subject outweighs all else, so it would move the frames in use.
         frame_intervals = intervals(motion.times[frames])
         is_doubtful = motion.confidence[start + 1 : stop] < MEASURED_CONFIDENCE
         steps_to_smooth, is_deliberate = deliberate.remove_moves(steps, frame_intervals, is_doubtful, locked)
@@ -105,6 +109,8 @@ class Shot:
             to_unit=to_unit,
             half_size=half_size,
             view=view,
+            widest=view,
+            rest=np.zeros(2),
             steps=steps_to_smooth,
             course=measured - steps_to_smooth,
             scene_steps=steps_to_smooth + (scene - measured),
@@ -116,9 +122,11 @@ class Shot:
             blur=motion.blur[frames],
             fillable=fillable,
             wobble_bounds=np.broadcast_to(0.0, (len(numbers), 2, 2)),
-            keep=keep,
-            follow=saliency.without_gait(centres, steps, frame_intervals),
-            is_subject_too_large=is_too_large & ~is_spare,
+            keep=np.empty((len(numbers), 0, 2)),
+            follow=np.broadcast_to(np.nan, (len(numbers), 2)),
+            outline=np.empty((len(numbers), 0, 2)),
+            tether=np.broadcast_to(0.0, (len(numbers), 2, 2)),
+            tether_price=np.broadcast_to(0.0, (len(numbers), 2)),
             tilt=tilt,
             turn=tilt,
         )
@@ -160,6 +168,23 @@ class Shot:
         padded = np.pad(values, ((padding, padding), (0, 0)), "reflect", reflect_type="odd")
         kernel = np.exp(-np.square(np.arange(-padding, padding + 1) / frames) / 2)
         return np.column_stack([np.convolve(column, kernel / kernel.sum(), "valid") for column in padded.T])
+
+    def time_from(self, frames: Array) -> Array:
+        """(n,) The time from each frame to the nearest of the marked `frames`."""
+        times = np.cumsum([0, *self.intervals])
+        marked = np.concatenate([[-np.inf], times[frames], [np.inf]])
+        following = np.searchsorted(marked, times)
+        return np.minimum(marked[following] - times, times - marked[following - 1])
+
+    @property
+    def is_narrowed(self) -> Array:
+        """(2,) Whether x and y are the axis along which a window of another shape has length to spare."""
+        return framing.narrowed(self.view, self.half_size)
+
+    @property
+    def crops_for_offset(self) -> bool:
+        """Whether the window is made smaller, to have room for its offset."""
+        return bool((self.widest < self.view).any())
 
     @property
     def has_subject(self) -> Array:

@@ -49,6 +49,7 @@ def shot_crop(shot: Shot, settings: Settings, wobble: dewobble.Dewobbling | None
     """
     share, fill = settings.crop, settings.fill
     may_need_all = shot.locked.any() or np.isfinite(shot.follow).any() or shot.is_levelled.any()
+    may_need_all |= shot.crops_for_offset or bool(settings.fill and shot.rest.any())
     if settings.upscale and not settings.fixed_zoom and not may_need_all:
         deviation = unsteadiness(shot)
         share, fill = crop_budget(shot, deviation, share), crop_budget(shot, deviation, fill)
@@ -63,14 +64,11 @@ def shot_crop(shot: Shot, settings: Settings, wobble: dewobble.Dewobbling | None
     elif fill and not only_shifts:  # A crop of 0 leaves no room to zoom in, so the room is taken from the border.
         needed = MIN_ZOOM_ROOM_SHARE + (0 if wobble is None else dewobble.room_needed(shot, wobble))
         window = np.maximum(window, inner + shot.view * min(needed, ZOOM_ROOM_SHARE * fill))
-    outer = shot.half_size * (1 + 2 * fill)
-    if not shot.has_subject.any():
-        outer = np.minimum(outer, shot.view * (1 + 2 * fill) + framing.UNSTEERED_ROOM_HALF_WIDTHS)
-    return Crop(window=window, outer=outer, inner=inner)
+    return Crop(window=window, outer=shot.half_size * (1 + 2 * fill), inner=inner)
 
 
 def largest_growth(shot: Shot, crop: Crop, path: CameraPath) -> float:
-    """The largest factor by which the window can grow with its corners still in bounds, up to the picture's size."""
+    """The largest factor by which the window can grow with its corners still in bounds, up to the shot's widest."""
     growth, wobble_bounds = np.inf, shot.wobble_bounds
     for block in blocks(len(shot)):
         matrices = path.matrices(block)
@@ -87,5 +85,5 @@ def largest_growth(shot: Shot, crop: Crop, path: CameraPath) -> float:
                 side * corner_offsets[..., :2] - edge * corner_offsets[..., 2:],
             )
             growth = min(growth, float(np.min(np.divide(room, use, np.full(use.shape, np.inf), where=use > 0))))
-    whole = (shot.view / crop.window).min() / path.scale.max()
+    whole = (shot.widest / crop.window).min() / path.scale.max()
     return float(max(min(growth, whole), 1))

@@ -1,4 +1,4 @@
-"""Warning where the picture could not be levelled, or a subject does not fit the output's shape."""
+"""Warning where the picture could not be levelled or framed as was asked."""
 
 import math
 
@@ -10,12 +10,14 @@ from ...records.motion import Motion
 from ...records.settings import MOST_CROP_SHARE, Settings
 from ...records.stretches import lasting, notice_at
 from ...types import Array
-from ..assembly import SolvedShot
+from ..assembly import SolvedShot, cut_subjects, shown_windows
 from ..composition import level
 from ..shot import REFERENCE_RATE, Shot
 from .failures import BRIEF_SECONDS
 
 LEVEL_TOLERANCE_RADIANS = np.radians(0.5)  # A picture that leans by less than this gets no warning.
+VISIBLE_OFFSET_SHARE = 0.01  # A window that moves by less than this share of its side is not seen to have moved.
+VISIBLE_SIZE_RATIO = 1.1  # A picture whose size changes by less than this factor looks no softer.
 
 
 def notices(motion: Motion, solved: list[SolvedShot], settings: Settings) -> list[Notice]:
@@ -37,10 +39,33 @@ def notices(motion: Motion, solved: list[SolvedShot], settings: Settings) -> lis
         remedies = ["more_crop" if needed <= settings.crop else "enough_crop"] * (needed <= MOST_CROP_SHARE)
         found.append(notice_at("not_level", leaning, motion.times, *remedies, crop=needed))
 
-    too_large = noticed([shot.is_subject_too_large for shot in shots])
+    return found + _framing_notices(motion, solved, settings)
+
+
+def _framing_notices(motion: Motion, solved: list[SolvedShot], settings: Settings) -> list[Notice]:
+    found, shots = [], [result.shot for result in solved]
+    lengths = [len(shot) for shot in shots]
+    if settings.offset:
+        asked = np.abs(settings.offset)
+        least = np.minimum(asked / 2, VISIBLE_OFFSET_SHARE)
+        stuck = np.repeat([(np.abs(shot.rest) < least * 2 * shot.widest).any() for shot in shots], lengths)
+        if stuck.any():
+            found.append(notice_at("no_room_to_offset", stuck, motion.times, "more_crop"))
+    if not settings.aspect:
+        return found
+
+    windows = shown_windows(solved, settings)[0]
+    too_large = np.concatenate([cut_subjects(*pair)[1] for pair in zip(solved, windows, strict=True)])
     if too_large.any():
         remedies = ["less_crop", "nearer_shape"]
         found.append(notice_at("subject_too_large", too_large, motion.times, *remedies, aspect=str(settings.aspect)))
+
+    heights_px = np.array([shot.view[1] * (shot.half_size / shot.view).min() / shot.pixel_size[1] for shot in shots])
+    ratios = heights_px.max() / heights_px
+    is_small = np.repeat(ratios > VISIBLE_SIZE_RATIO, lengths)
+    if is_small.any():
+        kind, remedies = ("shot_enlarged", []) if settings.upscale else ("output_shrunk", ["upscale", "trim"])
+        found.append(notice_at(kind, is_small, motion.times, *remedies, ratio=round(float(ratios.max()), 1)))
     return found
 
 

@@ -50,9 +50,9 @@ def with_less_strength(shot: Shot, shakier: Array, drifting: Array) -> tuple[Sho
 
     The `shakier` frames get no strength, and the `drifting` ones get little. Neither kind stays locked.
     """
-    gain = np.minimum(_time_from(shakier, shot) / RAMP_THIRTIETHS, 1)
+    gain = np.minimum(shot.time_from(shakier) / RAMP_THIRTIETHS, 1)
     # A drift is measured over some time, and its cause may lie anywhere within that.
-    recovery = np.clip((_time_from(drifting, shot) - DRIFT_THIRTIETHS) / RAMP_THIRTIETHS, 0, 1)
+    recovery = np.clip((shot.time_from(drifting) - DRIFT_THIRTIETHS) / RAMP_THIRTIETHS, 0, 1)
     weak = np.minimum(shot.strength, QUICK_SHAKE_STRENGTH)
     strength = gain * (weak + recovery * (shot.strength - weak))
     return replace(shot, strength=strength, locked=shot.locked & (gain == 1) & (recovery == 1)), gain
@@ -60,7 +60,7 @@ def with_less_strength(shot: Shot, shakier: Array, drifting: Array) -> tuple[Sho
 
 def released(shot: Shot, jolted: Array) -> Shot:
     """The shot without its lock around the `jolted` frames."""
-    return replace(shot, locked=shot.locked & (_time_from(jolted, shot) > COMPARED_THIRTIETHS))
+    return replace(shot, locked=shot.locked & (shot.time_from(jolted) > COMPARED_THIRTIETHS))
 
 
 def with_framing_only(shot: Shot, path: CameraPath, shakier: Array, sigma: float) -> CameraPath:
@@ -68,13 +68,5 @@ def with_framing_only(shot: Shot, path: CameraPath, shakier: Array, sigma: float
 
     It is the last resort, and the only one where there is a subject, whose framing would be lost with the strength.
     """
-    share = (1 + np.cos(np.pi * np.minimum(_time_from(shakier, shot) / RAMP_THIRTIETHS, 1))) / 2
+    share = (1 + np.cos(np.pi * np.minimum(shot.time_from(shakier) / RAMP_THIRTIETHS, 1))) / 2
     return replace(path, p=path.p + share[:, None] * (shot.smoothed(path.p, sigma) - path.p))
-
-
-def _time_from(frames: Array, shot: Shot) -> Array:
-    """(n,) The time from each frame to the nearest of the marked `frames`."""
-    times = np.cumsum([0, *shot.intervals])
-    marked = np.concatenate([[-np.inf], times[frames], [np.inf]])
-    following = np.searchsorted(marked, times)
-    return np.minimum(marked[following] - times, times - marked[following - 1])

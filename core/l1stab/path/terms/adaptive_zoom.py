@@ -38,12 +38,12 @@ TYPICAL_WINDOW_SHARE = 0.9
 def prices(shot: Shot, settings: Settings) -> Array:
     """(n,) Each frame's price of the crop, per share of the side and per thirtieth of a second.
 
-    It is 0 on frames that are locked or follow a subject, which may use the whole crop. A window of another
-    shape has room to follow in without that.
+    It is 0 on frames that are locked, follow a subject or make room for an offset, which may use the whole crop. A
+    window of another shape has room to follow in without that.
     """
     short_shot_factor = max(1, MIN_PRICED_THIRTIETHS / shot.weights.sum())
     price = settings.crop_weight / np.maximum(shot.strength, MIN_PRICED_STRENGTH) * short_shot_factor
-    may_use_all = shot.locked | (np.isfinite(shot.follow[:, 0]) & (shot.view == shot.half_size).all())
+    may_use_all = shot.locked | shot.crops_for_offset | (np.isfinite(shot.follow[:, 0]) & ~shot.is_narrowed.any())
     return np.where(may_use_all, 0, price)
 
 

@@ -13,6 +13,7 @@ from . import objective, saliency
 from .adaptive_zoom import AdaptiveZoom
 from .constraints import CameraPath, Crop, element_bounds
 from .overhang import Overhang
+from .tether import Tether
 
 STEP_TOLERANCE_HALF_WIDTHS = 3e-6  # The linear model's steps may be this far off, which is 0.003 px at 1080p.
 CLEARANCE_SHARE = 2e-3  # This share of each constraint's room is left free, for the last linearization's error.
@@ -51,6 +52,7 @@ class Linearization:
         self.clearance = -CLEARANCE_SHARE * crop.excess(np.eye(3)[None])
         self.inclusion = shot.inclusion(crop)
         self.overhang = Overhang(shot, crop, settings) if (crop.outer > shot.half_size).any() else None
+        self.tether = Tether(shot) if shot.tether_price.any() else None
         unknowns = self.jacobian.shape[1]
         self.level_limits = objective.level_limits(shot, d, unknowns, ratio) if shot.is_levelled.any() else None
 
@@ -77,6 +79,8 @@ class Linearization:
         quadratic, linear = np.zeros((len(shot), unknowns, unknowns)), np.zeros((unknowns, len(shot)))
         quadratic[:, :d, :d] = objective.quadratic(shot, settings, ratio)
         centring_weight, linear[:2] = saliency.centring(shot.follow, self.crop, settings.follow_weight * shot.weights)
+        if shot.rest.any():  # The squared terms are about the place of rest, so that an offset is a plain shift.
+            linear -= (quadratic[:, :, :2] @ shot.rest).T
         quadratic[:, [0, 1], [0, 1]] += centring_weight[:, None]
         if shot.is_levelled.any():
             roll = geometry.ROLL
@@ -98,7 +102,7 @@ class Linearization:
         return np.vstack([np.pad(rows, ((0, 0), (0, 1))), own_rows]), np.vstack([limits, own_limits])
 
     def _soft_limits(self) -> tuple[Array, Array | float]:
-        """The rows and weights of the soft limits: on subjects, on the border and on the tilt."""
+        """The rows and weights of the soft limits: on subjects, on the border, on straying and on the tilt."""
         n = len(self.shot)
         rows, weights = [np.zeros((0, self.jacobian.shape[1], n))], [np.zeros((0, n))]
         if self.inclusion:
@@ -110,6 +114,9 @@ class Linearization:
         if self.overhang:
             rows.append(self.overhang.rows(self.jacobian))
             weights.append(self.overhang.weights)
+        if self.tether:
+            rows.append(self.tether.rows(self.jacobian.shape[1]))
+            weights.append(self.tether.weights)
         if self.level_limits:
             level_rows, _, level_weights = self.level_limits
             rows.append(np.repeat(level_rows[..., None], n, axis=2))
@@ -140,7 +147,7 @@ class Linearization:
         limits = np.vstack([(self.jacobian @ x - excess - self.clearance.T)[self.active], self.bounds])
         # The previous segment has already checked the pinned frames, so their limits are loosened.
         limits[:, : self.base.pinned.shape[1]] += 1
-        excesses = [kind.excess(matrices).T for kind in (self.inclusion, self.overhang) if kind]
+        excesses = [kind.excess(matrices).T for kind in (self.inclusion, self.overhang, self.tether) if kind]
         if self.level_limits:
             excesses.append(self.level_limits[0] @ x - self.level_limits[1])
         soft_limits = self.base.soft(x) - np.vstack(excesses) if excesses else self.base.soft_limits

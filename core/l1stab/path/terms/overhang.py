@@ -27,6 +27,8 @@ class Overhang:
     def __init__(self, shot: Shot, crop: Crop, settings: Settings) -> None:
         self._crop = crop
         own = np.tile(shot.half_size, (len(shot), 4))
+        if shot.rest.any():  # The border that an offset needs has been asked for, and is free.
+            own = np.maximum(own, (geometry.CORNERS * shot.rest + shot.widest).ravel())
         edges, prices = [own], [BORDER_PRICE]
         if settings.border == "frames":
             edges.append(own + _seen_beyond(shot) * shot.fillable[:, EDGE_OF_LIMIT])

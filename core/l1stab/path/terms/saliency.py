@@ -74,21 +74,20 @@ class Inclusion:
         return (pairs - pairs.max(axis=2, keepdims=True) + worst[..., None]).reshape(-1, 8)
 
 
-def centres(points: Array) -> Array:
-    """The (n, 2) centres of the points' bounding boxes, or NaN. A moving median removes a detector's stray boxes."""
-    extents = _extents(points)
-    seen = np.isfinite(extents[:, 0])
-    middle = np.full((len(points), 2), np.nan)
+def without_strays(values: Array) -> Array:
+    """The (n, 2) centres or sizes of boxes, or NaN, after a moving median that removes a detector's stray boxes."""
+    seen, smooth = np.isfinite(values[:, 0]), values.copy()
     if seen.any():
-        found = (extents[seen, 2:] - extents[seen, :2]) / 2
-        padded = np.pad(found, ((MEDIAN_FRAMES // 2, MEDIAN_FRAMES // 2), (0, 0)), mode="reflect")
-        neighbourhoods = np.lib.stride_tricks.sliding_window_view(padded, MEDIAN_FRAMES, axis=0)
-        middle[seen] = np.median(neighbourhoods, axis=2)
-    return middle
+        padded = np.pad(values[seen], ((MEDIAN_FRAMES // 2, MEDIAN_FRAMES // 2), (0, 0)), mode="reflect")
+        smooth[seen] = np.median(np.lib.stride_tricks.sliding_window_view(padded, MEDIAN_FRAMES, axis=0), axis=2)
+    return smooth
 
 
-def without_gait(centres: Array, steps: Array, intervals: Array) -> Array:
-    """The (n, 2) centres without the subject's own gait. The camera's shake stays in them, for the path to cancel."""
+def smoothed_in_scene(centres: Array, steps: Array, intervals: Array, sigma: float) -> Array:
+    """The (n, 2) centres, with their course through the scene smoothed by a Gaussian of `sigma` thirtieths.
+
+    The camera's shake stays in them, for the path to cancel.
+    """
     smooth = centres.copy()
     for start, stop in runs(np.isfinite(centres[:, 0])):
         if stop - start > 2:
@@ -99,7 +98,7 @@ def without_gait(centres: Array, steps: Array, intervals: Array) -> Array:
                 "nid,nd->ni", geometry.point_jacobian(centres[start + 1 : stop]), steps[start : stop - 1]
             )
             camera = np.cumsum(np.vstack([np.zeros(2), scene_moves]), axis=0)
-            sigma_frames = GAIT_SIGMA_THIRTIETHS / intervals[start : stop - 1].mean()
+            sigma_frames = sigma / intervals[start : stop - 1].mean()
             padding = round(4 * sigma_frames)
             # Padding by point reflection keeps a steady walk steady up to the ends.
             in_scene = np.pad(centres[start:stop] + camera, ((padding, padding), (0, 0)), "reflect", reflect_type="odd")
