@@ -55,8 +55,9 @@ class Shot:
     wobble_bounds: Array  # (n, 2, 2) The least and the most that dewobbling adds to x and y.
     keep: Array  # (n, k, 2) The points to keep in view, or NaN where they are absent. There may be none.
     follow: Array  # (n, 2) The places to centre on, or NaN where there is none.
+    offset: Array  # (n, 2) As much of the offset as there is room for, from the middle or from the followed subject.
     outline: Array  # (n, k, 2) The points that a viewer would miss if another shape cut them off, or NaN.
-    tether: Array  # (n, 2, 2) The least and the most x and y to which the window's centre may stray for free.
+    tether: Array  # (n, 2, 2) The least and the most x and y to which the window may stray for free. See `Tether`.
     tether_price: Array  # (n, 2) The price of straying further along x and y, or 0 where there is no tether.
     tilt: Array  # (n,) The radians by which each frame is off level, or NaN where it is not to be levelled.
     turn: Array  # (n,) The part of that which the crop allows to be turned back.
@@ -124,6 +125,7 @@ class Shot:
             wobble_bounds=np.broadcast_to(0.0, (len(numbers), 2, 2)),
             keep=np.empty((len(numbers), 0, 2)),
             follow=np.broadcast_to(np.nan, (len(numbers), 2)),
+            offset=np.broadcast_to(0.0, (len(numbers), 2)),
             outline=np.empty((len(numbers), 0, 2)),
             tether=np.broadcast_to(0.0, (len(numbers), 2, 2)),
             tether_price=np.broadcast_to(0.0, (len(numbers), 2)),

@@ -9,7 +9,7 @@ from ...geometry import CORNERS
 from ...records.direction import Direction, Subject
 from ...records.settings import Settings
 from ...types import Array
-from ..shot import REFERENCE_RATE, ZOOM_ROOM_SHARE, Shot
+from ..shot import LARGEST_STEP, REFERENCE_RATE, ZOOM_ROOM_SHARE, Shot
 from ..terms import saliency
 
 USUAL_CROP_SHARE = 0.2  # A window of another shape uses about this share of the crop, since it needs little.
@@ -18,18 +18,19 @@ HELD_SHARE = 0.85
 HEADROOM_SHARE = 0.2  # A followed face is put this share of the window's half-height above the centre, near a third.
 HAIR_ROOM_SHARE = 0.1  # It is lowered again until this share of the half-height is left above the head.
 # The eyes and the mouth lie within these left, top, right and bottom shares of a head's half-size from its centre. In a
-# frontal face they reach 0.5 to each side, and the rest allows for a turned head and for the tracker's error.
-FEATURE_SHARES = np.array([[-0.65, -0.4], [0.65, 0.7]])
-PADDING_SHARE = 0.1  # A followed subject's box is this share larger than what a viewer would miss.
+# frontal face they reach 0.4 to each side, and the rest allows for a turned head and for the tracker's error.
+FEATURE_SHARES = np.array([[-0.55, -0.4], [0.55, 0.7]])
+PADDING_SHARE = 0.1  # Those, and a followed subject's box, are this share larger than what a viewer would miss.
 
 # The next three are the shares of its own side by which the window may stray for free.
 REST_SLACK_SHARE = 0.06  # This keeps whatever is in the middle well in view, and takes up a hand's sway.
 LOCKED_SLACK_SHARE = 0.2  # A lock needs more, since it takes up slow moves too.
 CENTRED_SLACK_SHARE = 0.03  # A subject that fills the window still looks centred within this.
 # The prices of straying further are per half-width and per thirtieth of a second. Against the default weights, the
-# first lets the window out for a jolt of a third of a second, but not to shorten a pan.
-REST_PRICE = 4.0
+# first lets the window out for a jolt of a few frames, but not to shorten a pan.
+REST_PRICE = 10.0
 SUBJECT_PRICE = 20.0  # This keeps up with a sprint, but is too little to pass on a box's jitter or a quick shake.
+ENDS_PRICE = 2.0  # Along the other axis, a subject's ends are worth a wider window, but no shake.
 ABSENCE_THIRTIETHS = 2 * REFERENCE_RATE  # The window has this time to get from a subject to its rest, or back.
 JITTER_SIGMA_THIRTIETHS = 3.0  # A Gaussian of this width removes a tracker's jitter, and leaves the subject's moves.
 SHAKE_PERCENTILE = 95  # The room that is left to steady in takes up this per cent of the shake.
@@ -51,7 +52,7 @@ def aimed(shot: Shot, settings: Settings, direction: Direction) -> Shot:
     offset = np.array(settings.offset or (0.0, 0.0))
     room = _room(shot, settings, offset)
     rest = (2 * offset * room.window).clip(-room.travel, room.travel)
-    shot = replace(shot, rest=rest, widest=room.window if room.needs_crop else shot.view)
+    shot = replace(shot, rest=rest, offset=shot.offset + rest, widest=room.window if room.needs_crop else shot.view)
     shot = _with_subjects(shot, direction, room, offset)
     return _tethered_at_rest(shot, room, offset)
 
@@ -91,41 +92,45 @@ def _with_subjects(shot: Shot, direction: Direction, room: _Room, offset: Array)
     leader = [direction.follow] if direction.follow else []
     kept, followed = in_use(placed(*direction.keep)), placed(*leader)
     centres, halves = (saliency.without_strays(values) for values in _extents(followed))
-    lead = _lead(halves, room.window, offset, any(subject.is_face for subject in leader))
+    headroom, lead = _leads(halves, room.window, offset, any(subject.is_face for subject in leader))
+    shot = replace(shot, offset=np.where(np.isnan(centres) | (shot.rest == 0), shot.offset, lead))
+    lead = lead + headroom
     if not shot.is_narrowed.any():
         return replace(shot, keep=kept, follow=_steadied(shot, centres, saliency.GAIT_SIGMA_THIRTIETHS) + lead)
 
     # A narrow window would often cut into a subject that is only drawn towards its centre.
     axis, window = int(shot.is_narrowed.argmax()), room.window
-    faces = [_part(placed(one), FEATURE_SHARES) for one in (*direction.keep, *leader) if one.is_face]
-    features = in_use(np.hstack([kept[:, :0], *faces]))
-    spine = _spine(shot, centres, halves, room)
-    keep = [_held_part(points, axis, window[axis]) for points in (np.hstack([kept, spine, features]), features)]
-    unpadded = np.outer([-1, 1], [1 - PADDING_SHARE] * 2)
-    outlines = [placed(one) for one in direction.keep if not one.is_face]
-    outlines += [_part(followed, unpadded) for one in leader if not one.is_face]
+    features = [_part(placed(one), FEATURE_SHARES) for one in (*direction.keep, *leader) if one.is_face]
+    others = [placed(one) for one in direction.keep if not one.is_face]
+    # A head that outgrows the window is let go altogether, and only its eyes and mouth are held.
+    heads = [_held_part(placed(one), axis, window[axis], both_axes=True) for one in direction.keep if one.is_face]
+    everything = [kept[:, :0], *features, *others, *heads]
+    keep = [_held_part(np.hstack(group), axis, window[axis]) for group in (everything, features) if group]
+    box = _steadied(shot, centres, JITTER_SIGMA_THIRTIETHS)[:, None] + halves[:, None] * CORNERS
+    padded = [*features, *(box for one in leader if not one.is_face)]
+    outlines = [*others, *(_part(points, np.outer([-1, 1], [1 - PADDING_SHARE] * 2)) for points in padded)]
 
     kept_centres, kept_halves = (saliency.without_strays(values) for values in _extents(kept))
     is_tight = (kept_halves[:, [axis]] > HELD_SHARE * window[axis]) & np.isnan(centres)
     centres, halves = np.where(is_tight, kept_centres, centres), np.where(is_tight, kept_halves, halves)
-    course = (_steadied(shot, centres, saliency.GAIT_SIGMA_THIRTIETHS) + lead * ~is_tight).clip(
-        -room.travel, room.travel
-    )
-    # A clipped course shakes with the picture's edge, so it is steadied once more.
-    follow = _steadied(shot, course, saliency.GAIT_SIGMA_THIRTIETHS)
+    follow = _course(shot, centres + lead * ~is_tight, room.travel)
 
     # A lock would rather show a large subject off centre than move.
     slack = np.where(shot.locked[:, None], np.abs(window - halves), HELD_SHARE * window - halves)
     slack = np.maximum(slack, 2 * CENTRED_SLACK_SHARE * window)
     places = _steadied(shot, centres, JITTER_SIGMA_THIRTIETHS)
     tether = np.stack([np.minimum(places - slack, room.travel), np.maximum(places + slack, -room.travel)], axis=1)
+    # Along the other axis only the crop gives room. There the window's edges are to clear the subject's ends.
+    reach = np.minimum(halves * (1 - PADDING_SHARE), HELD_SHARE * window)
+    inside = shot.half_size - 2 * room.reserve
+    ends = np.stack([places + reach, places - reach], axis=1).clip(-inside, inside)
     return replace(
         shot,
         keep=in_use(np.hstack(keep)),
         follow=follow,
-        outline=in_use(np.hstack([features, *outlines])),
-        tether=np.nan_to_num(tether),
-        tether_price=SUBJECT_PRICE * np.isfinite(places) * shot.is_narrowed,
+        outline=in_use(np.hstack(outlines)),
+        tether=np.nan_to_num(np.where(shot.is_narrowed, tether, ends)),
+        tether_price=np.where(shot.is_narrowed, SUBJECT_PRICE, ENDS_PRICE) * np.isfinite(places),
     )
 
 
@@ -138,31 +143,30 @@ def _tethered_at_rest(shot: Shot, room: _Room, offset: Array) -> Shot:
     return replace(shot, tether=tether, tether_price=np.where(is_resting, REST_PRICE, shot.tether_price))
 
 
-def _lead(halves: Array, window: Array, offset: Array, is_face: bool) -> Array:
-    """(2,) How far from a followed subject of these (n, 2) half-sizes the window's centre belongs."""
+def _leads(halves: Array, window: Array, offset: Array, is_face: bool) -> tuple[Array, Array]:
+    """The (2,) headroom of a followed subject of these (n, 2) half-sizes, and as much of the offset as keeps it in."""
     if np.isnan(halves).all():
-        return np.zeros(2)
+        return np.zeros(2), np.zeros(2)
     usual = np.nanmedian(halves, axis=0)
-    headroom = np.clip((1 - HAIR_ROOM_SHARE) * window[1] - usual[1], 0, HEADROOM_SHARE * window[1]) * is_face
-    most = np.maximum(HELD_SHARE * window - usual, [0, headroom])
-    return (2 * offset * window + [0, headroom]).clip(-most, most)
+    below = np.clip((1 - HAIR_ROOM_SHARE) * window[1] - usual[1], 0, HEADROOM_SHARE * window[1])
+    headroom = np.array([0, below * is_face])
+    most = np.maximum(HELD_SHARE * window - usual, headroom)
+    return headroom, (2 * offset * window).clip(-most - headroom, most - headroom)
 
 
-def _spine(shot: Shot, centres: Array, halves: Array, room: _Room) -> Array:
-    """(n, 2, 2) The ends of a followed subject's middle line, across the axis that the shape narrows.
+def _course(shot: Shot, places: Array, limits: Array) -> Array:
+    """The (n, 2) places without a subject's gait, and roughly within these (2,) limits on both sides.
 
-    They are held as a kept subject is. So they are steadied, and stop short of the room that is left to steady in.
+    A course that is clipped shakes with the picture's edge, so it is steadied once more.
     """
-    across = int(shot.is_narrowed.argmin())
-    reach = halves * ~shot.is_narrowed * (1 - PADDING_SHARE)
-    ends = _held_part(np.stack([centres - reach, centres + reach], axis=1), across, room.window[across])
-    inside = shot.half_size - 2 * room.reserve
-    steadied = [_steadied(shot, end, saliency.GAIT_SIGMA_THIRTIETHS) for end in ends.swapaxes(0, 1)]
-    return np.stack(steadied, axis=1).clip(-inside, inside)
+    sigma = saliency.GAIT_SIGMA_THIRTIETHS
+    return _steadied(shot, _steadied(shot, places, sigma).clip(-limits, limits), sigma)
 
 
 def _steadied(shot: Shot, places: Array, sigma: float) -> Array:
-    return saliency.smoothed_in_scene(places, shot.steps + shot.course, shot.intervals, sigma)
+    steps = shot.steps + shot.course
+    steps *= np.abs(steps).max(axis=1, initial=0, keepdims=True) < LARGEST_STEP
+    return saliency.smoothed_in_scene(places, steps, shot.intervals, sigma)
 
 
 def _extents(points: Array) -> tuple[Array, Array]:
@@ -177,10 +181,8 @@ def _part(points: Array, shares: Array) -> Array:
     return centres[:, None] + halves[:, None] * np.where(CORNERS < 0, *shares)
 
 
-def _held_part(points: Array, axis: int, window: float) -> Array:
-    """The points to keep in view. Along `axis` they close in on their centre as they outgrow the `window`'s half."""
-    centres, halves = (values[:, None, axis] for values in _extents(points))
-    share = np.clip((window - halves) / ((1 - HELD_SHARE) * window), 0, 1)
-    held = points.copy()
-    held[..., axis] = centres + share * (points[..., axis] - centres)
-    return held
+def _held_part(points: Array, axis: int, window: float, both_axes: bool = False) -> Array:
+    """The points to keep in view. They close in on their centre as they outgrow the `window`'s half along `axis`."""
+    centres, halves = (values[:, None] for values in _extents(points))
+    share = np.clip((window - halves[..., [axis]]) / ((1 - HELD_SHARE) * window), 0, 1)
+    return np.where(both_axes | (np.arange(2) == axis), centres + share * (points - centres), points)

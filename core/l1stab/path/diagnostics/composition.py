@@ -48,9 +48,10 @@ def _framing_notices(motion: Motion, solved: list[SolvedShot], settings: Setting
     if settings.offset:
         asked = np.abs(settings.offset)
         least = np.minimum(asked / 2, VISIBLE_OFFSET_SHARE)
-        stuck = np.repeat([(np.abs(shot.rest) < least * 2 * shot.widest).any() for shot in shots], lengths)
-        if stuck.any():
-            found.append(notice_at("no_room_to_offset", stuck, motion.times, "more_crop"))
+        stuck = np.concatenate([(np.abs(shot.offset) < least * 2 * shot.widest).any(axis=1) for shot in shots])
+        lacks_crop = any((np.abs(shot.rest) < least * 2 * shot.widest).any() for shot in shots)
+        if stuck.any():  # If the crop is not to blame, then the subject fills the window.
+            found.append(notice_at("no_room_to_offset", stuck, motion.times, *["more_crop"] * lacks_crop))
     if not settings.aspect:
         return found
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...types import Array
+from ..composition.aiming import ABSENCE_THIRTIETHS
 from ..shot import Shot
 from ..terms.constraints import CameraPath
 from .drift import DRIFT_THIRTIETHS, Drift
@@ -42,7 +43,9 @@ def adds_drift(shot: Shot, drift: Drift) -> Array:
     """(n,) Whether each frame would drift or tilt where the source does not."""
     before, after = drift.speed.T
     drifts, tilts = after > DRIFT_RATIO * before + UNNOTICED_DRIFT, drift.added_tilt > UNNOTICED_TILT_RADIANS
-    return (drifts | tilts) & ~shot.has_subject
+    # A tethered window is meant to move between its subject and its place of rest.
+    is_steered = shot.time_from(shot.has_subject) <= (ABSENCE_THIRTIETHS + DRIFT_THIRTIETHS) * shot.tether_price.any()
+    return (drifts | tilts) & ~is_steered
 
 
 def with_less_strength(shot: Shot, shakier: Array, drifting: Array) -> tuple[Shot, Array]:

@@ -52,7 +52,7 @@ class Linearization:
         self.clearance = -CLEARANCE_SHARE * crop.excess(np.eye(3)[None])
         self.inclusion = shot.inclusion(crop)
         self.overhang = Overhang(shot, crop, settings) if (crop.outer > shot.half_size).any() else None
-        self.tether = Tether(shot) if shot.tether_price.any() else None
+        self.tether = Tether(shot, crop) if shot.tether_price.any() else None
         unknowns = self.jacobian.shape[1]
         self.level_limits = objective.level_limits(shot, d, unknowns, ratio) if shot.is_levelled.any() else None
 
@@ -106,22 +106,25 @@ class Linearization:
         n = len(self.shot)
         rows, weights = [np.zeros((0, self.jacobian.shape[1], n))], [np.zeros((0, n))]
         if self.inclusion:
-            full_rows = self.inclusion.rows(8)
-            by_growth = [self.adaptive_zoom.column(full_rows[:, [geometry.ZOOM]])] if self.adaptive_zoom else []
-            rows.append(np.hstack([full_rows[:, : self.d], *by_growth]))
+            rows.append(self._for_unknowns(self.inclusion.rows(8)))
             heaviest = max([Settings.ease_weight, *(term.weight.max() for term in self.terms)])
-            weights.append(np.full((len(full_rows), n), saliency.INCLUSION_FACTOR * heaviest))
+            weights.append(np.full((len(rows[-1]), n), saliency.INCLUSION_FACTOR * heaviest))
         if self.overhang:
             rows.append(self.overhang.rows(self.jacobian))
             weights.append(self.overhang.weights)
         if self.tether:
-            rows.append(self.tether.rows(self.jacobian.shape[1]))
+            rows.append(self._for_unknowns(self.tether.rows()))
             weights.append(self.tether.weights)
         if self.level_limits:
             level_rows, _, level_weights = self.level_limits
             rows.append(np.repeat(level_rows[..., None], n, axis=2))
             weights.append(level_weights)
         return np.concatenate(rows), np.concatenate(weights) if len(weights) > 1 else 1.0
+
+    def _for_unknowns(self, full_rows: Array) -> Array:
+        """The (s, 8, n) rows of limits on a whole homography, as rows for the model's coordinates and the growth."""
+        by_growth = [self.adaptive_zoom.column(full_rows[:, [geometry.ZOOM]])] if self.adaptive_zoom else []
+        return np.hstack([full_rows[:, : self.d], *by_growth])
 
     def path(self, x: Array) -> CameraPath:
         """The path that these unknowns stand for. They have a column for each frame."""
