@@ -146,3 +146,21 @@ def test_the_layout_holds_with_a_warning_and_in_a_narrow_window(chromium, shaky)
             expect(page.locator("#warnings")).to_contain_text("There is no border")
             assert controls.evaluate_all(places) == before
             page.get_by_label("Border").select_option("frames")
+
+
+def test_dragging_the_window_or_the_picture_sets_the_offset_and_is_undone_at_once(chromium, shaky):
+    with page_of(chromium, shaky, settings=l1stab.Settings(aspect="1:1", crop=0)) as (page, workspace):
+        wait_until_shown(page, version=0)
+        page.get_by_role("radio", name="Offset").check()
+        page.get_by_label("Source", exact=True).check()
+        drag_on_picture(page, (0.5, 0.5), (0.5 + 0.2 * 9 / 16, 0.51))
+        wait_until_shown(page, version=1)
+        assert workspace.solver.job.settings.offset == (0.2, 0)
+        expect(page.locator("#setting-offset")).to_have_value("0.2,0")
+
+        page.get_by_label("Result", exact=True).check()
+        drag_on_picture(page, (0.3, 0.5), (0.6, 0.5))
+        expect(page.locator("#setting-offset")).to_have_value("-0.1,0")
+        page.keyboard.press("Control+z")
+        wait_for(lambda: workspace.solver.job.settings.offset == (0.2, 0))
+        expect(page.locator("#marks li")).to_have_count(0)

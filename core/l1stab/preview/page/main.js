@@ -173,6 +173,7 @@ function showState(next) {
   byId("sound-label").hidden = !proxy.hasSound;
   player.update(proxy);
   settings.show(state.settings);
+  marking.showOffset(state.settings.offset);
   output.show(state);
   work.show(state.work);
   showBatch(state.batch);

@@ -1,6 +1,6 @@
-// What a drag on the picture does: it makes a mark with the chosen tool, or corrects one.
+// What a drag on the picture does: it makes a mark with the chosen tool, corrects one, or moves the window.
 
-import { byId, setText } from "./dom.js";
+import { byId, clamp, setText } from "./dom.js";
 import { showMarks } from "./lists.js";
 import { KIND_NAMES } from "./viewer.js";
 
@@ -10,7 +10,11 @@ const HINTS = {
   follow: "Drag a box on what to draw to the centre",
   ignore: "Drag a box on what must not steer",
   horizon: "Drag along a line that should be level",
+  offset: "Drag the result's picture, or the window on the source, to where it should rest",
 };
+const MOST_OFFSET_SHARE = 5; // The setting allows no more.
+const OFFSET_DECIMALS = 2; // A hundredth of the window is finer than anyone frames by eye.
+const STRAY_DRAG_SHARE = 0.15; // A drag that goes less than this share as far along one axis is meant for the other.
 
 const overlap = (a, b) => [0, 1].every((axis) => a[axis] < b[axis] + b[axis + 2] && b[axis] < a[axis] + a[axis + 2]);
 
@@ -19,6 +23,7 @@ export class Marking {
   #frame = 0;
   #chosen = null; // The id of the mark that the user has asked to correct.
   #wantsNew = false; // Whether the user has declined to correct a mark that was lost.
+  #offset = null; // The setting that is in force.
   #edit;
   #actions;
 
@@ -51,7 +56,7 @@ export class Marking {
   /** The mark that a box corrects. The warning for a lost one asks for another box, so that is what a box then is. */
   #target(isOnTrack = () => false) {
     const chosen = this.#marks.find(({ id }) => id === this.#chosen);
-    if (chosen || this.#wantsNew) return chosen;
+    if (chosen || this.#wantsNew || this.tool === "offset") return chosen;
     const lost = this.#marks.filter((mark) => mark.lost.length && mark.boxes.length);
     const here = lost.filter((mark) => mark.lost.some(([first, last]) => first <= this.#frame && this.#frame <= last));
     const fitsTool = ({ kind }) => kind === this.tool;
@@ -62,9 +67,24 @@ export class Marking {
 
   /** `tracked` has the boxes of each mark on the frame that was dragged on, by the mark's id. */
   finish(mark, tracked = {}) {
+    if (mark.kind === "offset") return this.#moveWindow(mark.shift);
     const target = this.#target(({ id }) => tracked[id]?.some((box) => overlap(box, mark.box)));
     this.#edit(target ? { correct: target.id, add: mark } : { add: mark });
     this.correct(null);
+  }
+
+  /** Adds a shift, in shares of the window, to the offset. */
+  #moveWindow(shift) {
+    const least = STRAY_DRAG_SHARE * Math.max(...shift.map(Math.abs));
+    const offset = shift.map((share, axis) => {
+      const sum = (this.#offset?.[axis] ?? 0) + (Math.abs(share) < least ? 0 : share);
+      return Number(clamp(sum, -MOST_OFFSET_SHARE, MOST_OFFSET_SHARE).toFixed(OFFSET_DECIMALS));
+    });
+    this.#edit({ settings: { offset: offset.join(",") } });
+  }
+
+  showOffset(offset) {
+    this.#offset = offset;
   }
 
   show(marks, frame) {

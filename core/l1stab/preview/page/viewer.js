@@ -52,13 +52,15 @@ export class Viewer {
       const share = from[0] / this.#overlay.clientWidth;
       const pane = this.#scene?.panes.find(({ span }) => span[0] <= share && share <= span[1]);
       if (!pane) return null;
-      this.#drag = { kind: startMark(), from, to: from };
+      const kind = startMark();
+      if (kind === "offset" && !this.#scene.correction) return null; // There is no window to move yet.
+      this.#drag = { kind, pane, from, to: from };
       const move = (to) => {
         this.#drag.to = to;
         this.#drawOverlay();
       };
       const end = (to) => {
-        const mark = to && this.#markOf(pane, this.#drag.kind, from, to);
+        const mark = to && this.#markOf(pane, kind, from, to);
         this.#drag = null;
         this.#drawOverlay();
         if (mark) onMark(mark, this.#scene.correction?.boxes);
@@ -137,6 +139,9 @@ export class Viewer {
   #markOf(pane, kind, from, to) {
     const { frame } = this.#scene;
     const lengths = [0, 1].map((axis) => Math.abs(to[axis] - from[axis]));
+    if (kind === "offset") {
+      return Math.max(...lengths) < LEAST_DRAG_PX ? null : { kind, shift: this.#windowShift(pane, from, to) };
+    }
     if (kind === "horizon") {
       const ends = [from, to].flatMap((point) => this.#overlayToSource(pane, point));
       const box = ends.map((value) => Number(value.toFixed(1)));
@@ -151,6 +156,23 @@ export class Viewer {
     return { kind, frame, box: [left, top, right - left, bottom - top] };
   }
 
+  /** The outline of the crop window in a pane, on the overlay. */
+  #windowIn(pane) {
+    const { correction, plan } = this.#scene;
+    const { size } = this.#clip;
+    const place = this.#sourceToOverlay(pane);
+    const edge = boxOutline(outputArea(correction, size, plan.outputSize), WINDOW_STEPS);
+    return edge.map((point) => place(toSource(correction, point, size)));
+  }
+
+  /** How far a drag moves the window, in shares of itself. On the result it drags the picture, which is the reverse. */
+  #windowShift(pane, from, to) {
+    const outline = this.#windowIn(pane);
+    const [topLeft, bottomRight] = [outline[0], outline[2 * WINDOW_STEPS]];
+    const sign = pane.isResult ? -1 : 1;
+    return [0, 1].map((axis) => (sign * (to[axis] - from[axis])) / (bottomRight[axis] - topLeft[axis]));
+  }
+
   #drawOverlay() {
     const context = clearedContext(this.#overlay);
     const { clientWidth: width, clientHeight: height } = this.#overlay;
@@ -162,7 +184,7 @@ export class Viewer {
       context.rect(left, 0, right - left, height);
       context.clip();
       const place = this.#sourceToOverlay(pane);
-      if (plan && view === "source") this.#drawSteering(context, place);
+      if (plan && view === "source") this.#drawSteering(context, pane, place);
       this.#drawMarks(context, place);
       if (panes.length > 1 || !plan) drawLabel(context, pane.isResult ? "Result" : "Source", left + 8, 8, "text");
       context.restore();
@@ -177,17 +199,17 @@ export class Viewer {
         "text",
       );
     if (this.#drag) {
-      const { kind, from, to } = this.#drag;
-      stroke(context, kind === "horizon" ? [from, to] : [from, [from[0], to[1]], to, [to[0], from[1]]], kind);
+      const { kind, pane, from, to } = this.#drag;
+      const dragged = (point) => point.map((value, axis) => value + to[axis] - from[axis]);
+      if (kind === "offset") stroke(context, this.#windowIn(pane).map(dragged), kind);
+      else stroke(context, kind === "horizon" ? [from, to] : [from, [from[0], to[1]], to, [to[0], from[1]]], kind);
     }
   }
 
   /** Draws the crop window, and the features that the analysis used and rejected. */
-  #drawSteering(context, place) {
-    const { correction, plan } = this.#scene;
-    const { size } = this.#clip;
-    const edge = boxOutline(outputArea(correction, size, plan.outputSize), WINDOW_STEPS);
-    const cropWindow = edge.map((point) => place(toSource(correction, point, size)));
+  #drawSteering(context, pane, place) {
+    const { correction } = this.#scene;
+    const cropWindow = this.#windowIn(pane);
     const outside = pathThrough(cropWindow);
     outside.rect(0, 0, this.#overlay.clientWidth, this.#overlay.clientHeight);
     context.fillStyle = "#0008";
