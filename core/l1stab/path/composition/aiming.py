@@ -17,9 +17,9 @@ USUAL_CROP_SHARE = 0.2  # A window of another shape uses about this share of the
 HELD_SHARE = 0.85
 HEADROOM_SHARE = 0.2  # A followed face is put this share of the window's half-height above the centre, near a third.
 HAIR_ROOM_SHARE = 0.1  # It is lowered again until this share of the half-height is left above the head.
-# The eyes and the mouth lie within these left, top, right and bottom shares of a head's half-size from its centre. In a
+# The brows, eyes and mouth lie within these left, top, right and bottom shares of a head's half-size. In a
 # frontal face they reach 0.4 to each side, and the rest allows for a turned head and for the tracker's error.
-FEATURE_SHARES = np.array([[-0.55, -0.4], [0.55, 0.7]])
+FEATURE_SHARES = np.array([[-0.55, -0.55], [0.55, 0.7]])
 PADDING_SHARE = 0.1  # Those, and a followed subject's box, are this share larger than what a viewer would miss.
 
 # The next three are the shares of its own side by which the window may stray for free.
