@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import l1stab
+from l1stab import geometry
 from l1stab.demo import Take
 from portraits import centres, paste, two_people
 from support import motion_of
@@ -9,11 +10,12 @@ from support import motion_of
 TAKE = Take(size=(320, 180), frames=20, fps=10, shake=0.2)
 
 
-def find(pictures, motion):
-    def read(start, stop):
-        return (l1stab.Picture(picture[..., 1], 0.0, colour=picture) for picture in pictures[start:stop])
+def reader(pictures):
+    return lambda start, stop: (l1stab.Picture(one[..., 1], 0.0, colour=one) for one in pictures[start:stop])
 
-    return l1stab.find_faces(read, motion)
+
+def find(pictures, motion):
+    return l1stab.find_faces(reader(pictures), motion)
 
 
 def test_the_larger_face_comes_first_and_each_box_is_a_head():
@@ -58,3 +60,16 @@ def test_every_appearance_of_the_main_face_is_followed(absent):
         paste(pictures[n], boxes[n])
     face = find(pictures, motion_of(TAKE))[0]
     np.testing.assert_allclose(face.points.mean(axis=1)[present], centres(boxes)[present], atol=8)
+
+
+@pytest.mark.parametrize("word", ["face", "subject"])
+def test_an_upright_window_jumps_with_the_speaker(word):
+    take = Take(size=(320, 180), frames=50, shake=0.1)
+    pictures, boxes = list(take.pictures()), np.array([[40, 50, 50, 65]] * 23 + [[220, 55, 50, 65]] * 27)
+    for picture, box in zip(pictures, boxes, strict=True):
+        paste(picture, box)
+    motion = motion_of(take)
+    direction = l1stab.resolve(reader(pictures), motion, l1stab.Marks(follow=word))
+    plan = l1stab.solve(motion, l1stab.Settings(aspect="9:16"), direction)
+    shown = geometry.apply(geometry.inverse(plan.output_to_source), centres(boxes)[:, None])[:, 0]
+    assert np.abs(shown[:, 0] - plan.output_size[0] / 2).max() < 20

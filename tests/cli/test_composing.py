@@ -92,7 +92,7 @@ def test_the_main_face_is_followed_into_an_upright_frame_also_in_a_batch(cli, pe
     rows = json.loads(result.out)
     assert [(row["status"], "No face" in str(row["warnings"])) for row in rows] == [("done", False), ("done", True)]
     assert psnr(read(tmp_path / "batch/people.mp4"), read(tmp_path / "out.mp4")) > 35
-    assert "only face or faces" in cli("batch", clip, "--dry-run", "--follow", "1,2,30,40").err
+    assert "only subject, face or faces" in cli("batch", clip, "--dry-run", "--follow", "1,2,30,40").err
 
 
 def test_all_faces_are_kept_and_saved_as_tracks(cli, people, tmp_path):

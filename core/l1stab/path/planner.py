@@ -18,7 +18,7 @@ from ..system.threads import serial_libraries
 from ..types import Array, Progress, silent
 from . import donors
 from .assembly import Framing, SolvedShot, assemble, figures, wobble_of
-from .composition import framing, sizing
+from .composition import framing, jumps, sizing
 from .diagnostics import composition, failures
 from .guarding import solve_guarded
 from .shot import intervals
@@ -70,6 +70,8 @@ def solve(
     is_restored = deblur_donors.any(axis=1) & settings.deblur
     # The path need not hide the blur of a frame that is restored.
     to_steady = _joined_at_anchor(replace(motion, blur=motion.blur * ~is_restored) if is_restored.any() else motion)
+    if settings.aspect:
+        to_steady = jumps.cut_at_jumps(to_steady, direction)
     frames = distinct_frames(to_steady)
     with serial_libraries:
         distinct = _distinct_motion(to_steady, frames), settings, direction_of_frames(direction, frames)

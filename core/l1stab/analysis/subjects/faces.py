@@ -7,7 +7,7 @@ tracker takes that face through the frames between, and on while the head is tur
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 
 import cv2
@@ -194,8 +194,11 @@ def _restarts(face: Face, motion: Motion) -> set[int]:
     for frame, neighbours in zip(face.boxes, face.neighbours, strict=True):
         stretch = int(motion.times[frame] // RESTART_SECONDS)
         surest[stretch] = max(surest.get(stretch, (0, 0)), (neighbours, frame))
-    frames = {min(face.boxes), max(face.boxes), *(frame for _, frame in surest.values())}
-    for (earlier, first), (later, second) in pairwise(face.boxes.items()):
-        if np.linalg.norm(_centre(second) - _centre(first)) > MOST_MOVE_WIDTHS * first[2]:
-            frames |= {earlier, later}
-    return frames
+    return {min(face.boxes), max(face.boxes), *(frame for _, frame in surest.values()), *chain(*jumps(face.boxes))}
+
+
+def jumps(boxes: Mapping[int, Array]) -> Iterator[tuple[int, int]]:
+    """Each two frames in a row of these, between which the face moves further than it does from look to look."""
+    for earlier, later in pairwise(sorted(boxes)):
+        if np.linalg.norm(_centre(boxes[later]) - _centre(boxes[earlier])) > MOST_MOVE_WIDTHS * boxes[earlier][2]:
+            yield earlier, later

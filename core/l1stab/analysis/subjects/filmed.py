@@ -7,15 +7,15 @@ from functools import reduce
 import numpy as np
 
 from ... import geometry
-from ...errors import warn
+from ...errors import collecting, warn
 from ...records.direction import Subject
 from ...records.motion import Motion
 from ...records.stretches import notice_at
 from ...system.threads import Workers, ordered_map, serial_libraries, thread_count
-from ...types import Array, Progress
+from ...types import Array, Progress, silent
 from ..frames.pictures import Picture, shrink
 from . import faces, movers, stirring
-from .joining import Reader
+from .joining import Reader, shifted, track_subject
 
 LOOK_INTERVAL_SECONDS = 0.1  # In this time a walker moves visibly, and the camera's steps still hold.
 LOOKS_PER_FACE_LOOK = 3  # Faces are the slowest to look for, so that is done on only one look in this many.
@@ -23,6 +23,7 @@ LEAST_LOOKS = 3  # A shot with fewer is too short to tell.
 FACE_SHARE = 0.5  # A face that is in view for this share of its shot is the subject, whatever else moves.
 # A face that is narrower than this share of the long side is only someone in the scene, and is not looked for.
 LEAST_FACE_SHARE = 0.055
+LONGEST_JUMP_SECONDS = 1.0  # A face that is not found for longer was away or turned, and was not moved by a cut.
 EDGE_SHARE = 0.12  # A subject that is last seen within this share of a side from the edge has left, and is let go.
 
 
@@ -41,10 +42,12 @@ def find_subject(read: Reader, motion: Motion, progress: Progress) -> Subject:
     boxes, is_face, has_none = np.full((len(motion), 4), np.nan), *np.zeros((2, len(motion)), bool)
     for shot in motion.shots:
         own = [looks[frame] for frame in range(shot.start + 1, shot.stop) if frame in looks]
-        heads = _heads(next(iter(faces.people(finds, shot, motion)), []))
+        person = next(iter(faces.people(finds, shot, motion)), [])
+        heads = _heads(person)
         in_view = sum(map(len, heads)) / (shot.stop - shot.start)
         if in_view >= FACE_SHARE:
-            boxes[shot] = _bridged({frame: box for run in heads for frame, box in run.items()}, shot, motion)
+            seen = {frame: box for run in heads for frame, box in run.items()}
+            boxes[shot] = _bridged(seen | _across_jumps(person, read, motion), shot, motion)
             is_face[shot] = True
         elif len(own) >= LEAST_LOOKS:
             boxes[shot] = _bridged(_moving_boxes(own, heads, motion), shot, motion)
@@ -94,6 +97,19 @@ def _heads(appearances: list[faces.Face]) -> list[dict[int, Array]]:
         between = np.column_stack([np.interp(frames, list(face.boxes), values) for values in found.T])
         runs.append(dict(zip(frames.tolist(), between, strict=True)))
     return runs
+
+
+def _across_jumps(appearances: list[faces.Face], read: Reader, motion: Motion) -> dict[int, Array]:
+    """The head's boxes between two finds that lie far apart. Only tracking tells on which frame a jump cut falls."""
+    finds, boxes = {frame: box for face in appearances for frame, box in face.boxes.items()}, {}
+    for start, end in faces.jumps(finds):
+        if motion.times[end] - motion.times[start] <= LONGEST_JUMP_SECONDS:
+            ends = {frame - start: faces.head(finds[frame]) for frame in (start, end)}
+            with collecting():
+                track = track_subject(shifted(read, start), motion[start : end + 1], ends, silent).points
+            found = np.hstack([track.min(axis=1) + 0.5, np.ptp(track, axis=1)])
+            boxes |= {frame: box for frame, box in enumerate(found, start) if np.isfinite(box).all()}
+    return boxes
 
 
 def _moving_boxes(looks: list[_Look], heads: list[dict[int, Array]], motion: Motion) -> dict[int, Array]:

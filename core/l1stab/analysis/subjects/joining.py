@@ -28,6 +28,11 @@ PADDING_RATIO = 1.04  # A tracked box is enlarged by this, to allow for the trac
 AGREEING_HALF_SIDES = 0.5  # Two boxes whose centres are closer than this are on the same thing.
 
 
+def shifted(read: Reader, first: int) -> Reader:
+    """The reader of a part of the clip, which begins at this frame."""
+    return lambda start, stop: read(first + start, first + stop)
+
+
 def track_subject(read: Reader, motion: Motion, boxes: Boxes, progress: Progress) -> Subject:
     given = {frame: _checked(box, frame, motion) for frame, box in sorted(boxes.items())}
     if not given:

@@ -1,6 +1,5 @@
 """Checking `Marks`, and making a `Direction` of them."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -8,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis import Picture
-from ...analysis.subjects import Reader, find_faces, find_subject, require_csrt, track_subject
+from ...analysis.subjects import Reader, find_faces, find_subject, require_csrt, shifted, track_subject
 from ...errors import UsageError, warn
 from ...media.read.source import Source
 from ...records.direction import Direction, Subject, check_horizon
@@ -126,8 +124,7 @@ def _sought(
     start, stop = max(min([in_use[0], *boxes]), 0), max([in_use[1], *(frame + 1 for frame in boxes)])
     part, boxes = motion[start:stop], {frame - start: box for frame, box in boxes.items()}
 
-    def read_part(first: int, after: int) -> Iterable[Picture]:
-        return read(start + first, start + after)
+    read_part = shifted(read, start)
 
     def seek() -> list[Subject]:
         if given is Sought.SUBJECT:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ...errors import UsageError, warn
 from ...media.read.source import Source
@@ -48,7 +49,7 @@ def with_project(job: Job, progress: Progress) -> Job:
 def _settings(job: Job, project: Project) -> Settings:
     """The project's settings with those that the job gives. A size or an aspect replaces both, as each is a shape."""
     given = {name: getattr(job.settings, name) for name in job.given_settings}
-    no_shape = {"size": None, "aspect": None} if given.get("size") or given.get("aspect") else {}
+    no_shape: dict[str, Any] = {"size": None, "aspect": None} if given.get("size") or given.get("aspect") else {}
     return replace(project.settings, **no_shape | given)
 
 
