@@ -24,6 +24,7 @@ from ..types import Array, Progress
 from .guidance.ignoring import IgnoreMask
 
 DECODE_AHEAD_FRAMES = 4  # With this many waiting, the decoder seldom has to stop while the calling thread is busy.
+READ_AHEAD_PICTURES = 8  # A tracker works hard on one frame in a few, and meanwhile so many are read for it.
 # A decoder's threads often wait for the frame before, so it needs more threads than cores to keep them all busy.
 EXTRA_DECODER_THREADS = 2
 MARGIN_SECONDS = 0.5  # This much is also read on each side of a range, since a deinterlacer needs neighbours.
@@ -71,7 +72,8 @@ def reader(source: Source, motion: Motion, threads: int, in_colour: bool = False
     """A function that reads any range of the motion's frames again."""
 
     def read(start: int, stop: int) -> Iterator[Picture]:
-        with read_ahead(pictures_at(source, motion.times[start:stop], threads, in_colour), 2) as pictures:
+        wanted = pictures_at(source, motion.times[start:stop], decoding_threads(threads), in_colour)
+        with read_ahead(wanted, READ_AHEAD_PICTURES) as pictures:
             yield from pictures
 
     return read

@@ -93,13 +93,15 @@ def look_frames(motion: Motion, interval: float) -> Array:
     return is_due
 
 
-def people(looks: Mapping[int, Finds], shot: slice, motion: Motion) -> list[list[Face]]:
+def people(
+    looks: Mapping[int, Finds], shot: slice, motion: Motion, least_neighbours: int = LEAST_USUAL_NEIGHBOURS
+) -> list[list[Face]]:
     """The faces of a shot as lists of appearances, with the most prominent list first.
 
     Appearances that never overlap are taken for one person, who has left and come back or was moved by a jump cut.
     """
     own = {frame: looks[frame] for frame in range(shot.start, shot.stop) if frame in looks}
-    faces = [face for face in _linked(own, motion) if _persists(face, list(own))]
+    faces = [face for face in _linked(own, motion) if _persists(face, list(own), least_neighbours)]
     found: list[list[Face]] = []
     for face in sorted(faces, key=lambda face: -face.prominence):
         free = next((person for person in found if not any(map(face.overlaps, person))), None)
@@ -182,10 +184,10 @@ def _may_be(face: Face, box: Array, frame: int, motion: Motion) -> bool:
     return bool(move < reach and 1 / MOST_SIZE_RATIO < box[2] / last[2] < MOST_SIZE_RATIO)
 
 
-def _persists(face: Face, looked_at: list[int]) -> bool:
+def _persists(face: Face, looked_at: list[int], least_neighbours: int) -> bool:
     during = np.searchsorted(looked_at, max(face.boxes)) - np.searchsorted(looked_at, min(face.boxes)) + 1
     is_frequent = len(face.boxes) >= max(LEAST_FINDS, LEAST_FOUND_SHARE * during)
-    return bool(is_frequent and np.median(face.neighbours) >= LEAST_USUAL_NEIGHBOURS)
+    return bool(is_frequent and np.median(face.neighbours) >= least_neighbours)
 
 
 def _restarts(face: Face, motion: Motion) -> set[int]:

@@ -50,7 +50,8 @@ def find_subject(read: Reader, motion: Motion, progress: Progress) -> Subject:
             boxes[shot] = _bridged(seen | _across_jumps(person, read, motion), shot, motion)
             is_face[shot] = True
         elif len(own) >= LEAST_LOOKS:
-            boxes[shot] = _bridged(_moving_boxes(own, heads, motion), shot, motion)
+            likely = [run for person in faces.people(finds, shot, motion, least_neighbours=0) for run in _heads(person)]
+            boxes[shot] = _bridged(_with_heads(_moving_boxes(own, heads, motion), likely), shot, motion)
         has_none[shot] = np.isnan(boxes[shot]).all()
     if has_none.any():
         warn(notice_at("no_subject", has_none, motion.times, "subject_box"))
@@ -101,7 +102,8 @@ def _heads(appearances: list[faces.Face]) -> list[dict[int, Array]]:
 
 def _across_jumps(appearances: list[faces.Face], read: Reader, motion: Motion) -> dict[int, Array]:
     """The head's boxes between two finds that lie far apart. Only tracking tells on which frame a jump cut falls."""
-    finds, boxes = {frame: box for face in appearances for frame, box in face.boxes.items()}, {}
+    finds = {frame: box for face in appearances for frame, box in face.boxes.items()}
+    boxes: dict[int, Array] = {}
     for start, end in faces.jumps(finds):
         if motion.times[end] - motion.times[start] <= LONGEST_JUMP_SECONDS:
             ends = {frame - start: faces.head(finds[frame]) for frame in (start, end)}
@@ -120,6 +122,21 @@ def _moving_boxes(looks: list[_Look], heads: list[dict[int, Array]], motion: Mot
     favoured = np.array([by_frame.get(look.frame, (np.nan, np.nan)) for look in looks])
     found = movers.main_mover(maps, np.array([look.shift for look in looks]), favoured)
     return {looks[look].frame: box * np.tile(cell, 2) for look, box in found.items()}
+
+
+def _with_heads(moving: dict[int, Array], heads: list[dict[int, Array]]) -> dict[int, Array]:
+    """The boxes, each extended by a head that adjoins it. Of a seated person, often only the hands move.
+
+    A face that is too doubtful to be followed by itself will do, since the motion next to it bears it out.
+    """
+    extended = dict(moving)
+    for run in heads:
+        for frame in run.keys() & moving.keys():
+            both = np.array([moving[frame], run[frame]])
+            first, stop = both[:, :2].min(axis=0), (both[:, :2] + both[:, 2:]).max(axis=0)
+            if (stop - first - both[:, 2:].sum(axis=0) < run[frame][2:] / 2).all():
+                extended[frame] = np.concatenate([first, stop - first])
+    return extended
 
 
 def _bridged(seen: dict[int, Array], shot: slice, motion: Motion) -> Array:
