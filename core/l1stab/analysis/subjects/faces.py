@@ -24,8 +24,7 @@ from ..frames.pictures import Picture, shrink
 from .joining import Reader, track_subject
 
 CASCADE = "haarcascade_frontalface_alt2.xml"
-LEAST_FACE_PX = 20  # This is the size of its window.
-DETECTION_SIDE_PX = 480  # The long side of the picture that it sees.
+DETECTION_SIDE_PX = 480  # The long side of the picture that it sees. Its smallest face is a 24th of that.
 SCALE_STEP = 1.15  # Between the sizes that it tries.
 LEAST_NEIGHBOURS = 3  # So many windows must agree on a find.
 LOOK_INTERVAL_SECONDS = 0.2
@@ -119,9 +118,13 @@ def head(box: Array) -> tuple[float, ...]:
 class FaceDetector:
     """Several threads may use it at once."""
 
-    def __init__(self, motion: Motion, side_px: int = DETECTION_SIDE_PX) -> None:
+    def __init__(self, motion: Motion, least_share: float = 0.0) -> None:
+        """Faces that are narrower than this share of the long side are not looked for. The smallest take longest."""
         shown = np.array(motion.size) * [motion.pixel_aspect, 1]
-        self._size = tuple(np.maximum(np.round(shown * min(side_px / shown.max(), 1)), 1).astype(int).tolist())
+        self._size = tuple(
+            np.maximum(np.round(shown * min(DETECTION_SIDE_PX / shown.max(), 1)), 1).astype(int).tolist()
+        )
+        self._least_size = (round(least_share * max(self._size)),) * 2
         self._to_source = np.tile(np.divide(motion.size, self._size), 2)
         self._spare = deque([_cascade()])  # A cascade keeps the state of its search, so each thread needs its own.
 
@@ -131,7 +134,7 @@ class FaceDetector:
         except IndexError:
             cascade = _cascade()
         image = shrink(picture.luma, picture.white, self._size)
-        boxes, neighbours = cascade.detectMultiScale2(image, SCALE_STEP, LEAST_NEIGHBOURS)
+        boxes, neighbours = cascade.detectMultiScale2(image, SCALE_STEP, LEAST_NEIGHBOURS, minSize=self._least_size)
         self._spare.append(cascade)
         return [(box * self._to_source, int(count)) for box, count in zip(boxes, neighbours, strict=True)]
 

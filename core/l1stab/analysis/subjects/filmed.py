@@ -18,11 +18,10 @@ from . import faces, movers, stirring
 from .joining import Reader, shifted, track_subject
 
 LOOK_INTERVAL_SECONDS = 0.1  # In this time a walker moves visibly, and the camera's steps still hold.
-LOOKS_PER_FACE_LOOK = 3  # Faces are the slowest to look for, so that is done on only one look in this many.
+FACE_INTERVAL_SECONDS = 0.4  # Faces are the slowest to look for, so that is done only on some of those looks.
 LEAST_LOOKS = 3  # A shot with fewer is too short to tell.
 FACE_SHARE = 0.5  # A face that is in view for this share of its shot is the subject, whatever else moves.
-# A face that is narrower than this share of the long side is only someone in the scene, and is not looked for.
-LEAST_FACE_SHARE = 0.055
+LEAST_FACE_SHARE = 0.06  # A face that is narrower than this share of the long side is only someone in the scene.
 LONGEST_JUMP_SECONDS = 1.0  # A face that is not found for longer was away or turned, and was not moved by a cut.
 EDGE_SHARE = 0.12  # A subject that is last seen within this share of a side from the edge has left, and is let go.
 
@@ -63,18 +62,19 @@ def _looks(read: Reader, motion: Motion, progress: Progress) -> Iterator[_Look]:
     size = stirring.picture_size(np.array(motion.size) * [motion.pixel_aspect, 1])
     to_small, middle = geometry.resizing(motion.size, size), np.divide([size], 2)
     is_due, starts = faces.look_frames(motion, LOOK_INTERVAL_SECONDS), set(motion.cuts)
-    detector = faces.FaceDetector(motion, round(faces.LEAST_FACE_PX / LEAST_FACE_SHARE))
+    has_face_look = faces.look_frames(motion, FACE_INTERVAL_SECONDS)
+    detector = faces.FaceDetector(motion, LEAST_FACE_SHARE)
 
     def pairs() -> Iterator[tuple[int, Array, tuple[int, Array] | None, Picture | None]]:
-        earlier, count = None, 0
+        earlier = None
         for frame, picture in enumerate(read(0, len(motion))):
             progress("Finding the subject", frame + 1, len(motion))
             if frame in starts:
-                earlier, count = None, 0
-            if is_due[frame]:
+                earlier = None
+            if is_due[frame] or has_face_look[frame]:
                 image = shrink(picture.luma, picture.white, size)
-                yield frame, image, earlier, None if count % LOOKS_PER_FACE_LOOK else picture
-                earlier, count = (frame, image), count + 1
+                yield frame, image, earlier, picture if has_face_look[frame] else None
+                earlier = frame, image
 
     def look(pair: tuple[int, Array, tuple[int, Array] | None, Picture | None]) -> _Look:
         frame, image, earlier, picture = pair
@@ -86,7 +86,7 @@ def _looks(read: Reader, motion: Motion, progress: Progress) -> Iterator[_Look]:
         return _Look(frame, (255 * stirring.stirring(earlier[1], image, to_earlier)).astype(np.uint8), shift, finds)
 
     with serial_libraries, Workers(threads := thread_count()) as pool:
-        yield from ordered_map(pool, look, pairs(), threads + LOOKS_PER_FACE_LOOK)
+        yield from ordered_map(pool, look, pairs(), 2 * threads)
 
 
 def _heads(appearances: list[faces.Face]) -> list[dict[int, Array]]:
