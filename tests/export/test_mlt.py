@@ -32,10 +32,10 @@ def dots(tmp_path_factory):
     return ffmpeg("-i", silent, "-f", "lavfi", "-i", "sine=d=0.4", "-c:v", "copy", folder / "R&D clip.mp4")
 
 
-def export(clip, project, times, size=SIZE, pixel_aspect=1.0, **settings):
+def export(clip, project, times, picture_size=SIZE, pixel_aspect=1.0, **settings):
     """Export with a made-up motion, since the dots themselves stand still."""
-    steps = Take(size=size, frames=len(times), shake=2.5).to_previous
-    motion = l1stab.Motion.from_homographies(steps, size, times=times, pixel_aspect=pixel_aspect)
+    steps = Take(size=picture_size, frames=len(times), shake=2.5).to_previous
+    motion = l1stab.Motion.from_homographies(steps, picture_size, times=times, pixel_aspect=pixel_aspect)
     return l1stab.export(clip, project, l1stab.Settings(lock=True, crop=0.25, **settings), motion=motion)
 
 
@@ -44,7 +44,7 @@ def melt(project):
     assert program, "Install MLT's melt."
     output = project.with_suffix(".mkv")
     consumer = ["-consumer", f"avformat:{output}", "vcodec=ffv1", "acodec=pcm_s16le"]
-    headless = os.environ | {"QT_QPA_PLATFORM": "offscreen", "DISPLAY": ""}
+    headless = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
     subprocess.run([program, "-quiet", project, *consumer], check=True, env=headless, stdin=subprocess.DEVNULL)
     return output
 
@@ -55,7 +55,7 @@ def centroid(picture, near, reach=12):
     return np.array([x + moments["m10"] / moments["m00"], y + moments["m01"] / moments["m00"]])
 
 
-def check(project, plan, first=0, points=DOTS, to_project=None):
+def check(project, plan, first=0, points=DOTS, to_project=None, tolerance_px=0.1):
     """Assert that each rendered frame has the correction of the source frame that it shows. Returns those frames."""
     shown = []
     for picture in read(melt(project)):
@@ -65,7 +65,7 @@ def check(project, plan, first=0, points=DOTS, to_project=None):
         shown.append(round(np.percentile(middle, 90) / GREY_STEP))
         expected = geometry.apply(source_to_project[shown[-1] - first], points)
         found = np.array([centroid(picture, place) for place in expected])
-        assert np.linalg.norm(found - expected, axis=1).max() < 0.1, f"Frame {shown[-1]} is misplaced."
+        assert np.linalg.norm(found - expected, axis=1).max() < tolerance_px, f"Frame {shown[-1]} is misplaced."
     return shown
 
 
@@ -91,7 +91,7 @@ def test_a_start_an_end_and_an_awkward_name(dots, tmp_path):
 
 
 @pytest.mark.parametrize("first", [0, 4])
-def test_a_variable_rate_keeps_each_key_with_its_frame_and_its_time(dots, tmp_path, first):
+def test_a_variable_rate_keeps_each_key_with_its_frame_and_its_time(dots, tmp_path, monkeypatch, first):
     ticks = [0, 100, 200, 300, 500, 830, 930, 1025, 1125, 1225, 1325, 1430]
     expression = "+".join(f"eq(N\\,{frame})*{tick}" for frame, tick in enumerate(ticks))
     uneven = ["-vf", f"settb=1/3000,setpts={expression}", "-fps_mode", "passthrough", "-enc_time_base", "1/3000"]
@@ -103,6 +103,13 @@ def test_a_variable_rate_keeps_each_key_with_its_frame_and_its_time(dots, tmp_pa
     assert len(set(shown)) < len(shown), "MLT should have had to repeat a frame."
     assert (shown[0], shown[-1]) == (first, FRAMES - 1)
     assert frame_times(tmp_path / "project.mkv")[-1] == pytest.approx(times[-1] - times[first], abs=0.04)
+
+    monkeypatch.setenv("PATH", "")  # With no melt to ask, the keys are for today's editors.
+    with pytest.warns(l1stab.L1StabWarning, match="MLT from 7.30 on"):
+        export(clip, tmp_path / "recent.mlt", times)
+    keys = ElementTree.parse(tmp_path / "recent.mlt").find(".//*[@name='transition.fix_rotate_x']").text.split(";")
+    changes = np.flatnonzero(np.diff([float(key.partition("=")[2]) for key in keys])) + 1
+    assert changes.tolist() == [1, 2, 3, 4, 6, 9, 10, 11, 12, 13, 14]
 
 
 @pytest.mark.parametrize(
@@ -126,6 +133,12 @@ def test_an_avi_file_whose_frames_mlt_would_misplace_is_refused(dots, tmp_path):
         l1stab.export(clip, tmp_path / "project.mlt")
 
 
+def test_hdr_is_warned_of(dots, tmp_path):
+    clip = ffmpeg("-i", dots, "-c", "copy", "-bsf:v", "h264_metadata=transfer_characteristics=18", tmp_path / "hlg.mp4")
+    with pytest.warns(l1stab.L1StabWarning, match="melt renders it as SDR"):
+        export(clip, tmp_path / "project.mlt", frame_times(dots))
+
+
 def test_a_rotation_tag(dots, tmp_path):
     clip = ffmpeg("-i", dots, "-c", "copy", "-metadata:s:v", "rotate=90", tmp_path / "turned.mp4")
     plan = export(clip, tmp_path / "project.mlt", frame_times(dots), SIZE[::-1])
@@ -135,12 +148,15 @@ def test_a_rotation_tag(dots, tmp_path):
 
 def test_wide_pixels_become_square(dots, tmp_path):
     clip = ffmpeg("-i", dots, "-vf", "setsar=5/4", "-crf", 1, tmp_path / "wide.mp4")
-    plan = export(clip, tmp_path / "project.mlt", frame_times(dots), pixel_aspect=1.25)
-    assert check(tmp_path / "project.mlt", plan, to_project=geometry.resizing(SIZE, (400, 180))) == list(range(FRAMES))
+    with pytest.warns(l1stab.L1StabWarning, match="trim with --start"):
+        plan = export(clip, tmp_path / "project.mlt", frame_times(dots), pixel_aspect=1.25)
+    # MLT's stretch moves every frame alike, by an eighth of a pixel.
+    shown = check(tmp_path / "project.mlt", plan, to_project=geometry.resizing(SIZE, (400, 180)), tolerance_px=0.2)
+    assert shown == list(range(FRAMES))
     assert streams(tmp_path / "project.mkv", "video")[0]["display_aspect_ratio"] == "20:9"
 
 
-@pytest.mark.parametrize("settings", [{"aspect": "3:2"}, {"upscale": False}])
+@pytest.mark.parametrize("settings", [{"aspect": "3:2"}, {"upscale": False}, {"size": "300x200"}])
 def test_a_smaller_output_is_the_projects_size(dots, tmp_path, settings):
     plan = export(dots, tmp_path / "project.mlt", frame_times(dots), **settings)
     assert check(tmp_path / "project.mlt", plan) == list(range(FRAMES))

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ..errors import UsageError
 from ..jobs.cache.store import Cache
-from ..jobs.exporting import ExportSpec
+from ..jobs.exporting import MAPS, ExportSpec
 from ..jobs.job import Job
 from ..jobs.running import JobRunner
 from ..jobs.spooling import spooled
@@ -53,8 +53,8 @@ def analyze(arguments: Namespace) -> None:
 
 def export(arguments: Namespace) -> None:
     spec = ExportSpec(arguments.output, arguments.first_frame, arguments.invert)
-    if getattr(arguments, "dewobble", False):
-        raise UsageError("An export only moves the picture, so it cannot dewobble. Leave that out, or stabilize.")
+    if getattr(arguments, "dewobble", False) and spec.format != MAPS:
+        raise UsageError("Keyframes only move the picture, so they cannot dewobble. Export ST maps, or stabilize.")
     if "model" in arguments:
         spec.check_model(arguments.model)
     job = replace(
@@ -68,7 +68,7 @@ def export(arguments: Namespace) -> None:
     if result.calibration:
         _print_unless_quiet(arguments, f"Gyro: {result.calibration}")
     summary = result.plan.summary({"deblur": ""})  # An export cannot deblur.
-    _print_unless_quiet(arguments, f"{spec.path}: {summary}")
+    _print_unless_quiet(arguments, f"{spec.path}: {summary}\n{result.export_note}".strip())
 
 
 def preview(arguments: Namespace) -> None:

@@ -38,6 +38,7 @@ SHORT_HELPS = {
         ("--output", "--first-frame", "--invert", *_PATH_OPTIONS, "--motion", "--start", "--end", "--overwrite"),
         (
             "in.mp4 -o project.mlt",
+            "in.mp4 -o maps/%04d.exr",
             "plate/ -o steady.nk --lock --first-frame 1001",
             "plate/ -o restore.nk --lock --first-frame 1001 --invert",
         ),

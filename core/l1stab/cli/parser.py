@@ -92,16 +92,16 @@ def build_parser() -> argparse.ArgumentParser:
     add_fields(preview, Clip, "source")
     add_fields(preview, Encoding, "encoding")
 
-    export = command("export", "IN -o FILE", "Write the path as keyframes for an editor or a compositor")
+    export = command("export", "IN -o FILE", "Write the path as keyframes or ST maps for an editor or a compositor")
     export.add_argument("input", metavar="IN", type=Path, help=files_help)
-    text = "NAME.mlt for Shotcut and Kdenlive, NAME.nk for Nuke, NAME.txt for After Effects, or NAME.csv"
+    text = "NAME.mlt for Shotcut and Kdenlive, .nk for Nuke, .txt for After Effects, %%04d.exr for ST maps, or .csv"
     export.add_argument("-o", "--output", metavar="FILE", type=Path, required=True, help=text)
-    text = "Your program's number for the first frame of IN (default: 1 for Nuke, or else 0)"
+    text = "Your program's number for the first frame of IN (default: 1 for Nuke and maps, or else 0)"
     export.add_argument("--first-frame", type=int, metavar="N", help=text)
     export.add_argument("--invert", action="store_true", help="Put the motion back, as a match-move")
     export.add_argument("--motion", type=Path, metavar="FILE", help=motion_help)
     export.add_argument("--report", type=Path, metavar="FILE.html", help=report_help)
-    add_fields(export, Settings, "camera path", hidden=("dewobble", "deblur", "interpolation"))
+    add_fields(export, Settings, "camera path", hidden=("deblur", "interpolation"))
     add_directing(export)
     add_project(export)
     add_analysis(export)

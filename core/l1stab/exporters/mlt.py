@@ -3,6 +3,9 @@
 import math
 import os
 import re
+import shutil
+import subprocess
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import cast
@@ -18,8 +21,21 @@ from ..media.video import fraction
 from ..types import Array
 from .clip_path import ClipPath
 
+# From this release on, MLT goes by the rate that FFmpeg guesses for a video. Before, it went by the mean rate.
+GUESSING_RELEASE = (7, 30)
+MELT_WAIT_SECONDS = 10.0  # melt states its release well within this time.
 # XML cannot hold control characters, or the bytes of a name that is not Unicode.
 _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def release_in_use() -> tuple[int, ...]:
+    """The release of MLT whose melt is installed, or else `GUESSING_RELEASE`, as editors bring a recent one."""
+    with suppress(OSError, subprocess.SubprocessError):
+        if program := shutil.which("melt") or shutil.which("melt-7"):
+            said = subprocess.run([program, "-version"], capture_output=True, timeout=MELT_WAIT_SECONDS, check=False)
+            if found := re.search(rb" (\d+)\.(\d+)\.\d", said.stdout + said.stderr):
+                return tuple(map(int, found.groups()))
+    return GUESSING_RELEASE
 
 
 def check_source(source: Path, stream_index: int) -> None:
@@ -38,7 +54,6 @@ def check_source(source: Path, stream_index: int) -> None:
 def text(path: ClipPath) -> str:
     size = _project_size(path)
     positions, frames = _frames_shown(path)
-    rects, degrees = _transforms(path, size)
     first, last = str(positions[0]), str(positions[-1])
 
     def keyed(values: list[str]) -> str:
@@ -55,15 +70,23 @@ def text(path: ClipPath) -> str:
         video_index=path.stream_index,
         force_progressive=1,  # The plan is for whole frames, however they are flagged.
     )
-    _add_properties(
-        ElementTree.SubElement(producer, "filter", id="l1stab"),
-        mlt_service="qtblend",
-        kdenlive_id="qtblend",
-        distort=1,
-        rotate_center=1,
-        rect=keyed([f"{x:.4f} {y:.4f} {width:.4f} {height:.4f} 1" for x, y, width, height in rects]),
-        rotation=keyed([f"{angle:.6f}" for angle in degrees]),
-    )
+    # This is Shotcut's Size, Position & Rotate. Shotcut moves keys with a trim only for the filters that it knows.
+    rects, turns, shears = _transforms(path, size)
+    transform = {
+        "mlt_service": "affine",
+        "shotcut:filter": "affineSizePosition",
+        "background": "color:#00000000",
+        "transition.fill": 1,
+        "transition.distort": 1,
+        "transition.halign": "center",
+        "transition.valign": "middle",
+        "transition.threads": 0,
+        "transition.rect": keyed([f"{x:.4f} {y:.4f} {width:.4f} {height:.4f} 1" for x, y, width, height in rects]),
+        "transition.fix_rotate_x": keyed([f"{angle:.6f}" for angle in turns]),
+    }
+    if path.pixel_aspect != 1:
+        transform["transition.fix_shear_y"] = keyed([f"{angle:.6f}" for angle in shears])
+    _add_properties(ElementTree.SubElement(producer, "filter", id="l1stab"), **transform)
     playlist = ElementTree.SubElement(project, "playlist", id="playlist")
     ElementTree.SubElement(playlist, "entry", {"producer": "clip", "in": first, "out": last})
     ElementTree.indent(project)
@@ -83,7 +106,14 @@ def _project_size(path: ClipPath) -> tuple[int, int]:
 
 
 def _profile(path: ClipPath, size: tuple[int, int]) -> dict[str, str]:
-    values = {"width": size[0], "height": size[1], "progressive": 1, "colorspace": 709 if path.is_bt709 else 601}
+    # Shotcut ignores a profile that has no description.
+    values = {
+        "description": "l1stab",
+        "width": size[0],
+        "height": size[1],
+        "progressive": 1,
+        "colorspace": 709 if path.is_bt709 else 601,
+    }
     for name, ratio in ("frame_rate", path.rate), ("sample_aspect", Fraction(1)), ("display_aspect", Fraction(*size)):
         values |= {f"{name}_num": ratio.numerator, f"{name}_den": ratio.denominator}
     return {name: str(value) for name, value in values.items()}
@@ -120,15 +150,24 @@ def _stream_timing(path: ClipPath) -> tuple[Fraction, float]:
         stream = cast(av.VideoStream, container.streams[path.stream_index])
         key = next((packet for packet in container.demux(stream) if packet.is_keyframe), None)
         ticks = 0 if key is None or (key.dts or 0) < 0 else key.pts or 0
-        return fraction(stream.average_rate) or path.rate, float(ticks * fraction(stream.time_base) - path.zero)
+        rate = stream.guessed_rate if release_in_use() >= GUESSING_RELEASE else stream.average_rate
+        return fraction(rate) or path.rate, float(ticks * fraction(stream.time_base) - path.zero)
 
 
-def _transforms(path: ClipPath, size: tuple[int, int]) -> tuple[Array, Array]:
-    """The (n, 4) rectangle that the source is stretched to, and the (n,) degrees that it is then turned clockwise."""
+def _transforms(path: ClipPath, size: tuple[int, int]) -> tuple[Array, Array, Array]:
+    """The (n, 4) rectangle that the source is stretched to, and the (n,) degrees of its turn and of its shear.
+
+    MLT turns the source's pixel grid before it stretches that. If the pixels are not square, the shear makes up for it.
+    """
     aspect = float(path.output_pixel_aspect)
     output_to_project = geometry.scale_and_shift((aspect, 1), ((size[0] - path.plan.output_size[0] * aspect) / 2, 0))
     matrices = output_to_project @ path.source_to_output
     matrices /= matrices[:, 2:, 2:]
     centres = geometry.apply(matrices, np.divide([path.plan.size], 2))[:, 0]
-    sides = np.linalg.norm(matrices[:, :2, :2], axis=1) * path.plan.size
-    return np.hstack([centres - sides / 2, sides]), np.degrees(np.arctan2(matrices[:, 1, 0], matrices[:, 0, 0]))
+    (xx, xy), (yx, yy) = matrices[:, :2, :2].transpose(1, 2, 0)
+    turns = np.arctan2(yx, yy)
+    cosines, sines = np.cos(turns), np.sin(turns)
+    across, down = xx * cosines - xy * sines, np.hypot(yx, yy)
+    sides = np.column_stack([across, down]) * path.plan.size
+    shears = np.arctan2(xx * sines + xy * cosines, across)
+    return np.hstack([centres - sides / 2, sides]), np.degrees(turns), -np.degrees(shears)

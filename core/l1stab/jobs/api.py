@@ -410,10 +410,10 @@ def export(
     cache: Cache | bool = False,
     progress: Progress = silent,
 ) -> Plan:
-    """Analyse a video, solve its camera path, and write that as keyframes for an editor or a compositor.
+    """Analyse a video, solve its camera path, and write that as keyframes or ST maps for another program.
 
-    Keyframes only move the picture. So the path is solved without `dewobble`, and for an .mlt project the homography
-    model gives way to the similarity model. Any other setting that the format cannot carry is refused.
+    Keyframes only move the picture. So for them the path is solved without `dewobble`, and for an .mlt project the
+    homography model gives way to the similarity model. Any other setting that the format cannot carry is refused.
 
     Parameters
     ----------
@@ -421,11 +421,12 @@ def export(
         A video, a folder of images, or a pattern for images. A `Clip` can also give a start and an end.
     output : path
         Its extension chooses the format: .mlt for Shotcut and Kdenlive, .nk for Nuke, .txt for After Effects, or .csv.
+        A pattern such as `maps/%04d.exr` gives an ST map for each frame.
     settings : Settings, optional
         The crop and the other settings of the camera path. The default is `Settings()`.
     first_frame : int, optional
-        The other program's number for the first frame of the source's file. The default is 1 for Nuke, and otherwise 0.
-        An .mlt project takes none.
+        The other program's number for the first frame of the source's file. The default is 1 for Nuke and for maps,
+        and otherwise 0. The maps of a series of images take its own numbers. An .mlt project takes none.
     invert : bool, optional
         Whether to write the match-move, which puts the motion back. An .mlt project cannot be inverted.
     direction, anchor, ignore, gyro, overwrite, motion, threads, cache, progress : optional

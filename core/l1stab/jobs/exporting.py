@@ -1,6 +1,6 @@
 """Exporting a plan to another program: what each format can carry, and how its frames are counted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from numbers import Integral
@@ -9,15 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import L1StabError, UsageError, warn
-from ..exporters import corners, mlt
+from ..exporters import corners, mlt, st_maps
 from ..exporters.clip_path import ClipPath
-from ..media import pixels
+from ..media import files, pixels
 from ..media.read.source import CLIP_EDGE_SECONDS, Source
+from ..media.write.images import image_numbers
 from ..path.composition import sizing
 from ..records.plan import Plan
 from ..records.settings import Settings
 from ..system import atomic
-from ..types import Array
+from ..system.threads import Workers, ordered_map, serial_libraries
+from ..types import Array, Progress
 
 WRITERS: dict[str, Callable[[ClipPath], str]] = {
     ".mlt": mlt.text,
@@ -25,6 +27,7 @@ WRITERS: dict[str, Callable[[ClipPath], str]] = {
     ".txt": corners.after_effects_text,
     ".csv": corners.csv_text,
 }
+MAPS = ".exr"
 CORNER_PINS = (".nk", ".txt")
 NUKE_FIRST_FRAME = 1  # Nuke numbers a video's frames from 1. The other programs count from 0.
 MLT_MODELS = ("similarity", "translation")  # MLT's own corner pin is bilinear, so it cannot carry a homography.
@@ -32,20 +35,24 @@ MLT_MODELS = ("similarity", "translation")  # MLT's own corner pin is bilinear, 
 
 @dataclass(frozen=True)
 class ExportSpec:
-    """A file of keyframes to write. Its extension chooses the format."""
+    """A file of keyframes to write, or a pattern for maps. Its extension chooses the format."""
 
     path: Path
     first_frame: int | None = None  # The other program's number for the first frame of the source's file.
     invert: bool = False
 
     def __post_init__(self) -> None:
-        if self.format not in WRITERS:
+        if self.format == MAPS and not files.is_pattern(self.path):
+            raise UsageError(f"{self.path} names one image, and each frame has a map. Give a pattern such as %04d.exr.")
+        if self.format not in (*WRITERS, MAPS):
             raise UsageError(
                 f"{self.path} is of no format that can be exported. End its name in .mlt for Shotcut and Kdenlive, "
-                ".nk for Nuke, .txt for After Effects, or .csv."
+                ".nk for Nuke, .txt for After Effects, %04d.exr for ST maps, or .csv."
             )
         if not isinstance(self.first_frame, Integral | None):
             raise UsageError(f"first_frame is {self.first_frame!r}; give a whole number, such as 1001.")
+        if self.format == MAPS and (self.first_frame or 0) < 0:
+            raise UsageError(f"first_frame is {self.first_frame}, and it numbers a file. Give 0 or more.")
         if self.format == ".mlt" and (self.invert or self.first_frame is not None):
             raise UsageError("An .mlt project holds the clip itself. Leave out --invert and --first-frame.")
 
@@ -70,7 +77,17 @@ class ExportSpec:
             raise UsageError("The program that reads an export resamples the picture. Choose the interpolation there.")
         model = MLT_MODELS[0] if self.format == ".mlt" and settings.model == Settings.model else settings.model
         self.check_model(model)
-        return replace(settings, model=model, dewobble=False)
+        return replace(settings, model=model, dewobble=settings.dewobble and self.format == MAPS)
+
+
+def check_target(spec: ExportSpec, overwrite: bool, inputs: Iterable[Path]) -> None:
+    """Raise if the export may not or cannot be written. A folder for maps need not exist yet."""
+    if spec.format != MAPS:
+        atomic.check_target(spec.path, overwrite, inputs)
+    elif spec.path.parent.exists():
+        atomic.check_targets(files.matching(spec.path) or [spec.path], overwrite, inputs)
+    else:
+        atomic.check_target(spec.path.parent, False)
 
 
 def check_source(spec: ExportSpec, source: Source) -> None:
@@ -86,9 +103,14 @@ def check_source(spec: ExportSpec, source: Source) -> None:
         )
 
 
-def write(spec: ExportSpec, source: Source, plan: Plan, times: Array, threads: int) -> None:
-    """Write the file, and warn of whatever its user must see to. `times` are those of the plan's frames."""
-    if plan.wobble is not None or plan.needs_donors:
+def write(
+    spec: ExportSpec, source: Source, plan: Plan, times: Array, threads: int, overwrite: bool, progress: Progress
+) -> str:
+    """Write the export, and warn of whatever its user must see to. `times` are those of the plan's frames.
+
+    The result says how much room maps take, and is empty for any other format.
+    """
+    if plan.needs_donors or (plan.wobble is not None and spec.format != MAPS):
         raise UsageError("These settings bend or repaint the picture, which an export cannot. Stabilize instead.")
     listed = source.listed_times()
     if listed and len(listed) == len(plan):  # A stored motion may have been timed by another program.
@@ -97,7 +119,7 @@ def write(spec: ExportSpec, source: Source, plan: Plan, times: Array, threads: i
     video_start = whole.start_seconds
     is_trimmed = source.clip.start and times[0] > video_start + CLIP_EDGE_SECONDS
     skipped_frames = len(whole.part(None, times[0]).frame_times(threads)) if is_trimmed else 0
-    usual_first_frame = NUKE_FIRST_FRAME if spec.format == ".nk" else 0
+    usual_first_frame = {".nk": NUKE_FIRST_FRAME, MAPS: image_numbers(whole, 1)[0]}.get(spec.format, 0)
     pixel_aspect = source.video.upright_aspect or Fraction(1)
     path = ClipPath(
         # A corner pin cannot change the frame's size, nor its pixels' shape.
@@ -112,25 +134,52 @@ def write(spec: ExportSpec, source: Source, plan: Plan, times: Array, threads: i
         first_key=skipped_frames + (usual_first_frame if spec.first_frame is None else spec.first_frame),
         invert=spec.invert,
     )
-    with atomic.writing(spec.path) as unfinished:
-        unfinished.write_bytes(WRITERS[spec.format](path).encode("utf-8"))
+    note = ""
+    if spec.format == MAPS:
+        note = _write_maps(spec.path, path, threads, overwrite, progress)
+    else:
+        with atomic.writing(spec.path) as unfinished:
+            unfinished.write_bytes(WRITERS[spec.format](path).encode("utf-8"))
     _warn_of_picture(spec, source, plan)
     if spec.format in CORNER_PINS:
         _warn_of_size(path.plan, plan.output_size)
     if (np.round((times - video_start) * float(path.rate)) != skipped_frames + np.arange(len(times))).any():
         _warn_of_variable_rate(spec, source)
+    return note
+
+
+def _write_maps(pattern: Path, path: ClipPath, threads: int, overwrite: bool, progress: Progress) -> str:
+    count = len(path.plan)
+    targets = [files.numbered(pattern, path.first_key + index) for index in range(count)]
+    # The scratch folder lies beside a folder that is still to be made, so that a failure leaves no empty one.
+    beside = pattern if pattern.parent.exists() else pattern.parent
+    with atomic.scratch_folder(beside) as folder, atomic.blaming(pattern):
+        made = [folder / str(index) for index in range(count)]
+        with serial_libraries, Workers(threads) as pool:
+            written = ordered_map(pool, lambda index: st_maps.write(path, index, made[index]), range(count), threads)
+            for done, _ in enumerate(written, 1):
+                progress("Writing", done, count)
+        megabytes = sum(file.stat().st_size for file in made) / 1e6
+        pattern.parent.mkdir(exist_ok=True)
+        atomic.publish_series(list(zip(made, targets, strict=True))[::-1], overwrite)
+    if older := sorted(set(files.matching(pattern)) - set(targets)):
+        warn(f"{len(older)} older images, from {older[0]} on, are not part of this export. Remove any stale ones.")
+    hourly_gigabytes = megabytes / count * float(path.rate) * 3600 / 1000
+    return f"{targets[0].name} to {targets[-1].name} take {megabytes:.1f} MB, or {hourly_gigabytes:.1f} GB an hour."
 
 
 def _warn_of_variable_rate(spec: ExportSpec, source: Source) -> None:
-    if spec.format in CORNER_PINS:
+    if spec.format in (*CORNER_PINS, MAPS):
         warn(
             f"{source.name} has a variable frame rate, and the keys are one to a frame. They slip in a program that "
             "repeats or drops frames to even the rate. Convert the clip to images, and export from those."
         )
     elif spec.format == ".mlt":
+        first = "{}.{}".format(*mlt.GUESSING_RELEASE)
+        releases = f"from {first} on" if mlt.release_in_use() >= mlt.GUESSING_RELEASE else f"before {first}, as here,"
         warn(
-            f"{source.name} has a variable frame rate, so the keys are for the frames that MLT 7.12 would show. If the "
-            "picture jerks in your editor, convert the clip to a constant rate, and export from that."
+            f"{source.name} has a variable frame rate, so the keys are for the frames that MLT {releases} shows. "
+            "If the picture jerks in your editor, convert the clip to a constant rate, and export from that."
         )
 
 
@@ -149,7 +198,14 @@ def _warn_of_picture(spec: ExportSpec, source: Source, plan: Plan) -> None:
             f"{source.name} hides its margins, and the keys are for the picture without them. If your program shows "
             "them, export again with --no-aperture."
         )
-    if (plan.areas != (0, 0, *plan.size)).any():
+    if spec.format == ".mlt" and source.video.colour["color_trc"] in pixels.HDR_TRANSFERS:
+        warn(f"{source.name} is HDR, and melt renders it as SDR, with wrong colours. Stabilize it to keep the HDR.")
+    if spec.format == ".mlt" and (source.video.upright_aspect or 1) != 1:
+        warn(
+            f"{source.name} has pixels that are not square, which takes keys that Shotcut does not move with a trim. A "
+            "clip that is trimmed there then wobbles slightly, so trim with --start."
+        )
+    if (plan.areas != (0, 0, *plan.size)).any() and spec.format != MAPS:
         warn("The picture has bars or a frame around it, which the keys move too. Mask them again after the keys.")
 
 

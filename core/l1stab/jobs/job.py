@@ -98,11 +98,8 @@ class Job:
 
     @property
     def extra_outputs(self) -> list[Path]:
-        """Every file that the job writes, except the video."""
-        exported = self.export.path if self.export else None
-        return list(
-            filter(None, [self.report, self.motion_output, self.subjects_output, self.project_output, exported])
-        )
+        """Every file that the job writes, except the video and the export."""
+        return list(filter(None, [self.report, self.motion_output, self.subjects_output, self.project_output]))
 
     @property
     def side_files(self) -> list[Path]:

@@ -39,6 +39,7 @@ log = logging.getLogger(__name__)
 class JobResult:
     plan: Plan
     calibration: str  # A description of the gyro's calibration, or empty if the job used no gyro.
+    export_note: str  # What `exporting.write` says of the export, if anything.
 
 
 class JobRunner:
@@ -57,6 +58,7 @@ class JobRunner:
         if job.output is not None:
             check_output(self._source, job.output, job.overwrite, job.side_files)
         if job.export:
+            exporting.check_target(job.export, job.overwrite, self._inputs)
             exporting.check_source(job.export, self._source)
         resolving.check(job.marks, self._source.video.upright_size)
         self._stored_motion = Motion.load(job.motion) if isinstance(job.motion, Path) else job.motion
@@ -69,8 +71,12 @@ class JobRunner:
 
     def _free(self, target: Path) -> Path:
         """The target, if it may be written. That is asked again just before writing, as a file may appear meanwhile."""
-        atomic.check_target(target, self._job.overwrite, [*self._source.decoder.files, *self._job.side_files])
+        atomic.check_target(target, self._job.overwrite, self._inputs)
         return target
+
+    @property
+    def _inputs(self) -> list[Path]:
+        return [*self._source.decoder.files, *self._job.side_files]
 
     def complete(self) -> JobResult:
         """Analyse, solve, and write every output. Whatever would stop the render is looked for before the analysis."""
@@ -86,8 +92,8 @@ class JobRunner:
         release_freed()  # What the analysis has freed would otherwise add to the solver's peak.
         with rendering.frames_to_render(self._source, self._threads, early=self._job.output is not None) as frames:
             plan = self._solve(motion)
-            self._write_subjects_and_export(motion, plan)
-            result = JobResult(plan, motion.calibration if self._job.gyro else "")
+            export_note = self._write_subjects_and_export(motion, plan)
+            result = JobResult(plan, motion.calibration if self._job.gyro else "", export_note)
             reported = motion if self._job.report else None
             del motion  # A long clip's motion takes as much memory as its plan.
             release_freed()
@@ -205,15 +211,17 @@ class JobRunner:
         log.info("solving with %s", self._job.solved_settings)
         return solve(motion, self._job.solved_settings, direction, progress=self._progress)
 
-    def _write_subjects_and_export(self, motion: Motion, plan: Plan) -> None:
+    def _write_subjects_and_export(self, motion: Motion, plan: Plan) -> str:
         job = self._job
         if job.subjects_output and plan.subjects is not None:
             write_boxes(self._free(job.subjects_output), plan.subjects)
         elif job.subjects_output:
             warn(f"There is no subject to save, so {job.subjects_output} is not written.")
         if job.export:
-            self._free(job.export.path)
-            exporting.write(job.export, self._source, plan, motion.times, self._threads)
+            exporting.check_target(job.export, job.overwrite, self._inputs)
+            how = self._threads, job.overwrite, self._progress
+            return exporting.write(job.export, self._source, plan, motion.times, *how)
+        return ""
 
     def _report(self, motion: Motion, plan: Plan) -> None:
         from ..report import write_report  # The Blender extension does not include this package.

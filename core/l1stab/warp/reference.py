@@ -24,12 +24,12 @@ def resample(
     if offsets is None:
         result = cv2.warpPerspective(source, matrix, (width, height), None, flags | cv2.WARP_INVERSE_MAP, edge)
     else:
-        x, y = _source_places(matrix, offsets, width, height)
+        x, y = source_places(matrix, offsets, width, height)
         result = cv2.remap(source, x, y, flags, None, edge)
     target[:] = result if peak is None else np.minimum(result, peak)
 
 
-def _source_places(matrix: Array, offsets: Array, width: int, height: int) -> tuple[Array, Array]:
+def source_places(matrix: Array, offsets: Array, width: int, height: int) -> tuple[Array, Array]:
     """The source's (height, width) x and y for each sample of the target, as the float32 that `remap` takes."""
     columns = np.arange(width, dtype=np.float32)
     rows = np.arange(height, dtype=np.float32)[:, None]
