@@ -6,6 +6,7 @@ import bpy
 import numpy as np
 import OpenEXR
 import pytest
+from scipy.ndimage import binary_erosion
 
 import l1stab
 from blender_support import add_node, tree
@@ -69,6 +70,7 @@ def test_the_maps_are_the_plan_with_its_wobble_and_the_way_back(scene, rolling, 
 
     back = mapped_by_blender(scene, tmp_path / f"back{1001 + index}.exr", plan.output_size, tmp_path)
     is_shown = ((back > 1) & (back < np.subtract(plan.output_size, 2))).all(axis=2)
+    is_shown = binary_erosion(is_shown, iterations=2)  # At its edge, Blender blends the picture with nothing.
     assert is_shown.mean() > 0.2
     assert np.abs(in_source(plan, index, back) - pixels(SIZE))[is_shown].max() < 0.05
 

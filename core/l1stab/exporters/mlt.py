@@ -57,7 +57,8 @@ def text(path: ClipPath) -> str:
     first, last = str(positions[0]), str(positions[-1])
 
     def keyed(values: list[str]) -> str:
-        return ";".join(f"{position}={values[frame]}" for position, frame in zip(positions, frames, strict=True))
+        """Keys count from the filter's own first frame. Shotcut expects that to be the clip's."""
+        return ";".join(f"{index}={values[frame]}" for index, frame in enumerate(frames))
 
     project = ElementTree.Element("mlt", LC_NUMERIC="C", title=path.source.name)
     ElementTree.SubElement(project, "profile", _profile(path, size))
@@ -86,7 +87,7 @@ def text(path: ClipPath) -> str:
     }
     if path.pixel_aspect != 1:
         transform["transition.fix_shear_y"] = keyed([f"{angle:.6f}" for angle in shears])
-    _add_properties(ElementTree.SubElement(producer, "filter", id="l1stab"), **transform)
+    _add_properties(ElementTree.SubElement(producer, "filter", {"id": "l1stab", "in": first, "out": last}), **transform)
     playlist = ElementTree.SubElement(project, "playlist", id="playlist")
     ElementTree.SubElement(playlist, "entry", {"producer": "clip", "in": first, "out": last})
     ElementTree.indent(project)
