@@ -5,7 +5,7 @@ import sys
 import bpy
 from bpy.app.handlers import persistent
 
-from .outputs import comparing, holding, transform_edits
+from .outputs import comparing, holding, perspective_output, transform_edits
 from .ui import status
 
 # The idle timer fires this often, which is quicker than a user can go from an edit to starting a render.
@@ -51,6 +51,7 @@ def _before_save(*_: object) -> None:
     for scene in _editable_scenes():
         comparing.show_after(scene)
     _sync_all_scenes()
+    perspective_output.delete_unused_groups()  # A deleted strip leaves its group and its image behind.
 
 
 @persistent

@@ -17,6 +17,7 @@ from blender_addon.stored import properties
 from blender_addon.timeline import strips
 from blender_addon.ui.status import lines_about
 from l1stab import geometry
+from l1stab.geometry import mesh
 from support import corners, ffmpeg
 
 OUTPUTS = ["PERSPECTIVE", "TRANSFORM"][not properties.HAS_PERSPECTIVE :]  # These outputs are keys.
@@ -150,11 +151,9 @@ def play(frames):
 
 
 def plan_for(motion, output, direction=None, **settings):
-    return l1stab.solve(
-        motion,
-        l1stab.Settings(model="homography" if output == "PERSPECTIVE" else "similarity", dewobble=False, **settings),
-        direction,
-    )
+    model = "homography" if output == "PERSPECTIVE" else "similarity"
+    settings = {"model": model, "dewobble": properties.HAS_PERSPECTIVE} | settings
+    return l1stab.solve(motion, l1stab.Settings(**settings), direction)
 
 
 def source_frame_of(picture, sources):
@@ -178,6 +177,43 @@ def distance(stabilized, plain, matrix):
     """How far, in pixels at worst, one render is from another warped by `matrix`."""
     points = corners(np.array(stabilized.shape[::-1]))
     return np.abs(geometry.apply(registered(stabilized, plain, matrix), points) - geometry.apply(matrix, points)).max()
+
+
+def local_distance(first, second):
+    """How far apart two pictures are, in pixels, in the worst of the 40 px squares that tile them up to their edges."""
+    first, second = (cv2.GaussianBlur(picture.astype(np.float32), (0, 0), 1) for picture in (first, second))
+    down, across = np.gradient((first + second) / 2)
+    shifts = []
+    for y in np.linspace(0, first.shape[0] - 40, 5).astype(int):
+        for x in np.linspace(0, first.shape[1] - 40, 8).astype(int):
+            square = np.s_[y : y + 40, x : x + 40]
+            slopes = np.column_stack([across[square].ravel(), down[square].ravel()])
+            # The added 100 keeps a square with no detail from giving a shift that is only noise.
+            shifts.append(
+                np.linalg.solve(slopes.T @ slopes + 100 * np.eye(2), slopes.T @ (first - second)[square].ravel())
+            )
+    return np.linalg.norm(shifts, axis=1).max()
+
+
+def as_planned(plain, matrix, wobble=None):
+    """A plain render, warped by one frame of a plan."""
+    size = plain.shape[::-1]
+    places = geometry.apply(matrix, np.indices(plain.shape)[::-1].reshape(2, -1).T.astype(float))
+    if wobble is not None:
+        places += mesh.at(wobble.astype(float), places, size)
+    places = places.reshape(*plain.shape, 2).astype(np.float32)
+    return cv2.remap(plain, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+@contextlib.contextmanager
+def reopened_without(addon, folder):
+    save(folder)
+    addon.unregister()
+    try:
+        bpy.ops.wm.open_mainfile(filepath=str(folder / "edit.blend"))
+        yield
+    finally:
+        addon.register()
 
 
 def warnings_of(operator, **settings):

@@ -18,13 +18,12 @@ from .wiring import Chain
 def apply(chain: Chain, frame_map: FrameMap, result: TaskResult, scene: bpy.types.Scene) -> None:
     """Replace any earlier result with this one."""
     settings, frames, positions = frame_map.snapshot.settings, frame_map.known_frames, frame_map.positions_to_key()
-    matrices, name = result.at(positions), _source_name(chain.source)
-    restore = None
+    name, restore = _source_name(chain.source), None
     if settings["restore"]:
-        steady, restore = groups.steady_and_restore(name, frames, matrices, result.size)
+        steady, restore = groups.steady_and_restore(name, frames, positions, result)
         restore[record.RESTORE_KEY] = str(_checksum(restore))
     else:
-        steady = groups.steady(name, frames, matrices, result)
+        steady = groups.steady(name, frames, positions, result)
     timing, asked = footage_nodes.timing(chain.source), snapshots.frames_with_spare(scene)
     is_whole = not timing.is_cyclic and (positions.min(), positions.max()) == (0, frame_map.snapshot.length - 1)
     applied = NodeRecord(
@@ -67,7 +66,7 @@ def stale_cause(chain: Chain, scene: bpy.types.Scene) -> str | None:
         return "the node shows other frames"
     if applied.span and not applied.span[0] <= scene.frame_start <= scene.frame_end < applied.span[1]:
         return "the scene shows other frames"
-    then, now = properties.with_defaults(applied.settings), snapshots.settings_of(source)
+    then, now = {"reference": 0} | properties.with_defaults(applied.settings), snapshots.settings_of(source)
     if any(then.get(name) != now[name] for name in now.keys() - snapshots.unused(now["restore"])):
         return "the settings changed"
     return None

@@ -18,13 +18,17 @@ WHOLE_FRAME = {"crop": 0.0, "fill": 0.3, "border": "black", "aspect": None, "off
 
 
 def settings_of(node: bpy.types.Node) -> dict[str, Any]:
-    """The node's settings. Its keys drive a Corner Pin, as those of the Perspective output do."""
-    return properties.read(node) | {"output": PERSPECTIVE, "restore": node.l1stab_restore}
+    """The node's settings. Its keys do what those of the Perspective output do."""
+    return properties.read(node) | {
+        "output": PERSPECTIVE,
+        "restore": node.l1stab_restore,
+        "reference": node.l1stab_reference,
+    }
 
 
 def unused(restores: bool) -> set[str]:
     """The settings that a node hides, and that must therefore have no effect on it."""
-    return {"output", *properties.RENDERED_ONLY, *(WHOLE_FRAME if restores else ())}
+    return {"output", *properties.unused(PERSPECTIVE), *(WHOLE_FRAME if restores else ["reference"])}
 
 
 def frames_with_spare(scene: bpy.types.Scene) -> range:
@@ -46,6 +50,11 @@ def read(node: bpy.types.Node, settings: dict[str, Any], scene: bpy.types.Scene)
     if not seen:
         raise StripError("it shows nothing in the scene's frame range. Check its start frame and its offset")
     frames = range(seen[0], seen[-1] + 1)
+    if settings["restore"]:
+        nearest = min(seen, key=lambda frame: abs(frame - scene.frame_current))
+        settings = settings | {"reference": settings["reference"] or int(positions[nearest - keyed.start]) + 1}
+        if settings["reference"] > length:
+            raise StripError(f"its Reference Frame lies beyond the footage's {length} frames. Choose one of those")
     timing = Timing(frames.start, len(frames), 0, 1.0, False, 1.0, frames.start, frames.stop)
     return Snapshot(
         name=node.name,

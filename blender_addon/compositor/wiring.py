@@ -9,10 +9,11 @@ from typing import Self
 import bpy
 from bpy.types import Node
 
+from ..outputs.group_builder import PICTURE
 from ..stored import record
 from ..stored.properties import NODE_TYPES
 from . import groups
-from .groups import ORIGINAL, PICTURE, STEADY
+from .groups import ORIGINAL, STEADY
 
 # A new node is put this far right of and above the node before it, in the editor's units. That keeps it clear of the
 # existing row of nodes, and leaves room for one of the user's nodes between our two.

@@ -38,7 +38,7 @@ def apply(owner: Owner, result: ProjectResult, frame_map: FrameMap, origin: int,
         warnings.append(
             "Blender takes only the shape of the project's size. Set the scene's resolution to {}x{}".format(*size)
         )
-    # Keys never dewobble, so they already do what a project asks for by turning that off.
+    # An output that cannot dewobble already does what a project asks for by turning that off.
     if idle := [name for name in changed if name in unused and name != "dewobble"]:
         warnings.append(f"these settings of the project have no effect on its present output: {', '.join(idle)}")
     if result.marks is not None:

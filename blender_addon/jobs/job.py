@@ -97,7 +97,7 @@ class BackgroundJob:
 
         renders = scratch = ""
         if self._project:
-            wanted = [replace(shot, has_all_boxes=True) for shot in wanted]
+            wanted = [replace(shot, is_for_project=True) for shot in wanted]
         elif any(shot.members[0].snapshot.settings["output"] == RENDERED for shot in wanted):
             renders = rendered_output.folder()
             scratch = os.path.join(renders, f".unfinished-{secrets.token_hex(4)}")

@@ -16,7 +16,7 @@ class TimelineShot:
     """Strips that follow each other without a break, both on the timeline and in the footage."""
 
     members: list[FrameMap]  # In the order of the timeline.
-    has_all_boxes: bool = False  # Whether boxes outside the part in use count too, as they do in a project file.
+    is_for_project: bool = False  # Whether the shot serves a project file, where boxes outside the part in use count.
 
     def task(self, renders: str, scratch: str) -> Task:
         """The worker's task for this shot. `Task` describes the two folders."""
@@ -37,7 +37,12 @@ class TimelineShot:
             return [(box.position, box.place) for box in self._boxes() if box.role == role]
 
         core_settings = {item.name: first.settings[item.name] for item in CORE_FIELDS if item.name not in left_out}
+        if "dewobble" in left_out and not self.is_for_project:
+            core_settings["dewobble"] = False  # The plan must leave no room for a wobble that is never applied.
         keyed = np.concatenate([member.positions_to_key() for member in self.members])
+        reference = first.settings["reference"] - 1 if first.settings.get("restore") else None
+        if reference is not None:
+            keyed = np.append(keyed, reference)
         return Task(
             name=first.name,
             files=first.state.files,
@@ -65,6 +70,7 @@ class TimelineShot:
             length=first.length,
             renders=renders if is_rendered else "",
             scratch=scratch,
+            reference=reference,
         )
 
     def subject_warnings(self) -> list[str]:
@@ -89,7 +95,7 @@ class TimelineShot:
         shown = np.concatenate([member.positions[member.positions >= 0] for member in self.members])
         used = range(shown.min(), shown.max() + 1)
         drawn = dict.fromkeys(box for member in self.members for box in member.snapshot.boxes)
-        return [box for box in drawn if self.has_all_boxes or box.position in used or box.role == boxes.IGNORE]
+        return [box for box in drawn if self.is_for_project or box.position in used or box.role == boxes.IGNORE]
 
 
 def join(frame_maps: list[FrameMap]) -> tuple[list[TimelineShot], list[tuple[str, str]]]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..stored import boxes, record
 from ..stored.properties import HAS_PERSPECTIVE, PERSPECTIVE, RENDERED, TRANSFORM
 from ..stored.record import StripRecord
-from ..timeline import curves, strips
+from ..timeline import curves, proxies, strips
 from ..timeline.retiming import Route
 from ..timeline.strips import StripError
 from ..worker.messages import TaskResult
@@ -53,7 +53,7 @@ def apply(
     """
     scene, old_record, output = strip.id_data, load(strip), str(settings["output"])
     route, base = Route.of(strip), transform_output.own(strip, old_record)
-    matrices, warnings = result.at(positions), []
+    footage, warnings = rendered_output.original(strip, old_record), []
 
     # Switching to the render is the only step that can fail, so it comes before the old result is removed.
     rendered = rendered_output.show(strip, old_record, result) if output == RENDERED else None
@@ -63,11 +63,9 @@ def apply(
         strip.transform.filter = old_record.filter  # Release 0.1 replaced the Auto filter with Bilinear.
 
     if output == PERSPECTIVE:
-        perspective_output.put_first(strip)
-        values = keymath.corner_pin(matrices, result.size)
-        curves.write(scene, perspective_output.channels(strip), np.array(frames), values)
+        perspective_output.put(strip, result, frames, positions)
     elif output == TRANSFORM:
-        values = keymath.transform(matrices, result.size, base, tuple(strip.transform.origin))
+        values = keymath.transform(result.at(positions), result.size, base, tuple(strip.transform.origin))
         curves.write(scene, transform_output.channels(strip), np.array(frames), values)
         # Without this, the transform would look edited until the frame changes.
         transform_output.put(strip, Placement(*values[0]))
@@ -83,7 +81,8 @@ def apply(
             f"the scene shows more than its {settings['aspect']} window, so its edges will move. Give the scene that "
             "shape, and use Image > Scale To Fill"
         )
-    if output == RENDERED and strip.use_proxy and not (old_record and old_record.rendered == rendered):
+    is_new_render = rendered and not (old_record and old_record.rendered == rendered)
+    if is_new_render and proxies.exist(strip, footage):
         warnings.append("its proxies are of the footage. Use Strip > Proxy > Rebuild to make them for the render")
     if output != RENDERED and not settings["crop"] and not settings["aspect"]:
         warnings.append(NO_CROP_NOTICE)

@@ -17,10 +17,14 @@ class Placement(NamedTuple):
     scale_y: float
 
 
+def _flip(size: tuple[int, int]) -> np.ndarray:
+    """The matrix from a plan's pixels to pixels from the picture's lower left corner with y up."""
+    return np.array([[1, 0, 0.5], [0, -1, size[1] - 0.5], [0, 0, 1]])
+
+
 def _source_to_output(output_to_source: np.ndarray, size: tuple[int, int]) -> np.ndarray:
     """The inverse matrices, in pixels from the picture's lower left corner with y up."""
-    flip = np.array([[1, 0, 0.5], [0, -1, size[1] - 0.5], [0, 0, 1]])
-    return flip @ np.linalg.inv(output_to_source) @ np.linalg.inv(flip)
+    return _flip(size) @ np.linalg.inv(output_to_source) @ np.linalg.inv(_flip(size))
 
 
 def corner_pin(output_to_source: np.ndarray, size: tuple[int, int]) -> np.ndarray:
@@ -28,6 +32,12 @@ def corner_pin(output_to_source: np.ndarray, size: tuple[int, int]) -> np.ndarra
     corners = np.array([[0, 1, 1], [1, 1, 1], [0, 0, 1], [1, 0, 1]]) * [*size, 1]
     mapped = corners @ _source_to_output(output_to_source, size).transpose(0, 2, 1)
     return (mapped[..., :2] / mapped[..., 2:] / size).reshape(-1, 8)
+
+
+def matrix_rows(matrices: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    """The (n, 9) entries of the same matrices in shares of the picture, from its lower left corner with y up."""
+    to_shares = np.diag([1 / size[0], 1 / size[1], 1]) @ _flip(size)
+    return (to_shares @ matrices @ np.linalg.inv(to_shares)).reshape(-1, 9)
 
 
 def transform(

@@ -1,13 +1,25 @@
-"""The Perspective output: a compositor modifier whose Corner Pin node applies a homography."""
+"""The Perspective output: a compositor modifier that applies a homography, and the wobble if there is one.
 
-from collections.abc import Iterator
+All strips without a wobble share one group, which holds a Corner Pin. A group that dewobbles holds the image of one
+result, and is shared only with the strip's duplicates and split halves. So a group is replaced, and never changed.
+"""
+
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import bpy
+import numpy as np
 
+from ..timeline import curves
 from ..timeline.curves import OWNER_MARK, Channel
+from ..worker.messages import TaskResult
+from . import group_builder, keymath
+from .dewobbling import KEYED, Dewobbler, Tiles
+from .group_builder import PICTURE, GroupBuilder
 from .keymath import CORNER_NAMES
 
+# These are the inputs of the Corner Pin's group, with values that move nothing.
+CORNERS = {name: ("Right" in name, "Upper" in name) for name in CORNER_NAMES}
 GPU_NOTICE = (
     "Perspective uses the compositor, which is set to the GPU. Without a graphics driver, as on a render node, that "
     "crashes Blender. For such a machine, set Render Properties > Performance > Compositor > Device to CPU"
@@ -30,16 +42,26 @@ def is_first(strip: bpy.types.Strip) -> bool:
     return bool(strip.modifiers) and strip.modifiers[0] == find(strip)
 
 
-def put_first(strip: bpy.types.Strip) -> None:
-    """Add the modifier if it is missing, and bring it to the top of the stack."""
-    if is_first(strip):
-        return
+def put(strip: bpy.types.Strip, result: TaskResult, frames: range, positions: np.ndarray) -> None:
+    """Key the result on a strip that shows these positions on these frames, in place of any earlier result."""
+    if result.wobble is None:
+        group = next((group for group in _our_groups() if _inputs(group) is CORNERS), None) or _corner_pin_group()
+        values = keymath.corner_pin(result.at(positions), result.size)
+    else:
+        tiles = Tiles.pack(result, positions)
+        group, values = _dewobbling_group(tiles, result.size), tiles.keys(result.at(positions), result.size)
+    if (modifier := find(strip)) and _inputs(modifier.node_group) is not _inputs(group):
+        curves.remove(strip.id_data, channels(strip))
+    _put_first(strip, group)
+    curves.write(strip.id_data, channels(strip), np.array(frames), values)
+    delete_unused_groups()
+
+
+def _put_first(strip: bpy.types.Strip, group: bpy.types.NodeTree) -> None:
+    """Add the modifier if it is missing, give it this group, and bring it to the top of the stack."""
     with _as_sequencer_scene(strip.id_data), _made_active(strip):
-        modifier = find(strip)
-        if not modifier:
-            group = next((g for g in bpy.data.node_groups if g.get(OWNER_MARK) and not g.library), None) or _new_group()
-            modifier = strip.modifiers.new("l1stab", "COMPOSITOR")
-            modifier.node_group = group
+        modifier = find(strip) or strip.modifiers.new("l1stab", "COMPOSITOR")
+        modifier.node_group = group
         if not is_first(strip):
             bpy.ops.sequencer.strip_modifier_move_to_index(modifier=modifier.name, index=0)
 
@@ -74,42 +96,57 @@ def _made_active(strip: bpy.types.Strip) -> Iterator[None]:
 
 def remove(strip: bpy.types.Strip) -> None:
     if modifier := find(strip):
-        group = modifier.node_group
         with _as_sequencer_scene(strip.id_data):
             strip.modifiers.remove(modifier)
-        if not bpy.data.user_map(subset=[group])[group]:
-            bpy.data.node_groups.remove(group)
+        delete_unused_groups()
+
+
+def delete_unused_groups() -> None:
+    """Delete those of our groups that no strip uses any more, with their images."""
+    if groups := _our_groups():
+        for group, users in bpy.data.user_map(subset=groups).items():
+            if not users:
+                group_builder.delete(group)
 
 
 def channels(strip: bpy.types.Strip) -> list[Channel]:
     """The channels of the modifier's inputs. Keys on the node's sockets would not move with the strip."""
     if not (modifier := find(strip)):
         return []
-    sockets = (modifier.node_group.interface.items_tree[name].identifier for name in CORNER_NAMES)
-    paths = (getattr(modifier.properties.inputs, socket).path_from_id("value") for socket in sockets)
-    return [(path, axis) for path in paths for axis in (0, 1)]
-
-
-def _new_group() -> bpy.types.NodeTree:
-    group = bpy.data.node_groups.new("l1stab Corner Pin", "CompositorNodeTree")
-    group[OWNER_MARK], group.is_strip_modifier = True, True
-    # A split does not count the group's new user, so the count could reach zero while the group is in use.
-    group.use_fake_user = True
-    for direction in "OUTPUT", "INPUT":
-        group.interface.new_socket("Image", in_out=direction, socket_type="NodeSocketColor")
-    for name in CORNER_NAMES:
-        socket = group.interface.new_socket(name, in_out="INPUT", socket_type="NodeSocketVector")
-        socket.dimensions = 2
-        group.interface.items_tree[name].default_value = ("Right" in name, "Upper" in name)
-    source, pin, sink = nodes = [
-        group.nodes.new(kind) for kind in ("NodeGroupInput", "CompositorNodeCornerPin", "NodeGroupOutput")
+    sockets, values = modifier.node_group.interface.items_tree, modifier.properties.inputs
+    return [
+        (getattr(values, sockets[name].identifier).path_from_id("value"), axis)
+        for name, default in _inputs(modifier.node_group).items()
+        for axis in range(len(default))
     ]
-    for column, node in enumerate(nodes):
-        node.location = (250 * column, 0)
-    for name in "Image", *CORNER_NAMES:
-        group.links.new(source.outputs[name], pin.inputs[name])
-    group.links.new(pin.outputs["Image"], sink.inputs["Image"])
-    for axis in "XY":
-        # Extend is twice as fast as Clip, and leaves no dark fringe.
-        pin.inputs[f"Extension {axis}"].default_value = "Extend"
-    return group
+
+
+def _our_groups() -> list[bpy.types.NodeTree]:
+    return [group for group in bpy.data.node_groups if group.get(OWNER_MARK) and not group.library]
+
+
+def _inputs(group: bpy.types.NodeTree) -> Mapping[str, tuple[int, ...]]:
+    """The keyed inputs of one of our groups."""
+    return CORNERS if CORNER_NAMES[0] in group.interface.items_tree else KEYED
+
+
+def _corner_pin_group() -> bpy.types.NodeTree:
+    builder = _new_group("l1stab Corner Pin")
+    corners = [builder.vector_input(name, default) for name, default in CORNERS.items()]
+    # Extend is twice as fast as Clip, and leaves no dark fringe.
+    pin = builder.add("CompositorNodeCornerPin", builder.inputs[PICTURE], *corners, "Bilinear", "Extend", "Extend")
+    return builder.finish(pin.outputs[0])
+
+
+def _dewobbling_group(tiles: Tiles, size: tuple[int, int]) -> bpy.types.NodeTree:
+    builder = _new_group("l1stab Dewobble")
+    keyed = [builder.vector_input(name, default) for name, default in KEYED.items()]
+    return builder.finish(Dewobbler(builder, tiles, keyed, size).steadied(builder.inputs[PICTURE]))
+
+
+def _new_group(name: str) -> GroupBuilder:
+    builder = GroupBuilder(name, [PICTURE])
+    builder.group[OWNER_MARK], builder.group.is_strip_modifier = True, True
+    # A split does not count the group's new user, so the count could reach zero while the group is in use.
+    builder.group.use_fake_user = True
+    return builder

@@ -28,13 +28,13 @@ HAS_PERSPECTIVE = bpy.app.version >= (5, 2, 0)
 # Three of the core's settings are left out. A strip keeps its scale, the scene's resolution is the output's size, and
 # the extension includes only one solver.
 CORE_FIELDS = [item for item in fields(Settings) if item.name not in ("upscale", "size", "solver")]
-# Keys cannot use these settings, since Blender resamples one frame with one homography.
-RENDERED_ONLY = ("dewobble", "deblur", "fill", "border", "interpolation")
+# Keys cannot use these settings, since Blender does the resampling, and from one frame only.
+RENDERED_ONLY = ("deblur", "fill", "border", "interpolation")
 SUBJECT_SETTINGS = ("clip", "track", "keep", "follow", "anchor", "boxes")
 ANALYSIS = ("ignore", "gyro")
 SETTING_NAMES = ["output", *(item.name for item in CORE_FIELDS), "faces", *SUBJECT_SETTINGS, *ANALYSIS]
 FRAMING = ("level", "aspect", "offset")
-# These compositor nodes read footage. They have the settings of a strip, and also `l1stab_restore`.
+# These compositor nodes read footage. They have the settings of a strip, and those of `declare_for_nodes`.
 NODE_TYPES = ("CompositorNodeMovieClip", "CompositorNodeImage")
 ANIMATABLE = ("strength", "lock")
 WEIGHT_SETTINGS = tuple(item.name for item in CORE_FIELDS if item.metadata.get("expert"))
@@ -46,9 +46,9 @@ def declare(hidden: bool) -> dict[str, Any]:
     """A Blender property for each setting, with the core's default, range and help. Operators use hidden ones."""
     options = {"HIDDEN", "SKIP_SAVE"} if hidden else set()
     outputs = [
-        (PERSPECTIVE, "Perspective", "Key a Corner Pin modifier: steadier than Transform, but slow to play", 0),
+        (PERSPECTIVE, "Perspective", "Key a compositor modifier: as steady as Rendered, but slow to play", 0),
         (TRANSFORM, "Transform", "Key the strip's position, rotation and scale, which play in real time", 1),
-        (RENDERED, "Rendered", "Render a file beside the project and show that: the steadiest, and in real time", 2),
+        (RENDERED, "Rendered", "Render a file beside the project and show that: as steady, and in real time", 2),
     ]
     if not HAS_PERSPECTIVE:
         outputs = [output for output in outputs if output[0] != PERSPECTIVE]
@@ -96,13 +96,23 @@ def declare(hidden: bool) -> dict[str, Any]:
     return declared
 
 
-def declare_restore(hidden: bool) -> Any:
-    """The one setting that a compositor node has and a strip has not."""
-    return bpy.props.BoolProperty(
-        name="Restore Motion",
-        description="Keep all of the frame, and add a second node that puts the motion back after your own nodes",
-        options={"HIDDEN", "SKIP_SAVE"} if hidden else set(),
-    )
+def declare_for_nodes(hidden: bool) -> dict[str, Any]:
+    """The settings that a compositor node has and a strip has not."""
+    options = {"HIDDEN", "SKIP_SAVE"} if hidden else set()
+    return {
+        "restore": bpy.props.BoolProperty(
+            name="Restore Motion",
+            description="Keep all of the frame, and add a second node that puts the motion back after your own nodes",
+            options=options,
+        ),
+        "reference": bpy.props.IntProperty(
+            name="Reference Frame",
+            description="The footage's frame, counted from 1, that stays exactly as it was shot through every Update. "
+            "With 0, the next run takes the current frame",
+            min=0,
+            options=options,
+        ),
+    }
 
 
 def _default(item: Field[Any]) -> Any:
@@ -144,7 +154,10 @@ def _in_percent(name: str) -> Any:
 
 def unused(output: str) -> tuple[str, ...]:
     """The settings that this output hides, and that must therefore have no effect on it."""
-    return () if output == RENDERED else RENDERED_ONLY
+    if output == RENDERED:
+        return ()
+    # Before Blender 5.2 a node has only the Corner Pin. The nodes that dewobble lack the interpolations in 4.5.
+    return RENDERED_ONLY if output == PERSPECTIVE and HAS_PERSPECTIVE else (*RENDERED_ONLY, "dewobble")
 
 
 def channel(strip: bpy.types.Strip, name: str) -> curves.Channel:
@@ -205,7 +218,7 @@ def _registered() -> Iterator[tuple[type, str, Any]]:
     for kind in "Strip", *NODE_TYPES:
         declared = declare(hidden=False) | {f"{name}_percent": _in_percent(name) for name in IN_PERCENT}
         if kind in NODE_TYPES:
-            declared["restore"] = declare_restore(hidden=False)
+            declared |= declare_for_nodes(hidden=False)
         for name, declaration in declared.items():
             yield getattr(bpy.types, kind), PREFIX + name, declaration
 

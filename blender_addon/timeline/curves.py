@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 Channel = tuple[str, int]  # A data path and an array index.
-OWNER_MARK = "l1stab"  # This custom property marks the actions, node groups and movie clips that the add-on made.
+OWNER_MARK = "l1stab"  # This custom property marks the actions, groups, images and clips that the add-on made.
 # This is Blender's code for constant interpolation. A picture does not move between frames, so its correction must not
 # move either.
 CONSTANT_INTERPOLATION = 0

@@ -12,8 +12,9 @@ from ..timeline.strips import StripError
 from . import operators
 from .operators import may_run
 
-# A node has one kind of result.
-ARGUMENTS = [name for name in (*properties.SETTING_NAMES, "restore") if name not in snapshots.unused(restores=False)]
+# A node has one kind of result. A script may give the other settings in any version of Blender.
+_DECLARED = properties.declare(hidden=True) | properties.declare_for_nodes(hidden=True)
+ARGUMENTS = [name for name in _DECLARED if name not in ("output", *properties.RENDERED_ONLY)]
 
 
 def active_chain(context: bpy.types.Context) -> Chain:
@@ -131,5 +132,4 @@ class L1STAB_OT_delete_node_box(bpy.types.Operator):
 
 
 for _operator in L1STAB_OT_stabilize_node, L1STAB_OT_update_node:
-    _declared = properties.declare(hidden=True) | {"restore": properties.declare_restore(hidden=True)}
-    _operator.__annotations__ = {name: _declared[name] for name in ARGUMENTS}
+    _operator.__annotations__ = {name: _DECLARED[name] for name in ARGUMENTS}

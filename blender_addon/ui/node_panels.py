@@ -8,7 +8,7 @@ import bpy
 
 from ..compositor import snapshots
 from ..stored import boxes
-from ..stored.properties import ANIMATABLE, FRAMING, PREFIX, WEIGHT_SETTINGS
+from ..stored.properties import ANIMATABLE, FRAMING, HAS_PERSPECTIVE, PREFIX, WEIGHT_SETTINGS
 from ..timeline.strips import StripError
 from . import panels, screen, status
 from .node_operators import active_chain
@@ -36,13 +36,16 @@ class L1STAB_PT_node(_NodePanel):
     def draw(self, context: bpy.types.Context) -> None:
         layout, chain = self.layout, active_chain(context)
         if chain.source:
-            self.show(chain.source, ["restore", "crop_percent", *ANIMATABLE, *FRAMING])
+            self.show(chain.source, ["restore", "reference", "crop_percent", *ANIMATABLE, *FRAMING])
         else:
             layout.label(text="Select a Movie Clip or Image node")
         if panels.draw_main_button(layout, "l1stab.update_node" if chain.steady else "l1stab.stabilize_node"):
             layout.operator("l1stab.remove_node")
             panels.draw_project_buttons(layout, "l1stab.import_node_project", "l1stab.export_node_project")
-            panels.draw_status(layout, status.lines_about_chain(chain, context.scene))
+            lines = status.lines_about_chain(chain, context.scene)
+            if chain.source and not HAS_PERSPECTIVE:
+                lines += status.wrapped("This is a corner pin. Dewobbling needs Blender 5.2", "INFO")
+            panels.draw_status(layout, lines)
 
 
 class _NodeSubPanel(_NodePanel):

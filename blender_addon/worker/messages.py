@@ -31,6 +31,7 @@ TERMS = {
     "in_parts": "cut out the frames around that time",
     **dict.fromkeys(["deblur", "keep_fields", "check_options", "other_codec", "matroska"], ""),
 }
+OUTER_CONTROLS = 3  # Along each axis, the wobble's spline has this many more control points than spans.
 
 Outline = tuple[tuple[float, float], ...]  # A polygon in the picture's unit square, with y up.
 MarkerTrack = dict[int, Outline]  # The outline of a motion-tracking marker, by position.
@@ -68,6 +69,7 @@ class Task:
     length: int  # For Rendered, the number of positions in the footage.
     renders: str  # For Rendered, the folder for the result. It is empty for the other outputs.
     scratch: str  # For Rendered, a folder inside that one for unfinished files.
+    reference: int | None  # For Restore Motion, the position that is to be shown exactly as it was shot.
     # If either of these names a project file, that is read or written, and nothing is stabilized.
     imports: str = ""
     exports: str = ""
@@ -80,6 +82,7 @@ class TaskResult:
     # The (n, 3, 3) matrices, one for each position that is covered. Their output has the footage's size, with the
     # window in its middle.
     output_to_source: np.ndarray
+    wobble: np.ndarray | None  # The plan's wobble for the same positions, or None if the keys need to correct none.
     covers: tuple[int, int]  # The first and the last position that is covered.
     size: tuple[int, int]
     window: tuple[int, int]  # The size of the part that is stabilized. Only Aspect makes it smaller than `size`.
@@ -91,9 +94,13 @@ class TaskResult:
     rendered: str = ""  # For Rendered, the path of the movie or of the folder of images.
     is_whole: bool = False  # Whether the render covers all of the footage.
 
+    def indices(self, positions: np.ndarray) -> np.ndarray:
+        """The rows for these positions. A position that is not covered gets the row of the nearest that is."""
+        return np.clip(positions, *self.covers) - self.covers[0]
+
     def at(self, positions: np.ndarray) -> np.ndarray:
-        """The matrices for these positions. A position that is not covered gets the matrix of the nearest that is."""
-        return self.output_to_source[np.clip(positions, *self.covers) - self.covers[0]]
+        """The matrices for these positions."""
+        return self.output_to_source[self.indices(positions)]
 
 
 @dataclass(frozen=True)

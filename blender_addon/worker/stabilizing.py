@@ -7,7 +7,7 @@ import numpy as np
 
 import l1stab
 
-from . import stand_in
+from . import reference, stand_in
 from .footage import ProgressCallback, TaskFootage
 from .guidance import Guidance
 from .messages import TERMS, Task, TaskResult
@@ -55,12 +55,13 @@ def _keyed(task: Task, footage: TaskFootage, progress: ProgressCallback) -> Task
     first, last = footage.frames(motion, np.array(covers))
     guidance = Guidance(task, footage, clip, motion[first : last + 1], progress)
     motion = guidance.anchored_motion()
-    settings = replace(l1stab.Settings(**task.settings), dewobble=False)  # A key holds only one homography.
+    settings = l1stab.Settings(**task.settings)
     if task.aspect:
         motion = replace(motion, pixel_aspect=task.aspect, areas=_within_crop(motion, task.crop))
         settings = replace(settings, model="translation" if settings.model == "translation" else "similarity")
     plan = l1stab.solve(motion, settings, guidance.direction(), progress=progress)
-    return _result(task, footage, motion, plan, covers)
+    result = _result(task, footage, motion, plan, covers)
+    return result if task.reference is None else reference.held_at(result, task.reference)
 
 
 def _rendered(task: Task, footage: TaskFootage, progress: ProgressCallback) -> TaskResult:
@@ -79,11 +80,12 @@ def _result(
     task: Task, footage: TaskFootage, motion: l1stab.Motion, plan: l1stab.Plan, covers: tuple[int, int]
 ) -> TaskResult:
     shown = footage.frames(motion, task.positions)
-    matrices = plan.output_to_source[footage.frames(motion, np.arange(covers[0], covers[1] + 1))]
+    covered = footage.frames(motion, np.arange(covers[0], covers[1] + 1))
     picture_to_window = np.eye(3)
     picture_to_window[:2, 2] = np.subtract(plan.output_size, plan.size) / 2
     return TaskResult(
-        output_to_source=matrices @ picture_to_window,
+        output_to_source=plan.output_to_source[covered] @ picture_to_window,
+        wobble=None if task.renders or plan.wobble is None or not plan.wobble.any() else plan.wobble[covered],
         covers=covers,
         size=plan.size,
         window=plan.output_size,

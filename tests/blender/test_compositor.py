@@ -10,7 +10,19 @@ import pytest
 import l1stab
 from blender_addon.ui.node_operators import active_chain
 from blender_addon.ui.status import lines_about_chain
-from blender_support import add_node, distance, edit, new_scene, plan_for, play, render, save, source_frame_of, tree
+from blender_support import (
+    add_node,
+    distance,
+    edit,
+    local_distance,
+    new_scene,
+    plan_for,
+    play,
+    render,
+    reopened_without,
+    source_frame_of,
+    tree,
+)
 from support import ROOT, ffmpeg, psnr, read
 
 pytestmark = pytest.mark.usefixtures("scene")
@@ -101,20 +113,38 @@ def test_restoring_returns_all_of_the_source_with_the_users_changes(addon, shaky
     put_before_restore("CompositorNodeExposure").inputs["Exposure"].default_value = 0.02
     edit(bpy.context.scene, frame_start=1, frame_end=30)
     bpy.ops.l1stab.update_node(strength=2)
-    save(tmp_path)
-    addon.unregister()
-    try:
-        bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "edit.blend"))
+    with reopened_without(addon, tmp_path):
         for restored, picture in zip(play(frames), plain, strict=True):
             assert 32 < psnr(restored, picture) < 50
             assert distance(restored, picture, np.eye(3)) < 0.1
-    finally:
-        addon.register()
 
     chain = active_chain(bpy.context)
     tree().links.new(chain.steady.outputs[0], chain.restore.outputs[0].links[0].to_socket)
     first, *others = (picture[30:-30, 30:-30] for picture in play(frames))
     assert all(distance(other, first, np.eye(3)) < 0.5 for other in others)
+
+
+def test_the_reference_frame_stays_where_it_is_through_any_update(shaky):
+    node, scene = add_node("MovieClip", shaky), bpy.context.scene
+    edit(scene, frame_end=8)
+    plain = render(5)
+    bpy.ops.l1stab.stabilize_node(restore=True, lock=True)
+    chain = active_chain(bpy.context)
+    tree().links.new(chain.steady.outputs[0], chain.restore.outputs[0].links[0].to_socket)
+    painted_on = render(5)
+
+    edit(scene, frame_end=30, frame_current=20)
+    bpy.ops.l1stab.update_node()
+    assert local_distance(render(5), painted_on) < 0.01
+    assert node.l1stab_reference == 5 and psnr(painted_on, plain) > 50
+
+    node.clip.frame_start, node.l1stab_reference = 3, 25
+    assert "stale" in panel_text()
+    bpy.ops.l1stab.update_node(lock=False)
+    steady, chain.steady.mute = render(27), True
+    assert psnr(steady, render(27)) > 50
+    with pytest.raises(RuntimeError, match="Reference Frame lies beyond the footage's 30 frames"):
+        bpy.ops.l1stab.update_node(reference=31)
 
 
 def test_an_aspect_gives_the_plans_smaller_picture(shaky, motion):

@@ -26,6 +26,7 @@ from blender_support import (
     plan_for,
     registered,
     render,
+    reopened_without,
     save,
     select,
     source_frame_of,
@@ -79,15 +80,10 @@ def test_keys_survive_move_trim_split_and_reopening_without_the_addon(addon, sha
     edit(strip, left_handle=105, right_handle=127)
     strip.split(115, "SOFT")
     assert not any("stale" in text for part in editor().strips for text, _ in lines_about(part))
-    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "edit.blend"))
-    addon.unregister()
-    try:
-        bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "edit.blend"))
+    with reopened_without(addon, tmp_path):
         plan = plan_for(l1stab.analyze(shaky), output)
         for frame, picture in plain.items():
             assert distance(render(frame + 100), picture, plan.output_to_source[frame - 1]) < 0.1
-    finally:
-        addon.register()
 
 
 def test_keys_carry_a_zoom_that_changes(knocked, output):
