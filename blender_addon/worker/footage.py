@@ -1,9 +1,11 @@
 """A task's footage: which of its frames Blender shows at each position, and the motion of those frames."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
+import av
 import numpy as np
 
 import l1stab
@@ -25,6 +27,21 @@ MARGIN_TICKS = 0.01  # This is added to each time, to put it clearly after the f
 MASK_DECIMALS = 2
 
 
+def _lag_ticks(path: str) -> int:
+    """How much later than the core Blender dates each frame of a movie. It holds the first frame meanwhile.
+
+    AVI stores no presentation times, so Blender dates a frame by the packet that brings it out of the decoder. With
+    B-frames, that is a later packet than the frame's own.
+    """
+    with suppress(av.FFmpegError), av.open(f"file:{path}") as container:
+        first = None
+        for packet in container.demux(video=0) if container.format.name == "avi" else ():
+            first = packet.dts if first is None else first
+            if packet.decode():
+                return 0 if packet.dts is None or first is None else packet.dts - first
+    return 0
+
+
 class TaskFootage:
     def __init__(self, task: Task) -> None:
         self._task = task
@@ -40,6 +57,7 @@ class TaskFootage:
         self.rate = self._stream.rate
         if abs(self.rate - task.fps) >= RATE_TOLERANCE_FPS:
             self.rate = Fraction(task.fps or 1).limit_denominator(1001)
+        self._lag_ticks = _lag_ticks(task.files[0]) if task.is_movie else 0
         self.shows_both_fields = self._stream.is_interlaced and not task.deinterlaces and not task.renders
 
     def times(self, positions: np.ndarray) -> np.ndarray:
@@ -49,6 +67,7 @@ class TaskFootage:
         """
         tick = self._stream.tick
         ticks = np.floor(positions * float(1 / (self.rate * tick)) + 0.5)
+        ticks -= np.clip(ticks, 0, self._lag_ticks)
         return float(self._stream.start) + (ticks + MARGIN_TICKS) * float(tick)
 
     def frames(self, motion: l1stab.Motion, positions: np.ndarray) -> np.ndarray:

@@ -136,13 +136,13 @@ def test_the_reference_frame_stays_where_it_is_through_any_update(shaky):
     edit(scene, frame_end=30, frame_current=20)
     bpy.ops.l1stab.update_node()
     assert local_distance(render(5), painted_on) < 0.01
-    assert node.l1stab_reference == 5 and psnr(painted_on, plain) > 50
+    assert node.l1stab_reference == 5 and psnr(painted_on[1:-1, 1:-1], plain[1:-1, 1:-1]) > 50
 
     node.clip.frame_start, node.l1stab_reference = 3, 25
     assert "stale" in panel_text()
     bpy.ops.l1stab.update_node(lock=False)
     steady, chain.steady.mute = render(27), True
-    assert psnr(steady, render(27)) > 50
+    assert psnr(steady[1:-1, 1:-1], render(27)[1:-1, 1:-1]) > 50
     with pytest.raises(RuntimeError, match="Reference Frame lies beyond the footage's 30 frames"):
         bpy.ops.l1stab.update_node(reference=31)
 

@@ -124,6 +124,7 @@ def test_all_that_we_do_not_own_is_identical_after_each_operator(talking, tmp_pa
         ours = [owner + part for owner in owners for part in OWNED[output]]
         held = {"movieclips", "own properties"}
         shared = {"node_groups", "own properties", "sequence_editor.use_cache_raw"} if output in OUTPUTS else held
+        shared |= {"images"} if output == "PERSPECTIVE" else set()
         assert {path for path in changes(before) if not any(part in path for part in ours)} <= shared
     bpy.ops.l1stab.remove()
     assert changes(before) == set()

@@ -17,6 +17,7 @@ from blender_support import (
     add_as_a_user,
     add_effect,
     add_images,
+    as_planned,
     distance,
     edit,
     editor,
@@ -69,7 +70,8 @@ def check(source, output, frames, pictures=None, reach=slice(0, None)):
     assert bpy.ops.l1stab.stabilize(output=output) == {"FINISHED"}
     plan = plan_for(l1stab.analyze(source)[reach], output, l1stab.Direction(in_use=(min(shown), max(shown) + 1)))
     for frame, picture, index in zip(frames, plain, shown, strict=True):
-        assert distance(render(frame), picture, plan.output_to_source[index]) < 0.1, frame
+        planned = as_planned(picture, plan.output_to_source[index], None if plan.wobble is None else plan.wobble[index])
+        assert distance(render(frame), planned, np.eye(3)) < 0.1, frame
 
 
 def test_keys_survive_move_trim_split_and_reopening_without_the_addon(addon, shaky, tmp_path, output):
@@ -114,7 +116,8 @@ def test_hard_and_soft_trims_inside_a_meta(shaky, output):
     edit(strip, left_handle=15, right_handle=30)
     with in_sequencer():
         bpy.ops.sequencer.meta_make()
-    check(shaky, output, [15, 20, 29], reach=slice(6, None))
+    # The add-on reads from the fifth frame, and an analysis differs slightly with the frame at which it starts.
+    check(l1stab.Clip(shaky, start=3.5 / 30), output, [15, 20, 29], read(shaky)[4:], slice(2, None))
 
 
 def test_a_reversed_strip(shaky, output):
@@ -140,6 +143,15 @@ def test_a_variable_rate_that_starts_after_its_sound(shaky, tmp_path, output, ex
     edit(strip, left_handle=3, right_handle=28)
     reach = slice(0, source_frame_of(last, read(source)) + 1)  # Blender ends the MP4 before its last frame.
     check(source, output, [3, 4, 5, 11, 12, 18, 19, 20, 21, 27], reach=reach)
+
+
+@pytest.mark.parametrize("codec", ["mpeg4", "libx264"])
+def test_an_avi_with_b_frames_that_blender_shows_late(shaky, tmp_path, output, codec):
+    source = ffmpeg("-i", shaky, "-c:v", codec, "-bf", 2, "-b:v", "2M", tmp_path / "late.avi")
+    add(source)
+    last = source_frame_of(render_uncached(30), read(source))
+    assert last < 29
+    check(l1stab.Clip(source, end=(last + 0.5) / 30), output, [1, 12, 30], read(source))
 
 
 def test_a_rotated_phone_clip_at_a_relative_path(shaky, tmp_path, output):

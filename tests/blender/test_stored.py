@@ -16,7 +16,7 @@ PROJECTS = [
     "strip-3-blender-4.5",
     "strip-4-blender-4.5",
     "strip-5-blender-4.5",
-    *["strip-1-blender-5.2"] * properties.HAS_PERSPECTIVE,
+    *["strip-1-blender-5.2", "strip-5-blender-5.2"] * properties.HAS_PERSPECTIVE,
 ]
 
 
