@@ -1,6 +1,7 @@
 """Building and deleting groups of Blender's own compositor nodes, for strips and for the compositor alike."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import bpy
 import numpy as np
@@ -12,7 +13,8 @@ PICTURE = "Image"  # This is the name of a group's first input and output.
 CANVAS_MARK = "l1stab_canvas"  # This custom property marks the empty image that a whole frame is laid on.
 NODE_SPACING = 220  # The nodes in a group are this far apart, in the editor's units.
 
-Source = NodeSocket | float | str | Sequence[float] | np.ndarray  # What an input gets: a link, or a constant.
+# An input gets either a link or a constant.
+Source: TypeAlias = NodeSocket | float | str | Sequence[float] | np.ndarray
 
 
 class GroupBuilder:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import av
 import numpy as np
@@ -25,6 +26,8 @@ RATE_TOLERANCE_FPS = 1e-3  # Blender stores a rate in single precision, so it ma
 MARGIN_TICKS = 0.01  # This is added to each time, to put it clearly after the frame that has that timestamp.
 # A mask's points are rounded to this many decimals of a pixel, which takes off the error of single precision.
 MASK_DECIMALS = 2
+# Without these options, PyAV 18 refuses a file whose tags are not UTF-8. Later versions need none.
+ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if av.__version__.startswith("18.") else {}
 
 
 def _lag_ticks(path: str) -> int:
@@ -33,7 +36,7 @@ def _lag_ticks(path: str) -> int:
     AVI stores no presentation times, so Blender dates a frame by the packet that brings it out of the decoder. With
     B-frames, that is a later packet than the frame's own.
     """
-    with suppress(av.FFmpegError), av.open(f"file:{path}") as container:
+    with suppress(av.FFmpegError), av.open(f"file:{path}", **ANY_TAGS) as container:
         first = None
         for packet in container.demux(video=0) if container.format.name == "avi" else ():
             first = packet.dts if first is None else first

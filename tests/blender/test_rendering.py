@@ -116,8 +116,8 @@ def test_hard_and_soft_trims_inside_a_meta(shaky, output):
     edit(strip, left_handle=15, right_handle=30)
     with in_sequencer():
         bpy.ops.sequencer.meta_make()
-    # The add-on reads from the fifth frame, and an analysis differs slightly with the frame at which it starts.
-    check(l1stab.Clip(shaky, start=3.5 / 30), output, [15, 20, 29], read(shaky)[4:], slice(2, None))
+    # The add-on reads from the fourth frame, and an analysis differs slightly with the frame at which it starts.
+    check(l1stab.Clip(shaky, start=2.5 / 30), output, [15, 20, 29], read(shaky)[3:], slice(3, None))
 
 
 def test_a_reversed_strip(shaky, output):
