@@ -1,4 +1,4 @@
-"""The operators that put a result on strips, or remove it."""
+"""The operators that put settings or a result on strips, or remove the result."""
 
 from collections.abc import Iterable
 from contextlib import closing
@@ -14,13 +14,14 @@ from ..stored import properties, record
 from ..timeline import strips
 from ..timeline.strips import StripError
 from ..worker.messages import TaskResult
-from . import screen
+from . import screen, sharing
 
 REDRAW_INTERVAL_SECONDS = 0.1  # A job that runs in the background is advanced and redrawn this often.
 RAW_CACHE_NOTICE = (
     "The sequencer's raw cache is now off: with it, Blender shows the wrong frames of a strip that does not play at "
     "the scene's rate. Remove turns it on again, and the Rendered output does not need it off"
 )
+MOST_NAMED_STRIPS = 3  # A report names this many strips, and counts the rest.
 
 running: BackgroundJob | None = None
 
@@ -40,6 +41,11 @@ def may_run(operator: type[bpy.types.Operator], is_ready: object, advice: str) -
 
 def _stabilized(context: bpy.types.Context) -> list[bpy.types.Strip]:
     return [strip for strip in strips.selected(context) if record.KEY in strip]
+
+
+def _listed(names: list[str]) -> str:
+    named = ", ".join(f'"{name}"' for name in names[:MOST_NAMED_STRIPS])
+    return named if len(names) <= MOST_NAMED_STRIPS else f"{named} and {len(names) - MOST_NAMED_STRIPS} more"
 
 
 def _redraw(context: bpy.types.Context, status: str | None) -> None:
@@ -149,15 +155,16 @@ class _JobOperator(_StripOperator, BackgroundOperator):
         """The strips to stabilize, each with its settings."""
         return [(strip, properties.read(strip)) for strip in _stabilized(context)]
 
+    def given(self) -> dict[str, Any]:
+        """The settings that a script gave as arguments. They apply to every strip."""
+        return {name: getattr(self, name) for name in properties.SETTING_NAMES if self.properties.is_property_set(name)}
+
     def prepare(self, context: bpy.types.Context) -> BackgroundJob:
-        given = {
-            name: getattr(self, name) for name in properties.SETTING_NAMES if self.properties.is_property_set(name)
-        }
         scene, chosen = strips.scene_of(context), []
         self._scene, self._failures = scene.name, list[tuple[str, str]]()
         _sync_scene(scene)
         for strip, own in self.targets(context):
-            settings = properties.rounded(own | given)
+            settings = properties.rounded(own | self.given())
             try:
                 snapshots.check(strip, settings)
                 transform_edits.absorb(strip)
@@ -182,7 +189,8 @@ class _JobOperator(_StripOperator, BackgroundOperator):
                 except StripError as error:
                     self._failures.append((member.snapshot.name, str(error)))
         for first, second in job.unjoined_cuts:
-            self.warn(first, [f'the cut to "{second}" may jump, as their settings differ. Stabilize them together'])
+            remedy = "Use Copy Settings to Selected, or match their masks and gyro logs, and update both"
+            self.warn(first, [f'the cut to "{second}" may jump, as their settings differ. {remedy}'])
         if scene and perspective_output.needs_gpu(scene) and not needed_gpu:
             self.report({"WARNING"}, perspective_output.GPU_NOTICE)
         return self.conclude(scene, changed, self._failures)
@@ -208,17 +216,31 @@ class _JobOperator(_StripOperator, BackgroundOperator):
 
 
 class L1STAB_OT_stabilize(_JobOperator):
-    """Analyse the selected strips, and stabilize them all with the active strip's settings"""
+    """Stabilize the selected strips. A tuned strip keeps its settings, and the others take those shown here"""
 
     bl_idname, bl_label, needs_keys = "l1stab.stabilize", "Stabilize", False
 
     def targets(self, context: bpy.types.Context) -> list[tuple[bpy.types.Strip, dict[str, Any]]]:
-        active = strips.active(context)
-        footage = snapshots.original_files(active)
-        return [
-            (strip, properties.read(strip, active, same_footage=snapshots.original_files(strip) == footage))
-            for strip in strips.selected(context)
-        ]
+        active, given, found = strips.active(context), self.given(), []
+        assert active
+        self._active, self._kept, self._took = active.name, list[str](), list[str]()
+        for strip in strips.selected(context):
+            own, is_tuned = properties.read(strip), sharing.is_tuned(strip)
+            offered = own | sharing.copied(active, strip) if is_tuned else sharing.inherited(active, strip)
+            if own | given != offered | given:
+                (self._kept if is_tuned else self._took).append(strip.name)
+            found.append((strip, own if is_tuned else offered))
+        return found
+
+    def finish(self, job: BackgroundJob) -> set[str]:
+        done = {member.snapshot.name for shot, _ in job.outcomes for member in shot.members}
+        kept, took = ([name for name in names if name in done] for names in (self._kept, self._took))
+        # The status bar shows only the last report. So this is one report, and it comes before any warning.
+        parts = [f"{_listed(kept)} kept {'its' if len(kept) == 1 else 'their'} own settings"] if kept else []
+        parts += [f'{_listed(took)} took the settings of "{self._active}"'] if took else []
+        if parts:
+            self.report({"INFO"}, ", and ".join(parts))
+        return super().finish(job)
 
 
 class L1STAB_OT_update(_JobOperator):
@@ -248,6 +270,33 @@ class L1STAB_OT_full_frame(_JobOperator):
     def targets(self, context: bpy.types.Context) -> list[tuple[bpy.types.Strip, dict[str, Any]]]:
         changes = {"output": properties.RENDERED, **properties.Settings.FULL_FRAME}
         return [(strip, properties.read(strip) | changes) for strip in strips.selected(context)]
+
+
+class L1STAB_OT_copy_settings(_StripOperator):
+    """Give the other selected strips the settings shown here. Each keeps its own marks, gyro log and animation"""
+
+    bl_idname, bl_label = "l1stab.copy_settings", "Copy Settings to Selected"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return may_run(cls, len(strips.selected(context)) > 1, "Select the strips, and last the one to copy from")
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        active = strips.active(context)
+        assert active
+        others = [strip for strip in strips.selected(context) if strip != active]
+        unlocked = [strip for strip in others if not strip.lock]
+        for strip in unlocked:
+            properties.write(strip, sharing.copied(active, strip))
+        if unlocked:
+            names = _listed([strip.name for strip in unlocked])
+            button = "Update" if all(record.KEY in strip for strip in (active, *others)) else "Stabilize"
+            self.report({"INFO"}, f'{names} took the settings of "{active.name}". Press {button} to apply them')
+            for strip in active, *unlocked:
+                animated = sharing.animated(strip)
+                self.warn(strip.name, [f"its {name.title()} is animated, so that was not copied" for name in animated])
+        failures = [(strip.name, "it is locked. Unlock it first") for strip in others if strip.lock]
+        return self.conclude(strips.scene_of(context), len(unlocked), failures)
 
 
 class L1STAB_OT_cancel(bpy.types.Operator):

@@ -123,6 +123,7 @@ class L1STAB_PT_main(_SidebarPanel):
         row.operator("l1stab.full_frame")
         row.operator("l1stab.toggle_before", depress=comparing.shows_before(strips.scene_of(context)))
         row.operator("l1stab.remove")
+        layout.operator("l1stab.copy_settings", icon="COPYDOWN")
         draw_project_buttons(layout, "l1stab.import_project", "l1stab.export_project")
         draw_status(layout, status.lines_about(strip) if strip else [])
 
