@@ -134,7 +134,7 @@ def state(strip: bpy.types.Strip, settings: dict[str, Any]) -> StripState:
         retiming=route.signature(),
         frames=strips.frames(route.outermost),
         keyed_frames=strips.frames_with_spare(route.outermost),
-        deinterlaces=strips.deinterlaces(strip),
+        deinterlaces=rendered_output.deinterlaces(strip, record.readable(strip)),
         aspect=transform_output.aspect(transform_output.own(strip, record.load(strip))) if is_transform else None,
         crop=transform_output.crop(strip) if is_transform else (0, 0, 0, 0),
     )

@@ -1,7 +1,12 @@
-"""The Rendered output: the strip shows a rendered file, and its record keeps the path of the original footage."""
+"""The Rendered output: the strip shows a rendered file, and its record keeps the path of the original footage.
+
+The record also keeps the strip's Deinterlace. A render is progressive, and with that box ticked Blender would blur it
+and show its frames one too early.
+"""
 
 import os
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import bpy
@@ -41,6 +46,18 @@ def shows_render(strip: bpy.types.Strip, strip_record: StripRecord | None) -> bo
     if not strip_record or not strip_record.rendered:
         return False
     return os.path.basename(strips.absolute(strip, shown_path(strip))) == strip_record.rendered["name"]
+
+
+def holds_deinterlace(strip: bpy.types.Strip, strip_record: StripRecord | None) -> bool:
+    """Whether Deinterlace was unticked for our render. While Before is on, the strip has its own tick."""
+    if not strip_record or not strip_record.rendered or record.BEFORE in strip:
+        return False
+    return bool(strip_record.rendered.get("deinterlace")) and shows_render(strip, strip_record)
+
+
+def deinterlaces(strip: bpy.types.Strip, strip_record: StripRecord | None) -> bool:
+    """Whether the strip would have Deinterlace ticked without our render."""
+    return strips.deinterlaces(strip) or holds_deinterlace(strip, strip_record)
 
 
 def original(strip: bpy.types.Strip, strip_record: StripRecord | None) -> str:
@@ -84,10 +101,12 @@ def show(strip: bpy.types.Strip, strip_record: StripRecord | None, result: TaskR
     """Point the strip at a render. Returns the value for `StripRecord.rendered`."""
     render = result.rendered
     source, previous, before = original(strip, strip_record), strips.footage_path(strip), _extent(strip)
-    point(strip, _as_strip_path(strip, render))
+    deinterlace = deinterlaces(strip, strip_record)
+    _point(strip, _as_strip_path(strip, render))
     if _extent(strip) != before:
-        point(strip, previous)
+        _point(strip, previous)
         raise StripError("Blender gives the render another length than the footage. Use keys, or convert the footage")
+    _set_deinterlace(strip, False)
     from_render = strips.absolute(strip, source)
     with suppress(ValueError):  # A path on another drive cannot be made relative.
         from_render = os.path.relpath(from_render, render).replace(os.sep, "/")
@@ -97,13 +116,25 @@ def show(strip: bpy.types.Strip, strip_record: StripRecord | None, result: TaskR
         "is_whole": result.is_whole,
         "original": source,
         "from_render": from_render,
+        "deinterlace": deinterlace,
     }
 
 
 def restore(strip: bpy.types.Strip, strip_record: StripRecord) -> None:
     """Point the strip back at its footage. The render is kept, since an undo or a saved project may show it."""
-    if shows_render(strip, strip_record):
-        point(strip, original(strip, strip_record))
+    if strip_record.rendered and shows_render(strip, strip_record):
+        _point(strip, original(strip, strip_record))
+        if strip_record.rendered.get("deinterlace"):
+            _set_deinterlace(strip, True)
+
+
+def resume(strip: bpy.types.Strip, strip_record: StripRecord, render: str) -> None:
+    """Point the strip at its render again after Before, and keep its Deinterlace as the user has left it."""
+    rendered, is_ticked = strip_record.rendered or {}, strips.deinterlaces(strip)
+    if is_ticked != rendered.get("deinterlace", False):
+        record.store(strip, replace(strip_record, rendered=rendered | {"deinterlace": is_ticked}))
+    _point(strip, render)
+    _set_deinterlace(strip, False)
 
 
 def _extent(strip: bpy.types.Strip) -> tuple[range, int]:
@@ -116,5 +147,10 @@ def _as_strip_path(strip: bpy.types.Strip, path: str) -> str:
     return path if strip.type == "MOVIE" else path + os.sep
 
 
-def point(strip: bpy.types.Strip, path: str) -> None:
+def _set_deinterlace(strip: bpy.types.Strip, is_ticked: bool) -> None:
+    if strips.deinterlaces(strip) != is_ticked:  # Setting it makes Blender reopen its movies.
+        strip.use_deinterlace = is_ticked
+
+
+def _point(strip: bpy.types.Strip, path: str) -> None:
     setattr(strip, "filepath" if strip.type == "MOVIE" else "directory", path)

@@ -7,7 +7,7 @@ import bpy
 from ..compositor import results, wiring
 from ..compositor.wiring import Chain
 from ..jobs import snapshots
-from ..outputs import keying, perspective_output, raw_cache, staleness
+from ..outputs import keying, perspective_output, raw_cache, rendered_output, staleness
 from ..stored import properties, record
 from ..stored.properties import RENDERED
 from ..timeline.retiming import Route
@@ -39,6 +39,8 @@ def lines_about(strip: bpy.types.Strip) -> list[StatusLine]:
         if strip_record.output == RENDERED and stale == staleness.OTHER_FRAMES:
             lines += wrapped("Before shows the footage there", "INFO")
         return lines
+    if rendered_output.holds_deinterlace(strip, strip_record):
+        lines += wrapped("The render is deinterlaced. To change that, turn on Before", "INFO")
     has_room_to_move = strip_record.settings["crop"] or strip_record.settings.get("aspect")
     if strip_record.output != RENDERED and not has_room_to_move:
         lines += wrapped(keying.NO_CROP_NOTICE, "ERROR")
