@@ -29,7 +29,7 @@ def state(strip):
 
 
 @pytest.mark.parametrize("output", [*OUTPUTS, "RENDERED"])
-def test_only_rendered_offers_fill_deblur_and_border(shaky, output):
+def test_each_output_offers_only_the_settings_that_it_uses(shaky, output):
     strip = editor().active_strip = add(shaky)
     strip.l1stab_output = output
     panel = Mock()
@@ -39,6 +39,7 @@ def test_only_rendered_offers_fill_deblur_and_border(shaky, output):
     assert all(hasattr(strip, properties.PREFIX + name) for name in shown)
     expected = ["fill_percent", "deblur", "border"] if output == "RENDERED" else []
     assert [name for name in shown if name.startswith(("fill", "deblur", "border"))] == expected
+    assert ("dewobble" in shown) == (output != "TRANSFORM")
 
 
 def test_the_properties_are_the_cores(shaky):
