@@ -28,7 +28,7 @@ def show_before(scene: bpy.types.Scene) -> None:
         render = strips.footage_path(strip) if rendered_output.shows_render(strip, strip_record) else ""
         strip[BEFORE] = render
         if render:
-            rendered_output.point(strip, rendered_output.original(strip, strip_record))
+            rendered_output.restore(strip, strip_record)
         _mute_keys(strip, strip_record, True)
         if strip_record.output == TRANSFORM:
             transform_output.put(strip, Placement(*strip_record.placement))
@@ -40,7 +40,7 @@ def show_after(scene: bpy.types.Scene) -> None:
         if strip_record := record.readable(strip):
             # If the user has pointed the strip at other footage meanwhile, the strip keeps that footage.
             if strip[BEFORE] and strips.footage_path(strip) == rendered_output.original(strip, strip_record):
-                rendered_output.point(strip, strip[BEFORE])
+                rendered_output.resume(strip, strip_record, strip[BEFORE])
             _mute_keys(strip, strip_record, False)
             transform_edits.resume(strip, strip_record)
         del strip[BEFORE]

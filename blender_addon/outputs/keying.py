@@ -106,7 +106,7 @@ def apply(
         framing=transform_output.framing(strip, base) if output == TRANSFORM else None,
         rendered=rendered,
         filled=result.filled,
-        deinterlaces=strips.deinterlaces(strip),
+        deinterlaces=rendered["deinterlace"] if rendered else strips.deinterlaces(strip),
         corrections={str(box.position): result.at(np.array(box.position)).tolist() for box in drawn},
         size=list(result.size),
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..stored import properties
 from ..stored.properties import PERSPECTIVE, RENDERED
-from ..stored.record import StripRecord
+from ..stored.record import BEFORE, StripRecord
 from ..timeline import curves, strips
 from ..timeline.retiming import Route
 from ..timeline.strips import Timing
@@ -26,7 +26,7 @@ def cause(strip: bpy.types.Strip, strip_record: StripRecord) -> str | None:
         if strip_record.output == RENDERED
         else _cause_in_keys(strip, strip_record)
     )
-    if not output_cause and strips.deinterlaces(strip) != strip_record.deinterlaces:
+    if not output_cause and rendered_output.deinterlaces(strip, strip_record) != strip_record.deinterlaces:
         return "deinterlacing changed"
     return output_cause or _cause_in_settings(strip, strip_record)
 
@@ -99,6 +99,8 @@ def _cause_in_render(strip: bpy.types.Strip, strip_record: StripRecord) -> str |
         return "the footage changed"
     if not os.path.exists(strips.absolute(strip, rendered_output.shown_path(strip))):
         return "its file is missing"
+    if strips.deinterlaces(strip) and BEFORE not in strip:
+        return "Deinterlace is ticked"
     if strip_record.rendered["is_whole"]:
         return None
     route = Route.of(strip)

@@ -164,20 +164,11 @@ def channel(strip: bpy.types.Strip, name: str) -> curves.Channel:
     return f"{strip.path_from_id()}.{PREFIX}{name}", 0
 
 
-def read(strip: bpy.types.Strip, shared: bpy.types.Strip | None = None, same_footage: bool = False) -> dict[str, Any]:
-    """The strip's settings. An animated setting is given as a checksum of its keys.
-
-    If `shared` is given, the settings come from that strip, apart from the subject. The mask and the gyro log come from
-    it only if both strips show the same footage.
-    """
-    own = SUBJECT_SETTINGS if same_footage else SUBJECT_SETTINGS + ANALYSIS
-    values = {
-        name: getattr(strip if name in own else shared or strip, PREFIX + name)
-        for name in SETTING_NAMES
-        if name != "output"
-    }
+def read(strip: bpy.types.Strip) -> dict[str, Any]:
+    """The strip's settings. An animated setting is given as a checksum of its keys."""
+    values = {name: getattr(strip, PREFIX + name) for name in SETTING_NAMES if name != "output"}
     # Before Blender 5.2, Perspective is not a valid choice, and Transform takes its place.
-    values["output"] = (shared or strip).l1stab_output or TRANSFORM
+    values["output"] = strip.l1stab_output or TRANSFORM
     for name in ANIMATABLE:
         if keys := curves.checksum(strip.id_data, [channel(strip, name)]):
             values[name] = f"animated {keys:08x}"
