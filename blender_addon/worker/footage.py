@@ -52,7 +52,11 @@ class TaskFootage:
         # Keys move a whole frame as Blender shows it, so only a render separates the fields. Blender also shows the
         # margins that a file's clean aperture hides, so they are kept.
         self._whole = l1stab.Clip(
-            source, fps=task.fps or 1, deinterlace=bool(task.renders), aperture=False, top_field=task.deinterlaces
+            source,
+            fps=None if task.is_movie else task.fps or 1,
+            deinterlace=bool(task.renders),
+            aperture=False,
+            top_field=task.deinterlaces,
         )
         probed = source if task.is_movie else [task.files[task.positions.min()]]
         self._stream = l1stab.probe(replace(self._whole, path=probed, deinterlace=False))

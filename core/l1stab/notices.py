@@ -1,5 +1,6 @@
 """What the user is told, as data: a kind, its frames and its remedies. The words are chosen last, by the host."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -31,6 +32,8 @@ CAUSES = {
     "border_without_fill": "There is no border to make {border}, since fill is 0.",
     "bars_not_filled": "A picture with bars cannot be filled in another shape, so it is cropped.",
     "no_room_to_level": "With no crop there is no room to turn the picture, so it is not levelled.",
+    "no_room_to_lock": "With no crop there is no room to hold the view still, so it is not locked.",
+    "no_room_to_follow": "With no crop there is no room to move the picture, so the subject is not followed.",
     "no_room_to_offset": "There is no room to move the window by the offset {when}.",
     "shot_enlarged": "The picture lies within bars {when}, so it is enlarged up to {ratio:g} times as much there.",
     "output_shrunk": "The picture lies within bars {when} and may not be enlarged, so the whole output is {ratio:g} "
@@ -75,6 +78,7 @@ REMEDIES = {
     "in_parts": "stabilize each part with --start and --end",
     "one_size": "scale it to one size",
     "keep_fields": "give --no-deinterlace to stop this",
+    "other_field": "give --fields with the other order if the result judders",
     "check_options": "check the options",
     "other_codec": "choose another --codec",
     "matroska": "write an .mkv file",
@@ -131,7 +135,12 @@ class Notice:
         clauses = [(REMEDIES | dict(terms or {}))[name].format(**self.details) for name in self.remedies]
         *others, last = list(filter(None, clauses)) or [""]
         advice = f"{', '.join(others)}, or {last}" if others else last
-        return f"{cause} {advice[0].upper()}{advice[1:]}." if advice else cause
+        return printable(f"{cause} {advice[0].upper()}{advice[1:]}." if advice else cause)
+
+
+def printable(text: str) -> str:
+    """The text with its control characters spelled out. A name, or a line of a file, could else command a terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], text)
 
 
 def name_times(seconds: tuple[tuple[float, float], ...]) -> str:

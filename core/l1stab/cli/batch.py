@@ -16,8 +16,9 @@ from ..jobs.cache.store import Cache
 from ..jobs.guidance.marks import Marks
 from ..jobs.job import Job
 from ..jobs.project.merging import project_beside
+from ..notices import printable
 from ..records.settings import Clip, Encoding, Settings
-from ..system.logs import print_message, printable
+from ..system.logs import print_message
 from .arguments import build, build_gyro, given_names
 from .display import reporting
 

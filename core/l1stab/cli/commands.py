@@ -11,8 +11,9 @@ from ..jobs.exporting import MAPS, ExportSpec
 from ..jobs.job import Job
 from ..jobs.running import JobRunner
 from ..jobs.spooling import spooled
+from ..notices import printable
 from ..records.settings import Clip, Encoding, Settings
-from ..system.logs import print_message, printable
+from ..system.logs import print_message
 from .arguments import build, build_gyro, build_marks, given_names
 from .batch import batch as batch
 from .display import reporting

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
+from ..notices import printable
 from ..records.settings import Clip, Encoding, Settings
 from .help import SHELLS, PrintCompletion, add_help
 from .options import add_analysis, add_batch_directing, add_directing, add_fields, add_inspection, add_project
@@ -16,7 +17,7 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)  # An abbreviation could stop working when a flag is added.
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+        self.exit(2, f"{self.prog}: {printable(message)}. See {self.prog} --help.\n")
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -45,7 +45,7 @@ class Probe:
     tick : Fraction
         The unit of the timestamps, in seconds.
     is_interlaced : bool
-        Whether the first frames are flagged as interlaced.
+        Whether the first frames are flagged as interlaced, or the pictures show fields.
     """
 
     size: tuple[int, int]
@@ -74,7 +74,7 @@ def probe(source: Clip | PathLike) -> Probe:
         opened.video.rate,
         opened.decoder.begins - opened.decoder.zero,
         opened.video.time_base,
-        opened.is_flagged_interlaced,
+        opened.has_fields,
     )
 
 

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import av
 
-from ..errors import L1StabError, warn
+from ..errors import warn
 from ..media import pixels
 from ..media.read.source import Source
 from ..media.video import Video
@@ -20,7 +20,8 @@ from ..system.threads import Workers, head_start, ordered_map, read_ahead, seria
 from ..types import Array, Progress
 from ..warp import Plane, donors, warp_frame
 from . import comparison
-from .reading import DECODE_AHEAD_FRAMES, decoding_threads, picture_of
+from .matching import PictureCheck, counted
+from .reading import DECODE_AHEAD_FRAMES, decoding_threads
 
 # The solver uses one core, so the render's first frames are decoded meanwhile. At 1080p, this many take about as long
 # as a short clip's path does.
@@ -28,34 +29,6 @@ MOST_EARLY_FRAMES = 24
 EARLY_BYTES = 75_000_000  # Fewer are taken if they are larger than 1080p, since the decoder keeps their memory.
 Frame = TypeVar("Frame")
 MOST_PLANES = 4  # There are at most three colours and alpha.
-
-
-def mismatch(source: Source, what: str) -> L1StabError:
-    return L1StabError(
-        f"The analysis does not match {source.name}: {what}. Analyse it again, with the same start and end."
-    )
-
-
-def check_size(source: Source, size: tuple[int, int]) -> None:
-    if size != source.video.upright_size:
-        raise mismatch(source, "it is for {}x{} and the clip is {}x{}".format(*size, *source.video.upright_size))
-
-
-def check_frame(source: Source, frame: av.VideoFrame, index: int, fingerprints: Array | None) -> None:
-    """Raise unless the frame is the picture that was analysed. A fingerprint of 0 is unknown, and always passes."""
-    if fingerprints is not None and fingerprints[index, 0] not in (0, picture_of(source, frame).fingerprint()[0]):
-        raise mismatch(source, f"frame {index} is a different picture")
-
-
-def counted(source: Source, frames: Iterator[av.VideoFrame], expected: int) -> Iterator[tuple[int, av.VideoFrame]]:
-    """Number the frames as `enumerate` does, and raise if there are more or fewer than expected."""
-    index = -1
-    for index, frame in enumerate(frames):
-        if index == expected:
-            raise mismatch(source, f"it has {expected} frames and the clip has more")
-        yield index, frame
-    if index + 1 < expected:
-        raise mismatch(source, f"it has {expected} frames and the clip has {index + 1}")
 
 
 @dataclass(frozen=True)
@@ -106,15 +79,14 @@ def render_into(
     plan: Plan,
     threads: int,
     progress: Progress,
-    fingerprints: Array | None,
+    check: PictureCheck,
 ) -> None:
     """Warp all the source's frames into the sink, and then finish and publish the output."""
     video, warped, in_place = source.video, sink.encoder.warped, sink.encoder.keeps_side_data
     frame_pool, layout = _FramePool(warped, in_place), PlaneLayout(video, warped)
 
     def decode() -> Generator[_DecodedFrame]:
-        for index, frame in counted(source, frames, len(plan)):
-            check_frame(source, frame, index, fingerprints)
+        for frame in check.checked(counted(source, frames, len(plan))):
             yield _unpack(frame, video, warped, in_place)
 
     def warp_one(item: tuple[int, _DecodedFrame, dict[int, _DecodedFrame]]) -> tuple[av.VideoFrame, av.VideoFrame]:

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import av
 
-from ..errors import warn
+from ..errors import collecting, warn
 from ..jit.loading import start_numba
+from ..media.read.rates import exact_rate
 from ..media.read.source import Source
 from ..media.write.output import check_output, open_sink
 from ..media.write.sinks import Sink
@@ -22,7 +23,7 @@ from ..sidefiles.marks import write_boxes
 from ..system import atomic
 from ..system.threads import Workers, release_freed, serial_libraries, thread_count
 from ..types import Array, Progress, silent
-from . import comparison, exporting, reading, rendering, stored_motion
+from . import comparison, exporting, matching, reading, rendering, stored_motion
 from .cache.results import Results
 from .guidance import anchoring, resolving
 from .guidance.ignoring import IgnoreMask
@@ -53,6 +54,9 @@ class JobRunner:
         self._threads, self._progress = thread_count(threads), progress
         self._source = Source(job.clip)
         log.info("reading %s on %d threads: %s", self._source.name, self._threads, self._source.video)
+        decoder, fps = self._source.decoder, job.clip.fps
+        if fps and exact_rate(fps) != decoder.rate:
+            warn(f"{decoder.name} is a video with its own frame times, so fps is not used. That is for images.")
         for target in job.extra_outputs:
             self._free(target)
         if job.output is not None:
@@ -92,12 +96,15 @@ class JobRunner:
         release_freed()  # What the analysis has freed would otherwise add to the solver's peak.
         with rendering.frames_to_render(self._source, self._threads, early=self._job.output is not None) as frames:
             plan = self._solve(motion)
+            check = matching.PictureCheck(self._source, motion.fingerprints, is_own=self._stored_motion is None)
+            if not self._source.is_unchanged:  # The frames that are being decoded may be those of a replaced file.
+                check.check_beginning()
             export_note = self._write_subjects_and_export(motion, plan)
             result = JobResult(plan, motion.calibration if self._job.gyro else "", export_note)
             reported = motion if self._job.report else None
             del motion  # A long clip's motion takes as much memory as its plan.
             release_freed()
-            self._render(plan, self._source, frames)
+            self._render(plan, self._source, frames, check)
         if reported:
             self._report(reported, plan)
         return result
@@ -131,11 +138,14 @@ class JobRunner:
 
     def render(self, plan: Plan) -> None:
         source = self._source_of_size(plan.size)
-        rendering.check_size(source, plan.size)
+        matching.check_size(source, plan.size)
+        check = matching.PictureCheck(source, self._stored_motion.fingerprints if self._stored_motion else None, False)
         with rendering.frames_to_render(source, self._threads, early=False) as frames:
-            self._render(plan, source, frames)
+            self._render(plan, source, frames, check)
 
-    def _render(self, plan: Plan, source: Source, frames: Generator[av.VideoFrame]) -> None:
+    def _render(
+        self, plan: Plan, source: Source, frames: Generator[av.VideoFrame], check: matching.PictureCheck
+    ) -> None:
         job = self._job
         if job.output is None:
             return
@@ -143,10 +153,8 @@ class JobRunner:
         check_output(source, job.output, job.overwrite, job.side_files, len(plan))
         if job.compare:
             plan = sizing.within_source(plan, float(source.video.upright_aspect or 1))
-        # Only a stored motion is checked. A damaged source may be decoded differently each time that it is read.
-        fingerprints = self._stored_motion.fingerprints if self._stored_motion else None
         with self._sink(source, plan.output_size, plan.is_sized) as sink:
-            rendering.render_into(sink, source, frames, plan, self._threads, self._progress, fingerprints)
+            rendering.render_into(sink, source, frames, plan, self._threads, self._progress, check)
 
     def _sink(
         self, source: Source, size: tuple[int, int], is_sized: bool, rehearsal: bool = False
@@ -183,13 +191,21 @@ class JobRunner:
         with closing(source.frames(1)) as frames:
             first = next(frames)
         if self._stored_motion:
-            rendering.check_frame(source, first, 0, self._stored_motion.fingerprints)
+            matching.PictureCheck(source, self._stored_motion.fingerprints, is_own=False).check_beginning()
         self._check_length()
         if job.output is not None:
             beginning = source.part(job.clip.start, max(source.seconds(first), job.clip.start or 0) + REHEARSAL_SECONDS)
-            size = job.settings.size
-            with self._sink(beginning, size or source.video.upright_size, bool(size), rehearsal=True) as sink:
+            with self._sink(beginning, self._likely_size(), bool(job.settings.size), rehearsal=True) as sink:
                 rendering.write_blank(sink, first.pts)
+
+    def _likely_size(self) -> tuple[int, int]:
+        """The output's size if the picture has no bars, and all of the crop is used."""
+        settings, video = self._job.settings, self._source.video
+        if settings.size or (settings.upscale and not settings.aspect):
+            return settings.size or video.upright_size
+        still = Motion.from_homographies([], video.upright_size, pixel_aspect=float(video.upright_aspect or 1))
+        with collecting():
+            return solve(still, replace(settings, fixed_zoom=True)).output_size
 
     def _check_length(self) -> None:
         """Compare the clip's length with a stored motion's, and with the frames that the directions name."""
@@ -201,7 +217,7 @@ class JobRunner:
             will_go_unchecked = listed is None and job.output is None  # A render counts the frames anyway.
             if index_disagrees or will_go_unchecked:
                 with closing(source.frames(self._threads)) as frames:
-                    deque(rendering.counted(source, frames, len(stored)), maxlen=0)
+                    deque(matching.counted(source, frames, len(stored)), maxlen=0)
         resolving.check_moments(resolving.moments(job.marks) + anchoring.moments(job.anchor), source)
 
     def _solve(self, motion: Motion) -> Plan:

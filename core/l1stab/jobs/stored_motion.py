@@ -9,8 +9,8 @@ from ..analysis.pipeline import measure_motion
 from ..media.read.source import CLIP_EDGE_SECONDS, Source
 from ..records.motion import Motion
 from ..types import silent
+from .matching import mismatch
 from .reading import pictures_at
-from .rendering import mismatch
 
 SHAPE_TOLERANCE_SHARE = 0.02  # A proxy's sides are rounded, perhaps to a multiple of 16.
 CLOCK_TOLERANCE_FRAMES = 0.3  # A proxy's frames may be timed this differently, since containers round in other ways.
@@ -31,7 +31,7 @@ def fitted(motion: Motion, source: Source, threads: int) -> Motion:
     if not is_trimmed or stop - start in (0, len(motion)):
         return motion
     part = motion[start:stop]
-    if part.fingerprints is not None and (source.interlaced or source.clip.top_field):
+    if part.fingerprints is not None and source.rebuilds_frames:
         # A deinterlacer looks at a frame's neighbours, so a trim changes the two fields at each end.
         is_inner = np.pad(np.ones(max(len(part) - 4, 0), bool), 2)[: len(part)]
         return replace(part, fingerprints=part.fingerprints * is_inner[:, None])

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -68,6 +69,18 @@ def open_input(path: PathLike) -> InputContainer:
     except av.FFmpegError:
         pass
     raise L1StabError(f"{path} is not a video, or is too damaged to open. Check that it plays.")
+
+
+def states(paths: Iterable[Path]) -> tuple[tuple[int, ...] | None, ...]:
+    """Numbers that change whenever one of these files is written, replaced or deleted."""
+    return tuple(map(_state, paths))
+
+
+def _state(path: Path) -> tuple[int, ...] | None:
+    with suppress(OSError):
+        status = os.stat(path)
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return None
 
 
 def is_image(path: PathLike) -> bool:

@@ -4,9 +4,12 @@ import ctypes
 import gc
 import re
 import struct
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 from typing import cast
 
 import av
@@ -139,6 +142,15 @@ def filter_graph(
     entry = graph.add_buffer(width=size[0], height=size[1], format=pixel_format, time_base=time_base)
     graph.link_nodes(entry, graph.add(name, options), graph.add("buffersink")).configure()
     return graph
+
+
+def filtered(graph: av.filter.Graph, frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+    """All that the graph makes of these frames."""
+    for frame in chain(frames, [None]):  # None flushes the filter.
+        graph.push(frame)
+        with suppress(av.BlockingIOError, av.EOFError):
+            while True:
+                yield cast(av.VideoFrame, graph.pull())
 
 
 def stated_colour(stream: av.VideoStream) -> dict[str, int]:

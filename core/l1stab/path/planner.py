@@ -8,7 +8,7 @@ import numpy as np
 from .. import geometry
 from ..errors import check_type, warn
 from ..notices import Notice
-from ..records.direction import Direction, direction_of_frames, subject_boxes
+from ..records.direction import Direction, check_horizon, direction_of_frames, subject_boxes
 from ..records.motion import Motion, distinct_frames
 from ..records.plan import SIZE_STEP_PX, Plan
 from ..records.rows import selected
@@ -65,6 +65,8 @@ def solve(
     check_type("settings", settings, Settings)
     check_type("direction", direction, Direction)
     direction.check(len(motion))
+    for line in direction.horizons.values():
+        check_horizon(line, motion.size)
     settings, direction, notices = _settled(motion, settings, direction)
     deblur_donors, pulses = donors.sharper_neighbours(motion)
     is_restored = deblur_donors.any(axis=1) & settings.deblur
@@ -126,9 +128,15 @@ def _settled(motion: Motion, asked: Settings, direction: Direction) -> tuple[Set
             notices.append(Notice("no_room_to_level", remedies=("some_crop",)))
         changes |= {"model": "translation", "upscale": True, "level": False}
         direction = replace(direction, horizons={})
+    settled = replace(asked, **changes)
+    if settled.crop + settled.fill < framing.LEAST_CROP_SHARE:
+        if asked.lock or direction.lock_ranges:
+            notices.append(Notice("no_room_to_lock", remedies=("some_crop",)))
+        if direction.follow and not asked.aspect:
+            notices.append(Notice("no_room_to_follow", remedies=("some_crop",)))
     if asked.deblur and motion.sharpness is None:
         notices.append(Notice("no_sharpness", remedies=("analyse_again",)))
-    return replace(asked, **changes), direction, notices
+    return settled, direction, notices
 
 
 def _joined_at_anchor(motion: Motion) -> Motion:

@@ -170,10 +170,13 @@ class Direction:
                 )
 
 
-def check_horizon(line: Sequence[float]) -> None:
-    """Raise unless this is a line (x1, y1, x2, y2) that runs more across than up."""
+def check_horizon(line: Sequence[float], size: tuple[int, int] | None = None) -> None:
+    """Raise unless this is a line (x1, y1, x2, y2) that runs more across than up, in a picture of that size."""
     if len(line) != 4 or not np.isfinite(line).all() or abs(line[2] - line[0]) <= abs(line[3] - line[1]):
         raise UsageError(f"The horizon is {tuple(line)}; give x1, y1, x2, y2 of a line that runs across the picture.")
+    ends = np.reshape(line, (2, 2))
+    if size and ((ends < 0).all(axis=0) | (ends > size).all(axis=0)).any():
+        raise UsageError(f"The horizon is outside the {size[0]}x{size[1]} picture. Give x1,y1,x2,y2 in it.")
 
 
 def subject_boxes(direction: Direction) -> Array | None:

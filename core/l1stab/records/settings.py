@@ -17,6 +17,7 @@ MOST_CROP_SHARE = 0.6  # This crop already enlarges the picture two and a half t
 SIZE_RANGE_PX = (16, 16384)  # The limits of an output's side. The larger is that of a source's too.
 MOST_OFFSET_SHARE = 5  # With this offset, even the narrowest window reaches the edge of the picture.
 MOST_ASPECT_RATIO = 10  # No screen is nearly so wide or so tall, so such a number is a mistake.
+IMAGES_FPS = 25  # Images state no rate. FFmpeg assumes this one too.
 SAME_SHAPE_SHARE = 0.01  # An aspect this near to a size's shape agrees with it, as 2.39 does with 1920x800.
 
 
@@ -218,8 +219,13 @@ class Clip:
     _: KW_ONLY
     start: float | None = _setting(None, "Begin this many seconds into the source", type=float, range=(0, 1e7))
     end: float | None = _setting(None, "Stop this many seconds into the source", type=float, range=(0, 1e7))
-    fps: float = _setting(25.0, "Frame rate of an image sequence", range=(0.01, 1000))
-    deinterlace: bool = _setting(True, "Turn each field of a source flagged as interlaced into a frame")
+    fps: float | None = _setting(
+        None, f"Frame rate of an image sequence (default: {IMAGES_FPS})", type=float, range=(0.01, 1000)
+    )
+    deinterlace: bool = _setting(True, "Turn each field of an interlaced source into a frame")
+    fields: str | None = _setting(
+        None, "The source is interlaced, and this field is the earlier one", type=str, choices=("top", "bottom")
+    )
     aperture: bool = _setting(True, "Take only the part of the picture that the file says to display")
     top_field: bool = False
 
@@ -227,6 +233,8 @@ class Clip:
         _check(self)
         if self.end is not None and self.end <= (self.start or 0):
             raise UsageError(f"end ({self.end:g} s) must come after start ({self.start or 0:g} s).")
+        if self.fields and not self.deinterlace:
+            raise UsageError("fields says how to deinterlace, but deinterlace is off; give only one.")
 
 
 def is_axes(text: object) -> bool:

@@ -1,7 +1,6 @@
 """Versioned files for `Motion` and `Plan`: a zip of NumPy arrays, never a pickle. See docs/formats.md."""
 
 import zipfile
-import zlib
 from dataclasses import Field, fields
 from typing import Any, ClassVar, Self
 
@@ -14,8 +13,6 @@ from . import rows
 
 MAX_UNPACKED_BYTES = 4 << 30  # A small zip can unpack to more than the memory holds.
 _MIN_CONTROLS = 4  # One span of a cubic spline needs this many control points along each axis.
-# These are raised by zipfile, NumPy and the records' own checks for a file that is foreign or incomplete.
-_DAMAGE_ERRORS = (ValueError, TypeError, KeyError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
 class Stored:
@@ -65,9 +62,11 @@ class Stored:
             if version > cls._VERSION:
                 raise L1StabError(f"{path} has {cls._KIND} format {version}, from a newer l1stab. Upgrade to read it.")
             return cls._from_entries(values, version)
-        except OSError as error:
+        except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
             raise L1StabError(f"Cannot read {path}: {reason(error)}. Check the name.") from None
-        except _DAMAGE_ERRORS:
+        except Exception as error:  # One flipped bit can make zipfile or NumPy's parser raise almost anything.
+            if isinstance(error, L1StabError) and not isinstance(error, UsageError):
+                raise
             raise L1StabError(
                 f"{path} is not an l1stab {cls._KIND} file, or it is truncated or damaged. Make it again."
             ) from None

@@ -1,19 +1,15 @@
 """Showing messages and the log, in the command line's own process or in a batch's worker."""
 
 import logging
-import re
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from ..notices import printable
+
 FORMAT = "%(relativeCreated)6d ms %(processName)s %(name)s: %(message)s"
-
-
-def printable(text: str) -> str:
-    """The text with its control characters spelled out. A name, or a line of a file, could else command a terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], text)
 
 
 def print_message(text: str) -> None:
@@ -29,13 +25,18 @@ def log_library_warning(message: Warning | str, category: type[Warning], filenam
     logging.getLogger("l1stab.warnings").info("%s:%d: %s: %s", filename, line, category.__name__, message)
 
 
+class _PrintableFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(super().format(record))
+
+
 @contextmanager
 def verbose_log() -> Iterator[None]:
     """Within the block, all that l1stab logs goes to stderr, with FFmpeg's and Python's warnings."""
     import av
 
     handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter(FORMAT))
+    handler.setFormatter(_PrintableFormatter(FORMAT))
     with ExitStack() as stack:
         for logger in map(logging.getLogger, ("l1stab", "libav")):
             stack.callback(logger.setLevel, logger.level)

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import os
 from dataclasses import dataclass
 from typing import Self
 
@@ -39,7 +38,7 @@ class Content:
         if has_sought_too_far or not len(packets):
             return None
         picture = video.size, source.stored_size, source.stored_format.name, video.orientation, video.upright_aspect
-        options = clip.deinterlace, clip.top_field, decoder.margins if clip.aperture else None
+        options = clip.deinterlace, clip.top_field, source.unflagged_field, decoder.margins if clip.aperture else None
         reading = av.ffmpeg_version_info, video.codec, decoder.extradata, *picture, video.colour, *options
         return cls(reading, packets, (first, end))
 
@@ -56,9 +55,3 @@ class Content:
 
 def _digest(data: bytes | memoryview) -> int:
     return int.from_bytes(hashlib.sha256(data).digest()[:8])
-
-
-def file_states(source: Source) -> list[tuple[int, ...]]:
-    """Numbers that change whenever one of the source's files is written or replaced."""
-    states = map(os.stat, source.decoder.files)
-    return [(state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns) for state in states]

@@ -4,7 +4,7 @@ import io
 import json
 import logging
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import asdict, replace
 from functools import cached_property
 
@@ -17,7 +17,7 @@ from ...records.direction import Subject
 from ...records.motion import Motion
 from ...types import Progress
 from ..reading import picture_of
-from .content import PACKET, TIME_TOLERANCE_SECONDS, Content, file_states
+from .content import PACKET, TIME_TOLERANCE_SECONDS, Content
 from .store import Cache, code_key
 
 log = logging.getLogger(__name__)
@@ -31,7 +31,6 @@ class Results:
 
     def __init__(self, cache: Cache | None, source: Source | None, progress: Progress) -> None:
         self._cache, self._source, self._progress = cache, source, progress
-        self._states = file_states(source) if cache and source else None
 
     @cached_property
     def _content(self) -> Content | None:
@@ -40,9 +39,7 @@ class Results:
     @property
     def _is_unchanged(self) -> bool:
         """Whether the source is still what was hashed. Otherwise a result would be kept under another clip's name."""
-        with suppress(OSError):
-            return self._source is None or self._states == file_states(self._source)
-        return False
+        return self._source is None or self._source.is_unchanged
 
     def analysis(self, options: object, can_be_trimmed: bool, analyze: Callable[[], Motion]) -> Motion:
         """The motion that `analyze` gives with these options. With `can_be_trimmed`, a longer clip's may serve."""
@@ -54,7 +51,7 @@ class Results:
         with cache.locked(name, self._progress):
             motion = cache.load(Motion, f"{name}.motion")
             # A deinterlacer looks at a frame's neighbours, so a trim changes the frames at its ends.
-            if motion is None and can_be_trimmed and not (source.interlaced or source.clip.top_field):
+            if motion is None and can_be_trimmed and not source.rebuilds_frames:
                 motion = next(filter(None, map(self._part_of, cache.names(f"{kind}-*.packets"))), None)
             if motion is not None:
                 log.info("the analysis is from the cache in %s", cache.path())

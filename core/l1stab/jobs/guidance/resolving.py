@@ -1,5 +1,6 @@
 """Checking `Marks`, and making a `Direction` of them."""
 
+from collections.abc import Sized
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -32,9 +33,15 @@ def check(marks: Marks, size: tuple[int, int]) -> None:
     if any(isinstance(subject, tuple | Sought) for subject in marks.subjects):
         require_csrt()
     for line in marks.horizons:
-        check_horizon(line.box)
+        check_horizon(line.box, size)
+    _check_one_for_each({line.at for line in marks.horizons}, marks.horizons)
     if isinstance(marks.strengths, Path):
         read_strengths(marks.strengths, Motion.from_homographies([], size))
+
+
+def _check_one_for_each(frames: Sized, horizons: TimedBoxes) -> None:
+    if len(frames) < len(set(horizons)):
+        raise UsageError("Two horizons are on one frame. Give each its own, after an @.")
 
 
 def moments(marks: Marks) -> list[tuple[str, Moment]]:
@@ -101,6 +108,7 @@ def resolve(read: Reader | None, motion: Motion, marks: Marks, results: Results,
         ],
         in_use=marks.in_use,
     )
+    _check_one_for_each(without_subjects.horizons, marks.horizons)  # Two times may fall on one frame.
     without_subjects.check(len(motion))  # A mistake is reported before the slow tracking.
     return replace(
         without_subjects,

@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import suppress
 from fractions import Fraction
+from functools import lru_cache
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import av
 from av.container import InputContainer
@@ -14,9 +15,9 @@ from av.stream import Disposition
 
 from ...errors import L1StabError, warn
 from .. import stills
-from ..files import open_input
+from ..files import open_input, states
 from ..video import Video, complete_colour, describe_video, fraction, pts_of, stated_colour
-from . import rates
+from . import fields, rates, sizes
 from .aperture import hidden_margins
 from .packet_order import Keyframes, PacketOrder
 from .timeline import MPEG_FORMATS, Timeline
@@ -31,8 +32,10 @@ MAX_COUNTED_PACKETS = 2000  # Within this many packets, every moving track is ex
 # Headers state durations inexactly, so a stream counts as truncated only if it falls short by more than both of these.
 SHORTFALL_SECONDS = 0.25
 SHORTFALL_FRAMES = 4
+MISSING_AVI_FRAMES = 0.75  # An AVI counts its frames, so it is damaged if even one is missing.
 # A transport stream's packets are plain, or have Blu-ray's timestamp, or have error correction.
 TRANSPORT_PACKET_BYTES = (188, 192, 204)
+REMEMBERED_FILES = 64  # A preview may step through a card of this many clips.
 TAG_SLACK_SECONDS = 0.1  # Rounding can make a correct DURATION tag this much longer than the file.
 
 
@@ -85,12 +88,15 @@ class FileDecoder:
 
     def __init__(self, path: Path) -> None:
         self.name, self.files = path, [path]
+        self.states = states(self.files)
+        self.is_damaged = False  # Whether any reading has met damage.
         with open_input(path) as container:
             stream = main_stream(container, path)
             self.stream_index = stream.index
             self.time_base = fraction(stream.time_base)
             self.extradata = stream.codec_context.extradata
             self.margins = hidden_margins(stream)
+            self._is_intra_only = stream.codec_context.codec.intra_only
             self.is_layered = bool(stream.disposition & Disposition.multilayer)
             # The time from which a clip's start and end count.
             self.zero = Fraction(container.start_time or 0, av.time_base)
@@ -110,7 +116,43 @@ class FileDecoder:
             self._guessed_rate = rates.guessed_rate(stream)
             self.rate = rates.nominal_rate(container, stream)
         self.video: Video | None = None
+        self._packets_end = 0  # This is the latest time, in ticks, that any packet has reached.
         self._bytes_without_join = 0  # This much of the file has been read without meeting a join; see `timeline`.
+
+    @property
+    def _findings(self) -> dict[object, Any]:
+        return _findings_of(self.name, self.states)
+
+    def first_field(self) -> str | None:
+        """The earlier field as the pictures show it, "top" or "bottom", or None if they are progressive."""
+        if "field" not in self._findings:
+            with open_input(self.name) as container:
+                stream = cast(av.VideoStream, container.streams[self.stream_index])
+                self._findings["field"] = fields.first_field(stream, self.begins, self.duration)
+        return self._findings["field"]
+
+    def other_shapes(self, size: sizes.Size, start: float, end: float) -> sizes.Shapes:
+        """The sizes besides `size` that are found between two times, with the shape of their pixels.
+
+        All keyframes are decoded only if a few of them differ, so a brief change can be missed.
+        """
+        if self._is_intra_only:  # Such codecs are for editing, not for streaming, and every frame is a keyframe.
+            return {}
+        if (key := (size, start, end)) not in self._findings:
+            with open_input(self.name) as container:
+                stream, zero = cast(av.VideoStream, container.streams[self.stream_index]), float(self.zero)
+                # A browser's recording states no duration, so there is no telling where to look.
+                may_change = not self.duration or sizes.seems_to_change(
+                    stream, size, zero + start, zero + min(end, self.duration)
+                )
+            shapes = self._shapes_between(zero + start, zero + end) if may_change else {}
+            self._findings[key] = {other: shape for other, shape in shapes.items() if other != size}
+        return self._findings[key]
+
+    def _shapes_between(self, start: float, end: float) -> sizes.Shapes:
+        with open_input(self.name) as container:
+            stream = cast(av.VideoStream, container.streams[self.stream_index])
+            return sizes.shapes_between(stream, self.timeline(container).packets([stream]), start, end)
 
     def frames(self, start: float, threads: int) -> Generator[av.VideoFrame]:
         """The frames from some point at or before `start`, which is in seconds from the beginning of the file."""
@@ -183,7 +225,8 @@ class FileDecoder:
             clock = _FrameClock(self.time_base, self.rate, self._guessed_rate)
             is_damaged = container.format.name == "mpegts" and _ends_within_packet(container)
             for frame in self._decode_despite_damage(packets, context, order):
-                is_damaged |= frame is None or frame.is_corrupt
+                is_damaged |= frame is None or frame.is_corrupt or timeline.has_skipped_frames
+                self.is_damaged |= is_damaged
                 if frame is None:
                     continue
                 stated = order.time_of(frame) if order else frame.pts
@@ -194,12 +237,14 @@ class FileDecoder:
                 self.video = self.video or describe_video(stream, frame, self.time_base, self.rate)
                 yield frame
             if clock.end is not None and (is_damaged or (self._is_truncated(clock.end) and not timeline.has_joins)):
+                self.is_damaged = True
                 warn(f"{self.name} is damaged or truncated; all that could be decoded is used.")
 
     def _packets(self, timeline: Timeline, stream: av.VideoStream, is_from_beginning: bool) -> Iterator[av.Packet]:
         for packet in timeline.packets([stream]):
             if is_from_beginning and not timeline.has_joins:
                 self._bytes_without_join = max(self._bytes_without_join, packet.pos or 0)
+            self._packets_end = max(self._packets_end, (packet.dts or 0) + (packet.duration or 1))
             yield packet
 
     def _seeks_before_any_join(self, target: int) -> bool:
@@ -216,6 +261,8 @@ class FileDecoder:
 
     def _is_truncated(self, end: float) -> bool:
         """Whether frames that end at this time, in seconds, fall short of the duration in the header."""
+        if self._keyframes is not None:  # Damage makes an AVI end early, since the later frames move up.
+            return self._packets_end * self.time_base < self._declared_end - MISSING_AVI_FRAMES / float(self.rate)
         return end < self._declared_end - max(SHORTFALL_SECONDS, SHORTFALL_FRAMES / float(self.rate))
 
     def _decode_despite_damage(
@@ -240,6 +287,12 @@ class FileDecoder:
             yield from context.decode(None)
         except av.FFmpegError:
             yield None
+
+
+@lru_cache(REMEMBERED_FILES)
+def _findings_of(path: Path, state: object) -> dict[object, Any]:
+    """What has been found by looking through a file in this state. A job opens its source several times."""
+    return {}
 
 
 class _FrameClock:

@@ -8,7 +8,7 @@ from pathlib import Path
 import av
 
 from ...errors import L1StabError
-from ..files import open_input
+from ..files import open_input, states
 from ..video import Video, describe_video
 from .decoders import main_stream
 from .rates import exact_rate
@@ -21,9 +21,11 @@ class ImageDecoder:
     is_broadcast = False
     stream_index = extradata = margins = None
     shown_until = math.inf
+    is_damaged = False
 
     def __init__(self, files: list[Path], fps: float) -> None:
         self.name, self.files = files[0], files
+        self.states = states(files)
         self.rate = exact_rate(fps)
         self.time_base = 1 / self.rate
         self.duration = len(files) / fps

@@ -1,25 +1,25 @@
-"""A clip as the analysis and the render both read it: progressive, planar frames without hidden margins."""
+"""A clip as the analysis and the render both read it: progressive, planar frames of one size, with no margins."""
 
 import copy
 import math
 import struct
 from collections.abc import Generator, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
-from itertools import chain, islice
+from itertools import chain, groupby, islice
 from pathlib import Path
 from typing import cast
 
 import av
 
 from ...errors import L1StabError, warn
-from ...records.settings import Clip
+from ...records.settings import IMAGES_FPS, Clip
 from ...types import Array, PathLike
 from .. import pixels
-from ..files import image_files
-from ..video import Video, filter_graph, pts_of, side_data
-from . import aperture, rates
+from ..files import image_files, states
+from ..video import Video, filter_graph, filtered, pts_of, side_data
+from . import aperture, rates, sizes
 from .decoders import MIN_SIDE_PX, FileDecoder, check_size
 from .images import ImageDecoder
 
@@ -49,11 +49,23 @@ class Source:
         check_size(first[0].width, first[0].height, self.name)
 
         self.side_data = _significant_side_data(first[0])
-        self.is_flagged_interlaced = any(frame.interlaced_frame for frame in first)
-        self.interlaced = self.is_flagged_interlaced and clip.deinterlace and not clip.top_field
+        self._is_flagged_interlaced = any(frame.interlaced_frame for frame in first)
+        # This is the earlier field, where the file's flags are missing or are not to be believed.
+        self.unflagged_field = None
+        if clip.deinterlace and not clip.top_field:
+            self.unflagged_field = clip.fields or (None if self._is_flagged_interlaced else self._seen_field())
+        # A capture at the field rate holds each frame twice, so its fields cannot be shown in their order.
+        are_fields_in_order = self._is_flagged_interlaced or self.decoder.rate <= MAX_INTERLACED_FPS
+        is_separated = self.unflagged_field or (self._is_flagged_interlaced and clip.deinterlace and not clip.top_field)
+        self.interlaced = bool(is_separated) and are_fields_in_order  # Whether each field becomes a frame.
         self.stored_format = pixels.describe(first[0].format.name)
-        size = (first[0].width, first[0].height)
-        video = replace(self.decoder.video, size=size, format=self.stored_format.planar())
+        self.first_time = pts_of(first[0]) * self.decoder.time_base
+        self._shapes = self._all_shapes((first[0].width, first[0].height), self.decoder.video.sample_aspect)
+        size = max(self._shapes, key=math.prod)
+        check_size(*size, self.name)
+        video = replace(
+            self.decoder.video, size=size, sample_aspect=self._shapes[size], format=self.stored_format.planar()
+        )
         # Grey with alpha is warped as YUV, which has another default range, so the range is stated.
         if self.stored_format.grey and not video.format.grey:
             colour_range = self.stored_format.effective_range(video.colour["color_range"])
@@ -65,7 +77,32 @@ class Source:
             self._margins = None
         if self._margins:
             self.video = aperture.shown_video(self.video, self._margins)
-        self.first_time = pts_of(first[0]) * self.decoder.time_base
+
+    def _seen_field(self) -> str | None:
+        is_plain_video = self.decoder.video and not self.decoder.video.display_matrix  # No tape is on its side.
+        return self.decoder.first_field() if is_plain_video and isinstance(self.decoder, FileDecoder) else None
+
+    def _all_shapes(self, size: sizes.Size, pixel_shape: Fraction) -> sizes.Shapes:
+        """The sizes that are found in the clip, given its first frame's."""
+        if not isinstance(self.decoder, FileDecoder):
+            return {size: pixel_shape}
+        end = (self.clip.end or math.inf) - CLIP_EDGE_SECONDS
+        return {size: pixel_shape} | self.decoder.other_shapes(size, self.start_seconds, end)
+
+    @property
+    def has_fields(self) -> bool:
+        """Whether the file is interlaced, however the clip is to be read."""
+        return bool(self._is_flagged_interlaced or self.unflagged_field or self._seen_field())
+
+    @property
+    def rebuilds_frames(self) -> bool:
+        """Whether all frames are deinterlaced. That looks at their neighbours, so a trim changes those at the ends."""
+        return bool(self.interlaced or self.clip.top_field or self.unflagged_field)
+
+    @property
+    def is_unchanged(self) -> bool:
+        """Whether the source's files are as they were when it was opened."""
+        return states(self.decoder.files) == self.decoder.states
 
     def part(self, start: float | None, end: float | None) -> "Source":
         """The same source, whose `frames` are only those between two times. The file is not opened again.
@@ -126,7 +163,7 @@ class Source:
         """The clip's frames, as `video` describes them."""
         with closing(self._decoded(threads)) as decoded:
             progressive = self._progressive(self._within_clip(decoded), threads)
-            planar = (pixels.convert(frame, self.video.format.name) for frame in progressive)
+            planar = self._of_one_size(pixels.convert(frame, self.video.format.name) for frame in progressive)
             yield from aperture.cropped(planar, self._margins, self.video) if self._margins else planar
 
     def frame_times(self, threads: int) -> list[float]:
@@ -147,24 +184,29 @@ class Source:
         return self.decoder.frames(self.clip.start or 0.0, threads)
 
     def _within_clip(self, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
-        """The frames between the clip's start and end. Raises if their size changes."""
-        size = None
+        """The frames between the clip's start and end."""
         for frame in frames:
             time = _seconds(pts_of(frame), self.decoder.time_base, self.decoder.zero) + CLIP_EDGE_SECONDS
             if self.clip.end is not None and time >= self.clip.end:
                 return
             if self.clip.start and time < self.clip.start:
                 continue
-            size = size or (frame.width, frame.height)
-            if size != (frame.width, frame.height):
-                raise L1StabError(
-                    f"{self.name} changes size from {size[0]}x{size[1]} to {frame.width}x{frame.height} at "
-                    f"{time - CLIP_EDGE_SECONDS:.3f} s.",
-                    "in_parts",
-                    "one_size",
-                )
             self._end_with_clip(frame, time - CLIP_EDGE_SECONDS)
             yield frame
+
+    def _of_one_size(self, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+        is_told = False
+        for frame in frames:
+            size = frame.width, frame.height
+            if size != self.stored_size and isinstance(self.decoder, ImageDecoder):  # That is a stray image.
+                name, sides = self.decoder.files[pts_of(frame) // (1 + self.interlaced)], (*size, *self.stored_size)
+                cause = "{} is {}x{}, and the images before it are {}x{}.".format(name, *sides)
+                raise L1StabError(cause, "one_size", "in_parts")
+            if not is_told and (size != self.stored_size or len(self._shapes) > 1):
+                is_told = True
+                warn("{} changes size, so all of it is scaled to {}x{}.".format(self.name, *self.stored_size))
+            pixel_shape = self._shapes.get(size, self.video.sample_aspect)
+            yield frame if size == self.stored_size else sizes.fitted(frame, pixel_shape, self.stored_size, self.video)
 
     def _end_with_clip(self, frame: av.VideoFrame, time: float) -> None:
         """Shorten a frame that would stay on screen long after the clip's end. `time` is the frame's, in seconds."""
@@ -183,31 +225,34 @@ class Source:
             yield from self._deinterlace(frames, threads)
             return
         for frame in frames:
-            if self.interlaced or (self.clip.deinterlace and frame.interlaced_frame):
-                rate = f" to {float(self.video.rate):.4g} frames a second" if self.interlaced else ""
-                warn(f"{self.name} is interlaced, so it is deinterlaced{rate}.", "keep_fields")
+            if self.rebuilds_frames or (self.clip.deinterlace and frame.interlaced_frame):
+                self._tell_of_fields()
                 yield from self._deinterlace(chain([frame], frames), threads)
                 return
             yield frame
 
+    def _tell_of_fields(self) -> None:
+        rate = f" to {float(self.video.rate):.4g} frames a second" if self.interlaced else ""
+        if self.unflagged_field and not self.clip.fields:
+            seen = f"is interlaced with the {self.unflagged_field} field first, although it does not say so"
+            warn(f"{self.name} {seen}, so it is deinterlaced{rate}.", "keep_fields", "other_field")
+        elif not self.clip.fields:
+            warn(f"{self.name} is interlaced, so it is deinterlaced{rate}.", "keep_fields")
+
     def _deinterlace(self, frames: Iterator[av.VideoFrame], threads: int) -> Iterator[av.VideoFrame]:
         mode = "send_field" if self.interlaced else "send_frame"
-        options = f"mode={mode}:" + ("deint=all:parity=tff" if self.clip.top_field else "deint=interlaced")
-        graph = filter_graph(
-            "bwdif", options, self.stored_size, self.video.format.name, self.decoder.time_base, threads
-        )
+        first_field = "top" if self.clip.top_field else self.unflagged_field
+        options = f"mode={mode}:" + (f"deint=all:parity={first_field[0]}ff" if first_field else "deint=interlaced")
         duration = max(round(1 / (self.video.rate * self.video.time_base)), 1)
         last = None
-        for frame in chain(frames, [None]):  # None flushes the filter.
-            graph.push(None if frame is None else pixels.convert(frame, self.video.format.name))
-            with suppress(av.BlockingIOError, av.EOFError):
-                while True:
-                    field = cast(av.VideoFrame, graph.pull())
-                    pts = pts_of(field) if self.interlaced else pts_of(field) // 2  # The filter halves the time base.
-                    field.pts = last = pts if last is None else max(pts, last + 1)
-                    field.time_base = self.video.time_base
-                    field.duration = duration
-                    yield field
+        for size, run in groupby(frames, key=lambda frame: (frame.width, frame.height)):
+            graph = filter_graph("bwdif", options, size, self.video.format.name, self.decoder.time_base, threads)
+            for field in filtered(graph, (pixels.convert(frame, self.video.format.name) for frame in run)):
+                pts = pts_of(field) if self.interlaced else pts_of(field) // 2  # The filter halves the time base.
+                field.pts = last = pts if last is None else max(pts, last + 1)
+                field.time_base = self.video.time_base
+                field.duration = duration
+                yield field
 
 
 def _seconds(pts: int, time_base: Fraction, zero: Fraction) -> float:
@@ -218,7 +263,7 @@ def _seconds(pts: int, time_base: Fraction, zero: Fraction) -> float:
 
 def _decoder_for(clip: Clip) -> Decoder:
     images = image_files(clip.path)
-    return ImageDecoder(images, clip.fps) if images else FileDecoder(_as_path(cast(PathLike, clip.path)))
+    return ImageDecoder(images, clip.fps or IMAGES_FPS) if images else FileDecoder(_as_path(cast(PathLike, clip.path)))
 
 
 def _as_path(name: PathLike) -> Path:

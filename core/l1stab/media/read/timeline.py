@@ -26,6 +26,7 @@ MAX_SOUND_DELAY_SECONDS = 0.045
 # FFmpeg flags the packet that it is returning as corrupt, and that is up to this far before the actual break.
 PARSER_DELAY_PACKETS = 2
 LOOK_AHEAD_PACKETS = 500  # This covers the second by which tracks may be apart in a file, even with many tracks.
+PACKET_OVERHEAD_BYTES = 256  # This allows for the headers of a block and of a cluster, and for a line of subtitles.
 
 
 @dataclass
@@ -58,6 +59,10 @@ class Timeline:
         self._clocks = {stream.index: _TrackClock() for stream in self.timed_streams}
         self._planned: dict[int, Fraction] = {}  # The shifts of the packets that begin a part, by their `id`.
         self.has_joins = False
+        self.has_skipped_frames = False  # Whether the demuxer has passed over damage, which Matroska's does in silence.
+        # An alpha channel is stored beside the packets, so its bytes would seem to have been passed over.
+        self._counts_bytes = container.format.name.startswith("matroska") and not _has_alpha_track(video)
+        self._accounted_for: int | None = None  # The place in the file up to which its bytes are in packets.
 
     def packets(self, streams: Sequence[Stream]) -> Iterator[av.Packet]:
         """The packets of these streams, with continuous times.
@@ -80,6 +85,8 @@ class Timeline:
                 if id(packet) not in self._planned and self._is_jump(clock.step(packet)):
                     damage = self._read_ahead(packets, ahead) or damage
                     self._plan_join([packet, *ahead])
+                if self._counts_bytes:
+                    self._account_for(packet, clock)
                 clock.shift = self._shift_for(packet, clock)
                 clock.advance(packet)
                 if packet.is_corrupt:
@@ -89,6 +96,15 @@ class Timeline:
             yield packet
         if damage:
             raise damage
+
+    def _account_for(self, packet: av.Packet, clock: _TrackClock) -> None:
+        """Notice frames that are missing both in time and in bytes. In time alone, that is a variable rate."""
+        if packet.stream_index == self._video and packet.pos is not None:
+            is_late = clock.step(packet) > self._frame_seconds / 2
+            self.has_skipped_frames |= is_late and packet.pos > (self._accounted_for or packet.pos)
+            self._accounted_for = packet.pos
+        if self._accounted_for is not None:
+            self._accounted_for += packet.size + PACKET_OVERHEAD_BYTES
 
     def _read_ahead(self, packets: Iterator[av.Packet], ahead: deque[av.Packet]) -> Exception | None:
         """Fill `ahead` with the next packets, and return the error that ended the file, if there was one.
@@ -158,6 +174,10 @@ class Timeline:
             shift += math.ceil(overlap / self._frame_seconds) * self._frame_seconds
         for index, part in next_part.items():
             self._planned[id(part[0])] = max(shift, gapless[index])
+
+
+def _has_alpha_track(video: Stream) -> bool:
+    return any(key.lower() == "alpha_mode" for key in video.metadata)
 
 
 def _is_continuous(stream: Stream) -> bool:
