@@ -1,5 +1,6 @@
 """How problems reach the user."""
 
+import signal
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -71,6 +72,11 @@ def check_type(name: str, value: object, kind: type) -> None:
     if not isinstance(value, kind):
         hint = f", such as {kind.__name__}.load(path)" if hasattr(kind, "load") else ""
         raise UsageError(f"{name} is a {type(value).__name__}; give an l1stab.{kind.__name__}{hint}.")
+
+
+def stop_signal(interrupt: KeyboardInterrupt) -> int:
+    """The signal that stopped a job. Our handlers turn each into an interrupt that holds its number."""
+    return int(interrupt.args[0] if interrupt.args else signal.SIGINT)
 
 
 def reason(error: Exception) -> str:

@@ -8,19 +8,19 @@ from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import asdict
 from pathlib import Path
 
-from ..jobs.batch.cluster import run_on_cluster
-from ..jobs.batch.items import DONE, FAILED, SKIPPED, BatchItem, Outcome
-from ..jobs.batch.local import run_locally
+from ..jobs.batch.items import DONE, FAILED, SKIPPED, BatchItem, Outcome, outcomes_of
 from ..jobs.batch.planning import planned_items
 from ..jobs.cache.store import Cache
 from ..jobs.guidance.marks import Marks
 from ..jobs.job import Job
 from ..jobs.project.merging import project_beside
+from ..jobs.workers.tasks import unwatched
 from ..notices import printable
 from ..records.settings import Clip, Encoding, Settings
 from ..system.logs import print_message
 from .arguments import build, build_gyro, given_names
 from .display import reporting
+from .scheduling import scheduler_for
 
 
 def batch(arguments: Namespace) -> int:
@@ -40,11 +40,11 @@ def _run(items: list[BatchItem], arguments: Namespace) -> list[Outcome]:
     """The items' outcomes, in the items' order."""
     outcomes = {str(item.source): item.ended(SKIPPED, "already there") for item in items if item.is_finished}
     waiting = [item for item in items if str(item.source) not in outcomes]
-    if arguments.scheduler:
-        running = run_on_cluster(waiting, arguments.scheduler, arguments.threads)
-    else:
-        running = run_locally(waiting, arguments.jobs, arguments.threads)
-    with reporting(arguments.quiet) as progress, closing(running):
+    with (
+        scheduler_for(arguments) as scheduler,
+        reporting(arguments.quiet) as progress,
+        closing(outcomes_of(waiting, scheduler, unwatched)) as running,
+    ):
         progress("Files", 0, len(waiting))
         for done, outcome in enumerate(running, 1):
             outcomes[outcome.input] = outcome

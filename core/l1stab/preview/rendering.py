@@ -5,15 +5,16 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..errors import L1StabError, UsageError, warn
-from ..jobs.batch.items import DONE, FAILED, SKIPPED, BatchItem, Outcome
-from ..jobs.batch.local import run_locally
+from ..jobs.batch.items import DONE, FAILED, SKIPPED, BatchItem, Outcome, outcomes_of
 from ..jobs.batch.planning import planned_items
 from ..jobs.job import Job
 from ..jobs.running import JobRunner
+from ..jobs.workers.local import run_locally
 from ..media.read.source import Source
 from ..media.write.output import check_output, check_without_source
 from .solving import Solver
@@ -101,7 +102,7 @@ def _run(items: list[BatchItem], job_of: Callable[[Path], Job], threads: int, ta
     outcomes: list[Outcome] = []
     waiting = []
 
-    def report() -> None:
+    def report(*_: int) -> None:
         task.progress("Rendering all", len(outcomes), len(items))
 
     for item in items:
@@ -111,7 +112,7 @@ def _run(items: list[BatchItem], job_of: Callable[[Path], Job], threads: int, ta
             waiting.append(replace(item, job=job))
         except L1StabError as error:
             outcomes.append(item.ended(FAILED, str(error)))
-    with closing(run_locally(waiting, None, threads, report)) as running:
+    with closing(outcomes_of(waiting, partial(run_locally, threads=threads), report)) as running:
         for outcome in running:
             outcomes.append(outcome)
     return outcomes

@@ -2,6 +2,8 @@
 
 import os
 import time
+from collections.abc import Generator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,6 +11,7 @@ from ...errors import L1StabError, collecting, reason
 from ...types import PathLike
 from ..job import Job
 from ..running import JobRunner
+from ..workers.tasks import Count, Lost, Scheduler, Watch
 
 DONE, SKIPPED, FAILED = "done", "skipped", "failed"
 # A batch takes no marks that belong to one clip alone.
@@ -60,7 +63,7 @@ class BatchItem:
         """Whether an output is finished. Outputs appear whole or not at all, so it is enough that it exists."""
         return not self.job.overwrite and os.path.isfile(target) and os.path.getsize(target) > 0
 
-    def run(self, threads: int) -> Outcome:
+    def run(self, threads: int, count: Count) -> Outcome:
         """Do the job. An error becomes a failed outcome, so only an interrupt raises."""
         if self.is_finished:  # A worker may have finished it, and died before it could report that.
             return self.ended(SKIPPED, "already there")
@@ -90,3 +93,12 @@ class BatchItem:
             added_tilt=plan.added_tilt,
             project=str(self.job.project) if self.job.project else None,
         )
+
+
+def outcomes_of(items: Sequence[BatchItem], scheduler: Scheduler, watch: Watch) -> Generator[Outcome]:
+    """Run the items, and give their outcomes in the order in which they end."""
+    with closing(scheduler(items, watch)) as ended:
+        for index, result in ended:
+            if isinstance(result, Lost):
+                result = items[index].ended(FAILED, f"{result.reason}. If memory ran out, lower --jobs.")
+            yield result

@@ -11,6 +11,7 @@ from typing import Any, cast
 
 import av
 from av.container import InputContainer
+from av.format import Flags
 from av.stream import Disposition
 
 from ...errors import L1StabError, warn
@@ -112,7 +113,9 @@ class FileDecoder:
             else:
                 self.duration = (container.duration or 0) / av.time_base
             # AVI stores no presentation times, and with B-frames FFmpeg guesses them in the wrong order.
-            self._keyframes: Keyframes | None = {} if container.format.name == "avi" else None
+            self._is_avi = container.format.name == "avi"
+            self._keyframes: Keyframes | None = {} if self._is_avi and stream.codec_context.codec.reorder else None
+            self._states_times = not container.format.flags & Flags.no_timestamps.value
             self._guessed_rate = rates.guessed_rate(stream)
             self.rate = rates.nominal_rate(container, stream)
         self.video: Video | None = None
@@ -157,14 +160,23 @@ class FileDecoder:
     def frames(self, start: float, threads: int) -> Generator[av.VideoFrame]:
         """The frames from some point at or before `start`, which is in seconds from the beginning of the file."""
         if start > VIDEO_PRE_ROLL_SECONDS:
-            frames = self._decode(start - VIDEO_PRE_ROLL_SECONDS, threads)
+            frames = self._decode(start - VIDEO_PRE_ROLL_SECONDS, start, threads)
             first = next(frames, None)
             if first is not None and pts_of(first) * self.time_base - self.zero <= start:
                 yield first
                 yield from frames
                 return
             frames.close()
-        yield from self._decode(0, threads)
+        yield from self._decode(0, start, threads)
+
+    def can_seek(self) -> bool:
+        """Whether any frame can be reached without reading all that comes before. This reads an MPEG stream through."""
+        if not self.is_broadcast:
+            return self._states_times and self._keyframes is None
+        with open_input(self.name) as container, suppress(av.FFmpegError, IndexError):
+            timeline, stream = self.timeline(container), cast(av.VideoStream, container.streams[self.stream_index])
+            return not any(timeline.has_joins for _ in self._packets(timeline, stream, is_from_beginning=True))
+        return False
 
     def listed_times(self) -> list[int] | None:
         """The frames' timestamps, found without decoding. None unless the file has one intact packet for each."""
@@ -204,7 +216,8 @@ class FileDecoder:
         """A timeline that gives packets the same times as the frames. `container` is this file, opened anew."""
         return Timeline(container, container.streams[self.stream_index], 1 / self.rate)
 
-    def _decode(self, seek: float, threads: int) -> Generator[av.VideoFrame]:
+    def _decode(self, seek: float, start: float, threads: int) -> Generator[av.VideoFrame]:
+        """The frames from about `seek`. Damage is reported unless it lies before `start`. Both are in seconds."""
         with open_input(self.name) as container:
             stream = cast(av.VideoStream, container.streams[self.stream_index])
             colour = stated_colour(stream)
@@ -223,10 +236,13 @@ class FileDecoder:
                     return
                 packets = self._packets(timeline, stream, is_from_beginning=False)
             clock = _FrameClock(self.time_base, self.rate, self._guessed_rate)
-            is_damaged = container.format.name == "mpegts" and _ends_within_packet(container)
+            is_told, skips = False, 0
             for frame in self._decode_despite_damage(packets, context, order):
-                is_damaged |= frame is None or frame.is_corrupt or timeline.has_skipped_frames
-                self.is_damaged |= is_damaged
+                if frame is None or frame.is_corrupt or timeline.skips > skips:
+                    skips, self.is_damaged = timeline.skips, True
+                    if not is_told and (not start or (clock.end or -math.inf) - self.zero >= start):
+                        is_told = True
+                        self._tell_of_damage()
                 if frame is None:
                     continue
                 stated = order.time_of(frame) if order else frame.pts
@@ -236,9 +252,13 @@ class FileDecoder:
                 complete_colour(frame, colour)
                 self.video = self.video or describe_video(stream, frame, self.time_base, self.rate)
                 yield frame
-            if clock.end is not None and (is_damaged or (self._is_truncated(clock.end) and not timeline.has_joins)):
+            is_cut_off = container.format.name == "mpegts" and _ends_within_packet(container)
+            if clock.end is not None and (is_cut_off or (self._is_truncated(clock.end) and not timeline.has_joins)):
                 self.is_damaged = True
-                warn(f"{self.name} is damaged or truncated; all that could be decoded is used.")
+                self._tell_of_damage()
+
+    def _tell_of_damage(self) -> None:
+        warn(f"{self.name} is damaged or truncated; all that could be decoded is used.")
 
     def _packets(self, timeline: Timeline, stream: av.VideoStream, is_from_beginning: bool) -> Iterator[av.Packet]:
         for packet in timeline.packets([stream]):
@@ -261,7 +281,7 @@ class FileDecoder:
 
     def _is_truncated(self, end: float) -> bool:
         """Whether frames that end at this time, in seconds, fall short of the duration in the header."""
-        if self._keyframes is not None:  # Damage makes an AVI end early, since the later frames move up.
+        if self._is_avi:  # Damage makes an AVI end early, since the later frames move up.
             return self._packets_end * self.time_base < self._declared_end - MISSING_AVI_FRAMES / float(self.rate)
         return end < self._declared_end - max(SHORTFALL_SECONDS, SHORTFALL_FRAMES / float(self.rate))
 

@@ -31,6 +31,9 @@ class ImageDecoder:
         self.duration = len(files) / fps
         self.video: Video | None = None
 
+    def can_seek(self) -> bool:
+        return True
+
     def listed_times(self) -> list[int]:
         return list(range(len(self.files)))
 

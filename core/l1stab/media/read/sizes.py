@@ -53,8 +53,8 @@ def _shapes(stream: av.VideoStream, keyframe: av.Packet) -> Iterator[tuple[Size,
 
 def fitted(frame: av.VideoFrame, pixel_shape: Fraction, size: Size, video: Video) -> av.VideoFrame:
     """A planar frame with such pixels, scaled to `size` and to the video's pixels. Another shape gets black bars."""
-    shown_width = frame.width * (pixel_shape or 1) / (video.sample_aspect or 1)
-    scale, steps = min(size[0] / shown_width, Fraction(size[1], frame.height)), video.format.step
+    shown_width = frame.width * float(pixel_shape or 1) / float(video.sample_aspect or 1)
+    scale, steps = min(size[0] / shown_width, size[1] / frame.height), video.format.step
     inner = [_side(own * scale, *room) for own, *room in zip((shown_width, frame.height), size, steps, strict=True)]
     scaled = frame.reformat(inner[0], inner[1], interpolation="BICUBIC", threads=1)
     if tuple(inner) == size:
@@ -71,5 +71,5 @@ def fitted(frame: av.VideoFrame, pixel_shape: Fraction, size: Size, video: Video
     return result
 
 
-def _side(exact: Fraction, room: int, step: int) -> int:
+def _side(exact: float, room: int, step: int) -> int:
     return room if exact > room * (1 - ROUNDING_SHARE) else max(round(exact / step), 1) * step

@@ -59,7 +59,7 @@ class Timeline:
         self._clocks = {stream.index: _TrackClock() for stream in self.timed_streams}
         self._planned: dict[int, Fraction] = {}  # The shifts of the packets that begin a part, by their `id`.
         self.has_joins = False
-        self.has_skipped_frames = False  # Whether the demuxer has passed over damage, which Matroska's does in silence.
+        self.skips = 0  # How often the demuxer has passed over damage, which Matroska's does in silence.
         # An alpha channel is stored beside the packets, so its bytes would seem to have been passed over.
         self._counts_bytes = container.format.name.startswith("matroska") and not _has_alpha_track(video)
         self._accounted_for: int | None = None  # The place in the file up to which its bytes are in packets.
@@ -101,7 +101,7 @@ class Timeline:
         """Notice frames that are missing both in time and in bytes. In time alone, that is a variable rate."""
         if packet.stream_index == self._video and packet.pos is not None:
             is_late = clock.step(packet) > self._frame_seconds / 2
-            self.has_skipped_frames |= is_late and packet.pos > (self._accounted_for or packet.pos)
+            self.skips += is_late and packet.pos > (self._accounted_for or packet.pos)
             self._accounted_for = packet.pos
         if self._accounted_for is not None:
             self._accounted_for += packet.size + PACKET_OVERHEAD_BYTES
