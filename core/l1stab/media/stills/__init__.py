@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import cast
 
 from ...errors import L1StabError, reason
+from ..thumbnails import xmp_without_pictures
 from . import exif, exr, jpeg, png, tiff
 from .metadata import ImageMetadata, corrected_xmp
 
@@ -29,12 +30,31 @@ def read(path: Path) -> ImageMetadata:
             head = file.read(_SIGNATURE_BYTES)
             for module in (*_FORMATS.values(), exr):
                 if head.startswith(module.SIGNATURES):
-                    return module.read(head + file.read())
+                    return _without_pictures(module.read(head + file.read()))
     except OSError as error:
         raise L1StabError(f"Cannot read {path}: {reason(error)}. Check the name and the permissions.") from None
     except _PARSING_ERRORS:
         return ImageMetadata(lost=["damaged metadata"])
     return ImageMetadata()
+
+
+def _without_pictures(metadata: ImageMetadata) -> ImageMetadata:
+    """The metadata without the pictures in its EXIF and XMP, which show the scene as it was before the warp."""
+    xmp, names = xmp_without_pictures(metadata.xmp)
+    others = [f"{name} in XMP" for name in names if not name.endswith(":Thumbnails")]
+    erased = metadata.exif
+    with suppress(*_PARSING_ERRORS):  # `embed` leaves damaged EXIF out, and names it.
+        erased = erased and exif.without_pictures(erased)
+    has_thumbnail = metadata.has_thumbnail or len(others) < len(names) or erased != metadata.exif
+    return replace(metadata, exif=erased, xmp=xmp, lost=metadata.lost + others, has_thumbnail=has_thumbnail)
+
+
+def for_display(metadata: ImageMetadata) -> ImageMetadata:
+    """Only what is needed to show an image rightly. Its orientation is not, since the new image is upright."""
+    needed = ImageMetadata(icc=metadata.icc, lost=metadata.lost, is_premultiplied=metadata.is_premultiplied)
+    with suppress(*_PARSING_ERRORS):
+        needed.exif = exif.colour_space(metadata.exif)
+    return needed
 
 
 def page_count(path: Path) -> int:

@@ -2,9 +2,12 @@
 
 import struct
 from collections.abc import Container, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+
+from ..thumbnails import with_jpegs_erased
 
 LITTLE_ENDIAN, BIG_ENDIAN = b"II*\0", b"MM\0*"
 ENTRY_BYTES, INLINE_BYTES = 12, 4
@@ -14,7 +17,10 @@ MAKER_NOTE = 0x927C
 _IPTC, _USER_COMMENT = 0x83BB, 0x9286
 _UTF16_MARK = b"UNICODE\0"  # This begins a user comment whose characters are in the file's byte order.
 _WIDTHS, _HEIGHTS = (0x100, 0xA002), (0x101, 0xA003)
-_THUMBNAIL_START, _THUMBNAIL_LENGTH = 0x201, 0x202
+_JPEG_THUMBNAIL = 0x201
+# These tags give the offsets and the lengths of a thumbnail's parts, as a JPEG file or as uncompressed strips.
+_THUMBNAIL_PARTS = {_JPEG_THUMBNAIL: 0x202, 0x111: 0x117}
+_COLOUR_SPACE, _GAMMA, _INTEROPERABILITY_INDEX, _ADOBE_RGB = 0xA001, 0xA500, 1, b"R03"
 _EXIF, _GPS, _INTEROPERABILITY = 0x8769, 0x8825, 0xA005
 # These tags point to directories. Each key is the tag of the parent directory, or 0 for the root.
 _CHILDREN = {0: (_EXIF, _GPS), _EXIF: (_INTEROPERABILITY,)}
@@ -85,6 +91,12 @@ class _TiffStructure:
         is_plain_bytes = entry.tag == _IPTC
         return TagValue(entry.type, entry.length, stored if is_plain_bytes else self._little_endian(stored, width))
 
+    def integers(self, entry: _DirectoryEntry) -> list[int]:
+        """The numbers in an entry of SHORTs or LONGs. An entry of another type has none."""
+        if entry.type not in (SHORT_TYPE, LONG_TYPE):
+            return []
+        return np.frombuffer(self.value(entry).data, f"<u{_LAYOUTS[entry.type][0]}").tolist()
+
     def _little_endian(self, numbers: bytes, width: int) -> bytes:
         return np.frombuffer(numbers, f"{self.order}u{width}").astype(f"<u{width}").tobytes()
 
@@ -103,6 +115,12 @@ def chained(data: bytes, tags: Container[int]) -> Iterator[Directory]:
         seen.add(offset)
         yield {entry.tag: structure.value(entry) for entry in structure.entries(offset) if entry.tag in tags}
         offset = structure.number("I", structure.link(offset))
+
+
+def has_second_directory(data: bytes) -> bool:
+    structure = _TiffStructure(data)
+    link = structure.link(structure.root)
+    return any(data[link : link + 4])
 
 
 def remove(directory: Directory, tags: Container[int]) -> bool:
@@ -145,7 +163,7 @@ def _append(data: bytearray, block: bytes) -> int:
 
 
 def corrected(data: bytes, size: tuple[int, int]) -> bytes:
-    """The EXIF block, corrected for an upright picture of this size, and with the old thumbnail erased.
+    """The EXIF block, corrected for an upright picture of this size.
 
     Nothing is moved, since a maker note holds offsets that only its maker's software could correct.
     """
@@ -159,19 +177,33 @@ def corrected(data: bytes, size: tuple[int, int]) -> bytes:
             struct.pack_into(
                 structure.order + "HHIHH", result, entry.at, entry.tag, SHORT_TYPE, 1, new_values[entry.tag], 0
             )
-    _erase_thumbnail(structure, result)
     return bytes(result)
 
 
-def _erase_thumbnail(structure: _TiffStructure, result: bytearray) -> None:
+def without_pictures(data: bytes) -> bytes:
+    """The EXIF block with its thumbnail, and any preview of the maker's, erased in place."""
+    structure, result = _TiffStructure(data), bytearray(data)
     link = structure.link(structure.root)
-    try:
+    with suppress(struct.error, ValueError):  # Editors that strip a thumbnail often leave the link to it behind.
         second = structure.number("I", link)
         result[link : link + 4] = bytes(4)
-        value_fields = {entry.tag: entry.value_field for entry in structure.entries(second)} if second else {}
-    except struct.error:  # Editors that strip a thumbnail often leave the link to it behind.
-        return
-    start = value_fields.get(_THUMBNAIL_START, 0)
-    offset = slice(start, start + value_fields.get(_THUMBNAIL_LENGTH, 0))
-    if result[offset].startswith(b"\xff\xd8"):
-        result[offset] = bytes(len(result[offset]))
+        entries = {entry.tag: entry for entry in structure.entries(second)} if second else {}
+        for starts, lengths in _THUMBNAIL_PARTS.items():
+            if starts in entries and lengths in entries:
+                parts = zip(structure.integers(entries[starts]), structure.integers(entries[lengths]), strict=False)
+                for start, length in parts:
+                    is_outdated_offset = starts == _JPEG_THUMBNAIL and not data.startswith(b"\xff\xd8", start)
+                    if start and not is_outdated_offset:
+                        result[start : start + length] = bytes(len(result[start : start + length]))
+    return with_jpegs_erased(bytes(result))
+
+
+def colour_space(data: bytes) -> bytes:
+    """An EXIF block that says only that the picture is Adobe RGB, as cameras do without a profile, or else no bytes."""
+    tags = parse(data).get(_EXIF)
+    rules = tags.get(_INTEROPERABILITY) if isinstance(tags, dict) else None
+    index = rules.get(_INTEROPERABILITY_INDEX) if isinstance(rules, dict) else None
+    if not (isinstance(tags, dict) and isinstance(index, TagValue) and index.data.startswith(_ADOBE_RGB)):
+        return b""
+    kept = {tag: value for tag, value in tags.items() if tag in (_COLOUR_SPACE, _GAMMA)}
+    return serialize({_EXIF: {**kept, _INTEROPERABILITY: {_INTEROPERABILITY_INDEX: index}}})

@@ -2,6 +2,7 @@
 
 import struct
 
+from ..thumbnails import holds_picture, xmp_without
 from .metadata import ENCODER_MARKS, ImageMetadata
 
 START_OF_IMAGE = b"\xff\xd8"
@@ -11,6 +12,9 @@ _APP0, _APP1, _APP2, _APP11, _APP13, _APP14, _APP15 = 0xE0, 0xE1, 0xE2, 0xEB, 0x
 _SCAN, _COMMENT, _FILL = 0xDA, 0xFE, 0xFF
 _EXIF_PREFIX, _XMP_PREFIX, _ICC_PREFIX = b"Exif\0\0", b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0"
 _MULTI_PICTURE, _GAIN_MAP, _PHOTOSHOP_PREFIX = b"MPF\0", b"urn:iso:std:iso:ts:21496", b"Photoshop 3.0\0"
+_EXTENDED_XMP_PREFIX = b"http://ns.adobe.com/xmp/extension/\0"
+_EXTENDED_XMP_HEAD_BYTES = 40  # Each part then has the whole's digest and length, and its own offset in the whole.
+_JFIF_BYTES = 14  # An APP0 segment that is longer than this holds a thumbnail.
 _FFMPEG_RANGE = b"CS=ITU601"  # FFmpeg writes this comment to state the old picture's colour range.
 _PHOTOSHOP_THUMBNAILS = (0x409, 0x40C)
 _SEGMENT_NAMES = {_COMMENT: "comments", _APP1: "extended XMP", _APP13: "IPTC"}
@@ -40,7 +44,9 @@ def _packed(marker: int, contents: bytes) -> bytes:
 
 def read(data: bytes) -> ImageMetadata:
     found, profile, resources = ImageMetadata(native_to="mjpeg"), [], b""
+    others: dict[int, list[bytes]] = {}  # The contents of the remaining segments, by their marker.
     for marker, contents in _split(data)[0]:
+        found.has_thumbnail |= marker == _APP0 and contents.startswith(b"JF") and len(contents) > _JFIF_BYTES
         is_metadata = marker == _COMMENT or _APP1 <= marker <= _APP15
         is_about_encoding = marker == _APP14 or contents.startswith((*ENCODER_MARKS, _FFMPEG_RANGE))
         if not is_metadata or is_about_encoding:
@@ -58,12 +64,30 @@ def read(data: bytes) -> ImageMetadata:
         elif contents.startswith(_PHOTOSHOP_PREFIX):  # A resource may be cut in two, and continue in the next segment.
             resources += contents.removeprefix(_PHOTOSHOP_PREFIX)
         else:
-            found.native.append((_SEGMENT_NAMES.get(marker, "makers' data"), _packed(marker, contents)))
-    for part in _in_parts(_without_thumbnail(resources), MAX_SEGMENT_BYTES - len(_PHOTOSHOP_PREFIX)):
+            others.setdefault(marker, []).append(contents)
+    for marker, parts in others.items():
+        _take_segments(marker, parts, found)
+    kept_resources = _without_thumbnail(resources)
+    found.has_thumbnail |= kept_resources != resources
+    for part in _in_parts(kept_resources, MAX_SEGMENT_BYTES - len(_PHOTOSHOP_PREFIX)):
         found.native.append((_SEGMENT_NAMES[_APP13], _packed(_APP13, _PHOTOSHOP_PREFIX + part)))
     # Each part of the profile begins with two bytes: its own number, and the number of parts.
     found.icc = b"".join(part[2:] for part in sorted(profile))
     return found
+
+
+def _take_segments(marker: int, parts: list[bytes], found: ImageMetadata) -> None:
+    """Keep all the segments of one marker, or none if they hold a picture, since that may run through all of them."""
+    name = _SEGMENT_NAMES.get(marker, "makers' data")
+    extended = sorted(
+        part.removeprefix(_EXTENDED_XMP_PREFIX) for part in parts if part.startswith(_EXTENDED_XMP_PREFIX)
+    )
+    if any(map(holds_picture, [*parts, b"".join(part[_EXTENDED_XMP_HEAD_BYTES:] for part in extended)])):
+        found.lost.append(f"{name} with a picture in it")
+        if extended:
+            found.xmp, _ = xmp_without(found.xmp, b"xmpNote:HasExtendedXMP")
+    else:
+        found.native += [(name, _packed(marker, part)) for part in parts]
 
 
 def _in_parts(data: bytes, room: int) -> list[bytes]:

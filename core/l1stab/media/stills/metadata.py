@@ -3,13 +3,12 @@
 import re
 from dataclasses import dataclass, field
 
+from ..thumbnails import xmp_without
+
 ENCODER_MARKS = (b"Lavc", b"Lavf")  # FFmpeg's name and version begin like this. They would be wrong in the new file.
 
-# These properties of XMP are thumbnails, or point to a gain map or a motion photo's video that followed the old picture
-# in its file.
-_STALE = rb"(?:xmp|xap):Thumbnails|G?Container:Directory|hdrgm:\w+|G?Camera:(?:MotionPhoto|MicroVideo)\w*"
-_STALE_ELEMENT = re.compile(rb"<(%b)(?:\s[^<>]*)?(?<!/)>.*?</\1>" % _STALE, re.DOTALL)
-_STALE_ATTRIBUTE = re.compile(rb"""\s(?:%b)\s*=\s*(?:"[^"]*"|'[^']*')""" % _STALE)
+# These properties of XMP point to a gain map or a motion photo's video that followed the old picture in its file.
+_STALE = rb"G?Container:Directory|hdrgm:\w+|G?Camera:(?:MotionPhoto|MicroVideo)\w*"
 
 
 @dataclass
@@ -21,6 +20,7 @@ class ImageMetadata:
     native: list[tuple[str, bytes]] = field(default_factory=list)
     native_to: str = ""  # The name of that format's encoder.
     lost: list[str] = field(default_factory=list)  # The names of what cannot be copied. Writing adds to them.
+    has_thumbnail: bool = False  # Whether the file has one. It is never copied.
     is_premultiplied: bool = False  # Whether the colours, if there is an alpha, have been multiplied by it.
 
     def contents(self) -> list[str]:
@@ -42,4 +42,4 @@ def corrected_xmp(packet: bytes, size: tuple[int, int]) -> bytes:
     }
     for names, value in new_values.items():
         packet = re.sub(rb"""((?:%b)\s*(?:=\s*["']|>))\d+""" % names, rb"\g<1>%d" % value, packet)
-    return _STALE_ATTRIBUTE.sub(b"", _STALE_ELEMENT.sub(b"", packet))
+    return xmp_without(packet, _STALE)[0]

@@ -3,7 +3,9 @@
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 
+from ..thumbnails import holds_picture
 from .metadata import ImageMetadata
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -13,8 +15,8 @@ MAX_INFLATED_BYTES = 1 << 23
 _CHUNK_OVERHEAD_BYTES = 12  # A chunk's length, type and checksum take this many bytes.
 _XMP_KEYWORD = b"XML:com.adobe.xmp\0"
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
-# ImageMagick and GIMP write EXIF as hexadecimal text under these keywords.
-_RAW_EXIF = (b"Raw profile type exif\0", b"Raw profile type APP1\0")
+_RAW_PROFILE = b"Raw profile type "  # ImageMagick and GIMP write metadata as hexadecimal text under such keywords.
+_RAW_EXIF = (_RAW_PROFILE + b"exif\0", _RAW_PROFILE + b"APP1\0")
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
@@ -46,6 +48,17 @@ def _text(kind: bytes, contents: bytes) -> bytes:
     return _inflated(text) if rest[0] else text
 
 
+def _raw_profile(kind: bytes, contents: bytes) -> bytes:
+    _name, _length, *lines = _text(kind, contents).split()
+    return bytes.fromhex(b"".join(lines).decode())
+
+
+def _holds_picture(kind: bytes, contents: bytes) -> bool:
+    with suppress(zlib.error, ValueError, LookupError):  # A text that cannot be read shows no picture either.
+        return holds_picture((_raw_profile if contents.startswith(_RAW_PROFILE) else _text)(kind, contents))
+    return False
+
+
 def read(data: bytes) -> ImageMetadata:
     found = ImageMetadata(native_to="png")
     for kind, contents in _chunks(data):
@@ -58,8 +71,9 @@ def read(data: bytes) -> ImageMetadata:
         elif kind in _TEXT_CHUNKS and contents.startswith(_XMP_KEYWORD):
             found.xmp = _text(kind, contents)
         elif kind in _TEXT_CHUNKS and contents.startswith(_RAW_EXIF):
-            _name, _length, *lines = _text(kind, contents).split()
-            found.exif = found.exif or bytes.fromhex(b"".join(lines).decode()).removeprefix(b"Exif\0\0")
+            found.exif = found.exif or _raw_profile(kind, contents).removeprefix(b"Exif\0\0")
+        elif kind in _TEXT_CHUNKS and _holds_picture(kind, contents):
+            found.lost.append("PNG text with a picture in it")
         elif kind in _TEXT_CHUNKS:
             found.native.append(("PNG text", _packed(kind, contents)))
     return found

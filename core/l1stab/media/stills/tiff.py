@@ -9,6 +9,7 @@ from .metadata import ENCODER_MARKS, ImageMetadata
 SIGNATURES = (exif.LITTLE_ENDIAN, exif.BIG_ENDIAN)
 _XMP_TAG, _ICC_TAG, _SOFTWARE = 0x2BC, 0x8773, 0x131
 _SUBFILE_TYPE, _DESCRIPTION, _SAMPLES_PER_PIXEL, _EXTRA_SAMPLES = 0xFE, 0x10E, 0x115, 0x152
+_SUB_IMAGES = 0x14A
 _PREVIEW_OR_MASK = 0b101  # These flags of the subfile type mark a directory that is not a page.
 _ASSOCIATED_ALPHA = exif.TagValue(exif.SHORT_TYPE, 1, b"\1\0")  # "Associated" is TIFF's word for premultiplied.
 _RESOLUTION = (0x11A, 0x11B, 0x128)
@@ -47,6 +48,7 @@ def read(data: bytes) -> ImageMetadata:
     tags = {tag: value for tag, value in all_tags.items() if tag not in _STORAGE}
     is_premultiplied = all_tags.get(_EXTRA_SAMPLES) == _ASSOCIATED_ALPHA
     found = ImageMetadata(xmp=_take(tags, _XMP_TAG), icc=_take(tags, _ICC_TAG), is_premultiplied=is_premultiplied)
+    found.has_thumbnail = _SUB_IMAGES in all_tags or exif.has_second_directory(data)
     if exif.remove(tags, _PHOTOSHOP_TAGS):
         found.lost.append("Photoshop's resources")
     _drop_maker_notes(tags, found)
