@@ -178,7 +178,7 @@ def aspect_ratio(aspect: str | float | None) -> float | None:
 
 @dataclass(frozen=True, kw_only=True)
 class Encoding:
-    """How the output's video is compressed.
+    """How the output's video is compressed, and whether it keeps the source's metadata.
 
     A field that is left at None follows from the output's extension and from the source. Each field's help is in its
     metadata, which `dataclasses.fields(Encoding)` gives. `l1stab stabilize --help-all` shows it too.
@@ -190,6 +190,7 @@ class Encoding:
     pix_fmt: str | None = _setting(None, "FFmpeg pixel format of the output, such as yuv420p or yuv422p10le", type=str)
     lossless: bool = _setting(False, "Compress without any loss")
     ffmpeg: str | None = _setting(None, "Have your own ffmpeg encode, with these output options", type=str)
+    metadata: bool = _setting(True, "Keep the location, dates, device, telemetry, subtitles, covers and other tags")
 
     def __post_init__(self) -> None:
         _check(self)

@@ -1,31 +1,38 @@
 """Taking the metadata boxes from the source, and adding them to a finished output."""
 
 import os
-from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 from ...errors import reading_from, warn
-from ..read.source import Source
+from ..changes import OutputChanges
+from .descriptions import TIMECODE
 from .items import keyed_meta
 from .merging import merge_movie
-from .reading import TIMECODE, Mp4Metadata, read_metadata
+from .reading import Mp4Metadata, read_metadata
 from .rewriting import find_movie, replace_movie
-from .stale_metadata import TEXT_HEAD, BoxReviser, OutputChanges
+from .stale_metadata import TEXT_HEAD, BoxReviser
 from .tree import Mp4Box, join
 
 ENGLISH = 0x15C7  # Phones give this language code to a location.
 
 
-def revised_metadata(source: Source, size: tuple[int, int]) -> tuple[Mp4Metadata | None, list[str]]:
-    """The source's boxes, revised for an output of this upright size, and notes for the user on what was changed.
+class RevisedMetadata(NamedTuple):
+    boxes: Mp4Metadata | None  # This is None if the source has no plain movie box.
+    pictures: list[str]  # The names of the covers and thumbnails that were removed.
+    notes: list[str]  # Messages for the user on what else was changed.
 
-    The boxes are None if the source has no plain movie box.
-    """
-    with reading_from(source.name):
-        metadata = read_metadata(source.name)
+
+def revised_metadata(path: Path, changes: OutputChanges, track_ids: list[int]) -> RevisedMetadata:
+    """A file's boxes, revised for an output that has the tracks with these IDs, in this order."""
+    with reading_from(path):
+        metadata = read_metadata(path)
     if metadata is None:
-        return None, []
-    revision = BoxReviser(_change(source, size))
+        return RevisedMetadata(None, [], [])
+    # Tracks are later matched by their role and their order. The muxer makes the timecode track, so it has no ID here.
+    chosen = [track for number in dict.fromkeys(track_ids) for track in metadata.tracks if track.number == number]
+    metadata.tracks = chosen + [track for track in metadata.tracks if track.role == TIMECODE and track not in chosen]
+    revision = BoxReviser(changes)
     for boxes in metadata.places():
         boxes[:] = revision.boxes(boxes)
     notes = []
@@ -35,20 +42,12 @@ def revised_metadata(source: Source, size: tuple[int, int]) -> tuple[Mp4Metadata
         notes.append(f"left out, as they cannot be read as metadata: {listed(unread)}")
     if revision.marks_stabilized:
         notes.append("GoPro's stabilization flag (EISE) is turned on, as the picture no longer follows the gyro track")
-    return metadata, notes
+    return RevisedMetadata(metadata, revision.pictures, notes)
 
 
 def listed(names: list[str]) -> str:
     """The names joined by commas, each only once."""
     return ", ".join(dict.fromkeys(names))
-
-
-def _change(source: Source, size: tuple[int, int]) -> OutputChanges:
-    clip = source.clip
-    skipped = source.first_time - source.decoder.zero if clip.start else Fraction(0)
-    ends_early = clip.end is not None and clip.end < source.decoder.duration
-    is_resized = size != source.video.upright_size
-    return OutputChanges(skipped, bool(skipped) or ends_early, is_resized, source.interlaced, source.video.rate)
 
 
 def from_tags(keyed: dict[str, str], location: str | None) -> Mp4Metadata:

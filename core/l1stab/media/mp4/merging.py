@@ -1,18 +1,10 @@
 """Merging the source's metadata boxes into the movie box (`moov`) that a muxer wrote."""
 
+from .descriptions import DESCRIPTIONS_HEAD_BYTES, SAMPLE_DESCRIPTIONS, boxes_start
 from .items import ITUNES, MetaBox
-from .reading import (
-    DESCRIPTION_LAYOUTS,
-    DESCRIPTIONS_HEAD_BYTES,
-    SAMPLE_DESCRIPTIONS,
-    TRACK_HEADERS,
-    Mp4Metadata,
-    TrackMetadata,
-    date_field,
-    role_of,
-)
+from .reading import TRACK_HEADERS, Mp4Metadata, TrackMetadata, date_field, role_of
 from .stale_metadata import names_encoder, user_text
-from .tree import Mp4Box, body_of, children, join, with_body
+from .tree import Mp4Box, body_of, children, join, split, with_body
 
 
 def merge_movie(movie: bytes, metadata: Mp4Metadata) -> tuple[bytes, list[TrackMetadata]]:
@@ -37,9 +29,9 @@ def _merge_track(body: bytes, track: TrackMetadata) -> bytes:
     if track.in_description:
         descriptions = body_of(body, *SAMPLE_DESCRIPTIONS)
         first, *others = children(descriptions[DESCRIPTIONS_HEAD_BYTES:])
-        fixed, _ = DESCRIPTION_LAYOUTS[track.role]
-        inner = _merge(children(first.body[fixed:]), track.in_description)
-        first = Mp4Box(first.kind, first.body[:fixed] + join(inner))
+        start = boxes_start(track.role, first.body)
+        written, terminator = split(first.body[start:])
+        first = Mp4Box(first.kind, first.body[:start] + join(_merge(written, track.in_description)) + terminator)
         body = with_body(body, SAMPLE_DESCRIPTIONS, descriptions[:DESCRIPTIONS_HEAD_BYTES] + join([first, *others]))
     media = _merge(children(body_of(body, b"mdia")), track.media)
     body = with_body(body, (b"mdia",), join(media))
@@ -48,12 +40,13 @@ def _merge_track(body: bytes, track: TrackMetadata) -> bytes:
 
 def _with_creation_time(body: bytes, track: TrackMetadata) -> bytes:
     """The track with its own creation time from the source, in place of the movie's, which the muxer gave it."""
-    for kind, path in TRACK_HEADERS.items():
+    for kind, created in track.created.items():
+        path = TRACK_HEADERS[kind]
         header = bytearray(body_of(body, *path))
         date = date_field(bytes(header))
         width = date.stop - date.start
-        if track.created[kind] < 256**width:
-            header[date] = track.created[kind].to_bytes(width)
+        if created < 256**width:
+            header[date] = created.to_bytes(width)
             body = with_body(body, path, bytes(header))
     return body
 

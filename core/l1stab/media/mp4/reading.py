@@ -3,16 +3,20 @@
 import os
 import struct
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
 
+from . import descriptions
+from .descriptions import DESCRIPTIONS_HEAD_BYTES, SAMPLE_DESCRIPTIONS, SOUND, TIMECODE, VIDEO
 from .items import HANDLER
-from .tree import MAX_BOXES, BoxSpan, Mp4Box, children, descend, label, spans
+from .tree import MAX_BOXES, BoxSpan, Mp4Box, descend, label, spans
 
 # At most this much is held in memory. Cameras write kilobytes, and cover art takes a few megabytes.
 MAX_METADATA_BYTES = 64 << 20
-HEAD_BYTES = 4096  # This is enough to hold a header or a sample description, and to tell padding from data.
+HEAD_BYTES = (
+    4096  # This is enough to hold a header or the fields of a sample description, and to tell padding from data.
+)
 PADDING = {b"free", b"skip", b"wide", b"junk"}
 # Muxers leave their own name or an obsolete header in padding. Either shows in its first bytes.
 _LEFTOVER_MARKS = (b"IsoMedia File", b"mvhd", b"tkhd", b"hdlr")
@@ -22,12 +26,6 @@ _FILE_STRUCTURE = {b"ftyp", b"moov", b"mdat", b"moof", b"mfra", b"sidx", b"ssix"
 _MOVIE_STRUCTURE = {b"mvhd", b"trak", b"iods", b"mvex", b"ctab", b"pssh"}
 _TRACK_METADATA = {b"udta", b"meta", b"uuid", b"elng"}
 TRACK_HEADERS = {b"tkhd": (b"tkhd",), b"mdhd": (b"mdia", b"mdhd")}
-SAMPLE_DESCRIPTIONS = (b"mdia", b"minf", b"stbl", b"stsd")
-DESCRIPTIONS_HEAD_BYTES = 8  # A version and a count come before the first sample description.
-VIDEO, SOUND, TIMECODE = b"vide", b"soun", b"tmcd"  # These are handler types.
-# For each handler type, this gives the number of bytes in a sample description before its child boxes, and the kind of
-# child that is metadata.
-DESCRIPTION_LAYOUTS = {VIDEO: (78, b"amve"), TIMECODE: (26, b"name")}
 # Samsung's trailer (SEF) ends with a directory, the directory's length and a signature.
 _SEF_END = struct.Struct("<I4s")
 _SEF_HEAD_BYTES = 12  # The directory has this many bytes before its entries.
@@ -63,13 +61,22 @@ class Mp4Metadata:
         for track in self.tracks:
             yield from (track.boxes, track.media, track.in_description)
 
+    def for_display(self, number: int) -> "Mp4Metadata":
+        """Only those boxes of the track with this ID that say how its picture is to be shown."""
+        tracks = []
+        for track in self.tracks:
+            needed = [box for box in track.in_description if box.kind in descriptions.FOR_DISPLAY]
+            if track.number == number and needed:
+                tracks.append(replace(track, created={}, boxes=[], media=[], in_description=needed))
+        return Mp4Metadata(tracks=tracks)
+
 
 def date_field(header: bytes) -> slice:
     """The position of the creation time in the body of `mvhd`, `tkhd` or `mdhd`, which depends on its version."""
     return slice(4, 12 if header[:1] == b"\1" else 8)
 
 
-def role_of(handler: bytes, descriptions: bytes) -> bytes:
+def role_of(handler: bytes, table: bytes) -> bytes:
     """A code by which a track is matched with its counterpart in the output.
 
     For video, sound and timecode it is the handler type, since the codec may change. For any other track it is the
@@ -77,7 +84,7 @@ def role_of(handler: bytes, descriptions: bytes) -> bytes:
     """
     if handler[HANDLER] in (VIDEO, SOUND, TIMECODE):
         return handler[HANDLER]
-    return descriptions[DESCRIPTIONS_HEAD_BYTES + 4 : DESCRIPTIONS_HEAD_BYTES + 8]
+    return table[DESCRIPTIONS_HEAD_BYTES + 4 : DESCRIPTIONS_HEAD_BYTES + 8]
 
 
 def read_metadata(path: Path) -> Mp4Metadata | None:
@@ -121,19 +128,22 @@ class _MetadataReader:
         after_dates = date.stop + (date.stop - date.start)
         number = int.from_bytes(headers[b"tkhd"][after_dates : after_dates + 4])
 
-        descriptions = self._head(track, *SAMPLE_DESCRIPTIONS)
-        role = role_of(self._head(track, b"mdia", b"hdlr"), descriptions)
-        in_description = []
-        if role in DESCRIPTION_LAYOUTS:
-            fixed_bytes, kind = DESCRIPTION_LAYOUTS[role]
-            for first in children(descriptions[DESCRIPTIONS_HEAD_BYTES:])[:1]:
-                in_description = [box for box in children(first.body[fixed_bytes:]) if box.kind == kind]
+        role = role_of(self._head(track, b"mdia", b"hdlr"), self._head(track, *SAMPLE_DESCRIPTIONS))
+        in_description = self._in_description(track, role) if role in descriptions.FIELD_BYTES else []
 
         media = descend(self._file, track, b"mdia")
         in_media = self._take(media, _TRACK_METADATA.__contains__) if media else []
         return TrackMetadata(
             number, role, created, self._take(track, _TRACK_METADATA.__contains__), in_media, in_description
         )
+
+    def _in_description(self, track: BoxSpan, role: bytes) -> list[Mp4Box]:
+        table = descend(self._file, track, *SAMPLE_DESCRIPTIONS)
+        first = next(spans(self._file, table.body + DESCRIPTIONS_HEAD_BYTES, table.end), None) if table else None
+        if first is None:
+            return []
+        start = first.body + descriptions.boxes_start(role, first.read(self._file, HEAD_BYTES))
+        return self._take(first._replace(body=min(start, first.end)), descriptions.is_metadata)
 
     def _take(self, parent: BoxSpan, is_wanted: Callable[[bytes], bool]) -> list[Mp4Box]:
         """Load the wanted children of a box, and record any bytes in it that are not boxes."""

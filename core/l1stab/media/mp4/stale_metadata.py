@@ -2,16 +2,17 @@
 
 import io
 import struct
-from dataclasses import dataclass
-from fractions import Fraction
 
+from ..changes import OutputChanges
 from ..read.gpmf import ENTRY_HEAD, STABILIZATION_ON
+from ..thumbnails import holds_picture, xmp_without_pictures
 from ..timecode import advance_timecode
-from . import markup
+from . import descriptions, markup
 from .items import MetaBox, MetadataItem, text_item
 from .reading import PADDING
 from .tree import (
     C2PA_UUID,
+    IPOD_UUID,
     SONY_PROFILE_UUID,
     SPHERICAL_UUID,
     UUID_BYTES,
@@ -27,11 +28,14 @@ TEXT_HEAD = struct.Struct(">HH")  # A text in `udta` begins with its length and 
 STABILIZATION_OFF = b"EISEc\x01\x00\x01N"  # This is the entry EISE in GoPro's settings, holding the character N.
 # These are dropped without a note. The muxer writes its own chapters and streaming hints, and the encoder reports the
 # loss of a 360° projection.
-_TIED_TO_ENCODING = {b"chpl", b"hnti", b"hinf", b"\xa9enc", SONY_PROFILE_UUID, SPHERICAL_UUID, *PADDING}
+_TIED_TO_ENCODING = {b"chpl", b"hnti", b"hinf", b"\xa9enc", IPOD_UUID, SONY_PROFILE_UUID, SPHERICAL_UUID, *PADDING}
 # These hold a signature of the old file, or depend on positions in it.
 _TIED_TO_FILE_BYTES = {C2PA_UUID, b"gps ", b"inst", b"PICT"}
 _LOCATED_ITEMS = {b"iloc", b"iinf", b"pitm", b"iref", b"iprp", b"idat"}  # These belong to the items in `iloc`.
 _FILE_OFFSET = 0  # With this construction method, an item's offset in `iloc` counts from the start of the file.
+# These hold a cover or a thumbnail, whose format may be one that `holds_picture` does not know.
+_PICTURE_BOXES = {b"covr", b"thmb", b"THMB", b"CNTH", b"PRVW", b"mcvr", b"snal", b"tnal"}
+_PICTURE_TYPES = (12, 13, 14, 27)  # An item with one of these data types is a GIF, JPEG, PNG or BMP file.
 _TIMECODE_BOXES = {b"\xa9TIM", b"\xa9TSC", b"\xa9TSZ"}
 _KEYS_TIED_TO_BITSTREAM = ("com.android.video.temporal_layers_count", "com.apple.quicktime.spatial.")
 _KEYS_TIED_TO_DURATION = ("iTunSMPB", "com.apple.quicktime.still-image-time")
@@ -49,17 +53,6 @@ _XML_TIED_TO_RATE = (
     "LtcChangeTable",
     "VideoFrame",
 )
-
-
-@dataclass(frozen=True)
-class OutputChanges:
-    """How the output differs from the source, besides being stabilized and encoded anew."""
-
-    skipped: Fraction  # The seconds that are left out at the beginning.
-    is_cut: bool  # Whether anything is left out at either end.
-    is_resized: bool
-    is_deinterlaced: bool
-    rate: Fraction  # The output's frames a second.
 
 
 def user_text(body: bytes) -> str:
@@ -112,6 +105,7 @@ class BoxReviser:
         self._change = change
         self.stale: list[str] = []  # The names of what was removed because it would be wrong.
         self.damaged: list[str] = []  # The names of what was removed because it could not be parsed.
+        self.pictures: list[str] = []  # The names of what was removed because it could show what was cut away.
         self.marks_stabilized = False  # Whether GoPro's stabilization flag was turned on.
 
     def boxes(self, boxes: list[Mp4Box], in_user_data: bool = False) -> list[Mp4Box]:
@@ -129,14 +123,21 @@ class BoxReviser:
             return self._user_data(box)
         if box.kind == b"meta":
             return self._meta(box)
+        if box.identity in (b"XMP_", XMP_UUID):
+            return self._markup(box, UUID_BYTES if box.kind == b"uuid" else 0)
+        if self._reveals(box):
+            self.pictures.append(label(box.identity))
+            return None
         if box.kind == b"GPMF":
             return Mp4Box(box.kind, self._gopro_settings(box.body))
         if box.kind == b"\xa9TIM" and self._change.skipped:
             text = self._timecode(user_text(box.body)).encode()
             return Mp4Box(box.kind, len(text).to_bytes(2) + box.body[2 : TEXT_HEAD.size] + text)
-        if box.identity in (b"XMP_", XMP_UUID):
-            return self._markup(box, UUID_BYTES if box.kind == b"uuid" else 0)
         return box
+
+    def _reveals(self, box: Mp4Box) -> bool:
+        """Whether a box holds a picture that could show what was cut away."""
+        return self._change.hides_part and (box.kind in _PICTURE_BOXES or holds_picture(box.body))
 
     def _is_stale(self, box: Mp4Box) -> bool:
         has_hilights = box.kind == b"HMMT" and any(box.body[:4])  # The box begins with the number of HiLights.
@@ -145,7 +146,7 @@ class BoxReviser:
             return self._change.is_cut
         if box.kind in _TIMECODE_BOXES:
             return self._change.is_deinterlaced
-        return box.identity in _TIED_TO_FILE_BYTES
+        return box.identity in _TIED_TO_FILE_BYTES or descriptions.is_untrue(box)
 
     def _user_data(self, box: Mp4Box) -> Mp4Box | None:
         boxes, rest = split(box.body)
@@ -166,6 +167,11 @@ class BoxReviser:
         if b"iloc" in bodies and (b"idat" not in bodies or _has_file_offsets(bodies[b"iloc"])):
             self.stale.append(f"the items that its {label(b'iloc')} points to")
             meta.boxes = [part for part in meta.boxes if part.kind not in _LOCATED_ITEMS]
+        for part in meta.boxes:
+            if part.kind not in (b"ilst", b"xml ") and self._reveals(part):
+                self.pictures.append(label(part.identity))
+                kinds = _LOCATED_ITEMS if part.kind in _LOCATED_ITEMS else {part.kind}
+                meta.boxes = [other for other in meta.boxes if other.kind not in kinds]
         parts = (self._markup(part, VERSION_BYTES) if part.kind == b"xml " else part for part in meta.boxes)
         meta.boxes = [part for part in parts if part]
         is_unchanged = (meta.items, meta.boxes) == original and not meta.is_damaged
@@ -177,6 +183,9 @@ class BoxReviser:
         stale = _KEYS_TIED_TO_BITSTREAM + (_KEYS_TIED_TO_DURATION if self._change.is_cut else ())
         if item.name.startswith(stale):
             self.stale.append(item.name)
+            return None
+        if self._reveals(item.box) or (self._change.hides_part and item.data_type in _PICTURE_TYPES):
+            self.pictures.append(item.name if item.key else label(item.box.kind))
             return None
         if item.name == "timecode" and item.text:
             change = self._change
@@ -199,7 +208,11 @@ class BoxReviser:
             stale += _XML_TIED_TO_SIZE
         if change.is_deinterlaced:
             stale += _XML_TIED_TO_RATE
-        revised = markup.revise(box.body[head:], stale, self._timecode if change.skipped else None)
+        data = box.body[head:]
+        if change.hides_part:
+            data, pictures = xmp_without_pictures(data)
+            self.pictures += [f"{name} in {label(box.identity)}" for name in pictures]
+        revised = markup.revise(data, stale, self._timecode if change.skipped else None)
         if revised is None:
             self.damaged.append(label(box.identity))
             return None

@@ -16,12 +16,21 @@ XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 C2PA_UUID = bytes.fromhex("d8fec3d61b0e483c92975828877ec481")
 SPHERICAL_UUID = bytes.fromhex("ffcc8263f8554a938814587a02521fdd")
 SONY_PROFILE_UUID = bytes.fromhex("50524f4621d24fcebb88695cfac9c740")
+IPOD_UUID = bytes.fromhex("6b6840f25f244fc5ba39a51bcf0323f3")
 _GOPRO = (b"GPMF", b"FIRM", b"LENS", b"CAME", b"SETT", b"MUID", b"BCID", b"GUMI", b"AMBA", b"MINF")
 _LABELS = {
     XMP_UUID: "XMP",
     b"XMP_": "XMP",
     C2PA_UUID: "Content Credentials (C2PA)",
     b"amve": "ambient viewing environment (amve)",
+    b"logs": "the log curve (logs)",
+    b"gama": "the gamma (gama)",
+    b"hfov": "the field of view (hfov)",
+    b"vexu": "the spatial video's layout (vexu)",
+    b"st3d": "the stereo layout (st3d)",
+    b"sv3d": "the 360° projection (sv3d)",
+    b"covr": "cover art (covr)",
+    **{kind: f"Dolby Vision's configuration ({kind.decode()})" for kind in (b"dvcC", b"dvvC", b"dvwC")},
     b"sefd": "Samsung's trailer with its slow-motion marks",
     b"HMMT": "GoPro's HiLights",
     b"gps ": "the dashcam's GPS index",

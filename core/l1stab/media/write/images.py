@@ -27,7 +27,8 @@ class ImageSink:
         self._config = config
         self._count = 0
         self._originals = _originals(source)
-        self._lost = _header_fields(source)
+        self._changes = config.changes
+        self._lost = _header_fields(source) if self._changes.keeps_metadata else []
         # The encoder could keep a profile only at the source's size, whereas `stills.embed` keeps it at any size.
         embeds_profile = bool(self._originals and stills.holds_metadata(name) and stills.read(self._originals[0]).icc)
         warped = warped_video(source, config.size, config.square_pixels, keep_turned=False)
@@ -36,7 +37,7 @@ class ImageSink:
         self.encoder = Encoder(setup, context, source.video.time_base, config.threads)
         self.notes = [
             *self.encoder.notes,
-            *notes_for_images(source, config.original),
+            *notes_for_images(source, config.original, self._changes),
             *_alpha_notes(source, self.encoder, name),
         ]
 
@@ -48,9 +49,14 @@ class ImageSink:
     def _with_metadata(self, image: bytes) -> bytes:
         has_original = self._count < len(self._originals)
         metadata = stills.read(self._originals[self._count]) if has_original else stills.ImageMetadata()
+        if not self._changes.keeps_metadata:
+            metadata = stills.for_display(metadata)
         video = self.encoder.encoded
         is_grey = video.format.name.startswith(("gray", "ya", "mono"))
         image, lost = stills.embed(metadata, image, self.encoder.choice.encoder, video.size, is_grey)
+        # Viewers make new thumbnails, so the loss of the old ones is news only if they showed something else.
+        if self._changes.hides_part and metadata.has_thumbnail:
+            lost.append("thumbnails, which could show what was cut away")
         self._lost += [name for name in dict.fromkeys(lost) if name not in self._lost]
         return image
 
@@ -77,11 +83,15 @@ def image_numbers(source: Source, count: int) -> Sequence[int]:
     return own[_skipped(source) :][:count] if own else range(1, count + 1)
 
 
-def notes_for_video(source: Source, encoder: Encoder) -> list[str]:
+def notes_for_video(config: SinkConfig, encoder: Encoder) -> list[str]:
     """Notes on what a video loses of the images that it is made from. Only the first image is examined."""
+    source = config.source
     originals, notes = _originals(source), []
-    if originals and (lost := stills.read(originals[0]).contents() + _header_fields(source)):
-        notes.append(f"left out, as a video has no place for each image's own: {', '.join(lost)}")
+    if originals:
+        first = stills.read(originals[0])
+        lost = first.contents() + _header_fields(source) if config.encoding.metadata else first.lost
+        if lost:
+            notes.append(f"left out, as a video has no place for each image's own: {', '.join(lost)}")
     return notes + _alpha_notes(source, encoder, "video")
 
 

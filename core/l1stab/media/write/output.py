@@ -119,5 +119,5 @@ def _sink_for(config: SinkConfig) -> Sink:
         sink = Y4mSink(config)
     else:
         sink = FileSink(config)
-    sink.notes += notes_for_video(config.source, sink.encoder)
+    sink.notes += notes_for_video(config, sink.encoder)
     return sink

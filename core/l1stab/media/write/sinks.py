@@ -12,6 +12,7 @@ from av.container import InputContainer
 from ...records.settings import Encoding
 from ...system import atomic
 from .. import files
+from ..changes import OutputChanges, output_changes
 from ..read.source import Source
 from .containers import QUICKTIME, create_container, is_blu_ray, muxer_for
 from .encoding import codecs
@@ -19,7 +20,7 @@ from .encoding.encoder import Encoder, set_up_encoder, warped_video
 from .metadata.tagging import Tagging
 from .streams.extras import OtherStreams
 from .streams.packets import decoding_time
-from .streams.video_stream import add_video
+from .streams.video_stream import add_video, without_exif
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,10 @@ class SinkConfig:
     stack: ExitStack  # It closes what the sink opens, before the scratch folder is removed.
     to_stdout: bool
     overwrite: bool  # Whether a file that has the output's name when it is finished may be replaced.
+
+    @property
+    def changes(self) -> OutputChanges:
+        return output_changes(self.source, self.size, self.square_pixels, self.encoding.metadata)
 
 
 class Sink(Protocol):
@@ -65,7 +70,7 @@ class FileSink:
         muxer = muxer_for(config.output)
         warped = warped_video(config.source, config.size, config.square_pixels, keep_turned=muxer in QUICKTIME)
         setup = set_up_encoder(config.source, warped, muxer, codecs.USUAL[muxer], config.encoding)
-        self._tagging = Tagging(config.source, config.original, muxer, config.size)
+        self._tagging = Tagging(config.source, config.original, muxer, config.changes)
         where = files.url(self._unfinished)
         self._container = create_container(where, config.output, self._tagging.muxer_flags, config.stack)
         self._stream, self.encoder = add_video(self._container, setup, muxer, config.threads)
@@ -77,7 +82,8 @@ class FileSink:
         self.notes = [*self.encoder.notes, *self._tagging.notes, *self._others.notes]
 
     def write(self, frame: av.VideoFrame | None) -> None:
-        for packet in self.encoder.encode(frame):
+        for encoded in self.encoder.encode(frame):
+            packet = without_exif(encoded, self.encoder)
             packet.stream = self._stream
             for other in self._others.until(decoding_time(packet)):
                 self._container.mux_one(other)

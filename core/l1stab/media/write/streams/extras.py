@@ -7,17 +7,19 @@ from typing import NamedTuple
 
 import av
 from av.container import InputContainer, OutputContainer
-from av.stream import Discard, Disposition, Stream
+from av.stream import Disposition, Stream
 
+from ...changes import OutputChanges
 from ...files import OLD_PYAV, open_input
 from ...read.source import Source
-from ..containers import QUICKTIME
+from ..containers import MUXERS, QUICKTIME
 from ..metadata.tagging import Tagging, tag_notes_for_images
-from ..metadata.tags import track_tags
 from . import packets, tracks
+from .selection import describe, described, is_cover, other_streams
 
 LEAD_IN_SEARCH_PACKETS = 64  # The first packet of each audio track is looked for among this many.
 _COVERS = {"mjpeg": ("cover.jpg", "image/jpeg"), "png": ("cover.png", "image/png"), "bmp": ("cover.bmp", "image/bmp")}
+_REMEDY_EXTENSIONS = (".mkv", ".mov", ".mp4", ".ts")  # A remedy names the first of these that holds a stream.
 
 log = logging.getLogger(__name__)
 
@@ -30,41 +32,31 @@ class CoverArt(NamedTuple):
     data: bytes
 
 
-def _is_cover(stream: Stream) -> bool:
-    return bool(stream.disposition & Disposition.attached_pic)
-
-
-def _describe(stream: Stream) -> str:
-    kind = "cover art" if _is_cover(stream) else stream.type
-    details = tracks.codec_name(stream)
-    language = stream.metadata.get("language", "und")
-    if language != "und":
-        details += f", {language}"
-    return f"{kind} stream {stream.index} ({details})"
-
-
-def _is_made_by_muxer(stream: Stream) -> bool:
-    # A data track that only refers to the timecode track has the same tag, but it has a known codec.
-    is_timecode = "timecode" in stream.metadata and tracks.codec_name(stream) == "unknown"
-    return stream.type == "data" and (is_timecode or stream.discard == Discard.all)
-
-
-def real_streams(container: InputContainer) -> list[Stream]:
-    """A file's streams without the timecode and chapter tracks, which a muxer makes anew."""
-    return [stream for stream in container.streams if not _is_made_by_muxer(stream)]
-
-
-def _other_streams(source: Source, original: InputContainer) -> list[Stream]:
-    return [stream for stream in real_streams(original) if stream.index != source.decoder.stream_index]
-
-
-def notes_for_images(source: Source, original: InputContainer | None) -> list[str]:
+def notes_for_images(source: Source, original: InputContainer | None, changes: OutputChanges) -> list[str]:
     """Notes that name the source's other streams and its tags, since a series of images holds none of them."""
     if original is None:
         return []
-    streams = _other_streams(source, original)
-    notes = [f"images cannot hold {', '.join(map(_describe, streams))}"] if streams else []
-    return notes + tag_notes_for_images(source, original)
+    streams = other_streams(source, original, changes)
+    notes = [f"images cannot hold {described(streams)}"] if streams else []
+    return notes + tag_notes_for_images(source, original, changes)
+
+
+def _can_hold(muxer: str, stream: Stream, blu_ray: bool = False) -> bool:
+    """Whether an output gets a counterpart of this stream, be that a copy or a conversion."""
+    if is_cover(stream):
+        return tracks.codec_name(stream) in _COVERS and muxer in ("mp4", "matroska")
+    if stream.type == "attachment":
+        return muxer == "matroska"
+    return tracks.can_be_converted(stream, muxer) or tracks.fits(stream, muxer, blu_ray)
+
+
+def _remedies(left_out: list[Stream]) -> str:
+    """Clauses that name a container for each of these streams, as far as there is one that holds it."""
+    held: dict[str, list[str]] = {}
+    for stream in left_out:
+        if extension := next((name for name in _REMEDY_EXTENSIONS if _can_hold(MUXERS[name], stream)), None):
+            held.setdefault(extension, []).append(f"stream {stream.index}")
+    return "".join(f"; {extension} holds {', '.join(names)}" for extension, names in held.items())
 
 
 class OtherStreams:
@@ -87,14 +79,13 @@ class OtherStreams:
             return
 
         # Matroska needs its attachments to come after its tracks.
-        ordered = sorted(_other_streams(source, original), key=lambda s: (_is_cover(s), s.type == "attachment"))
+        ordered = sorted(tagging.other_streams, key=lambda s: (is_cover(s), s.type == "attachment"))
         left_out = [stream for stream in ordered if not self._add(stream, tagging, blu_ray)]
         self.notes += tagging.notes_for_tracks([original.streams[index] for index in self._tracks])
         if left_out:
-            matroska_may_help = self._muxer != "matroska" and any(stream.type != "data" for stream in left_out)
-            remedy = "; .mkv holds the most" if matroska_may_help else ""
-            names = ", ".join(map(_describe, left_out))
-            self.notes.append(f"left out, as {self._muxer} cannot hold them: {names}{remedy}")
+            self.notes.append(
+                f"left out, as {self._muxer} cannot hold them: {described(left_out)}{_remedies(left_out)}"
+            )
         self._packets = self._read(original)
         if self._muxer == "matroska" and not OLD_PYAV:
             self._state_lead_in()
@@ -111,38 +102,41 @@ class OtherStreams:
     def _add(self, stream: Stream, tagging: Tagging, blu_ray: bool) -> bool:
         """Add a counterpart of one stream to the output. Returns False if the output cannot hold it."""
         output, muxer = self._output, self._muxer
-        if _is_cover(stream):
-            # A cover without a track ID is one of the iTunes tags, and so is copied with the boxes.
-            is_in_boxes = tagging.copies_boxes and not stream.id
-            return is_in_boxes or self._add_cover(stream)
-        if stream.type == "attachment":
-            return muxer == "matroska" and output.add_stream_from_template(stream) is not None
+        # A cover without a track ID is one of the iTunes tags, and so is copied with the boxes.
+        if is_cover(stream) and tagging.copies_boxes and not stream.id:
+            return True
+        if not _can_hold(muxer, stream, blu_ray):
+            return False
+        if is_cover(stream):
+            self._add_cover(stream)
+        elif stream.type == "attachment":
+            output.add_stream_from_template(stream)
+        else:
+            self._add_track(stream, tagging, blu_ray)
+        return True
+
+    def _add_track(self, stream: Stream, tagging: Tagging, blu_ray: bool) -> None:
+        output, muxer = self._output, self._muxer
         track: tracks.OutputTrack
         if tracks.fits(stream, muxer, blu_ray):
             track = tracks.CopiedTrack(stream, output)
             if stream.type == "video":
-                self.notes.append(f"{_describe(stream)} is copied without being stabilized")
-        elif converted := tracks.converted(stream, output, muxer):
-            track = converted
-            loss = "" if converted.lossless else ", which is lossy"
-            note = f"{_describe(stream)} is converted to {converted.encoder}{loss}, as {muxer} cannot hold it"
-            self.notes.append(note)
+                self.notes.append(f"{describe(stream)} is copied without being stabilized")
         else:
-            return False
-        log.info("%s becomes %s", _describe(stream), tracks.codec_name(track.stream))
-        track.stream.metadata.update(track_tags(stream))
+            track = tracks.converted(stream, output, muxer)
+            loss = "" if track.lossless else ", which is lossy"
+            self.notes.append(f"{describe(stream)} is converted to {track.encoder}{loss}, as {muxer} cannot hold it")
+        log.info("%s becomes %s", describe(stream), tracks.codec_name(track.stream))
+        track.stream.metadata.clear()  # PyAV copies the tags of some kinds of template.
+        track.stream.metadata.update(tagging.track_tags(stream))
         track.stream.disposition = stream.disposition
         self._tracks[stream.index] = track
-        return True
 
-    def _add_cover(self, stream: Stream) -> bool:
-        known = _COVERS.get(tracks.codec_name(stream))
-        if not known or self._muxer not in ("mp4", "matroska"):
-            return False
+    def _add_cover(self, stream: Stream) -> None:
         with open_input(self._source.name) as again:
             packet = next(again.demux(again.streams[stream.index]))
         if self._muxer == "matroska":
-            usual_name, mime_type = known
+            usual_name, mime_type = _COVERS[tracks.codec_name(stream)]
             attached = CoverArt(stream.metadata.get("filename", usual_name), mime_type, bytes(packet))
             self._output.add_attachment(attached.name, attached.mime_type, attached.data)
             self.attached_covers.append(attached)
@@ -152,7 +146,6 @@ class OtherStreams:
             packet.stream = cover
             packet.pts = packet.dts = 0
             self._cover_packets.append(packet)
-        return True
 
     def _state_lead_in(self) -> None:
         """Tell Matroska how much of each copied audio track lies before time zero.

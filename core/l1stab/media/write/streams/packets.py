@@ -9,6 +9,7 @@ import av
 from av.container import InputContainer
 from av.stream import Discard
 
+from ...files import open_input
 from ...read.decoders import FileDecoder
 from ...read.source import Source
 from ...video import fraction
@@ -37,18 +38,46 @@ def within_clip(
 
     `hides_lead_in` means that the output can hold packets before time zero without playing them.
     """
+    stop_time = clip_end(source) + MAX_INTERLEAVE_SECONDS
+    for packet in from_beginning(container, indices, source, stop_time):
+        if _retime(packet, source, hides_lead_in):
+            yield packet
+
+
+def from_beginning(
+    container: InputContainer, indices: list[int], source: Source, stop_time: Fraction | None = None
+) -> Iterator[av.Packet]:
+    """The packets of the streams with these indices, on the source's clock, until one lies after `stop_time`."""
     assert isinstance(source.decoder, FileDecoder)
     timeline = source.decoder.timeline(container)
     needed = {*indices, *(stream.index for stream in timeline.timed_streams)}
     for stream in container.streams:
         stream.discard = Discard.default if stream.index in needed else Discard.all
-    stop_time = clip_end(source) + MAX_INTERLEAVE_SECONDS
     with suppress(av.FFmpegError, IndexError):  # The video's decoder meets the same damage, and reports it.
         for packet in timeline.packets([container.streams[index] for index in indices]):
-            if packet.pts is not None and packet.pts * fraction(packet.time_base) > stop_time:
+            if stop_time and packet.pts is not None and packet.pts * fraction(packet.time_base) > stop_time:
                 return
-            if _retime(packet, source, hides_lead_in):
-                yield packet
+            yield packet
+
+
+def can_be_cut(source: Source, index: int) -> bool:
+    """Whether a video stream has packets within the clip, and they can be decoded without any others.
+
+    That is so if they begin with a keyframe that is also shown first, and no packet between them is left out.
+    """
+    first_pts, has_ended = None, False
+    with open_input(source.name) as container:
+        for packet in from_beginning(container, [index], source, clip_end(source) + MAX_INTERLEAVE_SECONDS):
+            is_within = _retime(packet, source, hides_lead_in=False)
+            if packet.pts is None:
+                return False
+            if not is_within:
+                has_ended = first_pts is not None
+            elif first_pts is None and packet.is_keyframe:
+                first_pts = packet.pts
+            elif first_pts is None or has_ended or packet.pts < first_pts:
+                return False
+    return first_pts is not None
 
 
 def _retime(packet: av.Packet, source: Source, hides_lead_in: bool) -> bool:
@@ -60,7 +89,10 @@ def _retime(packet: av.Packet, source: Source, hides_lead_in: bool) -> bool:
     end = round(clip_end(source) / tick)
     duration = packet.duration or 0
 
-    is_before_start = bool(source.clip.start) and packet.pts + max(duration, 1) <= origin
+    kind = packet.stream.type if packet.stream is not None else None
+    # Sound or a subtitle that lasts into the clip belongs to it, but a picture from before its start was cut away.
+    reach = 1 if kind == "video" else max(duration, 1)
+    is_before_start = bool(source.clip.start) and packet.pts + reach <= origin
     if is_before_start or packet.pts >= end:
         return False
     would_be_revealed = packet.is_discard and not hides_lead_in  # The source's edit list hid this packet.
@@ -68,8 +100,7 @@ def _retime(packet: av.Packet, source: Source, hides_lead_in: bool) -> bool:
     if would_be_revealed and not is_needed_for_priming:
         return False
 
-    is_cue = packet.stream is not None and packet.stream.type == "subtitle"
-    if is_cue and duration:  # A subtitle that spans the clip's start or end is shortened.
+    if kind == "subtitle" and duration:  # A subtitle that spans the clip's start or end is shortened.
         first = max(packet.pts, origin)
         packet.duration = min(packet.pts + duration, end) - first
         packet.pts = packet.dts = first

@@ -41,6 +41,7 @@ CHANNEL_BITS_PER_SECOND = 128_000  # At this bit rate, the loss is hard to hear.
 MAX_AC3_BITS_PER_SECOND = 640_000  # This is the highest bit rate that AC-3 allows.
 MAX_FLAC_CHANNELS = 8
 MIN_GAP_SECONDS = Fraction(1, 20)  # A smaller jump in the sound's timestamps is taken to be rounding.
+MAX_REORDERED_FRAMES = 16  # H.264 and HEVC decode at most this many frames before they show the first.
 CUE_TICK_SECONDS = Fraction(1, 1000)  # Converted subtitles are timed in this unit.
 
 
@@ -90,7 +91,10 @@ class CopiedTrack:
     def process(self, packet: av.Packet | None) -> Iterator[av.Packet]:
         if packet is None:
             return
-        if packet.dts is None:
+        if packet.dts is None and packet.pts is not None and self.stream.type == "video":
+            # Matroska gives no decoding times to the first reordered frames. Theirs precede the first frame's showing.
+            packet.dts = packet.pts - MAX_REORDERED_FRAMES if self._last is None else self._last + 1
+        elif packet.dts is None:
             packet.dts = packet.pts if packet.pts is not None else self._last or 0
         if self._last is not None and packet.dts <= self._last:  # Muxers refuse times that do not increase.
             packet.dts = self._last + 1
@@ -186,13 +190,14 @@ class ConvertedText:
 OutputTrack = CopiedTrack | ConvertedAudio | ConvertedText
 
 
-def converted(stream: Stream, output: OutputContainer, muxer: str) -> ConvertedAudio | ConvertedText | None:
-    """Add a converted track for a stream that the muxer does not accept. Returns None if it cannot be converted."""
+def can_be_converted(stream: Stream, muxer: str) -> bool:
     if stream.codec_context is None or muxer == "yuv4mpegpipe":
-        return None
+        return False
+    return stream.type == "audio" or (codec_name(stream) in _TEXT_CODECS and muxer in TEXT_SUBTITLES)
+
+
+def converted(stream: Stream, output: OutputContainer, muxer: str) -> ConvertedAudio | ConvertedText:
+    """Add a converted track for a stream that the muxer does not accept, but that `can_be_converted`."""
     if isinstance(stream, av.AudioStream):
         return ConvertedAudio(stream, output, muxer)
-    is_text = codec_name(stream) in _TEXT_CODECS
-    if isinstance(stream, SubtitleStream) and is_text and muxer in TEXT_SUBTITLES:
-        return ConvertedText(stream, output, muxer)
-    return None
+    return ConvertedText(cast(SubtitleStream, stream), output, muxer)

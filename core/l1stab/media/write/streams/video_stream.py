@@ -8,6 +8,8 @@ import av
 from av.container import OutputContainer
 
 from ....errors import UsageError
+from ...stills import png
+from ...stills.metadata import ImageMetadata
 from ...video import Video, fraction
 from ..containers import FIXED_RATE, QUICKTIME
 from ..encoding import codecs
@@ -36,6 +38,16 @@ def add_video(
     options = setup.options | ({"bf": "0"} if muxer == "avi" else {})
     setup = replace(setup, encoded=video, options=options, notes=(*setup.notes, *_container_notes(name, video, muxer)))
     return stream, Encoder(setup, stream.codec_context, time_base, threads, allows_gaps=muxer not in GAPLESS)
+
+
+def without_exif(packet: av.Packet, encoder: Encoder) -> av.Packet:
+    """A packet without the source's EXIF, which the PNG encoder copies from a frame that keeps its ICC profile."""
+    if encoder.choice.encoder != "png" or not encoder.keeps_side_data:
+        return packet
+    bare = av.Packet(png.write(bytes(packet), ImageMetadata()))
+    for name in "time_base", "pts", "dts", "duration", "is_keyframe":
+        setattr(bare, name, getattr(packet, name))
+    return bare
 
 
 def _fixed_rate(setup: EncoderSetup, muxer: str) -> Fraction:

@@ -12,7 +12,8 @@ from ... import files
 from ..containers import create_container, is_blu_ray, muxer_for
 from ..metadata.tagging import Tagging
 from ..sinks import SinkConfig
-from ..streams.extras import CoverArt, OtherStreams, real_streams
+from ..streams.extras import CoverArt, OtherStreams
+from ..streams.selection import real_streams
 
 
 @dataclass(frozen=True)
@@ -40,21 +41,20 @@ def write_side_streams(config: SinkConfig, tagging: Tagging) -> tuple[list[SideS
     if not container.streams:
         return [], covers, notes
     titles = [title_of(stream) for stream in container.streams]
-    first_sound = None
+    firsts: dict[str, tuple[int, float]] = {}  # The stream index and the time of the first packet of each type.
     for packet in others.until(math.inf):
-        is_sound = packet.stream is not None and packet.stream.type == "audio"
-        if first_sound is None and is_sound and packet.pts is not None:
-            first_sound = packet.stream_index, packet.pts * float(packet.time_base)
+        if packet.stream is not None and packet.pts is not None:
+            firsts.setdefault(packet.stream.type, (packet.stream_index, packet.pts * float(packet.time_base)))
         container.mux_one(packet)
     container.start_encoding()
     container.close()
     streams = []
     with suppress(L1StabError):  # The file cannot be opened if no packet lies between the clip's start and end.
-        streams = _read_back(path, first_sound, titles)
+        streams = _read_back(path, firsts.get("audio") or firsts.get("video"), titles)
     if muxer == "mxf" and (not_sound := [stream.type for stream in streams if stream.type != "audio"]):
         notes.append(f"left out, as mxf cannot hold them: the other {', '.join(not_sound)} streams")
         streams = [stream for stream in streams if stream.type == "audio"]
-    elif muxer == "avi" and first_sound:
+    elif muxer == "avi" and "audio" in firsts:
         streams = _with_sound_in_matroska(path, streams)
     # Matroska's covers are its last streams. They are attached anew, since ffmpeg would copy them as video tracks.
     return streams[: len(streams) - len(covers)], covers, notes
@@ -66,12 +66,12 @@ def title_of(stream: Stream) -> str:
     return tags.get("title") or tags.get("name", "")
 
 
-def _read_back(path: Path, first_sound: tuple[int, float] | None, titles: list[str]) -> list[SideStream]:
-    """The streams of a written file. `first_sound` is the stream index and time of the first audio packet put in."""
+def _read_back(path: Path, first: tuple[int, float] | None, titles: list[str]) -> list[SideStream]:
+    """The streams of a written file. `first` is the index of one stream, and the time that its first packet had."""
     with files.open_input(path) as container:
         shift = 0.0
-        if first_sound:
-            index, written_at = first_sound
+        if first:
+            index, written_at = first
             packet = next(container.demux(container.streams[index]))
             if packet.pts is not None:
                 shift = packet.pts * float(packet.time_base) - written_at

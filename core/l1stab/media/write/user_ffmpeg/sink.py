@@ -56,7 +56,7 @@ class FfmpegSink:
         self._stream.time_base = clock = video_clock(config, warped)
         self.encoder = Encoder(setup, self._stream.codec_context, clock, threads=1)
         muxer = muxer_for(config.output)
-        self._tagging = Tagging(config.source, config.original, muxer, config.size, config.encoding.ffmpeg or "")
+        self._tagging = Tagging(config.source, config.original, muxer, config.changes, config.encoding.ffmpeg or "")
         command, stream_notes = ffmpeg_command(config, self._tagging, setup.encoded, self._stream, self._unfinished)
         self.notes = list(self.encoder.notes)
         if warped.has_hdr10:
