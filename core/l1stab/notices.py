@@ -44,6 +44,7 @@ CAUSES = {
     "mark_outside": "The project's {name} is marked only outside this clip and is not found in it, so it is left out.",
     "file_of_other_copy": "{name} is for another size or trim of the clip, so it is left out.",
     "not_in_host": "{host} cannot use the project's {what}, so that is left out.",
+    "resumed": "An earlier run has {stage} {count} of the {total} parts, so this one goes on from there.",
     "not_carried": "{text}",
     "gyro_gap": "{name} does not cover frames {frames}, so they are not stabilized.",
 }

@@ -1,5 +1,7 @@
 """Every ordinary pixel format into every container, with the default codec. Each case writes one small frame."""
 
+from pathlib import Path
+
 import av
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from l1stab.media import pixels
 from l1stab.media.read.source import Source
 from l1stab.media.write.output import open_sink
+from l1stab.media.write.sinks import VideoSpec
 from l1stab.records.settings import Encoding
 from support import ffmpeg
 
@@ -36,7 +39,7 @@ def first_colour(source):
 
 
 def write_one_frame(source, output):
-    with open_sink(source, output, source.video.size, Encoding(), 1) as sink:
+    with open_sink(VideoSpec(source, Path(output), source.video.size, False, Encoding()), 1) as sink:
         warped = sink.encoder.warped
         decoded = next(source.frames(1))
         if not source.video.format.same_samples(warped.format):

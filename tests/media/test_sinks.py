@@ -3,6 +3,7 @@
 import errno
 import os
 from fractions import Fraction
+from pathlib import Path
 
 import av
 import numpy as np
@@ -14,6 +15,7 @@ from l1stab.errors import L1StabError, UsageError
 from l1stab.media.read.source import Source
 from l1stab.media.write.containers import write_rgb
 from l1stab.media.write.output import check_output, check_without_source, open_sink
+from l1stab.media.write.sinks import VideoSpec
 from support import ffmpeg, frame_times, read, streams
 
 
@@ -23,7 +25,7 @@ def source(shaky):
 
 
 def write_all(source, output, encoding):
-    with open_sink(source, output, source.video.size, encoding, 1) as sink:
+    with open_sink(VideoSpec(source, Path(output), source.video.size, False, encoding), 1) as sink:
         for frame in source.frames(1):
             sink.write(sink.encoder.finish_frame(frame))
         sink.finish()
@@ -90,7 +92,7 @@ def test_stdout_takes_no_codec(source):
 )
 def test_an_error_from_ffmpeg_names_the_output_and_leaves_no_file(source, tmp_path, monkeypatch, output, error, words):
     monkeypatch.chdir(tmp_path)
-    sink = open_sink(source, output, source.video.size, Encoding(), 1, rehearsal=True)
+    sink = open_sink(VideoSpec(source, Path(output), source.video.size, False, Encoding()), 1, rehearsal=True)
     with pytest.raises(L1StabError, match=words), sink:
         raise error
     assert not list(tmp_path.iterdir())

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from types import FrameType
 
-from ..errors import L1StabError, UsageError
+from ..errors import L1StabError, UsageError, stop_signal
 from ..system.logs import print_message
 from .arguments import parse
 
@@ -56,8 +56,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print_message("l1stab: Out of memory. Close other programs, or lower --threads.")
         return 1
     except KeyboardInterrupt as stop:
-        print_message("l1stab: Stopped. Nothing unfinished was kept.")
-        return 128 + (stop.args[0] if stop.args else signal.SIGINT)
+        print_message(" ".join(["l1stab: Stopped.", *getattr(stop, "__notes__", ["Nothing unfinished was kept."])]))
+        return 128 + stop_signal(stop)
 
 
 def _prepare_streams() -> None:

@@ -70,6 +70,7 @@ def _items(arguments: Namespace) -> AbstractContextManager[list[BatchItem]]:
         encoding=build(Encoding, arguments),
         compare=arguments.compare,
         overwrite=arguments.overwrite,
+        in_parts=not arguments.no_parts,
     )
     return planned_items(
         template,

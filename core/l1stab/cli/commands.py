@@ -3,6 +3,8 @@
 import threading
 import time
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
 from ..errors import UsageError
@@ -17,6 +19,7 @@ from ..system.logs import print_message
 from .arguments import build, build_gyro, build_marks, given_names
 from .batch import batch as batch
 from .display import reporting
+from .scheduling import for_any_folder, scheduler_for
 
 # The main thread only waits for Ctrl-C. It wakes this often, since a signal may reach another thread first.
 WAKE_SECONDS = 0.1
@@ -33,8 +36,8 @@ def stabilize(arguments: Namespace) -> None:
     )
     if not job.output and not arguments.dry_run:
         raise UsageError("There is no output. Give -o OUT, or --dry-run.")
-    with reporting(arguments.quiet) as progress, spooled(job, progress) as job:
-        result = JobRunner(job, arguments.threads, progress).complete()
+    with _runner(job, arguments) as runner:
+        result = runner.complete()
     if result.calibration:
         _print_unless_quiet(arguments, f"Gyro: {result.calibration}")
     if job.output:
@@ -45,8 +48,8 @@ def stabilize(arguments: Namespace) -> None:
 
 def analyze(arguments: Namespace) -> None:
     job = replace(_analysis_job(arguments), motion_output=arguments.output)
-    with reporting(arguments.quiet) as progress, spooled(job, progress) as job:
-        motion = JobRunner(job, arguments.threads, progress).analyze()
+    with _runner(job, arguments) as runner:
+        motion = runner.analyze()
     if motion.calibration:
         _print_unless_quiet(arguments, f"Gyro: {motion.calibration}")
     _print_unless_quiet(arguments, f"{arguments.output}: frames {len(motion)}, shots {len(motion.shots)}")
@@ -64,8 +67,8 @@ def export(arguments: Namespace) -> None:
         report=arguments.report,
         subjects_output=arguments.save_subjects,
     )
-    with reporting(arguments.quiet) as progress:
-        result = JobRunner(job, arguments.threads, progress).complete()
+    with _runner(job, arguments, may_be_piped=False) as runner:
+        result = runner.complete()
     if result.calibration:
         _print_unless_quiet(arguments, f"Gyro: {result.calibration}")
     summary = result.plan.summary({"deblur": ""})  # An export cannot deblur.
@@ -103,6 +106,17 @@ def demo(arguments: Namespace) -> None:
     with reporting(arguments.quiet) as progress:
         plan = run_demo(arguments.folder, arguments.overwrite, progress)
     _print_unless_quiet(arguments, f"{plan.summary()}\nPlay {arguments.folder / NAMES[-1]}")
+
+
+@contextmanager
+def _runner(job: Job, arguments: Namespace, may_be_piped: bool = True) -> Iterator[JobRunner]:
+    job = replace(job, in_parts=not arguments.no_parts)
+    with (
+        scheduler_for(arguments) as scheduler,
+        reporting(arguments.quiet) as progress,
+        spooled(job, progress) if may_be_piped else nullcontext(job) as job,
+    ):
+        yield JobRunner(for_any_folder(job) if arguments.scheduler else job, arguments.threads, progress, scheduler)
 
 
 def _analysis_job(arguments: Namespace) -> Job:

@@ -47,7 +47,7 @@ def _bars() -> Iterator[Progress]:
     from rich import progress
     from rich.console import Console
 
-    name = progress.TextColumn("{task.description:10}", markup=False)
+    name = progress.TextColumn("{task.description:11}", markup=False)
     eta = progress.TimeRemainingColumn(elapsed_when_finished=True)
     columns = name, progress.BarColumn(), progress.MofNCompleteColumn(), eta
     console, tasks = Console(stderr=True, soft_wrap=True), {}

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..records.settings import Gyro, Settings
-from .values import frame_range, horizon, numbers, region, seconds, sought, subject, subject_or_word
+from .values import count, frame_range, horizon, numbers, region, seconds, sought, subject, subject_or_word
 
 METAVARS = {"crop": "SHARE", "fill": "SHARE", "aspect": "W:H", "size": "WxH", "offset": "X,Y"}
 
@@ -110,6 +110,13 @@ def add_analysis(parser: argparse.ArgumentParser, is_batch: bool = False) -> Non
         group.add_argument(
             f"--gyro-{item.name}", type=kind, metavar=item.name.upper(), help=f"{text} (default: estimated)"
         )
+
+
+def add_workers(parser: argparse.ArgumentParser, what: str) -> None:
+    group = parser.add_argument_group("workers")
+    group.add_argument("--jobs", type=count, metavar="N", help=f"{what} at a time (default: from the cores)")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, whose workers share the paths")
+    group.add_argument("--no-parts", action="store_true", help="Do not divide a long clip into parts")
 
 
 def add_inspection(parser: argparse.ArgumentParser, **report: Any) -> None:

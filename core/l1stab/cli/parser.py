@@ -8,7 +8,15 @@ from .. import __version__
 from ..notices import printable
 from ..records.settings import Clip, Encoding, Settings
 from .help import SHELLS, PrintCompletion, add_help
-from .options import add_analysis, add_batch_directing, add_directing, add_fields, add_inspection, add_project
+from .options import (
+    add_analysis,
+    add_batch_directing,
+    add_directing,
+    add_fields,
+    add_inspection,
+    add_project,
+    add_workers,
+)
 from .values import count, source
 
 
@@ -57,20 +65,20 @@ def build_parser() -> argparse.ArgumentParser:
     add_analysis(stabilize)
     add_fields(stabilize, Clip, "source")
     add_fields(stabilize, Encoding, "encoding")
+    add_workers(stabilize, "Parts of a long clip")
 
     analyze = command("analyze", "IN -o MOTION", "Measure a video's motion once, to try settings quickly")
     analyze.add_argument("input", metavar="IN", type=source, help=source_help)
     analyze.add_argument("-o", "--output", metavar="MOTION", type=Path, required=True, help="The motion file to write")
     add_analysis(analyze)
     add_fields(analyze, Clip, "source")
+    add_workers(analyze, "Parts of a long clip")
 
     batch = command("batch", "IN... -o FOLDER", "Stabilize many videos, skipping those already done")
     batch.add_argument("inputs", metavar="IN", type=Path, nargs="+", help="Videos, and folders to search for them")
     batch.add_argument("-o", "--output", metavar="FOLDER", type=Path, help="Where the outputs go")
     batch.add_argument("--extension", metavar="EXT", help="The outputs' format, such as mkv (default: each input's)")
-    batch.add_argument("--jobs", type=count, metavar="N", help="Files at a time (default: from the cores)")
     batch.add_argument("--json", action="store_true", help="Print the results as JSON instead of a table")
-    batch.add_argument("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, whose workers share the paths")
     add_fields(batch, Settings, "camera path")
     add_batch_directing(batch)
     add_project(batch, is_batch=True)
@@ -78,6 +86,7 @@ def build_parser() -> argparse.ArgumentParser:
     add_analysis(batch, is_batch=True)
     add_fields(batch, Clip, "source")
     add_fields(batch, Encoding, "encoding")
+    add_workers(batch, "Files")
 
     preview = command("preview", "IN...", "Tune and direct clips in the browser, and render them from there")
     text = "Videos, a folder of videos or of images, or a pattern such as frame%%04d.png"
@@ -107,6 +116,7 @@ def build_parser() -> argparse.ArgumentParser:
     add_project(export)
     add_analysis(export)
     add_fields(export, Clip, "source")
+    add_workers(export, "Parts of a long clip")
 
     demo = command("demo", "[FOLDER]", "Make a shaky clip, stabilize it, and write a before/after video")
     demo.add_argument("folder", metavar="FOLDER", type=Path, nargs="?", default=Path("l1stab-demo"))

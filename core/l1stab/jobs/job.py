@@ -7,6 +7,7 @@ from itertools import combinations
 from pathlib import Path
 
 from ..errors import UsageError, check_type
+from ..media.files import STDOUT
 from ..records.motion import Motion
 from ..records.settings import Clip, Encoding, Gyro, Settings, check_can_level
 from ..sidefiles.boxes.tracks import split_choice
@@ -54,6 +55,7 @@ class Job:
     encoding: Encoding = field(default_factory=Encoding)
     compare: bool = False  # Whether the output shows the source beside the result.
     overwrite: bool = False
+    in_parts: bool = True  # Whether a long clip may be divided.
 
     def __post_init__(self) -> None:
         check_type("settings", self.settings, Settings)
@@ -95,6 +97,13 @@ class Job:
     def levels(self) -> bool:
         """Whether the picture is to be levelled. A horizon asks for that too, even in the shots that it is not in."""
         return self.settings.level or bool(self.marks.horizons)
+
+    @property
+    def main_file(self) -> PathLike | None:
+        """The video, or else the export or the motion file. It is None if the job writes none of those to a disk."""
+        if self.output is not None and os.fspath(self.output) != STDOUT:
+            return self.output
+        return self.export.path if self.export else self.motion_output
 
     @property
     def extra_outputs(self) -> list[Path]:

@@ -15,8 +15,12 @@ REORDERED_FRAMES = 32  # A frame can be shown this long before the damaged one t
 HEALING_KEYFRAMES = 5
 
 
-def mismatch(source: Source, what: str) -> L1StabError:
-    return L1StabError(
+class Mismatch(L1StabError):
+    """The frames are not the ones that were analysed."""
+
+
+def mismatch(source: Source, what: str) -> Mismatch:
+    return Mismatch(
         f"The analysis does not match {source.name}: {what}. Analyse it again, with the same start and end."
     )
 
@@ -46,7 +50,7 @@ class PictureCheck:
     """
 
     def __init__(self, source: Source, fingerprints: Array | None, is_own: bool) -> None:
-        self._source, self._fingerprints, self._is_own = source, fingerprints, is_own
+        self._source, self.fingerprints, self._is_own = source, fingerprints, is_own
 
     def checked(self, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
         """The same frames. It raises soon after the first that is another picture."""
@@ -76,12 +80,12 @@ class PictureCheck:
             self._refuse(first_different)
 
     def _is_same(self, frame: av.VideoFrame, index: int) -> bool:
-        if self._fingerprints is None or index >= len(self._fingerprints):
-            return self._fingerprints is None
-        return self._fingerprints[index, 0] in (0, picture_of(self._source, frame).fingerprint()[0])
+        if self.fingerprints is None or index >= len(self.fingerprints):
+            return self.fingerprints is None
+        return self.fingerprints[index, 0] in (0, picture_of(self._source, frame).fingerprint()[0])
 
     def _refuse(self, index: int) -> None:
         if not self._source.is_unchanged:
-            raise L1StabError(f"{self._source.name} has changed since it was analysed. Begin again once it is final.")
+            raise Mismatch(f"{self._source.name} has changed since it was analysed. Begin again once it is final.")
         if not self._is_own:
             raise mismatch(self._source, f"frame {index} is a different picture")

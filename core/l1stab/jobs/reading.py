@@ -48,16 +48,21 @@ def colour_of(source: Source, frame: av.VideoFrame, scaler: VideoReformatter) ->
     return source.video.orientation.upright(small.to_ndarray())
 
 
+def frames_between(source: Source, start: float, end: float, threads: int) -> Generator[av.VideoFrame]:
+    """The clip's frames from one time until another, exactly as a reading of all of it gives them."""
+    first = max(start - MARGIN_SECONDS, source.clip.start or 0)
+    last = min(end + MARGIN_SECONDS, source.clip.end or math.inf)
+    with closing(source.part(first, last if last < math.inf else None).frames(threads)) as frames:
+        for frame in frames:
+            if source.seconds(frame) >= end:
+                return
+            if source.seconds(frame) >= start:
+                yield frame
+
+
 def frames_at(source: Source, times: Array, threads: int) -> Generator[av.VideoFrame]:
     """The consecutive frames that have these times."""
-    start = max(times[0] - MARGIN_SECONDS, source.clip.start or 0)
-    end = min(times[-1] + MARGIN_SECONDS, source.clip.end or math.inf)
-    with closing(source.part(start, end).frames(threads)) as frames:
-        for frame in frames:
-            if source.seconds(frame) > times[-1] + TIME_TOLERANCE_SECONDS:
-                return
-            if source.seconds(frame) >= times[0] - TIME_TOLERANCE_SECONDS:
-                yield frame
+    return frames_between(source, times[0] - TIME_TOLERANCE_SECONDS, times[-1] + TIME_TOLERANCE_SECONDS, threads)
 
 
 def pictures_at(source: Source, times: Array, threads: int, in_colour: bool = False) -> Generator[Picture]:
@@ -84,10 +89,10 @@ def analyze_pictures(
 ) -> Motion:
     with read_ahead(source.frames(decoding_threads(threads)), DECODE_AHEAD_FRAMES) as frames:
         pictures = (picture_of(source, frame) for frame in frames)
-        return _analyze(source, pictures, slice(0, source.expected_frames), ignored, threads, progress, reads_tilt)
+        return analyze(source, pictures, slice(0, source.expected_frames), ignored, threads, progress, reads_tilt)
 
 
-def _analyze(
+def analyze(
     source: Source,
     pictures: Iterator[Picture],
     frames: slice,
@@ -114,7 +119,7 @@ def analyze_gyro(
     """The motion from a gyro log, which is calibrated on a few seconds of the pictures."""
     times = np.array(source.frame_times(threads))
     frames = gyro.shakiest_frames(log, given, times)
-    excerpt = _analyze(source, pictures_at(source, times[frames], threads), frames, ignored, threads, progress)
+    excerpt = analyze(source, pictures_at(source, times[frames], threads), frames, ignored, threads, progress)
     calibration = gyro.calibrate(log, given, excerpt)
     to_previous, confidence = gyro.gyro_steps(log, calibration, times, excerpt)
     fingerprints = np.zeros((len(times), 2), np.uint32)

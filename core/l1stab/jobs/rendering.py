@@ -5,21 +5,21 @@ from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeVar
 
 import av
 
-from ..errors import warn
 from ..media import pixels
 from ..media.read.source import Source
 from ..media.video import Video
-from ..media.write.sinks import Sink
-from ..notices import Notice
+from ..media.write.sinks import FrameSink, Sink, VideoSpec
 from ..records.plan import Plan
 from ..system.threads import Workers, head_start, ordered_map, read_ahead, serial_libraries
 from ..types import Array, Progress
 from ..warp import Plane, donors, warp_frame
 from . import comparison
+from .job import Job
 from .matching import PictureCheck, counted
 from .reading import DECODE_AHEAD_FRAMES, decoding_threads
 
@@ -65,6 +65,13 @@ class _FramePool:
             self._spare.append(frame)
 
 
+def video_spec(job: Job, source: Source, size: tuple[int, int], is_sized: bool) -> VideoSpec:
+    """The job's video for a plan with this `output_size` and `is_sized`. A comparison keeps the source's frame."""
+    assert job.output is not None
+    size = comparison.side_by_side_size(source.video.upright_size) if job.compare else size
+    return VideoSpec(source, Path(job.output), size, is_sized and not job.compare, job.encoding)
+
+
 def frames_to_render(source: Source, threads: int, early: bool) -> AbstractContextManager[Generator[av.VideoFrame]]:
     """The source's frames for `render_into`. With `early`, a spare core begins to decode them at once."""
     frame_bytes = math.prod(source.video.size) * source.video.format.bits_per_pixel // 8
@@ -73,15 +80,17 @@ def frames_to_render(source: Source, threads: int, early: bool) -> AbstractConte
 
 
 def render_into(
-    sink: Sink,
+    sink: FrameSink,
     source: Source,
     frames: Generator[av.VideoFrame],
     plan: Plan,
     threads: int,
     progress: Progress,
     check: PictureCheck,
+    only: range | None = None,
 ) -> None:
-    """Warp all the source's frames into the sink, and then finish and publish the output."""
+    """Warp the plan's frames into the sink. With `only`, the others serve just as donors."""
+    only = only or range(len(plan))
     video, warped, in_place = source.video, sink.encoder.warped, sink.encoder.keeps_side_data
     frame_pool, layout = _FramePool(warped, in_place), PlaneLayout(video, warped)
 
@@ -97,16 +106,13 @@ def render_into(
         _warp(layout.planes(decoded.sources, result, decoded.frame.color_range), others, plan, index, warped)
         return result, sink.encoder.finish_frame(result)
 
-    for note in sink.notes:
-        warn(Notice("not_carried", details={"text": f"{source.name}: {note}."}))
     with serial_libraries, read_ahead(decode(), DECODE_AHEAD_FRAMES) as decoded, Workers(threads) as pool:
-        results = ordered_map(pool, warp_one, with_donors(plan, decoded), threads + 1)
+        wanted = (item for item in with_donors(plan, decoded) if item[0] in only)
+        results = ordered_map(pool, warp_one, wanted, threads + 1)
         for done, (result, finished) in enumerate(results, 1):
             sink.write(finished)
             frame_pool.give_back(result)
-            progress("Rendering", done, len(plan))
-    sink.finish()
-    sink.publish()
+            progress("Rendering", done, len(only))
 
 
 def write_blank(sink: Sink, pts: int | None) -> None:

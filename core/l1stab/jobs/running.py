@@ -1,20 +1,20 @@
 """Running a job. The Python interface, the command line, a batch and Blender's Rendered output all come here."""
 
 import logging
-from collections import deque
-from collections.abc import Generator
-from contextlib import AbstractContextManager, closing
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import av
 
-from ..errors import collecting, warn
+from ..errors import warn
 from ..jit.loading import start_numba
 from ..media.read.rates import exact_rate
 from ..media.read.source import Source
 from ..media.write.output import check_output, open_sink
-from ..media.write.sinks import Sink
+from ..notices import Notice
 from ..path import solve
 from ..path.composition import sizing
 from ..records.motion import Motion
@@ -23,15 +23,19 @@ from ..sidefiles.marks import write_boxes
 from ..system import atomic
 from ..system.threads import Workers, release_freed, serial_libraries, thread_count
 from ..types import Array, Progress, silent
-from . import comparison, exporting, matching, reading, rendering, stored_motion
+from . import exporting, matching, reading, rendering, stored_motion
 from .cache.results import Results
+from .cache.store import Cache
 from .guidance import anchoring, resolving
 from .guidance.ignoring import IgnoreMask
 from .guidance.marks import Sought
 from .job import Job
+from .parts import grid
+from .parts.divided import DividedRun, kept_parts
+from .parts.progress import WholeProgress
 from .project.merging import save_project, with_project
-
-REHEARSAL_SECONDS = 0.5  # The trial render takes this much of the other streams, which starts all their encoders.
+from .rehearsal import rehearse
+from .workers.tasks import Scheduler, run_here
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +53,10 @@ class JobRunner:
     The constructor opens the source, once, and checks the job's files. Nothing is written until a method is called.
     """
 
-    def __init__(self, job: Job, threads: int | None = None, progress: Progress = silent) -> None:
+    def __init__(
+        self, job: Job, threads: int | None = None, progress: Progress = silent, scheduler: Scheduler | None = None
+    ) -> None:
+        """A long clip's parts run on the `scheduler`, with one measure of progress, or else in this process."""
         self._job = job = with_project(job, progress)
         self._threads, self._progress = thread_count(threads), progress
         self._source = Source(job.clip)
@@ -69,6 +76,9 @@ class JobRunner:
         if self._stored_motion:
             self._source = self._source_of_size(self._stored_motion.size)
             self._stored_motion = stored_motion.fitted(self._stored_motion, self._source, self._threads)
+        self._scheduler = scheduler or partial(run_here, threads=self._threads)
+        if scheduler and self._may_divide:
+            self._progress = WholeProgress(progress, self._source.expected_frames, job.output is not None)
         self._results = Results(job.cache, self._source, progress)
         if job.anchor is not None:
             anchoring.check(job.anchor, self._source.video.upright_size)
@@ -82,37 +92,68 @@ class JobRunner:
     def _inputs(self) -> list[Path]:
         return [*self._source.decoder.files, *self._job.side_files]
 
+    @property
+    def _may_divide(self) -> bool:
+        return self._job.in_parts and grid.is_long(self._source)
+
+    @contextmanager
+    def _divided(self) -> Iterator[DividedRun | None]:
+        """The job's parts, or None if it is done in one piece."""
+        source, target = self._source, self._job.main_file
+        if self._may_divide and source.decoder.can_seek() and (content := self._results.content):
+            with kept_parts(target) as store:
+                yield DividedRun(source, Cache.key(content, source.video.rate), store, self._scheduler, self._progress)
+        else:
+            yield None
+            if target:
+                atomic.remove_lasting_folder(target)
+
     def complete(self) -> JobResult:
         """Analyse, solve, and write every output. Whatever would stop the render is looked for before the analysis."""
-        # `serial_libraries` is entered first, or it would have to wait until numba has loaded.
-        with serial_libraries, Workers(1) as background:
-            needs_kernels = self._stored_motion is None or self._job.output is not None
-            if needs_kernels and self._threads > 1:
-                background.submit(start_numba)
-            self._rehearse()
-            if self._job.project_output:  # It holds no result, so it need not wait for one.
-                save_project(self._job)
-            motion = self.analyze(reads_tilt=self._job.levels or self._job.motion_output is not None)
-        release_freed()  # What the analysis has freed would otherwise add to the solver's peak.
-        with rendering.frames_to_render(self._source, self._threads, early=self._job.output is not None) as frames:
-            plan = self._solve(motion)
+        job = self._job
+        with ExitStack() as stack:
+            # `serial_libraries` is entered first, or it would have to wait until numba has loaded.
+            with serial_libraries, Workers(1) as background:
+                if (self._stored_motion is None or job.output is not None) and self._threads > 1:
+                    background.submit(start_numba)
+                parts = self._prepared(stack)
+                if job.project_output:  # It holds no result, so it need not wait for one.
+                    save_project(job)
+                motion = self._motion(parts, reads_tilt=job.levels or job.motion_output is not None)
+            release_freed()  # What the analysis has freed would otherwise add to the solver's peak.
+            is_early = job.output is not None and not (parts and parts.renders)
+            frames = stack.enter_context(rendering.frames_to_render(self._source, self._threads, is_early))
+            plan = self._solve(motion, parts)
             check = matching.PictureCheck(self._source, motion.fingerprints, is_own=self._stored_motion is None)
             if not self._source.is_unchanged:  # The frames that are being decoded may be those of a replaced file.
                 check.check_beginning()
-            export_note = self._write_subjects_and_export(motion, plan)
-            result = JobResult(plan, motion.calibration if self._job.gyro else "", export_note)
-            reported = motion if self._job.report else None
+            result = JobResult(
+                plan, motion.calibration if job.gyro else "", self._write_subjects_and_export(motion, plan)
+            )
+            reported, times = motion if job.report else None, motion.times
             del motion  # A long clip's motion takes as much memory as its plan.
             release_freed()
-            self._render(plan, self._source, frames, check)
+            self._render(plan, self._source, frames, check, parts, times)
         if reported:
             self._report(reported, plan)
         return result
 
-    def analyze(self, reads_tilt: bool = True) -> Motion:
+    def _prepared(self, stack: ExitStack) -> DividedRun | None:
+        """Try all that could stop the job, and give its parts if it has any. They last as long as the stack."""
+        trial = rehearse(self._job, self._source, self._stored_motion, self._threads)
+        parts = stack.enter_context(self._divided())
+        if parts and trial:
+            parts.prepare_render(*trial)
+        return parts
+
+    def analyze(self) -> Motion:
+        with nullcontext() if self._stored_motion else self._divided() as parts:
+            return self._motion(parts, reads_tilt=True)
+
+    def _motion(self, parts: DividedRun | None, reads_tilt: bool) -> Motion:
         """The job's motion. It cannot be levelled without `reads_tilt`, which makes the analysis a little slower."""
         job, source = self._job, self._source
-        motion = self._stored_motion or self._scene_motion(reads_tilt or job.cache is not None)
+        motion = self._stored_motion or self._scene_motion(parts, reads_tilt or job.cache is not None)
         if job.anchor is not None:
             read = reading.reader(source, motion, self._threads)
             motion = anchoring.anchored(read, motion, job.anchor, self._results, self._progress)
@@ -121,7 +162,7 @@ class JobRunner:
             motion.save(self._free(job.motion_output))
         return motion
 
-    def _scene_motion(self, reads_tilt: bool) -> Motion:
+    def _scene_motion(self, parts: DividedRun | None, reads_tilt: bool) -> Motion:
         job, source, how = self._job, self._source, (self._threads, self._progress)
         ignored = IgnoreMask(job.ignore, source.video.upright_size) if len(job.ignore) else None
         mask, moving = ignored.parts if ignored else (None, [])
@@ -131,20 +172,30 @@ class JobRunner:
             return self._results.analysis(
                 options, False, lambda: reading.analyze_gyro(source, log, gyro, ignored, *how)
             )
-        # A file of boxes counts its frames from the clip's start, so another trim would ignore other things.
-        return self._results.analysis(
-            (mask, moving), not moving, lambda: reading.analyze_pictures(source, ignored, *how, reads_tilt)
-        )
+
+        def analyze() -> Motion:
+            # A file of boxes counts its frames from the clip's start, which a part or another trim does not know.
+            joined = parts.analysis(ignored, reads_tilt) if parts and not moving else None
+            return joined or reading.analyze_pictures(source, ignored, *how, reads_tilt)
+
+        is_kept_whole = grid.is_long(source) and not job.in_parts  # That gives a slightly different motion.
+        return self._results.analysis((mask, moving, is_kept_whole), not moving, analyze)
 
     def render(self, plan: Plan) -> None:
-        source = self._source_of_size(plan.size)
+        source, motion = self._source_of_size(plan.size), self._stored_motion
         matching.check_size(source, plan.size)
-        check = matching.PictureCheck(source, self._stored_motion.fingerprints if self._stored_motion else None, False)
+        check = matching.PictureCheck(source, motion.fingerprints if motion else None, is_own=False)
         with rendering.frames_to_render(source, self._threads, early=False) as frames:
             self._render(plan, source, frames, check)
 
     def _render(
-        self, plan: Plan, source: Source, frames: Generator[av.VideoFrame], check: matching.PictureCheck
+        self,
+        plan: Plan,
+        source: Source,
+        frames: Generator[av.VideoFrame],
+        check: matching.PictureCheck,
+        parts: DividedRun | None = None,
+        times: Array | None = None,
     ) -> None:
         job = self._job
         if job.output is None:
@@ -153,25 +204,14 @@ class JobRunner:
         check_output(source, job.output, job.overwrite, job.side_files, len(plan))
         if job.compare:
             plan = sizing.within_source(plan, float(source.video.upright_aspect or 1))
-        with self._sink(source, plan.output_size, plan.is_sized) as sink:
-            rendering.render_into(sink, source, frames, plan, self._threads, self._progress, check)
-
-    def _sink(
-        self, source: Source, size: tuple[int, int], is_sized: bool, rehearsal: bool = False
-    ) -> AbstractContextManager[Sink]:
-        """The sink for a plan with this `output_size` and `is_sized`. A comparison keeps the source's frame instead."""
-        job = self._job
-        assert job.output is not None
-        return open_sink(
-            source,
-            job.output,
-            comparison.side_by_side_size(source.video.upright_size) if job.compare else size,
-            job.encoding,
-            1 if rehearsal else self._threads,
-            square_pixels=is_sized and not job.compare,
-            rehearsal=rehearsal,
-            overwrite=job.overwrite and not rehearsal,
-        )
+        spec = rendering.video_spec(job, source, plan.output_size, plan.is_sized)
+        with open_sink(spec, self._threads, overwrite=job.overwrite) as sink:
+            for note in sink.notes:
+                warn(Notice("not_carried", details={"text": f"{source.name}: {note}."}))
+            if not (parts and times is not None and parts.render(sink, spec, plan, times, check.fingerprints)):
+                rendering.render_into(sink, source, frames, plan, self._threads, self._progress, check)
+            sink.finish()
+            sink.publish()
 
     def _source_of_size(self, size: tuple[int, int]) -> Source:
         """The source for a motion or a plan of this size.
@@ -185,47 +225,14 @@ class JobRunner:
             source = Source(replace(source.clip, aperture=False))
         return source
 
-    def _rehearse(self) -> None:
-        """Make a trial render of one frame, and compare the first frame with a stored motion. Nothing is kept."""
-        job, source = self._job, self._source
-        with closing(source.frames(1)) as frames:
-            first = next(frames)
-        if self._stored_motion:
-            matching.PictureCheck(source, self._stored_motion.fingerprints, is_own=False).check_beginning()
-        self._check_length()
-        if job.output is not None:
-            beginning = source.part(job.clip.start, max(source.seconds(first), job.clip.start or 0) + REHEARSAL_SECONDS)
-            with self._sink(beginning, self._likely_size(), bool(job.settings.size), rehearsal=True) as sink:
-                rendering.write_blank(sink, first.pts)
-
-    def _likely_size(self) -> tuple[int, int]:
-        """The output's size if the picture has no bars, and all of the crop is used."""
-        settings, video = self._job.settings, self._source.video
-        if settings.size or (settings.upscale and not settings.aspect):
-            return settings.size or video.upright_size
-        still = Motion.from_homographies([], video.upright_size, pixel_aspect=float(video.upright_aspect or 1))
-        with collecting():
-            return solve(still, replace(settings, fixed_zoom=True)).output_size
-
-    def _check_length(self) -> None:
-        """Compare the clip's length with a stored motion's, and with the frames that the directions name."""
-        job, source, stored = self._job, self._source, self._stored_motion
-        if stored:
-            listed = source.listed_times()
-            # The file's index may list packets that cannot be decoded, so only decoding gives a sure count.
-            index_disagrees = listed is not None and len(listed) != len(stored)
-            will_go_unchecked = listed is None and job.output is None  # A render counts the frames anyway.
-            if index_disagrees or will_go_unchecked:
-                with closing(source.frames(self._threads)) as frames:
-                    deque(matching.counted(source, frames, len(stored)), maxlen=0)
-        resolving.check_moments(resolving.moments(job.marks) + anchoring.moments(job.anchor), source)
-
-    def _solve(self, motion: Motion) -> Plan:
+    def _solve(self, motion: Motion, parts: DividedRun | None) -> Plan:
         tracks = any(subject is not Sought.SUBJECT for subject in self._job.marks.subjects)
         read = reading.reader(self._source, motion, self._threads, in_colour=tracks)
         direction = resolving.resolve(read, motion, self._job.marks, self._results, self._progress)
         log.info("solving with %s", self._job.solved_settings)
-        return solve(motion, self._job.solved_settings, direction, progress=self._progress)
+        inputs = motion, self._job.solved_settings, direction
+        solving = partial(solve, *inputs, progress=self._progress)
+        return parts.plan(inputs, solving) if parts else solving()
 
     def _write_subjects_and_export(self, motion: Motion, plan: Plan) -> str:
         job = self._job

@@ -62,7 +62,7 @@ def spooled(job: Job, progress: Progress) -> Iterator[Job]:
             folder.mkdir()
         spool = _SpoolPath(folder, name)
         _copy(descriptor, beginning, spool, progress)
-        yield replace(job, clip=replace(job.clip, path=spool))
+        yield replace(job, clip=replace(job.clip, path=spool), in_parts=False)
 
 
 def _is_pipe(path: Path) -> bool:

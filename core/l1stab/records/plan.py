@@ -11,7 +11,7 @@ from .. import geometry
 from ..errors import UsageError
 from ..notices import REMEDIES, Notice
 from ..types import Array
-from .rows import per
+from .rows import per, selected
 from .settings import Settings
 from .storage import Stored
 
@@ -218,6 +218,15 @@ class Plan(Stored):
             f"{slow if is_measured else ''}"
             f"{shots} shot{'s' * (shots > 1)}, {len(self)} frame{'s' * (len(self) > 1)}{pulses}"
         )
+
+
+def plan_of_frames(plan: Plan, start: int, stop: int) -> Plan:
+    """The corrections of some frames, without the donors that lie beyond them. The figures stay those of the whole."""
+    if plan.deblur_donors is None:
+        return selected(plan, slice(start, stop))
+    offsets = plan.deblur_donors[start:stop]
+    numbers = np.arange(start, stop)[:, None] + offsets
+    return selected(plan, slice(start, stop), deblur_donors=offsets * ((start <= numbers) & (numbers < stop)))
 
 
 def shot_at(plan: Plan, index: int) -> int:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import MISSING, dataclass, field, fields, replace
-from itertools import pairwise
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -77,7 +76,7 @@ def freeze(record: Any) -> None:
             object.__setattr__(record, name, frozen(name, value, rows.dtype, (counts[rows.per], *rows.shape)))
 
 
-def selected(record: Record, frames: slice | Array, cuts: Array | None = None) -> Record:
+def selected(record: Record, frames: slice | Array, cuts: Array | None = None, **changes: Any) -> Record:
     """The record of some frames, each with the step that leads to it. `cuts` are those to keep, as renumbered."""
     numbers = np.arange(len(record))[frames]
     shots = np.searchsorted(record.cuts, numbers, side="right")
@@ -86,17 +85,16 @@ def selected(record: Record, frames: slice | Array, cuts: Array | None = None) -
     chosen = {"frame": frames, "step": steps, "shot": shots[[0, *cuts]]}
     present = ((name, getattr(record, name), rows) for name, rows in _declared(record))
     parts = {name: read_only(value[chosen[rows.per]]) for name, value, rows in present if value is not None}
-    return replace(record, cuts=cuts, **parts)
+    return replace(record, cuts=cuts, **parts | changes)
 
 
 def joined(parts: Sequence[Record]) -> Record:
     """One record of parts in which each begins with the last frame of the one before.
 
-    A shot that runs through several parts is described as in the part that holds its middle.
+    A shot that runs through several parts is described as it is for most of its frames.
     """
     starts = np.cumsum([0, *(len(part) - 1 for part in parts)])
     cuts = np.concatenate([part.cuts + start for part, start in zip(parts, starts, strict=False)])
-    middles = [(first + after) // 2 for first, after in pairwise([0, *cuts, starts[-1] + 1])]
     whole: dict[str, Array] = {}
     for name, rows in _declared(parts[0]):
         given = [getattr(part, name) for part in parts]
@@ -109,5 +107,11 @@ def joined(parts: Sequence[Record]) -> Record:
             if rows.per == "shot":
                 value = value[np.searchsorted(part.cuts, np.arange(len(part)), side="right")]
             pieces.append(value[1:] if pieces and rows.per != "step" else value)
-        whole[name] = read_only(np.concatenate(pieces)[middles if rows.per == "shot" else slice(None)])
+        values = np.concatenate(pieces)
+        whole[name] = read_only(np.array(list(map(_typical, np.split(values, cuts)))) if rows.per == "shot" else values)
     return replace(parts[0], cuts=cuts, **whole)
+
+
+def _typical(values: Array) -> Array:
+    """The row that is nearest to the median of all."""
+    return values[np.abs(values - np.median(values, axis=0)).sum(axis=1).argmin()]

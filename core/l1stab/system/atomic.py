@@ -10,7 +10,7 @@ import time
 import unicodedata
 import zlib
 from collections import deque
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -21,6 +21,7 @@ from ..types import PathLike
 # These are the pauses between tries to replace a file. On Windows, virus scanners and indexers hold files for a moment.
 RETRY_PAUSES_SECONDS = (0.1, 0.3, 1.0) if sys.platform == "win32" else ()
 KEPT_STEM_CHARACTERS = 50  # A fallback name keeps this much of the stem. At 4 bytes each, it stays within 255 bytes.
+LASTING_NAME = "parts"
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _NO_SYNC = (errno.EINVAL, errno.ENOTSUP)  # Network drives that do not support fsync give these errors.
 
@@ -75,9 +76,7 @@ def blaming(target: PathLike) -> Iterator[None]:
 @contextmanager
 def scratch_folder(target: PathLike) -> Iterator[Path]:
     """A hidden folder on the target's file system, which is removed when the block ends."""
-    path = Path(os.path.realpath(target))
-    name_hash = zlib.crc32(os.fsencode(path.name))  # The name itself may be too long to extend, or hold wildcards.
-    prefix = f".l1stab-{name_hash:08x}-"
+    path, prefix = _hidden_prefix(target)
     folder = path.parent / f"{prefix}{secrets.token_hex(4)}.part"
     with ExitStack() as stack:
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
@@ -88,6 +87,50 @@ def scratch_folder(target: PathLike) -> Iterator[Path]:
         with suppress(OSError, NotImplementedError):  # Some file systems have no locks.
             stack.enter_context(_lock(folder))
         yield folder
+
+
+def _hidden_prefix(target: PathLike) -> tuple[Path, str]:
+    """The target's real path, and the beginning of the names of the hidden folders that belong to it."""
+    path = Path(os.path.realpath(target))
+    name_hash = zlib.crc32(os.fsencode(path.name))  # The name itself may be too long to extend, or hold wildcards.
+    return path, f".l1stab-{name_hash:08x}-"
+
+
+@contextmanager
+def lasting_folder(target: PathLike, is_kept: Callable[[BaseException], bool]) -> Iterator[Path]:
+    """A hidden folder beside the target, in which a job finds what it had done before it was killed.
+
+    It is removed when the block ends, unless that is by an exception for which it `is_kept`.
+    """
+    path, prefix = _hidden_prefix(target)
+    folder, is_to_go = path.parent / f"{prefix}{LASTING_NAME}", False
+    with blaming(target):
+        folder.mkdir(exist_ok=True)
+    hide(folder)
+    try:
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(_lock(folder))
+            except TimeoutError:
+                raise L1StabError(f"Another job is writing {target}. Wait for it, or name another output.") from None
+            except (OSError, NotImplementedError):  # Some file systems have no locks.
+                pass
+            is_to_go = True
+            yield folder
+    except BaseException as error:
+        is_to_go = is_to_go and not is_kept(error)
+        raise
+    finally:
+        if is_to_go:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def remove_lasting_folder(target: PathLike) -> None:
+    """Remove what a killed job has left, now that the target has been made in another way."""
+    path, prefix = _hidden_prefix(target)
+    if (path.parent / f"{prefix}{LASTING_NAME}").exists():
+        with suppress(L1StabError), lasting_folder(target, lambda error: False):
+            pass
 
 
 def hide(path: Path) -> None:

@@ -33,8 +33,8 @@ class Results:
         self._cache, self._source, self._progress = cache, source, progress
 
     @cached_property
-    def _content(self) -> Content | None:
-        return Content.of(self._source) if self._cache and self._source else None
+    def content(self) -> Content | None:
+        return Content.of(self._source) if self._source else None
 
     @property
     def _is_unchanged(self) -> bool:
@@ -43,8 +43,8 @@ class Results:
 
     def analysis(self, options: object, can_be_trimmed: bool, analyze: Callable[[], Motion]) -> Motion:
         """The motion that `analyze` gives with these options. With `can_be_trimmed`, a longer clip's may serve."""
-        cache, source, content = self._cache, self._source, self._content
-        if not (cache and source and content):
+        cache, source = self._cache, self._source
+        if not (cache and source and (content := self.content)):
             return analyze()
         kind = cache.key(code_key(), content.reading, options)
         name = f"{kind}-{cache.key(content, source.video.rate)}"
@@ -61,7 +61,7 @@ class Results:
             with collecting() as notices:
                 motion = analyze()
             # A later run would not warn of damage, or of a gap in a log, so such a result is not kept.
-            if all(notice in at_once for notice in notices) and self._is_unchanged:
+            if all(notice in at_once or notice.kind == "resumed" for notice in notices) and self._is_unchanged:
                 cache.save(f"{name}.motion", motion)
                 cache.save(f"{name}.packets", content.packets.tobytes())
         for notice in notices:
@@ -70,7 +70,7 @@ class Results:
 
     def _part_of(self, packets_name: str) -> Motion | None:
         """The clip's motion as a part of the entry that has these packets, or None if that lacks any of its frames."""
-        cache, source, content = self._cache, self._source, self._content
+        cache, source, content = self._cache, self._source, self.content
         assert cache and source and content
         shift = content.shift_from(np.frombuffer(cache.read(packets_name) or b"", PACKET))
         whole = None if shift is None else cache.load(Motion, packets_name.replace(".packets", ".motion"))
@@ -88,10 +88,12 @@ class Results:
 
     def _key(self, motion: Motion, marks: object) -> str | None:
         """The key of something that is followed through this motion's pictures, or None if it cannot be kept."""
-        is_known = self._content if self._source else motion.fingerprints is not None and motion.fingerprints.any()
-        pictures = self._content, motion.fingerprints, motion.size, motion.pixel_aspect, motion.repeats
+        if not self._cache:
+            return None
+        is_known = self.content if self._source else motion.fingerprints is not None and motion.fingerprints.any()
+        pictures = self.content, motion.fingerprints, motion.size, motion.pixel_aspect, motion.repeats
         scene = motion.scene_steps, motion.times, motion.cuts
-        return Cache.key(code_key(), pictures, scene, marks) if self._cache and is_known else None
+        return Cache.key(code_key(), pictures, scene, marks) if is_known else None
 
     def anchored(self, motion: Motion, marks: object, follow: Callable[[], Motion]) -> Motion:
         if not (self._cache and (key := self._key(motion, (motion, marks)))):

@@ -29,7 +29,17 @@ KEY_DIGITS = 32  # These hexadecimal digits hold 128 bits, which do not collide 
 WAIT_SECONDS = 0.2  # While another process does the same work, the caller may cancel this often.
 ABANDONED_SECONDS = 3600.0  # No entry takes nearly this long to write, so its writer has been killed.
 # These parts of the core decide what an entry holds. A change to any of them makes all entries out of date.
-CODE = ("analysis", "geometry", "jobs/cache", "jobs/guidance", "jobs/reading.py", "media", "path", "records")
+CODE = (
+    "analysis",
+    "geometry",
+    "jobs/cache",
+    "jobs/guidance",
+    "jobs/parts",
+    "jobs/reading.py",
+    "media",
+    "path",
+    "records",
+)
 
 Record = TypeVar("Record", Motion, Plan)
 
@@ -177,9 +187,9 @@ def cache_for(wanted: Cache | bool | None) -> Cache | None:
 
 
 @cache
-def code_key() -> str:
-    """A key of the code that makes entries. A version number would miss the changes between two releases."""
-    places = [Path(__file__).parents[2] / name for name in CODE]
+def code_key(everything: bool = False) -> str:
+    """A key of the code that makes entries, or of all. A version number would miss the changes between releases."""
+    places = [Path(__file__).parents[2] / name for name in ([""] if everything else CODE)]
     return Cache.key([path.read_bytes() for place in places for path in sorted(place.rglob("*.py")) or [place]])
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 Count = Callable[[int], None]  # A task calls this with the number of frames that it has done.
@@ -23,6 +24,12 @@ class Lost:
 
 Ended = Generator[tuple[int, Any]]  # Each task's index and its result, in the order in which the tasks end.
 Scheduler = Callable[[Sequence[Task], Watch], Ended]
+
+
+def run_here(tasks: Sequence[Task], watch: Watch, threads: int) -> Ended:
+    """Run the tasks one after another in this process. Starting others would run a Python caller's script again."""
+    for index, task in enumerate(tasks):
+        yield index, task.run(threads, partial(watch, index))
 
 
 def unwatched(index: int, count: int) -> None:

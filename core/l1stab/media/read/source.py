@@ -7,6 +7,7 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from itertools import chain, groupby, islice
 from pathlib import Path
 from typing import cast
@@ -134,6 +135,7 @@ class Source:
         has_views = is_layered or bool(VIEW_ID & self.side_data)
         return self.video.codec == "hevc" and has_views and not self.stored_format.alpha
 
+    @cached_property
     def mean_rate(self) -> Fraction:
         """The fixed frame rate at which the clip would keep its duration. This may read the whole file."""
         nominal = self.video.rate

@@ -17,7 +17,7 @@ from ..read.source import Source
 from .containers import muxer_for
 from .encoding.codecs import check_encoder
 from .images import ImageSink, image_numbers, notes_for_video
-from .sinks import FileSink, Sink, SinkConfig
+from .sinks import FileSink, Sink, SinkConfig, VideoSpec
 from .user_ffmpeg.sink import FfmpegSink
 from .y4m import STDOUT_DESCRIPTOR, Y4mSink, stdout_error
 
@@ -53,22 +53,12 @@ def _check_targets(output: PathLike, numbers: Iterable[int], overwrite: bool, in
 
 
 @contextmanager
-def open_sink(
-    source: Source,
-    output: PathLike,
-    size: tuple[int, int],
-    encoding: Encoding,
-    threads: int,
-    *,
-    square_pixels: bool = False,
-    rehearsal: bool = False,
-    overwrite: bool = False,
-) -> Iterator[Sink]:
-    """Open a sink for frames of this upright size. Whatever it has not published is removed when the block ends.
+def open_sink(spec: VideoSpec, threads: int, *, rehearsal: bool = False, overwrite: bool = False) -> Iterator[Sink]:
+    """Open a sink for this video. Whatever it has not published is removed when the block ends.
 
-    Without `square_pixels`, the pixels have the shape of the source's.
     With `rehearsal`, output that is meant for stdout goes to a temporary file instead.
     """
+    source, output, encoding = spec.source, spec.output, spec.encoding
     piped = os.fspath(output) == files.STDOUT
     asks_for_encoder = encoding.ffmpeg is not None or encoding.codec not in (None, "rawvideo")
     if piped and asks_for_encoder:
@@ -82,7 +72,17 @@ def open_sink(
         original = None if is_series else stack.enter_context(files.open_input(source.name))
         to_stdout = piped and not rehearsal
         config = SinkConfig(
-            source, Path(output), size, square_pixels, encoding, threads, original, folder, stack, to_stdout, overwrite
+            source,
+            output,
+            spec.size,
+            spec.square_pixels,
+            encoding,
+            threads,
+            original,
+            folder,
+            stack,
+            to_stdout,
+            overwrite,
         )
         try:
             yield _sink_for(config) if to_stdout else _ExplainingSink(config)
@@ -107,6 +107,8 @@ class _ExplainingSink:
         self.write = explaining(sink.write)
         self.finish = explaining(sink.finish)
         self.publish = explaining(sink.publish)
+        if isinstance(sink, FileSink):
+            self.mux = explaining(sink.mux)
 
 
 def _sink_for(config: SinkConfig) -> Sink:

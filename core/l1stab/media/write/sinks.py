@@ -16,7 +16,7 @@ from ..changes import OutputChanges, output_changes
 from ..read.source import Source
 from .containers import QUICKTIME, create_container, is_blu_ray, muxer_for
 from .encoding import codecs
-from .encoding.encoder import Encoder, set_up_encoder, warped_video
+from .encoding.encoder import Encoder, EncoderSetup, set_up_encoder, warped_video
 from .metadata.tagging import Tagging
 from .streams.extras import OtherStreams
 from .streams.packets import decoding_time
@@ -24,14 +24,30 @@ from .streams.video_stream import add_video, without_exif
 
 
 @dataclass(frozen=True)
-class SinkConfig:
-    """What a sink is to write, and the resources that it may use."""
+class VideoSpec:
+    """What an output's video is to be."""
 
     source: Source
     output: Path
     size: tuple[int, int]  # The output's upright width and height.
     square_pixels: bool  # Whether the output's pixels are square, whatever the shape of the source's.
     encoding: Encoding
+
+    @property
+    def changes(self) -> OutputChanges:
+        return output_changes(self.source, self.size, self.square_pixels, self.encoding.metadata)
+
+    def encoder_setup(self) -> EncoderSetup:
+        """The encoder for a container that we write ourselves."""
+        muxer = muxer_for(self.output)
+        warped = warped_video(self.source, self.size, self.square_pixels, keep_turned=muxer in QUICKTIME)
+        return set_up_encoder(self.source, warped, muxer, codecs.USUAL[muxer], self.encoding)
+
+
+@dataclass(frozen=True)
+class SinkConfig(VideoSpec):
+    """The same, with the resources that a sink may use."""
+
     threads: int
     # The source's file, opened a second time for its other streams and its tags. It is None for a series of images.
     original: InputContainer | None
@@ -40,19 +56,18 @@ class SinkConfig:
     to_stdout: bool
     overwrite: bool  # Whether a file that has the output's name when it is finished may be replaced.
 
-    @property
-    def changes(self) -> OutputChanges:
-        return output_changes(self.source, self.size, self.square_pixels, self.encoding.metadata)
 
-
-class Sink(Protocol):
-    """An output that is being written."""
-
+class FrameSink(Protocol):
     encoder: Encoder
-    notes: list[str]  # Messages for the user on what is converted or left out.
 
     def write(self, frame: av.VideoFrame | None) -> None:
         """Encode a frame from `encoder.finish_frame`. None flushes the encoder."""
+
+
+class Sink(FrameSink, Protocol):
+    """An output that is being written."""
+
+    notes: list[str]  # Messages for the user on what is converted or left out.
 
     def finish(self) -> None:
         """Complete the output in the scratch folder."""
@@ -67,9 +82,7 @@ class FileSink:
     def __init__(self, config: SinkConfig) -> None:
         self._config = config
         self._unfinished = config.folder / "unfinished"
-        muxer = muxer_for(config.output)
-        warped = warped_video(config.source, config.size, config.square_pixels, keep_turned=muxer in QUICKTIME)
-        setup = set_up_encoder(config.source, warped, muxer, codecs.USUAL[muxer], config.encoding)
+        muxer, setup = muxer_for(config.output), config.encoder_setup()
         self._tagging = Tagging(config.source, config.original, muxer, config.changes)
         where = files.url(self._unfinished)
         self._container = create_container(where, config.output, self._tagging.muxer_flags, config.stack)
@@ -83,11 +96,14 @@ class FileSink:
 
     def write(self, frame: av.VideoFrame | None) -> None:
         for encoded in self.encoder.encode(frame):
-            packet = without_exif(encoded, self.encoder)
-            packet.stream = self._stream
-            for other in self._others.until(decoding_time(packet)):
-                self._container.mux_one(other)
-            self._container.mux_one(packet)
+            self.mux(without_exif(encoded, self.encoder))
+
+    def mux(self, packet: av.Packet) -> None:
+        """Write a packet of the video, and those of the other streams that are due."""
+        packet.stream = self._stream
+        for other in self._others.until(decoding_time(packet)):
+            self._container.mux_one(other)
+        self._container.mux_one(packet)
 
     def finish(self) -> None:
         self.write(None)

@@ -34,6 +34,7 @@ PER_FRAME = {
     "A53_CC": ("closed captions", {codecs.X264, codecs.X265, "mpeg2video"}),
     "ICC_PROFILE": ("ICC profile", {"png", "mjpeg", "tiff"}),
 }
+TIMES_SHIFT = "The output has a fixed frame rate and the source does not, so times shift. Use .mkv or .mp4."
 X265_DELAY_FRAMES = 2  # x265 sets no decoding times in a clip of at most this many frames.
 
 log = logging.getLogger(__name__)
@@ -130,7 +131,7 @@ class Encoder:
         _open(context, setup, time_base, threads)
         self.choice, self.warped, self.encoded = setup.choice, setup.warped, setup.encoded
         self.keeps_side_data, self.notes = setup.keeps_side_data, setup.notes
-        self._context, self._time_base, self._allows_gaps = context, time_base, allows_gaps
+        self._context, self.time_base, self._allows_gaps = context, time_base, allows_gaps
         # These are the source's unit of time, and its time that becomes zero, both in the output's unit.
         self._tick, self._origin = self.warped.time_base / time_base, setup.source.origin / time_base
         self._durations: dict[int, int] = {}  # The durations of the frames in the codec, by their timestamps.
@@ -171,10 +172,10 @@ class Encoder:
             collides = pts <= self._last
             leaves_gap = pts > self._last + 1 and not self._allows_gaps
             if collides or leaves_gap:
-                warn("The output has a fixed frame rate and the source does not, so times shift. Use .mkv or .mp4.")
+                warn(TIMES_SHIFT)
                 pts = self._last + 1
         frame.pts = self._last = pts
-        frame.time_base = self._time_base
+        frame.time_base = self.time_base
         return pts
 
 

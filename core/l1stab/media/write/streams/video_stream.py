@@ -56,7 +56,7 @@ def _fixed_rate(setup: EncoderSetup, muxer: str) -> Fraction:
     A gapless muxer needs the mean rate. Any other can skip timestamps, so it gets the lowest rate that the codec allows
     and that is at least the mean and the nominal rate.
     """
-    mean = setup.source.mean_rate()
+    mean = setup.source.mean_rate
     if muxer in GAPLESS:
         return mean
     needed = max(mean, setup.encoded.rate)

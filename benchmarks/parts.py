@@ -1,0 +1,61 @@
+"""Measure what dividing a long clip costs: the time, that after a kill, the memory, and the limit on its speed.
+
+python benchmarks/parts.py [time] [memory] [limit]
+"""
+
+import json
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from harness import L1STAB, film, measure, workspace
+
+TEN_MINUTES_FRAMES, LEAST_DIVIDED_FRAMES = 18000, 5400
+KILL_SHARE = 0.8
+# This runs the command line, and then writes what its own process and its largest worker have used.
+ACCOUNTED = """
+import json, resource, l1stab.cli
+assert not l1stab.cli.run()
+own, workers = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+json.dump([own.ru_utime + own.ru_stime, workers.ru_maxrss], open("usage.json", "w"))
+"""
+
+
+def arguments(source: str) -> list[str]:
+    return ["stabilize", source, "-o", "out.mp4", "--overwrite", "--quiet"]
+
+
+def usage(source: str) -> tuple[float, float]:
+    """The processor's seconds in the main process, and the peak memory of the largest worker."""
+    measure(sys.executable, "-c", ACCOUNTED, *arguments(source))
+    return tuple(json.loads(Path("usage.json").read_text()))
+
+
+def times() -> None:
+    command = [*L1STAB, *arguments(film("long.mp4", (640, 360), TEN_MINUTES_FRAMES))]
+    whole, parts = measure(*command, "--no-parts").seconds, measure(*command).seconds
+    print(f"Ten minutes at 640x360: {whole:.0f} s in one piece, {parts:.0f} s in parts, ratio {parts / whole:.2f}")
+    with suppress(subprocess.TimeoutExpired):  # The timeout kills it.
+        subprocess.run([*command, "--no-cache"], timeout=KILL_SHARE * parts)
+    time.sleep(2)  # The workers notice, and stop.
+    print(f"After a kill at {KILL_SHARE:.0%}, the rest takes {measure(*command).seconds / parts:.2f} of a whole run")
+
+
+def memory() -> None:
+    short, long = (usage(film("small.mp4", (256, 144), times * LEAST_DIVIDED_FRAMES))[1] for times in (1, 10))
+    print(f"At ten times the length, a worker's peak memory is {long / short:.2f} times as large")
+
+
+def limit() -> None:
+    seconds = usage(film("large.mp4", (1920, 1080), LEAST_DIVIDED_FRAMES, "soft"))[0]
+    print(f"The main process alone would allow {LEAST_DIVIDED_FRAMES / seconds:.0f} frames a second at 1080p")
+
+
+if __name__ == "__main__":
+    with workspace():
+        measure(*L1STAB, *arguments(film("warm.mp4", (640, 360), 30)))
+        for name, benchmark in {"time": times, "memory": memory, "limit": limit}.items():
+            if name in sys.argv[1:] or not sys.argv[1:]:
+                benchmark()
