@@ -109,3 +109,18 @@ def test_a_failed_factorization_is_retried_and_then_left_to_osqp(monkeypatch, fa
     monkeypatch.setattr(scipy.linalg, "cholesky_banded", failing)
     plan = l1stab.solve(motion_of(Take(frames=30)))
     assert plan.shake_after < 0.05 * plan.shake_before
+
+
+def test_a_second_pass_solves_only_the_segments_that_have_changed(monkeypatch):
+    settings = l1stab.Settings()
+    shot = Shot.of(wandering(1500), 0, settings, l1stab.Direction())
+    crop = Crop(0.82 * shot.half_size, shot.half_size, 0.8 * shot.half_size)
+    weaker = replace(shot, strength=np.where(np.abs(np.arange(1500) - 330) < 20, 0.25, 1.0))
+    how = {"segment": 300, "stride": 200, "price": adaptive_zoom.prices(shot, settings)}
+    fresh = segments.solve_shot(weaker, crop, settings, **how)
+    earlier, solved, solve = {}, [], segments._solve_segment
+    first = segments.solve_shot(shot, crop, settings, **how, earlier=earlier)
+    monkeypatch.setattr(segments, "_solve_segment", lambda *given: solved.append(given) or solve(*given))
+    again = segments.solve_shot(weaker, crop, settings, **how, earlier=earlier)
+    assert 1 <= len(solved) <= 3 < len(earlier)
+    assert np.abs(again.p - fresh.p).max() < 1e-4 < np.abs(first.p - fresh.p).max()

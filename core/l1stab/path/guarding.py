@@ -17,7 +17,7 @@ from .composition import aiming, framing
 from .dewobble import Dewobbling, fit_wobble
 from .diagnostics import guard, measures
 from .lens import Lens
-from .segments import solve_shot
+from .segments import SolvedSegment, solve_shot
 from .shot import Shot
 from .terms import adaptive_zoom
 from .terms.constraints import NEGLIGIBLE_SHARE, CameraPath, Crop
@@ -43,9 +43,12 @@ def solve_guarded(
         wobble = lens.added_to(wobble, motion, shot, first.p)
 
     asked_to_lock, unstabilized, weakened = shot.locked, np.zeros(len(shot), bool), np.zeros(len(shot), bool)
+    segments: dict[int, SolvedSegment] = {}  # A retry solves only those that the guard has changed.
     for retries in range(MAX_RETRIES + 1):
         dewobbled, fitted = fit_wobble(shot, crop, wobble, motion.size) if wobble else (shot, None)
-        path = _solve_path(dewobbled, crop, settings, price, lambda done: progress("Solving", done, len(motion)))
+        path = _solve_path(
+            dewobbled, crop, settings, price, lambda done: progress("Solving", done, len(motion)), segments
+        )
         shake, drift = measures.measure(motion, dewobbled, crop.window, path, fitted)
         shakier = guard.adds_shake(dewobbled, shake, drift) & ~unstabilized & (shot.locked | ~shot.has_subject)
         drifting = guard.adds_drift(dewobbled, drift) & ~weakened
@@ -88,14 +91,19 @@ def _crop_and_price(
 
 
 def _solve_path(
-    shot: Shot, crop: Crop, settings: Settings, price: Array | None, done: Callable[[int], None] = lambda frames: None
+    shot: Shot,
+    crop: Crop,
+    settings: Settings,
+    price: Array | None,
+    done: Callable[[int], None] = lambda frames: None,
+    earlier: dict[int, SolvedSegment] | None = None,
 ) -> CameraPath:
     """The shot's path. The solver is skipped if nothing is asked for, or if the crop leaves no room to move."""
     is_idle = not (shot.strength.any() or shot.locked.any() or shot.has_subject.any() or shot.is_levelled.any())
     if (is_idle and not shot.rest.any()) or (crop.window > crop.outer * (1 - NEGLIGIBLE_SHARE)).any():
         scale = min((shot.view / crop.window).min(), 1.0)
         return CameraPath(np.zeros((len(shot), geometry.MODEL_SIZES[settings.model])), np.full(len(shot), scale))
-    path = solve_shot(shot, crop, settings, done, price=price)
+    path = solve_shot(shot, crop, settings, done, price=price, earlier=earlier)
     if framing.can_only_slide(settings):  # The room that the solver was lent is taken back.
         room = shot.half_size - shot.view
         return CameraPath(path.p.clip(-room, room), np.full(len(shot), (shot.view / crop.window).min()))

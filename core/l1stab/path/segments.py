@@ -6,6 +6,7 @@ Each segment is linearized again about its solution until the linear model agree
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,23 @@ MAX_PASSES = 4
 # The solver stops at this relative error in the objective. So the derivatives are only nearly zero, and a locked camera
 # may creep by up to 0.02 px a frame.
 TOLERANCE = 5e-6
+# A segment's earlier solution still serves if the frames before it have moved by less than this. That is a fiftieth of
+# a pixel at 1080p, which is as exact as the solver is.
+SAME_PINS_HALF_WIDTHS = 2e-5
+
+
+class SolvedSegment(NamedTuple):
+    part: Shot
+    pinned: Array
+    path: CameraPath
+    next_pinned: Array
+
+    def serves(self, part: Shot, pinned: Array) -> bool:
+        pairs = zip(vars(self.part).values(), vars(part).values(), strict=True)
+        is_same = all(
+            old is new or np.array_equal(old, new, equal_nan=isinstance(old, np.ndarray)) for old, new in pairs
+        )
+        return is_same and np.abs(pinned - self.pinned).max(initial=0) < SAME_PINS_HALF_WIDTHS
 
 
 def solve_shot(
@@ -39,13 +57,16 @@ def solve_shot(
     segment: int = SEGMENT_FRAMES,
     stride: int = STRIDE_FRAMES,
     price: Array | None = None,
+    earlier: dict[int, SolvedSegment] | None = None,
 ) -> CameraPath:
     """A path whose exact matrices meet the crop's constraints, found segment by segment (section 3).
 
     `done` is called after each segment, with the number of the clip's frames up to its end. `segment` and `stride` are
     in frames. If the crop's (n,) `price` is given, the zoom is adaptive: the crop window grows wherever the path does
-    not need the room.
+    not need the room. `earlier` has the segments of a call that differed only in the shot, by their first frames. Those
+    that have not changed are taken from there, and the others are put there.
     """
+    earlier = {} if earlier is None else earlier
     d = geometry.MODEL_SIZES[settings.model]
     path = CameraPath(np.zeros((len(shot), d)), np.ones(len(shot)))
     ratio = objective.keystone_ratio(shot.steps)
@@ -53,13 +74,18 @@ def solve_shot(
     while True:
         stop = min(start + segment, len(shot))
         part = shot.part(start, stop)
-        model = partial(Linearization, part, crop, settings, ratio, pinned)
-        found, unknowns = _solve_segment(partial(model, price=None if price is None else price[start:stop]), settings)
+        if start not in earlier or not earlier[start].serves(part, pinned):
+            model = partial(Linearization, part, crop, settings, ratio, pinned)
+            found, unknowns = _solve_segment(
+                partial(model, price=None if price is None else price[start:stop]), settings
+            )
+            earlier[start] = SolvedSegment(part, pinned, found, pinned_frames(unknowns, stride).copy())
+        found = earlier[start].path
         path.p[start:stop], path.scale[start:stop] = found.p, found.scale
         done(shot.frames.start + stop)
         if stop == len(shot):
             return path
-        start, pinned = start + stride - PINNED_FRAMES, pinned_frames(unknowns, stride)
+        start, pinned = start + stride - PINNED_FRAMES, earlier[start].next_pinned
 
 
 def pinned_frames(unknowns: Array, stride: int) -> Array:
