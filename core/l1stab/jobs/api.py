@@ -29,6 +29,8 @@ from .guidance.marks import Marks
 from .job import Job
 from .running import JobRunner
 
+Footage = Clip | PathLike | Sequence[PathLike]
+
 
 @dataclass(frozen=True)
 class Probe:
@@ -55,13 +57,13 @@ class Probe:
     is_interlaced: bool = False
 
 
-def probe(source: Clip | PathLike) -> Probe:
+def probe(source: Footage) -> Probe:
     """Read a source's size and timing. A host with its own decoder needs them to match its frames to `Motion.times`.
 
     Parameters
     ----------
     source : Clip or path
-        A video, a folder of images, or a pattern for images.
+        A video, a list of its chapters, a folder of images, or a pattern for images.
 
     Returns
     -------
@@ -78,13 +80,14 @@ def probe(source: Clip | PathLike) -> Probe:
     )
 
 
-def frame_times(source: Clip | PathLike) -> Array:
+def frame_times(source: Footage) -> Array:
     """Read the time of each frame, with no analysis. The frames are decoded only if the container does not list them.
 
     Parameters
     ----------
     source : Clip or path
-        A video, a folder of images, or a pattern for images. A `Clip` can also give a start and an end.
+        A video, a list of its chapters, a folder of images, or a pattern for images. A `Clip` can also give a
+        start and an end.
 
     Returns
     -------
@@ -95,7 +98,7 @@ def frame_times(source: Clip | PathLike) -> Array:
 
 
 def analyze(
-    source: Clip | PathLike,
+    source: Footage,
     *,
     anchor: Anchor | None = None,
     ignore: Sequence[Region] = (),
@@ -109,7 +112,8 @@ def analyze(
     Parameters
     ----------
     source : Clip or path
-        A video, a folder of images, or a pattern for images. A `Clip` can also give a start and an end.
+        A video, a list of its chapters, a folder of images, or a pattern for images. A `Clip` can also give a
+        start and an end.
     anchor : shape, mask, mapping, Subject or path, optional
         One thing whose motion is measured in place of the scene's. `anchored` lists the forms that it may take.
     ignore : sequence, optional
@@ -135,7 +139,7 @@ def analyze(
 
 
 def anchored(
-    source: Clip | PathLike | Reader,
+    source: Footage | Reader,
     motion: Motion,
     anchor: Anchor,
     *,
@@ -172,7 +176,7 @@ def anchored(
 
 
 def track(
-    source: Clip | PathLike | Reader,
+    source: Footage | Reader,
     motion: Motion,
     box: tuple[float, ...] | Boxes,
     frame: int = 0,
@@ -205,7 +209,7 @@ def track(
     return track_subject(_reader(source, motion), motion, boxes, progress)
 
 
-def find_faces(source: Clip | PathLike | Reader, motion: Motion, *, progress: Progress = silent) -> list[Subject]:
+def find_faces(source: Footage | Reader, motion: Motion, *, progress: Progress = silent) -> list[Subject]:
     """Find the faces in a clip, and track them through their shots.
 
     Parameters
@@ -225,7 +229,7 @@ def find_faces(source: Clip | PathLike | Reader, motion: Motion, *, progress: Pr
     return subjects.find_faces(_reader(source, motion), motion, progress)
 
 
-def find_subject(source: Clip | PathLike | Reader, motion: Motion, *, progress: Progress = silent) -> Subject:
+def find_subject(source: Footage | Reader, motion: Motion, *, progress: Progress = silent) -> Subject:
     """Find what the operator is filming in each shot: it moves against the scene and is kept in view, or it has a face.
 
     Parameters
@@ -251,7 +255,7 @@ def find_subject(source: Clip | PathLike | Reader, motion: Motion, *, progress: 
 
 
 def resolve(
-    source: Clip | PathLike | Reader | None,
+    source: Footage | Reader | None,
     motion: Motion,
     marks: Marks,
     *,
@@ -286,7 +290,7 @@ def resolve(
 
 
 def render(
-    source: Clip | PathLike,
+    source: Footage,
     plan: Plan,
     output: PathLike,
     encoding: Encoding | None = None,
@@ -334,7 +338,7 @@ def render(
 
 
 def stabilize(
-    source: Clip | PathLike,
+    source: Footage,
     output: PathLike,
     settings: Settings | None = None,
     encoding: Encoding | None = None,
@@ -356,7 +360,8 @@ def stabilize(
     Parameters
     ----------
     source : Clip or path
-        A video, a folder of images, or a pattern for images. A `Clip` can also give a start and an end.
+        A video, a list of its chapters, a folder of images, or a pattern for images. A `Clip` can also give a
+        start and an end.
     output : path
         A video, a pattern for images, or "-" for Y4M on stdout.
     settings : Settings, optional
@@ -394,7 +399,7 @@ def stabilize(
 
 
 def export(
-    source: Clip | PathLike,
+    source: Footage,
     output: PathLike,
     settings: Settings | None = None,
     *,
@@ -418,7 +423,8 @@ def export(
     Parameters
     ----------
     source : Clip or path
-        A video, a folder of images, or a pattern for images. A `Clip` can also give a start and an end.
+        A video, a list of its chapters, a folder of images, or a pattern for images. A `Clip` can also give a
+        start and an end.
     output : path
         Its extension chooses the format: .mlt for Shotcut and Kdenlive, .nk for Nuke, .txt for After Effects, or .csv.
         A pattern such as `maps/%04d.exr` gives an ST map for each frame.
@@ -452,7 +458,7 @@ def export(
     return JobRunner(job, threads, progress).complete().plan
 
 
-def _reader(source: Clip | PathLike | Reader, motion: Motion, in_colour: bool = True) -> Reader:
+def _reader(source: Footage | Reader, motion: Motion, in_colour: bool = True) -> Reader:
     return source if callable(source) else reading.reader(Source(source), motion, thread_count(), in_colour)
 
 
@@ -463,7 +469,7 @@ def _marks(direction: Direction | Marks | None) -> Marks:
     return Marks(**vars(direction))
 
 
-def _clip(source: Clip | PathLike) -> Clip:
+def _clip(source: Footage) -> Clip:
     return source if isinstance(source, Clip) else Clip(source)
 
 

@@ -17,7 +17,7 @@ HEALING_KEYFRAMES = 5
 
 def mismatch(source: Source, what: str) -> L1StabError:
     return L1StabError(
-        f"The analysis does not match {source.name}: {what}. Analyse it again, with the same start and end."
+        f"The analysis does not match {source.title}: {what}. Analyse it again, with the same start and end."
     )
 
 
@@ -82,6 +82,6 @@ class PictureCheck:
 
     def _refuse(self, index: int) -> None:
         if not self._source.is_unchanged:
-            raise L1StabError(f"{self._source.name} has changed since it was analysed. Begin again once it is final.")
+            raise L1StabError(f"{self._source.title} has changed since it was analysed. Begin again once it is final.")
         if not self._is_own:
             raise mismatch(self._source, f"frame {index} is a different picture")

@@ -19,6 +19,7 @@ from ..media.read.source import Source
 from ..records.motion import SAMPLES, GyroLog, Motion
 from ..records.settings import Gyro
 from ..sidefiles.gyro_logs import read_gyro_log
+from ..system.atomic import is_same
 from ..system.threads import MAX_THREADS, core_count, read_ahead
 from ..types import Array, Progress
 from .guidance.ignoring import IgnoreMask
@@ -104,6 +105,8 @@ def _analyze(
 
 def gyro_log(source: Source, given: Gyro) -> GyroLog:
     path = Path(given.path or source.name)
+    if source.chapters and is_same(path, source.name):
+        return read_gpmf(path, source.open)
     embedded = given.path is None or path.suffix.lower() in (".mp4", ".mov", ".lrv")
     return read_gpmf(path) if embedded else read_gyro_log(path)
 

@@ -50,6 +50,8 @@ class _SpoolPath(_LocalPath):
 def spooled(job: Job, progress: Progress) -> Iterator[Job]:
     """The job, with a copy in place of a source that is `-` or a named pipe. The copy lasts until the block ends."""
     source = job.clip.path
+    if isinstance(source, list) and any(name == STDIN or _is_pipe(Path(name)) for name in source):
+        raise UsageError("A pipe cannot be joined with other inputs. Save it to a file first.")
     if source != STDIN and not (isinstance(source, Path) and _is_pipe(source)):
         yield job
         return

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from io import BytesIO
+from io import BytesIO, RawIOBase
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ IMAGE_ENCODERS = {
 }
 _COUNTER = re.compile(r"%(0\d{1,2})?d")
 _NOT_VIDEO = {"tty", "bin", "xbin", "adf", "idf"}  # These demuxers draw a text file as pictures.
+_STILLS_IN_VIDEO_FORMATS = {".avif", ".heic", ".heif", ".gif"}  # FFmpeg reads these images with a video's demuxer.
 STDOUT = "-"
 OLD_PYAV = av.__version__.startswith("18.")  # PyAV 18 is the last series that supports Python 3.11.
 # These options let tags in any text encoding pass through unchanged. Later versions of PyAV do that by default.
@@ -41,7 +42,7 @@ def url(path: PathLike) -> str:
 
 
 def open_demuxer(
-    where: str | BytesIO, demuxer: str | None = None, options: dict[str, str] | None = None
+    where: str | BytesIO | RawIOBase, demuxer: str | None = None, options: dict[str, str] | None = None
 ) -> InputContainer:
     return av.open(where, "r", format=demuxer, container_options=options, **RAW_TAGS)
 
@@ -120,10 +121,36 @@ def _series_in(folder: PathLike) -> list[Path]:
     return counters.in_shooting_order(images)
 
 
+def listed(source: PathLike | Iterable[PathLike]) -> list[Path]:
+    """One path or several, as a list. A subclass of Path is kept, as it may have its own way of being shown."""
+    names = [source] if isinstance(source, str | os.PathLike) else source
+    return [name if isinstance(name, Path) else Path(name) for name in names]
+
+
+def _is_still(path: Path) -> bool:
+    """Whether this is an image, even of a format that is only read."""
+    if path.is_dir() or (is_pattern(path) and not path.exists()):
+        raise L1StabError(f"{path} is not one file, so it cannot be joined. Name the files, or give it by itself.")
+    if is_image(path) or path.suffix.lower() in _STILLS_IN_VIDEO_FORMATS:
+        return True
+    with open_input(path) as container:
+        return container.format.name == "image2" or container.format.name.endswith("_pipe")
+
+
+def _are_videos(paths: list[Path]) -> bool:
+    """Whether a list holds videos, and not images. One file with each extension is looked at."""
+    kinds = {_is_still(path): path for path in {path.suffix.lower(): path for path in paths}.values()}
+    if len(kinds) > 1:
+        raise L1StabError(f"{kinds[True]} is an image and {kinds[False]} is a video. Give only images or only videos.")
+    return False in kinds
+
+
 def image_files(source: PathLike | Iterable[PathLike]) -> list[Path] | None:
-    """The images of a series, or None if `source` is a single file."""
+    """The images of a series, or None if `source` is a single file or the chapters of a video."""
     if not isinstance(source, str | os.PathLike):
-        images = [Path(path) for path in source]
+        images = listed(source)
+        if _are_videos(images):
+            return None
     elif os.path.isdir(source):
         images = _series_in(source)
     elif is_pattern(source) and not os.path.exists(source):

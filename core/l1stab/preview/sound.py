@@ -9,7 +9,6 @@ import av
 import numpy as np
 from av.stream import Disposition
 
-from ..media.files import open_input
 from ..media.read.decoders import FileDecoder
 from ..media.read.source import Source
 from ..media.video import fraction
@@ -25,7 +24,7 @@ def sound_track(source: Source) -> int | None:
     """The index of the stream that a player would choose, or None if there is no sound to decode."""
     if not isinstance(source.decoder, FileDecoder):
         return None
-    with open_input(source.name) as container:
+    with source.open() as container:
         tracks = [stream for stream in container.streams.audio if stream.codec_context is not None]
         return max(tracks, key=lambda track: bool(track.disposition & Disposition.default)).index if tracks else None
 
@@ -71,7 +70,7 @@ def _resampled(source: Source, track: int) -> Generator[tuple[int | None, Array]
 def _decoded(source: Source, track: int) -> Iterator[av.AudioFrame]:
     """The track's frames from shortly before the clip. Damaged packets are left out."""
     assert isinstance(source.decoder, FileDecoder)
-    with open_input(source.name) as container, suppress(av.FFmpegError, IndexError):
+    with source.open() as container, suppress(av.FFmpegError, IndexError):
         for packet in source.decoder.timeline(container).packets([container.streams[track]]):
             if packet.pts is None or packet.pts * fraction(packet.time_base) > source.first_time - PRE_ROLL_SECONDS:
                 with suppress(av.FFmpegError):

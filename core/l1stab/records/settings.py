@@ -211,7 +211,8 @@ class Clip:
     Attributes
     ----------
     path : str, path-like, or a sequence of those
-        A video file, a folder of images, a pattern such as `frame%04d.png`, or a list of images.
+        A video file, a folder of images, a pattern such as `frame%04d.png`, or a list of images. A list of videos
+        stands for the chapters of one recording, which are read one after another.
     top_field : bool
         Whether to rebuild each frame from its top field, however the frame is flagged. Blender deinterlaces this way.
     """

@@ -1,8 +1,7 @@
 """Decoding a video file into frames, in spite of damage and wrong timestamps."""
 
 import math
-from collections import Counter
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache
@@ -14,85 +13,38 @@ from av.container import InputContainer
 from av.format import Flags
 from av.stream import Disposition
 
-from ...errors import L1StabError, warn
-from .. import stills
-from ..files import open_input, states
+from ...errors import warn
+from ..files import states
 from ..video import Video, complete_colour, describe_video, fraction, pts_of, stated_colour
 from . import fields, rates, sizes
 from .aperture import hidden_margins
+from .chapters import Chapters
+from .headers import declared_end, falls_short, main_stream
 from .packet_order import Keyframes, PacketOrder
 from .timeline import MPEG_FORMATS, Timeline
 
-MIN_SIDE_PX = 8  # A smaller picture is refused.
-MAX_SIDE_PX = 16384  # A larger picture is refused.
 # Decoding begins this long before a start time, to allow for open GOPs and for formats in which seeking is inexact.
 VIDEO_PRE_ROLL_SECONDS = 3.0
-# A track of at most this many frames holds stills, as in a motion photo, if another has at least twice as many.
-MAX_STILL_FRAMES = 8
-MAX_COUNTED_PACKETS = 2000  # Within this many packets, every moving track is expected to exceed `MAX_STILL_FRAMES`.
-# Headers state durations inexactly, so a stream counts as truncated only if it falls short by more than both of these.
-SHORTFALL_SECONDS = 0.25
-SHORTFALL_FRAMES = 4
 MISSING_AVI_FRAMES = 0.75  # An AVI counts its frames, so it is damaged if even one is missing.
 # A transport stream's packets are plain, or have Blu-ray's timestamp, or have error correction.
 TRANSPORT_PACKET_BYTES = (188, 192, 204)
 REMEMBERED_FILES = 64  # A preview may step through a card of this many clips.
-TAG_SLACK_SECONDS = 0.1  # Rounding can make a correct DURATION tag this much longer than the file.
-
-
-def main_stream(container: InputContainer, name: Path) -> av.VideoStream:
-    """The stream to stabilize.
-
-    Cover art and tracks of stills are passed over. Of the rest, this is the default stream, or else the widest.
-    """
-    streams = [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
-    if not streams:
-        raise L1StabError(f"{name} has no video stream. Give a video file.")
-    streams = [stream for stream in streams if stream.codec_context is not None]
-    if not streams:
-        raise L1StabError(f"There is no decoder for the video in {name}. Convert it to another codec first.")
-    if len(streams) > 1:
-        streams = _moving_streams(streams, name)
-    stream = max(streams, key=lambda s: (s.disposition & Disposition.default, s.codec_context.width))
-    check_size(stream.codec_context.width, stream.codec_context.height, name)
-    if stream.codec_context.name == "tiff" and (pages := stills.page_count(name)) > 1:
-        raise L1StabError(
-            f"{name} has {pages} pages, and only the first could be read. Save them as numbered images, "
-            "as ImageJ's Save As > Image Sequence does, and name their folder."
-        )
-    return stream
-
-
-def _moving_streams(streams: list[av.VideoStream], name: Path) -> list[av.VideoStream]:
-    """The streams that are not just a few stills. Packets are counted, since many headers state no frame count."""
-    counts = Counter({stream.index: 0 for stream in streams})
-    with open_input(name) as again, suppress(av.FFmpegError, IndexError):
-        for packet in again.demux([again.streams[index] for index in counts]):
-            counts[packet.stream_index] += bool(packet.size)
-            if min(counts.values()) > MAX_STILL_FRAMES or counts.total() > MAX_COUNTED_PACKETS:
-                break
-    max_still_frames = min(MAX_STILL_FRAMES, max(counts.values()) // 2)
-    return [stream for stream in streams if counts[stream.index] > max_still_frames] or streams
-
-
-def check_size(width: int, height: int, name: Path) -> None:
-    """Raise if the picture is too small or too large. A width of 0 is not known yet, and is accepted."""
-    is_in_range = min(width, height) >= MIN_SIDE_PX and max(width, height) <= MAX_SIDE_PX
-    if width and not is_in_range:
-        raise L1StabError(
-            f"{name} is {width}x{height}, and sides must be {MIN_SIDE_PX} to {MAX_SIDE_PX} pixels. Scale it first."
-        )
 
 
 class FileDecoder:
-    """Yields every decodable frame of a video file once, with timestamps that always increase."""
+    """Yields every decodable frame of a video once, with timestamps that always increase.
 
-    def __init__(self, path: Path) -> None:
-        self.name, self.files = path, [path]
+    The video is one file, or the chapters of one recording. No file is held open, so a decoder can be pickled.
+    """
+
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self.name, self.files = paths[0], list(paths)
+        self.title = f"{paths[0]}" if len(paths) == 1 else " + ".join(f"{path}" for path in paths)
         self.states = states(self.files)
         self.is_damaged = False  # Whether any reading has met damage.
-        with open_input(path) as container:
-            stream = main_stream(container, path)
+        self.chapters = Chapters(paths)
+        with self.open() as container:
+            stream = main_stream(container, self.name)
             self.stream_index = stream.index
             self.time_base = fraction(stream.time_base)
             self.extradata = stream.codec_context.extradata
@@ -104,11 +56,13 @@ class FileDecoder:
             # The time of the video's first frame, which may be later.
             self.begins = stream.start_time * self.time_base if stream.start_time is not None else self.zero
             self.is_broadcast = container.format.name in MPEG_FORMATS
-            self._declared_end = _declared_end(container, stream)
+            self._declared_end = self.chapters.end or declared_end(container, stream)
             # An edit list may end the clip in the middle of its last frame, as a Live Photo's does.
             is_edited = container.format.name.startswith("mov") and self._declared_end > 0
             self.shown_until = self._declared_end - float(self.zero) if is_edited else math.inf
-            if self._declared_end:
+            if self.chapters.duration:
+                self.duration = self.chapters.duration
+            elif self._declared_end:
                 self.duration = self._declared_end - float(self.zero)
             else:
                 self.duration = (container.duration or 0) / av.time_base
@@ -122,6 +76,10 @@ class FileDecoder:
         self._packets_end = 0  # This is the latest time, in ticks, that any packet has reached.
         self._bytes_without_join = 0  # This much of the file has been read without meeting a join; see `timeline`.
 
+    def open(self) -> InputContainer:
+        """The video's container, opened anew. Its packets run through all the chapters."""
+        return self.chapters.open()
+
     @property
     def _findings(self) -> dict[object, Any]:
         return _findings_of(self.name, self.states)
@@ -129,9 +87,10 @@ class FileDecoder:
     def first_field(self) -> str | None:
         """The earlier field as the pictures show it, "top" or "bottom", or None if they are progressive."""
         if "field" not in self._findings:
-            with open_input(self.name) as container:
+            with self.open() as container:
                 stream = cast(av.VideoStream, container.streams[self.stream_index])
-                self._findings["field"] = fields.first_field(stream, self.begins, self.duration)
+                duration = self.chapters.first_duration or self.duration  # The stream reaches only its own file.
+                self._findings["field"] = fields.first_field(stream, self.begins, duration)
         return self._findings["field"]
 
     def other_shapes(self, size: sizes.Size, start: float, end: float) -> sizes.Shapes:
@@ -142,7 +101,7 @@ class FileDecoder:
         if self._is_intra_only:  # Such codecs are for editing, not for streaming, and every frame is a keyframe.
             return {}
         if (key := (size, start, end)) not in self._findings:
-            with open_input(self.name) as container:
+            with self.open() as container:
                 stream, zero = cast(av.VideoStream, container.streams[self.stream_index]), float(self.zero)
                 # A browser's recording states no duration, so there is no telling where to look.
                 may_change = not self.duration or sizes.seems_to_change(
@@ -153,7 +112,7 @@ class FileDecoder:
         return self._findings[key]
 
     def _shapes_between(self, start: float, end: float) -> sizes.Shapes:
-        with open_input(self.name) as container:
+        with self.open() as container:
             stream = cast(av.VideoStream, container.streams[self.stream_index])
             return sizes.shapes_between(stream, self.timeline(container).packets([stream]), start, end)
 
@@ -173,14 +132,14 @@ class FileDecoder:
         """Whether any frame can be reached without reading all that comes before. This reads an MPEG stream through."""
         if not self.is_broadcast:
             return self._states_times and self._keyframes is None
-        with open_input(self.name) as container, suppress(av.FFmpegError, IndexError):
+        with self.open() as container, suppress(av.FFmpegError, IndexError):
             timeline, stream = self.timeline(container), cast(av.VideoStream, container.streams[self.stream_index])
             return not any(timeline.has_joins for _ in self._packets(timeline, stream, is_from_beginning=True))
         return False
 
     def listed_times(self) -> list[int] | None:
         """The frames' timestamps, found without decoding. None unless the file has one intact packet for each."""
-        with open_input(self.name) as container, suppress(av.FFmpegError):
+        with self.open() as container, suppress(av.FFmpegError):
             if container.format.name.startswith(("mov", "matroska")):
                 packets = container.demux(container.streams[self.stream_index])
                 times = [None if p.is_corrupt else p.pts for p in packets if p.size and not p.is_discard]
@@ -191,7 +150,7 @@ class FileDecoder:
 
     def coded(self, start: float, end: float) -> Iterator[tuple[float, memoryview]]:
         """The time and the bytes of every packet that the frames between two times may be decoded from."""
-        with open_input(self.name) as container:
+        with self.open() as container:
             stream = container.streams[self.stream_index]
             target = int((start - VIDEO_PRE_ROLL_SECONDS + self.zero) / self.time_base)
             packets = self.timeline(container).packets([stream])
@@ -207,18 +166,18 @@ class FileDecoder:
 
     def mean_rate(self, start: float, end: float) -> Fraction | None:
         """The mean frame rate between two times in seconds from the beginning of the file, or None if it is unknown."""
-        with open_input(self.name) as container:
+        with self.open() as container:
             stream = cast(av.VideoStream, container.streams[self.stream_index])
             packets = self.timeline(container).packets([stream])
             return rates.mean_rate(packets, stream, start + self.zero, end + self.zero)
 
     def timeline(self, container: InputContainer) -> Timeline:
-        """A timeline that gives packets the same times as the frames. `container` is this file, opened anew."""
+        """A timeline that gives packets the same times as the frames. `container` comes from `open`."""
         return Timeline(container, container.streams[self.stream_index], 1 / self.rate)
 
     def _decode(self, seek: float, start: float, threads: int) -> Generator[av.VideoFrame]:
         """The frames from about `seek`. Damage is reported unless it lies before `start`. Both are in seconds."""
-        with open_input(self.name) as container:
+        with self.open() as container:
             stream = cast(av.VideoStream, container.streams[self.stream_index])
             colour = stated_colour(stream)
             context = _decoding_context(stream, threads)
@@ -256,9 +215,12 @@ class FileDecoder:
             if clock.end is not None and (is_cut_off or (self._is_truncated(clock.end) and not timeline.has_joins)):
                 self.is_damaged = True
                 self._tell_of_damage()
+            for path in self.chapters.truncated:
+                self.is_damaged = True
+                self._tell_of_damage(path)
 
-    def _tell_of_damage(self) -> None:
-        warn(f"{self.name} is damaged or truncated; all that could be decoded is used.")
+    def _tell_of_damage(self, chapter: Path | None = None) -> None:
+        warn(f"{chapter or self.title} is damaged or truncated; all that could be decoded is used.")
 
     def _packets(self, timeline: Timeline, stream: av.VideoStream, is_from_beginning: bool) -> Iterator[av.Packet]:
         for packet in timeline.packets([stream]):
@@ -272,7 +234,7 @@ class FileDecoder:
 
         A seek goes by the times that the file states. After a join, those differ from the frames' times.
         """
-        with open_input(self.name) as container, suppress(av.FFmpegError, IndexError):
+        with self.open() as container, suppress(av.FFmpegError, IndexError):
             stream = container.streams[self.stream_index]
             container.seek(target, stream=stream)
             position = next((packet.pos for packet in container.demux(stream) if packet.pos is not None), None)
@@ -283,7 +245,7 @@ class FileDecoder:
         """Whether frames that end at this time, in seconds, fall short of the duration in the header."""
         if self._is_avi:  # Damage makes an AVI end early, since the later frames move up.
             return self._packets_end * self.time_base < self._declared_end - MISSING_AVI_FRAMES / float(self.rate)
-        return end < self._declared_end - max(SHORTFALL_SECONDS, SHORTFALL_FRAMES / float(self.rate))
+        return falls_short(end, self._declared_end, self.rate)
 
     def _decode_despite_damage(
         self, packets: Iterator[av.Packet], context: av.VideoCodecContext, order: PacketOrder | None
@@ -375,17 +337,3 @@ def _decoding_context(stream: av.VideoStream, threads: int) -> av.VideoCodecCont
     context.thread_type = "AUTO"
     context.thread_count = threads
     return context
-
-
-def _declared_end(container: InputContainer, stream: av.VideoStream) -> float:
-    """The time in seconds at which the header says that the stream ends, or 0 if it does not say."""
-    if stream.duration:
-        return float(((stream.start_time or 0) + stream.duration) * fraction(stream.time_base))
-    try:
-        hours, minutes, seconds = map(float, stream.metadata["DURATION"].split(":"))
-    except (KeyError, ValueError):
-        return 0.0
-    # Other tools keep this tag when they trim a file, so a tag that is longer than the whole file is stale.
-    end = 3600 * hours + 60 * minutes + seconds
-    file_end = ((container.start_time or 0) + (container.duration or 0)) / av.time_base
-    return end if end <= file_end + TAG_SLACK_SECONDS else 0.0

@@ -2,12 +2,13 @@
 
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
 import av
 import numpy as np
+from av.container import InputContainer
 
 from ...errors import L1StabError
 from ...records.motion import GyroLog
@@ -31,18 +32,20 @@ class _GyroPayload(NamedTuple):
     rates: Array  # (k, 3) angular rates.
 
 
-def read_gpmf(path: PathLike) -> GyroLog:
-    payloads = _payloads(path)
+def read_gpmf(path: PathLike, open_recording: Callable[[], InputContainer] | None = None) -> GyroLog:
+    """The track of a file, or else that of the recording which begins with that file and which the function opens."""
+    with open_recording() if open_recording else open_input(path) as container:
+        payloads = _payloads(container)
     if not payloads:
         raise L1StabError(f"{path} has no GoPro gyro track.", "gyro_file", "no_gyro")
     rates = np.concatenate([payload.rates for payload in payloads])
     return GyroLog(f"The gyro track of {path}", _sample_times(payloads), rates, None, _is_marked_stabilized(path))
 
 
-def _payloads(path: PathLike) -> list[_GyroPayload]:
+def _payloads(container: InputContainer) -> list[_GyroPayload]:
     """The packets that hold gyro samples, as far as the file is undamaged."""
     payloads = []
-    with open_input(path) as container, suppress(av.FFmpegError):
+    with suppress(av.FFmpegError):
         if not container.streams.data:
             return []
         zero = (container.start_time or 0) / av.time_base

@@ -3,24 +3,25 @@
 import copy
 import math
 import struct
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, groupby, islice
 from pathlib import Path
-from typing import cast
 
 import av
+from av.container import InputContainer
 
 from ...errors import L1StabError, warn
 from ...records.settings import IMAGES_FPS, Clip
 from ...types import Array, PathLike
 from .. import pixels
-from ..files import image_files, states
+from ..files import image_files, listed, states
 from ..video import Video, filter_graph, filtered, pts_of, side_data
 from . import aperture, rates, sizes
-from .decoders import MIN_SIDE_PX, FileDecoder, check_size
+from .decoders import FileDecoder
+from .headers import MIN_SIDE_PX, check_size
 from .images import ImageDecoder
 
 CLIP_EDGE_SECONDS = 5e-4  # A frame this little before a clip's start or end counts as being at it.
@@ -35,16 +36,17 @@ Decoder = FileDecoder | ImageDecoder
 class Source:
     """An open clip. Opening it decodes the first frames, so that a file that cannot be read fails at once."""
 
-    def __init__(self, clip: Clip | PathLike, decoder: Decoder | None = None) -> None:
+    def __init__(self, clip: Clip | PathLike | Sequence[PathLike], decoder: Decoder | None = None) -> None:
         """Open a clip. Pass the `decoder` of another source of the same file, if there is one, to reuse it."""
         self.clip = clip = clip if isinstance(clip, Clip) else Clip(clip)
         self.decoder = decoder or _decoder_for(clip)
-        self.name = self.decoder.name
+        self.name = self.decoder.name  # Of several chapters, this is the first, and `title` names them all.
+        self.title = self.decoder.title if isinstance(self.decoder, FileDecoder) else f"{self.name}"
         with closing(self._decoded(1)) as frames:
             first = list(islice(self._within_clip(frames), 2))
         if not first or self.decoder.video is None:
             if clip.start:
-                raise L1StabError(f"{self.name} has no frames from {clip.start:g} s. Give an earlier start.")
+                raise L1StabError(f"{self.title} has no frames from {clip.start:g} s. Give an earlier start.")
             raise L1StabError(f"No frame of {self.name} can be decoded. Check that it plays.")
         check_size(first[0].width, first[0].height, self.name)
 
@@ -103,6 +105,16 @@ class Source:
     def is_unchanged(self) -> bool:
         """Whether the source's files are as they were when it was opened."""
         return states(self.decoder.files) == self.decoder.states
+
+    def open(self) -> InputContainer:
+        """A video's container, opened anew for its other streams. Its packets run through all the chapters."""
+        assert isinstance(self.decoder, FileDecoder)
+        return self.decoder.open()
+
+    @property
+    def chapters(self) -> list[Path]:
+        """The files of a recording that has several. It is empty for one video, and for images."""
+        return self.decoder.files if isinstance(self.decoder, FileDecoder) and len(self.decoder.files) > 1 else []
 
     def part(self, start: float | None, end: float | None) -> "Source":
         """The same source, whose `frames` are only those between two times. The file is not opened again.
@@ -263,12 +275,7 @@ def _seconds(pts: int, time_base: Fraction, zero: Fraction) -> float:
 
 def _decoder_for(clip: Clip) -> Decoder:
     images = image_files(clip.path)
-    return ImageDecoder(images, clip.fps or IMAGES_FPS) if images else FileDecoder(_as_path(cast(PathLike, clip.path)))
-
-
-def _as_path(name: PathLike) -> Path:
-    # A subclass of Path may have its own way of being shown in messages.
-    return name if isinstance(name, Path) else Path(name)
+    return ImageDecoder(images, clip.fps or IMAGES_FPS) if images else FileDecoder(listed(clip.path))
 
 
 def _significant_side_data(frame: av.VideoFrame) -> set[str]:

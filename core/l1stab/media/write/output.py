@@ -79,7 +79,7 @@ def open_sink(
         else:
             folder = Path(stack.enter_context(atomic.scratch_folder(output)))
         is_series = source.decoder.stream_index is None
-        original = None if is_series else stack.enter_context(files.open_input(source.name))
+        original = None if is_series else stack.enter_context(source.open())
         to_stdout = piped and not rehearsal
         config = SinkConfig(
             source, Path(output), size, square_pixels, encoding, threads, original, folder, stack, to_stdout, overwrite

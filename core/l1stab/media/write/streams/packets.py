@@ -9,7 +9,6 @@ import av
 from av.container import InputContainer
 from av.stream import Discard
 
-from ...files import open_input
 from ...read.decoders import FileDecoder
 from ...read.source import Source
 from ...video import fraction
@@ -66,7 +65,7 @@ def can_be_cut(source: Source, index: int) -> bool:
     That is so if they begin with a keyframe that is also shown first, and no packet between them is left out.
     """
     first_pts, has_ended = None, False
-    with open_input(source.name) as container:
+    with source.open() as container:
         for packet in from_beginning(container, [index], source, clip_end(source) + MAX_INTERLEAVE_SECONDS):
             is_within = _retime(packet, source, hides_lead_in=False)
             if packet.pts is None:

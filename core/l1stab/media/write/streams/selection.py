@@ -7,8 +7,7 @@ from av.container import InputContainer
 from av.stream import Discard, Disposition, Stream
 
 from ...changes import OutputChanges
-from ...files import open_input
-from ...read.decoders import MAX_STILL_FRAMES
+from ...read.headers import MAX_STILL_FRAMES
 from ...read.source import Source
 from ...thumbnails import holds_picture
 from . import packets, tracks
@@ -92,6 +91,6 @@ def _is_picture(stream: Stream, source: Source) -> bool:
     if stream.type != "video" or is_cover(stream):
         return is_cover(stream)
     most_stills = max(min(MAX_STILL_FRAMES, int(source.decoder.duration * source.decoder.rate) // 2), 1)
-    with open_input(source.name) as again:
+    with source.open() as again:
         first = islice(packets.from_beginning(again, [stream.index], source), most_stills + 1)
         return sum(1 for _ in first) <= most_stills
