@@ -83,6 +83,15 @@ def test_melt_renders_the_plan_with_the_sound_and_after_a_trim(dots, tmp_path):
     assert check(project, plan) == list(range(7, FRAMES))
 
 
+def test_melt_plays_chapters_one_after_another(dots, tmp_path):
+    segments = "-f", "segment", "-segment_frames", 6, "-reset_timestamps", 1
+    ffmpeg("-i", dots, "-an", "-crf", 1, "-g", 6, "-sc_threshold", 0, *segments, tmp_path / "%d.mp4")
+    clip = l1stab.Clip([tmp_path / "0.mp4", tmp_path / "1.mp4"], start=0.12)
+    plan = export(clip, tmp_path / "project.mlt", l1stab.frame_times(clip))
+    assert check(tmp_path / "project.mlt", plan, first=FRAMES - len(plan)) == list(range(FRAMES - len(plan), FRAMES))
+    assert len(plan) > 6
+
+
 def test_a_start_an_end_and_an_awkward_name(dots, tmp_path):
     name = next(filter(is_legal_name, ['a:b <"é"> 100%d?x=1#.mp4', "é 100%d #'.mp4"]))
     clip = l1stab.Clip(shutil.copy(dots, tmp_path / name), start=0.12, end=0.3)

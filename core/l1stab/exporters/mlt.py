@@ -51,8 +51,21 @@ def check_source(source: Path, stream_index: int) -> None:
             )
 
 
-def text(path: ClipPath) -> str:
-    size = _project_size(path)
+def text(*chapters: ClipPath) -> str:
+    """A project that plays one file, or the chapters of a recording one after another."""
+    size = _project_size(chapters[0])
+    project = ElementTree.Element("mlt", LC_NUMERIC="C", title=chapters[0].source.name)
+    ElementTree.SubElement(project, "profile", _profile(chapters[0], size))
+    playlist = ElementTree.Element("playlist", id="playlist")
+    for number, path in enumerate(chapters, 1):
+        ElementTree.SubElement(playlist, "entry", _add_producer(project, path, size, str(number) * (number > 1)))
+    project.append(playlist)
+    ElementTree.indent(project)
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(project, "unicode")}\n'
+
+
+def _add_producer(project: ElementTree.Element, path: ClipPath, size: tuple[int, int], suffix: str) -> dict[str, str]:
+    """Add one file with its keys, under ids that end in `suffix`. The result describes its entry in the playlist."""
     positions, frames = _frames_shown(path)
     first, last = str(positions[0]), str(positions[-1])
 
@@ -60,9 +73,7 @@ def text(path: ClipPath) -> str:
         """Keys count from the filter's own first frame. Shotcut expects that to be the clip's."""
         return ";".join(f"{index}={values[frame]}" for index, frame in enumerate(frames))
 
-    project = ElementTree.Element("mlt", LC_NUMERIC="C", title=path.source.name)
-    ElementTree.SubElement(project, "profile", _profile(path, size))
-    producer = ElementTree.SubElement(project, "producer", {"id": "clip", "in": "0", "out": last})
+    producer = ElementTree.SubElement(project, "producer", {"id": f"clip{suffix}", "in": "0", "out": last})
     _add_properties(
         producer,
         length=positions[-1] + 1,
@@ -87,11 +98,9 @@ def text(path: ClipPath) -> str:
     }
     if path.pixel_aspect != 1:
         transform["transition.fix_shear_y"] = keyed([f"{angle:.6f}" for angle in shears])
-    _add_properties(ElementTree.SubElement(producer, "filter", {"id": "l1stab", "in": first, "out": last}), **transform)
-    playlist = ElementTree.SubElement(project, "playlist", id="playlist")
-    ElementTree.SubElement(playlist, "entry", {"producer": "clip", "in": first, "out": last})
-    ElementTree.indent(project)
-    return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(project, "unicode")}\n'
+    span = {"in": first, "out": last}
+    _add_properties(ElementTree.SubElement(producer, "filter", {"id": f"l1stab{suffix}"} | span), **transform)
+    return {"producer": f"clip{suffix}"} | span
 
 
 def _add_properties(element: ElementTree.Element, **properties: object) -> None:

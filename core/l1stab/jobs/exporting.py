@@ -15,11 +15,13 @@ from ..media import files, pixels
 from ..media.read.source import CLIP_EDGE_SECONDS, Source
 from ..media.write.images import image_numbers
 from ..path.composition import sizing
+from ..records import rows
 from ..records.plan import Plan
 from ..records.settings import Settings
 from ..system import atomic
 from ..system.threads import Workers, ordered_map, serial_libraries
 from ..types import Array, Progress
+from .chapters import chapter_frames
 
 WRITERS: dict[str, Callable[[ClipPath], str]] = {
     ".mlt": mlt.text,
@@ -95,7 +97,8 @@ def check_source(spec: ExportSpec, source: Source) -> None:
     if spec.format == ".mlt":
         if source.decoder.stream_index is None:
             raise UsageError("An .mlt project needs a video, and this is images. Make a video of them, or stabilize.")
-        mlt.check_source(source.name, source.decoder.stream_index)
+        for file in source.decoder.files:
+            mlt.check_source(file, source.decoder.stream_index)
     if source.interlaced and spec.format != ".csv":
         raise L1StabError(
             f"{source.name} is interlaced, and one key cannot steady both fields of a frame. Deinterlace it first, or "
@@ -138,14 +141,31 @@ def write(
     if spec.format == MAPS:
         note = _write_maps(spec.path, path, threads, overwrite, progress)
     else:
+        plays_chapters = spec.format == ".mlt" and source.chapters
+        text = mlt.text(*_chapter_paths(path, source, threads)) if plays_chapters else WRITERS[spec.format](path)
         with atomic.writing(spec.path) as unfinished:
-            unfinished.write_bytes(WRITERS[spec.format](path).encode("utf-8"))
+            unfinished.write_bytes(text.encode("utf-8"))
     _warn_of_picture(spec, source, plan)
     if spec.format in CORNER_PINS:
         _warn_of_size(path.plan, plan.output_size)
     if (np.round((times - video_start) * float(path.rate)) != skipped_frames + np.arange(len(times))).any():
         _warn_of_variable_rate(spec, source)
     return note
+
+
+def _chapter_paths(path: ClipPath, source: Source, threads: int) -> list[ClipPath]:
+    """The path of each chapter that has frames in the clip, on the clock of the chapter's own file."""
+    paths = []
+    for chapter in chapter_frames(source, path.times, threads):
+        if chapter.is_matched.any():
+            decoder, plan = chapter.source.decoder, rows.selected(path.plan, chapter.numbers[chapter.is_matched])
+            times = chapter.times[chapter.is_matched]
+            paths.append(replace(path, plan=plan, source=decoder.name, zero=decoder.zero, times=times))
+    if not paths:
+        raise L1StabError(f"This part of {source.title} is in no chapter by itself. Export a longer part.")
+    if (lost := len(path.plan) - sum(len(one.plan) for one in paths)) > 0:
+        warn(f"The project lacks the frames that need two chapters, {lost} in all. Stabilize to keep them.")
+    return paths
 
 
 def _write_maps(pattern: Path, path: ClipPath, threads: int, overwrite: bool, progress: Progress) -> str:
