@@ -8,8 +8,9 @@ from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import asdict
 from pathlib import Path
 
-from ..jobs.batch.items import DONE, FAILED, SKIPPED, BatchItem, Outcome, outcomes_of
+from ..jobs.batch.items import DONE, FAILED, SKIPPED, BatchItem, Outcome
 from ..jobs.batch.planning import planned_items
+from ..jobs.batch.running import outcomes_of
 from ..jobs.cache.store import Cache
 from ..jobs.guidance.marks import Marks
 from ..jobs.job import Job
@@ -38,20 +39,25 @@ def batch(arguments: Namespace) -> int:
 
 def _run(items: list[BatchItem], arguments: Namespace) -> list[Outcome]:
     """The items' outcomes, in the items' order."""
-    outcomes = {str(item.source): item.ended(SKIPPED, "already there") for item in items if item.is_finished}
-    waiting = [item for item in items if str(item.source) not in outcomes]
+    outcomes: dict[str, Outcome] = {}
+    waiting = {str(item.source) for item in items if not item.is_finished}
+    joined: list[list[str]] = []
     with (
         scheduler_for(arguments) as scheduler,
         reporting(arguments.quiet) as progress,
-        closing(outcomes_of(waiting, scheduler, unwatched)) as running,
+        closing(outcomes_of(items, scheduler, unwatched)) as running,
     ):
         progress("Files", 0, len(waiting))
-        for done, outcome in enumerate(running, 1):
+        for outcome in running:
             outcomes[outcome.input] = outcome
+            if outcome.chapters and outcome.chapters not in joined and not arguments.quiet:
+                joined.append(outcome.chapters)
+                project = f", with {_short(outcome.project)}" if outcome.project else ""
+                print_message(f"Joined as one recording: {' + '.join(map(_short, outcome.chapters))}{project}")
             for warning in outcome.warnings:
                 name = "" if outcome.input in warning else f"{_short(outcome.input)}: "
                 print_message(f"l1stab: warning: {name}{warning}")
-            progress("Files", done, len(waiting))
+            progress("Files", len(waiting & outcomes.keys()), len(waiting))
     return [outcomes[str(item.source)] for item in items]
 
 

@@ -89,7 +89,7 @@ class JobRunner:
             needs_kernels = self._stored_motion is None or self._job.output is not None
             if needs_kernels and self._threads > 1:
                 background.submit(start_numba)
-            self._rehearse()
+            self.rehearse()
             if self._job.project_output:  # It holds no result, so it need not wait for one.
                 save_project(self._job)
             motion = self.analyze(reads_tilt=self._job.levels or self._job.motion_output is not None)
@@ -106,8 +106,15 @@ class JobRunner:
             release_freed()
             self._render(plan, self._source, frames, check)
         if reported:
-            self._report(reported, plan)
+            self.report(reported, plan)
         return result
+
+    def solved(self) -> tuple[Motion, Plan]:
+        """The job's motion and its plan, for a caller that renders them itself."""
+        with serial_libraries:
+            self._check_length()
+            motion = self.analyze(reads_tilt=self._job.levels)
+        return motion, self._solve(motion)
 
     def analyze(self, reads_tilt: bool = True) -> Motion:
         """The job's motion. It cannot be levelled without `reads_tilt`, which makes the analysis a little slower."""
@@ -185,7 +192,7 @@ class JobRunner:
             source = Source(replace(source.clip, aperture=False))
         return source
 
-    def _rehearse(self) -> None:
+    def rehearse(self) -> None:
         """Make a trial render of one frame, and compare the first frame with a stored motion. Nothing is kept."""
         job, source = self._job, self._source
         with closing(source.frames(1)) as frames:
@@ -239,7 +246,7 @@ class JobRunner:
             return exporting.write(job.export, self._source, plan, motion.times, *how)
         return ""
 
-    def _report(self, motion: Motion, plan: Plan) -> None:
+    def report(self, motion: Motion, plan: Plan) -> None:
         from ..report import write_report  # The Blender extension does not include this package.
 
         def picture_at(frame: int) -> Array | None:

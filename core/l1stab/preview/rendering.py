@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import L1StabError, UsageError, warn
-from ..jobs.batch.items import DONE, FAILED, SKIPPED, BatchItem, Outcome, outcomes_of
+from ..jobs.batch.items import DONE, FAILED, SKIPPED, BatchItem, Outcome
 from ..jobs.batch.planning import planned_items
+from ..jobs.batch.running import outcomes_of
 from ..jobs.job import Job
 from ..jobs.running import JobRunner
 from ..jobs.workers.local import run_locally
@@ -90,6 +91,8 @@ def render_batch(
         for outcome in outcomes:
             for text in [outcome.message] if outcome.status == FAILED else outcome.warnings:
                 warn(f"{Path(outcome.input).name}: {text}")
+        for chapters in dict.fromkeys(tuple(outcome.chapters) for outcome in outcomes if outcome.chapters):
+            warn(f"{' + '.join(Path(name).name for name in chapters)} are steadied as one recording.")
         statuses = [outcome.status for outcome in outcomes]
         others = {SKIPPED: "already there", FAILED: "failed"}
         rest = "".join(f", {statuses.count(status)} {words}" for status, words in others.items() if status in statuses)
@@ -109,7 +112,7 @@ def _run(items: list[BatchItem], job_of: Callable[[Path], Job], threads: int, ta
         report()
         try:
             job = replace(job_of(item.source), project=None, output=item.job.output, overwrite=item.job.overwrite)
-            waiting.append(replace(item, job=job))
+            waiting.append(replace(item, job=job, is_settled=True))
         except L1StabError as error:
             outcomes.append(item.ended(FAILED, str(error)))
     with closing(outcomes_of(waiting, partial(run_locally, threads=threads), report)) as running:
