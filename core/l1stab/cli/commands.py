@@ -40,7 +40,8 @@ def stabilize(arguments: Namespace) -> None:
     if job.output:
         _print_unless_quiet(arguments, f"{job.output}: {result.plan.summary()}")
     else:
-        print(printable(f"{job.clip.path}: {result.plan.summary()}"))
+        name = " + ".join(f"{path}" for path in (arguments.inputs if arguments.inputs[1:] else [job.clip.path]))
+        print(printable(f"{name}: {result.plan.summary()}"))
 
 
 def analyze(arguments: Namespace) -> None:
@@ -80,9 +81,9 @@ def preview(arguments: Namespace) -> None:
     from ..preview.card import open_card  # No other command loads the server's library.
     from ..preview.server import serving
 
-    arguments.input = arguments.inputs[0]
     job = replace(_solving_job(arguments), output=arguments.output, encoding=build(Encoding, arguments))
-    with reporting(quiet=True), open_card(job, arguments.inputs, arguments.threads) as card, serving(card) as address:
+    opening = open_card(job, arguments.inputs, arguments.threads, arguments.join)
+    with reporting(quiet=True), opening as card, serving(card) as address:
         print(address, flush=True)
         _print_unless_quiet(arguments, "The preview is at that address. Press Ctrl-C to stop it.")
         if len(card.clips) == 1 and (origin := card.work(0).origin):
@@ -108,7 +109,7 @@ def demo(arguments: Namespace) -> None:
 def _analysis_job(arguments: Namespace) -> Job:
     """A job with the source and the options of the analysis, and as yet no output."""
     return Job(
-        clip=build(Clip, arguments, arguments.input),
+        clip=build(Clip, arguments, arguments.inputs if len(arguments.inputs) > 1 else arguments.inputs[0]),
         anchor=arguments.anchor,
         ignore=arguments.ignore,
         gyro=build_gyro(arguments),

@@ -31,7 +31,7 @@ SHORT_HELPS = {
         ("card/ -o steady/", "*.MOV -o upright/ --aspect 9:16 --follow subject", "card/ --dry-run --crop 0.1"),
     ),
     "preview": ShortHelp(
-        ("--output", *_PATH_OPTIONS, "--start", "--end", "--project", "--save-project", "--no-browser"),
+        ("--output", *_PATH_OPTIONS, "--start", "--end", "--project", "--save-project", "--join", "--no-browser"),
         ("in.mp4", "card/", "in.mp4 -o out.mp4 --start 1:30 --end 2:00 --level"),
     ),
     "export": ShortHelp(

@@ -40,12 +40,12 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument("--threads", type=count, metavar="N", help="Cores to use (default: all)")
         return sub
 
-    source_help = "A video, a folder of images, a pattern such as frame%%04d.png, or - for stdin"
-    files_help = "A video, a folder of images, or a pattern such as frame%%04d.png"
+    source_help = "A video or its chapters, a folder of images, a pattern such as frame%%04d.png, or - for stdin"
+    files_help = "A video or its chapters, a folder of images, or a pattern such as frame%%04d.png"
     motion_help = "Reuse what `l1stab analyze` found"
     report_help = "Write a page with the paths, to choose a crop by"
-    stabilize = command("stabilize", "IN -o OUT", "Stabilize one video")
-    stabilize.add_argument("input", metavar="IN", type=source, help=source_help)
+    stabilize = command("stabilize", "IN... -o OUT", "Stabilize one video")
+    stabilize.add_argument("inputs", metavar="IN", type=source, nargs="+", help=source_help)
     stabilize.add_argument(
         "-o", "--output", metavar="OUT", help="A video, a pattern for images, or - for Y4M on stdout"
     )
@@ -58,8 +58,8 @@ def build_parser() -> argparse.ArgumentParser:
     add_fields(stabilize, Clip, "source")
     add_fields(stabilize, Encoding, "encoding")
 
-    analyze = command("analyze", "IN -o MOTION", "Measure a video's motion once, to try settings quickly")
-    analyze.add_argument("input", metavar="IN", type=source, help=source_help)
+    analyze = command("analyze", "IN... -o MOTION", "Measure a video's motion once, to try settings quickly")
+    analyze.add_argument("inputs", metavar="IN", type=source, nargs="+", help=source_help)
     analyze.add_argument("-o", "--output", metavar="MOTION", type=Path, required=True, help="The motion file to write")
     add_analysis(analyze)
     add_fields(analyze, Clip, "source")
@@ -85,6 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
     text = "The name that Render offers at first, or for several clips the folder that Render all offers"
     preview.add_argument("-o", "--output", metavar="OUT", type=Path, help=text)
     preview.add_argument("--motion", type=Path, metavar="FILE", help=motion_help)
+    preview.add_argument("--join", action="store_true", help="Take the videos as the chapters of one recording")
     preview.add_argument("--no-browser", action="store_true", help="Only print the page's address")
     add_fields(preview, Settings, "camera path")
     add_directing(preview)
@@ -93,8 +94,8 @@ def build_parser() -> argparse.ArgumentParser:
     add_fields(preview, Clip, "source")
     add_fields(preview, Encoding, "encoding")
 
-    export = command("export", "IN -o FILE", "Write the path as keyframes or ST maps for an editor or a compositor")
-    export.add_argument("input", metavar="IN", type=Path, help=files_help)
+    export = command("export", "IN... -o FILE", "Write the path as keyframes or ST maps for an editor or a compositor")
+    export.add_argument("inputs", metavar="IN", type=Path, nargs="+", help=files_help)
     text = "NAME.mlt for Shotcut and Kdenlive, .nk for Nuke, .txt for After Effects, %%04d.exr for ST maps, or .csv"
     export.add_argument("-o", "--output", metavar="FILE", type=Path, required=True, help=text)
     text = "Your program's number for the first frame of IN (default: 1 for Nuke and maps, or else 0)"

@@ -31,17 +31,18 @@ BATCH_FOLDER = "stabilized"  # Render All offers a folder of this name, among th
 
 
 @contextmanager
-def open_card(job: Job, paths: Sequence[Path], threads: int | None) -> Iterator["Card"]:
+def open_card(job: Job, paths: Sequence[Path], threads: int | None, join: bool = False) -> Iterator["Card"]:
     """Check a job for some files and folders. When the block ends, every thread has stopped.
 
     The job's `output` is the name that Render offers, or for a folder or several files the folder for all outputs.
+    With `join`, the files are the chapters of one clip.
     """
     if any(str(path) == "-" or path.is_fifo() for path in paths):
         raise UsageError("The preview reads its source many times, which a pipe does not allow. Save it as a file.")
     with ExitStack() as stack:
         # Entering this while another thread imports a library could deadlock, so it is held throughout.
         stack.enter_context(serial_libraries)
-        card = Card(job, paths, thread_count(threads))
+        card = Card(job, paths, thread_count(threads), join)
         stack.callback(card.close)
         if len(card.clips) == 1:  # What is wrong with the only clip is said at once, and not on the page.
             workspace = card.open(0)
@@ -51,7 +52,7 @@ def open_card(job: Job, paths: Sequence[Path], threads: int | None) -> Iterator[
             stack.callback(timer.cancel)
             timer.start()
             if job.project_output:  # It is also written when Ctrl-C ends the block.
-                atomic.check_target(job.project_output, job.overwrite, [*card.clips, *workspace.work.job.side_files])
+                atomic.check_target(job.project_output, job.overwrite, [*paths, *workspace.work.job.side_files])
                 stack.callback(workspace.save_project, True)
         yield card
 
@@ -85,13 +86,14 @@ def _check_fits_every_clip(job: Job) -> None:
 class Card:
     """Its methods may be called from any thread. Clips are named by their numbers."""
 
-    def __init__(self, job: Job, paths: Sequence[Path], threads: int) -> None:
+    def __init__(self, job: Job, paths: Sequence[Path], threads: int, join: bool = False) -> None:
         self._template, self._threads = replace(job, output=None), threads
         self._output: str | None = None  # The name that Render offers for the only clip.
         self.folder = None  # The folder that Render All offers.
-        if len(paths) == 1 and _is_one_clip(paths[0]):
-            self.clips, self._names = [paths[0]], [Path(os.path.abspath(paths[0])).name]
-            self._jobs = [replace(self._template, clip=replace(job.clip, path=paths[0]))]
+        is_one_clip = len(paths) == 1 and _is_one_clip(paths[0])
+        if is_one_clip or join:
+            self.clips, self._names = [paths[0]], [" + ".join(Path(os.path.abspath(path)).name for path in paths)]
+            self._jobs = [replace(self._template, clip=replace(job.clip, path=paths[0] if is_one_clip else paths))]
             self._output = os.fspath(job.output) if job.output else None
         else:
             _check_fits_every_clip(job)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from ..jobs.job import Job
+from ..media.files import listed
 from ..types import PathLike
 from .marks import marks_of, number_text
 
@@ -33,8 +34,8 @@ def command_words(job: Job) -> list[str]:
     options += [*_changed_fields(job.clip), *_changed_fields(job.encoding)]
     if job.overwrite:
         options.append(("overwrite", None))
-    paths = [os.path.abspath(cast(PathLike, path)) for path in (job.clip.path, job.output)]
-    words = ["l1stab", "stabilize", paths[0], "-o", paths[1]]
+    inputs = [os.path.abspath(path) for path in listed(job.clip.path)]
+    words = ["l1stab", "stabilize", *inputs, "-o", os.path.abspath(cast(PathLike, job.output))]
     for flag, value in options:
         if value is None:
             words.append(f"--{flag}")

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import platformdirs
 
@@ -15,16 +15,17 @@ from ..errors import L1StabError, collecting
 from ..jobs.batch.finding import VIDEO_EXTENSIONS
 from ..jobs.batch.naming import quick_digest
 from ..jobs.cache.store import Cache
+from ..jobs.chapters import recording_path
 from ..jobs.guidance.marks import Marks
 from ..jobs.job import Job
 from ..jobs.project.document import SUFFIX
 from ..jobs.project.footage import Recording
 from ..jobs.project.merging import project_beside, with_project
 from ..jobs.project.project import project_of
-from ..media.files import image_files, is_pattern
+from ..media.files import image_files, is_pattern, listed
 from ..media.read.source import Source
 from ..system import atomic
-from ..types import PathLike, silent
+from ..types import silent
 
 FOLDER_VARIABLE = "L1STAB_DATA"
 KEY_DIGITS = 16  # Each of the three keys in a kept project's name has this many.
@@ -39,14 +40,14 @@ def _key(*values: object) -> str:
 
 
 def clip_path(job: Job) -> Path:
-    """The clip's file, or the folder of its images."""
-    path = Path(os.path.abspath(cast(PathLike, job.clip.path)))
+    """The clip's file, or the folder of its images, or the name that its chapters have together."""
+    path = Path(os.path.abspath(recording_path(listed(job.clip.path))))
     return path.parent if is_pattern(path) and not path.exists() else path
 
 
 def place_key(job: Job) -> str:
     """A key of the clip's name and trim."""
-    return _key(os.path.realpath(cast(PathLike, job.clip.path)), job.clip.start, job.clip.end)
+    return _key(*map(os.path.realpath, listed(job.clip.path)), job.clip.start, job.clip.end)
 
 
 class Work:
@@ -58,7 +59,7 @@ class Work:
     def __init__(self, asked: Job, other_places: Sequence[str] = ()) -> None:
         """Take up the work on a clip. `other_places` are the `place_key`s of clips whose work is not to be taken."""
         self._asked = asked
-        files = image_files(asked.clip.path) or [clip_path(asked)]
+        files = image_files(asked.clip.path) or listed(asked.clip.path)
         given = [getattr(asked.settings, name) for name in sorted(asked.given_settings)], sorted(asked.given_settings)
         asked_key = _key(given, asked.marks, asked.anchor, asked.ignore, asked.gyro, _real(asked.project))
         self._keys = _key(len(files), quick_digest(files[0]), quick_digest(files[-1])), place_key(asked), asked_key
@@ -75,6 +76,10 @@ class Work:
         with collecting() as notices:
             self.job = self._taken_up(project, other_places) or self._from_project(project)
         self.warnings += map(str, notices)
+        chapters = listed(asked.clip.path)
+        if len(chapters) > 1 and not project:
+            for unused in filter(None, map(project_beside, chapters)):
+                self.warnings.append(f"{unused.name} is for one chapter, so it is not used. Give --project to use it.")
 
     @cached_property
     def recording(self) -> Recording:
@@ -162,7 +167,7 @@ class Work:
     def save_project(self, overwrite: bool) -> bool:
         """Returns False if the user must first agree to replace a file that this work did not come from."""
         path, job = self.project_path, self.job
-        atomic.check_target(path, True, [clip_path(job), *replace(job, project=None).side_files])
+        atomic.check_target(path, True, [*listed(job.clip.path), *replace(job, project=None).side_files])
         if _stamp(path) not in (None, self._own_file) and not (overwrite or job.overwrite):
             return False
         project_of(job, lambda: self.recording).save(path)
