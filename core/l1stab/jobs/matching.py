@@ -21,7 +21,7 @@ class Mismatch(L1StabError):
 
 def mismatch(source: Source, what: str) -> Mismatch:
     return Mismatch(
-        f"The analysis does not match {source.name}: {what}. Analyse it again, with the same start and end."
+        f"The analysis does not match {source.title}: {what}. Analyse it again, with the same start and end."
     )
 
 
@@ -86,6 +86,6 @@ class PictureCheck:
 
     def _refuse(self, index: int) -> None:
         if not self._source.is_unchanged:
-            raise Mismatch(f"{self._source.name} has changed since it was analysed. Begin again once it is final.")
+            raise Mismatch(f"{self._source.title} has changed since it was analysed. Begin again once it is final.")
         if not self._is_own:
             raise mismatch(self._source, f"frame {index} is a different picture")

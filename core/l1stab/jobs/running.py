@@ -13,7 +13,9 @@ from ..errors import warn
 from ..jit.loading import start_numba
 from ..media.read.rates import exact_rate
 from ..media.read.source import Source
+from ..media.write.encoding.encoder import Encoder
 from ..media.write.output import check_output, open_sink
+from ..media.write.sinks import VideoSpec
 from ..notices import Notice
 from ..path import solve
 from ..path.composition import sizing
@@ -135,12 +137,21 @@ class JobRunner:
             release_freed()
             self._render(plan, self._source, frames, check, parts, times)
         if reported:
-            self._report(reported, plan)
+            self.report(reported, plan)
         return result
+
+    def solved(self) -> tuple[Motion, Plan]:
+        """The job's motion and its plan, for a caller that renders them itself."""
+        with ExitStack() as stack, serial_libraries:
+            motion = self._motion(self._prepared(stack), reads_tilt=self._job.levels)
+        return motion, self._solve(motion, None)
+
+    def rehearse(self) -> tuple[VideoSpec, Encoder] | None:
+        return rehearse(self._job, self._source, self._stored_motion, self._threads)
 
     def _prepared(self, stack: ExitStack) -> DividedRun | None:
         """Try all that could stop the job, and give its parts if it has any. They last as long as the stack."""
-        trial = rehearse(self._job, self._source, self._stored_motion, self._threads)
+        trial = self.rehearse()
         parts = stack.enter_context(self._divided())
         if parts and trial:
             parts.prepare_render(*trial)
@@ -246,7 +257,7 @@ class JobRunner:
             return exporting.write(job.export, self._source, plan, motion.times, *how)
         return ""
 
-    def _report(self, motion: Motion, plan: Plan) -> None:
+    def report(self, motion: Motion, plan: Plan) -> None:
         from ..report import write_report  # The Blender extension does not include this package.
 
         def picture_at(frame: int) -> Array | None:

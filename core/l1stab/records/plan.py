@@ -220,13 +220,15 @@ class Plan(Stored):
         )
 
 
-def plan_of_frames(plan: Plan, start: int, stop: int) -> Plan:
-    """The corrections of some frames, without the donors that lie beyond them. The figures stay those of the whole."""
+def plan_of_frames(plan: Plan, numbers: Array) -> Plan:
+    """The corrections of some frames, without the donors that are not among them. The figures stay the whole's."""
     if plan.deblur_donors is None:
-        return selected(plan, slice(start, stop))
-    offsets = plan.deblur_donors[start:stop]
-    numbers = np.arange(start, stop)[:, None] + offsets
-    return selected(plan, slice(start, stop), deblur_donors=offsets * ((start <= numbers) & (numbers < stop)))
+        return selected(plan, numbers)
+    offsets = plan.deblur_donors[numbers]
+    places = np.arange(len(numbers))[:, None] + offsets
+    is_among = (places >= 0) & (places < len(numbers))
+    is_among &= numbers[places * is_among] == numbers[:, None] + offsets
+    return selected(plan, numbers, deblur_donors=offsets * is_among)
 
 
 def shot_at(plan: Plan, index: int) -> int:

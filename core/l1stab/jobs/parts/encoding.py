@@ -5,6 +5,8 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from ...media.write.coded import open_part
 from ...media.write.sinks import VideoSpec
 from ...records.plan import Plan, plan_of_frames
@@ -55,7 +57,7 @@ def parts_of(
     for own in grid.ranges_of_frames(len(plan)):
         # The choice of donors favours even numbers, so the frames must keep those.
         start, stop = max(own.start - reach, 0) // 2 * 2, min(own.stop + reach, len(plan))
-        span, its_plan = (_edge(times, start), _edge(times, stop)), plan_of_frames(plan, start, stop)
+        span, its_plan = (_edge(times, start), _edge(times, stop)), plan_of_frames(plan, np.arange(start, stop))
         options = spec.output.suffix.lower(), spec.size, spec.square_pixels, spec.encoding
         parts.append(
             RenderPart(
