@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...geometry.tone import Tone
 from ...types import Array
 
 BLACK_LEVELS = 24  # An edge that is brighter than this, in 8-bit levels, has no bar. Limited-range black is 16.
@@ -27,11 +28,12 @@ def measure(luma: Array, white: float) -> Array:
     """
     height, width = luma.shape
     across, down = luma[:: max(height // PROBE_COUNT, 1)].T, luma[:, :: max(width // PROBE_COUNT, 1)]
-    found = np.zeros((2, 4), int)
+    found, tone = np.zeros((2, 4), int), Tone.of(luma, white)
+    darkest_picture = tone.value(BLACK_LEVELS)
     for side, lines in enumerate([across, down, across[::-1], down[::-1]]):
-        if sum(lines[0].tolist()) / lines.shape[1] * 255 / white > BLACK_LEVELS:  # NumPy's `mean` is slower to call.
+        if sum(lines[0].tolist()) / lines.shape[1] > darkest_picture:  # NumPy's `mean` is slower to call.
             continue
-        levels = lines.astype(np.float32) * (255 / white)
+        levels = tone.levels(lines)
         above = levels - np.median(levels[0])
         lit = (above.mean(axis=1) > LIT_MEAN_LEVELS) | (above.max(axis=1) > LIT_PEAK_LEVELS)
         if not lit.any():

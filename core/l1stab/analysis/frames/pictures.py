@@ -13,6 +13,7 @@ import numpy as np
 
 from ... import geometry
 from ...geometry.orientation import Orientation
+from ...geometry.tone import Tone
 from ...types import Array
 
 WORK_SIDE_PX = 640  # The long side of the working picture. Finer detail costs time and does not steady it more.
@@ -34,7 +35,7 @@ class Picture:
     time : float
         The frame's time in seconds.
     white : float, optional
-        The largest sample value, such as 255, 1023 or 1.0.
+        The largest sample value, such as 255 or 1023. Floats with a white of 1 may have any exposure.
     cut : bool, optional
         Whether the frame starts a shot. None leaves that to the analysis.
     ignore : 2-D array, optional
@@ -131,9 +132,7 @@ def shrink(luma: Array, white: float, size: tuple[int, int]) -> Array:
     if image.shape[1] > ALIASING_RATIO * width:
         image = cv2.GaussianBlur(image, (3, 3), 0)
     image = cv2.resize(image, (width, height), interpolation=cv2.INTER_LINEAR)
-    if image.dtype != np.uint8 or white != 255:
-        image = cv2.convertScaleAbs(image, alpha=255 / white)
-    return np.ascontiguousarray(orientation.upright(image))
+    return np.ascontiguousarray(orientation.upright(Tone.of(luma, white).bytes(image)))
 
 
 def eigenvalue_gap(xx: Array, xy: Array, yy: Array) -> Array:

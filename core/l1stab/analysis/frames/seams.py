@@ -13,6 +13,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ...geometry.tone import Tone
 from ...types import Array
 from .bars import LEAST_PICTURE_SHARE, RINGING_PX
 
@@ -42,15 +43,12 @@ LEAST_INSET_SHARE = 0.2  # An inset has this share of the frame's area. Anything
 
 def probes(luma: Array, white: float) -> tuple[Array, Array]:
     """Some rows and some columns of a frame, each as a row of 8-bit levels."""
-    lines = luma[_probed(luma.shape[0])], luma.T[_probed(luma.shape[1])]
-    if luma.dtype == np.uint8 and white == 255:
-        return lines
-    rows, columns = (np.nan_to_num(line.astype(np.float32)) for line in lines)
-    return cv2.convertScaleAbs(rows, alpha=255 / white), cv2.convertScaleAbs(columns, alpha=255 / white)
+    tone = Tone.of(luma, white)
+    return tone.bytes(luma[probed(luma.shape[0])]), tone.bytes(luma.T[probed(luma.shape[1])])
 
 
 @cache
-def _probed(count: int) -> Array:
+def probed(count: int) -> Array:
     """Which of so many rows or columns are probes."""
     return np.arange(PROBE_COUNT) * (count - 1) // (PROBE_COUNT - 1)
 
@@ -111,7 +109,7 @@ class _ProbeSums:
 
     def probes_between(self, margins: Array) -> Array:
         """Which of the probes across these lie between two margins along these."""
-        places = _probed(self.length)
+        places = probed(self.length)
         return (places >= margins[0]) & (places < self.length - margins[1])
 
     def profile(self, chosen: Array) -> _Profile:

@@ -1,6 +1,6 @@
 """Aligning donors with a frame, on small pictures of its first plane, and estimating each donor's error.
 
-Errors are mean squared differences, in the levels of the small pictures.
+Errors are mean squared differences, in the levels of the small pictures, which have 8 bits for the tracker.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,6 @@ from .flow import CELL_SMALL_PX
 from .sampler import Sampler
 from .tiles import Tiles
 
-SMALL_WHITE = 255.0  # The small pictures have 8 bits, as the tracker requires.
 MIN_OVERLAP_SHARE = 0.6  # A cell is used for alignment if both pictures cover this share of it.
 ALIGNED_RIM_CELLS = 2  # A donor is aligned within this distance of the border. The rest of the picture helps little.
 EARLIER_DONOR_TRUST = 0.6  # In alignment, earlier donors' pixels have this weight, and the frame's own have 1.
@@ -66,15 +65,15 @@ class RimMosaic:
     Each donor is aligned with the whole mosaic, so later donors are held in place well beyond the frame's edge.
     """
 
-    def __init__(self, cells: Cells, own: Sampler, places: Array, border: Array, white: float) -> None:
-        self._cells, self._border, self._to_levels = cells, border, SMALL_WHITE / float(white)
+    def __init__(self, cells: Cells, own: Sampler, places: Array, border: Array) -> None:
+        self._cells, self._border = cells, border
         self._rim = rim = self._around(border)
-        self._own = own.in_tiles(rim, places) * self._to_levels
+        self._own = own.in_tiles(rim, places)
         self._is_own = rim.interpolated(cells.depth(places)) > 0
         self._is_known = self._is_own.copy()
         self._trust = EARLIER_DONOR_TRUST + (1 - EARLIER_DONOR_TRUST) * self._is_own.mean(axis=1)
         whole = cv2.resize(places, None, fx=CELL_SMALL_PX, fy=CELL_SMALL_PX)  # The tracker also looks past the rim.
-        self._picture = _as_uint8(own.at(whole) * self._to_levels)
+        self._picture = _as_uint8(own.at(whole))
 
     def _around(self, marked: Array) -> Tiles:
         """The cells within which to align, and one more on each side for the tracker's patch."""
@@ -108,8 +107,7 @@ class RimMosaic:
         shown = tiles.take(self._picture)
 
         picture, is_inside = donor.in_tiles(tiles, places + wobble), tiles.interpolated(depth) > 0
-        gain, bias = _exposure(picture * self._to_levels, own, is_inside & is_own)
-        gain *= self._to_levels
+        gain, bias = _exposure(picture, own, is_inside & is_own)
         picture = _as_uint8(picture * gain + bias)
         # Each picture is completed from the other, or the tracker would lock on to their edges.
         fixed, moving = self._picture.copy(), self._picture.copy()

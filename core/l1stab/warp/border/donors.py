@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...geometry.tone import WHITE_LEVELS, Tone
 from ...records.plan import Plan
 from ...types import Array
 from ..planes import Plane, luma_to_samples
@@ -48,12 +49,12 @@ def prepare_donors(
     """
     matrices = {number: matrix for number, matrix in output_to_donors(plan, index).items() if number in others}
     # Shrinking whole planes takes long and releases the GIL, so it is done without the lock.
-    white, spacing = planes[0].white, cells.side * cells.spacing.min() / CELL_SMALL_PX
-    own = Sampler(planes[0].source, spacing=spacing)
-    smalls = {number: Sampler(others[number][0], spacing=spacing) for number in matrices}
+    tone, spacing = Tone.of(planes[0].source, planes[0].white), cells.side * cells.spacing.min() / CELL_SMALL_PX
+    own = Sampler(planes[0].source, spacing=spacing, tone=tone)
+    smalls = {number: Sampler(others[number][0], spacing=spacing, tone=tone) for number in matrices}
 
     with cell_lock:
-        mosaic = RimMosaic(cells, own, places, border, white)
+        mosaic = RimMosaic(cells, own, places, border)
     aligned: dict[int, AlignedDonor] = {}
     for number, matrix in matrices.items():
         assert plan.times is not None
@@ -61,13 +62,13 @@ def prepare_donors(
             aligned[number] = donor
 
     with cell_lock:
-        own_samples = _cell_samples(own, [plane.source for plane in planes], planes, places)
+        own_samples = _cell_samples(own, tone, [plane.source for plane in planes], planes, places)
         donors = []
         for (number, donor), weight in zip(aligned.items(), _weights(mosaic, list(aligned.values())), strict=True):
             contributes = dilated(donor.supplies & (weight > 0)) & (donor.depth > -CORNER_CELLS) & border
             if contributes.any():
-                samples = _cell_samples(smalls[number], others[number], planes, donor.places)
-                gains, biases = _matched_exposure(samples, own_samples, donor.agreement, white)
+                samples = _cell_samples(smalls[number], tone, others[number], planes, donor.places)
+                gains, biases = _matched_exposure(samples, own_samples, donor.agreement, tone.value(WHITE_LEVELS))
                 fields = np.dstack([donor.places, donor.depth, weight]).astype(np.float32)
                 donors.append(Donor(others[number], gains, biases, fields, contributes))
     return donors
@@ -81,12 +82,15 @@ def _weights(mosaic: RimMosaic, aligned: Sequence[AlignedDonor]) -> list[Array]:
     return [(weight - negligible).clip(0) for weight in weights]
 
 
-def _cell_samples(small: Sampler, sources: Sequence[Array], planes: Sequence[Plane], places: Array) -> Array:
+def _cell_samples(
+    small: Sampler, tone: Tone, sources: Sequence[Array], planes: Sequence[Plane], places: Array
+) -> Array:
     """A frame's (rows, columns, planes) values at the cells' `places`. The first plane's come from its `small` copy."""
-    found = [small.at(places)]
+    found = [tone.samples(small.at(places))]
     for source, plane in zip(sources[1:], planes[1:], strict=True):
         found.append(Sampler(source, luma_to_samples(plane)).at(places))
-    return np.dstack(found)
+    white = tone.value(WHITE_LEVELS)
+    return np.dstack(found).clip(-white, white)  # One lamp in linear light would outweigh all the rest.
 
 
 def _matched_exposure(donor: Array, own: Array, agreement: Array, white: float) -> tuple[Array, Array]:

@@ -7,10 +7,12 @@ import numpy as np
 
 from ... import geometry
 from ...geometry.orientation import Orientation
+from ...geometry.tone import Tone
 from ...types import Array
 from .tiles import Tiles
 
 MAX_OVERSAMPLING = 1.5  # A small copy may stay this many times finer than was asked, since it is only ever halved.
+MOST_REMAP_SIDE = 32766  # OpenCV refuses a longer row of places. A tile of a very large picture has more.
 EDGE_GAP_SAMPLES = 0.001  # A place this far before the last sample still has a neighbour on each side.
 
 
@@ -23,10 +25,13 @@ def _to_image(orientation: Orientation, size: tuple[int, int], reduced: tuple[in
 class Sampler:
     """Interpolates an upright array, which it holds in memory order. Places are (rows, columns, 2) arrays."""
 
-    def __init__(self, array: Array, to_samples: Array | None = None, spacing: float = 1.0) -> None:
+    def __init__(
+        self, array: Array, to_samples: Array | None = None, spacing: float = 1.0, tone: Tone | None = None
+    ) -> None:
         """Halve the array until its samples are about `spacing` of the original ones apart.
 
         `to_samples` is the matrix from places to the original samples. Without it, places are in those samples.
+        With a `tone`, the values are its 8-bit levels.
         """
         orientation = Orientation.of(array)
         image = orientation.stored(array)
@@ -35,7 +40,7 @@ class Sampler:
         size = image.shape[::-1]
         while MAX_OVERSAMPLING * max(size) / max(image.shape) < spacing and min(image.shape) > 1:
             image = cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2))
-        self._image = image
+        self._image = tone.bytes(image) if tone else image
         to_image = _to_image(orientation, size, image.shape[::-1])
         self._to_image = (to_image if to_samples is None else to_image @ to_samples)[:2]
 
@@ -61,6 +66,9 @@ class Sampler:
         return self._remap(x, y, cv2.INTER_LINEAR, cv2.BORDER_REPLICATE)
 
     def _remap(self, first: Array, second: Array | None, interpolation: int, edge: int) -> Array:
+        if second is not None and first.shape[1] > MOST_REMAP_SIDE:
+            halves = zip(np.array_split(first, 2, axis=1), np.array_split(second, 2, axis=1), strict=True)
+            return np.hstack([self._remap(x, y, interpolation, edge) for x, y in halves])
         values = cv2.remap(self._image, first, second, interpolation, None, edge)
         if values.dtype.kind == "f":  # One NaN or infinity would spread through every mean.
             return np.nan_to_num(values, copy=False, posinf=0, neginf=0)
