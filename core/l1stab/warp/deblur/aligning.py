@@ -5,42 +5,63 @@ import numpy as np
 
 from ... import geometry
 from ...types import Array
+from . import fusing
 
 FLOW_SIDE_PX = 320  # The flow is measured at this size, where most smears are too short to disturb it.
 LEAST_FLOW_SIDE_PX = 32  # OpenCV's flow needs a picture of at least this size.
-# The two are compared at the flow's size, and blurred until a smeared picture and a sharp one look nearly alike.
-LEAST_SIGMA_PX = 1.4
-SIGMA_PER_SPEED = (
-    0.25  # A smear is at most as long as a frame's move, and is hidden by a sigma of about a quarter of it.
-)
-MOST_SIGMA_PX = 4.0  # With more, a bird or a ball would be hidden too.
+COMPARED_SIGMA_PX = 0.8  # The two are compared with this blur, which hides their aliasing but not a ball.
 EXPOSURE_SPAN_PX = 17  # A difference that is even over this span is one of exposure.
-NOISE_LEVELS = 3.0  # Two pictures of the same thing differ by less than this where they are plain.
-CONTRAST_SHARE = 0.55  # Where they are not plain, a smear also changes them by up to this share of the local contrast.
+NOISE_LEVELS = 1.5  # Two pictures of the same thing may differ by this much where they are plain.
+NOISE_DEVIATIONS = 2.5  # They may also differ by this many times their usual difference, which is their noise.
+CONTRAST_SHARE = 0.25  # The smear varies over the frame, so they may differ by this share of the local contrast too.
+# A donor counts half where the flow stretches or shears it by this share. The flow does that beside anything that moves
+# against its background, and the squeezed texture there would pass for fine detail.
+HALF_TRUST_STRAIN = 0.4
+_AROUND = np.ones((5, 5), np.uint8)
+
+
+class Coarse:
+    """One of the frame's planes at the flow's size, with what every donor is compared to."""
+
+    def __init__(self, levels: Array, frame_size: tuple[int, int]) -> None:
+        scale = min(FLOW_SIDE_PX / max(frame_size), 1)
+        self.size = tuple(max(round(side * scale), LEAST_FLOW_SIDE_PX) for side in frame_size)
+        self.image = self.resized(levels)
+        self.detail = _detail(self.image)
+        self.spectra = fusing.spectra(self.detail)
+
+    def resized(self, levels: Array) -> Array:
+        return cv2.resize(levels, self.size, interpolation=cv2.INTER_AREA)
 
 
 class DonorFlow:
     """Where each place of the frame lies in one donor. The homography leaves a flow, which is found by DIS."""
 
-    def __init__(self, own: Array, donor: Array, to_donor: Array, size: tuple[int, int], speed: float) -> None:
-        """`own` and `donor` are first planes in 8-bit levels, of any one size.
-
-        `to_donor` is in pixels of `size`, and so is the camera's `speed` per frame.
-        """
-        scale = min(FLOW_SIDE_PX / max(own.shape), 1)
-        self._size, small_size = size, tuple(max(round(side * scale), LEAST_FLOW_SIDE_PX) for side in own.shape[::-1])
-        own, donor = (cv2.resize(image, small_size, interpolation=cv2.INTER_AREA) for image in (own, donor))
-        self._small_to_full, self._to_donor = geometry.resizing(small_size, size), to_donor
+    def __init__(self, own: Coarse, donor: Array, to_donor: Array, size: tuple[int, int]) -> None:
+        """`own` and `donor` are first planes in 8-bit levels. `to_donor` is in pixels of `size`."""
+        donor = own.resized(donor)
+        self._small_to_full, self._to_donor = geometry.resizing(own.size, size), to_donor
         matrix = np.linalg.inv(self._small_to_full) @ to_donor @ self._small_to_full
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        roughly = cv2.warpPerspective(donor, matrix, small_size, flags=flags, borderMode=cv2.BORDER_REPLICATE)
+        roughly = cv2.warpPerspective(donor, matrix, own.size, flags=flags, borderMode=cv2.BORDER_REPLICATE)
         dense_inverse_search = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
         dense_inverse_search.setFinestScale(1)
-        self._flow = dense_inverse_search.calc(cv2.convertScaleAbs(own), cv2.convertScaleAbs(roughly), None)
-        places = self.places(small_size, np.linalg.inv(self._small_to_full))
-        is_seen = cv2.inRange(places, (0, 0), (small_size[0] - 1, small_size[1] - 1)) > 0
-        aligned = np.where(is_seen, cv2.remap(donor, places, None, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE), own)
-        self._agreement = _agreement(own, aligned, speed * max(small_size) / max(size)) * is_seen
+        self._flow = dense_inverse_search.calc(cv2.convertScaleAbs(own.image), cv2.convertScaleAbs(roughly), None)
+        self._places = self.places(own.size, np.linalg.inv(self._small_to_full))
+        self._is_seen = cv2.inRange(self._places, (0, 0), (own.size[0] - 1, own.size[1] - 1)) > 0
+        self.first_unexplained = self.unexplained(own, donor)
+        excess = np.maximum(_mismatch(own, self.first_unexplained), _strain(self._flow))
+        excess = cv2.dilate(excess, _AROUND)
+        self._agreement = cv2.blur(1 / (1 + excess * excess * excess), (3, 3)) * self._is_seen
+
+    def unexplained(self, own: Coarse, donor: Array) -> Array:
+        """The detail of one of the frame's planes, less what a smear of the donor's plane would show there.
+
+        That leaves noise, and whatever has moved.
+        """
+        aligned = cv2.remap(own.resized(donor), self._places, None, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
+        spectra = fusing.spectra(_detail(np.where(self._is_seen, aligned, own.image)))
+        return own.detail - fusing.image_of(fusing.smeared_like(own.spectra, spectra), own.image.shape)
 
     def places(self, size: tuple[int, ...], to_samples: Array) -> Array:
         """(height, width, 2) for each sample of a plane of this size, its place among the same plane of the donor.
@@ -58,12 +79,23 @@ class DonorFlow:
         return cv2.resize(self._agreement, size)
 
 
-def _agreement(own: Array, donor: Array, speed: float) -> Array:
-    """A smear leaves the coarse picture as it was. So a coarse difference is something that has moved."""
-    sigma = min(max(LEAST_SIGMA_PX, SIGMA_PER_SPEED * speed), MOST_SIGMA_PX)
-    own, donor = (cv2.GaussianBlur(image, (0, 0), sigma) for image in (own, donor))
-    difference, square = donor - own, np.ones((5, 5), np.uint8)
-    difference -= cv2.medianBlur(cv2.blur(difference, (EXPOSURE_SPAN_PX, EXPOSURE_SPAN_PX)), 5)
-    allowed = NOISE_LEVELS + CONTRAST_SHARE * cv2.morphologyEx(own, cv2.MORPH_GRADIENT, square)
-    excess = cv2.dilate(np.square(difference / allowed), square)
-    return cv2.blur(1 / (1 + excess * excess * excess), (3, 3))
+def _detail(image: Array) -> Array:
+    return cv2.GaussianBlur(image, (0, 0), COMPARED_SIGMA_PX) - cv2.blur(image, (EXPOSURE_SPAN_PX, EXPOSURE_SPAN_PX))
+
+
+def _mismatch(own: Coarse, unexplained: Array) -> Array:
+    """The square of what no smear explains, as a share of what is allowed."""
+    noise = NOISE_LEVELS + NOISE_DEVIATIONS * float(np.median(np.abs(unexplained[::4, ::4])))
+    # A thing that is in only one of the two must not excuse itself by its own contrast.
+    contrasts = (
+        cv2.morphologyEx(image, cv2.MORPH_GRADIENT, _AROUND) for image in (own.detail, own.detail - unexplained)
+    )
+    return np.square(unexplained / (noise + CONTRAST_SHARE * cv2.min(*contrasts)))
+
+
+def _strain(flow: Array) -> Array:
+    """The squared norm of the flow's Jacobian, as a share of what is allowed."""
+    along_x, along_y = (
+        cv2.Sobel(flow, -1, *order, ksize=1, scale=0.5 / HALF_TRUST_STRAIN) for order in ((1, 0), (0, 1))
+    )
+    return cv2.add(*cv2.split(along_x * along_x + along_y * along_y))

@@ -14,8 +14,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...types import Array
 
 BLOCK_PX = 32  # A block must be longer than a smear, and short enough that the smear is the same throughout.
-NOISE_POWER = 2.0 * BLOCK_PX**2 / 4  # That of noise of 1.4 levels, in a tapered block. Less detail is not restored.
-MISALIGNMENT_COST = 0.6  # At 2 the gain halves. Below 0.5, water and foliage come out worse than they were.
+NOISE_POWER = 1.0 * BLOCK_PX**2 / 4  # That of noise of 1 level, in a tapered block. Less detail is not restored.
+MISALIGNMENT_COST = 0.15  # At 0.6 the gain is a fifth less. Below 0.1, water comes out worse in places.
+BAND_FREQUENCIES = 2  # Powers are compared in bands that are this many frequencies apart, since one alone is too noisy.
+# A smear is fitted within so many blocks down and across. A rolling shutter changes it more quickly down the frame.
+SMEAR_REACH_BLOCKS = (1, 2)
+FAINT_POWER = 0.01 * BLOCK_PX**2 / 4  # Detail of less than 0.1 levels says nothing of the smear.
 _HOP_PX = BLOCK_PX // 2
 
 
@@ -50,41 +54,75 @@ def image_of(block_spectra: Array, shape: tuple[int, ...]) -> Array:
 
 
 def donor_weights(own: Array, differences: Sequence[Array]) -> list[Array]:
-    """Each donor's share of each frequency, from the spectra of the frame and of each donor less the frame."""
-    own_power = _smoothed(_power(own))
-    own_amplitude, weights = cv2.sqrt(own_power), []
+    """Each donor's share of each band, from the spectra of the frame and of each donor less the frame."""
+    own_power = _band_products(own, own)
+    own_amplitude, weights = np.sqrt(own_power), []
     for difference in differences:
-        power = _smoothed(_power(own + difference))
-        amplitude = cv2.sqrt(power)
+        difference_power = _band_products(difference, difference)
+        power = (own_power + 2 * _band_products(own, difference) + difference_power).clip(0)
+        amplitude = np.sqrt(power)
         surplus = amplitude - own_amplitude
         # Of the difference's power, this is the part that the two amplitudes do not explain.
-        out_of_phase = _smoothed(_power(difference)) - surplus * surplus
+        out_of_phase = difference_power - surplus * surplus
         misaligned = _smoothed(out_of_phase) / (2 * (_smoothed(amplitude * own_amplitude) + NOISE_POWER))
         ratio = np.square(surplus.clip(0)) / (MISALIGNMENT_COST * misaligned.clip(0) * power + NOISE_POWER)
         weights.append(ratio * ratio)
     total = 1 + sum(weights)
-    return [(weight / total).reshape(own.shape) for weight in weights]
+    return [weight / total for weight in weights]
+
+
+def smeared_like(own: Array, donor: Array) -> Array:
+    """A donor's spectra with the frame's smear, which is the filter that best turns one into the other nearby.
+
+    It is fitted over so many blocks that it cannot imitate a thing which is in only one of the two pictures.
+    """
+    rows, columns = own.shape[:2]
+    down, across = map(_neighbours, (rows, columns), SMEAR_REACH_BLOCKS)
+
+    def nearby(bands: Array) -> Array:
+        return (across @ (down @ bands.reshape(rows, -1)).reshape(rows, columns, -1)).reshape(bands.shape)
+
+    kept = nearby(_band_products(own, donor)) / (nearby(_band_products(donor, donor)) + FAINT_POWER)
+    return donor * by_frequency(kept)
 
 
 def finest_share(weights: Array) -> Array:
-    """(rows, columns) a donor's mean share of the finer half of each block's frequencies."""
-    middle = BLOCK_PX // 8
+    """(rows, columns) a donor's mean share of the finer half of each block's bands."""
+    middle = BLOCK_PX // 8 // BAND_FREQUENCIES
     return weights[:, :, middle:-middle].mean(axis=(2, 3)) / 2 + weights[..., middle:].mean(axis=(2, 3)) / 2
 
 
-def _power(block_spectra: Array) -> Array:
-    """As one tall image with a block's frequencies in consecutive rows, which OpenCV can filter."""
-    flat = block_spectra.reshape(-1, block_spectra.shape[-1])
-    return np.square(flat.real) + np.square(flat.imag)
+def by_frequency(bands: Array) -> Array:
+    """The values of the blocks' bands, interpolated to each of their frequencies."""
+    return _filtered(bands, _tents(True).T, _tents(False))
 
 
-def _smoothed(power: Array) -> Array:
-    """The mean over neighbouring frequencies. A block's first and last rows are neighbours, as its spectrum wraps."""
-    across = cv2.blur(power, (3, 1)).reshape(-1, BLOCK_PX, power.shape[-1])
-    total = across.copy()
-    total[:, 1:] += across[:, :-1]
-    total[:, :-1] += across[:, 1:]
-    total[:, 0] += across[:, -1]
-    total[:, -1] += across[:, 0]
-    total *= np.float32(1 / 3)
-    return total.reshape(power.shape)
+def _band_products(first: Array, second: Array) -> Array:
+    """The mean in each band of the real part of one's spectra times the conjugate of the other's."""
+    down, across = (tents / tents.sum(axis=1, keepdims=True) for tents in (_tents(True), _tents(False)))
+    return _filtered(first.view(np.float32) * second.view(np.float32), down, across.T.repeat(2, axis=0))
+
+
+def _smoothed(bands: Array) -> Array:
+    """The mean over neighbouring bands."""
+    down, across = (tents @ tents.T for tents in (_tents(True), _tents(False)))
+    return _filtered(bands, down / down.sum(axis=1, keepdims=True), across / across.sum(axis=0))
+
+
+def _filtered(blocks: Array, down: Array, across: Array) -> Array:
+    """The product `down @ block @ across` for each block."""
+    return down @ (blocks.reshape(-1, len(across)) @ across).reshape(*blocks.shape[:-1], -1)
+
+
+def _neighbours(count: int, reach: int) -> Array:
+    """The (count, count) matrix that takes the mean of the entries within `reach` of each."""
+    is_near = np.abs(np.arange(count)[:, None] - np.arange(count)) <= reach
+    return (is_near / is_near.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+@cache
+def _tents(wraps: bool) -> Array:
+    """The (bands, frequencies) weights of linear interpolation. A spectrum wraps down its rows, but not across."""
+    frequencies = np.arange(BLOCK_PX if wraps else BLOCK_PX // 2 + 1)
+    distances = np.abs(frequencies[::BAND_FREQUENCIES, None] - frequencies)
+    return (1 - np.minimum(distances, BLOCK_PX - distances) / BAND_FREQUENCIES).clip(0).astype(np.float32)

@@ -1,24 +1,27 @@
 """Restoring the planes of one blurred frame, before it is warped."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import chain
 
 import cv2
 import numpy as np
 
 from ... import geometry
+from ...geometry.tone import Tone
 from ...records.plan import Plan, shot_at
 from ...types import Array
 from ..planes import Plane, luma_to_samples
 from . import fusing
-from .aligning import DonorFlow
+from .aligning import Coarse, DonorFlow
 
 WORK_SIDE_PX = 720  # Spectra are mixed at no more than this size. The finer detail comes from one donor, in proportion.
 LEAST_SIDE_PX = 32  # A smaller picture has no room for a block.
-LEVELS = 255.0  # The work is done in 8-bit levels, whatever the planes' depth.
 EXPOSURE_SPAN_PX = 31  # A smear does not change the mean over this span, so any difference in it is not passed on.
+FINE_SPAN_PX = 3  # Contrast within this span, at the spectra's size, is too fine to show at the flow's.
+FAINT_LEVELS = 0.5  # So little contrast is only the rounding of the samples.
 
 
 def restored(plan: Plan, index: int, planes: list[Plane], others: Mapping[int, Sequence[Array]]) -> list[Plane]:
@@ -26,50 +29,83 @@ def restored(plan: Plan, index: int, planes: list[Plane], others: Mapping[int, S
     matrices = {number: matrix for number, matrix in to_donors(plan, index).items() if number in others}
     if not matrices or min(plan.size) < LEAST_SIDE_PX:
         return planes
-    reduction = math.ceil(max(plan.size) / WORK_SIDE_PX)
-    size = tuple(max(round(side / reduction), 1) for side in plan.size)
-    to_work = geometry.resizing(plan.size, size)
-
-    def reduced(source: Array, plane: Plane) -> Array:
-        return _in_levels(cv2.resize(_for_opencv(source), size, interpolation=cv2.INTER_AREA), plane)
-
-    own = reduced(planes[0].source, planes[0])
-    smalls = [reduced(others[number][0], planes[0]) for number in matrices]
-    donors = [
-        DonorFlow(own, small, matrix, plan.size, _speed(plan, index))
-        for small, matrix in zip(smalls, matrices.values(), strict=True)
-    ]
-    alignments = [(donor.places(size, to_work), donor.agreement(size)) for donor in donors]
-
-    def differences(image: Array, images: list[Array]) -> list[Array]:
-        pairs = zip(images, alignments, strict=True)
-        return [fusing.spectra(_difference(image, other, *alignment)) for other, alignment in pairs]
-
-    first_differences = differences(own, smalls)
-    weights = fusing.donor_weights(fusing.spectra(own - _local_mean(own)), first_differences)
-    shares = [fusing.finest_share(weight) for weight in weights]
-    best = int(np.argmax([share.mean() for share in shares]))
-
-    results = []
+    # The work is done in 8-bit levels. In linear light, a small error in a lamp would blacken all that is around it.
+    tone, area = Tone.of(planes[0].source, planes[0].white), plan.areas[shot_at(plan, index)]
+    results: list[Plane] = []
     for number, plane in enumerate(planes):
-        sources, full_size = [others[donor][number] for donor in matrices], plane.source.shape[::-1]
-        is_subsampled, change = plane.step != (1, 1), None
-        if not is_subsampled:
-            spectra = first_differences
-            if number:
-                spectra = differences(reduced(plane.source, plane), [reduced(source, plane) for source in sources])
-            change = fusing.image_of(reduce(np.add, map(np.multiply, weights, spectra)), own.shape)
-        if is_subsampled or reduction > 1:
-            image, other = (_in_levels(_for_opencv(source), plane) for source in (plane.source, sources[best]))
-            share = cv2.resize(cv2.resize(shares[best], size) * alignments[best][1], full_size)
-            detail = _difference(image, other, donors[best].places(full_size, luma_to_samples(plane)), share)
-            if change is not None:  # The coarser part of that detail is replaced by what the spectra gave.
-                change -= cv2.resize(detail, size, interpolation=cv2.INTER_AREA)
-                detail += cv2.resize(change, full_size, interpolation=cv2.INTER_CUBIC)
-            change = detail
-        assert change is not None
-        results.append(replace(plane, source=_changed(plane, change, plan.areas[shot_at(plan, index)])))
+        own_tone = tone if plane.white == planes[0].white else Tone.of(plane.source, plane.white)
+        own, sources = own_tone.levels(plane.source), [others[donor][number] for donor in matrices]
+        if not number:
+            mix = _Mix(own, map(tone.levels, sources), matrices.values())
+            change = mix.first_change
+        elif plane.step == (1, 1):
+            change = mix.change(own, map(own_tone.levels, sources))
+        else:
+            change = None
+        if change is None or change.shape != own.shape:
+            change = mix.with_finest(change, own, own_tone.levels(sources[mix.best]), luma_to_samples(plane))
+        results.append(replace(plane, source=_changed(plane, own_tone.samples(own + change), area)))
     return results
+
+
+class _Mix:
+    """How much of each donor is taken at each place and frequency. The first plane decides that for all of them."""
+
+    def __init__(self, own: Array, donors: Iterable[Array], matrices: Iterable[Array]) -> None:
+        self._frame_size = size = own.shape[1], own.shape[0]
+        reduction = math.ceil(max(size) / WORK_SIDE_PX)
+        self._size = tuple(max(round(side / reduction), 1) for side in size)
+        own, *smalls = map(self._reduced, chain([own], donors))
+        coarse = Coarse(own, size)
+        self._flows = [DonorFlow(coarse, *donor, size) for donor in zip(smalls, matrices, strict=True)]
+        self._places = [flow.places(self._size, geometry.resizing(size, self._size)) for flow in self._flows]
+        self._agreements = [flow.agreement(self._size) for flow in self._flows]
+
+        differences = self._differences(own, smalls, [flow.first_unexplained for flow in self._flows])
+        by_band = fusing.donor_weights(fusing.spectra(own - _local_mean(own)), differences)
+        self._weights = [fusing.by_frequency(weights) for weights in by_band]
+        self.first_change = self._mixed(differences)
+        shares = [fusing.finest_share(weights) for weights in by_band]
+        self.best = int(np.argmax([share.mean() for share in shares]))  # This donor has most of the finest detail.
+        self._best_share = cv2.resize(shares[self.best], self._size) * self._agreements[self.best]
+
+    def change(self, own: Array, donors: Iterable[Array]) -> Array:
+        """What the donors add to another plane that is not subsampled, at the size at which spectra are mixed."""
+        own, *smalls = map(self._reduced, chain([own], donors))
+        coarse = Coarse(own, self._frame_size)
+        unexplained = [flow.unexplained(coarse, small) for flow, small in zip(self._flows, smalls, strict=True)]
+        return self._mixed(self._differences(own, smalls, unexplained))
+
+    def with_finest(self, change: Array | None, own: Array, donor: Array, to_samples: Array) -> Array:
+        """What the `best` donor adds to a plane at its full size. Any `change` replaces the coarser part of that."""
+        size = own.shape[::-1]
+        aligned = _aligned(donor, self._flows[self.best].places(size, to_samples))
+        detail = _difference(own, aligned, cv2.resize(self._best_share, size))
+        if change is not None:
+            detail += cv2.resize(change - self._reduced(detail), size, interpolation=cv2.INTER_CUBIC)
+        return detail * cv2.resize(self._is_softer(own, aligned), size)
+
+    def _is_softer(self, own: Array, donor: Array) -> Array:
+        """From 0 to 1, how surely the frame has no more fine contrast than an aligned donor.
+
+        A smear cannot add contrast. So any more is a moving thing, which was too small to show at the flow's size.
+        """
+        span = (FINE_SPAN_PX * round(own.shape[1] / self._size[0]) | 1,) * 2
+        contrasts = (self._reduced(cv2.absdiff(image, cv2.blur(image, span))) for image in (own, donor))
+        own, donor = (cv2.blur(contrast, (FINE_SPAN_PX, FINE_SPAN_PX)) for contrast in contrasts)
+        return cv2.erode((2 - (own - FAINT_LEVELS) / (donor + FAINT_LEVELS)).clip(0, 1), None)
+
+    def _reduced(self, levels: Array) -> Array:
+        return cv2.resize(levels, self._size, interpolation=cv2.INTER_AREA)
+
+    def _differences(self, own: Array, donors: Sequence[Array], unexplained: Sequence[Array]) -> list[Array]:
+        """The spectra of what each donor would add. What it does not explain is the frame's own, and is not replaced."""
+        explained = (own - cv2.resize(part, self._size, interpolation=cv2.INTER_CUBIC) for part in unexplained)
+        aligned = map(_aligned, donors, self._places)
+        return [fusing.spectra(one) for one in map(_difference, explained, aligned, self._agreements)]
+
+    def _mixed(self, differences: Sequence[Array]) -> Array:
+        return fusing.image_of(reduce(np.add, map(np.multiply, self._weights, differences)), self._size[::-1])
 
 
 def to_donors(plan: Plan, index: int) -> dict[int, Array]:
@@ -84,41 +120,30 @@ def to_donors(plan: Plan, index: int) -> dict[int, Array]:
     return matrices
 
 
-def _speed(plan: Plan, index: int) -> float:
-    """The pixels by which the picture's centre moves in the faster of the steps into and out of a frame."""
-    assert plan.to_previous is not None
-    centre = np.divide(plan.size, 2)[None]
-    moves = geometry.apply(plan.to_previous[max(index - 1, 0) : index + 1], centre) - centre
-    return float(np.linalg.norm(moves, axis=2).max())
-
-
-def _for_opencv(source: Array) -> Array:
-    return np.nan_to_num(source.astype(np.float32)) if source.dtype.kind == "f" else np.ascontiguousarray(source)
-
-
-def _in_levels(image: Array, plane: Plane) -> Array:
-    return np.multiply(image, np.float32(LEVELS / plane.white), dtype=np.float32)
-
-
 def _local_mean(image: Array) -> Array:
     return cv2.blur(image, (EXPOSURE_SPAN_PX, EXPOSURE_SPAN_PX))
 
 
-def _difference(own: Array, donor: Array, places: Array, weight: Array) -> Array:
-    """What the aligned donor would add to the frame, where it has `weight`, apart from its exposure."""
-    difference = cv2.remap(donor, places, None, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
-    difference -= own
+def _aligned(donor: Array, places: Array) -> Array:
+    return cv2.remap(donor, places, None, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
+
+
+def _difference(own: Array, aligned: Array, weight: Array) -> Array:
+    """What an aligned donor would add to the frame, where it has `weight`, apart from its exposure."""
+    difference = aligned - own
     difference *= weight
     difference -= _local_mean(difference) * (weight > 0.05)
     return difference
 
 
-def _changed(plane: Plane, change: Array, area: Array) -> Array:
-    """A copy of the plane's source with `change` added within the picture's area, in the plane's own type."""
+def _changed(plane: Plane, values: Array, area: Array) -> Array:
+    """A copy of the plane's source with these `values` within the picture's area, in the plane's own type."""
     (left, top), (right, bottom) = -(-area[:2] // plane.step), (area[:2] + area[2:] - 1) // plane.step + 1
     result, inside = np.array(plane.source), np.s_[top:bottom, left:right]
-    values = result[inside] + change[inside] * np.float32(plane.white / LEVELS)
-    result[inside] = (
-        values if result.dtype.kind == "f" else np.rint(values, out=values).clip(0, plane.white, out=values)
-    )
+    values = values[inside]
+    if result.dtype.kind == "f":
+        most = min(float(np.finfo(result.dtype).max), float(np.finfo(values.dtype).max))
+        np.copyto(result[inside], values.clip(-most, most), where=np.isfinite(result[inside]))
+    else:
+        result[inside] = np.rint(values, out=values).clip(0, plane.white, out=values)
     return result
