@@ -14,6 +14,7 @@ from .background.layers import LEAST_MEMBERSHIP
 from .camera.residuals import Residuals
 from .camera.wobble import Wobble
 from .frames import bars, blur, seams
+from .frames.fringes import FringeFinder
 from .frames.pictures import WorkingGrid
 from .frames.preparation import PreparedFrame
 from .frames.tilt_reader import TiltReader
@@ -49,6 +50,7 @@ class MotionBuilder:
         self._untracked = _PackedRows()  # A frame into which nothing was tracked shows its corners instead.
         self._cuts: list[int] = []  # These are indices of rows in `_steps`.
         self.seams = seams.SeamFinder()
+        self._fringes = FringeFinder()
         self._tilts = TiltReader()
         self._repeats, self._repeated_time, self._last_time = 0, 0.0, 0.0
 
@@ -77,6 +79,7 @@ class MotionBuilder:
 
     def note_pair(self, pair: Pair) -> None:
         self.seams.note(pair.later.probes, pair.later.number, pair.starts_shot)
+        self._fringes.note(pair.later.probes, pair.later.number)
         if pair.starts_shot or not pair.share_found:
             corners = self._packed(pair.later.corners, np.zeros(len(pair.later.corners), bool))
             self._untracked.add(number=[pair.later.number], corners=corners)
@@ -109,24 +112,28 @@ class MotionBuilder:
 
     def motion(self, wobble_model: Wobble) -> Motion:
         size, steps, repeats = self._grid.source_size, self._steps, self._frames["is_repeat"]
-        times, sharpness, borders = (self._frames[name][~repeats] for name in ("time", "sharpness", "bars"))
+        times, octaves, borders = (self._frames[name][~repeats] for name in ("time", "sharpness", "bars"))
         pixel_aspect = self._grid.pixel_aspect
         to_previous, confidence, wobble = steps["to_previous"], steps["confidence"], steps["wobble"]
         features = steps["features"]
         features[self._untracked["number"]] = self._untracked["corners"]
-        areas, blurs = [], []
+        to_pixels = np.linalg.inv(geometry.pixels_to_unit((0, 0, *size), pixel_aspect)[0])
+        areas, blurs, sharpness, fringes = [], [], octaves[:, 0].copy(), np.zeros((len(times), 4), np.int16)
         for index, (start, stop) in enumerate(pairwise([0, *self._cuts, steps.count])):
             shot = slice(start, stop)
             to_previous[start], confidence[start] = np.eye(3), 1.0
-            blurs.append(blur.estimate(sharpness[shot], to_previous[shot], self._grid.pixel))
+            octave = blur.clearest_octave(octaves[shot])
+            sharpness[shot] = octaves[shot, octave]
+            blurs.append(blur.estimate(sharpness[shot], to_previous[shot], self._grid.pixel * 2**octave))
             shifts = to_previous[shot, :2, 2] / self._grid.pixel
             areas.append(
                 seams.picture_area(self.seams.of_shot(index), shifts, bars.picture_area(borders[shot], size), size)
             )
+            in_pixels = geometry.change_coordinates(to_previous[shot], to_pixels)
+            fringes[shot] = self._fringes.of_shot(shot, in_pixels, areas[-1], size)
             wobble_model.integrate(steps["broad"][shot], wobble[shot], times[shot])
         wobble *= np.divide(size, self._grid.size).astype(np.float16)
         sideways = (geometry.apply(to_previous, blur.PROBE_POINTS) - blur.PROBE_POINTS)[..., 0] / self._grid.pixel
-        to_pixels = np.linalg.inv(geometry.pixels_to_unit((0, 0, *size), pixel_aspect)[0])
         to_previous = geometry.change_coordinates(to_previous, to_pixels)
 
         def for_all_frames(values: Array) -> Array:
@@ -141,6 +148,7 @@ class MotionBuilder:
             confidence=for_all_frames(confidence),
             cuts=np.flatnonzero(~repeats)[self._cuts],
             areas=np.array(areas),
+            fringes=for_all_frames(fringes) if fringes.any() else None,
             blur=for_all_frames(np.concatenate(blurs)),
             wobble=for_all_frames(wobble) if wobble.any() else None,
             fingerprints=self._frames["fingerprint"],

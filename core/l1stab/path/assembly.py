@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import geometry
 from ..records.motion import Motion
-from ..records.plan import SIZE_STEP_PX
+from ..records.plan import SIZE_STEP_PX, sound_area
 from ..records.rows import read_only
 from ..records.settings import Settings
 from ..types import Array
@@ -102,11 +102,13 @@ def assemble(motion: Motion, settings: Settings, solved: list[SolvedShot]) -> Fr
     filled = np.zeros(len(motion))
     reshaped = framing.output_size(motion, settings)
     output_areas = motion.areas if reshaped is None else np.tile([0, 0, *reshaped], (len(solved), 1))
-    for result, window, area in zip(solved, windows, output_areas, strict=True):
+    for result, window, area, source_area in zip(solved, windows, output_areas, motion.areas, strict=True):
         shot, crop = result.shot, result.crop
         shown = replace(crop, window=window)
         output_to_unit, half_size = geometry.pixels_to_unit(area - [0, 0, *lost_px], motion.pixel_aspect)
         output_to_window = geometry.scale_and_shift(window / half_size) @ output_to_unit
+        sound = sound_area(source_area, motion.fringes, shot.frames.start, motion.size)
+        first, last = geometry.apply(shot.to_unit, np.array([sound[:2], sound[:2] + sound[2:]]) - 0.5)
         limit_distance = AT_LIMIT_SHARE * (crop.outer - crop.window).max()
         missed[shot.frames] = cut_subjects(result, window)[0]
         for block in blocks(len(shot)):
@@ -117,7 +119,9 @@ def assemble(motion: Motion, settings: Settings, solved: list[SolvedShot]) -> Fr
             quads = shown.quads(corrections)
             kept[part.frames] = np.sqrt(geometry.quad_area(quads) / (4 * shot.view.prod())).clip(max=1)
             if settings.fill:
-                filled[part.frames] = filled_share(quads, shot.half_size + shot.pixel_size * ROUNDING_PX)
+                filled[part.frames] = filled_share(
+                    quads - (first + last) / 2, (last - first) / 2 + shot.pixel_size * ROUNDING_PX
+                )
             # The first eight constraints are those on the corners.
             touches = crop.excess(corrections, part.wobble_bounds)[:, :8].max(axis=1) > -limit_distance
             limited[part.frames] = touches & (result.path.scale[block] < TIGHTEST_SCALE)

@@ -95,6 +95,7 @@ def solve(
         cuts=motion.cuts,
         # A window of another shape lies within any bars, and the output has none.
         areas=np.tile([0, 0, *motion.size], (len(motion.areas), 1)) if settings.aspect else motion.areas,
+        fringes=motion.fringes if settings.fill else None,
         subjects=subject_boxes(direction),
         to_previous=motion.scene_steps if needs_donors else None,
         times=motion.times if needs_donors else None,

@@ -96,6 +96,8 @@ class Motion(Stored):
         The anchor's x and y, if one was given. Both are -1 where it is not seen.
     lenses : (shots, 5) array
         The coefficients of each shot's radial distortion. They are 0 for a plain lens. See docs/method.md.
+    fringes : (n, 4) array or None
+        How many pixels in from the frame's left, top, right and bottom it is spoilt, as by a tape's ragged sides.
     """
 
     _KIND = "motion"
@@ -123,6 +125,7 @@ class Motion(Stored):
     scene_to_previous: Array | None = per("step", np.float64, 3, 3, blank=lambda one: one.to_previous, optional=True)
     anchor_centres: Array | None = per("frame", np.float32, 2, blank=-1, optional=True)
     lenses: Array = per("shot", np.float64, lens.LENS_TERMS)
+    fringes: Array | None = per("frame", np.int16, 4, optional=True)
 
     def __post_init__(self) -> None:
         self._freeze(len(self), "size")
@@ -268,6 +271,7 @@ class Motion(Stored):
             wobble=None if self.wobble is None else self.wobble * scale.astype(np.float16),
             samples=None if self.samples is None else self.samples * np.array([(1, 1), scale, scale], np.float16),
             ambiguity=self.ambiguity * scale[1],
+            fringes=None if self.fringes is None else np.ceil(self.fringes * np.tile(scale, 2)),
             fingerprints=None,
             **changes,
         )

@@ -49,6 +49,8 @@ class Plan(Stored):
         The first frame of every shot but the first.
     areas : (shots, 4) array
         Each shot's picture within the source's frame, as in `Motion`.
+    fringes : (n, 4) array or None
+        The spoilt margins, as in `Motion`. They count as lying beyond the source, and are filled with the border.
     to_previous : (n-1, 3, 3) array or None
         The scene's steps, as in `Motion`. It is None unless the plan `needs_donors`.
     times : (n,) array or None
@@ -117,6 +119,7 @@ class Plan(Stored):
     shake: Array | None = per("frame", np.float32, 2, optional=True)
     notices: tuple[Notice, ...] = ()
     is_sized: bool = False
+    fringes: Array | None = per("frame", np.int16, 4, optional=True)
 
     def __post_init__(self) -> None:
         self._freeze(len(self), "size", "output_size")
@@ -182,6 +185,7 @@ class Plan(Stored):
             wobble=None if self.wobble is None else self.wobble * scale.astype(np.float16),
             output_size=output_size,
             areas=geometry.resized_areas(self.areas, scale),
+            fringes=None if self.fringes is None else np.ceil(self.fringes * np.tile(scale, 2)),
             shake=None if self.shake is None else self.shake * scale[1],
             shake_before=self.shake_before * scale[1],
             shake_after=self.shake_after * scale[1],
@@ -223,6 +227,14 @@ class Plan(Stored):
 def shot_at(plan: Plan, index: int) -> int:
     """The number of the shot to which frame `index` belongs."""
     return int(np.searchsorted(plan.cuts, index, side="right"))
+
+
+def sound_area(area: Array, fringes: Array | None, index: int, size: tuple[int, int]) -> Array:
+    """The part of a picture's `area` that lies clear of the fringes of frame `index`, or all of it if none does."""
+    if fringes is None:
+        return area
+    first, stop = np.maximum(area[:2], fringes[index, :2]), np.minimum(area[:2] + area[2:], size - fringes[index, 2:])
+    return np.concatenate([first, stop - first]) if (stop > first).all() else area
 
 
 def size_in_output(plan: Plan, area: Array) -> Array:

@@ -18,23 +18,41 @@ SMEAR_SCALE_PX = 4.7
 # The shares of a frame's time for which the shutter may be open. Above 1, they allow for a jolt between two frames.
 SHUTTERS = np.linspace(0, 1.3, 27)
 LEAST_EXPLAINED_SHARE = 0.1  # If the speed explains less of the sharpness's variance, the shutter is taken to be fast.
+# The coarser octave has fewer samples, and varies this many times as much by chance. It also misses short smears.
+CHANCE_RATIO = 1.5
 COMPARED_FRAMES = 4  # A frame's sharpness is compared with that of this many on each side.
 USUAL_LOSS_DB = 0.5  # A frame of a sharp clip is up to this much less sharp than its sharpest neighbour.
 
 
-def sharpness(fine: Array) -> Array:
-    """The power of the fine detail in each region of a picture at standard contrast, in dB."""
-    smooth = cv2.GaussianBlur(fine, (3, 3), 0)
-    detail = cv2.absdiff(smooth[::2, ::2], cv2.pyrDown(smooth))
+def sharpness(fine: Array, half: Array) -> Array:
+    """The power of the detail in each of two octaves and each region of a picture at standard contrast, in dB.
+
+    `half` is the next level of the picture's Gaussian pyramid.
+    """
     rows, columns = SHARPNESS_GRID
-    height, width = len(detail) // rows, detail.shape[1] // columns
-    regions = (detail[y * height :, x * width :][:height, :width] for y in range(rows) for x in range(columns))
-    powers = np.array([cv2.norm(region, cv2.NORM_L2SQR) for region in regions]) / (height * width)
-    return (10 * np.log10(powers + UNSEEN_DETAIL)).astype(np.float32).reshape(rows, columns)
+    powers = []
+    for image in fine, half:
+        smooth = cv2.GaussianBlur(image, (3, 3), 0)
+        detail = cv2.absdiff(smooth[::2, ::2], cv2.pyrDown(smooth))
+        height, width = len(detail) // rows, detail.shape[1] // columns
+        regions = (detail[y * height :, x * width :][:height, :width] for y in range(rows) for x in range(columns))
+        powers.append([cv2.norm(region, cv2.NORM_L2SQR) / (height * width) for region in regions])
+    return (10 * np.log10(np.add(powers, UNSEEN_DETAIL))).astype(np.float32).reshape(-1, rows, columns)
+
+
+def clearest_octave(sharpnesses: Array) -> int:
+    """Which octave of a shot's (n, 2, rows, columns) sharpnesses shows its smears best.
+
+    That is the finer, unless noise fills it. Noise is the same in every frame, so that octave then hardly varies.
+    """
+    changes = np.abs(np.median(np.diff(sharpnesses.astype(np.float32), axis=0), axis=(2, 3)))
+    octaves = np.arange(changes.shape[1])
+    pulses = (changes - USUAL_LOSS_DB * CHANCE_RATIO**octaves).clip(0).sum(axis=0)
+    return int((pulses / CHANCE_RATIO**octaves).argmax())
 
 
 def estimate(sharpnesses: Array, to_previous: Array, pixel: float) -> Array:
-    """`Motion.blur` for one shot. `to_previous` is in unit coordinates, in which a working pixel measures `pixel`.
+    """`Motion.blur` for one shot. `to_previous` is in unit coordinates, in which a pixel of the octave is `pixel`.
 
     A smear is the camera's speed times the time for which the shutter was open. That time is the one which best
     explains how the sharpness varies. So a fast shutter gives no blur, however violent the motion. A vibration
@@ -60,7 +78,7 @@ def estimate(sharpnesses: Array, to_previous: Array, pixel: float) -> Array:
 
 
 def _smears_from_losses(sharpnesses: Array) -> Array:
-    """(n,) the smear in working pixels that would make each frame as much less sharp than its neighbours as it is."""
+    """(n,) the smear in pixels that would make each frame as much less sharp than its neighbours as it is."""
     frames, losses = np.arange(len(sharpnesses)), np.zeros(len(sharpnesses))
     for offset in range(-COMPARED_FRAMES, COMPARED_FRAMES + 1):
         gains = np.take(sharpnesses, frames + offset, axis=0, mode="clip") - sharpnesses

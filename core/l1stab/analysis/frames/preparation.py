@@ -115,7 +115,7 @@ def prepare(frame: ReducedFrame, grid: WorkingGrid) -> PreparedFrame:
         contrast=contrast,
         structure=[cv2.pyrDown(part) for part in tensor],
         corners=2 * corners.astype(np.float32),
-        sharpness=blur.sharpness(fine),
+        sharpness=blur.sharpness(fine, half),
         detail=float(contrast[corners[:, 1], corners[:, 0]].max(initial=0)) / gain,
     )
 

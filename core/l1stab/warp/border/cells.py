@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from ...geometry import mesh
-from ...records.plan import SIZE_STEP_PX, Plan, shot_at, size_in_output
+from ...records.plan import SIZE_STEP_PX, Plan, shot_at, size_in_output, sound_area
 from ...types import Array
 from ..antialiasing import spacing
 
@@ -34,6 +34,7 @@ class Cells:
     def __init__(self, plan: Plan, index: int) -> None:
         self._plan = plan
         self.area = plan.areas[shot_at(plan, index)]  # This is the source's picture, inside any bars.
+        self.sound = sound_area(self.area, plan.fringes, index, plan.size)  # This part of it is fit to be shown.
         self.size = size_in_output(plan, self.area)  # This is the size of the output's picture.
         self.spacing = spacing(plan, index)
         # A cell's side, in luma pixels, is a whole number of samples in every plane.
@@ -64,8 +65,8 @@ class Cells:
         return self.depth_at(places[..., 0], places[..., 1])
 
     def depth_at(self, x: Array, y: Array) -> Array:
-        centre_x, centre_y = (self.area[:2] + (self.area[2:] - 1) / 2).tolist()
-        half_width, half_height = (self.area[2:] / 2).tolist()
+        centre_x, centre_y = (self.sound[:2] + (self.sound[2:] - 1) / 2).tolist()
+        half_width, half_height = (self.sound[2:] / 2).tolist()
         across, down = self.spacing.tolist()
         return np.minimum((half_width - np.abs(x - centre_x)) / across, (half_height - np.abs(y - centre_y)) / down)
 

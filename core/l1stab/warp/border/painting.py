@@ -55,18 +55,19 @@ class _Painter:
     def __init__(self, cells: Cells, places: Array, border: Array, plane: Plane, low_pass: LowPass | None) -> None:
         self._cells, self._places, self._plane, self._low_pass = cells, places, plane, low_pass
         self._tiles = Tiles(border, (int(cells.side // plane.step[0]), int(cells.side // plane.step[1])))
-        self._bars = bar_sizes(plane, cells.area)
-        self._target = without_bars(plane.target, *self._bars)
+        bars, self._unsound = bar_sizes(plane, cells.area), bar_sizes(plane, cells.sound)
+        self._target = without_bars(plane.target, *bars)
         # Tiles assume that each sample lies in the middle of the luma pixels that it covers. This corrects for its real
         # siting.
-        first_luma = np.multiply(self._bars[0], plane.step)
+        first_luma = np.multiply(bars[0], plane.step)
         middle = cells.area[:2] + np.subtract(plane.step, 1) / 2
         siting = first_luma + (plane.target_offset or plane.offset) - middle
-        self._to_samples = luma_to_samples(plane) @ geometry.scale_and_shift((1, 1), siting - first_luma)
+        first_sound = np.multiply(self._unsound[0], plane.step)
+        self._to_samples = luma_to_samples(plane) @ geometry.scale_and_shift((1, 1), siting - first_sound)
 
     def _sampler(self, source: Array, donor: Donor | None = None) -> Sampler:
         """A sampler of the frame's own plane, or of a donor's."""
-        picture = without_bars(source, *self._bars)
+        picture = without_bars(source, *self._unsound)
         if self._low_pass is None:
             return Sampler(picture, self._to_samples)
         # A mirror image may show any part of the frame, but a donor need only be filtered where it is used.
