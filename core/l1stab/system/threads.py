@@ -7,11 +7,12 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import lru_cache
 from itertools import islice, repeat, takewhile
 from queue import SimpleQueue
 from typing import Any, Generic, Self, TypeVar, cast
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ..errors import collected
 from ..notices import Notice
@@ -117,6 +118,12 @@ def ordered_map(pool: Workers, function: Callable[[T], R], items: Iterable[T], a
         yield pending.popleft().result()
 
 
+@lru_cache(1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """The loaded libraries. Listing them takes milliseconds, so it is done again only once more modules are loaded."""
+    return ThreadpoolController()
+
+
 class _SerialLibraries:
     """A context manager within which BLAS and OpenCV start no threads of their own.
 
@@ -135,7 +142,7 @@ class _SerialLibraries:
         with self._lock:
             if not self._jobs:
                 with loader_lock:
-                    self._restore.enter_context(threadpool_limits(1, "blas"))
+                    self._restore.enter_context(_libraries(len(sys.modules)).limit(limits=1, user_api="blas"))
                 self._restore.callback(cv2.setNumThreads, cv2.getNumThreads())
                 cv2.setNumThreads(1)
             self._jobs += 1

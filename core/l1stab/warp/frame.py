@@ -1,11 +1,13 @@
 """Warping one frame of a plan: first its own pixels, and then its border."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 
 import numpy as np
 
 from ..errors import UsageError
 from ..records.plan import Plan
+from ..system.threads import serial_libraries
 from ..types import Array
 from . import deblur
 from .border.choosing import output_to_donors
@@ -69,10 +71,14 @@ def warp_frame(
         for number in others.keys() & donors(plan, index):
             if [source.shape for source in others[number]] != [plane.source.shape for plane in planes]:
                 raise UsageError(f"Frame {number} in `others` has other planes than frame {index}. Give the same ones.")
-        planes = deblur.restored(plan, index, planes, others)
-    warp_planes(plan, index, planes)
-    if plan.filled[index] and planes:
-        fill_border(plan, index, planes, others or {})
+    is_filled = bool(plan.filled[index] and planes)
+    # The deblurring and the fill make many short calls, between which the libraries' threads would spin.
+    with serial_libraries if is_filled or others else nullcontext():
+        if planes and others:
+            planes = deblur.restored(plan, index, planes, others)
+        warp_planes(plan, index, planes)
+        if is_filled:
+            fill_border(plan, index, planes, others or {})
 
 
 def _check(array: Array, size: tuple[int, int], step: tuple[int, int], name: str) -> None:

@@ -15,6 +15,7 @@ from ...types import Array
 from ..antialiasing import spacing
 
 LONG_SIDE_CELLS = 48  # This is finer than any change of depth that alignment can infer beyond the frame's edge.
+LEAST_CELLS = 24**2  # A very narrow picture has about so many cells in all, so that some lie wholly inside it.
 CORNER_CELLS = 0.75  # No sample of a cell is further than this from its centre.
 WHOLLY_INSIDE_CELLS = 1.0  # A cell whose centre is this far inside a picture lies wholly inside it, with a margin.
 COARSEST_CELLS = 4  # The push-pull pyramid ends at this size, where each cell already holds some of every value.
@@ -38,11 +39,14 @@ class Cells:
         self.size = size_in_output(plan, self.area)  # This is the size of the output's picture.
         self.spacing = spacing(plan, index)
         # A cell's side, in luma pixels, is a whole number of samples in every plane.
-        self.side = max(round(self.size.max() / LONG_SIDE_CELLS / SIZE_STEP_PX), 1) * SIZE_STEP_PX
+        side = min(self.size.max() / LONG_SIDE_CELLS, np.sqrt(self.size.prod() / LEAST_CELLS))
+        self.side = max(round(side / SIZE_STEP_PX), 1) * SIZE_STEP_PX
         columns, rows = -(-self.size // self.side) + 2
         self.shape = int(rows), int(columns)
         self.in_picture = np.zeros(self.shape, bool)
         self.in_picture[1:-1, 1:-1] = True
+        first, sides = self.sound[:2], self.sound[2:]
+        self._extents = np.column_stack([first + (sides - 1) / 2, sides / 2, self.spacing]).tolist()
         self.centres = self.area[:2] + (np.indices(self.shape)[::-1].transpose(1, 2, 0) - 0.5) * self.side - 0.5
 
     def places(self, output_to_source: Array, shift: Array | float = 0.0) -> Array:
@@ -62,13 +66,16 @@ class Cells:
 
     def depth(self, places: Array) -> Array:
         """How many of the output's pixels inside the source's picture these places lie. It is negative beyond it."""
-        return self.depth_at(places[..., 0], places[..., 1])
+        return self.depth_at(places[..., 0].copy(), places[..., 1].copy())
 
     def depth_at(self, x: Array, y: Array) -> Array:
-        centre_x, centre_y = (self.sound[:2] + (self.sound[2:] - 1) / 2).tolist()
-        half_width, half_height = (self.sound[2:] / 2).tolist()
-        across, down = self.spacing.tolist()
-        return np.minimum((half_width - np.abs(x - centre_x)) / across, (half_height - np.abs(y - centre_y)) / down)
+        """The same for separate arrays of x and y, which are overwritten."""
+        for along, (centre, half, spacing) in zip((x, y), self._extents, strict=True):
+            along -= centre
+            np.subtract(half, np.abs(along, out=along), out=along)
+            if spacing != 1:
+                along /= spacing
+        return np.minimum(x, y, out=x)
 
 
 @cache
@@ -84,7 +91,7 @@ def _paired_spline_table(controls: int) -> Array:
 
 def dilated(marked: Array, cells: int = 1) -> Array:
     """The marked cells, and all that are within so many `cells` of one."""
-    return cv2.dilate(marked.astype(np.uint8), np.ones((2 * cells + 1, 2 * cells + 1), np.uint8)) > 0
+    return cv2.dilate(marked.view(np.uint8), None, iterations=cells).view(bool)
 
 
 def _with_weights(values: Array, weights: Array) -> Array:
@@ -96,13 +103,21 @@ def _with_weights(values: Array, weights: Array) -> Array:
     return joined
 
 
+def _weights_of(joined: Array) -> Array:
+    """The weights of such an array, repeated in every channel. A matrix product does that quicker than broadcasting."""
+    channels = joined.shape[2]
+    spread = np.zeros((channels, channels), np.float32)
+    spread[-1] = 1
+    return (joined.reshape(-1, channels) @ spread).reshape(joined.shape)
+
+
 def local_mean(values: Array, weights: Array, across: int, zero_weight: float) -> Array:
     """The weighted mean of (rows, columns, k) values over a square of `across` cells around each cell.
 
     A value of 0 joins each mean with the weight `zero_weight`, so the result fades where the weights are small.
     """
     sums = cv2.blur(_with_weights(values, weights), (across, across))
-    return sums[..., :-1] / (sums[..., -1:] + zero_weight)
+    return (sums / (_weights_of(sums) + zero_weight))[..., :-1]
 
 
 def push_pull(values: Array, weights: Array, coarse_weight: float) -> Array:
@@ -118,5 +133,6 @@ def push_pull(values: Array, weights: Array, coarse_weight: float) -> Array:
     result = (levels[-1] + TINY_WEIGHT * overall / (overall[-1] + TINY_WEIGHT)) / (levels[-1][..., -1:] + TINY_WEIGHT)
     for level in reversed(levels[:-1]):
         coarser = cv2.pyrUp(result, dstsize=level.shape[1::-1])
-        result = (level + coarse_weight * coarser) / (level[..., -1:] + coarse_weight)
+        result = cv2.scaleAdd(coarser, coarse_weight, level)
+        result /= _weights_of(result)
     return result[..., :-1]

@@ -12,6 +12,7 @@ from ... import geometry
 from ...geometry import CORNERS
 from ...records.plan import DONOR_REACH_SECONDS, Plan, shot_at, size_in_output, sound_area
 from ...types import Array
+from .cells import cell_lock
 
 TIME_MARGIN_SECONDS = 0.001  # This is added to the donors' reach, since 30 frames at 29.97 fps take 1.001 s.
 MAX_DONORS = 4  # A frame has at most this many. Seven gain 0.6 dB in the border, and take a third longer.
@@ -40,7 +41,8 @@ def output_to_donors(plan: Plan, index: int) -> dict[int, Array]:
         recent = _recent.setdefault(plan, {})
         if index in recent:
             return recent[index]
-    found = _find_donors(plan, index)
+    with cell_lock:
+        found = _find_donors(plan, index)
     with _recent_lock:
         recent[index] = found
         if len(recent) > CACHED_FRAMES:

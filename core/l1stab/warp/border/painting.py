@@ -1,6 +1,7 @@
 """Painting the part of an output that lies beyond its source. Only the cells along its sides are touched."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from functools import cache
 
 import cv2
@@ -18,7 +19,9 @@ from .mixing import BLEND_CELLS, DonorMix, blend_px
 from .sampler import Sampler
 from .tiles import Tiles
 
+LONG_CALL_SAMPLES = 50_000  # A pass over fewer samples is over before another thread could make use of the GIL.
 BLUR_PARTS_PER_CELL = 2  # The blur has this many values along a cell's side, which sets its finest detail.
+BLUR_SAMPLES_PER_PART = 4  # Each of those is the mean of about this many samples along a side. The rest are skipped.
 BLUR_COARSE_WEIGHT = 0.04  # Push-pull gives coarser levels little weight, so the blur starts from the edge's colours.
 
 
@@ -36,11 +39,12 @@ def fill_border(plan: Plan, index: int, planes: Sequence[Plane], others: Mapping
         if not len(painted):
             return
         low_pass = LowPass.of(plan, index)
-        painters = [_Painter(cells, places, painted.marked, plane, low_pass) for plane in planes]
+        painters = [_Painter(cells, places, painted.marked, alike, low_pass) for alike in _laid_out_alike(planes)]
     if plan.border == "frames":
         donors = prepare_donors(plan, index, cells, places, border, planes, others)
-        for number, painter in enumerate(painters):
-            painter.mix(donors, number)
+        for painter in painters:
+            with cell_lock if painter.sample_count < LONG_CALL_SAMPLES else nullcontext():
+                painter.mix(donors)
     elif plan.border == "mirror":
         for painter in painters:
             painter.mirror()
@@ -49,14 +53,34 @@ def fill_border(plan: Plan, index: int, planes: Sequence[Plane], others: Mapping
             painter.blacken()
 
 
-class _Painter:
-    """Paints one plane's border."""
+def _laid_out_alike(planes: Sequence[Plane]) -> list[dict[int, Plane]]:
+    """The planes by their indices, in groups that differ only in their values, as two planes of chroma do."""
+    groups: dict[tuple[object, ...], dict[int, Plane]] = {}
+    for number, plane in enumerate(planes):
+        siting = *plane.step, *plane.offset, *(plane.target_offset or plane.offset)
+        layout = *siting, plane.source.shape, plane.white
+        groups.setdefault(layout, {})[number] = plane
+    return list(groups.values())
 
-    def __init__(self, cells: Cells, places: Array, border: Array, plane: Plane, low_pass: LowPass | None) -> None:
-        self._cells, self._places, self._plane, self._low_pass = cells, places, plane, low_pass
+
+class _Painter:
+    """Paints the borders of planes that are laid out alike."""
+
+    def __init__(
+        self, cells: Cells, places: Array, border: Array, planes: dict[int, Plane], low_pass: LowPass | None
+    ) -> None:
+        plane = next(iter(planes.values()))
+        self._cells, self._places, self._planes, self._low_pass, self._white = (
+            cells,
+            places,
+            planes,
+            low_pass,
+            plane.white,
+        )
         self._tiles = Tiles(border, (int(cells.side // plane.step[0]), int(cells.side // plane.step[1])))
+        self.sample_count = len(self._tiles) * self._tiles.size[0] * self._tiles.size[1]
         bars, self._unsound = bar_sizes(plane, cells.area), bar_sizes(plane, cells.sound)
-        self._target = without_bars(plane.target, *bars)
+        self._targets = [without_bars(one.target, *bars) for one in planes.values()]
         # Tiles assume that each sample lies in the middle of the luma pixels that it covers. This corrects for its real
         # siting.
         first_luma = np.multiply(bars[0], plane.step)
@@ -85,21 +109,22 @@ class _Painter:
 
     def blacken(self) -> None:
         depth = self._own_depth()
-        own = (depth / min(self._plane.step) + 0.5).clip(0, 1)  # The edge is antialiased, or it would crawl.
-        values = own * self._tiles.read(self._target) + (1 - own) * self._plane.black
-        self._tiles.write(self._target, values, self._plane.white)
+        for plane, target in zip(self._planes.values(), self._targets, strict=True):
+            own = (depth / min(plane.step) + 0.5).clip(0, 1)  # The edge is antialiased, or it would crawl.
+            self._tiles.write(target, own * self._tiles.read(target) + (1 - own) * plane.black, self._white)
 
     def mirror(self) -> None:
         is_own = self._own_depth() >= 0
-        mirrored = self._sampler(self._plane.source).in_tiles(self._tiles, self._places, mirrored=True)
-        self._tiles.write(self._target, np.where(is_own, self._tiles.read(self._target), mirrored), self._plane.white)
+        for plane, target in zip(self._planes.values(), self._targets, strict=True):
+            mirrored = self._sampler(plane.source).mirrored(self._tiles, self._places)
+            self._tiles.write(target, np.where(is_own, self._tiles.read(target), mirrored), self._white)
 
-    def mix(self, donors: Sequence[Donor], number: int) -> None:
-        """Mix in the donors, and a blur where they are weak. `number` is this plane's index among theirs."""
-        mean = DonorMix(self._tiles, self._cells.side)
+    def mix(self, donors: Sequence[Donor]) -> None:
+        """Mix in the donors, and a blur where they are weak."""
+        mean = DonorMix(self._tiles, self._cells.side, len(self._planes))
         for donor in donors:
-            mean.add(donor, number, self._sampler(donor.sources[number], donor))
-        tiles, share = mean.paint(self._target, self._own_depth(), self._plane.white)
+            mean.add(donor, {number: self._sampler(donor.sources[number], donor) for number in self._planes})
+        tiles, share = mean.paint(self._targets, self._own_depth(), self._white)
         if len(tiles):
             self._blur(tiles, share)
 
@@ -117,13 +142,18 @@ class _Painter:
         Tiles(tiles.marked, (BLUR_PARTS_PER_CELL, BLUR_PARTS_PER_CELL)).put(weights, certainty**2)
 
         part = np.divide(tiles.size, BLUR_PARTS_PER_CELL)
-        parts_to_samples = geometry.scale_and_shift(part, part / 2 - 0.5 - tiles.size)
-        coarse = Sampler(self._target, parts_to_samples, part.min()).at(_grid_coordinates(weights.shape))
-        smooth = np.ascontiguousarray(push_pull(coarse[..., None], weights, BLUR_COARSE_WEIGHT)[..., 0])
+        skip = max(int(part.min()) // BLUR_SAMPLES_PER_PART, 1)
+        parts_to_samples = geometry.scale_and_shift(part / skip, (part / 2 - 0.5 - tiles.size - skip // 2) / skip)
+        fewer = (np.ascontiguousarray(target[skip // 2 :: skip, skip // 2 :: skip]) for target in self._targets)
+        grid = _grid_coordinates(weights.shape)
+        coarse = np.dstack([Sampler(image, parts_to_samples, part.min() / skip).at(grid) for image in fewer])
         cells_to_parts = geometry.resizing((1, 1), (BLUR_PARTS_PER_CELL, BLUR_PARTS_PER_CELL))
-        blurred = Sampler(smooth, cells_to_parts).in_tiles(tiles, _grid_coordinates(self._cells.shape))
-        values = tiles.read(self._target)
-        tiles.write(self._target, values + share * (blurred - values), self._plane.white)
+        smooth = np.moveaxis(push_pull(coarse, weights, BLUR_COARSE_WEIGHT), 2, 0).copy()
+        samplers = [Sampler(image, cells_to_parts) for image in smooth]
+        blurs = Sampler.all_in_tiles(samplers, tiles, _grid_coordinates(self._cells.shape))
+        for blurred, target in zip(blurs, self._targets, strict=True):
+            values = tiles.read(target)
+            tiles.write(target, values + share * (blurred - values), self._white)
 
 
 @cache

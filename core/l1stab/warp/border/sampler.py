@@ -1,6 +1,8 @@
 """Looking up a plane's values at any places: in the plane itself, or in a small copy of it."""
 
+from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import groupby
 
 import cv2
 import numpy as np
@@ -52,18 +54,31 @@ class Sampler:
         """The (rows, columns) bilinear values at these places."""
         return self._remap(self._lookup(places), None, cv2.INTER_LINEAR, cv2.BORDER_REPLICATE)
 
-    def in_tiles(self, tiles: Tiles, places: Array, mirrored: bool = False) -> Array:
-        """The (tiles, samples) values, given the places of the cells' centres.
+    def enlarged(self, places: Array, factor: int) -> Array:
+        """The same in the image's own type, on a grid that is so many times as fine as that of the places."""
+        lookup = cv2.resize(self._lookup(places), None, fx=factor, fy=factor)
+        return cv2.remap(self._image, lookup, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
 
-        Bilinear interpolation is enough for a mean of several donors. A `mirrored` border is bicubic.
-        """
+    def in_tiles(self, tiles: Tiles, places: Array) -> Array:
+        """The (tiles, samples) values, given the places of the cells' centres."""
+        return next(self.all_in_tiles([self], tiles, places))
+
+    @staticmethod
+    def all_in_tiles(samplers: Iterable["Sampler"], tiles: Tiles, places: Array) -> Iterator[Array]:
+        """The same for each sampler. Those whose images are laid out alike share the work of finding the samples."""
+        for _, alike in groupby(samplers, lambda one: (one._image.shape, one._to_image.tobytes())):
+            first, *rest = alike
+            lookup = first._lookup(places)
+            x, y = tiles.interpolated(lookup[..., 0]), tiles.interpolated(lookup[..., 1])
+            for along, side in zip((y, x), first._image.shape, strict=True):
+                along.clip(0, side - 1 - EDGE_GAP_SAMPLES, out=along)  # OpenCV takes twice as long beyond the edge.
+            yield from (one._remap(x, y, cv2.INTER_LINEAR, cv2.BORDER_REPLICATE) for one in (first, *rest))
+
+    def mirrored(self, tiles: Tiles, places: Array) -> Array:
+        """As `in_tiles`, with the image reflected at its edges. It is bicubic, which a mean of donors need not be."""
         lookup = self._lookup(places)
         x, y = tiles.interpolated(lookup[..., 0]), tiles.interpolated(lookup[..., 1])
-        if mirrored:
-            return self._remap(x, y, cv2.INTER_CUBIC, cv2.BORDER_REFLECT)
-        for along, side in zip((y, x), self._image.shape, strict=True):  # OpenCV takes twice as long beyond the edge.
-            along.clip(0, side - 1 - EDGE_GAP_SAMPLES, out=along)
-        return self._remap(x, y, cv2.INTER_LINEAR, cv2.BORDER_REPLICATE)
+        return self._remap(x, y, cv2.INTER_CUBIC, cv2.BORDER_REFLECT)
 
     def _remap(self, first: Array, second: Array | None, interpolation: int, edge: int) -> Array:
         if second is not None and first.shape[1] > MOST_REMAP_SIDE:
@@ -71,5 +86,5 @@ class Sampler:
             return np.hstack([self._remap(x, y, interpolation, edge) for x, y in halves])
         values = cv2.remap(self._image, first, second, interpolation, None, edge)
         if values.dtype.kind == "f":  # One NaN or infinity would spread through every mean.
-            return np.nan_to_num(values, copy=False, posinf=0, neginf=0)
-        return values.astype(np.float32)
+            values[~np.isfinite(values)] = 0
+        return values.astype(np.float32, copy=False)

@@ -3,7 +3,9 @@
 Packed like this, the work on a border is proportional to the border's size and not to the picture's.
 """
 
-from functools import cache
+from collections.abc import Iterator
+from functools import cache, cached_property
+from itertools import product
 
 import numpy as np
 
@@ -18,11 +20,16 @@ class Tiles:
 
     def __init__(self, marked: Array, size: tuple[int, int]) -> None:
         self.marked, self.size = marked, size
-        self.cells = rows, columns = np.nonzero(marked)
-        self._around = (rows * marked.shape[1] + columns)[:, None] + (_AROUND[0] * marked.shape[1] + _AROUND[1])
+        self._numbers = np.flatnonzero(marked)
+        self.cells = np.divmod(self._numbers, marked.shape[1])
+
+    @cached_property
+    def _around(self) -> Array:
+        """(tiles, 9) The flat indices of each tile's cell and of its neighbours."""
+        return self._numbers[:, None] + _AROUND.T @ (self.marked.shape[1], 1)
 
     def __len__(self) -> int:
-        return len(self.cells[0])
+        return len(self._numbers)
 
     def interpolated(self, values: Array, chosen: Array | slice = np.s_[:]) -> Array:
         """The (tiles, samples) values that are interpolated bilinearly from a value at the centre of every cell."""
@@ -37,7 +44,9 @@ class Tiles:
 
     def only(self, chosen: Array) -> "Tiles":
         """The tiles for which a (tiles,) array is true."""
-        return Tiles(self.on_grid(chosen) > 0, self.size)
+        marked = np.zeros_like(self.marked)
+        marked.flat[self._numbers[chosen]] = True
+        return Tiles(marked, self.size)
 
     def take(self, image: Array) -> Array:
         """The (tiles, samples) values of an image that covers the whole grid, including its outer ring."""
@@ -52,27 +61,33 @@ class Tiles:
     def read(self, picture: Array) -> Array:
         """The (tiles, samples) floats of a picture without the ring. Past its end, its last samples repeat."""
         values = np.empty((len(self), *self.size[::-1]), picture.dtype)
-        for tile, part in zip(values, self._parts(picture), strict=True):
-            height, width = part.shape
-            tile[:height, :width] = part
-            if part.shape != tile.shape:
-                tile[:height, width:] = part[:, -1:]
-                tile[height:] = tile[height - 1]
+        for chosen, by_cell, cells in self._parts(picture):
+            height, width = by_cell.shape[2:]
+            values[chosen, :height, :width] = by_cell[cells]
+            if (width, height) != self.size:
+                values[chosen, :height, width:] = values[chosen, :height, width - 1 : width]
+                values[chosen, height:] = values[chosen, height - 1 : height]
         return values.reshape(len(self), -1).astype(np.float32, copy=False)
 
     def write(self, picture: Array, values: Array, white: float) -> None:
         """Write (tiles, samples) values into such a picture. Integers are rounded and clipped to `white` in place."""
         if picture.dtype.kind != "f":
             values = np.rint(values, out=values).clip(0, white, out=values).astype(picture.dtype)
-        for tile, part in zip(values.reshape(len(self), *self.size[::-1]), self._parts(picture), strict=True):
-            part[:] = tile[: part.shape[0], : part.shape[1]]
+        tiles = values.reshape(len(self), *self.size[::-1])
+        for chosen, by_cell, cells in self._parts(picture):
+            by_cell[cells] = tiles[chosen, : by_cell.shape[2], : by_cell.shape[3]]
 
-    def _parts(self, picture: Array) -> list[Array]:
-        """A view of the part of the picture that each tile covers."""
-        width, height = self.size
-        tops = np.minimum((self.cells[0] - 1) * height, picture.shape[0] - 1).tolist()
-        lefts = np.minimum((self.cells[1] - 1) * width, picture.shape[1] - 1).tolist()
-        return [picture[top : top + height, left : left + width] for top, left in zip(tops, lefts, strict=True)]
+    def _parts(self, picture: Array) -> Iterator[tuple[Array, Array, tuple[Array, Array]]]:
+        """Split a picture into its whole cells, and those that its right side, its bottom or both cut short.
+
+        For each part this gives its tiles' indices, a (rows, columns, height, width) view, and their cells in that.
+        """
+        rows, columns = map(_spans, self.cells, picture.shape, self.size[::-1])
+        for (in_rows, row, down, height), (in_columns, column, across, width) in product(rows, columns):
+            if len(chosen := np.flatnonzero(in_rows & in_columns)):
+                part = picture[down, across]
+                by_cell = part.reshape(-1, height, part.shape[1] // width, width).swapaxes(1, 2)
+                yield chosen, by_cell, (row[chosen], column[chosen])
 
     def on_grid(self, values: Array) -> Array:
         """The (rows, columns, ...) grid with a given value in each tile's cell, and 0 elsewhere."""
@@ -88,6 +103,16 @@ class Tiles:
         """A (rows, columns, height) view of an image. Each row of a cell is one item, so NumPy copies it in one go."""
         (rows, columns), (width, height) = self.marked.shape, self.size
         return image.view(f"V{width * image.itemsize}").reshape(rows, height, columns).swapaxes(1, 2)
+
+
+def _spans(cells: Array, length: int, side: int) -> list[tuple[Array, Array, slice, int]]:
+    """For a picture's whole cells along one axis, and then the rest: which tiles, their cells, samples and side."""
+    whole, rest = divmod(length, side)
+    is_whole = cells <= whole
+    return [
+        (is_whole, cells - 1, slice(whole * side), side),
+        (~is_whole, np.zeros_like(cells), slice(min(whole * side, length - 1), None), max(rest, 1)),
+    ]
 
 
 @cache

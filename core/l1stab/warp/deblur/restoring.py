@@ -99,7 +99,7 @@ class _Mix:
         return cv2.resize(levels, self._size, interpolation=cv2.INTER_AREA)
 
     def _differences(self, own: Array, donors: Sequence[Array], unexplained: Sequence[Array]) -> list[Array]:
-        """The spectra of what each donor would add. What it does not explain is the frame's own, and is not replaced."""
+        """The spectra of what each donor would add. What it does not explain is the frame's own, and stays."""
         explained = (own - cv2.resize(part, self._size, interpolation=cv2.INTER_CUBIC) for part in unexplained)
         aligned = map(_aligned, donors, self._places)
         return [fusing.spectra(one) for one in map(_difference, explained, aligned, self._agreements)]
