@@ -20,11 +20,15 @@ BRIGHT_LEVELS = 230.0  # That quantile gets this level, and the median gets half
 # night sky would be raised until it passed for detail.
 LEAST_MIDDLE_NOISES = 16.0
 LEAST_MIDDLE_SHARE = 1 / 256  # It is also at least this share of the bright quantile, which is eight stops.
-LEAST_BEND = 0.01  # A curve that bends less than this up to the bright quantile is taken to be straight.
+LEAST_BEND = 0.01  # A curve that bends so little up to the bright quantile is as good as straight.
+SHOULDER_LEVELS = 32.0  # Levels above white are compressed on this scale, so that a lamp cannot outweigh the rest.
 
 
 class Tone(NamedTuple):
-    """The curve `levels = gain * log(1 + samples / knee)`, mirrored below 0, or a plain `gain` if there is no knee."""
+    """The curve `levels = gain * log(1 + samples / knee)`, mirrored below 0, with a shoulder above white.
+
+    Without a knee it is a plain `gain`.
+    """
 
     gain: float
     knee: float | None = None
@@ -42,22 +46,24 @@ class Tone(NamedTuple):
         lit, noises = np.sort(samples[is_lit]), np.sort(np.abs(samples - neighbours)[is_lit])
         bright, half = float(lit[int(BRIGHT_QUANTILE * len(lit))]), len(lit) // 2
         middle = max(float(lit[half]), LEAST_MIDDLE_NOISES * float(noises[half]), LEAST_MIDDLE_SHARE * bright)
-        bend = bright * (bright - 2 * middle) / middle**2  # This is `bright / knee`, if the median gets half the level.
-        if bend < LEAST_BEND:
-            return Tone(BRIGHT_LEVELS / (2 * middle))
+        bright = max(bright, (2 + LEAST_BEND) * middle)
+        bend = bright / middle * (bright / middle - 2)  # This is `bright / knee`, if the median gets half the level.
         return Tone(BRIGHT_LEVELS / math.log1p(bend), bright / bend)
 
     def value(self, level: float) -> float:
-        """The sample value that has this level, which must not be negative."""
+        """The sample value that has this level, from 0 to white."""
         return level / self.gain if self.knee is None else self.knee * math.expm1(level / self.gain)
 
     def levels(self, samples: Array) -> Array:
         """The levels as new floats, which are not clipped. NaN and infinity count as 0."""
         if samples.dtype.kind == "f":
             samples = _finite(samples)
-        if self.knee is not None:
-            samples = np.copysign(np.log1p(np.abs(samples) / np.float32(self.knee)), samples)
-        return np.multiply(samples, np.float32(self.gain), dtype=np.float32)
+        if self.knee is None:
+            return np.multiply(samples, np.float32(self.gain), dtype=np.float32)
+        levels = np.log1p(np.abs(samples) / np.float32(self.knee)) * np.float32(self.gain)
+        above = levels > WHITE_LEVELS
+        levels[above] = WHITE_LEVELS + SHOULDER_LEVELS * np.log1p((levels[above] - WHITE_LEVELS) / SHOULDER_LEVELS)
+        return np.copysign(levels, samples, out=levels)
 
     def bytes(self, samples: Array) -> Array:
         """The levels of a 2-D array, rounded and clipped to 8 bits."""
@@ -69,8 +75,12 @@ class Tone(NamedTuple):
 
     def samples(self, levels: Array) -> Array:
         """The inverse of `levels`."""
-        values = levels / np.float32(self.gain)
-        return values if self.knee is None else np.copysign(np.expm1(np.abs(values)) * np.float32(self.knee), values)
+        if self.knee is None:
+            return levels / np.float32(self.gain)
+        sizes = np.abs(levels)
+        above = sizes > WHITE_LEVELS
+        sizes[above] = WHITE_LEVELS + SHOULDER_LEVELS * np.expm1((sizes[above] - WHITE_LEVELS) / SHOULDER_LEVELS)
+        return np.copysign(np.expm1(sizes / np.float32(self.gain)) * np.float32(self.knee), levels)
 
 
 def _finite(samples: Array) -> Array:

@@ -70,11 +70,11 @@ class Cells:
 
     def depth_at(self, x: Array, y: Array) -> Array:
         """The same for separate arrays of x and y, which are overwritten."""
-        for along, (centre, half, spacing) in zip((x, y), self._extents, strict=True):
+        for along, (centre, half, pixel) in zip((x, y), self._extents, strict=True):
             along -= centre
             np.subtract(half, np.abs(along, out=along), out=along)
-            if spacing != 1:
-                along /= spacing
+            if pixel != 1:
+                along /= pixel
         return np.minimum(x, y, out=x)
 
 

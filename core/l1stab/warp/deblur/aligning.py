@@ -10,6 +10,8 @@ from . import fusing
 FLOW_SIDE_PX = 320  # The flow is measured at this size, where most smears are too short to disturb it.
 LEAST_FLOW_SIDE_PX = 32  # OpenCV's flow needs a picture of at least this size.
 COMPARED_SIGMA_PX = 0.8  # The two are compared with this blur, which hides their aliasing but not a ball.
+SIGMA_PER_SPEED = 0.3  # A smear is at most as long as a frame's move, and has this share of it as its deviation.
+JOLT_SIGMA_PX = 1.4  # A jolt between two frames does not show in their moves, and may smear by this deviation.
 EXPOSURE_SPAN_PX = 17  # A difference that is even over this span is one of exposure.
 NOISE_LEVELS = 1.5  # Two pictures of the same thing may differ by this much where they are plain.
 NOISE_DEVIATIONS = 2.5  # They may also differ by this many times their usual difference, which is their noise.
@@ -37,8 +39,12 @@ class Coarse:
 class DonorFlow:
     """Where each place of the frame lies in one donor. The homography leaves a flow, which is found by DIS."""
 
-    def __init__(self, own: Coarse, donor: Array, to_donor: Array, size: tuple[int, int]) -> None:
-        """`own` and `donor` are first planes in 8-bit levels. `to_donor` is in pixels of `size`."""
+    def __init__(self, own: Coarse, donor: Array, to_donor: Array, size: tuple[int, int], speed: float) -> None:
+        """`own` and `donor` are first planes in 8-bit levels.
+
+        `to_donor` is in pixels of `size`, and so is the camera's `speed` per frame.
+        """
+        self._most_sigma = max(JOLT_SIGMA_PX, SIGMA_PER_SPEED * speed * max(own.size) / max(size))
         donor = own.resized(donor)
         self._small_to_full, self._to_donor = geometry.resizing(own.size, size), to_donor
         matrix = np.linalg.inv(self._small_to_full) @ to_donor @ self._small_to_full
@@ -61,7 +67,9 @@ class DonorFlow:
         """
         aligned = cv2.remap(own.resized(donor), self._places, None, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
         spectra = fusing.spectra(_detail(np.where(self._is_seen, aligned, own.image)))
-        return own.detail - fusing.image_of(fusing.smeared_like(own.spectra, spectra), own.image.shape)
+        return own.detail - fusing.image_of(
+            fusing.smeared_like(own.spectra, spectra, self._most_sigma), own.image.shape
+        )
 
     def places(self, size: tuple[int, ...], to_samples: Array) -> Array:
         """(height, width, 2) for each sample of a plane of this size, its place among the same plane of the donor.

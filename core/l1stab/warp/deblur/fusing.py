@@ -1,7 +1,7 @@
 """Mixing the spectra of a frame and its aligned donors, in overlapping blocks.
 
 A donor counts at a frequency as far as it has power there that the frame lacks. It counts less where its phases
-disagree with the frame's, since it is then misaligned. All weights are positive and sum to one, so nothing can ring.
+disagree with the frame's, since it is then misaligned. All weights are positive and sum to one.
 """
 
 from collections.abc import Sequence
@@ -19,6 +19,7 @@ MISALIGNMENT_COST = 0.15  # At 0.6 the gain is a fifth less. Below 0.1, water co
 BAND_FREQUENCIES = 2  # Powers are compared in bands that are this many frequencies apart, since one alone is too noisy.
 # A smear is fitted within so many blocks down and across. A rolling shutter changes it more quickly down the frame.
 SMEAR_REACH_BLOCKS = (1, 2)
+WHOLE_FRAME_WEIGHT = 0.2  # The whole frame joins that fit with this weight, and so decides it in a plain sky.
 FAINT_POWER = 0.01 * BLOCK_PX**2 / 4  # Detail of less than 0.1 levels says nothing of the smear.
 _HOP_PX = BLOCK_PX // 2
 
@@ -71,19 +72,26 @@ def donor_weights(own: Array, differences: Sequence[Array]) -> list[Array]:
     return [weight / total for weight in weights]
 
 
-def smeared_like(own: Array, donor: Array) -> Array:
+def smeared_like(own: Array, donor: Array, most_sigma: float) -> Array:
     """A donor's spectra with the frame's smear, which is the filter that best turns one into the other nearby.
 
-    It is fitted over so many blocks that it cannot imitate a thing which is in only one of the two pictures.
+    It must not explain away a thing that only the donor has. So it is fitted over many blocks, of which none counts for
+    much, and it takes no more than a smear with a standard deviation of `most_sigma` pixels could.
     """
     rows, columns = own.shape[:2]
     down, across = map(_neighbours, (rows, columns), SMEAR_REACH_BLOCKS)
 
     def nearby(bands: Array) -> Array:
-        return (across @ (down @ bands.reshape(rows, -1)).reshape(rows, columns, -1)).reshape(bands.shape)
+        means = across @ (down @ bands.reshape(rows, -1)).reshape(rows, columns, -1)
+        return means.reshape(bands.shape) + WHOLE_FRAME_WEIGHT * bands.mean(axis=(0, 1))
 
-    kept = nearby(_band_products(own, donor)) / (nearby(_band_products(donor, donor)) + FAINT_POWER)
-    return donor * by_frequency(kept)
+    power = _band_products(donor, donor)
+    votes = 1 / (power + power.mean(axis=(0, 1)) + FAINT_POWER)
+    kept = nearby(_band_products(own, donor) * votes) / nearby((power + FAINT_POWER) * votes)
+    down_frequencies = np.fft.fftfreq(BLOCK_PX)[::BAND_FREQUENCIES, None]
+    squares = down_frequencies**2 + np.fft.rfftfreq(BLOCK_PX)[::BAND_FREQUENCIES] ** 2
+    least_kept = 1 - 2 * (np.pi * most_sigma) ** 2 * squares
+    return donor * by_frequency(np.maximum(kept, least_kept, dtype=np.float32))
 
 
 def finest_share(weights: Array) -> Array:
