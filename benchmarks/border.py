@@ -38,10 +38,9 @@ def main() -> None:
         source = film("1080p.mp4", (1920, 1080), 300)
         ours(source, "--full-frame", "--end", "0.5")  # compiles the kernels, if this is the first run ever
         first, full, second = ours(source), ours(source, "--full-frame"), ours(source)
-        print(
-            f"1080p: {2 * full.seconds / (first + second).seconds:.2f}x a plain run, {full.megabytes:.0f} MB",
-            flush=True,
-        )
+        plain = first + second
+        print(f"1080p: {2 * full.seconds / plain.seconds:.2f}x a plain run, {full.megabytes:.0f} MB")
+        print(f"1080p: {2 * full.busy / plain.busy:.2f}x its processor time", flush=True)
         source = film("4K.mp4", (3840, 2160), 75)
         measure(*FFMPEG, "-i", source, "-pix_fmt", "yuv420p10le", "-preset", "ultrafast", "deep.mp4")
         for name, clip in ("4K", source), ("4K 10-bit", "deep.mp4"):

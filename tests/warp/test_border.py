@@ -176,3 +176,23 @@ def test_a_bounded_number_of_frames_is_held():
     for index, _, others in with_donors(plan, (Frame() for _ in range(200))):
         assert list(others) == l1stab.donors(plan, index)
     assert choosing.MAX_DONORS < Frame.most <= 2 * Plan.DONOR_REACH_FRAMES + 2
+
+
+@pytest.mark.parametrize("border", ["frames", "mirror"])
+def test_a_cell_may_have_more_samples_than_opencv_takes_in_a_row(monkeypatch, border):
+    """The cells of a frame over 8,700 px wide are as large as these."""
+    monkeypatch.setattr(cells, "LONG_SIDE_CELLS", 1.7)
+    monkeypatch.setattr(cells, "LEAST_CELLS", 1, raising=False)
+    result = painted(locked_plan(border=border), [view(start) for start in STARTS])
+    assert result.min() >= scene().min() - 10
+    np.testing.assert_array_equal(result[60:-30, 60:-30], view((0, 0))[60:-30, 60:-30])
+
+
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose])
+def test_a_very_wide_or_tall_frame_is_filled_with_the_scene(turn):
+    strip = np.tile(scene()[100:180, :400], 23)
+    starts = STARTS[3:6] // 2 - STARTS[5] // 2
+    frames = [turn(strip[y : y + 48, x : x + 8800]).copy() for x, y in starts + 10]
+    starts, size = starts[:, ::-1] if turn is np.transpose else starts, frames[0].shape[::-1]
+    plan = replace(locked_plan(starts), size=size, output_size=size, areas=None)
+    assert psnr(painted(plan, frames, 1), frames[2]) > 40

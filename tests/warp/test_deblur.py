@@ -104,3 +104,50 @@ def test_the_default_blur_weight_changes_the_path_around_badly_blurred_frames():
     centre = np.array([959.5, 539.5, 1])
     corrections = [np.abs(plan.output_to_source[is_jolted] @ centre - centre) for plan in (weighted, unweighted)]
     assert corrections[0].mean() < 0.7 * corrections[1].mean()
+
+
+def from_neighbours(frames):
+    """The middle one of three frames, restored from the others. The camera stands still."""
+    size, still = frames[0].shape[::-1], np.tile(np.eye(3), (3, 1, 1))
+    steps = {"to_previous": still[1:], "times": np.arange(3) / 30, "deblur_donors": [[0, 0], [-1, 1], [0, 0]]}
+    return restored(l1stab.Plan(output_to_source=still, size=size, output_size=size, **steps), frames, 1).astype(float)
+
+
+def smeared_in_the_middle(stages, length):
+    return [np.uint8(cv2.blur(stage, (1, length if number == 1 else 1))) for number, stage in enumerate(stages)]
+
+
+@pytest.mark.parametrize(("width", "radius", "contrast"), [(640, 2, 30), (1280, 2, 90)])
+def test_a_small_moving_thing_keeps_its_contrast(width, radius, contrast):
+    scenery = cv2.resize(town(480, 270, 0)[120:220, :, 1] // 2 + 30, None, fx=width / 480, fy=width / 480)
+    stages = [scenery.copy() for _ in range(3)]
+    for number, stage in enumerate(stages):
+        for x in range(60, width - 60, width // 8):
+            stage += cv2.circle(np.zeros_like(stage), (x + 14 * number, 50), radius, contrast, -1)
+    frames, bare = smeared_in_the_middle(stages, 11), smeared_in_the_middle([scenery] * 3, 11)
+    thing = frames[1].astype(float) - bare[1]
+    assert ((from_neighbours(frames) - from_neighbours(bare)) * thing).sum() > 0.9 * np.square(thing).sum()
+
+
+def test_a_walking_subject_gets_no_outline():
+    scenery, coat = town(480, 270, 0)[70:, :, 1], town(480, 270, 1)[70:, :, 1] // 3 + 60
+    masks = [cv2.ellipse(np.zeros_like(coat), (200 + 12 * n, 100), (45, 70), 0, 0, 360, 1, -1) for n in range(3)]
+    stages = [np.where(mask, np.roll(coat, 12 * n, axis=1), scenery) for n, mask in enumerate(masks)]
+    frames = smeared_in_the_middle(stages, 5)
+    result, square = from_neighbours(frames), np.ones((3, 3), np.uint8)
+    darkest, brightest = (
+        cv2.erode(np.minimum(frames[1], stages[1]), square),
+        cv2.dilate(np.maximum(frames[1], stages[1]), square),
+    )
+    invented = np.abs(result - result.clip(darkest, brightest))
+    assert (invented > 8).sum() < 10
+
+
+def test_dark_and_noisy_frames_are_restored(jolted):
+    blurred, sharp = (0.25 * cv2.GaussianBlur(np.hstack(one[:12, ..., 1]), (0, 0), 1.2) + 20 for one in jolted[:2])
+    noisy = np.hsplit(np.uint8((blurred + np.random.default_rng(0).normal(0, 6, blurred.shape)).clip(0)), 12)
+    plan = l1stab.solve(analyze(np.stack([noisy] * 3, axis=3)), UNMOVED)
+    assert [frame for frame in range(12) if l1stab.donors(plan, frame)] == [6]
+    results = noisy[6], restored(plan, noisy, 6), np.hsplit(sharp, 12)[6]
+    before, after, wanted = (cv2.GaussianBlur(np.float32(one), (0, 0), 1.5) for one in results)
+    assert psnr(after, wanted) > psnr(before, wanted)
