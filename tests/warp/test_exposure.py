@@ -1,5 +1,6 @@
 """Linear light gives one picture at any gain, from the analysis to the border and the deblurring."""
 
+import av
 import cv2
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import pytest
 import l1stab
 from l1stab.demo import town
 from l1stab.geometry.tone import Tone
+from l1stab.media import pixels
 
 WIDTH, HEIGHT, SMEARED = 224, 128, 4
 PLACES = np.array([[0, 0], [5, -3], [-3, 2], [4, 5], [12, 9], [-5, -1], [2, -6], [-6, 3], [0, -2]]) + 40
@@ -30,6 +32,14 @@ def test_a_bright_clip_and_a_dim_one_give_one_picture_with_no_black_around_a_lam
     bright, dim = shown(37), shown(0.013)
     assert np.percentile(np.abs(bright - dim), 99.5) < 2
     assert dim.min() > 10
+
+
+@pytest.mark.parametrize("family", ["gbrp", "gbrap", "gray"])
+def test_half_floats_keep_their_light_on_the_way_to_an_exr(family):
+    frame, light = av.VideoFrame(16, 16, f"{family}f16le"), np.geomspace(1e-6, 6e4, 16).astype(np.float16)
+    for plane in pixels.planes(frame):
+        plane[:] = light
+    assert all((plane == light).all() for plane in pixels.planes(pixels.convert(frame, f"{family}f32le")))
 
 
 @pytest.mark.parametrize("value", [0, -1, np.nan, np.inf, 0.5, 6e4])

@@ -194,6 +194,9 @@ def convert(
     )
     if result is frame:
         return frame
+    if source.floating and source.name.replace("f16", "f32") == name and _PLANAR.fullmatch(name):
+        for half, full in zip(planes(frame), planes(result), strict=True):
+            full[:] = half  # FFmpeg's scaler goes through 16-bit integers, which clips the light and bands the shadows.
     if new_range == old_range:
         result.color_range = frame.color_range
     if source.grey and not target.grey:  # Without a tag, the new format's default range would apply.
