@@ -79,7 +79,7 @@ class MotionBuilder:
 
     def note_pair(self, pair: Pair) -> None:
         self.seams.note(pair.later.probes, pair.later.number, pair.starts_shot)
-        self._fringes.note(pair.later.probes, pair.later.number)
+        self._fringes.note(pair.later.probes, pair.later.number, pair.starts_shot)
         if pair.starts_shot or not pair.share_found:
             corners = self._packed(pair.later.corners, np.zeros(len(pair.later.corners), bool))
             self._untracked.add(number=[pair.later.number], corners=corners)

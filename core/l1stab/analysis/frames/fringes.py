@@ -14,6 +14,7 @@ from ...types import Array
 from .bars import BLACK_LEVELS, EDGE_LEVELS, RINGING_PX
 from .seams import INTERVAL_FRAMES, LEAST_FRAMES, LEAST_LAYOUT_SHARE, PROBE_COUNT, probed
 
+EARLY_FRAMES = 12  # So many of a shot's first frames are all examined, or a short shot would have too few.
 SOUGHT_SHARE = 0.3  # So much of the frame is examined from each side, which is enough to see past a pillarbox.
 SOFTNESS_SHARE = 1 / 320  # The edge of a fringe is spread over this share of the frame, and at least `RINGING_PX`.
 BREAK_RATIO = 2.0  # Across a tear, neighbouring lines differ this many times as much as any of those further in.
@@ -42,12 +43,15 @@ class FringeFinder:
     """Finds the fringes of each shot. `note` must be given every frame, in order."""
 
     def __init__(self) -> None:
+        self._shot_start = 0
         self._numbers: list[int] = []
         self._samples: list[_Sample] = []
 
-    def note(self, lines: tuple[Array, Array], number: int) -> None:
+    def note(self, lines: tuple[Array, Array], number: int, starts_shot: bool) -> None:
         """Examine a frame's probes. `number` is its index among the frames that are not repeats."""
-        if number % INTERVAL_FRAMES == 0:
+        if starts_shot:
+            self._shot_start = number
+        if number % INTERVAL_FRAMES == 0 or number - self._shot_start < EARLY_FRAMES:
             across, down = map(_examined, lines)
             self._numbers.append(number)
             self._samples.append(
