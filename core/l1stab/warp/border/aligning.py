@@ -17,7 +17,7 @@ from .sampler import Sampler
 from .tiles import Tiles
 
 MIN_OVERLAP_SHARE = 0.6  # A cell is used for alignment if both pictures cover this share of it.
-ALIGNED_RIM_CELLS = 1  # A donor is aligned within this distance of the border. The rest of the picture helps little.
+ALIGNED_RIM_CELLS = 2  # A donor is aligned within this distance of the border. The rest of the picture helps little.
 EARLIER_DONOR_TRUST = 0.6  # In alignment, earlier donors' pixels have this weight, and the frame's own have 1.
 NOISE_ERROR = 20.0  # Even a perfect donor has this error.
 ERROR_PER_SECOND_SQUARED = 630.0  # A donor's error grows with the square of its distance in time.
