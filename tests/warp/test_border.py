@@ -161,6 +161,10 @@ def test_the_lock_is_free_while_a_donor_is_tracked(monkeypatch):
     assert was_locked and not any(was_locked)
 
 
+def test_values_without_any_weight_extend_to_zero():
+    assert not cells.push_pull(np.ones((9, 12, 2), np.float32), np.zeros((9, 12), np.float32), 0.1).any()
+
+
 def test_a_bounded_number_of_frames_is_held():
     class Frame:
         alive = most = 0

@@ -131,6 +131,7 @@ def push_pull(values: Array, weights: Array, coarse_weight: float) -> Array:
         levels.append(cv2.pyrDown(levels[-1], borderType=cv2.BORDER_REPLICATE))
     overall = levels[-1].sum(axis=(0, 1))
     result = (levels[-1] + TINY_WEIGHT * overall / (overall[-1] + TINY_WEIGHT)) / (levels[-1][..., -1:] + TINY_WEIGHT)
+    result[..., -1] = 1  # This holds already, unless no cell has any weight.
     for level in reversed(levels[:-1]):
         coarser = cv2.pyrUp(result, dstsize=level.shape[1::-1])
         result = cv2.scaleAdd(coarser, coarse_weight, level)
