@@ -84,13 +84,11 @@ def test_a_damaged_source_gives_what_is_decodable(cli, shaky, tmp_path, extensio
     assert len(read(tmp_path / "out.mp4")) >= (12 if harm == "cut" else 24)
 
 
-def test_a_change_of_size_is_refused_with_its_time(cli, shaky, tmp_path):
-    parts = [ffmpeg("-i", shaky, "-s", size, tmp_path / f"{size}.h264").read_bytes() for size in ("320x180", "160x90")]
+def test_a_change_of_size_in_a_raw_stream_is_scaled(cli, shaky, tmp_path):
+    parts = [ffmpeg("-i", shaky, "-s", size, tmp_path / f"{size}.h264").read_bytes() for size in ("160x90", "320x180")]
     (tmp_path / "both.h264").write_bytes(b"".join(parts))
     result = cli("stabilize", tmp_path / "both.h264", "-o", tmp_path / "out.mp4")
-    assert result.status == 1
-    assert "to 160x90 at 1.000 s" in result.err
-    assert cli("stabilize", tmp_path / "both.h264", "-o", tmp_path / "out.mp4", "--start", 1).status == 0
+    assert "scaled to 320x180" in result.err and len(read(tmp_path / "out.mp4")) == 60
 
 
 def test_ffmpegs_failure_is_ours_and_comes_first(cli, shaky, tmp_path, monkeypatch):

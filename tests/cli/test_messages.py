@@ -75,11 +75,11 @@ def test_one_frame_of_a_motion_is_asked_for_by_a_slice(take):
 
 
 def test_verbose_gives_versions_choices_and_other_libraries_warnings(cli, shaky, tmp_path, monkeypatch):
-    def analyze(run, analyze=running.JobRunner.analyze, **options):
+    def rehearse(run, rehearse=running.JobRunner.rehearse):
         warnings.warn("overflow in a library", RuntimeWarning, stacklevel=1)
-        return analyze(run, **options)
+        return rehearse(run)
 
-    monkeypatch.setattr(running.JobRunner, "analyze", analyze)
+    monkeypatch.setattr(running.JobRunner, "rehearse", rehearse)
     command = ["stabilize", shaky, "-o", tmp_path / "out.mp4", "--end", 0.2, "--overwrite"]
     verbose, plain = cli(*command, "--verbose"), cli(*command)
     for words in f"l1stab {l1stab.__version__}, Python 3.", ", numpy ", "with libx264", "overflow in a library":

@@ -222,3 +222,16 @@ def test_a_cluster_finishes_the_parts_although_a_worker_is_killed(long, tmp_path
         assert job.wait(240) == 0
     np.testing.assert_array_equal(read(tmp_path / "out.mkv"), reference)
     assert not list(tmp_path.glob(".*"))
+
+
+def test_chapters_and_images_are_divided_like_any_clip(long, tmp_path, rendered):
+    keyed = ffmpeg("-i", long, "-g", 40, "-an", tmp_path / "whole.mp4")
+    ffmpeg(
+        "-i", keyed, "-c", "copy", "-f", "segment", "-segment_frames", 120, "-reset_timestamps", 1, tmp_path / "%d.mp4"
+    )
+    ffmpeg("-i", keyed, tmp_path / "%03d.bmp")
+    for source in [tmp_path / "0.mp4", tmp_path / "1.mp4"], tmp_path / "%03d.bmp":
+        plan = l1stab.stabilize(source, tmp_path / "parts.mkv", overwrite=True, encoding=l1stab.Encoding(lossless=True))
+        l1stab.render(source, plan, tmp_path / "whole.mkv", l1stab.Encoding(lossless=True), overwrite=True)
+        np.testing.assert_array_equal(read(tmp_path / "parts.mkv"), read(tmp_path / "whole.mkv"))
+    assert rendered == [True] * 8

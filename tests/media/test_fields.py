@@ -54,6 +54,11 @@ def test_a_leader_and_noise_do_not_hide_the_fields(tmp_path, moments):
     assert l1stab.probe(save(tmp_path / "tape.avi", frames)).is_interlaced
 
 
+def test_telecine_is_found(tmp_path, moments):
+    film = [moments[number] for cycle in range(0, 48, 4) for number in cycle + np.array([0, 0, 1, 1, 1, 2, 2, 3, 3, 3])]
+    assert l1stab.probe(save(tmp_path / "film.avi", woven(film))).is_interlaced
+
+
 def test_a_capture_at_the_field_rate_keeps_its_rate(through, tmp_path, moments):
     source = save(tmp_path / "stick.avi", [frame for frame in woven(moments) for _ in range(2)], fps=50)
     frames = read(through(source, "out.mkv", "--lossless", "--strength", 0, "--crop", 0)[0])

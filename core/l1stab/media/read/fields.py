@@ -25,9 +25,10 @@ MOST_PLACES = 7  # A clip in which nothing moves at any of these places has no c
 MOST_PIXELS = 30_000_000  # Without a sign of fields, the search ends after these. That takes a quarter of a second.
 ENOUGH_VERDICTS = 5  # So many frames of one kind decide. That is a whole cycle of telecine.
 MOST_DISSENT_SHARE = 0.2  # Noise gives a few frames the wrong order. Stripes give about half of them each order.
+LEAST_COMBED_SHARE = 0.25  # Even telecine combs more of the moving frames than this.
 BROAD_PX = 8  # Fields are compared at this coarseness, which leaves out fine stripes and most noise.
-# A field is half a frame later than the other. Fast motion makes that look shorter, but seldom as short as this.
-LEAST_LAG_FRAMES = 0.15
+# A field is half a frame later than the other. The estimate scatters, so halfway to that decides.
+LEAST_LAG_FRAMES = 0.25
 LEAST_MOTION_CORRELATION = 0.7  # Both fields change alike where something moves. Their noise is independent.
 PROGRESSIVE = "progressive"
 
@@ -46,13 +47,18 @@ def first_field(stream: av.VideoStream, begins: Fraction, seconds: float) -> str
             verdicts.update(_verdicts(glimpse))
             fewer, more = sorted(("top", "bottom"), key=verdicts.__getitem__)
             seen_frames += len(glimpse)
-            if verdicts[more] >= 2 * ENOUGH_VERDICTS and not verdicts[fewer]:
+            if verdicts[more] >= 2 * ENOUGH_VERDICTS and _is_agreed(verdicts, more, fewer):
                 return more
             has_seen_enough = seen_frames * context.width * context.height > MOST_PIXELS
-            if not verdicts[more] and (verdicts[PROGRESSIVE] >= ENOUGH_VERDICTS or has_seen_enough):
+            is_plain = verdicts[PROGRESSIVE] >= ENOUGH_VERDICTS * (1 + verdicts[more])
+            if is_plain or (has_seen_enough and not verdicts[more]):
                 return None
-    is_agreed = verdicts[more] >= ENOUGH_VERDICTS and verdicts[fewer] <= MOST_DISSENT_SHARE * verdicts[more]
-    return more if is_agreed else None
+    return more if verdicts[more] >= ENOUGH_VERDICTS and _is_agreed(verdicts, more, fewer) else None
+
+
+def _is_agreed(verdicts: Counter[str], order: str, other: str) -> bool:
+    is_common = verdicts[order] >= LEAST_COMBED_SHARE * verdicts.total()
+    return is_common and verdicts[other] <= MOST_DISSENT_SHARE * verdicts[order]
 
 
 def _places(stream: av.VideoStream, begins: Fraction, seconds: float) -> Iterator[Iterator[av.VideoFrame]]:
