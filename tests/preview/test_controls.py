@@ -1,5 +1,6 @@
 """The page's controls, as a user handles them in Chromium."""
 
+import re
 import threading
 
 from playwright.sync_api import expect
@@ -9,6 +10,13 @@ from l1stab.jobs.guidance import resolving
 from l1stab.media.write.sinks import FileSink
 from preview_support import button, drag, drag_on_picture, go_to, page_of, set_number, wait_for, wait_until_shown
 from support import read
+
+
+def track_briefly(read, motion, boxes, progress):
+    """A tracker that keeps to each box for six frames."""
+    shapes = {frame + later: box for frame, box in boxes.items() for later in range(6)}
+    l1stab.errors.warn(l1stab.Notice("subject_lost", ((max(shapes) + 1, 60),), remedies=("another_box",)))
+    return l1stab.Subject.from_shapes(shapes, motion)
 
 
 def test_a_number_box_shows_what_is_in_force_and_the_keys_still_work(chromium, shaky):
@@ -51,9 +59,10 @@ def test_render_takes_what_was_just_typed_and_a_double_click_counts_once(chromiu
     monkeypatch.setattr(FileSink, "finish", lambda sink: (finishing.set(), may_finish.wait(60), finish(sink)))
     with page_of(chromium, shaky, marks=l1stab.Marks(lock_ranges=[(0, 5), (9, 15)])) as (page, workspace):
         wait_until_shown(page, version=0)
-        remove = page.get_by_role("button", name="Remove Lock").first.bounding_box()
-        page.mouse.click(remove["x"] + 5, remove["y"] + 5)
+        remove = page.get_by_role("button", name="Remove Lock").first
+        remove.click()
         expect(page.locator("#marks li")).to_have_count(1)
+        remove.hover()  # This is now the other range's button.
         page.mouse.down(click_count=2)
         page.mouse.up(click_count=2)
 
@@ -84,13 +93,7 @@ def test_render_takes_what_was_just_typed_and_a_double_click_counts_once(chromiu
 
 
 def test_a_box_corrects_a_lost_subject_and_every_change_can_be_undone(chromium, kite, monkeypatch):
-    def track(read, motion, boxes, progress):
-        """A tracker that keeps to each box for six frames."""
-        shapes = {frame + later: box for frame, box in boxes.items() for later in range(6)}
-        l1stab.errors.warn(l1stab.Notice("subject_lost", ((max(shapes) + 1, 60),), remedies=("another_box",)))
-        return l1stab.Subject.from_shapes(shapes, motion)
-
-    monkeypatch.setattr(resolving, "track_subject", track)
+    monkeypatch.setattr(resolving, "track_subject", track_briefly)
     with page_of(chromium, kite.path, marks=l1stab.Marks(follow=kite.boxes[0].tolist())) as (page, workspace):
         marks = page.locator("#marks li > :first-child")
         page.get_by_role("button", name="The subject was lost").click()
@@ -109,12 +112,14 @@ def test_a_box_corrects_a_lost_subject_and_every_change_can_be_undone(chromium, 
         wait_until_shown(page, version=3)
         go_to(page, 40)
         drag_on_picture(page, (0.1, 0.1), (0.3, 0.3))
+        expect(marks).to_have_text(["Keep: frames 30, 40", "Follow: frames 0, 6, 20"])  # The rows below it move down.
         button(page, "Delete the box on frame 6").click()
         expect(marks).to_have_text(["Keep: frames 30, 40", "Follow: frames 0, 20"])
 
+        page.get_by_label("Crop slider").scroll_into_view_if_needed()
         box = page.get_by_label("Crop slider").bounding_box()
         drag(page, *((box["x"] + share * box["width"], box["y"] + 8) for share in (0.5, 0.9)))
-        wait_for(lambda: workspace.solver.job.settings.crop > 0.5)
+        wait_for(lambda: workspace.solver.job.settings.crop > 0.5)  # Only the drag's last step goes that far.
         last = workspace.solver.job
         page.keyboard.press("Control+z")
         expect(page.get_by_label("Crop", exact=True)).to_have_value("0.2")
@@ -123,7 +128,27 @@ def test_a_box_corrects_a_lost_subject_and_every_change_can_be_undone(chromium, 
         for _ in range(3):
             page.keyboard.press("Control+Shift+Z")
         expect(button(page, "Redo")).to_be_disabled()
-        assert workspace.solver.job == last
+        wait_for(lambda: workspace.solver.job == last)
+
+
+def test_a_click_on_a_mark_or_a_warning_counts_although_a_plan_arrives_during_it(chromium, kite, monkeypatch):
+    monkeypatch.setattr(resolving, "track_subject", track_briefly)
+    with page_of(chromium, kite.path, marks=l1stab.Marks(follow=kite.boxes[0].tolist())) as (page, workspace):
+        page.get_by_role("button", name="The subject was lost").hover()
+        page.mouse.down()
+        workspace.edit({"settings": {"crop": 0.3}})
+        wait_until_shown(page, version=1)
+        page.mouse.up()
+        wait_until_shown(page, frame=6)
+
+        remove = page.get_by_role("button", name="Remove Follow")
+        remove.hover()
+        page.mouse.down()
+        workspace.edit({"add": {"kind": "lock-range", "range": [0, 3]}})
+        expect(page.locator("#marks li")).to_have_count(2)
+        remove.hover()
+        page.mouse.up()
+        expect(page.locator("#marks li > :first-child")).to_have_text([re.compile("Lock")])
 
 
 def test_the_layout_holds_with_a_warning_and_in_a_narrow_window(chromium, shaky):

@@ -22,6 +22,7 @@ from preview_support import (
     previewing,
     served,
     set_number,
+    wait_for,
     wait_until_shown,
 )
 from support import ffmpeg, read
@@ -137,7 +138,7 @@ def test_a_card_has_a_project_for_each_clip_and_renders_them_all(chromium, shaky
         page.get_by_label("Clip", exact=True).select_option("a.mp4")
         expect(page.get_by_label("Aspect")).to_have_value("2:1")
         expect(page.locator("#marks li")).to_have_count(1)
-        assert list(card._workspaces) == [0]
+        wait_for(lambda: list(card._workspaces) == [0])
 
         button(page, "Render all").click()
         expect(page.locator("#rendered-all")).to_contain_text("Wrote 2 of 3 clips")

@@ -36,39 +36,50 @@ function corrections(mark, { visit, remove }) {
   return element("div", { className: "corrections" }, ...chips);
 }
 
-let shownMarks = "";
+/**
+ * Gives a list a row for each of these contents, which `make` builds. A row whose content is the same stays in place.
+ * If it were built again between a press and its release, the click would be lost.
+ */
+function showRows(list, contents, make) {
+  const spare = new Set(list.children);
+  const rows = contents.map((content) => {
+    const key = JSON.stringify(content);
+    const row = [...spare].find((row) => row.key === key) ?? Object.assign(make(content), { key });
+    spare.delete(row);
+    return row;
+  });
+  const focused = [...list.querySelectorAll("button")].indexOf(document.activeElement);
+  for (const row of spare) row.remove();
+  for (const [index, row] of rows.entries()) {
+    if (list.children[index] !== row) list.insertBefore(row, list.children[index] ?? null);
+  }
+  if (!list.contains(document.activeElement)) list.querySelectorAll("button")[focused]?.focus();
+}
 
 /** `correcting` is the mark that the next drag corrects, or null. */
 export function showMarks(marks, correcting, actions) {
-  const content = JSON.stringify([marks, correcting?.id]);
-  if (content === shownMarks) return;
-  shownMarks = content;
-  const items = marks.map((mark) => {
+  // A row does not show where its subject was lost, which comes later than the mark.
+  const contents = marks.map((mark) => ({ ...mark, lost: null, isChosen: mark.id === correcting?.id }));
+  showRows(byId("marks"), contents, (mark) => {
     const title = `${KIND_NAMES[mark.kind]}: ${placeOf(mark)}`;
     const frames = mark.range ?? mark.boxes.map(({ frame }) => frame);
     const link = button(title, visiting(frames, actions.visit), { title, className: "quiet repeats" });
     const item = element("li", { className: mark.kind }, link);
     if (mark.boxes.length && mark.kind !== "horizon") {
-      const isChosen = mark.id === correcting?.id;
-      const properties = { ariaPressed: String(isChosen), ariaLabel: `Correct ${title}` };
-      item.append(button("Correct", () => actions.correct(isChosen ? null : mark), properties));
+      const properties = { ariaPressed: String(mark.isChosen), ariaLabel: `Correct ${title}` };
+      item.append(button("Correct", () => actions.correct(mark.isChosen ? null : mark), properties));
     }
     item.append(button("Remove", () => actions.remove(mark), { ariaLabel: `Remove ${title}` }));
     if (mark.boxes.length > 1) item.append(corrections(mark, actions));
     return item;
   });
-  const list = byId("marks");
-  const focused = [...list.querySelectorAll("button")].indexOf(document.activeElement);
-  list.replaceChildren(...items);
-  list.querySelectorAll("button")[focused]?.focus();
 }
 
 /** `visit(frame, id)` is also given the id of the mark that a warning is about, if there is one. */
 export function showWarnings(warnings, visit) {
-  const items = warnings.map(({ text, ranges, mark }) => {
+  showRows(byId("warnings"), warnings, ({ text, ranges, mark }) => {
     const starts = ranges.map(([first]) => first);
     const onclick = visiting(starts, (frame) => visit(frame, mark));
     return element("li", {}, button(text, onclick, { className: "repeats", disabled: !starts.length }));
   });
-  byId("warnings").replaceChildren(...items);
 }
