@@ -112,6 +112,14 @@ def set_speed(strip, percent):
         bpy.ops.sequencer.retiming_segment_speed_set(speed=percent)
 
 
+def build_proxy(strip):
+    strip.use_proxy = True
+    select(strip)
+    edit(strip.proxy, build_25=True, build_50=False, build_75=False, build_100=False)
+    with in_sequencer():
+        bpy.ops.sequencer.rebuild_proxy()
+
+
 def save(folder):
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "edit.blend"))
 

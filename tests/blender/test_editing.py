@@ -3,6 +3,7 @@
 import ast
 import json
 import re
+import shutil
 
 import bpy
 import numpy as np
@@ -16,6 +17,7 @@ from blender_support import (
     OUTPUTS,
     add,
     add_as_a_user,
+    build_proxy,
     edit,
     editor,
     new_scene,
@@ -114,8 +116,8 @@ def test_no_message_of_the_core_names_a_flag_in_blender():
 
 def test_what_would_do_nothing_is_pointed_out(shaky, tmp_path):
     save(tmp_path)
-    strip = add(shaky)
-    strip.use_proxy = True
+    strip = add(tmp_path / shutil.copy(shaky, tmp_path))
+    build_proxy(strip)
     assert "proxies" in " ".join(warnings_of(bpy.ops.l1stab.full_frame))
     assert json.loads(strip["l1stab"])["filled"] > 0
     assert "keys cannot fill" in " ".join(warnings_of(bpy.ops.l1stab.update, output=OUTPUTS[0]))

@@ -6,16 +6,9 @@ import bpy
 import pytest
 
 from blender_addon.timeline import proxies, strips
-from blender_support import add, add_images, edit, editor, in_sequencer, save, select, warnings_of
+from blender_support import add, add_images, build_proxy, edit, editor, save, warnings_of
 
 pytestmark = pytest.mark.usefixtures("scene")
-
-
-def build(strip):
-    select(strip)
-    edit(strip.proxy, build_25=True, build_50=False, build_75=False, build_100=False)
-    with in_sequencer():
-        bpy.ops.sequencer.rebuild_proxy()
 
 
 def test_only_proxies_that_were_built_are_warned_of(shaky, tmp_path):
@@ -24,7 +17,7 @@ def test_only_proxies_that_were_built_are_warned_of(shaky, tmp_path):
     strip.use_proxy = True
     assert not warnings_of(bpy.ops.l1stab.stabilize, output="RENDERED")
     bpy.ops.l1stab.remove()
-    build(strip)
+    build_proxy(strip)
     assert "its proxies are of the footage" in " ".join(warnings_of(bpy.ops.l1stab.stabilize))
 
 
@@ -40,5 +33,5 @@ def test_proxies_are_found_wherever_blender_puts_them(shaky, tmp_path, is_movie)
     for owner, values in places:
         edit(owner, **values)
         assert not proxies.exist(strip, strips.footage_path(strip))
-        build(strip)
+        build_proxy(strip)
         assert proxies.exist(strip, strips.footage_path(strip))
