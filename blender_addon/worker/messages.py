@@ -29,7 +29,7 @@ TERMS = {
     "no_gyro": "clear Gyro Log",
     "gyro_file": "choose a .gcsv or .csv file for Gyro Log",
     "in_parts": "cut out the frames around that time",
-    **dict.fromkeys(["deblur", "keep_fields", "check_options", "other_codec", "matroska"], ""),
+    **dict.fromkeys(["deblur", "keep_fields", "other_field", "check_options", "other_codec", "matroska"], ""),
 }
 OUTER_CONTROLS = 3  # Along each axis, the wobble's spline has this many more control points than spans.
 
