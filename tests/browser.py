@@ -15,9 +15,9 @@ import psutil
 from systems import IS_ROOT
 
 PLACES = [
+    "google-chrome",  # It comes first because some builds of Chromium, such as that of GitHub's runners, lack H.264.
     "chromium",
     "chromium-browser",
-    "google-chrome",
     "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
     os.path.expandvars(r"%ProgramFiles%\Google\Chrome\Application\chrome.exe"),
 ]

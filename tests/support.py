@@ -41,6 +41,14 @@ def ffmpeg(*arguments):
     return arguments[-1]
 
 
+def rotated(source, path):
+    """A copy with the flag that a phone sets when it is held upright."""
+    ffmpeg("-i", source, "-c", "copy", "-metadata:s:v", "rotate=90", path)
+    with av.open(f"file:{path}") as container:
+        is_flagged = next(container.decode(video=0)).rotation
+    return path if is_flagged else ffmpeg("-display_rotation", 90, "-i", source, "-c", "copy", path)  # As of FFmpeg 6.
+
+
 def colour_tags(**tags):
     """Options that tag an encoded picture. Without the filter, ffmpeg 7 would convert it, or would drop the tags."""
     filter = "setparams=" + ":".join(f"{name.replace('color_range', 'range')}={value}" for name, value in tags.items())

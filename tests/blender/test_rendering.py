@@ -34,7 +34,7 @@ from blender_support import (
 )
 from l1stab import geometry
 from l1stab.demo import town
-from support import ffmpeg, read, write
+from support import ffmpeg, read, rotated, write
 
 pytestmark = [pytest.mark.parametrize("output", OUTPUTS), pytest.mark.usefixtures("scene")]
 
@@ -155,7 +155,7 @@ def test_an_avi_with_b_frames_that_blender_shows_late(shaky, tmp_path, output, c
 
 
 def test_a_rotated_phone_clip_at_a_relative_path(shaky, tmp_path, output):
-    source = ffmpeg("-i", shaky, "-c", "copy", "-metadata:s:v", "rotate=90", tmp_path / "phone.mp4")
+    source = rotated(shaky, tmp_path / "phone.mp4")
     new_scene(size=(180, 320))
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "edit.blend"))
     add(source).filepath = "//phone.mp4"

@@ -11,7 +11,7 @@ import l1stab
 from l1stab.analysis.frames import tilt
 from l1stab.demo import Take
 from portraits import centres, two_people
-from support import ffmpeg, psnr, read, streams, write
+from support import ffmpeg, psnr, read, rotated, streams, write
 
 QUICK = ["--preset", "ultrafast", "--crf", 8]
 
@@ -38,7 +38,7 @@ def test_footage_with_a_rotation_tag_is_levelled_upright_and_by_a_horizon(cli, t
         np.rot90(cv2.warpAffine(picture, turn, (480, 270), flags=cv2.INTER_CUBIC), -1) for picture in take.pictures()
     )
     sideways = write(tmp_path / "sideways.mp4", map(np.ascontiguousarray, stored))
-    clip = ffmpeg("-i", sideways, "-c", "copy", "-metadata:s:v", "rotate=90", tmp_path / "phone.mp4")
+    clip = rotated(sideways, tmp_path / "phone.mp4")
     assert lean(clip) > 3
     for name, options in ("level", ["--level"]), ("line", ["--horizon", "40,100,440,128@0.3s"]):
         result = cli("stabilize", clip, "-o", tmp_path / f"{name}.mp4", "-q", *options, *QUICK)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import browser
-from support import ffmpeg, jitter, read, streams
+from support import ffmpeg, jitter, read, rotated, streams
 from systems import is_legal_name
 
 
@@ -76,9 +76,8 @@ def test_a_dry_run_prints_the_summary_and_writes_nothing(cli, shaky, tmp_path):
 
 
 def test_compare_puts_the_source_beside_the_result_and_keeps_the_sound(cli, shaky, tmp_path):
-    source = ffmpeg(
-        "-i", shaky, "-f", "lavfi", "-i", "sine=d=1", "-c:v", "copy", "-metadata:s:v", "rotate=90", tmp_path / "in.mp4"
-    )
+    sounding = ffmpeg("-i", shaky, "-f", "lavfi", "-i", "sine=d=1", "-c:v", "copy", tmp_path / "sounding.mp4")
+    source = rotated(sounding, tmp_path / "in.mp4")
     cli("stabilize", source, "-o", tmp_path / "both.mp4", "--compare", "--lossless")
     cli("stabilize", source, "-o", tmp_path / "after.mp4", "--lossless")
     expected = np.dstack([read(source), read(tmp_path / "after.mp4")])

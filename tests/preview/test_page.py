@@ -39,10 +39,11 @@ from preview_support import (
     wait_for,
     wait_until_shown,
 )
-from support import ffmpeg, psnr, read, write
+from support import ffmpeg, psnr, read, rotated, write
 from systems import interrupt, is_legal_name
 
 FRAMES = 64  # This is more than one chunk of the plan, and several fragments of the proxy.
+MOST_PLAYS = 5  # The clip is played again until enough of its frames have been drawn, up to this many times.
 
 WITHOUT_STILLS = """() => {
   const fetched = window.fetch;
@@ -88,9 +89,7 @@ def variant(kind, plain, folder):
     if kind == "plain":
         return ffmpeg("-i", plain, "-f", "lavfi", "-i", "sine=d=1.5", "-c:v", "copy", folder / "plain.mp4")
     if kind == "rotated":
-        path = ffmpeg("-i", plain, "-c", "copy", "-metadata:s:v", "rotate=90", folder / "rotated.mp4")
-        if read(path)[0].shape != (320, 180):  # FFmpeg 6 replaced that tag with an option.
-            ffmpeg("-display_rotation", 90, "-i", plain, "-c", "copy", path)
+        path = rotated(plain, folder / "rotated.mp4")
         assert read(path)[0].shape == (320, 180)
         return path
     uneven = "settb=1/1000,setpts='(N/30+0.012*mod(N,3)+0.3*gte(N,20)+0.5)/TB'"
@@ -120,9 +119,14 @@ def test_the_canvas_shows_the_render_paused_and_playing(chromium, rolling, cli, 
         wait_until_shown(page, frame=18, exact=False)
 
         page.evaluate(RECORDER)
-        page.keyboard.press("Space")
-        page.wait_for_selector("#picture:is([data-frame='62'], [data-frame='63'])")
-        recording = page.evaluate("window.recording")
+        for _ in range(MOST_PLAYS):  # A busy machine drops frames.
+            page.keyboard.press("Space")
+            wait_until_shown(page, frame=FRAMES - 1)
+            wait_for(lambda: page.evaluate("document.getElementById('video').paused"))
+            recording = page.evaluate("window.recording")
+            if len({frame for frame, _ in recording["pictures"]}) >= 5:
+                break
+            go_to(page, 18)
         assert page.locator("#unsure").get_attribute("hidden") is not None
     # A picture with a neighbour's correction would be shifted by the shake, and match no frame of the render.
     assert len({frame for frame, _ in recording["pictures"]}) >= 5

@@ -10,7 +10,7 @@ import pytest
 import l1stab
 from l1stab import Motion, Plan, Plane, Settings, geometry
 from l1stab.path.composition import sizing
-from support import ffmpeg, probe, psnr, read, shifts
+from support import ffmpeg, probe, psnr, read, rotated, shifts
 
 SOURCE = 640, 360
 
@@ -111,7 +111,7 @@ def test_the_pictures_own_shape_needs_no_aspect_unless_there_are_bars(motion):
 
 def test_a_saved_plan_renders_a_turned_anamorphic_clip_in_square_pixels(shaky, tmp_path):
     ffmpeg("-i", shaky, "-frames:v", 3, "-vf", "setsar=3/2", "-pix_fmt", "yuv420p10le", tmp_path / "wide.mp4")
-    ffmpeg("-i", tmp_path / "wide.mp4", "-c", "copy", "-metadata:s:v", "rotate=90", tmp_path / "in.mp4")
+    rotated(tmp_path / "wide.mp4", tmp_path / "in.mp4")
     source = read(tmp_path / "in.mp4")[0]
     height, width = source.shape
     still = Motion.from_homographies(np.tile(np.eye(3), (2, 1, 1)), (width, height), pixel_aspect=2 / 3)
