@@ -1,4 +1,5 @@
 import gc
+import inspect
 import os
 import signal
 from types import SimpleNamespace
@@ -10,9 +11,12 @@ import pytest
 from l1stab import geometry
 from l1stab.cli import main
 from l1stab.demo import Take, town
+from remembering import remember
 from support import write
 
 STOP_SIGNALS = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")]
+# The tests in these places are about what comes before and after the analysis.
+REMEMBERING = ("blender", "cli", "export", "media", "preview", "vs_filter", "jobs/test_cache", "jobs/test_combinations")
 
 
 def pytest_collection_finish():
@@ -32,6 +36,14 @@ def cache_folder(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("L1STAB_DATA", f"{tmp_path_factory.mktemp('data')}/l1stab")
     monkeypatch.setenv("L1STAB_CACHE", str(folder := tmp_path_factory.mktemp("cache")))
     return folder
+
+
+@pytest.fixture(autouse=True)
+def remembered_analyses(request, monkeypatch):
+    """A test that patches anything might change the analysis, so it neither takes nor leaves a result."""
+    place = request.node.nodeid.removeprefix("tests/")
+    if place.startswith(REMEMBERING) and "monkeypatch" not in inspect.signature(request.function).parameters:
+        remember(monkeypatch)
 
 
 @pytest.fixture(scope="session")

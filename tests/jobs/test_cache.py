@@ -119,14 +119,23 @@ def test_a_whole_clips_motion_serves_a_trim(shaky, tmp_path):
     assert len(plan) == len(read(tmp_path / "out.mp4")) == 15
 
 
+@pytest.fixture(scope="module")
+def proxy(kite, tmp_path_factory):
+    """The motion of a small copy of the kite's clip."""
+    return l1stab.analyze(ffmpeg("-i", kite.path, "-vf", "scale=320:180", tmp_path_factory.mktemp("clips") / "a.mkv"))
+
+
+@pytest.fixture(scope="module")
+def other(tmp_path_factory):
+    return write(tmp_path_factory.mktemp("clips") / "other.mp4", Take(size=(480, 270), frames=60, seed=3).pictures())
+
+
 @pytest.mark.parametrize("start", [None, 0.5])
-def test_a_proxys_motion_serves_its_master_and_no_other_clip(kite, tmp_path, start):
-    proxy = l1stab.analyze(ffmpeg("-i", kite.path, "-vf", "scale=320:180", tmp_path / "proxy.mkv"))
+def test_a_proxys_motion_serves_its_master_and_no_other_clip(kite, proxy, other, tmp_path, start):
     by_proxy = l1stab.export(Clip(kite.path, start=start), tmp_path / "a.csv", motion=proxy)
     direct = l1stab.export(Clip(kite.path, start=start), tmp_path / "b.csv")
     centres = [geometry.apply(plan.output_to_source, np.array([[240.0, 135.0]])) for plan in (by_proxy, direct)]
     assert np.abs(np.diff(centres[0] - centres[1], axis=0)).mean() < 0.2
-    other = write(tmp_path / "other.mp4", Take(size=(480, 270), frames=60, seed=3).pictures())
     with pytest.raises(l1stab.L1StabError, match="does not move as it says"):
         l1stab.export(Clip(other, start=start), tmp_path / "c.csv", motion=proxy)
 

@@ -19,7 +19,7 @@ def joined(folder, shaky, kind, starts=(0, 0), sound_seconds=2, seconds=2):
     parts = []
     for number, start in enumerate(starts):
         beep = ["-f", "lavfi", "-i", f"aevalsrc=sin(4000*t)*between(t\\,0.48\\,0.6):d={sound_seconds}:s=48000"]
-        picture = f"fps=25,trim=0:{seconds},drawbox=c=white:t=fill:enable=eq(n\\,12)"
+        picture = f"scale=160:90,fps=25,trim=0:{seconds},drawbox=c=white:t=fill:enable=eq(n\\,12)"
         part = folder / f"{number}.{kind}"
         ffmpeg("-stream_loop", 3, "-i", shaky, *beep, "-vf", picture, *KINDS[kind], "-output_ts_offset", start, part)
         parts.append(part.read_bytes())
