@@ -76,6 +76,7 @@ def test_a_gyro_log_gives_the_motion(take, shaky, tmp_path):
     assert distance(render(20), read(shaky)[19], plan.output_to_source[19]) < 0.1
 
 
+@pytest.mark.newest_blender_only
 def test_a_single_marker_is_tracked_for_the_user(kite):
     new_scene(size=(480, 270))
     add(kite.path)

@@ -57,6 +57,7 @@ def test_frames_added_after_stabilize_are_as_steady_as_the_rest(three_seconds, t
     assert max(shake(pictures[:14]), shake(pictures[-14:])) < shake(pictures[12:-12]) + 0.1 * before
 
 
+@pytest.mark.newest_blender_only
 def test_footage_that_was_cut_away_costs_no_crop(tmp_path):
     rng, scenery = np.random.default_rng(0), town(640, 360, 0)
     lowered = np.abs(np.arange(120) - 60).clip(min=30) - 30  # The camera is raised, held, and lowered.
@@ -101,6 +102,7 @@ def test_a_deinterlaced_strip_is_as_steady_as_a_progressive_one(tmp_path, order)
     assert figures[1] < figures[0] + 0.03
 
 
+@pytest.mark.newest_blender_only
 def test_no_message_of_the_core_names_a_flag_in_blender():
     assert TERMS.keys() <= REMEDIES.keys()
     assert not [clause for clause in (REMEDIES | TERMS).values() if "--" in clause]

@@ -97,6 +97,7 @@ def drawn_face():
     return cv2.resize(cv2.GaussianBlur(face, (0, 0), 2), (64, 80), interpolation=cv2.INTER_AREA)
 
 
+@pytest.mark.newest_blender_only
 def test_faces_steer_the_window_and_their_absence_is_reported(shaky, tmp_path):
     pictures = np.array(read(shaky, "rgb24"))
     pictures[:, 40:120, 236:300] = drawn_face()[..., None]

@@ -162,6 +162,7 @@ def test_only_the_part_in_use_with_its_spare_seconds_is_analysed_and_only_once(s
 
 
 @pytest.mark.parametrize("output", [OUTPUTS[0], "RENDERED"])
+@pytest.mark.newest_blender_only
 def test_an_update_does_not_seek_faces_or_follow_boxes_again(tmp_path, monkeypatch, output):
     pictures, heads = two_people()
     save(tmp_path)

@@ -133,6 +133,7 @@ def test_a_project_gives_the_command_lines_plan_and_so_does_its_export(
 
 
 @each_host
+@pytest.mark.newest_blender_only
 def test_a_gyro_log_goes_in_and_out(take, shaky, kind, tmp_path, blender_plan, cli_plan):
     write_gyro_log(tmp_path / "log.csv", take)
     project = l1stab.Project.of(
@@ -162,6 +163,7 @@ def test_a_trimmed_and_moved_strip_frames_the_same_things(kite, marked, tmp_path
     assert error_px(cli_plan(kite.path, tmp_path / "again.l1stab.json", "--start", 0.4), expected) < MOST_ERROR_PX
 
 
+@pytest.mark.newest_blender_only
 def test_a_subject_that_is_marked_before_the_strip_begins_is_carried_into_it(kite, tmp_path):
     project = l1stab.Project.of(kite.path, direction=l1stab.Marks(follow=(*kite.boxes[3].tolist(), 3)))
     project.save(tmp_path / "early.l1stab.json")
@@ -174,6 +176,7 @@ def test_a_subject_that_is_marked_before_the_strip_begins_is_carried_into_it(kit
 
 
 @each_host
+@pytest.mark.newest_blender_only
 def test_a_half_size_copy_frames_the_same_things(kite, marked, kind, tmp_path, blender_plan, cli_plan):
     half = ffmpeg("-i", kite.path, "-vf", "scale=240:136", "-crf", 12, tmp_path / "half.mp4")
     place = host(kind, half, (240, 136))

@@ -49,6 +49,7 @@ def test_it_shows_the_command_lines_picture_without_the_addon(addon, cli, tmp_pa
         addon.register()
 
 
+@pytest.mark.newest_blender_only
 def test_a_range_and_its_handles_are_filled_from_other_frames(tmp_path):
     source = write(tmp_path / "in.mp4", Take(size=(320, 180), frames=40, fps=10, shake=1).pictures(), fps=10)
     new_scene(fps=10)
@@ -74,7 +75,9 @@ def test_a_range_and_its_handles_are_filled_from_other_frames(tmp_path):
         assert filled[part].std(axis=0).mean() < 0.8 * mirrored[part].std(axis=0).mean()
 
 
-@pytest.mark.parametrize("kind", ["variable rate", "reversed ProRes at 59.94"])
+@pytest.mark.parametrize(
+    "kind", ["variable rate", pytest.param("reversed ProRes at 59.94", marks=pytest.mark.newest_blender_only)]
+)
 def test_only_the_range_and_its_handles_are_rendered_and_every_frame_keeps_its_time(tmp_path, kind):
     numbered = ["-f", "lavfi", "-i", "testsrc2=s=160x90:r=60000/1001:d=14", "-pix_fmt", "yuv420p"]
     if kind == "variable rate":

@@ -88,6 +88,7 @@ def test_keys_survive_move_trim_split_and_reopening_without_the_addon(addon, sha
             assert distance(render(frame + 100), picture, plan.output_to_source[frame - 1]) < 0.1
 
 
+@pytest.mark.newest_blender_only
 def test_keys_carry_a_zoom_that_changes(knocked, output):
     new_scene(fps=10)
     add(knocked)

@@ -75,6 +75,7 @@ def test_the_maps_are_the_plan_with_its_wobble_and_the_way_back(scene, rolling, 
     assert np.abs(in_source(plan, index, back) - pixels(SIZE))[is_shown].max() < 0.05
 
 
+@pytest.mark.newest_blender_only
 def test_bars_stay_and_nothing_is_replaced_unasked(cli, rolling, tmp_path):
     path, motion = rolling
     replace(motion, areas=[[0, 20, 320, 140]]).save(boxed := tmp_path / "boxed.motion")
