@@ -50,7 +50,7 @@ def test_frames_added_after_stabilize_are_as_steady_as_the_rest(three_seconds, t
     edit(strip, left_handle=16, right_handle=30)
     select(strip)
     before = shake(play(range(16, 30)))
-    bpy.ops.l1stab.stabilize(output=output)
+    bpy.ops.l1stab.stabilize(output=output, lock=True)  # At 150%, the steps of an even pan would be uneven.
     edit(strip, left_handle=4, right_handle=42)
     assert "stale" not in panel_text(strip)
     pictures = play(range(4, 42))
