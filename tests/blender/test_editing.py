@@ -3,6 +3,7 @@
 import ast
 import json
 import re
+import shutil
 
 import bpy
 import numpy as np
@@ -16,6 +17,7 @@ from blender_support import (
     OUTPUTS,
     add,
     add_as_a_user,
+    build_proxy,
     edit,
     editor,
     new_scene,
@@ -48,13 +50,14 @@ def test_frames_added_after_stabilize_are_as_steady_as_the_rest(three_seconds, t
     edit(strip, left_handle=16, right_handle=30)
     select(strip)
     before = shake(play(range(16, 30)))
-    bpy.ops.l1stab.stabilize(output=output)
+    bpy.ops.l1stab.stabilize(output=output, lock=True)  # At 150%, the steps of an even pan would be uneven.
     edit(strip, left_handle=4, right_handle=42)
     assert "stale" not in panel_text(strip)
     pictures = play(range(4, 42))
     assert max(shake(pictures[:14]), shake(pictures[-14:])) < shake(pictures[12:-12]) + 0.1 * before
 
 
+@pytest.mark.newest_blender_only
 def test_footage_that_was_cut_away_costs_no_crop(tmp_path):
     rng, scenery = np.random.default_rng(0), town(640, 360, 0)
     lowered = np.abs(np.arange(120) - 60).clip(min=30) - 30  # The camera is raised, held, and lowered.
@@ -99,6 +102,7 @@ def test_a_deinterlaced_strip_is_as_steady_as_a_progressive_one(tmp_path, order)
     assert figures[1] < figures[0] + 0.03
 
 
+@pytest.mark.newest_blender_only
 def test_no_message_of_the_core_names_a_flag_in_blender():
     assert TERMS.keys() <= REMEDIES.keys()
     assert not [clause for clause in (REMEDIES | TERMS).values() if "--" in clause]
@@ -114,8 +118,8 @@ def test_no_message_of_the_core_names_a_flag_in_blender():
 
 def test_what_would_do_nothing_is_pointed_out(shaky, tmp_path):
     save(tmp_path)
-    strip = add(shaky)
-    strip.use_proxy = True
+    strip = add(tmp_path / shutil.copy(shaky, tmp_path))
+    build_proxy(strip)
     assert "proxies" in " ".join(warnings_of(bpy.ops.l1stab.full_frame))
     assert json.loads(strip["l1stab"])["filled"] > 0
     assert "keys cannot fill" in " ".join(warnings_of(bpy.ops.l1stab.update, output=OUTPUTS[0]))
