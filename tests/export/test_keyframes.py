@@ -10,7 +10,7 @@ import pytest
 
 import l1stab
 from l1stab import geometry
-from support import corners, ffmpeg, frame_times
+from support import corners, ffmpeg, frame_times, rotated
 from systems import is_legal_name
 
 SIZE = (320, 180)
@@ -166,6 +166,6 @@ def test_a_picture_or_a_rate_that_the_program_may_see_differently_is_warned_of(s
     assert "variable" not in warned(clip, "odd.csv")
     times = np.loadtxt(tmp_path / "odd.csv", delimiter=",", skiprows=1)[:, 1]
     np.testing.assert_allclose(times, frame_times(clip), atol=1e-5)
-    turned = ffmpeg("-i", shaky, "-t", 0.2, "-c", "copy", "-metadata:s:v", "rotate=90", tmp_path / "turned.mp4")
+    turned = rotated(ffmpeg("-i", shaky, "-t", 0.2, "-c", "copy", tmp_path / "brief.mp4"), tmp_path / "turned.mp4")
     assert "tagged to be turned" in warned(turned, "turned.txt")
     assert "Source Width\t180" in (tmp_path / "turned.txt").read_text("utf-8")

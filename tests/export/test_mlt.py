@@ -12,7 +12,7 @@ import pytest
 import l1stab
 from l1stab import geometry
 from l1stab.demo import Take
-from support import ffmpeg, frame_times, raw, read, streams, write
+from support import ffmpeg, frame_times, raw, read, rotated, streams, write
 from systems import is_legal_name
 
 SIZE, FRAMES = (320, 180), 12
@@ -149,7 +149,7 @@ def test_hdr_is_warned_of(dots, tmp_path):
 
 
 def test_a_rotation_tag(dots, tmp_path):
-    clip = ffmpeg("-i", dots, "-c", "copy", "-metadata:s:v", "rotate=90", tmp_path / "turned.mp4")
+    clip = rotated(dots, tmp_path / "turned.mp4")
     plan = export(clip, tmp_path / "project.mlt", frame_times(dots), SIZE[::-1])
     upright = np.column_stack([DOTS[:, 1], SIZE[0] - 1 - DOTS[:, 0]])
     assert check(tmp_path / "project.mlt", plan, points=upright) == list(range(FRAMES))
