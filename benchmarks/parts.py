@@ -4,6 +4,7 @@ python benchmarks/parts.py [time] [memory] [limit]
 """
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -38,7 +39,7 @@ def times() -> None:
     whole, parts = measure(*command, "--no-parts").seconds, measure(*command).seconds
     print(f"Ten minutes at 640x360: {whole:.0f} s in one piece, {parts:.0f} s in parts, ratio {parts / whole:.2f}")
     with suppress(subprocess.TimeoutExpired):  # The timeout kills it.
-        subprocess.run([*command, "--no-cache"], timeout=KILL_SHARE * parts)
+        subprocess.run(command, timeout=KILL_SHARE * parts, env=os.environ | {"L1STAB_CACHE": "cache"})
     time.sleep(2)  # The workers notice, and stop.
     print(f"After a kill at {KILL_SHARE:.0%}, the rest takes {measure(*command).seconds / parts:.2f} of a whole run")
 

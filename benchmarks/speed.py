@@ -7,12 +7,18 @@ import sys
 from pathlib import Path
 
 from harness import DEPAN, FFMPEG, L1STAB, OUR_FILTER, Cost, film, measure, ours, vspipe, workspace
+from l1stab.media.write.encoding.codecs import X264
+from l1stab.media.write.encoding.options import QUICK, QUICK_PARAMETERS
 
 CLIPS = {
     "soft-1080p.mp4": ((1920, 1080), 600, "soft"),
     "grainy-1080p.mp4": ((1920, 1080), 600, "grainy"),
     "grainy-4K.mp4": ((3840, 2160), 60, "grainy"),
 }
+OUR_ENCODER = [
+    *("-c:v", X264, "-crf", QUICK[X264]["crf"], "-preset", QUICK[X264]["preset"]),
+    *("-x264-params", ":".join(QUICK_PARAMETERS[X264])),
+]
 
 
 def ffmpeg(source: str, filter: str) -> Cost:
@@ -21,7 +27,7 @@ def ffmpeg(source: str, filter: str) -> Cost:
 
 def show(name: str, cost: Cost, base: Cost) -> None:
     figures = f"{cost.seconds:7.1f} s{cost.seconds / base.seconds:7.2f}x{cost.busy / cost.seconds:6.2f} cores"
-    print(f"  {name:24}{figures}{cost.megabytes:7.0f} MB", flush=True)
+    print(f"  {name:26}{figures}{cost.megabytes:7.0f} MB", flush=True)
 
 
 def mean(costs: list[Cost]) -> Cost:
@@ -43,7 +49,10 @@ def compare_commands(source: str) -> None:
     base = mean(runs["bicubic"])
     for how, costs in runs.items():
         show(f"l1stab, {how}", mean(costs), base)
-    show("l1stab to .mp4", measure(*L1STAB, "stabilize", source, "-o", "steady.mp4", "--overwrite"), base)
+    encoded = measure(*L1STAB, "stabilize", source, "-o", "steady.mp4", "--overwrite")
+    show("l1stab to .mp4", encoded, base)
+    theirs = measure(*FFMPEG, "-i", source, "-vf", "vidstabtransform", *OUR_ENCODER, "theirs.mp4")
+    show("vid.stab to it, over that", peers["vidstabdetect"] + theirs, encoded)
     for how in "bilinear", "bicubic":
         show(f"vid.stab, {how}", peers["vidstabdetect"] + peers[f"vidstabtransform=interpol={how}"], base)
     show("decoding twice", ffmpeg(source, "null") + ffmpeg(source, "null"), base)

@@ -8,6 +8,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
 from ..errors import UsageError
+from ..jit.loading import start_numba
 from ..jobs.cache.store import Cache
 from ..jobs.exporting import MAPS, ExportSpec
 from ..jobs.job import Job
@@ -16,6 +17,7 @@ from ..jobs.spooling import spooled
 from ..notices import printable
 from ..records.settings import Clip, Encoding, Settings
 from ..system.logs import print_message
+from ..system.threads import Workers, thread_count
 from .arguments import build, build_gyro, build_marks, given_names
 from .batch import batch as batch
 from .display import reporting
@@ -116,7 +118,10 @@ def _runner(job: Job, arguments: Namespace, may_be_piped: bool = True) -> Iterat
         scheduler_for(arguments) as scheduler,
         reporting(arguments.quiet) as progress,
         spooled(job, progress) if may_be_piped else nullcontext(job) as job,
+        Workers(1) as background,
     ):
+        if job.needs_kernels and thread_count(arguments.threads) > 1:
+            background.submit(start_numba)  # Opening the source decodes frames, which leaves Python free for this.
         yield JobRunner(for_any_folder(job) if arguments.scheduler else job, arguments.threads, progress, scheduler)
 
 

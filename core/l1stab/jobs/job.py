@@ -99,6 +99,10 @@ class Job:
         return self.settings.level or bool(self.marks.horizons)
 
     @property
+    def needs_kernels(self) -> bool:
+        return self.motion is None or self.output is not None
+
+    @property
     def main_file(self) -> PathLike | None:
         """The video, or else the export or the motion file. It is None if the job writes none of those to a disk."""
         if self.output is not None and os.fspath(self.output) != STDOUT:

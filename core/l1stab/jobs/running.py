@@ -116,7 +116,7 @@ class JobRunner:
         with ExitStack() as stack:
             # `serial_libraries` is entered first, or it would have to wait until numba has loaded.
             with serial_libraries, Workers(1) as background:
-                if (self._stored_motion is None or job.output is not None) and self._threads > 1:
+                if job.needs_kernels and self._threads > 1:
                     background.submit(start_numba)
                 parts = self._prepared(stack)
                 if job.project_output:  # It holds no result, so it need not wait for one.

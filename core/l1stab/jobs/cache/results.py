@@ -56,12 +56,10 @@ class Results:
             if motion is not None:
                 log.info("the analysis is from the cache in %s", cache.path())
                 return motion
-            with collecting() as at_once, closing(source.frames(1)) as frames:
-                next(frames)
             with collecting() as notices:
                 motion = analyze()
             # A later run would not warn of damage, or of a gap in a log, so such a result is not kept.
-            if all(notice in at_once or notice.kind == "resumed" for notice in notices) and self._is_unchanged:
+            if self._is_unchanged and _would_be_repeated(notices, source):
                 cache.save(f"{name}.motion", motion)
                 cache.save(f"{name}.packets", content.packets.tobytes())
         for notice in notices:
@@ -119,6 +117,16 @@ class Results:
             if self._is_unchanged:
                 cache.save(f"{key}.subjects", _packed(found, notices))
         return found, notices
+
+
+def _would_be_repeated(notices: list[Notice], source: Source) -> bool:
+    """Whether any run would give these notices, just by reading the first frame."""
+    lasting = [notice for notice in notices if notice.kind != "resumed"]
+    if not lasting:
+        return True
+    with collecting() as at_once, closing(source.frames(1)) as frames:
+        next(frames)
+    return all(notice in at_once for notice in lasting)
 
 
 def _packed(subjects: list[Subject], notices: list[Notice]) -> bytes:
