@@ -1,7 +1,7 @@
-"""Tracking a subject beside the analysis, at 1080p: python benchmarks/tracking.py"""
+"""Finding and tracking a subject beside the analysis, at 1080p: python benchmarks/tracking.py"""
 
-import time
 from fractions import Fraction
+from timeit import timeit
 
 import cv2
 import numpy as np
@@ -12,7 +12,8 @@ from l1stab.demo import Take
 from l1stab.media.write.containers import write_rgb
 
 TAKE = Take(size=(1920, 1080), frames=150)
-BOX = (860, 400, 200, 420)  # a standing person's
+BOX = (860, 400, 200, 420)  # This is a standing person's.
+ROUNDS = 5  # The three take turns, so that a busy machine slows all alike.
 
 
 def with_subject(index: int, picture: np.ndarray) -> tuple[float, np.ndarray]:
@@ -23,9 +24,12 @@ def with_subject(index: int, picture: np.ndarray) -> tuple[float, np.ndarray]:
 
 with workspace():
     write_rgb("in.mp4", (with_subject(*item) for item in enumerate(TAKE.pictures())), Fraction(30))
-    motion = l1stab.analyze("in.mp4")  # which also does the imports
-    began = time.perf_counter()
-    l1stab.track("in.mp4", motion, BOX)
-    tracked = time.perf_counter()
-    l1stab.analyze("in.mp4")
-    print(f"tracking: {(tracked - began) / (time.perf_counter() - tracked):.2f}x the analysis")
+    motion = l1stab.analyze("in.mp4")  # This also does the imports.
+    works = {
+        "analysis": lambda: l1stab.analyze("in.mp4"),
+        "tracking": lambda: l1stab.track("in.mp4", motion, BOX),
+        "finding": lambda: l1stab.find_subject("in.mp4", motion),
+    }
+    analysis, *others = np.median([[timeit(work, number=1) for work in works.values()] for _ in range(ROUNDS)], axis=0)
+    for name, seconds in zip(list(works)[1:], others, strict=True):
+        print(f"{name}: {seconds / analysis:.2f} times the analysis")
