@@ -7,7 +7,7 @@ imported on first use, so `import l1stab` loads nothing heavy.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 if TYPE_CHECKING:
     from .analysis import Picture as Picture
