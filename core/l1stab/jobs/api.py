@@ -29,7 +29,7 @@ from .guidance.marks import Marks
 from .job import Job
 from .running import JobRunner
 
-Footage = Clip | PathLike | Sequence[PathLike]
+SourceArgument = Clip | PathLike | Sequence[PathLike]
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Probe:
     is_interlaced: bool = False
 
 
-def probe(source: Footage) -> Probe:
+def probe(source: SourceArgument) -> Probe:
     """Read a source's size and timing. A host with its own decoder needs them to match its frames to `Motion.times`.
 
     Parameters
@@ -80,7 +80,7 @@ def probe(source: Footage) -> Probe:
     )
 
 
-def frame_times(source: Footage) -> Array:
+def frame_times(source: SourceArgument) -> Array:
     """Read the time of each frame, with no analysis. The frames are decoded only if the container does not list them.
 
     Parameters
@@ -98,7 +98,7 @@ def frame_times(source: Footage) -> Array:
 
 
 def analyze(
-    source: Footage,
+    source: SourceArgument,
     *,
     anchor: Anchor | None = None,
     ignore: Sequence[Region] = (),
@@ -139,7 +139,7 @@ def analyze(
 
 
 def anchored(
-    source: Footage | Reader,
+    source: SourceArgument | Reader,
     motion: Motion,
     anchor: Anchor,
     *,
@@ -176,7 +176,7 @@ def anchored(
 
 
 def track(
-    source: Footage | Reader,
+    source: SourceArgument | Reader,
     motion: Motion,
     box: tuple[float, ...] | Boxes,
     frame: int = 0,
@@ -209,7 +209,7 @@ def track(
     return track_subject(_reader(source, motion), motion, boxes, progress)
 
 
-def find_faces(source: Footage | Reader, motion: Motion, *, progress: Progress = silent) -> list[Subject]:
+def find_faces(source: SourceArgument | Reader, motion: Motion, *, progress: Progress = silent) -> list[Subject]:
     """Find the faces in a clip, and track them through their shots.
 
     Parameters
@@ -229,7 +229,7 @@ def find_faces(source: Footage | Reader, motion: Motion, *, progress: Progress =
     return subjects.find_faces(_reader(source, motion), motion, progress)
 
 
-def find_subject(source: Footage | Reader, motion: Motion, *, progress: Progress = silent) -> Subject:
+def find_subject(source: SourceArgument | Reader, motion: Motion, *, progress: Progress = silent) -> Subject:
     """Find what the operator is filming in each shot: it moves against the scene and is kept in view, or it has a face.
 
     Parameters
@@ -255,7 +255,7 @@ def find_subject(source: Footage | Reader, motion: Motion, *, progress: Progress
 
 
 def resolve(
-    source: Footage | Reader | None,
+    source: SourceArgument | Reader | None,
     motion: Motion,
     marks: Marks,
     *,
@@ -290,7 +290,7 @@ def resolve(
 
 
 def render(
-    source: Footage,
+    source: SourceArgument,
     plan: Plan,
     output: PathLike,
     encoding: Encoding | None = None,
@@ -338,7 +338,7 @@ def render(
 
 
 def stabilize(
-    source: Footage,
+    source: SourceArgument,
     output: PathLike,
     settings: Settings | None = None,
     encoding: Encoding | None = None,
@@ -399,7 +399,7 @@ def stabilize(
 
 
 def export(
-    source: Footage,
+    source: SourceArgument,
     output: PathLike,
     settings: Settings | None = None,
     *,
@@ -458,7 +458,7 @@ def export(
     return JobRunner(job, threads, progress).complete().plan
 
 
-def _reader(source: Footage | Reader, motion: Motion, in_colour: bool = True) -> Reader:
+def _reader(source: SourceArgument | Reader, motion: Motion, in_colour: bool = True) -> Reader:
     return source if callable(source) else reading.reader(Source(source), motion, thread_count(), in_colour)
 
 
@@ -469,7 +469,7 @@ def _marks(direction: Direction | Marks | None) -> Marks:
     return Marks(**vars(direction))
 
 
-def _clip(source: Footage) -> Clip:
+def _clip(source: SourceArgument) -> Clip:
     return source if isinstance(source, Clip) else Clip(source)
 
 

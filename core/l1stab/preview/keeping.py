@@ -19,7 +19,7 @@ from ..jobs.chapters import recording_path
 from ..jobs.guidance.marks import Marks
 from ..jobs.job import Job
 from ..jobs.project.document import SUFFIX
-from ..jobs.project.footage import Recording
+from ..jobs.project.footage import MarkedClip
 from ..jobs.project.merging import project_beside, with_project
 from ..jobs.project.project import project_of
 from ..media.files import image_files, is_pattern, listed
@@ -82,8 +82,8 @@ class Work:
                 self.warnings.append(f"{unused.name} is for one chapter, so it is not used. Give --project to use it.")
 
     @cached_property
-    def recording(self) -> Recording:
-        return Recording(Source(self._asked.clip))
+    def marked_clip(self) -> MarkedClip:
+        return MarkedClip(Source(self._asked.clip))
 
     def _taken_up(self, project: Path | None, other_places: Sequence[str]) -> Job | None:
         """The job as it was last kept, or None if there is none or the project is newer."""
@@ -145,7 +145,7 @@ class Work:
         try:
             with atomic.blaming(self._kept):
                 self._kept.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            project_of(job, lambda: self.recording, is_recognizable=False).save(self._kept)
+            project_of(job, lambda: self.marked_clip, is_recognizable=False).save(self._kept)
         except L1StabError as error:
             self.failure = f"Your changes are not being kept. {error}"
         else:
@@ -170,7 +170,7 @@ class Work:
         atomic.check_target(path, True, [*listed(job.clip.path), *replace(job, project=None).side_files])
         if _stamp(path) not in (None, self._own_file) and not (overwrite or job.overwrite):
             return False
-        project_of(job, lambda: self.recording).save(path)
+        project_of(job, lambda: self.marked_clip).save(path)
         self._keep(job)  # The kept work stays the newer of the two, so that the same command takes it up.
         self._own_file, self.saved = _stamp(path), str(path)
         return True

@@ -35,7 +35,7 @@ SETTLING_SECONDS = 0.4
 
 
 @dataclass(frozen=True)
-class Problem:
+class Findings:
     """What a job's slow stages have found."""
 
     version: int  # The number of changes that had been made to the job.
@@ -48,8 +48,8 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Solution(Problem):
-    """The plan for all of a problem's frames, or a draft for some."""
+class Solution(Findings):
+    """The plan for all of the frames, or a draft for some."""
 
     plan: Plan
     frames: range
@@ -90,7 +90,7 @@ class Solver:
         self._changed, self._is_idle = threading.Event(), threading.Event()
         self._stages: dict[Hashable, tuple[Any, list[Notice]]] = {}  # Each stage's result and warnings, by its key.
         self._failure: tuple[int, str] | None = None
-        self._problem: Problem | None = None
+        self._findings: Findings | None = None
         self._wholes: list[BackgroundWork] = []  # The last is the one that is wanted. The others are about to end.
         # These are the last that were finished, and may be out of date.
         self.solution: Solution | None = None
@@ -116,7 +116,7 @@ class Solver:
     @property
     def losses(self) -> dict[Mark, Notice]:
         """Those of the last job that was tracked."""
-        return self._problem.losses if self._problem else {}
+        return self._findings.losses if self._findings else {}
 
     def submit(self, job: Job) -> None:
         self._needed = _needed_keys(job)
@@ -172,35 +172,35 @@ class Solver:
     def _advance(self, version: int, job: Job) -> None:
         """Solve a short clip. For a long one, see that the playhead has a draft and that the whole is being solved."""
         progress = self._progress_while(lambda: self._latest[0] == version)
-        if not self._problem or self._problem.version != version:
-            self._problem = self._prepare(version, job, progress)
-        problem, draft, count = self._problem, self.draft, len(self._problem.motion)
+        if not self._findings or self._findings.version != version:
+            self._findings = self._prepare(version, job, progress)
+        findings, draft, count = self._findings, self.draft, len(self._findings.motion)
         if count <= drafts.SHORT_CLIP_FRAMES:
-            self.solution = _solved(problem, range(count), progress)
+            self.solution = _solved(findings, range(count), progress)
             return
         is_first = not draft or draft.version != version
         if not draft or is_first or not drafts.serves(draft.frames, self._playhead, count):
-            self.draft = _solved(problem, drafts.frames_around(self._playhead, count), progress)
+            self.draft = _solved(findings, drafts.frames_around(self._playhead, count), progress)
         if is_first:
-            whole = BackgroundWork(partial(self._solve_whole, problem))
+            whole = BackgroundWork(partial(self._solve_whole, findings))
             self._wholes = [*(old for old in self._wholes if old.is_running), whole]
             whole.start()
 
-    def _solve_whole(self, problem: Problem, task: BackgroundWork) -> None:
+    def _solve_whole(self, findings: Findings, task: BackgroundWork) -> None:
         def progress(stage: str, done: int, total: int) -> None:
             self._is_idle.wait()
-            if self._latest[0] != problem.version:
+            if self._latest[0] != findings.version:
                 raise Abandoned
             task.progress(stage, done, total)
 
         progress("Solving", 0, 0)
         time.sleep(SETTLING_SECONDS)
-        with self._recording_failure(problem.version):
-            solution = _solved(problem, range(len(problem.motion)), progress)
+        with self._recording_failure(findings.version):
+            solution = _solved(findings, range(len(findings.motion)), progress)
             progress("Solving", 0, 0)
             self.solution = solution
 
-    def _prepare(self, version: int, job: Job, progress: Progress) -> Problem:
+    def _prepare(self, version: int, job: Job, progress: Progress) -> Findings:
         subjects, noticed = {}, []
         with collecting() as warnings:
             motion = self._motion(job)
@@ -218,7 +218,7 @@ class Solver:
             noticed += [(anchor, notice) for notice in motion.notices]
         boxes = {mark_id: track for mark_id, track in tracked.items() if track is not None}
         losses = {mark: notice for mark, notice in noticed if notice.kind in ("subject_lost", "anchor_lost")}
-        return Problem(version, job, motion, direction, boxes, warnings, losses)
+        return Findings(version, job, motion, direction, boxes, warnings, losses)
 
     def _motion(self, job: Job) -> Motion:
         def analyze(part: Job) -> Callable[[Progress], Motion]:
@@ -268,11 +268,11 @@ class Solver:
         return progress
 
 
-def _solved(problem: Problem, frames: range, progress: Progress) -> Solution:
-    motion, direction = problem.motion, problem.direction
+def _solved(findings: Findings, frames: range, progress: Progress) -> Solution:
+    motion, direction = findings.motion, findings.direction
     if len(frames) < len(motion):
         motion, direction = motion[frames.start : frames.stop], drafts.direction_within(frames, direction, motion)
     progress("Solving", 0, len(motion))
     with collecting():
-        plan = solve(motion, problem.job.settings, direction, progress=progress)
-    return Solution(**vars(replace(problem, warnings=[*problem.warnings, *plan.notices])), plan=plan, frames=frames)
+        plan = solve(motion, findings.job.settings, direction, progress=progress)
+    return Solution(**vars(replace(findings, warnings=[*findings.warnings, *plan.notices])), plan=plan, frames=frames)

@@ -40,7 +40,7 @@ class Workspace:
     def __init__(self, work: Work, output: str | None, threads: int) -> None:
         """Raises for a source, a side file or a mark that cannot be used. `output` is the name that Render offers."""
         JobRunner(replace(work.job, project=None, project_output=None))
-        self.work, self._source, self._threads = work, work.recording.source, threads
+        self.work, self._source, self._threads = work, work.marked_clip.source, threads
         self._output = os.path.abspath(output or offered_output(clip_path(work.job)))
         self._check_marks(work.job)
         self._editing, self._warping = threading.Lock(), threading.Lock()
@@ -51,7 +51,7 @@ class Workspace:
         self._proxy_file = tempfile.TemporaryFile(prefix="l1stab-proxy-")  # noqa: SIM115
         self.proxy = Proxy(self._source, self._proxy_file, threads)
         self.solver = Solver(work.job, self._source, threads)
-        work.recording.known_times = self.proxy.source_times
+        work.marked_clip.known_times = self.proxy.source_times
 
     def start(self) -> None:
         """Start the proxy and the analysis, unless they have been started or stopped already."""

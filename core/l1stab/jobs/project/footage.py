@@ -91,7 +91,7 @@ class Pictures:
                 yield picture
 
 
-class Recording:
+class MarkedClip:
     """A clip that marks are made on or placed on."""
 
     def __init__(self, source: Source) -> None:

@@ -12,7 +12,7 @@ from ...system import atomic
 from ...types import Progress
 from ..job import Job
 from .document import SUFFIX
-from .footage import Recording
+from .footage import MarkedClip
 from .project import Project, project_of
 
 
@@ -56,7 +56,7 @@ def _settings(job: Job, project: Project) -> Settings:
 def save_project(job: Job) -> None:
     """Write a job that is already `with_project` to its `project_output`."""
     assert job.project_output
-    project_of(job, lambda: Recording(Source(job.clip))).save(job.project_output)
+    project_of(job, lambda: MarkedClip(Source(job.clip))).save(job.project_output)
 
 
 def save_preset(template: Job, project: Project) -> None:

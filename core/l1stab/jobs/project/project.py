@@ -18,7 +18,7 @@ from ..guidance.ignoring import is_mask_file
 from ..guidance.marks import Marks, Moment, Sought, TimedBoxes
 from ..job import Job
 from . import carrying, document
-from .footage import Footage, Pictures, Recording
+from .footage import Footage, MarkedClip, Pictures
 from .placing import FileOfOtherCopy, Placement
 
 
@@ -110,22 +110,22 @@ class Project:
             ignore=tuple(Path(item) if isinstance(item, str | os.PathLike) else item for item in ignore),
             gyro=Gyro(gyro) if isinstance(gyro, str | os.PathLike) else gyro,
         )
-        return given if given._is_preset else given._in_shares(Recording(Source(source)), is_recognizable=True)
+        return given if given._is_preset else given._in_shares(MarkedClip(Source(source)), is_recognizable=True)
 
-    def _in_shares(self, recording: Recording, is_recognizable: bool) -> Self:
-        """The project that these marks make, which are still in the recording's pixels and frames."""
+    def _in_shares(self, marked_clip: MarkedClip, is_recognizable: bool) -> Self:
+        """The project that these marks make, which are still in the clip's pixels and frames."""
         # A file that came from a project still describes the copy for which it was written.
         named = [self.anchor, *self.marks.subjects, self.marks.strengths]
         for file in (item for item in named if isinstance(item, FileOfOtherCopy)):
             raise UsageError(f"{file.path} is for another size or trim of the clip. Save the project with that one.")
-        pictures = recording.pictures
+        pictures = marked_clip.pictures
 
         def from_first(moment: Moment) -> float:
-            return round((moment.value if moment.is_time else recording.time_of(int(moment.value))) - pictures.first, 6)
+            return round((moment.value if moment.is_time else marked_clip.time_of(int(moment.value))) - pictures.first, 6)
 
         made = self._moved(Placement(1 / np.array(pictures.size), from_first, (0.5, 0)))
         marked = [pictures.first + time for time in made._marked_times]
-        return replace(made, footage=Footage.of(pictures, *recording.span, marked if is_recognizable else None))
+        return replace(made, footage=Footage.of(pictures, *marked_clip.span, marked if is_recognizable else None))
 
     def on(
         self, source: Clip | PathLike | Reader, times: Array | None = None, *, progress: Progress = silent
@@ -184,8 +184,8 @@ class Project:
             pictures = Pictures.of_reader(source, np.asarray(times, float))
             span = float(times[0]), float(times[-1])
         else:
-            recording = Recording(opened := Source(source))
-            pictures, span = recording.pictures, recording.span
+            marked_clip = MarkedClip(opened := Source(source))
+            pictures, span = marked_clip.pictures, marked_clip.span
         if self.footage is None:
             warn(Notice("footage_unknown"))
         shift = self.footage.shift_in(pictures, progress) if self.footage else pictures.first
@@ -242,13 +242,13 @@ class Project:
         )
 
 
-def project_of(job: Job, recording: Callable[[], Recording], is_recognizable: bool = True) -> Project:
+def project_of(job: Job, marked_clip: Callable[[], MarkedClip], is_recognizable: bool = True) -> Project:
     """The project of a job that is already `with_project`.
 
     One that need not be recognizable is made without reading any frames, and fits only the same file.
     """
     given = Project(settings=job.settings, marks=job.marks, anchor=job.anchor, ignore=tuple(job.ignore), gyro=job.gyro)  # type: ignore[arg-type]
-    return given if given._is_preset else given._in_shares(recording(), is_recognizable)
+    return given if given._is_preset else given._in_shares(marked_clip(), is_recognizable)
 
 
 def _if_given(value: float | None, change: Callable[[float], float]) -> float | None:
