@@ -170,9 +170,8 @@ class _Routes:
                 while not connection.closed:
                     if (state := json.dumps(workspace.describe() | {"batch": self._card.describe_render()})) != sent:
                         await connection.send_str(sent := state)
-                    with suppress(
-                        TimeoutError, TypeError, ValueError
-                    ):  # The last two come of a message that closes it.
+                    # The message that closes the connection raises a TypeError or a ValueError.
+                    with suppress(TimeoutError, TypeError, ValueError):
                         workspace.solver.look_at(int(await connection.receive_str(timeout=STATE_INTERVAL_SECONDS)))
         finally:
             await asyncio.to_thread(self._card.count_viewer, number, -1)

@@ -74,7 +74,7 @@ class BatchItem:
     def run(self, threads: int, count: Count) -> list[Outcome]:
         """Do the job. An error becomes a failed outcome, so only an interrupt raises."""
         if self.is_finished:  # A worker may have finished it, and died before it could report that.
-            return [self.ended(SKIPPED, "already there")]
+            return [self.skipped()]
         began = time.monotonic()
         try:
             with collecting() as notices:
@@ -92,6 +92,9 @@ class BatchItem:
         # What is left of an unfinished item is replaced, but a file that appears during the job is not.
         overwrite = self.job.overwrite or any(map(os.path.exists, filter(None, [output, self.job.report])))
         return replace(self.job, output=output, overwrite=overwrite)
+
+    def skipped(self) -> Outcome:
+        return self.ended(SKIPPED, "already there")
 
     def failed(self, error: Exception) -> Outcome:
         return self.ended(FAILED, explained(error))

@@ -19,7 +19,7 @@ from ..project.merging import project_beside, with_project
 from ..running import JobRunner
 from ..workers.tasks import Count
 from . import slicing
-from .items import DONE, SKIPPED, BatchItem, Outcome, explained
+from .items import DONE, BatchItem, Outcome, explained
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class RecordingItem:
     def run(self, threads: int, count: Count) -> list[Outcome]:
         """Give an outcome for each chapter. If they cannot be solved together, each is steadied by itself."""
         if all(item.is_finished for item in self.items):
-            return [item.ended(SKIPPED, "already there") for item in self.items]
+            return [item.skipped() for item in self.items]
         began = time.monotonic()
         try:
             solution = self._solved(threads)
@@ -89,7 +89,7 @@ class RecordingItem:
         item = replace(item, job=replace(item.job, project=solution.job.project))
         if item.is_finished:
             project = str(item.job.project) if item.job.project else None
-            return replace(item.ended(SKIPPED, "already there"), project=project)
+            return replace(item.skipped(), project=project)
         try:
             plan = slicing.plan_of_chapter(solution.plan, chapter)
             with collecting() as notices:

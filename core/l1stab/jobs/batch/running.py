@@ -9,7 +9,7 @@ from ..project.merging import project_beside
 from ..workers.tasks import Lost, Scheduler, Watch
 from .camera_names import Link, links
 from .continuity import JoinCheck
-from .items import FAILED, SKIPPED, BatchItem, Outcome
+from .items import FAILED, BatchItem, Outcome
 from .recordings import RecordingItem
 
 
@@ -21,7 +21,7 @@ def outcomes_of(items: Sequence[BatchItem], scheduler: Scheduler, watch: Watch) 
     waiting = []
     for group in _recordings(items, scheduler, watch):
         if all(item.is_finished for item in group):
-            yield from (item.ended(SKIPPED, "already there") for item in group)
+            yield from (item.skipped() for item in group)
         else:
             waiting.append(group)
     tasks = [group[0] if len(group) == 1 else RecordingItem(tuple(group)) for group in waiting]
@@ -35,7 +35,7 @@ def outcomes_of(items: Sequence[BatchItem], scheduler: Scheduler, watch: Watch) 
 
 def _ended_with_worker(item: BatchItem, failure: str, is_chapter: bool) -> Outcome:
     """A recording's worker may have died after some chapters were written."""
-    return item.ended(SKIPPED, "already there") if is_chapter and item.is_finished else item.ended(FAILED, failure)
+    return item.skipped() if is_chapter and item.is_finished else item.ended(FAILED, failure)
 
 
 def _recordings(items: Sequence[BatchItem], scheduler: Scheduler, watch: Watch) -> list[list[BatchItem]]:

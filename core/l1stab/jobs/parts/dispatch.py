@@ -61,12 +61,9 @@ def finished(
     parts: Sequence[Part], scheduler: Scheduler, report: Callable[[int, int], None]
 ) -> Iterator[tuple[Part, PartResult]]:
     """Each part with its result, as it ends. `report` is given the frames that are done, and their total."""
-    done, total, waiting, reason = (
-        dict.fromkeys((part.name for part in parts), 0),
-        sum(p.frames for p in parts),
-        parts,
-        "",
-    )
+    done = dict.fromkeys((part.name for part in parts), 0)
+    total = sum(part.frames for part in parts)
+    waiting, reason = parts, ""
 
     def watch(index: int, count: int) -> None:
         done[waiting[index].name] = min(count, waiting[index].frames)
