@@ -216,7 +216,7 @@ class _JobOperator(_StripOperator, BackgroundOperator):
 
 
 class L1STAB_OT_stabilize(_JobOperator):
-    """Stabilize the selected strips. A tuned strip keeps its settings, and the others take those shown here"""
+    """Stabilize the selected strips. A strip with its own settings keeps them, and the others take those shown here"""
 
     bl_idname, bl_label, needs_keys = "l1stab.stabilize", "Stabilize", False
 

@@ -441,7 +441,7 @@ def export(
     Returns
     -------
     Plan
-        The plan that was written. Its `summary()` says how much shake the keyframes leave.
+        The plan that was written. Its `summary()` says how much shake the export leaves.
     """
     job = Job(
         clip=_clip(source),

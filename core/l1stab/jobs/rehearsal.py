@@ -20,7 +20,10 @@ REHEARSAL_SECONDS = 0.5  # The trial render takes this much of the other streams
 
 
 def rehearse(job: Job, source: Source, stored: Motion | None, threads: int) -> tuple[VideoSpec, Encoder] | None:
-    """Compare the source with a `stored` motion and with the marks, and give what a trial render of it has used."""
+    """Check the source against a `stored` motion and against the marks, and then render one blank frame.
+
+    The result is that render's spec and encoder, or None if the job writes no video.
+    """
     with closing(source.frames(1)) as frames:
         first = next(frames)
     if stored:

@@ -27,7 +27,7 @@ from .workspace import OUTPUT_SUFFIX, Workspace, offered_output
 
 # The work starts once the page has loaded, since it would slow the loading down. It waits at most this long for that.
 PAGE_LOAD_SECONDS = 1.5
-BATCH_FOLDER = "stabilized"  # Render All offers a folder of this name, among the clips.
+BATCH_FOLDER = "stabilized"  # Render all offers a folder of this name, among the clips.
 
 
 @contextmanager
@@ -89,7 +89,7 @@ class Card:
     def __init__(self, job: Job, paths: Sequence[Path], threads: int, join: bool = False) -> None:
         self._template, self._threads = replace(job, output=None), threads
         self._output: str | None = None  # The name that Render offers for the only clip.
-        self.folder = None  # The folder that Render All offers.
+        self.folder = None  # The folder that Render all offers.
         is_one_clip = len(paths) == 1 and _is_one_clip(paths[0])
         if is_one_clip or join:
             self.clips, self._names = [paths[0]], [" + ".join(Path(os.path.abspath(path)).name for path in paths)]
@@ -134,7 +134,7 @@ class Card:
             return self._workspaces[number]
 
     def workspace(self, number: int) -> Workspace:
-        """That of a clip that is open. A request for any other is out of date."""
+        """The workspace of a clip that is open. A request for any other clip is out of date."""
         if not (workspace := self._workspaces.get(number)):
             raise Abandoned
         return workspace

@@ -51,7 +51,7 @@ def place_key(job: Job) -> str:
 
 
 class Work:
-    """The settings and the marks for one clip, as a `job` that is `with_project`. Its caller serializes the calls.
+    """The settings and the marks for one clip, as a `job` that is `with_project`. It is not thread-safe.
 
     A kept project is named by three keys: of the footage, of its name and trim, and of what the command line asked for.
     """

@@ -49,7 +49,7 @@ def render_clip(solver: Solver, source: Source, output: str, overwrite: bool, th
     check_without_source(output, asked.encoding, True, asked.side_files)
     try:
         check_output(source, output, overwrite, asked.side_files, frames)
-    except L1StabError:  # The same check has just passed with leave to overwrite, so the output exists.
+    except L1StabError:  # The same check has just passed with overwriting allowed, so the output exists.
         return None
 
     def work(task: BackgroundWork) -> str:

@@ -28,7 +28,7 @@ from .tasks import Abandoned, BackgroundWork, explain
 
 T = TypeVar("T")
 
-# So many analyses that the job no longer needs are kept, so that removing a box to ignore takes effect at once.
+# This many earlier analyses are kept, so that removing a box to ignore takes effect at once.
 SPARE_ANALYSES = 1
 # The whole clip is solved only this long after its first draft. The page fetches that meanwhile, and a slider moves on.
 SETTLING_SECONDS = 0.4

@@ -1,6 +1,7 @@
-"""Every setting, declared once with its default, range and help.
+"""Every setting, with its default, range and help.
 
-The command line and the Blender add-on build their controls from these fields.
+The command line, the preview and the Blender add-on build their controls from these fields. The VapourSynth filter
+lists the names and types again, for type checkers.
 """
 
 import math

@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def kept_parts(target: PathLike | None) -> Iterator[Cache | None]:
-    """A hidden folder beside the target, which outlasts the block if anything but Ctrl-C stops the job."""
+    """A hidden folder beside the target, which outlasts a kill, a signal other than Ctrl-C, or dying workers."""
     if target is None:
         yield None
         return
@@ -103,7 +103,7 @@ class DividedRun:
         return self._store.remembered(Plan, inputs, solve) if self._store and self.renders else solve()
 
     def render(self, sink: Sink, spec: VideoSpec, plan: Plan, times: Array, fingerprints: Array | None) -> bool:
-        """Render the parts, and give their packets to the sink. It is False if that is not to be, or cannot be done."""
+        """Render the parts, and give their packets to the sink. It is False if the clip must be rendered whole."""
         if not (self._store and self.renders):
             return False
         folder = Path(self._store.path()).absolute()

@@ -18,7 +18,7 @@ from .located import Entry, read_json
 
 FORMAT = "l1stab project"
 VERSION = 2
-SUFFIX = ".l1stab.json"  # A clip's own project has its name, with this in place of its extension or after it.
+SUFFIX = ".l1stab.json"  # A clip's own project has the clip's name, with this in place of the extension or after it.
 DECIMALS = 9  # A share with this many comes back as the same pixel position, to a ten-thousandth at 8K.
 FURTHEST_SHARE = 10.0  # A place that is further out than this was written in pixels by mistake.
 LATEST_SECONDS = 1e7  # This is the limit of a clip's start and end too.

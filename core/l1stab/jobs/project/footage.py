@@ -131,7 +131,7 @@ class Footage:
         return cls(pictures.size, pictures.rate, pictures.seconds, pictures.first, start - pictures.first, looks)
 
     def shift_in(self, pictures: Pictures, progress: Progress) -> float | None:
-        """What to add to this footage's times to get those of the same frames in `pictures`, or None if it is other."""
+        """What to add to these times to get those of the same frames in `pictures`, or None for other footage."""
         if not self.looks:  # Its length is then all that can be compared.
             return pictures.first if abs(pictures.seconds - self.seconds) * self.rate < SAME_LENGTH_FRAMES else None
         times = np.array([time for time, _ in self.looks])
