@@ -77,10 +77,14 @@ def takes_settings(function: Function) -> Function:
 
 
 def core_settings(given: SettingKeywords, base: l1stab.Settings) -> l1stab.Settings:
-    """`base` with these keywords' changes. As on the command line, `crop` and `fill` override `full_frame`."""
+    """`base` with these keywords' changes.
+
+    As on the command line, `crop` and `fill` override `full_frame`, and a size or an aspect replaces both of `base`'s.
+    """
     values: dict[str, Any] = dict(given)
     preset = l1stab.Settings.FULL_FRAME if values.pop("full_frame", False) else {}
-    return replace(base, **preset | values)
+    no_shape: dict[str, Any] = {"size": None, "aspect": None} if values.get("size") or values.get("aspect") else {}
+    return replace(base, **no_shape | preset | values)
 
 
 class KeywordError(ClipError, TypeError):

@@ -121,6 +121,15 @@ def test_arguments_override_the_project(kite, source):
     assert apart(plan.output_to_source, expected.output_to_source) < 0.01
 
 
+@pytest.mark.parametrize(
+    ("saved", "given"), [({"size": (108, 192)}, {"aspect": "1:1"}), ({"aspect": "9:16"}, {"size": (200, 200)})]
+)
+def test_a_size_or_an_aspect_replaces_the_shape_of_the_project(saved, given):
+    motion = l1stab.Motion.from_homographies([np.eye(3)] * 9, SIZE)
+    plan = vs_l1stab.solve(motion, project=l1stab.Project(settings=l1stab.Settings(**saved)), **given)
+    assert plan.output_size == vs_l1stab.solve(motion, **given).output_size
+
+
 def test_marks_from_other_footage_are_dropped_with_a_warning(source, project):
     other = source[:20].std.FlipVertical()
     with pytest.warns(l1stab.L1StabWarning, match="other footage") as caught:
