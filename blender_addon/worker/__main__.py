@@ -42,8 +42,7 @@ def _exit_with_blender() -> None:
 def _project(task: Task, progress: _ProgressPrinter) -> ProjectResult:
     with notices.collected() as found:
         result = (read_project if task.imports else write_project)(task, TaskFootage(task), progress)
-    worded = [notice.worded(messages.TERMS) for notice in found if notice.kind != "not_carried"]
-    return replace(result, warnings=tuple(dict.fromkeys([*worded, *result.warnings])))
+    return replace(result, warnings=tuple(dict.fromkeys([*notices.worded(found), *result.warnings])))
 
 
 def _outcome(task: Task, progress: _ProgressPrinter) -> Outcome:

@@ -1,10 +1,12 @@
 """Collecting the core's notices, so that Blender can show them."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import l1stab
+
+from .messages import TERMS
 
 
 @contextmanager
@@ -15,3 +17,8 @@ def collected() -> Iterator[list[l1stab.Notice]]:
         warnings.simplefilter("always", l1stab.L1StabWarning)
         yield notices
     notices += [warning.message.notice for warning in caught if isinstance(warning.message, l1stab.L1StabWarning)]
+
+
+def worded(notices: Iterable[l1stab.Notice]) -> list[str]:
+    """The notices in Blender's terms, without those about other tracks and tags, which a strip does not show."""
+    return [notice.worded(TERMS) for notice in notices if notice.kind != "not_carried"]

@@ -7,11 +7,10 @@ import numpy as np
 
 import l1stab
 
-from . import reference, stand_in
+from . import notices, reference, stand_in
 from .footage import ProgressCallback, TaskFootage
 from .guidance import Guidance
-from .messages import TERMS, Task, TaskResult
-from .notices import collected
+from .messages import Task, TaskResult
 
 # A render goes on beyond each end of the part in use, so that the user sees the footage while dragging that end.
 # This many pixels are eight seconds of 1080p, which take about as long to render.
@@ -25,13 +24,13 @@ INTERLACED_NOTICE = (
 
 
 def stabilize(task: Task, progress: ProgressCallback) -> TaskResult:
-    with collected() as notices:
+    with notices.collected() as found:
         footage = TaskFootage(task)
         result = (_rendered if task.renders else _keyed)(task, footage, progress)
-    # A strip does not show the footage's other tracks and tags, nor the spare frames.
+    # A strip does not show the spare frames.
     begins, ends = footage.times(np.array([task.positions.min() - 1, task.positions.max()]))
-    notices = [one for one in notices if not one.seconds or any(a <= ends and b > begins for a, b in one.seconds)]
-    worded = [notice.worded(TERMS) for notice in notices if notice.kind != "not_carried"]
+    shown = [one for one in found if not one.seconds or any(a <= ends and b > begins for a, b in one.seconds)]
+    worded = notices.worded(shown)
     if footage.shows_both_fields:
         worded.insert(0, INTERLACED_NOTICE)
     return replace(result, warnings=tuple(dict.fromkeys(worded)))
