@@ -1,1 +1,1 @@
-"""Writing a plan as keyframes for other programs. Each format has one function, which makes the whole file."""
+"""Writing a plan as keyframes or ST maps for other programs. Each format has one function, which makes a file."""

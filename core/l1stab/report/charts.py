@@ -231,9 +231,8 @@ def _lanes(plan: Plan) -> list[tuple[str, Array, str]]:
 
 def crop_chart(crops: Array, shakes: Array, chosen: float) -> str:
     """The chart of the shake that each crop leaves, with a large dot on the chosen crop."""
-    right = (
-        CHART_WIDTH_PX - 2 * RIGHT_MARGIN_PX
-    )  # This leaves room for the last label, which is centred on the plot's end.
+    # This leaves room for the last label, which is centred on the plot's end.
+    right = CHART_WIDTH_PX - 2 * RIGHT_MARGIN_PX
     x_scale = _Scale(0, 100 * crops.max(), LEFT_MARGIN_PX, right)
     y_scale = _Scale(0, max(shakes.max(), LEAST_SHAKE_AXIS_PX) * HEADROOM_RATIO, CROP_BOTTOM_PX, CROP_TOP_PX)
     ticks_y, title_y = CROP_BOTTOM_PX + 18, CROP_BOTTOM_PX + 38

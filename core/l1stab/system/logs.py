@@ -1,4 +1,4 @@
-"""Showing messages and the log, in the command line's own process or in a batch's worker."""
+"""Showing messages and the log, in the command line's own process or in a worker."""
 
 import logging
 import sys

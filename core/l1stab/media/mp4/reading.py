@@ -14,9 +14,8 @@ from .tree import MAX_BOXES, BoxSpan, Mp4Box, descend, label, spans
 
 # At most this much is held in memory. Cameras write kilobytes, and cover art takes a few megabytes.
 MAX_METADATA_BYTES = 64 << 20
-HEAD_BYTES = (
-    4096  # This is enough to hold a header or the fields of a sample description, and to tell padding from data.
-)
+# This is enough to hold a header or the fields of a sample description, and to tell padding from data.
+HEAD_BYTES = 4096
 PADDING = {b"free", b"skip", b"wide", b"junk"}
 # Muxers leave their own name or an obsolete header in padding. Either shows in its first bytes.
 _LEFTOVER_MARKS = (b"IsoMedia File", b"mvhd", b"tkhd", b"hdlr")

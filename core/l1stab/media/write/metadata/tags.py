@@ -91,9 +91,8 @@ def _service(original: InputContainer) -> dict[str, str]:
 def track_tags(stream: Stream) -> dict[str, str]:
     """The tags for the output's counterpart of one of the source's streams."""
     tags = _without_stale(stream.metadata, stream.container)
-    if (
-        is_quicktime(stream.container) and "name" in tags
-    ):  # FFmpeg writes a track's `title`, but reads it back as `name`.
+    # FFmpeg writes a track's `title`, but reads it back as `name`.
+    if is_quicktime(stream.container) and "name" in tags:
         tags.setdefault("title", tags.pop("name"))
     return {key: value for key, value in tags.items() if key.lower() != "timecode"}
 
