@@ -121,7 +121,8 @@ class Project:
         pictures = marked_clip.pictures
 
         def from_first(moment: Moment) -> float:
-            return round((moment.value if moment.is_time else marked_clip.time_of(int(moment.value))) - pictures.first, 6)
+            time = moment.value if moment.is_time else marked_clip.time_of(int(moment.value))
+            return round(time - pictures.first, 6)
 
         made = self._moved(Placement(1 / np.array(pictures.size), from_first, (0.5, 0)))
         marked = [pictures.first + time for time in made._marked_times]
