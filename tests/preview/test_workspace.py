@@ -131,7 +131,7 @@ def test_the_command_parses_back_into_its_job(tmp_path):
         output=tmp_path / "out.mp4",
     )
     arguments = parse(command.command_words(job)[1:])
-    assert (build(l1stab.Clip, arguments, arguments.input), build_gyro(arguments)) == (job.clip, job.gyro)
+    assert (build(l1stab.Clip, arguments, *arguments.inputs), build_gyro(arguments)) == (job.clip, job.gyro)
     assert (build(l1stab.Settings, arguments), build(l1stab.Encoding, arguments)) == (job.settings, job.encoding)
     assert build_marks(arguments) == spec
     assert Path(arguments.output) == job.output
