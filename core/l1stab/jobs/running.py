@@ -178,10 +178,10 @@ class JobRunner:
         ignored = IgnoreMask(job.ignore, source.video.upright_size) if len(job.ignore) else None
         mask, moving = ignored.parts if ignored else (None, [])
         if gyro := job.gyro:
-            log = reading.gyro_log(source, gyro)
-            options = mask, moving, replace(log, name=""), replace(gyro, path=None)
+            readings = reading.gyro_log(source, gyro)
+            options = mask, moving, replace(readings, name=""), replace(gyro, path=None)
             return self._results.analysis(
-                options, False, lambda: reading.analyze_gyro(source, log, gyro, ignored, *how)
+                options, False, lambda: reading.analyze_gyro(source, readings, gyro, ignored, *how)
             )
 
         def analyze() -> Motion:

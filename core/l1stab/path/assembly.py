@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import geometry
 from ..records.motion import Motion
-from ..records.plan import SIZE_STEP_PX, sound_area
+from ..records.plan import SIZE_STEP_PX, intact_area
 from ..records.rows import read_only
 from ..records.settings import Settings
 from ..types import Array
@@ -107,8 +107,8 @@ def assemble(motion: Motion, settings: Settings, solved: list[SolvedShot]) -> Fr
         shown = replace(crop, window=window)
         output_to_unit, half_size = geometry.pixels_to_unit(area - [0, 0, *lost_px], motion.pixel_aspect)
         output_to_window = geometry.scale_and_shift(window / half_size) @ output_to_unit
-        sound = sound_area(source_area, motion.fringes, shot.frames.start, motion.size)
-        first, last = geometry.apply(shot.to_unit, np.array([sound[:2], sound[:2] + sound[2:]]) - 0.5)
+        intact = intact_area(source_area, motion.fringes, shot.frames.start, motion.size)
+        first, last = geometry.apply(shot.to_unit, np.array([intact[:2], intact[:2] + intact[2:]]) - 0.5)
         limit_distance = AT_LIMIT_SHARE * (crop.outer - crop.window).max()
         missed[shot.frames] = cut_subjects(result, window)[0]
         for block in blocks(len(shot)):

@@ -240,7 +240,7 @@ def shot_at(plan: Plan, index: int) -> int:
     return int(np.searchsorted(plan.cuts, index, side="right"))
 
 
-def sound_area(area: Array, fringes: Array | None, index: int, size: tuple[int, int]) -> Array:
+def intact_area(area: Array, fringes: Array | None, index: int, size: tuple[int, int]) -> Array:
     """The part of a picture's `area` that lies clear of the fringes of frame `index`, or all of it if none does."""
     if fringes is None:
         return area

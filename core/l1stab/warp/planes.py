@@ -11,7 +11,7 @@ from .. import geometry
 from ..geometry import mesh, siting
 from ..geometry.orientation import Orientation
 from ..jit.loading import Kernel
-from ..records.plan import Plan, shot_at, size_in_output, sound_area
+from ..records.plan import Plan, intact_area, shot_at, size_in_output
 from ..types import Array
 from . import reference
 from .antialiasing import LowPass
@@ -96,8 +96,8 @@ def warp_planes(plan: Plan, index: int, planes: Sequence[Plane]) -> None:
     area = plan.areas[shot_at(plan, index)]
     offsets = _wobble_offsets(plan, index, area)
     low_pass = LowPass.of(plan, index)
-    sound = sound_area(area, plan.fringes, index, plan.size)
-    mappings = [_PlaneMapping.of(plane, area, sound) for plane in planes]
+    intact = intact_area(area, plan.fringes, index, plan.size)
+    mappings = [_PlaneMapping.of(plane, area, intact) for plane in planes]
     # Resampling evicts Python's own code from the processor's cache, so all planes are made ready before any of it.
     jobs = [_prepare(plane, mapping, plan, index, offsets) for plane, mapping in zip(planes, mappings, strict=True)]
     for job, mapping in zip(jobs, mappings, strict=True):
@@ -108,7 +108,7 @@ def _prepare(plane: Plane, mapping: "_PlaneMapping", plan: Plan, index: int, off
     # Black bars are copied as they are, and never sampled.
     if any(mapping.before + mapping.after):
         _copy_bars(plane, mapping.before, mapping.after)
-    source = mapping.orientation.stored(without_bars(plane.source, *mapping.unsound))
+    source = mapping.orientation.stored(without_bars(plane.source, *mapping.spoiled))
     target = mapping.orientation.stored(without_bars(plane.target, mapping.before, mapping.after))
     matrix = mapping.luma_to_source @ plan.output_to_source[index] @ mapping.target_to_luma
     stored_offsets = None if offsets is None else mapping.orientation.stored(offsets) @ mapping.luma_to_source[:2, :2].T
@@ -138,17 +138,17 @@ class _PlaneMapping:
 
     before: CountsXY  # The samples of the bars at the left and the top.
     after: CountsXY  # The samples of the bars at the right and the bottom.
-    unsound: tuple[CountsXY, CountsXY]  # The same two for the bars and the fringes together, which are never sampled.
+    spoiled: tuple[CountsXY, CountsXY]  # The same two for the bars and the fringes together, which are never sampled.
     orientation: Orientation
     luma_to_source: Array
     target_to_luma: Array
 
     @staticmethod
-    def of(plane: Plane, area: Array, sound: Array) -> "_PlaneMapping":
+    def of(plane: Plane, area: Array, intact: Array) -> "_PlaneMapping":
         source = plane.source.shape, tuple(plane.offset)
         target = plane.target.shape, tuple(plane.target_offset or plane.offset)
-        bars, unsound = bar_sizes(plane, area), bar_sizes(plane, sound)
-        return _plane_mapping(source, target, tuple(plane.step), Orientation.of(plane.source), bars, unsound)
+        bars, spoiled = bar_sizes(plane, area), bar_sizes(plane, intact)
+        return _plane_mapping(source, target, tuple(plane.step), Orientation.of(plane.source), bars, spoiled)
 
 
 @lru_cache(maxsize=CACHED_MAPPINGS)
@@ -158,7 +158,7 @@ def _plane_mapping(
     step: tuple[int, ...],
     orientation: Orientation,
     bars: tuple[CountsXY, CountsXY],
-    unsound: tuple[CountsXY, CountsXY],
+    spoiled: tuple[CountsXY, CountsXY],
 ) -> _PlaneMapping:
     def to_luma(shape: tuple[int, ...], offset: tuple[float, ...], before: CountsXY, after: CountsXY) -> Array:
         size = shape[1] - before[0] - after[0], shape[0] - before[1] - after[1]
@@ -166,7 +166,7 @@ def _plane_mapping(
         return upright_to_luma @ orientation.to_upright(orientation.swap(size))
 
     return _PlaneMapping(
-        *bars, unsound, orientation, np.linalg.inv(to_luma(*source, *unsound)), to_luma(*target, *bars)
+        *bars, spoiled, orientation, np.linalg.inv(to_luma(*source, *spoiled)), to_luma(*target, *bars)
     )
 
 

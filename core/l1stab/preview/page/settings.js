@@ -66,7 +66,7 @@ export class SettingsPanel {
       return [element("select", { onchange: ({ target }) => commit(target.value) }, ...options)];
     }
     if (!range)
-      return [this.#textBox({ placeholder: "as the source", className: "wide" }, (text) => commit(text || null))];
+      return [this.#textBox({ placeholder: "not set", className: "wide" }, (text) => commit(text || null))];
     const [min, max] = range;
     const number = this.#textBox({ inputMode: "decimal" }, (text) => {
       if (min <= numberIn(text) && numberIn(text) <= max) return commit(numberIn(text));

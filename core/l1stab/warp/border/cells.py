@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from ...geometry import mesh
-from ...records.plan import SIZE_STEP_PX, Plan, shot_at, size_in_output, sound_area
+from ...records.plan import SIZE_STEP_PX, Plan, intact_area, shot_at, size_in_output
 from ...types import Array
 from ..antialiasing import spacing
 
@@ -35,7 +35,7 @@ class Cells:
     def __init__(self, plan: Plan, index: int) -> None:
         self._plan = plan
         self.area = plan.areas[shot_at(plan, index)]  # This is the source's picture, inside any bars.
-        self.sound = sound_area(self.area, plan.fringes, index, plan.size)  # This part of it is fit to be shown.
+        self.intact = intact_area(self.area, plan.fringes, index, plan.size)  # This part of it is fit to be shown.
         self.size = size_in_output(plan, self.area)  # This is the size of the output's picture.
         self.spacing = spacing(plan, index)
         # A cell's side, in luma pixels, is a whole number of samples in every plane.
@@ -45,7 +45,7 @@ class Cells:
         self.shape = int(rows), int(columns)
         self.in_picture = np.zeros(self.shape, bool)
         self.in_picture[1:-1, 1:-1] = True
-        first, sides = self.sound[:2], self.sound[2:]
+        first, sides = self.intact[:2], self.intact[2:]
         self._extents = np.column_stack([first + (sides - 1) / 2, sides / 2, self.spacing]).tolist()
         self.centres = self.area[:2] + (np.indices(self.shape)[::-1].transpose(1, 2, 0) - 0.5) * self.side - 0.5
 

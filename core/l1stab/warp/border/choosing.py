@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import geometry
 from ...geometry import CORNERS
-from ...records.plan import DONOR_REACH_SECONDS, Plan, shot_at, size_in_output, sound_area
+from ...records.plan import DONOR_REACH_SECONDS, Plan, intact_area, shot_at, size_in_output
 from ...types import Array
 from .cells import cell_lock
 
@@ -54,14 +54,14 @@ def _find_donors(plan: Plan, index: int) -> dict[int, Array]:
     assert plan.times is not None
     shot = shot_at(plan, index)
     area = plan.areas[shot]
-    sound = sound_area(area, plan.fringes, index, plan.size)
-    probes, weights = _probes(plan, index, area, sound)
+    intact = intact_area(area, plan.fringes, index, plan.size)
+    probes, weights = _probes(plan, index, area, intact)
     candidates = _candidates(plan, index, shot)
     if not len(probes) or not candidates:
         return {}
     numbers = np.array(list(candidates))
     with np.errstate(all="ignore"):  # A wild step may send a probe to infinity, where no donor sees it.
-        sees = _is_inside(geometry.apply(np.array(list(candidates.values())), probes), sound)
+        sees = _is_inside(geometry.apply(np.array(list(candidates.values())), probes), intact)
     worth = sees / (1 + ((plan.times[numbers] - plan.times[index]) / HALF_WORTH_SECONDS) ** 2)[:, None]
     worth[(numbers % 2 == 1) & (np.abs(numbers - index) > ADJACENT_FRAMES)] *= ODD_FRAME_FACTOR
     chosen = sorted(
@@ -95,13 +95,13 @@ def _is_inside(places: Array, area: Array) -> Array:
     return ((places >= area[:2] - 0.5) & (places <= area[:2] + area[2:] - 0.5)).all(axis=-1)
 
 
-def _probes(plan: Plan, index: int, area: Array, sound: Array) -> tuple[Array, Array]:
+def _probes(plan: Plan, index: int, area: Array, intact: Array) -> tuple[Array, Array]:
     """The (k, 2) probes, in output pixels beyond the source, and (k,) how much of the border each stands for."""
     corners = area[:2] - 0.5 + (CORNERS + 1) / 2 * size_in_output(plan, area)
     rim = np.linspace(corners, np.roll(corners, -1, axis=0), PROBES_PER_SIDE, endpoint=False).reshape(-1, 2)
     places = geometry.apply(plan.output_to_source[index], rim)
-    beyond = ~_is_inside(places, sound)
-    inwards = (places.clip(sound[:2] - 0.5, sound[:2] + sound[2:] - 0.5) - places)[beyond]
+    beyond = ~_is_inside(places, intact)
+    inwards = (places.clip(intact[:2] - 0.5, intact[:2] + intact[2:] - 0.5) - places)[beyond]
     probes = (places[beyond] + PROBE_DEPTH_SHARES[:, None, None] * inwards).reshape(-1, 2)
     weights = np.tile(np.linalg.norm(inwards, axis=1), len(PROBE_DEPTH_SHARES))
     return geometry.apply(np.linalg.inv(plan.output_to_source[index]), probes), weights

@@ -79,19 +79,19 @@ class _Painter:
         )
         self._tiles = Tiles(border, (int(cells.side // plane.step[0]), int(cells.side // plane.step[1])))
         self.sample_count = len(self._tiles) * self._tiles.size[0] * self._tiles.size[1]
-        bars, self._unsound = bar_sizes(plane, cells.area), bar_sizes(plane, cells.sound)
+        bars, self._spoiled = bar_sizes(plane, cells.area), bar_sizes(plane, cells.intact)
         self._targets = [without_bars(one.target, *bars) for one in planes.values()]
         # Tiles assume that each sample lies in the middle of the luma pixels that it covers. This corrects for its real
         # siting.
         first_luma = np.multiply(bars[0], plane.step)
         middle = cells.area[:2] + np.subtract(plane.step, 1) / 2
         siting = first_luma + (plane.target_offset or plane.offset) - middle
-        first_sound = np.multiply(self._unsound[0], plane.step)
-        self._to_samples = luma_to_samples(plane) @ geometry.scale_and_shift((1, 1), siting - first_sound)
+        first_intact = np.multiply(self._spoiled[0], plane.step)
+        self._to_samples = luma_to_samples(plane) @ geometry.scale_and_shift((1, 1), siting - first_intact)
 
     def _sampler(self, source: Array, donor: Donor | None = None) -> Sampler:
         """A sampler of the frame's own plane, or of a donor's."""
-        picture = without_bars(source, *self._unsound)
+        picture = without_bars(source, *self._spoiled)
         if self._low_pass is None:
             return Sampler(picture, self._to_samples)
         # A mirror image may show any part of the frame, but a donor need only be filtered where it is used.
