@@ -65,8 +65,7 @@ export class SettingsPanel {
       const options = choices.map((text) => new Option(text));
       return [element("select", { onchange: ({ target }) => commit(target.value) }, ...options)];
     }
-    if (!range)
-      return [this.#textBox({ placeholder: "not set", className: "wide" }, (text) => commit(text || null))];
+    if (!range) return [this.#textBox({ placeholder: "not set", className: "wide" }, (text) => commit(text || null))];
     const [min, max] = range;
     const number = this.#textBox({ inputMode: "decimal" }, (text) => {
       if (min <= numberIn(text) && numberIn(text) <= max) return commit(numberIn(text));
