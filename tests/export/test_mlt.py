@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+from contextlib import suppress
 from xml.etree import ElementTree
 
 import cv2
@@ -45,8 +46,15 @@ def melt(project):
     output = project.with_suffix(".mkv")
     consumer = ["-consumer", f"avformat:{output}", "vcodec=ffv1", "acodec=pcm_s16le"]
     headless = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
-    subprocess.run([program, "-quiet", project, *consumer], check=True, env=headless, stdin=subprocess.DEVNULL)
-    return output
+    command = [program, "-quiet", project, *consumer]
+    # On a busy machine, about one start of melt 7.12 in a hundred writes no byte, and then either exits or hangs.
+    for _ in range(3):
+        output.unlink(missing_ok=True)
+        with suppress(subprocess.TimeoutExpired):
+            subprocess.run(command, check=True, env=headless, stdin=subprocess.DEVNULL, timeout=30)
+            if output.stat().st_size:
+                return output
+    pytest.fail("melt wrote nothing.")
 
 
 def centroid(picture, near, reach=12):

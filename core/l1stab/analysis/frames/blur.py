@@ -45,6 +45,8 @@ def clearest_octave(sharpnesses: Array) -> int:
 
     That is the finer, unless noise fills it. Noise is the same in every frame, so that octave then hardly varies.
     """
+    if len(sharpnesses) == 1:
+        return 0
     changes = np.abs(np.median(np.diff(sharpnesses.astype(np.float32), axis=0), axis=(2, 3)))
     octaves = np.arange(changes.shape[1])
     pulses = (changes - USUAL_LOSS_DB * CHANCE_RATIO**octaves).clip(0).sum(axis=0)
