@@ -4,7 +4,7 @@ from harness import L1STAB, OUR_FILTER, film, measure, vspipe, workspace
 
 
 def command_line(source: str) -> float:
-    return measure(*L1STAB, "stabilize", source, "-o", f"{source}.mkv", "--preset", "ultrafast").megabytes
+    return measure(*L1STAB, "stabilize", source, "-o", f"{source}.mkv", "--preset", "ultrafast", "--no-parts").megabytes
 
 
 def filter(source: str) -> float:

@@ -3,35 +3,43 @@
 python benchmarks/parts.py [time] [memory] [limit]
 """
 
-import json
 import os
 import subprocess
 import sys
 import time
 from contextlib import suppress
-from pathlib import Path
+from tempfile import mkdtemp
+
+import psutil
 
 from harness import L1STAB, film, measure, workspace
 
 TEN_MINUTES_FRAMES, LEAST_DIVIDED_FRAMES = 18000, 5400
 KILL_SHARE = 0.8
-# This runs the command line, and then writes what its own process and its largest worker have used.
-ACCOUNTED = """
-import json, resource, l1stab.cli
-assert not l1stab.cli.run()
-own, workers = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-json.dump([own.ru_utime + own.ru_stime, workers.ru_maxrss], open("usage.json", "w"))
-"""
+POLL_SECONDS = 0.2  # A worker's memory changes over seconds.
 
 
 def arguments(source: str) -> list[str]:
     return ["stabilize", source, "-o", "out.mp4", "--overwrite", "--quiet"]
 
 
-def usage(source: str) -> tuple[float, float]:
-    """The processor's seconds in the main process, and the peak memory of the largest worker."""
-    measure(sys.executable, "-c", ACCOUNTED, *arguments(source))
-    return tuple(json.loads(Path("usage.json").read_text()))
+def usage(source: str) -> tuple[float, int]:
+    """The processor's seconds in the main process, and the most memory that a worker was seen to hold.
+
+    The system's own record of a worker's peak is of no use, since it starts from that of the main process.
+    """
+    seconds, peak = 0.0, 0
+    with psutil.Popen([*L1STAB, *arguments(source)], env=os.environ | {"L1STAB_CACHE": mkdtemp(dir=".")}) as main:
+        while main.poll() is None:
+            with suppress(psutil.Error):
+                seconds = sum(main.cpu_times()[:2])
+                # A child that has not yet loaded its own program still shares the main process's memory.
+                workers = [child for child in main.children() if child.cmdline() != main.cmdline()]
+                peak = max([peak, *(worker.memory_info().rss for worker in workers)])
+            time.sleep(POLL_SECONDS)
+    if main.returncode:
+        sys.exit("The run failed.")
+    return seconds, peak
 
 
 def times() -> None:
@@ -45,7 +53,7 @@ def times() -> None:
 
 
 def memory() -> None:
-    short, long = (usage(film("small.mp4", (256, 144), times * LEAST_DIVIDED_FRAMES))[1] for times in (1, 10))
+    short, long = (usage(film("small.mp4", (160, 90), times * LEAST_DIVIDED_FRAMES))[1] for times in (1, 10))
     print(f"At ten times the length, a worker's peak memory is {long / short:.2f} times as large")
 
 
